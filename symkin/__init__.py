@@ -1,0 +1,68 @@
+"""Kinetics of many particles coupled to an engineered reservoir: derived to any order, and checked.
+
+Each name loads on first use, so that a direct solution does not wait for SymPy or Matplotlib.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "1.0.0"
+
+__all__ = [
+    "AccuracyWarning",
+    "InputError",
+    "Model",
+    "SolverError",
+    "approximate",
+    "check",
+    "derive",
+    "early_rate",
+    "evolve",
+    "generate",
+    "load",
+    "steady_state",
+    "sweep",
+    "verify",
+]
+
+if TYPE_CHECKING:
+    from symkin.checks.approximation import approximate
+    from symkin.checks.convergence import check
+    from symkin.checks.sweeping import sweep
+    from symkin.checks.verification import verify
+    from symkin.codegen.targets import generate
+    from symkin.errors import AccuracyWarning, InputError, SolverError
+    from symkin.loading import load
+    from symkin.model.model import Model
+    from symkin.numerics.evolution import early_rate, evolve
+    from symkin.numerics.steady import steady_state
+    from symkin.theory.derivation import derive
+
+_HOMES = {
+    "AccuracyWarning": "errors",
+    "InputError": "errors",
+    "Model": "model.model",
+    "SolverError": "errors",
+    "approximate": "checks.approximation",
+    "check": "checks.convergence",
+    "derive": "theory.derivation",
+    "early_rate": "numerics.evolution",
+    "evolve": "numerics.evolution",
+    "generate": "codegen.targets",
+    "load": "loading",
+    "steady_state": "numerics.steady",
+    "sweep": "checks.sweeping",
+    "verify": "checks.verification",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "testing":
+        return import_module("symkin.testing")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'symkin' has no attribute {name!r}")
+    return getattr(import_module(f"symkin.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "testing"]

@@ -1,0 +1,34 @@
+"""Every limit on the size of an input. docs/models.md lists them for users."""
+
+from numbers import Integral
+
+from symkin.errors import InputError
+
+FORMULA_LENGTH = 200_000
+FORMULA_NESTING = 40
+FORMULA_POWER = 1000
+NUMBER_BITS = 4096
+FILE_BYTES = 200_000_000
+
+SYMBOLIC_ORDER = 48
+SYMBOLIC_TERMS = 60_000
+GRADIENT_ORDER = 12
+NUMERIC_ORDER = 200
+PADE_FORMULA_ORDER = 8
+VERIFY_ORDER = 12
+
+MODES = 4_000_000
+DENSE_LEVELS = 6000
+KERNEL_PANELS = 2048
+RELAXATION_LEVELS = 2000
+STORED_OCCUPATIONS = 100_000_000
+SWEEP_POINTS = 1_000_000
+
+
+def checked_order(order: object, limit: int, what: str) -> int:
+    """Return `order` as an int, or refuse it in words that name the limit."""
+    if isinstance(order, bool) or not isinstance(order, Integral) or int(order) < 0:
+        raise InputError(f"the order must be a whole number from 0 up, not {order!r}")
+    if int(order) > limit:
+        raise InputError(f"order {order} is past the limit of {limit} for {what}")
+    return int(order)

@@ -1,0 +1,1 @@
+"""What is studied: spectra, bands, statistics, couplings and parameters, and how they are read."""

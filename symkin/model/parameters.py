@@ -1,0 +1,72 @@
+"""Parameter names and values: their defaults, and the checks that they pass."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from symkin.errors import InputError
+from symkin.model.parser import parse_number, plain_name
+
+DEFAULTS = {"Delta": -10.0, "kappa": 4.0, "J": 1.0, "L": 100.0, "N": 50.0, "chi": 0.001, "Omega0": 0.1}
+COMMON = (*DEFAULTS, "nu")
+
+_RESERVED = re.compile(r"L|N|beta0|mu|n[0-9]+")
+_OPTIONS = (
+    "executor", "form", "initial", "loss", "modes", "order", "output", "progress", "quantity", "relaxation", "resum",
+    "scheme", "times", "tolerance", "weights", "workers",
+)  # fmt: skip
+
+
+def check_formula_names(names: Iterable[str]) -> None:
+    """Refuse parameters whose names already mean something that a model cannot depend on."""
+    for name in sorted(names):
+        if _RESERVED.fullmatch(name) or name in _OPTIONS:
+            raise InputError(f"symkin itself uses the name {name}: rename it in the formula, for example to {name}_a")
+
+
+def to_number(value: Any, name: str) -> float:
+    """Return a real number, finite unless it is L."""
+    try:
+        if isinstance(value, bool | complex) or getattr(value, "ndim", 0):
+            raise TypeError
+        number = parse_number(value, name) if isinstance(value, str) else float(value)
+    except (TypeError, OverflowError):
+        raise InputError(f"{name} must be one real number, not {repr(value)[:40]}") from None
+    if math.isnan(number) or (math.isinf(number) and name != "L"):
+        raise InputError(f"{name} must be a finite number, not {number}")
+    return number
+
+
+def read_values(given: Mapping[str, Any]) -> dict[str, float]:
+    """Return the parameters under their plain names, checked as far as that needs no model."""
+    values: dict[str, float] = {}
+    for key, value in given.items():
+        name = plain_name(key)
+        if name in values:
+            raise InputError(f"{name} is given twice")
+        values[name] = to_number(value, name)
+    if "N" in values and "nu" in values:
+        raise InputError("give either N or nu, not both")
+    size = values.get("L", 1)
+    if size < 1 or (size != math.inf and size != int(size)):
+        raise InputError(f"L must be a whole number from 1 up, or inf, not {size:g}")
+    for name in ("N", "nu", "nth"):
+        if values.get(name, 0) < 0:
+            raise InputError(f"{name} must be at least 0, not {values[name]:g}")
+    return values
+
+
+def overlay(*layers: Mapping[str, float]) -> dict[str, float]:
+    """Merge parameters, the later layers winning. N and nu displace each other."""
+    values: dict[str, float] = {}
+    for layer in layers:
+        if "N" in layer or "nu" in layer:
+            values = {name: value for name, value in values.items() if name not in ("N", "nu")}
+        values |= layer
+    return values
+
+
+def describe(values: Mapping[str, float]) -> str:
+    """Write parameters as NAME=VALUE words that read back as the same numbers."""
+    return " ".join(f"{name}={str(value).removesuffix('.0')}" for name, value in values.items())

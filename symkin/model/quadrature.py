@@ -1,0 +1,116 @@
+"""Adaptive Gauss-Legendre quadrature over an infinite band."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial import legendre
+from numpy.typing import NDArray
+
+from symkin.errors import InputError
+from symkin.model.evaluate import Array
+from symkin.model.levels import Levels
+
+# Maps t in (0, 1) to the energy, the states per unit t, and the factor of the coupling.
+Segment = Callable[[Array], tuple[Array, Array, Array]]
+
+NODES = 24
+_X, _W = legendre.leggauss(NODES)
+# Takes the terms of a panel's quadrature sum to the Legendre coefficients of the integrand.
+_TO_LEGENDRE = legendre.legvander(_X, NODES - 1) * (np.arange(NODES) + 0.5)
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """Panels of the segments. A panel is a row (start, end) of `panels`; segment i runs from i to i + 1."""
+
+    segments: list[Segment]
+    panels: Array
+
+    @classmethod
+    def resolving(cls, segments: list[Segment], width: float = np.inf) -> "Mesh":
+        """Return a mesh that resolves the band itself, and whose panels span at most `width` in energy."""
+        cuts = np.arange(2 * len(segments) + 1) / 2
+        mesh = cls(segments, np.column_stack([cuts[:-1], cuts[1:]]))
+        while len(mesh.panels) < 50_000:
+            energies = mesh.nodes[0]
+            rough = mesh.unresolved(np.stack([np.ones_like(energies), np.abs(energies).max() * 2 + energies]), 1e-14)
+            rough |= np.ptp(energies, axis=1) > width
+            if not rough.any():
+                if np.any(mesh.nodes[1][np.diff(mesh.panels)[:, 0] < 1e-9].sum(axis=1) > 1e-7):
+                    break
+                return mesh
+            mesh = mesh.split(rough)
+        raise InputError("the band cannot be integrated: list the singular points of its density among the edges")
+
+    def _sample(self, places: Array) -> Array:
+        """Return energies, densities and coupling factors at `places`, which count through all segments."""
+        result = np.empty((3, *places.shape))
+        for index, segment in enumerate(self.segments):
+            inside = np.clip(np.floor(places), 0, len(self.segments) - 1) == index
+            if inside.any():
+                result[:, inside] = segment(places[inside] - index)
+        return result
+
+    @cached_property
+    def places(self) -> Array:
+        return self.panels[:, :1] + np.diff(self.panels) * (_X + 1) / 2
+
+    @cached_property
+    def nodes(self) -> Array:
+        """Energies, weights that sum to 1, and coupling factors, each with one row for each panel."""
+        nodes = self._sample(self.places)
+        nodes[1] *= np.diff(self.panels) * _W
+        if not nodes[1].sum() > 0:
+            raise InputError("the density of states is zero everywhere")
+        nodes[1] /= nodes[1].sum()
+        return nodes
+
+    @cached_property
+    def order(self) -> NDArray[np.intp]:
+        """The indices of the nodes that hold states, in ascending energy."""
+        order = np.argsort(self.nodes[0], axis=None, kind="stable")
+        return order[self.nodes[1].ravel()[order] > 0]
+
+    def levels(self) -> Levels:
+        energies, weights, factors = self.nodes.reshape(3, -1)[:, self.order]
+        return Levels(energies, weights, factors)
+
+    def by_panel(self, values: Array) -> Array:
+        """Arrange values, given for `levels()` along the last axis, as the nodes are."""
+        arranged = np.zeros((*values.shape[:-1], self.nodes[0].size))
+        arranged[..., self.order] = values
+        return arranged.reshape(*values.shape[:-1], -1, NODES)
+
+    def ends(self) -> Array:
+        """The energies at the two ends of the mesh."""
+        return np.asarray(self._sample(np.array([0.0, len(self.segments)]))[0])
+
+    def unresolved(self, functions: Array, tolerance: float) -> NDArray[np.bool_]:
+        """Tell the panels on which the integral of one of the positive `functions` is in doubt.
+
+        The last Legendre coefficients bound the error. Where they are small the function is analytic, and the
+        error of the Gauss rule is about their square.
+        """
+        terms = functions * self.nodes[1]
+        masses, tails = terms.sum(axis=-1), np.abs(terms @ _TO_LEGENDRE[:, -3:]).max(axis=-1)
+        rough = (tails > 1e-8 * masses) & (tails > tolerance * masses.sum(axis=-1, keepdims=True))
+        return np.asarray(rough.any(axis=0) & (np.diff(self.panels)[:, 0] > 1e-10))
+
+    def split(self, chosen: NDArray[np.bool_] | bool = True) -> "Mesh":
+        cuts = np.union1d(self.panels, self.panels.mean(axis=1)[chosen])
+        return Mesh(self.segments, np.column_stack([cuts[:-1], cuts[1:]]))
+
+    def quantiles(self, count: int) -> Array:
+        """Return the energies below which (i + 1/2)/count of the states lie. Energy must rise along the mesh."""
+        shares = (np.arange(count) + 0.5) / count
+        below = np.concatenate([[0], np.cumsum(self.nodes[1].sum(axis=1))])
+        places = []
+        for index, part in enumerate(np.split(shares, np.searchsorted(shares, below[1:-1]))):
+            cumulative = legendre.legint(self.nodes[1][index] @ _TO_LEGENDRE, lbnd=-1)
+            x = np.zeros_like(part)
+            for step in 0.5 ** np.arange(1, 54 if part.size else 1):
+                x += np.where(legendre.legval(x, cumulative) < part - below[index], step, -step)
+            places.append(self.panels[index, 0] + np.diff(self.panels[index]) * (x + 1) / 2)
+        return np.asarray(self._sample(np.concatenate(places))[0])
