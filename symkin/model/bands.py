@@ -120,7 +120,7 @@ class Flat(Band):
         return merged(2 * values["J"] * np.arange(1 - size, size, 2) / size, 1 / size)
 
     def segments(self, values: Values, coupling: str) -> list[Segment]:
-        return [lambda t: (abs(values["J"]) * (4 * t - 2), np.ones_like(t), np.ones_like(t))]
+        return _cosine_segments([-2 * abs(values["J"]), 2 * abs(values["J"])], np.ones_like)
 
 
 class Dispersion(Band):

@@ -214,6 +214,12 @@ class Model:
         return f"<Model: {self}>"
 
 
+def checked(model: object) -> Model:
+    if not isinstance(model, Model):
+        raise InputError(f"the first argument must be a symkin.Model, not {type(model).__name__}")
+    return model
+
+
 class _LostFunction:
     """Stands in a loaded result for the Python function that was its spectrum."""
 
@@ -224,7 +230,7 @@ class _LostFunction:
         raise InputError(f"the spectrum was the Python function {self.__name__}, which a saved result does not hold")
 
 
-def _numbers(value: Any, what: str, layouts: Sequence[tables.Layout], kinds: str = "iuf") -> Array:
+def read_numbers(value: Any, what: str, layouts: Sequence[tables.Layout], kinds: str = "iuf") -> Array:
     """Return the finite numbers of an array or of a table file, as a copy that cannot change."""
     if isinstance(value, str | os.PathLike):
         value = tables.read_table(value, layouts)
@@ -242,7 +248,7 @@ def _numbers(value: Any, what: str, layouts: Sequence[tables.Layout], kinds: str
 
 def _read_spectrum(given: Mapping[str, Any]) -> tuple[spectra.Spectrum, dict[str, Any]]:
     if "spectrum_table" in given:
-        spectrum = spectra.from_table(_numbers(given["spectrum_table"], "spectrum_table", [tables.SPECTRUM]))
+        spectrum = spectra.from_table(read_numbers(given["spectrum_table"], "spectrum_table", [tables.SPECTRUM]))
         return spectrum, {"spectrum_table": spectrum.table}
     value = given.get("spectrum", "lorentzian")
     if callable(value) and not is_sympy(value):
@@ -257,13 +263,13 @@ def _read_band(given: Mapping[str, Any]) -> tuple[bands.Band, dict[str, Any]]:
         return " ".join(formula_text(value).split())
 
     if "energies" in given:
-        energies = _numbers(given["energies"], "energies", [tables.ENERGIES])
+        energies = read_numbers(given["energies"], "energies", [tables.ENERGIES])
         if energies.size > limits.MODES:
             raise InputError(f"{energies.size} energies are past the limit of {limits.MODES} modes")
         band = bands.EnergyList(energies[:, 0] if energies.shape[1:] == (1,) else energies)
         return band, {"energies": band.energies}
     if "hopping" in given:
-        matrix, sites = _numbers(given["hopping"], "hopping", [], "iufc"), given.get("sites")
+        matrix, sites = read_numbers(given["hopping"], "hopping", [], "iufc"), given.get("sites")
         if len(matrix) > limits.DENSE_LEVELS:
             raise InputError(f"a hopping matrix of {len(matrix)} sites is past the limit of {limits.DENSE_LEVELS}")
         if sites is None:

@@ -44,7 +44,7 @@ class Mesh:
             mesh = mesh.split(rough)
         raise InputError("the band cannot be integrated: list the singular points of its density among the edges")
 
-    def _sample(self, places: Array) -> Array:
+    def sample(self, places: Array) -> Array:
         """Return energies, densities and coupling factors at `places`, which count through all segments."""
         result = np.empty((3, *places.shape))
         for index, segment in enumerate(self.segments):
@@ -60,7 +60,7 @@ class Mesh:
     @cached_property
     def nodes(self) -> Array:
         """Energies, weights that sum to 1, and coupling factors, each with one row for each panel."""
-        nodes = self._sample(self.places)
+        nodes = self.sample(self.places)
         nodes[1] *= np.diff(self.panels) * _W
         if not nodes[1].sum() > 0:
             raise InputError("the density of states is zero everywhere")
@@ -85,17 +85,31 @@ class Mesh:
 
     def ends(self) -> Array:
         """The energies at the two ends of the mesh."""
-        return np.asarray(self._sample(np.array([0.0, len(self.segments)]))[0])
+        return np.asarray(self.sample(np.array([0.0, len(self.segments)]))[0])
 
-    def unresolved(self, functions: Array, tolerance: float) -> NDArray[np.bool_]:
+    def extent(self) -> tuple[float, float]:
+        """The lowest and the highest energy, which a dispersion may take anywhere along the mesh."""
+        places = np.union1d(self.places, self.panels)
+        edges = []
+        for sign in (1, -1):
+            near = places
+            for _ in range(8):
+                best = int(np.argmin(sign * (energies := self.sample(near)[0])))
+                near = np.linspace(near[max(best - 1, 0)], near[min(best + 1, len(near) - 1)], 33)
+            edges.append(float(energies[best]))
+        return edges[0], edges[1]
+
+    def unresolved(self, functions: Array, tolerance: float, noise: Array | float = 0.0) -> NDArray[np.bool_]:
         """Tell the panels on which the integral of one of the positive `functions` is in doubt.
 
         The last Legendre coefficients bound the error. Where they are small the function is analytic, and the
-        error of the Gauss rule is about their square.
+        error of the Gauss rule is about their square. Coefficients within the relative `noise` of the values
+        say nothing.
         """
         terms = functions * self.nodes[1]
         masses, tails = terms.sum(axis=-1), np.abs(terms @ _TO_LEGENDRE[:, -3:]).max(axis=-1)
         rough = (tails > 1e-8 * masses) & (tails > tolerance * masses.sum(axis=-1, keepdims=True))
+        rough &= tails > NODES * (terms * noise).sum(axis=-1)
         return np.asarray(rough.any(axis=0) & (np.diff(self.panels)[:, 0] > 1e-10))
 
     def split(self, chosen: NDArray[np.bool_] | bool = True) -> "Mesh":
@@ -113,4 +127,4 @@ class Mesh:
             for step in 0.5 ** np.arange(1, 54 if part.size else 1):
                 x += np.where(legendre.legval(x, cumulative) < part - below[index], step, -step)
             places.append(self.panels[index, 0] + np.diff(self.panels[index]) * (x + 1) / 2)
-        return np.asarray(self._sample(np.concatenate(places))[0])
+        return np.asarray(self.sample(np.concatenate(places))[0])

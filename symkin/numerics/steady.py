@@ -1,0 +1,171 @@
+"""The steady state of a model, finite or infinite."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from symkin import limits
+from symkin.errors import AccuracyWarning, InputError
+from symkin.model.evaluate import Array
+from symkin.model.model import Model, checked
+from symkin.model.parameters import to_number
+from symkin.model.system import System
+from symkin.numerics.continuum import check_inside, solve_continuum
+from symkin.numerics.discrete import solve_levels, sums_at
+from symkin.numerics.solving import EMPTY
+from symkin.numerics.relaxation import relaxation_rate
+from symkin.results import Result, excerpt, plain
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+TOLERANCE = 1e-10
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SteadyState(Result):
+    """A direct solution.
+
+    Attributes
+    ----------
+    energies, occupations
+        One for each mode, in ascending energy. For L = inf they belong to quadrature nodes.
+    weights
+        For L = inf, the quadrature weights, which sum to 1. Otherwise None.
+    condensates
+        For L = inf, pairs (energy, share of all particles) of the condensates.
+    residual
+        The largest relative mismatch of gain and loss in a mode.
+    error
+        An estimate of the largest relative error of an occupation; for L = inf, of the error of the exponent.
+    """
+
+    _kind = "steady_state"
+    _arrays = ("energies", "occupations", "weights", "condensates")
+
+    energies: Array
+    occupations: Array
+    weights: Array | None
+    condensates: Array
+    residual: float
+    error: float
+    method: str
+
+    @cached_property
+    def _system(self) -> System:
+        return System(self.model, dict(self.parameters))
+
+    @property
+    def condensate_fraction(self) -> float | None:
+        """For L = inf, the share of the particles that sit at a single energy. None for a finite system."""
+        return None if self.weights is None else float(self.condensates.reshape(-1, 2)[:, 1].sum())
+
+    @cached_property
+    def relaxation_rate(self) -> float | None:
+        """The slowest decay rate of a small disturbance, in the unit of the energies.
+
+        None for one mode, for L = inf, above 2000 levels, and where it is below 1e-12 of the fastest rate.
+        """
+        if self.weights is not None:
+            return None
+        firsts = np.cumsum(self._system.levels.counts).astype(int) - 1
+        return relaxation_rate(self._system, self.occupations[firsts])
+
+    def at(self, omega: Any) -> Array:
+        """Return the continuum solution n(ω) = G/(Λ − σG) at any energies in the band; inf at a condensate."""
+        if self.weights is None:
+            raise InputError("only the continuum has a value at every energy: give L=inf, or read .occupations")
+        points, system, sigma = np.asarray(omega, dtype=float), self._system, self.model.sigma
+        check_inside(system, points)
+        weights = self.weights
+        if self.model.coupling == "first-site" and self.model._band.label == "chain":
+            weights = weights * (1 - (self.energies / (2 * system.values["J"])) ** 2)
+        where, shares = self.condensates.reshape(-1, 2).T
+        particles = np.append(weights * self.occupations, shares * system.particles)
+        vacancies = np.append(weights, 0 * shares) + sigma * particles
+        gain, loss = sums_at(system, np.append(self.energies, where), particles, vacancies, points.ravel())
+        rest = loss - sigma * gain
+        finite = (rest > 0) & ~np.isin(points.ravel(), where)
+        return np.divide(gain, rest, out=np.where(gain > 0, np.inf, 0.0), where=finite).reshape(points.shape)
+
+    def plot(self) -> "Figure":
+        """Draw the occupations against the energy."""
+        from symkin.plots.results import plot_steady_state
+
+        return plot_steady_state(self)
+
+    def to_dict(self) -> dict[str, Any]:
+        derived = {"relaxation_rate": self.relaxation_rate, "condensate_fraction": self.condensate_fraction}
+        return super().to_dict() | plain(derived)
+
+    @classmethod
+    def _from_json(cls, data: Mapping[str, Any], **parts: Any) -> Self:
+        state = super()._from_json(data, **parts)
+        vars(state)["relaxation_rate"] = data["relaxation_rate"]
+        return state
+
+    def _table(self) -> tuple[Sequence[str], Sequence[Sequence[str]]]:
+        return ("energy", "occupation"), excerpt([self.energies, self.occupations])
+
+    def _findings(self) -> list[str]:
+        unit = "modes" if self.weights is None else "quadrature nodes"
+        lines = [f"{len(self.energies)} {unit}, {self.method}: residual {self.residual:.1e}, error about {self.error:.0e}."]
+        if self.relaxation_rate is not None:
+            lines.append(f"Slowest relaxation rate: {self.relaxation_rate:.6g}.")
+        lines += [f"Condensate: {share:.10g} of the particles, at energy {at:g}." for at, share in self.condensates]
+        return lines
+
+
+def read_tolerance(tolerance: Any, smallest: float = 1e-13) -> float:
+    value = to_number(tolerance, "the tolerance")
+    if not smallest <= value < 1:
+        raise InputError(f"the tolerance must be from the limit of {smallest:g} up to 1, not {value:g}")
+    return value
+
+
+def solve_system(system: System, tolerance: float = TOLERANCE) -> SteadyState:
+    condensates: list[tuple[float, float]] = []
+    if system.is_continuum:
+        continuum, error = solve_continuum(system, tolerance)
+        solved, levels = continuum.solved, continuum.mesh.levels()
+        energies, occupations, weights = levels.energies, continuum.state.n, levels.counts
+        pairs = zip(continuum.mesh.ends(), continuum.condensates, strict=True)
+        condensates = [(edge, mass / system.particles) for edge, mass in pairs if mass > 1e-14 * system.particles]
+    else:
+        solved, weights = solve_levels(system, system.levels), None
+        energies, occupations = map(system.levels.per_mode, (system.levels.energies, solved.solution.state.n))
+        error = solved.solution.error
+    if error > tolerance:
+        reason = f"at the limit of {limits.DENSE_LEVELS} nodes for a spectrum that is not smooth"
+        reason = reason if system.is_continuum else "as rounding errors grow with the occupation of a mode"
+        message = f"the steady state is accurate to about {error:.0e} only, not {tolerance:g}, {reason}"
+        warnings.warn(message, AccuracyWarning, stacklevel=3)
+    occupations = np.where(occupations < EMPTY, 0.0, occupations)
+    return SteadyState(
+        system.model,
+        system.parameters,
+        energies,
+        occupations,
+        weights,
+        np.array(condensates),
+        solved.solution.residual,
+        max(error, 2e-16),
+        solved.kernel.method,
+    )
+
+
+def steady_state(model: Model, /, *, tolerance: float = TOLERANCE, **parameters: Any) -> SteadyState:
+    """Solve 0 = (1 + σn_k) G_k − n_k Λ_k directly, at a fixed number of particles.
+
+    `L=inf` with a filling `nu` is the continuum, whose quadrature is refined until the exponent log(Λ/G) changes
+    by less than `tolerance`. A result that misses the tolerance warns, and no result raises a SolverError.
+
+    >>> state = steady_state(Model(), Delta=-10, kappa=4, L=100, N=50)
+    >>> print(f"{state.occupations[0]:.10f}")
+    1.2658821492
+    """
+    return solve_system(checked(model)._system(parameters), read_tolerance(tolerance))
