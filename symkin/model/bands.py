@@ -27,6 +27,7 @@ class Band:
     dimension = 1
     has_sites = False
     mode_count: int | None = None
+    scales_with_hopping = False  # whether its energies are J times fixed numbers
 
     def levels(self, size: int, values: Values, coupling: str) -> Levels:
         raise InputError("the generic band has no energies: choose a named band, or give energies or a formula")
@@ -34,6 +35,10 @@ class Band:
     def segments(self, values: Values, coupling: str) -> list[Segment]:
         """Return the infinite band, cut at the van Hove singularities."""
         raise InputError(f"the band ({self.label}) has no continuum limit")
+
+    def factors(self, energies: Array, values: Values, coupling: str) -> Array:
+        """Return the factors of the coupling in the infinite band."""
+        return np.ones_like(energies)
 
 
 def _cosine_segments(breaks: list[float], density: Callable[[Array], Array]) -> list[Segment]:
@@ -67,7 +72,7 @@ def _warn_of_dark_modes() -> None:
 class Chain(Band):
     """The open chain, ω_k = 2J cos(πk/(L + 1))."""
 
-    label, names, has_sites = "chain", frozenset("J"), True
+    label, names, has_sites, scales_with_hopping = "chain", frozenset("J"), True, True
 
     def levels(self, size: int, values: Values, coupling: str) -> Levels:
         angles = np.pi * np.arange(1 - size, size, 2) / (2 * size + 2)
@@ -81,17 +86,22 @@ class Chain(Band):
 
     def segments(self, values: Values, coupling: str) -> list[Segment]:
         def segment(t: Array) -> tuple[Array, Array, Array]:
-            ones = np.ones_like(t)
-            factors = 2 * np.sin(np.pi * np.minimum(t, 1 - t)) ** 2 if coupling == "first-site" else ones
-            return 2 * abs(values["J"]) * np.sin(np.pi * (t - 0.5)), ones, factors
+            energies = 2 * abs(values["J"]) * np.sin(np.pi * (t - 0.5))
+            return energies, np.ones_like(t), self.factors(energies, values, coupling)
 
         return [segment]
+
+    def factors(self, energies: Array, values: Values, coupling: str) -> Array:
+        if coupling != "first-site":
+            return np.ones_like(energies)
+        x = energies / (2 * values["J"])
+        return np.maximum(2 * (1 - x) * (1 + x), 1e-16)
 
 
 class Lattice(Band):
     """The periodic ring, square or cubic lattice, ω = 2J Σ cos k_i."""
 
-    names, has_sites = frozenset("J"), True
+    names, has_sites, scales_with_hopping = frozenset("J"), True, True
 
     def __init__(self, label: str, dimension: int) -> None:
         self.label, self.dimension = label, dimension
@@ -114,7 +124,7 @@ class Lattice(Band):
 class Flat(Band):
     """A constant density of states from −2J to 2J. L modes sit at the middles of L equal intervals."""
 
-    label, names = "flat", frozenset("J")
+    label, names, scales_with_hopping = "flat", frozenset("J"), True
 
     def levels(self, size: int, values: Values, coupling: str) -> Levels:
         return merged(2 * values["J"] * np.arange(1 - size, size, 2) / size, 1 / size)

@@ -46,7 +46,9 @@ def _constant(node: Node) -> tuple[Any, Any]:
         value = float(node.value)
     except OverflowError:
         value = math.inf if node.value > 0 else -math.inf
-    return np.float64(value), float(value.as_integer_ratio() != node.value.as_integer_ratio()) if math.isfinite(value) else 1.0
+    return np.float64(value), float(value.as_integer_ratio() != node.value.as_integer_ratio()) if math.isfinite(
+        value
+    ) else 1.0
 
 
 def _value_and_error(node: Node, values: Mapping[str, Any]) -> tuple[Any, Any]:
@@ -76,7 +78,10 @@ def _value_and_error(node: Node, values: Mapping[str, Any]) -> tuple[Any, Any]:
             value, error = value * other, error + other_error + 1
         elif node.op == "pow":
             from_exponent = np.abs(np.log(np.abs(value))) * other_error if np.any(other_error) else 0.0
-            value, error = value ** (float(other) if other.ndim == 0 else other), abs(other) * (error + from_exponent) + 1
+            value, error = (
+                value ** (float(other) if other.ndim == 0 else other),
+                abs(other) * (error + from_exponent) + 1,
+            )
         else:
             value, error = _FUNCTIONS[node.op](value, other), np.maximum(error, other_error)
     return value, error

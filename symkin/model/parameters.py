@@ -13,8 +13,8 @@ COMMON = (*DEFAULTS, "nu")
 
 _RESERVED = re.compile(r"L|N|beta0|mu|n[0-9]+")
 _OPTIONS = (
-    "executor", "form", "initial", "loss", "modes", "order", "output", "progress", "quantity", "relaxation", "resum",
-    "scheme", "times", "tolerance", "weights", "workers",
+    "constants", "executor", "form", "initial", "loss", "modes", "order", "output", "progress", "quantity", "relaxation",
+    "resum", "scheme", "times", "tolerance", "weights", "workers",
 )  # fmt: skip
 
 
@@ -23,6 +23,11 @@ def check_formula_names(names: Iterable[str]) -> None:
     for name in sorted(names):
         if _RESERVED.fullmatch(name) or name in _OPTIONS:
             raise InputError(f"symkin itself uses the name {name}: rename it in the formula, for example to {name}_a")
+
+
+def check_not_an_option(name: str) -> None:
+    if name in _OPTIONS:
+        raise InputError(f"{name} is not a parameter of the model: where it applies, it is the option --{name}")
 
 
 def to_number(value: Any, name: str) -> float:

@@ -116,6 +116,12 @@ class Mesh:
         cuts = np.union1d(self.panels, self.panels.mean(axis=1)[chosen])
         return Mesh(self.segments, np.column_stack([cuts[:-1], cuts[1:]]))
 
+    def graded(self) -> "Mesh":
+        """Return the mesh with panels that shrink towards both ends, where bosons crowd."""
+        steps, end = 0.5 * 4.0 ** -np.arange(1, 7), len(self.segments)
+        cuts = np.unique([*self.panels.ravel(), *steps, *(end - steps)])
+        return Mesh(self.segments, np.column_stack([cuts[:-1], cuts[1:]]))
+
     def quantiles(self, count: int) -> Array:
         """Return the energies below which (i + 1/2)/count of the states lie. Energy must rise along the mesh."""
         shares = (np.arange(count) + 0.5) / count

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from symkin.errors import InputError
 from symkin.model.evaluate import Array
 from symkin.model.levels import Levels
-from symkin.model.quadrature import Segment
+from symkin.model.quadrature import Mesh, Segment
 
 if TYPE_CHECKING:
     from symkin.model.model import Model
@@ -49,9 +49,13 @@ class System:
         return self.model._band.levels(int(self.parameters["L"]), self.values, self.model.coupling)
 
     def segments(self) -> list[Segment]:
-        if self.model._band.names == {"J"} and self.values["J"] == 0:
+        if self.model._band.scales_with_hopping and self.values["J"] == 0:
             raise InputError("J = 0 leaves no continuum: give another J, or a finite L")
         return self.model._band.segments(self.values, self.model.coupling)
+
+    def band_edges(self) -> tuple[float, float]:
+        """Return the lowest and the highest energy of the infinite band."""
+        return Mesh.resolving(self.segments()).extent()
 
     def spectrum(self, omega: Array) -> Array:
         return self.model._spectrum(omega, self.values)

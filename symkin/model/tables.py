@@ -25,9 +25,7 @@ SPECTRUM: Layout = (_ENERGY, ("S", "spectrum", "psd", "noise"))
 OCCUPATIONS: Layout = (_OCCUPATION,)
 STATE: Layout = (_ENERGY, _OCCUPATION)
 
-_NUMBERS = {
-    mark: re.compile(rf"[-+]?(?:[0-9]+[{mark}]?[0-9]*|[{mark}][0-9]+)(?:[eEdD][-+]?[0-9]+)?") for mark in ".,"
-}
+_NUMBERS = {mark: re.compile(rf"[-+]?(?:[0-9]+[{mark}]?[0-9]*|[{mark}][0-9]+)(?:[eEdD][-+]?[0-9]+)?") for mark in ".,"}
 _LIKE_DATA = re.compile(r"""[\s"',;|(\[]*(?:[-+]?[.,]?[0-9]|[-+]?(?:nan|inf|null|none|n/?a)\b|#)""", re.IGNORECASE)
 _COMMENT = re.compile(r"""\s*"?(?:#(?!N/A|DIV/0|VALUE!|NUM!|REF!|NAME\?)|%|//|sep=.$)""")
 _TYPOGRAPHY = str.maketrans(dict.fromkeys("−–‐‑", "-") | dict.fromkeys("\xa0\u202f\u2009\u3000", " ") | {"\u200b": ""})
@@ -43,7 +41,9 @@ class _Misfit(Exception):
 def _cells(line: str, separator: str) -> list[str]:
     if separator == " ":
         return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)]
-    cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True)) if '"' in line else line.split(separator)
+    cells = (
+        next(csv.reader([line], delimiter=separator, skipinitialspace=True)) if '"' in line else line.split(separator)
+    )
     return [cell.strip().removeprefix("'") for cell in cells]
 
 
@@ -91,7 +91,11 @@ def _read_dialect(lines: list[tuple[int, str]], separator: str, mark: str, layou
 
 
 def _to_array(
-    rows: list[tuple[int, list[str]]], header: list[str], columns: list[int] | None, mark: str, layouts: Sequence[Layout]
+    rows: list[tuple[int, list[str]]],
+    header: list[str],
+    columns: list[int] | None,
+    mark: str,
+    layouts: Sequence[Layout],
 ) -> Array:
     first, first_cells = rows[0]
     filled = [index for index, cell in enumerate(first_cells) if cell]

@@ -14,7 +14,7 @@ from symkin.numerics.discrete import Solved, interpolated, solve_levels, sums_at
 from symkin.numerics.lowrank import panel_count
 from symkin.numerics.balance import State
 
-_POINT_WEIGHT = 1e-30  # a condensate is a node of no weight, whose particles count all the same
+POINT_WEIGHT = 1e-30  # a condensate is a node of no weight, whose particles count all the same
 _MOST_NODES = 400_000
 
 
@@ -46,7 +46,7 @@ class Continuum:
     @property
     def condensates(self) -> Array:
         """The particles per mode at the lower and the upper edge."""
-        return np.where(self.edges, self.solved.solution.state.n[[0, -1]] * _POINT_WEIGHT, 0.0)
+        return np.where(self.edges, self.solved.solution.state.n[[0, -1]] * POINT_WEIGHT, 0.0)
 
     def exponent(self, system: System, omega: Array) -> Array:
         levels, (n, h) = self.solved.levels, self.solved.solution.state
@@ -85,10 +85,10 @@ def _solve_on(system: System, mesh: Mesh, edges: tuple[bool, bool], previous: Co
         # A new condensate takes the particles that the outermost node had to hold in its place.
         n, outermost = start.n.copy(), [0, -1]
         new = np.array(edges) & ~np.array(previous.edges)
-        points = np.where(new, 0.9 * (n * levels.counts)[outermost], previous.condensates) / _POINT_WEIGHT
+        points = np.where(new, 0.9 * (n * levels.counts)[outermost], previous.condensates) / POINT_WEIGHT
         n[outermost] *= np.where(new, 0.1, 1)
         start = State(padded(n, points), 1 + padded(n, points))
-        counts = padded(levels.counts, np.full(2, _POINT_WEIGHT))
+        counts = padded(levels.counts, np.full(2, POINT_WEIGHT))
         levels = Levels(padded(levels.energies, mesh.ends()), counts, padded(levels.factors, np.ones(2)))
     return Continuum(mesh, solve_levels(system, levels, start), edges)
 
@@ -104,7 +104,9 @@ def solve_continuum(system: System, tolerance: float) -> tuple[Continuum, float]
         mesh = current.mesh
         edges = open_edges & (current.exponent(system, mesh.ends()) < 1e-14)
         if np.any(edges & ~np.array(current.edges)):
-            current = _solve_on(system, mesh, (bool(edges[0] or current.edges[0]), bool(edges[1] or current.edges[1])), current)
+            current = _solve_on(
+                system, mesh, (bool(edges[0] or current.edges[0]), bool(edges[1] or current.edges[1])), current
+            )
             continue
         n, h = (mesh.by_panel(part) for part in current.state)
         rough = mesh.unresolved(np.stack([n, h]), tolerance / 100, noise=2e-15 * h if system.model.sigma > 0 else 0)
@@ -129,8 +131,7 @@ def solve_continuum(system: System, tolerance: float) -> tuple[Continuum, float]
 
 
 def check_inside(system: System, omega: Array) -> None:
-    mesh = Mesh.resolving(system.segments())
-    low, high = mesh.extent()
+    low, high = system.band_edges()
     slack = 1e-12 * (high - low)
     if not np.all((omega >= low - slack) & (omega <= high + slack)):
         raise InputError(f"the energies must lie in the band, from {low:.12g} to {high:.12g}")

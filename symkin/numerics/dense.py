@@ -76,7 +76,9 @@ class DenseKernel:
         for start in range(0, size, step):
             rates[start : start + step] = exact_rates(levels, spectrum, np.arange(start, min(size, start + step)))
         neighbours = np.minimum(rates.diagonal(1), rates.diagonal(-1))
-        np.fill_diagonal(rates, np.minimum(np.r_[neighbours[:1], neighbours], np.r_[neighbours, neighbours[-1:]]) if size > 1 else 0)
+        np.fill_diagonal(
+            rates, np.minimum(np.r_[neighbours[:1], neighbours], np.r_[neighbours, neighbours[-1:]]) if size > 1 else 0
+        )
         return cls(rates)
 
     def sums(self, particles: Array, vacancies: Array) -> tuple[Array, Array]:

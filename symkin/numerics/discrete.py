@@ -54,7 +54,9 @@ def _coarse_start(system: System, levels: Levels, balance: Balance, panels: int)
     return interpolated(balance.sigma, coarse, energies, levels.energies, levels.counts, starts, counts * coarse.n)
 
 
-def interpolated(sigma: int, state: State, old: Array, new: Array, counts: Array, starts: Array, masses: Array) -> State:
+def interpolated(
+    sigma: int, state: State, old: Array, new: Array, counts: Array, starts: Array, masses: Array
+) -> State:
     """Carry a state from the places `old` to `new`. Bosons are peaked, so each group from `starts` keeps its mass."""
     n, h = (np.exp(np.interp(new, old, np.log(np.maximum(part, 1e-280)))) for part in state)
     if sigma < 0:

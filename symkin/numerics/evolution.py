@@ -14,7 +14,7 @@ from symkin.model.evaluate import Array
 from symkin.model.levels import Levels
 from symkin.model.model import Model, checked, read_numbers
 from symkin.model.parameters import overlay, to_number
-from symkin.model.quadrature import NODES, Mesh
+from symkin.model.quadrature import NODES
 from symkin.model.spectra import call_on_array
 from symkin.model.system import System
 from symkin.numerics.continuum import check_inside, starting_mesh
@@ -102,7 +102,7 @@ def _initial_function(initial: Any, system: System) -> Callable[[Array], Array]:
     from scipy.interpolate import PchipInterpolator
 
     points, values = np.unique(rows, axis=0).T
-    low, high = Mesh.resolving(system.segments()).extent()
+    low, high = system.band_edges()
     slack = 2e-3 * (high - low)
     if points[0] > low + slack or points[-1] < high - slack or np.any(np.diff(points) == 0):
         raise InputError(f"the initial state must give one occupation for each energy, from {low:.6g} to {high:.6g}")
@@ -120,7 +120,9 @@ def _checked_state(occupations: Array, sigma: int) -> Array:
 
 def _rates_exist(system: System) -> None:
     if system.is_continuum and system.model.coupling == "first-site":
-        raise InputError("with one coupled site the rates vanish as 1/L, so the continuum stands still: give a finite L")
+        raise InputError(
+            "with one coupled site the rates vanish as 1/L, so the continuum stands still: give a finite L"
+        )
 
 
 def evolve(
@@ -167,7 +169,9 @@ def evolve(
     if loss < 0:
         raise InputError(f"the loss must be at least 0, not {loss:g}")
     filling = system.values["nu"]
-    start = (lambda energies: np.full_like(energies, filling)) if initial is None else _initial_function(initial, system)
+    start = (
+        (lambda energies: np.full_like(energies, filling)) if initial is None else _initial_function(initial, system)
+    )
 
     def run(levels: Levels) -> Trajectory:
         if len(moments) * max(len(levels), system.modes) > limits.STORED_OCCUPATIONS:
@@ -194,7 +198,9 @@ def evolve(
 def _check_count(given: dict[str, float], particles: float, modes: float) -> None:
     for name, actual in (("N", particles), ("nu", particles / modes)):
         if name in given and not np.isclose(given[name], actual, rtol=1e-3, atol=0):
-            raise InputError(f"{name}={given[name]:g} conflicts with the initial state, which has {actual:g}: leave it out")
+            raise InputError(
+                f"{name}={given[name]:g} conflicts with the initial state, which has {actual:g}: leave it out"
+            )
 
 
 def _run_continuum(
@@ -204,7 +210,9 @@ def _run_continuum(
     mesh, most = starting_mesh(system)
     while len(mesh.panels) * NODES <= most:
         levels = mesh.levels()
-        rough = mesh.unresolved(mesh.by_panel(_checked_state(start(levels.energies), system.model.sigma)[None]), tolerance)
+        rough = mesh.unresolved(
+            mesh.by_panel(_checked_state(start(levels.energies), system.model.sigma)[None]), tolerance
+        )
         if rough.any():
             mesh = mesh.split(rough)
             continue
@@ -215,7 +223,9 @@ def _run_continuum(
         if not rough.any():
             return levels, trajectory
         mesh = mesh.split(rough).split(np.repeat(rough, 1 + rough))
-    raise SolverError(f"the continuum is not resolved by the limit of {most} nodes: raise the tolerance, or use a finite L")
+    raise SolverError(
+        f"the continuum is not resolved by the limit of {most} nodes: raise the tolerance, or use a finite L"
+    )
 
 
 def early_rate(model: Model, omega: Any = None, /, **parameters: Any) -> Array:

@@ -97,7 +97,9 @@ def integrate(
             while stepper.status == "running":
                 failure, steps = stepper.step(), steps + 1
                 if failure or steps > 200_000:
-                    raise SolverError(f"the integration stopped at t = {stepper.t / strength:.6g}: {failure or 'too many steps'}")
+                    raise SolverError(
+                        f"the integration stopped at t = {stepper.t / strength:.6g}: {failure or 'too many steps'}"
+                    )
                 if np.any(passed := (clock > stepper.t_old) & (clock <= stepper.t)):
                     states[passed] = stepper.dense_output()(clock[passed]).T
                 if system.is_continuum and stepper.t > 2 * marked:

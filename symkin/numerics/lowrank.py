@@ -154,7 +154,12 @@ class LowRankKernel:
             full = np.empty((size, size), grams.dtype)
             shape = (self.panels, POINTS, self.rank)
             inner = grams[0] @ self.core.reshape(shape) + grams[1] @ self.core.T.reshape(shape)
-            full[:-1, :-1], full[:-1, -1], full[-1, :-1], full[-1, -1] = inner.reshape(-1, self.rank), column, row, corner - 1
+            full[:-1, :-1], full[:-1, -1], full[-1, :-1], full[-1, -1] = (
+                inner.reshape(-1, self.rank),
+                column,
+                row,
+                corner - 1,
+            )
             full *= scales
             full /= scales[:, None]
             full.flat[:: size + 1] += 1

@@ -11,10 +11,11 @@ import numpy as np
 from symkin import limits
 from symkin.errors import AccuracyWarning, InputError
 from symkin.model.evaluate import Array
+from symkin.model.levels import Levels
 from symkin.model.model import Model, checked
 from symkin.model.parameters import to_number
 from symkin.model.system import System
-from symkin.numerics.continuum import check_inside, solve_continuum
+from symkin.numerics.continuum import POINT_WEIGHT, check_inside, solve_continuum
 from symkin.numerics.discrete import solve_levels, sums_at
 from symkin.numerics.solving import EMPTY
 from symkin.numerics.relaxation import relaxation_rate
@@ -59,6 +60,18 @@ class SteadyState(Result):
     def _system(self) -> System:
         return System(self.model, dict(self.parameters))
 
+    @cached_property
+    def _by_level(self) -> tuple[Levels, Array]:
+        """The levels and their occupations. In a continuum these are the nodes, and a point for each condensate."""
+        system = self._system
+        if self.weights is None:
+            return system.levels, self.occupations[np.cumsum(system.levels.counts).astype(int) - 1]
+        where, shares = self.condensates.reshape(-1, 2).T
+        places = np.searchsorted(self.energies, where)
+        energies, weights = np.insert(self.energies, places, where), np.insert(self.weights, places, POINT_WEIGHT)
+        levels = Levels(energies, weights, self.model._band.factors(energies, system.values, self.model.coupling))
+        return levels, np.insert(self.occupations, places, shares * system.particles / POINT_WEIGHT)
+
     @property
     def condensate_fraction(self) -> float | None:
         """For L = inf, the share of the particles that sit at a single energy. None for a finite system."""
@@ -70,10 +83,7 @@ class SteadyState(Result):
 
         None for one mode, for L = inf, above 2000 levels, and where it is below 1e-12 of the fastest rate.
         """
-        if self.weights is not None:
-            return None
-        firsts = np.cumsum(self._system.levels.counts).astype(int) - 1
-        return relaxation_rate(self._system, self.occupations[firsts])
+        return relaxation_rate(self._system, self._by_level[1])
 
     def at(self, omega: Any) -> Array:
         """Return the continuum solution n(ω) = G/(Λ − σG) at any energies in the band; inf at a condensate."""
@@ -81,15 +91,11 @@ class SteadyState(Result):
             raise InputError("only the continuum has a value at every energy: give L=inf, or read .occupations")
         points, system, sigma = np.asarray(omega, dtype=float), self._system, self.model.sigma
         check_inside(system, points)
-        weights = self.weights
-        if self.model.coupling == "first-site" and self.model._band.label == "chain":
-            weights = weights * (1 - (self.energies / (2 * system.values["J"])) ** 2)
-        where, shares = self.condensates.reshape(-1, 2).T
-        particles = np.append(weights * self.occupations, shares * system.particles)
-        vacancies = np.append(weights, 0 * shares) + sigma * particles
-        gain, loss = sums_at(system, np.append(self.energies, where), particles, vacancies, points.ravel())
+        levels, n = self._by_level
+        weights = levels.counts * levels.factors
+        gain, loss = sums_at(system, levels.energies, weights * n, weights * (1 + sigma * n), points.ravel())
         rest = loss - sigma * gain
-        finite = (rest > 0) & ~np.isin(points.ravel(), where)
+        finite = (rest > 0) & ~np.isin(points.ravel(), self.condensates.reshape(-1, 2)[:, 0])
         return np.divide(gain, rest, out=np.where(gain > 0, np.inf, 0.0), where=finite).reshape(points.shape)
 
     def plot(self) -> "Figure":
@@ -113,7 +119,9 @@ class SteadyState(Result):
 
     def _findings(self) -> list[str]:
         unit = "modes" if self.weights is None else "quadrature nodes"
-        lines = [f"{len(self.energies)} {unit}, {self.method}: residual {self.residual:.1e}, error about {self.error:.0e}."]
+        lines = [
+            f"{len(self.energies)} {unit}, {self.method}: residual {self.residual:.1e}, error about {self.error:.0e}."
+        ]
         if self.relaxation_rate is not None:
             lines.append(f"Slowest relaxation rate: {self.relaxation_rate:.6g}.")
         lines += [f"Condensate: {share:.10g} of the particles, at energy {at:g}." for at, share in self.condensates]

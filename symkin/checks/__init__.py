@@ -1,0 +1,1 @@
+"""Theory against numerics: convergence, error estimates, a user's formula, and sweeps."""

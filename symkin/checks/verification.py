@@ -1,0 +1,231 @@
+"""A user's formula against the derivation, order by order."""
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import sympy as sp
+
+from symkin import limits
+from symkin.errors import InputError, choose, unknown
+from symkin.model import formula as f
+from symkin.model.formula import Node
+from symkin.model.parser import formula_text, parse, plain_text
+from symkin.model.symbolic import readable, to_sympy
+from symkin.results import Result
+from symkin.theory import additive
+from symkin.theory.derivation import Theory, checked_theory
+from symkin.theory.fields import SymbolicField
+from symkin.theory.rational import as_fraction, atoms_of, factored, monomials
+from symkin.theory.ring import OMEGA
+from symkin.theory.taylor import Expander, NoSeries
+
+QUANTITIES = ("exponent", "beta", "beta_eff", "term")
+_EPSILON = "_epsilon"  # not a name that a formula can hold
+_CONSTANT = re.compile(r"mu|const|[cC][0-9]*")
+_EXACT_TERMS = 20_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Verification(Result):
+    """The verdict on a formula.
+
+    Attributes
+    ----------
+    correct_to_order
+        The last order, up to `order`, through which the formula is right; −1 if it is wrong at order 0.
+    found, expected
+        The first wrong term and the right one, as text that SymPy reads; None if there is none.
+    method
+        "exact", or "numeric" if some step was decided at seeded points.
+    """
+
+    _kind = "verification"
+
+    formula: str
+    quantity: str
+    scheme: str
+    order: int
+    correct_to_order: int
+    passed: bool
+    method: str
+    found: str | None
+    expected: str | None
+    note: str
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def _findings(self) -> list[str]:
+        subject = f"The formula for n{self.order}" if self.quantity == "term" else f"The formula for {self.quantity}"
+        if self.quantity == "term":
+            verdict = "right, up to its constant of integration" if self.passed else "wrong"
+        else:
+            verdict = (
+                f"right through order {self.correct_to_order}" if self.correct_to_order >= 0 else "wrong at order 0"
+            )
+        how = "exactly" if self.method == "exact" else "numerically, at seeded points in 640-bit arithmetic"
+        lines = [f"{subject} is {verdict}, against the {self.scheme} scheme (decided {how})."]
+        if not self.passed:
+            lines += [f"First wrong term, of order {self.correct_to_order + 1}:"]
+            lines += [f"  yours: {self.found}", f"  right: {self.expected}"]
+        return [*lines, *filter(None, [self.note])]
+
+
+class _Judge:
+    """Knows what the names in a formula mean, and decides whether two expressions agree."""
+
+    def __init__(self, theory: Theory, names: frozenset[str]) -> None:
+        self.theory, self.algebra, self.is_exact = theory, theory._algebra, True
+        self.field = self.algebra.expansion.field
+        own = {symbol.name for symbol in (*theory.definitions, *self.algebra.ring.symbols) if symbol.is_Symbol}
+        plain = {"omega", "nu", *theory.model._names, *own} - {self.algebra.x_symbol.name}
+        self.meanings = {sp.Symbol(name): sp.Rational(f.exact(x)) for name, x in theory.parameters.items()}
+        self.moments: dict[str, int] = {}
+        for name in sorted(names - theory.model._names - set(theory.parameters)):
+            letter, index = name[0], int(name[1:]) if re.fullmatch(r"[a-z][0-9]{1,2}", name) else -1
+            if letter in "mw" and 0 < index <= limits.VERIFY_ORDER + 1:
+                self.moments[name] = index
+                moment = self.algebra.weighted if letter == "w" and self.algebra.weighted else self.algebra.moment
+                self.meanings[sp.Symbol(name)] = self.exact(moment(index))
+            elif name == "beta0" or (letter in "bg" and 0 < index <= limits.VERIFY_ORDER and index % 2 == 0):
+                power = index if letter == "g" else max(index, 0) + 1
+                self.meanings[sp.Symbol(name)] = self.exact(self.algebra.logarithm(power) * (1 + power % 2))
+            elif name not in plain and not _CONSTANT.fullmatch(name) and not (letter == "n" and index >= 0):
+                raise unknown(
+                    "name in the formula",
+                    name,
+                    [*sorted({"omega", "nu", "beta0", *theory.model._names}), "b2", "m2", "mu"],
+                )
+
+    def exact(self, polynomial: Any) -> sp.Expr:
+        ring = self.algebra.ring
+        return monomials(polynomial.terms(), [ring.shown.get(symbol, symbol) for symbol in ring.symbols])
+
+    def agree(self, theirs: sp.Expr, ours: sp.Expr) -> bool:
+        theirs = theirs.xreplace(self.meanings)
+        if self.algebra.moments.rounded:
+            self.is_exact = False
+            pairs = [(self.field.probe(theirs, index), self.field.probe(ours, index)) for index in range(4)]
+            return all(abs(a - b) <= 1e-11 * abs(b) or abs(a - b) < 1e-100 for a, b in pairs)
+        difference = self.field.resolved(theirs - ours)
+        atoms = atoms_of(difference)
+        fraction = as_fraction(difference, _EXACT_TERMS, atoms)
+        if fraction is not None and (fraction[0].is_zero() or all(atom.is_Symbol for atom in atoms)):
+            return bool(fraction[0].is_zero())
+        self.is_exact = False
+        return self.field.vanishes(theirs - ours)
+
+    def scaled(self, node: Node) -> Node:
+        """Multiply every energy of the band by ε."""
+        band = self.theory.model._band.names
+        if shared := sorted(band & self.algebra.expansion.names):
+            raise InputError(
+                f"{shared[0]} is in both the spectrum and the band, so a formula has no order in ε: rename one"
+            )
+        powers = dict.fromkeys(["omega", *band], 1) | self.moments
+        return f.substitute(
+            node, {x: f.multiply(f.power(f.name(_EPSILON), f.number(p)), f.name(x)) for x, p in powers.items()}
+        )
+
+
+def _series_terms(judge: _Judge, node: Node, quantity: str) -> Iterator[tuple[int, bool, sp.Expr, sp.Expr]]:
+    """Yield the order, whether the formula's term is right, that term, and the right one."""
+    theory, field = judge.theory, SymbolicField((), judge.field.positive, math.inf)
+    series, shift = Expander(field, _EPSILON).series(judge.scaled(node)), int(quantity == "exponent")
+    for k in range(min(series.start - shift, -1), theory.order + 1):
+        if k < 0:
+            right = judge.algebra.ring.zero
+        elif quantity == "beta_eff":
+            right = 2 * judge.algebra.logarithm(k + 1) * judge.algebra.ring.omega**k * (1 - k % 2)
+        else:
+            right = theory._polynomial(k) / judge.algebra.ring.omega ** (1 - shift)
+        theirs, ours = series[k + shift], judge.exact(right)
+        # The exponent is known up to a constant, which its derivative does not see.
+        same = judge.agree(theirs.diff(OMEGA), ours.diff(OMEGA)) if shift else judge.agree(theirs, ours)
+        judge.is_exact &= not field.probed
+        yield max(k, 0), same, theirs, right if same else judge.algebra.ring.to_sympy(right)
+
+
+def _additive_term(judge: _Judge, node: Node) -> Iterator[tuple[int, bool, sp.Expr, sp.Expr]]:
+    theory, sigma, k = judge.theory, judge.theory.model.sigma, judge.theory.order
+    n0, beta0 = sp.Dummy(), theory._beta0
+
+    def term(j: int) -> sp.Expr:
+        solution = additive.solution(j, sigma, lambda i: theory._constant(i) - judge.exact(theory._polynomial(i)))
+        return solution.xreplace({additive.occupation_term(0): n0})
+
+    def slope(expression: sp.Expr) -> sp.Expr:
+        return expression.diff(OMEGA) - expression.diff(n0) * beta0 * n0 * (1 + sigma * n0)
+
+    written = to_sympy(node)
+    lower = {sp.Symbol(f"n{j}"): n0 if j == 0 else term(j) if j > 1 else sp.S.Zero for j in range(k)}
+    theirs = written.xreplace(lower)
+    if k == 0:
+        same = theirs.has(OMEGA) and judge.agree(slope(theirs) + beta0 * theirs * (1 + sigma * theirs), sp.S.Zero)
+    else:
+        variance = n0 * (1 + sigma * n0)
+        sides = [slope(side / variance) for side in (theirs, term(k))]
+        if theirs.has(sp.exp, sp.sinh, sp.cosh, sp.tanh):
+            sides = [side.xreplace({n0: theory.term(0)}) for side in sides]
+        same = judge.agree(*sides)
+    yield k, same, written, theory.term(k)
+
+
+def verify(theory: Theory, formula: Any, /, *, quantity: str = "exponent") -> Verification:
+    """Tell through which order, up to the theory's, a formula agrees with the derivation.
+
+    `quantity` is "exponent" for φ(ω) up to a constant, "beta", "beta_eff", or "term" for n_K up to its constant of
+    integration. The formula is text or SymPy. Beside the model's parameters it may use beta0, b2, b4, ..., the
+    moments m1, m2, ..., mu and, in a term, n0 and c2, c3, .... Orders count powers of ω and the band's energies.
+
+    >>> import symkin as sk
+    >>> equation_9 = "beta0*(1 + beta0/(36*Delta)*(3 + beta0*Delta)*(omega^2 + 18*J^2))"
+    >>> verify(sk.derive(sk.Model(), order=2), equation_9, quantity="beta").correct_to_order
+    1
+    """
+    choose("quantity", quantity, QUANTITIES)
+    order = limits.checked_order(checked_theory(theory).order, limits.VERIFY_ORDER, "verify")
+    text = formula_text(formula)
+    node = parse(re.sub(r"\b(n[0-9]+)\s*\(\s*(?:omega|ω)\s*\)", r"\1", plain_text(text)))
+    judge = _Judge(theory, node.names)
+    if stray := [
+        x for x in sorted(node.names) if re.fullmatch(r"n[0-9]+", x) and (quantity != "term" or int(x[1:]) >= order)
+    ]:
+        raise InputError(f"{stray[0]} may stand only in the formula for a term of higher order")
+    reached, found, expected = order, None, None
+    try:
+        for k, same, theirs, ours in (
+            _additive_term(judge, node) if quantity == "term" else _series_terms(judge, node, quantity)
+        ):
+            if not same:
+                tidy = factored(theirs, 200, [OMEGA])
+                reached, found, expected = k - 1, readable(theirs if tidy is None else tidy), readable(ours)
+                break
+    except NoSeries as error:
+        raise InputError(
+            f"the formula cannot be expanded in the band's energies: it {error} where they vanish"
+        ) from None
+    band = theory.model._band
+    in_numbers = (
+        band.names.isdisjoint(node.names)
+        and not judge.moments
+        and (band.mode_count or band.names & set(theory.parameters))
+    )
+    note = "Write the band's moments as m1, m2, ... or in its parameters: a bare number has no order in ε."
+    return Verification(
+        theory.model,
+        theory.parameters,
+        text,
+        quantity,
+        theory.scheme,
+        order,
+        reached,
+        reached == order,
+        "exact" if judge.is_exact and not judge.field.probed else "numeric",
+        found,
+        expected,
+        note if in_numbers and reached < order and quantity in ("exponent", "beta") else "",
+    )

@@ -1,0 +1,95 @@
+"""Running the scripts in derivations/, and comparing what they write with a folder."""
+
+import json
+import subprocess
+import sys
+import tempfile
+import tomllib
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from os import cpu_count, environ
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from symkin.errors import InputError, SolverError
+from symkin.files import write_atomically
+
+_PICTURES = (".png", ".pdf")  # their bytes depend on fonts and versions, so the numbers in them are compared
+
+
+def _scripts() -> list[Path]:
+    """Return the scripts of the checkout that we are in, or else those that were installed with the package."""
+    package = Path(__file__).resolve().parents[1]
+    folders = [package.parent / "derivations"] * (package.parent / "pyproject.toml").exists() + [
+        package / "_derivations"
+    ]
+    with suppress(OSError, KeyError, ValueError):
+        if tomllib.loads(Path("pyproject.toml").read_text(encoding="utf-8"))["project"]["name"] == "symkin":
+            folders.insert(0, Path("derivations").resolve())
+    for folder in folders:
+        if scripts := sorted(folder.glob("[a-z]*.py")):
+            return scripts
+    raise InputError("the scripts in derivations/ were not found: run this in a checkout of symkin")
+
+
+def _same_numbers(old: Any, new: Any) -> bool:
+    if isinstance(new, dict):
+        return (
+            isinstance(old, dict) and old.keys() == new.keys() and all(_same_numbers(old[key], new[key]) for key in new)
+        )
+    try:
+        before, now = np.array(old, dtype=float), np.array(new, dtype=float)
+    except (TypeError, ValueError):
+        return bool(old == new)
+    # Figures hold errors and divergences down to rounding level, where only the size is reproducible.
+    return before.shape == now.shape and bool(np.allclose(before, now, rtol=1e-4, atol=1e-13, equal_nan=True))
+
+
+def is_current(stored: Path, fresh: Path) -> bool:
+    if not stored.is_file() or not stored.stat().st_size:
+        return False
+    if fresh.suffix == ".json":
+        try:
+            return _same_numbers(json.loads(stored.read_bytes()), json.loads(fresh.read_bytes()))
+        except ValueError:
+            return False
+    return fresh.suffix in _PICTURES or stored.read_bytes().replace(b"\r\n", b"\n") == fresh.read_bytes()
+
+
+def _run(script: Path, folder: str) -> None:
+    environment = {**environ, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "PYTHONDONTWRITEBYTECODE": "1"}
+    done = subprocess.run(
+        [sys.executable, str(script), folder], capture_output=True, text=True, env=environment, check=False
+    )
+    if done.returncode:
+        raise SolverError(f"{script.name} failed: {(done.stderr.strip().splitlines() or ['no message'])[-1]}")
+
+
+def reproduce(output: str, only_check: bool, progress: Callable[[float], None]) -> tuple[list[str], bool]:
+    """Return the lines to report, and whether the folder is current at the end."""
+    target, scripts = Path(output), _scripts()
+    if only_check and not target.is_dir():
+        raise InputError(f"there is no folder {output} to check: run this in a checkout, or run symkin reproduce first")
+    if target.exists() and not target.is_dir():
+        raise InputError(f"{output} is a file: choose another folder with -o")
+    with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(min(cpu_count() or 1, 4)) as pool:
+        for count, _ in enumerate(pool.map(lambda script: _run(script, scratch), scripts), 1):
+            progress(count / len(scripts))
+        made = {path.relative_to(scratch): path for path in sorted(Path(scratch).rglob("*")) if path.is_file()}
+        stale = [name for name, path in made.items() if not is_current(target / name, path)]
+        if only_check:
+            lines = [f"{'stale' if (target / name).exists() else 'missing'}: {target / name}" for name in stale]
+            return [
+                *lines,
+                "Run symkin reproduce." if stale else f"All {len(made)} files in {output} are current.",
+            ], not stale
+        for name, path in made.items():
+            try:
+                (target / name).parent.mkdir(parents=True, exist_ok=True)
+            except OSError as error:
+                raise InputError(f"cannot write {output}: {error.strerror}") from None
+            write_atomically(target / name, path.read_bytes())
+    return [f"Wrote {len(made)} files to {output}, of which {len(stale)} were missing or stale."], True

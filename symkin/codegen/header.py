@@ -1,0 +1,52 @@
+"""The lines at the top of every generated file, which say what it holds and how to make it again."""
+
+import shlex
+import textwrap
+
+from symkin import __version__
+from symkin.model.parameters import describe
+from symkin.theory.derivation import Theory
+
+_DEFAULTS = {"spectrum": "lorentzian", "band": "chain", "statistics": "bose", "coupling": "uniform"}
+
+
+def command_for(theory: Theory, target: str, model_words: list[str] | None) -> str:
+    """Return the command that writes this file. `model_words` name the files that the model was read from."""
+    if model_words is None:
+        model_words = []
+        for key, value in theory.model._entries.items():
+            option = f"--{key.replace('_', '-')}"
+            if isinstance(value, str | list):
+                text = value if isinstance(value, str) else ",".join(map(str, value))
+                model_words += [option, text] * (text != _DEFAULTS.get(key))
+            elif key != "parameters":
+                model_words += [option, "FILE"]
+    options = [
+        "--order",
+        str(theory.order),
+        "--target",
+        target,
+        *["--scheme", theory.scheme] * (theory.scheme != "consistent"),
+    ]
+    return shlex.join(["symkin", "generate", *options, *model_words, *describe(theory.parameters).split()])
+
+
+def header(theory: Theory, target: str, model_words: list[str] | None = None) -> list[str]:
+    """Return single lines of printable ASCII, so that no text of the user's can leave a comment."""
+    lines = [*theory._summary(), f"Made by symkin {__version__} with: {command_for(theory, target, model_words)}"]
+    return [line.encode("unicode_escape").decode() for line in lines]
+
+
+def wrapped(text: str, first: str, later: str, width: int = 116) -> str:
+    """Break code at its spaces."""
+    if len(first) + len(text) <= width:
+        return first + text
+    # textwrap takes seconds over the megabytes of a high order, so it is given them in pieces.
+    words = text.split(" ")
+    pieces = [" ".join(words[start : start + 2000]) for start in range(0, len(words), 2000)]
+    lines = [
+        line
+        for piece in pieces
+        for line in textwrap.wrap(piece, width - len(first), break_long_words=False, break_on_hyphens=False)
+    ]
+    return first + f"\n{later}".join(lines)

@@ -1,0 +1,91 @@
+"""The mpmath target: a module that evaluates the series at any working precision."""
+
+from typing import ClassVar
+
+import sympy as sp
+
+from symkin.codegen import python
+from symkin.codegen.runtime import scalars
+from symkin.theory.derivation import Theory
+
+_TEMPLATE = '''\
+"""The steady state n(omega) = 1/(exp(phi) - sigma) of particles coupled to an engineered reservoir, as a series.
+
+The exponent is phi(omega) = beta0*(omega - mu) + psi_1(omega) + ... + psi_{order}(omega), and sigma = {sigma}.
+Each function takes one energy and works at the precision mpmath.mp.dps. Give a number such as 0.1 as a string.
+nu is the mean occupation of the `modes`, which have `weights` if they are degenerate or are quadrature nodes.
+"""
+
+import warnings
+from typing import Any
+
+import mpmath
+
+ORDER = {order}
+SIGMA = {sigma}
+_ORDERS = range(ORDER + 1)
+
+
+def exponent(omega, *, {signature}):
+    """Return phi(omega) - phi(0)."""
+    return _series({keywords}).exponent(_ORDERS, _checked("omega", omega))
+
+
+def psi(order, omega, *, {signature}):
+    """Return one term of the exponent. psi_0 is beta0*omega."""
+    return _series({keywords}).exponent([order], _checked("omega", omega))
+
+
+def beta(omega, *, {signature}):
+    """Return the inverse temperature of the distribution, (phi(omega) - phi(0))/omega."""
+    _at = _series({keywords})
+    return mpmath.fsum(_at.slope(_k, _checked("omega", omega)) for _k in _ORDERS)
+
+
+def beta_eff(omega, *, {spectrum_signature}):
+    """Return the inverse temperature of one transition, log(S(omega)/S(-omega))/omega, through omega**{order}."""
+    return mpmath.mpf(mpmath.polyval(_beta_eff({spectrum_arguments})[::-1], _checked("omega", omega) ** 2))
+
+
+def occupation(omega, *, {signature}, modes, weights=None, order=ORDER, form="{form}"):
+    """Return n(omega): 1/(exp(phi) - sigma) in the "exponential" form, and n_0 + n_1 + ... in the "additive" one."""
+    return _series({keywords}).occupation(_checked("omega", omega), order, form, *_modes(modes, weights))
+
+
+def term(order, omega, *, {signature}, modes, weights=None):
+    """Return one term n_k of the additive form."""
+    return _series({keywords}).terms(order, _checked("omega", omega), *_modes(modes, weights))[-1]
+{terms}
+
+def _series(*, {signature}):
+    """Compute the coefficients, once for each call. _psi[k][i] multiplies (omega - centre)**(i + 1)."""
+{coefficients}
+    return _Series({sigma}, mpmath.mpf(nu), {centre}, _psi)
+
+
+def _beta_eff({spectrum_arguments}):
+    """Return the coefficients of 1, omega**2, omega**4, ..."""
+{spectrum_coefficients}
+'''
+
+
+class _Printer(python.Printer):
+    module, widens = "mpmath", False
+    functions: ClassVar = {
+        "Abs": "mpmath.fabs({0})",
+        "Heaviside": "((mpmath.sign({0}) + 1)/2)",
+        "Max": "(({0}) if ({0}) > ({1}) else ({1}))",
+        "Min": "(({0}) if ({0}) < ({1}) else ({1}))",
+    }
+
+    def _print_Rational(self, number: sp.Rational) -> str:
+        return f"{'-' * (number.p < 0)}mpmath.mpf({abs(number.p)})/{number.q}"
+
+    _print_Half = _print_Rational
+
+    def _print_Float(self, number: sp.Float) -> str:
+        return f'mpmath.mpf("{number}")'
+
+
+def render(theory: Theory, header: list[str]) -> str:
+    return "\n".join([*python.module_lines(theory, header, _Printer(), _TEMPLATE, scalars), ""])

@@ -1,0 +1,148 @@
+"""The NumPy target: a module that needs nothing else. The in-memory evaluator runs the same text."""
+
+from typing import ClassVar
+
+import numpy as np
+import sympy as sp
+
+from symkin.codegen import python
+from symkin.codegen.header import wrapped
+from symkin.codegen.runtime import arrays
+from symkin.errors import InputError
+from symkin.model.quadrature import Mesh
+from symkin.theory.derivation import Theory
+
+_STORED_LEVELS = 4096
+
+_TEMPLATE = '''\
+"""The steady state n(omega) = 1/(exp(phi) - sigma) of particles coupled to an engineered reservoir, as a series.
+
+The exponent is phi(omega) = beta0*(omega - mu) + psi_1(omega) + ... + psi_{order}(omega), and sigma = {sigma}.
+Parameters are keyword-only, and broadcast with omega. nu is the filling, the particles per mode.
+
+mu and the constants c_k are fixed so that the mean occupation of the modes is nu. {band}
+To use others, give their energies as `modes`, with `weights` if they are degenerate or are quadrature nodes.
+"""
+
+import decimal
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+
+ORDER = {order}
+SIGMA = {sigma}
+
+
+def exponent(omega, *, {signature}):
+    """Return phi(omega) - phi(0)."""
+    _at = _series({keywords})
+    return _at.polynomial(_at.table.sum(axis=0), omega)
+
+
+def psi(order, omega, *, {signature}):
+    """Return one term of the exponent. psi_0 is beta0*omega."""
+    _at = _series({keywords})
+    return _at.polynomial(_at.rows(order)[-1], omega)
+
+
+def beta(omega, *, {signature}):
+    """Return the inverse temperature of the distribution, (phi(omega) - phi(0))/omega."""
+    _at = _series({keywords})
+    return _at.polynomial(_at.table.sum(axis=0), omega, per_omega=True)
+
+
+def beta_eff(omega, *, {spectrum_signature}):
+    """Return the inverse temperature of one transition, log(S(omega)/S(-omega))/omega, through omega**{order}."""
+    _table = np.stack(np.broadcast_arrays(*_beta_eff({spectrum_arguments}))).astype(float)
+    return _horner(_table, np.asarray(omega, dtype=float) ** 2)[()]
+
+
+def occupation(omega, *, {signature}, order=ORDER, form="{form}", modes=None, weights=None, mu=None):
+    """Return n(omega) through `order`, and warn where the series is plainly out of its range.
+
+    The "exponential" form is 1/(exp(phi) - sigma), which is positive in the band. The "additive" form is
+    n_0 + n_1 + n_2 + ..., which can turn negative. A given `mu` takes the place of the one that nu fixes.
+    """
+    _at = _series({keywords})
+    _at.warn_outside_range(order, modes)
+    return _at.occupation(omega, order, form, modes, weights, mu)
+
+
+def constants(*, {signature}, modes=None, weights=None):
+    """Return the constants of the additive form, [beta0*mu, c_1, c_2, ...]. The first stays finite at beta0 = 0."""
+    return _series({keywords}).constants(modes, weights)
+
+
+def term(order, omega, *, {signature}, modes=None, weights=None, mu=None, constants=None):
+    """Return one term n_k of the additive form. `mu` and `constants` take the place of those that nu fixes."""
+    return _series({keywords}).terms(omega, order, modes, weights, mu, constants, lambda n: n[-1])
+{terms}
+
+@np.errstate(all="ignore")
+def _series(*, {signature}):
+    """Compute the coefficients, once for each call. _psi[k][i] multiplies (omega - centre)**(i + 1)."""
+    _shape = _common_shape({arguments})
+{coefficients}
+    return _Series({sigma}, nu, _shape, {centre}, _psi, {stored})
+
+
+def _beta_eff({spectrum_arguments}):
+    """Return the coefficients of 1, omega**2, omega**4, ..."""
+{spectrum_coefficients}
+'''
+
+
+class _Printer(python.Printer):
+    module, widens = "np", True
+    functions: ClassVar = {
+        "Abs": "np.abs({0})",
+        "atan": "np.arctan({0})",
+        "erf": "np.vectorize(math.erf)({0})",
+        "erfc": "np.vectorize(math.erfc)({0})",
+        "Heaviside": "np.heaviside({0}, 0.5)",
+        "Max": "np.maximum({0}, {1})",
+        "Min": "np.minimum({0}, {1})",
+        "re": "({0})",
+    }
+
+    def _print_Rational(self, number: sp.Rational) -> str:
+        return f"{number.p}/{number.q}" if max(abs(number.p), number.q) < 10**9 else repr(number.p / number.q)
+
+    def _print_Float(self, number: sp.Float) -> str:
+        return repr(float(number))
+
+
+def _stored_band(theory: Theory) -> tuple[str, list[str]]:
+    """Return the expression for `_Series.band`, and the tables that it reads."""
+    band, size, values = theory.model._band, theory.parameters.get("L"), dict(theory.parameters)
+    scales = band.scales_with_hopping
+    values |= {"J": 1.0} if scales else {}
+    if not band.names <= set(values) or (size or 0) ** band.dimension > 100 * _STORED_LEVELS:
+        return "None", []
+    try:
+        if size is None:
+            levels = Mesh.resolving(band.segments(values, "uniform"), 2.0 if scales else np.inf).graded().levels()
+        else:
+            levels = band.levels(int(size), values, "uniform")
+    except InputError:  # a band that has no modes to store
+        return "None", []
+    if len(levels) > _STORED_LEVELS:
+        return "None", []
+    lines = [
+        "",
+        "",
+        f"# The {'quadrature nodes of the infinite band' if size is None else 'levels'}{', for J = 1' * scales}.",
+    ]
+    for name, numbers in (("_ENERGIES", levels.energies), ("_WEIGHTS", levels.counts)):
+        lines += [f"{name} = np.array([", wrapped(", ".join(map(repr, numbers.tolist())), "    ", "    "), "])"]
+    energies = "np.multiply.outer(np.asarray(J, dtype=float), _ENERGIES)" if scales else "_ENERGIES"
+    return f"lambda: ({energies}, _WEIGHTS, {size is None})", lines
+
+
+def render(theory: Theory, header: list[str]) -> str:
+    stored, tables = _stored_band(theory)
+    band = "By default these are the band's own." if tables else "This module stores none."
+    lines = python.module_lines(theory, header, _Printer(), _TEMPLATE, arrays, band=band, stored=stored)
+    return "\n".join([*lines, *tables, ""])

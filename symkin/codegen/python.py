@@ -1,0 +1,133 @@
+"""What the two Python targets share: their printer, their signatures and the function for the coefficients."""
+
+import inspect
+import math
+from collections.abc import Iterable, Sequence
+from types import ModuleType
+from typing import ClassVar
+
+import sympy as sp
+from sympy.printing.pycode import PythonCodePrinter
+
+from symkin.codegen.header import wrapped
+from symkin.codegen.names import python_name
+from symkin.codegen.program import Program, Steps, build_program
+from symkin.model.formula import exact
+from symkin.theory.derivation import Theory
+
+_TERM = '''
+
+def n{k}(omega, **keywords):
+    """Return term({k}, omega, ...)."""
+    return term({k}, omega, **keywords)
+'''
+
+
+class Printer(PythonCodePrinter):
+    """Prints with the functions of one module. Its subclasses spell the numbers."""
+
+    module: str
+    widens: bool
+    functions: ClassVar[dict[str, str]]
+
+    def __init__(self) -> None:
+        super().__init__({"order": "none"})
+
+    def _print_Symbol(self, symbol: sp.Symbol) -> str:
+        return python_name(symbol.name)
+
+    def _print(self, expression: sp.Basic, **settings: object) -> str:
+        if isinstance(expression, sp.Function | sp.Max | sp.Min):
+            name = type(expression).__name__
+            if name in ("Max", "Min") and len(expression.args) > 2:
+                expression = expression.func(expression.args[0], expression.func(*expression.args[1:]), evaluate=False)
+            template = self.functions.get(name, f"{self.module}.{name}({{0}})")
+            return template.format(*map(self._print, expression.args))
+        return str(super()._print(expression, **settings))
+
+    def _module_format(self, name: str, register: bool = True) -> str:
+        return name.replace("math.", f"{self.module}.")
+
+
+def _runtime_source(module: ModuleType) -> str:
+    """Return the text of a runtime module, from the end of its imports."""
+    source = inspect.getsource(module)
+    return source[source.index("\n", source.rindex("\nimport ") + 1) :].strip("\n")
+
+
+def _signature(program: Program, required: Iterable[str] | None = None) -> str:
+    """Return the keyword parameters. One that was fixed defaults to its value, and one that is not needed to None."""
+
+    def entry(name: str, least: float, most: float) -> str:
+        default = f"={least!r}" if least == most else "" if required is None or name in required else "=None"
+        return python_name(name) + default
+
+    return ", ".join(entry(name, *bounds) for name, bounds in program.parameters.items())
+
+
+def _arguments(names: Iterable[str]) -> str:
+    return ", ".join(map(python_name, names))
+
+
+def _checks(program: Program, names: Iterable[str]) -> list[str]:
+    lines = []
+    for name in names:
+        bounds = "".join(f", {bound!r}" for bound in program.parameters[name] if math.isfinite(bound))
+        lines.append(f'    {python_name(name)} = _checked("{name}", {python_name(name)}{bounds})')
+    return lines
+
+
+def _assignments(printer: Printer, steps: Sequence[tuple[sp.Symbol, sp.Expr]]) -> list[str]:
+    lines = []
+    for symbol, value in steps:
+        start, text = f"    {printer.doprint(symbol)} = ", printer.doprint(value)
+        lines.append(wrapped(text if len(start + text) <= 116 else f"({text})", start, " " * 8))
+    return lines
+
+
+def _steps(printer: Printer, steps: Steps) -> list[str]:
+    names = "".join(f"{printer.doprint(symbol)}, " for symbol in steps.wide).removesuffix(
+        ", " if steps.wide[1:] else " "
+    )
+    widening = [f"    {names} = _widened({names.rstrip(',')})"] if steps.wide and printer.widens else []
+    return [*_assignments(printer, steps.pieces), *widening, *_assignments(printer, steps.powers)]
+
+
+def _listing(printer: Printer, values: Sequence[sp.Expr], indent: int) -> list[str]:
+    return [wrapped(f"{printer.doprint(value)},", " " * indent, " " * (indent + 4)) for value in values]
+
+
+def module_lines(
+    theory: Theory, header: list[str], printer: Printer, template: str, runtime: ModuleType, **blanks: str
+) -> list[str]:
+    """Fill in the target's template, and add its runtime."""
+    program = build_program(theory)
+    for_spectrum = [name for name in program.parameters if name in program.spectrum_parameters]
+    # A filling that was fixed takes its exact value, and not that of the nearest float.
+    filling = [(sp.Symbol("nu"), sp.Rational(exact(x))) for name, x in theory.parameters.items() if name == "nu"]
+    coefficients = [
+        *_checks(program, program.parameters),
+        *_assignments(printer, filling),
+        *_steps(printer, program.steps),
+        "    _psi = [",
+    ]
+    for k, row in enumerate(program.psi):
+        listed = [f"        [  # psi_{k}", *_listing(printer, row, 12), "        ],"]
+        coefficients += listed if row else [f"        [],  # psi_{k} = 0"]
+    spectrum = [*_checks(program, for_spectrum), *_steps(printer, program.spectrum_steps), "    return ["]
+    text = template.format(
+        order=theory.order,
+        sigma=theory.model.sigma,
+        form="additive" if theory.scheme == "gradient" else "exponential",
+        signature=_signature(program),
+        arguments=_arguments(program.parameters),
+        keywords=", ".join(f"{python_name(name)}={python_name(name)}" for name in program.parameters),
+        coefficients="\n".join([*coefficients, "    ]"]),
+        centre=printer.doprint(program.centre),
+        spectrum_signature=_signature(program, for_spectrum),
+        spectrum_arguments=_arguments(for_spectrum),
+        spectrum_coefficients="\n".join([*spectrum, *_listing(printer, program.beta_eff, 8), "    ]"]),
+        terms="".join(_TERM.format(k=k) for k in theory._orders),
+        **blanks,
+    )
+    return [*(f"# {line}" for line in header), text, "", _runtime_source(runtime)]

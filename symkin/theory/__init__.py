@@ -1,0 +1,1 @@
+"""Exact derivation: the expansion of the spectrum, the two schemes, the ODEs and resummation."""

@@ -1,0 +1,84 @@
+"""The recursion of the consistent scheme, over any ring of polynomials in ω.
+
+With n = ν + ν(1 + σν) f and X = 1 + 2σν, the steady-state equation for the spectrum S(εω) is f·D = U, where
+
+    U = 2 M_odd + E + X·O        D = M_even − X·M_odd − (X² − 1)/2 · O
+    M = ⟨S(y − ω)⟩,   E and O = ⟨S(y − ω) f(y)⟩ with the even and the odd part of S,   S(0) = 1.
+
+Statistics and filling enter through X alone, and each order is even or odd in X, which halves the work. The
+exponent follows from dφ/dε = −(df/dε)/P with P = 1 + X·f + (X² − 1)/4 · f². docs/theory.md derives all this.
+"""
+
+from collections.abc import Callable
+from typing import Any, Protocol
+
+
+class Polynomials(Protocol):
+    zero: Any
+    one: Any
+
+    def reciprocal(self, k: int) -> Any: ...
+
+    def integral(self, polynomial: Any) -> Any:
+        """Integrate over ω from 0."""
+
+    def coefficients(self, polynomial: Any) -> list[Any]:
+        """Return the coefficients of 1, ω, ω², ..."""
+
+
+class ConsistentSeries:
+    """The terms of the exponent, each computed once and on demand.
+
+    `taylor(j)` is s_j, `moment(j)` is m_j, and `weighted(j)` the moment with the weights of a separable coupling.
+    """
+
+    def __init__(
+        self,
+        ring: Polynomials,
+        taylor: Callable[[int], Any],
+        moment: Callable[[int], Any],
+        weighted: Callable[[int], Any] | None,
+        x: Any,
+    ) -> None:
+        self.ring, self.taylor, self.moment, self.weighted, self.x = ring, taylor, moment, weighted, x
+        self.f, self.d, self.p, self.slopes = [ring.zero], [ring.one], [ring.one], [ring.zero]
+        # At order k, jumps[i] = ⟨(y − ω)^(k−i) g(y)⟩, with g = f_i, or 1 for i = 0. `parts` are the g's coefficients.
+        self.jumps, self.parts = [ring.one], [ring.coefficients(ring.one)]
+
+    def __len__(self) -> int:
+        return len(self.slopes)
+
+    def phi(self, k: int) -> Any:
+        """Return the ε^k term of φ, for k ≥ 1. It is ψ_(k−1) plus a constant."""
+        while len(self) <= k:
+            self._advance(len(self))
+        return self.slopes[k] * self.ring.reciprocal(k)
+
+    def _average(self, parts: list[Any], power: int, moment: Callable[[int], Any]) -> Any:
+        return sum((part * moment(index + power) for index, part in enumerate(parts)), self.ring.zero)
+
+    def _convolve(self, a: list[Any], b: list[Any], k: int, last: int) -> Any:
+        return sum((a[i] * b[k - i] for i in range(1, last + 1)), self.ring.zero)
+
+    def _advance(self, k: int) -> None:
+        ring, x, weighted = self.ring, self.x, self.weighted or self.moment
+        jumps = [
+            self._average(parts, k - i, weighted) - (k - i) * ring.integral(jump)
+            for i, (jump, parts) in enumerate(zip(self.jumps, self.parts, strict=True))
+        ]
+        m = jumps[0] * self.taylor(k)
+        even, odd = (sum((jumps[k - j] * self.taylor(j) for j in range(first, k, 2)), ring.zero) for first in (2, 1))
+        f = (2 * m if k % 2 else ring.zero) + even + odd * x - self._convolve(self.f, self.d, k, k - 1)
+        if self.weighted is not None:
+            # ⟨f_k⟩ is free in the equation, and N fixes it. Without weights the mean of f is zero by itself.
+            f -= self._average(ring.coefficients(f), 0, self.moment)
+        d = (-m * x if k % 2 else m) - odd * ((x * x - 1) / 2)
+        square = 2 * self._convolve(self.f, self.f, k, (k - 1) // 2) + (0 if k % 2 else self.f[k // 2] ** 2)
+        p = f * x + square * ((x * x - 1) / 4)
+        slope = -k * f - self._convolve(self.slopes, self.p, k, k - 1)
+        parts = ring.coefficients(f)
+        jumps.append(self._average(parts, 0, weighted))
+        # One assignment, so that an interrupt cannot leave the cached orders half extended.
+        self.f, self.d, self.p, self.slopes, self.jumps, self.parts = (
+            [*self.f, f], [*self.d, d], [*self.p, p], [*self.slopes, slope], jumps, [*self.parts, parts],
+        )  # fmt: skip

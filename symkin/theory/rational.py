@@ -1,0 +1,124 @@
+"""Cancelling and factoring SymPy expressions with FLINT. What is not a sum, product or whole power is an atom."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from functools import cache
+from typing import Any
+
+import flint
+import sympy as sp
+
+
+class _TooLarge(Exception):
+    pass
+
+
+def _is_whole_power(expression: sp.Expr) -> bool:
+    return bool(expression.is_Pow and expression.exp.is_Integer)
+
+
+def atoms_of(expression: sp.Expr) -> list[sp.Expr]:
+    found, seen, stack = set(), set(), [expression]
+    while stack:
+        if (item := stack.pop()) in seen or item.is_Rational:
+            continue
+        seen.add(item)
+        if item.is_Add or item.is_Mul or _is_whole_power(item):
+            stack += item.args
+        else:
+            found.add(item)
+    return sorted(found, key=sp.default_sort_key)
+
+
+def as_fraction(expression: sp.Expr, most: int, atoms: Sequence[sp.Expr]) -> tuple[Any, Any] | None:
+    """Return numerator and denominator in lowest terms, or None if that takes more than `most` terms."""
+    context = flint.fmpq_mpoly_ctx.get(("x", max(1, len(atoms))), "lex")
+    generators, one = dict(zip(atoms, context.gens(), strict=False)), context.constant(1)
+
+    def times(a: Any, b: Any) -> Any:
+        if len(a) * len(b) > 200 * most or len(product := a * b) > most:
+            raise _TooLarge
+        return product
+
+    @cache
+    def convert(item: sp.Expr) -> tuple[Any, Any]:
+        if item.is_Rational:
+            return one * flint.fmpq(item.p, item.q), one
+        if item in generators:
+            return generators[item], one
+        if item.is_Pow:
+            base, top, bottom = convert(item.base)[:: 1 if item.exp > 0 else -1], one, one
+            for _ in range(abs(item.exp)):
+                top, bottom = times(top, base[0]), times(bottom, base[1])
+            if bottom.is_zero():
+                raise _TooLarge
+            return top, bottom
+        top, bottom = convert(item.args[0])
+        for other_top, other_bottom in map(convert, item.args[1:]):
+            if item.is_Mul:
+                top, bottom = times(top, other_top), times(bottom, other_bottom)
+            else:
+                shared = bottom.gcd(other_bottom)
+                top = times(top, other_bottom / shared) + times(other_top, bottom / shared)
+                bottom = times(bottom, other_bottom / shared)
+        shared = top.gcd(bottom)
+        return top / shared, bottom / shared
+
+    try:
+        return convert(expression)
+    except _TooLarge:
+        return None
+
+
+def monomials(terms: Iterable[tuple[Sequence[int], Any]], atoms: Sequence[sp.Expr]) -> sp.Expr:
+    """Return the sum of FLINT terms, with `atoms` for the generators."""
+    return sp.Add(
+        *(
+            sp.Mul(sp.Rational(int(c.p), int(c.q)), *(x ** int(e) for x, e in zip(atoms, exponents, strict=False) if e))
+            for exponents, c in terms
+        )
+    )
+
+
+def by_power(polynomial: Any, index: int) -> dict[int, Any]:
+    """Split a polynomial by the power of one generator."""
+    groups: dict[int, dict[tuple[int, ...], Any]] = defaultdict(dict)
+    for exponents, coefficient in polynomial.terms():
+        groups[int(exponents[index])][(*exponents[:index], 0, *exponents[index + 1 :])] = coefficient
+    return {power: polynomial.context().from_dict(groups[power]) for power in sorted(groups)}
+
+
+def _factors(polynomial: Any, atoms: Sequence[sp.Expr], collect: Sequence[sp.Expr]) -> list[sp.Expr]:
+    content, factors = polynomial.factor()
+    result = [sp.Rational(int(content.p), int(content.q))]
+    for factor, multiplicity in sorted(factors, key=str):
+        present = [x for x in collect if x in atoms and factor.degrees()[atoms.index(x)] > 0]
+        if present and len(factor) > 2:
+            groups = by_power(factor, atoms.index(present[0])).items()
+            body = sp.Add(*(sp.Mul(present[0] ** p, *_factors(part, atoms, present[1:])) for p, part in groups))
+        else:
+            body = monomials(factor.terms(), atoms)
+        if body.is_Add and all(term.could_extract_minus_sign() for term in body.args):
+            body, result[0] = -body, result[0] * (-1) ** int(multiplicity)
+        result.append(body ** int(multiplicity))
+    return result
+
+
+def factored(expression: sp.Expr, most: int, collect: Sequence[sp.Expr] = ()) -> sp.Expr | None:
+    """Return the expression cancelled and factored, its factors sorted by powers of `collect`; None if too large."""
+    atoms = atoms_of(expression)
+    if len(atoms) > 60 or (fraction := as_fraction(expression, most, atoms)) is None:
+        return None
+    if fraction[0].is_zero():
+        return sp.S.Zero
+    top, bottom = (_factors(part, atoms, collect) for part in fraction)
+    return sp.Mul(*top, *(1 / factor for factor in bottom))
+
+
+def size(expression: sp.Basic, known: dict[sp.Basic, float] | None = None) -> float:
+    """Return the number of leaves that printing would show, in a time that shared parts do not multiply."""
+    known = {} if known is None else known
+    if expression not in known:
+        known[expression] = math.fsum(size(arg, known) for arg in expression.args) or 1.0
+    return known[expression]
