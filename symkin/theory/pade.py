@@ -30,7 +30,7 @@ def _approximants(series: Sequence[Any], bits: int) -> Iterator[tuple[Any, Any]]
     solved, so a series that is rational, or zero, just ends the sequence early, with the right function.
     """
     tiny = flint.arb(2) ** -bits
-    previous, remainder = flint.arb_poly([0] * len(series) + [1]), _trimmed(flint.arb_poly(series), tiny * tiny)
+    previous, remainder = flint.arb_poly([0] * len(series) + [1]), _trimmed(flint.arb_poly(list(series)), tiny * tiny)
     earlier, cofactor = flint.arb_poly([]), flint.arb_poly([1])
     yield remainder, cofactor
     while remainder.degree() > 0:
