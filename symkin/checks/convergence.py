@@ -103,7 +103,7 @@ class Check(Result):
     def _table(self) -> tuple[Sequence[str], Sequence[Sequence[str]]]:
         def row(label: str, entry: Comparison) -> list[str]:
             numbers = ["-" if x is None else f"{x:.2e}" for x in (entry.max_error, entry.estimated_error, entry.kl)]
-            return [label, *numbers[:2], "negative n" if entry.occupations.min() < 0 else numbers[2]]
+            return [label, *numbers[:2], "negative n" if entry.occupations.min() < 0 else numbers[2].replace("-", "inf", entry.kl is None)]
 
         rows = [row(str(entry.order), entry) for entry in self.orders]
         rows += [row("resummed", self.resummed)] if self.resummed else []
@@ -112,7 +112,7 @@ class Check(Result):
     def _findings(self) -> list[str]:
         lines = [range_of(self.radius, self.best_order)] if self.scheme == "consistent" else []
         if self.resummed:
-            verdict = "" if self.resummed.converged else " It has not converged."
+            verdict = "" if self.resummed.converged else f" Its estimated error is above {TRUSTED:g}."
             lines.append(f"Resummed: {self.resummed.method}, from order {self.resummed.order}.{verdict}")
         return [*lines, *self.notes]
 

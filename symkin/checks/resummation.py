@@ -34,7 +34,7 @@ def _pade_candidates(point: SeriesAtPoint, rows: list[list[Any]], bits: int, nam
 def _stages(point: SeriesAtPoint, order: int) -> Iterator[list[Candidate]]:
     """Yield the candidates of one method after another, the most promising first."""
     yield [point.best_partial_sum(order)]
-    system, bits = point.system, 64 + 5 * order
+    system, bits = point.system, 64 + 3 * order
     linear = point.terms(0)[0]
     ground = int(np.argmin(linear))
 

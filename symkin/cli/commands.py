@@ -75,7 +75,7 @@ def steady(
 @click.option("--times", metavar="T1,T2,...", required=True, help="In 1/J: a list, or FIRST:LAST:COUNT[:log].")
 @click.option("--initial", metavar="FILE", help="Occupations, alone or beside their energies. Default: uniform.")
 @click.option("--loss", metavar="GAMMA", default="0", help="A uniform loss rate: N falls as exp(-GAMMA t).")
-@click.option("--tolerance", metavar="TOL", default="1e-9", show_default=True, help="The relative error of one step.")
+@click.option("--tolerance", metavar="TOL", default="1e-8", show_default=True, help="The relative error of one step.")
 @options.plot
 @options.as_json
 @model_options

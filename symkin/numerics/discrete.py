@@ -42,7 +42,7 @@ def solve_levels(system: System, levels: Levels, start: State | None = None, ker
 
 def _coarse_start(system: System, levels: Levels, balance: Balance, panels: int) -> State | None:
     """Solve with the levels gathered into bins, a few to each feature of the spectrum."""
-    edges = np.linspace(levels.energies[0], levels.energies[-1], min(max(32, 8 * panels), 1500), endpoint=False)
+    edges = np.linspace(levels.energies[0], levels.energies[-1], min(max(32, 4 * panels), 1000), endpoint=False)
     starts = np.unique(np.searchsorted(levels.energies, edges))
     counts = np.add.reduceat(levels.counts, starts)
     energies, factors = (np.add.reduceat(levels.counts * x, starts) / counts for x in (levels.energies, levels.factors))

@@ -132,7 +132,7 @@ def evolve(
     *,
     initial: Any = None,
     loss: float = 0.0,
-    tolerance: float = 1e-9,
+    tolerance: float = 1e-8,
     progress: Progress | None = None,
     **parameters: Any,
 ) -> Evolution:

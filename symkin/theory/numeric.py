@@ -64,7 +64,7 @@ class NumericSeries:
 
         Each row is right to `bits` bits relative to its own size, or to twice as many in absolute terms.
         """
-        needed = 2 * bits + 8 * order + 64
+        needed = 2 * bits + 2 * order + 64
         while needed <= _MOST_BITS:
             fresh, self.precision = needed > self.precision, max(needed, self.precision)
             with self.working_precision():

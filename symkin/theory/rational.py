@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cache
 from typing import Any
 
@@ -71,14 +71,16 @@ def as_fraction(expression: sp.Expr, most: int, atoms: Sequence[sp.Expr]) -> tup
         return None
 
 
-def monomials(terms: Iterable[tuple[Sequence[int], Any]], atoms: Sequence[sp.Expr]) -> sp.Expr:
+def to_rational(value: Any) -> sp.Expr:
+    return sp.Rational(int(value.p), int(value.q))
+
+
+def monomials(
+    terms: Iterable[tuple[Sequence[int], Any]], atoms: Sequence[sp.Expr], number: Callable[[Any], sp.Expr] = to_rational
+) -> sp.Expr:
     """Return the sum of FLINT terms, with `atoms` for the generators."""
-    return sp.Add(
-        *(
-            sp.Mul(sp.Rational(int(c.p), int(c.q)), *(x ** int(e) for x, e in zip(atoms, exponents, strict=False) if e))
-            for exponents, c in terms
-        )
-    )
+    power = cache(lambda index, exponent: atoms[index] ** exponent)
+    return sp.Add(*(sp.Mul(number(c), *(power(i, int(e)) for i, e in enumerate(powers) if e)) for powers, c in terms))
 
 
 def by_power(polynomial: Any, index: int) -> dict[int, Any]:
@@ -91,7 +93,7 @@ def by_power(polynomial: Any, index: int) -> dict[int, Any]:
 
 def _factors(polynomial: Any, atoms: Sequence[sp.Expr], collect: Sequence[sp.Expr]) -> list[sp.Expr]:
     content, factors = polynomial.factor()
-    result = [sp.Rational(int(content.p), int(content.q))]
+    result = [to_rational(content)]
     for factor, multiplicity in sorted(factors, key=str):
         present = [x for x in collect if x in atoms and factor.degrees()[atoms.index(x)] > 0]
         if present and len(factor) > 2:

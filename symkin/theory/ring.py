@@ -7,11 +7,11 @@ import flint
 import sympy as sp
 
 from symkin.model.symbolic import readable
-from symkin.theory.rational import by_power, factored, monomials
+from symkin.theory.rational import by_power, factored, monomials, to_rational
 
 OMEGA = sp.Symbol("omega")
 
-_FACTORED_TERMS = 150
+_FACTORED_TERMS = 40
 
 
 class Ring:
@@ -52,18 +52,17 @@ class Ring:
         sums = {symbol: value for symbol, value in self.shown.items() if value.is_Add}
         if len(polynomial) <= _FACTORED_TERMS and not self.rounded:
             atoms = [symbol if symbol in sums else self.shown.get(symbol, symbol) for symbol in self.symbols]
-            if (tidy := factored(monomials(polynomial.terms(), atoms), 4 * _FACTORED_TERMS, collect)) is not None:
+            if (tidy := factored(monomials(polynomial.terms(), atoms), 10 * _FACTORED_TERMS, collect)) is not None:
                 return tidy.xreplace(sums)
         atoms, parts = [self.shown.get(symbol, symbol) for symbol in self.symbols], []
         for power, part in by_power(polynomial, 0).items():
             common = part.term_content()
-            terms = (part / common).terms()
-            rest = sp.Add(*(self.number(c) * monomials([(exponents, flint.fmpq(1))], atoms) for exponents, c in terms))
+            rest = monomials((part / common).terms(), atoms, self.number)
             parts.append(sp.Mul(OMEGA**power, monomials(common.terms(), atoms), rest))
         return sp.Add(*parts)
 
     def number(self, value: Any) -> sp.Expr:
-        number = sp.Rational(int(value.p), int(value.q))
+        number = to_rational(value)
         return sp.Float(number, 17) if self.rounded and number.q > 10**6 else number
 
     def to_text(self, polynomial: Any) -> str:

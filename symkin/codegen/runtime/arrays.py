@@ -8,7 +8,7 @@ import numpy as np
 
 _Warning: type[Warning] = RuntimeWarning
 _Error: type[Exception] = ValueError
-_BLOCK = 16384  # energies at a time, so that the steps of Horner's rule stay in the cache
+_BLOCK = 32768  # energies at a time, so that the steps of Horner's rule stay in the cache
 
 
 def _checked(name: str, value: Any, least: float = -np.inf, most: float = np.inf) -> Any:
@@ -34,18 +34,19 @@ def _widened(*values: Any) -> Any:
 
 def _horner(coefficients: Any, x: Any) -> Any:
     """Return the sum of coefficients[i] * x**i."""
-    result = np.empty(np.broadcast_shapes(coefficients.shape[1:], np.shape(x)))
-    result[...] = coefficients[-1]
-    for coefficient in coefficients[-2::-1]:
-        result *= x
-        result += coefficient
+    result = np.asarray(coefficients[-1] * (x if len(coefficients) > 1 else np.ones_like(x)))
+    for index in range(len(coefficients) - 2, -1, -1):
+        result += coefficients[index]
+        if index:
+            result *= x
     return result
 
 
 def _distribution(phi: Any, sigma: int) -> Any:
     """Return n = 1/(exp(phi) - sigma), to full accuracy for any phi."""
     with np.errstate(over="ignore", divide="ignore"):
-        return 1 / np.expm1(phi) if sigma > 0 else 1 / (np.exp(phi) - sigma)
+        denominator = np.asarray(np.expm1(phi) if sigma > 0 else np.exp(phi) - sigma)
+        return np.divide(1, denominator, out=denominator)
 
 
 def _vacancies(phi: Any, sigma: int) -> Any:
@@ -127,7 +128,7 @@ class _Series:
 
     def centred(self, coefficients: Any, omega: Any, *, on_modes: bool = False) -> Any:
         """Return p(omega) - p(centre), which keeps its digits in a band far from omega = 0."""
-        x = omega - (self.centre[..., None] if on_modes else self.centre)
+        x = omega - (self.centre[..., None] if on_modes else self.centre) if self.centre.any() else omega
         result = _horner(coefficients[..., None] if on_modes else coefficients, x)
         result *= x
         return result
@@ -218,7 +219,10 @@ class _Series:
         lowest, offset = self.normalised(coefficients, modes, weights, mu)
 
         def function(y: Any) -> Any:
-            return np.asarray(_distribution((self.centred(coefficients, y) - lowest) + offset, self.sigma))
+            phi = self.centred(coefficients, y if np.ndim(lowest) == 0 else y + np.zeros(lowest.shape))
+            phi -= lowest
+            phi += offset
+            return np.asarray(_distribution(phi, self.sigma))
 
         return self.blockwise(function, omega, whole=np.ndim(lowest) > 0)
 
@@ -237,9 +241,10 @@ class _Series:
         modes = self.modes(modes, None)[0]
         low, high = modes.min(axis=-1, keepdims=True), modes.max(axis=-1, keepdims=True)
         points = low + (high - low) * np.linspace(0, 1, 9)
-        sizes = [
-            np.ptp(self.centred(row[: k + 1], points, on_modes=True), axis=-1) for k, row in enumerate(self.rows(order))
-        ]
+        points = points + np.zeros((*self.shape, 1))
+        by_power = np.moveaxis(self.rows(order), 1, 0)
+        by_power = by_power.reshape(order + 1, order + 1, *[1] * (points.ndim - 1 - len(self.shape)), *self.shape)
+        sizes = np.ptp(self.centred(by_power, points, on_modes=True), axis=-1)
         last = np.maximum(sizes[-1], sizes[-2])
         growing = order >= 6 and last > np.maximum(np.max(sizes[order // 2 : -2], axis=0), 1e-12)
         if np.any((last > 2 / order) | growing):
