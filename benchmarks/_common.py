@@ -10,11 +10,11 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 _MEASURED = """
-import resource, sys, time
+import re, time
 {setup}
 start = time.perf_counter()
 {statement}
-print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20)
+print(time.perf_counter() - start, int(re.search("VmHWM:(.*)kB", open("/proc/self/status").read())[1]) / 2**20)
 """
 
 
@@ -45,7 +45,7 @@ def report(name: str, ours: float, baseline: float, note: str = "") -> None:
 
 
 class Chain:
-    """Bosons on the open chain with a Lorentzian, half filled, with a dense matrix of rates. Shares no code with symkin."""
+    """Bosons on the open chain with a Lorentzian, half filled, with dense rates and no code of symkin's."""
 
     def __init__(self, detuning: float, width: float, size: int) -> None:
         self.energies = -2 * np.cos(np.pi * np.arange(1, size + 1) / (size + 1))

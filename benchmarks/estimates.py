@@ -28,5 +28,8 @@ for name, pairs in (("resummed", errors[:, -1]), ("all plain orders", errors[:, 
     missed = np.sum((true > 1e-3) & (true > 10 * estimate))
     print(f"{name}: {len(true)} converged, {len(ratios)} of them above rounding level, with true over estimated")
     print(f"  error from {ratios.min():.2f} to {ratios.max():.2f}; {missed} wrongly called converged")
-print(f"reach 1e-6: {np.mean(errors[:, :-1, 0].min(axis=1) < 1e-6):.0%} plain, {np.mean(errors[:, -1, 0] < 1e-6):.0%} resummed")
+print(
+    f"reach 1e-6: {np.mean(errors[:, :-1, 0].min(axis=1) < 1e-6):.0%} plain, "
+    f"{np.mean(errors[:, -1, 0] < 1e-6):.0%} resummed"
+)
 print("chosen methods:", dict(Counter(methods)))

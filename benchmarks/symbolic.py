@@ -27,7 +27,9 @@ def baseline(order: int) -> sp.Expr:
         own = s[k] * average((y - omega) ** k)
         gain.append(sp.expand(own + (1 + nu) * sum(jumps.values())))
         loss.append(sp.expand((-1) ** k * own + nu * sum((-1) ** j * x for j, x in jumps.items())))
-        f.append(sp.expand(gain[k] - loss[k] + sum(f[i] * (nu * gain[k - i] - (1 + nu) * loss[k - i]) for i in range(1, k))))
+        f.append(
+            sp.expand(gain[k] - loss[k] + sum(f[i] * (nu * gain[k - i] - (1 + nu) * loss[k - i]) for i in range(1, k)))
+        )
         for series, log in zip((gain, loss), logs, strict=True):
             log.append(sp.expand(series[k] - sum(sp.Rational(i, k) * log[i] * series[k - i] for i in range(1, k))))
     phi = logs[1][-1] - logs[0][-1]
@@ -40,7 +42,11 @@ slow, expected = timed(baseline, 12)
 assert sp.expand(sk.derive(sk.Model(), 12).psi(12) - expected.subs(q, beta0 / (4 * sp.Symbol("Delta")))) == 0
 report("order 12, in FLINT", in_fresh_process(SETUP, "sk.derive(sk.Model(), 12)._polynomial(12)")[0], slow)
 report("order 12, as a SymPy expression", in_fresh_process(SETUP, "sk.derive(sk.Model(), 12).exponent")[0], slow)
-print("order 40, as a SymPy expression: {:.3g} s, {:.2g} GB".format(*in_fresh_process(SETUP, "sk.derive(sk.Model(), 40).exponent")))
+print(
+    "order 40, as a SymPy expression: {:.3g} s, {:.2g} GB".format(
+        *in_fresh_process(SETUP, "sk.derive(sk.Model(), 40).exponent")
+    )
+)
 whole = command_seconds("derive", "--order", "24", "--json")
 report("derive --order 24 --json against the baseline at order 10", whole, timed(baseline, 10)[0])
 for option in ("--no-resum", "--resum"):

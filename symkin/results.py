@@ -39,7 +39,7 @@ def plain(value: Any) -> Any:
         finite = value.dtype.kind != "f" or np.isfinite(value).all()
         return (value if finite else np.where(np.isfinite(value), value, None)).tolist()  # type: ignore[call-overload]
     if isinstance(value, Mapping):
-        return {key: "inf" if key == "L" and item is math.inf else plain(item) for key, item in value.items()}
+        return {key: "inf" if key == "L" and np.all(item == math.inf) else plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
     if isinstance(value, np.generic):
@@ -91,7 +91,7 @@ class Result(Record):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        values = {name: math.inf if float(x) == math.inf else float(x) for name, x in self.parameters.items()}
+        values = {name: float(x) for name, x in self.parameters.items()}
         object.__setattr__(self, "parameters", FrozenDict(values))
 
     def to_dict(self) -> dict[str, Any]:

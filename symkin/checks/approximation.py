@@ -79,7 +79,7 @@ def range_of(radius: float | None, best_order: int) -> str:
     if radius is None:
         return "The series ends at order 0: every later term is zero."
     verdict = "converges" if radius > 1 else "diverges"
-    return f"The series {verdict} here: its radius in ε is about {radius:.3g}, and the best order to stop at is {best_order}."
+    return f"The series {verdict} here: its radius in ε is about {radius:.3g}. Best order to stop at: {best_order}."
 
 
 def series_at(system: System) -> SeriesAtPoint:

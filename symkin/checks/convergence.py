@@ -103,7 +103,11 @@ class Check(Result):
     def _table(self) -> tuple[Sequence[str], Sequence[Sequence[str]]]:
         def row(label: str, entry: Comparison) -> list[str]:
             numbers = ["-" if x is None else f"{x:.2e}" for x in (entry.max_error, entry.estimated_error, entry.kl)]
-            return [label, *numbers[:2], "negative n" if entry.occupations.min() < 0 else numbers[2].replace("-", "inf", entry.kl is None)]
+            return [
+                label,
+                *numbers[:2],
+                "negative n" if entry.occupations.min() < 0 else numbers[2].replace("-", "inf", entry.kl is None),
+            ]
 
         rows = [row(str(entry.order), entry) for entry in self.orders]
         rows += [row("resummed", self.resummed)] if self.resummed else []

@@ -1,4 +1,4 @@
-"""The series at one set of parameters: its partial sums, its range, and errors estimated without the direct solution."""
+"""The series at one set of parameters: partial sums, range, and errors estimated without the direct solution."""
 
 import math
 from collections.abc import Sequence

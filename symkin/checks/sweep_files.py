@@ -23,8 +23,8 @@ if TYPE_CHECKING:
 SUFFIXES = (".csv", ".npz", ".json")
 
 
-def _frozen(arrays: Mapping[str, Any], dtype: type = float) -> FrozenDict:
-    result = {name: np.array(values, dtype=dtype) for name, values in arrays.items()}
+def _frozen(arrays: Mapping[str, Any]) -> FrozenDict:
+    result = {name: np.array(values, dtype=float) for name, values in arrays.items()}
     for array in result.values():
         array.flags.writeable = False
     return FrozenDict(result)

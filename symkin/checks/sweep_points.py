@@ -20,7 +20,8 @@ from symkin.numerics.relaxation import relaxation_rate
 from symkin.numerics.steady import solve_system
 
 QUANTITIES = (
-    "kl_thermal", "kl_gradient", "kl_consistent", "R", "R_consistent", "delta_n", "relaxation_rate", "residual", "error",
+    "kl_thermal", "kl_gradient", "kl_consistent", "R", "R_consistent", "delta_n", "relaxation_rate",
+    "residual", "error",
 )  # fmt: skip
 _NOISE = 1e-28  # a KL divergence this small is rounding, and a ratio with it means nothing
 

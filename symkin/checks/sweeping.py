@@ -21,7 +21,7 @@ from symkin import limits
 from symkin.checks.generated import own_evaluator
 from symkin.checks.sweep_files import Journal, Sweep, checked_suffix
 from symkin.checks.sweep_points import QUANTITIES, solve_points
-from symkin.errors import AccuracyWarning, InputError, SolverError
+from symkin.errors import AccuracyWarning, InputError, SolverError, unknown
 from symkin.files import PathLike, check_writable
 from symkin.loading import load
 from symkin.model.evaluate import Array
@@ -78,9 +78,7 @@ def _read_grid(model: Model, parameters: Mapping[str, Any]) -> _Grid:
         if axis.ndim != 1 or len(np.unique(axis)) < len(axis):
             raise InputError(f"the values of {name} must be a flat list without repeats")
         if name not in {*model._names, "L", "N", "nu", "chi"}:
-            raise InputError(
-                f"the model has no parameter {name} to sweep: choose from {', '.join(sorted({*model._names, 'L', 'N', 'nu'}))}"
-            )
+            raise unknown("parameter to sweep", name, sorted({*model._names, "L", "N", "nu", "chi"}))
         if name in (*QUANTITIES, "status", "sweep", "file", "allow_pickle"):
             raise InputError(f"{name} names a column of the results: rename the parameter")
     fixed = model._read({name: value for name, value in parameters.items() if name not in lengths})
@@ -106,9 +104,8 @@ def _fingerprint(grid: _Grid, system: System, fixed: Mapping[str, float], order:
     model = {key: value for key, value in grid.model._to_json().items() if key != "parameters"}
     samples = []
     if grid.model._spectrum.function is not None:  # it has only a name, so its values must tell it from another
-        width = np.ptp(system.band_edges() if system.is_continuum else system.levels.energies)
         with suppress(ArithmeticError, RuntimeError, ValueError):
-            samples = system.spectrum(np.linspace(-1, 1, 18) * width).tolist()
+            samples = system.spectrum(np.linspace(-1, 1, 18) * system.band_width()).tolist()
     text = json.dumps(plain([model, dict(sorted(fixed.items())), grid.axes, order, relaxation, samples]))
     return hashlib.sha256(text.encode()).hexdigest()
 

@@ -1,6 +1,7 @@
 """Running the scripts in derivations/, and comparing what they write with a folder."""
 
 import json
+import re
 import subprocess
 import sys
 import tempfile
@@ -17,6 +18,7 @@ import numpy as np
 from symkin.errors import InputError, SolverError
 from symkin.files import write_atomically
 
+_TABLE = re.compile(rb"np\.array\(\[([-+0-9.e,\s]+)\]\)")
 _PICTURES = (".png", ".pdf")  # their bytes depend on fonts and versions, so the numbers in them are compared
 
 
@@ -35,7 +37,8 @@ def _scripts() -> list[Path]:
     raise InputError("the scripts in derivations/ were not found: run this in a checkout of symkin")
 
 
-def _same_numbers(old: Any, new: Any) -> bool:
+def _same_numbers(old: Any, new: Any, rtol: float = 1e-4, atol: float = 1e-13) -> bool:
+    """The defaults suit figures, which hold errors down to rounding level, where only the size is reproducible."""
     if isinstance(new, dict):
         return (
             isinstance(old, dict) and old.keys() == new.keys() and all(_same_numbers(old[key], new[key]) for key in new)
@@ -44,19 +47,27 @@ def _same_numbers(old: Any, new: Any) -> bool:
         before, now = np.array(old, dtype=float), np.array(new, dtype=float)
     except (TypeError, ValueError):
         return bool(old == new)
-    # Figures hold errors and divergences down to rounding level, where only the size is reproducible.
-    return before.shape == now.shape and bool(np.allclose(before, now, rtol=1e-4, atol=1e-13, equal_nan=True))
+    return before.shape == now.shape and bool(np.allclose(before, now, rtol=rtol, atol=atol, equal_nan=True))
+
+
+def _same_text(old: bytes, new: bytes) -> bool:
+    """Compare to the letter, except in tables of quadrature nodes, whose last digit depends on the processor."""
+    before, now = (_TABLE.split(text) for text in (old, new))
+    if before[::2] != now[::2]:
+        return False
+    stored, fresh = ([float(x) for table in parts[1::2] for x in table.split(b",")] for parts in (before, now))
+    return _same_numbers(stored, fresh, rtol=1e-12, atol=1e-15)
 
 
 def is_current(stored: Path, fresh: Path) -> bool:
     if not stored.is_file() or not stored.stat().st_size:
         return False
-    if fresh.suffix == ".json":
-        try:
+    try:
+        if fresh.suffix == ".json":
             return _same_numbers(json.loads(stored.read_bytes()), json.loads(fresh.read_bytes()))
-        except ValueError:
-            return False
-    return fresh.suffix in _PICTURES or stored.read_bytes().replace(b"\r\n", b"\n") == fresh.read_bytes()
+        return fresh.suffix in _PICTURES or _same_text(stored.read_bytes().replace(b"\r\n", b"\n"), fresh.read_bytes())
+    except ValueError:
+        return False
 
 
 def _run(script: Path, folder: str) -> None:

@@ -47,7 +47,17 @@ _END = """\
 
 def _field(name: str) -> str:
     """Keep a parameter's name, unless it could be a keyword or a macro."""
-    taken = name in C99CodePrinter.reserved_words or name in ("linux", "unix", "errno", "asm", "bool", "true", "false")
+    taken = name in C99CodePrinter.reserved_words or name in (
+        "I",
+        "complex",
+        "linux",
+        "unix",
+        "errno",
+        "asm",
+        "bool",
+        "true",
+        "false",
+    )
     return f"{name}_" if taken or (name.isupper() and len(name) > 2) else name
 
 

@@ -33,7 +33,7 @@ class Evaluator:
     >>> import symkin as sk
     >>> n = sk.derive(sk.Model(), order=6).evaluator()
     >>> n([-2, 0, 2], Delta=-40, kappa=20, J=1, nu=0.5).round(6).tolist()
-    [0.667243, 0.492727, 0.362183]
+    [0.654137, 0.487034, 0.372191]
     """
 
     def __init__(self, source: str, range_source: str) -> None:

@@ -74,7 +74,7 @@ class _Nester:
         groups: dict[int, list[Term]] = {}
         for term in terms:
             groups.setdefault(int(term[0][indices[0]]), []).append(term)
-        parts = []
+        parts: list[sp.Expr] = []
         for exponent, group in groups.items():
             inner = self._nested(group, indices[1:])
             factors = [] if inner == 1 else list(sp.Mul.make_args(inner))

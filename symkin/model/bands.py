@@ -49,7 +49,7 @@ def _cosine_segments(breaks: list[float], density: Callable[[Array], Array]) -> 
         energies = np.clip(np.where(t < 0.5, low + near, high - near), np.nextafter(low, high), np.nextafter(high, low))
         # The slope is taken at the rounded energy, so that it cancels a singular density exactly.
         slope = np.pi * np.sqrt((energies - low) * (high - energies))
-        return energies, slope * density(energies), np.ones_like(t)
+        return np.where(t == 0, low, np.where(t == 1, high, energies)), slope * density(energies), np.ones_like(t)
 
     return [partial(segment, low, high) for low, high in pairwise(breaks)]
 

@@ -88,7 +88,9 @@ class Model:
                 raise InputError(f"{key} needs {needed} as well")
         self._spectrum, spectrum_entry = _read_spectrum(given)
         self._band, band_entries = _read_band(given)
-        self._entries = spectrum_entry | band_entries | {"statistics": choose("statistics", statistics, STATISTICS)}
+        self._entries: dict[str, Any] = (
+            spectrum_entry | band_entries | {"statistics": choose("statistics", statistics, STATISTICS)}
+        )
         if sites is None:
             self._entries["coupling"] = choose("coupling", "uniform" if coupling is None else coupling, COUPLINGS)
         if self.coupling != "uniform" and not self._band.has_sites and band != "generic":

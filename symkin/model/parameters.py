@@ -13,8 +13,8 @@ COMMON = (*DEFAULTS, "nu")
 
 _RESERVED = re.compile(r"L|N|beta0|mu|n[0-9]+")
 _OPTIONS = (
-    "constants", "executor", "form", "initial", "loss", "modes", "order", "output", "progress", "quantity", "relaxation",
-    "resum", "scheme", "times", "tolerance", "weights", "workers",
+    "constants", "executor", "form", "initial", "loss", "modes", "order", "output", "progress", "quantity",
+    "relaxation", "resum", "scheme", "times", "tolerance", "weights", "workers",
 )  # fmt: skip
 
 
@@ -33,7 +33,7 @@ def check_not_an_option(name: str) -> None:
 def to_number(value: Any, name: str) -> float:
     """Return a real number, finite unless it is L."""
     try:
-        if isinstance(value, bool | complex) or getattr(value, "ndim", 0):
+        if isinstance(value, bool | complex) or getattr(value, "shape", None):
             raise TypeError
         number = parse_number(value, name) if isinstance(value, str) else float(value)
     except (TypeError, OverflowError):

@@ -116,6 +116,21 @@ class Mesh:
         cuts = np.union1d(self.panels, self.panels.mean(axis=1)[chosen])
         return Mesh(self.segments, np.column_stack([cuts[:-1], cuts[1:]]))
 
+    def zoomed(self, chosen: NDArray[np.bool_], values: Array) -> "Mesh":
+        """Split the chosen panels, and several times over around a sharp peak of the values."""
+        mesh = self.split(chosen)
+        tops = values.argmax(axis=1)
+        highest, second = np.sort(values, axis=1)[:, :-3:-1].T
+        sharp = (
+            chosen & (highest > 100 * np.median(values, axis=1)) & (second < 1e9)
+        )  # or it may pass what doubles resolve
+        peaks, at_end = self.places[sharp, tops[sharp]], np.isin(tops[sharp], (0, NODES - 1))
+        # A peak is located no better than the spacing of the nodes, which is finest at the ends of a panel.
+        for depth in range(4):
+            holding = np.searchsorted(mesh.panels[:, 0], peaks[at_end | (depth < 2)]) - 1
+            mesh = mesh.split(np.isin(np.arange(len(mesh.panels)), holding))
+        return mesh
+
     def graded(self) -> "Mesh":
         """Return the mesh with panels that shrink towards both ends, where bosons crowd."""
         steps, end = 0.5 * 4.0 ** -np.arange(1, 7), len(self.segments)

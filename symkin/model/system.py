@@ -57,5 +57,9 @@ class System:
         """Return the lowest and the highest energy of the infinite band."""
         return Mesh.resolving(self.segments()).extent()
 
+    def band_width(self) -> float:
+        low, high = self.band_edges() if self.is_continuum else self.levels.energies[[0, -1]]
+        return float(high - low)
+
     def spectrum(self, omega: Array) -> Array:
         return self.model._spectrum(omega, self.values)

@@ -123,6 +123,13 @@ def _to_array(
     grouped = [value for value in values if "," in value]
     if grouped and all(re.fullmatch(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}", value) for value in grouped):
         raise _Misfit(np.inf, f"the comma in {grouped[0]} may mark decimals or thousands: write it with a point")
+    counting = [value.partition(",")[0] for value in grouped]
+    if (
+        len(grouped) == len(rows) > 2
+        and not any(header)
+        and counting in ([str(i + k) for i in range(len(rows))] for k in (0, 1))
+    ):
+        raise _Misfit(np.inf, "it is ambiguous whether each row is one number or an index and a number: add a header")
     array = np.array([float(value.replace(",", ".").lower().replace("d", "e")) for value in values])
     return array.reshape(len(rows), -1)
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from symkin import limits
 from symkin.errors import InputError, SolverError
@@ -10,9 +11,9 @@ from symkin.model.evaluate import Array
 from symkin.model.levels import Levels
 from symkin.model.quadrature import NODES, Mesh
 from symkin.model.system import System
+from symkin.numerics.balance import State
 from symkin.numerics.discrete import Solved, interpolated, solve_levels, sums_at
 from symkin.numerics.lowrank import panel_count
-from symkin.numerics.balance import State
 
 POINT_WEIGHT = 1e-30  # a condensate is a node of no weight, whose particles count all the same
 _MOST_NODES = 400_000
@@ -55,7 +56,7 @@ class Continuum:
         return np.asarray(np.log(np.maximum(loss, 1e-100 * gain + 1e-300) / np.maximum(gain, 1e-100 * loss + 1e-300)))
 
 
-def _can_condense(mesh: Mesh) -> Array:
+def _can_condense(mesh: Mesh) -> NDArray[np.bool_]:
     """Tell the edges at which the density of states vanishes like a power: they hold only so many bosons."""
     ratios = []
     for distance in (1e-2, 1e-4):
@@ -111,8 +112,8 @@ def solve_continuum(system: System, tolerance: float) -> tuple[Continuum, float]
         n, h = (mesh.by_panel(part) for part in current.state)
         rough = mesh.unresolved(np.stack([n, h]), tolerance / 100, noise=2e-15 * h if system.model.sigma > 0 else 0)
         # A peak whose exponent is zero to the tolerance at two nodes acts as a point, whatever its shape.
-        rough &= np.sort(h, axis=1)[:, -2] < 10 / tolerance
-        finer = mesh.split(rough if rough.any() else True)
+        rough &= np.sort(h, axis=1)[:, -2] < min(10 / tolerance, 1e11)
+        finer = mesh.zoomed(rough, n) if rough.any() else mesh.split()
         if len(finer.panels) * NODES > most:
             break
         previous, current = current, _solve_on(system, finer, current.edges, current)

@@ -3,15 +3,16 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from symkin.errors import SolverError
 from symkin.model.evaluate import Array
 from symkin.model.levels import Levels
 from symkin.model.system import System
+from symkin.numerics.balance import Balance, State
 from symkin.numerics.dense import DenseKernel, Kernel, exact_rates
 from symkin.numerics.kernels import choose_kernel
 from symkin.numerics.lowrank import LowRankKernel
-from symkin.numerics.balance import Balance, State
 from symkin.numerics.solving import Solution, solve_balance
 
 
@@ -55,7 +56,7 @@ def _coarse_start(system: System, levels: Levels, balance: Balance, panels: int)
 
 
 def interpolated(
-    sigma: int, state: State, old: Array, new: Array, counts: Array, starts: Array, masses: Array
+    sigma: int, state: State, old: Array, new: Array, counts: Array, starts: NDArray[np.intp], masses: Array
 ) -> State:
     """Carry a state from the places `old` to `new`. Bosons are peaked, so each group from `starts` keeps its mass."""
     n, h = (np.exp(np.interp(new, old, np.log(np.maximum(part, 1e-280)))) for part in state)

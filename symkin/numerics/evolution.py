@@ -222,7 +222,7 @@ def _run_continuum(
         rough &= np.ptp(mesh.nodes[0], axis=1) > tolerance * np.abs(mesh.nodes[0]).max()
         if not rough.any():
             return levels, trajectory
-        mesh = mesh.split(rough).split(np.repeat(rough, 1 + rough))
+        mesh = mesh.zoomed(rough, states.max(axis=0))
     raise SolverError(
         f"the continuum is not resolved by the limit of {most} nodes: raise the tolerance, or use a finite L"
     )

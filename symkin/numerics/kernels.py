@@ -15,7 +15,9 @@ def choose_kernel(levels: Levels, spectrum: SpectrumFunction) -> Kernel:
     """Return the cheaper kernel, or refuse a system that fits neither."""
     size = len(levels)
     if size > _ALWAYS_DENSE and levels.overlaps is None and levels.factors.min() > 0:
-        most = limits.KERNEL_PANELS if size > limits.DENSE_LEVELS else (size if size < 1000 else 3 * size // 2) // POINTS
+        most = (
+            limits.KERNEL_PANELS if size > limits.DENSE_LEVELS else (size if size < 1000 else 3 * size // 2) // POINTS
+        )
         if panels := panel_count(spectrum, float(np.ptp(levels.energies)), most):
             return LowRankKernel(levels, spectrum, panels)
     if size > limits.DENSE_LEVELS:

@@ -58,7 +58,7 @@ def panel_count(spectrum: SpectrumFunction, width: float, most: int = limits.KER
 
 
 class LowRankKernel:
-    least_diagonal = 1e-13
+    least_diagonal = 1e-12
 
     def __init__(self, levels: Levels, spectrum: SpectrumFunction, panels: int) -> None:
         self.panels, self.method = panels, f"low rank ({panels * POINTS})"

@@ -53,7 +53,8 @@ def primal_dual(balance: Balance, state: State, tolerance: float, iterations: in
     """
     residual, matrix = balance.linearise(state)
     phi = np.log1p(1 / state.n) + min(5.0, 2 * float(np.abs(residual * state.n / state.h).max()))
-    target, lowering, previous = np.log(-state.n * np.expm1(-phi)) + phi, 0.3, math.inf
+    target, lowering = np.log(-state.n * np.expm1(-phi)) + phi, 0.3
+    best, least = None, math.inf
     for _ in range(iterations):
         n, slope, dilute = state.n, -np.expm1(-phi), state.n < 0.1
         change = np.maximum(0, target + math.log(lowering)) - np.log(n * slope) - phi
@@ -61,21 +62,23 @@ def primal_dual(balance: Balance, state: State, tolerance: float, iterations: in
         diagonal = -np.maximum(slope, balance.kernel.least_diagonal)
         solve = balance.kernel.solver(matrix._replace(diagonal=diagonal, row=_STRICTNESS * matrix.row))
         size = np.abs(residual).max()
-        if size <= tolerance or previous / 2 < size < 1e-13:
-            return state, solve
+        if size < least:
+            best = state, solve
+        if size <= tolerance or (size > least / 2 and min(size, least) < 1e-13):
+            return best
         excess = (_STRICTNESS - 1) * math.log(balance.counts @ n / balance.particles)
         step = solve(np.log1p(1 / n) - phi - residual + excess - slope * change)
         phi_step = slope * (change - step)
         reach = max(np.max(-step, where=~dilute, initial=0), np.max(-phi_step / phi))
         if not math.isfinite(reach):
-            return None
+            break
         damping = 1 / max(1, reach / 0.95)
         state = balance.state(np.where(dilute, balance.moved(state, damping * step).n, n * (1 + damping * step)))
         phi = phi + damping * phi_step
         target += math.log(1 - damping * (1 - lowering))
-        lowering, previous = max(0.03, min(0.9, 1 - damping)), size
+        lowering, least = max(0.03, min(0.9, 1 - damping)), min(size, least)
         residual, matrix = balance.linearise(state)
-    return (state, solve) if previous < 1e-11 else None
+    return best if least < 1e-11 else None
 
 
 def on_flows(balance: Balance, state: State, tolerance: float, iterations: int) -> Found:

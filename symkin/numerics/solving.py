@@ -27,8 +27,8 @@ class Solution(NamedTuple):
 
 
 @cache
-def _signs() -> Array:
-    return np.random.default_rng(0).choice([-1.0, 1.0], 4099)
+def _noise() -> Array:
+    return np.random.default_rng(3).standard_normal(4099)
 
 
 def _iterate(balance: Balance, start: State) -> Found:
@@ -58,15 +58,22 @@ def _solve(balance: Balance, start: State | None) -> Solution:
             raise SolverError(_NOT_UNIQUE)
         state, solve = found
         residual = balance.linearise(state, flows=True)[0]
-        error = 2e-16 * float(np.sort(state.h)[-2])
+        error = _rate_rounding(balance, state, solve, residual)
     return Solution(state, float(np.abs(residual).max()), max(error, float(np.abs(solve(residual)).max())))
 
 
 def _rounding(balance: Balance, state: State, solve: Solver) -> tuple[float, float]:
     """Return how far noise of the size of rounding in the equations moves the occupations, and the exponent."""
-    signs = np.resize(_signs(), len(state.n))
-    step = np.abs(solve(2e-16 * signs * np.linspace(0.5, 1.5, len(signs))))
+    step = np.abs(solve(2e-16 * np.resize(_noise(), len(state.n))))
     return float(step.max()), balance.exponent_change(state, step)
+
+
+def _rate_rounding(balance: Balance, state: State, solve: Solver, residual: Array) -> float:
+    """Return how far rounding in the rates moves the occupations, once the flows themselves are summed exactly."""
+    assert isinstance(balance.kernel, DenseKernel)
+    rates = balance.kernel.rates
+    shaken = replace(balance, kernel=DenseKernel(rates * (1 + 1e-6 * np.resize(_noise(), rates.shape))))
+    return 2e-10 * float(np.abs(solve(shaken.linearise(state, flows=True)[0] - residual)).max())
 
 
 def solve_balance(balance: Balance, start: State | None = None) -> Solution:

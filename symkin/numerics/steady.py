@@ -17,8 +17,8 @@ from symkin.model.parameters import to_number
 from symkin.model.system import System
 from symkin.numerics.continuum import POINT_WEIGHT, check_inside, solve_continuum
 from symkin.numerics.discrete import solve_levels, sums_at
-from symkin.numerics.solving import EMPTY
 from symkin.numerics.relaxation import relaxation_rate
+from symkin.numerics.solving import EMPTY
 from symkin.results import Result, excerpt, plain
 
 if TYPE_CHECKING:
@@ -149,7 +149,7 @@ def solve_system(system: System, tolerance: float = TOLERANCE) -> SteadyState:
         error = solved.solution.error
     if error > tolerance:
         reason = f"at the limit of {limits.DENSE_LEVELS} nodes for a spectrum that is not smooth"
-        reason = reason if system.is_continuum else "as rounding errors grow with the occupation of a mode"
+        reason = reason if system.is_continuum else "as crowded or nearly decoupled modes magnify rounding"
         message = f"the steady state is accurate to about {error:.0e} only, not {tolerance:g}, {reason}"
         warnings.warn(message, AccuracyWarning, stacklevel=3)
     occupations = np.where(occupations < EMPTY, 0.0, occupations)

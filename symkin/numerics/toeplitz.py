@@ -60,11 +60,9 @@ class BlockToeplitz:
         """Return C·vector and Cᵀ·vector by FFT, which is accurate enough for a Jacobian."""
         waves = np.fft.fft(vector, 2 * self.panels, axis=0)[..., None]
         if np.iscomplexobj(vector):
-            both = np.fft.ifft(self.waves @ waves, axis=1)
-        else:
-            half = slice(self.panels + 1)
-            both = np.fft.irfft(self.waves[:, half] @ waves[half], axis=1)
-        return both[:, self.panels - 1 : -1]
+            return np.fft.ifft(self.waves @ waves, axis=1)[:, self.panels - 1 : -1]
+        half = slice(self.panels + 1)
+        return np.fft.irfft(self.waves[:, half] @ waves[half], axis=1)[:, self.panels - 1 : -1]
 
 
 @dataclass
@@ -132,5 +130,7 @@ class Reduced:
 
         operator = LinearOperator((len(right), len(right)), apply, dtype=self.grams.dtype)
         patience = 100 if self.core.rank <= limits.DENSE_LEVELS else 600
-        solution, stalled = gmres(operator, precondition(right), rtol=1e-11 if self.delicate else 1e-8, restart=patience, maxiter=1)
+        solution, stalled = gmres(
+            operator, precondition(right), rtol=1e-11 if self.delicate else 1e-8, restart=patience, maxiter=1
+        )
         return solution, self.delicate or bool(stalled)

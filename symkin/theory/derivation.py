@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import sympy as sp
 
 from symkin import limits
@@ -14,6 +16,7 @@ from symkin.files import PathLike, write_atomically
 from symkin.model.formula import exact
 from symkin.model.model import Model, checked
 from symkin.model.parameters import DEFAULTS, describe
+from symkin.model.system import System
 from symkin.results import FrozenDict, to_json
 from symkin.theory import additive
 from symkin.theory.algebra import Algebra
@@ -283,6 +286,18 @@ def make_theory(
     return Theory(model, order, choose("scheme", scheme, SCHEMES), FrozenDict(fixed))
 
 
+def _refuse_negative_spectrum(model: Model, fixed: Mapping[str, float]) -> None:
+    """Test as much as the fixed parameters allow: all jumps within the band, or else the smallest ones."""
+    if model._spectrum.is_generic or not model._spectrum.names <= set(fixed):
+        return
+    width = 1e-9
+    if model._band.names <= set(fixed) and model._band.label != "generic":
+        system = System(model, {"L": math.inf, "nu": 0, **fixed})
+        with suppress(InputError):  # a band whose moments are known, but whose edges are not
+            width = system.band_width()
+    model._spectrum(np.linspace(-width, width, 200), fixed)
+
+
 def derive(model: Model, /, order: int = 2, *, scheme: str = "consistent", **parameters: Any) -> Theory:
     """Return the perturbation series of the model through `order`. Nothing is computed until it is asked for.
 
@@ -298,4 +313,5 @@ def derive(model: Model, /, order: int = 2, *, scheme: str = "consistent", **par
     if scheme == "gradient":
         theory._checked(order)
     theory._algebra.taylor(1)  # a spectrum that has no series is refused now
+    _refuse_negative_spectrum(model, theory.parameters)
     return theory

@@ -28,7 +28,6 @@ class GradientSeries:
         self.ring = ring = self.algebra.ring
         self.sigma, self.first = model.sigma, ring.symbols.index(self.inverse_symbol)
         self.inverse, *self.n = (ring.generators[symbol] for symbol in (self.inverse_symbol, *functions))
-        self.n[1] = ring.zero  # its ODE has no source, and N leaves no room for the homogeneous solution
         self.moment = self.algebra.weighted or self.algebra.moment
         self.centre = ring.to_sympy(self.moment(1))
         ring.shown[self.inverse_symbol] = 1 / (self.centre - ring.symbols[0])
@@ -42,7 +41,9 @@ class GradientSeries:
         return polynomial % (self.jump(1) * self.inverse - 1)
 
     def _derivative(self, r: int, times: int) -> Any:
-        if times == 0 or r == 1:
+        if r and self.source(r).is_zero():  # as for n₁: the number of particles leaves no homogeneous solution
+            return self.ring.zero
+        if times == 0:
             return self.n[r]
         if times == 1:
             thermal = self.n[r] * (1 + (2 if r else 1) * self.sigma * self.n[0])
@@ -55,16 +56,20 @@ class GradientSeries:
 
     def _source(self, k: int) -> Any:
         """Return what the ODE holds beside n_k' + β₀(1 + 2σn₀)n_k."""
+
+        def n(r: int) -> Any:
+            return self.derivative(r, 0)
+
         total = self.ring.zero
         for j in range(k + 2):
             for times in range(max(0, 2 - j), k + 2 - j):
                 r = k + 1 - j - times
                 # The order r of n^(l)·(1 + σn) − (−1)^j·n·(1 + σn)^(l).
-                bracket = self.derivative(r, times) - ((-1) ** j * self.n[r] if times == 0 else 0)
+                bracket = self.derivative(r, times) - ((-1) ** j * n(r) if times == 0 else 0)
                 if j % 2:
-                    bracket += 2 * self.sigma * sum(self.n[i] * self.derivative(r - i, times) for i in range(r + 1))
+                    bracket += 2 * self.sigma * sum(n(i) * self.derivative(r - i, times) for i in range(r + 1))
                 total += bracket * (self.algebra.taylor(j) * self.jump(j + times) / math.factorial(times))
-        products = sum((self.n[i] * self.n[k - i] for i in range(1, k)), self.ring.zero)
+        products = sum((n(i) * n(k - i) for i in range(1, k)), self.ring.zero)
         source = self._reduced(total * self.inverse) + 2 * self.algebra.taylor(1) * self.sigma * products
         return self.algebra.within_limit(source, k)
 

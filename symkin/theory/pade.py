@@ -43,7 +43,7 @@ def _approximants(series: Sequence[Any], bits: int) -> Iterator[tuple[Any, Any]]
 
 def pade_values(series: Sequence[Any], degrees: Sequence[int], bits: int) -> list[PadeValue]:
     """Return, for each of the ascending `degrees`, the approximant whose denominator has at most that degree."""
-    chosen = {}
+    chosen: dict[int, tuple[Any, Any]] = {}
     for numerator, denominator in _approximants(series, bits):
         if denominator.degree() > degrees[-1]:
             break
@@ -60,6 +60,11 @@ def pade_formula(terms: Sequence[sp.Expr]) -> sp.Expr:
     """Return the approximant of Σ terms[k]·ε^k that is closest to diagonal among those that exist."""
     order = len(terms) - 1
     c = [sp.S.Zero if term == 0 else sp.Dummy() for term in terms]
+    meanings = {symbol: term for symbol, term in zip(c, terms, strict=True) if term != 0}
+    # Whether a determinant of the terms vanishes shows at an arbitrary point, without expanding it.
+    names = sorted(set().union(*(term.free_symbols for term in terms)), key=str)
+    point = {name: sp.Rational(sp.prime(100 + 7 * index), 499) for index, name in enumerate(names)}
+    sample = {symbol: term.xreplace(point) for symbol, term in meanings.items()}
     for degree in range(order // 2, 0, -1):
         rows = [[c[k - j] for j in range(degree + 1)] for k in range(order - degree + 1, order + 1)]
         # Cramer's rule keeps the denominator a polynomial in the terms.
@@ -67,8 +72,8 @@ def pade_formula(terms: Sequence[sp.Expr]) -> sp.Expr:
             (-1) ** j * sp.Matrix([row[:j] + row[j + 1 :] for row in rows]).det(method="laplace")
             for j in range(degree + 1)
         ]
-        if sp.expand(q[0]) != 0:
+        if q[0].xreplace(sample) != 0:
             top = sum(q[j] * c[k - j] for k in range(order - degree + 1) for j in range(min(k, degree) + 1))
             ratio = sp.factor(sp.cancel(top / sum(q) - c[0]))
-            return terms[0] + ratio.xreplace({symbol: term for symbol, term in zip(c, terms, strict=True) if term != 0})
+            return terms[0] + ratio.xreplace(meanings)
     return sp.Add(*terms)

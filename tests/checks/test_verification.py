@@ -1,0 +1,112 @@
+import numpy as np
+import pytest
+import sympy as sp
+from truth import J, b2, beta0, omega, same
+
+import symkin as sk
+from symkin.testing import assert_converges, assert_matches
+
+PAPER = sk.Model()
+THIRD = "beta0*omega + b2*omega*(omega^2 + 6*J^2) + 3*b2*beta0*(1 + 2*nu)*J^2*omega^2"
+
+
+@pytest.mark.parametrize(
+    ("formula", "quantity", "reached"),
+    [
+        (THIRD, "exponent", 3),
+        (THIRD + " - beta0*mu + 7*J^3 + 1/J", "exponent", 3),
+        (THIRD.replace("1 + 2*nu", "1 - 2*nu"), "exponent", 2),
+        (THIRD.replace("6*J", "6.06*J"), "exponent", 1),
+        (THIRD + " + omega/J", "exponent", -1),
+        ("-4*Δ*ω/(Δ² + κ²/4)", "exponent", 1),
+        ("2*beta0*omega", "exponent", -1),
+        ("beta0/(1 - b2/beta0*(omega^2 + 3*m2))", "beta", 2),
+        ("beta0 + b2*omega^2", "beta_eff", 3),
+        ("log(((omega - Delta)^2 + kappa^2/4)/((omega + Delta)^2 + kappa^2/4))/omega", "beta_eff", 5),
+    ],
+)
+def test_how_far_a_formula_is_right(formula, quantity, reached):
+    verdict = sk.verify(sk.derive(PAPER, order=5), formula, quantity=quantity)
+    assert (verdict.correct_to_order, verdict.method, bool(verdict)) == (reached, "exact", reached == 5)
+
+
+def test_the_wrong_term_stands_beside_the_right_one():
+    verdict = sk.verify(sk.derive(PAPER, order=2), beta0 * omega - b2 * omega**3)
+    assert same(sp.sympify(verdict.found), -b2 * omega**3)
+    assert same(sp.sympify(verdict.expected), b2 * omega * (omega**2 + 6 * J**2))
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        PAPER,
+        sk.Model("cavities"),
+        sk.Model("generic", band="generic"),
+        sk.Model("2 + sin(omega + a)", coupling="first-site"),
+    ],
+    ids=str,
+)
+def test_our_own_results_are_right_exactly_as_far_as_they_go(model):
+    lower, higher = sk.derive(model, order=4), sk.derive(model, order=5)
+    assert sk.verify(higher, lower.exponent).correct_to_order == 4
+    assert sk.verify(lower, lower.term(4), quantity="term")
+    assert not sk.verify(lower, lower.term(4) * 1.01, quantity="term")
+
+
+def test_an_identity_between_functions_is_decided_numerically():
+    theory = sk.derive(sk.Model("exp(omega*sin(2*a))"), order=3)
+    verdict = sk.verify(theory, "4*sin(a)*cos(a)*omega")
+    assert (verdict.passed, verdict.method) == (True, "numeric")
+    assert not sk.verify(theory, "4*sin(a)*cos(a)*omega*(1 + 1e-30)")
+
+
+def test_a_band_of_listed_energies():
+    theory = sk.derive(sk.Model(energies=np.sqrt([1, 2, 5])), order=2)
+    assert sk.verify(theory, "beta0*omega + b2*(omega^3 - 3*m1*omega^2 + 3*m2*omega)")
+    assert "m1, m2" in sk.verify(theory, theory.exponent).note
+
+
+@pytest.mark.parametrize(
+    ("formula", "cause"), [("beta0*omgea", "did you mean omega"), ("Abs(omega)", "not smooth"), ("n0*omega", "n0")]
+)
+def test_bad_formulas(formula, cause):
+    with pytest.raises(sk.InputError, match=cause):
+        sk.verify(sk.derive(PAPER), formula)
+
+
+@pytest.mark.parametrize("spoilt", [THIRD.replace("+ 3*b2", "- 3*b2"), THIRD.replace("3*b2", "3.03*b2")])
+def test_assert_matches_catches_a_sign_and_one_percent(spoilt):
+    theory = sk.derive(PAPER, order=3)
+    assert_matches(theory, THIRD)
+    with pytest.raises(AssertionError, match=r"(?s)right through order 2.*yours: .*right: "):
+        assert_matches(theory, spoilt)
+
+
+def third_order(factor):
+    def exponent(omega, Delta, kappa, J, nu):
+        beta = -4 * Delta / (Delta**2 + kappa**2 / 4)
+        curvature = beta**2 * (3 + beta * Delta) / (12 * Delta)
+        return beta * omega + curvature * omega * (
+            omega**2 + 6 * J**2 + factor * 3 * beta * (1 + 2 * nu) * J**2 * omega
+        )
+
+    return exponent
+
+
+@pytest.mark.parametrize("factor", [-1, 1.01, np.nan])
+def test_assert_converges_catches_a_sign_and_one_percent(factor):
+    assert_converges(PAPER, third_order(1), order=3, L="inf", nu=0.5)
+    with pytest.raises(AssertionError, match=r"falls as ε\^5, but it falls as"):
+        assert_converges(PAPER, third_order(factor), order=3, L="inf", nu=0.5)
+
+
+def test_assert_converges_for_occupations_and_for_an_exact_function():
+    module = sk.derive(PAPER, order=4, L=20).evaluator()
+
+    def occupation(omega, Delta, kappa, J, nu):
+        return module(omega, Delta=Delta, kappa=kappa, J=J, nu=nu)
+
+    assert_converges(PAPER, occupation, order=4, quantity="occupation", L=20, nu=0.5)
+    with pytest.raises(AssertionError, match="own moments"):
+        assert_converges(PAPER, occupation, order=4, quantity="occupation", L=30, nu=0.5)
+    assert_converges(sk.Model("ohmic", energies=[0, 1, 3]), lambda omega, T: omega / T, order=12, T=2)

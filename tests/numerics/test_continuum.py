@@ -1,0 +1,103 @@
+import mpmath as mp
+import numpy as np
+import pytest
+from scipy.integrate import quad
+from scipy.special import ive
+from truth import SIGMA, lorentzian
+
+import symkin as sk
+
+
+@pytest.mark.parametrize(
+    ("detuning", "width", "filling"), [(-10, 4, 0.5), (1, 0.3, 1e-6), (-3, 0.01, 0.5), (-1, 1, 30)]
+)
+def test_the_integral_equation_holds_at_any_energy(detuning, width, filling):
+    state = sk.steady_state(sk.Model(), Delta=detuning, kappa=width, L="inf", nu=filling)
+    # The midpoint rule in the angle converges geometrically, and is independent of the solver's quadrature.
+    y = 2 * np.cos(np.pi * (np.arange(6000) + 0.5) / 6000)
+    n, spectrum = state.at(y), lorentzian(detuning, width)
+    assert n.mean() == pytest.approx(filling, rel=1e-10)
+    for omega in (-2, -1.013, 0.4, 2):
+        gain, loss = spectrum(y - omega) @ n, spectrum(omega - y) @ (1 + n)
+        assert state.at(omega) == pytest.approx(gain / (loss - gain), rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize("filling", [1e-6, 1, 1e4])
+def test_thermal_bosons_in_a_flat_band(filling):
+    """Here the number of bosons is elementary. At high filling μ is closer to the edge than any float can say."""
+    state = sk.steady_state(sk.Model("ohmic", band="flat"), T=2, L="inf", nu=filling)
+    ratio = np.expm1(-2 * filling) / np.expm1(-2 * filling - 2)
+    points = np.array([-1.9, 0, 2])
+    np.testing.assert_allclose(state.at(points), 1 / (np.exp((points + 2) / 2) / ratio - 1), rtol=1e-10)
+    assert state.condensate_fraction == 0
+    assert state.weights @ state.occupations == pytest.approx(filling, rel=1e-12)
+
+
+def test_crowded_bosons_on_the_chain():
+    state = sk.steady_state(sk.Model("ohmic"), T=2, L="inf", nu=1e4)
+    with mp.workdps(25):
+
+        def filling(log_gap):
+            cuts = [0, *np.geomspace(1e-5, 1, 6), mp.pi]
+            return mp.quad(lambda k: 1 / mp.expm1(2 * mp.sin(k / 2) ** 2 + mp.exp(log_gap)), cuts) / mp.pi
+
+        gap = float(mp.exp(mp.findroot(lambda x: mp.log(filling(x) / 1e4), -19)))
+    points = np.array([-1.999, 0, 2])
+    np.testing.assert_allclose(state.at(points), 1 / np.expm1((points + 2) / 2 + gap), rtol=1e-10)
+
+
+@pytest.mark.parametrize("band", ["square", "cubic"])
+@pytest.mark.parametrize("statistics", SIGMA)
+def test_van_hove_singularities_against_periodic_lattices(band, statistics):
+    """Without a condensate, a lattice sum converges geometrically."""
+    model = sk.Model(band=band, statistics=statistics, parameters={"Delta": -6, "kappa": 9, "nu": 0.05})
+    lattice = sk.steady_state(model, L=48)
+    np.testing.assert_allclose(
+        sk.steady_state(model, L="inf").at(lattice.energies[::97]), lattice.occupations[::97], rtol=1e-10
+    )
+
+
+def test_the_thermal_condensate():
+    # The bosons outside the condensate are a sum of Bessel functions over the windings m, with a tail ∝ m^(−3/2).
+    def winding(m):
+        return ive(0, 2 * m / 3) ** 3
+
+    last = 10**5
+    cloud = (
+        winding(np.arange(1, last + 1)).sum()
+        + quad(lambda u: winding(last / u**2 + 0.5) * 2 * last / u**3, 0.02, 1, epsabs=1e-13)[0]
+    )
+    cloud += 2 * (4 * np.pi / 3) ** -1.5 * 0.02 / np.sqrt(last)
+    state = sk.steady_state(sk.Model("ohmic", band="cubic"), T=3, L="inf", nu=2)
+    assert state.condensate_fraction == pytest.approx(1 - cloud / 2, rel=1e-9)
+    assert state.at([-6, 0]).tolist() == [np.inf, pytest.approx(1 / np.expm1(2), rel=1e-10)]
+    assert sk.steady_state(sk.Model("ohmic", band="cubic"), T=3, L="inf", nu=0.99 * cloud).condensate_fraction == 0
+
+
+@pytest.mark.parametrize("detuning", [-6, 6])
+def test_the_condensate_against_large_lattices(detuning):
+    model = sk.Model(band="cubic", parameters={"Delta": detuning, "kappa": 4, "nu": 1})
+    shares = [sk.steady_state(model, L=size).occupations.max() / size**3 for size in (25 * 2, 100)]
+    # The share of the lowest mode differs from the condensate's by a term in 1/L.
+    assert sk.steady_state(model, L="inf").condensate_fraction == pytest.approx(2 * shares[1] - shares[0], rel=1e-4)
+
+
+def test_a_coupling_to_the_first_site():
+    model = sk.Model(coupling="first-site", parameters={"Delta": -2, "kappa": 2, "nu": 0.5})
+    finite = sk.steady_state(model, L=10**5)
+    np.testing.assert_allclose(
+        sk.steady_state(model, L="inf").at(finite.energies[::999]), finite.occupations[::999], rtol=1e-4
+    )
+
+
+def test_a_spectrum_with_a_kink_meets_a_loose_tolerance():
+    model = sk.Model("exp(omega/2 - Abs(omega))")
+    state = sk.steady_state(model, L="inf", nu=0.3, tolerance=1e-5)
+    assert np.log1p(1 / state.at(1.0)) - np.log1p(1 / state.at(-1.0)) == pytest.approx(2, abs=1e-5)
+
+
+def test_energies_outside_the_band_are_refused():
+    with pytest.raises(sk.InputError, match="from -2 to 2"):
+        sk.steady_state(sk.Model(), L="inf", nu=1).at(2.1)
+    with pytest.raises(sk.InputError, match="L=inf"):
+        sk.steady_state(sk.Model()).at(0)

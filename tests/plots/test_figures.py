@@ -1,0 +1,34 @@
+import numpy as np
+import pytest
+
+import symkin as sk
+
+PAPER = sk.Model()
+
+
+def test_the_check_figure_shows_the_distributions_and_the_errors():
+    result = sk.check(sk.derive(PAPER, order=6), resum=True)
+    left, right = result.plot().axes
+    np.testing.assert_array_equal(left.lines[0].get_ydata(), result.reference)
+    assert list(right.lines[0].get_ydata()) == [entry.max_error for entry in result.orders]
+
+
+def test_the_heat_map_holds_the_sweep_in_ascending_order():
+    result = sk.sweep(PAPER, Delta=[-5, -9], kappa=[1, 2, 4], L=10, N=5, workers=1)
+    np.testing.assert_array_equal(result.plot().axes[0].collections[0].get_array(), result["kl_thermal"][::-1].T)
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "steady N=0",
+        "steady L=inf nu=2 --band cubic",
+        "evolve --times 0,1e12 L=5",
+        "check L=1",
+        "approximate --order 4 Delta=-50",
+        "sweep N=1,2 L=3",
+    ],
+)
+def test_every_command_draws(cli, tmp_path, command):
+    assert cli(f"{command} --plot figure.png").status == 0
+    assert (tmp_path / "figure.png").read_bytes().startswith(b"\x89PNG")

@@ -1,0 +1,103 @@
+import dataclasses
+import json
+import os
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import symkin as sk
+
+PAPER = sk.Model()
+MAKERS = {
+    "theory": lambda: sk.derive(sk.Model("thermal-cavity"), order=3, L=7, nth=0.5),
+    "steady_state": lambda: sk.steady_state(sk.Model(hopping=[[0, 1j], [-1j, 1]], sites=[1])),
+    "continuum": lambda: sk.steady_state(sk.Model(band="cubic"), L="inf", nu=3),
+    "evolution": lambda: sk.evolve(PAPER, [0, 1e10], L=3),
+    "check": lambda: sk.check(sk.derive(PAPER, order=3), resum=True, L=3, N=1),
+    "approximation": lambda: sk.approximate(PAPER, tolerance=1e-4, L=3, N=1),
+    "verification": lambda: sk.verify(sk.derive(PAPER), "beta0*omega"),
+    "sweep": lambda: sk.sweep(PAPER, Delta=[-1, -10], L=3, N=1, workers=1),
+}
+
+
+@pytest.mark.parametrize("kind", MAKERS)
+def test_results_save_load_pickle_and_display(tmp_path, kind):
+    result = MAKERS[kind]()
+    result.save(tmp_path / "result.json")
+    for copy in (sk.load(tmp_path / "result.json"), pickle.loads(pickle.dumps(result))):
+        assert copy.to_dict() == result.to_dict() and str(copy) == str(result) and copy.model == result.model
+    assert (result._repr_latex_() if kind == "theory" else result._repr_html_()).startswith(("$$", "<div>"))
+
+
+def holds(stored, loaded):
+    if isinstance(stored, dict):
+        return all(key == "symkin" or holds(value, loaded[key]) for key, value in stored.items())
+    if isinstance(stored, list):
+        return len(stored) == len(loaded) and all(map(holds, stored, loaded))
+    return stored == loaded
+
+
+@pytest.mark.parametrize(
+    "path", sorted((Path(__file__).parent / "data/format1").glob("*.json")), ids=lambda path: path.name
+)
+def test_files_of_format_one_open_whole(path):
+    """These files stand for what users have stored. They never change: a new format gets a folder of its own."""
+    assert holds(json.loads(path.read_text()), sk.load(path).to_dict())
+
+
+@pytest.mark.parametrize("name", ["sweep.csv", "sweep.npz"])
+def test_sweeps_of_format_one_open_whole(name):
+    folder = Path(__file__).parent / "data/format1"
+    assert sk.load(folder / name).to_dict() == sk.load(folder / "sweep.json").to_dict()
+
+
+def test_a_loaded_continuum_still_has_a_value_at_every_energy(tmp_path):
+    state = MAKERS["continuum"]()
+    state.save(tmp_path / "state.json")
+    assert sk.load(tmp_path / "state.json").at(1.0) == state.at(1.0)
+
+
+def test_a_result_for_a_python_function_keeps_its_numbers(tmp_path):
+    state = sk.steady_state(sk.Model(lambda w: np.exp(w)), L=3)
+    state.save(tmp_path / "state.json")
+    loaded = sk.load(tmp_path / "state.json")
+    assert loaded.to_dict() == state.to_dict()
+    with pytest.raises(sk.InputError, match="does not hold"):
+        sk.steady_state(loaded.model)
+
+
+def test_results_are_immutable():
+    state = sk.steady_state(PAPER)
+    with pytest.raises(ValueError, match="read-only"):
+        state.occupations[0] = 1
+    with pytest.raises(TypeError):
+        state.parameters["N"] = 1
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        state.residual = 0
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [('{"format": 2}', "upgrade"), ("[1", "not a result"), ("[]", "not a result"), ('{"format": 1}', "kind")],
+)
+def test_other_files_are_refused(tmp_path, text, cause):
+    (tmp_path / "file.json").write_text(text)
+    with pytest.raises(sk.InputError, match=cause):
+        sk.load(tmp_path / "file.json")
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
+    def fail(_):
+        raise OSError(28, "No space left on device")
+
+    (tmp_path / "state.json").write_text("old")
+    monkeypatch.setattr(os, "fsync", fail)
+    with pytest.raises(sk.InputError, match="No space"):
+        sk.steady_state(PAPER).save(tmp_path / "state.json")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_every_public_name_exists():
+    assert all(getattr(sk, name).__name__ == name for name in sk.__all__)

@@ -1,0 +1,71 @@
+"""Independent truth for the tests: the kinetic equation written out again, with no code of symkin's."""
+
+import mpmath as mp
+import numpy as np
+import sympy as sp
+
+SIGMA = {"bose": 1, "fermi": -1, "classical": 0}
+
+omega, beta0, Delta, kappa, J, nu, mu = sp.symbols("omega beta0 Delta kappa J nu mu")
+b2 = beta0**2 * (3 + beta0 * Delta) / (12 * Delta)
+
+
+def n(k):
+    return sp.Function(f"n{k}")(omega)
+
+
+def same(a, b):
+    return sp.cancel(sp.expand(a - b)) == 0
+
+
+def chain(size):
+    return -2 * np.cos(np.pi * np.arange(1, size + 1) / (size + 1))
+
+
+def lorentzian(detuning, width):
+    return lambda w: 0.01 / (detuning**2 + width**2 / 4) * width / ((w + detuning) ** 2 + width**2 / 4)
+
+
+def rate_of_change(energies, spectrum, sigma, coupling=None):
+    """Return dn/dt as a function of n, for χ = 0.001."""
+    coupling = 1 / len(energies) if coupling is None else coupling
+    rates = 1e-6 * coupling * spectrum(energies - energies[:, None])
+    return lambda x: (1 + sigma * x) * (rates @ x) - x * ((1 + sigma * x) @ rates)
+
+
+def polished(energies, spectrum, sigma, particles, start, digits=60):
+    """Return the root of the kinetic equation next to `start`, by Newton's method in mpmath."""
+    with mp.workdps(digits):
+        size, x = len(energies), mp.matrix(list(map(float, start)))
+        w = [[spectrum(mp.mpf(float(b)) - mp.mpf(float(a))) for b in energies] for a in energies]
+        for _ in range(6):
+            f, jacobian = mp.matrix(size, 1), mp.matrix(size)
+            for a in range(size):
+                for b in set(range(size)) - {a}:
+                    f[a] += w[a][b] * x[b] * (1 + sigma * x[a]) - w[b][a] * x[a] * (1 + sigma * x[b])
+                    jacobian[a, b] = w[a][b] * (1 + sigma * x[a]) - sigma * w[b][a] * x[a]
+                    jacobian[a, a] += sigma * w[a][b] * x[b] - w[b][a] * (1 + sigma * x[b])
+            f[0], jacobian[0, :] = sum(x) - particles, mp.ones(1, size)
+            x -= mp.lu_solve(jacobian, f)
+        return np.array(list(x), dtype=float)
+
+
+def thermal(energies, beta, sigma, particles, weights=1):
+    """Return the Bose, Fermi or Boltzmann distribution that holds the particles."""
+    from scipy.optimize import brentq
+
+    x = beta * energies - np.min(beta * energies)
+
+    def state(shift):
+        return 1 / np.expm1(x + np.exp(shift)) if sigma > 0 else 1 / (np.exp(x + shift) - sigma)
+
+    low, high = (-60, 4) if sigma > 0 else (-x.max() - 30, 30)
+    return state(brentq(lambda s: np.sum(weights * state(s)) - particles, low, high, xtol=1e-15, rtol=1e-15))
+
+
+def module_from(source):
+    namespace = {}
+    exec(source, namespace)
+    return type(
+        "Module", (), {name: staticmethod(item) for name, item in namespace.items() if not name.startswith("__")}
+    )
