@@ -23,7 +23,7 @@ mpl.rcParams.update(
     {
         "axes.prop_cycle": cycler(color=COLOURS),
         "axes.titlesize": 9,
-        "font.family": "STIXGeneral",
+        "font.family": ["STIXGeneral", "DejaVu Serif"],
         "font.size": 9,
         "legend.fontsize": 8,
         "legend.frameon": False,

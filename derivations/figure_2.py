@@ -21,7 +21,7 @@ for kappa, colour in zip((0.1, 3, 10), COLOURS, strict=False):
     values = {"Delta": -3, "kappa": kappa, "J": 1, "nu": 0.5}
     b.plot(result.energies, beta(result.energies, **values), color=colour)
     b.plot([-2, 2], [published.evaluator().beta_eff(0, **values)] * 2, "--", color=colour, linewidth=0.9)
-a.set(xlabel=ENERGY, ylabel=r"$n(\omega)$", xlim=(-2, 2), yscale="log", ylim=(3e-4, 6))
+a.set(xlabel=ENERGY, ylabel=r"$n(\omega)$", xlim=(-2, 2), yscale="log", ylim=(1e-4, 6))
 a.legend(loc="lower left")
 b.set(xlabel=ENERGY, ylabel=r"$\beta(\omega)J$", xlim=(-2, 2), ylim=(0, 1.8))
 

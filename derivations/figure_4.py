@@ -14,7 +14,7 @@ run = sk.evolve(model, times / CHI**2, Delta=-3, kappa=0.1)
 for time, occupations in zip(times, run.occupations, strict=True):
     a.plot(run.energies, occupations, label=rf"$\chi^2 t/J = {time}$")
 for edge in (2 - 3, -2 + 3):
-    a.axvline(edge, color="0.6", linewidth=0.6, linestyle=":")
+    a.axvline(edge, ymax=0.6, color="0.6", linewidth=0.6, linestyle=":")
 
 for detuning in (-0.5, -1, -2):
     run = sk.evolve(model, [10 / CHI**2], Delta=detuning, kappa=0.1)
@@ -24,11 +24,9 @@ for kappa in (0.1, 0.5, 2):
     run = sk.evolve(model, [10 / CHI**2], Delta=-1, kappa=kappa)
     c.plot(run.energies, run.occupations[0], label=rf"$\kappa/J = {kappa}$")
 
-for panel in (a, b, c):
-    panel.set(xlabel=ENERGY, ylabel=r"$n(\omega, t)$", xlim=(-2, 2))
-    panel.legend(loc="upper right")
-    panel.margins(y=0.2)
-    panel.set_ylim(bottom=0)
+for panel, top, place in ((a, 1.7, "upper right"), (b, 1.1, "upper center"), (c, 1.1, "upper center")):
+    panel.set(xlabel=ENERGY, ylabel=r"$n(\omega, t)$", xlim=(-2, 2), ylim=(0, top))
+    panel.legend(loc=place)
 
 save(
     figure,

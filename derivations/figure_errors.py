@@ -22,11 +22,11 @@ thermal = np.array(next(iter(curves.values())))[:, 1]
 for (label, values), colour, marker in zip(curves.items(), [COLOURS[5], *COLOURS], "osD^v", strict=False):
     errors, divergences = np.array(values).T
     style = {"color": colour, "marker": marker, "markersize": 2.5, "linewidth": 0.9}
-    a.loglog(epsilons, np.where(errors > 1e-14, errors, np.nan), label=label, **style)
+    a.loglog(epsilons, np.where(errors > 1e-13, errors, np.nan), label=label, **style)
     b.loglog(epsilons, np.where(errors > 1e-9, thermal / divergences, np.nan), **style)
 a.set(xlabel=r"$\epsilon$", ylabel="largest relative error of $n$")
 a.legend(loc="upper left")
-b.set(xlabel=r"$\epsilon$", ylabel=r"$D_\mathrm{KL}$ of the thermal distribution over $D_\mathrm{KL}$")
+b.set(xlabel=r"$\epsilon$", ylabel=r"gain $D_\mathrm{KL}^\mathrm{thermal}/D_\mathrm{KL}$")
 
 save(
     figure,

@@ -10,7 +10,7 @@ import symkin as sk
 warnings.simplefilter("ignore", sk.AccuracyWarning)  # most of the map is outside the range of some method
 ORDER, model = 24, sk.Model()
 published, consistent = sk.derive(model, order=2, scheme="gradient"), sk.derive(model, order=ORDER)
-edges = np.geomspace(0.1, 50, 14)
+edges = np.geomspace(0.3, 30, 15)
 centres = np.sqrt(edges[1:] * edges[:-1])
 titles = ["thermal", "Eq. 8", "order 2", "order 8", f"best order up to {ORDER}", f"resummed, order {ORDER}"]
 
@@ -31,8 +31,8 @@ for panel, title, values in zip(axes, titles, errors, strict=True):
         title=title,
         xscale="log",
         yscale="log",
-        xlim=(0.1, 50),
-        ylim=(0.1, 50),
+        xlim=(0.3, 30),
+        ylim=(0.3, 30),
         xlabel=r"$-\Delta/J$",
         ylabel=r"$\kappa/J$",
     )

@@ -25,7 +25,7 @@ def unknown(kind: str, name: object, choices: Collection[str]) -> InputError:
 
 
 def choose(kind: str, name: object, choices: Collection[str]) -> str:
-    """Return `name` if it is one of `choices`, and raise an InputError otherwise."""
-    if isinstance(name, str) and name in choices:
-        return name
+    """Return `name`, in lower case, if it is one of `choices`, and raise an InputError otherwise."""
+    if isinstance(name, str) and name.lower() in choices:
+        return name.lower()
     raise unknown(kind, name, choices)

@@ -5,6 +5,7 @@ from numbers import Integral
 from symkin.errors import InputError
 
 FORMULA_LENGTH = 200_000
+FORMULA_OPERATIONS = 100_000
 FORMULA_NESTING = 40
 FORMULA_POWER = 1000
 NUMBER_BITS = 4096

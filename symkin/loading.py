@@ -7,7 +7,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from symkin.errors import InputError
+from symkin.errors import InputError, choose
 from symkin.files import PathLike, read_text
 from symkin.model.model import Model
 from symkin.results import FORMAT
@@ -49,6 +49,7 @@ def load(path: PathLike, /) -> Any:
             raise InputError(
                 f"{path} has format {data['format']}, and this symkin reads up to {FORMAT}: upgrade symkin"
             )
+        choose(f"kind of result in {path}", data["kind"], ["theory", *_KINDS])
         return _build(data)
     except InputError:
         raise

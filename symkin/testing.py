@@ -76,7 +76,7 @@ def assert_converges(
     >>> assert_converges(sk.Model(), sk.derive(sk.Model(), order=3).evaluator().exponent, order=3, L="inf", nu=0.5)
     """
     __tracebackhide__ = True
-    choose("quantity", quantity, ("exponent", "occupation"))
+    quantity = choose("quantity", quantity, ("exponent", "occupation"))
     power = limits.checked_order(order, limits.VERIFY_ORDER, "a test of convergence in double precision") + 2
     whole, errors, widths = checked(model)._system(parameters), [], []
     for halvings in range(_HALVINGS):

@@ -19,7 +19,7 @@ from symkin.model.system import System
 from symkin.numerics.continuum import POINT_WEIGHT
 from symkin.numerics.steady import read_tolerance, solve_system
 from symkin.results import Record, Result, show
-from symkin.theory.derivation import Theory, checked_theory, make_theory
+from symkin.theory.derivation import SCHEMES, Theory, checked_theory, make_theory
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -237,7 +237,7 @@ def check_model(
     parameters: Mapping[str, Any],
 ) -> Check:
     """Derive and check in one step, to an order or to the order that meets a tolerance."""
-    system = model._system(parameters)
+    system, scheme = model._system(parameters), choose("scheme", scheme, SCHEMES)
     if tolerance is not None:
         if order is not None or scheme != "consistent" or form == "additive":
             raise InputError(

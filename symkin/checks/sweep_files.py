@@ -1,12 +1,12 @@
-"""The result of a sweep, its CSV and NPZ files, and the journal from which an unfinished one resumes."""
+"""The result of a sweep, and its CSV and NPZ files."""
 
 import csv
 import io
 import json
 import math
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -21,6 +21,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 SUFFIXES = (".csv", ".npz", ".json")
+QUANTITIES = (
+    "kl_thermal", "kl_gradient", "kl_consistent", "R", "R_consistent", "delta_n", "relaxation_rate",
+    "residual", "error",
+)  # fmt: skip
 
 
 def _frozen(arrays: Mapping[str, Any]) -> FrozenDict:
@@ -93,9 +97,17 @@ class Sweep(Result):
             csv.writer(text, lineterminator="\n").writerows([[*columns, "status", "sweep"], *rows])
             write_atomically(path, text.getvalue())
 
+    def to_dict(self) -> dict[str, Any]:
+        # The keys of a JSON object have no order, and that of the axes matters.
+        return super().to_dict() | {"dimensions": list(self.axes)}
+
+    @classmethod
+    def _from_json(cls, data: Mapping[str, Any], **parts: Any) -> Self:
+        return super()._from_json(data, axes={name: data["axes"][name] for name in data["dimensions"]})
+
     def _definition(self) -> str:
         parts = {name: getattr(self, name) for name in ("model", "parameters", "order", "fingerprint", "axes")}
-        return json.dumps(document(self._kind, plain(parts)), allow_nan=False)
+        return json.dumps(document(self._kind, plain(parts | {"dimensions": list(self.axes)})), allow_nan=False)
 
     def _columns(self) -> dict[str, Array]:
         grids = np.meshgrid(*self.axes.values(), indexing="ij")
@@ -119,67 +131,48 @@ def checked_suffix(path: PathLike) -> str:
 
 def read_npz(path: PathLike) -> dict[str, Any]:
     with np.load(path, allow_pickle=False) as arrays:
-        data = json.loads(str(arrays["sweep"]))
-        names = [name for name in arrays.files if name not in (*data["axes"], "status", "sweep")]
-        return dict(data, values={name: arrays[name] for name in names}, status=arrays["status"].tolist())
+        values = {name: arrays[name] for name in QUANTITIES}
+        return dict(json.loads(str(arrays["sweep"])), values=values, status=arrays["status"].tolist())
+
+
+def _csv_columns(path: PathLike) -> dict[str, tuple[str, ...]]:
+    """Return the columns by name, also after a spreadsheet has saved the file with its own separator."""
+    text = read_text(path, limit=2 * 10**9)
+    csv.field_size_limit(max(csv.field_size_limit(), len(text)))
+    for separator in ",;\t":
+        rows = (
+            [cell.strip() for cell in row]
+            for row in csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+        )
+        header = next((row for row in islice(rows, 20) if "sweep" in row), None)
+        if header is not None:
+            body = [row for row in rows if any(row)]
+            if not body or any(len(row) != len(header) for row in body):
+                raise ValueError("a row is missing or has the wrong number of cells")
+            return dict(zip(header, zip(*body, strict=True), strict=True))
+    raise ValueError("it has no column named sweep")
 
 
 def read_csv(path: PathLike) -> dict[str, Any]:
-    text = read_text(path, limit=2 * 10**9)
-    csv.field_size_limit(max(csv.field_size_limit(), len(text)))
-    header, *rows = (row for row in csv.reader(io.StringIO(text)) if any(row))
-    columns = dict(zip(header, zip(*rows, strict=True), strict=True))
-    data, status = json.loads(max(columns.pop("sweep"), key=len)), columns.pop("status")
-    numbers = {
-        name: np.array([cell.strip() or "nan" for cell in cells], dtype=float) for name, cells in columns.items()
-    }
-    # The rows may have been sorted since, so each is placed by its own parameters.
-    places = [np.abs(numbers.pop(name)[:, None] - axis).argmin(axis=1) for name, axis in data["axes"].items()]
-    shape = [len(axis) for axis in data["axes"].values()]
-    indices = np.ravel_multi_index(places, shape)
-    order = np.argsort(indices)
-    if not np.array_equal(indices[order], np.arange(math.prod(shape))):
-        raise ValueError("its rows do not cover the grid")
-    return dict(
-        data, values={name: column[order] for name, column in numbers.items()}, status=[status[i] for i in order]
-    )
+    columns = _csv_columns(path)
 
+    def numbers(name: str) -> Array:
+        return np.array([cell.replace(",", ".") or "nan" for cell in columns[name]], dtype=float)
 
-class Journal:
-    """The finished runs of points, one JSON line each, on the disk before they count as done."""
-
-    def __init__(self, output: PathLike, fingerprint: str) -> None:
-        self.path = Path(f"{os.fspath(output)}.journal")
-        self.header = document("sweep_journal", {"fingerprint": fingerprint})
-        self.done: dict[int, list[Any]] = {}
-
-    def __enter__(self) -> Self:
-        lines = self.path.read_bytes().split(b"\n")[:-1] if self.path.exists() else [json.dumps(self.header).encode()]
-        header = _parsed(lines[0]) if lines else None
-        if not isinstance(header, dict) or any(
-            header.get(key) != self.header[key] for key in ("format", "fingerprint")
-        ):
-            raise InputError(
-                f"{self.path} is the journal of another sweep: finish or delete that one, or choose another name"
-            )
-        # A kill can tear the last line. It is dropped, and its points are computed again.
-        kept = [(line, entry) for line in lines[1:] if isinstance(entry := _parsed(line), list)]
-        self.done = {start: rows for _, (start, rows) in kept}
-        write_atomically(self.path, b"\n".join([lines[0], *(line for line, _ in kept), b""]))
-        self.file = open(self.path, "ab")
-        return self
-
-    def record(self, start: int, rows: list[Any]) -> None:
-        self.file.write(json.dumps([start, rows]).encode() + b"\n")
-        self.file.flush()
-        os.fsync(self.file.fileno())
-
-    def __exit__(self, *exception: object) -> None:
-        self.file.close()
-
-
-def _parsed(line: bytes) -> Any:
     try:
-        return json.loads(line)
+        data = json.loads(max(columns["sweep"], key=len))
     except ValueError:
-        return None
+        raise ValueError("the definition in its column named sweep is damaged") from None
+    # The rows may have been sorted since, so each is placed by its own parameters.
+    places, axes = [], [np.array(data["axes"][name]) for name in data["dimensions"]]
+    for name, axis in zip(data["dimensions"], axes, strict=True):
+        ranks = np.argsort(axis)
+        places.append(ranks[np.searchsorted((axis[ranks][1:] + axis[ranks][:-1]) / 2, numbers(name))])
+        if not np.allclose(axis[places[-1]], numbers(name), rtol=1e-6, atol=0):
+            raise ValueError(f"a value of {name} is not on its grid")
+    indices = np.ravel_multi_index(places, [len(axis) for axis in axes])
+    order = np.argsort(indices)
+    if not np.array_equal(indices[order], np.arange(math.prod(map(len, axes)))):
+        raise ValueError("its rows do not cover the grid")
+    values = {name: numbers(name)[order] for name in QUANTITIES}
+    return dict(data, values=values, status=[columns["status"][index] for index in order])

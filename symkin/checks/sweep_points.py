@@ -9,6 +9,7 @@ import numpy as np
 
 from symkin.checks.generated import own_evaluator
 from symkin.checks.measures import kl_divergence
+from symkin.checks.sweep_files import QUANTITIES
 from symkin.errors import InputError
 from symkin.model.evaluate import Array
 from symkin.model.levels import Levels
@@ -19,10 +20,6 @@ from symkin.numerics.discrete import solve_levels
 from symkin.numerics.relaxation import relaxation_rate
 from symkin.numerics.steady import solve_system
 
-QUANTITIES = (
-    "kl_thermal", "kl_gradient", "kl_consistent", "R", "R_consistent", "delta_n", "relaxation_rate",
-    "residual", "error",
-)  # fmt: skip
 _NOISE = 1e-28  # a KL divergence this small is rounding, and a ratio with it means nothing
 
 Row = dict[str, Any]

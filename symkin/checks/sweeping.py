@@ -19,8 +19,9 @@ from threadpoolctl import threadpool_limits
 
 from symkin import limits
 from symkin.checks.generated import own_evaluator
-from symkin.checks.sweep_files import Journal, Sweep, checked_suffix
-from symkin.checks.sweep_points import QUANTITIES, solve_points
+from symkin.checks.journal import Journal
+from symkin.checks.sweep_files import QUANTITIES, Sweep, checked_suffix
+from symkin.checks.sweep_points import solve_points
 from symkin.errors import AccuracyWarning, InputError, SolverError, unknown
 from symkin.files import PathLike, check_writable
 from symkin.loading import load

@@ -186,7 +186,7 @@ def verify(theory: Theory, formula: Any, /, *, quantity: str = "exponent") -> Ve
     >>> verify(sk.derive(sk.Model(), order=2), equation_9, quantity="beta").correct_to_order
     1
     """
-    choose("quantity", quantity, QUANTITIES)
+    quantity = choose("quantity", quantity, QUANTITIES)
     order = limits.checked_order(checked_theory(theory).order, limits.VERIFY_ORDER, "verify")
     text = formula_text(formula)
     node = parse(re.sub(r"\b(n[0-9]+)\s*\(\s*(?:omega|ω)\s*\)", r"\1", plain_text(text)))

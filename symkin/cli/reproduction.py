@@ -32,7 +32,7 @@ def _scripts() -> list[Path]:
         if tomllib.loads(Path("pyproject.toml").read_text(encoding="utf-8"))["project"]["name"] == "symkin":
             folders.insert(0, Path("derivations").resolve())
     for folder in folders:
-        if scripts := sorted(folder.glob("[a-z]*.py")):
+        if scripts := sorted(folder.glob("[a-z]*.py"), reverse=True):  # trust_map.py takes longest, so it starts first
             return scripts
     raise InputError("the scripts in derivations/ were not found: run this in a checkout of symkin")
 

@@ -21,7 +21,7 @@ _PREAMBLE = r"""\documentclass[a4paper]{article}
 \newenvironment{longequation}{%
   \par\medskip\begingroup\refstepcounter{equation}%
   \leftskip=3em \rightskip=3em plus 1fil \parindent=-2em \parfillskip=-3em
-  \lineskiplimit=4pt \lineskip=6pt \binoppenalty=10 \relpenalty=10
+  \lineskiplimit=4pt \lineskip=6pt \binoppenalty=10 \relpenalty=10 \hyphenpenalty=300
   \leavevmode$\displaystyle
 }{$\nobreak\hfill\makebox[3em][r]{(\theequation)}\par\endgroup\medskip}
 
@@ -61,7 +61,7 @@ class _BreakablePrinter(MathPrinter):
                 )
             else:
                 parts.append(self._print(factor))
-        return r" \allowbreak ".join(parts).replace(r"- \allowbreak ", "- ", front == -1)
+        return r" \* ".join(parts).replace(r"- \* ", "- ", front == -1)  # \* prints a × only at the end of a line
 
     def _print_Pow(self, power: sp.Expr) -> str:
         if self._is_long(power.base):

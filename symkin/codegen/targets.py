@@ -11,7 +11,8 @@ TARGETS = ("numpy", "mpmath", "c", "mathematica", "latex")
 
 
 def source_for(theory: Theory, target: str, model_words: list[str] | None = None) -> str:
-    module = import_module(f"symkin.codegen.{choose('target', target, TARGETS)}_target")
+    target = choose("target", target, TARGETS)
+    module = import_module(f"symkin.codegen.{target}_target")
     return str(module.render(theory, header(theory, target, model_words)))
 
 

@@ -20,6 +20,7 @@ class Node(NamedTuple):
     value: Any = None
     names: frozenset[str] = frozenset()
     power: float = 1.0  # the product of nested exponents, which bounds the size of exact results
+    size: int = 1  # the operations in it, counting a repeated part each time, as tan(x) repeats x
 
 
 PI = Node("pi")
@@ -46,7 +47,9 @@ def _node(op: str, args: Iterable[Node], power: float = 1.0) -> Node:
     power *= max(part.power for part in parts)
     if power > limits.FORMULA_POWER:
         raise InputError(f"a power in the formula is past the limit of {limits.FORMULA_POWER}")
-    return Node(op, parts, None, frozenset().union(*(part.names for part in parts)), power)
+    if (size := 1 + sum(part.size for part in parts)) > limits.FORMULA_OPERATIONS:
+        raise InputError(f"the formula is past the limit of {limits.FORMULA_OPERATIONS} operations")
+    return Node(op, parts, None, frozenset().union(*(part.names for part in parts)), power, size)
 
 
 def _fold(op: str, args: Iterable[Node], unit: int, combine: Callable[[Fraction, Fraction], Fraction]) -> Node:

@@ -93,7 +93,7 @@ class Model:
         )
         if sites is None:
             self._entries["coupling"] = choose("coupling", "uniform" if coupling is None else coupling, COUPLINGS)
-        if self.coupling != "uniform" and not self._band.has_sites and band != "generic":
+        if self.coupling != "uniform" and not self._band.has_sites and self._band.label != "generic":
             raise InputError(f"the band ({self._band.label}) has no sites, so its coupling must be uniform")
         self._names = self._spectrum.names | self._band.names
         check_formula_names(self._names)

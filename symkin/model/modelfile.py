@@ -5,7 +5,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from symkin.errors import InputError, choose
+from symkin.errors import InputError, unknown
 from symkin.files import PathLike, read_text
 from symkin.model.model import Model
 
@@ -24,8 +24,8 @@ def read_model_file(path: PathLike) -> dict[str, Any]:
         raise InputError(f"{path}: parameters must be a table, under the heading [parameters]")
     if misplaced := [key for key in keys if key in parameters]:
         raise InputError(f"{path}: move {misplaced[0]} above the heading [parameters]")
-    for key in entries:
-        choose(f"key in {path}", key, keys)
+    if strange := [key for key in entries if key not in keys]:
+        raise unknown(f"key in {path}", strange[0], keys)
     version = entries.pop("format", None)
     if type(version) is not int or version < 1:
         raise InputError(f"{path} must state its version: add the line format = {FORMAT} at the top")

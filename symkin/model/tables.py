@@ -8,6 +8,7 @@ import csv
 import re
 import unicodedata
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,8 @@ from symkin.model.evaluate import Array
 
 # For each column, the words by which a header may name it. The first is its name in messages.
 Layout = tuple[tuple[str, ...], ...]
+Line = tuple[int, str]
+Row = tuple[int, list[str]]
 
 _ENERGY = ("energy", "energies", "energie", "omega", "ω", "e", "w", "frequency", "frequencies", "freq", "eigenvalue")
 _OCCUPATION = ("occupation", "occupations", "n", "population", "populations", "occupancy")
@@ -26,9 +29,21 @@ OCCUPATIONS: Layout = (_OCCUPATION,)
 STATE: Layout = (_ENERGY, _OCCUPATION)
 
 _NUMBERS = {mark: re.compile(rf"[-+]?(?:[0-9]+[{mark}]?[0-9]*|[{mark}][0-9]+)(?:[eEdD][-+]?[0-9]+)?") for mark in ".,"}
-_LIKE_DATA = re.compile(r"""[\s"',;|(\[]*(?:[-+]?[.,]?[0-9]|[-+]?(?:nan|inf|null|none|n/?a)\b|#)""", re.IGNORECASE)
-_COMMENT = re.compile(r"""\s*"?(?:#(?!N/A|DIV/0|VALUE!|NUM!|REF!|NAME\?)|%|//|sep=.$)""")
+_LIKE_DATA = re.compile(
+    r"""[\s"',;|(\[]*(?:(?!1/[^\W\d])[-+]?[.,]?[0-9]|[-+]?(?:nan|inf|null|none|n/?a)\b|#)""", re.IGNORECASE
+)
+_COMMENT = re.compile(r"""\s*"?(?:#(?!N/A|DIV/0|VALUE!|NUM!|REF!|NAME\?)|%|//|```|sep=.$)""")
+_LABELLED_VALUE = re.compile(r"""\W*[^\W\d_]+[\s"',;|~<>]*[-+]?[0-9]*[.,][0-9][-+0-9.,eE;|\s"']*""")
+_UNIT = re.compile(r"[(\[].*[)\]]|(1/)?[^\W\d_]{1,3}(/\w+)?|[-%]?|a\.u\.")
+_MULTIPLICITY = re.compile(r"degen|multipl|count|weight", re.IGNORECASE)
+_BLANK = re.compile(r"""\s*|[\s"]*[\t,;|][\s",;|]*""")  # a lone "" is an empty cell, and not a blank line
+_LONGEST_PREAMBLE = 500
 _TYPOGRAPHY = str.maketrans(dict.fromkeys("−–‐‑", "-") | dict.fromkeys("\xa0\u202f\u2009\u3000", " ") | {"\u200b": ""})
+
+
+class _Header(NamedTuple):
+    cells: list[str]
+    columns: list[int] | None  # where the cells name the columns of a layout
 
 
 class _Misfit(Exception):
@@ -62,83 +77,105 @@ def _named_columns(cells: list[str], layout: Layout) -> list[int] | None:
     return columns
 
 
-def _read_dialect(lines: list[tuple[int, str]], separator: str, mark: str, layouts: Sequence[Layout]) -> Array:
-    is_number = _NUMBERS[mark].fullmatch
-    rows: list[tuple[int, list[str]]] = []
-    header: list[str] = []
-    columns: list[int] | None = None
-    for place, line in lines:
-        commented = _COMMENT.match(line)
-        cells = _cells(line[commented.end() :] if commented else line, separator)
-        if not commented and (rows or any(map(is_number, cells)) or _LIKE_DATA.match(line)):
-            is_title = not rows and columns is None and re.search(r"[^\W\d_]{3}.*[^\W\d_]{3}|^\W*[^\W\d_]{4}", line)
-            if not is_title or _LIKE_DATA.fullmatch(line.split()[0]) or (header and len(cells) == len(header) > 1):
-                rows.append((place, cells))
-                if len(rows) == 1 and columns is None and not all(is_number(cell) for cell in cells if cell):
-                    break
-                continue
-        if rows:
-            continue
+def _wanted(layouts: Sequence[Layout]) -> str:
+    return ", or ".join(" and ".join(names[0] for names in layout) for layout in layouts)
+
+
+def _split(lines: list[Line], separator: str, mark: str, layouts: Sequence[Layout]) -> tuple[_Header, list[Row]]:
+    """Tell titles, header and units from the data. A doubtful line counts as data, and so is never dropped."""
+    is_number, above = _NUMBERS[mark].fullmatch, []
+    for place, line in lines[:_LONGEST_PREAMBLE]:
+        comment = _COMMENT.match(line)
+        cells = _cells(line[comment.end() :] if comment else line, separator)
+        if not comment and any(cells) and all(is_number(cell) for cell in cells if cell):
+            break
+        above.append((place, line, cells, bool(comment), any(map(is_number, cells))))
+    header, start = _Header([], None), 0
+    for index, (_, line, cells, is_comment, has_number) in enumerate(above):
         named = next(filter(None, (_named_columns(cells, layout) for layout in layouts)), None)
-        if columns and not named and not commented and len(header) == len(cells) == 1 and header[0].isalpha():
-            if not re.fullmatch(r"[(\[].*[)\]]|\w{1,3}", cells[0]):  # anything but a unit is a broken first value
-                raise _Misfit(place, f"line {place}: {cells[0][:30]!r} is not a number")
-        elif named or not columns:
-            header, columns = cells, named
+        if named and not has_number and (is_comment or not _LIKE_DATA.match(line)):
+            header, start = _Header(cells, named), index + 1
+    for _, line, cells, is_comment, has_number in above[start:]:
+        if not is_comment:
+            if header.columns is None:
+                is_data = bool(_LABELLED_VALUE.fullmatch(line))
+                header = header if is_data or _LIKE_DATA.match(line) else _Header(cells, None)
+            else:
+                is_data = (
+                    has_number
+                    or not any(cells)
+                    or (len(cells) == 1 and header.cells[0].isalpha() and not _UNIT.fullmatch(cells[0]))
+                )
+            if is_data or _LIKE_DATA.match(line):
+                break
+        start += 1
+    return header, [(place, _cells(line, separator)) for place, line in lines[start:] if not _COMMENT.match(line)]
+
+
+def _chosen_columns(header: _Header, first: Row, layouts: Sequence[Layout]) -> tuple[list[int], int]:
+    """Return the columns to read, and how many cells a row may fill."""
+    (place, cells), columns = first, header.columns
+    filled = [index for index, cell in enumerate(cells) if cell]
+    if columns is not None and filled[-1] < len(header.cells) <= len(cells):
+        if ignored := [cell for cell in header.cells if _MULTIPLICITY.match(cell)]:
+            raise _Misfit(np.inf, f"the column {ignored[0]!r} would be ignored: list each mode on a row of its own")
+        return columns, len(header.cells)
+    if columns is not None and len(filled) == len(columns):  # a header whose names hold the separator
+        return [filled[rank] for rank in np.argsort(np.argsort(columns))], filled[-1] + 1
+    if columns is not None:
+        raise _Misfit(place - 0.5, f"line {place} does not have the columns of the header")
+    known = [(names,) for layout in layouts for names in layout]
+    if len(header.cells) == len(filled) == 1 and any(_named_columns(header.cells, names) for names in known):
+        raise _Misfit(place + 0.1, f"its only column is {header.cells[0]!r}, but it must hold {_wanted(layouts)}")
+    return filled, filled[-1] + 1
+
+
+def _read_dialect(lines: list[Line], separator: str, mark: str, layouts: Sequence[Layout]) -> Array:
+    header, rows = _split(lines, separator, mark, layouts)
     if not rows:
         raise _Misfit(0, "it holds no numbers")
-    return _to_array(rows, header, columns, mark, layouts)
-
-
-def _to_array(
-    rows: list[tuple[int, list[str]]],
-    header: list[str],
-    columns: list[int] | None,
-    mark: str,
-    layouts: Sequence[Layout],
-) -> Array:
-    first, first_cells = rows[0]
-    filled = [index for index, cell in enumerate(first_cells) if cell]
-    is_row_vector = len(rows) == 1 and len(filled) > 1 and not any(header[1:]) and 1 in map(len, layouts)
-    if is_row_vector:
-        rows, columns, filled = [(first, [first_cells[index]]) for index in filled], None, [0]
-    elif columns is not None and not filled[-1] < len(header) <= len(first_cells):
-        if max(columns) > 0 and len(filled) != len(columns):
-            raise _Misfit(first - 0.5, f"line {first} does not have the columns of the header")
-        columns = None if columns == sorted(columns) else [filled[rank] for rank in np.argsort(np.argsort(columns))]
-    width = len(header) if columns and len(header) > filled[-1] else filled[-1] + 1
-    is_number, values = _NUMBERS[mark].fullmatch, []
+    if len(rows) == 1 and not any(header.cells[1:]) and 1 in map(len, layouts) and any(rows[0][1]):
+        rows = [(rows[0][0], [cell]) for cell in rows[0][1] if cell]  # a list on one line
+    if not any(rows[0][1]):
+        raise _Misfit(rows[0][0], f"line {rows[0][0]}: a value is missing")
+    columns, width = _chosen_columns(header, rows[0], layouts)
+    # A dialect that makes sense of the header knows best what is wrong below it.
+    is_number, values, credit = _NUMBERS[mark].fullmatch, [], 1e9 * (len(header.columns or []) > 1)
     for place, cells in rows:
-        chosen = [cells[index] if index < len(cells) else "" for index in columns or filled]
-        if not all(map(is_number, chosen)):
-            wrong = next(cell for cell in chosen if not is_number(cell))
-            fault = f"{wrong[:30]!r} is not a number" if wrong else "a value is missing"
-            raise _Misfit(place + sum(map(bool, map(is_number, chosen))) / (len(chosen) + 1), f"line {place}: {fault}")
-        if any(cells[width:]) or (not columns and sum(map(bool, cells)) != len(filled)):
-            raise _Misfit(place + 0.9, f"line {place} has more values than line {first}")
+        chosen = [cells[index] if index < len(cells) else "" for index in columns]
+        if wrong := [cell for cell in chosen if not is_number(cell)]:
+            fault = f"{wrong[0][:30]!r} is not a number" if wrong[0] else "a value is missing"
+            raise _Misfit(credit + place + 0.8 * (1 - len(wrong) / len(chosen)), f"line {place}: {fault}")
+        if any(cells[width:]) or (not header.columns and sum(map(bool, cells)) != len(columns)):
+            raise _Misfit(credit + place + 0.9, f"line {place} has more values than line {rows[0][0]}")
         values += chosen
-    if columns is None and layouts and len(filled) not in map(len, layouts):
-        wanted = " or ".join(", ".join(names[0] for names in layout) for layout in layouts)
-        raise _Misfit(rows[-1][0] + 1, f"it has {len(filled)} columns: keep only, or name in a header, these: {wanted}")
+    if layouts and len(columns) not in map(len, layouts):
+        raise _Misfit(
+            rows[-1][0] + 1, f"it has {len(columns)} columns: keep only, or name in a header, {_wanted(layouts)}"
+        )
+    _refuse_look_alikes(values, len(rows), named=any(header.cells), dropped=separator == " " and width > len(columns))
+    array = np.array([float(value.replace(",", ".").lower().replace("d", "e")) for value in values])
+    return array.reshape(len(rows), -1)
+
+
+def _refuse_look_alikes(values: list[str], count: int, *, named: bool, dropped: bool) -> None:
+    """Refuse numbers that parse, but as likely mean thousands or an index."""
     grouped = [value for value in values if "," in value]
     if grouped and all(re.fullmatch(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}", value) for value in grouped):
         raise _Misfit(np.inf, f"the comma in {grouped[0]} may mark decimals or thousands: write it with a point")
-    counting = [value.partition(",")[0] for value in grouped]
-    if (
-        len(grouped) == len(rows) > 2
-        and not any(header)
-        and counting in ([str(i + k) for i in range(len(rows))] for k in (0, 1))
-    ):
-        raise _Misfit(np.inf, "it is ambiguous whether each row is one number or an index and a number: add a header")
-    array = np.array([float(value.replace(",", ".").lower().replace("d", "e")) for value in values])
-    return array.reshape(len(rows), -1)
+    if len(values) == count > 2 and (dropped or (len(grouped) == count and not named)):
+        leading = [value.partition(",")[0] for value in values]
+        if leading[0] in ("0", "1") and leading == [str(int(leading[0]) + step) for step in range(count)]:
+            raise _Misfit(
+                np.inf, "it is ambiguous whether each row starts with an index: name every column in a header"
+            )
 
 
 def read_table(path: PathLike, layouts: Sequence[Layout]) -> Array:
     """Return the columns of the first layout that the file has, or with no layouts the whole matrix."""
     text = read_text(path).translate(_TYPOGRAPHY)
     text = re.sub("[\uff01-\uff5e]+", lambda match: unicodedata.normalize("NFKC", match[0]), text)
-    lines = [(place, line) for place, line in enumerate(text.split("\n"), 1) if line.strip(" \t,;|\"'")]
+    lines = [(place, line) for place, line in enumerate(text.split("\n"), 1) if not _BLANK.fullmatch(line)]
     body = "\n".join(line for _, line in lines if not _COMMENT.match(line))
     readings: list[Array] = []
     misfits = []

@@ -310,7 +310,7 @@ def derive(model: Model, /, order: int = 2, *, scheme: str = "consistent", **par
     """
     order = limits.checked_order(order, limits.NUMERIC_ORDER, "the series")
     theory = make_theory(checked(model), order, scheme, model._read(parameters), DEFAULTS | model.parameters)
-    if scheme == "gradient":
+    if theory.scheme == "gradient":
         theory._checked(order)
     theory._algebra.taylor(1)  # a spectrum that has no series is refused now
     _refuse_negative_spectrum(model, theory.parameters)

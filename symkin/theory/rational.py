@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache
 from typing import Any
 
@@ -75,12 +75,12 @@ def to_rational(value: Any) -> sp.Expr:
     return sp.Rational(int(value.p), int(value.q))
 
 
-def monomials(
-    terms: Iterable[tuple[Sequence[int], Any]], atoms: Sequence[sp.Expr], number: Callable[[Any], sp.Expr] = to_rational
-) -> sp.Expr:
+def monomials(terms: Iterable[tuple[Sequence[int], Any]], atoms: Sequence[sp.Expr]) -> sp.Expr:
     """Return the sum of FLINT terms, with `atoms` for the generators."""
     power = cache(lambda index, exponent: atoms[index] ** exponent)
-    return sp.Add(*(sp.Mul(number(c), *(power(i, int(e)) for i, e in enumerate(powers) if e)) for powers, c in terms))
+    return sp.Add(
+        *(sp.Mul(to_rational(c), *(power(i, int(e)) for i, e in enumerate(powers) if e)) for powers, c in terms)
+    )
 
 
 def by_power(polynomial: Any, index: int) -> dict[int, Any]:

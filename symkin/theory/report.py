@@ -61,7 +61,9 @@ def _hierarchy(theory: "Theory") -> list[Section]:
     first = theory._regular_order + 1
     places = " and ".join(f"$\\omega = {sp.latex(at)}$" for at in theory.poles(first)) if poles else ""
     return [
-        Section("Differential equations", "The additive form is $n = n_0 + n_1 + n_2 + \\dots$.", odes),
+        Section(
+            "Differential equations", "The additive form is $n = n_0 + n_1 + n_2 + \\dots$ with these terms.", odes
+        ),
         Section(
             "Sources",
             f"The source of order {first} has a pole at {places}, so from there on no regular solution exists. "
@@ -89,17 +91,23 @@ def sections(theory: "Theory") -> list[Section]:
     return [section for section in found if section.equations]
 
 
+def _degree(term: sp.Expr, symbol: sp.Symbol) -> int:
+    powers = (factor.as_base_exp() for factor in sp.Mul.make_args(term))
+    return sum(int(exponent) for base, exponent in powers if base == symbol and exponent.is_Integer)
+
+
 def in_reading_order(expression: sp.Expr) -> list[sp.Expr]:
     """Return the terms of a sum: an unknown's derivative first, then by rising power of ω."""
 
     def rank(term: sp.Expr) -> tuple[bool, int, int]:
-        powers = [x.as_base_exp() for x in sp.Mul.make_args(term)]
-        degree = sum(int(e) for base, e in powers if base == OMEGA and e.is_Integer)
         index = getattr(term, "name", "").removeprefix("psi") if term.is_Function else ""
-        return not term.is_Derivative, degree, int(index) if index.isdigit() else 0
+        return not term.is_Derivative, _degree(term, OMEGA), int(index) if index.isdigit() else 0
 
     # SymPy's own order of terms reads best, but is too slow for the long sums of high orders.
-    return sorted(expression.as_ordered_terms() if len(expression.args) <= 12 else expression.args, key=rank)
+    if len(expression.args) <= 12:
+        return sorted(expression.as_ordered_terms(), key=rank)
+    names = sorted(expression.free_symbols, key=str)
+    return sorted(expression.args, key=lambda term: (rank(term), [-_degree(term, name) for name in names]))
 
 
 class _TextPrinter(StrPrinter):

@@ -1,6 +1,9 @@
 """FLINT polynomials whose generators stand for SymPy expressions."""
 
+import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import flint
@@ -54,12 +57,40 @@ class Ring:
             atoms = [symbol if symbol in sums else self.shown.get(symbol, symbol) for symbol in self.symbols]
             if (tidy := factored(monomials(polynomial.terms(), atoms), 10 * _FACTORED_TERMS, collect)) is not None:
                 return tidy.xreplace(sums)
-        atoms, parts = [self.shown.get(symbol, symbol) for symbol in self.symbols], []
-        for power, part in by_power(polynomial, 0).items():
-            common = part.term_content()
-            rest = monomials((part / common).terms(), atoms, self.number)
-            parts.append(sp.Mul(OMEGA**power, monomials(common.terms(), atoms), rest))
-        return sp.Add(*parts)
+        return sp.Add(
+            *(self._with_common_factor(part, OMEGA**power) for power, part in by_power(polynomial, 0).items())
+        )
+
+    @cached_property
+    def _products(self) -> list[tuple[Any, dict[sp.Expr, Any]]]:
+        """Each generator as a number times powers: q = β₀/(4Δ) is (1/4, {β₀: 1, Δ: −1})."""
+        pairs = (self.shown.get(symbol, symbol).as_coeff_Mul() for symbol in self.symbols)
+        return [
+            (flint.fmpq(c.p, c.q), {x: int(e) if e.is_Integer else e for x, e in rest.as_powers_dict().items()})
+            for c, rest in pairs
+        ]
+
+    def _with_common_factor(self, polynomial: Any, factor: sp.Expr) -> sp.Expr:
+        """Return the polynomial as a fraction of powers times a sum with whole coefficients and no denominators."""
+        numbers, powers = [], []
+        for exponents, c in polynomial.terms():
+            powers.append(Counter[sp.Expr]())
+            for (scale, bases), exponent in zip(self._products, map(int, exponents), strict=True):
+                if exponent:
+                    c *= scale**exponent
+                    powers[-1].update({base: e * exponent for base, e in bases.items()})
+            numbers.append(c)
+        least = {base: min(term[base] for term in powers) for base in set().union(*powers)}
+        content = flint.fmpq(math.gcd(*(int(c.p) for c in numbers)), math.lcm(*(int(c.q) for c in numbers)))
+        content = flint.fmpq(1) if self.rounded else content
+        terms = (
+            sp.Mul(
+                self.number(c / content),
+                *(base ** (term[base] - low) for base, low in least.items() if term[base] != low),
+            )
+            for c, term in zip(numbers, powers, strict=True)
+        )
+        return sp.Mul(to_rational(content), factor, *(base**low for base, low in least.items()), sp.Add(*terms))
 
     def number(self, value: Any) -> sp.Expr:
         number = to_rational(value)

@@ -1,7 +1,10 @@
+import flint
 import numpy as np
 import pytest
+from truth import thermal
 
 import symkin as sk
+from symkin.theory.thermal import thermal_terms
 
 PAPER = sk.Model()
 
@@ -20,13 +23,23 @@ def test_resummation_reaches_past_the_range(detuning):
         (PAPER, 5000, 20),
         (PAPER, "inf", 5),
         (sk.Model(coupling="first-site"), 30, 5),
-        (sk.Model(statistics="fermi", parameters={"J": 1.5}), 30, 0.2),
     ],
     ids=str,
 )
 def test_the_series_about_the_thermal_state(model, size, filling):
     resummed = sk.check(sk.derive(model, order=30), resum=True, Delta=10, kappa=4, L=size, nu=filling).resummed
     assert "thermal" in resummed.method and resummed.max_error < 1e-10
+
+
+@pytest.mark.parametrize("statistics", ["bose", "fermi", "classical"])
+def test_the_series_about_the_thermal_state_sums_to_the_solution(statistics):
+    model, values = sk.Model(statistics=statistics), {"Delta": -20, "kappa": 4, "L": 12, "nu": 0.2}
+    system, n = model._system(values), sk.steady_state(model, **values).occupations
+    energies = system.levels.energies
+    start = np.log(1 / thermal(energies, 80 / 404, model.sigma, 2.4) + model.sigma)
+    with flint.ctx.workprec(200):
+        exponent = np.array(thermal_terms(system, system.levels, start, 20, energies), dtype=float).sum(axis=0)
+    assert np.ptp(exponent - np.log(1 / n + model.sigma)) < 1e-13
 
 
 @pytest.mark.parametrize("seed", range(12))

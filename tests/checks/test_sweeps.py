@@ -1,4 +1,5 @@
 import csv
+import json
 import os
 import signal
 import subprocess
@@ -92,6 +93,12 @@ def test_the_csv_is_plain_and_may_be_sorted(serial, tmp_path):
     header, *lines = path.read_text().splitlines()
     path.write_text("\n".join([header, *reversed(lines)]))
     assert_same(sk.load(path), serial)
+
+
+def test_json_whose_keys_were_sorted_keeps_its_axes(tmp_path):
+    result = sk.sweep(PAPER, kappa=[3, 4], Delta=[-9, -8], L=3, workers=1)
+    (tmp_path / "map.json").write_text(json.dumps(result.to_dict(), sort_keys=True))
+    assert_same(sk.load(tmp_path / "map.json"), result)
 
 
 def test_an_interrupted_sweep_resumes_where_it_stopped(serial, tmp_path):

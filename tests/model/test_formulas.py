@@ -82,6 +82,7 @@ def test_precedence():
         ("(" * 10_000 + "omega" + ")" * 10_000, "nested"),
         ("omega" + "**omega" * 10_000, "nested"),
         ("omega+" * 40_000 + "1", "characters"),
+        ("tan(" * 35 + "omega" + ")" * 35, "operations"),
         ("2omega", r"products with \*"),
         ("0,5*omega", "decimals with a point"),
         ("omega/0", "divides by zero"),

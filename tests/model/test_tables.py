@@ -38,6 +38,8 @@ def test_every_way_of_saving_gives_the_same_numbers(read, rows, dialect, title, 
 @pytest.mark.parametrize(
     "text",
     [
+        "2026-03-01 run\nT;0.5\nomega;S\n-;1/J\n-1.5;0.25\n0;1\n2.25;1e-3",
+        "Run 3\n-1.5 0.25\n0 1\n2.25 1e-3",
         "S,omega\n0.25,-1.5\n1,0\n1e-3,2.25",
         ",omega,S\n0,-1.5,0.25\n1,0.0,1.0\n2,2.25,0.001",
         "label,omega,note,S\na,-1.5,,0.25\nb,0,x,1\nc,2.25,,0.001",
@@ -71,6 +73,11 @@ def test_a_list_of_energies(read, text):
         ("1,5", "ambiguous"),
         ("0,1\n1,3\n2,7\n3,9", "ambiguous"),
         ("1.5 2.5\n3.5 4.5", "2 columns"),
+        ("about 1.5\n2.5\n3.5", "line 1"),
+        ("-1.5 ground state\n2.5\n3.5", "line 1"),
+        ('energy\n1.5\n""\n3.5', "line 3"),
+        ("energy,degeneracy\n1.5,2\n3.5,1", "would be ignored"),
+        ("Energy levels\n1 -1.5\n2 0.5\n3 0.7", "index"),
         ("1e999\n2", "too large"),
         ("energy\n", "no numbers"),
         ("PK\x03\x04", "spreadsheet"),
@@ -84,6 +91,12 @@ def test_what_cannot_be_read_safely_is_refused(read, text, cause):
 def test_a_missing_cell_is_not_closed_up(read):
     with pytest.raises(sk.InputError, match="line 2"):
         read("1\t2\t3\n4\t\t6\n7\t8\t9", None)
+
+
+def test_a_column_of_energies_is_not_taken_for_occupations(tmp_path):
+    (tmp_path / "state.csv").write_text("energy\n1\n2\n")
+    with pytest.raises(sk.InputError, match="only column is 'energy'"):
+        sk.evolve(sk.Model(), [0], initial=tmp_path / "state.csv", L=2)
 
 
 def test_row_order_does_not_matter(tmp_path):
