@@ -175,6 +175,7 @@ def _vacancies(phi: Any, sigma: int) -> Any:
     return -sigma * _distribution(-phi, sigma) if sigma else np.ones_like(phi)
 
 
+@np.errstate(all="ignore")
 def _offset(excess: Any, weights: Any, nu: Any, sigma: int) -> Any:
     """Return t such that the exponent excess + t gives the filling nu.
 
@@ -200,10 +201,9 @@ def _offset(excess: Any, weights: Any, nu: Any, sigma: int) -> Any:
         surplus = np.where(np.abs(nu - filled) > 2e-15 * filled, nu - filled, 0)
         above = np.sum(weights * n, axis=-1, keepdims=True, where=~sea) + np.maximum(-surplus, 0)
         below = np.sum(weights * h, axis=-1, keepdims=True, where=sea) + np.maximum(surplus, 0)
-        with np.errstate(all="ignore"):
-            mismatch = np.where(above == below, 0, np.log(above / below))
-            slope = np.sum(weights * n * h / np.where(sea, below, above), axis=-1, keepdims=True)
-            step = np.where(mismatch == 0, 0, mismatch / (slope * t if sigma > 0 else slope))
+        mismatch = np.where(above == below, 0, np.log(above / below))
+        slope = np.sum(weights * n * h / np.where(sea, below, above), axis=-1, keepdims=True)
+        step = np.where(mismatch == 0, 0, mismatch / (slope * t if sigma > 0 else slope))
         low, high = np.where(mismatch > 0, x, low), np.where(mismatch < 0, x, high)
         settled = (np.abs(step) < 1e-9) | (high - low <= 4e-16 * np.abs(x))
         newton = (np.abs(step) < 1e-9) | ((x + step > low) & (x + step < high))

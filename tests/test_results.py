@@ -101,3 +101,10 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
 
 def test_every_public_name_exists():
     assert all(getattr(sk, name).__name__ == name for name in sk.__all__)
+
+
+def test_a_model_file_of_format_one_opens_whole():
+    model = sk.Model.load(Path(__file__).parent / "data/format1/trap.toml")
+    assert (model.statistics, model.parameters) == ("fermi", {"T": 4, "w0": 10, "g": 20, "N": 3})
+    assert sk.steady_state(model).energies[[0, -1]].tolist() == [0.25, 2.7]
+    assert model.spectrum(10) == pytest.approx(np.exp(10 / 8))

@@ -68,4 +68,5 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # ε on a console that has none
+    sys.set_int_max_str_digits(0)  # exact coefficients can be long, and the parser has its own limit
     sys.exit(run(sys.argv[1:]))

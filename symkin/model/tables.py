@@ -181,7 +181,7 @@ def read_table(path: PathLike, layouts: Sequence[Layout]) -> Array:
     misfits = []
     separators = [separator for separator in "\t;|," if separator in body]
     # Tabs mark empty cells, which splitting at white space would close up.
-    separators += [" "] if "\t" not in body or re.search(r"[0-9] +[-+.0-9]|\t\t", body) else []
+    separators += [" "] if ("\t" not in body and " " in text) or re.search(r"[0-9] +[-+.0-9]|\t\t", body) else []
     # With no separator at all, a header such as "mode energy" is one cell.
     for separator in [*separators, "\0"]:
         for mark in ".," if "," in body and (separator != "," or '"' in body) else ".":

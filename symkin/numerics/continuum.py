@@ -16,16 +16,16 @@ from symkin.numerics.discrete import Solved, interpolated, solve_levels, sums_at
 from symkin.numerics.lowrank import panel_count
 
 POINT_WEIGHT = 1e-30  # a condensate is a node of no weight, whose particles count all the same
-_MOST_NODES = 400_000
+MOST_NODES = {True: 400_000, False: limits.DENSE_LEVELS - 2}  # for a smooth spectrum, and for any other
 
 
-def starting_mesh(system: System) -> tuple[Mesh, int]:
-    """Return a mesh that resolves the band and the spectrum, and the most nodes that a kernel can take."""
+def starting_mesh(system: System) -> tuple[Mesh, bool]:
+    """Return a mesh that resolves the band and the spectrum, and whether the spectrum is smooth enough for that."""
     segments = system.segments()
     width = float(np.ptp(Mesh.resolving(segments).nodes[0]))
     if panels := panel_count(system.spectrum, width):
-        return Mesh.resolving(segments, 1.5 * width / panels), _MOST_NODES
-    return Mesh.resolving(segments, width / 8), limits.DENSE_LEVELS - 2
+        return Mesh.resolving(segments, 1.5 * width / panels), True
+    return Mesh.resolving(segments, width / 8), False
 
 
 @dataclass(frozen=True)
@@ -96,7 +96,8 @@ def _solve_on(system: System, mesh: Mesh, edges: tuple[bool, bool], previous: Co
 
 def solve_continuum(system: System, tolerance: float) -> tuple[Continuum, float]:
     """Return the solution, and how much it changed when the whole mesh was last halved."""
-    mesh, most = starting_mesh(system)
+    mesh, is_smooth = starting_mesh(system)
+    most = MOST_NODES[is_smooth]
     current, error = _solve_on(system, mesh, (False, False), None), np.inf
     if system.particles == 0 or (system.model.sigma < 0 and system.particles >= 1):
         return current, 0.0
@@ -110,7 +111,9 @@ def solve_continuum(system: System, tolerance: float) -> tuple[Continuum, float]
             )
             continue
         n, h = (mesh.by_panel(part) for part in current.state)
-        rough = mesh.unresolved(np.stack([n, h]), tolerance / 100, noise=2e-15 * h if system.model.sigma > 0 else 0)
+        # Across a kink of the spectrum every node has an error of its own, which only halving all panels lowers.
+        noise = 2e-15 * h * (system.model.sigma > 0) + (0 if is_smooth else 1e-3)
+        rough = mesh.unresolved(np.stack([n, h]), tolerance / 100, noise)
         # A peak whose exponent is zero to the tolerance at two nodes acts as a point, whatever its shape.
         rough &= np.sort(h, axis=1)[:, -2] < min(10 / tolerance, 1e11)
         finer = mesh.zoomed(rough, n) if rough.any() else mesh.split()

@@ -1,6 +1,7 @@
 """Time evolution of the occupations."""
 
 import os
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -8,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from symkin import limits
-from symkin.errors import InputError, SolverError
+from symkin.errors import AccuracyWarning, InputError, SolverError
 from symkin.model import tables
 from symkin.model.evaluate import Array
 from symkin.model.levels import Levels
@@ -17,7 +18,7 @@ from symkin.model.parameters import overlay, to_number
 from symkin.model.quadrature import NODES
 from symkin.model.spectra import call_on_array
 from symkin.model.system import System
-from symkin.numerics.continuum import check_inside, starting_mesh
+from symkin.numerics.continuum import MOST_NODES, check_inside, starting_mesh
 from symkin.numerics.discrete import sums_at
 from symkin.numerics.integrator import Trajectory, integrate
 from symkin.numerics.kernels import choose_kernel
@@ -41,7 +42,8 @@ class Evolution(Result):
     weights
         For L = inf, the quadrature weights of the energies. Otherwise None.
     residual
-        The largest relative drift of the number of particles, with the loss divided out.
+        The largest relative drift of the number of particles, with the loss divided out. The occupations are
+        scaled to remove it.
     """
 
     _kind = "evolution"
@@ -207,7 +209,14 @@ def _run_continuum(
     system: System, start: Callable[[Array], Array], run: Callable[[Levels], Trajectory], tolerance: float
 ) -> tuple[Levels, Trajectory]:
     """Integrate again on a finer mesh until it resolves the state at the start, on the way and at the end."""
-    mesh, most = starting_mesh(system)
+    mesh, is_smooth = starting_mesh(system)
+    most, noise = MOST_NODES[is_smooth], 100 * tolerance if is_smooth else 1e-3
+    if not is_smooth:
+        message = (
+            "the spectrum is not smooth, so the continuum's quadrature is not held to the tolerance: use a finite L"
+        )
+        warnings.warn(message, AccuracyWarning, stacklevel=3)
+        mesh = mesh.split()
     while len(mesh.panels) * NODES <= most:
         levels = mesh.levels()
         rough = mesh.unresolved(
@@ -218,7 +227,7 @@ def _run_continuum(
             continue
         trajectory = run(levels)
         states = mesh.by_panel(np.concatenate([trajectory.occupations, trajectory.milestones]))
-        rough = mesh.unresolved(states, 100 * tolerance, noise=100 * tolerance)
+        rough = mesh.unresolved(states, 100 * tolerance, noise)
         rough &= np.ptp(mesh.nodes[0], axis=1) > tolerance * np.abs(mesh.nodes[0]).max()
         if not rough.any():
             return levels, trajectory

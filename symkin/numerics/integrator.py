@@ -107,7 +107,8 @@ def integrate(
                     marked = stepper.t
                 if progress is not None:
                     progress(math.log1p(stepper.t / first) / math.log1p(clock.max() / first))
-    drift = float(np.abs(states @ levels.counts / total - 1).max()) if total > 0 else 0.0
+    shares = states @ levels.counts / total if total > 0 else np.ones(len(times))
+    drift, states = float(np.abs(shares - 1).max()), states / shares[:, None]
     survivors = np.exp(-loss * times)[:, None]
     occupations = np.clip(states * survivors, 0, 1 if sigma < 0 else None)
     if not np.abs(occupations - states * survivors).max() <= 100 * tolerance * start.max():

@@ -96,6 +96,15 @@ def test_a_spectrum_with_a_kink_meets_a_loose_tolerance():
     assert np.log1p(1 / state.at(1.0)) - np.log1p(1 / state.at(-1.0)) == pytest.approx(2, abs=1e-5)
 
 
+def test_a_spectrum_with_a_kink_says_how_far_it_got():
+    model = sk.Model("exp(-Abs(omega - 1))")
+    with pytest.warns(sk.AccuracyWarning, match="not smooth"):
+        state = sk.steady_state(model, L="inf", nu=0.5)
+    ring = sk.steady_state(sk.Model("exp(-Abs(omega - 1))", band="ring"), L=4000, nu=0.5)
+    assert state.error < 1e-5
+    np.testing.assert_allclose(state.at(ring.energies[::99]), ring.occupations[::99], rtol=1e-5)
+
+
 def test_energies_outside_the_band_are_refused():
     with pytest.raises(sk.InputError, match="from -2 to 2"):
         sk.steady_state(sk.Model(), L="inf", nu=1).at(2.1)

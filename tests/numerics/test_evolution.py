@@ -71,6 +71,11 @@ def test_the_continuum_against_a_ring_and_its_steady_state():
     np.testing.assert_allclose(infinite.occupations[1], state.at(infinite.energies), rtol=1e-8)
 
 
+def test_a_continuum_with_a_kink_warns():
+    with pytest.warns(sk.AccuracyWarning, match="not smooth"):
+        sk.evolve(sk.Model("exp(-Abs(omega - 1))"), [1], L="inf", nu=0.5)
+
+
 def test_the_early_rate_is_the_first_slope():
     model = sk.Model(coupling="every-site", parameters={"Delta": -3, "kappa": 0.5})
     slope = (sk.evolve(model, [1e3], tolerance=1e-12).occupations[0] - 0.5) / 1e3
