@@ -6,17 +6,17 @@ from scipy.integrate import solve_ivp
 
 import symkin as sk
 
-DENSE_SIZE = 4000
-
-for detuning, width in ((-1, 3), (-3, 0.1)):
-    chain = Chain(detuning, width, DENSE_SIZE)
+# The dense sizes are about the largest that solve_ivp finishes in a minute.
+for detuning, width, dense_size in ((-1, 3, 8000), (-3, 0.1, 4000)):
+    chain, values = Chain(detuning, width, dense_size), {"Delta": detuning, "kappa": width, "nu": 0.5}
     times = np.array([1, 10, 1000]) / chain.pace
-    settings = {"t_eval": times, "jac": chain.jacobian, "rtol": 1e-10, "atol": 1e-14}
+    settings = {"t_eval": times, "jac": chain.jacobian, "rtol": 1e-9, "atol": 1e-14}
     slow, dense = timed(solve_ivp, chain.rate, (0, times[-1]), chain.start, "LSODA", **settings)
-    for size in (DENSE_SIZE, 10_000, 30_000, 100_000):
-        seconds, run = timed(sk.evolve, sk.Model(), times, Delta=detuning, kappa=width, L=size, nu=0.5)
-        name = f"({detuning}, {width}), L = {size}"
-        if size == DENSE_SIZE:
-            report(name, seconds, slow, f"They agree to {np.abs(dense.y.T / run.occupations - 1).max():.0e}.")
-        else:
-            print(f"{name}: {seconds:.3g} s, {1e6 * seconds / size:.3g} µs for each mode", flush=True)
+    seconds, run = timed(sk.evolve, sk.Model(), times, L=dense_size, **values)
+    exact = sk.evolve(sk.Model(), times, tolerance=1e-10, L=dense_size, **values).occupations
+    errors = (np.abs(n / exact - 1).max() for n in (run.occupations, dense.y.T))
+    report(
+        f"({detuning}, {width}), L = {dense_size}", seconds, slow, "Their errors: {:.0e} and {:.0e}.".format(*errors)
+    )
+    for size in (10_000, 30_000, 100_000):
+        print(f"  L = {size}: {timed(sk.evolve, sk.Model(), times, L=size, **values)[0]:.3g} s", flush=True)

@@ -4,6 +4,7 @@ import hashlib
 import json
 import math
 import os
+import signal
 import threading
 import time
 import warnings
@@ -113,6 +114,7 @@ def _fingerprint(grid: _Grid, system: System, fixed: Mapping[str, float], order:
 
 def _leave_with(parent: int) -> None:
     """Make a worker end when its parent is killed, which leaves the parent no chance to end it."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches every process, and the parent answers for all
 
     def watch() -> None:
         while os.getppid() == parent:

@@ -68,7 +68,7 @@ class Verification(Result):
             )
         how = "exactly" if self.method == "exact" else "numerically, at seeded points in 640-bit arithmetic"
         lines = [f"{subject} is {verdict}, against the {self.scheme} scheme (decided {how})."]
-        if not self.passed:
+        if self.found is not None:
             lines += [f"First wrong term, of order {self.correct_to_order + 1}:"]
             lines += [f"  yours: {self.found}", f"  right: {self.expected}"]
         return [*lines, *filter(None, [self.note])]
@@ -131,11 +131,11 @@ class _Judge:
         )
 
 
-def _series_terms(judge: _Judge, node: Node, quantity: str) -> Iterator[tuple[int, bool, sp.Expr, sp.Expr]]:
+def _series_terms(judge: _Judge, node: Node, quantity: str, last: int) -> Iterator[tuple[int, bool, sp.Expr, sp.Expr]]:
     """Yield the order, whether the formula's term is right, that term, and the right one."""
     theory, field = judge.theory, SymbolicField((), judge.field.positive, math.inf)
     series, shift = Expander(field, _EPSILON).series(judge.scaled(node)), int(quantity == "exponent")
-    for k in range(min(series.start - shift, -1), theory.order + 1):
+    for k in range(min(series.start - shift, -1), last + 1):
         if k < 0:
             right = judge.algebra.ring.zero
         elif quantity == "beta_eff":
@@ -195,11 +195,11 @@ def verify(theory: Theory, formula: Any, /, *, quantity: str = "exponent") -> Ve
         x for x in sorted(node.names) if re.fullmatch(r"n[0-9]+", x) and (quantity != "term" or int(x[1:]) >= order)
     ]:
         raise InputError(f"{stray[0]} may stand only in the formula for a term of higher order")
-    reached, found, expected = order, None, None
+    last = theory._regular_order if quantity in ("exponent", "beta") else order
+    reached, found, expected = last, None, None
     try:
-        for k, same, theirs, ours in (
-            _additive_term(judge, node) if quantity == "term" else _series_terms(judge, node, quantity)
-        ):
+        terms = _additive_term(judge, node) if quantity == "term" else _series_terms(judge, node, quantity, last)
+        for k, same, theirs, ours in terms:
             if not same:
                 tidy = factored(theirs, 200, [OMEGA])
                 reached, found, expected = k - 1, readable(theirs if tidy is None else tidy), readable(ours)
@@ -208,13 +208,18 @@ def verify(theory: Theory, formula: Any, /, *, quantity: str = "exponent") -> Ve
         raise InputError(
             f"the formula cannot be expanded in the band's energies: it {error} where they vanish"
         ) from None
-    band = theory.model._band
-    in_numbers = (
-        band.names.isdisjoint(node.names)
+    band, note = theory.model._band, ""
+    has_numbers = band.mode_count or band.names & set(theory.parameters)
+    if reached == last < order:
+        note = f"The gradient scheme has a pole at order {last + 1}, so no formula is right past order {last}."
+    elif (
+        found
+        and has_numbers
+        and band.names.isdisjoint(node.names)
         and not judge.moments
-        and (band.mode_count or band.names & set(theory.parameters))
-    )
-    note = "Write the band's moments as m1, m2, ... or in its parameters: a bare number has no order in ε."
+        and quantity in ("exponent", "beta")
+    ):
+        note = "Write the band's moments as m1, m2, ... or in its parameters: a bare number has no order in ε."
     return Verification(
         theory.model,
         theory.parameters,
@@ -227,5 +232,5 @@ def verify(theory: Theory, formula: Any, /, *, quantity: str = "exponent") -> Ve
         "exact" if judge.is_exact and not judge.field.probed else "numeric",
         found,
         expected,
-        note if in_numbers and reached < order and quantity in ("exponent", "beta") else "",
+        note,
     )

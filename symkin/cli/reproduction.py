@@ -60,12 +60,14 @@ def _same_text(old: bytes, new: bytes) -> bool:
 
 
 def is_current(stored: Path, fresh: Path) -> bool:
-    if not stored.is_file() or not stored.stat().st_size:
+    if not stored.is_file():
         return False
     try:
         if fresh.suffix == ".json":
             return _same_numbers(json.loads(stored.read_bytes()), json.loads(fresh.read_bytes()))
-        return fresh.suffix in _PICTURES or _same_text(stored.read_bytes().replace(b"\r\n", b"\n"), fresh.read_bytes())
+        if fresh.suffix in _PICTURES:
+            return stored.read_bytes()[:4] == fresh.read_bytes()[:4]
+        return _same_text(stored.read_bytes().replace(b"\r\n", b"\n"), fresh.read_bytes())
     except ValueError:
         return False
 

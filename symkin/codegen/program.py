@@ -37,6 +37,7 @@ class Program:
 
     parameters: dict[str, tuple[float, float]]
     spectrum_parameters: frozenset[str]
+    scale_parameters: list[str]  # those of a user's formula that only scale S, and so drop out
     spectrum_steps: Steps
     steps: Steps
     centre: sp.Expr
@@ -120,7 +121,9 @@ def build_program(theory: Theory) -> Program:
     main, inputs = steps(nest, [*polynomials, centre])
     spectrum, spectrum_inputs = steps(spectrum_nest, logarithms)
     parameters = _parameters(theory, inputs | spectrum_inputs)
-    return Program(parameters, frozenset(spectrum_inputs), spectrum, main, middle, psi, beta_eff)
+    own = theory.model._spectrum
+    scales = [] if own.is_named else sorted(own.names - set(parameters))
+    return Program(parameters, frozenset(spectrum_inputs), scales, spectrum, main, middle, psi, beta_eff)
 
 
 def _without_repeats(definitions: dict[sp.Symbol, sp.Expr], theory: Theory) -> list[tuple[sp.Symbol, sp.Expr]]:

@@ -62,7 +62,8 @@ def _signature(program: Program, required: Iterable[str] | None = None) -> str:
         default = f"={least!r}" if least == most else "" if required is None or name in required else "=None"
         return python_name(name) + default
 
-    return ", ".join(entry(name, *bounds) for name, bounds in program.parameters.items())
+    entries = [entry(name, *bounds) for name, bounds in program.parameters.items()]
+    return ", ".join([*entries, *(f"{python_name(name)}=None" for name in program.scale_parameters)])
 
 
 def _arguments(names: Iterable[str]) -> str:

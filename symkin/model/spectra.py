@@ -45,6 +45,7 @@ class Spectrum:
     formula: Node | None = None
     table: Array | None = None
     function: Callable[[Array], Any] | None = None
+    is_named: bool = False
     positive: frozenset[str] = frozenset()
     defaults: Mapping[str, float] = field(default_factory=dict)
 
@@ -129,7 +130,7 @@ def from_formula(given: object) -> Spectrum:
         return Spectrum(" ".join(text.split()), formula)
     positive = frozenset(name for name in formula.names if name.startswith("kappa") or name == "T")
     drives = {name: 0.1 for name in formula.names if name.startswith("Omega")}
-    return Spectrum(key, formula, positive=positive, defaults=drives)
+    return Spectrum(key, formula, is_named=True, positive=positive, defaults=drives)
 
 
 def from_table(rows: Array) -> Spectrum:

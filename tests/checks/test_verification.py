@@ -60,6 +60,11 @@ def test_an_identity_between_functions_is_decided_numerically():
     assert not sk.verify(theory, "4*sin(a)*cos(a)*omega*(1 + 1e-30)")
 
 
+def test_the_gradient_scheme_ends_at_its_pole():
+    verdict = sk.verify(sk.derive(PAPER, order=4, scheme="gradient"), "beta0*omega + b2*omega*(omega^2/3 + 6*J^2)")
+    assert (verdict.correct_to_order, verdict.passed, verdict.found) == (2, False, None) and "pole" in str(verdict)
+
+
 def test_a_band_of_listed_energies():
     theory = sk.derive(sk.Model(energies=np.sqrt([1, 2, 5])), order=2)
     assert sk.verify(theory, "beta0*omega + b2*(omega^3 - 3*m1*omega^2 + 3*m2*omega)")

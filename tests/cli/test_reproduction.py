@@ -24,7 +24,8 @@ def checkout(cli, tmp_path):
 @pytest.mark.parametrize(
     ("name", "content", "verdict"),
     [
-        ("a.png", "other bytes", None),
+        ("a.png", "picture in another font", None),
+        ("a.png", "", "stale"),
         ("a.json", json.dumps({"caption": "c", "curve": [1.000001, None]}), None),
         ("a.py", "np.array([0.1, 0.20000000000000004])", None),
         ("a.py", "np.array([0.1, 0.2000001])", "stale"),

@@ -206,6 +206,12 @@ def test_bad_arguments(values, cause):
         evaluator(4, "fermi", J=1)(0, **POINT | values)
 
 
+def test_a_parameter_that_only_scales_the_spectrum_is_optional():
+    code = sk.derive(sk.Model("A*exp(omega/T)")).evaluator()
+    assert code.exponent(3, A=7, T=2, J=1, nu=1) == code.exponent(3, T=2, J=1, nu=1) == 3
+    assert code(0, A=7, T=20, J=1, nu=1) == code(0, T=20, J=1, nu=1)
+
+
 def test_a_low_decimal_precision_of_the_users_does_no_harm():
     expected = evaluator().exponent(1, **POINT)
     with decimal.localcontext(prec=3):
