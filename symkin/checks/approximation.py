@@ -75,11 +75,13 @@ def finite(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
 
 
-def range_of(radius: float | None, best_order: int) -> str:
+def range_of(radius: float | None, best_order: int, *, floored: bool = False) -> str:
     if radius is None:
         return "The series ends at order 0: every later term is zero."
-    verdict = "converges" if radius > 1 else "diverges"
-    return f"The series {verdict} here: its radius in ε is about {radius:.3g}. Best order to stop at: {best_order}."
+    verdict = (
+        "diverges here" if radius <= 1 else "tends to a limit that is not the solution" if floored else "converges here"
+    )
+    return f"The series {verdict}: its radius in ε is about {radius:.3g}. Best order to stop at: {best_order}."
 
 
 def series_at(system: System) -> SeriesAtPoint:

@@ -11,7 +11,7 @@ from symkin.checks.generated import own_evaluator
 from symkin.checks.measures import kl_divergence, max_error
 from symkin.checks.pointwise import SURVEYED_ORDER, TRUSTED, Candidate, SeriesAtPoint
 from symkin.checks.resummation import resummed
-from symkin.errors import InputError, choose
+from symkin.errors import InputError, SolverError, choose
 from symkin.model.evaluate import Array
 from symkin.model.model import Model
 from symkin.model.parameters import overlay
@@ -114,7 +114,9 @@ class Check(Result):
         return ("order", "max rel. error", "estimated", "KL divergence"), rows
 
     def _findings(self) -> list[str]:
-        lines = [range_of(self.radius, self.best_order)] if self.scheme == "consistent" else []
+        lines = (
+            [range_of(self.radius, self.best_order, floored=not self.converged)] if self.scheme == "consistent" else []
+        )
         if self.resummed:
             verdict = "" if self.resummed.converged else f" Its estimated error is above {TRUSTED:g}."
             lines.append(f"Resummed: {self.resummed.method}, from order {self.resummed.order}.{verdict}")
@@ -248,4 +250,12 @@ def check_model(
     elif order is None:
         order = 2 if scheme == "gradient" else 8
     order = limits.checked_order(order, limits.NUMERIC_ORDER, "the series")
-    return check(make_theory(model, order, scheme, {}, system.values), resum=resum, form=form, **system.parameters)
+    result = check(make_theory(model, order, scheme, {}, system.values), resum=resum, form=form, **system.parameters)
+    errors = [
+        entry.max_error for entry in (result.orders[-1], result.resummed) if entry and entry.max_error is not None
+    ]
+    if tolerance is not None and not min(errors, default=math.inf) <= read_tolerance(tolerance):
+        raise SolverError(
+            f"order {order} misses the tolerance, although its estimate met it: use the direct solver (steady)"
+        )
+    return result

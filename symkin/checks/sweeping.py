@@ -9,7 +9,7 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Generator, Iterator, Mapping
-from concurrent.futures import Executor, as_completed
+from concurrent.futures import Executor, Future, as_completed
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -75,6 +75,8 @@ def _read_grid(model: Model, parameters: Mapping[str, Any]) -> _Grid:
         raise InputError("a sweep needs at least one parameter with several values, such as Delta=-10:-1:50")
     if math.prod(lengths.values()) > limits.SWEEP_POINTS:
         raise InputError(f"the grid has {math.prod(lengths.values())} points, past the limit of {limits.SWEEP_POINTS}")
+    if "L" in lengths and any(str(size) == "inf" for size in parameters["L"]):
+        raise InputError("inf cannot be one of several values of L: sweep the continuum apart, with L=inf")
     axes = {plain_name(name): read_numbers(list(parameters[name]), name, []) for name in lengths}
     for name, axis in axes.items():
         if axis.ndim != 1 or len(np.unique(axis)) < len(axis):
@@ -141,6 +143,7 @@ def _completed(
     tasks: Mapping[int, tuple[Any, ...]], executor: Executor | None, workers: int | None
 ) -> Generator[tuple[int, list[Any]], None, None]:
     """Yield the start and the rows of each run as it finishes."""
+    futures: dict[Future[list[Any]], int] = {}
     with ExitStack() as stack:
         if executor is None:
             from loky import cpu_count
@@ -151,8 +154,9 @@ def _completed(
                 yield from ((start, solve_points(*task)) for start, task in tasks.items())
                 return
             executor = stack.enter_context(_local_processes(workers))
-        futures = {executor.submit(solve_points, *task): start for start, task in tasks.items()}
-        stack.callback(lambda: [future.cancel() for future in futures if not future.done()])
+        else:  # our own pool is killed instead, which would hang on a cancelled future
+            stack.callback(lambda: [future.cancel() for future in futures if not future.done()])
+        futures.update((executor.submit(solve_points, *task), start) for start, task in tasks.items())
         errors = []
         for future in as_completed(futures):
             if (error := future.exception()) is None:

@@ -10,12 +10,16 @@ from symkin.codegen.header import wrapped
 from symkin.codegen.program import Steps, build_program
 from symkin.theory.derivation import Theory
 
+_MACROS = ("I", "asm", "bool", "complex", "errno", "false", "linux", "true", "unix")
+
 _START = """\
 //
 // The steady state is n = 1/(exp(phi) - sigma), with phi = beta0 (omega - mu) + psi_1(omega) + ... .
 // Each symkin_ function at the end of this file fills `out` for `count` energies. It returns 0, or -1 if the
-// parameters are out of bounds or singular. Nothing here tests whether the series converges: use symkin check.
+// parameters are out of bounds, singular, or so near a singular point that long doubles lose the spectrum's
+// Taylor coefficients. Nothing here tests whether the series converges: use symkin check.
 
+#include <float.h>
 #include <stdlib.h>
 #include <tgmath.h>
 
@@ -29,10 +33,14 @@ typedef struct {{
 /* psi[k][i] multiplies (omega - centre)^(i + 1) in psi_k, and beta_eff[i] multiplies omega^(2 i). */
 struct series {{
     double nu, centre, psi[SYMKIN_ORDER + 1][SYMKIN_ORDER + 1], beta_eff[SYMKIN_ORDER / 2 + 1];
+    long double pieces[SYMKIN_ORDER + 2];
 }};
 
-static int prepare(const symkin_parameters *p, struct series *s)
+#define SHAKEN(index, x) ((x) * (1 + noise * sin(1.0 * (index) * (index))))
+
+static int coefficients(const symkin_parameters *p, long double noise, struct series *s)
 {{
+    (void)noise;
     *s = (struct series){{0}};"""
 
 _END = """\
@@ -47,17 +55,7 @@ _END = """\
 
 def _field(name: str) -> str:
     """Keep a parameter's name, unless it could be a keyword or a macro."""
-    taken = name in C99CodePrinter.reserved_words or name in (
-        "I",
-        "complex",
-        "linux",
-        "unix",
-        "errno",
-        "asm",
-        "bool",
-        "true",
-        "false",
-    )
+    taken = name in C99CodePrinter.reserved_words or name in _MACROS
     return f"{name}_" if taken or (name.isupper() and len(name) > 2) else name
 
 
@@ -66,6 +64,16 @@ class _Printer(C99CodePrinter):
 
     def __init__(self) -> None:
         super().__init__({"order": "none", "math_macros": {}})
+        self.count = 0
+
+    def shaken(self, text: str) -> str:
+        """Mark a value whose rounding error the C code imitates, to learn whether that error matters."""
+        self.count += 1
+        return f"SHAKEN({self.count}, {text})"
+
+    def _print(self, expression: sp.Basic, **settings: object) -> str:
+        text = str(super()._print(expression, **settings))
+        return self.shaken(text) if isinstance(expression, sp.Function) else text
 
     def _print_Symbol(self, symbol: sp.Symbol) -> str:
         return f"v_{symbol.name}"
@@ -78,7 +86,10 @@ class _Printer(C99CodePrinter):
     def _print_Float(self, number: sp.Expr) -> str:
         return repr(float(number))
 
-    _print_Pi = _print_Exp1 = _print_Float
+    def _print_Pi(self, constant: sp.Expr) -> str:
+        return f"{constant.evalf(36)}L"
+
+    _print_Exp1 = _print_Pi
 
     def _print_Heaviside(self, step: sp.Expr) -> str:
         return f"(0.5*(1 + {self._print(sp.sign(step.args[0], evaluate=False))}))"
@@ -91,7 +102,12 @@ def render(theory: Theory, header: list[str]) -> str:
         return wrapped(f"{printer._print(value)};", f"    {left} = ", " " * 8)
 
     def declarations(steps: Steps) -> list[str]:
-        return [statement(f"const long double {printer._print(name)}", x) for name, x in [*steps.pieces, *steps.powers]]
+        (delicate, plain), start = steps.split(), "const long double v_"
+        lines = [
+            wrapped(f"{printer.shaken(printer._print(x))};", f"    {start}{name} = ", " " * 8) for name, x in delicate
+        ]
+        lines += [statement(f"s->pieces[{power}]", name) for name, power in steps.delicate.items()]
+        return lines + [statement(f"{start}{name}", x) for name, x in [*plain, *steps.powers]]
 
     # A parameter that was fixed in the derivation has no field, except the filling, so that there is always one.
     free = {name: bounds for name, bounds in program.parameters.items() if bounds[0] < bounds[1] or name == "nu"}

@@ -16,6 +16,7 @@ Each function takes one energy and works at the precision mpmath.mp.dps. Give a 
 nu is the mean occupation of the `modes`, which have `weights` if they are degenerate or are quadrature nodes.
 """
 
+import contextlib
 import warnings
 from typing import Any
 
@@ -70,7 +71,7 @@ def _beta_eff({spectrum_arguments}):
 
 
 class _Printer(python.Printer):
-    module, widens = "mpmath", False
+    prefix, widens = "mpmath.", False
     functions: ClassVar = {
         "Abs": "mpmath.fabs({0})",
         "Heaviside": "((mpmath.sign({0}) + 1)/2)",

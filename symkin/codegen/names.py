@@ -5,4 +5,4 @@ import keyword
 
 def python_name(name: str) -> str:
     """Return the name, with an underscore after a keyword or a module that the code imports."""
-    return f"{name}_" if keyword.iskeyword(name) or name in ("np", "mpmath", "math") else name
+    return f"{name}_" if keyword.iskeyword(name) or name in ("np", "mpmath") else name

@@ -7,7 +7,7 @@ import sympy as sp
 
 from symkin.codegen import python
 from symkin.codegen.header import wrapped
-from symkin.codegen.runtime import arrays
+from symkin.codegen.runtime import arrays, digits
 from symkin.errors import InputError
 from symkin.model.quadrature import Mesh
 from symkin.theory.derivation import Theory
@@ -25,7 +25,7 @@ To use others, give their energies as `modes`, with `weights` if they are degene
 """
 
 import decimal
-import math
+import functools
 import warnings
 from typing import Any
 
@@ -55,8 +55,8 @@ def beta(omega, *, {signature}):
 
 def beta_eff(omega, *, {spectrum_signature}):
     """Return the inverse temperature of one transition, log(S(omega)/S(-omega))/omega, through omega**{order}."""
-    _table = np.stack(np.broadcast_arrays(*_beta_eff({spectrum_arguments}))).astype(float)
-    return _horner(_table, np.asarray(omega, dtype=float) ** 2)[()]
+    _table = np.stack(np.broadcast_arrays(*_beta_eff({spectrum_arguments}))).astype(np.float64)
+    return _horner(_table, np.asarray(omega, dtype=np.float64) ** 2)[()]
 
 
 def occupation(omega, *, {signature}, order=ORDER, form="{form}", modes=None, weights=None, mu=None):
@@ -94,18 +94,36 @@ def _beta_eff({spectrum_arguments}):
 '''
 
 
-class _Printer(python.Printer):
-    module, widens = "np", True
+class _DecimalPrinter(python.Printer):
+    prefix = "_"
     functions: ClassVar = {
-        "Abs": "np.abs({0})",
-        "atan": "np.arctan({0})",
-        "erf": "np.vectorize(math.erf)({0})",
-        "erfc": "np.vectorize(math.erfc)({0})",
-        "Heaviside": "np.heaviside({0}, 0.5)",
-        "Max": "np.maximum({0}, {1})",
-        "Min": "np.minimum({0}, {1})",
+        "Abs": "_D({0}).copy_abs()",
+        "Heaviside": "((_sign({0}) + 1)/2)",
+        "Max": "_D({0}).max({1})",
+        "Min": "_D({0}).min({1})",
         "re": "({0})",
     }
+
+    def _print_Rational(self, number: sp.Rational) -> str:
+        return f"{'-' * (number.p < 0)}_D({abs(number.p)})/{number.q}"
+
+    _print_Half = _print_Rational
+
+    def _print_Pi(self, _: sp.Expr) -> str:
+        return "_pi()"
+
+    def _print_Exp1(self, _: sp.Expr) -> str:
+        return "_exp(1)"
+
+
+class _Printer(python.Printer):
+    """Prints rational functions. All else is in the delicate pieces."""
+
+    prefix, widens = "np.", True
+    functions: ClassVar = {}
+
+    def for_delicate_pieces(self) -> python.Printer:
+        return _DecimalPrinter()
 
     def _print_Rational(self, number: sp.Rational) -> str:
         return f"{number.p}/{number.q}" if max(abs(number.p), number.q) < 10**9 else repr(number.p / number.q)
@@ -137,7 +155,7 @@ def _stored_band(theory: Theory) -> tuple[str, list[str]]:
     ]
     for name, numbers in (("_ENERGIES", levels.energies), ("_WEIGHTS", levels.counts)):
         lines += [f"{name} = np.array([", wrapped(", ".join(map(repr, numbers.tolist())), "    ", "    "), "])"]
-    energies = "np.multiply.outer(np.asarray(J, dtype=float), _ENERGIES)" if scales else "_ENERGIES"
+    energies = "np.multiply.outer(np.asarray(J, dtype=np.float64), _ENERGIES)" if scales else "_ENERGIES"
     return f"lambda: ({energies}, _WEIGHTS, {size is None})", lines
 
 
@@ -145,4 +163,6 @@ def render(theory: Theory, header: list[str]) -> str:
     stored, tables = _stored_band(theory)
     band = "By default these are the band's own." if tables else "This module stores none."
     lines = python.module_lines(theory, header, _Printer(), _TEMPLATE, arrays, band=band, stored=stored)
+    if any("= _settled(" in line for line in lines):
+        lines += ["", "", python.runtime_source(digits)]
     return "\n".join([*lines, *tables, ""])

@@ -11,6 +11,7 @@ import sympy as sp
 from symkin.model.balls import rational
 from symkin.theory.derivation import Theory
 from symkin.theory.fields import fresh
+from symkin.theory.rational import atoms_of
 
 Term = tuple[Sequence[int], Any]
 _TINY = 1e-300
@@ -20,12 +21,19 @@ class Steps(NamedTuple):
     """Assignments: first of the named pieces, then of their powers.
 
     The polynomials in the symbols `wide` have integer coefficients that cancel heavily at high order, so a target
-    gives those symbols more digits than a double has before it takes their powers.
+    gives those symbols more digits than a double has before it takes their powers. The pieces of most spectra can
+    cancel by any number of digits themselves. They are listed in `delicate`, each with its power of ω in log S.
     """
 
     pieces: list[tuple[sp.Symbol, sp.Expr]]
     wide: list[sp.Symbol]
+    delicate: dict[sp.Symbol, int]
     powers: list[tuple[sp.Symbol, sp.Expr]]
+
+    def split(self) -> tuple[list[tuple[sp.Symbol, sp.Expr]], list[tuple[sp.Symbol, sp.Expr]]]:
+        """Return the steps up to the last delicate piece, and those after it."""
+        end = max((index + 1 for index, (symbol, _) in enumerate(self.pieces) if symbol in self.delicate), default=0)
+        return self.pieces[:end], self.pieces[end:]
 
 
 @dataclass(frozen=True)
@@ -90,7 +98,7 @@ def _parameters(theory: Theory, used: set[str]) -> dict[str, tuple[float, float]
     names = dict.fromkeys([*sorted(expansion.names - {"nu"}), *sorted(model._band.names - {"nu"}), *generic, "nu"])
     ranges = {"nu": (0.0, 1.0 if model.sigma < 0 else math.inf), "nth": (0.0, math.inf)}
     ranges |= dict.fromkeys(("kappa", *model._spectrum.positive), (_TINY, math.inf))
-    ranges |= {name: (value, value) for name, value in theory.parameters.items()}
+    ranges |= {name: (float(value), float(value)) for name, value in theory.parameters.items()}
     return {name: ranges.get(name, (-math.inf, math.inf)) for name in names}
 
 
@@ -112,11 +120,20 @@ def build_program(theory: Theory) -> Program:
         """Return the steps that lead from the parameters to the results, and the parameters that they start from."""
         symbols = {symbol for polynomial in results for symbol in ring.used(polynomial)} - {ring.symbols[0]}
         found = _without_repeats(algebra.expansion.field.needed(symbols), theory)
+        defined = dict(found)
+        is_plain = algebra.expansion.is_quadratic and all(
+            x.is_Symbol for value in defined.values() for x in atoms_of(value)
+        )
+        delicate = (
+            {}
+            if is_plain
+            else {x: j for j, x in enumerate(algebra.expansion.symbols, 1) if x in symbols and x in defined}
+        )
         if algebra.x_symbol in symbols:
             found.append((algebra.x_symbol, ring.shown[algebra.x_symbol]))
         inputs = symbols.union(*(value.free_symbols for _, value in found)) - {symbol for symbol, _ in found}
         wide = [] if ring.rounded else [symbol for symbol in ring.symbols if symbol in symbols]
-        return Steps(found, wide, nester.steps()), {symbol.name for symbol in inputs}
+        return Steps(found, wide, delicate, nester.steps()), {symbol.name for symbol in inputs}
 
     main, inputs = steps(nest, [*polynomials, centre])
     spectrum, spectrum_inputs = steps(spectrum_nest, logarithms)

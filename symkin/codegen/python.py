@@ -24,9 +24,9 @@ def n{k}(omega, **keywords):
 
 
 class Printer(PythonCodePrinter):
-    """Prints with the functions of one module. Its subclasses spell the numbers."""
+    """Prints with the functions whose names start with `prefix`. Its subclasses spell the numbers."""
 
-    module: str
+    prefix: str
     widens: bool
     functions: ClassVar[dict[str, str]]
 
@@ -41,15 +41,18 @@ class Printer(PythonCodePrinter):
             name = type(expression).__name__
             if name in ("Max", "Min") and len(expression.args) > 2:
                 expression = expression.func(expression.args[0], expression.func(*expression.args[1:]), evaluate=False)
-            template = self.functions.get(name, f"{self.module}.{name}({{0}})")
+            template = self.functions.get(name, f"{self.prefix}{name}({{0}})")
             return template.format(*map(self._print, expression.args))
         return str(super()._print(expression, **settings))
 
     def _module_format(self, name: str, register: bool = True) -> str:
-        return name.replace("math.", f"{self.module}.")
+        return name.replace("math.", self.prefix)
+
+    def for_delicate_pieces(self) -> "Printer":
+        return self
 
 
-def _runtime_source(module: ModuleType) -> str:
+def runtime_source(module: ModuleType) -> str:
     """Return the text of a runtime module, from the end of its imports."""
     source = inspect.getsource(module)
     return source[source.index("\n", source.rindex("\nimport ") + 1) :].strip("\n")
@@ -78,20 +81,30 @@ def _checks(program: Program, names: Iterable[str]) -> list[str]:
     return lines
 
 
-def _assignments(printer: Printer, steps: Sequence[tuple[sp.Symbol, sp.Expr]]) -> list[str]:
+def _assignments(printer: Printer, steps: Sequence[tuple[sp.Symbol, sp.Expr]], indent: str = "    ") -> list[str]:
     lines = []
     for symbol, value in steps:
-        start, text = f"    {printer.doprint(symbol)} = ", printer.doprint(value)
-        lines.append(wrapped(text if len(start + text) <= 116 else f"({text})", start, " " * 8))
+        start, text = f"{indent}{printer.doprint(symbol)} = ", printer.doprint(value)
+        lines.append(wrapped(text if len(start + text) <= 116 else f"({text})", start, indent + "    "))
     return lines
 
 
+def _unpacked(symbols: Iterable[sp.Symbol], function: str, *arguments: str) -> str:
+    return f"    [{_arguments(symbol.name for symbol in symbols)}] = {function}({', '.join(filter(None, arguments))})"
+
+
 def _steps(printer: Printer, steps: Steps) -> list[str]:
-    names = "".join(f"{printer.doprint(symbol)}, " for symbol in steps.wide).removesuffix(
-        ", " if steps.wide[1:] else " "
-    )
-    widening = [f"    {names} = _widened({names.rstrip(',')})"] if steps.wide and printer.widens else []
-    return [*_assignments(printer, steps.pieces), *widening, *_assignments(printer, steps.powers)]
+    (delicate, plain), lines = steps.split(), []
+    if delicate:
+        used = set().union(*(value.free_symbols for _, value in delicate)) - set(dict(delicate))
+        inputs = _arguments(sorted(symbol.name for symbol in used))
+        lines += ["", f"    def _pieces({inputs}):", *_assignments(printer.for_delicate_pieces(), delicate, " " * 8)]
+        lines += [f"        return [{_arguments(symbol.name for symbol in steps.delicate)}]", ""]
+        lines.append(_unpacked(steps.delicate, "_settled", "_pieces", str(len(steps.delicate)), inputs))
+    lines += _assignments(printer, plain)
+    if steps.wide and printer.widens:
+        lines.append(_unpacked(steps.wide, "_widened", _arguments(symbol.name for symbol in steps.wide)))
+    return [*lines, *_assignments(printer, steps.powers)]
 
 
 def _listing(printer: Printer, values: Sequence[sp.Expr], indent: int) -> list[str]:
@@ -131,4 +144,4 @@ def module_lines(
         terms="".join(_TERM.format(k=k) for k in theory._orders),
         **blanks,
     )
-    return [*(f"# {line}" for line in header), text, "", _runtime_source(runtime)]
+    return [*(f"# {line}" for line in header), text, "", runtime_source(runtime)]

@@ -32,6 +32,10 @@ class Band:
     def levels(self, size: int, values: Values, coupling: str) -> Levels:
         raise InputError("the generic band has no energies: choose a named band, or give energies or a formula")
 
+    def is_separable(self, size: int, coupling: str) -> bool:
+        """Tell whether γ_kk' is a product u_k·u_k'. Plane waves, which most bands have, always make it one."""
+        return True
+
     def segments(self, values: Values, coupling: str) -> list[Segment]:
         """Return the infinite band, cut at the van Hove singularities."""
         raise InputError(f"the band ({self.label}) has no continuum limit")
@@ -83,6 +87,9 @@ class Chain(Band):
         if coupling == "every-site":
             return Levels(energies, ones, ones / math.sqrt(size + 1), mirror=0.5 / (size + 1))
         return Levels(energies, ones, ones / math.sqrt(size))
+
+    def is_separable(self, size: int, coupling: str) -> bool:
+        return self.levels(size, {"J": 1}, coupling).is_separable
 
     def segments(self, values: Values, coupling: str) -> list[Segment]:
         def segment(t: Array) -> tuple[Array, Array, Array]:
@@ -229,6 +236,9 @@ class Hopping(Band):
         if coupling not in self._levels:
             self._levels[coupling] = self._diagonalised(size, coupling)
         return self._levels[coupling]
+
+    def is_separable(self, size: int, coupling: str) -> bool:
+        return self.levels(size, {}, coupling).is_separable
 
     def _diagonalised(self, size: int, coupling: str) -> Levels:
         energies, vectors = np.linalg.eigh(self.matrix)

@@ -26,12 +26,26 @@ class Node(NamedTuple):
 PI = Node("pi")
 
 
+class Exact(float):
+    """A value such as 1/3 or sqrt(3), which remembers what its float only approximates, and prints as that."""
+
+    text: str
+    node: Node
+
+    def __str__(self) -> str:
+        return self.text
+
+
 def exact(value: float | Fraction) -> Fraction:
-    """Return the decimal number that a float prints as, so that 0.1 is 1/10."""
-    return value if isinstance(value, Fraction) else Fraction(str(value))
+    """Return the rational number that a value prints as, so that 0.1 is 1/10."""
+    if isinstance(value, Exact) and value.node.op == "number":
+        return Fraction(value.node.value)
+    return value if isinstance(value, Fraction) else Fraction(repr(float(value)) if isinstance(value, float) else value)
 
 
 def number(value: float | Fraction) -> Node:
+    if isinstance(value, Exact):
+        return value.node
     fraction = exact(value)
     if max(fraction.numerator.bit_length(), fraction.denominator.bit_length()) > limits.NUMBER_BITS:
         raise InputError(f"a number in the formula is past the limit of {limits.NUMBER_BITS} bits")

@@ -3,10 +3,12 @@
 import math
 import re
 from collections.abc import Iterable, Mapping
+from fractions import Fraction
 from typing import Any
 
 from symkin.errors import InputError
-from symkin.model.parser import parse_number, plain_name
+from symkin.model.formula import Exact, number
+from symkin.model.parser import formula_text, is_sympy, parse, parse_number, plain_name
 
 DEFAULTS = {"Delta": -10.0, "kappa": 4.0, "J": 1.0, "L": 100.0, "N": 50.0, "chi": 0.001, "Omega0": 0.1}
 COMMON = (*DEFAULTS, "nu")
@@ -35,12 +37,12 @@ def to_number(value: Any, name: str) -> float:
     try:
         if isinstance(value, bool | complex) or getattr(value, "shape", None):
             raise TypeError
-        number = parse_number(value, name) if isinstance(value, str) else float(value)
+        real = parse_number(value, name) if isinstance(value, str) else float(value)
     except (TypeError, OverflowError):
         raise InputError(f"{name} must be one real number, not {repr(value)[:40]}") from None
-    if math.isnan(number) or (math.isinf(number) and name != "L"):
-        raise InputError(f"{name} must be a finite number, not {number}")
-    return number
+    if math.isnan(real) or (math.isinf(real) and name != "L"):
+        raise InputError(f"{name} must be a finite number, not {real}")
+    return real
 
 
 def read_values(given: Mapping[str, Any]) -> dict[str, float]:
@@ -56,10 +58,22 @@ def read_values(given: Mapping[str, Any]) -> dict[str, float]:
     size = values.get("L", 1)
     if size < 1 or (size != math.inf and size != int(size)):
         raise InputError(f"L must be a whole number from 1 up, or inf, not {size:g}")
+    if values.get("chi") == 0:
+        raise InputError("chi must not be 0, which would stop all scattering")
     for name in ("N", "nu", "nth"):
         if values.get(name, 0) < 0:
             raise InputError(f"{name} must be at least 0, not {values[name]:g}")
     return values
+
+
+def keep_exact(value: float, given: Any) -> float:
+    """Return the value that was read from `given`, with its exact form attached if a float does not hold that."""
+    if not math.isfinite(value) or not (isinstance(given, str | Fraction) or is_sympy(given)):
+        return value
+    kept = Exact(value)
+    kept.text = "".join(formula_text(given).split())
+    kept.node = parse(kept.text)
+    return value if kept.node == number(value) else kept
 
 
 def overlay(*layers: Mapping[str, float]) -> dict[str, float]:

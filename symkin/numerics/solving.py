@@ -83,7 +83,9 @@ def solve_balance(balance: Balance, start: State | None = None) -> Solution:
         return Solution(uniform, 0.0, 0.0)
     kernel = balance.kernel
     if kernel.largest == 0:
-        raise SolverError(_NOT_UNIQUE)
+        raise SolverError(
+            "the steady state is not unique: every rate is zero, as the spectrum vanishes or underflows in the band"
+        )
     with np.errstate(all="ignore"):
         if not isinstance(kernel, DenseKernel):
             return _solve(balance, start)

@@ -36,6 +36,8 @@ def plot_steady_state(state: "SteadyState | Approximation") -> Canvas:
     figure, (axes,) = panels(1, 1, title_of(state))
     axes.plot(state.energies, state.occupations, "o-" if len(state.energies) <= 40 else "-", markersize=4)
     _occupation_axes(axes, state.occupations)
+    if share := getattr(state, "condensate_fraction", None):
+        axes.set_title(f"not shown: a condensate of {share:.1%} of the particles", fontsize="small")
     return figure
 
 

@@ -13,9 +13,11 @@ import sympy as sp
 from symkin import limits
 from symkin.errors import InputError, choose
 from symkin.files import PathLike, write_atomically
-from symkin.model.formula import exact
+from symkin.model.formula import exact, number
 from symkin.model.model import Model, checked
-from symkin.model.parameters import DEFAULTS, describe
+from symkin.model.parameters import DEFAULTS, describe, keep_exact
+from symkin.model.parser import plain_name
+from symkin.model.symbolic import to_sympy
 from symkin.model.system import System
 from symkin.results import FrozenDict, to_json
 from symkin.theory import additive
@@ -53,11 +55,11 @@ class _Engine:
 
 
 @lru_cache(maxsize=16)
-def _engine(model: Model, scheme: str, fixed: tuple[tuple[str, float], ...]) -> _Engine:
-    return _Engine(model, scheme, dict(fixed))
+def _engine(model: Model, scheme: str, fixed: tuple[tuple[str, float, str], ...]) -> _Engine:
+    return _Engine(model, scheme, {name: value for name, value, _ in fixed})
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Theory:
     """The perturbation series of a model. Make one with `symkin.derive`.
 
@@ -71,15 +73,27 @@ class Theory:
     scheme: str
     parameters: Mapping[str, float]
 
+    @property
+    def _key(self) -> tuple[Any, ...]:
+        """What the derivation depends on. A value's text tells 1/3 from the float next to it."""
+        return self.model, self.scheme, tuple((name, x, str(x)) for name, x in sorted(self.parameters.items()))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Theory) and (self.order, self._key) == (other.order, other._key)
+
     def __hash__(self) -> int:
-        return hash((self.model, self.order, self.scheme, tuple(sorted(self.parameters.items()))))
+        return hash((self.order, self._key))
+
+    @property
+    def _numbers(self) -> dict[sp.Symbol, sp.Expr]:
+        return {sp.Symbol(name): to_sympy(number(value)) for name, value in self.parameters.items()}
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
         return Theory, (self.model, self.order, self.scheme, self.parameters)
 
     @cached_property
     def _engine(self) -> _Engine:
-        return _engine(self.model, self.scheme, tuple(sorted(self.parameters.items())))
+        return _engine(*self._key)
 
     @property
     def _algebra(self) -> Algebra:
@@ -216,8 +230,7 @@ class Theory:
         >>> theory.explicit(theory.exponent)
         omega/T
         """
-        numbers = {sp.Symbol(name): sp.Rational(exact(x)) for name, x in self.parameters.items() if name != "L"}
-        return self._algebra.expansion.field.resolved(sp.sympify(expression, strict=True)).xreplace(numbers)
+        return self._algebra.expansion.field.resolved(sp.sympify(expression, strict=True)).xreplace(self._numbers)
 
     def evaluator(self) -> "Evaluator":
         """Return the generated NumPy code for this theory, ready to call."""
@@ -235,6 +248,19 @@ class Theory:
         """Write the theory as JSON, which `symkin.load` reads."""
         write_atomically(path, to_json(self.to_dict()))
 
+    @property
+    def _notes(self) -> list[str]:
+        model, size = self.model, self.parameters.get("L")
+        if (
+            model.coupling in ("uniform", "first-site")
+            or size is None
+            or model._band.is_separable(int(size), model.coupling)
+        ):
+            return []
+        return [
+            "Note: this coupling is not separable, so the series is that of the uniform coupling, and its error has a floor."
+        ]
+
     def _summary(self) -> list[str]:
         size = self.parameters.get("L")
         band = "" if self.model._band.mode_count else "the infinite band" if size is None else f"L={size:.0f}"
@@ -244,6 +270,7 @@ class Theory:
             f"Model: {self.model}" + (f" ({setting})" if setting else ""),
             f"Scheme: {self.scheme}",
             f"Order: {self.order}",
+            *self._notes,
         ]
 
     def __repr__(self) -> str:
@@ -276,7 +303,13 @@ def make_theory(
     if "N" in fixed:
         if not math.isfinite(fixed.get("L", math.inf)):
             raise InputError("the infinite band has a filling and no N: give nu, or give L as well")
-        fixed |= model._read({"nu": fixed.pop("N") / fixed["L"] ** model._band.dimension})
+        filling = exact(fixed.pop("N")) / int(fixed["L"]) ** model._band.dimension
+        fixed["nu"] = keep_exact(model._read({"nu": filling})["nu"], filling)
+    for name in fixed.keys() & {"nu", *"J" * model._band.scales_with_hopping}:
+        if number(fixed[name]).op != "number":
+            raise InputError(
+                f"{name}={fixed[name]} is not rational: leave {name} a symbol, and substitute it afterwards"
+            )
     if math.isinf(fixed.get("L", 0)):
         del fixed["L"]
     if "L" in fixed and model._band.label == "generic":
@@ -309,7 +342,9 @@ def derive(model: Model, /, order: int = 2, *, scheme: str = "consistent", **par
     beta0 + beta0**2*omega**2*(Delta*beta0 + 3)/(12*Delta)
     """
     order = limits.checked_order(order, limits.NUMERIC_ORDER, "the series")
-    theory = make_theory(checked(model), order, scheme, model._read(parameters), DEFAULTS | model.parameters)
+    given = {plain_name(name): value for name, value in parameters.items()}
+    fixed = {name: keep_exact(value, given[name]) for name, value in checked(model)._read(parameters).items()}
+    theory = make_theory(model, order, scheme, fixed, DEFAULTS | model.parameters)
     if theory.scheme == "gradient":
         theory._checked(order)
     theory._algebra.taylor(1)  # a spectrum that has no series is refused now

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
+from symkin.model.formula import Exact
 from symkin.model.symbolic import readable
 from symkin.results import document, plain
 from symkin.theory.expansion import BETA0
@@ -61,9 +62,15 @@ def export(theory: "Theory") -> dict[str, Any]:
     return document(
         "theory",
         {
-            **plain({"model": theory.model, "parameters": theory.parameters}),
+            **plain(
+                {
+                    "model": theory.model,
+                    "parameters": {k: str(x) if isinstance(x, Exact) else x for k, x in theory.parameters.items()},
+                }
+            ),
             "scheme": theory.scheme,
             "order": theory.order,
+            "notes": theory._notes,
             "definitions": {symbol.name: readable(value) for symbol, value in definitions.items()},
             "spectrum": spectrum,
             "beta_eff": beta_eff,

@@ -1,3 +1,4 @@
+import contextlib
 import csv
 import json
 import os
@@ -125,6 +126,9 @@ def test_a_killed_command_resumes(cli, tmp_path, sent):
         while process.poll() is None and (not journal.exists() or journal.read_text().count("\n") < 3):
             time.sleep(0.005)
         process.send_signal(getattr(signal, sent))
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            process.wait(60)
+        process.terminate()
     assert process.returncode in (130, -9) and not (tmp_path / "map.csv").exists()
     assert cli(words.replace("workers 2", "workers 1")).status == 0
     assert_same(

@@ -139,3 +139,29 @@ def test_a_file_name_stays_inside_its_comment(cli, tmp_path, target):
     lines = cli(f"generate --target {target} --energies", name).out.splitlines()
     (line,) = (line for line in lines if "import os" in line)
     assert line.startswith(("# ", "// ", "(* ", "% ")) and (target != "mathematica" or line.count("*)") == 1)
+
+
+@pytest.mark.parametrize("offset", [0.1, 1e-6])
+@pytest.mark.parametrize("built_in", [False, True])
+def test_no_digits_are_lost_near_a_removable_singularity(tmp_path, offset, built_in):
+    """The Taylor coefficients of this spectrum are differences of terms in (T/a)^j."""
+    values = {"T": 10, "a": offset}
+    theory = sk.derive(sk.Model("(omega + a)/(1 - exp(-(omega + a)/T))"), order=8, **values if built_in else {})
+    arguments = values | {"J": 1, "nu": 0.5}
+    exact = theory.explicit(theory.exponent).xreplace({sp.Symbol(k): sp.Rational(str(x)) for k, x in arguments.items()})
+    expected = float(exact.xreplace({omega: sp.Rational(3, 2)}).evalf(20, maxn=1000))
+    assert theory.evaluator().exponent(1.5, **arguments) == pytest.approx(expected, rel=1e-14)
+    assert theory.evaluator().exponent(1.5, **arguments | {"a": [offset] * 2}) == pytest.approx(
+        [expected] * 2, rel=1e-14
+    )
+    assert module_from(sk.generate(theory, "mpmath")).exponent(1.5, **arguments) == pytest.approx(expected, rel=1e-14)
+    if shutil.which("cc"):
+        sk.generate(theory, "c", tmp_path / "series.c")
+        subprocess.run(["cc", "-shared", "-fPIC", "series.c", "-o", "series.so", "-lm"], cwd=tmp_path, check=True)
+        given, x = np.array(list(arguments.values())[2 * built_in :], dtype=float), np.array([1.5])
+        assert (
+            ctypes.CDLL(str(tmp_path / "series.so")).symkin_exponent(
+                ctypes.c_size_t(1), x.ctypes, given.ctypes, x.ctypes
+            )
+            == -1
+        )

@@ -99,7 +99,9 @@ def test_refusals_name_the_cause(text, cause):
         sk.Model(text)
 
 
-@pytest.mark.parametrize("name", ["beta", "gamma", "S", "N0", "lambda", "E", "I", "T", "Δ", "b2", "q", "np", "X", "c2"])
+@pytest.mark.parametrize(
+    "name", ["beta", "gamma", "S", "N0", "lambda", "E", "I", "T", "Δ", "b2", "q", "np", "float", "X", "c2"]
+)
 def test_awkward_names_are_plain_parameters(name):
     model = sk.Model(f"exp(omega/2 + {name}*omega^3)")
     theory, symbol = sk.derive(model, order=2), sp.Symbol({"Δ": "Delta"}.get(name, name))

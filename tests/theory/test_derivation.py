@@ -98,6 +98,24 @@ def test_the_special_point_and_zero_detuning():
     assert sk.derive(PAPER, order=4, Delta=0).exponent == 0
 
 
+def test_given_values_are_exact(tmp_path):
+    assert sk.derive(PAPER, order=0, Delta="-1/3", kappa=2).exponent == 6 * omega / 5
+    assert same(sk.derive(PAPER, L=3, N=1).psi(3), sp.Rational(10, 3) * b2 * beta0 * J**2 * omega**2)
+    special = sk.derive(PAPER, Delta=-sp.sqrt(3), kappa=2)
+    assert special.explicit(special.psi(2)) == 0 and special != sk.derive(PAPER, Delta=-(3**0.5), kappa=2)
+    special.save(tmp_path / "theory.json")
+    assert sk.load(tmp_path / "theory.json") == special == pickle.loads(pickle.dumps(special))
+    assert special.evaluator().exponent(1, J=1, nu=1) == pytest.approx(3**0.5)
+    with pytest.raises(sk.InputError, match="not rational"):
+        sk.derive(PAPER, J="sqrt(2)")
+
+
+def test_a_series_for_a_coupling_that_is_not_separable_says_so():
+    theory = sk.derive(sk.Model(coupling="every-site"), L=4)
+    assert all("has a floor" in text for text in (str(theory), sk.generate(theory), *theory.to_dict()["notes"]))
+    assert "floor" not in str(sk.derive(sk.Model(band="ring", coupling="every-site"), L=4))
+
+
 def test_given_values_and_generic_symbols_agree_with_the_symbolic_result():
     symbolic = sk.derive(PAPER, order=5)
     expected = symbolic.explicit(symbolic.exponent).subs({Delta: -3, kappa: sp.Rational(1, 10), nu: sp.Rational(1, 4)})

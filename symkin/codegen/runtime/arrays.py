@@ -148,7 +148,7 @@ class _Series:
         """Return a and t such that the exponent is (centred(omega) - a) + t, for the filling nu or the given mu."""
         if mu is not None:
             at_zero = self.centred(coefficients, 0.0) + coefficients[0] * self.centre
-            return self.centred(self.table[0, :1], mu) + (at_zero if len(coefficients) > 1 else 0), 0.0
+            return self.centred(self.table[0, :1], _checked("mu", mu)) + (at_zero if len(coefficients) > 1 else 0), 0.0
         stored = modes is None
         modes, weights = self.modes(modes, weights)
         phi = self.centred(coefficients, modes, on_modes=True)

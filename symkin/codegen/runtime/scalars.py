@@ -1,5 +1,6 @@
 """The fixed part of the mpmath target. Everything below the imports is copied into each generated module."""
 
+import contextlib
 import warnings
 from typing import Any
 
@@ -14,6 +15,18 @@ def _checked(name: str, value: Any, least: Any = -mpmath.inf, most: Any = mpmath
             f"{name} must be finite{bounds}" if least < most else f"this code was derived for {name} = {least}"
         )
     return number
+
+
+def _settled(pieces: Any, count: int, *parameters: Any) -> Any:
+    """Compute the pieces with more and more digits until two runs agree, since they can cancel heavily."""
+    previous, tolerance, tiny = [mpmath.nan] * count, mpmath.eps / 16, mpmath.mpf(10) ** (-300 - mpmath.mp.dps)
+    for extra in (10, 30, 100, 300, 1000, 3000):
+        with mpmath.extradps(extra), contextlib.suppress(ZeroDivisionError):
+            found = pieces(*parameters)
+            if all(abs(a - b) <= tolerance * abs(b) + tiny for a, b in zip(previous, found, strict=True)):
+                return found
+            previous = found
+    raise ValueError("the series is singular at these parameters: derive it with their values given")
 
 
 class _Series:

@@ -1,3 +1,19 @@
+/* pieces[j] is the coefficient of omega^j in the logarithm of the spectrum. A second run, with rounding errors a
+   thousand times as large, tells whether cancellation has left the pieces 12 digits. */
+static int prepare(const symkin_parameters *p, struct series *s)
+{
+    struct series shaken;
+    long double scale = 0;
+    if (coefficients(p, 0, s) || coefficients(p, 1000 * LDBL_EPSILON, &shaken))
+        return -1;
+    for (int j = 1; j <= SYMKIN_ORDER + 1; j++)
+        scale = fmax(scale, pow(fabs(s->pieces[j]), 1.0L / j));
+    for (int j = 1; j <= SYMKIN_ORDER + 1; j++)
+        if (!(fabs(shaken.pieces[j] - s->pieces[j]) / 1000 <= 1e-12 * pow(scale, j)))
+            return -1;
+    return 0;
+}
+
 static double distribution(double phi)
 {
     return 1 / (SYMKIN_SIGMA > 0 ? expm1(phi) : exp(phi) - SYMKIN_SIGMA);

@@ -1,0 +1,104 @@
+"""Decimal functions for the NumPy target. Everything below the imports is copied into the modules that need it."""
+
+import decimal
+import functools
+from typing import Any
+
+import numpy as np
+
+_D = decimal.Decimal
+
+
+def _settled(pieces: Any, count: int, *parameters: Any) -> Any:
+    """Compute the pieces with more and more digits until two runs agree, for each set of parameter values.
+
+    The Taylor coefficients of a spectrum can cancel by any number of digits, as they do near a removable 0/0.
+    Where they never settle they are NaN.
+    """
+
+    @functools.cache
+    def at(*values: float) -> tuple[float, ...]:
+        previous = None
+        for digits in (30, 50, 100, 200, 400, 800, 1600):
+            with decimal.localcontext(decimal.Context(digits, traps=[])):
+                found = [_D(x) for x in pieces(*map(_D, values))]
+                if not all(x.is_finite() for x in found):
+                    previous = None
+                    continue
+                if previous and all(
+                    abs(a - b) <= abs(b) / 10**17 + _D("1e-330") for a, b in zip(previous, found, strict=True)
+                ):
+                    return tuple(map(float, found))
+                previous = found
+        return (np.nan,) * count
+
+    points = np.broadcast(*parameters, 0.0)
+    table = np.array([at(*map(float, point[:-1])) for point in points]).reshape(*points.shape, count)
+    return np.moveaxis(table, -1, 0)
+
+
+def _power_series(first: Any, ratio: Any) -> Any:
+    total, term, k = _D(0), _D(first), 0
+    while total + term != total and term.is_finite():
+        k += 1
+        total, term = total + term, term * ratio(k)
+    return total + term
+
+
+def _sqrt(x: Any) -> Any:
+    return _D(x).sqrt()
+
+
+def _exp(x: Any) -> Any:
+    return _D(x).exp()
+
+
+def _log(x: Any) -> Any:
+    return _D(x).ln()
+
+
+def _sinh(x: Any) -> Any:
+    return (_exp(x) - _exp(-x)) / 2 if abs(x) > 1 else _power_series(x, lambda k: _D(x) ** 2 / (2 * k * (2 * k + 1)))
+
+
+def _cosh(x: Any) -> Any:
+    return (_exp(x) + _exp(-x)) / 2
+
+
+def _tanh(x: Any) -> Any:
+    return _sinh(x) / _cosh(x)
+
+
+def _atan(x: Any) -> Any:
+    for _ in range(3):  # each step halves the angle
+        x = x / (1 + _sqrt(1 + x * x))
+    return 8 * _power_series(x, lambda k: -x * x * (2 * k - 1) / (2 * k + 1))
+
+
+def _pi() -> Any:
+    return 4 * _atan(1)
+
+
+def _sin(x: Any) -> Any:
+    x = _D(x).remainder_near(2 * _pi())
+    return _power_series(x, lambda k: -x * x / (2 * k * (2 * k + 1)))
+
+
+def _cos(x: Any) -> Any:
+    return 1 - 2 * _sin(_D(x) / 2) ** 2
+
+
+def _erf(x: Any) -> Any:
+    if x * x > 3 * decimal.getcontext().prec:
+        return _sign(x) * (1 - _erfc(abs(x)))
+    return 2 / _sqrt(_pi()) * _exp(-x * x) * _power_series(x, lambda k: _D(2 * x * x) / (2 * k + 1))
+
+
+def _erfc(x: Any) -> Any:
+    if not (x > 0 and x * x > 3 * decimal.getcontext().prec):
+        return 1 - _erf(x) or _D("NaN")  # never truly zero, so more digits are needed
+    return _exp(-x * x) / (x * _sqrt(_pi())) * _power_series(1, lambda k: _D(1 - 2 * k) / (2 * x * x))
+
+
+def _sign(x: Any) -> Any:
+    return _D(x).compare(0)
