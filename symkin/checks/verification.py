@@ -9,8 +9,8 @@ from typing import Any
 import sympy as sp
 
 from symkin import limits
+from symkin.checks.grading import EPSILON, Grading, choose_grading
 from symkin.errors import InputError, choose, unknown
-from symkin.model import formula as f
 from symkin.model.formula import Node
 from symkin.model.parser import formula_text, parse, plain_text
 from symkin.model.symbolic import readable, to_sympy
@@ -23,7 +23,6 @@ from symkin.theory.ring import OMEGA
 from symkin.theory.taylor import Expander, NoSeries
 
 QUANTITIES = ("exponent", "beta", "beta_eff", "term")
-_EPSILON = "_epsilon"  # not a name that a formula can hold
 _CONSTANT = re.compile(r"mu|const|[cC][0-9]*")
 _EXACT_TERMS = 20_000
 
@@ -82,8 +81,9 @@ class _Judge:
         self.field = self.algebra.expansion.field
         own = {symbol.name for symbol in (*theory.definitions, *self.algebra.ring.symbols) if symbol.is_Symbol}
         plain = {"omega", "nu", *theory.model._names, *own} - {self.algebra.x_symbol.name}
-        self.meanings = {sp.Symbol(name): sp.Rational(f.exact(x)) for name, x in theory.parameters.items()}
+        self.meanings = theory._numbers
         self.moments: dict[str, int] = {}
+        self.pieces = {symbol.name: power for power, symbol in enumerate(self.algebra.expansion.symbols, 1)}
         for name in sorted(names - theory.model._names - set(theory.parameters)):
             letter, index = name[0], int(name[1:]) if re.fullmatch(r"[a-z][0-9]{1,2}", name) else -1
             if letter in "mw" and 0 < index <= limits.VERIFY_ORDER + 1:
@@ -92,6 +92,7 @@ class _Judge:
                 self.meanings[sp.Symbol(name)] = self.exact(moment(index))
             elif name == "beta0" or (letter in "bg" and 0 < index <= limits.VERIFY_ORDER and index % 2 == 0):
                 power = index if letter == "g" else max(index, 0) + 1
+                self.pieces[name] = power
                 self.meanings[sp.Symbol(name)] = self.exact(self.algebra.logarithm(power) * (1 + power % 2))
             elif name not in plain and not _CONSTANT.fullmatch(name) and not (letter == "n" and index >= 0):
                 raise unknown(
@@ -118,31 +119,22 @@ class _Judge:
         self.is_exact = False
         return self.field.vanishes(theirs - ours)
 
-    def scaled(self, node: Node) -> Node:
-        """Multiply every energy of the band by ε."""
-        band = self.theory.model._band.names
-        if shared := sorted(band & self.algebra.expansion.names):
-            raise InputError(
-                f"{shared[0]} is in both the spectrum and the band, so a formula has no order in ε: rename one"
-            )
-        powers = dict.fromkeys(["omega", *band], 1) | self.moments
-        return f.substitute(
-            node, {x: f.multiply(f.power(f.name(_EPSILON), f.number(p)), f.name(x)) for x, p in powers.items()}
-        )
 
-
-def _series_terms(judge: _Judge, node: Node, quantity: str, last: int) -> Iterator[tuple[int, bool, sp.Expr, sp.Expr]]:
+def _series_terms(
+    judge: _Judge, node: Node, grading: Grading, quantity: str, last: int
+) -> Iterator[tuple[int, bool, sp.Expr, sp.Expr]]:
     """Yield the order, whether the formula's term is right, that term, and the right one."""
     theory, field = judge.theory, SymbolicField((), judge.field.positive, math.inf)
-    series, shift = Expander(field, _EPSILON).series(judge.scaled(node)), int(quantity == "exponent")
-    for k in range(min(series.start - shift, -1), last + 1):
+    series, shift = Expander(field, EPSILON).series(grading.apply(node)), int(quantity == "exponent")
+    first = shift if grading.of_band else 1  # the power of ε at order 0
+    for k in range(min(series.start - first, -1), last + 1):
         if k < 0:
             right = judge.algebra.ring.zero
         elif quantity == "beta_eff":
             right = 2 * judge.algebra.logarithm(k + 1) * judge.algebra.ring.omega**k * (1 - k % 2)
         else:
             right = theory._polynomial(k) / judge.algebra.ring.omega ** (1 - shift)
-        theirs, ours = series[k + shift], judge.exact(right)
+        theirs, ours = series[k + first], judge.exact(right)
         # The exponent is known up to a constant, which its derivative does not see.
         same = judge.agree(theirs.diff(OMEGA), ours.diff(OMEGA)) if shift else judge.agree(theirs, ours)
         judge.is_exact &= not field.probed
@@ -179,7 +171,7 @@ def verify(theory: Theory, formula: Any, /, *, quantity: str = "exponent") -> Ve
 
     `quantity` is "exponent" for φ(ω) up to a constant, "beta", "beta_eff", or "term" for n_K up to its constant of
     integration. The formula is text or SymPy. Beside the model's parameters it may use beta0, b2, b4, ..., the
-    moments m1, m2, ..., mu and, in a term, n0 and c2, c3, .... Orders count powers of ω and the band's energies.
+    moments m1, m2, ..., mu and, in a term, n0 and c2, c3, ....
 
     >>> import symkin as sk
     >>> equation_9 = "beta0*(1 + beta0/(36*Delta)*(3 + beta0*Delta)*(omega^2 + 18*J^2))"
@@ -197,8 +189,11 @@ def verify(theory: Theory, formula: Any, /, *, quantity: str = "exponent") -> Ve
         raise InputError(f"{stray[0]} may stand only in the formula for a term of higher order")
     last = theory._regular_order if quantity in ("exponent", "beta") else order
     reached, found, expected = last, None, None
+    grading = choose_grading(theory, node.names, judge.moments, judge.pieces)
     try:
-        terms = _additive_term(judge, node) if quantity == "term" else _series_terms(judge, node, quantity, last)
+        terms = (
+            _additive_term(judge, node) if quantity == "term" else _series_terms(judge, node, grading, quantity, last)
+        )
         for k, same, theirs, ours in terms:
             if not same:
                 tidy = factored(theirs, 200, [OMEGA])
@@ -208,18 +203,17 @@ def verify(theory: Theory, formula: Any, /, *, quantity: str = "exponent") -> Ve
         raise InputError(
             f"the formula cannot be expanded in the band's energies: it {error} where they vanish"
         ) from None
-    band, note = theory.model._band, ""
-    has_numbers = band.mode_count or band.names & set(theory.parameters)
-    if reached == last < order:
-        note = f"The gradient scheme has a pole at order {last + 1}, so no formula is right past order {last}."
-    elif (
+    if (
         found
-        and has_numbers
-        and band.names.isdisjoint(node.names)
-        and not judge.moments
+        and not grading.is_sure
         and quantity in ("exponent", "beta")
+        and not (judge.moments and node.names.isdisjoint(theory.model._band.names))
     ):
-        note = "Write the band's moments as m1, m2, ... or in its parameters: a bare number has no order in ε."
+        raise InputError(
+            "the formula cannot be split into orders, since both the band and the spectrum hold numbers without a "
+            "symbol for their scale: leave the parameters of one of them symbolic, or write the moments as m1, m2, ..."
+        )
+    pole = f"The gradient scheme has a pole at order {last + 1}, so no formula is right past order {last}."
     return Verification(
         theory.model,
         theory.parameters,
@@ -232,5 +226,5 @@ def verify(theory: Theory, formula: Any, /, *, quantity: str = "exponent") -> Ve
         "exact" if judge.is_exact and not judge.field.probed else "numeric",
         found,
         expected,
-        note,
+        pole if reached == last < order else "",
     )

@@ -258,7 +258,7 @@ class Theory:
         ):
             return []
         return [
-            "Note: this coupling is not separable, so the series is that of the uniform coupling, and its error has a floor."
+            "Note: this coupling is not separable. The series is the uniform coupling's, and its error has a floor."
         ]
 
     def _summary(self) -> list[str]:

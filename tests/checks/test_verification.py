@@ -68,7 +68,31 @@ def test_the_gradient_scheme_ends_at_its_pole():
 def test_a_band_of_listed_energies():
     theory = sk.derive(sk.Model(energies=np.sqrt([1, 2, 5])), order=2)
     assert sk.verify(theory, "beta0*omega + b2*(omega^3 - 3*m1*omega^2 + 3*m2*omega)")
-    assert "m1, m2" in sk.verify(theory, theory.exponent).note
+    assert sk.verify(theory, theory.exponent) and sk.verify(theory, theory.beta, quantity="beta")
+
+
+@pytest.mark.parametrize(
+    ("model", "fixed", "variance"),
+    [
+        (PAPER, {"J": 1}, "2"),
+        (sk.Model(dispersion="2*J*(cos(k) + a*cos(2*k))"), {}, "2*J^2*(1 + a^2)"),
+        (sk.Model("thermal-cavity", dispersion="2*J*cos(k) + cos(2*k)"), {}, "(2*J^2 + 1/2)"),
+        (sk.Model("1/((omega - w)^2 + v)", energies=[-1, 1]), {}, "1"),
+    ],
+    ids=["J given", "a ratio", "a bare number", "a squared energy"],
+)
+def test_a_band_without_a_scale_has_its_orders_counted_in_the_spectrum(model, fixed, variance):
+    theory = sk.derive(model, order=3, **fixed)
+    assert sk.verify(theory, f"beta0*omega + b2*omega*(omega^2 + 3*{variance})").correct_to_order == 2
+    assert sk.verify(theory, f"beta0*omega + b2*omega*(omega^2 + 4*{variance})").correct_to_order == 1
+    assert sk.verify(theory, theory.explicit(theory.exponent))
+
+
+def test_a_formula_of_bare_numbers_has_no_orders():
+    theory = sk.derive(PAPER, order=2, J=1, Delta=-3, kappa=2)
+    assert sk.verify(theory, "beta0*omega + b2*omega*(omega^2 + 3*m2)")
+    with pytest.raises(sk.InputError, match="cannot be split into orders"):
+        sk.verify(theory, theory.exponent)
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 
+import mpmath as mp
 import numpy as np
 import pytest
 import sympy as sp
@@ -148,8 +149,10 @@ def test_no_digits_are_lost_near_a_removable_singularity(tmp_path, offset, built
     values = {"T": 10, "a": offset}
     theory = sk.derive(sk.Model("(omega + a)/(1 - exp(-(omega + a)/T))"), order=8, **values if built_in else {})
     arguments = values | {"J": 1, "nu": 0.5}
-    exact = theory.explicit(theory.exponent).xreplace({sp.Symbol(k): sp.Rational(str(x)) for k, x in arguments.items()})
-    expected = float(exact.xreplace({omega: sp.Rational(3, 2)}).evalf(20, maxn=1000))
+    with mp.workdps(120):
+        taylor = mp.taylor(lambda w: (w + offset) / -mp.expm1(-(w + offset) / 10), 0, 9)
+    coefficients = {f"s{j}": float(taylor[j] / taylor[0]) for j in range(1, 10)}
+    expected = sk.derive(sk.Model("generic"), order=8).evaluator().exponent(1.5, J=1, nu=0.5, **coefficients)
     assert theory.evaluator().exponent(1.5, **arguments) == pytest.approx(expected, rel=1e-14)
     assert theory.evaluator().exponent(1.5, **arguments | {"a": [offset] * 2}) == pytest.approx(
         [expected] * 2, rel=1e-14

@@ -39,7 +39,7 @@ def test_every_way_of_saving_gives_the_same_numbers(read, rows, dialect, title, 
     "text",
     [
         "2026-03-01 run\nT;0.5\nomega;S\n-;1/J\n-1.5;0.25\n0;1\n2.25;1e-3",
-        "Run 3\n-1.5 0.25\n0 1\n2.25 1e-3",
+        "value,omega\n0.25,-1.5\n1,0\n1e-3,2.25",
         "S,omega\n0.25,-1.5\n1,0\n1e-3,2.25",
         ",omega,S\n0,-1.5,0.25\n1,0.0,1.0\n2,2.25,0.001",
         "label,omega,note,S\na,-1.5,,0.25\nb,0,x,1\nc,2.25,,0.001",
@@ -78,6 +78,8 @@ def test_a_list_of_energies(read, text):
         ('energy\n1.5\n""\n3.5', "line 3"),
         ("energy,degeneracy\n1.5,2\n3.5,1", "would be ignored"),
         ("Energy levels\n1 -1.5\n2 0.5\n3 0.7", "index"),
+        ("energy,g\n0.0,1\n1.0,3", "would be ignored"),
+        *((f"{first}\n0\n1", "line 1") for first in ("sqrt(2)", "pi", "½", "=1/2", "±1", "{0.5")),
         ("1e999\n2", "too large"),
         ("energy\n", "no numbers"),
         ("PK\x03\x04", "spreadsheet"),
@@ -97,6 +99,48 @@ def test_a_column_of_energies_is_not_taken_for_occupations(tmp_path):
     (tmp_path / "state.csv").write_text("energy\n1\n2\n")
     with pytest.raises(sk.InputError, match="only column is 'energy'"):
         sk.evolve(sk.Model(), [0], initial=tmp_path / "state.csv", L=2)
+
+
+@pytest.mark.parametrize(
+    ("text", "remark"),
+    [
+        ("Run 3\n-1.5 0.25\n0 1\n2.25 1e-3", "line 1"),
+        ("omega,S err,S\n-1.5,9,0.25\n0,9,1\n2.25,9,1e-3", "leaving out S err"),
+    ],
+)
+def test_numbers_that_are_left_out_are_mentioned(read, text, remark):
+    with pytest.warns(sk.AccuracyWarning, match=remark):
+        assert read(text) == ROWS
+
+
+@pytest.mark.parametrize(
+    "header", ["omega,value,sigma_S", "omega,Sw,S err", "omega,signal,noise", "omega,S(dB),x", "omega,log S,x"]
+)
+def test_another_column_is_not_taken_for_the_spectrum(read, header):
+    with pytest.raises(sk.InputError):
+        read(f"{header}\n-1.5,2.5,0.01\n1.5,3.5,0.01")
+
+
+@pytest.mark.parametrize("header", ["eps,n", "x,n", "energy,f"])
+def test_an_initial_state_keeps_its_energies_under_any_name(tmp_path, header):
+    (tmp_path / "state.csv").write_text(f"{header}\n1.4142,0.5\n0,0.2\n-1.4142,0.1")
+    assert sk.evolve(sk.Model(), [0], initial=tmp_path / "state.csv", L=3).occupations.tolist() == [[0.1, 0.2, 0.5]]
+
+
+@pytest.mark.parametrize("text", ["n,energy,f\n1,-1,0.5\n2,1,0.2", "n,f\n1,0.5\n2,0.2", "x,y,n\n1,1,0.5\n-1,1,0.2"])
+def test_an_index_is_not_taken_for_the_occupation(tmp_path, text):
+    (tmp_path / "state.csv").write_text(text)
+    with pytest.raises(sk.InputError):
+        sk.evolve(sk.Model(), [0], initial=tmp_path / "state.csv", L=2)
+
+
+def test_a_title_does_not_swap_the_columns(read):
+    with pytest.raises(sk.InputError, match="title or a header"):
+        read("Spectrum measured\n1 2\n3 4")
+
+
+def test_a_matrix_is_read_in_the_way_that_makes_it_square(read):
+    assert read("0,1\n1,0", None) == [[0, 1], [1, 0]]
 
 
 def test_row_order_does_not_matter(tmp_path):
