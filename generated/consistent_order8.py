@@ -12,7 +12,7 @@ To use others, give their energies as `modes`, with `weights` if they are degene
 """
 
 import decimal
-import math
+import functools
 import warnings
 from typing import Any
 
@@ -42,8 +42,8 @@ def beta(omega, *, Delta, kappa, J, nu):
 
 def beta_eff(omega, *, Delta, kappa, J=None, nu=None):
     """Return the inverse temperature of one transition, log(S(omega)/S(-omega))/omega, through omega**8."""
-    _table = np.stack(np.broadcast_arrays(*_beta_eff(Delta, kappa))).astype(float)
-    return _horner(_table, np.asarray(omega, dtype=float) ** 2)[()]
+    _table = np.stack(np.broadcast_arrays(*_beta_eff(Delta, kappa))).astype(np.float64)
+    return _horner(_table, np.asarray(omega, dtype=np.float64) ** 2)[()]
 
 
 def occupation(omega, *, Delta, kappa, J, nu, order=ORDER, form="exponential", modes=None, weights=None, mu=None):
@@ -125,7 +125,7 @@ def _series(*, Delta, kappa, J, nu):
     beta0 = -4*Delta/(u1 + (1/4)*u2)
     q = -4/(u2 + 4*u1)
     X = 1 + 2*nu
-    J, beta0, q, X = _widened(J, beta0, q, X)
+    [J, beta0, q, X] = _widened(J, beta0, q, X)
     J_2 = J**2
     J_4 = J**4
     J_6 = J**6
@@ -209,7 +209,7 @@ def _series(*, Delta, kappa, J, nu):
             (beta0_9 + 36*beta0_7*q + 432*beta0_5*q_2 + 1920*beta0_3*q_3 + 2304*beta0*q_4)/2304,
         ],
     ]
-    return _Series(1, nu, _shape, 0, _psi, lambda: (np.multiply.outer(np.asarray(J, dtype=float), _ENERGIES), _WEIGHTS, True))
+    return _Series(1, nu, _shape, 0, _psi, lambda: (np.multiply.outer(np.asarray(J, dtype=np.float64), _ENERGIES), _WEIGHTS, True))
 
 
 def _beta_eff(Delta, kappa):
@@ -220,7 +220,7 @@ def _beta_eff(Delta, kappa):
     u2 = kappa**2
     beta0 = -4*Delta/(u1 + (1/4)*u2)
     q = -4/(u2 + 4*u1)
-    beta0, q = _widened(beta0, q)
+    [beta0, q] = _widened(beta0, q)
     beta0_3 = beta0**3
     beta0_5 = beta0**5
     beta0_7 = beta0**7
@@ -379,7 +379,7 @@ class _Series:
         """Return a and t such that the exponent is (centred(omega) - a) + t, for the filling nu or the given mu."""
         if mu is not None:
             at_zero = self.centred(coefficients, 0.0) + coefficients[0] * self.centre
-            return self.centred(self.table[0, :1], mu) + (at_zero if len(coefficients) > 1 else 0), 0.0
+            return self.centred(self.table[0, :1], _checked("mu", mu)) + (at_zero if len(coefficients) > 1 else 0), 0.0
         stored = modes is None
         modes, weights = self.modes(modes, weights)
         phi = self.centred(coefficients, modes, on_modes=True)
