@@ -107,6 +107,6 @@ def assert_converges(
     if not observed >= power - _SLACK:
         table = "\n".join(f"  ε = 2^-{index:<2}  error {error:.3e}" for index, error in enumerate(errors))
         raise AssertionError(
-            f"order {order} means an error that falls as ε^{power}, but it falls as ε^{observed:.2f}:\n{table}\n"
+            f"order {order} means an error that falls as ε^{power}, but it falls as ε^{observed:.1f}:\n{table}\n"
             "A finite system needs its own moments, and a coupling that is not separable leaves a floor."
         )

@@ -1,12 +1,12 @@
 """FLINT polynomials whose generators stand for SymPy expressions."""
 
 import math
-from collections import Counter
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, cmp_to_key, lru_cache
 from typing import Any
 
 import flint
+import numpy as np
 import sympy as sp
 
 from symkin.model.symbolic import readable
@@ -15,6 +15,23 @@ from symkin.theory.rational import by_power, factored, monomials, to_rational
 OMEGA = sp.Symbol("omega")
 
 _FACTORED_TERMS = 40
+
+
+@lru_cache(maxsize=2**14)
+def _monomial(bases: tuple[sp.Expr, ...], exponents: tuple[int, ...]) -> sp.Expr:
+    return sp.Mul(*(base**exponent for base, exponent in zip(bases, exponents, strict=True) if exponent))
+
+
+def _sum(terms: list[tuple[sp.Expr, sp.Expr]]) -> sp.Expr:
+    """Return Σ number·monomial as SymPy would, without its costly assumptions about each number."""
+    plain = {monomial: number for number, monomial in terms if monomial.is_Mul and not monomial.args[0].is_Number}
+    if len(plain) < sum(monomial in plain for _, monomial in terms):
+        plain = {}  # some terms combine
+    rest = sp.Add(*(number * monomial for number, monomial in terms if monomial not in plain))
+    constant, others = rest.as_coeff_add()
+    products = [x if c is sp.S.One else sp.Mul(c, *x.args, evaluate=False) for x, c in plain.items()]
+    ordered = sorted([*others, *products], key=cmp_to_key(sp.Basic.compare))
+    return sp.Add(*[constant] * (constant != 0), *ordered, evaluate=False)
 
 
 class Ring:
@@ -62,35 +79,27 @@ class Ring:
         )
 
     @cached_property
-    def _products(self) -> list[tuple[Any, dict[sp.Expr, Any]]]:
-        """Each generator as a number times powers: q = β₀/(4Δ) is (1/4, {β₀: 1, Δ: −1})."""
-        pairs = (self.shown.get(symbol, symbol).as_coeff_Mul() for symbol in self.symbols)
-        return [
-            (flint.fmpq(c.p, c.q), {x: int(e) if e.is_Integer else e for x, e in rest.as_powers_dict().items()})
-            for c, rest in pairs
-        ]
+    def _products(self) -> tuple[list[Any], tuple[sp.Expr, ...], Any]:
+        """Each generator as a number times whole powers of bases: q = β₀/(4Δ) is 1/4 times β₀¹Δ⁻¹."""
+        numbers, rests = zip(*(self.shown.get(x, x).as_coeff_Mul() for x in self.symbols), strict=True)
+        pairs = ((factor.as_base_exp() for factor in sp.Mul.make_args(rest)) for rest in rests)
+        powers = [dict((base, e) if e.is_Integer else (base**e, 1) for base, e in factors) for factors in pairs]
+        bases = tuple(dict.fromkeys(base for factors in powers for base in factors))
+        matrix = np.array([[int(factors.get(base, 0)) for base in bases] for factors in powers])
+        return [flint.fmpq(c.p, c.q) for c in numbers], bases, matrix
 
     def _with_common_factor(self, polynomial: Any, factor: sp.Expr) -> sp.Expr:
         """Return the polynomial as a fraction of powers times a sum with whole coefficients and no denominators."""
-        numbers, powers = [], []
-        for exponents, c in polynomial.terms():
-            powers.append(Counter[sp.Expr]())
-            for (scale, bases), exponent in zip(self._products, map(int, exponents), strict=True):
-                if exponent:
-                    c *= scale**exponent
-                    powers[-1].update({base: e * exponent for base, e in bases.items()})
-            numbers.append(c)
-        least = {base: min(term[base] for term in powers) for base in set().union(*powers)}
+        scales, bases, matrix = self._products
+        exponents, numbers = np.array(polynomial.monoms(), dtype=int), polynomial.coeffs()
+        for scale, column in zip(scales, exponents.T.tolist(), strict=True):
+            numbers = numbers if scale == 1 else [c * scale**e for c, e in zip(numbers, column, strict=True)]
         content = flint.fmpq(math.gcd(*(int(c.p) for c in numbers)), math.lcm(*(int(c.q) for c in numbers)))
-        content = flint.fmpq(1) if self.rounded else content
-        terms = (
-            sp.Mul(
-                self.number(c / content),
-                *(base ** (term[base] - low) for base, low in least.items() if term[base] != low),
-            )
-            for c, term in zip(numbers, powers, strict=True)
-        )
-        return sp.Mul(to_rational(content), factor, *(base**low for base, low in least.items()), sp.Add(*terms))
+        content, powers = flint.fmpq(1) if self.rounded else content, exponents @ matrix
+        least = powers.min(axis=0)
+        rows = map(tuple, (powers - least).tolist())
+        rest = _sum([(self.number(c / content), _monomial(bases, row)) for c, row in zip(numbers, rows, strict=True)])
+        return sp.Mul(to_rational(content), factor, _monomial(bases, tuple(least.tolist())), rest)
 
     def number(self, value: Any) -> sp.Expr:
         number = to_rational(value)

@@ -214,6 +214,14 @@ def test_orders_past_the_limit(model, order):
         sk.derive(model, order=order).exponent  # noqa: B018
 
 
+@pytest.mark.parametrize(
+    "model", [PAPER, sk.Model("generic", statistics="fermi"), sk.Model(energies=np.sqrt([1, 2, 5]))], ids=str
+)
+def test_long_sums_are_as_sympy_itself_would_build_them(model):
+    for part in sk.derive(model).psi(11).atoms(sp.Add, sp.Mul):
+        assert part.func(*part.args).args == part.args
+
+
 def test_theories_pickle_and_display():
     theory = sk.derive(PAPER, order=6, L=10)
     assert pickle.loads(pickle.dumps(theory)).exponent == theory.exponent
