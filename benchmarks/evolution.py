@@ -6,7 +6,7 @@ from scipy.integrate import solve_ivp
 
 import symkin as sk
 
-# The dense sizes are about the largest that solve_ivp finishes in a minute.
+# The dense sizes are about the largest that solve_ivp finishes in a minute or two.
 for detuning, width, dense_size in ((-1, 3, 8000), (-3, 0.1, 4000)):
     chain, values = Chain(detuning, width, dense_size), {"Delta": detuning, "kappa": width, "nu": 0.5}
     times = np.array([1, 10, 1000]) / chain.pace
