@@ -7,7 +7,7 @@ import sys
 import tempfile
 import tomllib
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import suppress
 from os import cpu_count, environ
 from pathlib import Path
@@ -89,7 +89,8 @@ def reproduce(output: str, only_check: bool, progress: Callable[[float], None]) 
     if target.exists() and not target.is_dir():
         raise InputError(f"{output} is a file: choose another folder with -o")
     with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(min(cpu_count() or 1, 4)) as pool:
-        for count, _ in enumerate(pool.map(lambda script: _run(script, scratch), scripts), 1):
+        for count, run in enumerate(as_completed([pool.submit(_run, script, scratch) for script in scripts]), 1):
+            run.result()
             progress(count / len(scripts))
         made = {path.relative_to(scratch): path for path in sorted(Path(scratch).rglob("*")) if path.is_file()}
         stale = [name for name, path in made.items() if not is_current(target / name, path)]
