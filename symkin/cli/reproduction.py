@@ -81,6 +81,16 @@ def _run(script: Path, folder: str) -> None:
         raise SolverError(f"{script.name} failed: {(done.stderr.strip().splitlines() or ['no message'])[-1]}")
 
 
+def _run_all(scripts: list[Path], folder: str, progress: Callable[[float], None]) -> None:
+    pool = ThreadPoolExecutor(min(cpu_count() or 1, 4))
+    try:
+        for count, run in enumerate(as_completed([pool.submit(_run, script, folder) for script in scripts]), 1):
+            run.result()
+            progress(count / len(scripts))
+    finally:
+        pool.shutdown(cancel_futures=True)  # after a failure or Ctrl-C, the scripts that wait do not start
+
+
 def reproduce(output: str, only_check: bool, progress: Callable[[float], None]) -> tuple[list[str], bool]:
     """Return the lines to report, and whether the folder is current at the end."""
     target, scripts = Path(output), _scripts()
@@ -88,10 +98,8 @@ def reproduce(output: str, only_check: bool, progress: Callable[[float], None]) 
         raise InputError(f"there is no folder {output} to check: run this in a checkout, or run symkin reproduce first")
     if target.exists() and not target.is_dir():
         raise InputError(f"{output} is a file: choose another folder with -o")
-    with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(min(cpu_count() or 1, 4)) as pool:
-        for count, run in enumerate(as_completed([pool.submit(_run, script, scratch) for script in scripts]), 1):
-            run.result()
-            progress(count / len(scripts))
+    with tempfile.TemporaryDirectory() as scratch:
+        _run_all(scripts, scratch, progress)
         made = {path.relative_to(scratch): path for path in sorted(Path(scratch).rglob("*")) if path.is_file()}
         stale = [name for name, path in made.items() if not is_current(target / name, path)]
         if only_check:
