@@ -6,7 +6,7 @@ Each name loads on first use, so that a direct solution does not wait for SymPy 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "1.0.0"
+from symkin._version import __version__ as __version__
 
 __all__ = [
     "AccuracyWarning",
@@ -26,9 +26,7 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from symkin.checks.approximation import approximate
     from symkin.checks.convergence import check
-    from symkin.checks.sweeping import sweep
     from symkin.checks.verification import verify
     from symkin.codegen.targets import generate
     from symkin.errors import AccuracyWarning, InputError, SolverError
@@ -36,6 +34,8 @@ if TYPE_CHECKING:
     from symkin.model.model import Model
     from symkin.numerics.evolution import early_rate, evolve
     from symkin.numerics.steady import steady_state
+    from symkin.resummation.approximation import approximate
+    from symkin.sweeps.grid import sweep
     from symkin.theory.derivation import derive
 
 _HOMES = {
@@ -43,7 +43,7 @@ _HOMES = {
     "InputError": "errors",
     "Model": "model.model",
     "SolverError": "errors",
-    "approximate": "checks.approximation",
+    "approximate": "resummation.approximation",
     "check": "checks.convergence",
     "derive": "theory.derivation",
     "early_rate": "numerics.evolution",
@@ -51,7 +51,7 @@ _HOMES = {
     "generate": "codegen.targets",
     "load": "loading",
     "steady_state": "numerics.steady",
-    "sweep": "checks.sweeping",
+    "sweep": "sweeps.grid",
     "verify": "checks.verification",
 }
 

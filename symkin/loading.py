@@ -9,16 +9,16 @@ from typing import Any
 
 from symkin.errors import InputError, choose
 from symkin.files import PathLike, read_text
-from symkin.model.model import Model
+from symkin.model.model import model_from_json
 from symkin.results import FORMAT
 
 _KINDS = {
     "steady_state": ("numerics.steady", "SteadyState"),
     "evolution": ("numerics.evolution", "Evolution"),
-    "approximation": ("checks.approximation", "Approximation"),
+    "approximation": ("resummation.approximation", "Approximation"),
     "check": ("checks.convergence", "Check"),
     "verification": ("checks.verification", "Verification"),
-    "sweep": ("checks.sweep_files", "Sweep"),
+    "sweep": ("sweeps.storage", "Sweep"),
 }
 
 
@@ -26,7 +26,7 @@ def _read(path: PathLike) -> Any:
     suffix = Path(path).suffix.lower()
     if suffix not in (".csv", ".npz"):
         return json.loads(read_text(path, limit=4 * 10**9))
-    from symkin.checks.sweep_files import read_csv, read_npz
+    from symkin.sweeps.storage import read_csv, read_npz
 
     return read_csv(path) if suffix == ".csv" else read_npz(path)
 
@@ -36,7 +36,7 @@ def _build(data: dict[str, Any]) -> Any:
         from symkin.theory.derivation import derive
 
         # The stored formulas are for other readers. Deriving again is exact, and executes no text.
-        return derive(Model._from_json(data["model"]), data["order"], scheme=data["scheme"], **data["parameters"])
+        return derive(model_from_json(data["model"]), data["order"], scheme=data["scheme"], **data["parameters"])
     module, name = _KINDS[data["kind"]]
     return getattr(import_module(f"symkin.{module}"), name)._from_json(data)
 

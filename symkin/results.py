@@ -9,9 +9,9 @@ from typing import Any, ClassVar, NoReturn, Self
 
 import numpy as np
 
-from symkin import __version__
+from symkin._version import __version__
 from symkin.files import PathLike, write_atomically
-from symkin.model.model import Model
+from symkin.model.model import Model, model_from_json, setup_of
 from symkin.model.parameters import describe
 
 FORMAT = 1
@@ -34,7 +34,7 @@ def plain(value: Any) -> Any:
     if isinstance(value, Record):
         return {field.name: plain(getattr(value, field.name)) for field in fields(value)}
     if isinstance(value, Model):
-        return value._to_json()
+        return setup_of(value).to_json()
     if isinstance(value, np.ndarray):
         finite = value.dtype.kind != "f" or np.isfinite(value).all()
         return (value if finite else np.where(np.isfinite(value), value, None)).tolist()  # type: ignore[call-overload]
@@ -104,7 +104,7 @@ class Result(Record):
 
     @classmethod
     def _from_json(cls, data: Mapping[str, Any], **parts: Any) -> Self:
-        return super()._from_json(data, model=Model._from_json(data["model"]), **parts)
+        return super()._from_json(data, model=model_from_json(data["model"]), **parts)
 
     def _table(self) -> tuple[Sequence[str], Sequence[Sequence[str]]]:
         """Return the column names and the rows to display."""

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from symkin import limits
-from symkin.checks.measures import max_error, occupations_from
 from symkin.checks.verification import verify
 from symkin.codegen.names import python_name
 from symkin.errors import InputError, choose
-from symkin.model.model import Model, checked
+from symkin.model.model import Model, model_of, setup_of
 from symkin.model.system import System
 from symkin.numerics.steady import solve_system
+from symkin.observables import max_error, occupations_from
 from symkin.theory.derivation import Theory
 
 __all__ = ["assert_converges", "assert_matches"]
@@ -35,18 +35,17 @@ def assert_matches(theory: Theory, formula: Any, /, *, quantity: str = "exponent
         raise AssertionError("\n".join(verdict._findings()))
 
 
-def _narrowed(system: System, epsilon: float) -> System:
+def _narrowed(model: Model, system: System, epsilon: float) -> System:
     """Return the system with every energy of its band multiplied by ε."""
-    model = system.model
-    if model._band.names & model._spectrum.names:
+    if setup_of(model).band.names & setup_of(model).spectrum.names:
         raise InputError(
             "a parameter is in both the spectrum and the band, so the band cannot shrink alone: rename one"
         )
     for key in ("energies", "hopping"):
-        if key in model._entries:
-            model = model._replace(**{key: epsilon * model._entries[key]})
-    return model._system(
-        {name: x * epsilon if name in model._band.names else x for name, x in system.parameters.items()}
+        if key in setup_of(model).entries:
+            model = model_of(setup_of(model).replace(**{key: epsilon * setup_of(model).entries[key]}))
+    return setup_of(model).system(
+        {name: x * epsilon if name in setup_of(model).band.names else x for name, x in system.parameters.items()}
     )
 
 
@@ -78,10 +77,10 @@ def assert_converges(
     __tracebackhide__ = True
     quantity = choose("quantity", quantity, ("exponent", "occupation"))
     power = limits.checked_order(order, limits.VERIFY_ORDER, "a test of convergence in double precision") + 2
-    whole, errors, widths = checked(model)._system(parameters), [], []
+    whole, errors, widths = setup_of(model).system(parameters), [], []
     for halvings in range(_HALVINGS):
-        system = _narrowed(whole, 0.5**halvings)
-        state = solve_system(system)
+        system = _narrowed(model, whole, 0.5**halvings)
+        state = solve_system(model, system)
         levels, reference = state._by_level
         energies = levels.energies if system.is_continuum else state.energies
         weights = levels.counts if system.is_continuum else np.ones_like(energies)

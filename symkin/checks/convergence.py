@@ -6,19 +6,19 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
 from symkin import limits
-from symkin.checks.approximation import finite, range_of, series_at, to_tolerance
-from symkin.checks.generated import own_evaluator
-from symkin.checks.measures import kl_divergence, max_error
-from symkin.checks.pointwise import SURVEYED_ORDER, TRUSTED, Candidate, SeriesAtPoint
-from symkin.checks.resummation import resummed
+from symkin._types import Array
+from symkin.codegen.for_system import own_evaluator
 from symkin.errors import InputError, SolverError, choose
-from symkin.model.evaluate import Array
-from symkin.model.model import Model
+from symkin.model.model import Model, setup_of
 from symkin.model.parameters import overlay
 from symkin.model.system import System
 from symkin.numerics.continuum import POINT_WEIGHT
 from symkin.numerics.steady import read_tolerance, solve_system
+from symkin.observables import kl_divergence, max_error
 from symkin.results import Record, Result, show
+from symkin.resummation.approximation import finite, range_of, series_at, to_tolerance
+from symkin.resummation.candidates import resummed
+from symkin.resummation.partial_sums import SURVEYED_ORDER, TRUSTED, Candidate, SeriesAtPoint
 from symkin.theory.derivation import SCHEMES, Theory, checked_theory, make_theory
 
 if TYPE_CHECKING:
@@ -124,7 +124,7 @@ class Check(Result):
 
 
 def _system_for(theory: Theory, parameters: Mapping[str, Any]) -> System:
-    system = theory.model._system(overlay(theory.parameters, theory.model._read(parameters)))
+    system = setup_of(theory.model).system(overlay(theory.parameters, setup_of(theory.model).read(parameters)))
     for name, value in theory.parameters.items():
         if not math.isclose(system.values[name], value, rel_tol=1e-15):
             raise InputError(
@@ -190,7 +190,7 @@ def check(theory: Theory, /, *, resum: bool = False, form: str | None = None, **
     if system.modes * (theory.order + 1) > limits.STORED_OCCUPATIONS:
         raise InputError(f"orders × modes is past the limit of {limits.STORED_OCCUPATIONS}: lower the order or L")
     own_evaluator(theory.model, theory.order, theory.scheme, system.values)  # if there is none, say so before solving
-    state = solve_system(system)
+    state = solve_system(theory.model, system)
     levels, reference = state._by_level
     point = SeriesAtPoint(system, levels)
 
@@ -239,7 +239,7 @@ def check_model(
     parameters: Mapping[str, Any],
 ) -> Check:
     """Derive and check in one step, to an order or to the order that meets a tolerance."""
-    system, scheme = model._system(parameters), choose("scheme", scheme, SCHEMES)
+    system, scheme = setup_of(model).system(parameters), choose("scheme", scheme, SCHEMES)
     if tolerance is not None:
         if order is not None or scheme != "consistent" or form == "additive":
             raise InputError(

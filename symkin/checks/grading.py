@@ -12,11 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from symkin.errors import InputError
-from symkin.model import formula as f
-from symkin.model.evaluate import evaluate
-from symkin.model.formula import Node
+from symkin.formulas import tree as f
+from symkin.formulas.evaluate import evaluate
+from symkin.formulas.tree import Node
+from symkin.model.model import setup_of
+from symkin.series.spectrum_expansion import shape
 from symkin.theory.derivation import Theory
-from symkin.theory.expansion import shape
 
 EPSILON = "_epsilon"  # not a name that a formula can hold
 
@@ -37,7 +38,7 @@ class Grading(NamedTuple):
 
 def _band_scales(theory: Theory) -> bool:
     """Tell whether the band's energies are proportional to its parameters, and those are all symbols."""
-    band = theory.model._band
+    band = setup_of(theory.model).band
     if band.label == "generic":
         return True
     if not band.names or not band.names.isdisjoint({*theory.parameters, *theory._algebra.expansion.names}):
@@ -51,10 +52,10 @@ def _band_scales(theory: Theory) -> bool:
 
 def _spectrum_powers(theory: Theory) -> dict[str, int] | None:
     """Return powers d such that S(εω; p) ∝ S(ω; ε^d·p), if the spectrum's parameters are symbols that allow it."""
-    formula, names = theory.model._spectrum.formula, sorted(theory._algebra.expansion.names)
+    formula, names = setup_of(theory.model).spectrum.formula, sorted(theory._algebra.expansion.names)
     if formula is None:
         return {}
-    if not {*theory.parameters, *theory.model._band.names, "nu"}.isdisjoint(names):
+    if not {*theory.parameters, *setup_of(theory.model).band.names, "nu"}.isdisjoint(names):
         return None
     random, count = np.random.default_rng(0), 3 * len(names) + 8
     point = {name: random.uniform(1, 2, count) for name in names} | {"omega": random.uniform(0.1, 0.5, count)}
@@ -81,7 +82,7 @@ def choose_grading(
     theory: Theory, names: frozenset[str], moments: Mapping[str, int], pieces: Mapping[str, int]
 ) -> Grading:
     """`moments` and `pieces` are those in the formula, each with its power of ε on its own side."""
-    band = theory.model._band.names
+    band = setup_of(theory.model).band.names
     if _band_scales(theory):
         return Grading({**dict.fromkeys(["omega", *band], 1), **moments}, of_band=True)
     powers = _spectrum_powers(theory)

@@ -9,18 +9,19 @@ from typing import Any
 import sympy as sp
 
 from symkin import limits
+from symkin.algebra.coefficient_fields import SymbolicField
+from symkin.algebra.polynomial_ring import OMEGA
+from symkin.algebra.power_series import Expander, NoSeries
+from symkin.algebra.rational_functions import as_fraction, atoms_of, factored, monomials
 from symkin.checks.grading import EPSILON, Grading, choose_grading
 from symkin.errors import InputError, choose, unknown
-from symkin.model.formula import Node
-from symkin.model.parser import formula_text, parse, plain_text
-from symkin.model.symbolic import readable, to_sympy
+from symkin.formulas.parser import formula_text, parse, plain_text
+from symkin.formulas.sympy_conversion import readable, to_sympy
+from symkin.formulas.tree import Node
+from symkin.model.model import setup_of
 from symkin.results import Result
-from symkin.theory import additive
+from symkin.series import additive
 from symkin.theory.derivation import Theory, checked_theory
-from symkin.theory.fields import SymbolicField
-from symkin.theory.rational import as_fraction, atoms_of, factored, monomials
-from symkin.theory.ring import OMEGA
-from symkin.theory.taylor import Expander, NoSeries
 
 QUANTITIES = ("exponent", "beta", "beta_eff", "term")
 _CONSTANT = re.compile(r"mu|const|[cC][0-9]*")
@@ -80,11 +81,11 @@ class _Judge:
         self.theory, self.algebra, self.is_exact = theory, theory._algebra, True
         self.field = self.algebra.expansion.field
         own = {symbol.name for symbol in (*theory.definitions, *self.algebra.ring.symbols) if symbol.is_Symbol}
-        plain = {"omega", "nu", *theory.model._names, *own} - {self.algebra.x_symbol.name}
+        plain = {"omega", "nu", *setup_of(theory.model).names, *own} - {self.algebra.x_symbol.name}
         self.meanings = theory._numbers
         self.moments: dict[str, int] = {}
         self.pieces = {symbol.name: power for power, symbol in enumerate(self.algebra.expansion.symbols, 1)}
-        for name in sorted(names - theory.model._names - set(theory.parameters)):
+        for name in sorted(names - setup_of(theory.model).names - set(theory.parameters)):
             letter, index = name[0], int(name[1:]) if re.fullmatch(r"[a-z][0-9]{1,2}", name) else -1
             if letter in "mw" and 0 < index <= limits.VERIFY_ORDER + 1:
                 self.moments[name] = index
@@ -98,7 +99,7 @@ class _Judge:
                 raise unknown(
                     "name in the formula",
                     name,
-                    [*sorted({"omega", "nu", "beta0", *theory.model._names}), "b2", "m2", "mu"],
+                    [*sorted({"omega", "nu", "beta0", *setup_of(theory.model).names}), "b2", "m2", "mu"],
                 )
 
     def exact(self, polynomial: Any) -> sp.Expr:
@@ -207,7 +208,7 @@ def verify(theory: Theory, formula: Any, /, *, quantity: str = "exponent") -> Ve
         found
         and not grading.is_sure
         and quantity in ("exponent", "beta")
-        and not (judge.moments and node.names.isdisjoint(theory.model._band.names))
+        and not (judge.moments and node.names.isdisjoint(setup_of(theory.model).band.names))
     ):
         raise InputError(
             "the formula cannot be split into orders, since both the band and the spectrum hold numbers without a "

@@ -29,7 +29,7 @@ def derive(
     order: int, latex: bool, resum: bool, scheme: str, as_json: bool, words: tuple[str, ...], **given: Any
 ) -> None:
     """Print the derivation: spectrum, exponent, ODEs and their solutions."""
-    from symkin.model.symbolic import readable
+    from symkin.formulas.sympy_conversion import readable
     from symkin.results import to_json
 
     if latex and (as_json or resum):
@@ -90,9 +90,11 @@ def evolve(
     **given: Any,
 ) -> None:
     """Follow the occupations in time."""
+    from symkin.model.model import setup_of
+
     check_figure(plot)
     model, moments, values = read_model(given), read_list(times, "--times"), read_words(words)
-    if "Gamma" in values and "Gamma" not in model._names:
+    if "Gamma" in values and "Gamma" not in setup_of(model).names:
         raise InputError(f"the loss rate is an option: write --loss {values['Gamma']} in place of Gamma=")
     with progress_bar("evolving") as progress:
         run = sk.evolve(model, moments, initial=initial, loss=loss, tolerance=tolerance, progress=progress, **values)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import click
 
-from symkin import __version__
+from symkin._version import __version__
 from symkin.cli import commands
 from symkin.errors import AccuracyWarning, InputError, SolverError
 

@@ -54,8 +54,8 @@ def model_options(command: Command) -> Command:
 
 
 def read_words(words: Sequence[str]) -> dict[str, str]:
+    from symkin.formulas.parser import plain_name
     from symkin.model.parameters import check_not_an_option
-    from symkin.model.parser import plain_name
 
     values: dict[str, str] = {}
     for word in words:
@@ -70,8 +70,9 @@ def read_words(words: Sequence[str]) -> dict[str, str]:
 
 
 def read_model(options: Mapping[str, Any]) -> "Model":
-    from symkin.model.model import BAND_KEYS, SPECTRUM_KEYS, Model
+    from symkin.model.model import Model
     from symkin.model.modelfile import read_model_file
+    from symkin.model.setup import BAND_KEYS, SPECTRUM_KEYS
 
     given = {name: options[name] for name in _MODEL_OPTIONS if options[name] is not None}
     if "edges" in given:
@@ -104,7 +105,7 @@ def read_list(text: str, name: str) -> Any:
     """Read one value, the list A,B,C, or the range FIRST:LAST:COUNT with an optional :log."""
     import numpy as np
 
-    from symkin.model.parser import parse_number
+    from symkin.formulas.parser import parse_number
 
     if ":" not in text:
         return [parse_number(part, name) for part in text.split(",")] if "," in text else parse_number(text, name)

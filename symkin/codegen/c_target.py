@@ -6,8 +6,8 @@ from importlib.resources import files
 import sympy as sp
 from sympy.printing.c import C99CodePrinter
 
+from symkin.codegen.coefficient_steps import Steps, build_program
 from symkin.codegen.header import wrapped
-from symkin.codegen.program import Steps, build_program
 from symkin.theory.derivation import Theory
 
 _MACROS = ("I", "asm", "bool", "complex", "errno", "false", "linux", "true", "unix")

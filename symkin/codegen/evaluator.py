@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from symkin.codegen.names import python_name
 from symkin.errors import AccuracyWarning, InputError
+from symkin.model.model import setup_of
 
 if TYPE_CHECKING:
     from symkin.theory.derivation import Theory
@@ -76,7 +77,7 @@ def evaluator_for(theory: "Theory", *, guarded: bool = True) -> Evaluator:
 
     source = source_for(theory, "numpy")
     # The generic spectrum and band have more parameters at a higher order.
-    is_generic = theory.model._spectrum.is_generic or theory._algebra.has_generic_band
+    is_generic = setup_of(theory.model).spectrum.is_generic or theory._algebra.has_generic_band
     if not guarded or is_generic or (theory.order >= _RANGE_ORDER and theory.scheme == "consistent"):
         return Evaluator(source, source)
     return Evaluator(source, source_for(replace(theory, order=_RANGE_ORDER, scheme="consistent"), "numpy"))

@@ -3,7 +3,8 @@
 import shlex
 import textwrap
 
-from symkin import __version__
+from symkin._version import __version__
+from symkin.model.model import setup_of
 from symkin.model.parameters import describe
 from symkin.theory.derivation import Theory
 
@@ -14,7 +15,7 @@ def command_for(theory: Theory, target: str, model_words: list[str] | None) -> s
     """Return the command that writes this file. `model_words` name the files that the model was read from."""
     if model_words is None:
         model_words = []
-        for key, value in theory.model._entries.items():
+        for key, value in setup_of(theory.model).entries.items():
             option = f"--{key.replace('_', '-')}"
             if isinstance(value, str | list):
                 text = value if isinstance(value, str) else ",".join(map(str, value))

@@ -6,10 +6,10 @@ break inside a fraction or between \\left and \\right, so long sums are set in p
 
 import sympy as sp
 
+from symkin.algebra.rational_functions import size
 from symkin.codegen.header import wrapped
+from symkin.series.report import MathPrinter, sections
 from symkin.theory.derivation import Theory
-from symkin.theory.rational import size
-from symkin.theory.report import MathPrinter, sections
 
 _UNBROKEN = 22  # leaves that surely fit a line
 

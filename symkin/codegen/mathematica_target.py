@@ -5,9 +5,9 @@ import re
 import sympy as sp
 from sympy.printing.mathematica import MCodePrinter
 
+from symkin.algebra.polynomial_ring import OMEGA
 from symkin.codegen.header import wrapped
 from symkin.theory.derivation import Theory
-from symkin.theory.ring import OMEGA
 
 _OURS = ("definitions", "spectrum", "betaEff", "psi", "exponent", "beta", "occupation", "ode", "term")
 _FREE_CAPITALS = re.compile(r"(Delta|Omega)[0-9]*|[ABFGHJLMP-Z]|[A-Z][0-9]+")

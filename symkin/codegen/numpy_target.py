@@ -9,6 +9,7 @@ from symkin.codegen import python
 from symkin.codegen.header import wrapped
 from symkin.codegen.runtime import arrays, digits
 from symkin.errors import InputError
+from symkin.model.model import setup_of
 from symkin.model.quadrature import Mesh
 from symkin.theory.derivation import Theory
 
@@ -134,7 +135,7 @@ class _Printer(python.Printer):
 
 def _stored_band(theory: Theory) -> tuple[str, list[str]]:
     """Return the expression for `_Series.band`, and the tables that it reads."""
-    band, size, values = theory.model._band, theory.parameters.get("L"), dict(theory.parameters)
+    band, size, values = setup_of(theory.model).band, theory.parameters.get("L"), dict(theory.parameters)
     scales = band.scales_with_hopping
     values |= {"J": 1.0} if scales else {}
     if not band.names <= set(values) or (size or 0) ** band.dimension > 100 * _STORED_LEVELS:

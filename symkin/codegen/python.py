@@ -9,10 +9,10 @@ from typing import ClassVar
 import sympy as sp
 from sympy.printing.pycode import PythonCodePrinter
 
+from symkin.codegen.coefficient_steps import Program, Steps, build_program
 from symkin.codegen.header import wrapped
 from symkin.codegen.names import python_name
-from symkin.codegen.program import Program, Steps, build_program
-from symkin.model.formula import exact
+from symkin.formulas.tree import exact
 from symkin.theory.derivation import Theory
 
 _TERM = '''

@@ -9,10 +9,11 @@ from itertools import pairwise
 
 import numpy as np
 
+from symkin._types import Array
 from symkin.errors import AccuracyWarning, InputError
+from symkin.formulas.evaluate import evaluate
+from symkin.formulas.tree import Node
 from symkin.model import densities
-from symkin.model.evaluate import Array, evaluate
-from symkin.model.formula import Node
 from symkin.model.levels import Levels, level_starts, merged
 from symkin.model.quadrature import Mesh, Segment
 

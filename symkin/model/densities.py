@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from symkin.model.evaluate import Array
+from symkin._types import Array
 
 
 def square(omega: Array) -> Array:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from symkin.model.evaluate import Array
+from symkin._types import Array
 
 
 @dataclass(frozen=True, eq=False)

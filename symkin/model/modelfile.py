@@ -1,13 +1,12 @@
 """The TOML model file. Its keys are the arguments of `Model`, and `format`."""
 
-import inspect
 import tomllib
 from pathlib import Path
 from typing import Any
 
 from symkin.errors import InputError, unknown
 from symkin.files import PathLike, read_text
-from symkin.model.model import Model
+from symkin.model.setup import KEYS
 
 FORMAT = 1
 
@@ -18,7 +17,7 @@ def read_model_file(path: PathLike) -> dict[str, Any]:
         entries = tomllib.loads(read_text(path))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}") from None
-    keys = ["format", *inspect.signature(Model).parameters]
+    keys = ["format", *KEYS]
     parameters = entries.get("parameters", {})
     if not isinstance(parameters, dict):
         raise InputError(f"{path}: parameters must be a table, under the heading [parameters]")

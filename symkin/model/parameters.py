@@ -7,8 +7,8 @@ from fractions import Fraction
 from typing import Any
 
 from symkin.errors import InputError
-from symkin.model.formula import Exact, number
-from symkin.model.parser import formula_text, is_sympy, parse, parse_number, plain_name
+from symkin.formulas.parser import formula_text, is_sympy, parse, parse_number, plain_name
+from symkin.formulas.tree import Exact, number
 
 DEFAULTS = {"Delta": -10.0, "kappa": 4.0, "J": 1.0, "L": 100.0, "N": 50.0, "chi": 0.001, "Omega0": 0.1}
 COMMON = (*DEFAULTS, "nu")

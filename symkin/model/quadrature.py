@@ -8,8 +8,8 @@ import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
+from symkin._types import Array
 from symkin.errors import InputError
-from symkin.model.evaluate import Array
 from symkin.model.levels import Levels
 
 # Maps t in (0, 1) to the energy, the states per unit t, and the factor of the coupling.

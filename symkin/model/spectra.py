@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from symkin._types import Array
 from symkin.errors import InputError, unknown
-from symkin.model.evaluate import Array, evaluate
-from symkin.model.formula import Node
-from symkin.model.parser import formula_text, parse
+from symkin.formulas.evaluate import evaluate
+from symkin.formulas.parser import formula_text, parse
+from symkin.formulas.tree import Node
 
 
 def _line(detuning: str, width: str) -> str:

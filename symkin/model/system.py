@@ -3,22 +3,23 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
+from symkin._types import Array
 from symkin.errors import InputError
-from symkin.model.evaluate import Array
+from symkin.model.bands import Band
 from symkin.model.levels import Levels
 from symkin.model.quadrature import Mesh, Segment
-
-if TYPE_CHECKING:
-    from symkin.model.model import Model
+from symkin.model.spectra import Spectrum
 
 
 @dataclass(frozen=True, eq=False)
 class System:
     """`parameters` is complete, and has the one of N and nu that was given."""
 
-    model: "Model"
+    band: Band
+    sigma: int
+    noise: Spectrum
+    coupling: str
     parameters: dict[str, float]
 
     @property
@@ -28,7 +29,7 @@ class System:
     @property
     def modes(self) -> float:
         """The number of modes, or 1 for a continuum, whose weights sum to 1."""
-        return 1.0 if self.is_continuum else self.parameters["L"] ** self.model._band.dimension
+        return 1.0 if self.is_continuum else self.parameters["L"] ** self.band.dimension
 
     @property
     def particles(self) -> float:
@@ -46,12 +47,12 @@ class System:
 
     @cached_property
     def levels(self) -> Levels:
-        return self.model._band.levels(int(self.parameters["L"]), self.values, self.model.coupling)
+        return self.band.levels(int(self.parameters["L"]), self.values, self.coupling)
 
     def segments(self) -> list[Segment]:
-        if self.model._band.scales_with_hopping and self.values["J"] == 0:
+        if self.band.scales_with_hopping and self.values["J"] == 0:
             raise InputError("J = 0 leaves no continuum: give another J, or a finite L")
-        return self.model._band.segments(self.values, self.model.coupling)
+        return self.band.segments(self.values, self.coupling)
 
     def band_edges(self) -> tuple[float, float]:
         """Return the lowest and the highest energy of the infinite band."""
@@ -62,4 +63,4 @@ class System:
         return float(high - low)
 
     def spectrum(self, omega: Array) -> Array:
-        return self.model._spectrum(omega, self.values)
+        return self.noise(omega, self.values)

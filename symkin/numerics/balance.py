@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symkin.model.evaluate import Array
-from symkin.numerics.dense import DenseKernel, Kernel, Linearisation
+from symkin._types import Array
+from symkin.numerics.kernels.dense import DenseKernel, Kernel, Linearisation
 
 
 class State(NamedTuple):

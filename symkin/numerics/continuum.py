@@ -6,14 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symkin import limits
+from symkin._types import Array
 from symkin.errors import InputError, SolverError
-from symkin.model.evaluate import Array
 from symkin.model.levels import Levels
 from symkin.model.quadrature import NODES, Mesh
 from symkin.model.system import System
 from symkin.numerics.balance import State
 from symkin.numerics.discrete import Solved, interpolated, solve_levels, sums_at
-from symkin.numerics.lowrank import panel_count
+from symkin.numerics.kernels.lowrank import panel_count
 
 POINT_WEIGHT = 1e-30  # a condensate is a node of no weight, whose particles count all the same
 MOST_NODES = {True: 400_000, False: limits.DENSE_LEVELS - 2}  # for a smooth spectrum, and for any other
@@ -75,7 +75,7 @@ def _solve_on(system: System, mesh: Mesh, edges: tuple[bool, bool], previous: Co
         masses = (old.by_panel(previous.state.n) * old.nodes[1]).sum(axis=1)
         starts = NODES * np.searchsorted(mesh.panels[:, 0], old.panels[:, 0])
         places = old.places.ravel()[old.order[by_place]]
-        start = interpolated(system.model.sigma, state, places, mesh.places.ravel(), weights, starts, masses)
+        start = interpolated(system.sigma, state, places, mesh.places.ravel(), weights, starts, masses)
         start = State(*(part[mesh.order] for part in start))
     if any(edges):
         assert previous is not None and start is not None
@@ -99,9 +99,9 @@ def solve_continuum(system: System, tolerance: float) -> tuple[Continuum, float]
     mesh, is_smooth = starting_mesh(system)
     most = MOST_NODES[is_smooth]
     current, error = _solve_on(system, mesh, (False, False), None), np.inf
-    if system.particles == 0 or (system.model.sigma < 0 and system.particles >= 1):
+    if system.particles == 0 or (system.sigma < 0 and system.particles >= 1):
         return current, 0.0
-    open_edges = _can_condense(mesh) & (system.model.sigma > 0)
+    open_edges = _can_condense(mesh) & (system.sigma > 0)
     for _ in range(200):
         mesh = current.mesh
         edges = open_edges & (current.exponent(system, mesh.ends()) < 1e-14)
@@ -112,7 +112,7 @@ def solve_continuum(system: System, tolerance: float) -> tuple[Continuum, float]
             continue
         n, h = (mesh.by_panel(part) for part in current.state)
         # Across a kink of the spectrum every node has an error of its own, which only halving all panels lowers.
-        noise = 2e-15 * h * (system.model.sigma > 0) + (0 if is_smooth else 1e-3)
+        noise = 2e-15 * h * (system.sigma > 0) + (0 if is_smooth else 1e-3)
         rough = mesh.unresolved(np.stack([n, h]), tolerance / 100, noise)
         # A peak whose exponent is zero to the tolerance at two nodes acts as a point, whatever its shape.
         rough &= np.sort(h, axis=1)[:, -2] < min(10 / tolerance, 1e11)

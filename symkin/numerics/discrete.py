@@ -5,15 +5,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from symkin._types import Array
 from symkin.errors import SolverError
-from symkin.model.evaluate import Array
 from symkin.model.levels import Levels
 from symkin.model.system import System
 from symkin.numerics.balance import Balance, State
-from symkin.numerics.dense import DenseKernel, Kernel, exact_rates
-from symkin.numerics.kernels import choose_kernel
-from symkin.numerics.lowrank import LowRankKernel
-from symkin.numerics.solving import Solution, solve_balance
+from symkin.numerics.kernels.choice import choose_kernel
+from symkin.numerics.kernels.dense import DenseKernel, Kernel, exact_rates
+from symkin.numerics.kernels.lowrank import LowRankKernel
+from symkin.numerics.strategy import Solution, solve_balance
 
 
 class Solved(NamedTuple):
@@ -25,7 +25,7 @@ class Solved(NamedTuple):
 def solve_levels(system: System, levels: Levels, start: State | None = None, kernel: Kernel | None = None) -> Solved:
     """Solve with the kernel that suits the size, and hold a low-rank solution against the true rates."""
     kernel = kernel or choose_kernel(levels, system.spectrum)
-    balance = Balance(kernel, levels.counts, system.model.sigma, system.particles)
+    balance = Balance(kernel, levels.counts, system.sigma, system.particles)
     trivial = system.particles == 0 or (balance.sigma < 0 and system.particles >= system.modes)
     if trivial:
         return Solved(levels, kernel, Solution(balance.state(np.full(len(levels), system.values["nu"])), 0.0, 0.0))

@@ -9,11 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from symkin import limits
+from symkin._types import Array
 from symkin.errors import AccuracyWarning, InputError, SolverError
-from symkin.model import tables
-from symkin.model.evaluate import Array
 from symkin.model.levels import Levels
-from symkin.model.model import Model, checked, read_numbers
+from symkin.model.model import Model, setup_of
 from symkin.model.parameters import overlay, to_number
 from symkin.model.quadrature import NODES
 from symkin.model.spectra import call_on_array
@@ -21,9 +20,11 @@ from symkin.model.system import System
 from symkin.numerics.continuum import MOST_NODES, check_inside, starting_mesh
 from symkin.numerics.discrete import sums_at
 from symkin.numerics.integrator import Trajectory, integrate
-from symkin.numerics.kernels import choose_kernel
+from symkin.numerics.kernels.choice import choose_kernel
 from symkin.numerics.steady import read_tolerance
 from symkin.results import Result, excerpt
+from symkin.tables import reader as tables
+from symkin.tables.arrays import read_numbers
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -121,7 +122,7 @@ def _checked_state(occupations: Array, sigma: int) -> Array:
 
 
 def _rates_exist(system: System) -> None:
-    if system.is_continuum and system.model.coupling == "first-site":
+    if system.is_continuum and system.coupling == "first-site":
         raise InputError(
             "with one coupled site the rates vanish as 1/L, so the continuum stands still: give a finite L"
         )
@@ -160,9 +161,9 @@ def evolve(
     >>> run.occupations[:, 0].round(6).tolist()
     [0.5, 1.265882]
     """
-    given = checked(model)._read(parameters)
+    given = setup_of(model).read(parameters)
     # An initial state brings its own number of particles.
-    system = model._system(given if initial is None else overlay(given, {"nu": 0.0}))
+    system = setup_of(model).system(given if initial is None else overlay(given, {"nu": 0.0}))
     _rates_exist(system)
     moments = read_numbers(np.atleast_1d(times), "the times", [])
     if moments.ndim != 1 or not moments.size or moments.min() < 0:
@@ -219,9 +220,7 @@ def _run_continuum(
         mesh = mesh.split()
     while len(mesh.panels) * NODES <= most:
         levels = mesh.levels()
-        rough = mesh.unresolved(
-            mesh.by_panel(_checked_state(start(levels.energies), system.model.sigma)[None]), tolerance
-        )
+        rough = mesh.unresolved(mesh.by_panel(_checked_state(start(levels.energies), system.sigma)[None]), tolerance)
         if rough.any():
             mesh = mesh.split(rough)
             continue
@@ -247,7 +246,7 @@ def early_rate(model: Model, omega: Any = None, /, **parameters: Any) -> Array:
     >>> bool(rates[0] > 0 > rates[-1])
     True
     """
-    system = checked(model)._system(parameters)
+    system = setup_of(model).system(parameters)
     _rates_exist(system)
     if system.is_continuum == (omega is None):
         raise InputError("give the energies omega for L=inf, and only then")

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from symkin._types import Array
 from symkin.errors import SolverError
-from symkin.model.evaluate import Array
 from symkin.model.levels import Levels
 from symkin.model.system import System
-from symkin.numerics.dense import Kernel, Linearisation
-from symkin.numerics.kernels import choose_kernel
+from symkin.numerics.kernels.choice import choose_kernel
+from symkin.numerics.kernels.dense import Kernel, Linearisation
 
 
 class Trajectory(NamedTuple):
@@ -86,7 +86,7 @@ def integrate(
     progress: Callable[[float], None] | None,
 ) -> Trajectory:
     """Return the occupations of the levels at the given times."""
-    kernel, sigma, strength = choose_kernel(levels, system.spectrum), system.model.sigma, system.values["chi"] ** 2
+    kernel, sigma, strength = choose_kernel(levels, system.spectrum), system.sigma, system.values["chi"] ** 2
     total, clock = float(levels.counts @ start), strength * times
     states, milestones = np.tile(start, (len(times), 1)), [start]
     if total > 0 and clock.max() > 0 and kernel.largest > 0:

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from symkin.model.evaluate import Array
+from symkin._types import Array
 from symkin.numerics.balance import Balance, State
-from symkin.numerics.dense import DenseKernel, Solver
+from symkin.numerics.kernels.dense import DenseKernel, Solver
 
 FLOOR = 1e-260  # stands in for rates that are zero or underflow
 _STRICTNESS = 1000  # the weight that holds the number of particles while the other equations are far from met

@@ -3,9 +3,9 @@
 import numpy as np
 
 from symkin import limits
-from symkin.model.evaluate import Array
+from symkin._types import Array
 from symkin.model.system import System
-from symkin.numerics.dense import DenseKernel, Linearisation
+from symkin.numerics.kernels.dense import DenseKernel, Linearisation
 
 
 def relaxation_rate(system: System, occupations: Array) -> float | None:
@@ -16,7 +16,7 @@ def relaxation_rate(system: System, occupations: Array) -> float | None:
     """
     if system.is_continuum or system.modes == 1 or len(system.levels) > limits.RELAXATION_LEVELS:
         return None
-    levels, sigma = system.levels, system.model.sigma
+    levels, sigma = system.levels, system.sigma
     g, n, h = levels.counts, occupations, 1 + sigma * occupations
     kernel = DenseKernel.build(levels, system.spectrum)
     gain, loss = kernel.sums(g * n, g * h)

@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from symkin import limits
+from symkin._types import Array
 from symkin.errors import AccuracyWarning, InputError
-from symkin.model.evaluate import Array
 from symkin.model.levels import Levels
-from symkin.model.model import Model, checked
+from symkin.model.model import Model, setup_of
 from symkin.model.parameters import to_number
 from symkin.model.system import System
 from symkin.numerics.continuum import POINT_WEIGHT, check_inside, solve_continuum
 from symkin.numerics.discrete import solve_levels, sums_at
 from symkin.numerics.relaxation import relaxation_rate
-from symkin.numerics.solving import EMPTY
+from symkin.numerics.strategy import EMPTY
 from symkin.results import Result, excerpt, plain
 
 if TYPE_CHECKING:
@@ -58,7 +58,7 @@ class SteadyState(Result):
 
     @cached_property
     def _system(self) -> System:
-        return System(self.model, dict(self.parameters))
+        return setup_of(self.model).system_at(self.parameters)
 
     @cached_property
     def _by_level(self) -> tuple[Levels, Array]:
@@ -69,7 +69,9 @@ class SteadyState(Result):
         where, shares = self.condensates.reshape(-1, 2).T
         places = np.searchsorted(self.energies, where)
         energies, weights = np.insert(self.energies, places, where), np.insert(self.weights, places, POINT_WEIGHT)
-        levels = Levels(energies, weights, self.model._band.factors(energies, system.values, self.model.coupling))
+        levels = Levels(
+            energies, weights, setup_of(self.model).band.factors(energies, system.values, self.model.coupling)
+        )
         return levels, np.insert(self.occupations, places, shares * system.particles / POINT_WEIGHT)
 
     @property
@@ -135,7 +137,7 @@ def read_tolerance(tolerance: Any, smallest: float = 1e-13) -> float:
     return value
 
 
-def solve_system(system: System, tolerance: float = TOLERANCE) -> SteadyState:
+def solve_system(model: Model, system: System, tolerance: float = TOLERANCE) -> SteadyState:
     condensates: list[tuple[float, float]] = []
     if system.is_continuum:
         continuum, error = solve_continuum(system, tolerance)
@@ -154,7 +156,7 @@ def solve_system(system: System, tolerance: float = TOLERANCE) -> SteadyState:
         warnings.warn(message, AccuracyWarning, stacklevel=3)
     occupations = np.where(occupations < EMPTY, 0.0, occupations)
     return SteadyState(
-        system.model,
+        model,
         system.parameters,
         energies,
         occupations,
@@ -176,4 +178,4 @@ def steady_state(model: Model, /, *, tolerance: float = TOLERANCE, **parameters:
     >>> print(f"{state.occupations[0]:.10f}")
     1.2658821492
     """
-    return solve_system(checked(model)._system(parameters), read_tolerance(tolerance))
+    return solve_system(model, setup_of(model).system(parameters), read_tolerance(tolerance))

@@ -6,16 +6,16 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.ticker import MaxNLocator
 
-from symkin.model.evaluate import Array
+from symkin._types import Array
 from symkin.model.parameters import describe
 from symkin.plots.canvas import Canvas, panels
 from symkin.results import Result
 
 if TYPE_CHECKING:
-    from symkin.checks.approximation import Approximation
     from symkin.checks.convergence import Check
     from symkin.numerics.evolution import Evolution
     from symkin.numerics.steady import SteadyState
+    from symkin.resummation.approximation import Approximation
 
 
 def title_of(result: Result) -> str:

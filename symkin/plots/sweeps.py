@@ -7,13 +7,13 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import LogNorm
 
+from symkin._types import Array
 from symkin.errors import InputError
-from symkin.model.evaluate import Array
 from symkin.plots.canvas import Canvas, panels
 from symkin.plots.results import title_of
 
 if TYPE_CHECKING:
-    from symkin.checks.sweep_files import Sweep
+    from symkin.sweeps.storage import Sweep
 
 
 def _scale(axis: Array) -> str:

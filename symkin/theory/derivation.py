@@ -11,23 +11,22 @@ import numpy as np
 import sympy as sp
 
 from symkin import limits
+from symkin.algebra.coefficient_fields import fresh
+from symkin.algebra.pade import pade_formula
+from symkin.algebra.polynomial_ring import OMEGA
 from symkin.errors import InputError, choose
 from symkin.files import PathLike, write_atomically
-from symkin.model.formula import exact, number
-from symkin.model.model import Model, checked
+from symkin.formulas.parser import plain_name
+from symkin.formulas.sympy_conversion import to_sympy
+from symkin.formulas.tree import exact, number
+from symkin.model.model import Model, setup_of
 from symkin.model.parameters import DEFAULTS, describe, keep_exact
-from symkin.model.parser import plain_name
-from symkin.model.symbolic import to_sympy
-from symkin.model.system import System
 from symkin.results import FrozenDict, to_json
-from symkin.theory import additive
-from symkin.theory.algebra import Algebra
-from symkin.theory.consistent import ConsistentSeries
-from symkin.theory.fields import fresh
-from symkin.theory.gradient import GradientSeries
-from symkin.theory.moments import has_symbolic_moments
-from symkin.theory.pade import pade_formula
-from symkin.theory.ring import OMEGA
+from symkin.series import additive
+from symkin.series.consistent import ConsistentSeries
+from symkin.series.gradient import GradientSeries
+from symkin.series.model_polynomials import Algebra
+from symkin.series.moments import has_symbolic_moments
 
 if TYPE_CHECKING:
     from symkin.codegen.evaluator import Evaluator
@@ -132,7 +131,7 @@ class Theory:
         return next((k - 1 for k in self._orders if self._engine.psi(k) is None), self.order)
 
     def _constant(self, k: int) -> sp.Symbol:
-        return fresh(f"c{k}", self.model._names)
+        return fresh(f"c{k}", setup_of(self.model).names)
 
     def _series(self, coefficient: Callable[[int], Any], powers: range) -> sp.Expr:
         return sp.Add(*(self._algebra.ring.to_sympy(coefficient(j)) * OMEGA**j for j in powers))
@@ -240,7 +239,7 @@ class Theory:
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `save` writes and `symkin derive --json` prints: the results as text that SymPy reads."""
-        from symkin.theory.export import export
+        from symkin.series.export import export
 
         return export(self)
 
@@ -254,7 +253,7 @@ class Theory:
         if (
             model.coupling in ("uniform", "first-site")
             or size is None
-            or model._band.is_separable(int(size), model.coupling)
+            or setup_of(model).band.is_separable(int(size), model.coupling)
         ):
             return []
         return [
@@ -263,7 +262,7 @@ class Theory:
 
     def _summary(self) -> list[str]:
         size = self.parameters.get("L")
-        band = "" if self.model._band.mode_count else "the infinite band" if size is None else f"L={size:.0f}"
+        band = "" if setup_of(self.model).band.mode_count else "the infinite band" if size is None else f"L={size:.0f}"
         fixed = describe({name: value for name, value in self.parameters.items() if name != "L"})
         setting = ", ".join(filter(None, ["" if self._algebra.has_generic_band else band, fixed]))
         return [
@@ -277,12 +276,12 @@ class Theory:
         return f"<Theory: {self.model}; {self.scheme} scheme, order {self.order}>"
 
     def __str__(self) -> str:
-        from symkin.theory.report import as_text
+        from symkin.series.report import as_text
 
         return as_text(self)
 
     def _repr_latex_(self) -> str:
-        from symkin.theory.report import as_math
+        from symkin.series.report import as_math
 
         return as_math(self)
 
@@ -297,38 +296,38 @@ def make_theory(
     model: Model, order: int, scheme: str, given: Mapping[str, float], spare: Mapping[str, float]
 ) -> Theory:
     """Return the theory with the `given` parameters fixed. A band that needs numbers takes the rest from `spare`."""
-    fixed = {name: value for name, value in given.items() if name != "chi" or name in model._names}
-    if model._band.mode_count:
-        fixed["L"] = float(model._band.mode_count)
+    fixed = {name: value for name, value in given.items() if name != "chi" or name in setup_of(model).names}
+    if count := setup_of(model).band.mode_count:
+        fixed["L"] = float(count)
     if "N" in fixed:
         if not math.isfinite(fixed.get("L", math.inf)):
             raise InputError("the infinite band has a filling and no N: give nu, or give L as well")
-        filling = exact(fixed.pop("N")) / int(fixed["L"]) ** model._band.dimension
-        fixed["nu"] = keep_exact(model._read({"nu": filling})["nu"], filling)
-    for name in fixed.keys() & {"nu", *"J" * model._band.scales_with_hopping}:
+        filling = exact(fixed.pop("N")) / int(fixed["L"]) ** setup_of(model).band.dimension
+        fixed["nu"] = keep_exact(setup_of(model).read({"nu": filling})["nu"], filling)
+    for name in fixed.keys() & {"nu", *"J" * setup_of(model).band.scales_with_hopping}:
         if number(fixed[name]).op != "number":
             raise InputError(
                 f"{name}={fixed[name]} is not rational: leave {name} a symbol, and substitute it afterwards"
             )
     if math.isinf(fixed.get("L", 0)):
         del fixed["L"]
-    if "L" in fixed and model._band.label == "generic":
+    if "L" in fixed and setup_of(model).band.label == "generic":
         raise InputError("the generic band has no L: its moments m1, m2, ... stand for any size")
     if not has_symbolic_moments(model):
-        fixed = {name: spare[name] for name in sorted(model._band.names) if name in spare} | fixed
+        fixed = {name: spare[name] for name in sorted(setup_of(model).band.names) if name in spare} | fixed
     return Theory(model, order, choose("scheme", scheme, SCHEMES), FrozenDict(fixed))
 
 
 def _refuse_negative_spectrum(model: Model, fixed: Mapping[str, float]) -> None:
     """Test as much as the fixed parameters allow: all jumps within the band, or else the smallest ones."""
-    if model._spectrum.is_generic or not model._spectrum.names <= set(fixed):
+    if setup_of(model).spectrum.is_generic or not setup_of(model).spectrum.names <= set(fixed):
         return
     width = 1e-9
-    if model._band.names <= set(fixed) and model._band.label != "generic":
-        system = System(model, {"L": math.inf, "nu": 0, **fixed})
+    if setup_of(model).band.names <= set(fixed) and setup_of(model).band.label != "generic":
+        system = setup_of(model).system_at({"L": math.inf, "nu": 0, **fixed})
         with suppress(InputError):  # a band whose moments are known, but whose edges are not
             width = system.band_width()
-    model._spectrum(np.linspace(-width, width, 200), fixed)
+    setup_of(model).spectrum(np.linspace(-width, width, 200), fixed)
 
 
 def derive(model: Model, /, order: int = 2, *, scheme: str = "consistent", **parameters: Any) -> Theory:
@@ -343,7 +342,7 @@ def derive(model: Model, /, order: int = 2, *, scheme: str = "consistent", **par
     """
     order = limits.checked_order(order, limits.NUMERIC_ORDER, "the series")
     given = {plain_name(name): value for name, value in parameters.items()}
-    fixed = {name: keep_exact(value, given[name]) for name, value in checked(model)._read(parameters).items()}
+    fixed = {name: keep_exact(value, given[name]) for name, value in setup_of(model).read(parameters).items()}
     theory = make_theory(model, order, scheme, fixed, DEFAULTS | model.parameters)
     if theory.scheme == "gradient":
         theory._checked(order)

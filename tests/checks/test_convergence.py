@@ -4,7 +4,7 @@ import pytest
 from truth import SIGMA
 
 import symkin as sk
-from symkin.checks.measures import kl_divergence
+from symkin.observables import kl_divergence
 
 PAPER = sk.Model()
 

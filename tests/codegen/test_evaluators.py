@@ -10,6 +10,7 @@ import sympy as sp
 from truth import SIGMA, chain, module_from, n, omega, thermal
 
 import symkin as sk
+from symkin.model.model import setup_of
 
 POINT = {"Delta": -10, "kappa": 4, "J": 1, "nu": 0.5}
 
@@ -58,7 +59,7 @@ def test_order_twenty_against_fifty_digits(statistics, values):
 def test_the_code_computes_the_sympy_expressions(model):
     theory = sk.derive(model, order=6)
     values = {"Delta": -9, "kappa": 4, "nu": sp.Rational(1, 4)} | {
-        name: 1 for name in ("J", "nth") if name in model._names
+        name: 1 for name in ("J", "nth") if name in setup_of(model).names
     }
     floats, code = {name: float(x) for name, x in values.items()}, theory.evaluator()
     point = {sp.Symbol(name): x for name, x in values.items()} | {omega: sp.Rational(5, 4)}

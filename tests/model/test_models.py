@@ -5,6 +5,7 @@ import pytest
 from truth import chain, lorentzian
 
 import symkin as sk
+from symkin.model.model import setup_of
 from symkin.model.quadrature import Mesh
 
 
@@ -50,7 +51,7 @@ def test_dark_modes_are_pointed_out():
     [("chain", [2, 6, 20]), ("square", [4, 36, 400]), ("cubic", [6, 90, 1860]), ("flat", [4 / 3, 16 / 5, 64 / 7])],
 )
 def test_quadratures_count_the_closed_walks(band, moments):
-    levels = Mesh.resolving(sk.Model(band=band)._system({"L": "inf", "nu": 1}).segments()).levels()
+    levels = Mesh.resolving(setup_of(sk.Model(band=band)).system({"L": "inf", "nu": 1}).segments()).levels()
     np.testing.assert_allclose([levels.counts @ levels.energies**j for j in (2, 4, 6)], moments, rtol=1e-13)
 
 

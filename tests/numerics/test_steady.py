@@ -11,8 +11,9 @@ from hypothesis import strategies as st
 from truth import SIGMA, chain, lorentzian, polished, rate_of_change, thermal
 
 import symkin as sk
-from symkin.numerics.dense import DenseKernel
+from symkin.model.model import setup_of
 from symkin.numerics.discrete import solve_levels
+from symkin.numerics.kernels.dense import DenseKernel
 
 PAPER = sk.Model()
 
@@ -186,7 +187,7 @@ def test_relaxation_rate_against_a_numerical_jacobian(band, statistics):
     ("statistics", "width", "filling"), [("bose", 0.2, 0.5), ("bose", 1, 100), ("fermi", 0.2, 0.5), ("classical", 3, 2)]
 )
 def test_low_rank_against_dense(statistics, coupling, width, filling):
-    system = sk.Model(statistics=statistics, coupling=coupling)._system(
+    system = setup_of(sk.Model(statistics=statistics, coupling=coupling)).system(
         {"Delta": -2, "kappa": width, "L": 1001, "nu": filling}
     )
     fast = solve_levels(system, system.levels)

@@ -8,9 +8,10 @@ import sympy as sp
 from truth import SIGMA, Delta, J, b2, beta0, kappa, n, nu, omega, same
 
 import symkin as sk
-from symkin.theory.moments import band_moments
-from symkin.theory.numeric import NumericSeries
-from symkin.theory.pade import pade_formula, pade_values
+from symkin.algebra.pade import pade_formula, pade_values
+from symkin.model.model import setup_of
+from symkin.series.fixed_parameters import NumericSeries
+from symkin.series.moments import band_moments
 
 PAPER = sk.Model()
 
@@ -139,7 +140,10 @@ def test_given_values_and_generic_symbols_agree_with_the_symbolic_result():
 )
 def test_moments_are_those_of_the_modes(arguments, size):
     model = sk.Model(**arguments)
-    levels, moments = model._system({"L": size}).levels, band_moments(model, size, {"J": 1})
+    levels, moments = (
+        setup_of(model).system({"L": size}).levels,
+        band_moments(setup_of(model).band, model.coupling, size, {"J": 1}),
+    )
     for moment, weights in (
         (moments.plain, levels.counts),
         (moments.weighted or moments.plain, levels.counts * levels.factors),
@@ -167,7 +171,7 @@ def test_the_gradient_scheme_reaches_order_ten():
 @pytest.mark.parametrize("statistics", SIGMA)
 def test_balls_give_the_same_terms_as_closed_forms(statistics):
     model, values = sk.Model(statistics=statistics), {"Delta": -3, "kappa": 2, "nu": 0.25, "L": 9}
-    series = NumericSeries(model._system(values), [0, 1.5])
+    series = NumericSeries(setup_of(model).system(values), [0, 1.5])
     rows = series.terms(30)
     exact = sk.derive(model, order=30, J=1, **values).psi(30).subs(omega, sp.Rational(3, 2))
     with series.working_precision():

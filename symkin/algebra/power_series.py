@@ -1,0 +1,212 @@
+"""Lazy power-series arithmetic on formulas, over any field of coefficients."""
+
+import math
+from collections.abc import Callable
+from fractions import Fraction
+from functools import cache
+from typing import Any, Protocol
+
+from symkin.errors import InputError
+from symkin.formulas import tree as f
+from symkin.formulas.tree import Node
+
+_DEEPEST_ZERO = 24
+
+
+class NoSeries(InputError):
+    """The formula has no power series. The message continues "the formula ..."."""
+
+
+class Field(Protocol):
+    """Coefficients. They support * and /, with each other and with ints."""
+
+    def constant(self, node: Node) -> Any: ...
+
+    def function(self, name: str, value: Any) -> Any: ...
+
+    def power(self, value: Any, exponent: Fraction) -> Any: ...
+
+    def total(self, terms: list[Any]) -> Any: ...
+
+    def is_zero(self, value: Any) -> bool: ...
+
+
+class Series:
+    """Σ c_n xⁿ from n = start to stop. A coefficient is the sum of the terms that `rule` gives, made on first use."""
+
+    def __init__(self, field: Field, rule: Callable[[int], list[Any]], start: int = 0, stop: float = math.inf) -> None:
+        self.field, self.rule, self.start, self.stop = field, rule, start, stop
+        self.known: list[Any] = []
+
+    def __getitem__(self, n: int) -> Any:
+        if not self.start <= n <= self.stop:
+            return self.field.total([])
+        while len(self.known) <= n - self.start:
+            self.known.append(self.field.total(self.rule(self.start + len(self.known))))
+        return self.known[n - self.start]
+
+    def valuation(self) -> int:
+        """Return the lowest power that occurs."""
+        for n in range(self.start, self.start + _DEEPEST_ZERO):
+            if not self.field.is_zero(self[n]):
+                return n
+        raise NoSeries(f"has a part that is zero, or vanishes to more than the limit of order {_DEEPEST_ZERO}")
+
+    def regular(self) -> "Series":
+        """Return the series, once it is clear that no negative power is left."""
+        if not all(self.field.is_zero(self[n]) for n in range(self.start, 0)):
+            raise NoSeries("is singular")
+        return self if self.start >= 0 else Series(self.field, lambda n: [self[n]], 0, self.stop)
+
+    def unit(self) -> tuple[int, "Series"]:
+        """Return v and u such that the series is x^v·u, with u(0) ≠ 0."""
+        v = self.valuation()
+        return v, Series(self.field, lambda n: [self[n + v]], 0, self.stop - v)
+
+    def __mul__(self, other: "Series") -> "Series":
+        def rule(n: int) -> list[Any]:
+            first, last = max(self.start, n - other.stop), min(self.stop, n - other.start)
+            return [self[i] * other[n - i] for i in range(int(first), int(last) + 1)]
+
+        return Series(self.field, rule, self.start + other.start, self.stop + other.stop)
+
+    def power(self, exponent: Fraction) -> "Series":
+        """Use u·y' = p·u'·y for y = u^p."""
+        v, u = self.unit()
+        if v and exponent.denominator != 1:
+            raise NoSeries("has a root of something that vanishes")
+        p, q, shift = exponent.numerator, exponent.denominator, int(v * exponent)
+
+        def rule(index: int) -> list[Any]:
+            if (n := index - shift) == 0:
+                return [self.field.power(u[0], exponent)]
+            steps = range(1, int(min(n, u.stop)) + 1)
+            return [u[i] * y[index - i] * (p * i - q * (n - i)) / u[0] / (q * n) for i in steps]
+
+        y = Series(self.field, rule, shift, self.stop * p if q == 1 and p > 0 else math.inf)
+        return y
+
+    def logarithm_without_constant(self) -> "Series":
+        """Return log(u/u(0)), for a series u that starts with a constant."""
+
+        def rule(n: int) -> list[Any]:
+            steps = range(1, int(min(n - 1, self.stop)) + 1)
+            return [self[n] / self[0], *(self[i] * y[n - i] * (i - n) / self[0] / n for i in steps)]
+
+        y = Series(self.field, rule, 1)
+        return y
+
+
+def _sum(field: Field, parts: list[Series]) -> Series:
+    def rule(n: int) -> list[Any]:
+        return [part[n] for part in parts if part.start <= n <= part.stop]
+
+    return Series(field, rule, min(part.start for part in parts), max(part.stop for part in parts))
+
+
+def _product(parts: list[Series]) -> Series:
+    half = len(parts) // 2
+    return _product(parts[:half]) * _product(parts[half:]) if half else parts[0]
+
+
+def _derivative(function: str, x: Node) -> Node:
+    """Return f'(x), for every smooth function of the formula language."""
+    two = f.number(2)
+    if function in ("erf", "erfc"):
+        height = f.multiply(two, f.power(f.PI, f.number(Fraction(-1, 2))))
+        bell = f.multiply(height, f.call("exp", f.negate(f.power(x, two))))
+        return bell if function == "erf" else f.negate(bell)
+    if function in ("log", "atan"):
+        return f.invert(x if function == "log" else f.add(f.number(1), f.power(x, two)))
+    if function == "tanh":
+        return f.add(f.number(1), f.negate(f.multiply(f.call("tanh", x), f.call("tanh", x))))
+    other = f.call({"exp": "exp", "sin": "cos", "cos": "sin", "sinh": "cosh", "cosh": "sinh"}[function], x)
+    return f.negate(other) if function == "cos" else other
+
+
+class Expander:
+    """Expands formulas about `variable` = 0."""
+
+    def __init__(self, field: Field, variable: str) -> None:
+        self.field, self.variable = field, variable
+        self.series = cache(self._series)
+
+    def _constant(self, node: Node, power: int = 0) -> Series:
+        return Series(self.field, lambda _: [self.field.constant(node)], power, power)
+
+    def _series(self, node: Node) -> Series:
+        if self.variable not in node.names:
+            return self._constant(node)
+        if node.op == "name":
+            return self._constant(f.number(1), 1)
+        if node.op in ("add", "mul"):
+            parts = [self.series(arg) for arg in node.args]
+            return _sum(self.field, parts) if node.op == "add" else _product(parts)
+        if node.op == "pow":
+            base, exponent = node.args
+            if exponent.op == "number":
+                return self.series(base).power(exponent.value)
+            return self.series(f.call("exp", f.multiply(exponent, f.call("log", base))))
+        if node.op in f.KINKED:
+            raise NoSeries(f"contains {node.op}(...), which is not smooth")
+        return self._composed(node.op, node.args[0])
+
+    def _composed(self, function: str, argument: Node) -> Series:
+        """Use y' = f'(u)·u' for y = f(u). The series of f'(u) may refer to y, but only to its earlier terms."""
+        u = self.series(argument).regular()
+        if function == "log" and self.field.is_zero(u[0]):
+            raise NoSeries("has a logarithm of something that vanishes")
+        outer = cache(lambda: self.series(_derivative(function, argument)))
+
+        def rule(n: int) -> list[Any]:
+            if n == 0:
+                return [self.field.function(function, u[0])]
+            return [u[i] * outer()[n - i] * i / n for i in range(1, int(min(n, u.stop)) + 1)]
+
+        return Series(self.field, rule)
+
+    def logarithm(self, node: Node) -> tuple[Fraction, Series]:
+        """Return v and the series of log(F/(c·x^v)), where c·x^v is the leading term of the formula F.
+
+        Products, powers and exponentials are taken apart first, so that constant factors never enter.
+        """
+        if self.variable not in node.names:
+            return Fraction(0), Series(self.field, lambda _: [], 1, 0)
+        if node.op == "mul":
+            powers, parts = zip(*map(self.logarithm, node.args), strict=True)
+            return sum(powers, Fraction(0)), _sum(self.field, list(parts))
+        if node.op == "pow" and self.variable not in node.args[1].names:
+            (v, inner), exponent = self.logarithm(node.args[0]), node.args[1]
+            if v and (exponent.op != "number" or exponent.value.denominator != 1):
+                raise NoSeries("has a root of something that vanishes")
+            return v * exponent.value if v else v, self._constant(exponent) * inner
+        if node.op == "exp":
+            argument = self.series(node.args[0]).regular()
+            return Fraction(0), Series(self.field, lambda n: [argument[n]], 1, argument.stop)
+        valuation, unit = self.series(node).unit()
+        return Fraction(valuation), unit.logarithm_without_constant()
+
+
+def log_spectrum(field: Field, formula: Node) -> Series:
+    """Return the series of log(S(ω)/S(0)), or say why there is none."""
+    try:
+        if kink := f.find_kink(formula, "omega"):
+            raise NoSeries(f"contains {kink}(...), which is not smooth")
+        if formula == f.number(0):
+            raise NoSeries("vanishes")
+        valuation, series = Expander(field, "omega").logarithm(formula)
+        if valuation:
+            raise NoSeries("vanishes, S(0) = 0," if valuation > 0 else "is singular")
+    except NoSeries as error:
+        raise InputError(
+            f"the series needs a spectrum that is smooth and positive at omega = 0, but this one {error} there; "
+            "the direct solvers (steady, evolve) still apply"
+        ) from None
+    return series
+
+
+def exponential(logarithm: Callable[[int], Any], known: list[Any], n: int) -> Any:
+    """Return the coefficient n of exp(Σ l_j x^j), extending the list `known`, which starts as [1]."""
+    while (k := len(known)) <= n:
+        known.append(sum((logarithm(j) * known[k - j] * j for j in range(1, k + 1)), 0 * known[0]) / k)
+    return known[n]

@@ -1,0 +1,1 @@
+"""The formula language: text and SymPy to trees, and trees to numbers."""

@@ -1,0 +1,69 @@
+"""The value of a formula in FLINT's ball arithmetic, where each number carries its own error bound."""
+
+import math
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import Any
+
+import flint
+
+from symkin.formulas.tree import Node
+from symkin.precision import working_precision
+
+
+def rational(value: Fraction) -> Any:
+    return flint.fmpq(value.numerator, value.denominator)
+
+
+def ball_power(base: Any, exponent: Fraction) -> Any:
+    if exponent.denominator == 1:
+        return base ** int(exponent)
+    return base if base.is_zero() and exponent > 0 else base ** type(base)(rational(exponent))
+
+
+def ball_function(function: str, x: Any, y: Any = None) -> Any:
+    """Apply a function of the formula language to real or complex balls."""
+    if function == "Abs":
+        return type(x)(abs(x))
+    if function == "sign":
+        return x.sgn()
+    if function == "Heaviside":
+        return (x.sgn() + 1) / 2
+    if function in ("Max", "Min"):
+        return x if (x.real > y.real) == (function == "Max") else y
+    return getattr(x, function)()
+
+
+def ball_value(node: Node, values: Mapping[str, Any], kind: Any = flint.arb) -> Any:
+    """Evaluate a formula at the working precision, in balls of the type `kind`."""
+    if node.op == "name":
+        return values[node.value]
+    if not node.args:
+        return kind.pi() if node.op == "pi" else kind(rational(node.value))
+    args = [ball_value(arg, values, kind) for arg in node.args]
+    if node.op in ("add", "mul"):
+        return sum(args) if node.op == "add" else math.prod(args)
+    if node.op == "pow":
+        return ball_power(args[0], node.args[1].value) if node.args[1].op == "number" else args[0] ** args[1]
+    return ball_function(node.op, *args)
+
+
+def _settled_value(node: Node, point: Mapping[str, float], offset: float) -> float:
+    for precision in (192, 768, 3072):
+        with working_precision(precision):
+            moved = "omega" if "omega" in point else min(point)
+            ball = ball_value(node, {key: flint.arb(x) + (offset if key == moved else 0) for key, x in point.items()})
+            if ball.is_finite() and (ball.rel_accuracy_bits() >= 53 or abs(ball).upper() < 1e-320):
+                return float(ball) if abs(ball) > 1e-320 else 0.0
+    return math.nan
+
+
+def careful_value(node: Node, point: Mapping[str, float]) -> float:
+    """Return the correctly rounded value, or at 0/0 the limit, or NaN where there is neither."""
+    value = _settled_value(node, point, 0.0)
+    if not math.isnan(value):
+        return value
+    left, right, nearer = (_settled_value(node, point, offset) for offset in (-1e-60, 1e-60, 1e-120))
+    if math.isclose(left, right, rel_tol=1e-14) and math.isclose(right, nearer, rel_tol=1e-14):
+        return right
+    return 0.0 if max(abs(left), abs(right)) < 1e-25 and abs(nearer) <= abs(right) else math.nan

@@ -1,0 +1,77 @@
+"""Conversion between formulas and SymPy expressions. Symbols are matched by name and carry no assumptions."""
+
+import builtins
+import keyword
+from typing import Any
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+from sympy.printing.str import StrPrinter
+
+from symkin.errors import InputError
+from symkin.formulas.parser import plain_name
+from symkin.formulas.tree import Node
+
+
+def to_sympy(node: Node) -> sp.Expr:
+    if node.op == "name":
+        return sp.Symbol(node.value)
+    if not node.args:
+        return sp.pi if node.op == "pi" else sp.Rational(node.value)
+    constructor = {"add": sp.Add, "mul": sp.Mul, "pow": sp.Pow}.get(node.op) or getattr(sp, node.op)
+    return constructor(*map(to_sympy, node.args))
+
+
+class _FormulaPrinter(StrPrinter):
+    def _print_Symbol(self, symbol: sp.Symbol) -> str:
+        name = plain_name(symbol.name.removeprefix("\\"))
+        if name == "pi":
+            raise InputError("a symbol may not be named pi: use sympy.pi for the number")
+        return name
+
+    _print_Dummy = _print_Symbol
+
+    def _print_Exp1(self, _: sp.Expr) -> str:
+        return "exp(1)"
+
+    def _print_Float(self, number: sp.Float) -> str:
+        return repr(float(number))
+
+    def _print_Heaviside(self, step: sp.Expr) -> str:
+        return f"Heaviside({self._print(step.args[0])})"
+
+    def _print_NumberSymbol(self, constant: sp.Expr) -> str:
+        raise InputError(f"the constant {constant} is not allowed in a formula, which must be real and finite")
+
+    _print_ImaginaryUnit = _print_Infinity = _print_NegativeInfinity = _print_NaN = _print_NumberSymbol
+    _print_ComplexInfinity = _print_EulerGamma = _print_GoldenRatio = _print_Catalan = _print_NumberSymbol
+    _print_TribonacciConstant = _print_NumberSymbol
+
+
+def from_sympy(expression: Any) -> str:
+    """Write a SymPy expression in the formula language, so that it passes the same parser as text does."""
+    if not isinstance(expression, sp.Expr):
+        raise InputError(f"expected a SymPy expression, not {type(expression).__name__}")
+    return str(_FormulaPrinter().doprint(expression))
+
+
+def readable_name(name: str) -> str:
+    """Spell a symbol so that `sympify` does not take it for gamma(), I, E or a Python keyword."""
+    taken = keyword.iskeyword(name) or name in sp.__all__ or hasattr(builtins, name)
+    return f"Symbol('{name}')" if taken else name
+
+
+class _ReadablePrinter(StrPrinter):
+    def _print_Symbol(self, symbol: sp.Symbol) -> str:
+        return readable_name(symbol.name)
+
+    def _print_Exp1(self, _: sp.Expr) -> str:
+        return "exp(1)"
+
+    def _print_Function(self, function: sp.Expr) -> str:
+        return str(function) if isinstance(function, AppliedUndef) else str(super()._print_Function(function))
+
+
+def readable(expression: sp.Expr) -> str:
+    """Return text that `sympy.sympify` reads back as the same expression."""
+    return str(_ReadablePrinter({"order": "none"}).doprint(expression))

@@ -1,0 +1,1 @@
+"""The forms in which the matrix of rates is held."""

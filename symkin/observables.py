@@ -1,0 +1,43 @@
+"""Distances between two distributions. The modes run along the last axis."""
+
+from typing import Any
+
+import numpy as np
+
+from symkin._types import Array
+from symkin.codegen.runtime.arrays import _distribution, _offset
+
+
+def max_error(reference: Array, approximation: Array) -> float:
+    """Return the largest relative error, over the modes that hold particles."""
+    held = reference > 0
+    with np.errstate(all="ignore"):
+        return float(np.abs(approximation[held] / reference[held] - 1).max(initial=0))
+
+
+def kl_divergence(reference: Array, approximation: Array, weights: Array) -> Any:
+    """Return Σ p·log(p/p') for two distributions with the same number of particles; NaN if one is negative.
+
+    With δ = p'/p − 1 it is Σ p·(δ − log(1 + δ)). Every term of that sum is positive, so nothing cancels, and the
+    result keeps its digits far below 1e-16.
+    """
+    with np.errstate(all="ignore"):
+        delta = (approximation - reference) / reference
+        series = delta**2 * np.polyval([(-1) ** k / k for k in range(9, 1, -1)], delta)
+        terms = reference * np.where(np.abs(delta) < 0.01, series, delta - np.log(approximation / reference))
+        terms = np.where(reference > 0, terms, np.where(approximation >= 0, approximation, np.nan))
+        total = np.sum(weights * reference, axis=-1)
+        return np.sum(weights * terms, axis=-1) / np.where(total > 0, total, 1)
+
+
+def normalised_exponent(exponent: Array, counts: Array, nu: float, sigma: int) -> Array:
+    """Add the constant that gives the filling ν."""
+    excess = exponent - exponent.min()
+    return np.asarray(excess + _offset(excess, counts / counts.sum(), np.array([nu]), sigma))
+
+
+def occupations_from(exponent: Array, counts: Array, nu: float, sigma: int) -> Array:
+    """Return n = 1/(exp φ − σ) at the filling ν, for an exponent known up to a constant; NaN if it is not finite."""
+    if not np.abs(exponent).max() < 1e100:
+        return np.full(len(counts), np.nan)
+    return np.asarray(_distribution(normalised_exponent(exponent, counts, nu, sigma), sigma))

@@ -1,0 +1,1 @@
+"""The series as a solver, with an estimate of its error."""

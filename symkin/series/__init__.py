@@ -1,0 +1,1 @@
+"""The expansions of the kinetic equation."""

@@ -1,0 +1,185 @@
+"""The moments m_j = ⟨ω^j⟩ of a band: all that the series needs to know of it."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from fractions import Fraction
+from functools import cache, lru_cache, partial
+from typing import Any, NamedTuple
+
+import flint
+import numpy as np
+import sympy as sp
+
+from symkin._types import Array
+from symkin.algebra.rational_functions import as_fraction, atoms_of
+from symkin.errors import InputError
+from symkin.formulas.ball_values import rational
+from symkin.formulas.sympy_conversion import to_sympy
+from symkin.formulas.tree import exact, fix
+from symkin.model import bands
+from symkin.model.model import Model, setup_of
+from symkin.model.quadrature import Mesh
+
+# Takes j, and the values of `Moments.names` in any ring that contains the rationals, to m_j.
+Moment = Callable[[int, Mapping[str, Any]], Any]
+
+
+class Moments(NamedTuple):
+    """`weighted` carries the weights of a separable coupling, and is None where there are none.
+
+    `rounded` says that the moments come from floating-point energies.
+    """
+
+    plain: Moment
+    weighted: Moment | None = None
+    names: tuple[str, ...] = ()
+    rounded: bool = False
+
+
+def _closed_walks(j: int, period: float) -> int:
+    """Count the walks of j steps that end where they began, on a ring of `period` sites."""
+    return sum(math.comb(j, right) for right in range(j + 1) if (2 * right - j) % period == 0)
+
+
+def _chain(size: float, j: int) -> Fraction:
+    """The open chain's modes are half of those of a ring of 2L + 2 sites, without the two at the band edges."""
+    if math.isinf(size):
+        return Fraction(_closed_walks(j, size))
+    return Fraction((int(size) + 1) * _closed_walks(j, 2 * size + 2) - (2**j + (-2) ** j) // 2, int(size))
+
+
+def _chain_end(size: float, j: int) -> Fraction:
+    """The weight of a mode on the first site is proportional to 4J² − ω²."""
+    return (4 * _chain(size, j) - _chain(size, j + 2)) / (4 - _chain(size, 2))
+
+
+@cache
+def _lattice(dimension: int, size: float, j: int) -> Fraction:
+    if dimension == 1:
+        return Fraction(_closed_walks(j, size))
+    parts = (math.comb(j, i) * _lattice(1, size, i) * _lattice(dimension - 1, size, j - i) for i in range(j + 1))
+    return sum(parts, Fraction(0))
+
+
+def _flat(size: float, j: int) -> Fraction:
+    if j % 2 or math.isinf(size):
+        return Fraction(0 if j % 2 else 2**j, j + 1)
+    # The sum of powers over an arithmetic progression is a difference of Bernoulli polynomials.
+    total = 2 * flint.fmpq_poly.bernoulli_poly(j + 1)(flint.fmpq(int(size) + 1, 2)) / (j + 1)
+    return Fraction(int(total.p), int(total.q)) * Fraction(4, int(size)) ** j / int(size)
+
+
+def _in_hopping(count: Callable[[int], Fraction]) -> Moment:
+    return lambda j, values: values["J"] ** j * rational(count(j))
+
+
+def _of_points(energies: Array, weights: Array) -> Moment:
+    """Take the moments in the Chebyshev basis, where rounding is harmless, and convert them exactly."""
+    centre, half = (energies.max() + energies.min()) / 2, np.ptp(energies) / 2 or 1.0
+    centre = centre if abs(centre) > 1e-14 * half else 0.0
+    x, weights = (energies - centre) / half, weights / weights.sum()
+    chebyshev, pair = [flint.fmpq(1)], [np.ones_like(x), x]
+
+    @cache
+    def scaled(j: int) -> Any:
+        while len(chebyshev) <= j:
+            value = float(np.sum(weights * pair[1]))
+            is_noise = len(chebyshev) % 2 and abs(value) < 4e-16 * len(chebyshev)  # keeps a symmetric band symmetric
+            chebyshev.append(rational(Fraction(0 if is_noise else value)))
+            pair[:] = pair[1], 2 * x * pair[1] - pair[0]
+        return sum(math.comb(j, i) * chebyshev[abs(j - 2 * i)] for i in range(j + 1)) / 2**j
+
+    @cache
+    def moment(j: int) -> Any:
+        shift, scale = rational(Fraction(centre)), rational(Fraction(half))
+        return sum(math.comb(j, i) * shift ** (j - i) * scale**i * scaled(i) for i in range(j + 1))
+
+    return lambda j, _: moment(j)
+
+
+def _of_dispersion(band: bands.Dispersion, size: float, fixed: Mapping[str, float]) -> Moments | None:
+    """A trigonometric polynomial is a Laurent polynomial in z = exp(ik), and an average is a constant term."""
+    waves = [sp.Dummy() for _ in band.momenta]
+    energy = to_sympy(fix(band.formula, fixed))
+    momenta = list(map(sp.Symbol, band.momenta))
+    if energy.has(*momenta) and any(not atom.is_Symbol and atom.func != sp.cos for atom in atoms_of(energy)):
+        return None
+    for cosine in energy.atoms(sp.cos):
+        steps = [cosine.args[0].coeff(k) for k in momenta]
+        if cosine.args[0] != sum(n * k for n, k in zip(steps, momenta, strict=True)) or not all(
+            n.is_Integer and abs(n) <= 20 for n in steps
+        ):
+            return None
+        wave = sp.Mul(*(z**n for z, n in zip(waves, steps, strict=True)))
+        energy = energy.xreplace({cosine: (wave + 1 / wave) / 2})
+    names = tuple(sorted(band.names - set(fixed)))
+    fraction = None if energy.has(*momenta) else as_fraction(energy, 200, [*waves, *map(sp.Symbol, names)])
+    if fraction is None or len(fraction[1]) > 1 or any(fraction[1].degrees()[len(waves) :]):
+        return None
+    top, shifts = fraction[0] / fraction[1].leading_coefficient(), fraction[1].degrees()[: len(waves)]
+
+    @cache
+    def terms(j: int) -> list[tuple[Sequence[int], Any]]:
+        def averages_to_one(exponents: Sequence[int]) -> bool:
+            return all(int(e - j * shift) % size == 0 for e, shift in zip(exponents, shifts, strict=False))
+
+        return [(exponents[len(waves) :], c) for exponents, c in (top**j).terms() if averages_to_one(exponents)]
+
+    def moment(j: int, values: Mapping[str, Any]) -> Any:
+        products = (
+            c * math.prod(values[x] ** int(e) for x, e in zip(names, powers, strict=True)) for powers, c in terms(j)
+        )
+        return sum(products, flint.fmpq(0))
+
+    return Moments(moment, names=names)
+
+
+@lru_cache(maxsize=16)
+def has_symbolic_moments(model: Model) -> bool:
+    """Tell whether the band's parameters can stay symbols in its moments."""
+    band = setup_of(model).band
+    if isinstance(band, bands.Dispersion):
+        return _of_dispersion(band, math.inf, {}) is not None
+    return not isinstance(setup_of(model).band, bands.Density)
+
+
+def generic_moments(names: Sequence[str], weights: Sequence[str]) -> Moments:
+    def among(symbols: Sequence[str]) -> Moment:
+        return lambda j, values: values[symbols[j - 1]] if j else flint.fmpq(1)
+
+    return Moments(among(names), among(weights) if weights else None, (*names, *weights))
+
+
+def band_moments(
+    band: bands.Band, coupling: str, size: float, fixed: Mapping[str, float], *, symbolic: bool = True
+) -> Moments:
+    """Return the moments for L = `size`: exact and symbolic where the band allows, and otherwise numbers.
+
+    A coupling that is not separable has no series of its own, and gets that of the uniform coupling.
+    """
+    if isinstance(band, bands.Chain):
+        at_end = _in_hopping(partial(_chain_end, size)) if coupling == "first-site" else None
+        return Moments(_in_hopping(partial(_chain, size)), at_end, ("J",))
+    if isinstance(band, bands.Lattice | bands.Flat):
+        count = partial(_flat, size) if isinstance(band, bands.Flat) else partial(_lattice, band.dimension, size)
+        return Moments(_in_hopping(count), names=("J",))
+    if symbolic and isinstance(band, bands.Dispersion) and (moments := _of_dispersion(band, size, fixed)):
+        return moments
+    if isinstance(band, bands.EnergyList) and len(band.energies) <= 1000:
+        energies = [exact(float(energy)) for energy in band.energies]
+        if all(10**6 % energy.denominator == 0 for energy in energies):
+            return Moments(lambda j, _: rational(sum((energy**j for energy in energies), Fraction(0)) / len(energies)))
+    if missing := sorted(band.names - set(fixed)):
+        raise InputError(
+            f"the moments of this band are integrated numerically, and need a value: give {missing[0]}=VALUE"
+        )
+    if math.isinf(size):
+        # Panels narrow enough for the Chebyshev polynomials of the highest order.
+        mesh = Mesh.resolving(band.segments(fixed, "uniform"))
+        levels = mesh.split().split().split().split().levels()
+    else:
+        levels = band.levels(int(size), fixed, coupling)
+    weighted = None
+    if levels.overlaps is None and np.ptp(levels.factors) > 1e-13 * levels.factors.max():
+        weighted = _of_points(levels.energies, levels.counts * levels.factors)
+    return Moments(_of_points(levels.energies, levels.counts), weighted, rounded=True)

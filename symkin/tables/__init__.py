@@ -1,0 +1,1 @@
+"""Reading arrays of numbers, from files and from users' objects."""
