@@ -32,6 +32,21 @@ def check_not_an_option(name: str) -> None:
         raise InputError(f"{name} is not a parameter of the model: where it applies, it is the option --{name}")
 
 
+def gathered(parameters: object, keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """Merge a verb's `parameters={...}` with the parameters that it was given as keywords.
+
+    Anything but a mapping is the value of a model's own parameter of that name.
+    """
+    if parameters is None:
+        return dict(keywords)
+    if not isinstance(parameters, Mapping):
+        return {"parameters": parameters, **keywords}
+    named = {str(name): value for name, value in parameters.items()}  # SymPy symbols serve as keys too
+    if twice := sorted(named.keys() & keywords.keys()):
+        raise InputError(f"{twice[0]} is given twice")
+    return named | dict(keywords)
+
+
 def to_number(value: Any, name: str) -> float:
     """Return a real number, finite unless it is L."""
     try:
