@@ -8,21 +8,29 @@ from collections.abc import Sequence
 import click
 
 from symkin._version import __version__
-from symkin.cli import commands
+from symkin.cli.commands.approximate import approximate
+from symkin.cli.commands.check import check
+from symkin.cli.commands.derive import derive
+from symkin.cli.commands.evolve import evolve
+from symkin.cli.commands.generate import generate
+from symkin.cli.commands.reproduce import reproduce
+from symkin.cli.commands.steady import steady
+from symkin.cli.commands.sweep import sweep
+from symkin.cli.commands.verify import verify
 from symkin.errors import AccuracyWarning, InputError, SolverError
 
 
 @click.group(
     commands=[
-        commands.check,
-        commands.derive,
-        commands.steady,
-        commands.evolve,
-        commands.approximate,
-        commands.generate,
-        commands.verify,
-        commands.sweep,
-        commands.reproduce,
+        check,
+        derive,
+        steady,
+        evolve,
+        approximate,
+        generate,
+        verify,
+        sweep,
+        reproduce,
     ],
     context_settings={"help_option_names": ["--help"], "max_content_width": 110},
     epilog="Start with: symkin check. Exit status: 0 done, 1 a solver or a verification failed, 2 bad input.",

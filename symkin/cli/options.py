@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
+import symkin as sk
 from symkin import limits
 from symkin.errors import InputError
 
@@ -39,6 +40,7 @@ EPILOG = (
     "Parameters are NAME=VALUE words. Defaults: Delta=-10 kappa=4 J=1 L=100 N=50 chi=0.001 Omega0=0.1. "
     "nu= may replace N=, and L=inf nu=0.5 is the continuum."
 )
+SYMBOLIC_EPILOG = "Given parameters become exact numbers. The band is the infinite one unless L= is given."
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 plot = click.option("--plot", metavar="FILE", help="Draw a figure, as PNG, PDF or SVG.")
@@ -87,6 +89,10 @@ def read_model(options: Mapping[str, Any]) -> "Model":
         if not given.keys().isdisjoint(keys):
             entries = {key: value for key, value in entries.items() if key not in (*keys, *dependants)}
     return Model(**(entries | given))
+
+
+def read_theory(order: int, scheme: str, words: Sequence[str], options: Mapping[str, Any]) -> "sk.Theory":
+    return sk.derive(read_model(options), order, scheme=scheme, **read_words(words))
 
 
 def file_words(options: Mapping[str, Any]) -> list[str] | None:

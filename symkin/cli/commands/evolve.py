@@ -1,0 +1,41 @@
+"""symkin evolve."""
+
+from typing import Any
+
+import click
+
+import symkin as sk
+from symkin.cli import options
+from symkin.cli.options import EPILOG, check_figure, model_options, read_list, read_model, read_words
+from symkin.cli.output import emit, progress_bar
+from symkin.errors import InputError
+
+
+@click.command(epilog=EPILOG)
+@click.option("--times", metavar="T1,T2,...", required=True, help="In 1/J: a list, or FIRST:LAST:COUNT[:log].")
+@click.option("--initial", metavar="FILE", help="Occupations, alone or beside their energies. Default: uniform.")
+@click.option("--loss", metavar="GAMMA", default="0", help="A uniform loss rate: N falls as exp(-GAMMA t).")
+@click.option("--tolerance", metavar="TOL", default="1e-8", show_default=True, help="The relative error of one step.")
+@options.plot
+@options.as_json
+@model_options
+def evolve(
+    times: str,
+    initial: str | None,
+    loss: Any,
+    tolerance: Any,
+    plot: str | None,
+    as_json: bool,
+    words: tuple[str, ...],
+    **given: Any,
+) -> None:
+    """Follow the occupations in time."""
+    from symkin.model.model import setup_of
+
+    check_figure(plot)
+    model, moments, values = read_model(given), read_list(times, "--times"), read_words(words)
+    if "Gamma" in values and "Gamma" not in setup_of(model).names:
+        raise InputError(f"the loss rate is an option: write --loss {values['Gamma']} in place of Gamma=")
+    with progress_bar("evolving") as progress:
+        run = sk.evolve(model, moments, initial=initial, loss=loss, tolerance=tolerance, progress=progress, **values)
+    emit(run, as_json, plot)

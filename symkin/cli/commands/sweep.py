@@ -1,0 +1,72 @@
+"""symkin sweep."""
+
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from typing import Any
+
+import click
+
+import symkin as sk
+from symkin.cli import options
+from symkin.cli.options import (
+    EPILOG,
+    check_figure,
+    model_options,
+    read_list,
+    read_model,
+    read_words,
+)
+from symkin.cli.output import emit, progress_bar
+from symkin.errors import InputError, SolverError
+
+
+@contextmanager
+def _cluster(address: str | None) -> Iterator[Executor | None]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs Dask: in symkin's folder, run pip install '.[dask]'") from None
+    try:
+        client = Client(address, timeout=10)
+    except (OSError, ValueError) as error:
+        raise SolverError(f"no Dask scheduler answers at {address}: {error}") from None
+    with client:
+        yield client.get_executor(pure=False)
+
+
+@click.command(epilog=f"An axis is NAME=FIRST:LAST:COUNT, the same with :log, or NAME=A,B,C. {EPILOG}")
+@click.option("-o", "--output", metavar="FILE", help="A .csv, .npz or .json file. The same command resumes it.")
+@click.option("--order", metavar="K", type=int, default=4, show_default=True, help="Of the consistent series.")
+@click.option("--relaxation/--no-relaxation", default=True, help="The relaxation rate takes most of the time.")
+@click.option("--workers", metavar="COUNT", type=int, help="Local processes. Default: one for each core.")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
+@options.plot
+@options.as_json
+@model_options
+def sweep(
+    output: str | None,
+    order: int,
+    relaxation: bool,
+    workers: int | None,
+    scheduler: str | None,
+    plot: str | None,
+    as_json: bool,
+    words: tuple[str, ...],
+    **given: Any,
+) -> int:
+    """Compare the series with the direct solution on a grid of parameters."""
+    import numpy as np
+
+    check_figure(plot)
+    model, grid = read_model(given), {name: read_list(text, name) for name, text in read_words(words).items()}
+    if plot is not None and sum(np.size(values) > 1 for values in grid.values()) not in (1, 2):
+        raise InputError("--plot needs a sweep over one or two parameters")
+    with _cluster(scheduler) as executor, progress_bar("sweeping") as progress:
+        settings = {"output": output, "executor": executor, "workers": workers, "progress": progress}
+        result = sk.sweep(model, order=order, relaxation=relaxation, **settings, **grid)  # type: ignore[arg-type]
+    emit(result, as_json, plot)
+    return int("ok" not in result.status or any(status.startswith("failed") for status in result.status))

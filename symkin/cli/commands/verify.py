@@ -1,0 +1,38 @@
+"""symkin verify."""
+
+from typing import Any
+
+import click
+
+import symkin as sk
+from symkin.cli import options
+from symkin.cli.options import SYMBOLIC_EPILOG, model_options, read_theory
+from symkin.cli.output import emit
+from symkin.errors import InputError
+
+
+@click.command(epilog=SYMBOLIC_EPILOG, context_settings={"ignore_unknown_options": True})  # a formula may start with -
+@click.argument("formula")
+@click.option(
+    "--order", metavar="K", type=int, help="The order to reach. Default: report how far it is right, up to 8."
+)
+@click.option(
+    "--quantity", metavar="NAME", default="exponent", help="exponent (default), beta, beta_eff, or term for n_K."
+)
+@options.scheme
+@options.as_json
+@model_options
+def verify(
+    formula: str, order: int | None, quantity: str, scheme: str, as_json: bool, words: tuple[str, ...], **given: Any
+) -> int:
+    """Tell through which order a formula is right."""
+    if formula.startswith("--") or (order is None and quantity == "term"):
+        raise InputError(
+            f"no such option: {formula}" if formula.startswith("--") else "give the term's index as --order K"
+        )
+    if "=" in formula:
+        raise InputError("give the formula first, without a left side, and the NAME=VALUE words after it")
+    theory = read_theory(order if order is not None else 2 if scheme == "gradient" else 8, scheme, words, given)
+    verdict = sk.verify(theory, formula, quantity=quantity)
+    emit(verdict, as_json)
+    return int(verdict.correct_to_order < (order or 0))
