@@ -10,9 +10,18 @@ from symkin._version import __version__ as __version__
 
 __all__ = [
     "AccuracyWarning",
+    "Approximation",
+    "Check",
+    "Comparison",
+    "Evaluator",
+    "Evolution",
     "InputError",
     "Model",
     "SolverError",
+    "SteadyState",
+    "Sweep",
+    "Theory",
+    "Verification",
     "approximate",
     "check",
     "derive",
@@ -26,23 +35,34 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from symkin.checks.convergence import check
-    from symkin.checks.verification import verify
+    from symkin.checks.convergence import Check, Comparison, check
+    from symkin.checks.verification import Verification, verify
+    from symkin.codegen.evaluator import Evaluator
     from symkin.codegen.targets import generate
     from symkin.errors import AccuracyWarning, InputError, SolverError
     from symkin.loading import load
     from symkin.model.model import Model
-    from symkin.numerics.evolution import early_rate, evolve
-    from symkin.numerics.steady import steady_state
-    from symkin.resummation.approximation import approximate
+    from symkin.numerics.evolution import Evolution, early_rate, evolve
+    from symkin.numerics.steady import SteadyState, steady_state
+    from symkin.resummation.approximation import Approximation, approximate
     from symkin.sweeps.grid import sweep
-    from symkin.theory.derivation import derive
+    from symkin.sweeps.storage import Sweep
+    from symkin.theory.derivation import Theory, derive
 
 _HOMES = {
     "AccuracyWarning": "errors",
+    "Approximation": "resummation.approximation",
+    "Check": "checks.convergence",
+    "Comparison": "checks.convergence",
+    "Evaluator": "codegen.evaluator",
+    "Evolution": "numerics.evolution",
     "InputError": "errors",
     "Model": "model.model",
     "SolverError": "errors",
+    "SteadyState": "numerics.steady",
+    "Sweep": "sweeps.storage",
+    "Theory": "theory.derivation",
+    "Verification": "checks.verification",
     "approximate": "resummation.approximation",
     "check": "checks.convergence",
     "derive": "theory.derivation",

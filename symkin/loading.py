@@ -10,9 +10,9 @@ from typing import Any
 from symkin.errors import InputError, choose
 from symkin.files import PathLike, read_text
 from symkin.model.model import model_from_json
-from symkin.results import FORMAT
+from symkin.results import FORMAT, restore
 
-_KINDS = {
+KINDS = {
     "steady_state": ("numerics.steady", "SteadyState"),
     "evolution": ("numerics.evolution", "Evolution"),
     "approximation": ("resummation.approximation", "Approximation"),
@@ -37,8 +37,10 @@ def _build(data: dict[str, Any]) -> Any:
 
         # The stored formulas are for other readers. Deriving again is exact, and executes no text.
         return derive(model_from_json(data["model"]), data["order"], scheme=data["scheme"], **data["parameters"])
-    module, name = _KINDS[data["kind"]]
-    return getattr(import_module(f"symkin.{module}"), name)._from_json(data)
+    module, name = KINDS[data["kind"]]
+    if data["kind"] == "sweep":
+        data = data | {"axes": {name: data["axes"][name] for name in data["dimensions"]}}
+    return restore(getattr(import_module(f"symkin.{module}"), name), data)
 
 
 def load(path: PathLike, /) -> Any:
@@ -49,7 +51,7 @@ def load(path: PathLike, /) -> Any:
             raise InputError(
                 f"{path} has format {data['format']}, and this symkin reads up to {FORMAT}: upgrade symkin"
             )
-        choose(f"kind of result in {path}", data["kind"], ["theory", *_KINDS])
+        choose(f"kind of result in {path}", data["kind"], ["theory", *KINDS])
         return _build(data)
     except InputError:
         raise

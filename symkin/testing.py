@@ -15,6 +15,7 @@ from symkin.model.model import Model, model_of, setup_of
 from symkin.model.system import System
 from symkin.numerics.steady import solve_system
 from symkin.observables import max_error, occupations_from
+from symkin.results import summary
 from symkin.theory.derivation import Theory
 
 __all__ = ["assert_converges", "assert_matches"]
@@ -32,7 +33,7 @@ def assert_matches(theory: Theory, formula: Any, /, *, quantity: str = "exponent
     __tracebackhide__ = True
     verdict = verify(theory, formula, quantity=quantity)
     if not verdict.passed:
-        raise AssertionError("\n".join(verdict._findings()))
+        raise AssertionError("\n".join(summary(verdict).findings))
 
 
 def _narrowed(model: Model, system: System, epsilon: float) -> System:

@@ -1,9 +1,8 @@
 """The main job: derive, generate, evaluate, and compare each order with the direct solution."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 from symkin import limits
 from symkin._types import Array
@@ -15,7 +14,7 @@ from symkin.model.system import System
 from symkin.numerics.continuum import POINT_WEIGHT
 from symkin.numerics.steady import read_tolerance, solve_system
 from symkin.observables import kl_divergence, max_error
-from symkin.results import Record, Result, show
+from symkin.results import Record, Result, Summary, caption, record, show, summary
 from symkin.resummation.approximation import finite, range_of, series_at, to_tolerance
 from symkin.resummation.candidates import resummed
 from symkin.resummation.partial_sums import SURVEYED_ORDER, TRUSTED, Candidate, SeriesAtPoint
@@ -27,14 +26,12 @@ if TYPE_CHECKING:
 FORMS = ("exponential", "additive")
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@record
 class Comparison(Record):
     """One approximation against the direct solution. `kl` is None where an occupation is negative.
 
     `estimated_error` is made without the direct solution, and `converged` says whether it is below 1e-3.
     """
-
-    _arrays = ("occupations",)
 
     order: int
     method: str
@@ -48,8 +45,8 @@ class Comparison(Record):
         return f"<Order {self.order}, {self.method}: max error {show(self.max_error, 2)}, KL {show(self.kl, 2)}>"
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Check(Result):
+@record
+class Check(Result, kind="check"):
     """A theory against the direct solution.
 
     Attributes
@@ -66,9 +63,6 @@ class Check(Result):
         What else the numbers need to be understood, such as a floor of the error.
     """
 
-    _kind = "check"
-    _arrays = ("energies", "reference", "weights")
-
     scheme: str
     form: str
     energies: Array
@@ -84,43 +78,41 @@ class Check(Result):
 
     def plot(self) -> "Figure":
         """Draw the distributions, and the error against the order."""
-        from symkin.plots.results import plot_check
+        from symkin.plots.convergence import plot_convergence
 
-        return plot_check(self)
-
-    @classmethod
-    def _from_json(cls, data: Mapping[str, Any], **parts: Any) -> Self:
-        orders = tuple(map(Comparison._from_json, data["orders"]))
-        resummed = data["resummed"] and Comparison._from_json(data["resummed"])
-        return super()._from_json(data, orders=orders, resummed=resummed, notes=tuple(data["notes"]))
-
-    def _heading(self) -> list[str]:
-        return [
-            *super()._heading(),
-            f"{self.scheme} scheme, {self.form} form; direct solution with residual {self.residual:.0e}",
-        ]
-
-    def _table(self) -> tuple[Sequence[str], Sequence[Sequence[str]]]:
-        def row(label: str, entry: Comparison) -> list[str]:
-            numbers = ["-" if x is None else f"{x:.2e}" for x in (entry.max_error, entry.estimated_error, entry.kl)]
-            return [
-                label,
-                *numbers[:2],
-                "negative n" if entry.occupations.min() < 0 else numbers[2].replace("-", "inf", entry.kl is None),
-            ]
-
-        rows = [row(str(entry.order), entry) for entry in self.orders]
-        rows += [row("resummed", self.resummed)] if self.resummed else []
-        return ("order", "max rel. error", "estimated", "KL divergence"), rows
-
-    def _findings(self) -> list[str]:
-        lines = (
-            [range_of(self.radius, self.best_order, floored=not self.converged)] if self.scheme == "consistent" else []
+        return plot_convergence(
+            caption(self),
+            self.energies,
+            self.reference,
+            orders=self.orders,
+            resummed=self.resummed,
+            best_order=self.best_order,
         )
-        if self.resummed:
-            verdict = "" if self.resummed.converged else f" Its estimated error is above {TRUSTED:g}."
-            lines.append(f"Resummed: {self.resummed.method}, from order {self.resummed.order}.{verdict}")
-        return [*lines, *self.notes]
+
+
+def _row(label: str, entry: Comparison) -> list[str]:
+    errors = ["-" if error is None else f"{error:.2e}" for error in (entry.max_error, entry.estimated_error)]
+    if entry.occupations.min() < 0:
+        return [label, *errors, "negative n"]
+    return [label, *errors, "inf" if entry.kl is None else f"{entry.kl:.2e}"]
+
+
+@summary.register
+def _(result: Check) -> Summary:
+    rows = [_row(str(entry.order), entry) for entry in result.orders]
+    lines = []
+    if result.scheme == "consistent":
+        lines.append(range_of(result.radius, result.best_order, floored=not result.converged))
+    if result.resummed:
+        rows.append(_row("resummed", result.resummed))
+        verdict = "" if result.resummed.converged else f" Its estimated error is above {TRUSTED:g}."
+        lines.append(f"Resummed: {result.resummed.method}, from order {result.resummed.order}.{verdict}")
+    return Summary(
+        heading=[f"{result.scheme} scheme, {result.form} form; direct solution with residual {result.residual:.0e}"],
+        columns=("order", "max rel. error", "estimated", "KL divergence"),
+        rows=rows,
+        findings=[*lines, *result.notes],
+    )
 
 
 def _system_for(theory: Theory, parameters: Mapping[str, Any]) -> System:
@@ -197,13 +189,13 @@ def check(theory: Theory, /, *, resum: bool = False, form: str | None = None, **
     def compared(found: Candidate) -> Comparison:
         n = found.occupations
         return Comparison(
-            found.order,
-            found.method,
-            n[levels.counts != POINT_WEIGHT] if system.is_continuum else levels.per_mode(n),
-            finite(kl_divergence(reference, n, levels.counts)),
-            finite(max_error(reference, n)),
-            finite(found.estimated_error),
-            bool(found.estimated_error <= TRUSTED),
+            order=found.order,
+            method=found.method,
+            occupations=n[levels.counts != POINT_WEIGHT] if system.is_continuum else levels.per_mode(n),
+            kl=finite(kl_divergence(reference, n, levels.counts)),
+            max_error=finite(max_error(reference, n)),
+            estimated_error=finite(found.estimated_error),
+            converged=bool(found.estimated_error <= TRUSTED),
         )
 
     orders = tuple(map(compared, _candidates(theory, point, form)))
@@ -212,20 +204,20 @@ def check(theory: Theory, /, *, resum: bool = False, form: str | None = None, **
     if is_gradient:
         best = min(orders, key=lambda entry: math.inf if entry.estimated_error is None else entry.estimated_error).order
     return Check(
-        theory.model,
-        system.parameters,
-        theory.scheme,
-        form,
-        state.energies,
-        state.occupations,
-        state.weights,
-        state.residual,
-        bool(converged),
-        finite(point.radius),
-        best,
-        orders,
-        compared(resummed(point, theory.order)) if resum else None,
-        tuple(notes),
+        model=theory.model,
+        parameters=system.parameters,
+        scheme=theory.scheme,
+        form=form,
+        energies=state.energies,
+        reference=state.occupations,
+        weights=state.weights,
+        residual=state.residual,
+        converged=bool(converged),
+        radius=finite(point.radius),
+        best_order=best,
+        orders=orders,
+        resummed=compared(resummed(point, theory.order)) if resum else None,
+        notes=tuple(notes),
     )
 
 

@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import sympy as sp
@@ -19,7 +18,7 @@ from symkin.formulas.parser import formula_text, parse, plain_text
 from symkin.formulas.sympy_conversion import readable, to_sympy
 from symkin.formulas.tree import Node
 from symkin.model.model import setup_of
-from symkin.results import Result
+from symkin.results import Result, Summary, record, summary
 from symkin.series import additive
 from symkin.theory.derivation import Theory, checked_theory
 
@@ -28,8 +27,8 @@ _CONSTANT = re.compile(r"mu|const|[cC][0-9]*")
 _EXACT_TERMS = 20_000
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Verification(Result):
+@record
+class Verification(Result, kind="verification"):
     """The verdict on a formula.
 
     Attributes
@@ -41,8 +40,6 @@ class Verification(Result):
     method
         "exact", or "numeric" if some step was decided at seeded points.
     """
-
-    _kind = "verification"
 
     formula: str
     quantity: str
@@ -58,20 +55,22 @@ class Verification(Result):
     def __bool__(self) -> bool:
         return self.passed
 
-    def _findings(self) -> list[str]:
-        subject = f"The formula for n{self.order}" if self.quantity == "term" else f"The formula for {self.quantity}"
-        if self.quantity == "term":
-            verdict = "right, up to its constant of integration" if self.passed else "wrong"
-        else:
-            verdict = (
-                f"right through order {self.correct_to_order}" if self.correct_to_order >= 0 else "wrong at order 0"
-            )
-        how = "exactly" if self.method == "exact" else "numerically, at seeded points in 640-bit arithmetic"
-        lines = [f"{subject} is {verdict}, against the {self.scheme} scheme (decided {how})."]
-        if self.found is not None:
-            lines += [f"First wrong term, of order {self.correct_to_order + 1}:"]
-            lines += [f"  yours: {self.found}", f"  right: {self.expected}"]
-        return [*lines, *filter(None, [self.note])]
+
+@summary.register
+def _(result: Verification) -> Summary:
+    subject = f"The formula for n{result.order}" if result.quantity == "term" else f"The formula for {result.quantity}"
+    if result.quantity == "term":
+        verdict = "right, up to its constant of integration" if result.passed else "wrong"
+    else:
+        verdict = (
+            f"right through order {result.correct_to_order}" if result.correct_to_order >= 0 else "wrong at order 0"
+        )
+    how = "exactly" if result.method == "exact" else "numerically, at seeded points in 640-bit arithmetic"
+    lines = [f"{subject} is {verdict}, against the {result.scheme} scheme (decided {how})."]
+    if result.found is not None:
+        lines += [f"First wrong term, of order {result.correct_to_order + 1}:"]
+        lines += [f"  yours: {result.found}", f"  right: {result.expected}"]
+    return Summary(findings=[*lines, *filter(None, [result.note])])
 
 
 class _Judge:
@@ -216,16 +215,16 @@ def verify(theory: Theory, formula: Any, /, *, quantity: str = "exponent") -> Ve
         )
     pole = f"The gradient scheme has a pole at order {last + 1}, so no formula is right past order {last}."
     return Verification(
-        theory.model,
-        theory.parameters,
-        text,
-        quantity,
-        theory.scheme,
-        order,
-        reached,
-        reached == order,
-        "exact" if judge.is_exact and not judge.field.probed else "numeric",
-        found,
-        expected,
-        pole if reached == last < order else "",
+        model=theory.model,
+        parameters=theory.parameters,
+        formula=text,
+        quantity=quantity,
+        scheme=theory.scheme,
+        order=order,
+        correct_to_order=reached,
+        passed=reached == order,
+        method="exact" if judge.is_exact and not judge.field.probed else "numeric",
+        found=found,
+        expected=expected,
+        note=pole if reached == last < order else "",
     )

@@ -2,8 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -22,7 +21,7 @@ from symkin.numerics.discrete import sums_at
 from symkin.numerics.integrator import Trajectory, integrate
 from symkin.numerics.kernels.choice import choose_kernel
 from symkin.numerics.steady import read_tolerance
-from symkin.results import Result, excerpt
+from symkin.results import Result, Summary, caption, excerpt, record, summary
 from symkin.tables import reader as tables
 from symkin.tables.arrays import read_numbers
 
@@ -32,8 +31,8 @@ if TYPE_CHECKING:
 Progress = Callable[[float], None]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Evolution(Result):
+@record
+class Evolution(Result, kind="evolution"):
     """Occupations over time.
 
     Attributes
@@ -47,9 +46,6 @@ class Evolution(Result):
         scaled to remove it.
     """
 
-    _kind = "evolution"
-    _arrays = ("energies", "times", "occupations", "weights")
-
     energies: Array
     times: Array
     occupations: Array
@@ -61,17 +57,19 @@ class Evolution(Result):
 
     def plot(self) -> "Figure":
         """Draw the occupations against the energy, one curve for each time."""
-        from symkin.plots.results import plot_evolution
+        from symkin.plots.occupations import plot_evolution
 
-        return plot_evolution(self)
+        return plot_evolution(caption(self), self.energies, self.occupations, times=self.times)
 
-    def _table(self) -> tuple[Sequence[str], Sequence[Sequence[str]]]:
-        shown = np.unique(np.linspace(0, len(self.times) - 1, 6).astype(int))
-        names = ["energy", *(f"t={time:.4g}" for time in self.times[shown])]
-        return names, excerpt([self.energies, *self.occupations[shown]], 8)
 
-    def _findings(self) -> list[str]:
-        return [f"{len(self.times)} times, {self.method}, loss rate {self.loss:g}: N drifts by {self.residual:.1e}."]
+@summary.register
+def _(run: Evolution) -> Summary:
+    shown = np.unique(np.linspace(0, len(run.times) - 1, 6).astype(int))
+    return Summary(
+        columns=["energy", *(f"t={time:.4g}" for time in run.times[shown])],
+        rows=excerpt([run.energies, *run.occupations[shown]], 8),
+        findings=[f"{len(run.times)} times, {run.method}, loss rate {run.loss:g}: N drifts by {run.residual:.1e}."],
+    )
 
 
 def _on_modes(rows: Array, energies: Array) -> Array:
@@ -194,7 +192,16 @@ def evolve(
         values = overlay(values, {"nu" if system.is_continuum else "N": trajectory.particles})
         _check_count(given, trajectory.particles, system.modes)
     return Evolution(
-        model, values, energies, moments, occupations, weights, loss, tolerance, trajectory.drift, trajectory.method
+        model=model,
+        parameters=values,
+        energies=energies,
+        times=moments,
+        occupations=occupations,
+        weights=weights,
+        loss=loss,
+        tolerance=tolerance,
+        residual=trajectory.drift,
+        method=trajectory.method,
     )
 
 

@@ -1,10 +1,8 @@
 """The steady state of a model, finite or infinite."""
 
 import warnings
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -19,7 +17,7 @@ from symkin.numerics.continuum import POINT_WEIGHT, check_inside, solve_continuu
 from symkin.numerics.discrete import solve_levels, sums_at
 from symkin.numerics.relaxation import relaxation_rate
 from symkin.numerics.strategy import EMPTY
-from symkin.results import Result, excerpt, plain
+from symkin.results import Result, Summary, caption, excerpt, record, summary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,8 +25,8 @@ if TYPE_CHECKING:
 TOLERANCE = 1e-10
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class SteadyState(Result):
+@record
+class SteadyState(Result, kind="steady_state", derived=["relaxation_rate", "condensate_fraction"]):
     """A direct solution.
 
     Attributes
@@ -44,9 +42,6 @@ class SteadyState(Result):
     error
         An estimate of the largest relative error of an occupation; for L = inf, of the error of the exponent.
     """
-
-    _kind = "steady_state"
-    _arrays = ("energies", "occupations", "weights", "condensates")
 
     energies: Array
     occupations: Array
@@ -102,32 +97,20 @@ class SteadyState(Result):
 
     def plot(self) -> "Figure":
         """Draw the occupations against the energy."""
-        from symkin.plots.results import plot_steady_state
+        from symkin.plots.occupations import plot_state
 
-        return plot_steady_state(self)
+        return plot_state(caption(self), self.energies, self.occupations, condensate_fraction=self.condensate_fraction)
 
-    def to_dict(self) -> dict[str, Any]:
-        derived = {"relaxation_rate": self.relaxation_rate, "condensate_fraction": self.condensate_fraction}
-        return super().to_dict() | plain(derived)
 
-    @classmethod
-    def _from_json(cls, data: Mapping[str, Any], **parts: Any) -> Self:
-        state = super()._from_json(data, **parts)
-        vars(state)["relaxation_rate"] = data["relaxation_rate"]
-        return state
-
-    def _table(self) -> tuple[Sequence[str], Sequence[Sequence[str]]]:
-        return ("energy", "occupation"), excerpt([self.energies, self.occupations])
-
-    def _findings(self) -> list[str]:
-        unit = "modes" if self.weights is None else "quadrature nodes"
-        lines = [
-            f"{len(self.energies)} {unit}, {self.method}: residual {self.residual:.1e}, error about {self.error:.0e}."
-        ]
-        if self.relaxation_rate is not None:
-            lines.append(f"Slowest relaxation rate: {self.relaxation_rate:.6g}.")
-        lines += [f"Condensate: {share:.10g} of the particles, at energy {at:g}." for at, share in self.condensates]
-        return lines
+@summary.register
+def _(state: SteadyState) -> Summary:
+    unit = "modes" if state.weights is None else "quadrature nodes"
+    accuracy = f"residual {state.residual:.1e}, error about {state.error:.0e}"
+    lines = [f"{len(state.energies)} {unit}, {state.method}: {accuracy}."]
+    if state.relaxation_rate is not None:
+        lines.append(f"Slowest relaxation rate: {state.relaxation_rate:.6g}.")
+    lines += [f"Condensate: {share:.10g} of the particles, at energy {at:g}." for at, share in state.condensates]
+    return Summary(columns=("energy", "occupation"), rows=excerpt([state.energies, state.occupations]), findings=lines)
 
 
 def read_tolerance(tolerance: Any, smallest: float = 1e-13) -> float:
@@ -156,15 +139,15 @@ def solve_system(model: Model, system: System, tolerance: float = TOLERANCE) -> 
         warnings.warn(message, AccuracyWarning, stacklevel=3)
     occupations = np.where(occupations < EMPTY, 0.0, occupations)
     return SteadyState(
-        model,
-        system.parameters,
-        energies,
-        occupations,
-        weights,
-        np.array(condensates),
-        solved.solution.residual,
-        max(error, 2e-16),
-        solved.kernel.method,
+        model=model,
+        parameters=system.parameters,
+        energies=energies,
+        occupations=occupations,
+        weights=weights,
+        condensates=np.array(condensates),
+        residual=solved.solution.residual,
+        error=max(error, 2e-16),
+        method=solved.kernel.method,
     )
 
 

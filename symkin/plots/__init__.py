@@ -1,1 +1,1 @@
-"""Figures from results."""
+"""Arrays to figures. Nothing here knows a model or a result."""

@@ -1,7 +1,8 @@
 """Figures of sweeps."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -10,10 +11,6 @@ from matplotlib.colors import LogNorm
 from symkin._types import Array
 from symkin.errors import InputError
 from symkin.plots.canvas import Canvas, panels
-from symkin.plots.results import title_of
-
-if TYPE_CHECKING:
-    from symkin.sweeps.storage import Sweep
 
 
 def _scale(axis: Array) -> str:
@@ -43,25 +40,25 @@ def _draw(figure: Canvas, axes: Any, grid: dict[str, Array], values: Array, loga
     figure.colorbar(mesh, ax=axes)
 
 
-def plot_sweep(result: "Sweep") -> Canvas:
-    grid = {name: np.sort(axis) for name, axis in result.axes.items() if len(axis) > 1}
+def plot_sweep(title: str, given_axes: Mapping[str, Array], values: Mapping[str, Array], *, order: int) -> Canvas:
+    grid = {name: np.sort(axis) for name, axis in given_axes.items() if len(axis) > 1}
     if len(grid) not in (1, 2):
         raise InputError(f"only a sweep over one or two parameters can be drawn, and this one has {len(grid)}")
     titles = {
         "kl_thermal": "KL divergence, thermal",
         "kl_gradient": "KL divergence, gradient scheme (Eq. 8)",
-        "kl_consistent": f"KL divergence, consistent order {result.order}",
+        "kl_consistent": f"KL divergence, consistent order {order}",
         "R": "$R$, thermal over Eq. 8",
         "delta_n": r"$\delta n$, lowest less highest mode",
         "relaxation_rate": "relaxation rate",
     }
-    titles = {name: title for name, title in titles.items() if name == "delta_n" or np.any(result[name] > 0)}
+    titles = {name: title for name, title in titles.items() if name == "delta_n" or np.any(values[name] > 0)}
     columns = min(3, len(titles))
     note = "\ngrey: no value" if len(grid) == 2 else ""
-    figure, axes = panels(math.ceil(len(titles) / columns), columns, title_of(result) + note)
-    ascending = np.ix_(*map(np.argsort, result.axes.values()))
+    figure, axes = panels(math.ceil(len(titles) / columns), columns, title + note)
+    ascending = np.ix_(*map(np.argsort, given_axes.values()))
     for panel, (name, title) in zip(axes, titles.items(), strict=False):
-        _draw(figure, panel, grid, result[name][ascending].squeeze(), name != "delta_n")
+        _draw(figure, panel, grid, values[name][ascending].squeeze(), name != "delta_n")
         panel.set_title(title, fontsize="medium")
     for unused in axes[len(titles) :]:
         unused.remove()

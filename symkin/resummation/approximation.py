@@ -2,8 +2,6 @@
 
 import math
 import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from symkin import limits
@@ -13,7 +11,7 @@ from symkin.model.model import Model, setup_of
 from symkin.model.system import System
 from symkin.numerics.continuum import starting_mesh
 from symkin.numerics.steady import read_tolerance
-from symkin.results import Result, excerpt
+from symkin.results import Result, Summary, caption, excerpt, record, summary
 from symkin.resummation.candidates import resummed
 from symkin.resummation.partial_sums import SURVEYED_ORDER, TRUSTED, Candidate, SeriesAtPoint
 
@@ -24,8 +22,8 @@ _MARGIN = 10  # the estimate is trusted to this factor
 _LADDER = (10, 20, 40, 60, 100)
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Approximation(Result):
+@record
+class Approximation(Result, kind="approximation"):
     """Occupations from the series.
 
     Attributes
@@ -40,9 +38,6 @@ class Approximation(Result):
         The estimated radius of convergence of the plain series in ε (None if infinite), and where best to stop it.
     """
 
-    _kind = "approximation"
-    _arrays = ("energies", "occupations", "weights")
-
     energies: Array
     occupations: Array
     weights: Array | None
@@ -55,20 +50,23 @@ class Approximation(Result):
 
     def plot(self) -> "Figure":
         """Draw the occupations against the energy."""
-        from symkin.plots.results import plot_steady_state
+        from symkin.plots.occupations import plot_state
 
-        return plot_steady_state(self)
+        return plot_state(caption(self), self.energies, self.occupations)
 
-    def _table(self) -> tuple[Sequence[str], Sequence[Sequence[str]]]:
-        return ("energy", "occupation"), excerpt([self.energies, self.occupations])
 
-    def _findings(self) -> list[str]:
-        error = "unknown" if self.estimated_error is None else f"{self.estimated_error:.1e}"
-        verdict = "" if self.converged else " It has not converged: use the direct solver."
-        return [
-            f"Order {self.order}, {self.method}: estimated error {error}.{verdict}",
-            range_of(self.radius, self.best_order),
-        ]
+@summary.register
+def _(result: Approximation) -> Summary:
+    error = "unknown" if result.estimated_error is None else f"{result.estimated_error:.1e}"
+    verdict = "" if result.converged else " It has not converged: use the direct solver."
+    return Summary(
+        columns=("energy", "occupation"),
+        rows=excerpt([result.energies, result.occupations]),
+        findings=[
+            f"Order {result.order}, {result.method}: estimated error {error}.{verdict}",
+            range_of(result.radius, result.best_order),
+        ],
+    )
 
 
 def finite(value: float) -> float | None:
@@ -150,15 +148,15 @@ def approximate(
     if not system.is_continuum:
         energies, occupations = levels.per_mode(energies), levels.per_mode(occupations)
     return Approximation(
-        model,
-        system.parameters,
-        energies,
-        occupations,
-        levels.counts if system.is_continuum else None,
-        found.order,
-        found.method,
-        finite(found.estimated_error),
-        bool(converged),
-        finite(point.radius),
-        point.best_partial_sum(max(found.order, SURVEYED_ORDER)).order,
+        model=model,
+        parameters=system.parameters,
+        energies=energies,
+        occupations=occupations,
+        weights=levels.counts if system.is_continuum else None,
+        order=found.order,
+        method=found.method,
+        estimated_error=finite(found.estimated_error),
+        converged=bool(converged),
+        radius=finite(point.radius),
+        best_order=point.best_partial_sum(max(found.order, SURVEYED_ORDER)).order,
     )

@@ -240,7 +240,13 @@ def sweep(
                 progress(len(done) / len(runs))
     status, *columns = zip(*(row for run in runs for row in done[run.start]), strict=True)
     result = Sweep(
-        model, fixed, order, fingerprint, grid.axes, dict(zip(QUANTITIES, map(np.array, columns), strict=True)), status
+        model=model,
+        parameters=fixed,
+        order=order,
+        fingerprint=fingerprint,
+        axes=grid.axes,
+        values=dict(zip(QUANTITIES, map(np.array, columns), strict=True)),
+        status=status,
     )
     if output is not None and journal:
         result.save(output)

@@ -4,18 +4,17 @@ import csv
 import io
 import json
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
 from itertools import islice
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from symkin._types import Array
 from symkin.errors import InputError
 from symkin.files import PathLike, read_text, write_atomically
-from symkin.results import FrozenDict, Result, document, excerpt, plain
+from symkin.results import FrozenDict, Result, Summary, caption, document, excerpt, plain, record, summary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,8 +33,8 @@ def _frozen(arrays: Mapping[str, Any]) -> FrozenDict:
     return FrozenDict(result)
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Sweep(Result):
+@record
+class Sweep(Result, kind="sweep"):
     """Results on a grid. `sweep["R"]` is an array with one axis for each entry of `axes`, NaN where there is none.
 
     Attributes
@@ -47,8 +46,6 @@ class Sweep(Result):
     status
         For each point, in the order of `ravel`: "ok", or why it is "invalid" or "failed".
     """
-
-    _kind = "sweep"
 
     order: int
     fingerprint: str
@@ -72,7 +69,7 @@ class Sweep(Result):
         """Draw each quantity: as a heat map over two axes, or as a curve over one."""
         from symkin.plots.sweeps import plot_sweep
 
-        return plot_sweep(self)
+        return plot_sweep(caption(self), self.axes, self.values, order=self.order)
 
     def save(self, path: PathLike) -> None:
         """Write the sweep as CSV, NPZ or JSON, by the ending of the name. `symkin.load` reads all three."""
@@ -90,7 +87,7 @@ class Sweep(Result):
             np.savez_compressed(buffer, **arrays)
             write_atomically(path, buffer.getvalue())
         else:
-            columns, text = self._columns(), io.StringIO()
+            columns, text = _columns(self), io.StringIO()
             cells = (["" if math.isnan(x) else repr(x) for x in column.tolist()] for column in columns.values())
             first_row_only = [self._definition(), *[""] * (len(self.status) - 1)]
             rows = zip(*cells, (" ".join(status.split()) for status in self.status), first_row_only, strict=True)
@@ -101,26 +98,23 @@ class Sweep(Result):
         # The keys of a JSON object have no order, and that of the axes matters.
         return super().to_dict() | {"dimensions": list(self.axes)}
 
-    @classmethod
-    def _from_json(cls, data: Mapping[str, Any], **parts: Any) -> Self:
-        return super()._from_json(data, axes={name: data["axes"][name] for name in data["dimensions"]})
-
     def _definition(self) -> str:
         parts = {name: getattr(self, name) for name in ("model", "parameters", "order", "fingerprint", "axes")}
-        return json.dumps(document(self._kind, plain(parts | {"dimensions": list(self.axes)})), allow_nan=False)
+        return json.dumps(document("sweep", plain(parts | {"dimensions": list(self.axes)})), allow_nan=False)
 
-    def _columns(self) -> dict[str, Array]:
-        grids = np.meshgrid(*self.axes.values(), indexing="ij")
-        return {name: array.ravel() for name, array in [*zip(self.axes, grids, strict=True), *self.values.items()]}
 
-    def _table(self) -> tuple[Sequence[str], Sequence[Sequence[str]]]:
-        columns = {name: column for name, column in self._columns().items() if name not in ("residual", "error")}
-        return list(columns), excerpt(list(columns.values()), 4)
+def _columns(sweep: Sweep) -> dict[str, Array]:
+    grids = np.meshgrid(*sweep.axes.values(), indexing="ij")
+    return {name: array.ravel() for name, array in [*zip(sweep.axes, grids, strict=True), *sweep.values.items()]}
 
-    def _findings(self) -> list[str]:
-        failures = [status for status in self.status if status != "ok"]
-        lines = [f"{len(self.status)} points; the consistent series is taken at order {self.order}."]
-        return lines + [f"{len(failures)} have no result. The first is {failure}" for failure in failures[:1]]
+
+@summary.register
+def _(sweep: Sweep) -> Summary:
+    columns = {name: column for name, column in _columns(sweep).items() if name not in ("residual", "error")}
+    failures = [status for status in sweep.status if status != "ok"]
+    lines = [f"{len(sweep.status)} points; the consistent series is taken at order {sweep.order}."]
+    lines += [f"{len(failures)} have no result. The first is {failure}" for failure in failures[:1]]
+    return Summary(columns=list(columns), rows=excerpt(list(columns.values()), 4), findings=lines)
 
 
 def checked_suffix(path: PathLike) -> str:

@@ -1,0 +1,64 @@
+"""The orders of a series against a reference."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from symkin._types import Array
+from symkin.plots.canvas import Canvas, panels
+from symkin.plots.occupations import scale_to_occupations
+
+
+class Curve(Protocol):
+    """One approximation, and its distances from the reference."""
+
+    @property
+    def order(self) -> int: ...
+    @property
+    def occupations(self) -> Array: ...
+    @property
+    def max_error(self) -> float | None: ...
+    @property
+    def estimated_error(self) -> float | None: ...
+    @property
+    def kl(self) -> float | None: ...
+
+
+def plot_convergence(
+    title: str, energies: Array, reference: Array, *, orders: Sequence[Curve], resummed: Curve | None, best_order: int
+) -> Canvas:
+    """Draw a few of the distributions, and beside them the errors of all."""
+    figure, (left, right) = panels(1, 2, title)
+    left.plot(energies, reference, color="0.75", linewidth=5, label="direct solution")
+    last = len(orders) - 1
+    shown = sorted({0, min(2, last), min(best_order, last)})
+    for index, style in zip(shown, (":", "--", "-"), strict=False):
+        left.plot(energies, orders[index].occupations, style, label=f"order {orders[index].order}")
+    if resummed:
+        left.plot(energies, resummed.occupations, "k-", linewidth=1, label="resummed")
+    scale_to_occupations(left, reference)
+    _draw_errors(right, orders, resummed)
+    for axes in (left, right):
+        axes.legend(frameon=False, fontsize="small")
+    return figure
+
+
+def _draw_errors(axes: Axes, orders: Sequence[Curve], resummed: Curve | None) -> None:
+    def draw(errors: list[float | None], style: str, label: str, resummed_error: float | None = None) -> None:
+        positive = [error or np.nan for error in errors]
+        (line,) = axes.plot([curve.order for curve in orders], positive, style, markersize=4, label=label)
+        if resummed_error:
+            axes.plot(orders[-1].order, resummed_error, "*", color=line.get_color(), markersize=12, markeredgecolor="k")
+
+    draw(
+        [curve.max_error for curve in orders], "o-", "largest relative error", resummed.max_error if resummed else None
+    )
+    draw([curve.estimated_error for curve in orders], "x:", "its estimate")
+    draw([curve.kl for curve in orders], "s-", "KL divergence", resummed.kl if resummed else None)
+    if resummed:
+        axes.plot([], [], "*", color="w", markersize=12, markeredgecolor="k", label="resummed")
+    axes.set(xlabel="order", ylabel="error", yscale="log" if any(curve.max_error for curve in orders) else "linear")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))

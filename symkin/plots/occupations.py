@@ -1,0 +1,46 @@
+"""Occupations against the energy."""
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+
+from symkin._types import Array
+from symkin.plots.canvas import Canvas, panels
+
+_MOST_MARKERS = 40
+_MOST_CURVES = 8
+_LOGARITHMIC_SPAN = 100
+
+
+def scale_to_occupations(axes: Axes, occupations: Array) -> None:
+    """Label and scale the axes for these occupations, so that a wild approximation does not flatten them."""
+    axes.set(xlabel=r"energy $\omega$", ylabel="occupation $n$")
+    finite = occupations[np.isfinite(occupations)]
+    held = finite[finite > 0]
+    if held.size and held.size == finite.size and held.max() > _LOGARITHMIC_SPAN * held.min():
+        axes.set(yscale="log", ylim=(held.min() / 3, held.max() * 3))
+    elif held.size:
+        axes.set(ylim=(0, 1.15 * held.max()))
+
+
+def plot_state(title: str, energies: Array, occupations: Array, *, condensate_fraction: float | None = None) -> Canvas:
+    """Draw one distribution."""
+    figure, (axes,) = panels(1, 1, title)
+    axes.plot(energies, occupations, "o-" if len(energies) <= _MOST_MARKERS else "-", markersize=4)
+    scale_to_occupations(axes, occupations)
+    if condensate_fraction:
+        axes.set_title(f"not shown: a condensate of {condensate_fraction:.1%} of the particles", fontsize="small")
+    return figure
+
+
+def plot_evolution(title: str, energies: Array, occupations: Array, *, times: Array) -> Canvas:
+    """Draw one curve for each of a few times. `occupations` has a row for each time."""
+    figure, (axes,) = panels(1, 1, title)
+    ranks = np.unique(np.linspace(0, len(times) - 1, _MOST_CURVES).astype(int))
+    shown = np.argsort(times)[ranks]
+    colours = colormaps["viridis"](np.linspace(0, 0.9, len(shown)))
+    for index, colour in zip(shown, colours, strict=True):
+        axes.plot(energies, occupations[index], color=colour, label=f"$t$ = {times[index]:.3g}")
+    scale_to_occupations(axes, occupations[shown])
+    axes.legend(frameon=False, fontsize="small")
+    return figure
