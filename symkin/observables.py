@@ -1,11 +1,13 @@
 """Distances between two distributions. The modes run along the last axis."""
 
-from typing import Any
-
 import numpy as np
 
 from symkin._types import Array
-from symkin.codegen.runtime.arrays import _distribution, _offset
+from symkin.distribution import distribution, filling_offset
+
+_SMALL_DEVIATION = 0.01  # below this, δ − log(1 + δ) is summed as its series
+_DEVIATION_SERIES = [(-1) ** k / k for k in range(9, 1, -1)]
+_LARGEST_EXPONENT = 1e100
 
 
 def max_error(reference: Array, approximation: Array) -> float:
@@ -15,7 +17,7 @@ def max_error(reference: Array, approximation: Array) -> float:
         return float(np.abs(approximation[held] / reference[held] - 1).max(initial=0))
 
 
-def kl_divergence(reference: Array, approximation: Array, weights: Array) -> Any:
+def kl_divergence(reference: Array, approximation: Array, weights: Array) -> Array:
     """Return Σ p·log(p/p') for two distributions with the same number of particles; NaN if one is negative.
 
     With δ = p'/p − 1 it is Σ p·(δ − log(1 + δ)). Every term of that sum is positive, so nothing cancels, and the
@@ -23,8 +25,9 @@ def kl_divergence(reference: Array, approximation: Array, weights: Array) -> Any
     """
     with np.errstate(all="ignore"):
         delta = (approximation - reference) / reference
-        series = delta**2 * np.polyval([(-1) ** k / k for k in range(9, 1, -1)], delta)
-        terms = reference * np.where(np.abs(delta) < 0.01, series, delta - np.log(approximation / reference))
+        series = delta**2 * np.polyval(_DEVIATION_SERIES, delta)
+        direct = delta - np.log(approximation / reference)
+        terms = reference * np.where(np.abs(delta) < _SMALL_DEVIATION, series, direct)
         terms = np.where(reference > 0, terms, np.where(approximation >= 0, approximation, np.nan))
         total = np.sum(weights * reference, axis=-1)
         return np.sum(weights * terms, axis=-1) / np.where(total > 0, total, 1)
@@ -33,11 +36,11 @@ def kl_divergence(reference: Array, approximation: Array, weights: Array) -> Any
 def normalised_exponent(exponent: Array, counts: Array, nu: float, sigma: int) -> Array:
     """Add the constant that gives the filling ν."""
     excess = exponent - exponent.min()
-    return np.asarray(excess + _offset(excess, counts / counts.sum(), np.array([nu]), sigma))
+    return excess + filling_offset(excess, counts / counts.sum(), np.array([nu]), sigma)
 
 
 def occupations_from(exponent: Array, counts: Array, nu: float, sigma: int) -> Array:
     """Return n = 1/(exp φ − σ) at the filling ν, for an exponent known up to a constant; NaN if it is not finite."""
-    if not np.abs(exponent).max() < 1e100:
+    if not np.abs(exponent).max() < _LARGEST_EXPONENT:
         return np.full(len(counts), np.nan)
-    return np.asarray(_distribution(normalised_exponent(exponent, counts, nu, sigma), sigma))
+    return distribution(normalised_exponent(exponent, counts, nu, sigma), sigma)

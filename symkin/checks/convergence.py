@@ -192,7 +192,7 @@ def check(theory: Theory, /, *, resum: bool = False, form: str | None = None, **
             order=found.order,
             method=found.method,
             occupations=n[levels.counts != POINT_WEIGHT] if system.is_continuum else levels.per_mode(n),
-            kl=finite(kl_divergence(reference, n, levels.counts)),
+            kl=finite(float(kl_divergence(reference, n, levels.counts))),
             max_error=finite(max_error(reference, n)),
             estimated_error=finite(found.estimated_error),
             converged=bool(found.estimated_error <= TRUSTED),

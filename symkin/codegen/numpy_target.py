@@ -5,6 +5,7 @@ from typing import ClassVar
 import numpy as np
 import sympy as sp
 
+from symkin import distribution
 from symkin.codegen import python
 from symkin.codegen.header import wrapped
 from symkin.codegen.runtime import arrays, digits
@@ -31,6 +32,9 @@ import warnings
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
 
 ORDER = {order}
 SIGMA = {sigma}
@@ -164,6 +168,7 @@ def render(theory: Theory, header: list[str]) -> str:
     stored, tables = _stored_band(theory)
     band = "By default these are the band's own." if tables else "This module stores none."
     lines = python.module_lines(theory, header, _Printer(), _TEMPLATE, arrays, band=band, stored=stored)
+    lines += ["", "", python.runtime_source(distribution)]
     if any("= _settled(" in line for line in lines):
         lines += ["", "", python.runtime_source(digits)]
     return "\n".join([*lines, *tables, ""])

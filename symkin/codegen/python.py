@@ -55,7 +55,8 @@ class Printer(PythonCodePrinter):
 def runtime_source(module: ModuleType) -> str:
     """Return the text of a runtime module, from the end of its imports."""
     source = inspect.getsource(module)
-    return source[source.index("\n", source.rindex("\nimport ") + 1) :].strip("\n")
+    last_import = max(source.rfind("\nimport "), source.rfind("\nfrom "))
+    return source[source.index("\n", last_import + 1) :].strip("\n")
 
 
 def _signature(program: Program, required: Iterable[str] | None = None) -> str:

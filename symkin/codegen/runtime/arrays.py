@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from symkin.distribution import distribution, filling_offset, vacancies
+
 _Warning: type[Warning] = RuntimeWarning
 _Error: type[Exception] = ValueError
 _BLOCK = 32768  # energies at a time, so that the steps of Horner's rule stay in the cache
@@ -40,56 +42,6 @@ def _horner(coefficients: Any, x: Any) -> Any:
         if index:
             result *= x
     return result
-
-
-def _distribution(phi: Any, sigma: int) -> Any:
-    """Return n = 1/(exp(phi) - sigma), to full accuracy for any phi."""
-    with np.errstate(over="ignore", divide="ignore"):
-        denominator = np.asarray(np.expm1(phi) if sigma > 0 else np.exp(phi) - sigma)
-        return np.divide(1, denominator, out=denominator)
-
-
-def _vacancies(phi: Any, sigma: int) -> Any:
-    """Return 1 + sigma*n without cancellation."""
-    return -sigma * _distribution(-phi, sigma) if sigma else np.ones_like(phi)
-
-
-@np.errstate(all="ignore")
-def _offset(excess: Any, weights: Any, nu: Any, sigma: int) -> Any:
-    """Return t such that the exponent excess + t gives the filling nu.
-
-    The modes run along the last axis, where the smallest excess is 0 and the weights sum to 1. This is Newton's
-    method inside a bracket, in log t for bosons.
-    """
-    empty, full = nu == 0, (nu == 1) & (sigma < 0)
-    nu = np.where(empty | full, 0.5, nu) + np.zeros((*excess.shape[:-1], 1))
-    high = np.log1p(1 / nu) if sigma > 0 else np.log((1 + sigma * nu) / nu)
-    low = high - excess.max(axis=-1, keepdims=True)
-    x = high - np.sum(weights * excess, axis=-1, keepdims=True)
-    if sigma > 0:
-        ground = np.sum(weights * (excess == 0), axis=-1, keepdims=True)
-        low, high = np.log(np.maximum(low, np.log1p(ground / nu))), np.log(high)
-        x = np.where(x > np.exp(low), np.log(np.abs(x) + 1e-300), (low + high) / 2)
-    for _ in range(2000):
-        t = np.exp(x) if sigma > 0 else x
-        n = _distribution(excess + t, sigma)
-        h = _vacancies(excess + t, sigma) if sigma < 0 else 1 + sigma * n
-        # Fermions are counted from the Fermi level, particles above against holes below, to keep their digits.
-        sea = (n > h) & (sigma < 0)
-        filled = np.sum(weights * sea, axis=-1, keepdims=True)
-        surplus = np.where(np.abs(nu - filled) > 2e-15 * filled, nu - filled, 0)
-        above = np.sum(weights * n, axis=-1, keepdims=True, where=~sea) + np.maximum(-surplus, 0)
-        below = np.sum(weights * h, axis=-1, keepdims=True, where=sea) + np.maximum(surplus, 0)
-        mismatch = np.where(above == below, 0, np.log(above / below))
-        slope = np.sum(weights * n * h / np.where(sea, below, above), axis=-1, keepdims=True)
-        step = np.where(mismatch == 0, 0, mismatch / (slope * t if sigma > 0 else slope))
-        low, high = np.where(mismatch > 0, x, low), np.where(mismatch < 0, x, high)
-        settled = (np.abs(step) < 1e-9) | (high - low <= 4e-16 * np.abs(x))
-        newton = (np.abs(step) < 1e-9) | ((x + step > low) & (x + step < high))
-        x = np.where(newton, x + step, (low + high) / 2)
-        if settled.all():
-            return np.where(empty, np.inf, np.where(full, -np.inf, np.exp(x) if sigma > 0 else x))
-    raise _Error("the chemical potential cannot be fixed: the exponent is not finite on the modes")
 
 
 class _Series:
@@ -157,14 +109,17 @@ class _Series:
                 "the stored quadrature is too coarse for so cold a Fermi sea: give modes=", _Warning, stacklevel=4
             )
         lowest = phi.min(axis=-1, keepdims=True)
-        return lowest[..., 0], _offset(phi - lowest, weights, self.nu[..., None], self.sigma)[..., 0]
+        offset = filling_offset(phi - lowest, weights, self.nu[..., None], self.sigma)
+        if np.isnan(offset).any():
+            raise _Error("the chemical potential cannot be fixed: the exponent is not finite on the modes")
+        return lowest[..., 0], offset[..., 0]
 
     def additive(self, phi: Any, psi: Any, constants: Any, weights: Any = None) -> Any:
         """Return n_0, n_1, ... from k n_k = sum_j j (c_j - psi_j) [n (1 + sigma n)]_(k-j).
 
         With `weights`, the points are the modes, and `constants` is filled so that each n_k sums to zero.
         """
-        n, h = [_distribution(phi, self.sigma)], _vacancies(phi, self.sigma)
+        n, h = [distribution(phi, self.sigma)], vacancies(phi, self.sigma)
         variances = [n[0] * h]
         for k in range(1, len(psi)):
             rest = sum(j * (constants[j] - psi[j]) * variances[k - j] for j in range(2, k)) / k
@@ -222,7 +177,7 @@ class _Series:
             phi = self.centred(coefficients, y if np.ndim(lowest) == 0 else y + np.zeros(lowest.shape))
             phi -= lowest
             phi += offset
-            return np.asarray(_distribution(phi, self.sigma))
+            return np.asarray(distribution(phi, self.sigma))
 
         return self.blockwise(function, omega, whole=np.ndim(lowest) > 0)
 
