@@ -129,8 +129,7 @@ class SymbolicField:
             elif item.is_Pow:
                 value = args[0] ** (int(item.exp) if item.exp.is_Integer else args[1])
             else:
-                name = item.func.__name__
-                value = args[0].real + flint.acb(0) if name == "re" else ball_function(name, *args[:2])
+                value = ball_function(item.func.__name__, *args)
         known[item] = value
         return value
 

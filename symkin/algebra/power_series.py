@@ -8,6 +8,8 @@ from typing import Any, Protocol
 
 from symkin.errors import InputError
 from symkin.formulas import tree as f
+from symkin.formulas.functions import is_kink
+from symkin.formulas.parser import derivative
 from symkin.formulas.tree import Node
 
 _DEEPEST_ZERO = 24
@@ -109,21 +111,6 @@ def _product(parts: list[Series]) -> Series:
     return _product(parts[:half]) * _product(parts[half:]) if half else parts[0]
 
 
-def _derivative(function: str, x: Node) -> Node:
-    """Return f'(x), for every smooth function of the formula language."""
-    two = f.number(2)
-    if function in ("erf", "erfc"):
-        height = f.multiply(two, f.power(f.PI, f.number(Fraction(-1, 2))))
-        bell = f.multiply(height, f.call("exp", f.negate(f.power(x, two))))
-        return bell if function == "erf" else f.negate(bell)
-    if function in ("log", "atan"):
-        return f.invert(x if function == "log" else f.add(f.number(1), f.power(x, two)))
-    if function == "tanh":
-        return f.add(f.number(1), f.negate(f.multiply(f.call("tanh", x), f.call("tanh", x))))
-    other = f.call({"exp": "exp", "sin": "cos", "cos": "sin", "sinh": "cosh", "cosh": "sinh"}[function], x)
-    return f.negate(other) if function == "cos" else other
-
-
 class Expander:
     """Expands formulas about `variable` = 0."""
 
@@ -147,7 +134,7 @@ class Expander:
             if exponent.op == "number":
                 return self.series(base).power(exponent.value)
             return self.series(f.call("exp", f.multiply(exponent, f.call("log", base))))
-        if node.op in f.KINKED:
+        if is_kink(node.op):
             raise NoSeries(f"contains {node.op}(...), which is not smooth")
         return self._composed(node.op, node.args[0])
 
@@ -156,7 +143,7 @@ class Expander:
         u = self.series(argument).regular()
         if function == "log" and self.field.is_zero(u[0]):
             raise NoSeries("has a logarithm of something that vanishes")
-        outer = cache(lambda: self.series(_derivative(function, argument)))
+        outer = cache(lambda: self.series(derivative(function, argument)))
 
         def rule(n: int) -> list[Any]:
             if n == 0:

@@ -8,6 +8,7 @@ from sympy.printing.c import C99CodePrinter
 
 from symkin.codegen.coefficient_steps import Steps, build_program
 from symkin.codegen.header import wrapped
+from symkin.formulas.sympy_conversion import call_as_code
 from symkin.theory.derivation import Theory
 
 _MACROS = ("I", "asm", "bool", "complex", "errno", "false", "linux", "true", "unix")
@@ -72,7 +73,7 @@ class _Printer(C99CodePrinter):
         return f"SHAKEN({self.count}, {text})"
 
     def _print(self, expression: sp.Basic, **settings: object) -> str:
-        text = str(super()._print(expression, **settings))
+        text = call_as_code(expression, "c", self._print) or str(super()._print(expression, **settings))
         return self.shaken(text) if isinstance(expression, sp.Function) else text
 
     def _print_Symbol(self, symbol: sp.Symbol) -> str:
@@ -90,9 +91,6 @@ class _Printer(C99CodePrinter):
         return f"{constant.evalf(36)}L"
 
     _print_Exp1 = _print_Pi
-
-    def _print_Heaviside(self, step: sp.Expr) -> str:
-        return f"(0.5*(1 + {self._print(sp.sign(step.args[0], evaluate=False))}))"
 
 
 def render(theory: Theory, header: list[str]) -> str:

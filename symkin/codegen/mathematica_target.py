@@ -7,6 +7,7 @@ from sympy.printing.mathematica import MCodePrinter
 
 from symkin.algebra.polynomial_ring import OMEGA
 from symkin.codegen.header import wrapped
+from symkin.formulas.sympy_conversion import call_as_code
 from symkin.theory.derivation import Theory
 
 _OURS = ("definitions", "spectrum", "betaEff", "psi", "exponent", "beta", "occupation", "ode", "term")
@@ -21,7 +22,10 @@ def _identifier(name: str) -> str:
 
 class _Printer(MCodePrinter):
     def __init__(self) -> None:
-        super().__init__({"order": "none", "user_functions": {"Heaviside": "HeavisideTheta"}})
+        super().__init__({"order": "none"})
+
+    def _print(self, expression: sp.Basic, **settings: object) -> str:
+        return call_as_code(expression, "mathematica", self._print) or str(super()._print(expression, **settings))
 
     def _print_Symbol(self, symbol: sp.Symbol) -> str:
         return _identifier(symbol.name)
@@ -31,9 +35,6 @@ class _Printer(MCodePrinter):
 
     def _print_Float(self, number: sp.Float) -> str:
         return str(number).replace("e+", "*^").replace("e", "*^")
-
-    def _print_Heaviside(self, step: sp.Expr) -> str:
-        return f"HeavisideTheta[{self._print(step.args[0])}]"
 
     def _print_AppliedUndef(self, function: sp.Expr) -> str:
         if function.name.startswith("psi"):

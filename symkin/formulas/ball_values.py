@@ -3,10 +3,12 @@
 import math
 from collections.abc import Mapping
 from fractions import Fraction
+from functools import reduce
 from typing import Any
 
 import flint
 
+from symkin.formulas.functions import PRIMITIVES
 from symkin.formulas.tree import Node
 from symkin.precision import working_precision
 
@@ -21,17 +23,10 @@ def ball_power(base: Any, exponent: Fraction) -> Any:
     return base if base.is_zero() and exponent > 0 else base ** type(base)(rational(exponent))
 
 
-def ball_function(function: str, x: Any, y: Any = None) -> Any:
-    """Apply a function of the formula language to real or complex balls."""
-    if function == "Abs":
-        return type(x)(abs(x))
-    if function == "sign":
-        return x.sgn()
-    if function == "Heaviside":
-        return (x.sgn() + 1) / 2
-    if function in ("Max", "Min"):
-        return x if (x.real > y.real) == (function == "Max") else y
-    return getattr(x, function)()
+def ball_function(function: str, *args: Any) -> Any:
+    """Apply a primitive of the formula language to real or complex balls. Max and Min take any number of them."""
+    primitive = PRIMITIVES[function]
+    return primitive.ball(args[0]) if primitive.arity == 1 else reduce(primitive.ball, args)
 
 
 def ball_value(node: Node, values: Mapping[str, Any], kind: Any = flint.arb) -> Any:

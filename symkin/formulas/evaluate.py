@@ -5,36 +5,16 @@ computed again in ball arithmetic.
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from symkin._types import Array
-from symkin.formulas.tree import KINKED, Node
+from symkin.formulas.functions import PRIMITIVES, is_kink
+from symkin.formulas.tree import Node
 
 _WORST_ERROR = 4000  # in units of the last place, so below 5e-13
-
-
-def _special(function: str) -> Callable[[Any], Any]:
-    def apply(x: Any) -> Any:
-        import scipy.special
-
-        return getattr(scipy.special, function)(x)
-
-    return apply
-
-
-_FUNCTIONS: dict[str, Callable[..., Any]] = {
-    **{function: getattr(np, function) for function in ("exp", "log", "sin", "cos", "sinh", "cosh", "tanh", "sign")},
-    "atan": np.arctan,
-    "erf": _special("erf"),
-    "erfc": _special("erfc"),
-    "Abs": np.abs,
-    "Heaviside": lambda x: np.heaviside(x, 0.5),
-    "Max": np.maximum,
-    "Min": np.minimum,
-}
 
 
 def _constant(node: Node) -> tuple[Any, Any]:
@@ -57,9 +37,9 @@ def _value_and_error(node: Node, values: Mapping[str, Any]) -> tuple[Any, Any]:
         return _constant(node)
     value, error = _value_and_error(node.args[0], values)
     if node.op not in ("add", "mul", "pow", "Max", "Min"):
-        function = _FUNCTIONS[node.op]
+        function = PRIMITIVES[node.op].numpy
         result = function(value)
-        if node.op in KINKED:
+        if is_kink(node.op):
             return result, error
         condition = np.abs(function(value * (1 + 1e-8)) / result - 1) * 1e8
         return result, np.where(error == 0, 0, condition * error) + 1
@@ -81,7 +61,7 @@ def _value_and_error(node: Node, values: Mapping[str, Any]) -> tuple[Any, Any]:
                 abs(other) * (error + from_exponent) + 1,
             )
         else:
-            value, error = _FUNCTIONS[node.op](value, other), np.maximum(error, other_error)
+            value, error = PRIMITIVES[node.op].numpy(value, other), np.maximum(error, other_error)
     return value, error
 
 

@@ -4,26 +4,18 @@ import keyword
 import math
 import re
 import unicodedata
-from collections.abc import Callable
 from fractions import Fraction
+from functools import cache
 
 from symkin import limits
 from symkin.errors import InputError, unknown
 from symkin.formulas import tree as f
 from symkin.formulas.evaluate import evaluate
+from symkin.formulas.functions import FUNCTIONS, PRIMITIVES, Shorthand, find_function
 from symkin.formulas.tree import Node
 
-_HALF = f.number(Fraction(1, 2))
-_DERIVED: dict[str, Callable[[Node], Node]] = {
-    "sqrt": lambda x: f.power(x, _HALF),
-    "tan": lambda x: f.multiply(f.call("sin", x), f.invert(f.call("cos", x))),
-    "coth": lambda x: f.invert(f.call("tanh", x)),
-    "sech": lambda x: f.invert(f.call("cosh", x)),
-    "expm1": lambda x: f.add(f.call("exp", x), f.number(-1)),
-    "log1p": lambda x: f.call("log", f.add(f.number(1), x)),
-}
-_ALIASES = {"abs": "Abs", "max": "Max", "min": "Min", "ln": "log", "arctan": "atan", "heaviside": "Heaviside"}
-FUNCTIONS = (*f.SMOOTH, *_DERIVED, *f.KINKED)
+# The only functions whose names cannot be parameters. Release 1.0.0 left all others free, so they stay free.
+_RESERVED = (*PRIMITIVES, "sqrt", "tan", "coth", "sech", "expm1", "log1p")
 
 _SIGNS = str.maketrans({"−": "-", "–": "-", "‐": "-", "×": "*", "·": "*", "⋅": "*", "÷": "/", "∆": "Δ", "∞": "inf"})
 _SUPERSCRIPT = re.compile("⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
@@ -120,8 +112,8 @@ class _Parser:
         if self.kind == "name":
             word = plain_name(self.advance())
             if self.token == "(":
-                return self.call(_ALIASES.get(word, word))
-            if word in FUNCTIONS:
+                return self.call(word)
+            if word in _RESERVED:
                 raise InputError(f"{word} is a function: write {word}(...)")
             return f.PI if word == "pi" else f.name(word)
         if self.token != "(":
@@ -139,13 +131,32 @@ class _Parser:
         self.advance()
         return args
 
-    def call(self, function: str) -> Node:
-        if function not in FUNCTIONS:
-            raise unknown("function", function, FUNCTIONS)
-        args = self.bracketed(several=function in ("Max", "Min"))
-        if function in ("Max", "Min") and len(args) != 2:
-            raise InputError(f"{function} takes two arguments")
-        return _real(_DERIVED[function](*args) if function in _DERIVED else f.call(function, *args))
+    def call(self, spelling: str) -> Node:
+        function = find_function(spelling)
+        if function is None:
+            raise unknown("function", spelling, FUNCTIONS)
+        args = self.bracketed(several=function.arity > 1)
+        if len(args) != function.arity:
+            raise InputError(f"{function.name} takes two arguments")
+        return _real(
+            _filled(function.rewriting, *args) if isinstance(function, Shorthand) else f.call(function.name, *args)
+        )
+
+
+@cache
+def _template(text: str) -> Node:
+    return parse(text)
+
+
+def _filled(template: str, *args: Node) -> Node:
+    return f.substitute(_template(template), dict(zip("xy", args, strict=False)))
+
+
+def derivative(function: str, x: Node) -> Node:
+    """Return f'(x), for a smooth primitive f."""
+    template = PRIMITIVES[function].derivative
+    assert template is not None
+    return _filled(template, x)
 
 
 def _real(node: Node) -> Node:

@@ -2,6 +2,8 @@
 
 import builtins
 import keyword
+from collections.abc import Callable
+from functools import reduce
 from typing import Any
 
 import sympy as sp
@@ -9,6 +11,7 @@ from sympy.core.function import AppliedUndef
 from sympy.printing.str import StrPrinter
 
 from symkin.errors import InputError
+from symkin.formulas.functions import PRIMITIVES, Language
 from symkin.formulas.parser import plain_name
 from symkin.formulas.tree import Node
 
@@ -19,7 +22,24 @@ def to_sympy(node: Node) -> sp.Expr:
     if not node.args:
         return sp.pi if node.op == "pi" else sp.Rational(node.value)
     constructor = {"add": sp.Add, "mul": sp.Mul, "pow": sp.Pow}.get(node.op) or getattr(sp, node.op)
-    return constructor(*map(to_sympy, node.args))
+    expression = constructor(*map(to_sympy, node.args))
+    if node.op == "Abs":  # SymPy writes |exp(a)| as exp(re(a)), but every value here is real
+        return expression.replace(sp.re, lambda x: x).replace(sp.im, lambda _: sp.S.Zero)
+    return expression
+
+
+def call_as_code(expression: sp.Basic, language: Language, printed: Callable[[sp.Basic], str]) -> str | None:
+    """Return a call of a primitive in a target's language, or None if the expression is something else.
+
+    `printed` writes the arguments.
+    """
+    primitive = PRIMITIVES.get(type(expression).__name__)
+    if primitive is None or isinstance(expression, AppliedUndef):
+        return None
+    template, (first, *others) = primitive.code[language], expression.args
+    if primitive.arity == 1:
+        return template.format(printed(first))
+    return reduce(template.format, map(printed, others), printed(first))  # SymPy merges nested Max and Min
 
 
 class _FormulaPrinter(StrPrinter):

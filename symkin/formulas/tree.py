@@ -7,13 +7,11 @@ from typing import Any, NamedTuple
 
 from symkin import limits
 from symkin.errors import InputError
-
-SMOOTH = ("exp", "log", "sin", "cos", "sinh", "cosh", "tanh", "atan", "erf", "erfc")
-KINKED = ("Abs", "sign", "Heaviside", "Max", "Min")
+from symkin.formulas.functions import is_kink
 
 
 class Node(NamedTuple):
-    """One operation: "number", "name", "pi", "add", "mul", "pow", or a function from SMOOTH or KINKED."""
+    """One operation: "number", "name", "pi", "add", "mul", "pow", or a primitive from the table of functions."""
 
     op: str
     args: tuple["Node", ...] = ()
@@ -136,9 +134,9 @@ def fix(node: Node, values: Mapping[str, float]) -> Node:
 
 
 def find_kink(node: Node, variable: str) -> str | None:
-    """Return the first function in KINKED that is applied to `variable`."""
+    """Return the first function that is not smooth and is applied to `variable`."""
     if variable not in node.names:
         return None
-    if node.op in KINKED:
+    if is_kink(node.op):
         return node.op
     return next(filter(None, (find_kink(arg, variable) for arg in node.args)), None)
