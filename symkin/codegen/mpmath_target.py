@@ -1,7 +1,5 @@
 """The mpmath target: a module that evaluates the series at any working precision."""
 
-from typing import ClassVar
-
 import sympy as sp
 
 from symkin.codegen import python
@@ -72,12 +70,7 @@ def _beta_eff({spectrum_arguments}):
 
 class _Printer(python.Printer):
     prefix, widens = "mpmath.", False
-    functions: ClassVar = {
-        "Abs": "mpmath.fabs({0})",
-        "Heaviside": "((mpmath.sign({0}) + 1)/2)",
-        "Max": "(({0}) if ({0}) > ({1}) else ({1}))",
-        "Min": "(({0}) if ({0}) < ({1}) else ({1}))",
-    }
+    language = "mpmath"
 
     def _print_Rational(self, number: sp.Rational) -> str:
         return f"{'-' * (number.p < 0)}mpmath.mpf({abs(number.p)})/{number.q}"

@@ -1,7 +1,5 @@
 """The NumPy target: a module that needs nothing else. The in-memory evaluator runs the same text."""
 
-from typing import ClassVar
-
 import numpy as np
 import sympy as sp
 
@@ -101,13 +99,7 @@ def _beta_eff({spectrum_arguments}):
 
 class _DecimalPrinter(python.Printer):
     prefix = "_"
-    functions: ClassVar = {
-        "Abs": "_D({0}).copy_abs()",
-        "Heaviside": "((_sign({0}) + 1)/2)",
-        "Max": "_D({0}).max({1})",
-        "Min": "_D({0}).min({1})",
-        "re": "({0})",
-    }
+    language = "decimal"
 
     def _print_Rational(self, number: sp.Rational) -> str:
         return f"{'-' * (number.p < 0)}_D({abs(number.p)})/{number.q}"
@@ -125,7 +117,7 @@ class _Printer(python.Printer):
     """Prints rational functions. All else is in the delicate pieces."""
 
     prefix, widens = "np.", True
-    functions: ClassVar = {}
+    language = "decimal"
 
     def for_delicate_pieces(self) -> python.Printer:
         return _DecimalPrinter()

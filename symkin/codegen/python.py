@@ -4,7 +4,6 @@ import inspect
 import math
 from collections.abc import Iterable, Sequence
 from types import ModuleType
-from typing import ClassVar
 
 import sympy as sp
 from sympy.printing.pycode import PythonCodePrinter
@@ -12,6 +11,8 @@ from sympy.printing.pycode import PythonCodePrinter
 from symkin.codegen.coefficient_steps import Program, Steps, build_program
 from symkin.codegen.header import wrapped
 from symkin.codegen.names import python_name
+from symkin.formulas.functions import Language
+from symkin.formulas.sympy_conversion import call_as_code
 from symkin.formulas.tree import exact
 from symkin.theory.derivation import Theory
 
@@ -24,11 +25,11 @@ def n{k}(omega, **keywords):
 
 
 class Printer(PythonCodePrinter):
-    """Prints with the functions whose names start with `prefix`. Its subclasses spell the numbers."""
+    """Prints functions as `language` has them, and roots and constants with `prefix`. Subclasses spell numbers."""
 
     prefix: str
     widens: bool
-    functions: ClassVar[dict[str, str]]
+    language: Language
 
     def __init__(self) -> None:
         super().__init__({"order": "none"})
@@ -37,13 +38,7 @@ class Printer(PythonCodePrinter):
         return python_name(symbol.name)
 
     def _print(self, expression: sp.Basic, **settings: object) -> str:
-        if isinstance(expression, sp.Function | sp.Max | sp.Min):
-            name = type(expression).__name__
-            if name in ("Max", "Min") and len(expression.args) > 2:
-                expression = expression.func(expression.args[0], expression.func(*expression.args[1:]), evaluate=False)
-            template = self.functions.get(name, f"{self.prefix}{name}({{0}})")
-            return template.format(*map(self._print, expression.args))
-        return str(super()._print(expression, **settings))
+        return call_as_code(expression, self.language, self._print) or str(super()._print(expression, **settings))
 
     def _module_format(self, name: str, register: bool = True) -> str:
         return name.replace("math.", self.prefix)

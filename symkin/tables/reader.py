@@ -18,35 +18,14 @@ from symkin._types import Array
 from symkin.errors import AccuracyWarning, InputError
 from symkin.files import PathLike, read_text
 from symkin.formulas.parser import parse
+from symkin.tables.layouts import ENERGIES, OCCUPATIONS, SPECTRUM, STATE, Layout
+from symkin.tables.layouts import ENERGY as _ENERGY
+from symkin.tables.layouts import OCCUPATION as _OCCUPATION
 
-# For each column, the words by which a header may name it. The first is its name in messages.
-Layout = tuple[tuple[str, ...], ...]
+__all__ = ["ENERGIES", "OCCUPATIONS", "SPECTRUM", "STATE", "Layout", "read_table"]
+
 Line = tuple[int, str]
 Row = tuple[int, list[str]]
-
-_ENERGY = (
-    "energy",
-    "energies",
-    "energie",
-    "omega",
-    "ω",
-    "e",
-    "w",
-    "frequency",
-    "frequencies",
-    "freq",
-    "eigenvalue",
-    "eps",
-    "epsilon",
-    "ε",
-    "ek",
-    "wk",
-)
-_OCCUPATION = ("occupation", "occupations", "n", "population", "populations", "occupancy", "occ", "nk")
-ENERGIES: Layout = (_ENERGY,)
-SPECTRUM: Layout = (_ENERGY, ("S", "spectrum", "psd"))
-OCCUPATIONS: Layout = (_OCCUPATION,)
-STATE: Layout = (_ENERGY, _OCCUPATION)
 
 _NUMBERS = {mark: re.compile(rf"[-+]?(?:[0-9]+[{mark}]?[0-9]*|[{mark}][0-9]+)(?:[eEdD][-+]?[0-9]+)?") for mark in ".,"}
 _LIKE_DATA = re.compile(
