@@ -40,7 +40,8 @@ SETUP = "import symkin as sk; sk.derive(sk.Model(band='ring'), 2).exponent"
 
 slow, expected = timed(baseline, 12)
 assert sp.expand(sk.derive(sk.Model(), 12).psi(12) - expected.subs(q, beta0 / (4 * sp.Symbol("Delta")))) == 0
-report("order 12, in FLINT", in_fresh_process(SETUP, "sk.derive(sk.Model(), 12)._polynomial(12)")[0], slow)
+IN_FLINT = "sk.theory.theory.parts_of(sk.derive(sk.Model(), 12))[1].polynomial(12)"
+report("order 12, in FLINT", in_fresh_process(SETUP, IN_FLINT)[0], slow)
 report("order 12, as a SymPy expression", in_fresh_process(SETUP, "sk.derive(sk.Model(), 12).exponent")[0], slow)
 print(
     "order 40, as a SymPy expression: {:.3g} s, {:.2g} GB".format(

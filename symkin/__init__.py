@@ -38,16 +38,17 @@ if TYPE_CHECKING:
     from symkin.checks.convergence import Check, Comparison, check
     from symkin.checks.verification import Verification, verify
     from symkin.codegen.evaluator import Evaluator
-    from symkin.codegen.targets import generate
     from symkin.errors import AccuracyWarning, InputError, SolverError
     from symkin.loading import load
     from symkin.model.model import Model
     from symkin.numerics.evolution import Evolution, early_rate, evolve
     from symkin.numerics.steady import SteadyState, steady_state
-    from symkin.resummation.approximation import Approximation, approximate
+    from symkin.resummation.approximation import Approximation
     from symkin.sweeps.grid import sweep
     from symkin.sweeps.storage import Sweep
-    from symkin.theory.derivation import Theory, derive
+    from symkin.theory.approximation import approximate
+    from symkin.theory.generation import generate
+    from symkin.theory.theory import Theory, derive
 
 _HOMES = {
     "AccuracyWarning": "errors",
@@ -61,14 +62,14 @@ _HOMES = {
     "SolverError": "errors",
     "SteadyState": "numerics.steady",
     "Sweep": "sweeps.storage",
-    "Theory": "theory.derivation",
+    "Theory": "theory.theory",
     "Verification": "checks.verification",
-    "approximate": "resummation.approximation",
+    "approximate": "theory.approximation",
     "check": "checks.convergence",
-    "derive": "theory.derivation",
+    "derive": "theory.theory",
     "early_rate": "numerics.evolution",
     "evolve": "numerics.evolution",
-    "generate": "codegen.targets",
+    "generate": "theory.generation",
     "load": "loading",
     "steady_state": "numerics.steady",
     "sweep": "sweeps.grid",

@@ -33,10 +33,11 @@ def _read(path: PathLike) -> Any:
 
 def _build(data: dict[str, Any]) -> Any:
     if data["kind"] == "theory":
-        from symkin.theory.derivation import derive
+        from symkin.theory.theory import Theory
 
         # The stored formulas are for other readers. Deriving again is exact, and executes no text.
-        return derive(model_from_json(data["model"]), data["order"], scheme=data["scheme"], **data["parameters"])
+        model = model_from_json(data["model"])
+        return Theory(model, data["order"], data["scheme"], data["parameters"], data.get("options", {}))
     module, name = KINDS[data["kind"]]
     if data["kind"] == "sweep":
         data = data | {"axes": {name: data["axes"][name] for name in data["dimensions"]}}

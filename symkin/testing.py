@@ -16,7 +16,7 @@ from symkin.model.system import System
 from symkin.numerics.steady import solve_system
 from symkin.observables import max_error, occupations_from
 from symkin.results import summary
-from symkin.theory.derivation import Theory
+from symkin.theory.theory import Theory
 
 __all__ = ["assert_converges", "assert_matches"]
 

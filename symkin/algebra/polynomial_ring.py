@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property, cmp_to_key, lru_cache
-from typing import Any
+from typing import Any, TypeAlias
 
 import flint
 import numpy as np
@@ -13,6 +13,8 @@ from symkin.algebra.rational_functions import by_power, factored, monomials, to_
 from symkin.formulas.sympy_conversion import readable
 
 OMEGA = sp.Symbol("omega")
+
+Polynomial: TypeAlias = flint.fmpq_mpoly
 
 _FACTORED_TERMS = 40
 

@@ -1,29 +1,31 @@
 """The main job: derive, generate, evaluate, and compare each order with the direct solution."""
 
 import math
-from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from symkin import limits
-from symkin._types import Array
-from symkin.codegen.for_system import own_evaluator
-from symkin.errors import InputError, SolverError, choose
+from symkin._types import Array, Number, Parameters
+from symkin.errors import InputError, SolverError
 from symkin.model.model import Model, setup_of
-from symkin.model.parameters import overlay
+from symkin.model.parameters import gathered, overlay
 from symkin.model.system import System
 from symkin.numerics.continuum import POINT_WEIGHT
-from symkin.numerics.steady import read_tolerance, solve_system
+from symkin.numerics.steady import read_tolerance
 from symkin.observables import kl_divergence, max_error
 from symkin.results import Record, Result, Summary, caption, record, show, summary
-from symkin.resummation.approximation import finite, range_of, series_at, to_tolerance
-from symkin.resummation.candidates import resummed
-from symkin.resummation.partial_sums import SURVEYED_ORDER, TRUSTED, Candidate, SeriesAtPoint
-from symkin.theory.derivation import SCHEMES, Theory, checked_theory, make_theory
+from symkin.resummation.approximation import finite
+from symkin.resummation.partial_sums import TRUSTED, Candidate
+from symkin.schemes.registry import scheme_and_options, scheme_named
+from symkin.schemes.scheme import Scheme
+from symkin.schemes.trial import Request
+from symkin.theory.theory import Theory, parts_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FORMS = ("exponential", "additive")
+_SAME_VALUE = 1e-15  # relative
 
 
 @record
@@ -61,6 +63,9 @@ class Check(Result, kind="check"):
         The estimated radius of convergence in ε (None if infinite), and where best to stop the series.
     notes
         What else the numbers need to be understood, such as a floor of the error.
+    times, constants, variances, reference_variances
+        None, unless the scheme has them. With times, all occupations have a row for each, and the errors are the
+        largest of all rows. The constants and the variances are those of the last order.
     """
 
     scheme: str
@@ -75,6 +80,10 @@ class Check(Result, kind="check"):
     orders: tuple[Comparison, ...]
     resummed: Comparison | None
     notes: tuple[str, ...]
+    times: Array | None = None
+    constants: Array | None = None
+    variances: Array | None = None
+    reference_variances: Array | None = None
 
     def plot(self) -> "Figure":
         """Draw the distributions, and the error against the order."""
@@ -100,9 +109,8 @@ def _row(label: str, entry: Comparison) -> list[str]:
 @summary.register
 def _(result: Check) -> Summary:
     rows = [_row(str(entry.order), entry) for entry in result.orders]
-    lines = []
-    if result.scheme == "consistent":
-        lines.append(range_of(result.radius, result.best_order, floored=not result.converged))
+    scheme = scheme_named(result.scheme)
+    lines = scheme.findings(radius=result.radius, best_order=result.best_order, converged=result.converged)
     if result.resummed:
         rows.append(_row("resummed", result.resummed))
         verdict = "" if result.resummed.converged else f" Its estimated error is above {TRUSTED:g}."
@@ -115,139 +123,148 @@ def _(result: Check) -> Summary:
     )
 
 
-def _system_for(theory: Theory, parameters: Mapping[str, Any]) -> System:
-    system = setup_of(theory.model).system(overlay(theory.parameters, setup_of(theory.model).read(parameters)))
+def _system_for(theory: Theory, parameters: Parameters) -> System:
+    setup = setup_of(theory.model)
+    system = setup.system(overlay(theory.parameters, setup.read(parameters)))
     for name, value in theory.parameters.items():
-        if not math.isclose(system.values[name], value, rel_tol=1e-15):
-            raise InputError(
-                f"the theory was derived for {name}={value:g}: derive it again for {name}={system.values[name]:g}"
-            )
+        if not math.isclose(system.values.get(name, system.particles), value, rel_tol=_SAME_VALUE):
+            found = system.values.get(name, system.particles)
+            raise InputError(f"the theory was derived for {name}={value:g}: derive it again for {name}={found:g}")
     return system
 
 
-def _candidates(theory: Theory, point: SeriesAtPoint, form: str) -> list[Candidate]:
-    system, levels = point.system, point.levels
-    evaluator, reach = own_evaluator(theory.model, theory.order, theory.scheme, system.values)
-    if form == "additive":
-        limits.checked_order(theory.order, reach, "the additive form; the exponential form goes higher")
-    found = []
-    try:
-        series = evaluator._at(system.values)
-    except InputError:  # the closed form is 0/0 at these values, although the series exists
-        if form == "additive" or theory.scheme == "gradient":
-            raise
-    else:
-        for k in range(reach + 1):
-            n = series.occupation(levels.energies, k, form, levels.energies, levels.counts)
-            found.append(Candidate(n, point.estimate(n), k, "generated code"))
-    point.terms(theory.order)
-    return found + [
-        point.partial_sum(k)._replace(method="ball arithmetic") for k in range(len(found), theory.order + 1)
-    ]
+def _refuse_too_many(request: Request) -> None:
+    if request.system.modes * ((request.order or 0) + 1) > limits.STORED_OCCUPATIONS:
+        raise InputError(f"orders × modes is past the limit of {limits.STORED_OCCUPATIONS}: lower the order or L")
 
 
-def _notes(theory: Theory, point: SeriesAtPoint, resum: bool) -> tuple[bool, list[str]]:
-    """Return whether the series converges to the solution, and what a reader should know."""
-    floor = point.floor()
-    notes = [floor] if floor else []
-    if theory.scheme == "gradient" and point.radius < math.inf:
-        notes.append(
-            "The gradient scheme does not converge to the kinetic solution: its error falls as ε³ at every order. "
-            "At moderate ε it often fits better than consistent order 2 all the same."
+def _run(scheme: Scheme[Any], request: Request) -> Check:
+    _refuse_too_many(request)
+    request = scheme.prepare(request)
+    _refuse_too_many(request)  # a tolerance has become an order
+    reference = scheme.reference(request)
+    trial = scheme.trial(request, reference)
+    system, levels = request.system, reference.levels
+
+    def shown(values: Array) -> Array:
+        """Return the values by mode, or on the nodes of a continuum that have a weight."""
+        return values[..., levels.counts != POINT_WEIGHT] if system.is_continuum else levels.per_mode(values)
+
+    def compared(found: Candidate) -> Comparison:
+        return Comparison(
+            order=found.order,
+            method=found.method,
+            occupations=shown(found.occupations),
+            kl=finite(np.max(kl_divergence(reference.occupations, found.occupations, levels.counts))),
+            max_error=finite(max_error(reference.occupations, found.occupations)),
+            estimated_error=finite(found.estimated_error),
+            converged=bool(found.estimated_error <= TRUSTED),
         )
-        return False, notes
-    if point.radius <= 1 and not resum:
-        notes.append("Resummation (--resum) reaches further, and the direct solver (steady) applies everywhere.")
-    return point.radius > 1 and not floor, notes
+
+    return Check(
+        model=request.model,
+        parameters=system.parameters,
+        scheme=scheme.name,
+        form=trial.form,
+        energies=shown(levels.energies),
+        reference=shown(reference.occupations),
+        weights=shown(levels.counts) if system.is_continuum else None,
+        residual=reference.residual,
+        converged=bool(trial.converged),
+        radius=trial.radius,
+        best_order=trial.best_order,
+        orders=tuple(map(compared, trial.orders)),
+        resummed=None if trial.resummed is None else compared(trial.resummed),
+        notes=tuple(trial.notes),
+        times=reference.times,
+        constants=trial.constants,
+        variances=None if trial.variances is None else shown(trial.variances),
+        reference_variances=None if reference.variances is None else shown(reference.variances),
+    )
 
 
-def check(theory: Theory, /, *, resum: bool = False, form: str | None = None, **parameters: Any) -> Check:
-    """Compare each order of a theory with the direct solution, at the given parameters.
+def check(
+    theory: Theory,
+    /,
+    *,
+    resum: bool = False,
+    form: str | None = None,
+    parameters: "Parameters | Number | None" = None,
+    **keywords: Number,
+) -> Check:
+    """Compare each order of a theory with the direct solution. A diverging series is a finding, not an error.
 
     The occupations come from the generated NumPy code, and at high orders from the same recursion in ball
     arithmetic. The consistent scheme uses the moments of the system at hand, and the gradient scheme those of the
-    infinite band. `form` is "exponential" or "additive"; the default is the first for the consistent scheme, and
-    the second, which is the paper's Eq. 8, for the gradient scheme. A diverging series is a finding, not an error.
+    infinite band.
 
+    Parameters
+    ----------
+    theory
+        The result of `derive`.
+    resum
+        Whether to compare the resummed series as well.
+    form
+        "exponential" or "additive". The default is the first for the consistent scheme, and the second, which is the
+        paper's Eq. 8, for the gradient scheme.
+    parameters, **keywords
+        Values, in place of the model's and the defaults. Those that the theory has fixed cannot change.
+
+    Returns
+    -------
+    Check
+
+    Examples
+    --------
     >>> import symkin as sk
     >>> result = check(sk.derive(sk.Model(), order=12), Delta=-40, kappa=20)
     >>> result.converged, result.orders[12].max_error < 1e-12
     (True, True)
     """
-    is_gradient = checked_theory(theory).scheme == "gradient"
-    form = choose("form", FORMS[is_gradient] if form is None else form, FORMS)
-    if resum and is_gradient:
-        raise InputError("only the consistent scheme can be resummed: the gradient scheme ends at order 2")
-    system = _system_for(theory, parameters)
-    if system.modes * (theory.order + 1) > limits.STORED_OCCUPATIONS:
-        raise InputError(f"orders × modes is past the limit of {limits.STORED_OCCUPATIONS}: lower the order or L")
-    own_evaluator(theory.model, theory.order, theory.scheme, system.values)  # if there is none, say so before solving
-    state = solve_system(theory.model, system)
-    levels, reference = state._by_level
-    point = SeriesAtPoint(system, levels)
-
-    def compared(found: Candidate) -> Comparison:
-        n = found.occupations
-        return Comparison(
-            order=found.order,
-            method=found.method,
-            occupations=n[levels.counts != POINT_WEIGHT] if system.is_continuum else levels.per_mode(n),
-            kl=finite(float(kl_divergence(reference, n, levels.counts))),
-            max_error=finite(max_error(reference, n)),
-            estimated_error=finite(found.estimated_error),
-            converged=bool(found.estimated_error <= TRUSTED),
-        )
-
-    orders = tuple(map(compared, _candidates(theory, point, form)))
-    converged, notes = _notes(theory, point, resum)
-    best = point.best_partial_sum(max(theory.order, SURVEYED_ORDER)).order
-    if is_gradient:
-        best = min(orders, key=lambda entry: math.inf if entry.estimated_error is None else entry.estimated_error).order
-    return Check(
+    own_scheme, derivation = parts_of(theory)
+    scheme, options = scheme_and_options(own_scheme.name, keywords, derivation.setup.names)
+    request = Request(
         model=theory.model,
-        parameters=system.parameters,
-        scheme=theory.scheme,
+        system=_system_for(theory, gathered(parameters, keywords)),
+        order=theory.order,
+        resum=resum,
         form=form,
-        energies=state.energies,
-        reference=state.occupations,
-        weights=state.weights,
-        residual=state.residual,
-        converged=bool(converged),
-        radius=finite(point.radius),
-        best_order=best,
-        orders=orders,
-        resummed=compared(resummed(point, theory.order)) if resum else None,
-        notes=tuple(notes),
+        options={**theory.options, **options},
     )
+    return _run(scheme, request)
 
 
 def check_model(
     model: Model,
     order: int | None,
-    tolerance: Any,
+    tolerance: "Number | None",
     scheme: str,
     resum: bool,
     form: str | None,
-    parameters: Mapping[str, Any],
+    parameters: Parameters,
+    **options: object,
 ) -> Check:
-    """Derive and check in one step, to an order or to the order that meets a tolerance."""
-    system, scheme = setup_of(model).system(parameters), choose("scheme", scheme, SCHEMES)
-    if tolerance is not None:
-        if order is not None or scheme != "consistent" or form == "additive":
-            raise InputError(
-                "a tolerance takes the place of the order, and needs the consistent scheme's exponential form"
-            )
-        found = to_tolerance(series_at(system), read_tolerance(tolerance), resum=True)
-        order, resum = found.order, resum or found.method != "series"
-    elif order is None:
-        order = 2 if scheme == "gradient" else 8
-    order = limits.checked_order(order, limits.NUMERIC_ORDER, "the series")
-    result = check(make_theory(model, order, scheme, {}, system.values), resum=resum, form=form, **system.parameters)
-    errors = [
-        entry.max_error for entry in (result.orders[-1], result.resummed) if entry and entry.max_error is not None
-    ]
-    if tolerance is not None and not min(errors, default=math.inf) <= read_tolerance(tolerance):
+    """Derive and check in one step, to an order or to the order that meets a tolerance. `options` are the scheme's."""
+    system = setup_of(model).system(parameters)
+    chosen, own_options = scheme_and_options(scheme, options, ())
+    if stray := [name for name, value in options.items() if value is not None]:
+        raise InputError(f"{stray[0]} is not an option of the {chosen.name} scheme")
+    if tolerance is not None and order is not None:
+        raise InputError("a tolerance takes the place of the order: give one of them")
+    request = Request(
+        model=model,
+        system=system,
+        order=None if order is None else limits.checked_order(order, limits.NUMERIC_ORDER, "the series"),
+        tolerance=None if tolerance is None else read_tolerance(tolerance),
+        resum=resum,
+        form=form,
+        options=own_options,
+    )
+    result = _run(chosen, request)
+    last = result.orders[-1]
+    errors = [entry.max_error for entry in (last, result.resummed) if entry and entry.max_error is not None]
+    if request.tolerance is not None and not min(errors, default=math.inf) <= request.tolerance:
         raise SolverError(
-            f"order {order} misses the tolerance, although its estimate met it: use the direct solver (steady)"
+            f"order {last.order} misses the tolerance, although its estimate met it: use the direct solver (steady)"
         )
     return result

@@ -15,9 +15,8 @@ from symkin.errors import InputError
 from symkin.formulas import tree as f
 from symkin.formulas.evaluate import evaluate
 from symkin.formulas.tree import Node
-from symkin.model.model import setup_of
 from symkin.series.spectrum_expansion import shape
-from symkin.theory.derivation import Theory
+from symkin.series.taylor_derivation import TaylorDerivation
 
 EPSILON = "_epsilon"  # not a name that a formula can hold
 
@@ -36,12 +35,12 @@ class Grading(NamedTuple):
         )
 
 
-def _band_scales(theory: Theory) -> bool:
+def _band_scales(derivation: TaylorDerivation) -> bool:
     """Tell whether the band's energies are proportional to its parameters, and those are all symbols."""
-    band = setup_of(theory.model).band
+    band = derivation.setup.band
     if band.label == "generic":
         return True
-    if not band.names or not band.names.isdisjoint({*theory.parameters, *theory._algebra.expansion.names}):
+    if not band.names or not band.names.isdisjoint({*derivation.parameters, *derivation.algebra.expansion.names}):
         return False
     values = {name: 1 + math.sqrt(index + 2) for index, name in enumerate(sorted(band.names))}
     with suppress(InputError):
@@ -50,12 +49,12 @@ def _band_scales(theory: Theory) -> bool:
     return False
 
 
-def _spectrum_powers(theory: Theory) -> dict[str, int] | None:
+def _spectrum_powers(derivation: TaylorDerivation) -> dict[str, int] | None:
     """Return powers d such that S(εω; p) ∝ S(ω; ε^d·p), if the spectrum's parameters are symbols that allow it."""
-    formula, names = setup_of(theory.model).spectrum.formula, sorted(theory._algebra.expansion.names)
+    formula, names = derivation.setup.spectrum.formula, sorted(derivation.algebra.expansion.names)
     if formula is None:
         return {}
-    if not {*theory.parameters, *setup_of(theory.model).band.names, "nu"}.isdisjoint(names):
+    if not {*derivation.parameters, *derivation.setup.band.names, "nu"}.isdisjoint(names):
         return None
     random, count = np.random.default_rng(0), 3 * len(names) + 8
     point = {name: random.uniform(1, 2, count) for name in names} | {"omega": random.uniform(0.1, 0.5, count)}
@@ -79,13 +78,15 @@ def _spectrum_powers(theory: Theory) -> dict[str, int] | None:
 
 
 def choose_grading(
-    theory: Theory, names: frozenset[str], moments: Mapping[str, int], pieces: Mapping[str, int]
+    derivation: TaylorDerivation, names: frozenset[str], moments: Mapping[str, int], pieces: Mapping[str, int]
 ) -> Grading:
     """`moments` and `pieces` are those in the formula, each with its power of ε on its own side."""
-    band = setup_of(theory.model).band.names
-    if _band_scales(theory):
+    band = derivation.setup.band.names
+    if _band_scales(derivation):
         return Grading({**dict.fromkeys(["omega", *band], 1), **moments}, of_band=True)
-    powers = _spectrum_powers(theory)
-    if powers is not None and all(symbol.name in pieces or symbol.name not in names for symbol in theory.definitions):
+    powers = _spectrum_powers(derivation)
+    if powers is not None and all(
+        symbol.name in pieces or symbol.name not in names for symbol in derivation.definitions
+    ):
         return Grading({**powers, **pieces}, of_band=False)
     return Grading({"omega": 1, **moments}, of_band=True, is_sure=False)

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import sympy as sp
@@ -17,12 +17,13 @@ from symkin.errors import InputError, choose, unknown
 from symkin.formulas.parser import formula_text, parse, plain_text
 from symkin.formulas.sympy_conversion import readable, to_sympy
 from symkin.formulas.tree import Node
-from symkin.model.model import setup_of
 from symkin.results import Result, Summary, record, summary
 from symkin.series import additive
-from symkin.theory.derivation import Theory, checked_theory
+from symkin.series.exponent import ExponentDerivation
+from symkin.series.quantities import AdditiveTerm, SeriesQuantity
+from symkin.series.taylor_derivation import TaylorDerivation
+from symkin.theory.theory import Theory, parts_of
 
-QUANTITIES = ("exponent", "beta", "beta_eff", "term")
 _CONSTANT = re.compile(r"mu|const|[cC][0-9]*")
 _EXACT_TERMS = 20_000
 
@@ -76,15 +77,15 @@ def _(result: Verification) -> Summary:
 class _Judge:
     """Knows what the names in a formula mean, and decides whether two expressions agree."""
 
-    def __init__(self, theory: Theory, names: frozenset[str]) -> None:
-        self.theory, self.algebra, self.is_exact = theory, theory._algebra, True
+    def __init__(self, derivation: TaylorDerivation, names: frozenset[str], extra: Mapping[str, sp.Expr]) -> None:
+        self.derivation, self.algebra, self.is_exact = derivation, derivation.algebra, True
         self.field = self.algebra.expansion.field
-        own = {symbol.name for symbol in (*theory.definitions, *self.algebra.ring.symbols) if symbol.is_Symbol}
-        plain = {"omega", "nu", *setup_of(theory.model).names, *own} - {self.algebra.x_symbol.name}
-        self.meanings = theory._numbers
+        own = {symbol.name for symbol in (*derivation.definitions, *self.algebra.ring.symbols) if symbol.is_Symbol}
+        plain = {"omega", "nu", *derivation.setup.names, *own} - {self.algebra.x_symbol.name}
+        self.meanings = derivation.numbers | {sp.Symbol(name): value for name, value in extra.items()}
         self.moments: dict[str, int] = {}
         self.pieces = {symbol.name: power for power, symbol in enumerate(self.algebra.expansion.symbols, 1)}
-        for name in sorted(names - setup_of(theory.model).names - set(theory.parameters)):
+        for name in sorted(names - derivation.setup.names - {*derivation.parameters, *extra}):
             letter, index = name[0], int(name[1:]) if re.fullmatch(r"[a-z][0-9]{1,2}", name) else -1
             if letter in "mw" and 0 < index <= limits.VERIFY_ORDER + 1:
                 self.moments[name] = index
@@ -98,7 +99,7 @@ class _Judge:
                 raise unknown(
                     "name in the formula",
                     name,
-                    [*sorted({"omega", "nu", "beta0", *setup_of(theory.model).names}), "b2", "m2", "mu"],
+                    [*sorted({"omega", "nu", "beta0", *derivation.setup.names}), "b2", "m2", "mu"],
                 )
 
     def exact(self, polynomial: Any) -> sp.Expr:
@@ -121,32 +122,31 @@ class _Judge:
 
 
 def _series_terms(
-    judge: _Judge, node: Node, grading: Grading, quantity: str, last: int
+    judge: _Judge, node: Node, grading: Grading, quantity: SeriesQuantity
 ) -> Iterator[tuple[int, bool, sp.Expr, sp.Expr]]:
     """Yield the order, whether the formula's term is right, that term, and the right one."""
-    theory, field = judge.theory, SymbolicField((), judge.field.positive, math.inf)
-    series, shift = Expander(field, EPSILON).series(grading.apply(node)), int(quantity == "exponent")
-    first = shift if grading.of_band else 1  # the power of ε at order 0
-    for k in range(min(series.start - first, -1), last + 1):
-        if k < 0:
-            right = judge.algebra.ring.zero
-        elif quantity == "beta_eff":
-            right = 2 * judge.algebra.logarithm(k + 1) * judge.algebra.ring.omega**k * (1 - k % 2)
-        else:
-            right = theory._polynomial(k) / judge.algebra.ring.omega ** (1 - shift)
+    field = SymbolicField((), judge.field.positive, math.inf)
+    series = Expander(field, EPSILON).series(grading.apply(node))
+    first = quantity.band_power if grading.of_band else quantity.spectrum_power
+    for k in range(min(series.start - first, -1), quantity.last + 1):
+        right = quantity.term(k) if k >= 0 else judge.algebra.ring.zero
         theirs, ours = series[k + first], judge.exact(right)
-        # The exponent is known up to a constant, which its derivative does not see.
-        same = judge.agree(theirs.diff(OMEGA), ours.diff(OMEGA)) if shift else judge.agree(theirs, ours)
+        if quantity.up_to_constant:
+            same = judge.agree(theirs.diff(OMEGA), ours.diff(OMEGA))
+        else:
+            same = judge.agree(theirs, ours)
         judge.is_exact &= not field.probed
         yield max(k, 0), same, theirs, right if same else judge.algebra.ring.to_sympy(right)
 
 
-def _additive_term(judge: _Judge, node: Node) -> Iterator[tuple[int, bool, sp.Expr, sp.Expr]]:
-    theory, sigma, k = judge.theory, judge.theory.model.sigma, judge.theory.order
-    n0, beta0 = sp.Dummy(), theory._beta0
+def _additive_term(
+    judge: _Judge, node: Node, derivation: ExponentDerivation
+) -> Iterator[tuple[int, bool, sp.Expr, sp.Expr]]:
+    sigma, k = derivation.setup.sigma, derivation.order
+    n0, beta0 = sp.Dummy(), derivation.beta0
 
     def term(j: int) -> sp.Expr:
-        solution = additive.solution(j, sigma, lambda i: theory._constant(i) - judge.exact(theory._polynomial(i)))
+        solution = additive.solution(j, sigma, lambda i: derivation.constant(i) - judge.exact(derivation.polynomial(i)))
         return solution.xreplace({additive.occupation_term(0): n0})
 
     def slope(expression: sp.Expr) -> sp.Expr:
@@ -161,9 +161,9 @@ def _additive_term(judge: _Judge, node: Node) -> Iterator[tuple[int, bool, sp.Ex
         variance = n0 * (1 + sigma * n0)
         sides = [slope(side / variance) for side in (theirs, term(k))]
         if theirs.has(sp.exp, sp.sinh, sp.cosh, sp.tanh):
-            sides = [side.xreplace({n0: theory.term(0)}) for side in sides]
+            sides = [side.xreplace({n0: derivation.term(0)}) for side in sides]
         same = judge.agree(*sides)
-    yield k, same, written, theory.term(k)
+    yield k, same, written, derivation.term(k)
 
 
 def verify(theory: Theory, formula: Any, /, *, quantity: str = "exponent") -> Verification:
@@ -178,21 +178,30 @@ def verify(theory: Theory, formula: Any, /, *, quantity: str = "exponent") -> Ve
     >>> verify(sk.derive(sk.Model(), order=2), equation_9, quantity="beta").correct_to_order
     1
     """
-    quantity = choose("quantity", quantity, QUANTITIES)
-    order = limits.checked_order(checked_theory(theory).order, limits.VERIFY_ORDER, "verify")
+    scheme, derivation = parts_of(theory)
+    limits.checked_order(theory.order, limits.VERIFY_ORDER, "verify")
+    with derivation.working(on_users_formula=True):
+        quantities = scheme.quantities(derivation)
+        name = choose("quantity", quantity, quantities)
+        return _verdict(theory, formula, name, quantities[name])
+
+
+def _verdict(theory: Theory, formula: Any, quantity: str, wanted: SeriesQuantity | AdditiveTerm) -> Verification:
+    derivation, order = wanted.derivation, theory.order
+    series = wanted if isinstance(wanted, SeriesQuantity) else None
     text = formula_text(formula)
     node = parse(re.sub(r"\b(n[0-9]+)\s*\(\s*(?:omega|ω)\s*\)", r"\1", plain_text(text)))
-    judge = _Judge(theory, node.names)
-    if stray := [
-        x for x in sorted(node.names) if re.fullmatch(r"n[0-9]+", x) and (quantity != "term" or int(x[1:]) >= order)
-    ]:
+    judge = _Judge(derivation, node.names, series.names if series else {})
+    if stray := [x for x in sorted(node.names) if re.fullmatch(r"n[0-9]+", x) and (series or int(x[1:]) >= order)]:
         raise InputError(f"{stray[0]} may stand only in the formula for a term of higher order")
-    last = theory._regular_order if quantity in ("exponent", "beta") else order
+    last = series.last if series else order
     reached, found, expected = last, None, None
-    grading = choose_grading(theory, node.names, judge.moments, judge.pieces)
+    grading = choose_grading(derivation, node.names, judge.moments, judge.pieces)
     try:
         terms = (
-            _additive_term(judge, node) if quantity == "term" else _series_terms(judge, node, grading, quantity, last)
+            _additive_term(judge, node, wanted.derivation)
+            if isinstance(wanted, AdditiveTerm)
+            else _series_terms(judge, node, grading, wanted)
         )
         for k, same, theirs, ours in terms:
             if not same:
@@ -206,14 +215,14 @@ def verify(theory: Theory, formula: Any, /, *, quantity: str = "exponent") -> Ve
     if (
         found
         and not grading.is_sure
-        and quantity in ("exponent", "beta")
-        and not (judge.moments and node.names.isdisjoint(setup_of(theory.model).band.names))
+        and series
+        and series.holds_moments
+        and not (judge.moments and node.names.isdisjoint(derivation.setup.band.names))
     ):
         raise InputError(
             "the formula cannot be split into orders, since both the band and the spectrum hold numbers without a "
             "symbol for their scale: leave the parameters of one of them symbolic, or write the moments as m1, m2, ..."
         )
-    pole = f"The gradient scheme has a pole at order {last + 1}, so no formula is right past order {last}."
     return Verification(
         model=theory.model,
         parameters=theory.parameters,
@@ -226,5 +235,5 @@ def verify(theory: Theory, formula: Any, /, *, quantity: str = "exponent") -> Ve
         method="exact" if judge.is_exact and not judge.field.probed else "numeric",
         found=found,
         expected=expected,
-        note=pole if reached == last < order else "",
+        note=series.note if series and reached == last < order else "",
     )

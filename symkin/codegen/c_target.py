@@ -9,7 +9,7 @@ from sympy.printing.c import C99CodePrinter
 from symkin.codegen.coefficient_steps import Steps, build_program
 from symkin.codegen.header import wrapped
 from symkin.formulas.sympy_conversion import call_as_code
-from symkin.theory.derivation import Theory
+from symkin.series.exponent import ExponentDerivation
 
 _MACROS = ("I", "asm", "bool", "complex", "errno", "false", "linux", "true", "unix")
 
@@ -93,8 +93,8 @@ class _Printer(C99CodePrinter):
     _print_Exp1 = _print_Pi
 
 
-def render(theory: Theory, header: list[str]) -> str:
-    program, printer = build_program(theory), _Printer()
+def render(derivation: ExponentDerivation, header: list[str]) -> str:
+    program, printer = build_program(derivation), _Printer()
 
     def statement(left: str, value: sp.Expr) -> str:
         return wrapped(f"{printer._print(value)};", f"    {left} = ", " " * 8)
@@ -110,7 +110,9 @@ def render(theory: Theory, header: list[str]) -> str:
     # A parameter that was fixed in the derivation has no field, except the filling, so that there is always one.
     free = {name: bounds for name, bounds in program.parameters.items() if bounds[0] < bounds[1] or name == "nu"}
     lines = [f"// {line} " if line.endswith(("\\", "??/")) else f"// {line}" for line in header]
-    lines.append(_START.format(order=theory.order, sigma=theory.model.sigma, fields=", ".join(map(_field, free))))
+    lines.append(
+        _START.format(order=derivation.order, sigma=derivation.setup.sigma, fields=", ".join(map(_field, free)))
+    )
     for name, (least, most) in free.items():
         bounds = [f" || v_{name} {sign} {x!r}" for sign, x in (("<", least), (">", most)) if math.isfinite(x)]
         lines += [

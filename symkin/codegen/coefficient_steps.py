@@ -11,8 +11,7 @@ import sympy as sp
 from symkin.algebra.coefficient_fields import fresh
 from symkin.algebra.rational_functions import atoms_of
 from symkin.formulas.ball_values import rational
-from symkin.model.model import setup_of
-from symkin.theory.derivation import Theory
+from symkin.series.exponent import ExponentDerivation
 
 Term = tuple[Sequence[int], Any]
 _TINY = 1e-300
@@ -57,8 +56,8 @@ class Program:
 class _Nester:
     """Writes polynomials as nested sums, in powers that are computed once. The depth is the number of symbols."""
 
-    def __init__(self, theory: Theory) -> None:
-        self.ring, self.taken = theory._algebra.ring, setup_of(theory.model).names
+    def __init__(self, derivation: ExponentDerivation) -> None:
+        self.ring, self.taken = derivation.algebra.ring, derivation.setup.names
         self.powers: dict[tuple[int, int], sp.Symbol] = {}
 
     def power(self, index: int, exponent: int) -> sp.Expr:
@@ -93,36 +92,34 @@ class _Nester:
         return sp.Add(*parts, evaluate=False)
 
 
-def _parameters(theory: Theory, used: set[str]) -> dict[str, tuple[float, float]]:
-    model, expansion = theory.model, theory._algebra.expansion
-    generic = sorted(used - setup_of(model).names - {"nu"}, key=lambda name: (name[0], len(name), name))
-    names = dict.fromkeys(
-        [*sorted(expansion.names - {"nu"}), *sorted(setup_of(model).band.names - {"nu"}), *generic, "nu"]
-    )
-    ranges = {"nu": (0.0, 1.0 if model.sigma < 0 else math.inf), "nth": (0.0, math.inf)}
-    ranges |= dict.fromkeys(("kappa", *setup_of(model).spectrum.positive), (_TINY, math.inf))
-    ranges |= {name: (float(value), float(value)) for name, value in theory.parameters.items()}
+def _parameters(derivation: ExponentDerivation, used: set[str]) -> dict[str, tuple[float, float]]:
+    setup, expansion = derivation.setup, derivation.algebra.expansion
+    generic = sorted(used - setup.names - {"nu"}, key=lambda name: (name[0], len(name), name))
+    names = dict.fromkeys([*sorted(expansion.names - {"nu"}), *sorted(setup.band.names - {"nu"}), *generic, "nu"])
+    ranges = {"nu": (0.0, 1.0 if setup.sigma < 0 else math.inf), "nth": (0.0, math.inf)}
+    ranges |= dict.fromkeys(("kappa", *setup.spectrum.positive), (_TINY, math.inf))
+    ranges |= {name: (float(value), float(value)) for name, value in derivation.parameters.items()}
     return {name: ranges.get(name, (-math.inf, math.inf)) for name in names}
 
 
-def build_program(theory: Theory) -> Program:
-    algebra, ring = theory._algebra, theory._algebra.ring
-    polynomials = [theory._polynomial(k) for k in theory._orders]
+def build_program(derivation: ExponentDerivation) -> Program:
+    algebra, ring = derivation.algebra, derivation.algebra.ring
+    polynomials = [derivation.polynomial(k) for k in derivation.orders]
     # Powers of ω itself would cancel in a band far from ω = 0.
     centre = algebra.moment(1)
     if algebra.moments.rounded and not centre.is_zero():
         centre = ring.one * rational(Fraction(float(centre.leading_coefficient())))
     if not centre.is_zero():
         polynomials = [polynomial.compose(ring.omega + centre, *ring.context.gens()[1:]) for polynomial in polynomials]
-    nest, spectrum_nest = _Nester(theory), _Nester(theory)
+    nest, spectrum_nest = _Nester(derivation), _Nester(derivation)
     psi = [[nest(c) for c in ring.coefficients(polynomial)[1:]] for polynomial in polynomials]
-    logarithms = [2 * algebra.logarithm(j + 1) for j in theory._orders[::2]]
+    logarithms = [2 * algebra.logarithm(j + 1) for j in derivation.orders[::2]]
     beta_eff, middle = list(map(spectrum_nest, logarithms)), nest(centre)
 
     def steps(nester: _Nester, results: list[Any]) -> tuple[Steps, set[str]]:
         """Return the steps that lead from the parameters to the results, and the parameters that they start from."""
         symbols = {symbol for polynomial in results for symbol in ring.used(polynomial)} - {ring.symbols[0]}
-        found = _without_repeats(algebra.expansion.field.needed(symbols), theory)
+        found = _without_repeats(algebra.expansion.field.needed(symbols), derivation)
         defined = dict(found)
         is_plain = algebra.expansion.is_quadratic and all(
             x.is_Symbol for value in defined.values() for x in atoms_of(value)
@@ -140,15 +137,17 @@ def build_program(theory: Theory) -> Program:
 
     main, inputs = steps(nest, [*polynomials, centre])
     spectrum, spectrum_inputs = steps(spectrum_nest, logarithms)
-    parameters = _parameters(theory, inputs | spectrum_inputs)
-    own = setup_of(theory.model).spectrum
+    parameters = _parameters(derivation, inputs | spectrum_inputs)
+    own = derivation.setup.spectrum
     scales = [] if own.is_named else sorted(own.names - set(parameters))
     return Program(parameters, frozenset(spectrum_inputs), scales, spectrum, main, middle, psi, beta_eff)
 
 
-def _without_repeats(definitions: dict[sp.Symbol, sp.Expr], theory: Theory) -> list[tuple[sp.Symbol, sp.Expr]]:
+def _without_repeats(
+    definitions: dict[sp.Symbol, sp.Expr], derivation: ExponentDerivation
+) -> list[tuple[sp.Symbol, sp.Expr]]:
     """Remove the common subexpressions, and put every step after those that it uses."""
-    names = (fresh(f"u{index}", setup_of(theory.model).names) for index in range(1, 10**9))
+    names = (fresh(f"u{index}", derivation.setup.names) for index in range(1, 10**9))
     shared, reduced = sp.cse(list(definitions.values()), names)
     waiting, steps = dict(shared), []
 

@@ -1,18 +1,13 @@
 """The NumPy target, run in memory."""
 
 import inspect
-from dataclasses import replace
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from symkin.codegen.names import python_name
 from symkin.errors import AccuracyWarning, InputError
-from symkin.model.model import setup_of
 
-if TYPE_CHECKING:
-    from symkin.theory.derivation import Theory
-
-_RANGE_ORDER = 8  # fewer terms cannot tell whether the series converges
+RANGE_ORDER = 8  # fewer terms cannot tell whether the series converges
 _OPTIONS = ("order", "form", "modes", "weights", "mu")
 
 
@@ -48,7 +43,7 @@ class Evaluator:
         options = {"order": module["ORDER"], "form": module["occupation"].__kwdefaults__["form"]}
         options |= {name: keywords.pop(name, options.get(name)) for name in _OPTIONS}
         series = self._series(self.source, keywords)
-        self._series(self._range_source, keywords).warn_outside_range(_RANGE_ORDER, options["modes"])
+        self._series(self._range_source, keywords).warn_outside_range(RANGE_ORDER, options["modes"])
         return series.occupation(omega, *(options[name] for name in _OPTIONS))
 
     __call__ = occupation
@@ -69,15 +64,3 @@ class Evaluator:
 
     def __repr__(self) -> str:
         return f"<Evaluator: {'; '.join(line[2:] for line in self.source.splitlines()[:3])}>"
-
-
-@lru_cache(maxsize=32)
-def evaluator_for(theory: "Theory", *, guarded: bool = True) -> Evaluator:
-    from symkin.codegen.targets import source_for
-
-    source = source_for(theory, "numpy")
-    # The generic spectrum and band have more parameters at a higher order.
-    is_generic = setup_of(theory.model).spectrum.is_generic or theory._algebra.has_generic_band
-    if not guarded or is_generic or (theory.order >= _RANGE_ORDER and theory.scheme == "consistent"):
-        return Evaluator(source, source)
-    return Evaluator(source, source_for(replace(theory, order=_RANGE_ORDER, scheme="consistent"), "numpy"))

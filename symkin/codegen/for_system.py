@@ -1,26 +1,43 @@
-"""The generated code that belongs to one system."""
+"""The evaluators of the exponent: that of a derivation, and that which belongs to one system."""
 
-import threading
-from collections.abc import Mapping
+from functools import lru_cache
 
-from symkin.codegen.evaluator import Evaluator, evaluator_for
-from symkin.model.model import Model
-from symkin.theory.derivation import make_theory
+from symkin._types import Values
+from symkin.codegen import numpy_target
+from symkin.codegen.evaluator import RANGE_ORDER, Evaluator
+from symkin.codegen.header import header
+from symkin.model.model import Model, setup_of
+from symkin.model.setup import Setup
+from symkin.series.consistent import ConsistentDerivation
+from symkin.series.exponent import ExponentDerivation
+from symkin.series.gradient import GradientDerivation
 
-_DERIVING = threading.Lock()  # the caches of a derivation are not safe among the threads of an executor
-_LAST_ORDER = 20
+_KINDS: dict[str, type[ExponentDerivation]] = {"consistent": ConsistentDerivation, "gradient": GradientDerivation}
 
 
-def own_evaluator(model: Model, order: int, scheme: str, values: Mapping[str, float]) -> tuple[Evaluator, int]:
-    """Return the code, and the order it reaches: past some order, numbers are faster than closed forms.
+@lru_cache(maxsize=32)
+def _source(derivation: ExponentDerivation) -> str:
+    with derivation.working():
+        return numpy_target.render(derivation, header(derivation, "numpy"))
 
-    The consistent scheme converges to a finite system only with that system's own moments. The gradient scheme
-    takes those of the infinite band, as published.
-    """
-    with _DERIVING:
-        fixed = {} if scheme == "gradient" else {"L": values["L"]}
-        theory = make_theory(model, order, scheme, fixed, values)
-        if scheme == "consistent":
-            order = min(order, _LAST_ORDER, theory._algebra.most * 3 // 5)
-            theory = make_theory(model, order, scheme, fixed, values)
-        return evaluator_for(theory, guarded=False), order
+
+def evaluator_for(derivation: ExponentDerivation) -> Evaluator:
+    """Return the code, with enough of the consistent series beside it to tell whether the series is in its range."""
+    source, setup = _source(derivation), derivation.setup
+    # The generic spectrum and band have more parameters at a higher order.
+    if setup.spectrum.is_generic or setup.band.label == "generic":
+        return Evaluator(source, source)
+    guard = ConsistentDerivation(setup, max(RANGE_ORDER, derivation.order), derivation.parameters)
+    return Evaluator(source, source if guard == derivation else _source(guard.at_order(RANGE_ORDER)))
+
+
+def system_evaluator(kind: type[ExponentDerivation], setup: Setup, order: int, values: Values) -> tuple[Evaluator, int]:
+    """Return the code for a system with these values, and the order that it reaches."""
+    derivation = kind.for_system(setup, order, values)
+    source = _source(derivation)
+    return Evaluator(source, source), derivation.order
+
+
+def own_evaluator(model: Model, order: int, scheme: str, values: Values) -> tuple[Evaluator, int]:
+    """Return `system_evaluator` for the consistent or the gradient scheme, by its name."""
+    return system_evaluator(_KINDS[scheme], setup_of(model), order, values)

@@ -4,37 +4,33 @@ import shlex
 import textwrap
 
 from symkin._version import __version__
-from symkin.model.model import setup_of
 from symkin.model.parameters import describe
-from symkin.theory.derivation import Theory
+from symkin.series.derivation import Derivation
 
 _DEFAULTS = {"spectrum": "lorentzian", "band": "chain", "statistics": "bose", "coupling": "uniform"}
 
 
-def command_for(theory: Theory, target: str, model_words: list[str] | None) -> str:
+def command_for(derivation: Derivation, target: str, model_words: list[str] | None) -> str:
     """Return the command that writes this file. `model_words` name the files that the model was read from."""
     if model_words is None:
         model_words = []
-        for key, value in setup_of(theory.model).entries.items():
+        for key, value in derivation.setup.entries.items():
             option = f"--{key.replace('_', '-')}"
             if isinstance(value, str | list):
                 text = value if isinstance(value, str) else ",".join(map(str, value))
                 model_words += [option, text] * (text != _DEFAULTS.get(key))
             elif key != "parameters":
                 model_words += [option, "FILE"]
-    options = [
-        "--order",
-        str(theory.order),
-        "--target",
-        target,
-        *["--scheme", theory.scheme] * (theory.scheme != "consistent"),
-    ]
-    return shlex.join(["symkin", "generate", *options, *model_words, *describe(theory.parameters).split()])
+    options = ["--order", str(derivation.order), "--target", target, *derivation.command_words()]
+    return shlex.join(["symkin", "generate", *options, *model_words, *describe(derivation.parameters).split()])
 
 
-def header(theory: Theory, target: str, model_words: list[str] | None = None) -> list[str]:
+def header(derivation: Derivation, target: str, model_words: list[str] | None = None) -> list[str]:
     """Return single lines of printable ASCII, so that no text of the user's can leave a comment."""
-    lines = [*theory._summary(), f"Made by symkin {__version__} with: {command_for(theory, target, model_words)}"]
+    lines = [
+        *derivation.summary(),
+        f"Made by symkin {__version__} with: {command_for(derivation, target, model_words)}",
+    ]
     return [line.encode("unicode_escape").decode() for line in lines]
 
 

@@ -8,8 +8,8 @@ import sympy as sp
 
 from symkin.algebra.rational_functions import size
 from symkin.codegen.header import wrapped
-from symkin.series.report import MathPrinter, sections
-from symkin.theory.derivation import Theory
+from symkin.series.derivation import Derivation
+from symkin.series.report import MathPrinter, Section
 
 _UNBROKEN = 22  # leaves that surely fit a line
 
@@ -26,9 +26,7 @@ _PREAMBLE = r"""\documentclass[a4paper]{article}
 }{$\nobreak\hfill\makebox[3em][r]{(\theequation)}\par\endgroup\medskip}
 
 \begin{document}
-\appendix
-\section{Perturbation series for the steady state}
-"""
+\appendix"""
 
 
 class _BreakablePrinter(MathPrinter):
@@ -88,13 +86,13 @@ def _as_text(line: str) -> str:
     return r"\texttt{" + "".join(characters) + "}"
 
 
-def render(theory: Theory, header: list[str]) -> str:
+def render(derivation: Derivation, header: list[str], sections: list[Section], title: str) -> str:
     printer = _BreakablePrinter()
-    lines = [*(f"% {line}" for line in header), _PREAMBLE, r"\begin{flushleft}"]
-    lines += [wrapped(_as_text(line) + r"\par", "", "") for line in theory._summary()]
+    lines = [*(f"% {line}" for line in header), _PREAMBLE, rf"\section{{{title}}}", "", r"\begin{flushleft}"]
+    lines += [wrapped(_as_text(line) + r"\par", "", "") for line in derivation.summary()]
     lines.append(r"\end{flushleft}")
-    for title, note, equations in sections(theory):
-        lines += ["", rf"\subsection{{{title}}}", *filter(None, [note])]
+    for subtitle, note, equations in (section for section in sections if section.equations):
+        lines += ["", rf"\subsection{{{subtitle}}}", *filter(None, [note])]
         for left, right in equations:
             equation = wrapped(f"{printer.doprint(left)} = {printer.doprint(right)}", "  ", "    ")
             lines += [r"\begin{longequation}", equation, r"\end{longequation}"]

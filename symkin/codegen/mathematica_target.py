@@ -8,7 +8,7 @@ from sympy.printing.mathematica import MCodePrinter
 from symkin.algebra.polynomial_ring import OMEGA
 from symkin.codegen.header import wrapped
 from symkin.formulas.sympy_conversion import call_as_code
-from symkin.theory.derivation import Theory
+from symkin.series.exponent import ExponentDerivation
 
 _OURS = ("definitions", "spectrum", "betaEff", "psi", "exponent", "beta", "occupation", "ode", "term")
 _FREE_CAPITALS = re.compile(r"(Delta|Omega)[0-9]*|[ABFGHJLMP-Z]|[A-Z][0-9]+")
@@ -46,8 +46,8 @@ class _Printer(MCodePrinter):
         return self._print_AppliedUndef(function) if named else str(super()._print_Function(function))
 
 
-def render(theory: Theory, header: list[str]) -> str:
-    printer, regular = _Printer(), theory._orders
+def render(derivation: ExponentDerivation, header: list[str]) -> str:
+    printer, regular = _Printer(), derivation.orders
 
     def statement(left: str, text: str) -> str:
         # The brackets keep a line break from ending the expression.
@@ -57,7 +57,7 @@ def render(theory: Theory, header: list[str]) -> str:
         return sp.Function(f"psi{k}")(OMEGA)
 
     rules = ", ".join(
-        f"{printer._print(symbol)} -> {printer._print(value)}" for symbol, value in theory.definitions.items()
+        f"{printer._print(symbol)} -> {printer._print(value)}" for symbol, value in derivation.definitions.items()
     )
     notes = [
         "expression //. definitions  writes a result in the model's own parameters.",
@@ -67,15 +67,21 @@ def render(theory: Theory, header: list[str]) -> str:
     lines = [f"(* {line.replace('(*', '( *').replace('*)', '* )')} *)" for line in [*header, *notes]]
     lines += ["", wrapped(f"{{{rules}}};", "definitions = ", "    ")]
     lines += [
-        statement("spectrum", printer._print(theory.spectrum)),
-        statement("betaEff", printer._print(theory.beta_eff)),
+        statement("spectrum", printer._print(derivation.spectrum)),
+        statement("betaEff", printer._print(derivation.beta_eff)),
     ]
-    lines += [statement(f"psi[{k}]", printer._print(theory.psi(k))) for k in regular]
+    lines += [statement(f"psi[{k}]", printer._print(derivation.psi(k))) for k in regular]
     lines += [statement("exponent", " + ".join(f"psi[{k}]" for k in regular)), "beta = Collect[exponent/omega, omega];"]
     lines.append(
-        statement("occupation", f"1/(Exp[exponent - ({printer._print(theory._beta0)})*mu] - ({theory.model.sigma}))")
+        statement(
+            "occupation", f"1/(Exp[exponent - ({printer._print(derivation.beta0)})*mu] - ({derivation.setup.sigma}))"
+        )
     )
     for k in regular:
-        lines.append(statement(f"ode[{k}]", printer._print(theory._ode(k, lambda j: psi(j).diff(OMEGA)))))
-        lines.append(statement(f"term[{k}]", printer._print(theory._term(k, psi, psi))))
+        lines.append(
+            statement(
+                f"ode[{k}]", printer._print(derivation.ode_with(k, derivation.source(k, lambda j: psi(j).diff(OMEGA))))
+            )
+        )
+        lines.append(statement(f"term[{k}]", printer._print(derivation.term_with(k, psi, psi))))
     return "\n".join(lines) + "\n"

@@ -4,7 +4,7 @@ import sympy as sp
 
 from symkin.codegen import python
 from symkin.codegen.runtime import scalars
-from symkin.theory.derivation import Theory
+from symkin.series.exponent import ExponentDerivation
 
 _TEMPLATE = '''\
 """The steady state n(omega) = 1/(exp(phi) - sigma) of particles coupled to an engineered reservoir, as a series.
@@ -81,5 +81,5 @@ class _Printer(python.Printer):
         return f'mpmath.mpf("{number}")'
 
 
-def render(theory: Theory, header: list[str]) -> str:
-    return "\n".join([*python.module_lines(theory, header, _Printer(), _TEMPLATE, scalars), ""])
+def render(derivation: ExponentDerivation, header: list[str]) -> str:
+    return "\n".join([*python.module_lines(derivation, header, _Printer(), _TEMPLATE, scalars), ""])

@@ -8,9 +8,8 @@ from symkin.codegen import python
 from symkin.codegen.header import wrapped
 from symkin.codegen.runtime import arrays, digits
 from symkin.errors import InputError
-from symkin.model.model import setup_of
 from symkin.model.quadrature import Mesh
-from symkin.theory.derivation import Theory
+from symkin.series.exponent import ExponentDerivation
 
 _STORED_LEVELS = 4096
 
@@ -129,9 +128,9 @@ class _Printer(python.Printer):
         return repr(float(number))
 
 
-def _stored_band(theory: Theory) -> tuple[str, list[str]]:
+def _stored_band(derivation: ExponentDerivation) -> tuple[str, list[str]]:
     """Return the expression for `_Series.band`, and the tables that it reads."""
-    band, size, values = setup_of(theory.model).band, theory.parameters.get("L"), dict(theory.parameters)
+    band, size, values = derivation.setup.band, derivation.parameters.get("L"), dict(derivation.parameters)
     scales = band.scales_with_hopping
     values |= {"J": 1.0} if scales else {}
     if not band.names <= set(values) or (size or 0) ** band.dimension > 100 * _STORED_LEVELS:
@@ -156,10 +155,10 @@ def _stored_band(theory: Theory) -> tuple[str, list[str]]:
     return f"lambda: ({energies}, _WEIGHTS, {size is None})", lines
 
 
-def render(theory: Theory, header: list[str]) -> str:
-    stored, tables = _stored_band(theory)
+def render(derivation: ExponentDerivation, header: list[str]) -> str:
+    stored, tables = _stored_band(derivation)
     band = "By default these are the band's own." if tables else "This module stores none."
-    lines = python.module_lines(theory, header, _Printer(), _TEMPLATE, arrays, band=band, stored=stored)
+    lines = python.module_lines(derivation, header, _Printer(), _TEMPLATE, arrays, band=band, stored=stored)
     lines += ["", "", python.runtime_source(distribution)]
     if any("= _settled(" in line for line in lines):
         lines += ["", "", python.runtime_source(digits)]

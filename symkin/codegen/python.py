@@ -14,7 +14,7 @@ from symkin.codegen.names import python_name
 from symkin.formulas.functions import Language
 from symkin.formulas.sympy_conversion import call_as_code
 from symkin.formulas.tree import exact
-from symkin.theory.derivation import Theory
+from symkin.series.exponent import ExponentDerivation
 
 _TERM = '''
 
@@ -108,13 +108,18 @@ def _listing(printer: Printer, values: Sequence[sp.Expr], indent: int) -> list[s
 
 
 def module_lines(
-    theory: Theory, header: list[str], printer: Printer, template: str, runtime: ModuleType, **blanks: str
+    derivation: ExponentDerivation,
+    header: list[str],
+    printer: Printer,
+    template: str,
+    runtime: ModuleType,
+    **blanks: str,
 ) -> list[str]:
     """Fill in the target's template, and add its runtime."""
-    program = build_program(theory)
+    program = build_program(derivation)
     for_spectrum = [name for name in program.parameters if name in program.spectrum_parameters]
     # A filling that was fixed takes its exact value, and not that of the nearest float.
-    filling = [(sp.Symbol("nu"), sp.Rational(exact(x))) for name, x in theory.parameters.items() if name == "nu"]
+    filling = [(sp.Symbol("nu"), sp.Rational(exact(x))) for name, x in derivation.parameters.items() if name == "nu"]
     coefficients = [
         *_checks(program, program.parameters),
         *_assignments(printer, filling),
@@ -126,9 +131,9 @@ def module_lines(
         coefficients += listed if row else [f"        [],  # psi_{k} = 0"]
     spectrum = [*_checks(program, for_spectrum), *_steps(printer, program.spectrum_steps), "    return ["]
     text = template.format(
-        order=theory.order,
-        sigma=theory.model.sigma,
-        form="additive" if theory.scheme == "gradient" else "exponential",
+        order=derivation.order,
+        sigma=derivation.setup.sigma,
+        form=derivation.default_form,
         signature=_signature(program),
         arguments=_arguments(program.parameters),
         keywords=", ".join(f"{python_name(name)}={python_name(name)}" for name in program.parameters),
@@ -137,7 +142,7 @@ def module_lines(
         spectrum_signature=_signature(program, for_spectrum),
         spectrum_arguments=_arguments(for_spectrum),
         spectrum_coefficients="\n".join([*spectrum, *_listing(printer, program.beta_eff, 8), "    ]"]),
-        terms="".join(_TERM.format(k=k) for k in theory._orders),
+        terms="".join(_TERM.format(k=k) for k in derivation.orders),
         **blanks,
     )
     return [*(f"# {line}" for line in header), text, "", runtime_source(runtime)]

@@ -10,7 +10,15 @@ exponent follows from dφ/dε = −(df/dε)/P with P = 1 + X·f + (X² − 1)/4 
 """
 
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any, Protocol, Self
+
+from symkin._types import Values
+from symkin.algebra.polynomial_ring import Polynomial
+from symkin.model.setup import Setup
+from symkin.series.derivation import kept
+from symkin.series.exponent import ExponentDerivation
+
+_LAST_GENERATED_ORDER = 20  # past it, or past 3/5 of the limit, numbers are faster than closed forms
 
 
 class Polynomials(Protocol):
@@ -82,3 +90,35 @@ class ConsistentSeries:
         self.f, self.d, self.p, self.slopes, self.jumps, self.parts = (
             [*self.f, f], [*self.d, d], [*self.p, p], [*self.slopes, slope], jumps, [*self.parts, parts],
         )  # fmt: skip
+
+
+class ConsistentDerivation(ExponentDerivation):
+    scheme = "consistent"
+    default_form = "exponential"
+
+    @classmethod
+    def for_system(cls, setup: Setup, order: int, values: Values) -> Self:
+        """Take the system's own moments, without which the series does not converge to its solution."""
+        derivation = cls(setup, order, cls.fixed(setup, {"L": values["L"]}, values))
+        return derivation.at_order(min(order, _LAST_GENERATED_ORDER, derivation.algebra.most * 3 // 5))
+
+    def command_words(self) -> list[str]:
+        return []
+
+    @property
+    @kept
+    def series(self) -> ConsistentSeries:
+        algebra = self.algebra
+        return ConsistentSeries(algebra.ring, algebra.taylor, algebra.moment, algebra.weighted, algebra.x)
+
+    def polynomial(self, k: int) -> Polynomial:
+        return self._polynomial(self.checked(k))
+
+    @kept
+    def _polynomial(self, k: int) -> Polynomial:
+        series, algebra = self.series, self.algebra
+        for order in range(len(series) - 1, k + 1):
+            # The cost of an order is set by the size of the one before it.
+            algebra.within_limit(series.f[order], order)
+            series.phi(order + 1)
+        return algebra.ring.without_constant(series.phi(k + 1))

@@ -7,40 +7,45 @@ has the order j + l + r. The equation of order k + 1, divided by M₁, is the OD
 import math
 from collections.abc import Mapping
 from functools import cache
-from typing import Any
+from typing import Self
 
 import sympy as sp
 
 from symkin import limits
+from symkin._types import Values
+from symkin.algebra.polynomial_ring import Polynomial
 from symkin.algebra.rational_functions import by_power
-from symkin.model.model import Model
+from symkin.errors import InputError
+from symkin.model.setup import Setup
 from symkin.series.additive import occupation_term
+from symkin.series.derivation import kept
+from symkin.series.exponent import ByOrder, ExponentDerivation
 from symkin.series.model_polynomials import Algebra
 
 
 class GradientSeries:
     """The sources of the ODEs, as polynomials in ω, 1/M₁ and the n_r, with every derivative eliminated."""
 
-    def __init__(self, model: Model, fixed: Mapping[str, float]) -> None:
+    def __init__(self, setup: Setup, fixed: Mapping[str, float]) -> None:
         self.inverse_symbol = sp.Dummy("inverse")
         functions = [occupation_term(r) for r in range(limits.GRADIENT_ORDER + 1)]
-        self.algebra = Algebra(model, fixed, [self.inverse_symbol, *functions])
+        self.algebra = Algebra(setup, fixed, [self.inverse_symbol, *functions])
         self.ring = ring = self.algebra.ring
-        self.sigma, self.first = model.sigma, ring.symbols.index(self.inverse_symbol)
+        self.sigma, self.first = setup.sigma, ring.symbols.index(self.inverse_symbol)
         self.inverse, *self.n = (ring.generators[symbol] for symbol in (self.inverse_symbol, *functions))
         self.moment = self.algebra.weighted or self.algebra.moment
         self.centre = ring.to_sympy(self.moment(1))
         ring.shown[self.inverse_symbol] = 1 / (self.centre - ring.symbols[0])
         self.jump, self.source, self.derivative = cache(self._jump), cache(self._source), cache(self._derivative)
 
-    def _jump(self, j: int) -> Any:
+    def _jump(self, j: int) -> Polynomial:
         return self.moment(j) - j * self.ring.integral(self.jump(j - 1)) if j else self.ring.one
 
-    def _reduced(self, polynomial: Any) -> Any:
+    def _reduced(self, polynomial: Polynomial) -> Polynomial:
         """Cancel ω against 1/M₁, which leaves partial fractions."""
         return polynomial % (self.jump(1) * self.inverse - 1)
 
-    def _derivative(self, r: int, times: int) -> Any:
+    def _derivative(self, r: int, times: int) -> Polynomial:
         if r and self.source(r).is_zero():  # as for n₁: the number of particles leaves no homogeneous solution
             return self.ring.zero
         if times == 0:
@@ -54,10 +59,10 @@ class GradientSeries:
             result += previous.derivative(self.first + 1 + i) * self.derivative(i, 1)
         return self._reduced(result)
 
-    def _source(self, k: int) -> Any:
+    def _source(self, k: int) -> Polynomial:
         """Return what the ODE holds beside n_k' + β₀(1 + 2σn₀)n_k."""
 
-        def n(r: int) -> Any:
+        def n(r: int) -> Polynomial:
             return self.derivative(r, 0)
 
         total = self.ring.zero
@@ -77,7 +82,7 @@ class GradientSeries:
         """Return the highest power of 1/M₁ in the source of n_k."""
         return max(0, int(self.source(k).degrees()[self.first]))
 
-    def psi(self, k: int) -> Any | None:
+    def psi(self, k: int) -> Polynomial | None:
         """Return ψ_k if the source is ψ_k'·n₀(1 + σn₀) with a polynomial ψ_k, and otherwise None."""
         if k == 0:
             return 2 * self.algebra.taylor(1) * self.ring.omega
@@ -94,3 +99,57 @@ class GradientSeries:
         return sp.Add(
             *(self.ring.to_sympy(part, collect) * self.ring.shown[self.inverse_symbol] ** p for p, part in parts)
         )
+
+
+class GradientDerivation(ExponentDerivation):
+    scheme = "gradient"
+    default_form = "additive"
+
+    @classmethod
+    def for_system(cls, setup: Setup, order: int, values: Values) -> Self:
+        """Take the moments of the infinite band, as published."""
+        return cls(setup, order, cls.fixed(setup, {}, values))
+
+    @property
+    @kept
+    def series(self) -> GradientSeries:
+        return GradientSeries(self.setup, self.parameters)
+
+    def make_algebra(self) -> Algebra:
+        return self.series.algebra
+
+    def validate(self) -> None:
+        self.checked(self.order)
+        super().validate()
+
+    def checked(self, k: int) -> int:
+        return limits.checked_order(k, limits.GRADIENT_ORDER, "the gradient scheme")
+
+    @kept
+    def _psi_or_none(self, k: int) -> Polynomial | None:
+        return self.series.psi(k)
+
+    def is_regular(self, k: int) -> bool:
+        return self._psi_or_none(k) is not None
+
+    def polynomial(self, k: int) -> Polynomial:
+        if self.is_regular(self.checked(k)):
+            return self._psi_or_none(k)
+        first = self.at_order(k).regular_order + 1
+        fault = "no polynomial solution"
+        if self.poles(first):
+            fault = f"a pole at omega = {self.series.centre}, the band centre"
+        raise InputError(
+            f"in the gradient scheme the ODE for n{first} has {fault}, so there is no regular solution to "
+            f"evaluate past order {first - 1}: use the consistent scheme, which is regular at every order"
+        )
+
+    def poles(self, k: int) -> dict[sp.Expr, int]:
+        order = self.series.pole_order(self.checked(k))
+        return {self.series.centre: order} if order else {}
+
+    def source(self, k: int, slope: ByOrder) -> sp.Expr:
+        return super().source(k, slope) if self.is_regular(k) else self.series.source_expression(k)
+
+    def source_text(self, k: int) -> str:
+        return self.algebra.ring.to_text(self.series.source(k))

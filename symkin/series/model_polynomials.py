@@ -13,7 +13,7 @@ from symkin.algebra.polynomial_ring import OMEGA, Ring
 from symkin.errors import InputError
 from symkin.formulas.ball_values import rational
 from symkin.formulas.tree import exact
-from symkin.model.model import Model, setup_of
+from symkin.model.setup import Setup
 from symkin.series.moments import band_moments, generic_moments
 from symkin.series.spectrum_expansion import Expansion
 
@@ -23,26 +23,24 @@ _GENERIC_MOMENTS = limits.SYMBOLIC_ORDER_WITH_PIECES + 1
 class Algebra:
     """`fixed` holds L, and the parameters that are numbers. `extra` are further generators that a scheme needs."""
 
-    def __init__(self, model: Model, fixed: Mapping[str, float], extra: Sequence[sp.Expr] = ()) -> None:
-        self.model, self.expansion = model, Expansion(model, fixed)
-        self.has_generic_band = setup_of(model).band.label == "generic"
+    def __init__(self, setup: Setup, fixed: Mapping[str, float], extra: Sequence[sp.Expr] = ()) -> None:
+        self.expansion = Expansion(setup, fixed)
+        self.has_generic_band = setup.band.label == "generic"
         if self.has_generic_band:
-            plain, weighted = (
-                [fresh(f"{x}{j + 1}", setup_of(model).names).name for j in range(_GENERIC_MOMENTS)] for x in "mw"
-            )
-            self.moments = generic_moments(plain, weighted if model.coupling == "first-site" else ())
+            plain, weighted = ([fresh(f"{x}{j + 1}", setup.names).name for j in range(_GENERIC_MOMENTS)] for x in "mw")
+            self.moments = generic_moments(plain, weighted if setup.coupling == "first-site" else ())
         else:
-            self.moments = band_moments(setup_of(model).band, model.coupling, fixed.get("L", math.inf), fixed)
+            self.moments = band_moments(setup.band, setup.coupling, fixed.get("L", math.inf), fixed)
         free = [sp.Symbol(name) for name in self.moments.names if name not in fixed]
-        self.x_symbol = fresh("X", setup_of(model).names)
-        shown = self.expansion.shown | {self.x_symbol: 1 + 2 * model.sigma * sp.Symbol("nu")}
+        self.x_symbol = fresh("X", setup.names)
+        shown = self.expansion.shown | {self.x_symbol: 1 + 2 * setup.sigma * sp.Symbol("nu")}
         symbols = [OMEGA, *free, *self.expansion.symbols, self.x_symbol, *extra]
         self.ring = ring = Ring(symbols, shown, rounded=self.moments.rounded)
         values = {name: rational(exact(fixed[name])) for name in self.moments.names if name in fixed}
         values |= {symbol.name: ring.generators[symbol] for symbol in free}
         self.x = ring.generators[self.x_symbol]
-        if model.sigma == 0 or "nu" in fixed:
-            self.x = ring.one + 2 * model.sigma * rational(exact(fixed.get("nu", 0)))
+        if setup.sigma == 0 or "nu" in fixed:
+            self.x = ring.one + 2 * setup.sigma * rational(exact(fixed.get("nu", 0)))
         self.moment = cache(lambda j: ring.one * self.moments.plain(j, values))
         weights = self.moments.weighted
         self.weighted = None if weights is None else cache(lambda j: ring.one * weights(j, values))

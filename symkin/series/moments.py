@@ -17,8 +17,8 @@ from symkin.formulas.ball_values import rational
 from symkin.formulas.sympy_conversion import to_sympy
 from symkin.formulas.tree import exact, fix
 from symkin.model import bands
-from symkin.model.model import Model, setup_of
 from symkin.model.quadrature import Mesh
+from symkin.model.setup import Setup
 
 # Takes j, and the values of `Moments.names` in any ring that contains the rationals, to m_j.
 Moment = Callable[[int, Mapping[str, Any]], Any]
@@ -135,12 +135,12 @@ def _of_dispersion(band: bands.Dispersion, size: float, fixed: Mapping[str, floa
 
 
 @lru_cache(maxsize=16)
-def has_symbolic_moments(model: Model) -> bool:
+def has_symbolic_moments(setup: Setup) -> bool:
     """Tell whether the band's parameters can stay symbols in its moments."""
-    band = setup_of(model).band
+    band = setup.band
     if isinstance(band, bands.Dispersion):
         return _of_dispersion(band, math.inf, {}) is not None
-    return not isinstance(setup_of(model).band, bands.Density)
+    return not isinstance(band, bands.Density)
 
 
 def generic_moments(names: Sequence[str], weights: Sequence[str]) -> Moments:

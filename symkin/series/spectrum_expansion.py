@@ -19,7 +19,7 @@ from symkin.errors import InputError
 from symkin.formulas import tree as f
 from symkin.formulas.sympy_conversion import to_sympy
 from symkin.formulas.tree import Node
-from symkin.model.model import Model, setup_of
+from symkin.model.setup import Setup
 from symkin.model.spectra import Spectrum
 
 BETA0 = sp.Symbol("beta0")
@@ -54,16 +54,16 @@ def _has_quadratic_inverse(formula: Node) -> bool:
 class Expansion:
     """The pieces of one spectrum. `symbols` go into a ring, and `field.definitions` says what they mean."""
 
-    def __init__(self, model: Model, fixed: Mapping[str, float]) -> None:
-        taken = setup_of(model).names
-        self.field = SymbolicField(taken, {"kappa", "nu", *setup_of(model).spectrum.positive})
+    def __init__(self, setup: Setup, fixed: Mapping[str, float]) -> None:
+        taken = setup.names
+        self.field = SymbolicField(taken, {"kappa", "nu", *setup.spectrum.positive})
         self.shown: dict[sp.Expr, sp.Expr] = {}
-        self.is_generic, self.is_quadratic = setup_of(model).spectrum.is_generic, False
+        self.is_generic, self.is_quadratic = setup.spectrum.is_generic, False
         if self.is_generic:
             self.symbols = [fresh(f"s{j}", taken) for j in range(1, COUNT + 1)]
             self.names = frozenset[str]()
             return
-        formula = shape(spectrum_formula(setup_of(model).spectrum))
+        formula = shape(spectrum_formula(setup.spectrum))
         self.names = formula.names - {"omega"}
         formula = f.fix(formula, fixed)
         self.logarithm = log_spectrum(self.field, formula)

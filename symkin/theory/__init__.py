@@ -1,1 +1,1 @@
-"""Exact derivation: the expansion of the spectrum, the two schemes, the ODEs and resummation."""
+"""The public face of the schemes: `Theory`, `derive`, `generate` and `approximate`."""

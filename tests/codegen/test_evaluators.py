@@ -11,6 +11,7 @@ from truth import SIGMA, chain, module_from, n, omega, thermal
 
 import symkin as sk
 from symkin.model.model import setup_of
+from symkin.theory.theory import parts_of
 
 POINT = {"Delta": -10, "kappa": 4, "J": 1, "nu": 0.5}
 
@@ -172,7 +173,7 @@ def test_a_band_far_from_zero_loses_no_digits():
 
 def test_an_expression_of_thousands_of_terms_compiles():
     theory = sk.derive(sk.Model("generic"), order=16)
-    assert len(theory._polynomial(16)) > 4000
+    assert len(parts_of(theory)[1].polynomial(16)) > 4000
     values = {f"s{j}": 0.1**j for j in range(1, 18)}
     expected = sk.derive(sk.Model("1/(1 - omega/10)"), order=16).evaluator().exponent(1.5, J=1, nu=0.5)
     assert theory.evaluator().exponent(1.5, J=1, nu=0.5, **values) == pytest.approx(expected, rel=1e-13)

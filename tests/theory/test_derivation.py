@@ -12,6 +12,7 @@ from symkin.algebra.pade import pade_formula, pade_values
 from symkin.model.model import setup_of
 from symkin.series.fixed_parameters import NumericSeries
 from symkin.series.moments import band_moments
+from symkin.theory.theory import parts_of
 
 PAPER = sk.Model()
 
@@ -30,11 +31,11 @@ def test_a_higher_order_keeps_the_terms_and_costs_one_step():
     model = sk.Model(band="flat")
     lower = sk.derive(model, order=10, L=17)
     terms = [lower.psi(k) for k in range(11)]
-    steps = len(lower._engine.series)
+    steps = len(parts_of(lower)[1].series)
     higher = sk.derive(model, order=11, L=17)
-    assert len(higher._engine.series) == steps
+    assert len(parts_of(higher)[1].series) == steps
     assert [higher.psi(k) for k in range(12)][:11] == terms
-    assert len(higher._engine.series) == steps + 1
+    assert len(parts_of(higher)[1].series) == steps + 1
 
 
 @pytest.mark.parametrize(

@@ -16,8 +16,8 @@ from symkin.cli.options import SYMBOLIC_EPILOG, model_options, read_theory
 @model_options
 def generate(order: int, target: str, output: str | None, scheme: str, words: tuple[str, ...], **given: Any) -> None:
     """Write the series as a stand-alone source file."""
-    from symkin.codegen.targets import source_for
     from symkin.files import check_writable, write_atomically
+    from symkin.theory.generation import source_for
 
     if output is not None:
         check_writable(output)

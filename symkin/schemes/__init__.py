@@ -1,0 +1,1 @@
+"""The schemes: each joins a derivation to its reports, its generated code and its numbers."""

@@ -1,0 +1,105 @@
+"""What a scheme gives to the verbs. It overrides what it supports, and the rest is refused by name."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
+
+from symkin.codegen import latex_target
+from symkin.codegen.evaluator import Evaluator
+from symkin.codegen.header import header
+from symkin.errors import InputError
+from symkin.schemes.trial import Reference, Request, Trial, kinetic_reference
+from symkin.series.derivation import Derivation
+from symkin.series.quantities import Quantity
+from symkin.series.report import Equation, Section
+
+if TYPE_CHECKING:
+    from symkin.resummation.approximation import Approximation
+
+D = TypeVar("D", bound=Derivation)
+
+
+class Scheme(ABC, Generic[D]):
+    """A scheme holds no state. The methods that take a derivation are called with its lock held.
+
+    Attributes
+    ----------
+    derivation
+        The class that does the mathematics.
+    offers
+        The properties and methods of that class which `Theory` passes on to users.
+    targets
+        The targets of `generate`. LaTeX comes from `sections`, and the others from `source`.
+    options
+        Keywords that the verbs pass on, in `Request.options` or through `read_options`.
+    default_order
+        The order of `symkin check` and `symkin verify` where none is given.
+    """
+
+    derivation: type[D]
+    offers: ClassVar[tuple[str, ...]] = ()
+    targets: ClassVar[tuple[str, ...]] = ("numpy", "latex")
+    options: ClassVar[tuple[str, ...]] = ()
+    default_order: ClassVar[int] = 8
+    title: ClassVar[str] = "Perturbation series for the steady state"
+
+    @property
+    def name(self) -> str:
+        return self.derivation.scheme
+
+    def read_options(self, given: Mapping[str, Any]) -> dict[str, str]:
+        """Return the options of `derive` as text. This must accept its own result, which is what gets stored."""
+        if given:
+            raise InputError(f"{next(iter(given))} is not an option of derive")
+        return {}
+
+    @abstractmethod
+    def sections(self, derivation: D) -> list[Section]:
+        """Return the report, for text and LaTeX."""
+
+    def preview(self, derivation: D) -> tuple[list[Equation], bool]:
+        """Return the few equations that Jupyter shows, and whether more follow."""
+        shown = derivation.at_order(min(derivation.order, 2))
+        equations = [equation for section in self.sections(shown) for equation in section.equations]
+        return equations, shown.order < derivation.order
+
+    @abstractmethod
+    def export(self, derivation: D) -> dict[str, Any]:
+        """Return the scheme's own keys of `derive --json`."""
+
+    def source(self, derivation: D, target: str, heading: list[str]) -> str:
+        """Return the file for one of `targets`. `heading` holds the lines of the comment at its top."""
+        if target != "latex":
+            raise NotImplementedError(target)
+        return latex_target.render(derivation, heading, self.sections(derivation), self.title)
+
+    def evaluator(self, derivation: D) -> Evaluator:
+        """Return the NumPy target, run in memory. Calling it calls the module's `occupation`."""
+        if "numpy" not in self.targets:
+            raise InputError(f"the {self.name} scheme generates no NumPy code")
+        source = self.source(derivation, "numpy", header(derivation, "numpy"))
+        return Evaluator(source, source)
+
+    def quantities(self, derivation: D) -> Mapping[str, Quantity]:
+        """Return what `verify` can compare a formula with, by name."""
+        raise InputError(f"verify does not apply to the {self.name} scheme: check compares it with numbers")
+
+    def reference(self, request: Request) -> Reference:
+        """Return the solution that `check` compares with."""
+        return kinetic_reference(request)
+
+    def prepare(self, request: Request) -> Request:
+        """Return the request of `check` with its order settled, or refuse it before the reference is solved."""
+        return request.at_order(self.default_order) if request.order is None and request.tolerance is None else request
+
+    def trial(self, request: Request, reference: Reference) -> Trial:
+        """Return the scheme's numbers on the reference's levels, for `check`. They must not use its solution."""
+        raise InputError(f"check does not apply to the {self.name} scheme")
+
+    def findings(self, *, radius: float | None, best_order: int, converged: bool) -> list[str]:
+        """Return the sentences below the table of a check, before its notes."""
+        return []
+
+    def approximate(self, request: Request) -> "Approximation":
+        """Return the result of `approximate`. The request has an order or a tolerance, and not both."""
+        raise InputError(f"approximate does not apply to the {self.name} scheme: use check, or the consistent scheme")

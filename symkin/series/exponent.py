@@ -1,0 +1,103 @@
+"""The derivations of the exponent φ(ω) = β₀(ω − μ) + ψ₁(ω) + ... + ψ_K(ω), and of the additive form that follows."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import ClassVar, Self
+
+import sympy as sp
+
+from symkin import limits
+from symkin._types import Values
+from symkin.algebra.coefficient_fields import fresh
+from symkin.algebra.pade import pade_formula
+from symkin.algebra.polynomial_ring import OMEGA, Polynomial
+from symkin.model.setup import Setup
+from symkin.series import additive
+from symkin.series.derivation import kept
+from symkin.series.taylor_derivation import TaylorDerivation
+
+ByOrder = Callable[[int], sp.Expr]
+
+
+class ExponentDerivation(TaylorDerivation, ABC):
+    """A subclass gives the ψ_k. Past `regular_order` there are none, and it gives the sources of the ODEs instead."""
+
+    default_form: ClassVar[str]
+
+    @classmethod
+    @abstractmethod
+    def for_system(cls, setup: Setup, order: int, values: Values) -> Self:
+        """Return the derivation to evaluate for a system with these values. Its order may be lower than asked."""
+
+    @abstractmethod
+    def polynomial(self, k: int) -> Polynomial:
+        """Return ψ_k in FLINT, or say why there is none."""
+
+    def is_regular(self, k: int) -> bool:
+        """Tell whether there is a ψ_k."""
+        return True
+
+    def poles(self, k: int) -> dict[sp.Expr, int]:
+        return {}
+
+    def source(self, k: int, slope: ByOrder) -> sp.Expr:
+        """Return the source of the ODE for n_k, given the slopes ψ_j'."""
+        return additive.source(k, self.setup.sigma, self.beta0, slope)
+
+    def source_text(self, k: int) -> str:
+        """Return the source of an order that is not regular, as text that SymPy reads."""
+        raise NotImplementedError
+
+    @property
+    def regular_order(self) -> int:
+        """The last order, up to this derivation's, that has a ψ_k."""
+        return next((k - 1 for k in self.orders if not self.is_regular(k)), self.order)
+
+    def constant(self, k: int) -> sp.Symbol:
+        return fresh(f"c{k}", self.setup.names)
+
+    def psi(self, k: int) -> sp.Expr:
+        return self._psi(self.checked(k))
+
+    @kept
+    def _psi(self, k: int) -> sp.Expr:
+        return self.algebra.ring.to_sympy(self.polynomial(k))
+
+    @kept
+    def slope(self, k: int) -> sp.Expr:
+        return self.algebra.ring.to_sympy(self.polynomial(k).derivative(0))
+
+    @property
+    def exponent(self) -> sp.Expr:
+        return sp.Add(*(self.psi(k) for k in self.orders))
+
+    @property
+    def beta(self) -> sp.Expr:
+        terms = (term for k in self.orders for term in sp.Add.make_args(self.psi(k)))
+        return sp.Add(*(term / OMEGA for term in terms))
+
+    @property
+    def pade(self) -> sp.Expr:
+        limits.checked_order(self.order, limits.PADE_FORMULA_ORDER, "a Padé approximant in closed form")
+        return pade_formula([self.psi(k) for k in self.orders])
+
+    def ode_with(self, k: int, source: sp.Expr) -> sp.Expr:
+        """Return the left side of the ODE for n_k, with its source spelt as given."""
+        return additive.homogeneous_side(k, self.setup.sigma, self.beta0) + source
+
+    def ode(self, k: int) -> sp.Eq:
+        k = self.checked(k)
+        return sp.Eq(self.ode_with(k, self.source(k, self.slope)), 0, evaluate=False)
+
+    def term_with(self, k: int, psi: ByOrder, source: ByOrder) -> sp.Expr:
+        """Return n_k, with the ψ_j and the sources spelt as given."""
+        sigma = self.setup.sigma
+        if k == 0:
+            return additive.thermal(sigma, self.beta0)
+        if not self.is_regular(k):
+            variance = additive.variance(0, sigma)
+            return variance * (self.constant(k) - sp.Integral(source(k) / variance, OMEGA))
+        return additive.solution(k, sigma, lambda j: self.constant(j) - psi(j))
+
+    def term(self, k: int) -> sp.Expr:
+        return self.term_with(self.checked(k), self.psi, lambda j: self.source(j, self.slope))

@@ -1,0 +1,86 @@
+"""The sections of the report on an exponent: its terms, and the ODEs and solutions of the additive form."""
+
+import sympy as sp
+
+from symkin.algebra.polynomial_ring import OMEGA
+from symkin.series.exponent import ExponentDerivation
+from symkin.series.report import Equation, Section
+
+_WRITTEN_OUT = 3  # later ODEs and terms refer to the ψ_k by name
+_PREVIEWED = 4  # later ψ_k would not fit a screen
+
+
+def _named(name: str, argument: sp.Expr = OMEGA) -> sp.Expr:
+    return sp.Function(name)(argument)
+
+
+def _exponent(derivation: ExponentDerivation) -> Section:
+    regular = derivation.regular_order
+    psi = [_named(f"psi{k}") for k in range(regular + 1)]
+    beta = derivation.at_order(regular).beta if regular <= _WRITTEN_OUT else sp.Add(*psi) / OMEGA
+    denominator = {1: "e^\\phi - 1", -1: "e^\\phi + 1", 0: "e^\\phi"}[derivation.setup.sigma]
+    return Section(
+        "Exponent",
+        f"The distribution is $n = 1/({denominator})$ with $\\phi = \\omega \\beta(\\omega) - \\beta_0 \\mu$; "
+        "the number of particles fixes $\\mu$.",
+        [*((psi[k], derivation.psi(k)) for k in range(regular + 1)), (_named("beta"), beta)],
+    )
+
+
+def _hierarchy(derivation: ExponentDerivation) -> list[Section]:
+    odes, terms, poles = [], [], []
+    for k in derivation.orders:
+        if k <= _WRITTEN_OUT and k <= derivation.regular_order:
+            ode, term = derivation.ode(k).lhs, derivation.term(k)
+        else:
+
+            def psi(j: int) -> sp.Expr:
+                return sp.S.Zero if derivation.polynomial(j).is_zero() else _named(f"psi{j}")
+
+            if k <= derivation.regular_order:
+                ode = derivation.ode_with(k, derivation.source(k, lambda j: psi(j).diff(OMEGA)))
+            else:
+                ode = derivation.ode_with(k, _named(f"source{k}"))
+                poles.append((_named(f"source{k}"), derivation.source(k, psi)))
+            term = derivation.term_with(k, psi, lambda j: _named(f"source{j}"))
+        odes.append((ode, sp.S.Zero))
+        terms.append((_named(f"n{k}"), term))
+    first = derivation.regular_order + 1
+    places = " and ".join(f"$\\omega = {sp.latex(at)}$" for at in derivation.poles(first)) if poles else ""
+    return [
+        Section(
+            "Differential equations", "The additive form is $n = n_0 + n_1 + n_2 + \\dots$ with these terms.", odes
+        ),
+        Section(
+            "Sources",
+            f"The source of order {first} has a pole at {places}, so from there on no regular solution exists. "
+            "The consistent scheme has no such pole."
+            if places
+            else "",
+            poles,
+        ),
+        Section("Solutions", "Each $n_k$ sums to zero over the modes, which fixes $c_k$ and gives $c_1 = 0$.", terms),
+    ]
+
+
+def sections(derivation: ExponentDerivation) -> list[Section]:
+    ratios = [
+        (_named("S", x) / _named("S", sp.S.Zero), derivation.spectrum.xreplace({OMEGA: x})) for x in (OMEGA, -OMEGA)
+    ]
+    return [
+        Section("Definitions", "", list(derivation.definitions.items())),
+        Section(
+            "Noise spectrum",
+            f"The spectrum is given through $\\omega^{{{derivation.order + 1}}}$.",
+            [*ratios, (_named("beta_eff"), derivation.beta_eff)],
+        ),
+        _exponent(derivation),
+        *_hierarchy(derivation),
+    ]
+
+
+def preview(derivation: ExponentDerivation) -> tuple[list[Equation], bool]:
+    """Return the first orders of the exponent, and whether more follow."""
+    lower = derivation.at_order(min(derivation.order, _PREVIEWED))
+    *terms, _beta = _exponent(lower).equations
+    return [*lower.definitions.items(), *terms], derivation.order > lower.regular_order

@@ -1,0 +1,80 @@
+"""What `verify` can compare a formula with."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import sympy as sp
+
+from symkin.algebra.polynomial_ring import Polynomial
+from symkin.series.exponent import ExponentDerivation
+from symkin.series.taylor_derivation import TaylorDerivation
+
+
+@dataclass(frozen=True, kw_only=True)
+class SeriesQuantity:
+    """A sum of terms, which a formula must match one by one.
+
+    Attributes
+    ----------
+    term
+        Gives the term of order k, in the derivation's ring.
+    last, note
+        The last order that has a term, and what to say if that is below the derivation's.
+    band_power, spectrum_power
+        The power of ε in the term of order 0, when the band and ω shrink, and when the spectrum stretches instead.
+        Both are 0 for an occupation, 1 and 1 for the exponent, and 0 and 1 for an inverse temperature.
+    up_to_constant
+        Whether a part that does not depend on ω is ignored.
+    holds_moments
+        Whether the terms depend on the band.
+    names
+        Further names that a formula may use, with what they stand for. They have no order in ε.
+    """
+
+    derivation: TaylorDerivation
+    term: Callable[[int], Polynomial]
+    last: int
+    note: str = ""
+    band_power: int = 0
+    spectrum_power: int = 0
+    up_to_constant: bool = False
+    holds_moments: bool = True
+    names: Mapping[str, sp.Expr] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class AdditiveTerm:
+    """The term n_K of the additive form, up to its constant of integration."""
+
+    derivation: ExponentDerivation
+
+
+Quantity = SeriesQuantity | AdditiveTerm
+
+
+def exponent_quantities(derivation: ExponentDerivation) -> dict[str, Quantity]:
+    algebra, ring, last = derivation.algebra, derivation.algebra.ring, derivation.regular_order
+    pole = f"The {derivation.scheme} scheme has a pole at order {last + 1}, so no formula is right past order {last}."
+
+    def beta(k: int) -> Polynomial:
+        return derivation.polynomial(k) / ring.omega
+
+    def beta_eff(k: int) -> Polynomial:
+        return ring.zero if k % 2 else 2 * algebra.logarithm(k + 1) * ring.omega**k
+
+    return {
+        "exponent": SeriesQuantity(
+            derivation=derivation,
+            term=derivation.polynomial,
+            last=last,
+            note=pole,
+            band_power=1,
+            spectrum_power=1,
+            up_to_constant=True,
+        ),
+        "beta": SeriesQuantity(derivation=derivation, term=beta, last=last, note=pole, spectrum_power=1),
+        "beta_eff": SeriesQuantity(
+            derivation=derivation, term=beta_eff, last=derivation.order, spectrum_power=1, holds_moments=False
+        ),
+        "term": AdditiveTerm(derivation),
+    }

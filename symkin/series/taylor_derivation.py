@@ -1,0 +1,87 @@
+"""What the derivations share that expand the spectrum about ω = 0: its named pieces, and the ring that holds them."""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+import sympy as sp
+
+from symkin import limits
+from symkin.algebra.polynomial_ring import OMEGA, Polynomial
+from symkin.errors import InputError
+from symkin.series.derivation import Derivation, kept
+from symkin.series.model_polynomials import Algebra
+
+_SAMPLED_JUMPS = 200
+
+
+class TaylorDerivation(Derivation):
+    """A scheme that needs more generators in its ring overrides `make_algebra`."""
+
+    def make_algebra(self) -> Algebra:
+        return Algebra(self.setup, self.parameters)
+
+    @property
+    def algebra(self) -> Algebra:
+        return self.recall("algebra", self.make_algebra)
+
+    def validate(self) -> None:
+        super().validate()
+        self.algebra.taylor(1)  # a spectrum that has no series is refused now
+        self._refuse_negative_spectrum()
+
+    def _refuse_negative_spectrum(self) -> None:
+        """Test as much as the fixed parameters allow: all jumps within the band, or else the smallest ones."""
+        spectrum, band, fixed = self.setup.spectrum, self.setup.band, self.parameters
+        if spectrum.is_generic or not spectrum.names <= set(fixed):
+            return
+        width = 1e-9
+        if band.names <= set(fixed) and band.label != "generic":
+            system = self.setup.system_at({"L": math.inf, "nu": 0, **fixed})
+            with suppress(InputError):  # a band whose moments are known, but whose edges are not
+                width = system.band_width()
+        spectrum(np.linspace(-width, width, _SAMPLED_JUMPS), fixed)
+
+    def checked(self, k: int) -> int:
+        """Return the order k, or refuse it if no closed form reaches that far."""
+        return limits.checked_order(k, self.algebra.most, "closed forms of this model; check and approximate go higher")
+
+    @property
+    def orders(self) -> range:
+        return range(self.checked(self.order) + 1)
+
+    @property
+    @kept
+    def beta0(self) -> sp.Expr:
+        return self.algebra.ring.to_sympy(2 * self.algebra.taylor(1))
+
+    def _series(self, coefficient: Callable[[int], Polynomial], powers: range) -> sp.Expr:
+        return sp.Add(*(self.algebra.ring.to_sympy(coefficient(j)) * OMEGA**j for j in powers))
+
+    @property
+    def spectrum(self) -> sp.Expr:
+        return self._series(self.algebra.taylor, range(len(self.orders) + 1))
+
+    @property
+    def beta_eff(self) -> sp.Expr:
+        return self._series(lambda j: 2 * self.algebra.logarithm(j + 1), self.orders[::2])
+
+    @property
+    def definitions(self) -> dict[sp.Symbol, sp.Expr]:
+        algebra, ring = self.algebra, self.algebra.ring
+        used = (symbol for j in range(len(self.orders) + 1) for symbol in ring.used(algebra.taylor(j)))
+        return algebra.expansion.field.needed({ring.shown.get(symbol, symbol) for symbol in used})
+
+    def explicit(self, expression: sp.Expr) -> sp.Expr:
+        resolved = self.algebra.expansion.field.resolved(sp.sympify(expression, strict=True))
+        return resolved.xreplace(self.numbers)
+
+    @property
+    def notes(self) -> list[str]:
+        coupling, size = self.setup.coupling, self.parameters.get("L")
+        if coupling in ("uniform", "first-site") or size is None or self.setup.band.is_separable(int(size), coupling):
+            return []
+        return [
+            "Note: this coupling is not separable. The series is the uniform coupling's, and its error has a floor."
+        ]

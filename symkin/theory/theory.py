@@ -1,0 +1,258 @@
+"""A theory: the public view of a derivation, with its results as SymPy expressions."""
+
+import inspect
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import wraps
+from typing import Any
+
+import sympy as sp
+
+from symkin import limits
+from symkin._types import Number, Parameters
+from symkin.codegen.evaluator import Evaluator
+from symkin.errors import InputError
+from symkin.files import PathLike, write_atomically
+from symkin.formulas.parser import plain_name
+from symkin.formulas.tree import Exact
+from symkin.model.model import Model, setup_of
+from symkin.model.parameters import DEFAULTS, gathered, keep_exact
+from symkin.model.setup import Setup
+from symkin.public import exported
+from symkin.results import FrozenDict, document, plain, to_json
+from symkin.schemes.registry import scheme_and_options, scheme_named
+from symkin.schemes.scheme import Scheme
+from symkin.series.derivation import Derivation
+from symkin.series.report import as_math, as_text
+
+
+def _with_exact_text(parameters: Parameters) -> dict[str, Number]:
+    return {name: str(value) if isinstance(value, Exact) else value for name, value in parameters.items()}
+
+
+def _read_exactly(setup: Setup, parameters: Parameters) -> dict[str, float]:
+    given = {plain_name(name): value for name, value in _with_exact_text(parameters).items()}
+    return {name: keep_exact(value, given[name]) for name, value in setup.read(parameters).items()}
+
+
+@exported
+@dataclass(frozen=True, eq=False, repr=False)
+class Theory:
+    """The series of a model in one scheme. Make one with `symkin.derive`.
+
+    The exponent of n = 1/(exp φ − σ) is φ(ω) = β₀(ω − μ) + ψ₁(ω) + ... + ψ_K(ω), where K is `order`. All symbols
+    are plain, so `sympy.Symbol("omega")` is the ω of these expressions. Methods that take an order k accept any,
+    and compute it on demand. A result that the scheme does not have raises an InputError, which lists those it has.
+
+    Attributes
+    ----------
+    model, order, scheme
+        As given to `derive`.
+    parameters
+        Those that are numbers in the results.
+    options
+        The scheme's own keywords, as text.
+    """
+
+    model: Model
+    order: int
+    scheme: str
+    parameters: Mapping[str, float]
+    options: Mapping[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        setup, scheme = setup_of(self.model), scheme_named(self.scheme)
+        order = limits.checked_order(self.order, limits.NUMERIC_ORDER, "the series")
+        fixed = scheme.derivation.fixed(setup, _read_exactly(setup, self.parameters), DEFAULTS | setup.parameters)
+        options = scheme.read_options(self.options)
+        derivation = scheme.derivation(setup, order, fixed, options)
+        with derivation.working():
+            derivation.validate()
+        vars(self).update(order=order, scheme=scheme.name, parameters=FrozenDict(fixed), options=FrozenDict(options))
+        vars(self).update(_parts=(scheme, derivation))
+
+    def _offered(self, name: str) -> Any:
+        """Return a result of the derivation, or its method, which then takes the lock for each call."""
+        scheme, derivation = parts_of(self)
+        if name not in scheme.offers:
+            raise InputError(f"the {scheme.name} scheme has no {name}: it has {', '.join(scheme.offers)}")
+        with derivation.working():
+            found = getattr(derivation, name)
+        if not inspect.ismethod(found):
+            return found
+
+        @wraps(found)
+        def locked(*arguments: object, **keywords: object) -> object:
+            has_formula = any(isinstance(argument, sp.Basic) for argument in (*arguments, *keywords.values()))
+            with derivation.working(on_users_formula=has_formula):
+                return found(*arguments, **keywords)
+
+        return locked
+
+    def __getattr__(self, name: str) -> Any:
+        """Return a result that only this scheme has."""
+        if "_parts" not in vars(self) or name not in parts_of(self)[0].offers:
+            raise AttributeError(f"'Theory' object has no attribute {name!r}")
+        return self._offered(name)
+
+    def __dir__(self) -> list[str]:
+        return sorted({*super().__dir__(), *parts_of(self)[0].offers})
+
+    @property
+    def spectrum(self) -> sp.Expr:
+        """S(ω)/S(0) through ω^(K+1). Substitute −ω for S(−ω)."""
+        return self._offered("spectrum")
+
+    @property
+    def beta_eff(self) -> sp.Expr:
+        """β_eff(ω) = log(S(ω)/S(−ω))/ω through ω^K: the inverse temperature of one transition."""
+        return self._offered("beta_eff")
+
+    def psi(self, k: int) -> sp.Expr:
+        """Return ψ_k(ω), the term of order k in the exponent, with ψ_k(0) = 0. ψ₀ is β₀ω.
+
+        >>> derive(Model(), order=2).psi(2)
+        beta0**2*omega*(6*J**2 + omega**2)*(Delta*beta0 + 3)/(12*Delta)
+        """
+        return self._offered("psi")(k)
+
+    @property
+    def exponent(self) -> sp.Expr:
+        """φ(ω) − φ(0) through order K."""
+        return self._offered("exponent")
+
+    @property
+    def beta(self) -> sp.Expr:
+        """β(ω) = (φ(ω) − φ(0))/ω: the energy-dependent inverse temperature of the distribution."""
+        return self._offered("beta")
+
+    def ode(self, k: int) -> sp.Eq:
+        """Return the equation n_k' + β₀(1 + 2σn₀)n_k + source_k = 0, in the functions n0(omega), n2(omega), ....
+
+        >>> derive(Model(), order=0).ode(0)
+        Eq(beta0*(n0(omega) + 1)*n0(omega) + Derivative(n0(omega), omega), 0)
+        """
+        return self._offered("ode")(k)
+
+    def term(self, k: int) -> sp.Expr:
+        """Return the solution n_k of `ode(k)`, with its constant c_k, which Σ n_k = 0 fixes.
+
+        That condition gives c₁ = 0, which the later terms use. They are written in n0(omega), and past order 12
+        in all lower terms. Where the gradient scheme has a pole, the term is a quadrature.
+
+        >>> derive(Model(), order=1).term(1)
+        c1*(n0(omega) + 1)*n0(omega)
+        """
+        return self._offered("term")(k)
+
+    def poles(self, k: int) -> dict[sp.Expr, int]:
+        """Return the energies at which the source of `ode(k)` has a pole, each with the order of the pole."""
+        return dict(self._offered("poles")(k))
+
+    @property
+    def pade(self) -> sp.Expr:
+        """The Padé approximant in ε of the exponent, in closed form, for orders up to 8."""
+        return self._offered("pade")
+
+    @property
+    def definitions(self) -> dict[sp.Symbol, sp.Expr]:
+        """What the named pieces (beta0, b2, g2, t1, ...) stand for, each after those that it uses."""
+        return dict(self._offered("definitions"))
+
+    def explicit(self, expression: sp.Expr) -> sp.Expr:
+        """Return the expression in the model's own parameters, with no named piece left.
+
+        >>> theory = derive(Model("ohmic"), order=4)
+        >>> theory.explicit(theory.exponent)
+        omega/T
+        """
+        return self._offered("explicit")(expression)
+
+    def evaluator(self) -> Evaluator:
+        """Return the generated NumPy code for this theory, ready to call."""
+        scheme, derivation = parts_of(self)
+        with derivation.working():
+            return scheme.evaluator(derivation)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what `save` writes and `symkin derive --json` prints: the results as text that SymPy reads."""
+        scheme, derivation = parts_of(self)
+        content = plain({"model": self.model, "parameters": _with_exact_text(self.parameters)})
+        content |= {"scheme": self.scheme, "order": self.order}
+        if self.options:
+            content["options"] = dict(self.options)
+        with derivation.working():
+            return document("theory", content | {"notes": derivation.notes} | scheme.export(derivation))
+
+    def save(self, path: PathLike) -> None:
+        """Write the theory as JSON, which `symkin.load` reads."""
+        write_atomically(path, to_json(self.to_dict()))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Theory) and parts_of(self)[1] == parts_of(other)[1]
+
+    def __hash__(self) -> int:
+        return hash(parts_of(self)[1])
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return Theory, (self.model, self.order, self.scheme, _with_exact_text(self.parameters), dict(self.options))
+
+    def __repr__(self) -> str:
+        return f"<Theory: {self.model}; {self.scheme} scheme, order {self.order}>"
+
+    def __str__(self) -> str:
+        scheme, derivation = parts_of(self)
+        with derivation.working():
+            return as_text(derivation.summary(), scheme.sections(derivation))
+
+    def _repr_latex_(self) -> str:
+        scheme, derivation = parts_of(self)
+        with derivation.working():
+            equations, goes_on = scheme.preview(derivation)
+            return as_math(f"{self.scheme} scheme, order {self.order}", equations, goes_on=goes_on)
+
+
+def parts_of(theory: object) -> tuple[Scheme[Any], Derivation]:
+    """Return what stands behind a theory. Every verb that takes one starts here."""
+    if not isinstance(theory, Theory):
+        raise InputError(f"expected the result of symkin.derive(model, order), not {type(theory).__name__}")
+    parts: tuple[Scheme[Any], Derivation] = vars(theory)["_parts"]
+    return parts
+
+
+def derive(
+    model: Model,
+    /,
+    order: int = 2,
+    *,
+    scheme: str = "consistent",
+    parameters: "Parameters | Number | None" = None,
+    **keywords: Number,
+) -> Theory:
+    """Return the perturbation series of the model. Nothing is computed until it is asked for.
+
+    Parameters
+    ----------
+    model
+        What is studied.
+    order
+        The last order, K.
+    scheme
+        "consistent" expands the kinetic equation with S(εω) in ε, and its error at order K is O(ε^(K+2)).
+        "gradient" is the paper's scheme.
+    parameters, **keywords
+        Values, which become exact numbers. The other parameters stay symbols. The band is the infinite one unless
+        `L` is given.
+
+    Returns
+    -------
+    Theory
+
+    Examples
+    --------
+    >>> derive(Model(), order=2).beta_eff
+    beta0 + beta0**2*omega**2*(Delta*beta0 + 3)/(12*Delta)
+    """
+    chosen, options = scheme_and_options(scheme, keywords, setup_of(model).names)
+    given: dict[str, Any] = gathered(parameters, keywords)
+    return Theory(model, order, chosen.name, given, options)
