@@ -6,6 +6,7 @@ Each name loads on first use, so that a direct solution does not wait for SymPy 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from symkin import old_pickles as _old_pickles
 from symkin._version import __version__ as __version__
 
 __all__ = [
@@ -44,8 +45,8 @@ if TYPE_CHECKING:
     from symkin.numerics.evolution import Evolution, early_rate, evolve
     from symkin.numerics.steady import SteadyState, steady_state
     from symkin.resummation.approximation import Approximation
-    from symkin.sweeps.grid import sweep
-    from symkin.sweeps.storage import Sweep
+    from symkin.sweeps.result import Sweep
+    from symkin.sweeps.running import sweep
     from symkin.theory.approximation import approximate
     from symkin.theory.generation import generate
     from symkin.theory.theory import Theory, derive
@@ -61,7 +62,7 @@ _HOMES = {
     "Model": "model.model",
     "SolverError": "errors",
     "SteadyState": "numerics.steady",
-    "Sweep": "sweeps.storage",
+    "Sweep": "sweeps.result",
     "Theory": "theory.theory",
     "Verification": "checks.verification",
     "approximate": "theory.approximation",
@@ -72,9 +73,11 @@ _HOMES = {
     "generate": "theory.generation",
     "load": "loading",
     "steady_state": "numerics.steady",
-    "sweep": "sweeps.grid",
+    "sweep": "sweeps.running",
     "verify": "checks.verification",
 }
+
+_old_pickles.install()
 
 
 def __getattr__(name: str) -> Any:

@@ -1,72 +1,61 @@
 """Reading back what symkin saved."""
 
-import csv
-import json
-import zipfile
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from symkin.errors import InputError, choose
-from symkin.files import PathLike, read_text
+from symkin.errors import choose
+from symkin.files import PathLike
+from symkin.migrations import Json, upgraded
 from symkin.model.model import model_from_json
-from symkin.results import FORMAT, restore
+from symkin.results import read_npz, reading, restore
+from symkin.sweeps import storage
+from symkin.sweeps.result import restore_sweep
 
+# The public class of each kind of result. They load on first use, so that a steady state opens without SymPy.
 KINDS = {
-    "steady_state": ("numerics.steady", "SteadyState"),
-    "evolution": ("numerics.evolution", "Evolution"),
-    "approximation": ("resummation.approximation", "Approximation"),
-    "check": ("checks.convergence", "Check"),
-    "verification": ("checks.verification", "Verification"),
-    "sweep": ("sweeps.storage", "Sweep"),
+    "steady_state": "SteadyState",
+    "evolution": "Evolution",
+    "approximation": "Approximation",
+    "check": "Check",
+    "verification": "Verification",
+    "sweep": "Sweep",
+    "theory": "Theory",
 }
 
 
-def _read(path: PathLike) -> Any:
+def _read(path: PathLike) -> Json:
     suffix = Path(path).suffix.lower()
-    if suffix not in (".csv", ".npz"):
-        return json.loads(read_text(path, limit=4 * 10**9))
-    from symkin.sweeps.storage import read_csv, read_npz
-
-    return read_csv(path) if suffix == ".csv" else read_npz(path)
+    if suffix == ".npz" and (data := read_npz(path)) is not None:
+        return upgraded(data, path)
+    return storage.read(path)  # the tables of a sweep, or JSON of any kind
 
 
-def _build(data: dict[str, Any]) -> Any:
+def _build(data: Json) -> object:
+    package = import_module("symkin")
     if data["kind"] == "theory":
-        from symkin.theory.theory import Theory
-
         # The stored formulas are for other readers. Deriving again is exact, and executes no text.
         model = model_from_json(data["model"])
-        return Theory(model, data["order"], data["scheme"], data["parameters"], data.get("options", {}))
-    module, name = KINDS[data["kind"]]
+        return package.Theory(model, data["order"], data["scheme"], data["parameters"], data.get("options", {}))
     if data["kind"] == "sweep":
-        data = data | {"axes": {name: data["axes"][name] for name in data["dimensions"]}}
-    return restore(getattr(import_module(f"symkin.{module}"), name), data)
+        return restore_sweep(data)
+    return restore(getattr(package, KINDS[data["kind"]]), data)
 
 
 def load(path: PathLike, /) -> Any:
-    """Return the theory or the result in a file that `save`, `--json` or a sweep wrote."""
-    try:
+    """Open a theory or a result that this or an earlier release stored. Nothing in the file is executed.
+
+    Parameters
+    ----------
+    path
+        A JSON or NPZ file from `save`, `--json` or `-o`, or the CSV file of a sweep.
+
+    Returns
+    -------
+    Theory, SteadyState, Evolution, Approximation, Check, Verification or Sweep
+        Whichever the file holds.
+    """
+    with reading(path):
         data = _read(path)
-        if data["format"] > FORMAT:
-            raise InputError(
-                f"{path} has format {data['format']}, and this symkin reads up to {FORMAT}: upgrade symkin"
-            )
-        choose(f"kind of result in {path}", data["kind"], ["theory", *KINDS])
+        choose(f"kind of result in {path}", data["kind"], KINDS)
         return _build(data)
-    except InputError:
-        raise
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-    except (
-        AttributeError,
-        EOFError,
-        LookupError,
-        RecursionError,
-        TypeError,
-        ValueError,
-        csv.Error,
-        zipfile.BadZipFile,
-    ) as error:
-        fault = f"it has no {error}" if isinstance(error, KeyError) else str(error)
-        raise InputError(f"{path} is not a result as symkin saves it: {fault}") from None

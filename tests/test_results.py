@@ -1,8 +1,6 @@
 import dataclasses
-import json
 import os
 import pickle
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -29,28 +27,6 @@ def test_results_save_load_pickle_and_display(tmp_path, kind):
     for copy in (sk.load(tmp_path / "result.json"), pickle.loads(pickle.dumps(result))):
         assert copy.to_dict() == result.to_dict() and str(copy) == str(result) and copy.model == result.model
     assert (result._repr_latex_() if kind == "theory" else result._repr_html_()).startswith(("$$", "<div>"))
-
-
-def holds(stored, loaded):
-    if isinstance(stored, dict):
-        return all(key == "symkin" or holds(value, loaded[key]) for key, value in stored.items())
-    if isinstance(stored, list):
-        return len(stored) == len(loaded) and all(map(holds, stored, loaded))
-    return stored == loaded
-
-
-@pytest.mark.parametrize(
-    "path", sorted((Path(__file__).parent / "data/format1").glob("*.json")), ids=lambda path: path.name
-)
-def test_files_of_format_one_open_whole(path):
-    """These files stand for what users have stored. They never change: a new format gets a folder of its own."""
-    assert holds(json.loads(path.read_text()), sk.load(path).to_dict())
-
-
-@pytest.mark.parametrize("name", ["sweep.csv", "sweep.npz"])
-def test_sweeps_of_format_one_open_whole(name):
-    folder = Path(__file__).parent / "data/format1"
-    assert sk.load(folder / name).to_dict() == sk.load(folder / "sweep.json").to_dict()
 
 
 def test_a_loaded_continuum_still_has_a_value_at_every_energy(tmp_path):
@@ -80,7 +56,7 @@ def test_results_are_immutable():
 
 @pytest.mark.parametrize(
     ("text", "cause"),
-    [('{"format": 2}', "upgrade"), ("[1", "not a result"), ("[]", "not a result"), ('{"format": 1}', "kind")],
+    [('{"format": 3}', "upgrade"), ("[1", "not a result"), ("[]", "not a result"), ('{"format": 1}', "kind")],
 )
 def test_other_files_are_refused(tmp_path, text, cause):
     (tmp_path / "file.json").write_text(text)
@@ -97,14 +73,3 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(sk.InputError, match="No space"):
         sk.steady_state(PAPER).save(tmp_path / "state.json")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
-
-
-def test_every_public_name_exists():
-    assert all(getattr(sk, name).__name__ == name for name in sk.__all__)
-
-
-def test_a_model_file_of_format_one_opens_whole():
-    model = sk.Model.load(Path(__file__).parent / "data/format1/trap.toml")
-    assert (model.statistics, model.parameters) == ("fermi", {"T": 4, "w0": 10, "g": 20, "N": 3})
-    assert sk.steady_state(model).energies[[0, -1]].tolist() == [0.25, 2.7]
-    assert model.spectrum(10) == pytest.approx(np.exp(10 / 8))

@@ -6,6 +6,7 @@ from typing import Any
 
 from symkin.codegen.names import python_name
 from symkin.errors import AccuracyWarning, InputError
+from symkin.public import exported
 
 RANGE_ORDER = 8  # fewer terms cannot tell whether the series converges
 _OPTIONS = ("order", "form", "modes", "weights", "mu")
@@ -20,6 +21,7 @@ def _run(source: str) -> dict[str, Any]:
     return namespace
 
 
+@exported
 class Evaluator:
     """Generated NumPy code. Calling it gives the occupation, and warns outside the range of the series.
 

@@ -1,15 +1,17 @@
 """The work of a sweep: a run of neighbouring points, each started from the one before."""
 
 import math
+import warnings
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from symkin import limits
 from symkin._types import Array
 from symkin.codegen.for_system import own_evaluator
-from symkin.errors import InputError
+from symkin.errors import AccuracyWarning, InputError
 from symkin.model.levels import Levels
 from symkin.model.model import Model, setup_of
 from symkin.model.system import System
@@ -18,11 +20,9 @@ from symkin.numerics.discrete import solve_levels
 from symkin.numerics.relaxation import relaxation_rate
 from symkin.numerics.steady import solve_system
 from symkin.observables import kl_divergence
-from symkin.sweeps.storage import QUANTITIES
+from symkin.sweeps.columns import QUANTITIES, Row
 
 _NOISE = 1e-28  # a KL divergence this small is rounding, and a ratio with it means nothing
-
-Row = dict[str, Any]
 
 
 class _Point(NamedTuple):
@@ -31,6 +31,19 @@ class _Point(NamedTuple):
     system: System
     levels: Levels
     n: Array
+
+
+def available_schemes(model: Model, system: System, order: int) -> dict[str, int]:
+    """Return the schemes that this model has a series in, with their orders."""
+    schemes = {}
+    for scheme, k in (("consistent", order), ("gradient", 2)):
+        try:
+            schemes[scheme] = own_evaluator(model, k, scheme, system.values)[1]
+        except InputError as error:
+            warnings.warn(f"kl_{scheme} stays empty, because {error}", AccuracyWarning, stacklevel=4)
+    if "consistent" in schemes:
+        limits.checked_order(order, schemes["consistent"], "a sweep of this model")
+    return schemes
 
 
 def _solve(model: Model, system: System, start: State | None, relaxation: bool) -> tuple[_Point, State | None]:
@@ -79,7 +92,7 @@ def _with_series(points: Sequence[_Point], scheme: str, order: int) -> None:
 
 def solve_points(
     model: Model, points: Sequence[Mapping[str, float]], schemes: Mapping[str, int], relaxation: bool
-) -> list[list[Any]]:
+) -> list[Row]:
     """Return for each point its status and its QUANTITIES, with None for what does not exist there."""
     rows: list[Row] = []
     groups: dict[tuple[float, ...], list[_Point]] = defaultdict(list)
@@ -107,7 +120,7 @@ def solve_points(
         for ratio, name in (("R", "kl_gradient"), ("R_consistent", "kl_consistent")):
             if row.get(name, 0) > _NOISE and "kl_thermal" in row:
                 row[ratio] = row["kl_thermal"] / row[name]
-    return [[row["status"], *(_number(row.get(name)) for name in QUANTITIES)] for row in rows]
+    return [{"status": row["status"]} | {name: _number(row.get(name)) for name in QUANTITIES} for row in rows]
 
 
 def _number(value: float | None) -> float | None:

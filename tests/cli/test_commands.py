@@ -9,7 +9,7 @@ import symkin as sk
 def test_derive(cli):
     data = cli("derive --order 7 --json").json
     theory = sk.derive(sk.Model(), order=7)
-    assert data["format"] == 1 and same(sp.sympify(data["beta_eff"]), theory.beta_eff)
+    assert data["format"] == 2 and same(sp.sympify(data["beta_eff"]), theory.beta_eff)
     assert all(same(sp.sympify(text), theory.psi(k)) for k, text in enumerate(data["psi"]))
     assert all(same(sp.sympify(text), theory.ode(k).lhs) for k, text in enumerate(data["odes"]))
     assert len(data["psi"]) == len(data["odes"]) == 8

@@ -1,0 +1,56 @@
+"""The parts from which a result displays itself."""
+
+import html
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+if TYPE_CHECKING:
+    pass
+
+_ROWS_SHOWN = 24
+_ROWS_AT_EACH_END = 8
+
+
+@dataclass(frozen=True, kw_only=True)
+class Summary:
+    """What a result displays below its model and parameters: more lines of heading, a table, and sentences."""
+
+    heading: Sequence[str] = ()
+    columns: Sequence[str] = ()
+    rows: Sequence[Sequence[str]] = ()
+    findings: Sequence[str] = ()
+
+
+def as_text(shown: Summary) -> str:
+    lines = [shown.columns, *shown.rows] if shown.rows else []
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    table = ["  ".join(map(str.rjust, line, widths)) for line in lines]
+    return "\n\n".join("\n".join(block) for block in (shown.heading, table, shown.findings) if block)
+
+
+def as_html(shown: Summary) -> str:
+    def tag(name: str, texts: Sequence[str]) -> str:
+        return "".join(f"<{name}>{html.escape(text)}</{name}>" for text in texts)
+
+    body = "".join(f"<tr>{tag('td', row)}</tr>" for row in shown.rows)
+    table = f"<table><tr>{tag('th', shown.columns)}</tr>{body}</table>" if shown.rows else ""
+    return f"<div>{tag('p', shown.heading)}{table}{tag('p', shown.findings)}</div>"
+
+
+def show(value: object, digits: int = 12) -> str:
+    """Format one cell of a table."""
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return "-"
+    return f"{value:.{digits}g}" if isinstance(value, float) else str(value)
+
+
+def excerpt(columns: Sequence[Sequence[object] | np.ndarray], digits: int = 12) -> list[list[str]]:
+    """Return the rows of a table, or its two ends where it is long."""
+    count = len(columns[0])
+    ends = [*range(_ROWS_AT_EACH_END), None, *range(count - _ROWS_AT_EACH_END, count)]
+    indices = range(count) if count <= _ROWS_SHOWN else ends
+    return [["..." if index is None else show(column[index], digits) for column in columns] for index in indices]

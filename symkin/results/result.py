@@ -1,0 +1,97 @@
+"""The base of all results."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import singledispatch
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from symkin._version import __version__
+from symkin.errors import InputError
+from symkin.files import PathLike, write_atomically
+from symkin.migrations import Json
+from symkin.model.model import Model
+from symkin.model.parameters import describe
+from symkin.results.arrays import as_csv, as_npz
+from symkin.results.display import Summary, as_html, as_text
+from symkin.results.documents import document, plain, to_json
+from symkin.results.records import DERIVED, Record
+
+if TYPE_CHECKING:
+    import xarray
+
+_KINDS: dict[type, str] = {}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result(Record):
+    """A result, with the model and the parameters that it belongs to."""
+
+    model: Model
+    parameters: Mapping[str, float]
+
+    def __init_subclass__(cls, *, kind: str | None = None, derived: Sequence[str] = ()) -> None:
+        parent = cls.__mro__[1]
+        _KINDS[cls] = kind or _KINDS[parent]
+        DERIVED[cls] = (*DERIVED.get(parent, ()), *derived)
+
+    def to_dict(self) -> Json:
+        """Return what `save` writes and `--json` prints."""
+        return document(_KINDS[type(self)], plain(_content(self)))
+
+    def save(self, path: PathLike) -> None:
+        """Write the result to a file.
+
+        Parameters
+        ----------
+        path
+            A name that ends in .csv gets a plain table of the occupations, .npz gets NumPy arrays, and any other
+            gets JSON. `symkin.load` reads the last two.
+        """
+        suffix = Path(path).suffix.lower()
+        if suffix == ".csv":
+            write_atomically(path, as_csv(_content(self)))
+        elif suffix == ".npz":
+            write_atomically(path, as_npz(_KINDS[type(self)], _content(self)))
+        else:
+            write_atomically(path, to_json(self.to_dict()))
+
+    def __repr__(self) -> str:
+        return as_text(_headed_summary(self))
+
+    def _repr_html_(self) -> str:
+        return as_html(_headed_summary(self))
+
+
+def _content(result: Result) -> dict[str, Any]:
+    names = [*(field.name for field in fields(result)), *DERIVED[type(result)]]
+    return {name: getattr(result, name) for name in names}
+
+
+@singledispatch
+def summary(result: Result) -> Summary:
+    """Return what a result displays. Each type of result registers its own."""
+    return Summary()
+
+
+def _headed_summary(result: Result) -> Summary:
+    shown = summary(result)
+    title = _KINDS[type(result)].replace("_", " ").capitalize()
+    heading = [f"{title}: {result.model}", describe(result.parameters), *shown.heading]
+    return replace(shown, heading=list(filter(None, heading)))
+
+
+def caption(result: Result) -> str:
+    """Return the title of a result's figure."""
+    rounded = {name: float(f"{value:.6g}") for name, value in result.parameters.items()}
+    return f"{str(result.model)[:150]}\n{describe(rounded)}"
+
+
+def dataset(result: Result, variables: Mapping[str, Any], coordinates: Mapping[str, Any]) -> "xarray.Dataset":
+    """Return a dataset of (dimensions, values) pairs, with the model and the parameters as its attributes."""
+    try:
+        import xarray
+    except ImportError:
+        raise InputError("to_xarray needs xarray, which symkin does not install: run pip install xarray") from None
+    attributes = {"model": str(result.model), "symkin": __version__, **result.parameters}
+    return xarray.Dataset(variables, coordinates, attributes).copy(deep=True)  # ours are read-only

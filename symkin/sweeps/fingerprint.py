@@ -1,0 +1,94 @@
+"""What tells one sweep from another, so that a file is only ever resumed by the sweep that began it.
+
+A fingerprint is the hash of the question: the model, the parameters, the grid and the options. It is computed as
+release 1.0.0 did, and so stays the same while columns and optional model keys are added.
+
+A Python function has no text to hash, and its code does not show what it reads from closures, globals or files. So
+its model gets a second hash, of the function's values at every energy difference that the sweep will ask for. Where
+those are too many, or the band is a continuum, a fine grid over the band's width stands for them.
+"""
+
+import hashlib
+import json
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice, product
+
+import numpy as np
+
+from symkin._types import Array
+from symkin.errors import InputError
+from symkin.model.model import setup_of
+from symkin.model.system import System
+from symkin.results import plain
+from symkin.sweeps.grid import Grid
+
+_SEPARATOR = "-"
+_SAMPLES_IN_THE_QUESTION = 18
+_MOST_BANDS = 1000
+_MOST_DIFFERENCES = 2**24
+_GRID_POINTS = 2**19  # shared among the bands
+_BLOCK = 2**20
+_FAULTS = (ArithmeticError, RuntimeError, ValueError)  # the sweep records these for the points that meet them
+
+
+def fingerprint(grid: Grid, order: int, relaxation: bool) -> str:
+    question = _hash_of_question(grid, order, relaxation)
+    if setup_of(grid.model).spectrum.function is None:
+        return question
+    return f"{question}{_SEPARATOR}{_hash_of_function(grid)}"
+
+
+def question_of(fingerprint: str) -> str:
+    """Return the first hash, which is all that format 1 stored."""
+    return fingerprint.partition(_SEPARATOR)[0]
+
+
+def _hash_of_question(grid: Grid, order: int, relaxation: bool) -> str:
+    setup = setup_of(grid.model)
+    model = {key: value for key, value in setup.to_json().items() if key != "parameters"}
+    samples = []
+    if setup.spectrum.function is not None:
+        with suppress(*_FAULTS):
+            omega = np.linspace(-1, 1, _SAMPLES_IN_THE_QUESTION) * grid.system.band_width()
+            samples = grid.system.spectrum(omega).tolist()
+    text = json.dumps(plain([model, dict(sorted(grid.fixed.items())), grid.axes, order, relaxation, samples]))
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def _hash_of_function(grid: Grid) -> str:
+    digest = hashlib.sha256()
+    bands = _distinct_bands(grid)
+    for parameters in bands:
+        try:
+            system = setup_of(grid.model).system_at(parameters)
+            for omega in _differences(system, share=1 / len(bands)):
+                digest.update(system.spectrum(omega).tobytes())
+        except _FAULTS as error:
+            digest.update(type(error).__name__.encode())
+    return digest.hexdigest()
+
+
+def _distinct_bands(grid: Grid) -> list[dict[str, float]]:
+    """Return a point for each set of values on which the energies or the function can depend."""
+    setup = setup_of(grid.model)
+    varied = {name: axis.tolist() for name, axis in grid.axes.items() if name == "L" or name in setup.names}
+    stride = math.ceil(math.prod(map(len, varied.values())) / _MOST_BANDS)
+    bands = []
+    for values in islice(product(*varied.values()), 0, None, stride):
+        point = dict(zip(varied, values, strict=True))
+        with suppress(InputError):
+            bands.append({**grid.system.parameters, **setup.read(point)})
+    return bands or [dict(grid.system.parameters)]
+
+
+def _differences(system: System, share: float) -> Iterator[Array]:
+    """Yield the energies at which to take the function, in blocks. The band has this share of the effort."""
+    if system.is_continuum or len(system.levels) ** 2 > share * _MOST_DIFFERENCES:
+        yield np.linspace(-1, 1, round(share * _GRID_POINTS)) * system.band_width()
+        return
+    energies = system.levels.energies
+    rows = max(1, _BLOCK // len(energies))
+    for first in range(0, len(energies), rows):
+        yield np.subtract.outer(energies[first : first + rows], energies).ravel()
