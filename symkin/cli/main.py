@@ -1,9 +1,11 @@
 """The entry point: one line for each error or warning, and the exit status."""
 
 import io
+import os
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 
 import click
 
@@ -18,6 +20,10 @@ from symkin.cli.commands.steady import steady
 from symkin.cli.commands.sweep import sweep
 from symkin.cli.commands.verify import verify
 from symkin.errors import AccuracyWarning, InputError, SolverError
+
+_FAILED = 1
+_BAD_INPUT = 2
+_INTERRUPTED = 130
 
 
 @click.group(
@@ -41,7 +47,13 @@ def cli() -> None:
 
 
 def _say(kind: str, message: object) -> None:
-    click.echo(f"{kind}: {' '.join(str(message).split())}", err=True)
+    with suppress(OSError):  # a full log is no reason to lose the result, or the exit status
+        click.echo(f"{kind}: {' '.join(str(message).split())}", err=True)
+
+
+def _fail(status: int, message: object) -> int:
+    _say("error", message)
+    return status
 
 
 def run(arguments: Sequence[str]) -> int:
@@ -58,18 +70,29 @@ def run(arguments: Sequence[str]) -> int:
         warnings.showwarning = show
         try:
             return int(cli.main(list(arguments) or ["--help"], "symkin", standalone_mode=False) or 0)
-        except (InputError, click.ClickException) as error:
-            _say("error", error.format_message() if isinstance(error, click.ClickException) else error)
-            return 2
-        except (SolverError, MemoryError) as error:
-            _say("error", error if isinstance(error, SolverError) else "out of memory: lower L or the order")
-            return 1
+        except InputError as error:
+            return _fail(_BAD_INPUT, error)
+        except click.ClickException as error:
+            return _fail(_BAD_INPUT, error.format_message())
+        except SolverError as error:
+            return _fail(_FAILED, error)
+        except MemoryError:
+            return _fail(_FAILED, "out of memory: lower L or the order")
+        except OSError as error:  # Click itself ends quietly on a closed pipe
+            return _fail(_FAILED, f"{error.filename or 'cannot write the output'}: {error.strerror or error}")
         except click.Abort:
-            _say(
-                "interrupted",
-                "a sweep with -o FILE resumes when it is run again" if "sweep" in arguments else "stopped",
-            )
-            return 130
+            advice = "a sweep with -o FILE resumes when it is run again" if "sweep" in arguments else "stopped"
+            _say("interrupted", advice)
+            return _INTERRUPTED
+
+
+def _drop_what_cannot_be_written() -> None:
+    """Keep Python from trying again on its way out, and reporting the same failure in its own words."""
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def main() -> None:
@@ -77,4 +100,6 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # ε on a console that has none
     sys.set_int_max_str_digits(0)  # exact coefficients can be long, and the parser has its own limit
-    sys.exit(run(sys.argv[1:]))
+    status = run(sys.argv[1:])
+    _drop_what_cannot_be_written()
+    sys.exit(status)

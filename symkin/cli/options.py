@@ -10,8 +10,10 @@ import click
 import symkin as sk
 from symkin import limits
 from symkin.errors import InputError
+from symkin.files import check_writable
 
 if TYPE_CHECKING:
+    from symkin._types import Array
     from symkin.model.model import Model
 
 Command = TypeVar("Command", bound=Callable[..., Any])
@@ -35,6 +37,7 @@ _MODEL_OPTIONS = {
 }
 _FILES = ("model", "spectrum_table", "energies", "hopping")
 _FIGURES = (".png", ".pdf", ".svg")
+_RESULTS = (".csv", ".npz", ".json")
 
 EPILOG = (
     "Parameters are NAME=VALUE words. Defaults: Delta=-10 kappa=4 J=1 L=100 N=50 chi=0.001 Omega0=0.1. "
@@ -42,8 +45,31 @@ EPILOG = (
 )
 SYMBOLIC_EPILOG = "Given parameters become exact numbers. The band is the infinite one unless L= is given."
 
+
+def _destination(suffixes: Sequence[str]) -> Callable[[click.Context, click.Parameter, str | None], str | None]:
+    """Return the check of a file to be written, which Click runs before any work is done."""
+
+    def check(context: click.Context, option: click.Parameter, path: str | None) -> str | None:
+        if path is not None:
+            if Path(path).suffix.lower() not in suffixes:
+                raise InputError(f"the file of {option.opts[0]} must end in {', '.join(suffixes)}, and {path} does not")
+            check_writable(path)
+        return path
+
+    return check
+
+
 as_json = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
-plot = click.option("--plot", metavar="FILE", help="Draw a figure, as PNG, PDF or SVG.")
+plot = click.option(
+    "--plot", metavar="FILE", callback=_destination(_FIGURES), help="Draw a figure, as PNG, PDF or SVG."
+)
+output = click.option(
+    "-o",
+    "--output",
+    metavar="FILE",
+    callback=_destination(_RESULTS),
+    help="Also write the result, as CSV, NPZ or JSON.",
+)
 scheme = click.option(
     "--scheme", metavar="NAME", default="consistent", help="consistent (default), or gradient, the paper's."
 )
@@ -107,30 +133,32 @@ def file_words(options: Mapping[str, Any]) -> list[str] | None:
     ]
 
 
-def read_list(text: str, name: str) -> Any:
+def read_list(text: str, name: str) -> "Array | float":
     """Read one value, the list A,B,C, or the range FIRST:LAST:COUNT with an optional :log."""
     import numpy as np
 
     from symkin.formulas.parser import parse_number
 
-    if ":" not in text:
-        return [parse_number(part, name) for part in text.split(",")] if "," in text else parse_number(text, name)
+    if ":" in text:
+        return _read_range(text, name)
+    if "," in text:
+        return np.array([parse_number(part, name) for part in text.split(",")])
+    return parse_number(text, name)
+
+
+def _read_range(text: str, name: str) -> "Array":
+    import numpy as np
+
+    from symkin.formulas.parser import parse_number
+
     parts = text.split(":")
-    if len(parts) < 3 or parts[3:] not in ([], ["log"]):
+    is_logarithmic = parts[3:] == ["log"]
+    if len(parts) != 3 and not is_logarithmic:
         raise InputError(f"a range for {name} is FIRST:LAST:COUNT, or FIRST:LAST:COUNT:log, not {text[:40]!r}")
     first, last, count = (parse_number(part, name) for part in parts[:3])
     if not 1 <= count <= limits.SWEEP_POINTS or count != int(count):
         raise InputError(f"the count for {name} must be a whole number from 1 to the limit of {limits.SWEEP_POINTS}")
-    if not np.isfinite([first, last]).all() or (parts[3:] and first * last <= 0):
+    if not np.isfinite([first, last]).all() or (is_logarithmic and first * last <= 0):
         raise InputError(f"the ends of the range for {name} must be finite, and of one sign if it is logarithmic")
-    values = (np.geomspace if parts[3:] else np.linspace)(first, last, int(count))
-    return np.array([float(f"{value:.14g}") for value in values])  # 0.3, and not 0.30000000000000004
-
-
-def check_figure(path: str | None) -> None:
-    from symkin.files import check_writable
-
-    if path is not None:
-        if Path(path).suffix.lower() not in _FIGURES:
-            raise InputError(f"the name of a figure must end in {', '.join(_FIGURES)}, and {path} does not")
-        check_writable(path)
+    spaced = np.geomspace if is_logarithmic else np.linspace
+    return np.array([float(f"{x:.14g}") for x in spaced(first, last, int(count))])  # 0.3, not 0.30000000000000004

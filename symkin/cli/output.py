@@ -3,24 +3,36 @@
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import Any
+from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING, Any
 
 import click
+
+if TYPE_CHECKING:
+    from symkin.results import Result
 
 _QUIET_SECONDS = 1.0
 _LOG_SECONDS = 5.0
 
 
-def emit(result: Any, as_json: bool, plot: str | None = None, text: str | None = None) -> None:
-    """Print the result, or `text` in its place, and draw it if a file is named."""
+def emit(
+    result: "Result", as_json: bool, *, plot: str | None = None, output: str | None = None, text: str | None = None
+) -> None:
+    """Print the result, or `text` in its place, and write the files that are named. No one failure costs the rest."""
     from symkin.results import to_json
 
-    click.echo(text or (to_json(result.to_dict()) if as_json else f"{result}\n"), nl=False)
-    if plot is not None:
-        from symkin.plots.canvas import save
+    with ExitStack() as afterwards:
+        if plot is not None:
+            afterwards.callback(_draw, result, plot)
+        if output is not None:
+            afterwards.callback(result.save, output)
+        click.echo(text or (to_json(result.to_dict()) if as_json else f"{result}\n"), nl=False)
 
-        save(result.plot(), plot)
+
+def _draw(result: Any, path: str) -> None:
+    from symkin.plots.canvas import save
+
+    save(result.plot(), path)
 
 
 @contextmanager
@@ -30,7 +42,8 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
     from rich.progress import Progress
 
     bar = Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty())
-    task, due = bar.add_task(label, total=1), time.monotonic() + _QUIET_SECONDS
+    task = bar.add_task(label, total=1)
+    due = time.monotonic() + _QUIET_SECONDS
 
     def update(share: float) -> None:
         nonlocal due

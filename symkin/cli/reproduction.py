@@ -1,6 +1,7 @@
 """Running the scripts in derivations/, and comparing what they write with a folder."""
 
 import json
+import os
 import re
 import subprocess
 import sys
@@ -9,7 +10,6 @@ import tomllib
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import suppress
-from os import cpu_count, environ
 from pathlib import Path
 from typing import Any
 
@@ -25,9 +25,9 @@ _PICTURES = (".png", ".pdf")  # their bytes depend on fonts and versions, so the
 def _scripts() -> list[Path]:
     """Return the scripts of the checkout that we are in, or else those that were installed with the package."""
     package = Path(__file__).resolve().parents[1]
-    folders = [package.parent / "derivations"] * (package.parent / "pyproject.toml").exists() + [
-        package / "_derivations"
-    ]
+    folders = [package / "_derivations"]
+    if (package.parent / "pyproject.toml").exists():
+        folders.insert(0, package.parent / "derivations")
     with suppress(OSError, KeyError, ValueError):
         if tomllib.loads(Path("pyproject.toml").read_text(encoding="utf-8"))["project"]["name"] == "symkin":
             folders.insert(0, Path("derivations").resolve())
@@ -73,7 +73,7 @@ def is_current(stored: Path, fresh: Path) -> bool:
 
 
 def _run(script: Path, folder: str) -> None:
-    environment = {**environ, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "PYTHONDONTWRITEBYTECODE": "1"}
+    environment = {**os.environ, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "PYTHONDONTWRITEBYTECODE": "1"}
     done = subprocess.run(
         [sys.executable, str(script), folder], capture_output=True, text=True, env=environment, check=False
     )
@@ -82,7 +82,7 @@ def _run(script: Path, folder: str) -> None:
 
 
 def _run_all(scripts: list[Path], folder: str, progress: Callable[[float], None]) -> None:
-    pool = ThreadPoolExecutor(min(cpu_count() or 1, 4))
+    pool = ThreadPoolExecutor(min(os.cpu_count() or 1, 4))
     try:
         for count, run in enumerate(as_completed([pool.submit(_run, script, folder) for script in scripts]), 1):
             run.result()
@@ -91,27 +91,43 @@ def _run_all(scripts: list[Path], folder: str, progress: Callable[[float], None]
         pool.shutdown(cancel_futures=True)  # after a failure or Ctrl-C, the scripts that wait do not start
 
 
+def _check_folder(target: Path) -> None:
+    """Refuse a folder that cannot be made or written to, and leave nothing behind in finding out."""
+    try:
+        existing = next(folder for folder in (target, *target.absolute().parents) if os.path.lexists(folder))
+        if not existing.is_dir():
+            raise InputError(f"{existing} is a file: choose another folder with -o")
+        with tempfile.TemporaryDirectory(dir=existing) as trial:
+            for name in target.absolute().relative_to(existing.absolute()).parts:
+                Path(trial, name).mkdir(exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot write {target}: {error.strerror}") from None
+
+
+def _write(target: Path, made: dict[Path, Path]) -> None:
+    for name, path in made.items():
+        try:
+            (target / name).parent.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"cannot write {target}: {error.strerror}") from None
+        write_atomically(target / name, path.read_bytes())
+
+
 def reproduce(output: str, only_check: bool, progress: Callable[[float], None]) -> tuple[list[str], bool]:
     """Return the lines to report, and whether the folder is current at the end."""
-    target, scripts = Path(output), _scripts()
-    if only_check and not target.is_dir():
+    target = Path(output)
+    if not only_check:
+        _check_folder(target)
+    elif not os.path.isdir(target):
         raise InputError(f"there is no folder {output} to check: run this in a checkout, or run symkin reproduce first")
-    if target.exists() and not target.is_dir():
-        raise InputError(f"{output} is a file: choose another folder with -o")
     with tempfile.TemporaryDirectory() as scratch:
-        _run_all(scripts, scratch, progress)
+        _run_all(_scripts(), scratch, progress)
         made = {path.relative_to(scratch): path for path in sorted(Path(scratch).rglob("*")) if path.is_file()}
         stale = [name for name, path in made.items() if not is_current(target / name, path)]
-        if only_check:
-            lines = [f"{'stale' if (target / name).exists() else 'missing'}: {target / name}" for name in stale]
-            return [
-                *lines,
-                "Run symkin reproduce." if stale else f"All {len(made)} files in {output} are current.",
-            ], not stale
-        for name, path in made.items():
-            try:
-                (target / name).parent.mkdir(parents=True, exist_ok=True)
-            except OSError as error:
-                raise InputError(f"cannot write {output}: {error.strerror}") from None
-            write_atomically(target / name, path.read_bytes())
-    return [f"Wrote {len(made)} files to {output}, of which {len(stale)} were missing or stale."], True
+        if not only_check:
+            _write(target, made)
+            return [f"Wrote {len(made)} files to {output}, of which {len(stale)} were missing or stale."], True
+    if not stale:
+        return [f"All {len(made)} files in {output} are current."], True
+    lines = [f"{'stale' if (target / name).exists() else 'missing'}: {target / name}" for name in stale]
+    return [*lines, "Run symkin reproduce."], False

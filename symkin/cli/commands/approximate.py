@@ -6,14 +6,16 @@ import click
 
 import symkin as sk
 from symkin.cli import options
-from symkin.cli.options import EPILOG, check_figure, model_options, read_model, read_words
+from symkin.cli.command import command
+from symkin.cli.options import EPILOG, model_options, read_model, read_words
 from symkin.cli.output import emit
 
 
-@click.command(epilog=EPILOG)
+@command("symkin approximate --tolerance 1e-6 Delta=-40 kappa=20 -o series.csv", epilog=EPILOG)
 @click.option("--order", metavar="K", type=int, help="The last order, up to 200.")
 @click.option("--tolerance", metavar="TOL", help="In place of --order: the largest relative error allowed.")
 @click.option("--resum/--no-resum", default=True, help="Resum the series (the default), or only add it up.")
+@options.output
 @options.plot
 @options.as_json
 @model_options
@@ -21,15 +23,16 @@ def approximate(
     order: int | None,
     tolerance: Any,
     resum: bool,
+    output: str | None,
     plot: str | None,
     as_json: bool,
     words: tuple[str, ...],
     **given: Any,
 ) -> None:
     """Evaluate the series with an error estimate, and no direct solution."""
-    check_figure(plot)
     emit(
         sk.approximate(read_model(given), order=order, tolerance=tolerance, resum=resum, **read_words(words)),
         as_json,
-        plot,
+        plot=plot,
+        output=output,
     )

@@ -5,16 +5,18 @@ from typing import Any
 import click
 
 from symkin.cli import options
-from symkin.cli.options import EPILOG, check_figure, model_options, read_model, read_words
+from symkin.cli.command import command
+from symkin.cli.options import EPILOG, model_options, read_model, read_words
 from symkin.cli.output import emit
 
 
-@click.command(epilog=EPILOG)
+@command("symkin check --order 6 Delta=-40 kappa=20 --plot check.png", epilog=EPILOG)
 @click.option("--order", metavar="K", type=int, help="The last order. Default: 8, or 2 for the gradient scheme.")
 @click.option("--tolerance", metavar="TOL", help="In place of --order: go on until the error is below this.")
 @click.option("--resum", is_flag=True, help="Also resum the series, which reaches past its range.")
 @click.option("--form", metavar="NAME", help="exponential, or additive, the default for the gradient scheme.")
 @options.scheme
+@options.output
 @options.plot
 @options.as_json
 @model_options
@@ -24,6 +26,7 @@ def check(
     resum: bool,
     form: str | None,
     scheme: str,
+    output: str | None,
     plot: str | None,
     as_json: bool,
     words: tuple[str, ...],
@@ -32,5 +35,9 @@ def check(
     """Derive, generate and evaluate the series, and compare it with the direct solution."""
     from symkin.checks.convergence import check_model
 
-    check_figure(plot)
-    emit(check_model(read_model(given), order, tolerance, scheme, resum, form, read_words(words)), as_json, plot)
+    emit(
+        check_model(read_model(given), order, tolerance, scheme, resum, form, read_words(words)),
+        as_json,
+        plot=plot,
+        output=output,
+    )

@@ -6,11 +6,16 @@ import click
 
 import symkin as sk
 from symkin.cli import options
+from symkin.cli.command import command
 from symkin.cli.options import SYMBOLIC_EPILOG, model_options, read_theory
 from symkin.errors import InputError
 
 
-@click.command(epilog=SYMBOLIC_EPILOG)
+@command(
+    "symkin derive --order 4",
+    "symkin derive --spectrum thermal-cavity --statistics fermi --latex",
+    epilog=SYMBOLIC_EPILOG,
+)
 @click.option("--order", metavar="K", type=int, default=2, show_default=True, help="The last order.")
 @click.option("--latex", is_flag=True, help="Print a LaTeX document.")
 @click.option("--resum", is_flag=True, help="Also print the Padé approximant of the exponent (to order 8).")

@@ -6,16 +6,23 @@ import click
 
 import symkin as sk
 from symkin.cli import options
-from symkin.cli.options import EPILOG, check_figure, model_options, read_list, read_model, read_words
+from symkin.cli.command import command
+from symkin.cli.options import EPILOG, model_options, read_list, read_model, read_words
 from symkin.cli.output import emit, progress_bar
 from symkin.errors import InputError
 
 
-@click.command(epilog=EPILOG)
-@click.option("--times", metavar="T1,T2,...", required=True, help="In 1/J: a list, or FIRST:LAST:COUNT[:log].")
+@command("symkin evolve --times 1e7:1e11:5:log Delta=-3 kappa=0.5 L=20 -o run.npz", epilog=EPILOG)
+@click.option(
+    "--times",
+    metavar="T1,T2,...",
+    required=True,
+    help="A list, or FIRST:LAST:COUNT[:log], in the inverse of the unit of energy.",
+)
 @click.option("--initial", metavar="FILE", help="Occupations, alone or beside their energies. Default: uniform.")
 @click.option("--loss", metavar="GAMMA", default="0", help="A uniform loss rate: N falls as exp(-GAMMA t).")
 @click.option("--tolerance", metavar="TOL", default="1e-8", show_default=True, help="The relative error of one step.")
+@options.output
 @options.plot
 @options.as_json
 @model_options
@@ -24,6 +31,7 @@ def evolve(
     initial: str | None,
     loss: Any,
     tolerance: Any,
+    output: str | None,
     plot: str | None,
     as_json: bool,
     words: tuple[str, ...],
@@ -32,10 +40,9 @@ def evolve(
     """Follow the occupations in time."""
     from symkin.model.model import setup_of
 
-    check_figure(plot)
     model, moments, values = read_model(given), read_list(times, "--times"), read_words(words)
     if "Gamma" in values and "Gamma" not in setup_of(model).names:
         raise InputError(f"the loss rate is an option: write --loss {values['Gamma']} in place of Gamma=")
     with progress_bar("evolving") as progress:
         run = sk.evolve(model, moments, initial=initial, loss=loss, tolerance=tolerance, progress=progress, **values)
-    emit(run, as_json, plot)
+    emit(run, as_json, plot=plot, output=output)

@@ -5,10 +5,11 @@ from typing import Any
 import click
 
 from symkin.cli import options
+from symkin.cli.command import command
 from symkin.cli.options import SYMBOLIC_EPILOG, model_options, read_theory
 
 
-@click.command(epilog=SYMBOLIC_EPILOG)
+@command("symkin generate --order 4 --target c -o series.c", epilog=SYMBOLIC_EPILOG)
 @click.option("--order", metavar="K", type=int, default=2, show_default=True, help="The last order.")
 @click.option("--target", metavar="NAME", default="numpy", help="numpy (default), mpmath, c, mathematica or latex.")
 @click.option("-o", "--output", metavar="FILE", help="The file to write. Default: standard output.")

@@ -1,35 +1,66 @@
 """symkin steady."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 import symkin as sk
 from symkin.cli import options
-from symkin.cli.options import EPILOG, check_figure, model_options, read_list, read_model, read_words
+from symkin.cli.command import command
+from symkin.cli.options import EPILOG, model_options, read_list, read_model, read_words
 from symkin.cli.output import emit
+from symkin.errors import InputError
+
+if TYPE_CHECKING:
+    from symkin._types import Array
 
 
-@click.command(epilog=EPILOG)
+@command(
+    "symkin steady Delta=-3 kappa=0.5 L=20 N=10 -o state.csv",
+    "symkin steady --spectrum ohmic T=1 L=inf nu=0.5 --at -1,0,1",
+    epilog=EPILOG,
+)
 @click.option("--tolerance", metavar="TOL", default="1e-10", show_default=True, help="The accuracy asked for.")
 @click.option("--at", metavar="W1,W2,...", help="For L=inf: report the occupations at these energies.")
+@options.output
 @options.plot
 @options.as_json
 @model_options
 def steady(
-    tolerance: Any, at: str | None, plot: str | None, as_json: bool, words: tuple[str, ...], **given: Any
+    tolerance: Any,
+    at: str | None,
+    output: str | None,
+    plot: str | None,
+    as_json: bool,
+    words: tuple[str, ...],
+    **given: Any,
 ) -> None:
     """Solve for the steady state directly."""
-    import numpy as np
-
-    from symkin.results import plain, to_json
-
-    check_figure(plot)
-    energies = None if at is None else np.sort(np.atleast_1d(read_list(at, "--at")))
+    if at is not None and output is not None and output.lower().endswith(".npz"):
+        raise InputError("with --at, the file of -o must end in .csv or .json")
+    energies = None if at is None else read_list(at, "--at")
     state = sk.steady_state(read_model(given), tolerance=tolerance, **read_words(words))
     if energies is None:
-        emit(state, as_json, plot)
-        return
-    values = {"energies": energies, "occupations": state.at(energies)}
-    table = "".join(f"{energy:>16.12g}  {n:.12g}\n" for energy, n in zip(*values.values(), strict=True))
-    emit(state, as_json, plot, to_json(state.to_dict() | {"at": plain(values)}) if as_json else table)
+        emit(state, as_json, plot=plot, output=output)
+    else:
+        _emit_at(state, energies, as_json, plot=plot, output=output)
+
+
+def _emit_at(
+    state: "sk.SteadyState", at: "Array | float", as_json: bool, *, plot: str | None, output: str | None
+) -> None:
+    """Report a continuum at the user's energies, in place of its quadrature nodes."""
+    import numpy as np
+
+    from symkin.files import write_atomically
+    from symkin.results import plain, to_json
+    from symkin.tables.writer import csv_text
+
+    energies = np.sort(np.atleast_1d(at))
+    occupations = state.at(energies)
+    document = to_json(state.to_dict() | {"at": plain({"energies": energies, "occupations": occupations})})
+    if output is not None:
+        is_csv = output.lower().endswith(".csv")
+        write_atomically(output, csv_text({"energy": energies, "occupation": occupations}) if is_csv else document)
+    table = "".join(f"{energy:>16.12g}  {n:.12g}\n" for energy, n in zip(energies, occupations, strict=True))
+    emit(state, as_json, plot=plot, text=document if as_json else table)

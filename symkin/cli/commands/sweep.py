@@ -9,9 +9,9 @@ import click
 
 import symkin as sk
 from symkin.cli import options
+from symkin.cli.command import command
 from symkin.cli.options import (
     EPILOG,
-    check_figure,
     model_options,
     read_list,
     read_model,
@@ -38,7 +38,10 @@ def _cluster(address: str | None) -> Iterator[Executor | None]:
         yield client.get_executor(pure=False)
 
 
-@click.command(epilog=f"An axis is NAME=FIRST:LAST:COUNT, the same with :log, or NAME=A,B,C. {EPILOG}")
+@command(
+    "symkin sweep Delta=-10:-2:5 L=20 N=10 -o map.csv",
+    epilog=f"An axis is NAME=FIRST:LAST:COUNT, the same with :log, or NAME=A,B,C. {EPILOG}",
+)
 @click.option("-o", "--output", metavar="FILE", help="A .csv, .npz or .json file. The same command resumes it.")
 @click.option("--order", metavar="K", type=int, default=4, show_default=True, help="Of the consistent series.")
 @click.option("--relaxation/--no-relaxation", default=True, help="The relaxation rate takes most of the time.")
@@ -61,12 +64,21 @@ def sweep(
     """Compare the series with the direct solution on a grid of parameters."""
     import numpy as np
 
-    check_figure(plot)
-    model, grid = read_model(given), {name: read_list(text, name) for name, text in read_words(words).items()}
+    model = read_model(given)
+    grid = {name: read_list(text, name) for name, text in read_words(words).items()}
     if plot is not None and sum(np.size(values) > 1 for values in grid.values()) not in (1, 2):
         raise InputError("--plot needs a sweep over one or two parameters")
     with _cluster(scheduler) as executor, progress_bar("sweeping") as progress:
-        settings = {"output": output, "executor": executor, "workers": workers, "progress": progress}
-        result = sk.sweep(model, order=order, relaxation=relaxation, **settings, **grid)  # type: ignore[arg-type]
-    emit(result, as_json, plot)
-    return int("ok" not in result.status or any(status.startswith("failed") for status in result.status))
+        result = sk.sweep(
+            model,
+            order=order,
+            relaxation=relaxation,
+            output=output,
+            executor=executor,
+            workers=workers,
+            progress=progress,
+            parameters=grid,
+        )
+    emit(result, as_json, plot=plot)
+    has_failed = "ok" not in result.status or any(status.startswith("failed") for status in result.status)
+    return 1 if has_failed else 0

@@ -6,12 +6,17 @@ import click
 
 import symkin as sk
 from symkin.cli import options
+from symkin.cli.command import command
 from symkin.cli.options import SYMBOLIC_EPILOG, model_options, read_theory
 from symkin.cli.output import emit
 from symkin.errors import InputError
 
 
-@click.command(epilog=SYMBOLIC_EPILOG, context_settings={"ignore_unknown_options": True})  # a formula may start with -
+@command(
+    'symkin verify --order 2 "beta0*omega + b2*omega*(omega^2 + 6*J^2)"',
+    epilog=SYMBOLIC_EPILOG,
+    context_settings={"ignore_unknown_options": True},
+)  # a formula may start with -
 @click.argument("formula")
 @click.option(
     "--order", metavar="K", type=int, help="The order to reach. Default: report how far it is right, up to 8."
@@ -26,13 +31,15 @@ def verify(
     formula: str, order: int | None, quantity: str, scheme: str, as_json: bool, words: tuple[str, ...], **given: Any
 ) -> int:
     """Tell through which order a formula is right."""
-    if formula.startswith("--") or (order is None and quantity == "term"):
-        raise InputError(
-            f"no such option: {formula}" if formula.startswith("--") else "give the term's index as --order K"
-        )
+    from symkin.schemes.registry import scheme_named
+
+    if formula.startswith("--"):
+        raise InputError(f"no such option: {formula}")
+    if order is None and quantity == "term":
+        raise InputError("give the term's index as --order K")
     if "=" in formula:
         raise InputError("give the formula first, without a left side, and the NAME=VALUE words after it")
-    theory = read_theory(order if order is not None else 2 if scheme == "gradient" else 8, scheme, words, given)
+    theory = read_theory(scheme_named(scheme).default_order if order is None else order, scheme, words, given)
     verdict = sk.verify(theory, formula, quantity=quantity)
     emit(verdict, as_json)
-    return int(verdict.correct_to_order < (order or 0))
+    return 1 if verdict.correct_to_order < (order or 0) else 0
