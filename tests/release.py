@@ -1,0 +1,192 @@
+"""What a release promises: its surface, and files of every kind.
+
+Run with a release installed, `python tests/release.py FOLDER` stores both. test_released.py holds every later
+release to them.
+"""
+
+import contextlib
+import functools
+import inspect
+import io
+import json
+import pickle
+import sys
+import tempfile
+import warnings
+import zipfile
+from pathlib import Path
+
+import numpy as np
+
+import symkin as sk
+from symkin import testing
+from symkin.cli.main import cli, run
+
+GRID = {"Delta": [-10, -6, -3], "kappa": [3, 10], "L": 6, "N": 3}
+SWEEPS = {
+    "chain.csv": "sweep Delta=-10,-6,-3 kappa=3,10 L=6 N=3 --workers 1",
+    "fermi.npz": "sweep --spectrum ohmic --band ring --statistics fermi T=1,2 L=5 nu=0.4 --order 2 --workers 1",
+    "continuum.json": "sweep L=inf nu=0.1,0.5 --no-relaxation --coupling every-site --workers 1",
+}
+COMMANDS = [
+    "derive --resum",
+    "steady L=inf nu=0.5 --at 0",
+    "evolve --times 1 L=3",
+    "check --order 2 --resum L=3 N=1",
+    "approximate --order 4 Delta=-50 L=3",
+    "verify beta0*omega",
+    "sweep N=1,2 L=3 --workers 1",
+]
+BANDS = {
+    "chain": {"coupling": "every-site"},
+    "ring": {"band": "ring"},
+    "square": {"band": "square", "statistics": "fermi"},
+    "flat": {"band": "flat", "spectrum": "cavities:1", "parameters": {"Delta1": -9, "kappa1": 4, "Omega1": 1}},
+    "energies": {"energies": [0, 1, 3], "spectrum_table": [[-9, 1], [-1, 2], [1, 3], [9, 4]]},
+    "hopping": {"hopping": [[0, 1j, 0], [-1j, 1, 1], [0, 1, 0]], "sites": [1]},
+    "dispersion": {"dispersion": "J*cos(k)", "statistics": "classical"},
+    "density": {"density": "1 + omega^2", "edges": ["-J", "J"]},
+    "function": {"spectrum": np.exp},
+}
+
+
+def used(state):
+    """Fill the caches of a steady state, which release 1.0.0 pickled along with it."""
+    str(state)
+    if state.weights is not None:
+        state.at(0.5)
+    return state
+
+
+def reloaded(result):
+    with tempfile.TemporaryDirectory() as folder:
+        result.save(Path(folder, "result.json"))
+        return sk.load(Path(folder, "result.json"))
+
+
+def public_objects():
+    """Return something of every public type, by a name that starts with the type's."""
+    paper = sk.Model()
+    theory = sk.derive(paper, order=2)
+    check = sk.check(theory, resum=True, L=3, N=1)
+    models = {name: sk.Model(**arguments) for name, arguments in BANDS.items()}
+    objects = {
+        "Theory": theory,
+        "Theory exact": sk.derive(paper, order=2, Delta="-1/3", kappa="sqrt(2)", J=0.1, L=3, N=1),
+        "Theory gradient": sk.derive(paper, order=2, scheme="gradient"),
+        "Theory energies": sk.derive(sk.Model(energies=[0, 1, 3]), order=1),
+        "Evaluator": theory.evaluator(),
+        "SteadyState": sk.steady_state(paper, L=3),
+        "SteadyState condensate": used(sk.steady_state(sk.Model(band="cubic"), L="inf", nu=3, tolerance=1e-3)),
+        "SteadyState continuum": used(sk.steady_state(paper, L="inf", nu=0.5)),
+        "SteadyState lost function": reloaded(sk.steady_state(models["function"], L=3)),
+        "Evolution": sk.evolve(paper, [0, 1e9], loss=1e-9, L=3),
+        "Check": check,
+        "Comparison": check.resummed,
+        "Approximation": sk.approximate(paper, tolerance=1e-4, L=3, N=1),
+        "Verification": sk.verify(theory, "beta0*omega"),
+        "Sweep": sk.sweep(paper, Delta=[-1, -10], L=3, N=1, workers=1),
+        "InputError": sk.InputError("the cause"),
+    }
+    for name, model in models.items():
+        objects[f"Model {name}"] = model
+        objects[f"SteadyState {name}"] = used(sk.steady_state(model, L=3, N=1))
+    return objects
+
+
+def content(thing):
+    """Return what an object holds, as JSON data."""
+    kind = type(thing).__name__
+    if kind == "Model":
+        return [thing.statistics, thing.parameters, sk.steady_state(thing, L=3, N=1).occupations.round(9).tolist()]
+    if kind == "Theory":
+        point = {"omega": 2, "beta0": 3, "Delta": -5, "J": 7, "nu": 11}
+        value = thing.psi(thing.order).subs(point)
+        return [thing.order, thing.scheme, {name: str(x) for name, x in thing.parameters.items()}, str(value)]
+    if kind == "Evaluator":
+        point = {"Delta": -40, "kappa": 20, "J": 1, "nu": 0.5}
+        return [thing([-2, 1], **point).round(12).tolist(), round(float(thing.psi(2, 1.0, **point)), 12)]
+    if kind == "Comparison":
+        return [thing.order, thing.occupations.tolist(), thing.kl]
+    return thing.to_dict() if hasattr(thing, "to_dict") else str(thing)
+
+
+def signature(function):
+    parameters = inspect.signature(function).parameters.values()
+    return {p.name: [p.kind.name, None if p.default is p.empty else repr(p.default)] for p in parameters}
+
+
+def python_surface(objects):
+    """Return the signature of each public callable, and None for each other public name."""
+    surface = dict.fromkeys(sk.__all__)
+    verbs = {name: getattr(sk, name) for name in sk.__all__ if name.islower() or name == "Model"}
+    verbs |= {f"testing.{name}": getattr(testing, name) for name in ("assert_converges", "assert_matches")}
+    for label, thing in objects.items():
+        for name in dir(thing):
+            if not name.startswith("_") and not isinstance(thing, Exception):
+                surface[f"{label.split()[0]}.{name}"] = None
+                if inspect.isroutine(getattr(type(thing), name, None)) and not hasattr(
+                    vars(type(thing)).get(name), "func"
+                ):
+                    verbs[f"{label.split()[0]}.{name}"] = getattr(thing, name)
+    return surface | {name: signature(verb) for name, verb in verbs.items()}
+
+
+def options():
+    """Return for each command the options, and whether each is a flag."""
+    return {
+        name: {
+            word: bool(getattr(option, "is_flag", False))
+            for option in command.params
+            for word in (*option.opts, *option.secondary_opts)
+            if word.startswith("-")
+        }
+        for name, command in cli.commands.items()
+    }
+
+
+def keys(data, prefix=""):
+    """Return the paths of all keys in a JSON document."""
+    if isinstance(data, list):
+        return keys(data[0], prefix) if data else []
+    if not isinstance(data, dict):
+        return []
+    return [path for key, value in data.items() for path in (prefix + key, *keys(value, f"{prefix}{key}."))]
+
+
+def printed(words):
+    with contextlib.redirect_stdout(io.StringIO()) as output:
+        run(words)
+    return output.getvalue()
+
+
+def interrupt(share):
+    if share > 0.5:
+        raise KeyboardInterrupt
+
+
+def store(folder):
+    objects = public_objects()
+    surface = {
+        "python": python_surface(public_objects()),
+        "options": options(),
+        "json": {words: keys(json.loads(printed([*words.split(), "--json"]))) for words in COMMANDS},
+    }
+    (folder / "released").mkdir(parents=True)
+    (folder / "released/surface.json").write_text(json.dumps(surface, indent=1) + "\n")
+    with zipfile.ZipFile(folder / "released/pickles.zip", "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, thing in objects.items():
+            archive.writestr(f"{name}.pickle", pickle.dumps(thing))
+            archive.writestr(f"{name}.json", json.dumps(content(thing)))
+    (folder / "sweeps").mkdir()
+    for name, words in SWEEPS.items():
+        printed([*words.split(), "-o", str(folder / "sweeps" / name)])
+    sweep = functools.partial(sk.sweep, workers=1)
+    sweep(sk.Model(lambda w: np.full_like(w, 2.0) + w / 8), N=[1, 2], L=6, output=folder / "sweeps/function.csv")
+    with contextlib.suppress(KeyboardInterrupt):
+        sweep(sk.Model(), output=folder / "sweeps/unfinished.csv", progress=interrupt, **GRID)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    store(Path(sys.argv[1]))

@@ -1,0 +1,186 @@
+"""What was released keeps working. The files in data/ stand for what users have stored, and never change."""
+
+import dataclasses
+import doctest
+import io
+import json
+import pickle
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+import release
+
+import symkin as sk
+from symkin import loading, results
+from symkin.sweeps.journal import Journal
+
+FORMAT_1 = Path(__file__).parent / "data/format1"
+SURFACE = json.loads((FORMAT_1 / "released/surface.json").read_text())
+with zipfile.ZipFile(FORMAT_1 / "released/pickles.zip") as archive:
+    PICKLES = {name: archive.read(name) for name in archive.namelist()}
+PICKLED = [name.removesuffix(".pickle") for name in PICKLES if name.endswith(".pickle")]
+
+
+@pytest.fixture(scope="module")
+def objects():
+    return {name: pickle.loads(PICKLES[f"{name}.pickle"]) for name in PICKLED}
+
+
+def holds(stored, loaded):
+    """Later releases may add keys."""
+    if isinstance(stored, dict):
+        return all(key in ("symkin", "format") or holds(value, loaded[key]) for key, value in stored.items())
+    if isinstance(stored, list):
+        return len(stored) == len(loaded) and all(map(holds, stored, loaded))
+    return stored == loaded
+
+
+def positional(signature):
+    return [name for name, (kind, _) in signature.items() if kind.startswith("POSITIONAL")]
+
+
+def test_no_name_or_argument_is_gone(objects):
+    current = release.python_surface(objects)
+    assert SURFACE["python"].keys() <= current.keys()
+    for name, old in SURFACE["python"].items():
+        if old is None:
+            continue
+        new = current[name]
+        assert positional(new)[: len(positional(old))] == positional(old), name
+        for argument, (kind, default) in old.items():
+            if kind.startswith("VAR"):
+                assert kind in [kind for kind, _ in new.values()], name
+            else:
+                assert new[argument][0] in (kind, "POSITIONAL_OR_KEYWORD"), (name, argument)
+                assert default in (None, new[argument][1]) or new[argument][1] == "None", (name, argument)
+        assert all(key in old or default or kind.startswith("VAR") for key, (kind, default) in new.items()), name
+
+
+def test_no_option_is_gone():
+    assert holds(SURFACE["options"], release.options())
+
+
+@pytest.mark.parametrize("words", SURFACE["json"])
+def test_no_json_key_is_gone(cli, words):
+    assert set(SURFACE["json"][words]) <= set(release.keys(cli(f"{words} --json").json))
+
+
+@pytest.mark.parametrize("path", sorted(FORMAT_1.glob("*.json")), ids=lambda path: path.name)
+def test_stored_json_opens_whole(path):
+    assert holds(json.loads(path.read_text()), sk.load(path).to_dict())
+
+
+@pytest.mark.parametrize("name", ["sweep.csv", "sweep.npz"])
+def test_stored_tables_open_whole_and_save_again(tmp_path, name):
+    sk.load(FORMAT_1 / name).save(tmp_path / name)
+    assert sk.load(tmp_path / name).to_dict() == sk.load(FORMAT_1 / "sweep.json").to_dict()
+
+
+def test_a_stored_model_file_opens_whole():
+    model = sk.Model.load(FORMAT_1 / "trap.toml")
+    assert (model.statistics, model.parameters) == ("fermi", {"T": 4, "w0": 10, "g": 20, "N": 3})
+    assert sk.steady_state(model).energies[[0, -1]].tolist() == [0.25, 2.7]
+    assert model.spectrum(10) == pytest.approx(np.exp(10 / 8))
+
+
+@pytest.mark.parametrize("name", PICKLED)
+def test_stored_pickles_hold_what_they_held(objects, name):
+    assert type(objects[name]) is getattr(sk, name.split()[0])
+    assert holds(json.loads(PICKLES[f"{name}.json"]), release.content(objects[name]))
+
+
+def test_stored_pickles_open_in_a_fresh_interpreter():
+    program = (
+        "import pickle, sys, zipfile; archive = zipfile.ZipFile(sys.argv[1]); "
+        "print(*(type(pickle.loads(archive.read(f'{name}.pickle'))).__name__ for name in sys.argv[2:]))"
+    )
+    names = ["Sweep", "SteadyState continuum", "Approximation"]
+    command = [sys.executable, "-c", program, FORMAT_1 / "released/pickles.zip", *names]
+    assert subprocess.check_output(command, text=True).split() == [name.split()[0] for name in names]
+
+
+def test_an_unpickled_continuum_works_without_its_old_caches(objects):
+    assert objects["SteadyState continuum"].at([-2, 2]) == pytest.approx([1.260801, 0.128863], abs=1e-6)
+
+
+class Listener(pickle.Unpickler):
+    def find_class(self, module, name):
+        assert module in ("symkin", "symkin.errors", "symkin.model.model") or not module.startswith("symkin"), (
+            f"the pickle names {module}.{name}"
+        )
+        return super().find_class(module, name)
+
+
+@pytest.mark.parametrize("name", [name for name in PICKLED if "lost" not in name])
+def test_new_pickles_name_only_what_is_public(objects, name):
+    content = release.content(objects[name])  # this fills the caches
+    copy = Listener(io.BytesIO(pickle.dumps(objects[name]))).load()
+    assert release.content(copy) == content
+    arrays = [
+        value for value in [*vars(copy).values(), *getattr(copy, "values", {}).values()] if hasattr(value, "flags")
+    ]
+    assert not any(array.flags.writeable for array in arrays)
+
+
+def test_every_public_name_exists_and_every_result_is_public():
+    assert all(getattr(sk, name).__name__ == name for name in sk.__all__)
+    kinds = {cls.__name__ for cls in results.Result.__subclasses__() if cls.__module__.startswith("symkin")}
+    assert kinds <= set(loading.KINDS.values()) <= set(sk.__all__)
+
+
+@pytest.mark.parametrize("name", [name for name in sk.__all__ if name[0].isupper()])
+def test_the_examples_of_exported_classes_run(name):
+    """pytest does not find them, since these classes go by the package's name and not by their module's."""
+    runner = doctest.DocTestRunner()
+    for test in doctest.DocTestFinder().find(getattr(sk, name), globs={key: getattr(sk, key) for key in sk.__all__}):
+        runner.run(test)
+    assert runner.failures == 0
+
+
+def test_a_field_with_a_default_can_be_added():
+    @dataclasses.dataclass(frozen=True, kw_only=True)
+    class Later(sk.SteadyState):
+        added: float = 7.0
+
+    stored = json.loads((FORMAT_1 / "steady_state.json").read_text())
+    assert results.restore(Later, stored).added == 7
+    assert results.restore(Later, stored | {"added": 8, "from_a_later_release": 9}).added == 8
+
+
+@pytest.mark.parametrize(("name", "words"), release.SWEEPS.items())
+def test_the_same_command_recognises_a_stored_sweep(cli, name, words):
+    stored = FORMAT_1 / "sweeps" / name
+    shutil.copy(stored, name)
+    assert cli(f"{words} -o {name} --json").json == sk.load(stored).to_dict()
+    assert Path(name).read_bytes() == stored.read_bytes()
+
+
+def test_a_stored_sweep_of_a_function_is_recognised_only_by_its_numbers(tmp_path):
+    def again(bump):
+        model = sk.Model(lambda w: 2 + w / 8 + bump * (abs(w - 0.89) < 0.01))
+        with pytest.warns(sk.AccuracyWarning, match="stays empty"):
+            return sk.sweep(model, N=[1, 2], L=6, workers=1, output=path)
+
+    path = shutil.copy(FORMAT_1 / "sweeps/function.csv", tmp_path)
+    assert again(0).to_dict() == sk.load(path).to_dict()
+    with pytest.raises(sk.InputError, match="function has changed"):
+        again(1)
+
+
+def test_a_stored_journal_resumes_and_gains_the_new_columns(tmp_path):
+    journal = Path(shutil.copy(FORMAT_1 / "sweeps/unfinished.csv.journal", tmp_path))
+    journal.write_text(journal.read_text().replace("1.860004605706696e-12", "42.0"))  # shows that the rows are kept
+    fresh = sk.sweep(sk.Model(), workers=1, **release.GRID)
+    assert list(Journal(tmp_path / "unfinished.csv", fresh.fingerprint).resume()) == [0, 2]
+    shares = []
+    resumed = sk.sweep(
+        sk.Model(), workers=1, output=tmp_path / "unfinished.csv", progress=shares.append, **release.GRID
+    )
+    assert shares == [1] and resumed["relaxation_rate"][0, 0] == 42 and not journal.exists()
+    for name in fresh.values.keys() - {"relaxation_rate", "residual", "error"}:
+        np.testing.assert_allclose(resumed[name], fresh[name], rtol=1e-8, atol=1e-24, err_msg=name)
