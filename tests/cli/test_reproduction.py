@@ -51,3 +51,12 @@ def test_a_failing_script_changes_nothing(cli, checkout):
     outcome = cli("reproduce")
     assert outcome.status == 1 and "b.py failed: ValueError: broken" in outcome.err
     assert (checkout / "a.txt").read_text() == "old"
+
+
+@pytest.mark.parametrize("folder", ["pyproject.toml", "pyproject.toml/below", "new/" + "x" * 300])
+def test_a_folder_that_cannot_be_is_refused_before_any_script_runs(cli, tmp_path, folder):
+    (tmp_path / "pyproject.toml").write_text('[project]\nname = "symkin"')
+    (tmp_path / "derivations").mkdir()
+    (tmp_path / "derivations/a.py").write_text("open('ran', 'w')")
+    assert cli("reproduce -o", folder).status == 2
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["derivations", "pyproject.toml"]

@@ -158,3 +158,23 @@ def test_a_dask_cluster_also_when_a_worker_dies(cli):
 
         assert_same(sk.sweep(PAPER, executor=client.get_executor(pure=False), progress=kill_one, **grid), expected)
         assert shares[0] < 1 == shares[-1]
+
+
+def test_parameters_in_a_mapping(serial):
+    assert_same(
+        sk.sweep(PAPER, workers=1, parameters={"Delta": GRID["Delta"]}, kappa=GRID["kappa"], L=20, N=10), serial
+    )
+    with pytest.raises(sk.InputError, match="twice"):
+        sk.sweep(PAPER, parameters={"N": [1, 2]}, N=3)
+
+
+def test_a_dataset_has_the_axes_as_its_dimensions(serial):
+    data = serial.to_xarray()
+    point = data.sel(Delta=-6, kappa=10)
+    assert (point["R"], point["status"], data.attrs["L"]) == (serial["R"][1, 2], "ok", 20)
+
+
+def test_without_xarray_the_refusal_names_it(serial, monkeypatch):
+    monkeypatch.setitem(sys.modules, "xarray", None)
+    with pytest.raises(sk.InputError, match="pip install xarray"):
+        serial.to_xarray()
