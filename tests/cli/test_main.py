@@ -98,9 +98,9 @@ def test_a_table_says_that_it_lacks_the_condensate(cli):
     assert "leaves out a condensate" in cli("steady --band cubic L=inf nu=3 --tolerance 1e-3 -o state.csv").err
 
 
-def symkin_writing_to(output):
+def symkin_writing_to(output, **settings):
     command = [sys.executable, "-m", "symkin", "steady", "--help"]
-    return subprocess.run(command, stdout=output, stderr=subprocess.PIPE, text=True)
+    return subprocess.run(command, stdout=output, stderr=subprocess.PIPE, text=True, **settings)
 
 
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
@@ -108,6 +108,17 @@ def test_a_full_disk_gets_one_line():
     with open("/dev/full", "w") as full:
         done = symkin_writing_to(full)
     assert (done.returncode, done.stderr) == (1, "error: cannot write the output: No space left on device\n")
+
+
+def test_output_that_is_cut_short_is_reported_also_when_unbuffered(tmp_path):
+    resource = pytest.importorskip("resource")
+    with open(tmp_path / "output", "w") as file:
+        done = symkin_writing_to(
+            file,
+            env=os.environ | {"PYTHONUNBUFFERED": "1", "PYTHONDONTWRITEBYTECODE": "1"},
+            preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100)),
+        )
+    assert (done.returncode, done.stderr) == (1, "error: cannot write the output: File too large\n")
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs SIGPIPE")
