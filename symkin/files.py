@@ -18,29 +18,59 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_CHUNK_BYTES = 2**20
+_BINARY_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x93NUMPY", b"\x1f\x8b", b"\x89HDF")
 
 
-def read_text(path: PathLike, *, limit: int = limits.FILE_BYTES) -> str:
-    """Return a file's text with Unix line ends. Bytes that are not Unicode are read as Windows-1252."""
+def read_bytes(path: PathLike, *, limit: int = limits.FILE_BYTES) -> bytes:
+    """Return the content of a file or a pipe, using no more memory than it takes."""
+    chunks = []
     try:
         with open(path, "rb") as file:
-            data = file.read(limit + 1)
+            stated, taken = os.fstat(file.fileno()).st_size, 0  # a pipe states no size
+            while max(stated, taken) <= limit and (chunk := file.read(max(stated - taken, _CHUNK_BYTES))):
+                chunks.append(chunk)
+                taken += len(chunk)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
-    if len(data) > limit:
+    except ValueError:
+        raise InputError(f"{str(path)[:40]!r} is not the name of a file") from None
+    if max(stated, taken) > limit:
         raise InputError(f"{path} is past the limit of {limit // 10**6} MB")
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x93NUMPY", b"\x1f\x8b")):
-        raise InputError(f"{path} is a spreadsheet, an archive or a binary array: save it as text, such as CSV")
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and b"\0" in data[:200]:
-        encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
+    return b"".join(chunks)
+
+
+def _unicode_encoding(data: bytes) -> str | None:
+    """Return the encoding that a byte-order mark states, or that NULs in every other place betray."""
+    if marked := next((name for mark, name in _MARKS if data.startswith(mark)), None):
+        return marked
+    start = data[:400]
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if abs(odd - even) < max(1, len(start) / 4):  # the NULs with which instruments pad their text
+        return None
+    return "utf-16-le" if odd > even else "utf-16-be"
+
+
+def decoded(data: bytes, path: PathLike) -> str:
+    """Return the text of the file `path`, with Unix line ends. Bytes that are not Unicode are read as Windows-1252."""
+    if data.startswith(_BINARY_STARTS):
+        raise InputError(f"{path} is a spreadsheet, an archive or a binary array, where text is needed")
+    encoding = _unicode_encoding(data)
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError:
         if encoding is not None:
             raise InputError(f"{path} is not valid {encoding} text: save it again as UTF-8") from None
         text = data.decode("cp1252", errors="replace")
-    return text.replace("\ufeff", "").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.replace("\ufeff", "").rstrip("\x1a")
+    if "\r" not in text:
+        return text
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_text(path: PathLike, *, limit: int = limits.FILE_BYTES) -> str:
+    """Return the text of a file in any common encoding."""
+    return decoded(read_bytes(path, limit=limit), path)
 
 
 def check_writable(path: PathLike) -> None:

@@ -1,1 +1,1 @@
-"""Reading arrays of numbers, from files and from users' objects."""
+"""Lists and matrices of numbers, from files and from other libraries' objects. `arrays.read_numbers` is the door."""

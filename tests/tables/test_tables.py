@@ -4,20 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import symkin as sk
-from symkin.tables import reader as tables
+from symkin.tables import layouts as tables
 
 ROWS = [[-1.5, 0.25], [0.0, 1.0], [2.25, 1e-3]]
-
-
-@pytest.fixture(scope="module")
-def read(tmp_path_factory):
-    path = tmp_path_factory.mktemp("tables") / "table.csv"
-
-    def call(text, layout=tables.SPECTRUM, encoding="utf-8"):
-        path.write_bytes(text.encode(encoding))
-        return tables.read_table(path, [layout] if layout else []).tolist()
-
-    return call
 
 
 @given(
