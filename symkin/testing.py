@@ -2,16 +2,19 @@
 
 import inspect
 import math
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from symkin import limits
+from symkin._types import Array, Formula, Number, Parameters
 from symkin.checks.verification import verify
 from symkin.codegen.names import python_name
 from symkin.errors import InputError, choose
-from symkin.model.model import Model, model_of, setup_of
+from symkin.model.model import Model, setup_of
+from symkin.model.parameters import gathered
 from symkin.model.system import System
 from symkin.numerics.steady import solve_system
 from symkin.observables import max_error, occupations_from
@@ -22,9 +25,13 @@ __all__ = ["assert_converges", "assert_matches"]
 
 _HALVINGS = 16
 _SLACK = 0.2  # in the observed power of ε
+_ROUNDING = 2e-14  # of an occupation
+_ENERGY_ROUNDING = 1e-15  # of an energy, and of the few operations on it
+_HALVED = 0.01  # how exactly the width of the band must halve
+_FLAT = 1e-3  # a distribution that varies less across the band
 
 
-def assert_matches(theory: Theory, formula: Any, /, *, quantity: str = "exponent") -> None:
+def assert_matches(theory: Theory, formula: Formula, /, *, quantity: str = "exponent") -> None:
     """Assert that a formula agrees with the theory through its order. The arguments are those of `symkin.verify`.
 
     >>> import symkin as sk
@@ -38,19 +45,18 @@ def assert_matches(theory: Theory, formula: Any, /, *, quantity: str = "exponent
 
 def _narrowed(model: Model, system: System, epsilon: float) -> System:
     """Return the system with every energy of its band multiplied by ε."""
-    if setup_of(model).band.names & setup_of(model).spectrum.names:
+    setup = setup_of(model)
+    if setup.band.names & setup.spectrum.names:
         raise InputError(
             "a parameter is in both the spectrum and the band, so the band cannot shrink alone: rename one"
         )
     for key in ("energies", "hopping"):
-        if key in setup_of(model).entries:
-            model = model_of(setup_of(model).replace(**{key: epsilon * setup_of(model).entries[key]}))
-    return setup_of(model).system(
-        {name: x * epsilon if name in setup_of(model).band.names else x for name, x in system.parameters.items()}
-    )
+        if key in setup.entries:
+            setup = setup.replace(**{key: epsilon * setup.entries[key]})
+    return setup.system({name: x * epsilon if name in setup.band.names else x for name, x in system.parameters.items()})
 
 
-def _call(function: Callable[..., Any], energies: Any, available: dict[str, Any]) -> Any:
+def _call(function: Callable[..., ArrayLike], energies: Array, available: Mapping[str, float | Array]) -> Array:
     accepted = inspect.signature(function).parameters
     takes_all = any(parameter.kind is parameter.VAR_KEYWORD for parameter in accepted.values())
     keywords = {python_name(name): value for name, value in available.items()}
@@ -60,43 +66,93 @@ def _call(function: Callable[..., Any], energies: Any, available: dict[str, Any]
     return np.broadcast_to(np.asarray(function(energies, **chosen), dtype=float), energies.shape)
 
 
+class _Step(NamedTuple):
+    """The function against the direct solution, for one width of the band."""
+
+    error: float
+    noise: float  # an error below this says nothing
+    width: float
+    variation: float  # of log n across the band
+
+
+def _step(model: Model, system: System, function: Callable[..., ArrayLike], quantity: str) -> _Step:
+    state = solve_system(model, system)
+    if system.is_continuum:
+        levels, reference = state._by_level
+        energies, weights = levels.energies, levels.counts
+    else:
+        energies, weights, reference = state.energies, np.ones_like(state.energies), state.occupations
+    found = _call(function, energies.copy(), {**system.values, "modes": energies, "weights": weights})
+    n = found if quantity == "occupation" else occupations_from(found, weights, system.values["nu"], model.sigma)
+    held, width = reference[reference > 0], float(np.ptp(energies))
+    variation = float(np.ptp(np.log(held))) if held.size else 0.0
+    # On an offset, the rounding of the energies alone moves the occupations.
+    offset = abs(energies.max() + energies.min()) / 2 / width if width else 0.0
+    noise = max(_ROUNDING, 10 * state.error, _ENERGY_ROUNDING * offset * variation)
+    return _Step(max_error(reference, n), noise, width, variation)
+
+
+def _steps(model: Model, whole: System, function: Callable[..., ArrayLike], quantity: str) -> list[_Step]:
+    steps: list[_Step] = []
+    for halvings in range(_HALVINGS):
+        step = _step(model, _narrowed(model, whole, 0.5**halvings), function, quantity)
+        if steps and not math.isclose(steps[-1].width, 2 * step.width, rel_tol=_HALVED):
+            raise InputError(
+                "halving the band's parameters does not halve its energies: write it with one energy scale"
+            )
+        steps.append(step)
+        if step.error < step.noise:
+            break
+    return steps
+
+
 def assert_converges(
-    model: Model, function: Callable[..., Any], /, *, order: int, quantity: str = "exponent", **parameters: Any
+    model: Model,
+    function: Callable[..., ArrayLike],
+    /,
+    *,
+    order: int,
+    quantity: str = "exponent",
+    parameters: "Parameters | Number | None" = None,
+    **keywords: Number,
 ) -> None:
     """Assert that the error of `function` against the direct solution falls as ε^(order + 2).
 
     The band is halved again and again, from the given parameters down to rounding level, and the last step that
-    rounding does not spoil decides. `function(omega, **parameters)` gets those of the parameters, `modes` and
-    `weights` that it names, and returns the "exponent" up to a constant, or the "occupation", as `quantity` says.
+    rounding does not spoil decides. An error far smaller than the next term, such as 1% of a term above order 4,
+    sinks below rounding before it shows; `assert_matches` has no such limit.
 
-    A formula for the infinite band needs `L="inf"`. An error far smaller than the next term, such as 1% of a term
-    above order 4, sinks below rounding before it shows; `assert_matches` has no such limit.
+    Parameters
+    ----------
+    model
+        What is studied.
+    function
+        It is called as `function(omega, **parameters)`, with those of the parameters, `modes` and `weights` that it
+        names.
+    order
+        The order through which it claims to be right.
+    quantity
+        What it returns: the "exponent" up to a constant, or the "occupation".
+    parameters, **keywords
+        The values to start from. A formula for the infinite band needs `L="inf"`.
 
+    Examples
+    --------
     >>> import symkin as sk
     >>> assert_converges(sk.Model(), sk.derive(sk.Model(), order=3).evaluator().exponent, order=3, L="inf", nu=0.5)
     """
     __tracebackhide__ = True
     quantity = choose("quantity", quantity, ("exponent", "occupation"))
     power = limits.checked_order(order, limits.VERIFY_ORDER, "a test of convergence in double precision") + 2
-    whole, errors, widths = setup_of(model).system(parameters), [], []
-    for halvings in range(_HALVINGS):
-        system = _narrowed(model, whole, 0.5**halvings)
-        state = solve_system(model, system)
-        levels, reference = state._by_level
-        energies = levels.energies if system.is_continuum else state.energies
-        weights = levels.counts if system.is_continuum else np.ones_like(energies)
-        found = _call(function, energies.copy(), {**system.values, "modes": energies, "weights": weights})
-        n = found if quantity == "occupation" else occupations_from(found, weights, system.values["nu"], model.sigma)
-        errors.append(max_error(reference if system.is_continuum else state.occupations, n))
-        widths.append(np.ptp(energies))
-        if len(widths) > 1 and not math.isclose(widths[-2], 2 * widths[-1], rel_tol=0.01):
-            raise InputError(
-                "halving the band's parameters does not halve its energies: write it with one energy scale"
-            )
-        if errors[-1] < (noise := max(2e-14, 10 * state.error)):
-            break
-    clear = [error for error in errors if not error < noise]
+    steps = _steps(model, setup_of(model).system(gathered(parameters, keywords)), function, quantity)
+    noise, variation = steps[-1].noise, steps[0].variation
+    clear = [step.error for step in steps if not step.error < noise]
     if not clear:
+        if noise < variation < _FLAT and variation**power < noise:
+            raise AssertionError(
+                f"the occupations vary by only {variation:.0e}, so a wrong term of order {order} would be lost in "
+                "rounding: start from a wider band, and see that band and spectrum have the same unit of energy"
+            )
         return
     if len(clear) == 1 and clear[0] < noise * 2**power:
         raise AssertionError(
@@ -105,7 +161,7 @@ def assert_converges(
     last = clear[-2:] if len(clear) > 1 else [clear[0], noise]
     observed = math.log2(last[0] / last[1]) if np.isfinite(last).all() else math.nan
     if not observed >= power - _SLACK:
-        table = "\n".join(f"  ε = 2^-{index:<2}  error {error:.3e}" for index, error in enumerate(errors))
+        table = "\n".join(f"  ε = 2^-{index:<2}  error {step.error:.3e}" for index, step in enumerate(steps))
         raise AssertionError(
             f"order {order} means an error that falls as ε^{power}, but it falls as ε^{observed:.1f}:\n{table}\n"
             "A finite system needs its own moments, and a coupling that is not separable leaves a floor."

@@ -1,8 +1,9 @@
 """Padé approximants in ε, taken at ε = 1: in numbers to high order, and in closed form to low order."""
 
+import random
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import flint
 import sympy as sp
@@ -15,7 +16,7 @@ class PadeValue(NamedTuple):
     has_pole: bool  # a zero of the denominator lies close to ε = 1
 
 
-def _trimmed(polynomial: Any, noise: Any) -> Any:
+def _trimmed(polynomial: flint.arb_poly, noise: flint.arb | int) -> flint.arb_poly:
     """Drop the error bounds, which Euclid's algorithm would inflate, and leading coefficients that are noise."""
     coefficients = [c.mid() for c in polynomial.coeffs()]
     while coefficients and not abs(coefficients[-1]) > noise:
@@ -23,7 +24,7 @@ def _trimmed(polynomial: Any, noise: Any) -> Any:
     return flint.arb_poly(coefficients)
 
 
-def _approximants(series: Sequence[Any], bits: int) -> Iterator[tuple[Any, Any]]:
+def _approximants(series: Sequence[flint.arb], bits: int) -> Iterator[tuple[flint.arb_poly, flint.arb_poly]]:
     """Yield numerators and denominators of rising denominator degree that all match the whole series.
 
     These are the remainders and cofactors in Euclid's algorithm on ε^(K+1) and the series. No linear system is
@@ -36,14 +37,18 @@ def _approximants(series: Sequence[Any], bits: int) -> Iterator[tuple[Any, Any]]
     while remainder.degree() > 0:
         quotient, rest = divmod(previous, remainder)
         rest = _trimmed(rest, tiny * max(abs(c).mid() for c in (quotient * remainder).coeffs()[-2:]))
-        previous, remainder, earlier, cofactor = remainder, rest, cofactor, _trimmed(earlier - quotient * cofactor, 0)
+        previous, remainder = remainder, rest
+        earlier, cofactor = cofactor, _trimmed(earlier - quotient * cofactor, 0)
         if remainder.degree() >= 0:
             yield remainder, cofactor
 
 
-def pade_values(series: Sequence[Any], degrees: Sequence[int], bits: int) -> list[PadeValue]:
-    """Return, for each of the ascending `degrees`, the approximant whose denominator has at most that degree."""
-    chosen: dict[int, tuple[Any, Any]] = {}
+def pade_values(series: Sequence[flint.arb], degrees: Sequence[int], bits: int) -> list[PadeValue]:
+    """Return, for each of the ascending `degrees`, the approximant whose denominator has at most that degree.
+
+    This is ball arithmetic: call it inside `working_precision`.
+    """
+    chosen: dict[int, tuple[flint.arb_poly, flint.arb_poly]] = {}
     for numerator, denominator in _approximants(series, bits):
         if denominator.degree() > degrees[-1]:
             break
@@ -63,7 +68,8 @@ def pade_formula(terms: Sequence[sp.Expr]) -> sp.Expr:
     meanings = {symbol: term for symbol, term in zip(c, terms, strict=True) if term != 0}
     # Whether a determinant of the terms vanishes shows at an arbitrary point, without expanding it.
     names = sorted(set().union(*(term.free_symbols for term in terms)), key=str)
-    point = {name: sp.Rational(sp.prime(100 + 7 * index), 499) for index, name in enumerate(names)}
+    draw = random.Random(0)
+    point = {name: sp.Rational(draw.randint(10**6, 2 * 10**6), 10**6) for name in names}
     sample = {symbol: term.xreplace(point) for symbol, term in meanings.items()}
     for degree in range(order // 2, 0, -1):
         rows = [[c[k - j] for j in range(degree + 1)] for k in range(order - degree + 1, order + 1)]

@@ -4,8 +4,9 @@ import math
 from collections.abc import Callable
 from fractions import Fraction
 from functools import cache
-from typing import Any, Protocol
+from typing import Protocol
 
+from symkin.algebra.recurrences import Coefficient, logarithm_terms, product_terms
 from symkin.errors import InputError
 from symkin.formulas import tree as f
 from symkin.formulas.functions import is_kink
@@ -22,25 +23,27 @@ class NoSeries(InputError):
 class Field(Protocol):
     """Coefficients. They support * and /, with each other and with ints."""
 
-    def constant(self, node: Node) -> Any: ...
+    def constant(self, node: Node) -> Coefficient: ...
 
-    def function(self, name: str, value: Any) -> Any: ...
+    def function(self, name: str, value: Coefficient) -> Coefficient: ...
 
-    def power(self, value: Any, exponent: Fraction) -> Any: ...
+    def power(self, value: Coefficient, exponent: Fraction) -> Coefficient: ...
 
-    def total(self, terms: list[Any]) -> Any: ...
+    def total(self, terms: list[Coefficient]) -> Coefficient: ...
 
-    def is_zero(self, value: Any) -> bool: ...
+    def is_zero(self, value: Coefficient) -> bool: ...
 
 
 class Series:
     """Σ c_n xⁿ from n = start to stop. A coefficient is the sum of the terms that `rule` gives, made on first use."""
 
-    def __init__(self, field: Field, rule: Callable[[int], list[Any]], start: int = 0, stop: float = math.inf) -> None:
+    def __init__(
+        self, field: Field, rule: Callable[[int], list[Coefficient]], start: int = 0, stop: float = math.inf
+    ) -> None:
         self.field, self.rule, self.start, self.stop = field, rule, start, stop
-        self.known: list[Any] = []
+        self.known: list[Coefficient] = []
 
-    def __getitem__(self, n: int) -> Any:
+    def __getitem__(self, n: int) -> Coefficient:
         if not self.start <= n <= self.stop:
             return self.field.total([])
         while len(self.known) <= n - self.start:
@@ -66,9 +69,9 @@ class Series:
         return v, Series(self.field, lambda n: [self[n + v]], 0, self.stop - v)
 
     def __mul__(self, other: "Series") -> "Series":
-        def rule(n: int) -> list[Any]:
+        def rule(n: int) -> list[Coefficient]:
             first, last = max(self.start, n - other.stop), min(self.stop, n - other.start)
-            return [self[i] * other[n - i] for i in range(int(first), int(last) + 1)]
+            return product_terms(self, other, n, int(first), int(last))
 
         return Series(self.field, rule, self.start + other.start, self.stop + other.stop)
 
@@ -79,7 +82,7 @@ class Series:
             raise NoSeries("has a root of something that vanishes")
         p, q, shift = exponent.numerator, exponent.denominator, int(v * exponent)
 
-        def rule(index: int) -> list[Any]:
+        def rule(index: int) -> list[Coefficient]:
             if (n := index - shift) == 0:
                 return [self.field.power(u[0], exponent)]
             steps = range(1, int(min(n, u.stop)) + 1)
@@ -91,16 +94,15 @@ class Series:
     def logarithm_without_constant(self) -> "Series":
         """Return log(u/u(0)), for a series u that starts with a constant."""
 
-        def rule(n: int) -> list[Any]:
-            steps = range(1, int(min(n - 1, self.stop)) + 1)
-            return [self[n] / self[0], *(self[i] * y[n - i] * (i - n) / self[0] / n for i in steps)]
+        def rule(n: int) -> list[Coefficient]:
+            return logarithm_terms(self.__getitem__, y, n, int(min(n, self.stop)))
 
         y = Series(self.field, rule, 1)
         return y
 
 
 def _sum(field: Field, parts: list[Series]) -> Series:
-    def rule(n: int) -> list[Any]:
+    def rule(n: int) -> list[Coefficient]:
         return [part[n] for part in parts if part.start <= n <= part.stop]
 
     return Series(field, rule, min(part.start for part in parts), max(part.stop for part in parts))
@@ -145,7 +147,7 @@ class Expander:
             raise NoSeries("has a logarithm of something that vanishes")
         outer = cache(lambda: self.series(derivative(function, argument)))
 
-        def rule(n: int) -> list[Any]:
+        def rule(n: int) -> list[Coefficient]:
             if n == 0:
                 return [self.field.function(function, u[0])]
             return [u[i] * outer()[n - i] * i / n for i in range(1, int(min(n, u.stop)) + 1)]
@@ -190,10 +192,3 @@ def log_spectrum(field: Field, formula: Node) -> Series:
             "the direct solvers (steady, evolve) still apply"
         ) from None
     return series
-
-
-def exponential(logarithm: Callable[[int], Any], known: list[Any], n: int) -> Any:
-    """Return the coefficient n of exp(Σ l_j x^j), extending the list `known`, which starts as [1]."""
-    while (k := len(known)) <= n:
-        known.append(sum((logarithm(j) * known[k - j] * j for j in range(1, k + 1)), 0 * known[0]) / k)
-    return known[n]

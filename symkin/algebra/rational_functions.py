@@ -4,10 +4,15 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import cache
-from typing import Any
+from typing import TypeAlias
 
 import flint
 import sympy as sp
+
+Polynomial: TypeAlias = flint.fmpq_mpoly
+
+_FACTORED_ATOMS = 60
+_CANCELLATION = 200  # a product may have this many times more pairs of terms than terms
 
 
 class _TooLarge(Exception):
@@ -31,26 +36,29 @@ def atoms_of(expression: sp.Expr) -> list[sp.Expr]:
     return sorted(found, key=sp.default_sort_key)
 
 
-def as_fraction(expression: sp.Expr, most: int, atoms: Sequence[sp.Expr]) -> tuple[Any, Any] | None:
+def as_fraction(expression: sp.Expr, most: int, atoms: Sequence[sp.Expr]) -> tuple[Polynomial, Polynomial] | None:
     """Return numerator and denominator in lowest terms, or None if that takes more than `most` terms."""
     context = flint.fmpq_mpoly_ctx.get(("x", max(1, len(atoms))), "lex")
     generators, one = dict(zip(atoms, context.gens(), strict=False)), context.constant(1)
 
-    def times(a: Any, b: Any) -> Any:
-        if len(a) * len(b) > 200 * most or len(product := a * b) > most:
+    def times(a: Polynomial, b: Polynomial) -> Polynomial:
+        if len(a) * len(b) > _CANCELLATION * most or len(product := a * b) > most:
             raise _TooLarge
         return product
 
     @cache
-    def convert(item: sp.Expr) -> tuple[Any, Any]:
+    def convert(item: sp.Expr) -> tuple[Polynomial, Polynomial]:
         if item.is_Rational:
             return one * flint.fmpq(item.p, item.q), one
         if item in generators:
             return generators[item], one
         if item.is_Pow:
-            base, top, bottom = convert(item.base)[:: 1 if item.exp > 0 else -1], one, one
+            above, below = convert(item.base)
+            if item.exp < 0:
+                above, below = below, above
+            top, bottom = one, one
             for _ in range(abs(item.exp)):
-                top, bottom = times(top, base[0]), times(bottom, base[1])
+                top, bottom = times(top, above), times(bottom, below)
             if bottom.is_zero():
                 raise _TooLarge
             return top, bottom
@@ -71,11 +79,11 @@ def as_fraction(expression: sp.Expr, most: int, atoms: Sequence[sp.Expr]) -> tup
         return None
 
 
-def to_rational(value: Any) -> sp.Expr:
+def to_rational(value: flint.fmpq) -> sp.Expr:
     return sp.Rational(int(value.p), int(value.q))
 
 
-def monomials(terms: Iterable[tuple[Sequence[int], Any]], atoms: Sequence[sp.Expr]) -> sp.Expr:
+def monomials(terms: Iterable[tuple[Sequence[int], flint.fmpq]], atoms: Sequence[sp.Expr]) -> sp.Expr:
     """Return the sum of FLINT terms, with `atoms` for the generators."""
     power = cache(lambda index, exponent: atoms[index] ** exponent)
     return sp.Add(
@@ -83,15 +91,15 @@ def monomials(terms: Iterable[tuple[Sequence[int], Any]], atoms: Sequence[sp.Exp
     )
 
 
-def by_power(polynomial: Any, index: int) -> dict[int, Any]:
+def by_power(polynomial: Polynomial, index: int) -> dict[int, Polynomial]:
     """Split a polynomial by the power of one generator."""
-    groups: dict[int, dict[tuple[int, ...], Any]] = defaultdict(dict)
+    groups: dict[int, dict[tuple[int, ...], flint.fmpq]] = defaultdict(dict)
     for exponents, coefficient in polynomial.terms():
         groups[int(exponents[index])][(*exponents[:index], 0, *exponents[index + 1 :])] = coefficient
     return {power: polynomial.context().from_dict(groups[power]) for power in sorted(groups)}
 
 
-def _factors(polynomial: Any, atoms: Sequence[sp.Expr], collect: Sequence[sp.Expr]) -> list[sp.Expr]:
+def _factors(polynomial: Polynomial, atoms: Sequence[sp.Expr], collect: Sequence[sp.Expr]) -> list[sp.Expr]:
     content, factors = polynomial.factor()
     result = [to_rational(content)]
     for factor, multiplicity in sorted(factors, key=str):
@@ -110,7 +118,7 @@ def _factors(polynomial: Any, atoms: Sequence[sp.Expr], collect: Sequence[sp.Exp
 def factored(expression: sp.Expr, most: int, collect: Sequence[sp.Expr] = ()) -> sp.Expr | None:
     """Return the expression cancelled and factored, its factors sorted by powers of `collect`; None if too large."""
     atoms = atoms_of(expression)
-    if len(atoms) > 60 or (fraction := as_fraction(expression, most, atoms)) is None:
+    if len(atoms) > _FACTORED_ATOMS or (fraction := as_fraction(expression, most, atoms)) is None:
         return None
     if fraction[0].is_zero():
         return sp.S.Zero

@@ -5,20 +5,27 @@ stretch the spectrum. Each works only if that side of the model is in symbols, f
 """
 
 import math
+import operator
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import NamedTuple
 
+import flint
 import numpy as np
 
 from symkin.errors import InputError
 from symkin.formulas import tree as f
-from symkin.formulas.evaluate import evaluate
+from symkin.formulas.ball_values import ball_value
 from symkin.formulas.tree import Node
+from symkin.precision import working_precision
 from symkin.series.spectrum_expansion import shape
 from symkin.series.taylor_derivation import TaylorDerivation
 
 EPSILON = "_epsilon"  # not a name that a formula can hold
+
+_PROPORTIONAL = 1e-12  # of the largest energy
+_BITS, _STEP, _MISFIT = 1024, 1e-60, 1e-80  # central differences with this step are good to its square
+_FIT_CUTOFF = 1e-13
 
 
 class Grading(NamedTuple):
@@ -45,8 +52,24 @@ def _band_scales(derivation: TaylorDerivation) -> bool:
     values = {name: 1 + math.sqrt(index + 2) for index, name in enumerate(sorted(band.names))}
     with suppress(InputError):
         one, two = (band.levels(7, {k: x * factor for k, x in values.items()}, "uniform").energies for factor in (1, 2))
-        return bool(one.shape == two.shape and np.allclose(2 * one, two, rtol=1e-12, atol=1e-12))
+        return bool(one.shape == two.shape and np.abs(2 * one - two).max() <= _PROPORTIONAL * np.abs(two).max())
     return False
+
+
+def _slopes(formula: Node, point: Mapping[str, flint.arb], names: list[str]) -> list[flint.arb]:
+    """Return d log(S(ω)/S(−ω/2)) / d log(name), over the largest of these. The ratio removes whatever only scales S.
+
+    Balls keep the slopes that a bare number in another unit of energy makes tiny.
+    """
+
+    def ratio(name: str, factor: flint.arb) -> flint.arb:
+        moved = {**point, name: point[name] * factor}
+        return ball_value(formula, moved) / ball_value(formula, moved | {"omega": -moved["omega"] / 2})
+
+    factor = flint.arb(_STEP).exp()
+    slopes = [(ratio(name, factor) / ratio(name, 1 / factor)).log() for name in names]
+    largest = max(abs(slope).upper() for slope in slopes)
+    return [slope / largest if largest else slope for slope in slopes]
 
 
 def _spectrum_powers(derivation: TaylorDerivation) -> dict[str, int] | None:
@@ -56,24 +79,23 @@ def _spectrum_powers(derivation: TaylorDerivation) -> dict[str, int] | None:
         return {}
     if not {*derivation.parameters, *derivation.setup.band.names, "nu"}.isdisjoint(names):
         return None
-    random, count = np.random.default_rng(0), 3 * len(names) + 8
-    point = {name: random.uniform(1, 2, count) for name in names} | {"omega": random.uniform(0.1, 0.5, count)}
-
-    def slope(name: str) -> np.ndarray:
-        """Return d log(S(ω)/S(−ω/2)) / d log(name); the ratio removes whatever only scales S."""
-        sides = [point | {name: point[name] * math.exp(step)} for step in (1e-5, -1e-5)]
-        ratios = [evaluate(shape(formula), x) / evaluate(shape(formula), x | {"omega": -x["omega"] / 2}) for x in sides]
-        return np.broadcast_to(np.log(ratios[0] / ratios[1]) / 2e-5, count)
-
-    with np.errstate(all="ignore"):
-        target, *columns = map(slope, ["omega", *names])
-    if not names or not np.isfinite([target, *columns]).all():
+    if not names:
         return None
-    # Parameters that occur only together leave a choice, so the commonest one, all energies, is tried first.
-    fitted = np.linalg.lstsq(np.transpose(columns), target, rcond=1e-7)[0]
-    for powers in np.round([-np.ones(len(names)), fitted]):
-        if np.allclose(powers @ columns, target, rtol=0, atol=1e-7):
-            return dict(zip(names, map(int, powers), strict=True))
+    random, formula = np.random.default_rng(0), shape(formula)
+    with working_precision(_BITS):
+        rows = []
+        for _ in range(3 * len(names) + 8):
+            point = {name: random.uniform(1, 2) for name in names} | {"omega": random.uniform(0.1, 0.5)}
+            rows.append(_slopes(formula, {name: flint.arb(value) for name, value in point.items()}, ["omega", *names]))
+        table = np.array(rows, dtype=float)
+        if not np.isfinite(table).all():
+            return None
+        # Parameters that occur only together leave a choice, so the commonest one, all energies, is tried first.
+        fitted = np.linalg.lstsq(table[:, 1:], table[:, 0], rcond=_FIT_CUTOFF)[0]
+        for powers in ([-1] * len(names), [round(power) for power in fitted]):
+            misfits = (target - sum(map(operator.mul, powers, slopes)) for target, *slopes in rows)
+            if all(abs(misfit) < _MISFIT for misfit in misfits):
+                return dict(zip(names, powers, strict=True))
     return None
 
 

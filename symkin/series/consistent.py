@@ -10,10 +10,11 @@ exponent follows from dφ/dε = −(df/dε)/P with P = 1 + X·f + (X² − 1)/4 
 """
 
 from collections.abc import Callable
-from typing import Any, Protocol, Self
+from typing import Protocol, Self
 
 from symkin._types import Values
 from symkin.algebra.polynomial_ring import Polynomial
+from symkin.algebra.recurrences import Coefficient, inner_product, square
 from symkin.model.setup import Setup
 from symkin.series.derivation import kept
 from symkin.series.exponent import ExponentDerivation
@@ -22,15 +23,15 @@ _LAST_GENERATED_ORDER = 20  # past it, or past 3/5 of the limit, numbers are fas
 
 
 class Polynomials(Protocol):
-    zero: Any
-    one: Any
+    zero: Coefficient
+    one: Coefficient
 
-    def reciprocal(self, k: int) -> Any: ...
+    def reciprocal(self, k: int) -> Coefficient: ...
 
-    def integral(self, polynomial: Any) -> Any:
+    def integral(self, polynomial: Coefficient) -> Coefficient:
         """Integrate over ω from 0."""
 
-    def coefficients(self, polynomial: Any) -> list[Any]:
+    def coefficients(self, polynomial: Coefficient) -> list[Coefficient]:
         """Return the coefficients of 1, ω, ω², ..."""
 
 
@@ -43,10 +44,10 @@ class ConsistentSeries:
     def __init__(
         self,
         ring: Polynomials,
-        taylor: Callable[[int], Any],
-        moment: Callable[[int], Any],
-        weighted: Callable[[int], Any] | None,
-        x: Any,
+        taylor: Callable[[int], Coefficient],
+        moment: Callable[[int], Coefficient],
+        weighted: Callable[[int], Coefficient] | None,
+        x: Coefficient,
     ) -> None:
         self.ring, self.taylor, self.moment, self.weighted, self.x = ring, taylor, moment, weighted, x
         self.f, self.d, self.p, self.slopes = [ring.zero], [ring.one], [ring.one], [ring.zero]
@@ -56,17 +57,14 @@ class ConsistentSeries:
     def __len__(self) -> int:
         return len(self.slopes)
 
-    def phi(self, k: int) -> Any:
+    def phi(self, k: int) -> Coefficient:
         """Return the ε^k term of φ, for k ≥ 1. It is ψ_(k−1) plus a constant."""
         while len(self) <= k:
             self._advance(len(self))
         return self.slopes[k] * self.ring.reciprocal(k)
 
-    def _average(self, parts: list[Any], power: int, moment: Callable[[int], Any]) -> Any:
+    def _average(self, parts: list[Coefficient], power: int, moment: Callable[[int], Coefficient]) -> Coefficient:
         return sum((part * moment(index + power) for index, part in enumerate(parts)), self.ring.zero)
-
-    def _convolve(self, a: list[Any], b: list[Any], k: int, last: int) -> Any:
-        return sum((a[i] * b[k - i] for i in range(1, last + 1)), self.ring.zero)
 
     def _advance(self, k: int) -> None:
         ring, x, weighted = self.ring, self.x, self.weighted or self.moment
@@ -76,14 +74,13 @@ class ConsistentSeries:
         ]
         m = jumps[0] * self.taylor(k)
         even, odd = (sum((jumps[k - j] * self.taylor(j) for j in range(first, k, 2)), ring.zero) for first in (2, 1))
-        f = (2 * m if k % 2 else ring.zero) + even + odd * x - self._convolve(self.f, self.d, k, k - 1)
+        f = (2 * m if k % 2 else ring.zero) + even + odd * x - inner_product(self.f, self.d, k)
         if self.weighted is not None:
             # ⟨f_k⟩ is free in the equation, and N fixes it. Without weights the mean of f is zero by itself.
             f -= self._average(ring.coefficients(f), 0, self.moment)
         d = (-m * x if k % 2 else m) - odd * ((x * x - 1) / 2)
-        square = 2 * self._convolve(self.f, self.f, k, (k - 1) // 2) + (0 if k % 2 else self.f[k // 2] ** 2)
-        p = f * x + square * ((x * x - 1) / 4)
-        slope = -k * f - self._convolve(self.slopes, self.p, k, k - 1)
+        p = f * x + square(self.f, k, first=1) * ((x * x - 1) / 4)
+        slope = -k * f - inner_product(self.slopes, self.p, k)
         parts = ring.coefficients(f)
         jumps.append(self._average(parts, 0, weighted))
         # One assignment, so that an interrupt cannot leave the cached orders half extended.
@@ -121,4 +118,4 @@ class ConsistentDerivation(ExponentDerivation):
             # The cost of an order is set by the size of the one before it.
             algebra.within_limit(series.f[order], order)
             series.phi(order + 1)
-        return algebra.ring.without_constant(series.phi(k + 1))
+        return algebra.ring.without_constant(series.phi(k + 1), algebra.origin)

@@ -109,7 +109,7 @@ class Derivation:
         """Keep other threads out. Every use of a derivation happens in here, and `Theory` and the verbs see to that.
 
         Locks are taken in one order: SymPy's evalf, the derivation, `working_precision`. So never enter this inside
-        `working_precision`, and do not use a derivation of another model in here.
+        `working_precision`, and in here use only derivations of the same model and parameters.
         """
         if self._has_functions or on_users_formula:
             with _EVALF, self._lock:

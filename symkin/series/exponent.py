@@ -11,6 +11,7 @@ from symkin._types import Values
 from symkin.algebra.coefficient_fields import fresh
 from symkin.algebra.pade import pade_formula
 from symkin.algebra.polynomial_ring import OMEGA, Polynomial
+from symkin.algebra.rational_functions import monomials
 from symkin.model.setup import Setup
 from symkin.series import additive
 from symkin.series.derivation import kept
@@ -31,7 +32,7 @@ class ExponentDerivation(TaylorDerivation, ABC):
 
     @abstractmethod
     def polynomial(self, k: int) -> Polynomial:
-        """Return ψ_k in FLINT, or say why there is none."""
+        """Return ψ_k in FLINT, which is 0 at ω = `origin`, or say why there is none."""
 
     def is_regular(self, k: int) -> bool:
         """Tell whether there is a ψ_k."""
@@ -53,6 +54,25 @@ class ExponentDerivation(TaylorDerivation, ABC):
         """The last order, up to this derivation's, that has a ψ_k."""
         return next((k - 1 for k in self.orders if not self.is_regular(k)), self.order)
 
+    @property
+    def origin(self) -> Polynomial:
+        """The energy at which every ψ_k vanishes: 0, or the centre of a band that lies far from it."""
+        return self.algebra.origin
+
+    @property
+    def origin_expression(self) -> sp.Expr:
+        return monomials(self.origin.terms(), self.algebra.ring.symbols)
+
+    @property
+    def notes(self) -> list[str]:
+        if self.origin.is_zero():
+            return super().notes
+        origin = self.origin_expression
+        return [*super().notes, f"Note: the exponent is written about the band centre, and is 0 at omega = {origin}."]
+
+    def beta_polynomial(self, k: int) -> Polynomial:
+        return self.polynomial(k) / (self.algebra.ring.omega - self.origin)
+
     def constant(self, k: int) -> sp.Symbol:
         return fresh(f"c{k}", self.setup.names)
 
@@ -61,11 +81,11 @@ class ExponentDerivation(TaylorDerivation, ABC):
 
     @kept
     def _psi(self, k: int) -> sp.Expr:
-        return self.algebra.ring.to_sympy(self.polynomial(k))
+        return self.algebra.on_band.to_sympy(self.polynomial(k))
 
     @kept
     def slope(self, k: int) -> sp.Expr:
-        return self.algebra.ring.to_sympy(self.polynomial(k).derivative(0))
+        return self.algebra.on_band.to_sympy(self.polynomial(k).derivative(0))
 
     @property
     def exponent(self) -> sp.Expr:
@@ -73,6 +93,8 @@ class ExponentDerivation(TaylorDerivation, ABC):
 
     @property
     def beta(self) -> sp.Expr:
+        if not self.origin.is_zero():
+            return sp.Add(*(self.algebra.on_band.to_sympy(self.beta_polynomial(k)) for k in self.orders))
         terms = (term for k in self.orders for term in sp.Add.make_args(self.psi(k)))
         return sp.Add(*(term / OMEGA for term in terms))
 

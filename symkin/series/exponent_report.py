@@ -17,12 +17,15 @@ def _named(name: str, argument: sp.Expr = OMEGA) -> sp.Expr:
 def _exponent(derivation: ExponentDerivation) -> Section:
     regular = derivation.regular_order
     psi = [_named(f"psi{k}") for k in range(regular + 1)]
-    beta = derivation.at_order(regular).beta if regular <= _WRITTEN_OUT else sp.Add(*psi) / OMEGA
+    distance = OMEGA - derivation.origin_expression
+    beta = derivation.at_order(regular).beta if regular <= _WRITTEN_OUT else sp.Add(*psi) / distance
     denominator = {1: "e^\\phi - 1", -1: "e^\\phi + 1", 0: "e^\\phi"}[derivation.setup.sigma]
+    phi = r"\omega \beta(\omega) - \beta_0 \mu"
+    if distance != OMEGA:
+        phi = r"\beta_0 (\omega - \mu) + \psi_1 + \psi_2 + \dots"
     return Section(
         "Exponent",
-        f"The distribution is $n = 1/({denominator})$ with $\\phi = \\omega \\beta(\\omega) - \\beta_0 \\mu$; "
-        "the number of particles fixes $\\mu$.",
+        f"The distribution is $n = 1/({denominator})$ with $\\phi = {phi}$; the number of particles fixes $\\mu$.",
         [*((psi[k], derivation.psi(k)) for k in range(regular + 1)), (_named("beta"), beta)],
     )
 

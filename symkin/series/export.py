@@ -5,7 +5,7 @@ from typing import Any
 
 import sympy as sp
 
-from symkin.algebra.polynomial_ring import Polynomial
+from symkin.algebra.polynomial_ring import Polynomial, Ring
 from symkin.algebra.rational_functions import size
 from symkin.formulas.sympy_conversion import readable
 from symkin.series.exponent import ExponentDerivation
@@ -20,18 +20,21 @@ def _replaced(text: str, names: dict[str, str]) -> str:
     return _NAME.sub(lambda match: f"({names[match[0]]})" if match[0] in names else match[0], text) if names else text
 
 
+def _text(ring: Ring, polynomial: Polynomial) -> str:
+    return readable(ring.to_sympy(polynomial)) if len(polynomial) <= _FACTORED_TERMS else ring.to_text(polynomial)
+
+
 def export(derivation: ExponentDerivation) -> dict[str, Any]:
     """Return the strings in ω, β₀ and the parameters. Pieces stay named only where the text would grow too long."""
     algebra, ring, regular = derivation.algebra, derivation.algebra.ring, derivation.regular_order
 
-    def text(polynomial: Polynomial) -> str:
-        return readable(ring.to_sympy(polynomial)) if len(polynomial) <= _FACTORED_TERMS else ring.to_text(polynomial)
-
     def series(coefficients: dict[int, Polynomial]) -> str:
-        return text(sum((c * ring.omega**j for j, c in coefficients.items()), ring.zero))
+        return _text(ring, sum((c * ring.omega**j for j, c in coefficients.items()), ring.zero))
 
     polynomials = [derivation.polynomial(k) for k in range(regular + 1)]
-    slopes = {f"_slope{k}": text(polynomial.derivative(0)) for k, polynomial in enumerate(polynomials)}
+    slopes = {
+        f"_slope{k}": _text(algebra.on_band, polynomial.derivative(0)) for k, polynomial in enumerate(polynomials)
+    }
 
     def ode(k: int) -> str:
         if k > regular:
@@ -43,7 +46,7 @@ def export(derivation: ExponentDerivation) -> dict[str, Any]:
     strings = [
         series({j: algebra.taylor(j) for j in range(derivation.order + 2)}),
         series({j: 2 * algebra.logarithm(j + 1) for j in derivation.orders[::2]}),
-        *map(text, polynomials),
+        *(_text(algebra.on_band, polynomial) for polynomial in polynomials),
         *map(ode, derivation.orders),
     ]
     field, definitions = algebra.expansion.field, derivation.definitions

@@ -7,7 +7,8 @@ from typing import Any
 import flint
 
 from symkin.algebra.coefficient_fields import BallField
-from symkin.algebra.power_series import exponential, log_spectrum
+from symkin.algebra.power_series import log_spectrum
+from symkin.algebra.recurrences import exponential
 from symkin.errors import InputError
 from symkin.model.system import System
 from symkin.precision import working_precision

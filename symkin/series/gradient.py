@@ -15,6 +15,7 @@ from symkin import limits
 from symkin._types import Values
 from symkin.algebra.polynomial_ring import Polynomial
 from symkin.algebra.rational_functions import by_power
+from symkin.algebra.recurrences import product, square
 from symkin.errors import InputError
 from symkin.model.setup import Setup
 from symkin.series.additive import occupation_term
@@ -62,19 +63,18 @@ class GradientSeries:
     def _source(self, k: int) -> Polynomial:
         """Return what the ODE holds beside n_k' + β₀(1 + 2σn₀)n_k."""
 
-        def n(r: int) -> Polynomial:
-            return self.derivative(r, 0)
-
+        n = [self.derivative(r, 0) for r in range(k)]
         total = self.ring.zero
         for j in range(k + 2):
             for times in range(max(0, 2 - j), k + 2 - j):
                 r = k + 1 - j - times
                 # The order r of n^(l)·(1 + σn) − (−1)^j·n·(1 + σn)^(l).
-                bracket = self.derivative(r, times) - ((-1) ** j * n(r) if times == 0 else 0)
+                bracket = self.derivative(r, times) - ((-1) ** j * n[r] if times == 0 else 0)
                 if j % 2:
-                    bracket += 2 * self.sigma * sum(n(i) * self.derivative(r - i, times) for i in range(r + 1))
+                    derivatives = [self.derivative(i, times) for i in range(r + 1)]
+                    bracket += 2 * self.sigma * product(n, derivatives, r)
                 total += bracket * (self.algebra.taylor(j) * self.jump(j + times) / math.factorial(times))
-        products = sum((n(i) * n(k - i) for i in range(1, k)), self.ring.zero)
+        products = square(n, k, first=1)
         source = self._reduced(total * self.inverse) + 2 * self.algebra.taylor(1) * self.sigma * products
         return self.algebra.within_limit(source, k)
 
@@ -85,20 +85,21 @@ class GradientSeries:
     def psi(self, k: int) -> Polynomial | None:
         """Return ψ_k if the source is ψ_k'·n₀(1 + σn₀) with a polynomial ψ_k, and otherwise None."""
         if k == 0:
-            return 2 * self.algebra.taylor(1) * self.ring.omega
+            return 2 * self.algebra.taylor(1) * (self.ring.omega - self.algebra.origin)
         source, variance = self.source(k), self.n[0] * (1 + self.sigma * self.n[0])
         slope, remainder = divmod(source, variance)
         is_polynomial = remainder.is_zero() and all(degree <= 0 for degree in slope.degrees()[self.first :])
         earlier_are_plain = k <= 2 or all(self.source(i).is_zero() for i in range(k))
-        return self.ring.integral(slope) if is_polynomial and earlier_are_plain else None
+        if not (is_polynomial and earlier_are_plain):
+            return None
+        return self.ring.without_constant(self.ring.integral(slope), self.algebra.origin)
 
     def source_expression(self, k: int) -> sp.Expr:
         """Return the source in SymPy, its poles apart and the common factors of each taken out."""
         parts = by_power(self.source(k), self.first).items()
-        collect = [*reversed(self.ring.symbols[self.first + 1 :]), self.ring.symbols[0]]
-        return sp.Add(
-            *(self.ring.to_sympy(part, collect) * self.ring.shown[self.inverse_symbol] ** p for p, part in parts)
-        )
+        collect = self.ring.symbols[: self.first : -1]  # the n_r, from the highest
+        inverse = self.ring.shown[self.inverse_symbol]
+        return sp.Add(*(self.algebra.on_band.to_sympy(part, collect) * inverse**power for power, part in parts))
 
 
 class GradientDerivation(ExponentDerivation):
@@ -152,4 +153,4 @@ class GradientDerivation(ExponentDerivation):
         return super().source(k, slope) if self.is_regular(k) else self.series.source_expression(k)
 
     def source_text(self, k: int) -> str:
-        return self.algebra.ring.to_text(self.series.source(k))
+        return self.algebra.on_band.to_text(self.series.source(k))

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from functools import cache, lru_cache, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import flint
 import numpy as np
@@ -12,6 +12,7 @@ import sympy as sp
 
 from symkin._types import Array
 from symkin.algebra.rational_functions import as_fraction, atoms_of
+from symkin.algebra.recurrences import Coefficient
 from symkin.errors import InputError
 from symkin.formulas.ball_values import rational
 from symkin.formulas.sympy_conversion import to_sympy
@@ -21,7 +22,14 @@ from symkin.model.quadrature import Mesh
 from symkin.model.setup import Setup
 
 # Takes j, and the values of `Moments.names` in any ring that contains the rationals, to m_j.
-Moment = Callable[[int, Mapping[str, Any]], Any]
+Moment = Callable[[int, Mapping[str, Coefficient]], Coefficient]
+
+_EXACT_ENERGIES = 1000
+_TYPED_DENOMINATOR, _TYPED_DIGITS = 10**6, 14
+_LONGEST_HOP, _DISPERSION_TERMS = 20, 200  # of a dispersion that gets exact moments
+_CENTRED = 1e-14  # a centre this near to zero, in half widths, is zero
+_ROUNDING = 4e-16  # of a Chebyshev moment, for each degree
+_EQUAL_WEIGHTS = 1e-13
 
 
 class Moments(NamedTuple):
@@ -69,6 +77,11 @@ def _flat(size: float, j: int) -> Fraction:
     return Fraction(int(total.p), int(total.q)) * Fraction(4, int(size)) ** j / int(size)
 
 
+def _is_short_decimal(energy: Fraction) -> bool:
+    """Tell whether the energy was typed, and not computed: a large one has few decimals either way."""
+    return _TYPED_DENOMINATOR % energy.denominator == 0 and Fraction(f"{float(energy):.{_TYPED_DIGITS}g}") == energy
+
+
 def _in_hopping(count: Callable[[int], Fraction]) -> Moment:
     return lambda j, values: values["J"] ** j * rational(count(j))
 
@@ -76,21 +89,23 @@ def _in_hopping(count: Callable[[int], Fraction]) -> Moment:
 def _of_points(energies: Array, weights: Array) -> Moment:
     """Take the moments in the Chebyshev basis, where rounding is harmless, and convert them exactly."""
     centre, half = (energies.max() + energies.min()) / 2, np.ptp(energies) / 2 or 1.0
-    centre = centre if abs(centre) > 1e-14 * half else 0.0
+    centre = centre if abs(centre) > _CENTRED * half else 0.0
     x, weights = (energies - centre) / half, weights / weights.sum()
     chebyshev, pair = [flint.fmpq(1)], [np.ones_like(x), x]
 
     @cache
-    def scaled(j: int) -> Any:
+    def scaled(j: int) -> flint.fmpq:
         while len(chebyshev) <= j:
             value = float(np.sum(weights * pair[1]))
-            is_noise = len(chebyshev) % 2 and abs(value) < 4e-16 * len(chebyshev)  # keeps a symmetric band symmetric
+            is_noise = len(chebyshev) % 2 and abs(value) < _ROUNDING * len(
+                chebyshev
+            )  # keeps a symmetric band symmetric
             chebyshev.append(rational(Fraction(0 if is_noise else value)))
             pair[:] = pair[1], 2 * x * pair[1] - pair[0]
         return sum(math.comb(j, i) * chebyshev[abs(j - 2 * i)] for i in range(j + 1)) / 2**j
 
     @cache
-    def moment(j: int) -> Any:
+    def moment(j: int) -> flint.fmpq:
         shift, scale = rational(Fraction(centre)), rational(Fraction(half))
         return sum(math.comb(j, i) * shift ** (j - i) * scale**i * scaled(i) for i in range(j + 1))
 
@@ -107,25 +122,27 @@ def _of_dispersion(band: bands.Dispersion, size: float, fixed: Mapping[str, floa
     for cosine in energy.atoms(sp.cos):
         steps = [cosine.args[0].coeff(k) for k in momenta]
         if cosine.args[0] != sum(n * k for n, k in zip(steps, momenta, strict=True)) or not all(
-            n.is_Integer and abs(n) <= 20 for n in steps
+            n.is_Integer and abs(n) <= _LONGEST_HOP for n in steps
         ):
             return None
         wave = sp.Mul(*(z**n for z, n in zip(waves, steps, strict=True)))
         energy = energy.xreplace({cosine: (wave + 1 / wave) / 2})
     names = tuple(sorted(band.names - set(fixed)))
-    fraction = None if energy.has(*momenta) else as_fraction(energy, 200, [*waves, *map(sp.Symbol, names)])
+    fraction = (
+        None if energy.has(*momenta) else as_fraction(energy, _DISPERSION_TERMS, [*waves, *map(sp.Symbol, names)])
+    )
     if fraction is None or len(fraction[1]) > 1 or any(fraction[1].degrees()[len(waves) :]):
         return None
     top, shifts = fraction[0] / fraction[1].leading_coefficient(), fraction[1].degrees()[: len(waves)]
 
     @cache
-    def terms(j: int) -> list[tuple[Sequence[int], Any]]:
+    def terms(j: int) -> list[tuple[Sequence[int], flint.fmpq]]:
         def averages_to_one(exponents: Sequence[int]) -> bool:
             return all(int(e - j * shift) % size == 0 for e, shift in zip(exponents, shifts, strict=False))
 
         return [(exponents[len(waves) :], c) for exponents, c in (top**j).terms() if averages_to_one(exponents)]
 
-    def moment(j: int, values: Mapping[str, Any]) -> Any:
+    def moment(j: int, values: Mapping[str, Coefficient]) -> Coefficient:
         products = (
             c * math.prod(values[x] ** int(e) for x, e in zip(names, powers, strict=True)) for powers, c in terms(j)
         )
@@ -165,9 +182,9 @@ def band_moments(
         return Moments(_in_hopping(count), names=("J",))
     if symbolic and isinstance(band, bands.Dispersion) and (moments := _of_dispersion(band, size, fixed)):
         return moments
-    if isinstance(band, bands.EnergyList) and len(band.energies) <= 1000:
+    if isinstance(band, bands.EnergyList) and len(band.energies) <= _EXACT_ENERGIES:
         energies = [exact(float(energy)) for energy in band.energies]
-        if all(10**6 % energy.denominator == 0 for energy in energies):
+        if all(map(_is_short_decimal, energies)):
             return Moments(lambda j, _: rational(sum((energy**j for energy in energies), Fraction(0)) / len(energies)))
     if missing := sorted(band.names - set(fixed)):
         raise InputError(
@@ -180,6 +197,6 @@ def band_moments(
     else:
         levels = band.levels(int(size), fixed, coupling)
     weighted = None
-    if levels.overlaps is None and np.ptp(levels.factors) > 1e-13 * levels.factors.max():
+    if levels.overlaps is None and np.ptp(levels.factors) > _EQUAL_WEIGHTS * levels.factors.max():
         weighted = _of_points(levels.energies, levels.counts * levels.factors)
     return Moments(_of_points(levels.energies, levels.counts), weighted, rounded=True)

@@ -1,7 +1,7 @@
 """What `verify` can compare a formula with."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import sympy as sp
 
@@ -29,6 +29,8 @@ class SeriesQuantity:
         Whether the terms depend on the band.
     names
         Further names that a formula may use, with what they stand for. They have no order in ε.
+    alternative
+        The same quantity in another convention, which is right as well.
     """
 
     derivation: TaylorDerivation
@@ -40,13 +42,16 @@ class SeriesQuantity:
     up_to_constant: bool = False
     holds_moments: bool = True
     names: Mapping[str, sp.Expr] = field(default_factory=dict)
+    alternative: "SeriesQuantity | None" = None
 
 
 @dataclass(frozen=True)
 class AdditiveTerm:
-    """The term n_K of the additive form, up to its constant of integration."""
+    """The term n_K of the additive form, up to its constant of integration. The c_j go with the given ψ_j."""
 
     derivation: ExponentDerivation
+    psi: Callable[[int], Polynomial]
+    alternative: "AdditiveTerm | None" = None
 
 
 Quantity = SeriesQuantity | AdditiveTerm
@@ -56,12 +61,19 @@ def exponent_quantities(derivation: ExponentDerivation) -> dict[str, Quantity]:
     algebra, ring, last = derivation.algebra, derivation.algebra.ring, derivation.regular_order
     pole = f"The {derivation.scheme} scheme has a pole at order {last + 1}, so no formula is right past order {last}."
 
-    def beta(k: int) -> Polynomial:
-        return derivation.polynomial(k) / ring.omega
+    def from_zero(k: int) -> Polynomial:
+        return ring.without_constant(derivation.polynomial(k), ring.zero)
 
     def beta_eff(k: int) -> Polynomial:
         return ring.zero if k % 2 else 2 * algebra.logarithm(k + 1) * ring.omega**k
 
+    beta = SeriesQuantity(
+        derivation=derivation, term=derivation.beta_polynomial, last=last, note=pole, spectrum_power=1
+    )
+    term = AdditiveTerm(derivation, derivation.polynomial)
+    if not derivation.origin.is_zero():  # a formula may count the exponent from ω = 0 all the same
+        beta = replace(beta, alternative=replace(beta, term=lambda k: from_zero(k) / ring.omega))
+        term = replace(term, alternative=AdditiveTerm(derivation, from_zero))
     return {
         "exponent": SeriesQuantity(
             derivation=derivation,
@@ -72,9 +84,9 @@ def exponent_quantities(derivation: ExponentDerivation) -> dict[str, Quantity]:
             spectrum_power=1,
             up_to_constant=True,
         ),
-        "beta": SeriesQuantity(derivation=derivation, term=beta, last=last, note=pole, spectrum_power=1),
+        "beta": beta,
         "beta_eff": SeriesQuantity(
             derivation=derivation, term=beta_eff, last=derivation.order, spectrum_power=1, holds_moments=False
         ),
-        "term": AdditiveTerm(derivation),
+        "term": term,
     }

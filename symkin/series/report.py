@@ -21,9 +21,14 @@ class Section(NamedTuple):
     equations: list[Equation]
 
 
+def _is_shifted(base: sp.Expr, symbol: sp.Symbol) -> bool:
+    """Tell whether the base is the symbol, or ω less a band centre."""
+    return bool(base == symbol or (symbol == OMEGA and base.is_Add and len(base.args) == 2 and OMEGA in base.args))
+
+
 def _degree(term: sp.Expr, symbol: sp.Symbol) -> int:
     powers = (factor.as_base_exp() for factor in sp.Mul.make_args(term))
-    return sum(int(exponent) for base, exponent in powers if base == symbol and exponent.is_Integer)
+    return sum(int(exponent) for base, exponent in powers if _is_shifted(base, symbol) and exponent.is_Integer)
 
 
 def in_reading_order(expression: sp.Expr) -> list[sp.Expr]:
@@ -73,7 +78,12 @@ class MathPrinter(LatexPrinter):
 
 
 def _without_latex(note: str) -> str:
-    for latex, text in ((r"\dots", "..."), (r"\omega \beta", "omega*beta"), (r"\beta_0 \mu", "beta0*mu")):
+    for latex, text in (
+        (r"\dots", "..."),
+        (r"\omega \beta", "omega*beta"),
+        (r"\beta_0 \mu", "beta0*mu"),
+        (r"\beta_0 (", "beta0*("),
+    ):
         note = note.replace(latex, text)
     return note.translate(dict.fromkeys(map(ord, "$\\{}_")))
 

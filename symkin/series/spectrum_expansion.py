@@ -5,16 +5,16 @@ In general the pieces are the coefficients of log(S(ω)/S(0)) = ω·β_eff(ω)/2
 """
 
 from collections.abc import Mapping
-from typing import Any
 
 import flint
 import sympy as sp
 
 from symkin import limits
 from symkin.algebra.coefficient_fields import SymbolicField, fresh
-from symkin.algebra.polynomial_ring import OMEGA, Ring
-from symkin.algebra.power_series import exponential, log_spectrum
+from symkin.algebra.polynomial_ring import OMEGA, Polynomial, Ring
+from symkin.algebra.power_series import log_spectrum
 from symkin.algebra.rational_functions import as_fraction, atoms_of, factored, size
+from symkin.algebra.recurrences import exponential
 from symkin.errors import InputError
 from symkin.formulas import tree as f
 from symkin.formulas.sympy_conversion import to_sympy
@@ -24,6 +24,12 @@ from symkin.model.spectra import Spectrum
 
 BETA0 = sp.Symbol("beta0")
 COUNT = limits.SYMBOLIC_ORDER_WITH_PIECES + 1
+
+# A spectrum with more atoms or terms is not tested for a quadratic inverse.
+_TESTED_ATOMS, _TESTED_TERMS = 20, 200
+# A piece is written in the model's own parameters if it rests on so many others at most, and has so many leaves.
+_RESOLVED_PIECES, _RESOLVED_LEAVES = 12, 60
+_RATIO_TERMS = 50
 
 
 def spectrum_formula(spectrum: Spectrum) -> Node:
@@ -45,9 +51,9 @@ def shape(formula: Node) -> Node:
 def _has_quadratic_inverse(formula: Node) -> bool:
     expression = to_sympy(formula)
     atoms = [OMEGA, *(atom for atom in atoms_of(expression) if atom != OMEGA)]
-    if len(atoms) > 20 or any(atom.has(OMEGA) for atom in atoms[1:]):
+    if len(atoms) > _TESTED_ATOMS or any(atom.has(OMEGA) for atom in atoms[1:]):
         return False
-    fraction = as_fraction(expression, 200, atoms)
+    fraction = as_fraction(expression, _TESTED_TERMS, atoms)
     return fraction is not None and fraction[0].degrees()[0] == 0 and fraction[1].degrees()[0] == 2
 
 
@@ -72,7 +78,7 @@ class Expansion:
         self.symbols = [BETA0, fresh("q", taken)] if self.is_quadratic else [BETA0, *later]
         self._values: list[sp.Expr] = []
         if self.is_quadratic and not self._value(0).is_Rational:
-            ratio = factored(self.field.resolved(self._value(1) / BETA0), 50)
+            ratio = factored(self.field.resolved(self._value(1) / BETA0), _RATIO_TERMS)
             if ratio is not None and not ratio.has(sp.Add):
                 self.shown[self.symbols[1]] = BETA0 * ratio  # q = β₀/(4Δ), which is how the paper writes it
 
@@ -91,18 +97,18 @@ class Expansion:
     def _closed(self, value: sp.Expr) -> sp.Expr:
         """Write a piece in the model's own parameters if that is short."""
         value = value.xreplace(self.field.definitions) if value.as_coeff_Mul()[1].is_Symbol else value
-        if len(self.field.needed([value])) > 12:
+        if len(self.field.needed([value])) > _RESOLVED_PIECES:
             return value
         full = self.field.resolved(value)
-        tidy = factored(full, 60)
+        tidy = factored(full, _RESOLVED_LEAVES)
         best = tidy if tidy is not None and size(tidy) < size(full) else full
-        return best if size(best) <= 60 else value
+        return best if size(best) <= _RESOLVED_LEAVES else value
 
-    def piece(self, ring: Ring, index: int) -> Any:
+    def piece(self, ring: Ring, index: int) -> Polynomial:
         value = self.symbols[index] if self.is_generic else self._value(index)
         return ring.one * flint.fmpq(value.p, value.q) if value.is_Rational else ring.generators[value]
 
-    def taylor(self, ring: Ring, known: list[Any], j: int) -> Any:
+    def taylor(self, ring: Ring, known: list[Polynomial], j: int) -> Polynomial:
         """Return s_j, extending the list `known`, which starts as [1]."""
         if self.is_generic:
             return self.piece(ring, j - 1) if j else ring.one

@@ -32,16 +32,16 @@ class TaylorDerivation(Derivation):
         self._refuse_negative_spectrum()
 
     def _refuse_negative_spectrum(self) -> None:
-        """Test as much as the fixed parameters allow: all jumps within the band, or else the smallest ones."""
+        """Test as much as the fixed parameters allow: all jumps within the band, or else S(0)."""
         spectrum, band, fixed = self.setup.spectrum, self.setup.band, self.parameters
         if spectrum.is_generic or not spectrum.names <= set(fixed):
             return
-        width = 1e-9
+        width = 0.0
         if band.names <= set(fixed) and band.label != "generic":
             system = self.setup.system_at({"L": math.inf, "nu": 0, **fixed})
             with suppress(InputError):  # a band whose moments are known, but whose edges are not
                 width = system.band_width()
-        spectrum(np.linspace(-width, width, _SAMPLED_JUMPS), fixed)
+        spectrum(np.linspace(-width, width, _SAMPLED_JUMPS if width else 1), fixed)
 
     def checked(self, k: int) -> int:
         """Return the order k, or refuse it if no closed form reaches that far."""

@@ -15,7 +15,8 @@ from numpy.polynomial import chebyshev
 
 from symkin._types import Array
 from symkin.algebra.coefficient_fields import BallField
-from symkin.algebra.power_series import exponential, log_spectrum
+from symkin.algebra.power_series import log_spectrum
+from symkin.algebra.recurrences import exponential
 from symkin.model.levels import Levels
 from symkin.model.system import System
 from symkin.series.spectrum_expansion import shape, spectrum_formula

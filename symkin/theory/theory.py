@@ -111,6 +111,8 @@ class Theory:
     def psi(self, k: int) -> sp.Expr:
         """Return ψ_k(ω), the term of order k in the exponent, with ψ_k(0) = 0. ψ₀ is β₀ω.
 
+        For a band far from zero, its centre takes the place of 0: here, in `exponent` and in `beta`.
+
         >>> derive(Model(), order=2).psi(2)
         beta0**2*omega*(6*J**2 + omega**2)*(Delta*beta0 + 3)/(12*Delta)
         """
