@@ -10,7 +10,6 @@ import flint
 
 from symkin.formulas.functions import PRIMITIVES
 from symkin.formulas.tree import Node
-from symkin.precision import working_precision
 
 
 def rational(value: Fraction) -> Any:
@@ -41,24 +40,3 @@ def ball_value(node: Node, values: Mapping[str, Any], kind: Any = flint.arb) -> 
     if node.op == "pow":
         return ball_power(args[0], node.args[1].value) if node.args[1].op == "number" else args[0] ** args[1]
     return ball_function(node.op, *args)
-
-
-def _settled_value(node: Node, point: Mapping[str, float], offset: float) -> float:
-    for precision in (192, 768, 3072):
-        with working_precision(precision):
-            moved = "omega" if "omega" in point else min(point)
-            ball = ball_value(node, {key: flint.arb(x) + (offset if key == moved else 0) for key, x in point.items()})
-            if ball.is_finite() and (ball.rel_accuracy_bits() >= 53 or abs(ball).upper() < 1e-320):
-                return float(ball) if abs(ball) > 1e-320 else 0.0
-    return math.nan
-
-
-def careful_value(node: Node, point: Mapping[str, float]) -> float:
-    """Return the correctly rounded value, or at 0/0 the limit, or NaN where there is neither."""
-    value = _settled_value(node, point, 0.0)
-    if not math.isnan(value):
-        return value
-    left, right, nearer = (_settled_value(node, point, offset) for offset in (-1e-60, 1e-60, 1e-120))
-    if math.isclose(left, right, rel_tol=1e-14) and math.isclose(right, nearer, rel_tol=1e-14):
-        return right
-    return 0.0 if max(abs(left), abs(right)) < 1e-25 and abs(nearer) <= abs(right) else math.nan

@@ -31,6 +31,7 @@ class Primitive(Function):
     numpy: Callable[..., Any]
     ball: Callable[..., Any]  # of FLINT's real or complex balls
     code: dict[Language, str]  # the decimal functions are those of codegen/runtime/digits.py
+    is_step: bool = False  # constant but for a jump at 0
 
     @property
     def is_smooth(self) -> bool:
@@ -103,6 +104,7 @@ _PRIMITIVES = (
         name="sign",
         spellings=("sgn",),
         derivative=None,
+        is_step=True,
         numpy=np.sign,
         ball=lambda x: x.sgn(),
         code={
@@ -115,6 +117,7 @@ _PRIMITIVES = (
     Primitive(
         name="Heaviside",
         derivative=None,
+        is_step=True,
         numpy=lambda x: np.heaviside(x, 0.5),
         ball=lambda x: (x.sgn() + 1) / 2,
         code={

@@ -12,7 +12,7 @@ from sympy.printing.str import StrPrinter
 
 from symkin.errors import InputError
 from symkin.formulas.functions import PRIMITIVES, Language
-from symkin.formulas.parser import plain_name
+from symkin.formulas.notation import plain_name
 from symkin.formulas.tree import Node
 
 
@@ -44,7 +44,7 @@ def call_as_code(expression: sp.Basic, language: Language, printed: Callable[[sp
 
 class _FormulaPrinter(StrPrinter):
     def _print_Symbol(self, symbol: sp.Symbol) -> str:
-        name = plain_name(symbol.name.removeprefix("\\"))
+        name = plain_name(symbol.name)
         if name == "pi":
             raise InputError("a symbol may not be named pi: use sympy.pi for the number")
         return name
@@ -58,7 +58,7 @@ class _FormulaPrinter(StrPrinter):
         return repr(float(number))
 
     def _print_Heaviside(self, step: sp.Expr) -> str:
-        return f"Heaviside({self._print(step.args[0])})"
+        return f"Heaviside({', '.join(map(self._print, step.pargs))})"
 
     def _print_NumberSymbol(self, constant: sp.Expr) -> str:
         raise InputError(f"the constant {constant} is not allowed in a formula, which must be real and finite")
