@@ -6,7 +6,7 @@ Derivations that differ only in their order share what has been computed, and th
 import math
 import threading
 from collections.abc import Callable, Hashable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from copy import copy
 from functools import lru_cache, wraps
 from typing import Any, ClassVar, Concatenate, NamedTuple, ParamSpec, Self, TypeVar
@@ -91,8 +91,9 @@ class Derivation:
             del fixed["L"]
         if "L" in fixed and band.label == "generic":
             raise InputError("the generic band has no L: its moments m1, m2, ... stand for any size")
-        if has_symbolic_moments(setup):
-            return fixed
+        with _EVALF if _has_functions(setup, {}) else nullcontext():
+            if has_symbolic_moments(setup):
+                return fixed
         return {name: spare[name] for name in sorted(band.names) if name in spare} | fixed
 
     def validate(self) -> None:

@@ -86,10 +86,21 @@ def _in_hopping(count: Callable[[int], Fraction]) -> Moment:
     return lambda j, values: values["J"] ** j * rational(count(j))
 
 
+def _centre(middle: float, half: float) -> Fraction:
+    """Return the middle of a band, without the rounding that would hide a zero or a typed offset."""
+    if abs(middle) <= _CENTRED * half:
+        return Fraction(0)
+    typed = Fraction(f"{middle:.{_TYPED_DIGITS}g}")
+    is_offset = abs(middle) > 2 * half and math.isclose(typed, middle, rel_tol=_ROUNDING)
+    return typed if is_offset else Fraction(middle)
+
+
 def _of_points(energies: Array, weights: Array) -> Moment:
     """Take the moments in the Chebyshev basis, where rounding is harmless, and convert them exactly."""
-    centre, half = (energies.max() + energies.min()) / 2, np.ptp(energies) / 2 or 1.0
-    centre = centre if abs(centre) > _CENTRED * half else 0.0
+    half = np.ptp(energies) / 2 or 1.0
+    shift = _centre(float(energies.max() + energies.min()) / 2, half)
+    centre = float(shift)
+    rounding = _ROUNDING * max(1, abs(centre) / half)  # an offset takes digits from the energies
     x, weights = (energies - centre) / half, weights / weights.sum()
     chebyshev, pair = [flint.fmpq(1)], [np.ones_like(x), x]
 
@@ -97,17 +108,15 @@ def _of_points(energies: Array, weights: Array) -> Moment:
     def scaled(j: int) -> flint.fmpq:
         while len(chebyshev) <= j:
             value = float(np.sum(weights * pair[1]))
-            is_noise = len(chebyshev) % 2 and abs(value) < _ROUNDING * len(
-                chebyshev
-            )  # keeps a symmetric band symmetric
+            is_noise = len(chebyshev) % 2 and abs(value) < rounding * len(chebyshev)  # keeps a symmetric band symmetric
             chebyshev.append(rational(Fraction(0 if is_noise else value)))
             pair[:] = pair[1], 2 * x * pair[1] - pair[0]
         return sum(math.comb(j, i) * chebyshev[abs(j - 2 * i)] for i in range(j + 1)) / 2**j
 
     @cache
     def moment(j: int) -> flint.fmpq:
-        shift, scale = rational(Fraction(centre)), rational(Fraction(half))
-        return sum(math.comb(j, i) * shift ** (j - i) * scale**i * scaled(i) for i in range(j + 1))
+        offset, scale = rational(shift), rational(Fraction(half))
+        return sum(math.comb(j, i) * offset ** (j - i) * scale**i * scaled(i) for i in range(j + 1))
 
     return lambda j, _: moment(j)
 

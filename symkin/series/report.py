@@ -38,6 +38,9 @@ def in_reading_order(expression: sp.Expr) -> list[sp.Expr]:
         index = getattr(term, "name", "").removeprefix("psi") if term.is_Function else ""
         return not term.is_Derivative, _degree(term, OMEGA), int(index) if index.isdigit() else 0
 
+    offset, rest = expression.as_coeff_Add()
+    if rest == OMEGA and offset != 0:
+        return [rest, offset]
     # SymPy's own order of terms reads best, but is too slow for the long sums of high orders.
     if len(expression.args) <= _SORTED_BY_SYMPY:
         return sorted(expression.as_ordered_terms(), key=rank)

@@ -16,7 +16,8 @@ SECOND = "beta0*omega + b2*(omega^3 - 3*m1*omega^2 + 3*m2*omega)"
 
 def across(theory, expression, ends, **values):
     """Evaluate a printed formula as a user would, in double precision."""
-    function = sp.lambdify([omega, *map(sp.Symbol, values)], theory.explicit(expression), "math")
+    values["beta0"] = float(theory.definitions[sp.Symbol("beta0")].subs(values))
+    function = sp.lambdify([omega, *map(sp.Symbol, values)], expression, "math", docstring_limit=0)
     return function(ends[1], *values.values()) - function(ends[0], *values.values())
 
 
@@ -62,10 +63,12 @@ def test_a_band_far_from_zero_is_written_about_its_centre():
     near, far = (sk.derive(sk.Model(hopping=offset * np.eye(6) + CHAIN), 8) for offset in (0, 5000))
     expected, ends = across(near, near.exponent, (-top, top), **values), (5000 - top, 5000 + top)
     assert expected == pytest.approx(0.697, abs=5e-4)
-    stored = sp.Add(*map(sp.sympify, far.to_dict()["psi"]))
-    for formula in (far.exponent, far.beta * (omega - 5000), stored):
-        assert across(far, formula, ends, **values) == pytest.approx(expected, rel=1e-11)
-    assert "is 0 at omega = 5000" in far.to_dict()["notes"][0]
+    assert across(far, far.exponent, ends, **values) == pytest.approx(expected, rel=1e-11)
+    lower = sk.derive(far.model, 3)
+    stored, expected = lower.to_dict(), across(lower, lower.exponent, ends, **values)
+    for formula in (lower.beta * (omega - 5000), sp.Add(*map(sp.sympify, stored["psi"]))):
+        assert across(lower, formula, ends, **values) == pytest.approx(expected, rel=1e-13)
+    assert "is 0 at omega = 5000" in stored["notes"][0] and "psi0(omega) = beta0*(omega - 5000)" in str(lower)
 
 
 @pytest.mark.parametrize("scheme", ["consistent", "gradient"])
@@ -103,3 +106,10 @@ def test_assert_converges_anywhere(unit, offset):
 def test_assert_converges_does_not_pass_on_a_band_too_narrow_to_tell():
     with pytest.raises(AssertionError, match="same unit of energy"):
         assert_converges(sk.Model(energies=1e-9 * SKEWED), second_order(-7), order=2, nu=0.4)
+
+
+@pytest.mark.parametrize(("unit", "offset"), [(1, 0), (1, 5000.1), (1e6, 5e9)])
+def test_the_rounding_of_an_offset_does_not_skew_a_symmetric_band(unit, offset):
+    energies = offset + unit * 2 * np.cos(np.pi * np.arange(1, 8) / 8)
+    theory = sk.derive(sk.Model(energies=energies), 3, scheme="gradient")
+    assert theory.poles(2) == {} and list(theory.poles(3).values()) == [1]
