@@ -14,9 +14,13 @@ To use others, give their energies as `modes`, with `weights` if they are degene
 import decimal
 import functools
 import warnings
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array = NDArray[np.float64]
 
 ORDER = 2
 SIGMA = 1
@@ -42,8 +46,7 @@ def beta(omega, *, Delta, kappa, J, nu):
 
 def beta_eff(omega, *, Delta, kappa, J=None, nu=None):
     """Return the inverse temperature of one transition, log(S(omega)/S(-omega))/omega, through omega**2."""
-    _table = np.stack(np.broadcast_arrays(*_beta_eff(Delta, kappa))).astype(np.float64)
-    return _horner(_table, np.asarray(omega, dtype=np.float64) ** 2)[()]
+    return _in_squares(*_beta_eff(Delta, kappa), omega)
 
 
 def occupation(omega, *, Delta, kappa, J, nu, order=ORDER, form="additive", modes=None, weights=None, mu=None):
@@ -82,9 +85,13 @@ def n2(omega, **keywords):
     return term(2, omega, **keywords)
 
 
-@np.errstate(all="ignore")
 def _series(*, Delta, kappa, J, nu):
-    """Compute the coefficients, once for each call. _psi[k][i] multiplies (omega - centre)**(i + 1)."""
+    return _coefficients(Delta, kappa, J, nu)
+
+
+@np.errstate(all="ignore")
+def _coefficients(Delta, kappa, J, nu):
+    """Compute the series, once for each call. _psi[k][i] multiplies ((omega - centre)/unit)**(i + 1)."""
     _shape = _common_shape(Delta, kappa, J, nu)
     Delta = _checked("Delta", Delta)
     kappa = _checked("kappa", kappa, 1e-300)
@@ -94,66 +101,90 @@ def _series(*, Delta, kappa, J, nu):
     u2 = kappa**2
     beta0 = -4*Delta/(u1 + (1/4)*u2)
     q = -4/(u2 + 4*u1)
-    [J, beta0, q] = _widened(J, beta0, q)
-    J_2 = J**2
-    beta0_3 = beta0**3
+    unit = _unit_for((beta0, 1), (q, 2))
+    J_u = J/unit
+    beta0_u = beta0*unit
+    q_u = q*unit**2
+    [J_u, beta0_u, q_u] = _widened(J_u, beta0_u, q_u)
+    J_u_2 = J_u**2
+    beta0_u_3 = beta0_u**3
     _psi = [
         [  # psi_0
-            beta0,
+            beta0_u,
         ],
         [],  # psi_1 = 0
         [  # psi_2
-            J_2*(beta0_3 + 12*beta0*q)/2,
+            J_u_2*(beta0_u_3 + 12*beta0_u*q_u)/2,
             0,
-            (beta0_3 + 12*beta0*q)/36,
+            (beta0_u_3 + 12*beta0_u*q_u)/36,
         ],
     ]
-    return _Series(1, nu, _shape, 0, _psi, lambda: (np.multiply.outer(np.asarray(J, dtype=np.float64), _ENERGIES), _WEIGHTS, True))
+    _centre = 0
+    _origin = 0
+    _band = lambda: (np.multiply.outer(np.asarray(J, dtype=np.float64), _ENERGIES), _WEIGHTS, True)
+    return _Series(_psi, sigma=1, nu=nu, shape=_shape, unit=unit, centre=_centre, origin=_origin, band=_band)
 
 
 def _beta_eff(Delta, kappa):
-    """Return the coefficients of 1, omega**2, omega**4, ..."""
+    """Return the coefficients of 1, omega**2, omega**4, ..., and the unit of energy in which they are."""
     Delta = _checked("Delta", Delta)
     kappa = _checked("kappa", kappa, 1e-300)
     u1 = Delta**2
     u2 = kappa**2
     beta0 = -4*Delta/(u1 + (1/4)*u2)
     q = -4/(u2 + 4*u1)
-    [beta0, q] = _widened(beta0, q)
-    beta0_3 = beta0**3
-    return [
-        beta0,
-        (beta0_3 + 12*beta0*q)/12,
+    unit = _unit_for((beta0, 1), (q, 2))
+    beta0_u = beta0*unit
+    q_u = q*unit**2
+    [beta0_u, q_u] = _widened(beta0_u, q_u)
+    beta0_u_3 = beta0_u**3
+    _table = [
+        beta0_u,
+        (beta0_u_3 + 12*beta0_u*q_u)/12,
     ]
+    return _table, unit
 
 
 _Warning: type[Warning] = RuntimeWarning
 _Error: type[Exception] = ValueError
+_Band = Callable[[], tuple[Array, Array, bool]]  # gives energies, weights, and whether they are a quadrature
 _BLOCK = 32768  # energies at a time, so that the steps of Horner's rule stay in the cache
+_WIDE_DIGITS = 28
+_SWAMPED = 1e8  # a constant this much larger than a polynomial's variation leaves it too few digits
+_COARSE = 0.7  # the most that a Fermi sea's exponent may change from one quadrature node to the next
+_NEGLIGIBLE = 1e-12
 
 
-def _checked(name: str, value: Any, least: float = -np.inf, most: float = np.inf) -> Any:
+def _checked(name: str, value: ArrayLike, least: float = -np.inf, most: float = np.inf) -> Array:
     array = np.asarray(value, dtype=float)
-    if not np.all(np.isfinite(array) & (array >= least) & (array <= most)):
-        bounds = " and positive" if least > 0 else f" and from {least:g} to {most:g}" if least == 0 else ""
-        raise _Error(
-            f"{name} must be finite{bounds}" if least < most else f"this code was derived for {name} = {least}"
-        )
-    return array[()]
+    if np.all(np.isfinite(array) & (array >= least) & (array <= most)):
+        return array[()]
+    if least == most:
+        raise _Error(f"this code was derived for {name} = {least}")
+    bounds = " and positive" if least > 0 else f" and from {least:g} to {most:g}" if least == 0 else ""
+    raise _Error(f"{name} must be finite{bounds}")
 
 
-def _common_shape(*parameters: Any) -> Any:
+def _common_shape(*parameters: ArrayLike) -> tuple[int, ...]:
     return np.broadcast_shapes(*map(np.shape, parameters))
 
 
-def _widened(*values: Any) -> Any:
-    """Return numbers with more digits than a double: 28 for single values, and long doubles for arrays."""
-    if _common_shape(*values) or not np.isfinite(values).all() or decimal.getcontext().prec < 28:
+def _unit_for(*gauges: tuple[Array, int]) -> Array:
+    """Return a power of two in which each piece of the spectrum, times unit**j, is below 1."""
+    size = np.zeros(())
+    for piece, j in gauges:
+        size = np.maximum(size, np.abs(piece) ** (1 / j))
+    return np.ldexp(1.0, -np.frexp(size)[1])
+
+
+def _widened(*values: Array) -> list[Any]:
+    """Return numbers with more digits than a double: decimals for single values, and long doubles for arrays."""
+    if _common_shape(*values) or not np.isfinite(values).all() or decimal.getcontext().prec < _WIDE_DIGITS:
         return [np.asarray(value, dtype=np.longdouble) for value in values]
     return [decimal.Decimal(float(value)) for value in values]
 
 
-def _horner(coefficients: Any, x: Any) -> Any:
+def _horner(coefficients: Array, x: Array) -> Array:
     """Return the sum of coefficients[i] * x**i."""
     result = np.asarray(coefficients[-1] * (x if len(coefficients) > 1 else np.ones_like(x)))
     for index in range(len(coefficients) - 2, -1, -1):
@@ -163,75 +194,48 @@ def _horner(coefficients: Any, x: Any) -> Any:
     return result
 
 
-def _distribution(phi: Any, sigma: int) -> Any:
-    """Return n = 1/(exp(phi) - sigma), to full accuracy for any phi."""
-    with np.errstate(over="ignore", divide="ignore"):
-        denominator = np.asarray(np.expm1(phi) if sigma > 0 else np.exp(phi) - sigma)
-        return np.divide(1, denominator, out=denominator)
-
-
-def _vacancies(phi: Any, sigma: int) -> Any:
-    """Return 1 + sigma*n without cancellation."""
-    return -sigma * _distribution(-phi, sigma) if sigma else np.ones_like(phi)
-
-
-@np.errstate(all="ignore")
-def _offset(excess: Any, weights: Any, nu: Any, sigma: int) -> Any:
-    """Return t such that the exponent excess + t gives the filling nu.
-
-    The modes run along the last axis, where the smallest excess is 0 and the weights sum to 1. This is Newton's
-    method inside a bracket, in log t for bosons.
-    """
-    empty, full = nu == 0, (nu == 1) & (sigma < 0)
-    nu = np.where(empty | full, 0.5, nu) + np.zeros((*excess.shape[:-1], 1))
-    high = np.log1p(1 / nu) if sigma > 0 else np.log((1 + sigma * nu) / nu)
-    low = high - excess.max(axis=-1, keepdims=True)
-    x = high - np.sum(weights * excess, axis=-1, keepdims=True)
-    if sigma > 0:
-        ground = np.sum(weights * (excess == 0), axis=-1, keepdims=True)
-        low, high = np.log(np.maximum(low, np.log1p(ground / nu))), np.log(high)
-        x = np.where(x > np.exp(low), np.log(np.abs(x) + 1e-300), (low + high) / 2)
-    for _ in range(2000):
-        t = np.exp(x) if sigma > 0 else x
-        n = _distribution(excess + t, sigma)
-        h = _vacancies(excess + t, sigma) if sigma < 0 else 1 + sigma * n
-        # Fermions are counted from the Fermi level, particles above against holes below, to keep their digits.
-        sea = (n > h) & (sigma < 0)
-        filled = np.sum(weights * sea, axis=-1, keepdims=True)
-        surplus = np.where(np.abs(nu - filled) > 2e-15 * filled, nu - filled, 0)
-        above = np.sum(weights * n, axis=-1, keepdims=True, where=~sea) + np.maximum(-surplus, 0)
-        below = np.sum(weights * h, axis=-1, keepdims=True, where=sea) + np.maximum(surplus, 0)
-        mismatch = np.where(above == below, 0, np.log(above / below))
-        slope = np.sum(weights * n * h / np.where(sea, below, above), axis=-1, keepdims=True)
-        step = np.where(mismatch == 0, 0, mismatch / (slope * t if sigma > 0 else slope))
-        low, high = np.where(mismatch > 0, x, low), np.where(mismatch < 0, x, high)
-        settled = (np.abs(step) < 1e-9) | (high - low <= 4e-16 * np.abs(x))
-        newton = (np.abs(step) < 1e-9) | ((x + step > low) & (x + step < high))
-        x = np.where(newton, x + step, (low + high) / 2)
-        if settled.all():
-            return np.where(empty, np.inf, np.where(full, -np.inf, np.exp(x) if sigma > 0 else x))
-    raise _Error("the chemical potential cannot be fixed: the exponent is not finite on the modes")
+def _in_squares(coefficients: Sequence[ArrayLike], unit: Array, omega: ArrayLike) -> Array:
+    """Return the sum of coefficients[i] * (omega/unit)**(2*i) / unit."""
+    table = np.stack(np.broadcast_arrays(*coefficients)).astype(float)
+    return (_horner(table, (np.asarray(omega, dtype=float) / unit) ** 2) / unit)[()]
 
 
 class _Series:
-    """The series at given parameters. psi[k][i] is the coefficient of (omega - centre)**(i + 1) in psi_k."""
+    """The series at given parameters, which have the common `shape`.
 
-    def __init__(self, sigma: int, nu: Any, shape: Any, centre: Any, psi: Any, band: Any) -> None:
+    psi[k][i] is the coefficient of ((omega - centre)/unit)**(i + 1) in psi_k, and psi_k vanishes at the origin. The
+    centre and the origin are given in the unit.
+    """
+
+    def __init__(
+        self,
+        psi: Sequence[Sequence[ArrayLike]],
+        *,
+        sigma: int,
+        nu: ArrayLike,
+        shape: tuple[int, ...],
+        unit: ArrayLike,
+        centre: ArrayLike,
+        origin: ArrayLike,
+        band: _Band | None,
+    ) -> None:
         self.sigma, self.band, self.shape = sigma, band, shape
-        self.nu, self.centre = np.full(shape, nu, dtype=float), np.full(shape, centre, dtype=float)
-        self.table = np.zeros((len(psi), len(psi), *self.shape))
+        self.nu, self.unit = np.full(shape, nu, dtype=float), np.full(shape, unit, dtype=float)
+        self.centre = np.full(shape, centre, dtype=float) * self.unit
+        self.origin = np.full(shape, origin, dtype=float) * self.unit
+        self.table = np.zeros((len(psi), len(psi), *shape))
         for k, row in enumerate(psi):
             for i, coefficient in enumerate(row):
                 self.table[k, i] = coefficient
         if not np.isfinite(self.table).all():
             raise _Error("the series is singular at these parameters: derive it with their values given")
 
-    def rows(self, order: Any) -> Any:
+    def rows(self, order: int) -> Array:
         if order not in range(len(self.table)):
             raise _Error(f"the order must be from 0 to {len(self.table) - 1}, not {order!r}")
         return self.table[: int(order) + 1, : int(order) + 1]
 
-    def blockwise(self, function: Any, omega: Any, *, whole: bool = False) -> Any:
+    def blockwise(self, function: Callable[[Array], Array], omega: ArrayLike, *, whole: bool = False) -> Array:
         omega = np.asarray(omega, dtype=float)
         if whole or self.shape or omega.size <= _BLOCK:
             return function(omega)[()]
@@ -240,21 +244,40 @@ class _Series:
             result[start : start + _BLOCK] = function(flat[start : start + _BLOCK])
         return result.reshape(omega.shape)
 
-    def polynomial(self, coefficients: Any, omega: Any, *, per_omega: bool = False) -> Any:
-        """Return p(omega) - p(0), or that over omega. Synthetic division takes out the factor omega exactly."""
-        quotient = coefficients.copy()
-        for i in range(len(quotient) - 2, -1, -1):
-            quotient[i] -= self.centre * quotient[i + 1]
-        return self.blockwise(lambda y: _horner(quotient, y - self.centre) * (1 if per_omega else y), omega)
+    def from_centre(self, omega: ArrayLike, *, on_modes: bool = False) -> Array:
+        """Return (omega - centre)/unit. With `on_modes`, omega has one more axis than the parameters."""
+        centre, unit = (self.centre[..., None], self.unit[..., None]) if on_modes else (self.centre, self.unit)
+        return (omega - centre if centre.any() else omega) * (1 / unit)
 
-    def centred(self, coefficients: Any, omega: Any, *, on_modes: bool = False) -> Any:
+    def centred(self, coefficients: Array, omega: ArrayLike, *, on_modes: bool = False) -> Array:
         """Return p(omega) - p(centre), which keeps its digits in a band far from omega = 0."""
-        x = omega - (self.centre[..., None] if on_modes else self.centre) if self.centre.any() else omega
+        x = self.from_centre(omega, on_modes=on_modes)
         result = _horner(coefficients[..., None] if on_modes else coefficients, x)
         result *= x
         return result
 
-    def modes(self, modes: Any, weights: Any) -> tuple[Any, Any]:
+    def polynomial(self, coefficients: Array, omega: ArrayLike, *, per_omega: bool = False) -> Array:
+        """Return p(omega) - p(origin), or that over omega - origin. Synthetic division takes that out exactly."""
+        constant = np.abs(self.centred(coefficients, self.origin))
+        if np.any(constant > _SWAMPED):
+            variation = np.abs(self.centred(coefficients, np.asarray(omega, dtype=float))).max(initial=1)
+            if np.any(constant > _SWAMPED * variation):
+                message = (
+                    "the band lies so far from omega = 0 that a constant swamps the exponent: measure the energies "
+                    "from the band's centre, or derive with the centre's value given. occupation is not affected"
+                )
+                warnings.warn(message, _Warning, stacklevel=3)
+        quotient, shift = coefficients / self.unit, self.from_centre(self.origin)
+        for i in range(len(quotient) - 2, -1, -1):
+            quotient[i] += shift * quotient[i + 1]
+
+        def function(y: Array) -> Array:
+            slope = _horner(quotient, self.from_centre(y))
+            return slope if per_omega else slope * (y - self.origin if self.origin.any() else y)
+
+        return self.blockwise(function, omega)
+
+    def modes(self, modes: ArrayLike | None, weights: ArrayLike | None) -> tuple[Array, Array]:
         if modes is None:
             if self.band is None or weights is not None:
                 raise _Error("give modes=, the energies of the modes over which the filling is nu")
@@ -265,27 +288,36 @@ class _Series:
             raise _Error("there must be at least one mode, and one positive weight for each")
         return modes, weights / weights.sum(axis=-1, keepdims=True)
 
-    def normalised(self, coefficients: Any, modes: Any, weights: Any, mu: Any) -> tuple[Any, Any]:
+    def normalised(
+        self, coefficients: Array, modes: ArrayLike | None, weights: ArrayLike | None, mu: ArrayLike | None
+    ) -> tuple[Array, Array]:
         """Return a and t such that the exponent is (centred(omega) - a) + t, for the filling nu or the given mu."""
         if mu is not None:
-            at_zero = self.centred(coefficients, 0.0) + coefficients[0] * self.centre
-            return self.centred(self.table[0, :1], _checked("mu", mu)) + (at_zero if len(coefficients) > 1 else 0), 0.0
-        stored = modes is None
+            lowest = self.centred(self.table[0, :1], _checked("mu", mu))
+            if len(coefficients) > 1:
+                corrections = self.rows(len(coefficients) - 1)[1:].sum(axis=0)
+                lowest = lowest + self.centred(corrections, self.origin)
+            return lowest, np.zeros(())
+        is_quadrature = modes is None and self.band is not None and self.band()[2]
         modes, weights = self.modes(modes, weights)
         phi = self.centred(coefficients, modes, on_modes=True)
-        if stored and self.sigma < 0 and self.band()[2] and np.abs(np.diff(phi)).max() > 0.7:
-            warnings.warn(
-                "the stored quadrature is too coarse for so cold a Fermi sea: give modes=", _Warning, stacklevel=4
-            )
+        if is_quadrature and self.sigma < 0 and np.abs(np.diff(phi)).max() > _COARSE:
+            message = "the stored quadrature is too coarse for so cold a Fermi sea: give modes="
+            warnings.warn(message, _Warning, stacklevel=4)
         lowest = phi.min(axis=-1, keepdims=True)
-        return lowest[..., 0], _offset(phi - lowest, weights, self.nu[..., None], self.sigma)[..., 0]
+        offset = filling_offset(phi - lowest, weights, self.nu[..., None], self.sigma)
+        if np.isnan(offset).any():
+            raise _Error("the chemical potential cannot be fixed: the exponent is not finite on the modes")
+        return lowest[..., 0], offset[..., 0]
 
-    def additive(self, phi: Any, psi: Any, constants: Any, weights: Any = None) -> Any:
+    def additive(
+        self, phi: Array, psi: Sequence[Array], constants: list[Array], weights: Array | None = None
+    ) -> list[Array]:
         """Return n_0, n_1, ... from k n_k = sum_j j (c_j - psi_j) [n (1 + sigma n)]_(k-j).
 
         With `weights`, the points are the modes, and `constants` is filled so that each n_k sums to zero.
         """
-        n, h = [_distribution(phi, self.sigma)], _vacancies(phi, self.sigma)
+        n, h = [distribution(phi, self.sigma)], vacancies(phi, self.sigma)
         variances = [n[0] * h]
         for k in range(1, len(psi)):
             rest = sum(j * (constants[j] - psi[j]) * variances[k - j] for j in range(2, k)) / k
@@ -299,7 +331,9 @@ class _Series:
             )
         return n
 
-    def fixed_constants(self, order: Any, modes: Any, weights: Any, mu: Any) -> tuple[Any, Any, Any]:
+    def fixed_constants(
+        self, order: int, modes: ArrayLike | None, weights: ArrayLike | None, mu: ArrayLike | None
+    ) -> tuple[Array, Array, list[Array]]:
         """Return a and t of the thermal exponent, and the constants c_k that go with the centred psi_k."""
         rows = self.rows(order)
         lowest, offset = self.normalised(rows[0, :1], modes, weights, mu)
@@ -308,30 +342,53 @@ class _Series:
             modes, weights = self.modes(modes, weights)
             psi = [self.centred(row[: k + 1], modes, on_modes=True) for k, row in enumerate(rows)]
             self.additive((psi[0] - lowest[..., None]) + np.asarray(offset)[..., None], psi, constants, weights)
-        return lowest, offset, [c[..., 0] for c in constants] + [0.0] * (order == 1)
+        return lowest, offset, [c[..., 0] for c in constants] + ([np.zeros(())] if order == 1 else [])
 
-    def constants(self, modes: Any, weights: Any) -> Any:
+    def anchored(self, k: int) -> Array:
+        """Return the centred psi_k at the energy from which its constant counts: 0 for beta0*mu, else the origin."""
+        return self.centred(self.table[k], self.origin if k else 0.0)
+
+    def constants(self, modes: ArrayLike | None, weights: ArrayLike | None) -> list[Array]:
         lowest, offset, centred = self.fixed_constants(len(self.table) - 1, modes, weights, None)
         constants = [lowest - offset, *centred[1:]]
-        return [(c - self.centred(row, 0.0))[()] for c, row in zip(constants, self.table, strict=True)]
+        return [(c - self.anchored(k))[()] for k, c in enumerate(constants)]
 
-    def terms(self, omega: Any, order: Any, modes: Any, weights: Any, mu: Any, constants: Any, pick: Any) -> Any:
+    def terms(
+        self,
+        omega: ArrayLike,
+        order: int,
+        modes: ArrayLike | None,
+        weights: ArrayLike | None,
+        mu: ArrayLike | None,
+        constants: Sequence[Array] | None,
+        pick: Callable[[list[Array]], ArrayLike],
+    ) -> Array:
         rows = self.rows(order)
         if constants is None:
             lowest, offset, constants = self.fixed_constants(order, modes, weights, mu)
         elif len(constants) < len(rows):
             raise _Error(f"constants must be a list like that from constants(), of at least {len(rows)} numbers")
         else:
-            constants = [c + self.centred(row, 0.0) for c, row in zip(constants, rows, strict=False)]
-            lowest, offset = (constants[0], 0.0) if mu is None else self.normalised(rows[0, :1], None, None, mu)
+            constants = [constants[k] + self.anchored(k) for k in range(len(rows))]
+            lowest, offset = (
+                (constants[0], np.zeros(())) if mu is None else self.normalised(rows[0, :1], None, None, mu)
+            )
 
-        def function(y: Any) -> Any:
+        def function(y: Array) -> Array:
             psi = [self.centred(row[: k + 1], y) for k, row in enumerate(rows)]
-            return np.asarray(pick(self.additive((psi[0] - lowest) + offset, psi, constants)))
+            return np.asarray(pick(self.additive((psi[0] - lowest) + offset, psi, list(constants))))
 
         return self.blockwise(function, omega, whole=np.ndim(lowest) > 0)
 
-    def values(self, omega: Any, order: Any, form: str, modes: Any, weights: Any, mu: Any = None) -> Any:
+    def values(
+        self,
+        omega: ArrayLike,
+        order: int,
+        form: str,
+        modes: ArrayLike | None,
+        weights: ArrayLike | None,
+        mu: ArrayLike | None = None,
+    ) -> Array:
         if form == "additive":
             return self.terms(omega, order, modes, weights, mu, None, sum)
         if form != "exponential":
@@ -339,15 +396,23 @@ class _Series:
         coefficients = self.rows(order).sum(axis=0)
         lowest, offset = self.normalised(coefficients, modes, weights, mu)
 
-        def function(y: Any) -> Any:
+        def function(y: Array) -> Array:
             phi = self.centred(coefficients, y if np.ndim(lowest) == 0 else y + np.zeros(lowest.shape))
             phi -= lowest
             phi += offset
-            return np.asarray(_distribution(phi, self.sigma))
+            return np.asarray(distribution(phi, self.sigma))
 
         return self.blockwise(function, omega, whole=np.ndim(lowest) > 0)
 
-    def occupation(self, omega: Any, order: Any, form: str, modes: Any, weights: Any, mu: Any = None) -> Any:
+    def occupation(
+        self,
+        omega: ArrayLike,
+        order: int,
+        form: str,
+        modes: ArrayLike | None,
+        weights: ArrayLike | None,
+        mu: ArrayLike | None = None,
+    ) -> Array:
         n = self.values(omega, order, form, modes, weights, mu)
         if np.min(n, initial=0) < 0 or (self.sigma < 0 and np.max(n, initial=0) > 1):
             where = "the series is out of its range" if form == "additive" else "they lie outside the band, or below mu"
@@ -355,7 +420,7 @@ class _Series:
             warnings.warn(f"the {form} form is {fault} at some energies: {where}", _Warning, stacklevel=3)
         return n
 
-    def warn_outside_range(self, order: Any, modes: Any) -> None:
+    def warn_outside_range(self, order: int, modes: ArrayLike | None) -> None:
         """Warn if, across the band, the last terms are large or have stopped shrinking."""
         if order < 2 or (modes is None and self.band is None):
             return
@@ -367,10 +432,91 @@ class _Series:
         by_power = by_power.reshape(order + 1, order + 1, *[1] * (points.ndim - 1 - len(self.shape)), *self.shape)
         sizes = np.ptp(self.centred(by_power, points, on_modes=True), axis=-1)
         last = np.maximum(sizes[-1], sizes[-2])
-        growing = order >= 6 and last > np.maximum(np.max(sizes[order // 2 : -2], axis=0), 1e-12)
+        growing = order >= 6 and last > np.maximum(np.max(sizes[order // 2 : -2], axis=0), _NEGLIGIBLE)
         if np.any((last > 2 / order) | growing):
             message = "the series is out of its range at these parameters: its terms do not shrink across the band"
             warnings.warn(message, _Warning, stacklevel=3)
+
+
+_MOST_STEPS = 2000  # enough for bisection alone to cross the whole range of doubles
+_LAST_STEP = 1e-9  # Newton's method squares the error, so a step this small leaves only rounding
+_CLOSED_BRACKET = 4e-16
+_WHOLE_SEA = 2e-15  # a filling this close to a whole number of levels fills them exactly
+
+
+def distribution(phi: Array, sigma: int) -> Array:
+    """Return n = 1/(exp(phi) - sigma), to full accuracy for any phi."""
+    with np.errstate(over="ignore", divide="ignore"):
+        denominator = np.asarray(np.expm1(phi) if sigma > 0 else np.exp(phi) - sigma)
+        return np.divide(1, denominator, out=denominator)
+
+
+def vacancies(phi: Array, sigma: int) -> Array:
+    """Return 1 + sigma*n without cancellation."""
+    return -sigma * distribution(-phi, sigma) if sigma else np.ones_like(phi)
+
+
+def _over_modes(values: Array) -> Array:
+    return np.sum(values, axis=-1, keepdims=True)
+
+
+def _bracket(excess: Array, weights: Array, nu: Array, sigma: int) -> tuple[Array, Array, Array]:
+    """Return a lower bound, a first guess and an upper bound of the offset t, or for bosons of log t."""
+    high = np.log1p(1 / nu) if sigma > 0 else np.log((1 + sigma * nu) / nu)
+    low = high - excess.max(axis=-1, keepdims=True)
+    guess = high - _over_modes(weights * excess)
+    if sigma <= 0:
+        return low, guess, high
+    ground = _over_modes(np.where(excess == 0, weights, 0))
+    low = np.log(np.maximum(low, np.log1p(ground / nu)))
+    high = np.log(high)
+    return low, np.where(guess > np.exp(low), np.log(guess), (low + high) / 2), high
+
+
+def _mismatch(phi: Array, weights: Array, nu: Array, sigma: int) -> tuple[Array, Array]:
+    """Return the logarithm of the surplus of particles, and how fast it falls as phi rises.
+
+    Fermions are counted from the Fermi level, particles above against holes below, to keep their digits.
+    """
+    n = distribution(phi, sigma)
+    if sigma >= 0:
+        total = _over_modes(weights * n)
+        return np.log(total / nu), _over_modes(weights * n * (1 + sigma * n) / total)
+    h = vacancies(phi, sigma)
+    sea = n > h
+    filled = _over_modes(np.where(sea, weights, 0))
+    surplus = np.where(np.abs(nu - filled) > _WHOLE_SEA * filled, nu - filled, 0)
+    above = _over_modes(np.where(sea, 0, weights * n)) + np.maximum(-surplus, 0)
+    below = _over_modes(np.where(sea, weights * h, 0)) + np.maximum(surplus, 0)
+    mismatch = np.where(above == below, 0, np.log(above / below))
+    return mismatch, _over_modes(weights * n * h / np.where(sea, below, above))
+
+
+def filling_offset(excess: Array, weights: Array, nu: Array, sigma: int) -> Array:
+    """Return t such that the exponent excess + t gives the filling nu; NaN if the exponent is not finite.
+
+    The modes run along the last axis, where the smallest excess is 0 and the weights sum to 1. The result, like nu,
+    has length 1 there. This is Newton's method inside a bracket, in log t for bosons.
+    """
+    empty = nu == 0
+    full = (nu == 1) & (sigma < 0)
+    nu = np.where(empty | full, 0.5, nu) + np.zeros((*excess.shape[:-1], 1))
+    with np.errstate(all="ignore"):
+        low, x, high = _bracket(excess, weights, nu, sigma)
+        for _ in range(_MOST_STEPS):
+            t = np.exp(x) if sigma > 0 else x
+            mismatch, slope = _mismatch(excess + t, weights, nu, sigma)
+            step = np.where(mismatch == 0, 0, mismatch / (slope * t if sigma > 0 else slope))
+            low = np.where(mismatch > 0, x, low)
+            high = np.where(mismatch < 0, x, high)
+            arrived = np.abs(step) < _LAST_STEP
+            settled = arrived | (high - low <= _CLOSED_BRACKET * np.abs(x))
+            inside = (x + step > low) & (x + step < high)
+            x = np.where(arrived | inside, x + step, (low + high) / 2)
+            if settled.all():
+                break
+        t = np.where(settled, np.exp(x) if sigma > 0 else x, np.nan)
+    return np.where(empty, np.inf, np.where(full, -np.inf, t))
 
 
 # The quadrature nodes of the infinite band, for J = 1.

@@ -8,17 +8,30 @@ from sympy.printing.c import C99CodePrinter
 
 from symkin.codegen.coefficient_steps import Steps, build_program
 from symkin.codegen.header import wrapped
+from symkin.codegen.names import c_fields
 from symkin.formulas.sympy_conversion import call_as_code
 from symkin.series.exponent import ExponentDerivation
 
-_MACROS = ("I", "asm", "bool", "complex", "errno", "false", "linux", "true", "unix")
+_LONGEST = 10**60  # a fraction of longer numbers is written as a decimal, as they might not fit a long double
 
 _START = """\
 //
 // The steady state is n = 1/(exp(phi) - sigma), with phi = beta0 (omega - mu) + psi_1(omega) + ... .
 // Each symkin_ function at the end of this file fills `out` for `count` energies. It returns 0, or -1 if the
 // parameters are out of bounds, singular, or so near a singular point that long doubles lose the spectrum's
-// Taylor coefficients. Nothing here tests whether the series converges: use symkin check.
+// Taylor coefficients. Those that return phi also fail if its constant swamps it: then measure the energies from
+// the band's centre. Nothing here tests whether the series converges: use symkin check.
+
+/* The parameters come before the headers, so that no macro of those can touch their names. */
+typedef struct {{
+    double {fields};
+}} symkin_parameters;
+
+static double parameter(const symkin_parameters *p, int index)
+{{
+    const double values[] = {{{members}}};
+    return values[index];
+}}
 
 #include <float.h>
 #include <stdlib.h>
@@ -27,22 +40,31 @@ _START = """\
 #define SYMKIN_ORDER {order}
 #define SYMKIN_SIGMA ({sigma})
 
-typedef struct {{
-    double {fields};
-}} symkin_parameters;
-
-/* psi[k][i] multiplies (omega - centre)^(i + 1) in psi_k, and beta_eff[i] multiplies omega^(2 i). */
+/* psi[k][i] multiplies ((omega - centre)/unit)^(i + 1) in psi_k, which vanishes at omega = origin, and beta_eff[i]
+   multiplies (omega/spectrum_unit)^(2 i)/spectrum_unit. The units keep all powers inside the range of a double. */
 struct series {{
-    double nu, centre, psi[SYMKIN_ORDER + 1][SYMKIN_ORDER + 1], beta_eff[SYMKIN_ORDER / 2 + 1];
+    double nu, unit, centre, origin, psi[SYMKIN_ORDER + 1][SYMKIN_ORDER + 1];
+    double spectrum_unit, beta_eff[SYMKIN_ORDER / 2 + 1];
     long double pieces[SYMKIN_ORDER + 2];
 }};
 
-#define SHAKEN(index, x) ((x) * (1 + noise * sin(1.0 * (index) * (index))))
+{unit_for}#define SHAKEN(index, x) ((x) * (1 + noise * sin(1.0 * (index) * (index))))
 
 static int coefficients(const symkin_parameters *p, long double noise, struct series *s)
 {{
     (void)noise;
     *s = (struct series){{0}};"""
+
+_UNIT_FOR = """\
+/* A power of two near 1/size. */
+static long double unit_for(long double size)
+{
+    int exponent;
+    frexp(size, &exponent);
+    return ldexp(1.0L, -exponent);
+}
+
+"""
 
 _END = """\
     for (int k = 0; k <= SYMKIN_ORDER; k++)
@@ -54,18 +76,15 @@ _END = """\
 """
 
 
-def _field(name: str) -> str:
-    """Keep a parameter's name, unless it could be a keyword or a macro."""
-    taken = name in C99CodePrinter.reserved_words or name in _MACROS
-    return f"{name}_" if taken or (name.isupper() and len(name) > 2) else name
-
-
 class _Printer(C99CodePrinter):
     """Numbers are long doubles, as the coefficients cancel at high order. Names start with v_, as no macro does."""
 
     def __init__(self) -> None:
         super().__init__({"order": "none", "math_macros": {}})
         self.count = 0
+
+    def text(self, expression: sp.Expr) -> str:
+        return self._print(expression)
 
     def shaken(self, text: str) -> str:
         """Mark a value whose rounding error the C code imitates, to learn whether that error matters."""
@@ -80,6 +99,8 @@ class _Printer(C99CodePrinter):
         return f"v_{symbol.name}"
 
     def _print_Rational(self, number: sp.Rational) -> str:
+        if max(abs(number.p), number.q) > _LONGEST:
+            return f"{number.evalf(36)}L"
         return f"{number.p}.0L" if number.q == 1 else f"{number.p}.0L/{number.q}.0L"
 
     _print_Integer = _print_Rational
@@ -93,39 +114,59 @@ class _Printer(C99CodePrinter):
     _print_Exp1 = _print_Pi
 
 
+def _statement(printer: _Printer, left: str, value: sp.Expr) -> str:
+    return wrapped(f"{printer.text(value)};", f"    {left} = ", " " * 8)
+
+
+def _unit(steps: Steps) -> str:
+    if steps.shift is not None:
+        return f"ldexp(1.0L, {steps.shift})"
+    size = "0"
+    for piece, j in steps.gauges.items():
+        size = f"fmax({size}, pow(fabs(v_{piece}), 1.0L/{j}))"
+    return f"unit_for({size})"
+
+
+def _declarations(printer: _Printer, steps: Steps) -> list[str]:
+    start = "const long double v_"
+    lines = [
+        wrapped(f"{printer.shaken(printer.text(x))};", f"    {start}{name} = ", " " * 8) for name, x in steps.delicate
+    ]
+    lines += [_statement(printer, f"s->pieces[{power}]", name) for name, power in steps.orders.items()]
+    lines += [_statement(printer, f"{start}{name}", x) for name, x in steps.plain]
+    lines.append(wrapped(f"{_unit(steps)};", f"    {start}{steps.unit} = ", " " * 8))
+    return lines + [_statement(printer, f"{start}{name}", x) for name, x in [*steps.scaled, *steps.powers]]
+
+
 def render(derivation: ExponentDerivation, header: list[str]) -> str:
     program, printer = build_program(derivation), _Printer()
-
-    def statement(left: str, value: sp.Expr) -> str:
-        return wrapped(f"{printer._print(value)};", f"    {left} = ", " " * 8)
-
-    def declarations(steps: Steps) -> list[str]:
-        (delicate, plain), start = steps.split(), "const long double v_"
-        lines = [
-            wrapped(f"{printer.shaken(printer._print(x))};", f"    {start}{name} = ", " " * 8) for name, x in delicate
-        ]
-        lines += [statement(f"s->pieces[{power}]", name) for name, power in steps.delicate.items()]
-        return lines + [statement(f"{start}{name}", x) for name, x in [*plain, *steps.powers]]
-
+    steps, spectrum_steps = program.steps, program.spectrum_steps
     # A parameter that was fixed in the derivation has no field, except the filling, so that there is always one.
     free = {name: bounds for name, bounds in program.parameters.items() if bounds[0] < bounds[1] or name == "nu"}
+    fields = c_fields(list(free)).values()
     lines = [f"// {line} " if line.endswith(("\\", "??/")) else f"// {line}" for line in header]
     lines.append(
-        _START.format(order=derivation.order, sigma=derivation.setup.sigma, fields=", ".join(map(_field, free)))
+        _START.format(
+            order=derivation.order,
+            sigma=derivation.setup.sigma,
+            fields=", ".join(fields),
+            members=", ".join(f"p->{field}" for field in fields),
+            unit_for=_UNIT_FOR if None in (steps.shift, spectrum_steps.shift) else "",
+        )
     )
-    for name, (least, most) in free.items():
+    for index, (name, (least, most)) in enumerate(free.items()):
         bounds = [f" || v_{name} {sign} {x!r}" for sign, x in (("<", least), (">", most)) if math.isfinite(x)]
         lines += [
-            f"    const long double v_{name} = p->{_field(name)};",
+            f"    const long double v_{name} = parameter(p, {index});",
             f"    if (!isfinite(v_{name}){''.join(bounds)})",
             "        return -1;",
         ]
-    lines += declarations(program.steps)
-    lines += ["    s->nu = v_nu;", statement("s->centre", program.centre)]
-    lines += [
-        statement(f"s->psi[{k}][{i}]", c) for k, row in enumerate(program.psi) for i, c in enumerate(row) if c != 0
-    ]
-    spectrum = declarations(program.spectrum_steps)
-    spectrum += [statement(f"s->beta_eff[{i}]", c) for i, c in enumerate(program.beta_eff)]
+    lines += [*_declarations(printer, steps), "    s->nu = v_nu;", f"    s->unit = v_{steps.unit};"]
+    for name, value in (("centre", program.centre), ("origin", program.origin)):
+        lines += [_statement(printer, f"s->{name}", value), f"    s->{name} *= s->unit;"]
+    for k, row in enumerate(program.psi):
+        lines += [_statement(printer, f"s->psi[{k}][{i}]", c) for i, c in enumerate(row) if c != 0]
+    spectrum = [*_declarations(printer, spectrum_steps), f"    s->spectrum_unit = v_{spectrum_steps.unit};"]
+    spectrum += [_statement(printer, f"s->beta_eff[{i}]", c) for i, c in enumerate(spectrum_steps.results)]
     lines += ["    {", *(f"    {line}" for line in spectrum), "    }", _END]
     return "\n".join(lines) + "\n" + files("symkin.codegen.runtime").joinpath("series.c").read_text()

@@ -4,92 +4,69 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, NamedTuple
 
 import sympy as sp
 
 from symkin.algebra.coefficient_fields import fresh
+from symkin.algebra.polynomial_ring import Polynomial
 from symkin.algebra.rational_functions import atoms_of
+from symkin.codegen import units
+from symkin.codegen.nesting import Nester, Step
 from symkin.formulas.ball_values import rational
 from symkin.series.exponent import ExponentDerivation
 
-Term = tuple[Sequence[int], Any]
 _TINY = 1e-300
 
 
-class Steps(NamedTuple):
-    """Assignments: first of the named pieces, then of their powers.
+@dataclass(frozen=True, kw_only=True)
+class Steps:
+    """The assignments that lead from the parameters `inputs` to some `results`, in the order of these attributes.
 
-    The polynomials in the symbols `wide` have integer coefficients that cancel heavily at high order, so a target
-    gives those symbols more digits than a double has before it takes their powers. The pieces of most spectra can
-    cancel by any number of digits themselves. They are listed in `delicate`, each with its power of ω in log S.
+    Attributes
+    ----------
+    delicate, plain
+        The named pieces. Those of most spectra can cancel by any number of digits. `delicate` ends with the last of
+        these, and `orders` gives each its power of ω in log S.
+    unit
+        The name of the unit of energy, a power of two. It is 2^`shift`; or if that is None, it is to be chosen so
+        that |piece|·unit^j is at most about 1 for each piece and its j in `gauges`.
+    scaled
+        The symbols in that unit.
+    wide
+        The polynomials in these symbols have whole coefficients that cancel heavily at high order, so a target gives
+        them more digits than a double has.
+    powers
+        Their powers.
     """
 
-    pieces: list[tuple[sp.Symbol, sp.Expr]]
+    inputs: frozenset[str]
+    delicate: list[Step]
+    orders: dict[sp.Symbol, int]
+    plain: list[Step]
+    unit: sp.Symbol
+    shift: int | None
+    gauges: dict[sp.Symbol, int]
+    scaled: list[Step]
     wide: list[sp.Symbol]
-    delicate: dict[sp.Symbol, int]
-    powers: list[tuple[sp.Symbol, sp.Expr]]
-
-    def split(self) -> tuple[list[tuple[sp.Symbol, sp.Expr]], list[tuple[sp.Symbol, sp.Expr]]]:
-        """Return the steps up to the last delicate piece, and those after it."""
-        end = max((index + 1 for index, (symbol, _) in enumerate(self.pieces) if symbol in self.delicate), default=0)
-        return self.pieces[:end], self.pieces[end:]
+    powers: list[Step]
+    results: list[sp.Expr]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Program:
     """`parameters` gives each name its least and greatest value, which are equal if it was fixed in the derivation.
 
-    After the `steps`, psi[k][i] is the coefficient of (ω − centre)^(i+1) in ψ_k, and beta_eff[i] that of ω^(2i).
+    In the unit of `steps`, psi[k][i] is the coefficient of (ω − centre)^(i+1) in ψ_k, which vanishes at `origin`. The
+    results of `spectrum_steps` are the coefficients of 1, ω², ω⁴, ... in β_eff, in a unit of their own.
     """
 
     parameters: dict[str, tuple[float, float]]
-    spectrum_parameters: frozenset[str]
     scale_parameters: list[str]  # those of a user's formula that only scale S, and so drop out
     spectrum_steps: Steps
     steps: Steps
     centre: sp.Expr
+    origin: sp.Expr
     psi: list[list[sp.Expr]]
-    beta_eff: list[sp.Expr]
-
-
-class _Nester:
-    """Writes polynomials as nested sums, in powers that are computed once. The depth is the number of symbols."""
-
-    def __init__(self, derivation: ExponentDerivation) -> None:
-        self.ring, self.taken = derivation.algebra.ring, derivation.setup.names
-        self.powers: dict[tuple[int, int], sp.Symbol] = {}
-
-    def power(self, index: int, exponent: int) -> sp.Expr:
-        symbol = self.ring.symbols[index]
-        if exponent > 1 and (index, exponent) not in self.powers:
-            self.powers[index, exponent] = fresh(f"{symbol.name}_{exponent}", self.taken)
-        return self.powers.get((index, exponent), symbol)
-
-    def steps(self) -> list[tuple[sp.Symbol, sp.Expr]]:
-        return [(name, self.ring.symbols[index] ** power) for (index, power), name in sorted(self.powers.items())]
-
-    def __call__(self, polynomial: Any) -> sp.Expr:
-        indices = [index for index, degree in enumerate(polynomial.degrees()) if degree > 0]
-        denominator = 1 if self.ring.rounded or not indices else math.lcm(*(int(c.q) for c in polynomial.coeffs()))
-        numerator = self._nested(list((polynomial * denominator).terms()), indices)
-        if denominator == 1:
-            return numerator
-        return sp.Mul(*sp.Mul.make_args(numerator), sp.Pow(denominator, -1, evaluate=False), evaluate=False)
-
-    def _nested(self, terms: list[Term], indices: list[int]) -> sp.Expr:
-        if not terms or not indices:
-            return self.ring.number(terms[0][1]) if terms else sp.S.Zero
-        groups: dict[int, list[Term]] = {}
-        for term in terms:
-            groups.setdefault(int(term[0][indices[0]]), []).append(term)
-        parts: list[sp.Expr] = []
-        for exponent, group in groups.items():
-            inner = self._nested(group, indices[1:])
-            factors = [] if inner == 1 else list(sp.Mul.make_args(inner))
-            factors.insert(int(bool(factors) and factors[0].is_Number), self.power(indices[0], exponent))
-            parts += [sp.Mul(*factors, evaluate=False)] if exponent else sp.Add.make_args(inner)
-        return sp.Add(*parts, evaluate=False)
 
 
 def _parameters(derivation: ExponentDerivation, used: set[str]) -> dict[str, tuple[float, float]]:
@@ -102,50 +79,88 @@ def _parameters(derivation: ExponentDerivation, used: set[str]) -> dict[str, tup
     return {name: ranges.get(name, (-math.inf, math.inf)) for name in names}
 
 
-def build_program(derivation: ExponentDerivation) -> Program:
-    algebra, ring = derivation.algebra, derivation.algebra.ring
+def _steps(
+    derivation: ExponentDerivation, polynomials: Sequence[Polynomial], dimensions: Sequence[int], *, exact: bool
+) -> Steps:
+    """Return the steps to polynomials that have these powers of energy as their dimensions."""
+    algebra, ring, taken = derivation.algebra, derivation.algebra.ring, derivation.setup.names
+    used = {symbol for polynomial in polynomials for symbol in ring.used(polynomial)}
+    pieces = _without_repeats(algebra.expansion.field.needed(used), derivation)
+    defined = dict(pieces)
+    gauges = {piece: j for j, piece in enumerate(algebra.expansion.symbols, 1) if piece in used}
+    is_rational = all(atom.is_Symbol for value in defined.values() for atom in atoms_of(value))
+    orders = {} if algebra.expansion.is_quadratic and is_rational else {x: j for x, j in gauges.items() if x in defined}
+    end = max((place for place, (symbol, _) in enumerate(pieces, 1) if symbol in orders), default=0)
+    if algebra.x_symbol in used:
+        pieces.append((algebra.x_symbol, ring.shown[algebra.x_symbol]))
+    inputs = used.union(*(value.free_symbols for _, value in pieces)) - {symbol for symbol, _ in pieces}
+
+    unit, powers = fresh("unit", taken), units.dimensions(algebra, derivation.order)
+    polynomials, shift = (list(polynomials), 0) if exact else units.in_unit(polynomials, dimensions, powers)
+    renamed = {
+        symbol: (fresh(f"{symbol.name}_u", taken), symbol * unit ** -int(power))
+        for symbol, power in zip(ring.symbols, powers, strict=True)
+        if symbol in used and power and shift != 0
+    }
+    symbols = [renamed[symbol][0] if symbol in renamed else symbol for symbol in ring.symbols]
+    nest = Nester(ring, symbols, taken, exact=exact)
+    results = list(map(nest, polynomials))
+    return Steps(
+        inputs=frozenset(symbol.name for symbol in inputs),
+        delicate=pieces[:end],
+        orders=orders,
+        plain=pieces[end:],
+        unit=unit,
+        shift=0 if shift is None and not gauges else shift,
+        gauges=gauges,
+        scaled=list(renamed.values()),
+        wide=[] if ring.rounded else [new for old, new in zip(ring.symbols, symbols, strict=True) if old in used],
+        powers=nest.powers(),
+        results=results,
+    )
+
+
+def _centre(derivation: ExponentDerivation) -> Polynomial:
+    """Return the point to expand about. Powers of ω itself would cancel in a band far from ω = 0."""
+    if not derivation.origin.is_zero():
+        return derivation.origin
+    algebra = derivation.algebra
+    mean = algebra.moment(1)
+    if algebra.moments.rounded and not mean.is_zero():
+        return algebra.ring.one * rational(Fraction(float(mean.leading_coefficient())))
+    return mean
+
+
+def build_program(derivation: ExponentDerivation, *, exact: bool = False) -> Program:
+    """With `exact` the program is for numbers of any range and precision, and is neither scaled nor rounded."""
+    algebra, ring, centre = derivation.algebra, derivation.algebra.ring, _centre(derivation)
     polynomials = [derivation.polynomial(k) for k in derivation.orders]
-    # Powers of ω itself would cancel in a band far from ω = 0.
-    centre = algebra.moment(1)
-    if algebra.moments.rounded and not centre.is_zero():
-        centre = ring.one * rational(Fraction(float(centre.leading_coefficient())))
     if not centre.is_zero():
         polynomials = [polynomial.compose(ring.omega + centre, *ring.context.gens()[1:]) for polynomial in polynomials]
-    nest, spectrum_nest = _Nester(derivation), _Nester(derivation)
-    psi = [[nest(c) for c in ring.coefficients(polynomial)[1:]] for polynomial in polynomials]
-    logarithms = [2 * algebra.logarithm(j + 1) for j in derivation.orders[::2]]
-    beta_eff, middle = list(map(spectrum_nest, logarithms)), nest(centre)
-
-    def steps(nester: _Nester, results: list[Any]) -> tuple[Steps, set[str]]:
-        """Return the steps that lead from the parameters to the results, and the parameters that they start from."""
-        symbols = {symbol for polynomial in results for symbol in ring.used(polynomial)} - {ring.symbols[0]}
-        found = _without_repeats(algebra.expansion.field.needed(symbols), derivation)
-        defined = dict(found)
-        is_plain = algebra.expansion.is_quadratic and all(
-            x.is_Symbol for value in defined.values() for x in atoms_of(value)
-        )
-        delicate = (
-            {}
-            if is_plain
-            else {x: j for j, x in enumerate(algebra.expansion.symbols, 1) if x in symbols and x in defined}
-        )
-        if algebra.x_symbol in symbols:
-            found.append((algebra.x_symbol, ring.shown[algebra.x_symbol]))
-        inputs = symbols.union(*(value.free_symbols for _, value in found)) - {symbol for symbol, _ in found}
-        wide = [] if ring.rounded else [symbol for symbol in ring.symbols if symbol in symbols]
-        return Steps(found, wide, delicate, nester.steps()), {symbol.name for symbol in inputs}
-
-    main, inputs = steps(nest, [*polynomials, centre])
-    spectrum, spectrum_inputs = steps(spectrum_nest, logarithms)
-    parameters = _parameters(derivation, inputs | spectrum_inputs)
-    own = derivation.setup.spectrum
-    scales = [] if own.is_named else sorted(own.names - set(parameters))
-    return Program(parameters, frozenset(spectrum_inputs), scales, spectrum, main, middle, psi, beta_eff)
+    rows = [ring.coefficients(polynomial)[1:] for polynomial in polynomials]
+    steps = _steps(
+        derivation,
+        [centre, derivation.origin, *(coefficient for row in rows for coefficient in row)],
+        [1, 1, *(-1 - i for row in rows for i in range(len(row)))],
+        exact=exact,
+    )
+    even = derivation.orders[::2]
+    logarithms = [2 * algebra.logarithm(j + 1) for j in even]
+    spectrum_steps = _steps(derivation, logarithms, [-1 - j for j in even], exact=exact)
+    parameters = _parameters(derivation, set(steps.inputs | spectrum_steps.inputs))
+    spectrum, results = derivation.setup.spectrum, iter(steps.results)
+    return Program(
+        parameters=parameters,
+        scale_parameters=[] if spectrum.is_named else sorted(spectrum.names - set(parameters)),
+        spectrum_steps=spectrum_steps,
+        steps=steps,
+        centre=next(results),
+        origin=next(results),
+        psi=[[next(results) for _ in row] for row in rows],
+    )
 
 
-def _without_repeats(
-    definitions: dict[sp.Symbol, sp.Expr], derivation: ExponentDerivation
-) -> list[tuple[sp.Symbol, sp.Expr]]:
+def _without_repeats(definitions: dict[sp.Symbol, sp.Expr], derivation: ExponentDerivation) -> list[Step]:
     """Remove the common subexpressions, and put every step after those that it uses."""
     names = (fresh(f"u{index}", derivation.setup.names) for index in range(1, 10**9))
     shared, reduced = sp.cse(list(definitions.values()), names)

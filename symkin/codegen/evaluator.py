@@ -1,9 +1,13 @@
 """The NumPy target, run in memory."""
 
 import inspect
-from functools import lru_cache
-from typing import Any
+from collections.abc import Mapping
+from functools import lru_cache, wraps
+from typing import Any, Protocol
 
+from numpy.typing import ArrayLike
+
+from symkin._types import Array
 from symkin.codegen.names import python_name
 from symkin.errors import AccuracyWarning, InputError
 from symkin.public import exported
@@ -19,6 +23,20 @@ def _run(source: str) -> dict[str, Any]:
     exec(compile(source, "<symkin generated>", "exec"), namespace)
     namespace.update(_Warning=AccuracyWarning, _Error=InputError)
     return namespace
+
+
+@lru_cache(maxsize=32)
+def _other_spellings(source: str) -> dict[str, str]:
+    """Map `lambda` to the keyword `lambda_` that the code has, and `np` and `np_` to whichever of them it has."""
+    keywords = inspect.signature(_run(source)["occupation"]).parameters
+    pairs = [(name[:-1], name) for name in keywords if name in (python_name(name[:-1]), "np_", "mpmath_")]
+    pairs += [(f"{name}_", name) for name in ("np", "mpmath") if name in keywords]
+    return {other: name for other, name in pairs if other not in keywords}
+
+
+def _respelt(source: str, keywords: Mapping[str, Any]) -> dict[str, Any]:
+    spellings = _other_spellings(source)
+    return {spellings.get(name, name): value for name, value in keywords.items()}
 
 
 @exported
@@ -37,32 +55,56 @@ class Evaluator:
     def __init__(self, source: str, range_source: str) -> None:
         self.source, self._range_source = source, range_source
 
-    def occupation(self, omega: Any, **keywords: Any) -> Any:
-        """Return n(ω). The keywords are those of `occupation` in `source`."""
-        module = _run(self.source)
+    def occupation(self, /, omega: ArrayLike, **keywords: ArrayLike | None) -> Array:
+        """Evaluate n(ω).
+
+        Parameters
+        ----------
+        omega
+            The energies.
+        **keywords
+            The model's parameters, which broadcast with `omega`, and the options of `occupation` in `source`.
+
+        Returns
+        -------
+        numpy.ndarray
+            The occupations, or one number for one energy.
+        """
+        module, given = _run(self.source), _respelt(self.source, keywords)
         if self._range_source == self.source:
-            return module["occupation"](omega, **keywords)
-        options = {"order": module["ORDER"], "form": module["occupation"].__kwdefaults__["form"]}
-        options |= {name: keywords.pop(name, options.get(name)) for name in _OPTIONS}
-        series = self._series(self.source, keywords)
-        self._series(self._range_source, keywords).warn_outside_range(RANGE_ORDER, options["modes"])
-        return series.occupation(omega, *(options[name] for name in _OPTIONS))
+            return module["occupation"](omega, **given)
+        defaults = module["occupation"].__kwdefaults__
+        options = {name: given.pop(name, defaults[name]) for name in _OPTIONS}
+        series = module["_series"](**given)
+        _run(self._range_source)["_series"](**given).warn_outside_range(RANGE_ORDER, options["modes"])
+        return series.occupation(omega, *options.values())
 
     __call__ = occupation
-
-    @staticmethod
-    def _series(source: str, keywords: dict[str, Any]) -> Any:
-        return _run(source)["_series"](**keywords)
-
-    def _at(self, values: dict[str, Any]) -> Any:
-        """Return the module's series object, for those of the values that are its parameters."""
-        names = inspect.signature(_run(self.source)["_series"]).parameters
-        return self._series(self.source, {python_name(k): v for k, v in values.items() if python_name(k) in names})
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or name == "source" or name not in _run(self.source):
             raise AttributeError(f"the evaluator has no attribute {name!r}")
-        return _run(self.source)[name]
+        found = _run(self.source)[name]
+        if not inspect.isfunction(found) or not _other_spellings(self.source):
+            return found
+        return wraps(found)(lambda *arguments, **keywords: found(*arguments, **_respelt(self.source, keywords)))
 
     def __repr__(self) -> str:
         return f"<Evaluator: {'; '.join(line[2:] for line in self.source.splitlines()[:3])}>"
+
+
+class GeneratedSeries(Protocol):
+    """The code of an exponent at given parameters, whose coefficients then serve all orders and forms."""
+
+    def values(self, omega: Array, order: int, form: str, modes: Array, weights: Array) -> Array:
+        """Return the occupations."""
+
+    def occupation(self, omega: Array, order: int, form: str, modes: Array, weights: Array) -> Array:
+        """Return the occupations, and warn if some are out of bounds."""
+
+
+def series_of(evaluator: Evaluator, values: Mapping[str, ArrayLike]) -> GeneratedSeries:
+    """Return the series for those of the values that are its parameters."""
+    make = _run(evaluator.source)["_series"]
+    names = inspect.signature(make).parameters
+    return make(**{python_name(name): value for name, value in values.items() if python_name(name) in names})

@@ -11,12 +11,18 @@ from symkin.formulas.sympy_conversion import call_as_code
 from symkin.series.exponent import ExponentDerivation
 
 _OURS = ("definitions", "spectrum", "betaEff", "psi", "exponent", "beta", "occupation", "ode", "term")
+_NOTES = (
+    "expression //. definitions  writes a result in the model's own parameters.",
+    "ode[k] is the left side of the equation for nk[omega], and term[k] its solution. The number of particles",
+    "fixes mu and the constants c1 = 0, c2, ...",
+)
 _FREE_CAPITALS = re.compile(r"(Delta|Omega)[0-9]*|[ABFGHJLMP-Z]|[A-Z][0-9]+")
 
 
 def _identifier(name: str) -> str:
     """An underscore starts a pattern, and the system owns capitalised names such as E, I, N and Gamma."""
-    clashes = name in _OURS or (name[0].isupper() and not _FREE_CAPITALS.fullmatch(name))
+    is_owned = name in _OURS or (name[0].isupper() and not _FREE_CAPITALS.fullmatch(name))
+    clashes = is_owned or name.startswith("p_")  # p_E must not turn into what stands for E
     return ("p$" if clashes else "") + name.replace("_", "$")
 
 
@@ -26,6 +32,9 @@ class _Printer(MCodePrinter):
 
     def _print(self, expression: sp.Basic, **settings: object) -> str:
         return call_as_code(expression, "mathematica", self._print) or str(super()._print(expression, **settings))
+
+    def text(self, expression: sp.Expr) -> str:
+        return self._print(expression)
 
     def _print_Symbol(self, symbol: sp.Symbol) -> str:
         return _identifier(symbol.name)
@@ -46,42 +55,33 @@ class _Printer(MCodePrinter):
         return self._print_AppliedUndef(function) if named else str(super()._print_Function(function))
 
 
+def _psi(k: int) -> sp.Expr:
+    return sp.Function(f"psi{k}")(OMEGA)
+
+
+def _statement(left: str, text: str) -> str:
+    # The brackets keep a line break from ending the expression.
+    return wrapped(f"({text});", f"{left} = ", "    ")
+
+
 def render(derivation: ExponentDerivation, header: list[str]) -> str:
-    printer, regular = _Printer(), derivation.orders
-
-    def statement(left: str, text: str) -> str:
-        # The brackets keep a line break from ending the expression.
-        return wrapped(f"({text});", f"{left} = ", "    ")
-
-    def psi(k: int) -> sp.Expr:
-        return sp.Function(f"psi{k}")(OMEGA)
-
-    rules = ", ".join(
-        f"{printer._print(symbol)} -> {printer._print(value)}" for symbol, value in derivation.definitions.items()
-    )
-    notes = [
-        "expression //. definitions  writes a result in the model's own parameters.",
-        "ode[k] is the left side of the equation for nk[omega], and term[k] its solution. The number of particles",
-        "fixes mu and the constants c1 = 0, c2, ...",
-    ]
-    lines = [f"(* {line.replace('(*', '( *').replace('*)', '* )')} *)" for line in [*header, *notes]]
+    text, origin = _Printer().text, derivation.origin_expression
+    rules = ", ".join(f"{text(symbol)} -> {text(value)}" for symbol, value in derivation.definitions.items())
+    lines = [f"(* {line.replace('(*', '( *').replace('*)', '* )')} *)" for line in [*header, *_NOTES]]
     lines += ["", wrapped(f"{{{rules}}};", "definitions = ", "    ")]
-    lines += [
-        statement("spectrum", printer._print(derivation.spectrum)),
-        statement("betaEff", printer._print(derivation.beta_eff)),
-    ]
-    lines += [statement(f"psi[{k}]", printer._print(derivation.psi(k))) for k in regular]
-    lines += [statement("exponent", " + ".join(f"psi[{k}]" for k in regular)), "beta = Collect[exponent/omega, omega];"]
-    lines.append(
-        statement(
-            "occupation", f"1/(Exp[exponent - ({printer._print(derivation.beta0)})*mu] - ({derivation.setup.sigma}))"
-        )
-    )
-    for k in regular:
-        lines.append(
-            statement(
-                f"ode[{k}]", printer._print(derivation.ode_with(k, derivation.source(k, lambda j: psi(j).diff(OMEGA))))
-            )
-        )
-        lines.append(statement(f"term[{k}]", printer._print(derivation.term_with(k, psi, psi))))
+    lines += [_statement("spectrum", text(derivation.spectrum)), _statement("betaEff", text(derivation.beta_eff))]
+    lines += [_statement(f"psi[{k}]", text(derivation.psi(k))) for k in derivation.orders]
+    lines.append(_statement("exponent", " + ".join(f"psi[{k}]" for k in derivation.orders)))
+    if origin == 0:
+        mu = "mu"
+        lines.append("beta = Collect[exponent/omega, omega];")
+    else:  # Collect would expand about omega = 0
+        mu = f"(mu - ({text(origin)}))"
+        lines.append(_statement("beta", text(derivation.beta)))
+    sigma = derivation.setup.sigma
+    lines.append(_statement("occupation", f"1/(Exp[exponent - ({text(derivation.beta0)})*{mu}] - ({sigma}))"))
+    for k in derivation.orders:
+        source = derivation.source(k, lambda j: _psi(j).diff(OMEGA))
+        lines.append(_statement(f"ode[{k}]", text(derivation.ode_with(k, source))))
+        lines.append(_statement(f"term[{k}]", text(derivation.term_with(k, _psi, _psi))))
     return "\n".join(lines) + "\n"

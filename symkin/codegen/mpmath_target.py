@@ -9,14 +9,14 @@ from symkin.series.exponent import ExponentDerivation
 _TEMPLATE = '''\
 """The steady state n(omega) = 1/(exp(phi) - sigma) of particles coupled to an engineered reservoir, as a series.
 
-The exponent is phi(omega) = beta0*(omega - mu) + psi_1(omega) + ... + psi_{order}(omega), and sigma = {sigma}.
+The exponent is phi(omega) = beta0*(omega - mu) + psi_1(omega) + ... + psi_{order}(omega), and sigma = {sigma}.{note}
 Each function takes one energy and works at the precision mpmath.mp.dps. Give a number such as 0.1 as a string.
 nu is the mean occupation of the `modes`, which have `weights` if they are degenerate or are quadrature nodes.
 """
 
 import contextlib
 import warnings
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
 
 import mpmath
 
@@ -26,24 +26,23 @@ _ORDERS = range(ORDER + 1)
 
 
 def exponent(omega, *, {signature}):
-    """Return phi(omega) - phi(0)."""
+    """Return phi(omega) - phi({origin_text})."""
     return _series({keywords}).exponent(_ORDERS, _checked("omega", omega))
 
 
 def psi(order, omega, *, {signature}):
-    """Return one term of the exponent. psi_0 is beta0*omega."""
+    """Return one term of the exponent. psi_0 is beta0*{distance}."""
     return _series({keywords}).exponent([order], _checked("omega", omega))
 
 
 def beta(omega, *, {signature}):
-    """Return the inverse temperature of the distribution, (phi(omega) - phi(0))/omega."""
-    _at = _series({keywords})
-    return mpmath.fsum(_at.slope(_k, _checked("omega", omega)) for _k in _ORDERS)
+    """Return the inverse temperature of the distribution, (phi(omega) - phi({origin_text}))/{distance}."""
+    return _series({keywords}).slope(_ORDERS, _checked("omega", omega))
 
 
 def beta_eff(omega, *, {spectrum_signature}):
     """Return the inverse temperature of one transition, log(S(omega)/S(-omega))/omega, through omega**{order}."""
-    return mpmath.mpf(mpmath.polyval(_beta_eff({spectrum_arguments})[::-1], _checked("omega", omega) ** 2))
+    return _horner(_beta_eff({spectrum_arguments}), _checked("omega", omega) ** 2)
 
 
 def occupation(omega, *, {signature}, modes, weights=None, order=ORDER, form="{form}"):
@@ -57,19 +56,26 @@ def term(order, omega, *, {signature}, modes, weights=None):
 {terms}
 
 def _series(*, {signature}):
-    """Compute the coefficients, once for each call. _psi[k][i] multiplies (omega - centre)**(i + 1)."""
+    return _coefficients({arguments})
+
+
+def _coefficients({locals}):
+    """Compute the series, once for each call. _psi[k][i] multiplies (omega - centre)**(i + 1)."""
 {coefficients}
-    return _Series({sigma}, mpmath.mpf(nu), {centre}, _psi)
+    _centre = {centre}
+    _origin = {origin}
+    return _Series(_psi, sigma={sigma}, nu=mpmath.mpf(nu), centre=_centre, origin=_origin)
 
 
-def _beta_eff({spectrum_arguments}):
+def _beta_eff({spectrum_locals}):
     """Return the coefficients of 1, omega**2, omega**4, ..."""
 {spectrum_coefficients}
+    return _table
 '''
 
 
 class _Printer(python.Printer):
-    prefix, widens = "mpmath.", False
+    prefix, is_exact = "mpmath.", True
     language = "mpmath"
 
     def _print_Rational(self, number: sp.Rational) -> str:

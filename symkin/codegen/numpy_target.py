@@ -16,7 +16,7 @@ _STORED_LEVELS = 4096
 _TEMPLATE = '''\
 """The steady state n(omega) = 1/(exp(phi) - sigma) of particles coupled to an engineered reservoir, as a series.
 
-The exponent is phi(omega) = beta0*(omega - mu) + psi_1(omega) + ... + psi_{order}(omega), and sigma = {sigma}.
+The exponent is phi(omega) = beta0*(omega - mu) + psi_1(omega) + ... + psi_{order}(omega), and sigma = {sigma}.{note}
 Parameters are keyword-only, and broadcast with omega. nu is the filling, the particles per mode.
 
 mu and the constants c_k are fixed so that the mean occupation of the modes is nu. {band}
@@ -26,10 +26,11 @@ To use others, give their energies as `modes`, with `weights` if they are degene
 import decimal
 import functools
 import warnings
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[np.float64]
 
@@ -38,27 +39,26 @@ SIGMA = {sigma}
 
 
 def exponent(omega, *, {signature}):
-    """Return phi(omega) - phi(0)."""
+    """Return phi(omega) - phi({origin_text})."""
     _at = _series({keywords})
     return _at.polynomial(_at.table.sum(axis=0), omega)
 
 
 def psi(order, omega, *, {signature}):
-    """Return one term of the exponent. psi_0 is beta0*omega."""
+    """Return one term of the exponent. psi_0 is beta0*{distance}."""
     _at = _series({keywords})
     return _at.polynomial(_at.rows(order)[-1], omega)
 
 
 def beta(omega, *, {signature}):
-    """Return the inverse temperature of the distribution, (phi(omega) - phi(0))/omega."""
+    """Return the inverse temperature of the distribution, (phi(omega) - phi({origin_text}))/{distance}."""
     _at = _series({keywords})
     return _at.polynomial(_at.table.sum(axis=0), omega, per_omega=True)
 
 
 def beta_eff(omega, *, {spectrum_signature}):
     """Return the inverse temperature of one transition, log(S(omega)/S(-omega))/omega, through omega**{order}."""
-    _table = np.stack(np.broadcast_arrays(*_beta_eff({spectrum_arguments}))).astype(np.float64)
-    return _horner(_table, np.asarray(omega, dtype=np.float64) ** 2)[()]
+    return _in_squares(*_beta_eff({spectrum_arguments}), omega)
 
 
 def occupation(omega, *, {signature}, order=ORDER, form="{form}", modes=None, weights=None, mu=None):
@@ -82,17 +82,25 @@ def term(order, omega, *, {signature}, modes=None, weights=None, mu=None, consta
     return _series({keywords}).terms(omega, order, modes, weights, mu, constants, lambda n: n[-1])
 {terms}
 
-@np.errstate(all="ignore")
 def _series(*, {signature}):
-    """Compute the coefficients, once for each call. _psi[k][i] multiplies (omega - centre)**(i + 1)."""
-    _shape = _common_shape({arguments})
+    return _coefficients({arguments})
+
+
+@np.errstate(all="ignore")
+def _coefficients({locals}):
+    """Compute the series, once for each call. _psi[k][i] multiplies ((omega - centre)/{unit})**(i + 1)."""
+    _shape = _common_shape({locals})
 {coefficients}
-    return _Series({sigma}, nu, _shape, {centre}, _psi, {stored})
+    _centre = {centre}
+    _origin = {origin}
+    _band = {stored}
+    return _Series(_psi, sigma={sigma}, nu=nu, shape=_shape, unit={unit}, centre=_centre, origin=_origin, band=_band)
 
 
-def _beta_eff({spectrum_arguments}):
-    """Return the coefficients of 1, omega**2, omega**4, ..."""
+def _beta_eff({spectrum_locals}):
+    """Return the coefficients of 1, omega**2, omega**4, ..., and the unit of energy in which they are."""
 {spectrum_coefficients}
+    return _table, {unit}
 '''
 
 
@@ -115,7 +123,7 @@ class _DecimalPrinter(python.Printer):
 class _Printer(python.Printer):
     """Prints rational functions. All else is in the delicate pieces."""
 
-    prefix, widens = "np.", True
+    prefix, is_exact = "np.", False
     language = "decimal"
 
     def for_delicate_pieces(self) -> python.Printer:

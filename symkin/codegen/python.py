@@ -10,11 +10,14 @@ from sympy.printing.pycode import PythonCodePrinter
 
 from symkin.codegen.coefficient_steps import Program, Steps, build_program
 from symkin.codegen.header import wrapped
-from symkin.codegen.names import python_name
+from symkin.codegen.names import local_name, python_name
+from symkin.codegen.nesting import Step
 from symkin.formulas.functions import Language
 from symkin.formulas.sympy_conversion import call_as_code
 from symkin.formulas.tree import exact
 from symkin.series.exponent import ExponentDerivation
+
+_WIDTH = 116
 
 _TERM = '''
 
@@ -28,14 +31,14 @@ class Printer(PythonCodePrinter):
     """Prints functions as `language` has them, and roots and constants with `prefix`. Subclasses spell numbers."""
 
     prefix: str
-    widens: bool
+    is_exact: bool  # its numbers have any range and precision
     language: Language
 
     def __init__(self) -> None:
         super().__init__({"order": "none"})
 
     def _print_Symbol(self, symbol: sp.Symbol) -> str:
-        return python_name(symbol.name)
+        return local_name(symbol.name)
 
     def _print(self, expression: sp.Basic, **settings: object) -> str:
         return call_as_code(expression, self.language, self._print) or str(super()._print(expression, **settings))
@@ -65,41 +68,50 @@ def _signature(program: Program, required: Iterable[str] | None = None) -> str:
     return ", ".join([*entries, *(f"{python_name(name)}=None" for name in program.scale_parameters)])
 
 
-def _arguments(names: Iterable[str]) -> str:
-    return ", ".join(map(python_name, names))
+def _locals(names: Iterable[str]) -> str:
+    return ", ".join(map(local_name, names))
 
 
 def _checks(program: Program, names: Iterable[str]) -> list[str]:
     lines = []
     for name in names:
         bounds = "".join(f", {bound!r}" for bound in program.parameters[name] if math.isfinite(bound))
-        lines.append(f'    {python_name(name)} = _checked("{name}", {python_name(name)}{bounds})')
+        lines.append(f'    {local_name(name)} = _checked("{name}", {local_name(name)}{bounds})')
     return lines
 
 
-def _assignments(printer: Printer, steps: Sequence[tuple[sp.Symbol, sp.Expr]], indent: str = "    ") -> list[str]:
+def _assignments(printer: Printer, steps: Sequence[Step], indent: str = "    ") -> list[str]:
     lines = []
     for symbol, value in steps:
         start, text = f"{indent}{printer.doprint(symbol)} = ", printer.doprint(value)
-        lines.append(wrapped(text if len(start + text) <= 116 else f"({text})", start, indent + "    "))
+        lines.append(wrapped(text if len(start + text) <= _WIDTH else f"({text})", start, indent + "    "))
     return lines
 
 
 def _unpacked(symbols: Iterable[sp.Symbol], function: str, *arguments: str) -> str:
-    return f"    [{_arguments(symbol.name for symbol in symbols)}] = {function}({', '.join(filter(None, arguments))})"
+    return f"    [{_locals(symbol.name for symbol in symbols)}] = {function}({', '.join(filter(None, arguments))})"
+
+
+def _unit(steps: Steps) -> str:
+    if steps.shift is not None:
+        return f"2.0**{steps.shift}"
+    return f"_unit_for({', '.join(f'({local_name(piece.name)}, {j})' for piece, j in steps.gauges.items())})"
 
 
 def _steps(printer: Printer, steps: Steps) -> list[str]:
-    (delicate, plain), lines = steps.split(), []
-    if delicate:
-        used = set().union(*(value.free_symbols for _, value in delicate)) - set(dict(delicate))
-        inputs = _arguments(sorted(symbol.name for symbol in used))
-        lines += ["", f"    def _pieces({inputs}):", *_assignments(printer.for_delicate_pieces(), delicate, " " * 8)]
-        lines += [f"        return [{_arguments(symbol.name for symbol in steps.delicate)}]", ""]
-        lines.append(_unpacked(steps.delicate, "_settled", "_pieces", str(len(steps.delicate)), inputs))
-    lines += _assignments(printer, plain)
-    if steps.wide and printer.widens:
-        lines.append(_unpacked(steps.wide, "_widened", _arguments(symbol.name for symbol in steps.wide)))
+    lines = []
+    if steps.delicate:
+        used = set().union(*(value.free_symbols for _, value in steps.delicate)) - set(dict(steps.delicate))
+        inputs = _locals(sorted(symbol.name for symbol in used))
+        lines += ["", f"    def _pieces({inputs}):"]
+        lines += _assignments(printer.for_delicate_pieces(), steps.delicate, " " * 8)
+        lines += [f"        return [{_locals(symbol.name for symbol in steps.orders)}]", ""]
+        lines.append(_unpacked(steps.orders, "_settled", "_pieces", str(len(steps.orders)), inputs))
+    lines += _assignments(printer, steps.plain)
+    if not printer.is_exact:
+        lines += [wrapped(_unit(steps), f"    {steps.unit} = ", " " * 8), *_assignments(printer, steps.scaled)]
+        if steps.wide:
+            lines.append(_unpacked(steps.wide, "_widened", _locals(symbol.name for symbol in steps.wide)))
     return [*lines, *_assignments(printer, steps.powers)]
 
 
@@ -116,8 +128,8 @@ def module_lines(
     **blanks: str,
 ) -> list[str]:
     """Fill in the target's template, and add its runtime."""
-    program = build_program(derivation)
-    for_spectrum = [name for name in program.parameters if name in program.spectrum_parameters]
+    program = build_program(derivation, exact=printer.is_exact)
+    for_spectrum = [name for name in program.parameters if name in program.spectrum_steps.inputs]
     # A filling that was fixed takes its exact value, and not that of the nearest float.
     filling = [(sp.Symbol("nu"), sp.Rational(exact(x))) for name, x in derivation.parameters.items() if name == "nu"]
     coefficients = [
@@ -129,19 +141,28 @@ def module_lines(
     for k, row in enumerate(program.psi):
         listed = [f"        [  # psi_{k}", *_listing(printer, row, 12), "        ],"]
         coefficients += listed if row else [f"        [],  # psi_{k} = 0"]
-    spectrum = [*_checks(program, for_spectrum), *_steps(printer, program.spectrum_steps), "    return ["]
+    spectrum = [*_checks(program, for_spectrum), *_steps(printer, program.spectrum_steps), "    _table = ["]
     text = template.format(
         order=derivation.order,
         sigma=derivation.setup.sigma,
         form=derivation.default_form,
         signature=_signature(program),
-        arguments=_arguments(program.parameters),
+        arguments=", ".join(map(python_name, program.parameters)),
+        locals=_locals(program.parameters),
         keywords=", ".join(f"{python_name(name)}={python_name(name)}" for name in program.parameters),
         coefficients="\n".join([*coefficients, "    ]"]),
+        unit=program.steps.unit,
         centre=printer.doprint(program.centre),
+        origin=printer.doprint(program.origin),
+        origin_text="0" if program.origin == 0 else "origin",
+        distance="omega" if program.origin == 0 else "(omega - origin)",
+        note=""
+        if program.origin == 0
+        else "\nEach psi_k vanishes at the origin, which is the band centre named above.",
         spectrum_signature=_signature(program, for_spectrum),
-        spectrum_arguments=_arguments(for_spectrum),
-        spectrum_coefficients="\n".join([*spectrum, *_listing(printer, program.beta_eff, 8), "    ]"]),
+        spectrum_arguments=", ".join(map(python_name, for_spectrum)),
+        spectrum_locals=_locals(for_spectrum),
+        spectrum_coefficients="\n".join([*spectrum, *_listing(printer, program.spectrum_steps.results, 8), "    ]"]),
         terms="".join(_TERM.format(k=k) for k in derivation.orders),
         **blanks,
     )

@@ -6,7 +6,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from symkin import limits
-from symkin.codegen.evaluator import Evaluator
+from symkin.codegen.evaluator import Evaluator, series_of
 from symkin.codegen.for_system import evaluator_for, system_evaluator
 from symkin.errors import choose
 from symkin.schemes.scheme import Scheme
@@ -65,8 +65,9 @@ class ExponentScheme(Scheme[ExponentDerivation]):
         """Return the occupations from the generated code, for each order that it reaches."""
         from symkin.resummation.partial_sums import Candidate
 
+        assert request.form is not None
         evaluator, reach = self._code(request)
-        series = evaluator._at(request.system.values)
+        series = series_of(evaluator, request.system.values)
         energies, counts = reference.levels.energies, reference.levels.counts
         occupations = [series.occupation(energies, k, request.form, energies, counts) for k in range(reach + 1)]
         return [Candidate(n, point.estimate(n), k, "generated code") for k, n in enumerate(occupations)]

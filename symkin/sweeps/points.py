@@ -10,6 +10,7 @@ import numpy as np
 
 from symkin import limits
 from symkin._types import Array
+from symkin.codegen.evaluator import series_of
 from symkin.codegen.for_system import own_evaluator
 from symkin.errors import AccuracyWarning, InputError
 from symkin.model.levels import Levels
@@ -69,7 +70,7 @@ def _add_divergences(points: Sequence[_Point], scheme: str, order: int) -> None:
         np.stack(arrays) for arrays in zip(*((p.levels.energies, p.levels.counts, p.n) for p in points), strict=True)
     )
     values = {name: np.array([[point.system.values[name]] for point in points]) for name in first}
-    series = own_evaluator(model, order, scheme, first)[0]._at(values)
+    series = series_of(own_evaluator(model, order, scheme, first)[0], values)
     forms = (
         {"kl_gradient": (2, "additive")}
         if scheme == "gradient"

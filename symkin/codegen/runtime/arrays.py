@@ -2,39 +2,55 @@
 
 import decimal
 import warnings
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from symkin._types import Array
 from symkin.distribution import distribution, filling_offset, vacancies
 
 _Warning: type[Warning] = RuntimeWarning
 _Error: type[Exception] = ValueError
+_Band = Callable[[], tuple[Array, Array, bool]]  # gives energies, weights, and whether they are a quadrature
 _BLOCK = 32768  # energies at a time, so that the steps of Horner's rule stay in the cache
+_WIDE_DIGITS = 28
+_SWAMPED = 1e8  # a constant this much larger than a polynomial's variation leaves it too few digits
+_COARSE = 0.7  # the most that a Fermi sea's exponent may change from one quadrature node to the next
+_NEGLIGIBLE = 1e-12
 
 
-def _checked(name: str, value: Any, least: float = -np.inf, most: float = np.inf) -> Any:
+def _checked(name: str, value: ArrayLike, least: float = -np.inf, most: float = np.inf) -> Array:
     array = np.asarray(value, dtype=float)
-    if not np.all(np.isfinite(array) & (array >= least) & (array <= most)):
-        bounds = " and positive" if least > 0 else f" and from {least:g} to {most:g}" if least == 0 else ""
-        raise _Error(
-            f"{name} must be finite{bounds}" if least < most else f"this code was derived for {name} = {least}"
-        )
-    return array[()]
+    if np.all(np.isfinite(array) & (array >= least) & (array <= most)):
+        return array[()]
+    if least == most:
+        raise _Error(f"this code was derived for {name} = {least}")
+    bounds = " and positive" if least > 0 else f" and from {least:g} to {most:g}" if least == 0 else ""
+    raise _Error(f"{name} must be finite{bounds}")
 
 
-def _common_shape(*parameters: Any) -> Any:
+def _common_shape(*parameters: ArrayLike) -> tuple[int, ...]:
     return np.broadcast_shapes(*map(np.shape, parameters))
 
 
-def _widened(*values: Any) -> Any:
-    """Return numbers with more digits than a double: 28 for single values, and long doubles for arrays."""
-    if _common_shape(*values) or not np.isfinite(values).all() or decimal.getcontext().prec < 28:
+def _unit_for(*gauges: tuple[Array, int]) -> Array:
+    """Return a power of two in which each piece of the spectrum, times unit**j, is below 1."""
+    size = np.zeros(())
+    for piece, j in gauges:
+        size = np.maximum(size, np.abs(piece) ** (1 / j))
+    return np.ldexp(1.0, -np.frexp(size)[1])
+
+
+def _widened(*values: Array) -> list[Any]:
+    """Return numbers with more digits than a double: decimals for single values, and long doubles for arrays."""
+    if _common_shape(*values) or not np.isfinite(values).all() or decimal.getcontext().prec < _WIDE_DIGITS:
         return [np.asarray(value, dtype=np.longdouble) for value in values]
     return [decimal.Decimal(float(value)) for value in values]
 
 
-def _horner(coefficients: Any, x: Any) -> Any:
+def _horner(coefficients: Array, x: Array) -> Array:
     """Return the sum of coefficients[i] * x**i."""
     result = np.asarray(coefficients[-1] * (x if len(coefficients) > 1 else np.ones_like(x)))
     for index in range(len(coefficients) - 2, -1, -1):
@@ -44,25 +60,48 @@ def _horner(coefficients: Any, x: Any) -> Any:
     return result
 
 
-class _Series:
-    """The series at given parameters. psi[k][i] is the coefficient of (omega - centre)**(i + 1) in psi_k."""
+def _in_squares(coefficients: Sequence[ArrayLike], unit: Array, omega: ArrayLike) -> Array:
+    """Return the sum of coefficients[i] * (omega/unit)**(2*i) / unit."""
+    table = np.stack(np.broadcast_arrays(*coefficients)).astype(float)
+    return (_horner(table, (np.asarray(omega, dtype=float) / unit) ** 2) / unit)[()]
 
-    def __init__(self, sigma: int, nu: Any, shape: Any, centre: Any, psi: Any, band: Any) -> None:
+
+class _Series:
+    """The series at given parameters, which have the common `shape`.
+
+    psi[k][i] is the coefficient of ((omega - centre)/unit)**(i + 1) in psi_k, and psi_k vanishes at the origin. The
+    centre and the origin are given in the unit.
+    """
+
+    def __init__(
+        self,
+        psi: Sequence[Sequence[ArrayLike]],
+        *,
+        sigma: int,
+        nu: ArrayLike,
+        shape: tuple[int, ...],
+        unit: ArrayLike,
+        centre: ArrayLike,
+        origin: ArrayLike,
+        band: _Band | None,
+    ) -> None:
         self.sigma, self.band, self.shape = sigma, band, shape
-        self.nu, self.centre = np.full(shape, nu, dtype=float), np.full(shape, centre, dtype=float)
-        self.table = np.zeros((len(psi), len(psi), *self.shape))
+        self.nu, self.unit = np.full(shape, nu, dtype=float), np.full(shape, unit, dtype=float)
+        self.centre = np.full(shape, centre, dtype=float) * self.unit
+        self.origin = np.full(shape, origin, dtype=float) * self.unit
+        self.table = np.zeros((len(psi), len(psi), *shape))
         for k, row in enumerate(psi):
             for i, coefficient in enumerate(row):
                 self.table[k, i] = coefficient
         if not np.isfinite(self.table).all():
             raise _Error("the series is singular at these parameters: derive it with their values given")
 
-    def rows(self, order: Any) -> Any:
+    def rows(self, order: int) -> Array:
         if order not in range(len(self.table)):
             raise _Error(f"the order must be from 0 to {len(self.table) - 1}, not {order!r}")
         return self.table[: int(order) + 1, : int(order) + 1]
 
-    def blockwise(self, function: Any, omega: Any, *, whole: bool = False) -> Any:
+    def blockwise(self, function: Callable[[Array], Array], omega: ArrayLike, *, whole: bool = False) -> Array:
         omega = np.asarray(omega, dtype=float)
         if whole or self.shape or omega.size <= _BLOCK:
             return function(omega)[()]
@@ -71,21 +110,40 @@ class _Series:
             result[start : start + _BLOCK] = function(flat[start : start + _BLOCK])
         return result.reshape(omega.shape)
 
-    def polynomial(self, coefficients: Any, omega: Any, *, per_omega: bool = False) -> Any:
-        """Return p(omega) - p(0), or that over omega. Synthetic division takes out the factor omega exactly."""
-        quotient = coefficients.copy()
-        for i in range(len(quotient) - 2, -1, -1):
-            quotient[i] -= self.centre * quotient[i + 1]
-        return self.blockwise(lambda y: _horner(quotient, y - self.centre) * (1 if per_omega else y), omega)
+    def from_centre(self, omega: ArrayLike, *, on_modes: bool = False) -> Array:
+        """Return (omega - centre)/unit. With `on_modes`, omega has one more axis than the parameters."""
+        centre, unit = (self.centre[..., None], self.unit[..., None]) if on_modes else (self.centre, self.unit)
+        return (omega - centre if centre.any() else omega) * (1 / unit)
 
-    def centred(self, coefficients: Any, omega: Any, *, on_modes: bool = False) -> Any:
+    def centred(self, coefficients: Array, omega: ArrayLike, *, on_modes: bool = False) -> Array:
         """Return p(omega) - p(centre), which keeps its digits in a band far from omega = 0."""
-        x = omega - (self.centre[..., None] if on_modes else self.centre) if self.centre.any() else omega
+        x = self.from_centre(omega, on_modes=on_modes)
         result = _horner(coefficients[..., None] if on_modes else coefficients, x)
         result *= x
         return result
 
-    def modes(self, modes: Any, weights: Any) -> tuple[Any, Any]:
+    def polynomial(self, coefficients: Array, omega: ArrayLike, *, per_omega: bool = False) -> Array:
+        """Return p(omega) - p(origin), or that over omega - origin. Synthetic division takes that out exactly."""
+        constant = np.abs(self.centred(coefficients, self.origin))
+        if np.any(constant > _SWAMPED):
+            variation = np.abs(self.centred(coefficients, np.asarray(omega, dtype=float))).max(initial=1)
+            if np.any(constant > _SWAMPED * variation):
+                message = (
+                    "the band lies so far from omega = 0 that a constant swamps the exponent: measure the energies "
+                    "from the band's centre, or derive with the centre's value given. occupation is not affected"
+                )
+                warnings.warn(message, _Warning, stacklevel=3)
+        quotient, shift = coefficients / self.unit, self.from_centre(self.origin)
+        for i in range(len(quotient) - 2, -1, -1):
+            quotient[i] += shift * quotient[i + 1]
+
+        def function(y: Array) -> Array:
+            slope = _horner(quotient, self.from_centre(y))
+            return slope if per_omega else slope * (y - self.origin if self.origin.any() else y)
+
+        return self.blockwise(function, omega)
+
+    def modes(self, modes: ArrayLike | None, weights: ArrayLike | None) -> tuple[Array, Array]:
         if modes is None:
             if self.band is None or weights is not None:
                 raise _Error("give modes=, the energies of the modes over which the filling is nu")
@@ -96,25 +154,31 @@ class _Series:
             raise _Error("there must be at least one mode, and one positive weight for each")
         return modes, weights / weights.sum(axis=-1, keepdims=True)
 
-    def normalised(self, coefficients: Any, modes: Any, weights: Any, mu: Any) -> tuple[Any, Any]:
+    def normalised(
+        self, coefficients: Array, modes: ArrayLike | None, weights: ArrayLike | None, mu: ArrayLike | None
+    ) -> tuple[Array, Array]:
         """Return a and t such that the exponent is (centred(omega) - a) + t, for the filling nu or the given mu."""
         if mu is not None:
-            at_zero = self.centred(coefficients, 0.0) + coefficients[0] * self.centre
-            return self.centred(self.table[0, :1], _checked("mu", mu)) + (at_zero if len(coefficients) > 1 else 0), 0.0
-        stored = modes is None
+            lowest = self.centred(self.table[0, :1], _checked("mu", mu))
+            if len(coefficients) > 1:
+                corrections = self.rows(len(coefficients) - 1)[1:].sum(axis=0)
+                lowest = lowest + self.centred(corrections, self.origin)
+            return lowest, np.zeros(())
+        is_quadrature = modes is None and self.band is not None and self.band()[2]
         modes, weights = self.modes(modes, weights)
         phi = self.centred(coefficients, modes, on_modes=True)
-        if stored and self.sigma < 0 and self.band()[2] and np.abs(np.diff(phi)).max() > 0.7:
-            warnings.warn(
-                "the stored quadrature is too coarse for so cold a Fermi sea: give modes=", _Warning, stacklevel=4
-            )
+        if is_quadrature and self.sigma < 0 and np.abs(np.diff(phi)).max() > _COARSE:
+            message = "the stored quadrature is too coarse for so cold a Fermi sea: give modes="
+            warnings.warn(message, _Warning, stacklevel=4)
         lowest = phi.min(axis=-1, keepdims=True)
         offset = filling_offset(phi - lowest, weights, self.nu[..., None], self.sigma)
         if np.isnan(offset).any():
             raise _Error("the chemical potential cannot be fixed: the exponent is not finite on the modes")
         return lowest[..., 0], offset[..., 0]
 
-    def additive(self, phi: Any, psi: Any, constants: Any, weights: Any = None) -> Any:
+    def additive(
+        self, phi: Array, psi: Sequence[Array], constants: list[Array], weights: Array | None = None
+    ) -> list[Array]:
         """Return n_0, n_1, ... from k n_k = sum_j j (c_j - psi_j) [n (1 + sigma n)]_(k-j).
 
         With `weights`, the points are the modes, and `constants` is filled so that each n_k sums to zero.
@@ -133,7 +197,9 @@ class _Series:
             )
         return n
 
-    def fixed_constants(self, order: Any, modes: Any, weights: Any, mu: Any) -> tuple[Any, Any, Any]:
+    def fixed_constants(
+        self, order: int, modes: ArrayLike | None, weights: ArrayLike | None, mu: ArrayLike | None
+    ) -> tuple[Array, Array, list[Array]]:
         """Return a and t of the thermal exponent, and the constants c_k that go with the centred psi_k."""
         rows = self.rows(order)
         lowest, offset = self.normalised(rows[0, :1], modes, weights, mu)
@@ -142,30 +208,53 @@ class _Series:
             modes, weights = self.modes(modes, weights)
             psi = [self.centred(row[: k + 1], modes, on_modes=True) for k, row in enumerate(rows)]
             self.additive((psi[0] - lowest[..., None]) + np.asarray(offset)[..., None], psi, constants, weights)
-        return lowest, offset, [c[..., 0] for c in constants] + [0.0] * (order == 1)
+        return lowest, offset, [c[..., 0] for c in constants] + ([np.zeros(())] if order == 1 else [])
 
-    def constants(self, modes: Any, weights: Any) -> Any:
+    def anchored(self, k: int) -> Array:
+        """Return the centred psi_k at the energy from which its constant counts: 0 for beta0*mu, else the origin."""
+        return self.centred(self.table[k], self.origin if k else 0.0)
+
+    def constants(self, modes: ArrayLike | None, weights: ArrayLike | None) -> list[Array]:
         lowest, offset, centred = self.fixed_constants(len(self.table) - 1, modes, weights, None)
         constants = [lowest - offset, *centred[1:]]
-        return [(c - self.centred(row, 0.0))[()] for c, row in zip(constants, self.table, strict=True)]
+        return [(c - self.anchored(k))[()] for k, c in enumerate(constants)]
 
-    def terms(self, omega: Any, order: Any, modes: Any, weights: Any, mu: Any, constants: Any, pick: Any) -> Any:
+    def terms(
+        self,
+        omega: ArrayLike,
+        order: int,
+        modes: ArrayLike | None,
+        weights: ArrayLike | None,
+        mu: ArrayLike | None,
+        constants: Sequence[Array] | None,
+        pick: Callable[[list[Array]], ArrayLike],
+    ) -> Array:
         rows = self.rows(order)
         if constants is None:
             lowest, offset, constants = self.fixed_constants(order, modes, weights, mu)
         elif len(constants) < len(rows):
             raise _Error(f"constants must be a list like that from constants(), of at least {len(rows)} numbers")
         else:
-            constants = [c + self.centred(row, 0.0) for c, row in zip(constants, rows, strict=False)]
-            lowest, offset = (constants[0], 0.0) if mu is None else self.normalised(rows[0, :1], None, None, mu)
+            constants = [constants[k] + self.anchored(k) for k in range(len(rows))]
+            lowest, offset = (
+                (constants[0], np.zeros(())) if mu is None else self.normalised(rows[0, :1], None, None, mu)
+            )
 
-        def function(y: Any) -> Any:
+        def function(y: Array) -> Array:
             psi = [self.centred(row[: k + 1], y) for k, row in enumerate(rows)]
-            return np.asarray(pick(self.additive((psi[0] - lowest) + offset, psi, constants)))
+            return np.asarray(pick(self.additive((psi[0] - lowest) + offset, psi, list(constants))))
 
         return self.blockwise(function, omega, whole=np.ndim(lowest) > 0)
 
-    def values(self, omega: Any, order: Any, form: str, modes: Any, weights: Any, mu: Any = None) -> Any:
+    def values(
+        self,
+        omega: ArrayLike,
+        order: int,
+        form: str,
+        modes: ArrayLike | None,
+        weights: ArrayLike | None,
+        mu: ArrayLike | None = None,
+    ) -> Array:
         if form == "additive":
             return self.terms(omega, order, modes, weights, mu, None, sum)
         if form != "exponential":
@@ -173,7 +262,7 @@ class _Series:
         coefficients = self.rows(order).sum(axis=0)
         lowest, offset = self.normalised(coefficients, modes, weights, mu)
 
-        def function(y: Any) -> Any:
+        def function(y: Array) -> Array:
             phi = self.centred(coefficients, y if np.ndim(lowest) == 0 else y + np.zeros(lowest.shape))
             phi -= lowest
             phi += offset
@@ -181,7 +270,15 @@ class _Series:
 
         return self.blockwise(function, omega, whole=np.ndim(lowest) > 0)
 
-    def occupation(self, omega: Any, order: Any, form: str, modes: Any, weights: Any, mu: Any = None) -> Any:
+    def occupation(
+        self,
+        omega: ArrayLike,
+        order: int,
+        form: str,
+        modes: ArrayLike | None,
+        weights: ArrayLike | None,
+        mu: ArrayLike | None = None,
+    ) -> Array:
         n = self.values(omega, order, form, modes, weights, mu)
         if np.min(n, initial=0) < 0 or (self.sigma < 0 and np.max(n, initial=0) > 1):
             where = "the series is out of its range" if form == "additive" else "they lie outside the band, or below mu"
@@ -189,7 +286,7 @@ class _Series:
             warnings.warn(f"the {form} form is {fault} at some energies: {where}", _Warning, stacklevel=3)
         return n
 
-    def warn_outside_range(self, order: Any, modes: Any) -> None:
+    def warn_outside_range(self, order: int, modes: ArrayLike | None) -> None:
         """Warn if, across the band, the last terms are large or have stopped shrinking."""
         if order < 2 or (modes is None and self.band is None):
             return
@@ -201,7 +298,7 @@ class _Series:
         by_power = by_power.reshape(order + 1, order + 1, *[1] * (points.ndim - 1 - len(self.shape)), *self.shape)
         sizes = np.ptp(self.centred(by_power, points, on_modes=True), axis=-1)
         last = np.maximum(sizes[-1], sizes[-2])
-        growing = order >= 6 and last > np.maximum(np.max(sizes[order // 2 : -2], axis=0), 1e-12)
+        growing = order >= 6 and last > np.maximum(np.max(sizes[order // 2 : -2], axis=0), _NEGLIGIBLE)
         if np.any((last > 2 / order) | growing):
             message = "the series is out of its range at these parameters: its terms do not shrink across the band"
             warnings.warn(message, _Warning, stacklevel=3)

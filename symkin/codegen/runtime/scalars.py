@@ -2,25 +2,28 @@
 
 import contextlib
 import warnings
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
 
 import mpmath
 
+_EXTRA_DIGITS = (10, 30, 100, 300, 1000, 3000)
 
-def _checked(name: str, value: Any, least: Any = -mpmath.inf, most: Any = mpmath.inf) -> Any:
+
+def _checked(name: str, value: object, least: float = -mpmath.inf, most: float = mpmath.inf) -> mpmath.mpf:
     number = mpmath.mpmathify(value)
-    if not (mpmath.isfinite(number) and least <= float(number) <= most):
-        bounds = " and positive" if least > 0 else f" and from {least} to {most}" if least == 0 else ""
-        raise ValueError(
-            f"{name} must be finite{bounds}" if least < most else f"this code was derived for {name} = {least}"
-        )
-    return number
+    if mpmath.isfinite(number) and least <= float(number) <= most:
+        return number
+    if least == most:
+        raise ValueError(f"this code was derived for {name} = {least}")
+    bounds = " and positive" if least > 0 else f" and from {least} to {most}" if least == 0 else ""
+    raise ValueError(f"{name} must be finite{bounds}")
 
 
-def _settled(pieces: Any, count: int, *parameters: Any) -> Any:
+def _settled(pieces: Callable[..., list[mpmath.mpf]], count: int, *parameters: mpmath.mpf) -> list[mpmath.mpf]:
     """Compute the pieces with more and more digits until two runs agree, since they can cancel heavily."""
-    previous, tolerance, tiny = [mpmath.nan] * count, mpmath.eps / 16, mpmath.mpf(10) ** (-300 - mpmath.mp.dps)
-    for extra in (10, 30, 100, 300, 1000, 3000):
+    previous = [mpmath.nan] * count
+    tolerance, tiny = mpmath.eps / 16, mpmath.mpf(10) ** (-300 - mpmath.mp.dps)
+    for extra in _EXTRA_DIGITS:
         with mpmath.extradps(extra), contextlib.suppress(ZeroDivisionError):
             found = pieces(*parameters)
             if all(abs(a - b) <= tolerance * abs(b) + tiny for a, b in zip(previous, found, strict=True)):
@@ -29,31 +32,62 @@ def _settled(pieces: Any, count: int, *parameters: Any) -> Any:
     raise ValueError("the series is singular at these parameters: derive it with their values given")
 
 
+def _horner(coefficients: Sequence[mpmath.mpf], x: mpmath.mpf) -> mpmath.mpf:
+    value = mpmath.mpf(0)
+    for coefficient in reversed(coefficients):
+        value = value * x + coefficient
+    return value
+
+
 class _Series:
-    """The series at given parameters. psi[k][i] is the coefficient of (omega - centre)**(i + 1) in psi_k."""
+    """The series at given parameters.
 
-    def __init__(self, sigma: int, nu: Any, centre: Any, psi: Any) -> None:
-        self.sigma, self.nu, self.centre, self.psi = sigma, nu, centre, psi
+    psi[k][i] is the coefficient of (omega - centre)**(i + 1) in psi_k, and psi_k vanishes at the origin.
+    """
 
-    def slope(self, k: int, omega: Any) -> Any:
-        """Return psi_k(omega)/omega, by synthetic division and Horner's rule."""
+    def __init__(
+        self, psi: Sequence[Sequence[mpmath.mpf]], *, sigma: int, nu: mpmath.mpf, centre: mpmath.mpf, origin: mpmath.mpf
+    ) -> None:
+        self.psi, self.sigma, self.nu, self.centre, self.origin = psi, sigma, nu, centre, origin
+
+    def row(self, k: int) -> Sequence[mpmath.mpf]:
         if k not in range(len(self.psi)):
             raise ValueError(f"the order must be from 0 to {len(self.psi) - 1}, not {k!r}")
-        quotient = value = mpmath.mpf(0)
-        for coefficient in reversed(self.psi[k]):
-            quotient = coefficient - self.centre * quotient
-            value = value * (omega - self.centre) + quotient
-        return value
+        return self.psi[k]
 
-    def exponent(self, orders: Any, omega: Any) -> Any:
-        return mpmath.fsum(self.slope(k, omega) for k in orders) * omega
+    def centred(self, orders: Iterable[int], omega: mpmath.mpf) -> mpmath.mpf:
+        """Return the sum of psi_k(omega) - psi_k(centre), which keeps its digits in a band far from omega = 0."""
+        x = omega - self.centre
+        return mpmath.fsum(_horner(self.row(k), x) for k in orders) * x
 
-    def distribution(self, phi: Any) -> Any:
+    def slope(self, orders: Sequence[int], omega: mpmath.mpf) -> mpmath.mpf:
+        """Return the sum of psi_k(omega)/(omega - origin), by synthetic division and Horner's rule."""
+        if abs(self.centred(orders, self.origin)) * mpmath.sqrt(mpmath.eps) > max(1, abs(self.centred(orders, omega))):
+            message = (
+                "the band lies so far from omega = 0 that a constant swamps the exponent: raise mpmath.mp.dps, or "
+                "measure the energies from the band's centre. occupation is not affected"
+            )
+            warnings.warn(message, RuntimeWarning, stacklevel=3)
+        total = mpmath.mpf(0)
+        for k in orders:
+            quotient = value = mpmath.mpf(0)
+            for coefficient in reversed(self.row(k)):
+                quotient = coefficient + (self.origin - self.centre) * quotient
+                value = value * (omega - self.centre) + quotient
+            total += value
+        return total
+
+    def exponent(self, orders: Sequence[int], omega: mpmath.mpf) -> mpmath.mpf:
+        return self.slope(orders, omega) * (omega - self.origin)
+
+    def distribution(self, phi: mpmath.mpf) -> mpmath.mpf:
         return 1 / (mpmath.expm1(phi) if self.sigma > 0 else mpmath.exp(phi) - self.sigma)
 
-    def normalised(self, orders: Any, modes: Any, weights: Any) -> Any:
+    def normalised(
+        self, orders: Sequence[int], modes: list[mpmath.mpf], weights: list[mpmath.mpf]
+    ) -> Callable[[mpmath.mpf], mpmath.mpf]:
         """Return the exponent as a function of omega, with the constant that gives the filling nu."""
-        phi = [self.exponent(orders, mode) for mode in modes]
+        phi = [self.centred(orders, mode) for mode in modes]
         lowest, sigma, nu = min(phi), self.sigma, self.nu
         if nu == 0 or 1 + sigma * nu == 0:
             return lambda omega: -mpmath.inf if nu else mpmath.inf
@@ -64,9 +98,11 @@ class _Series:
                 break
             too_many = mpmath.fdot(weights, [self.distribution(x - lowest + middle) for x in phi]) > nu
             low, high = (middle, high) if too_many else (low, middle)
-        return lambda omega: self.exponent(orders, omega) - lowest + middle
+        return lambda omega: self.centred(orders, omega) - lowest + middle
 
-    def terms(self, order: int, omega: Any, modes: Any, weights: Any) -> Any:
+    def terms(
+        self, order: int, omega: mpmath.mpf, modes: list[mpmath.mpf], weights: list[mpmath.mpf]
+    ) -> list[mpmath.mpf]:
         """Return n_0, n_1, ... from k n_k = sum_j j (c_j - psi_j) [n (1 + sigma n)]_(k-j), each summing to zero."""
         thermal, points, sigma = self.normalised([0], modes, weights), [*modes, omega], self.sigma
         n = [[self.distribution(thermal(y))] for y in points]
@@ -74,7 +110,7 @@ class _Series:
         total = mpmath.fdot(weights, [v[0] for v in variances[:-1]])
         for k in range(1, order + 1):
             for y, x, v, shift in zip(points, n, variances, shifts, strict=True):
-                shift.append(-self.exponent([k], y))
+                shift.append(-self.centred([k], y))
                 x.append(mpmath.fsum(j * shift[j] * v[k - j] for j in range(1, k + 1)) / k)
             constant = -mpmath.fdot(weights, [x[k] for x in n[:-1]]) / (total or 1)
             for x, v, shift in zip(n, variances, shifts, strict=True):
@@ -83,7 +119,9 @@ class _Series:
                 v.append(x[k] + sigma * mpmath.fdot(x, x[::-1]))
         return n[-1]
 
-    def occupation(self, omega: Any, order: int, form: str, modes: Any, weights: Any) -> Any:
+    def occupation(
+        self, omega: mpmath.mpf, order: int, form: str, modes: list[mpmath.mpf], weights: list[mpmath.mpf]
+    ) -> mpmath.mpf:
         if form == "exponential":
             return self.distribution(self.normalised(range(order + 1), modes, weights)(omega))
         if form != "additive":
@@ -93,7 +131,7 @@ class _Series:
         return n
 
 
-def _modes(modes: Any, weights: Any) -> Any:
+def _modes(modes: Iterable[object], weights: Iterable[object] | None) -> tuple[list[mpmath.mpf], list[mpmath.mpf]]:
     energies = [_checked("modes", mode) for mode in modes]
     shares = [_checked("weights", weight, 0) for weight in ([1] * len(energies) if weights is None else weights)]
     if not energies or len(shares) != len(energies) or min(shares) == 0:

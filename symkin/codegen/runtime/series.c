@@ -44,19 +44,33 @@ static void collect(const struct series *s, int first, int last, double *c)
     }
 }
 
-/* That sum over omega, or times omega again. Synthetic division takes out the factor omega exactly. */
-static int polynomial(int first, int last, int times_omega, size_t count, const double *omega,
+/* The polynomial with these coefficients, less its value at the centre. */
+static double centred(const struct series *s, const double *c, double omega)
+{
+    double x = (omega - s->centre) / s->unit;
+    return horner(c, SYMKIN_ORDER + 1, x) * x;
+}
+
+/* The sum of psi_first to psi_last over omega - origin, or times that again. Synthetic division takes out the
+   factor exactly. It fails where the constant that makes the sum vanish at the origin leaves it under 8 digits. */
+static int polynomial(int first, int last, int times_distance, size_t count, const double *omega,
                       const symkin_parameters *p, double *out)
 {
     struct series s;
-    double c[SYMKIN_ORDER + 1];
+    double c[SYMKIN_ORDER + 1], variation = 1;
     if (first < 0 || last > SYMKIN_ORDER || prepare(p, &s))
         return -1;
     collect(&s, first, last, c);
-    for (int i = SYMKIN_ORDER; i > 0; i--)
-        c[i - 1] -= s.centre * c[i];
     for (size_t m = 0; m < count; m++)
-        out[m] = horner(c, SYMKIN_ORDER + 1, omega[m] - s.centre) * (times_omega ? omega[m] : 1);
+        variation = fmax(variation, fabs(centred(&s, c, omega[m])));
+    if (!(fabs(centred(&s, c, s.origin)) <= 1e8 * variation))
+        return -1;
+    for (int i = SYMKIN_ORDER; i > 0; i--)
+        c[i - 1] += (s.origin - s.centre) / s.unit * c[i];
+    for (size_t m = 0; m < count; m++) {
+        double slope = horner(c, SYMKIN_ORDER + 1, (omega[m] - s.centre) / s.unit) / s.unit;
+        out[m] = times_distance ? slope * (omega[m] - s.origin) : slope;
+    }
     return 0;
 }
 
@@ -66,7 +80,7 @@ static void normalise(const struct series *s, int last, size_t count, const doub
     double c[SYMKIN_ORDER + 1], lowest = INFINITY, highest = -INFINITY;
     collect(s, 0, last, c);
     for (size_t m = 0; m < count; m++) {
-        phi[m] = horner(c, last + 1, modes[m] - s->centre) * (modes[m] - s->centre);
+        phi[m] = centred(s, c, modes[m]);
         lowest = fmin(lowest, phi[m]);
         highest = fmax(highest, phi[m]);
     }
@@ -85,7 +99,7 @@ static void normalise(const struct series *s, int last, size_t count, const doub
         phi[m] = phi[m] - lowest + offset;
 }
 
-/* phi(omega) - phi(0). */
+/* phi(omega) - phi(origin). The origin is 0 unless the top of this file names another. */
 int symkin_exponent(size_t count, const double *omega, const symkin_parameters *p, double *out)
 {
     return polynomial(0, SYMKIN_ORDER, 1, count, omega, p, out);
@@ -97,7 +111,7 @@ int symkin_psi(int k, size_t count, const double *omega, const symkin_parameters
     return polynomial(k, k, 1, count, omega, p, out);
 }
 
-/* The inverse temperature of the distribution, (phi(omega) - phi(0))/omega. */
+/* The inverse temperature of the distribution, (phi(omega) - phi(origin))/(omega - origin). */
 int symkin_beta(size_t count, const double *omega, const symkin_parameters *p, double *out)
 {
     return polynomial(0, SYMKIN_ORDER, 0, count, omega, p, out);
@@ -109,8 +123,10 @@ int symkin_beta_eff(size_t count, const double *omega, const symkin_parameters *
     struct series s;
     if (prepare(p, &s))
         return -1;
-    for (size_t m = 0; m < count; m++)
-        out[m] = horner(s.beta_eff, SYMKIN_ORDER / 2 + 1, omega[m] * omega[m]);
+    for (size_t m = 0; m < count; m++) {
+        double x = omega[m] / s.spectrum_unit;
+        out[m] = horner(s.beta_eff, SYMKIN_ORDER / 2 + 1, x * x) / s.spectrum_unit;
+    }
     return 0;
 }
 
@@ -143,7 +159,7 @@ int symkin_terms(size_t count, const double *modes, const symkin_parameters *p, 
     for (int k = 1; k <= SYMKIN_ORDER; k++) {
         double *n = out + k * count, sum = 0;
         for (size_t m = 0; m < count; m++) {
-            double x = modes[m] - s.centre;
+            double x = (modes[m] - s.centre) / s.unit;
             n[m] = 0;
             for (int j = 2; j <= k; j++)
                 n[m] += j * (constants[j] - horner(s.psi[j], j + 1, x) * x) * variance[(k - j) * count + m] / k;
