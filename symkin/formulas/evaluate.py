@@ -36,7 +36,7 @@ def _constant(node: Node) -> _Rounded:
         value = float(node.value)
     except OverflowError:
         return _Rounded(np.float64(math.inf if node.value > 0 else -math.inf), 1.0)
-    return _Rounded(np.float64(value), 0.0 if value == node.value else 1.0)
+    return _Rounded(np.float64(value), 0.0 if value.as_integer_ratio() == node.value.as_integer_ratio() else 1.0)
 
 
 def _without_nan(error: Any, *args: _Rounded) -> Any:

@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 from collections.abc import Sequence
 from tokenize import TokenError
 
@@ -15,6 +16,8 @@ from symkin.tables.lines import Misfit, numbered_lines
 from symkin.tables.shapes import check_size
 
 _NPY_START = b"\x93NUMPY"
+_BANNER = re.compile(r"%MatrixMarket([-a-z \t\xa0]*)", re.IGNORECASE)
+_BANNER_WITHIN = 1000  # characters
 _NUMBERS_IN_AN_ENTRY = {"pattern": 0, "complex": 2}  # and otherwise 1
 
 
@@ -41,13 +44,13 @@ def read_npy(path: PathLike, layouts: Sequence[Layout]) -> Numbers:
 
 
 def is_matrix_market(text: str) -> bool:
-    return text[:100].lstrip().lower().startswith("%%matrixmarket")
+    return _BANNER.search(text[:_BANNER_WITHIN]) is not None
 
 
 def read_matrix_market(text: str, layouts: Sequence[Layout], source: object) -> Numbers:
     import scipy.io
 
-    banner = "%%MatrixMarket " + " ".join(text.lstrip().partition("\n")[0].lower().split()[1:])
+    banner = "%%MatrixMarket " + " ".join(_BANNER.findall(text[:_BANNER_WITHIN])[0].lower().split())
     lines = [line for line in numbered_lines(text) if not line.is_comment]
     try:
         start = "\n".join([banner, *(line.text for line in lines[:1]), ""])

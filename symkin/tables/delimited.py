@@ -120,7 +120,9 @@ def _read_dialect(lines: list[Line], dialect: Dialect, layouts: Sequence[Layout]
     if header.columns is not None:
         decibels.check_names([header.cells[index] for index in header.columns])
         remarks += doubts.remarks_on_other_columns(header, rows[0], table, dialect, layouts)
-    elif not is_matrix and not is_one_line:
+    elif is_matrix:
+        remarks += frames.remarks_on_border(table)
+    elif not is_one_line:
         remarks += doubts.remarks_on_first_row(cells, table, rows[0].place)
     remarks += decibels.remarks_on_decibels(lines, layouts, decibels.Columns(header, dialect, rows[0]))
     return Reading(table, remarks)
@@ -130,7 +132,7 @@ def read_delimited(lines: list[Line], layouts: Sequence[Layout], source: object)
     """Return the columns of the first layout that the lines have, or with no layouts the whole matrix."""
     readings: list[Reading] = []
     misfits = []
-    for dialect in possible_dialects(lines):
+    for dialect in possible_dialects(lines, is_matrix=not layouts):
         try:
             reading = _read_dialect(lines, dialect, layouts, source)
         except Misfit as misfit:

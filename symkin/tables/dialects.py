@@ -80,13 +80,13 @@ class Dialect(NamedTuple):
         delimiter = {" ": None, _ONE_CELL: "\x1f"}.get(self.separator, self.separator)
         kind = complex if any("j" in text for text in texts) else float
         try:
-            block = np.loadtxt(texts, dtype=kind, delimiter=delimiter, comments=None, ndmin=2)
+            block = np.loadtxt(texts, dtype=kind, delimiter=delimiter, comments=None, ndmin=2, max_rows=len(texts))
         except ValueError:
             return None
         return block if len(block) == len(rows) and np.isfinite(block).all() else None
 
 
-def possible_dialects(lines: Sequence[Line]) -> list[Dialect]:
+def possible_dialects(lines: Sequence[Line], *, is_matrix: bool) -> list[Dialect]:
     """Return every dialect that the characters outside the comments allow."""
     body = "\n".join(line.text for line in lines if not line.is_comment)
     separators = [separator for separator in "\t;|," if separator in body]
@@ -96,7 +96,8 @@ def possible_dialects(lines: Sequence[Line]) -> list[Dialect]:
         is_spaced = "\t\t" in body or (" " in body and re.search(r"[0-9] +[-+.0-9]", body) is not None)
     if is_spaced:
         separators.append(" ")
-    separators.append(_ONE_CELL)  # a header such as "mode energy" may be one cell
+    if not is_matrix or separators in ([], [" "]):
+        separators.append(_ONE_CELL)  # a header such as "mode energy" may be one cell
     return [
         Dialect(separator, mark)
         for separator in separators

@@ -2,8 +2,10 @@
 
 from collections.abc import Sequence
 
-from symkin.tables.dialects import Dialect, counts_up, is_whole
-from symkin.tables.headers import Header
+import numpy as np
+
+from symkin.tables.dialects import Dialect, Numbers, counts_up, is_whole
+from symkin.tables.headers import Header, is_name
 from symkin.tables.lines import Line, Misfit
 
 _CONVINCING_INDEX = 3  # rows; a shorter count may be the first column of a matrix that lost a row
@@ -43,28 +45,39 @@ def without_size(rows: list[Line], dialect: Dialect, *, is_matrix: bool) -> tupl
 
 
 def without_labels(lines: list[Line], dialect: Dialect) -> list[Line]:
-    """Return the lines of a square matrix without the labels of its rows and columns, if it has any."""
+    """Return the lines of a square matrix without the labels of its rows and columns, if it has any.
+
+    Labels are words or a count. Any other first column may be that of a matrix with a fault in its corner.
+    """
     body = [line for line in lines if not line.is_comment]
     last = dialect.filled_cells(body[-1].text) if body else []
     size = len(last) - 1
-    if not 2 <= size <= len(body) or not all(map(dialect.is_number, last[1:])):
+    if not 2 <= size <= len(body) or not any(map(dialect.is_number, last[1:])):
         return lines
     above, rows = body[:-size], body[-size:]
-    labels = _first_cells(rows, dialect)
     top = dialect.filled_cells(above[-1].text) if above else []
-    if len(set(labels)) < size or (len(top) > size and dialect.is_number(top[0])):
+    if len(top) == size + 1 and not is_name(top[0]):
         return lines
     names = top[-size:] if len(top) in (size, size + 1) else []
-    has_header = bool(names) and (names == labels or counts_up(names) or not any(map(dialect.is_number, names)))
-    if names != labels and set(names) == set(labels):
-        raise Misfit("its rows and its columns are labelled in different orders")
-    are_words = all(label[:1].isalpha() for label in labels)
+    has_header = bool(names) and (counts_up(names) or all(map(is_name, names)))
+    labels = _first_cells(rows, dialect)
     stands_out = not any(is_whole(cell.lstrip("+-")) for cell in last[1:])
     is_index = counts_up(labels) and (size >= _CONVINCING_INDEX or has_header or stands_out)
-    if not (names == labels or are_words or is_index):
+    if not is_index and not (all(map(is_name, labels)) and len(set(labels)) == size):
         return lines
+    if names != labels and set(names) == set(labels):
+        raise Misfit("its rows and its columns are labelled in different orders")
     refuse_edge_list(Header(top))
     return [*(above[:-1] if has_header else above), *_without_first_cells(rows, dialect)]
+
+
+def remarks_on_border(matrix: Numbers) -> list[str]:
+    """A number in the corner makes the numbers of the rows and columns look like a part of the matrix."""
+    count = np.arange(len(matrix) - 1)
+    for numbers in (count, count + 1):
+        if len(numbers) >= _CONVINCING_INDEX and np.all(matrix[0, 1:] == numbers) and np.all(matrix[1:, 0] == numbers):
+            return ["its first row and column were read as values, but may be labels: if so, leave the corner empty"]
+    return []
 
 
 def refuse_edge_list(header: Header) -> None:

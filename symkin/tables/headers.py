@@ -6,6 +6,7 @@ A doubtful line counts as a row, and so is never dropped.
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import pairwise
 from typing import NamedTuple
 
 from symkin.errors import InputError
@@ -28,6 +29,7 @@ _PLACEHOLDERS = re.compile(
     r"""[\s"]*(?:\*{1,30}|\?+|--?|\.+|…|—)(?:[\s",;|]+(?:[-+.,0-9eE]*[0-9]|\*{1,30}|\?+))*[\s",;|]*"""
 )
 _LABELLED_VALUE = re.compile(r"""\W*[^\W\d_]+[\s"',;|~<>]*[-+]?[0-9]*[.,][0-9][-+0-9.,eE;|\s"']*""")
+_UNIT_OF_NOISE = re.compile(r"[pnuµμmkMGT]?[WV](?:\^?2|²)?(?:/.+)?")
 _UNIT = re.compile(r"[(\[].*[)\]]|(1/)?[^\W\d_]{1,3}(/\w+)?|[-%]?|a\.u\.|dB.*")
 
 
@@ -71,17 +73,32 @@ def _named_in_full(cells: Sequence[str], layout: Layout) -> list[int] | None:
     return named if len(set(named)) == len(layout) else None
 
 
+def _is_key_and_value(cells: Sequence[str], layout: Layout) -> bool:
+    """Tell "Spectrum unit,W" and "Center Frequency,1 GHz" from a header, though they hold the names of columns."""
+    if len(filled := [cell for cell in cells if cell]) != 2:
+        return False
+    key, value = filled
+    if _UNIT_OF_NOISE.fullmatch(value) and (key, value) != ("S", "W"):
+        return True
+    return len(layout) == 2 and (_is_setting_name(key) or _LIKE_DATA.match(value) is not None)
+
+
 def named_columns(cells: Sequence[str], layout: Layout) -> list[int] | None:
     """Find each column of the layout in a header. Of two columns one name is enough, unless the other is an index."""
-    if named := _named_in_full(cells, layout):
-        return named
-    if not len(cells) == len(layout) == 2 or _is_setting_name(cells[0]) or _LIKE_DATA.match(cells[1]):
+    if _is_key_and_value(cells, layout):
         return None
+    if (named := _named_in_full(cells, layout)) or not len(cells) == len(layout) == 2:
+        return named
     for position, column in enumerate(layout):
         index = find_column(cells, column)
-        if index is not None and not INDEX.fullmatch(cells[1 - index]) and cells[1] != "W":
+        if index is not None and not INDEX.fullmatch(cells[1 - index]):
             return [0, 1] if index == position else [1, 0]
     return None
+
+
+def is_name(cell: str) -> bool:
+    """Tell a label from a number, and from what stands in place of one."""
+    return cell[:1].isalpha() and not _LIKE_DATA.match(cell) and not re.search(r"\s[-+.]?[0-9]*\.[0-9]", cell)
 
 
 def _is_value(text: str) -> bool:
@@ -116,7 +133,7 @@ def _remarks_on_swap(header: Header, dialect: Dialect, layouts: Sequence[Layout]
     """One name is little ground to swap two columns, as the line may be a title or a setting."""
     if header.columns != [1, 0] or len(header.cells) != 2:
         return []
-    if any(_named_in_full(header.cells, layout) for layout in layouts if len(layout) == 2):
+    if header.cells[1] != "W" and any(_named_in_full(header.cells, layout) for layout in layouts if len(layout) == 2):
         return []
     if dialect.separator == " ":
         raise Misfit(f"it is ambiguous whether {' '.join(header.cells)!r} is a title or a header: name both columns")
@@ -139,6 +156,8 @@ def _is_row(line: Line, header: Header, dialect: Dialect, *, among_settings: boo
     if _LIKE_DATA.match(line.text):
         return True
     cells = dialect.cells(line.text)
+    if not any(cells):
+        return True
     if _PLACEHOLDERS.fullmatch(line.text) and not (header.columns and line.text.strip() == "-"):
         return True
     if among_settings and line.text.lstrip('" ')[:1].isalpha():
@@ -146,7 +165,12 @@ def _is_row(line: Line, header: Header, dialect: Dialect, *, among_settings: boo
     if header.columns is None:
         return _LABELLED_VALUE.fullmatch(line.text) is not None or _is_value(line.text)
     is_lone_word = len(cells) == len(header.cells) == 1 and header.cells[0].isalpha() and not _UNIT.fullmatch(cells[0])
-    return is_lone_word or not any(cells) or any(map(dialect.is_number, cells))
+    return is_lone_word or any(map(dialect.is_number, cells))
+
+
+def _rules(lines: Sequence[Line]) -> set[str]:
+    """Return the runs of stars that stand above a title, and so frame it."""
+    return {line.text for line, below in pairwise(lines) if set(line.text) == {"*"} and is_name(below.text.strip("* "))}
 
 
 def split(lines: Sequence[Line], dialect: Dialect, layouts: Sequence[Layout]) -> Parts:
@@ -158,9 +182,10 @@ def split(lines: Sequence[Line], dialect: Dialect, layouts: Sequence[Layout]) ->
     doubtful = [line for line in preamble if not line.is_comment and line.place > header.place]
     is_wide = len(doubtful) < len(below) and len(dialect.filled_cells(below[len(doubtful)].text)) > 1
     among_settings = is_wide and any(_is_setting(line, dialect) for line in doubtful)
+    rules = _rules(doubtful)
     skipped = []
     for line in doubtful:
-        if _is_row(line, header, dialect, among_settings=among_settings):
+        if line.text not in rules and _is_row(line, header, dialect, among_settings=among_settings):
             break
         skipped.append(line)
     if header.columns is None and skipped:

@@ -140,6 +140,7 @@ WANNIER = " written on 1May2025\n  1\n  1\n  1\n    0    0    0    1    1   -1.5
         (written(np.save, np.array([[np.nan]])), "finite"),
         (MARKET + "100000 100000 1\n1 1 1", "limit of 6000"),
         (MARKET + "2 2 2\n2 1 1\n1 2 1", "twice"),
+        ("% by hand\n" + MARKET + "3 3 2\n2 1 1\n1 2 1", "twice"),
         (MARKET + "2 2 2\n2 1 1", "not a valid"),
         (MARKET + "2 2 1\n3 1 1", "not a valid"),
         (MARKET + "2 2 1\n2 1 1,5", "plain"),
@@ -154,7 +155,7 @@ WANNIER = " written on 1May2025\n  1\n  1\n  1\n    0    0    0    1    1   -1.5
         (pickle.dumps(FLUX), "pickle"),
         (bytes(range(1, 200)), "binary"),
     ],
-    ids=range(18),
+    ids=range(19),
 )
 def test_files_that_are_refused(read, content, cause):
     with pytest.raises(sk.InputError, match=cause):

@@ -52,6 +52,10 @@ def test_decibels_are_refused_wherever_they_stand(read, text, unit):
         "Y Axis Units,W\n" + CSV,
         "X Axis Units,Hz\nY Axis Units,W\nDATA\n" + CSV,
         "Spectrum Analyzer,N9020A\nCenter Frequency,1 GHz\nRBW,1.5\nSweep type,Frequency\nY Unit,W\n" + CSV,
+        "Spectrum Unit,W\n" + CSV,
+        "PSD,W/Hz\n" + CSV,
+        "********\n* Noise *\n********\n" + CSV,
+        "model,omega,S\na,-5,3\nb,0,10\nc,5,23",
         "Freq Hz,Power W\n" + CSV,
         SETTINGS + "y-Unit;W;\nValues;3;\n" + SEMICOLONS,
         "RBW;1.5;kHz\n" + SEMICOLONS,
@@ -112,6 +116,8 @@ def test_values_by_mode_keep_their_order(read):
         ("2 1\n-1.5\n0.5", ENERGIES, "size of the table"),
         ("2\n0 1\n1 0", None, "size of the table"),
         ("0,1\n0.0,1.0\n1.0,0.0", None, "numbers of the columns"),
+        ("0,1,2,3\n1,0,1,0\n2,1,0,1\n3,0,1,0", None, "may be labels"),
+        ("S,W\n" + CSV, SPECTRUM, "energy second"),
         ("# drive at -20 dBm\n" + CSV, SPECTRUM, "read as linear"),
         ("Sweep,Frequency\n" + CSV, SPECTRUM, "energy second"),
         ("omega,S,gain (dB)\n-5,3,1\n0,10,1", SPECTRUM, "leaving out gain"),
@@ -125,7 +131,10 @@ def test_a_doubt_is_voiced(read, text, layout, remark):
 @pytest.mark.parametrize(
     ("text", "layout", "cause"),
     [
-        *((f"{first}\n0.5\n1.5", ENERGIES, "line 1") for first in ("********", "--", "?", "Infinity", "Missing[]")),
+        *(
+            (f"{first}\n0.5\n1.5", ENERGIES, "line 1")
+            for first in ("********", "--", "?", "Infinity", "Missing[]", '""')
+        ),
         *((f"0.5\n{cell}\n1.5", ENERGIES, "line 2") for cell in ("#WERT!", "#NULL!", "1.#INF", "50 %", "\0\0\0\0002")),
         ("******** ********\n0 1\n1 2", SPECTRUM, "line 1"),
         ("omega,S\n*****,*****\n0,1\n1,2", SPECTRUM, "line 2"),
@@ -139,6 +148,9 @@ def test_a_doubt_is_voiced(read, text, layout, remark):
         ("[1, 2] + [3]", ENERGIES, "brackets"),
         ("[[1, 2], [3]]", None, "row 2"),
         ("[1, 2, 3, 4]", None, "square"),
+        *((f"{corner},1.5,0\n1.5,0,2\n0,2,1", None, "line [12]") for corner in ("NaN", "", "#DIV/0!", "****")),
+        ("NaN,1,2\n1,0,2\n2,2,1", None, "line 1"),
+        (",a,b\na,0,NaN\nb,1,0", None, "line 2: 'NaN'"),
         ("0 1 0\n1 0 1", None, "square"),
         ("i,j,t\n0,1,1.5\n1,2,1.5\n2,0,1.5", None, "Matrix Market"),
         (",a,b\nb,0,1\na,1,0", None, "different orders"),
