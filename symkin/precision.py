@@ -1,9 +1,12 @@
-"""FLINT's working precision, which is one setting for the whole process."""
+"""The working precisions of FLINT and of mpmath, which are each one setting for the whole process."""
 
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+# To decide the sign of a number such as tanh(1/3), or to sort terms, SymPy changes mpmath's precision for the whole
+# process and then puts it back. Two threads that do so at once spoil each other's digits, and leave it changed.
+EVALF_LOCK = threading.RLock()
 _IN_USE = threading.RLock()
 
 

@@ -14,6 +14,7 @@ from symkin.errors import InputError
 from symkin.formulas.functions import PRIMITIVES, Language
 from symkin.formulas.notation import plain_name
 from symkin.formulas.tree import Node
+from symkin.precision import EVALF_LOCK
 
 
 def to_sympy(node: Node) -> sp.Expr:
@@ -72,7 +73,8 @@ def from_sympy(expression: Any) -> str:
     """Write a SymPy expression in the formula language, so that it passes the same parser as text does."""
     if not isinstance(expression, sp.Expr):
         raise InputError(f"expected a SymPy expression, not {type(expression).__name__}")
-    return str(_FormulaPrinter().doprint(expression))
+    with EVALF_LOCK:  # the printer sorts the terms
+        return str(_FormulaPrinter().doprint(expression))
 
 
 def readable_name(name: str) -> str:

@@ -20,15 +20,13 @@ from symkin.formulas.sympy_conversion import to_sympy
 from symkin.formulas.tree import exact, number
 from symkin.model.parameters import describe, keep_exact
 from symkin.model.setup import Setup
+from symkin.precision import EVALF_LOCK
 from symkin.series.moments import has_symbolic_moments
 
 _D = TypeVar("_D", bound="Derivation")
 _P = ParamSpec("_P")
 _T = TypeVar("_T")
 
-# To decide the sign of a number such as tanh(1/3), or to sort terms, SymPy changes mpmath's precision for the whole
-# process and then puts it back. Two threads that do so at once spoil each other's digits, and leave it changed.
-_EVALF = threading.RLock()
 _ARITHMETIC = ("number", "name", "add", "mul", "pow")
 
 
@@ -113,7 +111,7 @@ class Derivation:
         `working_precision`, and in here use only derivations of the same model and parameters.
         """
         if self._has_functions or on_users_formula:
-            with _EVALF, self._lock:
+            with EVALF_LOCK, self._lock:
                 yield
         else:
             with self._lock:

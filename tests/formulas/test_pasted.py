@@ -2,10 +2,12 @@
 
 import math
 import re
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import flint
+import mpmath
 import numpy as np
 import pytest
 import sympy as sp
@@ -122,6 +124,19 @@ def test_limits_do_not_depend_on_the_unit(unit, centre):
 def test_high_powers_do_not_depend_on_the_unit(unit):
     for text, expected in (("c^20/omega^36*c^16", 2.0**-36), ("omega^36/c^20/c^16", 2.0**36)):
         assert evaluate(parse(text), {"omega": 2 * unit, "c": unit}) == pytest.approx(expected, rel=1e-12, abs=0)
+
+
+def test_threads_that_give_sympy_formulas_leave_mpmath_as_it_was():
+    formulas = [sum(sp.tanh(sp.Rational(k, 7 + j)) * omega**k for k in range(1, 6)) for j in range(16)]
+    precision, interval = mpmath.mp.prec, sys.getswitchinterval()
+    sys.setswitchinterval(1e-6)
+    try:
+        with ThreadPoolExecutor(4) as pool:
+            found = list(pool.map(formula_text, formulas))
+    finally:
+        sys.setswitchinterval(interval)
+    assert mpmath.mp.prec == precision
+    assert found == list(map(str, formulas))
 
 
 def test_threads_get_the_values_of_one_thread():
