@@ -89,7 +89,7 @@ class Derivation:
             del fixed["L"]
         if "L" in fixed and band.label == "generic":
             raise InputError("the generic band has no L: its moments m1, m2, ... stand for any size")
-        with _EVALF if _has_functions(setup, {}) else nullcontext():
+        with EVALF_LOCK if _has_functions(setup, {}) else nullcontext():
             if has_symbolic_moments(setup):
                 return fixed
         return {name: spare[name] for name in sorted(band.names) if name in spare} | fixed
