@@ -18,6 +18,7 @@ __all__ = [
     "Evolution",
     "InputError",
     "Model",
+    "Reservoir",
     "SolverError",
     "SteadyState",
     "Sweep",
@@ -42,8 +43,12 @@ if TYPE_CHECKING:
     from symkin.errors import AccuracyWarning, InputError, SolverError
     from symkin.loading import load
     from symkin.model.model import Model
-    from symkin.numerics.evolution import Evolution, early_rate, evolve
-    from symkin.numerics.steady import SteadyState, steady_state
+    from symkin.model.reservoirs import Reservoir
+    from symkin.numerics.early import early_rate
+    from symkin.numerics.evolution import evolve
+    from symkin.numerics.evolution_result import Evolution
+    from symkin.numerics.steady import steady_state
+    from symkin.numerics.steady_result import SteadyState
     from symkin.resummation.approximation import Approximation
     from symkin.sweeps.result import Sweep
     from symkin.sweeps.running import sweep
@@ -57,18 +62,19 @@ _HOMES = {
     "Check": "checks.convergence",
     "Comparison": "checks.convergence",
     "Evaluator": "codegen.evaluator",
-    "Evolution": "numerics.evolution",
+    "Evolution": "numerics.evolution_result",
     "InputError": "errors",
     "Model": "model.model",
+    "Reservoir": "model.reservoirs",
     "SolverError": "errors",
-    "SteadyState": "numerics.steady",
+    "SteadyState": "numerics.steady_result",
     "Sweep": "sweeps.result",
     "Theory": "theory.theory",
     "Verification": "checks.verification",
     "approximate": "theory.approximation",
     "check": "checks.convergence",
     "derive": "theory.theory",
-    "early_rate": "numerics.evolution",
+    "early_rate": "numerics.early",
     "evolve": "numerics.evolution",
     "generate": "theory.generation",
     "load": "loading",

@@ -44,7 +44,7 @@ OLD_NAMES: dict[str, dict[str, object]] = {
     "symkin.codegen.targets": {"generate": "symkin:generate"},
     "symkin.model.formula": {"Exact": _ExactValue, "Node": _Discarded},
     "symkin.model.levels": {"Levels": _Discarded},
-    "symkin.model.model": {"Model": "symkin:Model", "_LostFunction": "symkin.model.setup:_LostFunction"},
+    "symkin.model.model": {"Model": "symkin:Model", "_LostFunction": "symkin.model.functions:LostFunction"},
     "symkin.model.system": {"System": _Discarded},
     "symkin.numerics.evolution": {
         "Evolution": "symkin:Evolution",

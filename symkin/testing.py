@@ -17,6 +17,7 @@ from symkin.model.model import Model, setup_of
 from symkin.model.parameters import gathered
 from symkin.model.system import System
 from symkin.numerics.steady import solve_system
+from symkin.numerics.steady_result import measured
 from symkin.observables import max_error, occupations_from
 from symkin.results import summary
 from symkin.theory.theory import Theory
@@ -78,7 +79,7 @@ class _Step(NamedTuple):
 def _step(model: Model, system: System, function: Callable[..., ArrayLike], quantity: str) -> _Step:
     state = solve_system(model, system)
     if system.is_continuum:
-        levels, reference = state._by_level
+        levels, reference = measured(state).levels, measured(state).state.n
         energies, weights = levels.energies, levels.counts
     else:
         energies, weights, reference = state.energies, np.ones_like(state.energies), state.occupations

@@ -91,7 +91,11 @@ def test_a_stored_model_file_opens_whole():
 @pytest.mark.parametrize("name", PICKLED)
 def test_stored_pickles_hold_what_they_held(objects, name):
     assert type(objects[name]) is getattr(sk, name.split()[0])
-    assert holds(json.loads(PICKLES[f"{name}.json"]), release.content(objects[name]))
+    expected = json.loads(PICKLES[f"{name}.json"])
+    if "relaxation_rate" in expected and b"relaxation_rate" not in PICKLES[f"{name}.pickle"]:
+        # It was not stored, and the last digit of an eigenvalue depends on the processor.
+        expected["relaxation_rate"] = pytest.approx(expected["relaxation_rate"], rel=1e-13, abs=0)
+    assert holds(expected, release.content(objects[name]))
 
 
 def test_stored_pickles_open_in_a_fresh_interpreter():

@@ -3,6 +3,7 @@
 import mpmath as mp
 import numpy as np
 import sympy as sp
+from scipy.special import exprel
 
 SIGMA = {"bose": 1, "fermi": -1, "classical": 0}
 
@@ -30,7 +31,7 @@ def rate_of_change(energies, spectrum, sigma, coupling=None):
     """Return dn/dt as a function of n, for χ = 0.001."""
     coupling = 1 / len(energies) if coupling is None else coupling
     rates = 1e-6 * coupling * spectrum(energies - energies[:, None])
-    return lambda x: (1 + sigma * x) * (rates @ x) - x * ((1 + sigma * x) @ rates)
+    return flow_of(rates, sigma)
 
 
 def polished(energies, spectrum, sigma, particles, start, digits=60):
@@ -69,3 +70,19 @@ def module_from(source):
     return type(
         "Module", (), {name: staticmethod(item) for name, item in namespace.items() if not name.startswith("__")}
     )
+
+
+def chain_functions(size):
+    """Return φ_k(j) of the open chain, with one column for each mode, in ascending energy."""
+    return np.sqrt(2 / (size + 1)) * np.sin(
+        np.pi * np.outer(np.arange(1, size + 1), np.arange(size, 0, -1)) / (size + 1)
+    )
+
+
+def ohmic(temperature):
+    return lambda w: temperature / exprel(-w / temperature)
+
+
+def flow_of(rates, sigma, pump=0, loss=0):
+    """Return dn/dt as a function of n, for a matrix of rates from column to row."""
+    return lambda x: (1 + sigma * x) * (rates @ x + pump) - x * ((1 + sigma * x) @ rates + loss)

@@ -51,7 +51,7 @@ def _band_scales(derivation: TaylorDerivation) -> bool:
         return False
     values = {name: 1 + math.sqrt(index + 2) for index, name in enumerate(sorted(band.names))}
     with suppress(InputError):
-        one, two = (band.levels(7, {k: x * factor for k, x in values.items()}, "uniform").energies for factor in (1, 2))
+        one, two = (band.levels(7, {k: x * factor for k, x in values.items()}).energies for factor in (1, 2))
         return bool(one.shape == two.shape and np.abs(2 * one - two).max() <= _PROPORTIONAL * np.abs(two).max())
     return False
 

@@ -145,9 +145,9 @@ def _stored_band(derivation: ExponentDerivation) -> tuple[str, list[str]]:
         return "None", []
     try:
         if size is None:
-            levels = Mesh.resolving(band.segments(values, "uniform"), 2.0 if scales else np.inf).graded().levels()
+            levels = Mesh.resolving(band.segments(values), 2.0 if scales else np.inf).graded().levels()
         else:
-            levels = band.levels(int(size), values, "uniform")
+            levels = band.levels(int(size), values)
     except InputError:  # a band that has no modes to store
         return "None", []
     if len(levels) > _STORED_LEVELS:

@@ -34,7 +34,11 @@ def ball_value(node: Node, values: Mapping[str, Any], kind: Any = flint.arb) -> 
         return values[node.value]
     if not node.args:
         return kind.pi() if node.op == "pi" else kind(rational(node.value))
-    args = [ball_value(arg, values, kind) for arg in node.args]
+    return ball_operation(node, [ball_value(arg, values, kind) for arg in node.args])
+
+
+def ball_operation(node: Node, args: list[Any]) -> Any:
+    """Apply the outermost operation of a formula to the values of its arguments."""
     if node.op in ("add", "mul"):
         return sum(args) if node.op == "add" else math.prod(args)
     if node.op == "pow":

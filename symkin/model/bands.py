@@ -1,23 +1,31 @@
 """Bands: the mode energies of a finite system, and the density of states of an infinite one."""
 
-import math
-import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from functools import partial, reduce
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
-from symkin._types import Array
-from symkin.errors import AccuracyWarning, InputError
+from symkin import limits
+from symkin._types import Array, Indices, Matrix, Values
+from symkin.errors import InputError, choose
 from symkin.formulas.evaluate import evaluate
+from symkin.formulas.parser import formula_text, parse
 from symkin.formulas.tree import Node
 from symkin.model import densities
-from symkin.model.levels import Levels, level_starts, merged
+from symkin.model.couplings import Coupling, check_hermitian
+from symkin.model.eigenmodes import diagonalised, kept_apart
+from symkin.model.levels import Levels, merged
+from symkin.model.modes import Modes, PlaneWaves, StandingWaves
 from symkin.model.quadrature import Mesh, Segment
+from symkin.tables import layouts
+from symkin.tables.arrays import read_numbers
 
-Values = Mapping[str, float]
+Couplings = tuple[Coupling, ...]
+
+KEYS = ("band", "energies", "dispersion", "density", "hopping")
+_AT_THE_EDGE = 1e-16  # the least weight of a mode of the infinite chain on a site
 
 
 class Band:
@@ -29,49 +37,49 @@ class Band:
     has_sites = False
     mode_count: int | None = None
     scales_with_hopping = False  # whether its energies are J times fixed numbers
+    has_energies = True
 
-    def levels(self, size: int, values: Values, coupling: str) -> Levels:
+    def modes(self, size: int, values: Values, couplings: Couplings = ()) -> Modes:
+        """Return the modes, grouped into levels as the reservoirs with these `couplings` see them."""
         raise InputError("the generic band has no energies: choose a named band, or give energies or a formula")
 
-    def is_separable(self, size: int, coupling: str) -> bool:
-        """Tell whether γ_kk' is a product u_k·u_k'. Plane waves, which most bands have, always make it one."""
-        return True
+    def levels(self, size: int, values: Values) -> Levels:
+        return self.modes(size, values).levels
 
-    def segments(self, values: Values, coupling: str) -> list[Segment]:
+    def segments(self, values: Values) -> list[Segment]:
         """Return the infinite band, cut at the van Hove singularities."""
         raise InputError(f"the band ({self.label}) has no continuum limit")
 
-    def factors(self, energies: Array, values: Values, coupling: str) -> Array:
-        """Return the factors of the coupling in the infinite band."""
-        return np.ones_like(energies)
+    def factors(self, energies: Array, values: Values, coupling: Coupling) -> Array:
+        """Return the factors of the overlap in the infinite band, without its power of 1/L."""
+        if coupling.operator is not None:
+            raise InputError("an operator has a size, and so no continuum limit: give a finite L")
+        return np.full((1, len(energies)), np.sqrt(len(coupling.sites) or 1))
 
 
 def _cosine_segments(breaks: list[float], density: Callable[[Array], Array]) -> list[Segment]:
     """Map each interval by a cosine, which turns square-root singularities at its ends into smooth functions."""
 
-    def segment(low: float, high: float, t: Array) -> tuple[Array, Array, Array]:
+    def segment(low: float, high: float, t: Array) -> tuple[Array, Array]:
         near = (high - low) * np.sin(np.pi / 2 * np.minimum(t, 1 - t)) ** 2
         energies = np.clip(np.where(t < 0.5, low + near, high - near), np.nextafter(low, high), np.nextafter(high, low))
         # The slope is taken at the rounded energy, so that it cancels a singular density exactly.
         slope = np.pi * np.sqrt((energies - low) * (high - energies))
-        return np.where(t == 0, low, np.where(t == 1, high, energies)), slope * density(energies), np.ones_like(t)
+        return np.where(t == 0, low, np.where(t == 1, high, energies)), slope * density(energies)
 
     return [partial(segment, low, high) for low, high in pairwise(breaks)]
 
 
-def _plane_wave_coupling(modes: int, coupling: str) -> float:
-    if coupling == "first-site" and modes > 2:
-        _warn_of_dark_modes()
-    return 1 / modes**2 if coupling == "first-site" else 1 / modes
-
-
-def _warn_of_dark_modes() -> None:
-    warnings.warn(
-        "some superpositions of degenerate modes do not touch the coupled sites; the result assumes that something "
-        "else mixes the modes of each level",
-        AccuracyWarning,
-        stacklevel=2,
-    )
+def _plane_waves(energies: Array, couplings: Couplings) -> Modes:
+    modes = PlaneWaves(merged(energies), energies)
+    sites = tuple(sorted({site for coupling in couplings for site in coupling.sites}))
+    for coupling in couplings:
+        coupling.check_fits(modes.count)
+    if any(coupling.operator is not None for coupling in couplings):
+        return kept_apart(modes.levels, modes.functions(), couplings, np.zeros(modes.count, dtype=int))
+    if couplings and all(coupling.is_local for coupling in couplings):
+        modes.check_darkness(sites)
+    return modes
 
 
 class Chain(Band):
@@ -79,31 +87,19 @@ class Chain(Band):
 
     label, names, has_sites, scales_with_hopping = "chain", frozenset("J"), True, True
 
-    def levels(self, size: int, values: Values, coupling: str) -> Levels:
-        angles = np.pi * np.arange(1 - size, size, 2) / (2 * size + 2)
-        energies, ones = 2 * abs(values["J"]) * np.sin(angles), np.ones(size)
-        if coupling == "first-site":
-            from_edge = np.minimum(np.arange(1, size + 1), np.arange(size, 0, -1))
-            return Levels(energies, ones, 2 * np.sin(np.pi * from_edge / (size + 1)) ** 2 / (size + 1))
-        if coupling == "every-site":
-            return Levels(energies, ones, ones / math.sqrt(size + 1), mirror=0.5 / (size + 1))
-        return Levels(energies, ones, ones / math.sqrt(size))
+    def modes(self, size: int, values: Values, couplings: Couplings = ()) -> Modes:
+        return StandingWaves.of_chain(size, values["J"])
 
-    def is_separable(self, size: int, coupling: str) -> bool:
-        return self.levels(size, {"J": 1}, coupling).is_separable
+    def segments(self, values: Values) -> list[Segment]:
+        return [lambda t: (2 * abs(values["J"]) * np.sin(np.pi * (t - 0.5)), np.ones_like(t))]
 
-    def segments(self, values: Values, coupling: str) -> list[Segment]:
-        def segment(t: Array) -> tuple[Array, Array, Array]:
-            energies = 2 * abs(values["J"]) * np.sin(np.pi * (t - 0.5))
-            return energies, np.ones_like(t), self.factors(energies, values, coupling)
-
-        return [segment]
-
-    def factors(self, energies: Array, values: Values, coupling: str) -> Array:
-        if coupling != "first-site":
-            return np.ones_like(energies)
-        x = energies / (2 * values["J"])
-        return np.maximum(2 * (1 - x) * (1 + x), 1e-16)
+    def factors(self, energies: Array, values: Values, coupling: Coupling) -> Array:
+        """The weight of a mode on site j, counted from one end, is 2 sin²(jθ) with ω = 2J cos θ."""
+        if not coupling.sites:
+            return super().factors(energies, values, coupling)
+        x = np.minimum(np.abs(energies / (2 * values["J"])), 1)
+        angles = np.arctan2(np.sqrt((1 - x) * (1 + x)), x)
+        return np.maximum(2 * np.sin(np.outer(coupling.sites, angles)) ** 2, _AT_THE_EDGE)
 
 
 class Lattice(Band):
@@ -114,15 +110,15 @@ class Lattice(Band):
     def __init__(self, label: str, dimension: int) -> None:
         self.label, self.dimension = label, dimension
 
-    def levels(self, size: int, values: Values, coupling: str) -> Levels:
+    def modes(self, size: int, values: Values, couplings: Couplings = ()) -> Modes:
         steps = np.minimum(np.arange(size), size - np.arange(size))
         ring = 2 * values["J"] * np.sin(np.pi * (size - 4 * steps) / (2 * size))
         energies = reduce(np.add.outer, [ring] * self.dimension)
-        return merged(energies, _plane_wave_coupling(energies.size, coupling))
+        return _plane_waves(energies, couplings)
 
-    def segments(self, values: Values, coupling: str) -> list[Segment]:
+    def segments(self, values: Values) -> list[Segment]:
         if self.dimension == 1:
-            return Chain().segments(values, "uniform")
+            return Chain().segments(values)
         hopping = abs(values["J"])
         density = densities.square if self.dimension == 2 else densities.cubic
         breaks = [hopping * (4 * i - 2 * self.dimension) for i in range(self.dimension + 1)]
@@ -134,10 +130,10 @@ class Flat(Band):
 
     label, names, scales_with_hopping = "flat", frozenset("J"), True
 
-    def levels(self, size: int, values: Values, coupling: str) -> Levels:
-        return merged(2 * values["J"] * np.arange(1 - size, size, 2) / size, 1 / size)
+    def modes(self, size: int, values: Values, couplings: Couplings = ()) -> Modes:
+        return Modes(merged(2 * values["J"] * np.arange(1 - size, size, 2) / size))
 
-    def segments(self, values: Values, coupling: str) -> list[Segment]:
+    def segments(self, values: Values) -> list[Segment]:
         return _cosine_segments([-2 * abs(values["J"]), 2 * abs(values["J"])], np.ones_like)
 
 
@@ -159,18 +155,18 @@ class Dispersion(Band):
             raise InputError("the dispersion must be a finite real number for every momentum from -pi to pi")
         return energies
 
-    def levels(self, size: int, values: Values, coupling: str) -> Levels:
+    def modes(self, size: int, values: Values, couplings: Couplings = ()) -> Modes:
         axis = 2 * np.pi * np.fft.fftfreq(size)
         energies = self._energies(list(np.meshgrid(*[axis] * self.dimension, sparse=True)), values)
-        return merged(energies, _plane_wave_coupling(energies.size, coupling))
+        return _plane_waves(energies, couplings)
 
-    def segments(self, values: Values, coupling: str) -> list[Segment]:
+    def segments(self, values: Values) -> list[Segment]:
         if self.dimension > 1:
             raise InputError(
                 "the continuum of a dispersion in several momenta is not supported: give a large L, or give the "
                 "density of states"
             )
-        return [lambda t: (self._energies([np.pi * (2 * t - 1)], values), np.ones_like(t), np.ones_like(t))]
+        return [lambda t: (self._energies([np.pi * (2 * t - 1)], values), np.ones_like(t))]
 
 
 class Density(Band):
@@ -182,7 +178,7 @@ class Density(Band):
         self.label, self.formula, self.edges = f"density {text}", formula, edges
         self.names = formula.names.union(*(edge.names for edge in edges)) - {"omega"}
 
-    def segments(self, values: Values, coupling: str) -> list[Segment]:
+    def segments(self, values: Values) -> list[Segment]:
         def density(omega: Array) -> Array:
             result = np.broadcast_to(evaluate(self.formula, {**values, "omega": omega}), omega.shape)
             if np.any(wrong := ~((result >= 0) & np.isfinite(result))):
@@ -194,8 +190,8 @@ class Density(Band):
             raise InputError("the edges of the density of states must be finite and different")
         return _cosine_segments(breaks, density)
 
-    def levels(self, size: int, values: Values, coupling: str) -> Levels:
-        return merged(Mesh.resolving(self.segments(values, coupling)).quantiles(size), 1 / size)
+    def modes(self, size: int, values: Values, couplings: Couplings = ()) -> Modes:
+        return Modes(merged(Mesh.resolving(self.segments(values)).quantiles(size)))
 
 
 class EnergyList(Band):
@@ -205,61 +201,39 @@ class EnergyList(Band):
         if energies.ndim != 1 or not energies.size:
             raise InputError("the energies must be a list of at least one number")
         self.label, self.mode_count = f"{len(energies)} listed energies", len(energies)
-        self.energies = np.sort(energies)
+        self.order: Indices = np.argsort(energies, kind="stable")
+        self.energies = energies[self.order]
 
-    def levels(self, size: int, values: Values, coupling: str) -> Levels:
-        return merged(self.energies, 1 / size)
+    def modes(self, size: int, values: Values, couplings: Couplings = ()) -> Modes:
+        return Modes(merged(self.energies))
 
 
-@dataclass(eq=False)
+class Numbered(Band):
+    """The modes of a bare matrix of rates. Their numbers, from 1, stand in for the energies that they lack."""
+
+    has_energies = False
+
+    def __init__(self, count: int) -> None:
+        self.label, self.mode_count = f"{count} modes", count
+
+    def modes(self, size: int, values: Values, couplings: Couplings = ()) -> Modes:
+        return Modes(Levels(np.arange(1.0, size + 1), np.ones(size)))
+
+
 class Hopping(Band):
-    """The eigenmodes of a Hermitian matrix. `sites` count from 1 and are those that have a reservoir."""
+    """The eigenmodes of a Hermitian matrix."""
 
-    matrix: Array
-    sites: tuple[int, ...] | None
     has_sites = True
 
-    def __post_init__(self) -> None:
-        size = len(self.matrix)
-        if self.matrix.shape != (size, size) or not size:
-            raise InputError(f"the hopping matrix must be square, not of shape {self.matrix.shape}")
-        asymmetry = np.abs(self.matrix - self.matrix.conj().T)
-        if asymmetry.max() > 1e-12 * np.abs(self.matrix).max():
-            row, column = np.argwhere(asymmetry == asymmetry.max())[0] + 1
-            raise InputError(f"the hopping matrix must be Hermitian, and is not at row {row}, column {column}")
-        sites = (1,) if self.sites is None else self.sites
-        if not sites or len(set(sites)) < len(sites) or not all(1 <= site <= size for site in sites):
-            raise InputError(f"the coupled sites must be different whole numbers from 1 to {size}")
-        self.label, self.mode_count = f"hopping matrix of {size} sites", size
-        self._levels: dict[str, Levels] = {}
+    def __init__(self, matrix: Matrix) -> None:
+        check_hermitian(matrix, "the hopping matrix")
+        self.label, self.mode_count, self.matrix = f"hopping matrix of {len(matrix)} sites", len(matrix), matrix
+        self._known: dict[Couplings, Modes] = {}
 
-    def levels(self, size: int, values: Values, coupling: str) -> Levels:
-        if coupling not in self._levels:
-            self._levels[coupling] = self._diagonalised(size, coupling)
-        return self._levels[coupling]
-
-    def is_separable(self, size: int, coupling: str) -> bool:
-        return self.levels(size, {}, coupling).is_separable
-
-    def _diagonalised(self, size: int, coupling: str) -> Levels:
-        energies, vectors = np.linalg.eigh(self.matrix)
-        starts = level_starts(energies, 1e-12)
-        counts = np.diff(starts, append=size).astype(float)
-        energies = np.add.reduceat(energies, starts) / counts
-        if coupling == "uniform":
-            return Levels(energies, counts, np.full(len(counts), size**-0.5))
-        sites = {"every-site": range(1, size + 1), "first-site": (1,)}.get(coupling, self.sites)
-        coupled = vectors[np.array(sites) - 1]
-        blocks = np.split(coupled, starts[1:], axis=1)
-        if any(block.shape[1] > max(1, np.linalg.matrix_rank(block, tol=1e-10)) for block in blocks):
-            _warn_of_dark_modes()
-        # The mean over a level is the diagonal of its projector, which does not depend on the basis in the level.
-        amplitudes = np.add.reduceat(np.abs(coupled) ** 2, starts, axis=1) / counts
-        amplitudes[amplitudes < 1e-26] = 0  # a node of the wave function, up to rounding
-        overlaps = amplitudes.T @ amplitudes
-        factors = np.sqrt(overlaps.diagonal())
-        separable = np.allclose(overlaps, np.outer(factors, factors), rtol=1e-12, atol=0)
-        return Levels(energies, counts, factors, overlaps=None if separable else overlaps)
+    def modes(self, size: int, values: Values, couplings: Couplings = ()) -> Modes:
+        if couplings not in self._known:
+            self._known[couplings] = diagonalised(self.matrix, couplings)
+        return self._known[couplings]
 
 
 NAMED: dict[str, Band] = {
@@ -270,3 +244,31 @@ NAMED: dict[str, Band] = {
     "flat": Flat(),
     "generic": Band(),
 }
+
+
+def read_band(given: Mapping[str, Any]) -> tuple[Band, dict[str, Any]]:
+    """Return the band from the arguments of `Model`, and the arguments that give it again."""
+
+    def text(value: object) -> str:
+        return " ".join(formula_text(value).split())
+
+    if "energies" in given:
+        energies = read_numbers(given["energies"], "energies", [layouts.ENERGIES])
+        if energies.size > limits.MODES:
+            raise InputError(f"{energies.size} energies are past the limit of {limits.MODES} modes")
+        band = EnergyList(energies[:, 0] if energies.shape[1:] == (1,) else energies)
+        return band, {"energies": band.energies}
+    if "hopping" in given:
+        matrix = read_numbers(given["hopping"], "hopping", [], "iufc")
+        return Hopping(matrix), {"hopping": matrix}
+    if "dispersion" in given:
+        formula = text(given["dispersion"])
+        return Dispersion(formula, parse(formula)), {"dispersion": formula}
+    if "density" in given:
+        if np.ndim(given["edges"]) != 1:
+            raise InputError("edges must be a list, such as ['-2*J', '2*J']")
+        formula, edges = text(given["density"]), [text(edge) for edge in given["edges"]]
+        density = Density(f"{formula} between {' and '.join(edges)}", parse(formula), list(map(parse, edges)))
+        return density, {"density": formula, "edges": edges}
+    name = choose("band", given.get("band", "chain"), NAMED)
+    return NAMED[name], {"band": name}

@@ -1,29 +1,35 @@
-"""The model: a spectrum, a band, the statistics and the coupling."""
+"""The model: a band, the statistics, and what moves the particles."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from symkin._types import Array
+from symkin._types import Array, Formula, Number, Numbers, Parameters, SpectrumLike
 from symkin.errors import InputError
 from symkin.files import PathLike
 from symkin.model.modelfile import read_model_file
+from symkin.model.parameters import gathered
+from symkin.model.reservoirs import Reservoir
 from symkin.model.setup import Setup
+from symkin.public import exported
 
 
+@exported
 class Model:
     """What is studied. The default is the paper's model: bosons on an open chain, with a Lorentzian spectrum.
 
     Give at most one of `spectrum` and `spectrum_table`, and at most one of `band`, `energies`, `dispersion`,
-    `density` and `hopping`. A model is immutable, and pickles.
+    `density` and `hopping`. `spectrum` with `coupling` or `sites` is short for a single reservoir. A model is
+    immutable, and pickles.
 
     Parameters
     ----------
     spectrum
         "lorentzian", "cavities", "cavities:N", "thermal-cavity", "gaussian", "ohmic" or "generic"; a formula in
-        omega, as text or in SymPy; or, for the solvers alone, a Python function of ω. A particle falls by the
-        energy ω at a rate proportional to S(ω).
+        omega, as text or in SymPy; or, for the solvers alone, a QuTiP environment or a Python function of ω,
+        whose further arguments are parameters. A particle falls by the energy ω at a rate proportional to S(ω).
     spectrum_table
         Rows (ω, S), or the name of a file that holds them. For the solvers alone.
     band
@@ -34,12 +40,20 @@ class Model:
         The energy as a formula in k, or in kx, ky and kz.
     density, edges
         The density of states as a formula in omega, and the energies between which it holds.
-    hopping, sites
-        A Hermitian matrix or the name of its file, and the sites that have a reservoir, counted from 1.
+    hopping
+        A Hermitian matrix, or the name of its file.
     statistics
         "bose", "fermi" or "classical".
-    coupling
-        "uniform", "every-site" or "first-site".
+    coupling, sites
+        "uniform", "every-site" or "first-site"; or the sites that have a reservoir, counted from 1.
+    reservoirs
+        Any number of `Reservoir`, in place of `spectrum`, `coupling` and `sites`.
+    rates
+        A matrix of rates from the mode of a column to the mode of a row, or the name of its file. It stands alone,
+        unless a spectrum, a coupling or reservoirs are given too. Modes count in the order of `energies` where those
+        are given, and otherwise in ascending energy.
+    pump, loss
+        P and Γ, which add P(1 + σn) − Γn to dn/dt: a number, a formula in omega, or a list by mode.
     parameters
         Values for the calls that need numbers and are not given them.
 
@@ -51,19 +65,23 @@ class Model:
 
     def __init__(
         self,
-        spectrum: Any = None,
+        spectrum: "SpectrumLike | None" = None,
         *,
-        spectrum_table: Any = None,
+        spectrum_table: "Numbers | None" = None,
         band: str | None = None,
-        energies: Any = None,
-        dispersion: Any = None,
-        density: Any = None,
-        edges: Sequence[Any] | None = None,
-        hopping: Any = None,
+        energies: "Numbers | None" = None,
+        dispersion: "Formula | None" = None,
+        density: "Formula | None" = None,
+        edges: "Sequence[Formula] | None" = None,
+        hopping: "Numbers | None" = None,
         sites: Sequence[int] | None = None,
         statistics: str = "bose",
         coupling: str | None = None,
-        parameters: Mapping[str, Any] | None = None,
+        reservoirs: Sequence[Reservoir] | None = None,
+        rates: "Numbers | None" = None,
+        pump: "Formula | Numbers | None" = None,
+        loss: "Formula | Numbers | None" = None,
+        parameters: "Parameters | None" = None,
     ) -> None:
         given = {key: value for key, value in locals().items() if key != "self" and value is not None}
         self._setup = Setup(given)
@@ -84,21 +102,25 @@ class Model:
 
     @property
     def coupling(self) -> str:
-        """The name of the coupling, or "sites" where they are listed."""
-        return self._setup.coupling
+        """The name of the coupling, "sites" or "operator"; "several" if the reservoirs differ, or "none"."""
+        names = [coupling.name for coupling in self._setup.dynamics.couplings]
+        return "several" if len(names) > 1 else names[0] if names else "none"
 
     @property
     def parameters(self) -> dict[str, float]:
         """The values that the model was given."""
         return self._setup.parameters
 
-    def spectrum(self, omega: Any, /, **parameters: Any) -> Array:
-        """Return S(ω).
+    def spectrum(self, omega: ArrayLike, /, *, parameters: "Parameters | None" = None, **values: "Number") -> Array:
+        """Return S(ω), or Σ g_r S_r(ω) for reservoirs that share a coupling.
 
         >>> Model("ohmic").spectrum([0, 1e-9], T=2).tolist()
         [2.0, 2.0000000005]
         """
-        return self._setup.system(parameters).spectrum(np.asarray(omega, dtype=float))
+        system = self._setup.system(gathered(parameters, values), is_initial=True)
+        energies = np.asarray(omega, dtype=float)
+        baths = self._setup.dynamics.baths_with_one_coupling
+        return np.asarray(sum(bath.noise(system.values)(energies) for bath in baths))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and self._setup == other._setup

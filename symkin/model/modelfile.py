@@ -1,14 +1,23 @@
 """The TOML model file. Its keys are the arguments of `Model`, and `format`."""
 
+import os
 import tomllib
 from pathlib import Path
 from typing import Any
 
 from symkin.errors import InputError, unknown
 from symkin.files import PathLike, read_text
+from symkin.model.reservoirs import KEYS as RESERVOIR_KEYS
 from symkin.model.setup import KEYS
 
-FORMAT = 1
+FORMAT = 2
+_TABLES = ("energies", "hopping", "spectrum_table", "rates", "operator")
+_FORMULAS_OR_TABLES = ("pump", "loss")
+
+
+def _is_a_parameter(key: str, entries: dict[str, Any]) -> bool:
+    """The keys that came with format 2 were free as names of parameters in format 1."""
+    return entries.get("format") == 1 and key in ("reservoirs", "rates", "pump")
 
 
 def read_model_file(path: PathLike) -> dict[str, Any]:
@@ -21,7 +30,7 @@ def read_model_file(path: PathLike) -> dict[str, Any]:
     parameters = entries.get("parameters", {})
     if not isinstance(parameters, dict):
         raise InputError(f"{path}: parameters must be a table, under the heading [parameters]")
-    if misplaced := [key for key in keys if key in parameters]:
+    if misplaced := [key for key in keys if key in parameters and not _is_a_parameter(key, entries)]:
         raise InputError(f"{path}: move {misplaced[0]} above the heading [parameters]")
     if strange := [key for key in entries if key not in keys]:
         raise unknown(f"key in {path}", strange[0], keys)
@@ -30,7 +39,20 @@ def read_model_file(path: PathLike) -> dict[str, Any]:
         raise InputError(f"{path} must state its version: add the line format = {FORMAT} at the top")
     if version > FORMAT:
         raise InputError(f"{path} has format {version}, and this symkin reads up to {FORMAT}: upgrade symkin")
-    for key in ("energies", "hopping", "spectrum_table"):
-        if isinstance(entries.get(key), str):
-            entries[key] = Path(path).parent / entries[key].replace("\\", "/")
+    reservoirs = entries.get("reservoirs")
+    for reservoir in reservoirs if isinstance(reservoirs, list) else ():
+        if not isinstance(reservoir, dict):
+            raise InputError(f"{path}: each reservoir must be a table, under the heading [[reservoirs]]")
+        if misplaced := [key for key in reservoir if key in keys and key not in RESERVOIR_KEYS]:
+            raise InputError(f"{path}: move {misplaced[0]} above the first heading [[reservoirs]]")
+        _locate_tables(reservoir, Path(path).parent)
+    _locate_tables(entries, Path(path).parent)
     return entries
+
+
+def _locate_tables(entries: dict[str, Any], folder: Path) -> None:
+    for key in (*_TABLES, *_FORMULAS_OR_TABLES):
+        if isinstance(entries.get(key), str):
+            file = folder / entries[key].replace("\\", "/")
+            if key in _TABLES or os.path.isfile(file):
+                entries[key] = file

@@ -20,10 +20,14 @@ _OPTIONS = (
 )  # fmt: skip
 
 
+def is_reserved(name: str) -> bool:
+    return bool(_RESERVED.fullmatch(name)) or name in _OPTIONS
+
+
 def check_formula_names(names: Iterable[str]) -> None:
     """Refuse parameters whose names already mean something that a model cannot depend on."""
     for name in sorted(names):
-        if _RESERVED.fullmatch(name) or name in _OPTIONS:
+        if is_reserved(name):
             raise InputError(f"symkin itself uses the name {name}: rename it in the formula, for example to {name}_a")
 
 
@@ -48,14 +52,14 @@ def gathered(parameters: object, keywords: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def to_number(value: Any, name: str) -> float:
-    """Return a real number, finite unless it is L."""
+    """Return a real number, finite unless it is L or N."""
     try:
         if isinstance(value, bool | complex) or getattr(value, "shape", None):
             raise TypeError
         real = parse_number(value, name) if isinstance(value, str) else float(value)
     except (TypeError, OverflowError):
         raise InputError(f"{name} must be one real number, not {repr(value)[:40]}") from None
-    if math.isnan(real) or (math.isinf(real) and name != "L"):
+    if math.isnan(real) or (math.isinf(real) and name not in ("L", "N")):
         raise InputError(f"{name} must be a finite number, not {real}")
     return real
 

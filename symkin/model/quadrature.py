@@ -12,10 +12,13 @@ from symkin._types import Array
 from symkin.errors import InputError
 from symkin.model.levels import Levels
 
-# Maps t in (0, 1) to the energy, the states per unit t, and the factor of the coupling.
-Segment = Callable[[Array], tuple[Array, Array, Array]]
+# Maps t in (0, 1) to the energy and the states per unit t.
+Segment = Callable[[Array], tuple[Array, Array]]
 
 NODES = 24
+_MOST_PANELS = 50_000
+_SHORTEST_PANEL = 1e-10  # of a segment
+_KNOTS_PER_PANEL = 4
 _X, _W = legendre.leggauss(NODES)
 # Takes the terms of a panel's quadrature sum to the Legendre coefficients of the integrand.
 _TO_LEGENDRE = legendre.legvander(_X, NODES - 1) * (np.arange(NODES) + 0.5)
@@ -33,7 +36,7 @@ class Mesh:
         """Return a mesh that resolves the band itself, and whose panels span at most `width` in energy."""
         cuts = np.arange(2 * len(segments) + 1) / 2
         mesh = cls(segments, np.column_stack([cuts[:-1], cuts[1:]]))
-        while len(mesh.panels) < 50_000:
+        while len(mesh.panels) < _MOST_PANELS:
             energies = mesh.nodes[0]
             rough = mesh.unresolved(np.stack([np.ones_like(energies), np.abs(energies).max() * 2 + energies]), 1e-14)
             rough |= np.ptp(energies, axis=1) > width
@@ -44,9 +47,22 @@ class Mesh:
             mesh = mesh.split(rough)
         raise InputError("the band cannot be integrated: list the singular points of its density among the edges")
 
+    def through(self, knots: Array) -> "Mesh":
+        """Split the panels until none is much longer than the gaps between the `knots` that it covers."""
+        mesh = self
+        while len(mesh.panels) < _MOST_PANELS:
+            edges = mesh.sample(mesh.panels)[0]
+            energies = np.hstack([edges, mesh.nodes[0]])
+            covered = np.searchsorted(knots, energies.max(axis=1)) - np.searchsorted(knots, energies.min(axis=1))
+            crowded = (covered > _KNOTS_PER_PANEL) & (np.diff(mesh.panels)[:, 0] > _SHORTEST_PANEL)
+            if not crowded.any():
+                return mesh
+            mesh = mesh.split(crowded)
+        raise InputError("the pump or the loss varies too quickly across the band for the continuum: use a finite L")
+
     def sample(self, places: Array) -> Array:
-        """Return energies, densities and coupling factors at `places`, which count through all segments."""
-        result = np.empty((3, *places.shape))
+        """Return energies and densities at `places`, which count through all segments."""
+        result = np.empty((2, *places.shape))
         for index, segment in enumerate(self.segments):
             inside = np.clip(np.floor(places), 0, len(self.segments) - 1) == index
             if inside.any():
@@ -59,7 +75,7 @@ class Mesh:
 
     @cached_property
     def nodes(self) -> Array:
-        """Energies, weights that sum to 1, and coupling factors, each with one row for each panel."""
+        """Energies, and weights that sum to 1, each with one row for each panel."""
         nodes = self.sample(self.places)
         nodes[1] *= np.diff(self.panels) * _W
         if not nodes[1].sum() > 0:
@@ -74,8 +90,8 @@ class Mesh:
         return order[self.nodes[1].ravel()[order] > 0]
 
     def levels(self) -> Levels:
-        energies, weights, factors = self.nodes.reshape(3, -1)[:, self.order]
-        return Levels(energies, weights, factors)
+        energies, weights = self.nodes.reshape(2, -1)[:, self.order]
+        return Levels(energies, weights)
 
     def by_panel(self, values: Array) -> Array:
         """Arrange values, given for `levels()` along the last axis, as the nodes are."""
@@ -110,7 +126,7 @@ class Mesh:
         masses, tails = terms.sum(axis=-1), np.abs(terms @ _TO_LEGENDRE[:, -3:]).max(axis=-1)
         rough = (tails > 1e-8 * masses) & (tails > tolerance * masses.sum(axis=-1, keepdims=True))
         rough &= tails > NODES * (terms * noise).sum(axis=-1)
-        return np.asarray(rough.any(axis=0) & (np.diff(self.panels)[:, 0] > 1e-10))
+        return np.asarray(rough.any(axis=0) & (np.diff(self.panels)[:, 0] > _SHORTEST_PANEL))
 
     def split(self, chosen: NDArray[np.bool_] | bool = True) -> "Mesh":
         cuts = np.union1d(self.panels, self.panels.mean(axis=1)[chosen])

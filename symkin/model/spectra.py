@@ -1,18 +1,26 @@
 """Noise spectra S(ω): the named ones, formulas, measured tables and Python functions."""
 
 import re
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from symkin._types import Array
+from symkin._types import Array, Values
 from symkin.errors import InputError, unknown
+from symkin.formulas import tree
 from symkin.formulas.evaluate import evaluate
-from symkin.formulas.parser import formula_text, parse
+from symkin.formulas.hints import refuse_file_name
+from symkin.formulas.parser import formula_text, is_sympy, parse
 from symkin.formulas.tree import Node
+from symkin.model.functions import LostFunction, SpectrumFunction, keywords_of
+from symkin.tables import layouts
+from symkin.tables.arrays import read_numbers
+
+_DRIVE = 0.1
+_TABLE_SLACK = 1e-12  # of its range, for rounding in the energies
 
 
 def _line(detuning: str, width: str) -> str:
@@ -36,6 +44,7 @@ _NAMED = {
     "gaussian": "exp(-(omega + Delta)**2/(2*kappa**2))",
     "ohmic": "omega/(1 - exp(-omega/T))",
 }
+_LIMITS = {"ohmic": ("T", "Max(omega, 0)")}
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,14 +54,75 @@ class Spectrum:
     label: str
     formula: Node | None = None
     table: Array | None = None
-    function: Callable[[Array], Any] | None = None
+    function: SpectrumFunction | None = None
     is_named: bool = False
     positive: frozenset[str] = frozenset()
     defaults: Mapping[str, float] = field(default_factory=dict)
+    bindings: Mapping[str, Node] = field(default_factory=dict)  # for each of its own parameters, what stands for it
+    at_zero: tuple[str, Node] | None = None  # one of its own parameters, and the limit of S where that vanishes
+
+    @cached_property
+    def names(self) -> frozenset[str]:
+        return frozenset().union(*(node.names for node in self.bindings.values())) | self._formula_names
 
     @property
-    def names(self) -> frozenset[str]:
+    def _formula_names(self) -> frozenset[str]:
         return self.formula.names - {"omega"} if self.formula else frozenset()
+
+    @property
+    def identity(self) -> int:
+        """What tells two Python functions of one name apart."""
+        function = self.function and self.function.function
+        return 0 if function is None or self.is_lost else id(getattr(function, "__self__", function))
+
+    @property
+    def is_lost(self) -> bool:
+        return self.function is not None and isinstance(self.function.function, LostFunction)
+
+    def stored_function(self) -> dict[str, Any]:
+        """Return the entry that stands for a Python function in a file, which cannot hold it."""
+        if self.function is None:
+            return {}
+        keywords = {"parameters": dict(self.function.keywords)} if self.function.keywords else {}
+        return {"spectrum": {"function": self.label.partition(" with ")[0], **keywords}}
+
+    def bound(self, texts: Mapping[str, str]) -> "Spectrum":
+        """Return the spectrum with formulas in place of some of its parameters."""
+        if strange := [name for name in texts if name not in self.names]:
+            raise unknown(f"parameter of {self.label[:40]} to bind", strange[0], sorted(self.names) or ["none"])
+        nodes = {name: parse(text) for name, text in texts.items()}
+        renamed = {name: name for name in self.names - set(nodes)}
+        renamed |= {name: node.value for name, node in nodes.items() if node.op == "name"}
+        vanishes = self.at_zero is not None and nodes.get(self.at_zero[0]) == tree.number(0)
+        formula = self.at_zero[1] if self.at_zero and vanishes else self.formula
+        return replace(
+            self,
+            label=f"{self.label} with {', '.join(f'{name}={text}' for name, text in texts.items())}",
+            formula=formula and tree.substitute(formula, nodes),
+            positive=frozenset(renamed[name] for name in self.positive if name in renamed),
+            defaults={renamed[name]: value for name, value in self.defaults.items() if name in renamed},
+            bindings={name: tree.substitute(node, nodes) for name, node in self.bindings.items()},
+        )
+
+    def _own_values(self, values: Values) -> dict[str, float]:
+        return {
+            name: values[node.value] if node.op == "name" else float(evaluate(node, values))
+            for name, node in self.bindings.items()
+        }
+
+    def at(self, values: Values) -> "Spectrum":
+        """Check the values of a named spectrum's own parameters, and take the limit where one of them needs it."""
+        if not self.is_named or not self.names <= values.keys():
+            return self
+        for name, value in self._own_values(values).items():
+            if self.at_zero is not None and (name, value) == (self.at_zero[0], 0):
+                return replace(self, formula=self.at_zero[1])
+            if _must_be_positive(name) and not value > 0:
+                raise InputError(f"{name} must be positive, not {value:g}, in {self.label}")
+        return self
+
+    def may_vanish(self, name: str) -> bool:
+        return self.at_zero is not None and self.bindings[self.at_zero[0]] == tree.name(name)
 
     @property
     def is_generic(self) -> bool:
@@ -65,7 +135,7 @@ class Spectrum:
         assert self.table is not None
         return PchipInterpolator(*self.table.T)  # monotone between the points, so never negative
 
-    def __call__(self, omega: Array, values: Mapping[str, float]) -> Array:
+    def __call__(self, omega: Array, values: Values) -> Array:
         """Return S(ω), which is checked to be a valid rate everywhere but at ω = 0, where nothing depends on it."""
         result = self._unchecked(omega, values)
         if result.size and not 0 <= result.min() <= result.max() < np.inf:
@@ -80,11 +150,12 @@ class Spectrum:
             result = np.where(invalid, 0.0, result)
         return result
 
-    def _unchecked(self, omega: Array, values: Mapping[str, float]) -> Array:
+    def _unchecked(self, omega: Array, values: Values) -> Array:
         if self.formula is not None:
             result = evaluate(self.formula, {**values, "omega": omega})
         elif self.table is not None:
-            first, last, slack = self.table[0, 0], self.table[-1, 0], 1e-12 * np.ptp(self.table[:, 0])
+            first, last = self.table[[0, -1], 0]
+            slack = _TABLE_SLACK * (last - first)
             if omega.min() < first - slack or omega.max() > last + slack:
                 raise InputError(
                     f"the spectrum table covers omega from {first:.6g} to {last:.6g}, but the band needs it from "
@@ -92,22 +163,18 @@ class Spectrum:
                 )
             result = np.maximum(self._interpolant(np.clip(omega, first, last)), 0)
         elif self.function is not None:
-            result = call_on_array(self.function, omega, "the spectrum")
+            result = self.function(omega, self._own_values(values))
         else:
             raise InputError("the generic spectrum has no values: choose a named spectrum or give a formula")
         return result if result.shape == omega.shape else np.full(omega.shape, result)
 
 
-def call_on_array(function: Callable[..., Any], omega: Array, what: str) -> Array:
-    """Apply a user's function of one energy, whether or not it takes arrays."""
-    with np.errstate(all="ignore"):
-        try:
-            result = np.asarray(function(omega.copy()))
-        except (TypeError, ValueError):
-            result = np.array([function(x) for x in omega.ravel()]).reshape(omega.shape)
-    if result.dtype.kind not in "biuf" or result.shape not in ((), omega.shape):
-        raise InputError(f"the function for {what} must return one real number for each energy")
-    return np.broadcast_to(result, omega.shape).astype(float)
+def _must_be_positive(name: str) -> bool:
+    return name.startswith("kappa") or name == "T"
+
+
+def _unbound(names: Collection[str]) -> dict[str, Node]:
+    return {name: tree.name(name) for name in sorted(names)}
 
 
 def from_formula(given: object) -> Spectrum:
@@ -125,13 +192,30 @@ def from_formula(given: object) -> Spectrum:
     else:
         formula = parse(text)
         if formula.names and "omega" not in formula.names:
+            refuse_file_name(text)
             if re.fullmatch(r"[\w-]+", text):
                 raise unknown("spectrum", text, [*_NAMED, "generic", "a formula in omega"])
             raise InputError("the formula for the spectrum does not contain omega, which is the name of the frequency")
         return Spectrum(" ".join(text.split()), formula)
-    positive = frozenset(name for name in formula.names if name.startswith("kappa") or name == "T")
-    drives = {name: 0.1 for name in formula.names if name.startswith("Omega")}
-    return Spectrum(key, formula, is_named=True, positive=positive, defaults=drives)
+    return Spectrum(
+        key,
+        formula,
+        is_named=True,
+        positive=frozenset(filter(_must_be_positive, formula.names)),
+        defaults={name: _DRIVE for name in formula.names if name.startswith("Omega")},
+        bindings=_unbound(formula.names - {"omega"}),
+        at_zero=(_LIMITS[key][0], parse(_LIMITS[key][1])) if key in _LIMITS else None,
+    )
+
+
+def from_function(function: Callable[..., Any], label: str, taken: Collection[str]) -> Spectrum:
+    keywords = keywords_of(function, taken)
+    return Spectrum(
+        label,
+        function=SpectrumFunction(function, keywords),
+        defaults={name: value for name, value in keywords.items() if value is not None},
+        bindings=_unbound(keywords),
+    )
 
 
 def from_table(rows: Array) -> Spectrum:
@@ -146,3 +230,19 @@ def from_table(rows: Array) -> Spectrum:
     if np.any(negative := table[:, 1] < 0):
         raise InputError(f"the spectrum table is negative at omega = {table[negative][0, 0]:.6g}")
     return Spectrum(f"table of {len(table)} points", table=table)
+
+
+def read_spectrum(given: Mapping[str, Any], taken: Collection[str]) -> tuple[Spectrum, dict[str, Any]]:
+    """Return the spectrum from the arguments of a reservoir, and the argument that gives it again."""
+    if "spectrum_table" in given:
+        spectrum = from_table(read_numbers(given["spectrum_table"], "spectrum_table", [layouts.SPECTRUM]))
+        return spectrum, {"spectrum_table": spectrum.table}
+    value = given.get("spectrum", "lorentzian")
+    label = re.sub(r"\W", "", getattr(value, "__name__", type(value).__name__))
+    if hasattr(value, "power_spectrum"):  # an environment of QuTiP, whose positive frequencies are emission too
+        return Spectrum(label, function=SpectrumFunction(value.power_spectrum)), {"spectrum": value}
+    if callable(value) and not is_sympy(value):
+        spectrum = from_function(value, label, taken)
+        return spectrum, spectrum.stored_function() if spectrum.is_lost else {"spectrum": value}
+    spectrum = from_formula(value)
+    return spectrum, {"spectrum": spectrum.label}

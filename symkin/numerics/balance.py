@@ -1,19 +1,15 @@
 """The steady-state equations, in variables that keep every occupation positive and relatively accurate."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from symkin._types import Array
-from symkin.numerics.kernels.dense import DenseKernel, Kernel, Linearisation
+from symkin.numerics.equation import KineticEquation, State
+from symkin.numerics.kernels.protocol import Kernel, Linearisation
 
-
-class State(NamedTuple):
-    """The occupations n, and 1 + σn kept apart, so that the holes of a full Fermi sea keep their digits."""
-
-    n: Array
-    h: Array
+LEAST = 1e-300  # no occupation falls below this
+LONGEST_STEP = 300  # in a logarithm
 
 
 @dataclass(frozen=True)
@@ -21,73 +17,98 @@ class Balance:
     """The equations: gain equals loss in each level, and the levels hold `particles` in all.
 
     The unknown of a level is log n, or log(n/h) for fermions. The error in the number of particles is subtracted
-    from every equation. As gains and losses sum to the same total, a root has both right.
+    from every equation. As gains and losses sum to the same total, a root has both right. Where `particles` is None,
+    the imbalance of pump and loss takes the place of that error, which resolves N however weak they are.
     """
 
-    kernel: Kernel
-    counts: Array
-    sigma: int
-    particles: float
+    equation: KineticEquation
+    particles: float | None
 
-    def state(self, n: Array) -> State:
-        return State(n, 1 + self.sigma * n)
+    @property
+    def kernel(self) -> Kernel:
+        return self.equation.kernel
+
+    @property
+    def sigma(self) -> float:
+        return self.equation.sigma
+
+    def with_kernel(self, kernel: Kernel) -> "Balance":
+        return replace(self, equation=replace(self.equation, kernel=kernel))
 
     def uniform(self) -> State:
-        total = self.counts.sum()
-        ones = np.ones_like(self.counts)
-        return State(ones * (self.particles / total), ones * ((total + self.sigma * self.particles) / total))
+        """Return the state with one occupation in all modes that has the right N, or one boson if none has."""
+        g, ones = self.equation.counts, np.ones_like(self.equation.counts)
+        if self.particles is not None:
+            total = g.sum()
+            return State(ones * (self.particles / total), ones * ((total + self.sigma * self.particles) / total))
+        pump, loss = g @ self.equation.pump, g @ self.equation.loss
+        decay = loss - self.sigma * pump
+        return State(ones * (pump / decay), ones * (loss / decay)) if decay > 0 else self.equation.state(ones)
 
-    def _number_error(self, state: State) -> tuple[float, Array]:
+    def number_error(self, state: State) -> tuple[float, Array]:
         """Return the logarithm of the excess of particles, and its gradient."""
-        g, n, h = self.counts, *state
+        equation, g, (n, h) = self.equation, self.equation.counts, state
+        if self.particles is None:
+            brought, taken = equation.exchange(state)
+            gradient = g * self._slope(state) * (equation.loss / taken - self.sigma * equation.pump / brought)
+            return float(np.log(np.divide(taken, brought))), gradient
         if self.sigma >= 0:
             total = g @ n
             return float(np.log(total / self.particles)), g * n / total
         # In a cold Fermi sea only the balance of particles above and holes below fixes the chemical potential.
         full = n > h
         surplus = self.particles - g[full].sum()
-        above, below = g[~full] @ n[~full] + max(-surplus, 0), g[full] @ h[full] + max(surplus, 0)
+        above = g[~full] @ n[~full] + max(-surplus, 0)
+        below = g[full] @ h[full] + max(surplus, 0)
         return float(np.log(above / below)), g * n * h / np.where(full, below, above)
 
+    def _slope(self, state: State) -> Array:
+        return state.n * state.h if self.sigma < 0 else state.n
+
     def linearise(self, state: State, *, flows: bool = False) -> tuple[Array, Linearisation]:
-        """Return the residual log(gain/loss) and its Jacobian, or with `flows` those of the scaled net flow."""
-        g, n, h = self.counts, *state
-        gain, loss = self.kernel.sums(g * n, g * h)
-        excess, gradient = self._number_error(state)
-        slope = n * h if self.sigma < 0 else n
-        ones = np.ones_like(n)
+        """Return the residual log(inflow/outflow) and its Jacobian, or with `flows` those of the scaled net flow."""
+        equation, slope = self.equation, self._slope(state)
+        rates = equation.rates(state)
+        inflow, outflow = state.h * rates.gain, state.n * rates.loss
+        excess, gradient = self.number_error(state)
+        ones = np.ones_like(state.n)
         if flows:
-            assert isinstance(self.kernel, DenseKernel)
-            scale = (h * gain + n * loss) / 2
-            residual = self.kernel.net_flow(g * n, g * h) / g / scale
-            parts = (self.sigma * gain - loss) * slope / scale, h / scale, -self.sigma * n / scale
+            scale = (inflow + outflow) / 2
+            residual = equation.careful_flow(state) / scale
+            matrix = equation.jacobian(state, rates, inflow=1 / scale, outflow=1 / scale, slope=slope)
         else:
-            residual = np.log((h * gain) / (n * loss))
-            diagonal = -np.maximum(1 / h, self.kernel.least_diagonal) if self.sigma > 0 else -ones
-            parts = diagonal, 1 / gain, -self.sigma / loss
-        return residual - excess, Linearisation(*parts, g * slope, ones, gradient)
+            residual = np.log(inflow / outflow)
+            matrix = equation.jacobian(state, rates, inflow=1 / inflow, outflow=1 / outflow, slope=slope)
+            # The diagonal is known exactly, while as a difference it would cancel for many bosons.
+            diagonal = -np.maximum(1 / state.h, self.kernel.least_diagonal) if self.sigma > 0 else -ones
+            matrix = matrix._replace(diagonal=diagonal)
+        return residual - excess, matrix._replace(column=ones, row=gradient)
 
     def moved(self, state: State, step: Array, *, flows: bool = False) -> State:
         """Take a step, along a curve on which the equations are nearly linear."""
         n, h = state
         if self.sigma < 0:
-            grow, shrink = (_linear(step * h), _linear(-step * n)) if flows else (np.exp(np.clip(step, -300, 300)), 1)
-            n, h = np.maximum(n * grow, 1e-300), np.maximum(h * shrink, 1e-300)
+            grow, shrink = (_linear(step * h), _linear(-step * n)) if flows else (_exponential(step), 1)
+            n, h = np.maximum(n * grow, LEAST), np.maximum(h * shrink, LEAST)
             return State(n / (n + h), h / (n + h))
         if flows:
             n = n * _linear(step)
         elif self.sigma == 0:
-            n = n * np.exp(np.clip(step, -300, 300))
+            n = n * _exponential(step)
         else:
             # Downwards the step is taken in the exponent; upwards in log n for few bosons, and in n for many.
             filled = -np.expm1(-n)
             rise = np.maximum(step, 0) * (n / filled)
-            gained = np.where(rise < 600, np.log1p(filled * np.expm1(rise)), rise + np.log(filled))
-            n = n / (1 + h * np.expm1(np.clip(-step / h, 0, 300))) + gained
-        return self.state(np.maximum(n, 1e-300))
+            gained = np.where(rise < 2 * LONGEST_STEP, np.log1p(filled * np.expm1(rise)), rise + np.log(filled))
+            n = n / (1 + h * np.expm1(np.clip(-step / h, 0, LONGEST_STEP))) + gained
+        return self.equation.state(np.maximum(n, LEAST))
 
     def exponent_change(self, state: State, step: Array) -> float:
         return float(np.abs(step / state.h if self.sigma > 0 else step).max())
+
+
+def _exponential(step: Array) -> Array:
+    return np.exp(np.clip(step, -LONGEST_STEP, LONGEST_STEP))
 
 
 def _linear(step: Array) -> Array:

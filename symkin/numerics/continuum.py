@@ -3,29 +3,55 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from symkin import limits
-from symkin._types import Array
+from symkin._types import Array, Mask
 from symkin.errors import InputError, SolverError
 from symkin.model.levels import Levels
 from symkin.model.quadrature import NODES, Mesh
 from symkin.model.system import System
-from symkin.numerics.balance import State
-from symkin.numerics.discrete import Solved, interpolated, solve_levels, sums_at
-from symkin.numerics.kernels.lowrank import panel_count
+from symkin.numerics.discrete import Solved, interpolated, rates_at, solve_levels
+from symkin.numerics.equation import State
+from symkin.numerics.kernels.panels import panel_count
 
 POINT_WEIGHT = 1e-30  # a condensate is a node of no weight, whose particles count all the same
 MOST_NODES = {True: 400_000, False: limits.DENSE_LEVELS - 2}  # for a smooth spectrum, and for any other
+_USABLE = 1e-4  # the largest error at which a result is still given
+_FINEST_ROUGH_PANEL = 1 / 160  # of the band, within MOST_NODES
+_AT_AN_EDGE = 3  # how much more a missed feature counts where the density of states is singular
+_WIDEST_RATIO = 1e100
+_CONDENSING = 1e-14  # the exponent at a band edge below which a condensate forms there
+_PROBES = 41
 
 
-def starting_mesh(system: System) -> tuple[Mesh, bool]:
-    """Return a mesh that resolves the band and the spectrum, and whether the spectrum is smooth enough for that."""
+def band_mesh(system: System) -> tuple[Mesh, bool]:
+    """Return a mesh that resolves the band, pump and loss, and whether it resolves the spectra as well."""
     segments = system.segments()
     width = float(np.ptp(Mesh.resolving(segments).nodes[0]))
-    if panels := panel_count(system.spectrum, width):
-        return Mesh.resolving(segments, 1.5 * width / panels), True
-    return Mesh.resolving(segments, width / 8), False
+    panels = panel_count(list(system.baths.values()), width)
+    mesh = Mesh.resolving(segments, 1.5 * width / panels if panels else width / 8)
+    for source in system.dynamics.sources:
+        if not source.is_constant:
+            mesh = mesh.through(source.knots(system.values, *mesh.extent()))
+    return mesh, panels is not None
+
+
+def unseen(system: System, mesh: Mesh, panel: float | None = None) -> float:
+    """Return the error from features of the spectra that fall between the nodes, or those of shorter panels."""
+    width, longest = float(np.ptp(mesh.nodes[0])), float(np.ptp(mesh.nodes[0], axis=1).max())
+    shares = (noise.unseen(width, longest if panel is None else panel * width) for noise in system.baths.values())
+    return _AT_AN_EDGE * max(shares, default=0.0)
+
+
+def starting_mesh(system: System, tolerance: float = _USABLE) -> tuple[Mesh, bool]:
+    """Return the `band_mesh`, or refuse a spectrum that no mesh within the limit resolves."""
+    mesh, is_smooth = band_mesh(system)
+    if not is_smooth and not unseen(system, mesh, _FINEST_ROUGH_PANEL) <= _AT_AN_EDGE * max(tolerance, _USABLE):
+        raise SolverError(
+            "the spectrum has a narrow line, a jump or another feature that is too fine for the quadrature of the "
+            f"continuum, which resolves about 1/2000 of the band: use a finite L of up to {limits.DENSE_LEVELS} levels"
+        )
+    return mesh, is_smooth
 
 
 @dataclass(frozen=True)
@@ -49,18 +75,21 @@ class Continuum:
         """The particles per mode at the lower and the upper edge."""
         return np.where(self.edges, self.solved.solution.state.n[[0, -1]] * POINT_WEIGHT, 0.0)
 
+    @property
+    def filling(self) -> float:
+        return float(self.solved.levels.counts @ self.solved.solution.state.n)
+
     def exponent(self, system: System, omega: Array) -> Array:
-        levels, (n, h) = self.solved.levels, self.solved.solution.state
-        weights = levels.counts * levels.factors
-        gain, loss = sums_at(system, levels.energies, weights * n, weights * h, omega)
-        return np.asarray(np.log(np.maximum(loss, 1e-100 * gain + 1e-300) / np.maximum(gain, 1e-100 * loss + 1e-300)))
+        gain, loss = rates_at(system, self.solved.levels, self.solved.solution.state, omega)
+        least = np.maximum(gain, loss) / _WIDEST_RATIO + 1e-300
+        return np.asarray(np.log(np.maximum(loss, least) / np.maximum(gain, least)))
 
 
-def _can_condense(mesh: Mesh) -> NDArray[np.bool_]:
+def _can_condense(mesh: Mesh) -> Mask:
     """Tell the edges at which the density of states vanishes like a power: they hold only so many bosons."""
     ratios = []
     for distance in (1e-2, 1e-4):
-        energies, densities, _ = mesh.sample(np.array([distance, len(mesh.segments) - distance]))
+        energies, densities = mesh.sample(np.array([distance, len(mesh.segments) - distance]))
         with np.errstate(all="ignore"):
             ratios.append(densities * distance / np.abs(energies - mesh.ends()))
     return np.asarray(ratios[1] < 0.5 * ratios[0])
@@ -75,13 +104,15 @@ def _solve_on(system: System, mesh: Mesh, edges: tuple[bool, bool], previous: Co
         masses = (old.by_panel(previous.state.n) * old.nodes[1]).sum(axis=1)
         starts = NODES * np.searchsorted(mesh.panels[:, 0], old.panels[:, 0])
         places = old.places.ravel()[old.order[by_place]]
-        start = interpolated(system.sigma, state, places, mesh.places.ravel(), weights, starts, masses)
+        start = interpolated(
+            state, sigma=system.sigma, old=places, new=mesh.places.ravel(), counts=weights, starts=starts, masses=masses
+        )
         start = State(*(part[mesh.order] for part in start))
     if any(edges):
         assert previous is not None and start is not None
 
         def padded(inner: Array, ends: Array) -> Array:
-            return np.concatenate([ends[:1][: edges[0]], inner, ends[1:][: edges[1]]])
+            return np.concatenate([ends[:1] if edges[0] else [], inner, ends[1:] if edges[1] else []])
 
         # A new condensate takes the particles that the outermost node had to hold in its place.
         n, outermost = start.n.copy(), [0, -1]
@@ -90,21 +121,21 @@ def _solve_on(system: System, mesh: Mesh, edges: tuple[bool, bool], previous: Co
         n[outermost] *= np.where(new, 0.1, 1)
         start = State(padded(n, points), 1 + padded(n, points))
         counts = padded(levels.counts, np.full(2, POINT_WEIGHT))
-        levels = Levels(padded(levels.energies, mesh.ends()), counts, padded(levels.factors, np.ones(2)))
+        levels = Levels(padded(levels.energies, mesh.ends()), counts)
     return Continuum(mesh, solve_levels(system, levels, start), edges)
 
 
 def solve_continuum(system: System, tolerance: float) -> tuple[Continuum, float]:
     """Return the solution, and how much it changed when the whole mesh was last halved."""
-    mesh, is_smooth = starting_mesh(system)
+    mesh, is_smooth = starting_mesh(system, tolerance)
     most = MOST_NODES[is_smooth]
     current, error = _solve_on(system, mesh, (False, False), None), np.inf
-    if system.particles == 0 or (system.sigma < 0 and system.particles >= 1):
+    if not current.state.n.any() or not current.state.h.any():
         return current, 0.0
     open_edges = _can_condense(mesh) & (system.sigma > 0)
     for _ in range(200):
         mesh = current.mesh
-        edges = open_edges & (current.exponent(system, mesh.ends()) < 1e-14)
+        edges = open_edges & (current.exponent(system, mesh.ends()) < _CONDENSING)
         if np.any(edges & ~np.array(current.edges)):
             current = _solve_on(
                 system, mesh, (bool(edges[0] or current.edges[0]), bool(edges[1] or current.edges[1])), current
@@ -112,7 +143,7 @@ def solve_continuum(system: System, tolerance: float) -> tuple[Continuum, float]
             continue
         n, h = (mesh.by_panel(part) for part in current.state)
         # Across a kink of the spectrum every node has an error of its own, which only halving all panels lowers.
-        noise = 2e-15 * h * (system.sigma > 0) + (0 if is_smooth else 1e-3)
+        noise = (2e-15 * h if system.sigma > 0 else 0.0) + (0 if is_smooth else 1e-3)
         rough = mesh.unresolved(np.stack([n, h]), tolerance / 100, noise)
         # A peak whose exponent is zero to the tolerance at two nodes acts as a point, whatever its shape.
         rough &= np.sort(h, axis=1)[:, -2] < min(10 / tolerance, 1e11)
@@ -121,12 +152,13 @@ def solve_continuum(system: System, tolerance: float) -> tuple[Continuum, float]
             break
         previous, current = current, _solve_on(system, finer, current.edges, current)
         if not rough.any():
-            probes = np.linspace(mesh.nodes[0].min(), mesh.nodes[0].max(), 41)
+            probes = np.linspace(mesh.nodes[0].min(), mesh.nodes[0].max(), _PROBES)
             error = float(np.abs(current.exponent(system, probes) - previous.exponent(system, probes)).max())
-            error = max(error, float(np.abs(current.condensates - previous.condensates).max() / system.particles))
+            error = max(error, float(np.abs(current.condensates - previous.condensates).max() / current.filling))
+            error = error if is_smooth else max(error, unseen(system, finer))
             if error <= tolerance:
                 break
-    if not error <= max(tolerance, 1e-4):
+    if not error <= max(tolerance, _AT_AN_EDGE * _USABLE):
         raise SolverError(
             f"the continuum did not converge within the limit of {most} quadrature nodes, as happens for a spectrum "
             "with jumps or an extremely narrow line: use a finite L"
@@ -136,6 +168,6 @@ def solve_continuum(system: System, tolerance: float) -> tuple[Continuum, float]
 
 def check_inside(system: System, omega: Array) -> None:
     low, high = system.band_edges()
-    slack = 1e-12 * (high - low)
+    slack = max(1e-12 * (high - low), 4 * np.spacing(max(abs(low), abs(high))))
     if not np.all((omega >= low - slack) & (omega <= high + slack)):
         raise InputError(f"the energies must lie in the band, from {low:.12g} to {high:.12g}")

@@ -1,86 +1,140 @@
-"""The steady state on a given set of levels."""
+"""The steady state of a network of levels."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from symkin._types import Array
-from symkin.errors import SolverError
+from symkin import limits
+from symkin._types import Array, Indices
+from symkin.errors import InputError, SolverError
+from symkin.model.couplings import Overlap
 from symkin.model.levels import Levels
+from symkin.model.network import Network
 from symkin.model.system import System
-from symkin.numerics.balance import Balance, State
-from symkin.numerics.kernels.choice import choose_kernel
-from symkin.numerics.kernels.dense import DenseKernel, Kernel, exact_rates
+from symkin.numerics.balance import Balance
+from symkin.numerics.equation import KineticEquation, Rates, State
+from symkin.numerics.kernels.choice import dense_kernel, low_rank_kernel
 from symkin.numerics.kernels.lowrank import LowRankKernel
 from symkin.numerics.strategy import Solution, solve_balance
 
+_TRUE_RESIDUAL = 1e-11
+_SLOW_EXCHANGE = 1e-11  # an error of the exponent that only the exact sums of a dense kernel remove
+_ROWS_TESTED = 5
+_LEAST_COARSE = 1e-280
+_BLOCK_ENTRIES = 2**16
+
 
 class Solved(NamedTuple):
-    levels: Levels
-    kernel: Kernel
+    network: Network
+    method: str
     solution: Solution
 
+    @property
+    def levels(self) -> Levels:
+        return self.network.levels
 
-def solve_levels(system: System, levels: Levels, start: State | None = None, kernel: Kernel | None = None) -> Solved:
-    """Solve with the kernel that suits the size, and hold a low-rank solution against the true rates."""
-    kernel = kernel or choose_kernel(levels, system.spectrum)
-    balance = Balance(kernel, levels.counts, system.sigma, system.particles)
-    trivial = system.particles == 0 or (balance.sigma < 0 and system.particles >= system.modes)
-    if trivial:
-        return Solved(levels, kernel, Solution(balance.state(np.full(len(levels), system.values["nu"])), 0.0, 0.0))
-    if not isinstance(kernel, LowRankKernel):
-        return Solved(levels, kernel, solve_balance(balance, start))
-    solution = solve_balance(balance, start or _coarse_start(system, levels, balance, kernel.panels))
-    residual = _sampled_residual(system, levels, solution.state)
-    if not residual < 1e-11:
+
+def solve_levels(system: System, levels: Levels, start: State | None = None) -> Solved:
+    """Solve in the low-rank form where that suits, and with the full matrix where it does not, or fails."""
+    network = system.network_on(levels)
+    particles = None if system.dynamics.is_open else system.particles
+    kernel = low_rank_kernel(network)
+    if particles == 0 or (particles is not None and system.sigma < 0 and particles >= system.modes):
+        state = State.of(np.full(len(levels), system.values["nu"]), system.sigma)
+        return Solved(network, (kernel or dense_kernel(network)).method, Solution(state))
+    if kernel is not None:
+        fits = len(levels) <= limits.DENSE_LEVELS
+        try:
+            solution = _solve_in_low_rank(network, kernel, particles, start)
+        except SolverError:
+            if not fits:
+                raise
+        else:
+            if not fits or system.is_continuum or solution.exponent_error < _SLOW_EXCHANGE:
+                return Solved(network, kernel.method, solution)
+            start = solution.state
+    equation = KineticEquation.of(network, dense_kernel(network))
+    return Solved(network, equation.kernel.method, solve_balance(Balance(equation, particles), start))
+
+
+def _solve_in_low_rank(
+    network: Network, kernel: LowRankKernel, particles: float | None, start: State | None
+) -> Solution:
+    start = start or _coarse_start(network, particles, kernel.panels)
+    solution = solve_balance(Balance(KineticEquation.of(network, kernel), particles), start)
+    residual = _sampled_residual(network, solution.state)
+    if not residual < _TRUE_RESIDUAL:
         raise SolverError(
             f"the low-rank form of the rates missed a narrow feature of the spectrum (residual {residual:.1e}): "
             "lower L, so that a full matrix is used"
         )
-    return Solved(levels, kernel, solution._replace(residual=max(residual, solution.residual)))
+    return solution._replace(residual=max(residual, solution.residual))
 
 
-def _coarse_start(system: System, levels: Levels, balance: Balance, panels: int) -> State | None:
+def _coarse_start(network: Network, particles: float | None, panels: int) -> State | None:
     """Solve with the levels gathered into bins, a few to each feature of the spectrum."""
+    levels = network.levels
     edges = np.linspace(levels.energies[0], levels.energies[-1], min(max(32, 4 * panels), 1000), endpoint=False)
     starts = np.unique(np.searchsorted(levels.energies, edges))
     counts = np.add.reduceat(levels.counts, starts)
-    energies, factors = (np.add.reduceat(levels.counts * x, starts) / counts for x in (levels.energies, levels.factors))
-    kernel = DenseKernel.build(Levels(energies, counts, factors), system.spectrum)
+
+    def mean(values: Array) -> Array:
+        return np.asarray(np.add.reduceat(levels.counts * values, starts, axis=-1) / counts)
+
+    coarse = replace(
+        network,
+        levels=Levels(mean(levels.energies), counts),
+        channels=tuple(replace(x, overlap=Overlap(mean(x.overlap.factors))) for x in network.scatterings),
+        pump=mean(network.pump),
+        loss=mean(network.loss),
+    )
     try:
-        coarse = solve_balance(Balance(kernel, counts, balance.sigma, balance.particles)).state
-    except SolverError:
+        state = solve_balance(Balance(KineticEquation.of(coarse, dense_kernel(coarse)), particles)).state
+    except (InputError, SolverError):
         return None
-    return interpolated(balance.sigma, coarse, energies, levels.energies, levels.counts, starts, counts * coarse.n)
+    return interpolated(
+        state,
+        sigma=network.sigma,
+        old=coarse.levels.energies,
+        new=levels.energies,
+        counts=levels.counts,
+        starts=starts,
+        masses=counts * state.n,
+    )
 
 
 def interpolated(
-    sigma: int, state: State, old: Array, new: Array, counts: Array, starts: NDArray[np.intp], masses: Array
+    state: State, *, sigma: int, old: Array, new: Array, counts: Array, starts: Indices, masses: Array
 ) -> State:
     """Carry a state from the places `old` to `new`. Bosons are peaked, so each group from `starts` keeps its mass."""
-    n, h = (np.exp(np.interp(new, old, np.log(np.maximum(part, 1e-280)))) for part in state)
+    n, h = (np.exp(np.interp(new, old, np.log(np.maximum(part, _LEAST_COARSE)))) for part in state)
     if sigma < 0:
         return State(n / (n + h), h / (n + h))
-    ratios = np.maximum(masses, 1e-280) / np.maximum(np.add.reduceat(counts * n, starts), 1e-280)
-    n *= np.repeat(ratios, np.diff(starts, append=len(n)))
-    return State(n, 1 + sigma * n)
+    ratios = np.maximum(masses, _LEAST_COARSE) / np.maximum(np.add.reduceat(counts * n, starts), _LEAST_COARSE)
+    return State.of(n * np.repeat(ratios, np.diff(starts, append=len(n))), sigma)
 
 
-def _sampled_residual(system: System, levels: Levels, state: State) -> float:
-    worst = 0.0
-    for row in np.linspace(0, len(levels) - 1, 5).astype(int)[:, None]:
-        gain = exact_rates(levels, system.spectrum, row) @ (levels.counts * state.n)
-        loss = exact_rates(levels, system.spectrum, row, reverse=True) @ (levels.counts * state.h)
-        worst = max(worst, float(np.abs(state.h[row] * gain / (state.n[row] * loss) - 1)[0]))
+def _sampled_residual(network: Network, state: State) -> float:
+    """Return the residual of a few levels with their rates straight from the spectra."""
+    counts, worst = network.levels.counts, 0.0
+    for row in np.linspace(0, len(counts) - 1, _ROWS_TESTED).astype(int)[:, None]:
+        inflow = state.h[row] * (network.rates(row) @ (counts * state.n) + network.pump[row])
+        outflow = state.n[row] * (network.rates(row, reverse=True) @ (counts * state.h) + network.loss[row])
+        if inflow != outflow:
+            worst = max(worst, float((np.abs(inflow - outflow) / np.maximum(inflow, outflow))[0]))
     return worst
 
 
-def sums_at(system: System, energies: Array, particles: Array, vacancies: Array, omega: Array) -> tuple[Array, Array]:
-    """Return G and Λ at any energies, from the particles and vacancies at `energies`, weighted by their coupling."""
-    gain, loss = np.empty((2, len(omega)))
-    step = max(1, 2**16 // len(energies))
-    for part in (slice(start, start + step) for start in range(0, len(omega), step)):
-        jumps = energies - omega[part, None]
-        gain[part], loss[part] = system.spectrum(jumps) @ particles, system.spectrum(-jumps) @ vacancies
-    return gain, loss
+def rates_at(system: System, levels: Levels, state: State, omega: Array) -> Rates:
+    """Return the gain and the loss at any energies of a continuum, from its state on the nodes."""
+    network, probes = system.network_on(levels), system.network_on(Levels(omega, np.ones_like(omega)))
+    gain, loss = np.array(probes.pump), np.array(probes.loss)
+    step = max(1, _BLOCK_ENTRIES // len(levels))
+    for channel, probe in zip(network.scatterings, probes.scatterings, strict=True):
+        particles, vacancies = ((channel.overlap.factors * levels.counts * part).T for part in state)
+        for part in (slice(start, start + step) for start in range(0, len(omega), step)):
+            jumps, factors = levels.energies - omega[part, None], probe.overlap.factors.T[part]
+            gain[part] += np.sum(factors * (channel.noise(jumps) @ particles), axis=1)
+            loss[part] += np.sum(factors * (channel.noise(-jumps) @ vacancies), axis=1)
+    return Rates(gain, loss)

@@ -1,51 +1,67 @@
 """Newton iterations for the steady state. Each returns the state and its last factorised Jacobian, or None."""
 
 import math
-from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from symkin._types import Array
-from symkin.numerics.balance import Balance, State
-from symkin.numerics.kernels.dense import DenseKernel, Solver
+from symkin.numerics.balance import Balance
+from symkin.numerics.equation import State
+from symkin.numerics.kernels.protocol import Solver
+from symkin.numerics.rounding import SINGULAR, moved_by_rates
 
-FLOOR = 1e-260  # stands in for rates that are zero or underflow
+CONVERGED = 2e-15  # a residual at which nothing is left to gain
+_ROUNDING = 1e-13  # a residual, or a change of the exponent, that rounding can explain
+_STALLED = 3e-14
+_ACCEPTABLE = 1e-11
+_DAMPINGS = (1, 0.5, 0.25, 0.1, 0.03)
 _STRICTNESS = 1000  # the weight that holds the number of particles while the other equations are far from met
+_DILUTE = 0.1
+_TO_THE_BOUNDARY = 0.95  # the share of the way to n = 0 or φ = 0 that one step may go
+_WILD_STEP = 1e3
+_CROWDED = 100
+_NOISE_MARGIN = 5
 
-Found = tuple[State, Solver] | None
+
+class Found(NamedTuple):
+    state: State
+    solve: Solver
 
 
 def _size(residual: Array) -> float:
     return math.sqrt(residual @ residual / len(residual))
 
 
-def on_logarithms(balance: Balance, state: State, tolerance: float, iterations: int) -> Found:
+def on_logarithms(balance: Balance, state: State, *, tolerance: float, iterations: int) -> Found | None:
     """Iterate on the logarithmic residual, until it is below `tolerance` or at the level of rounding."""
     residual, matrix = balance.linearise(state)
-    sizes, solve, fresh = [_size(residual)], None, True
+    sizes = [_size(residual)]
+    solve: Solver | None = None
     for _ in range(iterations):
-        if solve is None or fresh:
-            solve = balance.kernel.solver(matrix)
+        solve = solve or balance.kernel.solver(matrix)
         if np.abs(residual).max() <= tolerance:
-            return state, solve
+            return Found(state, solve)
         step = solve(-residual)
-        for damping in (1, 0.5, 0.25, 0.1, 0.03):
+        for damping in _DAMPINGS:
             trial = balance.moved(state, damping * step)
             trial_residual, matrix = balance.linearise(trial)
             # The residual may rise for a while: it says little about modes with many bosons.
             if (size := _size(trial_residual)) < max(sizes[-4:]):
                 break
         else:
-            return (state, solve) if sizes[-1] < 1e-13 else None
-        if size > sizes[-1] / 2 and size < 3e-14:
-            return trial, solve
-        fresh = not (size < 1e-2 * sizes[-1] and np.abs(step).max() < 1e-3) and size > tolerance
+            return Found(state, solve) if sizes[-1] < _ROUNDING else None
+        if sizes[-1] / 2 < size < _STALLED:
+            return Found(trial, solve)
+        is_nearly_there = size < 1e-2 * sizes[-1] and np.abs(step).max() < 1e-3
+        if not is_nearly_there and size > tolerance:
+            solve = None
         state, residual = trial, trial_residual
         sizes.append(size)
     return None
 
 
-def primal_dual(balance: Balance, state: State, tolerance: float, iterations: int) -> Found:
+def primal_dual(balance: Balance, state: State, *, tolerance: float, iterations: int) -> Found | None:
     """Iterate for crowded bosons, with the exponent φ as an unknown of its own.
 
     With many bosons, n·(exp φ − 1) = 1 is nearly a complementarity condition: either n is small or φ is. As in an
@@ -53,35 +69,37 @@ def primal_dual(balance: Balance, state: State, tolerance: float, iterations: in
     """
     residual, matrix = balance.linearise(state)
     phi = np.log1p(1 / state.n) + min(5.0, 2 * float(np.abs(residual * state.n / state.h).max()))
-    target, lowering = np.log(-state.n * np.expm1(-phi)) + phi, 0.3
-    best, least = None, math.inf
+    target = np.log(-state.n * np.expm1(-phi)) + phi
+    lowering, best, least = 0.3, None, math.inf
     for _ in range(iterations):
-        n, slope, dilute = state.n, -np.expm1(-phi), state.n < 0.1
+        n, slope, dilute = state.n, -np.expm1(-phi), state.n < _DILUTE
         change = np.maximum(0, target + math.log(lowering)) - np.log(n * slope) - phi
         change = np.where(dilute, change, np.expm1(change))
         diagonal = -np.maximum(slope, balance.kernel.least_diagonal)
         solve = balance.kernel.solver(matrix._replace(diagonal=diagonal, row=_STRICTNESS * matrix.row))
         size = np.abs(residual).max()
         if size < least:
-            best = state, solve
-        if size <= tolerance or (size > least / 2 and min(size, least) < 1e-13):
+            best = Found(state, solve)
+        if size <= tolerance or (size > least / 2 and min(size, least) < _ROUNDING):
             return best
-        excess = (_STRICTNESS - 1) * math.log(balance.counts @ n / balance.particles)
+        excess = (_STRICTNESS - 1) * balance.number_error(state)[0]
         step = solve(np.log1p(1 / n) - phi - residual + excess - slope * change)
         phi_step = slope * (change - step)
         reach = max(np.max(-step, where=~dilute, initial=0), np.max(-phi_step / phi))
         if not math.isfinite(reach):
             break
-        damping = 1 / max(1, reach / 0.95)
-        state = balance.state(np.where(dilute, balance.moved(state, damping * step).n, n * (1 + damping * step)))
+        damping = 1 / max(1, reach / _TO_THE_BOUNDARY)
+        moved = np.where(dilute, balance.moved(state, damping * step).n, n * (1 + damping * step))
+        state = balance.equation.state(moved)
         phi = phi + damping * phi_step
         target += math.log(1 - damping * (1 - lowering))
-        lowering, least = max(0.03, min(0.9, 1 - damping)), min(size, least)
+        lowering = max(0.03, min(0.9, 1 - damping))
+        least = min(size, least)
         residual, matrix = balance.linearise(state)
-    return best if least < 1e-11 else None
+    return best if least < _ACCEPTABLE else None
 
 
-def on_flows(balance: Balance, state: State, tolerance: float, iterations: int) -> Found:
+def on_flows(balance: Balance, state: State, *, tolerance: float, iterations: int) -> Found | None:
     """Iterate on the net flows, which resolves the slow exchange between nearly decoupled groups of levels."""
     previous = math.inf
     for _ in range(iterations):
@@ -89,34 +107,21 @@ def on_flows(balance: Balance, state: State, tolerance: float, iterations: int) 
         solve = balance.kernel.solver(matrix)
         step = solve(-residual)
         size = np.abs(step).max()
-        if not size < 1e3:
+        if not size < _WILD_STEP:
             return None
+        is_stalled = previous / 2 < size < SINGULAR
+        is_noise = is_stalled and size < _NOISE_MARGIN * moved_by_rates(balance, state, solve, residual)
         state = balance.moved(state, step, flows=True)
-        if size <= tolerance or (size > previous / 2 and balance.exponent_change(state, step) < 1e-13):
-            return state, solve
+        if size <= tolerance or is_noise or (size > previous / 2 and balance.exponent_change(state, step) < _ROUNDING):
+            return Found(state, solve)
         previous = size
     return None
 
 
-def continuation(balance: Balance) -> State:
-    """Start with a large constant added to all rates, which makes the state uniform, and lower it to nothing."""
-    dense = isinstance(balance.kernel, DenseKernel)
-    state = previous = balance.uniform()
-    level, last_stride, stride = math.log(10 * max(1.0, state.n[0])), 1.0, 1.0
-    for _ in range(600):
-        lowered = replace(balance, kernel=balance.kernel.with_floor(math.exp(level - stride)))
-        trend = np.log(state.n / previous.n) - (np.log(state.h / previous.h) if balance.sigma < 0 else 0)
-        trend = np.clip(trend * stride / last_stride, -300, 300)
-        guess = balance.moved(state, trend) if balance.sigma < 0 else balance.state(state.n * np.exp(trend))
-        found = on_flows(lowered, guess, 1e-4, 8) if dense else on_logarithms(lowered, guess, 1e-11, 12)
-        if found is None:
-            if (stride := stride / 3) < 1e-3:
-                break
-            continue
-        previous, state, level = state, found[0], level - stride
-        if np.abs(balance.linearise(state)[0]).max() < 1e-15 or level < math.log(FLOOR) - 35:
-            return state
-        if np.abs(np.log(state.n / previous.n * previous.h / state.h)).max() < 1e-9 * stride:
-            return state
-        last_stride, stride = stride, min(2 * stride, 100)
-    return state
+def iterate(balance: Balance, start: State) -> Found | None:
+    """Try the iterations that need no good start."""
+    is_crowded = balance.sigma > 0 and start.n.max() > _CROWDED
+    found = None if is_crowded else on_logarithms(balance, start, tolerance=CONVERGED, iterations=40)
+    if found is None and balance.sigma > 0:
+        return primal_dual(balance, start, tolerance=CONVERGED, iterations=100)
+    return found

@@ -100,7 +100,7 @@ def to_tolerance(point: SeriesAtPoint, tolerance: float, resum: bool) -> Candida
         if found.estimated_error <= target:
             return found
         best = min(best, found, key=lambda candidate: candidate.estimated_error)
-        if top >= 20 and not point.levels.is_separable:
+        if top >= 20 and not point.is_separable:
             break
         # The error falls about geometrically at best, so a start this slow cannot arrive by the last order.
         if top >= 40 and best.estimated_error ** (2 * _LADDER[-1] / top) > target:

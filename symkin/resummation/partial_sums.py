@@ -12,7 +12,7 @@ from symkin._types import Array
 from symkin.model.levels import Levels
 from symkin.model.system import System
 from symkin.numerics.kernels.choice import choose_kernel
-from symkin.numerics.kernels.dense import Kernel
+from symkin.numerics.kernels.protocol import Kernel
 from symkin.observables import max_error, occupations_from
 from symkin.series.fixed_parameters import NumericSeries
 
@@ -66,7 +66,11 @@ class SeriesAtPoint:
 
     @cached_property
     def _kernel(self) -> Kernel:
-        return choose_kernel(self.levels, self.system.spectrum)
+        return choose_kernel(self.system.network_on(self.levels))
+
+    @property
+    def is_separable(self) -> bool:
+        return self.system.network_on(self.levels).scatterings[0].overlap.is_separable
 
     def _occupations(self, exponent: Array) -> Array:
         return occupations_from(exponent, self.levels.counts, self.system.values["nu"], self.system.sigma)
@@ -116,7 +120,7 @@ class SeriesAtPoint:
 
     def floor(self) -> str | None:
         """Say why the series, though it converges, stays away from the solution."""
-        if self.radius < math.inf and not self.levels.is_separable:
+        if self.radius < math.inf and not self.is_separable:
             return (
                 "The error has a floor: this coupling is not separable (γ_kk' is not a product u_k·u_k'), so the "
                 "series is that of the uniform coupling, and no order removes the difference."

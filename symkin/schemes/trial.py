@@ -73,7 +73,8 @@ class Trial:
 def kinetic_reference(request: Request) -> Reference:
     """Return the steady state of the kinetic equation."""
     from symkin.numerics.steady import solve_system  # `derive` starts without SciPy
+    from symkin.numerics.steady_result import measured
 
     state = solve_system(request.model, request.system)
-    levels, occupations = state._by_level
-    return Reference(levels=levels, occupations=occupations, residual=state.residual)
+    found = measured(state)
+    return Reference(levels=found.levels, occupations=found.state.n, residual=state.residual)

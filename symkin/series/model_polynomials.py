@@ -36,7 +36,7 @@ class Algebra:
         self.has_generic_band = setup.band.label == "generic"
         if self.has_generic_band:
             plain, weighted = ([fresh(f"{x}{j + 1}", setup.names).name for j in range(_GENERIC_MOMENTS)] for x in "mw")
-            self.moments = generic_moments(plain, weighted if setup.coupling == "first-site" else ())
+            self.moments = generic_moments(plain, weighted if setup.coupling.is_local else ())
         else:
             self.moments = band_moments(setup.band, setup.coupling, fixed.get("L", math.inf), fixed)
         free = [sp.Symbol(name) for name in self.moments.names if name not in fixed]

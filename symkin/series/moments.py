@@ -18,6 +18,7 @@ from symkin.formulas.ball_values import rational
 from symkin.formulas.sympy_conversion import to_sympy
 from symkin.formulas.tree import exact, fix
 from symkin.model import bands
+from symkin.model.couplings import Coupling
 from symkin.model.quadrature import Mesh
 from symkin.model.setup import Setup
 
@@ -56,9 +57,11 @@ def _chain(size: float, j: int) -> Fraction:
     return Fraction((int(size) + 1) * _closed_walks(j, 2 * size + 2) - (2**j + (-2) ** j) // 2, int(size))
 
 
-def _chain_end(size: float, j: int) -> Fraction:
-    """The weight of a mode on the first site is proportional to 4J² − ω²."""
-    return (4 * _chain(size, j) - _chain(size, j + 2)) / (4 - _chain(size, 2))
+def _chain_site(size: float, site: int, j: int) -> Fraction:
+    """Count the closed walks from one site, less those to its mirror image beyond the end of the chain."""
+    period = 2 * size + 2
+    to_the_image = sum(math.comb(j, right) for right in range(j + 1) if (2 * right - j - 2 * site) % period == 0)
+    return Fraction(_closed_walks(j, period) - to_the_image)
 
 
 @cache
@@ -177,15 +180,17 @@ def generic_moments(names: Sequence[str], weights: Sequence[str]) -> Moments:
 
 
 def band_moments(
-    band: bands.Band, coupling: str, size: float, fixed: Mapping[str, float], *, symbolic: bool = True
+    band: bands.Band, coupling: Coupling, size: float, fixed: Mapping[str, float], *, symbolic: bool = True
 ) -> Moments:
     """Return the moments for L = `size`: exact and symbolic where the band allows, and otherwise numbers.
 
     A coupling that is not separable has no series of its own, and gets that of the uniform coupling.
     """
+    coupling.check_fits(size**band.dimension)
     if isinstance(band, bands.Chain):
-        at_end = _in_hopping(partial(_chain_end, size)) if coupling == "first-site" else None
-        return Moments(_in_hopping(partial(_chain, size)), at_end, ("J",))
+        depths = {min(site, size + 1 - site) for site in coupling.sites}  # a site and its mirror image weigh alike
+        at_site = _in_hopping(partial(_chain_site, size, int(min(depths)))) if len(depths) == 1 else None
+        return Moments(_in_hopping(partial(_chain, size)), at_site, ("J",))
     if isinstance(band, bands.Lattice | bands.Flat):
         count = partial(_flat, size) if isinstance(band, bands.Flat) else partial(_lattice, band.dimension, size)
         return Moments(_in_hopping(count), names=("J",))
@@ -201,11 +206,11 @@ def band_moments(
         )
     if math.isinf(size):
         # Panels narrow enough for the Chebyshev polynomials of the highest order.
-        mesh = Mesh.resolving(band.segments(fixed, "uniform"))
+        mesh = Mesh.resolving(band.segments(fixed))
         levels = mesh.split().split().split().split().levels()
-    else:
-        levels = band.levels(int(size), fixed, coupling)
-    weighted = None
-    if levels.overlaps is None and np.ptp(levels.factors) > _EQUAL_WEIGHTS * levels.factors.max():
-        weighted = _of_points(levels.energies, levels.counts * levels.factors)
+        return Moments(_of_points(levels.energies, levels.counts), rounded=True)
+    modes = band.modes(int(size), fixed, (coupling,))
+    levels, overlap, weighted = modes.levels, modes.overlap(coupling), None
+    if overlap.is_separable and np.ptp(overlap.factors) > _EQUAL_WEIGHTS * overlap.factors.max():
+        weighted = _of_points(levels.energies, levels.counts * overlap.factors[0])
     return Moments(_of_points(levels.energies, levels.counts), weighted, rounded=True)

@@ -79,8 +79,15 @@ class TaylorDerivation(Derivation):
 
     @property
     def notes(self) -> list[str]:
-        coupling, size = self.setup.coupling, self.parameters.get("L")
-        if coupling in ("uniform", "first-site") or size is None or self.setup.band.is_separable(int(size), coupling):
+        band, coupling, size = self.setup.band, self.setup.coupling, self.parameters.get("L")
+        if size is None:
+            is_separable = len(coupling.sites) <= 1 or band.label != "chain"
+        elif coupling.name in ("uniform", "first-site"):
+            is_separable = True
+        else:
+            values = dict.fromkeys(band.names, 1.0) | dict(self.parameters)
+            is_separable = band.modes(int(size), values, (coupling,)).overlap(coupling).is_separable
+        if is_separable:
             return []
         return [
             "Note: this coupling is not separable. The series is the uniform coupling's, and its error has a floor."

@@ -28,12 +28,12 @@ def _balls(values: Any) -> Any:
     return np.array([flint.arb(float(value)) for value in values], dtype=object)
 
 
-def _compressed(levels: Levels, thermal: Array) -> tuple[Array, Array, Array]:
+def _compressed(levels: Levels, factors: Array, thermal: Array) -> tuple[Array, Array, Array]:
     """Return a few hundred energies that sum like all levels, and their weights without and with the coupling.
 
     The panels shrink geometrically towards the lowest exponent, until they resolve the thermal peak there.
     """
-    energies, weights = levels.energies, np.stack([levels.counts, levels.counts * levels.factors])
+    energies, weights = levels.energies, np.stack([levels.counts, levels.counts * factors])
     if len(levels) <= 10 * _POINTS:
         return energies, weights[0], weights[1]
     ground, other = (energies[0], energies[-1])[:: 1 if thermal[0] <= thermal[-1] else -1]
@@ -61,7 +61,9 @@ def thermal_terms(system: System, levels: Levels, thermal: Array, order: int, at
     beta0, known = 2 * logarithm[1], [flint.arb(1)]
     g = [exponential(lambda j: logarithm[j] * (j > 1), known, j) for j in range(order + 2)]
     ground = int(np.argmin(thermal))
-    energies, plain, weighted = map(_balls, _compressed(levels, thermal))
+    overlap = system.network_on(levels).scatterings[0].overlap
+    factors = overlap.factors[0] if overlap.is_separable else np.ones(len(levels))
+    energies, plain, weighted = map(_balls, _compressed(levels, factors, thermal))
     energies = energies - (origin := flint.arb(float(levels.energies[ground])))
     boltzmann = np.array([(beta0 * energy / 2).exp() for energy in energies])
     n = [1 / (boltzmann**2 * flint.arb(float(thermal[ground])).exp() - sigma)]

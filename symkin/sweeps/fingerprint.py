@@ -20,6 +20,7 @@ import numpy as np
 from symkin._types import Array
 from symkin.errors import InputError
 from symkin.model.model import setup_of
+from symkin.model.reservoirs import Bath
 from symkin.model.system import System
 from symkin.results import plain
 from symkin.sweeps.grid import Grid
@@ -33,9 +34,13 @@ _BLOCK = 2**20
 _FAULTS = (ArithmeticError, RuntimeError, ValueError)  # the sweep records these for the points that meet them
 
 
+def _functions(system: System) -> list[Bath]:
+    return [bath for bath in system.dynamics.baths if bath.spectrum.function is not None]
+
+
 def fingerprint(grid: Grid, order: int, relaxation: bool) -> str:
     question = _hash_of_question(grid, order, relaxation)
-    if setup_of(grid.model).spectrum.function is None:
+    if not _functions(grid.system):
         return question
     return f"{question}{_SEPARATOR}{_hash_of_function(grid)}"
 
@@ -49,10 +54,10 @@ def _hash_of_question(grid: Grid, order: int, relaxation: bool) -> str:
     setup = setup_of(grid.model)
     model = {key: value for key, value in setup.to_json().items() if key != "parameters"}
     samples = []
-    if setup.spectrum.function is not None:
+    if functions := _functions(grid.system):
         with suppress(*_FAULTS):
             omega = np.linspace(-1, 1, _SAMPLES_IN_THE_QUESTION) * grid.system.band_width()
-            samples = grid.system.spectrum(omega).tolist()
+            samples = functions[0].noise(grid.system.values)(omega).tolist()
     text = json.dumps(plain([model, dict(sorted(grid.fixed.items())), grid.axes, order, relaxation, samples]))
     return hashlib.sha256(text.encode()).hexdigest()
 
@@ -64,7 +69,8 @@ def _hash_of_function(grid: Grid) -> str:
         try:
             system = setup_of(grid.model).system_at(parameters)
             for omega in _differences(system, share=1 / len(bands)):
-                digest.update(system.spectrum(omega).tobytes())
+                for bath in _functions(system):
+                    digest.update(bath.noise(system.values)(omega).tobytes())
         except _FAULTS as error:
             digest.update(type(error).__name__.encode())
     return digest.hexdigest()

@@ -16,10 +16,11 @@ from symkin.errors import AccuracyWarning, InputError
 from symkin.model.levels import Levels
 from symkin.model.model import Model, setup_of
 from symkin.model.system import System
-from symkin.numerics.balance import State
 from symkin.numerics.discrete import solve_levels
+from symkin.numerics.equation import State
 from symkin.numerics.relaxation import relaxation_rate
 from symkin.numerics.steady import solve_system
+from symkin.numerics.steady_result import measured
 from symkin.observables import kl_divergence
 from symkin.sweeps.columns import QUANTITIES, Row
 
@@ -50,12 +51,13 @@ def available_schemes(model: Model, system: System, order: int) -> dict[str, int
 def _solve(model: Model, system: System, start: State | None, relaxation: bool) -> tuple[_Point, State | None]:
     if system.is_continuum:
         state = solve_system(model, system, tolerance=1e-10)
-        (levels, n), residual, error, ending = state._by_level, state.residual, state.error, None
+        levels, n = measured(state).levels, measured(state).state.n
+        residual, error, ending = state.residual, state.error, None
         lowest, highest = state.at(np.array(system.band_edges()))
     else:
         levels = system.levels
         usable = start is not None and len(start.n) == len(levels) and start.n.min() > 0 and start.h.min() > 0
-        ending, residual, error = solve_levels(system, levels, start if usable else None).solution
+        ending, residual, error, _ = solve_levels(system, levels, start if usable else None).solution
         n = ending.n
         lowest, highest = n[0], n[-1]
     rate = relaxation_rate(system, n) if relaxation else None

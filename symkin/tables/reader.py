@@ -10,10 +10,8 @@ from symkin.files import PathLike, decoded, read_bytes
 from symkin.tables import array_files, decibels, foreign, pasted
 from symkin.tables.delimited import Reading, read_delimited
 from symkin.tables.dialects import Numbers
-from symkin.tables.layouts import ENERGIES, OCCUPATIONS, SPECTRUM, STATE, Layout
+from symkin.tables.layouts import Layout
 from symkin.tables.lines import Misfit, numbered_lines
-
-__all__ = ["ENERGIES", "OCCUPATIONS", "SPECTRUM", "STATE", "Layout", "read_table"]
 
 
 def _read_text(text: str, layouts: Sequence[Layout], path: PathLike) -> Reading:

@@ -143,8 +143,8 @@ def test_model_file(tmp_path):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ('band = "ring"', "format = 1"),
-        ("format = 2", "upgrade"),
+        ('band = "ring"', "format = 2"),
+        ("format = 3", "upgrade"),
         ('format = 1\nbands = "ring"', "did you mean band"),
         ('format = 1\n[parameters]\nband = "ring"', "move band above"),
         ("format = 1\nband = ring", "line 2"),
@@ -155,4 +155,72 @@ def test_model_file(tmp_path):
 def test_bad_model_files(tmp_path, text, cause):
     (tmp_path / "model.toml").write_text(text)
     with pytest.raises(sk.InputError, match=cause):
+        sk.Model.load(tmp_path / "model.toml")
+
+
+def two_chains():
+    matrix = np.zeros((8, 8))
+    matrix[:3, :3], matrix[3:, 3:] = hopping(3), 0.7 * hopping(5)
+    return matrix
+
+
+def two_cages():
+    """A flux of π round the square keeps sites 1 and 4 apart, although the hopping joins them."""
+    return np.array([[0, 1, 1, 0], [1, 0, 0, 1], [1, 0, 0, -1], [0, 1, -1, 0]])
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {"hopping": two_chains(), "coupling": "every-site"},
+        {"hopping": 5e9 * np.eye(8) + two_chains(), "sites": [1, 4]},
+        {"hopping": np.kron(np.eye(2), hopping(3)), "sites": [1]},
+        {"hopping": two_cages(), "sites": [1, 4]},
+        {"band": "ring", "reservoirs": [sk.Reservoir(operator=np.diag([0, 1, 2, 2, 1]))]},
+    ],
+    ids=["unconnected", "on an offset", "one of two copies", "caged", "a mirror symmetry"],
+)
+def test_a_shared_energy_does_not_join_what_the_reservoirs_keep_apart(arguments):
+    with pytest.raises(sk.SolverError, match="not unique"):
+        sk.steady_state(sk.Model(**arguments), nu=0.5)
+
+
+def test_unconnected_chains_each_keep_their_particles():
+    run = sk.evolve(sk.Model(hopping=two_chains(), coupling="every-site"), [1e15], nu=0.5)
+    alone = sk.steady_state(sk.Model(coupling="every-site"), L=3, nu=0.5)
+    assert run.occupations[0, 0] == pytest.approx(alone.occupations[0], rel=1e-7) == pytest.approx(0.927, abs=1e-3)
+    np.testing.assert_allclose(run.site_occupations[0, :3], alone.site_occupations, rtol=1e-7)
+
+
+@pytest.mark.parametrize("sites", [[2], [2, 5], [1, 3, 4]])
+def test_sites_of_the_built_in_chain(sites):
+    listed = occupations(sk.Model(hopping=hopping(6), sites=sites))
+    np.testing.assert_allclose(occupations(sk.Model(sites=sites), L=6), listed, rtol=1e-12)
+
+
+def test_a_node_at_the_coupled_site_of_a_long_chain():
+    with pytest.raises(sk.SolverError, match="not unique"):
+        sk.steady_state(sk.Model(sites=[2]), L=10_001)
+
+
+@pytest.mark.parametrize(
+    ("model", "values"),
+    [(sk.Model("ohmic"), {"T": 0}), (sk.Model(reservoirs=[sk.Reservoir("ohmic", bind={"T": 0})]), {})],
+)
+def test_an_ohmic_bath_at_zero_temperature(model, values):
+    assert model.spectrum([-1, 0, 2], **values).tolist() == [0, 0, 2]
+    np.testing.assert_allclose(sk.steady_state(model, L=4, N=3, **values).occupations, [3, 0, 0, 0], atol=1e-14)
+
+
+def test_a_model_file_with_reservoirs(tmp_path):
+    (tmp_path / "operator.txt").write_text("1 0\n0 -1\n")
+    (tmp_path / "loss.txt").write_text("0.5\n0.25\n")
+    text = 'format = 2\npump = "p*exp(-omega^2)"\nloss = "loss.txt"\n[parameters]\np = 0.1\n'
+    text += '[[reservoirs]]\nname = "hot"\nspectrum = "ohmic"\nbind = { T = "Th" }\noperator = "operator.txt"\n'
+    (tmp_path / "model.toml").write_text(text)
+    hot = sk.Reservoir("ohmic", operator=np.diag([1, -1]), bind={"T": "Th"}, name="hot")
+    expected = sk.Model(reservoirs=[hot], pump="p*exp(-omega^2)", loss=[0.5, 0.25], parameters={"p": 0.1})
+    assert sk.Model.load(tmp_path / "model.toml") == expected
+    (tmp_path / "model.toml").write_text(text + 'band = "ring"\n')
+    with pytest.raises(sk.InputError, match="move band above"):
         sk.Model.load(tmp_path / "model.toml")

@@ -109,3 +109,10 @@ def test_progress_rises_to_one():
 def test_bad_runs(arguments, cause):
     with pytest.raises(sk.InputError, match=cause):
         sk.evolve(sk.Model(statistics="fermi", parameters={"L": 3, "N": 1}), **{"times": [1]} | arguments)
+
+
+@pytest.mark.parametrize("offset", [0, 5e9])
+def test_initial_rows_must_have_the_energies_of_the_modes(offset):
+    model, rows = sk.Model(energies=offset + 1e6 * np.arange(4)), np.column_stack([[-9e6, -5e6, 7e6, 9e6], np.ones(4)])
+    with pytest.raises(sk.InputError, match="where the model has"):
+        sk.evolve(model, [1], initial=rows + np.array([offset, 0]))

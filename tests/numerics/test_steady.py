@@ -12,8 +12,11 @@ from truth import SIGMA, chain, lorentzian, polished, rate_of_change, thermal
 
 import symkin as sk
 from symkin.model.model import setup_of
+from symkin.numerics.balance import Balance
 from symkin.numerics.discrete import solve_levels
+from symkin.numerics.equation import KineticEquation
 from symkin.numerics.kernels.dense import DenseKernel
+from symkin.numerics.strategy import solve_balance
 
 PAPER = sk.Model()
 
@@ -191,9 +194,10 @@ def test_low_rank_against_dense(statistics, coupling, width, filling):
         {"Delta": -2, "kappa": width, "L": 1001, "nu": filling}
     )
     fast = solve_levels(system, system.levels)
-    dense = solve_levels(system, system.levels, fast.solution.state, DenseKernel.build(system.levels, system.spectrum))
-    assert fast.kernel.method.startswith("low rank")
-    np.testing.assert_allclose(fast.solution.state.n, dense.solution.state.n, rtol=1e-10)
+    equation = KineticEquation.of(system.network, DenseKernel.build(system.network))
+    dense = solve_balance(Balance(equation, system.particles), fast.solution.state)
+    assert fast.method.startswith("low rank")
+    np.testing.assert_allclose(fast.solution.state.n, dense.state.n, rtol=1e-10)
 
 
 def test_a_million_modes_approach_the_continuum():

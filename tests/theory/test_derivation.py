@@ -143,11 +143,14 @@ def test_moments_are_those_of_the_modes(arguments, size):
     model = sk.Model(**arguments)
     levels, moments = (
         setup_of(model).system({"L": size}).levels,
-        band_moments(setup_of(model).band, model.coupling, size, {"J": 1}),
+        band_moments(setup_of(model).band, setup_of(model).coupling, size, {"J": 1}),
     )
     for moment, weights in (
         (moments.plain, levels.counts),
-        (moments.weighted or moments.plain, levels.counts * levels.factors),
+        (
+            moments.weighted or moments.plain,
+            levels.counts * setup_of(model).system({"L": size}).network.channels[0].overlap.factors[0],
+        ),
     ):
         for j in range(17):
             expected = np.average(levels.energies**j, weights=weights)

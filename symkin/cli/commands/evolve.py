@@ -44,5 +44,7 @@ def evolve(
     if "Gamma" in values and "Gamma" not in setup_of(model).names:
         raise InputError(f"the loss rate is an option: write --loss {values['Gamma']} in place of Gamma=")
     with progress_bar("evolving") as progress:
-        run = sk.evolve(model, moments, initial=initial, loss=loss, tolerance=tolerance, progress=progress, **values)
+        run = sk.evolve(
+            model, moments, initial=initial, loss=loss, tolerance=tolerance, progress=progress, parameters=values
+        )
     emit(run, as_json, plot=plot, output=output)

@@ -39,7 +39,7 @@ def steady(
     if at is not None and output is not None and output.lower().endswith(".npz"):
         raise InputError("with --at, the file of -o must end in .csv or .json")
     energies = None if at is None else read_list(at, "--at")
-    state = sk.steady_state(read_model(given), tolerance=tolerance, **read_words(words))
+    state = sk.steady_state(read_model(given), tolerance=tolerance, parameters=read_words(words))
     if energies is None:
         emit(state, as_json, plot=plot, output=output)
     else:

@@ -1,60 +1,12 @@
 """The matrix of transition rates between levels, held in full."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol, Self
+from typing import Self
 
 import numpy as np
-from scipy.linalg import get_lapack_funcs
 
 from symkin._types import Array
-from symkin.model.levels import Levels
-
-SpectrumFunction = Callable[[Array], Array]
-Solver = Callable[[Any], Any]
-
-
-class Linearisation(NamedTuple):
-    """The matrix diag(diagonal) + (diag(gain) W + diag(loss) Wᵀ) diag(source) − column ⊗ row."""
-
-    diagonal: Any
-    gain: Array
-    loss: Array
-    source: Array
-    column: Array
-    row: Array
-
-
-class Kernel(Protocol):
-    """W_ab = γ_ab S(ω_b − ω_a), the rate from a mode of level b to a mode of level a, without χ²."""
-
-    method: str
-    largest: float
-    least_diagonal: float  # a smaller diagonal entry of a Jacobian would drown in the rounding of the solver
-
-    def sums(self, particles: Array, vacancies: Array) -> tuple[Array, Array]:
-        """Return G = W·particles and Λ = Wᵀ·vacancies."""
-
-    def solver(self, matrix: Linearisation) -> Solver:
-        """Factorise the matrix, and return the function that solves with it."""
-
-    def with_floor(self, floor: float) -> Self:
-        """Return the kernel with `floor` times the largest rate added to every rate."""
-
-
-def lu_solver(matrix: Any) -> Solver:
-    """LAPACK without SciPy's checks, which cost as much as the work at L = 100. A singular matrix gives NaN."""
-    factorise, solve = get_lapack_funcs(("getrf", "getrs"), (matrix,))
-    factors, pivots, _ = factorise(matrix.T, overwrite_a=True)
-    return lambda right: solve(factors, pivots, right, trans=1)[0]
-
-
-def exact_rates(levels: Levels, spectrum: SpectrumFunction, rows: Any, *, reverse: bool = False) -> Array:
-    """Return some rows of W, or with `reverse` of Wᵀ, straight from the spectrum."""
-    jumps = levels.energies - levels.energies[rows, None]
-    coupling = np.outer(levels.factors[rows], levels.factors) if levels.overlaps is None else levels.overlaps[rows]
-    if levels.mirror:
-        coupling[np.arange(len(rows)), len(levels) - 1 - rows] += levels.mirror
-    return np.asarray(coupling * spectrum(-jumps if reverse else jumps))
+from symkin.model.network import Network
+from symkin.numerics.kernels.protocol import Linearisation, Solver, Vector, lu_solver, repeated
 
 
 class DenseKernel:
@@ -64,27 +16,24 @@ class DenseKernel:
     large S(0) cannot hide the rates that matter.
     """
 
-    method, least_diagonal = "dense", 1e-15
+    method, least_diagonal, is_dense = "dense", 1e-15, True
 
     def __init__(self, rates: Array) -> None:
-        self.rates, self.largest = rates, float(rates.max())
+        self.rates = rates
+        self.largest, self.smallest = float(rates.max()), float(rates.min())
 
     @classmethod
-    def build(cls, levels: Levels, spectrum: SpectrumFunction) -> Self:
-        size = len(levels)
-        rates, step = np.empty((size, size)), max(1, 2**16 // size)
-        for start in range(0, size, step):
-            rates[start : start + step] = exact_rates(levels, spectrum, np.arange(start, min(size, start + step)))
+    def build(cls, network: Network) -> Self:
+        rates = network.matrix()
         neighbours = np.minimum(rates.diagonal(1), rates.diagonal(-1))
-        np.fill_diagonal(
-            rates, np.minimum(np.r_[neighbours[:1], neighbours], np.r_[neighbours, neighbours[-1:]]) if size > 1 else 0
-        )
+        below, above = np.concatenate([neighbours[:1], neighbours]), np.concatenate([neighbours, neighbours[-1:]])
+        np.fill_diagonal(rates, np.minimum(below, above) if len(rates) > 1 else 0)
         return cls(rates)
 
     def sums(self, particles: Array, vacancies: Array) -> tuple[Array, Array]:
         return self.rates @ particles, vacancies @ self.rates
 
-    def assemble(self, matrix: Linearisation) -> Any:
+    def assemble(self, matrix: Linearisation) -> Vector:
         full = self.rates * matrix.gain[:, None]
         if matrix.loss.any():
             full += self.rates.T * matrix.loss[:, None]
@@ -97,8 +46,12 @@ class DenseKernel:
     def solver(self, matrix: Linearisation) -> Solver:
         return lu_solver(self.assemble(matrix))
 
-    def with_floor(self, floor: float | Array) -> Self:
-        return type(self)(self.rates + floor * self.largest)
+    def with_floor(self, floor: float, *, tilt: float = 1.0) -> Self:
+        shape = 1.0 if tilt == 1 else 1 + (tilt - 1) * np.tri(len(self.rates))
+        return type(self)(self.rates + floor * self.largest * shape)
+
+    def scaled(self, factors: Array | float) -> Self:
+        return type(self)(self.rates * repeated(factors, self.rates.shape))
 
     def net_flow(self, particles: Array, vacancies: Array) -> Array:
         """Return the net flow into each level, summed so that it conserves particles in every group of levels.

@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from symkin import limits
 from symkin._types import Array
-from symkin.numerics.kernels.dense import Solver, lu_solver
+from symkin.numerics.kernels.protocol import Solver, lu_solver
 
 _SMALL_RANK = 450
 _ROWS = 16

@@ -1,0 +1,133 @@
+"""Where a reservoir acts, and the overlap γ of two modes that follows from it."""
+
+import warnings
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from symkin._types import Array, Indices, Matrix
+from symkin.errors import AccuracyWarning, InputError
+from symkin.model.levels import Levels
+
+NAMED = ("uniform", "every-site", "first-site")
+MOST_FACTORS = 8  # an overlap that needs more products is held as a matrix, where one fits
+_ASYMMETRY = 1e-12
+_SAME_PRODUCT = 1e-12
+
+
+@dataclass(frozen=True)
+class Coupling:
+    """`name` is one of NAMED, "sites" or "operator".
+
+    `sites` count from 1, and each has a reservoir of its own: γ_kk' = Σ_j |φ_k(j)|²|φ_k'(j)|². An `operator` A, in
+    the basis of sites, couples to a single one: γ_kk' = |⟨k|A|k'⟩|².
+    """
+
+    name: str
+    sites: tuple[int, ...] = ()
+    operator: Matrix | None = field(default=None, compare=False)
+    _entries: bytes = field(default=b"", repr=False)  # of the operator, by which couplings compare
+
+    @classmethod
+    def named(cls, name: str) -> "Coupling":
+        return cls(name, (1,) if name == "first-site" else ())
+
+    @classmethod
+    def through(cls, operator: Matrix) -> "Coupling":
+        check_hermitian(operator, "the operator")
+        return cls("operator", (), operator, operator.tobytes())
+
+    @property
+    def is_local(self) -> bool:
+        """Whether it acts on a fixed number of sites, so that its rates vanish as 1/L beside those of the others."""
+        return bool(self.sites)
+
+    def check_fits(self, count: float) -> None:
+        """Refuse a coupling that does not belong to a band of `count` sites."""
+        if not all(1 <= site <= count for site in self.sites):
+            last = f"to {count:.0f}" if count < np.inf else "up"
+            raise InputError(f"the coupled sites must be different whole numbers from 1 {last}")
+        if self.operator is not None and count < np.inf and len(self.operator) != count:
+            raise InputError(f"the operator has {len(self.operator)} rows, and the band has {count:.0f} sites")
+
+    def __str__(self) -> str:
+        if self.name == "sites":
+            return f"coupled at sites {', '.join(map(str, self.sites))}"
+        return "coupled through an operator" if self.name == "operator" else f"{self.name} coupling"
+
+
+UNIFORM = Coupling("uniform")
+
+
+def check_hermitian(matrix: Matrix, what: str) -> None:
+    size = len(matrix)
+    if matrix.shape != (size, size) or not size:
+        raise InputError(f"{what} must be square, not of shape {matrix.shape}")
+    asymmetry = np.abs(matrix - matrix.conj().T)
+    # The diagonal may hold a large offset, which says nothing of the size of the hopping.
+    scale = np.abs(matrix - np.mean(matrix.diagonal().real) * np.eye(size)).max()
+    if asymmetry.max() > max(_ASYMMETRY * scale, 4 * np.finfo(float).eps * np.abs(matrix).max()):
+        row, column = np.argwhere(asymmetry == asymmetry.max())[0] + 1
+        raise InputError(f"{what} must be Hermitian, and is not at row {row}, column {column}")
+
+
+def warn_of_dark_modes() -> None:
+    warnings.warn(
+        "some superpositions of degenerate modes may not touch the reservoirs; the result assumes that something "
+        "else mixes the modes of each level",
+        AccuracyWarning,
+        stacklevel=2,
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Overlap:
+    """γ_ab for a mode of level a and a mode of level b.
+
+    It is the `matrix` if there is one, and `factors` then has no rows. Otherwise it is Σ_t factors[t, a]·factors[t, b],
+    plus `mirror` where b is the mirror image of a in the band.
+    """
+
+    factors: Array
+    mirror: float = 0.0
+    matrix: Array | None = None
+
+    @classmethod
+    def constant(cls, value: float, levels: int) -> "Overlap":
+        return cls(np.full((1, levels), np.sqrt(value)))
+
+    @classmethod
+    def of_matrix(cls, matrix: Array) -> "Overlap":
+        """Hold the matrix, or its factor if it is one product."""
+        factors = np.sqrt(matrix.diagonal())
+        if np.allclose(matrix, np.outer(factors, factors), rtol=_SAME_PRODUCT, atol=0):
+            return cls(factors[None])
+        return cls(np.empty((0, len(matrix))), matrix=matrix)
+
+    @classmethod
+    def of_sites(cls, amplitudes: Array) -> "Overlap":
+        """Take |φ_a(j)|², with one row for each coupled site."""
+        first = amplitudes[np.argmax(amplitudes.sum(axis=1))]
+        shares = amplitudes.sum(axis=1, keepdims=True) / first.sum()
+        if np.allclose(amplitudes, shares * first, rtol=_SAME_PRODUCT, atol=0):
+            return cls(np.linalg.norm(shares) * first[None])
+        return cls(amplitudes) if len(amplitudes) <= MOST_FACTORS else cls.of_matrix(amplitudes.T @ amplitudes)
+
+    @cached_property
+    def is_separable(self) -> bool:
+        """Whether γ_ab is a single product u_a·u_b wherever a ≠ b."""
+        return len(self.factors) == 1 and (self.mirror == 0 or self.factors.shape[1] <= 2)
+
+    def rows(self, rows: Indices) -> Array:
+        if self.matrix is not None:
+            return self.matrix[rows]
+        values = self.factors[:, rows].T @ self.factors
+        if self.mirror:
+            values[np.arange(len(rows)), values.shape[1] - 1 - rows] += self.mirror
+        return values
+
+    def split(self, levels: Levels) -> "Overlap":
+        """Return the overlap with one level for each mode."""
+        matrix = None if self.matrix is None else levels.per_mode(levels.per_mode(self.matrix).T)
+        return replace(self, factors=levels.per_mode(self.factors), matrix=matrix)

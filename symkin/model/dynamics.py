@@ -1,0 +1,166 @@
+"""All that changes the occupations: reservoirs, given rates, pump and loss, with the parameters still open."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from symkin import limits
+from symkin._types import Array, Indices
+from symkin.errors import InputError
+from symkin.formulas import tree
+from symkin.model.couplings import Coupling
+from symkin.model.entries import refuse_both, to_plain
+from symkin.model.reservoirs import COUPLING_KEYS, SPECTRUM_KEYS, Bath, read_bath
+from symkin.model.sources import Source, read_source
+from symkin.model.spectra import Spectrum
+from symkin.tables.arrays import read_numbers
+
+ONE_RESERVOIR_KEYS = (*SPECTRUM_KEYS, *COUPLING_KEYS)
+KEYS = (*ONE_RESERVOIR_KEYS, "reservoirs", "rates", "pump", "loss")
+_NO_SERIES = (
+    "a matrix of rates has no spectrum to expand, so this model has no series: use the direct solvers (steady, evolve)"
+)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Dynamics:
+    """`rates[k, k']` is the rate from mode k' to mode k. `is_listed` tells how the reservoirs were given."""
+
+    baths: tuple[Bath, ...]
+    is_listed: bool
+    rates: Array | None
+    pump: Source | None
+    loss: Source | None
+
+    @property
+    def sources(self) -> list[Source]:
+        return [source for source in (self.pump, self.loss) if source is not None]
+
+    @property
+    def is_open(self) -> bool:
+        return bool(self.sources)
+
+    @cached_property
+    def names(self) -> frozenset[str]:
+        return frozenset().union(*(bath.names for bath in self.baths), *(source.names for source in self.sources))
+
+    @cached_property
+    def couplings(self) -> tuple[Coupling, ...]:
+        return tuple(dict.fromkeys(bath.coupling for bath in self.baths))
+
+    @cached_property
+    def listed_modes(self) -> int | None:
+        """The number of modes, if something is given for each of them."""
+        lists = {source.name: source.entry for source in self.sources if source.formula is None}
+        sizes = {name: len(entry) for name, entry in ({"rates": self.rates} | lists).items() if entry is not None}
+        if len(set(sizes.values())) > 1:
+            listing = " and ".join(f"{size} for the {name}" for name, size in sizes.items())
+            raise InputError(f"the numbers of modes differ: {listing}")
+        return next(iter(sizes.values()), None)
+
+    @property
+    def baths_with_one_coupling(self) -> tuple[Bath, ...]:
+        """The reservoirs, if their spectra add up to one that gives all rates."""
+        if self.rates is not None or not self.baths:
+            raise InputError(_NO_SERIES)
+        if len(self.couplings) > 1:
+            raise InputError(
+                "reservoirs with different couplings do not add up to one spectrum, so this model has no closed form: "
+                "check and approximate give its series in numbers, and steady and evolve solve it directly"
+            )
+        return self.baths
+
+    @property
+    def coupling(self) -> Coupling:
+        """The coupling that all reservoirs share."""
+        return self.baths_with_one_coupling[0].coupling
+
+    @cached_property
+    def spectrum(self) -> Spectrum:
+        """Σ g_r S_r, which acts as one reservoir if all share a coupling."""
+        baths = self.baths_with_one_coupling
+        if self.is_open:
+            raise InputError("this series has no pump and no loss: use the direct solvers (steady, evolve)")
+        if len(baths) == 1 and "strength" not in baths[0].entries:
+            return baths[0].spectrum
+        formulas = [bath.spectrum.formula for bath in baths]
+        if any(formula is None for formula in formulas):
+            raise InputError(
+                "only spectra that are formulas add up to one: write them as formulas, or use the direct solvers "
+                "(steady, evolve)"
+            )
+        terms = [tree.multiply(bath.strength, x) for bath, x in zip(self.baths, formulas, strict=True) if x]
+        return Spectrum(" + ".join(bath.label for bath in self.baths), tree.add(*terms), positive=self.positive)
+
+    @cached_property
+    def positive(self) -> frozenset[str]:
+        return frozenset().union(*(bath.spectrum.positive for bath in self.baths))
+
+    @cached_property
+    def defaults(self) -> dict[str, float]:
+        found: dict[str, float] = {}
+        for bath in self.baths:
+            for name, value in bath.spectrum.defaults.items():
+                if found.setdefault(name, value) != value:
+                    raise InputError(f"two spectra have different defaults for {name}: rename one with bind")
+        return found
+
+    def reordered(self, order: Indices) -> "Dynamics":
+        """Return the dynamics with what is given by mode taken in this order."""
+
+        def moved(source: Source | None) -> Source | None:
+            return (
+                source if source is None or source.formula else replace(source, entry=np.asarray(source.entry)[order])
+            )
+
+        rates = None if self.rates is None else self.rates[np.ix_(order, order)]
+        return replace(self, rates=rates, pump=moved(self.pump), loss=moved(self.loss))
+
+    def _by_mode_entries(self) -> dict[str, Any]:
+        rates = {} if self.rates is None else {"rates": self.rates}
+        return rates | {source.name: source.entry for source in self.sources}
+
+    def entries(self) -> dict[str, Any]:
+        """Return the arguments of `Model` that give this again."""
+        listed = [bath.entries for bath in self.baths]
+        return ({"reservoirs": listed} if self.is_listed else listed[0] if listed else {}) | self._by_mode_entries()
+
+    def to_json(self) -> dict[str, Any]:
+        listed = [bath.to_json() for bath in self.baths]
+        reservoirs = {"reservoirs": listed} if self.is_listed else listed[0] if listed else {}
+        return reservoirs | to_plain(self._by_mode_entries())
+
+
+def _read_rates(given: Any) -> Array:
+    rates = np.array(read_numbers(given, "the rates", []))
+    if rates.ndim != 2 or rates.shape[0] != rates.shape[1] or not rates.size:
+        raise InputError(f"the rates must be a square matrix, from column to row, not of shape {rates.shape}")
+    np.fill_diagonal(rates, 0)  # it moves no particle, and in a generator it is negative
+    if rates.min() < 0:
+        row, column = np.argwhere(rates < 0)[0] + 1
+        raise InputError(f"the rates must be at least 0, and the one at row {row}, column {column} is negative")
+    return rates
+
+
+def read_dynamics(given: Mapping[str, Any], band_names: Collection[str]) -> Dynamics:
+    """Read the arguments of `Model`. Given rates stand alone, unless a spectrum or a coupling is given too."""
+    refuse_both(given, *(("reservoirs", key) for key in ONE_RESERVOIR_KEYS))
+    single = {key: given[key] for key in ONE_RESERVOIR_KEYS if key in given}
+    listed = given.get("reservoirs", [single] if single or "rates" not in given else [])
+    if not isinstance(listed, list | tuple):
+        raise InputError("reservoirs must be a list of symkin.Reservoir, or in a model file [[reservoirs]] tables")
+    if len(listed) > limits.RESERVOIRS:
+        raise InputError(f"{len(listed)} reservoirs are past the limit of {limits.RESERVOIRS}")
+    taken = {*band_names, "nu", "chi"}
+    baths = tuple(read_bath(entry, place, taken) for place, entry in enumerate(listed, 1))
+    names = [bath.name for bath in baths]
+    if len(set(names)) < len(names):
+        raise InputError(f"two reservoirs are named {max(names, key=names.count)}: give each a name of its own")
+    pump, loss = (read_source(key, given[key]) if key in given else None for key in ("pump", "loss"))
+    rates = _read_rates(given["rates"]) if "rates" in given else None
+    if not baths and rates is None and pump is None and loss is None:
+        raise InputError("the list of reservoirs is empty: give at least one, or rates")
+    return Dynamics(baths=baths, is_listed="reservoirs" in given, rates=rates, pump=pump, loss=loss)

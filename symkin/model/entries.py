@@ -1,0 +1,35 @@
+"""The arguments of a model or a reservoir, to and from the plain data that JSON holds."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from symkin.errors import InputError
+from symkin.model.functions import LostFunction
+
+
+def refuse_both(given: Mapping[str, Any], *groups: Sequence[str]) -> None:
+    for group in groups:
+        if len(both := [key for key in group if key in given]) > 1:
+            raise InputError(f"give either {both[0]} or {both[1]}, not both")
+
+
+def _plain(value: Any) -> Any:
+    if not isinstance(value, np.ndarray):
+        return value
+    return {"real": value.real.tolist(), "imag": value.imag.tolist()} if np.iscomplexobj(value) else value.tolist()
+
+
+def to_plain(entries: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: _plain(value) for key, value in entries.items()}
+
+
+def from_plain(data: Mapping[str, Any]) -> dict[str, Any]:
+    entries = dict(data)
+    if isinstance(spectrum := entries.get("spectrum"), dict) and "function" in spectrum:
+        entries["spectrum"] = LostFunction(spectrum["function"], spectrum.get("parameters"))
+    for key in ("hopping", "operator"):
+        if isinstance(matrix := entries.get(key), dict) and matrix.keys() == {"real", "imag"}:
+            entries[key] = np.array(matrix["real"]) + 1j * np.array(matrix["imag"])
+    return entries

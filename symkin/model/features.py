@@ -1,0 +1,97 @@
+"""Where a formula in omega can have narrow features, which samples alone could miss.
+
+Sums and products make no feature finer than those of their parts. Only a function or a power can, and only where its
+argument sweeps through the range in which it bends. So an interval is halved until, in ball arithmetic, every such
+argument is proved to vary little on it. A few samples on each of the resulting pieces then see all of the formula.
+"""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from symkin._types import Array, Values
+from symkin.formulas.functions import is_kink
+from symkin.formulas.tree import Node
+from symkin.precision import working_precision
+
+_BITS = 64
+_FINEST = 2.0**-44  # of the whole range: kinks and removable singularities end the halving here
+_MOST_OPERATIONS = 2_000_000
+_GENTLE_POWER = 8
+_SATURATED = 750  # past this argument, exp and its kin are 0, constant or infinite in double precision
+_PERIODIC = ("sin", "cos")
+
+
+class _Unresolved(Exception):
+    pass
+
+
+def _is_narrow(ball: Any, share: float) -> bool:
+    """Tell whether the ball's radius is below a share of its distance from zero."""
+    return bool(ball.rad() <= share * abs(ball.mid()))
+
+
+def _check_argument(node: Node, args: list[Any]) -> bool:
+    """Raise unless the operation is tame on these balls. Return whether its value is saturated."""
+    first = args[0]
+    if node.op == "pow":
+        exponent = node.args[1]
+        if exponent.op == "number" and exponent.value in range(_GENTLE_POWER + 1):
+            return False
+        is_tame = _is_narrow(first, 0.5 / max(1.0, abs(float(args[1].mid())) / 4))
+        is_tame = is_tame and args[1].rad() * abs(abs(first).log()) <= 1
+    elif is_kink(node.op):
+        is_tame = not (first - args[1] if len(args) > 1 else first).contains(0)
+    elif node.op == "log":
+        is_tame = _is_narrow(first, 0.5)
+    elif node.op not in _PERIODIC and _is_narrow(first, 0.5) and abs(first) > _SATURATED:
+        return True
+    else:
+        is_tame = first.rad() <= 1
+    if not is_tame:
+        raise _Unresolved
+    return False
+
+
+def _bounded(node: Node, known: dict[str, Any], constants: dict[int, Any]) -> Any:
+    from symkin.formulas.ball_values import ball_operation, ball_value  # a small system starts without FLINT
+
+    if "omega" not in node.names:
+        if id(node) not in constants:
+            constants[id(node)] = ball_value(node, known).mid()
+        return constants[id(node)]
+    if node.op == "name":
+        return known["omega"]
+    args = [_bounded(arg, known, constants) for arg in node.args]
+    if node.op not in ("add", "mul") and _check_argument(node, args):
+        args = [arg.mid() for arg in args]
+    return ball_operation(node, args)
+
+
+@lru_cache(maxsize=64)
+def _knots(formula: Node, values: tuple[tuple[str, float], ...], low: float, high: float) -> Array | None:
+    import flint
+
+    finest = _FINEST * max(high - low, abs(low), abs(high))
+    knots, waiting, operations = [low], [high], 0
+    constants: dict[int, Any] = {}
+    with working_precision(_BITS):
+        known = {name: flint.arb(value) for name, value in values}
+        while waiting:
+            if (operations := operations + formula.size) > max(_MOST_OPERATIONS, 100 * formula.size):
+                return None
+            half = (waiting[-1] - knots[-1]) / 2
+            try:
+                if half > finest:
+                    _bounded(formula, known | {"omega": flint.arb(knots[-1] + half, half)}, constants)
+            except _Unresolved:
+                waiting.append(knots[-1] + half)
+            else:
+                knots.append(waiting.pop())
+    return np.array(knots)
+
+
+def formula_knots(formula: Node, values: Values, low: float, high: float) -> Array | None:
+    """Return ascending points from `low` to `high` between which the formula is tame, or None if it takes too many."""
+    return _knots(formula, tuple((name, values[name]) for name in sorted(formula.names - {"omega"})), low, high)

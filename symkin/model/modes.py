@@ -1,0 +1,140 @@
+"""The modes of a finite system: their levels, their wave functions, and their overlaps under a coupling."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from symkin import limits
+from symkin._types import Array, Matrix
+from symkin.errors import InputError
+from symkin.model.couplings import MOST_FACTORS, Coupling, Overlap, warn_of_dark_modes
+from symkin.model.levels import Levels
+
+NODE = 1e-26  # a probability below this is a node of the wave function, up to rounding
+RANK_TOLERANCE = 1e-10
+_MODES_TESTED_FOR_DARKNESS = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class Modes:
+    """Modes that have no sites, and so only the uniform coupling. The subclasses have wave functions."""
+
+    levels: Levels
+
+    @cached_property
+    def count(self) -> int:
+        return round(self.levels.counts.sum())
+
+    def overlap(self, coupling: Coupling) -> Overlap:
+        coupling.check_fits(self.count)
+        if coupling.name == "uniform":
+            return Overlap.constant(1 / self.count, len(self.levels))
+        if coupling.operator is not None:
+            return self._operator_overlap(coupling.operator)
+        return self._site_overlap(coupling.sites)
+
+    def functions(self) -> Matrix:
+        """Return φ_k(j), with one row for each site and one column for each mode."""
+        if self.count > limits.DENSE_LEVELS:
+            raise InputError(f"the functions of {self.count} modes are past the limit of {limits.DENSE_LEVELS}")
+        return self._functions()
+
+    def on_sites(self, occupations: Array) -> Array | None:
+        """Return Σ_k |φ_k(j)|² n_k, for modes along the last axis; None if there are no sites."""
+        return None
+
+    def _functions(self) -> Matrix:
+        raise InputError("this band has energies but no sites, so its modes have no wave functions")
+
+    def _site_overlap(self, sites: tuple[int, ...]) -> Overlap:
+        """Return the overlap for a reservoir on each of the `sites`, or on every site if there are none."""
+        raise NotImplementedError
+
+    def _level_means(self, values: Array) -> Array:
+        """Average over each level. For |φ|² and |A|² that does not depend on the basis within the level."""
+        starts = (np.cumsum(self.levels.counts) - self.levels.counts).astype(int)
+        return np.asarray(np.add.reduceat(values, starts, axis=-1) / self.levels.counts)
+
+    def _operator_overlap(self, operator: Matrix) -> Overlap:
+        functions = self.functions()
+        offset = np.mean(operator.diagonal().real) * np.eye(self.count)  # moves no particle, but would add rounding
+        squares = np.abs(functions.conj().T @ (operator - offset) @ functions) ** 2
+        squares[squares < NODE * squares.max()] = 0
+        matrix = self._level_means(self._level_means(squares).T)
+        return Overlap.of_matrix((matrix + matrix.T) / 2)
+
+
+@dataclass(frozen=True, eq=False)
+class StandingWaves(Modes):
+    """The open chain: φ_k(j) = √(2/(L + 1)) sin(πkj/(L + 1)), with the energy 2J cos(πk/(L + 1))."""
+
+    hopping: float
+
+    @classmethod
+    def of_chain(cls, size: int, hopping: float) -> "StandingWaves":
+        angles = np.pi * np.arange(1 - size, size, 2) / (2 * size + 2)
+        return cls(Levels(2 * abs(hopping) * np.sin(angles), np.ones(size)), hopping)
+
+    def _at(self, sites: tuple[int, ...] | range) -> Array:
+        """Whole numbers bring each angle into the first quadrant, so that nodes are exactly zero."""
+        period = self.count + 1
+        numbers = np.arange(self.count, 0, -1) if self.hopping > 0 else np.arange(1, period)
+        half_turns, phases = np.divmod(np.outer(sites, numbers), period)
+        sizes = np.sqrt(2 / period) * np.sin(np.pi * np.minimum(phases, period - phases) / period)
+        return np.where(half_turns % 2, -sizes, sizes)
+
+    def _functions(self) -> Matrix:
+        return self._at(range(1, self.count + 1))
+
+    def _site_overlap(self, sites: tuple[int, ...]) -> Overlap:
+        if len(sites) in (0, self.count):
+            return Overlap(Overlap.constant(1 / (self.count + 1), self.count).factors, mirror=0.5 / (self.count + 1))
+        if len(sites) > MOST_FACTORS and self.count > limits.DENSE_LEVELS:
+            raise InputError(f"above {limits.DENSE_LEVELS} modes, the limit is {MOST_FACTORS} coupled sites: lower L")
+        return Overlap.of_sites(self._at(sites) ** 2)
+
+    def on_sites(self, occupations: Array) -> Array:
+        """With sin² = (1 − cos)/2 the sum is a Fourier transform, in which the direction of k does not matter."""
+        padded = np.concatenate([np.zeros_like(occupations[..., :1]), occupations], axis=-1)
+        waves = np.fft.fft(padded).real
+        return np.maximum(waves[..., :1] - waves[..., 1:], 0) / (self.count + 1)
+
+
+@dataclass(frozen=True, eq=False)
+class PlaneWaves(Modes):
+    """A periodic lattice. `energies` has one axis for each direction, with the momenta 2πm/L from m = 0.
+
+    The sites are numbered as such an array is flattened.
+    """
+
+    energies: Array
+
+    def _at(self, sites: tuple[int, ...] | range) -> Matrix:
+        shape = self.energies.shape
+        momenta = np.array(np.unravel_index(np.argsort(self.energies, axis=None, kind="stable"), shape))
+        places = np.array(np.unravel_index(np.array(sites) - 1, shape))
+        return np.asarray(np.exp(2j * np.pi * (places.T @ momenta % shape[0]) / shape[0]) / np.sqrt(self.count))
+
+    def _functions(self) -> Matrix:
+        return self._at(range(1, self.count + 1))
+
+    def _site_overlap(self, sites: tuple[int, ...]) -> Overlap:
+        return Overlap.constant((len(sites) or self.count) / self.count**2, len(self.levels))
+
+    def check_darkness(self, sites: tuple[int, ...]) -> None:
+        """Warn if some superposition within a level can vanish on all the `sites`."""
+        if self.levels.counts.max() == 1 or len(sites) == self.count:
+            return
+        if self.count > _MODES_TESTED_FOR_DARKNESS or has_dark_modes(self._at(sites), self.levels):
+            warn_of_dark_modes()
+
+    def on_sites(self, occupations: Array) -> Array:
+        return np.broadcast_to(occupations.mean(axis=-1, keepdims=True), occupations.shape).copy()
+
+
+def has_dark_modes(touched: Matrix, levels: Levels) -> bool:
+    """Tell whether the columns of `touched`, one for each mode, are dependent within some degenerate level."""
+    blocks = np.split(touched, np.cumsum(levels.counts[:-1]).astype(int), axis=1)
+    degenerate = (block for block in blocks if block.shape[1] > 1)
+    return any(np.linalg.matrix_rank(block, tol=RANK_TOLERANCE) < block.shape[1] for block in degenerate)

@@ -1,0 +1,112 @@
+"""Levels and the rates between them: all that the direct solvers see of a model.
+
+    dn_a/dt = (1 + σn_a)(G_a + P_a) − n_a (Λ_a + Γ_a),      G = W·(counts·n),   Λ = Wᵀ·(counts·(1 + σn))
+
+W_ab, the rate from a mode of level b to a mode of level a, is the sum over the channels.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from symkin._types import Array, Indices
+from symkin.model.couplings import Overlap
+from symkin.model.levels import Levels
+from symkin.model.noise import Noise
+
+_BLOCK_ENTRIES = 2**16  # as many rates at a time as stay in the cache
+
+
+class Channel(Protocol):
+    """One way for particles to move between modes."""
+
+    @property
+    def name(self) -> str: ...
+
+    def rates(self, levels: Levels, rows: Indices, *, reverse: bool = False) -> Array:
+        """Return some rows of this channel's W, or with `reverse` of Wᵀ."""
+
+    def split(self, levels: Levels) -> "Channel":
+        """Return the channel with one level for each mode."""
+
+
+@dataclass(frozen=True, eq=False)
+class Scattering:
+    """A reservoir: W_ab = γ_ab S(ω_b − ω_a)."""
+
+    name: str
+    noise: Noise
+    overlap: Overlap
+
+    def rates(self, levels: Levels, rows: Indices, *, reverse: bool = False) -> Array:
+        jumps = levels.energies - levels.energies[rows, None]
+        return self.overlap.rows(rows) * self.noise(-jumps if reverse else jumps)
+
+    def split(self, levels: Levels) -> "Scattering":
+        return replace(self, overlap=self.overlap.split(levels))
+
+
+@dataclass(frozen=True, eq=False)
+class GivenRates:
+    """A matrix that the user gave, on levels of one mode each."""
+
+    matrix: Array
+    name: str = "rates"
+
+    def rates(self, levels: Levels, rows: Indices, *, reverse: bool = False) -> Array:
+        return (self.matrix.T if reverse else self.matrix)[rows]
+
+    def split(self, levels: Levels) -> "GivenRates":
+        return self
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Network:
+    """All rates, the `pump` P and the `loss` Γ among them, are in the `unit` χ²."""
+
+    levels: Levels
+    sigma: int
+    channels: tuple[Channel, ...]
+    pump: Array
+    loss: Array
+    unit: float
+    is_continuum: bool
+
+    @property
+    def scatterings(self) -> tuple[Scattering, ...]:
+        return tuple(channel for channel in self.channels if isinstance(channel, Scattering))
+
+    @property
+    def has_factors(self) -> bool:
+        """Whether every channel is a reservoir whose overlap is a few products, so that no matrix is needed."""
+        return sum(channel.overlap.matrix is None for channel in self.scatterings) == len(self.channels) > 0
+
+    def rates(self, rows: Indices, *, reverse: bool = False) -> Array:
+        """Return some rows of W, or with `reverse` of Wᵀ, straight from the spectra."""
+        parts = [channel.rates(self.levels, rows, reverse=reverse) for channel in self.channels]
+        return sum(parts[1:], parts[0]) if parts else np.zeros((len(rows), len(self.levels)))
+
+    def row_blocks(self) -> Iterator[Indices]:
+        size = len(self.levels)
+        step = max(1, _BLOCK_ENTRIES // size)
+        return (np.arange(start, min(size, start + step)) for start in range(0, size, step))
+
+    def matrix(self) -> Array:
+        """Return all of W."""
+        rates = np.empty((len(self.levels), len(self.levels)))
+        for rows in self.row_blocks():
+            rates[rows[0] : rows[-1] + 1] = self.rates(rows)
+        return rates
+
+    def only(self, name: str) -> "Network":
+        """Return the network with no channel but the one of this name."""
+        return replace(self, channels=tuple(channel for channel in self.channels if channel.name == name))
+
+    def split(self) -> "Network":
+        """Return the same system with one level for each mode."""
+        levels = self.levels
+        channels = tuple(channel.split(levels) for channel in self.channels)
+        pump, loss = levels.per_mode(self.pump), levels.per_mode(self.loss)
+        return replace(self, levels=levels.split(), channels=channels, pump=pump, loss=loss)

@@ -1,0 +1,76 @@
+"""A spectrum at definite parameter values, and how finely it must be sampled to be seen whole."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from symkin._types import Array, Values
+from symkin.formulas.evaluate import evaluate
+from symkin.formulas.tree import call
+from symkin.model.features import formula_knots
+from symkin.model.quadrature import NODES
+from symkin.model.spectra import Spectrum
+
+FUNCTION_PIECES = 2**15  # a Python function is taken to have no feature narrower than the jumps' range over this
+_MOST_PIECES = 2**15
+
+
+def _integrals(noise: "Noise", cuts: Array, points: int) -> Array:
+    """Return ∫S between neighbouring cuts, each by a Gauss rule."""
+    x, weights = legendre.leggauss(points)
+    halves = np.diff(cuts) / 2
+    return np.asarray(noise(cuts[:-1, None] + halves[:, None] * (x + 1)) @ weights * halves)
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """g·S(ω), with the strength g."""
+
+    spectrum: Spectrum
+    values: Values
+    strength: float = 1.0
+
+    def __call__(self, omega: Array) -> Array:
+        result = self.spectrum(omega, self.values)
+        return result if self.strength == 1 else self.strength * result
+
+    def log_ratio(self, omega: Array) -> Array:
+        """Return log(S(ω)/S(−ω)), which for a formula is finite even where one of the two underflows."""
+        with np.errstate(all="ignore"):
+            ratios = np.log(self(omega)) - np.log(self(-omega))
+        if self.spectrum.formula is not None and np.any(lost := ~np.isfinite(ratios)):
+            logarithm = call("log", self.spectrum.formula)
+            up, down = (evaluate(logarithm, {**self.values, "omega": sign * omega[lost]}) for sign in (1, -1))
+            ratios[lost] = np.where(np.isnan(up - down), ratios[lost], up - down)
+        return np.asarray(ratios)
+
+    @property
+    def is_opaque(self) -> bool:
+        """Whether only samples are known of it, so that `knots` is an assumption and not a proof."""
+        return self.spectrum.function is not None
+
+    def knots(self, width: float) -> Array | None:
+        """Cut the jumps from −width to width into pieces that hide no narrow feature. None if that takes too many."""
+        if self.spectrum.formula is not None:
+            return formula_knots(self.spectrum.formula, self.values, -width, width)
+        if self.spectrum.table is not None:
+            rows = self.spectrum.table[:, 0]
+            return np.concatenate([[-width], rows[np.abs(rows) < width], [width]])
+        return np.linspace(-width, width, FUNCTION_PIECES + 1)
+
+    def unseen(self, width: float, panel: float) -> float:
+        """Return the share of ∫S that Gauss rules on panels of this length get wrong, wherever the panels lie."""
+        knots = self.knots(width)
+        if knots is None:
+            return np.inf
+        worst = 0.0
+        for shift in (0.0, 0.382):
+            inner = np.arange(shift * panel - width, width, panel)
+            cuts = np.unique(np.concatenate([[-width], inner, [width]]))
+            fine = np.union1d(cuts, knots)
+            points = NODES if len(fine) < _MOST_PIECES else 8
+            exact = np.add.reduceat(_integrals(self, fine, points), np.searchsorted(fine, cuts[:-1]))
+            if exact.sum() > 0:
+                worst = max(worst, float(np.linalg.norm((_integrals(self, cuts, NODES) - exact) / exact.sum())))
+        return worst

@@ -1,0 +1,189 @@
+"""A reservoir: a spectrum, a strength and a coupling."""
+
+import json
+import re
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from symkin._types import Formula, Numbers, SpectrumLike, Values
+from symkin.errors import InputError, choose, unknown
+from symkin.formulas.evaluate import evaluate
+from symkin.formulas.parser import formula_text, parse, plain_name
+from symkin.formulas.tree import Node
+from symkin.model import couplings
+from symkin.model.couplings import Coupling
+from symkin.model.entries import from_plain, refuse_both, to_plain
+from symkin.model.noise import Noise
+from symkin.model.spectra import Spectrum, read_spectrum
+from symkin.public import exported
+from symkin.tables.arrays import read_numbers
+
+SPECTRUM_KEYS = ("spectrum", "spectrum_table")
+COUPLING_KEYS = ("coupling", "sites", "operator")
+KEYS = ("name", *SPECTRUM_KEYS, *COUPLING_KEYS, "strength", "bind")
+_OTHER_CURRENTS = ("rates", "pump", "loss")
+_NAME = re.compile(r"[^\W_][\w .-]{0,39}")
+
+
+@exported
+class Reservoir:
+    """One of the reservoirs of a `Model`. It moves a particle from mode k' to k at the rate χ² g γ_kk' S(ω_k' − ω_k).
+
+    Give at most one of `coupling`, `sites` and `operator`. A reservoir is immutable, and pickles.
+
+    Parameters
+    ----------
+    spectrum, spectrum_table
+        S(ω), as for `Model`.
+    coupling
+        "uniform", which is the default, "every-site" or "first-site".
+    sites
+        Sites, counted from 1, that each have an independent reservoir of this kind.
+    operator
+        A Hermitian matrix A in the basis of sites, or the name of its file, through which a single reservoir
+        couples: γ_kk' = |⟨k|A|k'⟩|².
+    strength
+        g, as a number or a formula in the parameters.
+    bind
+        New names, or numbers or formulas, for parameters of the spectrum, so that two reservoirs can differ in them.
+    name
+        The key of its heat current. The default is "reservoir1", "reservoir2", ... by its place in the model.
+
+    Examples
+    --------
+    >>> Reservoir("ohmic", sites=[5], strength="g", bind={"T": "Th"}, name="hot")
+    <Reservoir: hot: g*(ohmic with T=Th), coupled at sites 5>
+    """
+
+    def __init__(
+        self,
+        spectrum: "SpectrumLike | None" = None,
+        *,
+        spectrum_table: "Numbers | None" = None,
+        coupling: str | None = None,
+        sites: Sequence[int] | None = None,
+        operator: "Numbers | None" = None,
+        strength: "Formula" = 1,
+        bind: "Mapping[str, Formula] | None" = None,
+        name: str | None = None,
+    ) -> None:
+        self._bath = read_bath({key: value for key, value in locals().items() if key != "self"})
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Reservoir) and self._bath.key == other._bath.key
+
+    def __hash__(self) -> int:
+        return hash(self._bath.key)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self._bath.entries
+
+    def __setstate__(self, entries: dict[str, Any]) -> None:
+        self._bath = read_bath(entries)
+
+    def __repr__(self) -> str:
+        return f"<Reservoir: {self._bath}>"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Bath:
+    """A reservoir as the rest of symkin sees it. `entries` are the arguments that give it again."""
+
+    name: str
+    spectrum: Spectrum
+    coupling: Coupling
+    strength: Node
+    entries: dict[str, Any]
+
+    @property
+    def names(self) -> frozenset[str]:
+        return self.spectrum.names | self.strength.names
+
+    def noise(self, values: Values) -> Noise:
+        strength = 1.0 if "strength" not in self.entries else float(evaluate(self.strength, values))
+        if not 0 <= strength < np.inf:
+            raise InputError(f"the strength of {self.name} must be finite and at least 0, not {strength:g}")
+        return Noise(self.spectrum.at(values), values, strength)
+
+    def to_json(self) -> dict[str, Any]:
+        return to_plain(self.entries) | self.spectrum.stored_function()
+
+    @property
+    def key(self) -> tuple[str, int]:
+        return json.dumps(self.to_json(), sort_keys=True), self.spectrum.identity
+
+    @property
+    def label(self) -> str:
+        """The spectrum with its strength."""
+        return (
+            f"{self.entries['strength']}*({self.spectrum.label})" if "strength" in self.entries else self.spectrum.label
+        )
+
+    def __str__(self) -> str:
+        name = f"{self.name}: " if "name" in self.entries else ""
+        return f"{name}{self.label}, {self.coupling}"
+
+
+def _read_coupling(given: Mapping[str, Any]) -> tuple[Coupling, dict[str, Any]]:
+    if "operator" in given:
+        operator = read_numbers(given["operator"], "the operator", [], "iufc")
+        return Coupling.through(operator), {"operator": operator}
+    if "sites" in given:
+        sites = given["sites"]
+        if np.ndim(sites) != 1 or not all(np.issubdtype(type(site), np.integer) for site in sites):
+            raise InputError("sites must be a list of whole numbers, counted from 1")
+        listed = sorted(map(int, sites))
+        if not listed or len(set(listed)) < len(listed):
+            raise InputError("the coupled sites must be different whole numbers, and at least one")
+        return Coupling("sites", tuple(listed)), {"sites": listed}
+    name = choose("coupling", given.get("coupling", "uniform"), couplings.NAMED)
+    return Coupling.named(name), {"coupling": name}
+
+
+def _read_name(name: object) -> str:
+    if not isinstance(name, str) or not _NAME.fullmatch(name) or name != " ".join(name.split()):
+        raise InputError(f"the name of a reservoir must be up to 40 letters, digits and _ . - signs, not {name!r:.60}")
+    if name in _OTHER_CURRENTS:
+        raise InputError(f"{name} names another heat current: choose another name for the reservoir")
+    return name
+
+
+def _text(formula: object, what: str) -> str:
+    formula = formula.item() if isinstance(formula, np.generic) else formula
+    if isinstance(formula, bool) or (isinstance(formula, float) and not np.isfinite(formula)):
+        raise InputError(f"{what} must be a finite number or a formula, not {formula}")
+    text = " ".join(formula_text(formula).split())
+    if "omega" in parse(text).names:
+        raise InputError(f"{what} cannot depend on omega: write that into the spectrum")
+    return text
+
+
+def read_bath(given: "Reservoir | Mapping[str, Any]", place: int = 1, taken: Collection[str] = ()) -> Bath:
+    """Read a reservoir, or the mapping of its arguments. `taken` are the parameters that the band has."""
+    given = given.__getstate__() if isinstance(given, Reservoir) else given
+    if not isinstance(given, Mapping):
+        raise InputError(f"reservoirs must be a list of symkin.Reservoir, and one is a {type(given).__name__}")
+    if strange := [key for key in given if key not in KEYS]:
+        raise unknown("key of a reservoir", strange[0], KEYS)
+    given = from_plain({key: value for key, value in given.items() if value is not None})
+    refuse_both(given, SPECTRUM_KEYS, COUPLING_KEYS)
+    spectrum, entries = read_spectrum(given, taken)
+    coupling, coupling_entry = _read_coupling(given)
+    entries |= coupling_entry
+    if (strength := _text(given.get("strength", 1), "the strength")) != "1":
+        entries["strength"] = strength
+    if bind := given.get("bind"):
+        if not isinstance(bind, Mapping):
+            raise InputError('bind must map parameters to their new names, such as {"T": "Th"}')
+        entries["bind"] = {plain_name(str(old)): _text(new, f"bind's {old}") for old, new in bind.items()}
+        spectrum = spectrum.bound(entries["bind"])
+    if "name" in given:
+        entries["name"] = _read_name(given["name"])
+    name = entries.get("name", f"reservoir{place}")
+    bath = Bath(name=name, spectrum=spectrum, coupling=coupling, strength=parse(strength), entries=entries)
+    if not bath.strength.names and not 0 <= evaluate(bath.strength, {}) < np.inf:
+        raise InputError(f"the strength of {name} must be at least 0, not the negative {strength}")
+    return bath

@@ -1,0 +1,80 @@
+"""The pump P and the loss Γ of each mode."""
+
+import os
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from symkin._types import Array, Values
+from symkin.errors import InputError
+from symkin.formulas.evaluate import evaluate
+from symkin.formulas.parser import formula_text, is_sympy, parse
+from symkin.formulas.tree import Node, number
+from symkin.model.features import formula_knots
+from symkin.tables import layouts
+from symkin.tables.arrays import read_numbers
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """`name` is "pump" or "loss". `entry` is the text of the `formula`, or else a rate for each mode."""
+
+    name: str
+    entry: str | Array
+    formula: Node | None = None
+
+    @property
+    def names(self) -> frozenset[str]:
+        return self.formula.names - {"omega"} if self.formula else frozenset()
+
+    @property
+    def is_constant(self) -> bool:
+        """Whether it is written as the same for all modes."""
+        return "omega" not in self.formula.names if self.formula else bool(np.ptp(self.entry) == 0)
+
+    def at(self, energies: Array, values: Values) -> Array:
+        """Return the rates. For a list, the energies must be those of all modes."""
+        if self.formula is None:
+            if len(self.entry) != len(energies):
+                raise InputError(f"the {self.name} lists {len(self.entry)} rates for {len(energies)} modes")
+            return np.asarray(self.entry)
+        rates = np.broadcast_to(evaluate(self.formula, {**values, "omega": energies}), energies.shape)
+        if np.any(wrong := ~((rates >= 0) & np.isfinite(rates))):
+            where = "" if self.is_constant else f" at omega = {energies[wrong][0]:.6g}"
+            fault = "negative" if rates[wrong][0] < 0 else "not a finite real number"
+            raise InputError(f"the {self.name} must be at least 0, and is {fault}{where}")
+        return rates
+
+    def knots(self, values: Values, low: float, high: float) -> Array:
+        """Cut the band into pieces that hide no narrow feature of the formula."""
+        assert self.formula is not None
+        knots = formula_knots(self.formula, values, low, high)
+        if knots is None:
+            raise InputError(f"the {self.name} varies too quickly across the band for the continuum: use a finite L")
+        return knots
+
+
+def read_source(name: str, given: Any) -> Source | None:
+    """Read a number, a formula, a list or the name of a file. One that is zero everywhere is none."""
+    if callable(given) and not is_sympy(given) and not hasattr(given, "shape"):
+        raise InputError(f"the {name} must be a number, a formula in omega or a list by mode, and not a function")
+    is_file = isinstance(given, os.PathLike) or (isinstance(given, str) and os.path.isfile(given))
+    if isinstance(given, np.generic):
+        given = given.item()
+    if not is_file and not hasattr(given, "shape") and (isinstance(given, str) or np.ndim(given) == 0):
+        if isinstance(given, bool) or (isinstance(given, float) and not np.isfinite(given)):
+            raise InputError(f"the {name} must be a finite number, not {given}")
+        text = " ".join(formula_text(given).split())
+        source = Source(name, text, parse(text))
+        if source.formula is not None and not source.formula.names:
+            source.at(np.zeros(1), {})
+        return None if source.formula == number(0) else source
+    rates = read_numbers(
+        given, f"the {name}", [layouts.by_mode(name, "rate", "rates", "P" if name == "pump" else "Gamma")]
+    )
+    if rates.size != max(rates.shape) or not rates.size:
+        raise InputError(f"the {name} must be one list, with a rate for each mode")
+    if rates.min() < 0:
+        raise InputError(f"the {name} must be at least 0, and is negative in mode {np.argmin(rates) + 1}")
+    return Source(name, rates.ravel()) if rates.any() else None

@@ -1,0 +1,78 @@
+"""Chebyshev interpolation on equal panels, and how many of them a spectrum needs."""
+
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from symkin import limits
+from symkin._types import Array
+from symkin.model.noise import Noise
+
+POINTS = 28
+TOLERANCE = 4e-13
+X = chebyshev.chebpts1(POINTS)
+
+_FROM_VALUES = np.linalg.inv(chebyshev.chebvander(X, POINTS - 1))
+_VANISHING = 1e-200  # of the largest value
+_FAR_OFF = 1e-6  # an error above this says that the panels must at least double
+_WITHIN_A_PIECE = np.array([0.0, 0.27, 0.5, 0.81])
+_SAMPLES_PER_PIECE = 4  # a piece between two knots that gets as many regular samples needs no more
+
+
+def basis(x: Array) -> Array:
+    """Return the Lagrange polynomials of the Chebyshev points at x, one in each row."""
+    return np.asarray(_FROM_VALUES.T @ chebyshev.chebvander(x, POINTS - 1).T)
+
+
+@cache
+def _test_points(count: int) -> tuple[Array, Array]:
+    x = np.linspace(-1, 1, count)
+    return np.concatenate([X, x]), basis(x)
+
+
+def _error_at_knots(noise: Noise, width: float, knots: Array, values: Array, scales: Array, spacing: float) -> float:
+    """Return the error on the pieces that the regular samples could miss. `values` are on adjoining intervals."""
+    lengths = np.diff(knots)
+    short = lengths < _SAMPLES_PER_PIECE * spacing
+    points = (knots[:-1][short, None] + lengths[short, None] * _WITHIN_A_PIECE).ravel()
+    if not points.size:
+        return 0.0
+    places = (points + width) / (2 * width) * len(values)
+    owners = np.minimum(places.astype(int), len(values) - 1)
+    coefficients = _FROM_VALUES @ values.T
+    interpolated = chebyshev.chebval(2 * (places - owners) - 1, coefficients[:, owners], tensor=False)
+    return float((np.abs(interpolated - noise(points)) / scales[owners]).max())
+
+
+def _error(noise: Noise, width: float, panels: int) -> float:
+    """Return the largest error of the interpolation, relative to the local size of S. NaN if that vanishes."""
+    half, count = width / panels / 2, 4 * max(10, 256 // panels)
+    x, lagrange = _test_points(count)
+    samples = noise(np.linspace(half - width, width - half, 4 * panels - 1)[:, None] + half * x)
+    values, tests = samples[:, :POINTS], samples[:, POINTS:]
+    # An isolated zero of S is harmless, but a stretch where it is tiny sets the accuracy that is needed.
+    scales = tests.reshape(len(tests), 4, -1).max(axis=2).min(axis=1)
+    if scales.min() <= _VANISHING * samples.max():
+        return np.nan
+    worst = float((np.abs(values @ lagrange - tests).max(axis=1) / scales).max())
+    if worst > TOLERANCE:
+        return worst
+    if (knots := noise.knots(width)) is None:
+        return np.nan
+    return max(worst, _error_at_knots(noise, width, knots, values[::2], scales[::2], 2 * half / count))
+
+
+def panel_count(noises: Sequence[Noise], width: float, most: int = limits.KERNEL_PANELS) -> int | None:
+    """Return how many panels interpolate all the spectra to TOLERANCE, or None if `most` do not."""
+    panels = 1
+    while width > 0 and panels <= most:
+        errors = (_error(noise, width, panels) for noise in noises)
+        error = next((error for error in errors if not error <= TOLERANCE), None)
+        if error is None:
+            return panels
+        if np.isnan(error):
+            return None
+        panels = panels * 2 if error > _FAR_OFF else panels + 1 + panels // 4
+    return None
