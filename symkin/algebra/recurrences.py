@@ -31,7 +31,9 @@ def inner_product(a: Coefficients, b: Coefficients, n: int) -> Coefficient:
 def square(a: Coefficients, n: int, *, first: int = 0) -> Coefficient:
     """Return the coefficient n of a², for half the work of a product. Terms below a[first] count as zero."""
     pairs = 2 * product(a, a, n, first=first, last=(n - 1) // 2)
-    return pairs if n % 2 or n // 2 < first else pairs + a[n // 2] ** 2
+    if n % 2 or n // 2 < first:
+        return pairs
+    return pairs + a[n // 2] * a[n // 2]  # a power of a ball about 0 would be NaN
 
 
 def exponential(logarithm: Callable[[int], Coefficient], known: list[Coefficient], n: int) -> Coefficient:

@@ -16,7 +16,8 @@ from symkin.numerics.steady import read_tolerance
 from symkin.observables import kl_divergence, max_error
 from symkin.results import Record, Result, Summary, caption, record, show, summary
 from symkin.resummation.approximation import finite
-from symkin.resummation.partial_sums import TRUSTED, Candidate
+from symkin.resummation.estimates import TRUSTED
+from symkin.resummation.partial_sums import Candidate
 from symkin.schemes.registry import scheme_and_options, scheme_named
 from symkin.schemes.scheme import Scheme
 from symkin.schemes.trial import Request
@@ -184,9 +185,10 @@ def _run(scheme: Scheme[Any], request: Request) -> Check:
 
 
 def check(
-    theory: Theory,
+    theory: Theory | Model,
     /,
     *,
+    order: int | None = None,
     resum: bool = False,
     form: str | None = None,
     parameters: "Parameters | Number | None" = None,
@@ -195,13 +197,15 @@ def check(
     """Compare each order of a theory with the direct solution. A diverging series is a finding, not an error.
 
     The occupations come from the generated NumPy code, and at high orders from the same recursion in ball
-    arithmetic. The consistent scheme uses the moments of the system at hand, and the gradient scheme those of the
-    infinite band.
+    arithmetic. The consistent scheme uses the moments and the couplings of the system at hand, and the gradient scheme
+    the moments of the infinite band.
 
     Parameters
     ----------
     theory
-        The result of `derive`.
+        The result of `derive`. Or a model, for its consistent series, which then needs no closed form.
+    order
+        For a model, the last order. The default is 8.
     resum
         Whether to compare the resummed series as well.
     form
@@ -221,7 +225,14 @@ def check(
     >>> result.converged, result.orders[12].max_error < 1e-12
     (True, True)
     """
+    if isinstance(theory, Model):
+        _, options = scheme_and_options("consistent", keywords, setup_of(theory).names)
+        return check_model(theory, order, None, "consistent", resum, form, gathered(parameters, keywords), **options)
     own_scheme, derivation = parts_of(theory)
+    if order not in (None, theory.order):
+        raise InputError(
+            f"this theory has the order {theory.order}: derive it again, or check its model to order {order}"
+        )
     scheme, options = scheme_and_options(own_scheme.name, keywords, derivation.setup.names)
     request = Request(
         model=theory.model,

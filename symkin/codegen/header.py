@@ -5,22 +5,31 @@ import textwrap
 
 from symkin._version import __version__
 from symkin.model.parameters import describe
+from symkin.model.setup import Setup
 from symkin.series.derivation import Derivation
 
 _DEFAULTS = {"spectrum": "lorentzian", "band": "chain", "statistics": "bose", "coupling": "uniform"}
+_IN_MODEL_FILES = frozenset(("reservoirs", "operator", "pump", "loss"))
+
+
+def _model_words(setup: Setup) -> list[str]:
+    """Return the options that give the model. FILE stands for what only a file can hold."""
+    if not _IN_MODEL_FILES.isdisjoint(setup.entries):
+        return ["--model", "FILE"]
+    words = []
+    for key, value in setup.entries.items():
+        if isinstance(value, str | list):
+            text = value if isinstance(value, str) else ",".join(map(str, value))
+        else:
+            text = "FILE"
+        if key != "parameters" and text != _DEFAULTS.get(key):
+            words += [f"--{key.replace('_', '-')}", text]
+    return words
 
 
 def command_for(derivation: Derivation, target: str, model_words: list[str] | None) -> str:
     """Return the command that writes this file. `model_words` name the files that the model was read from."""
-    if model_words is None:
-        model_words = []
-        for key, value in derivation.setup.entries.items():
-            option = f"--{key.replace('_', '-')}"
-            if isinstance(value, str | list):
-                text = value if isinstance(value, str) else ",".join(map(str, value))
-                model_words += [option, text] * (text != _DEFAULTS.get(key))
-            elif key != "parameters":
-                model_words += [option, "FILE"]
+    model_words = _model_words(derivation.setup) if model_words is None else model_words
     options = ["--order", str(derivation.order), "--target", target, *derivation.command_words()]
     return shlex.join(["symkin", "generate", *options, *model_words, *describe(derivation.parameters).split()])
 

@@ -2,24 +2,34 @@
 
 import math
 import warnings
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
-from symkin import limits
+import numpy as np
+
 from symkin._types import Array
-from symkin.errors import AccuracyWarning, InputError, SolverError
-from symkin.model.model import Model, setup_of
+from symkin.errors import AccuracyWarning, SolverError
+from symkin.model.levels import Levels
+from symkin.model.model import Model
+from symkin.model.quadrature import Mesh
 from symkin.model.system import System
 from symkin.numerics.continuum import starting_mesh
-from symkin.numerics.steady import read_tolerance
 from symkin.results import Result, Summary, caption, excerpt, record, summary
 from symkin.resummation.candidates import resummed
-from symkin.resummation.partial_sums import SURVEYED_ORDER, TRUSTED, Candidate, SeriesAtPoint
+from symkin.resummation.estimates import TRUSTED
+from symkin.resummation.partial_sums import SURVEYED_ORDER, Candidate, SeriesAtPoint, check_has_series
+from symkin.resummation.radius import range_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MARGIN = 10  # the estimate is trusted to this factor
+_MARGIN = 10  # the estimate must be this many times below a tolerance
+_LEAST_TARGET = 5e-15
 _LADDER = (10, 20, 40, 60, 100)
+_HOPELESS = 1e4
+_REFINEMENTS = 6
+_WORTH_REFINING = 0.1
+_USERS_FRAME = 5  # the warning, this module's solver, the scheme, the verb, and its caller
 
 
 @record
@@ -31,11 +41,12 @@ class Approximation(Result, kind="approximation"):
     energies, occupations, weights
         As in a steady state.
     estimated_error
-        The largest relative error of an occupation, estimated from the residual in the kinetic equation.
+        The largest relative error of an occupation, estimated by a Newton step of the kinetic equation.
     converged
         Whether that estimate is below 1e-3.
     radius, best_order
-        The estimated radius of convergence of the plain series in ε (None if infinite), and where best to stop it.
+        The estimated radius of convergence of the plain series in ε, and where best to stop it. For a series that
+        ends, they are None and its last order.
     """
 
     energies: Array
@@ -73,90 +84,117 @@ def finite(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
 
 
-def range_of(radius: float | None, best_order: int, *, floored: bool = False) -> str:
-    if radius is None:
-        return "The series ends at order 0: every later term is zero."
-    verdict = (
-        "diverges here" if radius <= 1 else "tends to a limit that is not the solution" if floored else "converges here"
-    )
-    return f"The series {verdict}: its radius in ε is about {radius:.3g}. Best order to stop at: {best_order}."
+def series_on(system: System, levels: Levels) -> SeriesAtPoint:
+    """Return the series as a solver, which needs the steady state to be unique."""
+    point = SeriesAtPoint(system, levels)
+    point.estimate.check_unique()
+    return point
+
+
+def _first_mesh(system: System) -> Mesh:
+    return starting_mesh(system)[0].split().graded()
 
 
 def series_at(system: System) -> SeriesAtPoint:
-    levels = starting_mesh(system)[0].split().graded().levels() if system.is_continuum else system.levels
-    return SeriesAtPoint(system, levels)
+    check_has_series(system)
+    return series_on(system, _first_mesh(system).levels() if system.is_continuum else system.levels)
 
 
-def to_tolerance(point: SeriesAtPoint, tolerance: float, resum: bool) -> Candidate:
+def _first_good_sum(point: SeriesAtPoint, top: int, target: float) -> Candidate | None:
+    """Return the first partial sum up to the order `top` whose estimated error meets the target."""
+    sizes = np.abs(point.terms(top)).max(axis=1)
+    for k in range(top + 1):
+        # A sum that later terms of a convergent series still move a great deal is not worth an estimate.
+        is_hopeless = point.radius > 1 and sizes[k + 1 :].max(initial=0) > _HOPELESS * target and k > 0
+        if not is_hopeless and point.partial_sum(k).estimated_error <= target:
+            return point.partial_sum(k)
+    return None
+
+
+def to_tolerance(point: SeriesAtPoint, tolerance: float, *, resum: bool) -> Candidate:
     """Return the first result whose estimated error is safely below the tolerance."""
-    target, best = max(tolerance / _MARGIN, 5e-15), point.partial_sum(0)
+    target, best = max(tolerance / _MARGIN, _LEAST_TARGET), point.partial_sum(0)
     for top in _LADDER:
-        if point.radius > 1 or top <= SURVEYED_ORDER:
-            stop = point.best_partial_sum(top).order
-            sums = (point.partial_sum(k) for k in range(min(stop + 2, top) + 1))
-            if met := next((found for found in sums if found.estimated_error <= target), None):
-                return met
-        found = resummed(point, top, target) if resum else point.best_partial_sum(top if point.radius > 1 else 10)
+        converges = point.radius > 1
+        if (converges or top <= SURVEYED_ORDER) and (met := _first_good_sum(point, top, target)):
+            return met
+        found = resummed(point, top, target) if resum else point.best_partial_sum(top if converges else _LADDER[0])
         if found.estimated_error <= target:
             return found
         best = min(best, found, key=lambda candidate: candidate.estimated_error)
-        if top >= 20 and not point.is_separable:
-            break
         # The error falls about geometrically at best, so a start this slow cannot arrive by the last order.
-        if top >= 40 and best.estimated_error ** (2 * _LADDER[-1] / top) > target:
+        if top >= _LADDER[2] and min(best.estimated_error, 1) ** (2 * _LADDER[-1] / top) > target:
             break
-    advice = "" if resum else "resum, or "
-    raise SolverError(
+    findings = [
         f"the series cannot reach the tolerance {tolerance:g} at these parameters: its best estimated error is "
-        f"{best.estimated_error:.0e}, at order {best.order}, and must be {_MARGIN} times below the tolerance. "
-        f"{point.floor() or ''} Use {advice}the direct solver (steady, or steady_state in Python)".replace("  ", " ")
+        f"{best.estimated_error:.0e}, at order {best.order}, and must be {_MARGIN} times below the tolerance.",
+        point.floor(),
+        f"Use {'' if resum else 'resum, or '}the direct solver (steady, or steady_state in Python)",
+    ]
+    raise SolverError(" ".join(filter(None, findings)))
+
+
+def _on_fine_mesh(system: System, solve: Callable[[SeriesAtPoint], Candidate]) -> tuple[SeriesAtPoint, Candidate]:
+    """Refine the quadrature of a continuum until it resolves the occupations, which the estimate takes for granted."""
+    mesh = _first_mesh(system)
+    for _ in range(_REFINEMENTS):
+        point = series_on(system, mesh.levels())
+        found = solve(point)
+        if not found.estimated_error <= _WORTH_REFINING:
+            return point, found
+        n = mesh.by_panel(found.occupations)
+        rough = mesh.unresolved(n[None], max(found.estimated_error, _LEAST_TARGET) / _MARGIN, found.estimated_error)
+        if not rough.any():
+            return point, found
+        mesh = mesh.zoomed(rough, n)
+    raise SolverError(
+        "the series cannot resolve these occupations in the continuum, as happens when bosons condense: give a "
+        "finite L, or use the direct solver (steady)"
     )
 
 
-def approximate(
-    model: Model, /, *, order: int | None = None, tolerance: float | None = None, resum: bool = True, **parameters: Any
+def _warn_not_converged(point: SeriesAtPoint, found: Candidate) -> None:
+    reason = point.floor() or ("The series is out of its range." if point.radius <= 1 else "Raise the order.")
+    message = (
+        f"the result has not converged (estimated error {found.estimated_error:.0e}). {reason} "
+        "The direct solver (steady) applies everywhere."
+    )
+    warnings.warn(message, AccuracyWarning, stacklevel=_USERS_FRAME)
+
+
+def approximate_system(
+    model: Model, system: System, *, order: int | None, tolerance: float | None, resum: bool
 ) -> Approximation:
-    """Evaluate the consistent series at fixed parameters, to an `order` (up to 200) or to a `tolerance`.
+    """Evaluate the consistent series to the order, or if that is None to the tolerance."""
 
-    With `resum`, the result is the best of optimal truncation, Padé approximants and the series about the thermal
-    state. A tolerance bounds the largest relative error of an occupation; if it cannot be met, a SolverError says
-    so. A result for a given order warns if it has not converged.
+    def solve(point: SeriesAtPoint) -> Candidate:
+        if order is not None:
+            return resummed(point, order) if resum else point.partial_sum(order)
+        assert tolerance is not None
+        return to_tolerance(point, tolerance, resum=resum)
 
-    >>> result = approximate(Model(), tolerance=1e-6, Delta=-10, kappa=4, L=100, N=50)
-    >>> print(f"{result.occupations[0]:.6f}")
-    1.265882
-    """
-    if (order is None) == (tolerance is None):
-        raise InputError("give either an order or a tolerance")
-    if order is not None:
-        order = limits.checked_order(order, limits.NUMERIC_ORDER, "the series")
-    goal = None if tolerance is None else read_tolerance(tolerance)
-    system = setup_of(model).system(parameters)
-    point = series_at(system)
-    if goal is not None:
-        found = to_tolerance(point, goal, resum)
+    check_has_series(system)
+    if system.is_continuum:
+        point, found = _on_fine_mesh(system, solve)
+        energies, occupations, weights = point.levels.energies, found.occupations, point.levels.counts
     else:
-        assert order is not None
-        found = resummed(point, order) if resum else point.partial_sum(order)
-    converged = found.estimated_error <= max(TRUSTED, goal or 0)
+        point = series_at(system)
+        found = solve(point)
+        energies, occupations = map(point.levels.per_mode, (point.levels.energies, found.occupations))
+        weights = None
+    converged = bool(found.estimated_error <= max(TRUSTED, tolerance or 0))
     if not converged:
-        reason = point.floor() or ("The series is out of its range." if point.radius <= 1 else "Raise the order.")
-        message = f"the result has not converged (estimated error {found.estimated_error:.0e}). {reason}"
-        warnings.warn(f"{message} The direct solver (steady) applies everywhere.", AccuracyWarning, stacklevel=2)
-    levels = point.levels
-    energies, occupations = levels.energies, found.occupations
-    if not system.is_continuum:
-        energies, occupations = levels.per_mode(energies), levels.per_mode(occupations)
+        _warn_not_converged(point, found)
     return Approximation(
         model=model,
         parameters=system.parameters,
         energies=energies,
         occupations=occupations,
-        weights=levels.counts if system.is_continuum else None,
+        weights=weights,
         order=found.order,
         method=found.method,
         estimated_error=finite(found.estimated_error),
-        converged=bool(converged),
+        converged=converged,
         radius=finite(point.radius),
-        best_order=point.best_partial_sum(max(found.order, SURVEYED_ORDER)).order,
+        best_order=point.best_order(found.order),
     )

@@ -1,24 +1,34 @@
 """The series at one set of parameters: partial sums, range, and errors estimated without the direct solution."""
 
 import math
-from collections.abc import Sequence
 from functools import cache, cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import Chebyshev, chebyshev
+from numpy.polynomial import Chebyshev
 
+from symkin import limits
 from symkin._types import Array
+from symkin.errors import InputError
 from symkin.model.levels import Levels
 from symkin.model.system import System
-from symkin.numerics.kernels.choice import choose_kernel
-from symkin.numerics.kernels.protocol import Kernel
-from symkin.observables import max_error, occupations_from
-from symkin.series.fixed_parameters import NumericSeries
+from symkin.precision import working_precision
+from symkin.resummation import radius
+from symkin.resummation.estimates import Estimates
+from symkin.resummation.filling import LARGEST_EXPONENT, Filling
+from symkin.series.asymmetry import Asymmetry
+from symkin.series.fixed_parameters import NumericSeries, PolynomialSeries
+from symkin.series.number_arrays import Numbers, doubles, holds_balls
+from symkin.series.on_levels import LevelSeries
+from symkin.series.spectrum_expansion import spectrum_formula
 
 SURVEYED_ORDER = 32
-TRUSTED = 1e-3  # a result whose estimated error is below this is called converged
-_NODES = 129
+_PERIODS = 3  # terms that begin at ε^j may come again no sooner than ε^(3j), where the even powers cancel
+_DIFFERENCE_BITS = 128
+_ROUNDING = 1e-15
+_TRAILING, _WORSE = 6, 100  # the search ends when so many orders in a row are so many times worse than the best
+_SAFE_RADIUS = 1.1
+_FLOOR_MARGIN = 1e3
 
 
 class Candidate(NamedTuple):
@@ -30,107 +40,131 @@ class Candidate(NamedTuple):
     method: str
 
 
+def check_has_series(system: System) -> None:
+    """Refuse a system whose rates do not all come from spectra with Taylor series."""
+    if system.dynamics.rates is not None or not system.baths:
+        has_rates = system.dynamics.rates is not None
+        cause = "given rates have no spectrum to expand" if has_rates else "no reservoir scatters the particles"
+        raise InputError(f"this model has no series: {cause}. The direct solvers (steady, evolve) apply")
+    for noise in system.baths.values():
+        spectrum_formula(noise.spectrum)
+
+
+def is_separable(system: System) -> bool:
+    """Tell whether the system is closed and has one separable coupling, so that its terms are polynomials in ω."""
+    dynamics = system.dynamics
+    if len(dynamics.couplings) != 1 or dynamics.is_open or dynamics.rates is not None or not system.baths:
+        return False
+    if system.is_continuum:
+        return len(system.coupling.sites) <= 1
+    return system.network.scatterings[0].overlap.is_separable
+
+
 class SeriesAtPoint:
-    """The terms are taken on `nodes`: the levels, or for many levels the Chebyshev points of the band."""
+    """The series of a system on its levels, or on the nodes of a continuum."""
 
     def __init__(self, system: System, levels: Levels) -> None:
+        check_has_series(system)
+        network = system.network_on(levels)
         self.system, self.levels = system, levels
-        low, high = levels.energies[[0, -1]]
-        self.interpolates = len(levels) > _NODES and low < high
-        self.nodes = low + (high - low) * (chebyshev.chebpts2(_NODES) + 1) / 2 if self.interpolates else levels.energies
-        self.series = NumericSeries(system, list(self.nodes))
+        self.filling = Filling(system, network)
+        self.is_separable = is_separable(system)
+        self._asymmetry = Asymmetry(network)
+        self.estimate = Estimates(system, levels)
+        self.series: NumericSeries = (
+            PolynomialSeries(system, network) if self.is_separable else LevelSeries(network, self.filling.nu)
+        )
         self.partial_sum = cache(self._partial_sum)
-        self._terms = self._floats(SURVEYED_ORDER)
+        self._terms = np.empty((0, 0))
+        self._is_thermal = not self.is_separable and not system.dynamics.is_open and self._asymmetry.is_thermal
 
-    def _floats(self, order: int) -> Array:
-        def difference(value: Any, first: Any) -> float:
-            return 0.0 if (value - first).contains(0) else float(value - first)
-
-        rows = self.series.terms(order)
-        with self.series.working_precision():
-            return np.array([[difference(value, row[0]) for value in row] for row in rows])
+    def _as_doubles(self, rows: Numbers) -> Array:
+        """Leave out the constant of each row if the filling fixes it. A ball that may be zero is zero."""
+        with working_precision(_DIFFERENCE_BITS), np.errstate(all="ignore"):
+            rows = rows - rows[:, :1] if self.filling.fixes_constant else rows
+            if not holds_balls(rows):
+                return rows
+            return doubles([[0 if value.contains(0) else value for value in row] for row in rows])
 
     def terms(self, order: int) -> Array:
-        """Return ψ_k(ω) − ψ_k(ω_min) on the nodes, one row for each k."""
+        """Return the terms of the exponent on the series' nodes, one row for each order."""
         if order >= len(self._terms):
-            self._terms = self._floats(order)
+            # Thermal reservoirs of one temperature leave no later term, where doubles would leave rounding.
+            known = self._as_doubles(self.series.terms(0 if self._is_thermal else order))
+            self._terms = np.pad(known, ((0, order + 1 - len(known)), (0, 0))) if self._is_thermal else known
         return self._terms[: order + 1]
 
-    def on_levels(self, values: Array) -> Array:
-        if not self.interpolates:
+    def _on_levels(self, values: Array) -> Array:
+        if len(values) == len(self.levels):
             return values
-        if not np.abs(values).max() < 1e100:
+        size = np.abs(values).max()
+        if not size < LARGEST_EXPONENT:
             return np.full(len(self.levels), np.nan)
-        fit = Chebyshev.fit(self.nodes, values, _NODES - 1)
-        return np.asarray(fit.trim(1e-15 * np.abs(values).max())(self.levels.energies))
+        fit = Chebyshev.fit(self.series.nodes, values, len(values) - 1)
+        return np.asarray(fit.trim(_ROUNDING * size)(self.levels.energies))
 
-    @cached_property
-    def _kernel(self) -> Kernel:
-        return choose_kernel(self.system.network_on(self.levels))
-
-    @property
-    def is_separable(self) -> bool:
-        return self.system.network_on(self.levels).scatterings[0].overlap.is_separable
-
-    def _occupations(self, exponent: Array) -> Array:
-        return occupations_from(exponent, self.levels.counts, self.system.values["nu"], self.system.sigma)
-
-    def estimate(self, n: Array) -> float:
-        """Put n into the true kinetic equation, and return how far the state that balances its rates is from n."""
-        g, h = self.levels.counts, 1 + self.system.sigma * n
-        if len(n) == 1 or not n.any() or not h.any():
-            return 0.0
-        with np.errstate(all="ignore"):
-            gain, loss = self._kernel.sums(g * n, g * h)
-            balanced = self._occupations(np.log(loss / gain))
-        if not np.isfinite(balanced).all():
-            return math.inf
-        return max(max_error(balanced, n), 2e-16)
-
-    def candidate(self, exponent: Sequence[float] | Array, order: int, method: str) -> Candidate:
-        """Fix μ for an exponent on the nodes, and estimate the error."""
-        n = self._occupations(self.on_levels(np.asarray(exponent)))
-        return Candidate(n, self.estimate(n), order, method)
+    def candidate(self, exponent: Array, order: int, method: str) -> Candidate:
+        """Fix μ for an exponent on the nodes or on the levels, and estimate the error."""
+        state = self.filling.state(self._on_levels(exponent))
+        return Candidate(state.n, self.estimate(*state), order, method)
 
     def _partial_sum(self, order: int) -> Candidate:
+        if order and not self.terms(order)[order].any():
+            return self.partial_sum(order - 1)._replace(order=order)
         with np.errstate(all="ignore"):
             return self.candidate(self.terms(order).sum(axis=0), order, "series")
 
     def best_partial_sum(self, order: int) -> Candidate:
         """Return the lowest order whose estimated error is within a factor 2 of the least up to `order`."""
-        self.terms(order)
-        seen = [self.partial_sum(0)]
-        for k in range(2, order + 1):
-            least = min(candidate.estimated_error for candidate in seen)
-            if least < 1e-15 or (len(seen) > 8 and min(x.estimated_error for x in seen[-6:]) > 100 * least):
+        terms, seen = self.terms(order), [self.partial_sum(0)]
+        for k in range(1, order + 1):
+            errors = [candidate.estimated_error for candidate in seen]
+            is_diverging = len(seen) > _TRAILING + 2 and min(errors[-_TRAILING:]) > _WORSE * min(errors)
+            is_exhausted = np.abs(terms[k:]).max() < _ROUNDING / 10 * np.abs(terms[0]).max()
+            if min(errors) < _ROUNDING or is_diverging or is_exhausted:
                 break
-            seen.append(self.partial_sum(k))
+            if terms[k].any():
+                seen.append(self.partial_sum(k))
         least = min(candidate.estimated_error for candidate in seen)
         return next(candidate for candidate in seen if candidate.estimated_error <= 2 * least)
 
     @cached_property
+    def _sizes(self) -> Array:
+        """The size of each term, through an order that lies past any gap at which the series might seem to end."""
+        order = SURVEYED_ORDER
+        while True:
+            sizes = np.abs(self.terms(order)).max(axis=1)
+            begins = radius.first_order(sizes)
+            if radius.last_order(sizes) is not None and np.ptp(self.series.nodes) > 0:
+                begins = max(begins, self._asymmetry.first_order_past(order))
+            wanted = min(_PERIODS * (begins + 1), limits.NUMERIC_ORDER)
+            if wanted <= order:
+                return sizes
+            order = wanted
+
+    @cached_property
     def radius(self) -> float:
-        """The radius of convergence in ε, from the root test: the series converges here if it is above 1."""
-        with np.errstate(all="ignore"):
-            sizes = np.ptp(self.terms(SURVEYED_ORDER), axis=1)
-            # The terms oscillate, so the largest of a few neighbours stands for them. A factor 1/k is typical.
-            half = SURVEYED_ORDER // 2
-            early, late = ((sizes * np.arange(len(sizes)))[k - 3 : k + 1].max() for k in (half, 2 * half))
-            return math.inf if late == 0 else float(np.nan_to_num((early / late) ** (1 / half)))
+        """The radius of convergence in ε: the series converges here if it is above 1. It is inf if the series ends."""
+        return radius.root_test(self._sizes)
+
+    def best_order(self, order: int = 0) -> int:
+        """Return where best to stop, among the surveyed orders and those up to `order`; or where the series ends."""
+        last = radius.last_order(self._sizes)
+        return self.best_partial_sum(max(order, len(self._sizes) - 1)).order if last is None else last
 
     def floor(self) -> str | None:
         """Say why the series, though it converges, stays away from the solution."""
-        if self.radius < math.inf and not self.is_separable:
-            return (
-                "The error has a floor: this coupling is not separable (γ_kk' is not a product u_k·u_k'), so the "
-                "series is that of the uniform coupling, and no order removes the difference."
-            )
-        last = self.partial_sum(SURVEYED_ORDER)
-        remainder = np.ptp(self.terms(SURVEYED_ORDER)[-4:], axis=1).max() if self.radius > 1.1 else math.inf
+        if self.radius <= _SAFE_RADIUS:
+            return None
+        top = len(self._sizes) - 1
+        last, remainder = self.partial_sum(top), self._sizes[-max(4, radius.first_order(self._sizes)) :].max()
         crowding = max(1.0, float(np.sort(last.occupations)[-2:][0]))
-        if last.estimated_error > 1e3 * crowding * max(remainder, 1e-14):
-            return (
-                "The error has a floor: the series converges, but does not solve the kinetic equation, as happens "
-                "when the spectrum has a kink or a feature that its Taylor series at omega = 0 does not show."
-            )
-        return None
+        if not last.estimated_error > _FLOOR_MARGIN * crowding * max(remainder, 10 * _ROUNDING):
+            return None
+        if math.isinf(last.estimated_error):
+            return None
+        return (
+            "The error has a floor: the series converges, but does not solve the kinetic equation, as happens when "
+            "the spectrum has a kink or a feature that its Taylor series at omega = 0 does not show, or when nearly "
+            "decoupled modes depend on its far tails."
+        )

@@ -12,15 +12,28 @@ from symkin.series.consistent import ConsistentDerivation
 if TYPE_CHECKING:
     from symkin.resummation.approximation import Approximation
 
+_ADDITIVE_FLOOR = (
+    "The error has a floor: this coupling is not separable (γ_kk' is not a product u_k·u_k'), so the additive form is "
+    "that of the uniform coupling. The exponential form has no floor."
+)
+
 
 class Consistent(ExponentScheme):
     """Its numbers need SciPy, which `derive` starts without, so they import on first use."""
 
     derivation = ConsistentDerivation
 
+    def uses_code(self, request: Request) -> bool:
+        """Closed forms serve a separable coupling. The additive form has nothing else, and takes them for any."""
+        from symkin.resummation.partial_sums import is_separable
+
+        return request.form == "additive" or is_separable(request.system)
+
     def prepare(self, request: Request) -> Request:
         from symkin.resummation.approximation import series_at, to_tolerance
+        from symkin.resummation.partial_sums import check_has_series
 
+        check_has_series(request.system)
         if request.tolerance is not None:
             if request.form == "additive":
                 raise InputError("a tolerance needs the consistent scheme's exponential form")
@@ -30,27 +43,28 @@ class Consistent(ExponentScheme):
 
     def trial(self, request: Request, reference: Reference) -> Trial:
         from symkin.resummation.candidates import resummed
-        from symkin.resummation.partial_sums import SURVEYED_ORDER, SeriesAtPoint
+        from symkin.resummation.partial_sums import SeriesAtPoint
 
         assert request.order is not None and request.form is not None
         point = SeriesAtPoint(request.system, reference.levels)
         try:
-            orders = self.generated(request, reference, point)
+            orders = self.generated(request, reference, point) if self.uses_code(request) else []
         except InputError:  # the closed form is 0/0 at these values, although the series exists
             if request.form == "additive":
                 raise
             orders = []
         point.terms(request.order)
-        later = range(len(orders), request.order + 1)
-        orders += [point.partial_sum(k)._replace(method="ball arithmetic") for k in later]
-        floor = point.floor()
+        method = "ball arithmetic" if point.is_separable else "series on the levels"
+        orders += [point.partial_sum(k)._replace(method=method) for k in range(len(orders), request.order + 1)]
+        has_other_coupling = request.form == "additive" and not point.is_separable and math.isfinite(point.radius)
+        floor = _ADDITIVE_FLOOR if has_other_coupling else point.floor()
         notes = [floor] if floor else []
         if point.radius <= 1 and not request.resum:
             notes.append("Resummation (--resum) reaches further, and the direct solver (steady) applies everywhere.")
         return Trial(
             orders=orders,
             converged=point.radius > 1 and not floor,
-            best_order=point.best_partial_sum(max(request.order, SURVEYED_ORDER)).order,
+            best_order=point.best_order(request.order),
             form=request.form,
             radius=point.radius if math.isfinite(point.radius) else None,
             resummed=resummed(point, request.order) if request.resum else None,
@@ -58,19 +72,15 @@ class Consistent(ExponentScheme):
         )
 
     def findings(self, *, radius: float | None, best_order: int, converged: bool) -> list[str]:
-        from symkin.resummation.approximation import range_of
+        from symkin.resummation.radius import range_of
 
         return [range_of(radius, best_order, floored=not converged)]
 
     def approximate(self, request: Request) -> "Approximation":
-        from symkin.resummation.approximation import approximate
+        from symkin.resummation.approximation import approximate_system
 
-        return approximate(
-            request.model,
-            order=request.order,
-            tolerance=request.tolerance,
-            resum=request.resum,
-            **request.system.parameters,
+        return approximate_system(
+            request.model, request.system, order=request.order, tolerance=request.tolerance, resum=request.resum
         )
 
 

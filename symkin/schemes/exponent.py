@@ -52,10 +52,16 @@ class ExponentScheme(Scheme[ExponentDerivation]):
     def prepare(self, request: Request) -> Request:
         request = super().prepare(request)
         form = choose("form", self.derivation.default_form if request.form is None else request.form, FORMS)
-        _, reach = self._code(request)  # if there is none, say so before solving
-        if form == "additive":
-            limits.checked_order(request.order, reach, "the additive form; the exponential form goes higher")
-        return replace(request, form=form)
+        request = replace(request, form=form)
+        if self.uses_code(request):
+            _, reach = self._code(request)  # if there is none, say so before solving
+            if form == "additive":
+                limits.checked_order(request.order, reach, "the additive form; the exponential form goes higher")
+        return request
+
+    def uses_code(self, request: Request) -> bool:
+        """Tell whether the occupations come from generated code."""
+        return True
 
     def _code(self, request: Request) -> tuple[Evaluator, int]:
         assert request.order is not None

@@ -32,13 +32,13 @@ class Gradient(ExponentScheme):
         orders = self.generated(request, reference, point)
         floor = point.floor()
         notes = [floor] if floor else []
-        is_thermal = math.isinf(point.radius)  # then order 0 is all there is, in either scheme
+        is_thermal = math.isinf(point.radius) and point.best_order() == 0  # then order 0 is all, in either scheme
         return Trial(
             orders=orders,
             converged=is_thermal and not floor,
             best_order=min(orders, key=lambda found: found.estimated_error).order,
             form=request.form,
-            radius=None if is_thermal else point.radius,
+            radius=point.radius if math.isfinite(point.radius) else None,
             notes=notes if is_thermal else [*notes, _NOT_ASYMPTOTIC],
         )
 

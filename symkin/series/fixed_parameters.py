@@ -1,88 +1,105 @@
-"""The consistent series at fixed parameters, in ball arithmetic, which reaches orders that closed forms cannot."""
+"""The consistent series at fixed parameters, in numbers, which reach orders that closed forms cannot.
 
-from collections.abc import Sequence
+With one separable coupling every term is a polynomial in ω, and the recursion of the closed forms runs here in ball
+arithmetic. `on_levels` has the series of all other systems.
+"""
+
+import itertools
+from collections.abc import Iterator
 from functools import cache
-from typing import Any
+from typing import Any, Protocol
 
 import flint
+import numpy as np
+from numpy.polynomial import chebyshev
 
+from symkin._types import Array
 from symkin.algebra.coefficient_fields import BallField
-from symkin.algebra.power_series import log_spectrum
 from symkin.algebra.recurrences import exponential
-from symkin.errors import InputError
+from symkin.model.network import Network
 from symkin.model.system import System
+from symkin.observables import normalised_exponent
 from symkin.precision import working_precision
+from symkin.series.ball_rows import BallRows, logarithm_of
 from symkin.series.consistent import ConsistentSeries
-from symkin.series.moments import band_moments
-from symkin.series.spectrum_expansion import shape, spectrum_formula
+from symkin.series.moments import Moment, band_moments
+from symkin.series.number_arrays import Numbers, balls
+from symkin.series.thermal import thermal_terms
 
-_MOST_BITS = 40_000
+NODES = 129
+
+
+class NumericSeries(Protocol):
+    """The terms of the exponent, one row for each order from 0, and one column for each of the energies `nodes`.
+
+    `bits` is the accuracy asked for. The rows hold doubles where those suffice, or where balls would cost too much.
+    """
+
+    nodes: Array
+
+    def terms(self, order: int, bits: int = 53) -> Numbers: ...
+
+    def thermal_terms(self, order: int, bits: int) -> Numbers | None:
+        """Return the series about the thermal state, on the nodes or on all levels. None if there is none."""
+
+
+def polynomial_nodes(energies: Array) -> Array:
+    """Return where to take terms that are polynomials: on the levels, or if they are many at Chebyshev points."""
+    low, high = energies[[0, -1]]
+    if len(energies) <= NODES or low == high:
+        return energies
+    return np.asarray(low + (high - low) * (chebyshev.chebpts2(NODES) + 1) / 2)
 
 
 class _BallPolynomials:
     zero, one = flint.arb_poly([]), flint.arb_poly([1])
 
-    def reciprocal(self, k: int) -> Any:
+    def reciprocal(self, k: int) -> flint.arb:
         return 1 / flint.arb(k)
 
-    def integral(self, polynomial: Any) -> Any:
+    def integral(self, polynomial: flint.arb_poly) -> flint.arb_poly:
         return polynomial.integral()
 
-    def coefficients(self, polynomial: Any) -> list[Any]:
+    def coefficients(self, polynomial: flint.arb_poly) -> list[flint.arb]:
         return list(polynomial.coeffs())
 
 
-class NumericSeries:
-    """The terms of the exponent at given energies. The precision rises until they have the digits asked for."""
+class PolynomialSeries:
+    """The series of a closed system whose reservoirs share one separable coupling."""
 
-    def __init__(self, system: System, energies: Sequence[float]) -> None:
-        self.system, self.energies = system, [flint.arb(float(energy)) for energy in energies]
-        self.formula = shape(spectrum_formula(system.noise))
-        self.moments = band_moments(system.band, system.coupling, system.values["L"], system.values, symbolic=False)
-        self.precision = 0
-        self.rows: list[list[Any]] = []
+    def __init__(self, system: System, network: Network) -> None:
+        self.system, self.network = system, network
+        self.nodes = polynomial_nodes(network.levels.energies)
+        self._moments = band_moments(system.band, system.coupling, system.values["L"], system.values, symbolic=False)
+        self._rows = BallRows(self._generate)
 
-    def _restart(self) -> None:
-        field, moments = BallField(self.system.values), self.moments
-        logarithm, known = log_spectrum(field, self.formula), [flint.arb(1)]
+    def _generate(self) -> Iterator[Numbers]:
+        values, nodes = BallField(self.system.values).values, balls(self.nodes)
+        logarithm, known = logarithm_of(self.system.noise, self.system.values), [flint.arb(1)]
 
-        def in_balls(moment: Any) -> Any:
-            return moment and cache(lambda j: flint.arb(moment(j, field.values)))
+        def in_balls(moment: Moment | None) -> Any:
+            return moment and cache(lambda j: flint.arb(moment(j, values)))
 
-        self.rows = []
-        self.series = ConsistentSeries(
+        series = ConsistentSeries(
             _BallPolynomials(),
             lambda j: exponential(logarithm.__getitem__, known, j),
-            in_balls(moments.plain),
-            in_balls(moments.weighted),
-            1 + 2 * self.system.sigma * field.values["nu"],
+            in_balls(self._moments.plain),
+            in_balls(self._moments.weighted),
+            1 + 2 * self.system.sigma * values["nu"],
         )
+        for k in itertools.count(1):
+            yield np.array(list(map(series.phi(k), nodes)))
 
-    def working_precision(self) -> Any:
-        return working_precision(self.precision)
+    def terms(self, order: int, bits: int = 53) -> Numbers:
+        return self._rows.through(order, bits)
 
-    def terms(self, order: int, bits: int = 64) -> list[list[Any]]:
-        """Return ψ_k(ω) + const for k = 0 to `order`, one row for each k.
-
-        Each row is right to `bits` bits relative to its own size, or to twice as many in absolute terms.
-        """
-        needed = 2 * bits + 2 * order + 64
-        while needed <= _MOST_BITS:
-            fresh, self.precision = needed > self.precision, max(needed, self.precision)
-            with self.working_precision():
-                if fresh:
-                    self._restart()
-                while len(self.rows) <= order:
-                    polynomial = self.series.phi(len(self.rows) + 1)
-                    self.rows.append([polynomial(energy) for energy in self.energies])
-                if all(_is_accurate(row, bits) for row in self.rows[: order + 1]):
-                    return self.rows[: order + 1]
-            needed = 2 * self.precision
-        raise InputError("the spectrum has no finite, real Taylor coefficients at omega = 0 for these parameters")
-
-
-def _is_accurate(row: list[Any], bits: int) -> bool:
-    if not all(value.is_finite() for value in row):
-        return False
-    radius, size = max(value.rad() for value in row), max(abs(value.mid()).mid() for value in row)
-    return bool(radius * 2**bits <= size or radius * 4**bits < 1)
+    def thermal_terms(self, order: int, bits: int) -> Numbers | None:
+        system, levels = self.system, self.network.levels
+        if system.values["nu"] == 0 or 1 + system.sigma * system.values["nu"] == 0:
+            return None
+        with working_precision(2 * bits):
+            beta0 = float(2 * logarithm_of(system.noise, system.values)[1])
+        linear = beta0 * (levels.energies - levels.energies[0])
+        thermal = normalised_exponent(linear, levels.counts, system.values["nu"], system.sigma)
+        with working_precision(2 * bits):
+            return thermal_terms(system, self.network, thermal, order, self.nodes)

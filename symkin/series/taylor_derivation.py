@@ -90,5 +90,6 @@ class TaylorDerivation(Derivation):
         if is_separable:
             return []
         return [
-            "Note: this coupling is not separable. The series is the uniform coupling's, and its error has a floor."
+            "Note: this coupling is not separable. The series is the uniform coupling's, and its error has a floor. "
+            "check and approximate use the coupling itself, and have none."
         ]

@@ -86,11 +86,12 @@ def test_the_radius_is_where_the_band_reaches_the_pole_of_the_spectrum():
     assert result.radius == pytest.approx(np.hypot(1, 6) / 4, rel=0.1)
 
 
-def test_a_coupling_that_is_not_separable_has_a_floor():
-    result = sk.check(sk.derive(sk.Model(coupling="every-site"), order=12), Delta=-40, kappa=20)
+def test_a_coupling_that_is_not_separable_has_a_floor_in_the_additive_form_only():
+    theory, values = sk.derive(sk.Model(coupling="every-site"), order=12), {"Delta": -40, "kappa": 20, "L": 12, "N": 6}
+    result = sk.check(theory, **values)
+    assert result.converged and not result.notes and result.orders[12].max_error < 1e-12
+    result = sk.check(theory, form="additive", **values)
     assert not result.converged and "floor" in result.notes[0] and "separable" in result.notes[0]
-    assert result.orders[12].estimated_error == pytest.approx(result.orders[12].max_error, rel=0.2)
-    assert result.orders[12].max_error > 1e-7
 
 
 def test_a_hidden_kink_is_not_called_converged():

@@ -141,3 +141,8 @@ def test_no_name_clashes():
 def test_an_evaluator_takes_a_module_name_with_an_underscore_too():
     evaluator = sk.derive(sk.Model("exp(np*omega)"), order=2).evaluator()
     assert evaluator.beta(1, np=0.5, J=1, nu=1) == evaluator.beta(1, np_=0.5, J=1, nu=1) == 1
+
+
+def test_the_header_of_several_reservoirs_names_a_model_file():
+    model = sk.Model(reservoirs=[sk.Reservoir("ohmic"), sk.Reservoir("ohmic", bind={"T": "Th"})])
+    assert "symkin generate --order 0 --target c --model FILE" in sk.generate(sk.derive(model, order=0), "c")

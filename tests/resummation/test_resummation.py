@@ -39,7 +39,7 @@ def test_the_series_about_the_thermal_state_sums_to_the_solution(statistics):
     energies = system.levels.energies
     start = np.log(1 / thermal(energies, 80 / 404, model.sigma, 2.4) + model.sigma)
     with flint.ctx.workprec(200):
-        exponent = np.array(thermal_terms(system, system.levels, start, 20, energies), dtype=float).sum(axis=0)
+        exponent = np.array(thermal_terms(system, system.network, start, 20, energies), dtype=float).sum(axis=0)
     assert np.ptp(exponent - np.log(1 / n + model.sigma)) < 1e-13
 
 

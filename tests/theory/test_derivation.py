@@ -10,7 +10,7 @@ from truth import SIGMA, Delta, J, b2, beta0, kappa, n, nu, omega, same
 import symkin as sk
 from symkin.algebra.pade import pade_formula, pade_values
 from symkin.model.model import setup_of
-from symkin.series.fixed_parameters import NumericSeries
+from symkin.series.fixed_parameters import PolynomialSeries
 from symkin.series.moments import band_moments
 from symkin.theory.theory import parts_of
 
@@ -175,11 +175,11 @@ def test_the_gradient_scheme_reaches_order_ten():
 @pytest.mark.parametrize("statistics", SIGMA)
 def test_balls_give_the_same_terms_as_closed_forms(statistics):
     model, values = sk.Model(statistics=statistics), {"Delta": -3, "kappa": 2, "nu": 0.25, "L": 9}
-    series = NumericSeries(setup_of(model).system(values), [0, 1.5])
-    rows = series.terms(30)
-    exact = sk.derive(model, order=30, J=1, **values).psi(30).subs(omega, sp.Rational(3, 2))
-    with series.working_precision():
-        assert float(rows[30][1] - rows[30][0]) == pytest.approx(float(exact), rel=1e-15)
+    system = setup_of(model).system(values)
+    row = PolynomialSeries(system, system.network).terms(30)[30]
+    psi = sk.derive(model, order=30, J=1, **values).psi(30)
+    exact = [psi.subs(omega, sp.Rational(energy)) for energy in system.levels.energies[[4, 7]]]
+    assert float(row[7] - row[4]) == pytest.approx(float(exact[1] - exact[0]), rel=1e-15)
 
 
 @pytest.mark.parametrize(
