@@ -114,13 +114,13 @@ def test_an_unpickled_continuum_works_without_its_old_caches(objects):
 
 class Listener(pickle.Unpickler):
     def find_class(self, module, name):
-        assert module in ("symkin", "symkin.errors", "symkin.model.model") or not module.startswith("symkin"), (
+        assert module in ("symkin", "symkin.errors") or not module.startswith("symkin"), (
             f"the pickle names {module}.{name}"
         )
         return super().find_class(module, name)
 
 
-@pytest.mark.parametrize("name", [name for name in PICKLED if "lost" not in name])
+@pytest.mark.parametrize("name", PICKLED)
 def test_new_pickles_name_only_what_is_public(objects, name):
     content = release.content(objects[name])  # this fills the caches
     copy = Listener(io.BytesIO(pickle.dumps(objects[name]))).load()

@@ -73,3 +73,10 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(sk.InputError, match="No space"):
         sk.steady_state(PAPER).save(tmp_path / "state.json")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_an_evolution_as_a_dataset():
+    run = MAKERS["evolution"]()
+    last = run.to_xarray().sel(time=1e10)
+    assert last["occupations"].values.tolist() == run.occupations[1].tolist()
+    assert float((last["omega"] * last["occupations"]).sum()) == pytest.approx(float(last["energy"]))

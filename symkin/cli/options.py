@@ -1,41 +1,20 @@
-"""The options and NAME=VALUE words that the commands share, and how they become a model."""
+"""The options and NAME=VALUE words that the commands share."""
 
-import re
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import click
 
 import symkin as sk
 from symkin import limits
+from symkin.cli.model_options import read_model
 from symkin.errors import InputError
 from symkin.files import check_writable
 
 if TYPE_CHECKING:
     from symkin._types import Array
-    from symkin.model.model import Model
 
-Command = TypeVar("Command", bound=Callable[..., Any])
-
-_MODEL_OPTIONS = {
-    "model": ("FILE.toml", "A model file. Other options and parameters override it."),
-    "spectrum": (
-        "NAME|FORMULA",
-        "lorentzian (default), cavities[:N], thermal-cavity, gaussian, ohmic, generic, or a formula in omega.",
-    ),
-    "spectrum_table": ("FILE", "A measured spectrum: rows of omega and S."),
-    "band": ("NAME", "chain (default), ring, square, cubic, flat or generic. L counts the sites along one side."),
-    "energies": ("FILE", "The mode energies, in place of --band and L."),
-    "dispersion": ("FORMULA", "The energy as a formula in k, or in kx, ky, kz."),
-    "density": ("FORMULA", "The density of states as a formula in omega; needs --edges."),
-    "edges": ("A,B,...", "The band edges of --density, and any singular points between them."),
-    "hopping": ("FILE", "A real symmetric hopping matrix."),
-    "sites": ("I,J,...", "The sites of --hopping that have a reservoir, counted from 1."),
-    "statistics": ("NAME", "bose (default), fermi or classical."),
-    "coupling": ("NAME", "uniform (default), every-site or first-site."),
-}
-_FILES = ("model", "spectrum_table", "energies", "hopping")
 _FIGURES = (".png", ".pdf", ".svg")
 _RESULTS = (".csv", ".npz", ".json")
 
@@ -75,12 +54,6 @@ scheme = click.option(
 )
 
 
-def model_options(command: Command) -> Command:
-    for name, (metavar, text) in reversed(_MODEL_OPTIONS.items()):
-        command = click.option(f"--{name.replace('_', '-')}", metavar=metavar, help=text)(command)
-    return click.argument("words", metavar="[NAME=VALUE]...", nargs=-1)(command)
-
-
 def read_words(words: Sequence[str]) -> dict[str, str]:
     from symkin.formulas.parser import plain_name
     from symkin.model.parameters import check_not_an_option
@@ -97,40 +70,8 @@ def read_words(words: Sequence[str]) -> dict[str, str]:
     return values
 
 
-def read_model(options: Mapping[str, Any]) -> "Model":
-    from symkin.model.model import Model
-    from symkin.model.modelfile import read_model_file
-    from symkin.model.setup import BAND_KEYS, SPECTRUM_KEYS
-
-    given = {name: options[name] for name in _MODEL_OPTIONS if options[name] is not None}
-    if "edges" in given:
-        given["edges"] = given["edges"].split(",")
-    if "sites" in given:
-        given["sites"] = [
-            int(site) if re.fullmatch(r"\s*[0-9]{1,9}\s*", site) else site for site in given["sites"].split(",")
-        ]
-    entries = read_model_file(given.pop("model")) if "model" in given else {}
-    groups = ((SPECTRUM_KEYS, ()), (BAND_KEYS, ("edges", "sites")), (("coupling", "sites"), ()))
-    for keys, dependants in groups:
-        if not given.keys().isdisjoint(keys):
-            entries = {key: value for key, value in entries.items() if key not in (*keys, *dependants)}
-    return Model(**(entries | given))
-
-
 def read_theory(order: int, scheme: str, words: Sequence[str], options: Mapping[str, Any]) -> "sk.Theory":
-    return sk.derive(read_model(options), order, scheme=scheme, **read_words(words))
-
-
-def file_words(options: Mapping[str, Any]) -> list[str] | None:
-    """Return the model's options as typed, if some name files, which the model itself does not remember."""
-    if all(options[name] is None for name in _FILES):
-        return None
-    return [
-        word
-        for name in _MODEL_OPTIONS
-        if options[name] is not None
-        for word in (f"--{name.replace('_', '-')}", options[name])
-    ]
+    return sk.derive(read_model(options), order, scheme=scheme, parameters=read_words(words))
 
 
 def read_list(text: str, name: str) -> "Array | float":

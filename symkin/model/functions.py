@@ -126,5 +126,9 @@ class LostFunction:
         self.__name__ = label
         self.keywords = dict(keywords or {})
 
+    def __reduce__(self) -> tuple[type, tuple[dict[str, object]]]:
+        """Pickle as the entry that a file has for it, from which a model makes it again."""
+        return dict, ({"function": self.__name__, "parameters": dict(self.keywords)},)
+
     def __call__(self, omega: Array, **_: float) -> NoReturn:
         raise InputError(f"the spectrum was the Python function {self.__name__}, which a saved result does not hold")

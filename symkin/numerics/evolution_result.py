@@ -14,9 +14,10 @@ from symkin.model.model import setup_of
 from symkin.model.system import System
 from symkin.numerics.currents import Currents
 from symkin.numerics.measurements import Measurements, mode_functions, rate_matrix
-from symkin.results import Result, Summary, caption, excerpt, record, summary
+from symkin.results import Result, Summary, caption, dataset, excerpt, record, summary
 
 if TYPE_CHECKING:
+    import xarray
     from matplotlib.figure import Figure
 
 _TIMES_SHOWN = 6
@@ -107,7 +108,21 @@ class Evolution(Result, kind="evolution", derived=["particles", "energy", "fulle
         """Draw the occupations against the energy, one curve for each time."""
         from symkin.plots.occupations import plot_evolution
 
-        return plot_evolution(caption(self), self.energies, self.occupations, times=self.times)
+        has_energies = self._system.band.has_energies
+        return plot_evolution(
+            caption(self), self.energies, self.occupations, times=self.times, has_energies=has_energies
+        )
+
+    def to_xarray(self) -> "xarray.Dataset":
+        """Return a dataset over `time` and `mode`, with the energies of the modes as the coordinate `omega`."""
+        coordinates = {"time": ("time", self.times), "mode": ("mode", np.arange(1, len(self.energies) + 1))}
+        if self._system.band.has_energies:
+            coordinates["omega"] = ("mode", self.energies)
+        if self.weights is not None:
+            coordinates["weights"] = ("mode", self.weights)
+        totals = {"particles": self.particles, "energy": self.energy, "fullest_fraction": self.fullest_fraction}
+        variables = {name: ("time", values) for name, values in totals.items() if values is not None}
+        return dataset(self, {"occupations": (("time", "mode"), self.occupations), **variables}, coordinates)
 
 
 @summary.register

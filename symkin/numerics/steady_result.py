@@ -141,10 +141,14 @@ class SteadyState(Result, kind="steady_state", derived=_DERIVED):
         return np.divide(gain, rest, out=np.where(gain > 0, np.inf, 0.0), where=finite).reshape(points.shape)
 
     def plot(self) -> "Figure":
-        """Draw the occupations against the energy."""
-        from symkin.plots.occupations import plot_state
+        """Draw the occupations against the energy; for N = inf, also the fractions of the selected modes."""
+        from symkin.plots.occupations import plot_selection, plot_state
 
-        return plot_state(caption(self), self.energies, self.occupations, condensate_fraction=self.condensate_fraction)
+        curve = caption(self), self.energies, self.occupations
+        has_energies = setup_of(self.model).band.has_energies
+        if self.fractions is not None:
+            return plot_selection(*curve, fractions=self.fractions, has_energies=has_energies)
+        return plot_state(*curve, condensate_fraction=self.condensate_fraction, has_energies=has_energies)
 
 
 def _read_only(array: Array | None) -> Array | None:

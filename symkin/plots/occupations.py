@@ -3,10 +3,12 @@
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from symkin._types import Array
 from symkin.plots.canvas import Canvas, panels
 
+_ENERGY = r"energy $\omega$"
 _MOST_MARKERS = 40
 _MOST_CURVES = 8
 _LOGARITHMIC_SPAN = 100
@@ -14,7 +16,7 @@ _LOGARITHMIC_SPAN = 100
 
 def scale_to_occupations(axes: Axes, occupations: Array) -> None:
     """Label and scale the axes for these occupations, so that a wild approximation does not flatten them."""
-    axes.set(xlabel=r"energy $\omega$", ylabel="occupation $n$")
+    axes.set(xlabel=_ENERGY, ylabel="occupation $n$")
     finite = occupations[np.isfinite(occupations)]
     held = finite[finite > 0]
     if held.size and held.size == finite.size and held.max() > _LOGARITHMIC_SPAN * held.min():
@@ -23,17 +25,52 @@ def scale_to_occupations(axes: Axes, occupations: Array) -> None:
         axes.set(ylim=(0, 1.15 * held.max()))
 
 
-def plot_state(title: str, energies: Array, occupations: Array, *, condensate_fraction: float | None = None) -> Canvas:
+def _label_modes(axes: Axes) -> None:
+    """The modes of a bare matrix of rates have numbers, and no energies."""
+    axes.set(xlabel="mode")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+
+
+def plot_state(
+    title: str,
+    energies: Array,
+    occupations: Array,
+    *,
+    condensate_fraction: float | None = None,
+    has_energies: bool = True,
+) -> Canvas:
     """Draw one distribution."""
     figure, (axes,) = panels(1, 1, title)
     axes.plot(energies, occupations, "o-" if len(energies) <= _MOST_MARKERS else "-", markersize=4)
     scale_to_occupations(axes, occupations)
     if condensate_fraction:
         axes.set_title(f"not shown: a condensate of {condensate_fraction:.1%} of the particles", fontsize="small")
+    if not has_energies:
+        _label_modes(axes)
     return figure
 
 
-def plot_evolution(title: str, energies: Array, occupations: Array, *, times: Array) -> Canvas:
+def plot_selection(title: str, energies: Array, occupations: Array, *, fractions: Array, has_energies: bool) -> Canvas:
+    """Draw the limit N = inf: the fractions of the selected modes, and beside them the occupations of the others."""
+    figure, (left, right) = panels(1, 2, title)
+    right.sharex(left)
+    selected = fractions > 0
+    left.vlines(energies[selected], 0, fractions[selected], color="C3")
+    left.plot(energies[selected], fractions[selected], "o", color="C3")
+    left.set(xlabel=_ENERGY, ylabel="fraction of the particles", ylim=(0, 1.05))
+    left.set_title("selected modes", fontsize="medium")
+    right.plot(energies[~selected], occupations[~selected], "o", markersize=4 if len(energies) <= _MOST_MARKERS else 2)
+    scale_to_occupations(right, occupations)
+    right.set_title("the other modes", fontsize="medium")
+    if not has_energies:
+        _label_modes(left)
+        _label_modes(right)
+    return figure
+
+
+def plot_evolution(
+    title: str, energies: Array, occupations: Array, *, times: Array, has_energies: bool = True
+) -> Canvas:
     """Draw one curve for each of a few times. `occupations` has a row for each time."""
     figure, (axes,) = panels(1, 1, title)
     ranks = np.unique(np.linspace(0, len(times) - 1, _MOST_CURVES).astype(int))
@@ -42,5 +79,7 @@ def plot_evolution(title: str, energies: Array, occupations: Array, *, times: Ar
     for index, colour in zip(shown, colours, strict=True):
         axes.plot(energies, occupations[index], color=colour, label=f"$t$ = {times[index]:.3g}")
     scale_to_occupations(axes, occupations[shown])
+    if not has_energies:
+        _label_modes(axes)
     axes.legend(frameon=False, fontsize="small")
     return figure

@@ -1,20 +1,40 @@
-"""Figures of sweeps."""
+"""Quantities on a grid: curves over one axis, and heat maps over two."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Literal, NamedTuple
 
 import numpy as np
 from matplotlib import colormaps
-from matplotlib.colors import LogNorm
+from matplotlib.axes import Axes
+from matplotlib.colors import CenteredNorm, LogNorm, Normalize
 
 from symkin._types import Array
 from symkin.errors import InputError
 from symkin.plots.canvas import Canvas, panels
 
+_PANELS_IN_A_ROW = 3
+_EVEN_SPACING = 1e-6
+_LOGARITHMIC_SPAN = 100
+
+
+class Panel(NamedTuple):
+    """`values` has an axis for each axis of the grid. The scale "auto" is logarithmic where they span decades."""
+
+    title: str
+    values: Array
+    scale: Literal["linear", "log", "auto"] = "auto"
+
+    @property
+    def is_logarithmic(self) -> bool:
+        finite = self.values[np.isfinite(self.values)]
+        if self.scale == "auto":
+            return bool(finite.size and 0 < _LOGARITHMIC_SPAN * finite.min() < finite.max())
+        return self.scale == "log" and bool(np.any(finite > 0))
+
 
 def _scale(axis: Array) -> str:
-    is_geometric = len(axis) > 2 and axis.min() > 0 and np.allclose(np.diff(np.log(axis), 2), 0, atol=1e-6)
+    is_geometric = len(axis) > 2 and axis.min() > 0 and np.allclose(np.diff(np.log(axis), 2), 0, atol=_EVEN_SPACING)
     return "log" if is_geometric else "linear"
 
 
@@ -24,42 +44,42 @@ def _cell_edges(axis: Array) -> Array:
     return np.exp(edges) if _scale(axis) == "log" else edges
 
 
-def _draw(figure: Canvas, axes: Any, grid: dict[str, Array], values: Array, logarithmic: bool) -> None:
+def _colours(panel: Panel) -> tuple[str, Normalize | None]:
+    if panel.is_logarithmic:
+        return "viridis", LogNorm()
+    if np.any(panel.values > 0) and np.any(panel.values < 0):
+        return "RdBu_r", CenteredNorm()
+    return "viridis", None
+
+
+def _draw(figure: Canvas, axes: Axes, grid: Mapping[str, Array], panel: Panel) -> None:
     (x_name, x), *others = grid.items()
     axes.set(xlabel=x_name, xscale=_scale(x))
+    axes.set_title(panel.title, fontsize="medium")
     if not others:
-        axes.plot(x, values, ".-")
-        axes.set(yscale="log" if logarithmic else "linear")
+        axes.plot(x, panel.values, ".-")
+        axes.set(yscale="log" if panel.is_logarithmic else "linear")
         return
-    y_name, y = others[0]
-    colours = colormaps["viridis"].with_extremes(bad="0.85")
-    mesh = axes.pcolormesh(
-        _cell_edges(x), _cell_edges(y), values.T, cmap=colours, norm=LogNorm() if logarithmic else None, rasterized=True
-    )
+    ((y_name, y),) = others
+    name, norm = _colours(panel)
+    colours = colormaps[name].with_extremes(bad="0.85")
+    mesh = axes.pcolormesh(_cell_edges(x), _cell_edges(y), panel.values.T, cmap=colours, norm=norm, rasterized=True)
     axes.set(ylabel=y_name, yscale=_scale(y))
     figure.colorbar(mesh, ax=axes)
 
 
-def plot_sweep(title: str, given_axes: Mapping[str, Array], values: Mapping[str, Array], *, order: int) -> Canvas:
-    grid = {name: np.sort(axis) for name, axis in given_axes.items() if len(axis) > 1}
+def plot_grid(title: str, axes: Mapping[str, Array], shown: Sequence[Panel]) -> Canvas:
+    """Draw each panel over those of the axes that have several values."""
+    grid = {name: np.sort(axis) for name, axis in axes.items() if len(axis) > 1}
     if len(grid) not in (1, 2):
         raise InputError(f"only a sweep over one or two parameters can be drawn, and this one has {len(grid)}")
-    titles = {
-        "kl_thermal": "KL divergence, thermal",
-        "kl_gradient": "KL divergence, gradient scheme (Eq. 8)",
-        "kl_consistent": f"KL divergence, consistent order {order}",
-        "R": "$R$, thermal over Eq. 8",
-        "delta_n": r"$\delta n$, lowest less highest mode",
-        "relaxation_rate": "relaxation rate",
-    }
-    titles = {name: title for name, title in titles.items() if name == "delta_n" or np.any(values[name] > 0)}
-    columns = min(3, len(titles))
-    note = "\ngrey: no value" if len(grid) == 2 else ""
-    figure, axes = panels(math.ceil(len(titles) / columns), columns, title + note)
-    ascending = np.ix_(*map(np.argsort, given_axes.values()))
-    for panel, (name, title) in zip(axes, titles.items(), strict=False):
-        _draw(figure, panel, grid, values[name][ascending].squeeze(), name != "delta_n")
-        panel.set_title(title, fontsize="medium")
-    for unused in axes[len(titles) :]:
+    if len(grid) == 2 and any(np.isnan(panel.values).any() for panel in shown):
+        title += "\ngrey: no value"
+    columns = min(_PANELS_IN_A_ROW, len(shown))
+    figure, places = panels(math.ceil(len(shown) / columns), columns, title)
+    ascending = np.ix_(*map(np.argsort, axes.values()))
+    for place, panel in zip(places, shown, strict=False):
+        _draw(figure, place, grid, panel._replace(values=panel.values[ascending].squeeze()))
+    for unused in places[len(shown) :]:
         unused.remove()
     return figure

@@ -16,7 +16,7 @@ from symkin.formulas.parser import plain_name
 from symkin.model.model import Model, setup_of
 from symkin.model.parameters import overlay
 from symkin.model.system import System
-from symkin.sweeps.columns import QUANTITIES
+from symkin.sweeps.columns import FIRST_COLUMNS
 from symkin.sweeps.storage import RESERVED_NAMES
 from symkin.tables.arrays import read_numbers
 
@@ -47,8 +47,8 @@ class Grid:
         """Some valid point. If a spread of points holds none, the fault is in the input as a whole."""
         for index in np.linspace(math.prod(self.shape) - 1, 0, _POINTS_TRIED).astype(int):
             with suppress(InputError):
-                return setup_of(self.model).system(self.point(index))
-        return setup_of(self.model).system(self.point(0))
+                return setup_of(self.model).system(self.point(index), may_select=True)
+        return setup_of(self.model).system(self.point(0), may_select=True)
 
     @cached_property
     def fixed(self) -> dict[str, float]:
@@ -98,6 +98,6 @@ def _read_axis(model: Model, name: str, values: list[Any]) -> Array:
     known = {*setup_of(model).names, "L", "N", "nu", "chi"}
     if name not in known:
         raise unknown("parameter to sweep", name, sorted(known))
-    if name in (*QUANTITIES, *RESERVED_NAMES):
+    if name in (*FIRST_COLUMNS, *RESERVED_NAMES):
         raise InputError(f"{name} names a column of the results: rename the parameter")
     return axis

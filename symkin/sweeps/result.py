@@ -9,14 +9,23 @@ import numpy as np
 from symkin._types import Array
 from symkin.files import PathLike
 from symkin.migrations import Json
+from symkin.model.model import setup_of
 from symkin.results import Result, Summary, caption, dataset, document, excerpt, plain, record, restore, summary
 from symkin.sweeps import storage
+from symkin.sweeps.columns import ACCURACY, DIVERGENCES, HEAT_CURRENT, OBSERVABLES, has_one_closed_reservoir
 
 if TYPE_CHECKING:
     import xarray
     from matplotlib.figure import Figure
 
-_NOT_SHOWN = ("residual", "error")
+_TITLES = {
+    "kl_thermal": "KL divergence, thermal",
+    "kl_gradient": "KL divergence, gradient scheme (Eq. 8)",
+    "kl_consistent": "KL divergence, consistent order {order}",
+    "R": "$R$, thermal over Eq. 8",
+    "delta_n": r"$\delta n$, lowest less highest mode",
+    "fullest_fraction": "fraction in the fullest mode",
+}
 
 
 @record
@@ -27,8 +36,9 @@ class Sweep(Result, kind="sweep"):
     ----------
     values
         kl_thermal, kl_gradient (Eq. 8) and kl_consistent (at `order`); R and R_consistent, the first over each of
-        the others; delta_n, the occupation of the lowest mode less that of the highest; relaxation_rate; and the
-        solver's residual and error.
+        the others; delta_n, the occupation of the lowest mode less that of the highest; relaxation_rate; the
+        solver's residual and error; and particles, energy, fullest_fraction, entropy_production and heat_current_NAME
+        for each reservoir, as in a steady state.
     status
         For each point, in the order of `ravel`: "ok", or why it is "invalid" or "failed".
     """
@@ -51,9 +61,17 @@ class Sweep(Result, kind="sweep"):
 
     def plot(self) -> "Figure":
         """Draw each quantity: as a heat map over two axes, or as a curve over one."""
-        from symkin.plots.sweeps import plot_sweep
+        from symkin.plots.sweeps import Panel, plot_grid
 
-        return plot_sweep(caption(self), self.axes, self.values, order=self.order)
+        panels = []
+        for name, values in _worth_showing(self).items():
+            if name == "R_consistent":  # it follows from two other panels
+                continue
+            if name in (*DIVERGENCES, "relaxation_rate") and not np.any(values < 0):
+                panels.append(Panel(_title(name, self.order), values, "log"))
+            else:
+                panels.append(Panel(_title(name, self.order), values, "linear" if name == "delta_n" else "auto"))
+        return plot_grid(caption(self), self.axes, panels)
 
     def save(self, path: PathLike) -> None:
         """Write the sweep as CSV, NPZ or JSON, by the ending of the name. `symkin.load` reads all three."""
@@ -79,16 +97,37 @@ class Sweep(Result, kind="sweep"):
         return dataset(self, variables, {name: (name, axis) for name, axis in self.axes.items()})
 
 
+def _title(column: str, order: int) -> str:
+    if column.startswith(HEAT_CURRENT):
+        return f"heat current from {column.removeprefix(HEAT_CURRENT)}"
+    return _TITLES.get(column, column.replace("_", " ")).format(order=order)
+
+
+def _worth_showing(sweep: Sweep) -> dict[str, Array]:
+    """Return the columns for the table and the figure: not those that are empty, or that the model fixes."""
+    dynamics = setup_of(sweep.model).dynamics
+    hidden = set(ACCURACY)
+    if not dynamics.is_open:
+        hidden.add("particles")
+    if has_one_closed_reservoir(dynamics):
+        hidden.add(HEAT_CURRENT + dynamics.baths[0].name)  # it is zero
+        if not np.isnan(sweep["kl_thermal"]).all():  # the subject is the series
+            hidden.update(OBSERVABLES)
+    shown = {name: values for name, values in sweep.values.items() if name not in hidden and not np.isnan(values).all()}
+    return shown or {"delta_n": sweep["delta_n"]}
+
+
 def restore_sweep(data: Json) -> Sweep:
     return restore(Sweep, data | {"axes": {name: data["axes"][name] for name in data["dimensions"]}})
 
 
 @summary.register
 def _(sweep: Sweep) -> Summary:
-    shown = {name: column for name, column in sweep.values.items() if name not in _NOT_SHOWN}
+    shown = _worth_showing(sweep)
     columns = storage.flat_columns(sweep.axes, shown)
     failures = [status for status in sweep.status if status != "ok"]
-    lines = [f"{len(sweep.status)} points; the consistent series is taken at order {sweep.order}."]
+    series = f"; the consistent series is taken at order {sweep.order}" if "kl_consistent" in shown else ""
+    lines = [f"{len(sweep.status)} points{series}."]
     if failures:
         lines.append(f"{len(failures)} have no result. The first is {failures[0]}")
     return Summary(columns=list(columns), rows=excerpt(list(columns.values()), 4), findings=lines)

@@ -15,16 +15,18 @@ from symkin import limits
 from symkin._types import Number, Progress
 from symkin.errors import AccuracyWarning, InputError
 from symkin.files import PathLike, check_writable
-from symkin.model.model import Model
+from symkin.model.model import Model, setup_of
 from symkin.model.parameters import gathered
 from symkin.results import reading
+from symkin.resummation.partial_sums import is_separable
 from symkin.sweeps import storage
-from symkin.sweeps.columns import QUANTITIES, Row
+from symkin.sweeps.columns import Row, columns_of, name_beside
+from symkin.sweeps.divergences import available_schemes
 from symkin.sweeps.fingerprint import fingerprint, question_of
 from symkin.sweeps.grid import Grid, read_grid
 from symkin.sweeps.journal import Journal
 from symkin.sweeps.lock import exclusive
-from symkin.sweeps.points import available_schemes, solve_points
+from symkin.sweeps.points import solve_points
 from symkin.sweeps.result import Sweep, restore_sweep
 from symkin.sweeps.workers import completed
 
@@ -50,12 +52,17 @@ class _Job:
         grid = self.grid
         schemes = available_schemes(grid.model, grid.system, self.order)
         done = journal.resume() if journal else {}
+        columns = set(columns_of(setup_of(grid.model)))
+        outdated = {start for start, rows in done.items() if not columns <= rows[0].keys()}
+        if "consistent" in schemes and not is_separable(grid.system):
+            # Release 1.0.0 took the series of the uniform coupling here, and one map must not mix the two.
+            done = {start: rows for start, rows in done.items() if start not in outdated}
         tasks = {}
         for run in grid.runs:
             solve = partial(solve_points, grid.model, [grid.point(index) for index in run])
             if run.start not in done:
                 tasks[run.start] = partial(solve, schemes, self.relaxation)
-            elif not done[run.start][0].keys() >= set(QUANTITIES):
+            elif run.start in outdated:
                 tasks[run.start] = partial(solve, {}, relaxation=False)  # the journal has the costly columns
         with closing(completed(tasks, self.executor, self.workers)) as results:
             for start, rows in results:
@@ -79,13 +86,14 @@ class _Job:
         return result
 
     def _result(self, rows: list[Row]) -> Sweep:
+        columns = {name: [row[name] for row in rows] for name in columns_of(setup_of(self.grid.model))}
         return Sweep(
             model=self.grid.model,
             parameters=self.grid.fixed,
             order=self.order,
             fingerprint=self.fingerprint,
             axes=self.grid.axes,
-            values={name: np.array([row[name] for row in rows], dtype=float) for name in QUANTITIES},
+            values={name_beside(self.grid.axes, name): np.array(cells, dtype=float) for name, cells in columns.items()},
             status=tuple(row["status"] for row in rows),
         )
 
@@ -127,7 +135,7 @@ def sweep(
     parameters: Mapping[str, Number | ArrayLike] | None = None,
     **keywords: Number | ArrayLike,
 ) -> Sweep:
-    """Solve on a grid, and compare with the thermal distribution, the paper's Eq. 8 and the consistent series.
+    """Solve on a grid, measure the observables, and compare with the thermal distribution, Eq. 8 and the series.
 
     Parameters
     ----------

@@ -32,3 +32,10 @@ def test_the_heat_map_holds_the_sweep_in_ascending_order():
 def test_every_command_draws(cli, tmp_path, command):
     assert cli(f"{command} --plot figure.png").status == 0
     assert (tmp_path / "figure.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_bose_selection_shows_the_fractions_and_the_other_modes():
+    state = sk.steady_state(sk.Model(rates=[[0, 3], [1, 0]]), N="inf")
+    left, right = state.plot().axes
+    assert left.lines[0].get_xydata().tolist() == [[1, 1]] and left.get_xlabel() == "mode"
+    assert right.lines[0].get_xydata().tolist() == [[2, pytest.approx(1 / 2)]]

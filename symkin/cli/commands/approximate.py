@@ -7,7 +7,8 @@ import click
 import symkin as sk
 from symkin.cli import options
 from symkin.cli.command import command
-from symkin.cli.options import EPILOG, model_options, read_model, read_words
+from symkin.cli.model_options import model_options, read_model
+from symkin.cli.options import EPILOG, read_words
 from symkin.cli.output import emit
 
 
@@ -31,7 +32,7 @@ def approximate(
 ) -> None:
     """Evaluate the series with an error estimate, and no direct solution."""
     emit(
-        sk.approximate(read_model(given), order=order, tolerance=tolerance, resum=resum, **read_words(words)),
+        sk.approximate(read_model(given), order=order, tolerance=tolerance, resum=resum, parameters=read_words(words)),
         as_json,
         plot=plot,
         output=output,

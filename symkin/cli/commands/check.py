@@ -6,7 +6,8 @@ import click
 
 from symkin.cli import options
 from symkin.cli.command import command
-from symkin.cli.options import EPILOG, model_options, read_model, read_words
+from symkin.cli.model_options import model_options, read_model
+from symkin.cli.options import EPILOG, read_words
 from symkin.cli.output import emit
 
 

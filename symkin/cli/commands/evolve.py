@@ -7,9 +7,21 @@ import click
 import symkin as sk
 from symkin.cli import options
 from symkin.cli.command import command
-from symkin.cli.options import EPILOG, model_options, read_list, read_model, read_words
+from symkin.cli.model_options import model_options, read_model
+from symkin.cli.options import EPILOG, read_list, read_words
 from symkin.cli.output import emit, progress_bar
 from symkin.errors import InputError
+
+
+def _model_and_uniform_loss(given: dict[str, Any]) -> tuple["sk.Model", float]:
+    """A number for --loss is the evolution's own `loss`, and like any option it takes the place of the file's."""
+    from symkin.formulas.parser import parse_number
+
+    try:
+        loss = parse_number(given["loss"] or "", "the loss")
+    except InputError:
+        return read_model(given), 0.0
+    return read_model(given | {"loss": "0"}), loss
 
 
 @command("symkin evolve --times 1e7:1e11:5:log Delta=-3 kappa=0.5 L=20 -o run.npz", epilog=EPILOG)
@@ -20,7 +32,6 @@ from symkin.errors import InputError
     help="A list, or FIRST:LAST:COUNT[:log], in the inverse of the unit of energy.",
 )
 @click.option("--initial", metavar="FILE", help="Occupations, alone or beside their energies. Default: uniform.")
-@click.option("--loss", metavar="GAMMA", default="0", help="A uniform loss rate: N falls as exp(-GAMMA t).")
 @click.option("--tolerance", metavar="TOL", default="1e-8", show_default=True, help="The relative error of one step.")
 @options.output
 @options.plot
@@ -29,8 +40,7 @@ from symkin.errors import InputError
 def evolve(
     times: str,
     initial: str | None,
-    loss: Any,
-    tolerance: Any,
+    tolerance: str,
     output: str | None,
     plot: str | None,
     as_json: bool,
@@ -40,7 +50,9 @@ def evolve(
     """Follow the occupations in time."""
     from symkin.model.model import setup_of
 
-    model, moments, values = read_model(given), read_list(times, "--times"), read_words(words)
+    model, loss = _model_and_uniform_loss(given)
+    moments = read_list(times, "--times")
+    values = read_words(words)
     if "Gamma" in values and "Gamma" not in setup_of(model).names:
         raise InputError(f"the loss rate is an option: write --loss {values['Gamma']} in place of Gamma=")
     with progress_bar("evolving") as progress:

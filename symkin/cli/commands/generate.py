@@ -6,7 +6,8 @@ import click
 
 from symkin.cli import options
 from symkin.cli.command import command
-from symkin.cli.options import SYMBOLIC_EPILOG, model_options, read_theory
+from symkin.cli.model_options import file_words, model_options
+from symkin.cli.options import SYMBOLIC_EPILOG, read_theory
 
 
 @command("symkin generate --order 4 --target c -o series.c", epilog=SYMBOLIC_EPILOG)
@@ -22,7 +23,7 @@ def generate(order: int, target: str, output: str | None, scheme: str, words: tu
 
     if output is not None:
         check_writable(output)
-    source = source_for(read_theory(order, scheme, words, given), target, options.file_words(given))
+    source = source_for(read_theory(order, scheme, words, given), target, file_words(given))
     if output is None:
         click.echo(source, nl=False)
     else:

@@ -7,7 +7,8 @@ import click
 import symkin as sk
 from symkin.cli import options
 from symkin.cli.command import command
-from symkin.cli.options import EPILOG, model_options, read_list, read_model, read_words
+from symkin.cli.model_options import model_options, read_model
+from symkin.cli.options import EPILOG, read_list, read_words
 from symkin.cli.output import emit
 from symkin.errors import InputError
 
@@ -18,7 +19,8 @@ if TYPE_CHECKING:
 @command(
     "symkin steady Delta=-3 kappa=0.5 L=20 N=10 -o state.csv",
     "symkin steady --spectrum ohmic T=1 L=inf nu=0.5 --at -1,0,1",
-    epilog=EPILOG,
+    "symkin steady --spectrum ohmic T=0.5 chi=1 L=6 --pump 0,0,0,0,0,0.3 --loss 0.1",
+    epilog=f"{EPILOG} N=inf gives Bose selection.",
 )
 @click.option("--tolerance", metavar="TOL", default="1e-10", show_default=True, help="The accuracy asked for.")
 @click.option("--at", metavar="W1,W2,...", help="For L=inf: report the occupations at these energies.")
@@ -27,7 +29,7 @@ if TYPE_CHECKING:
 @options.as_json
 @model_options
 def steady(
-    tolerance: Any,
+    tolerance: str,
     at: str | None,
     output: str | None,
     plot: str | None,
@@ -35,7 +37,7 @@ def steady(
     words: tuple[str, ...],
     **given: Any,
 ) -> None:
-    """Solve for the steady state directly."""
+    """Solve for the steady state directly, with its heat currents and other observables."""
     if at is not None and output is not None and output.lower().endswith(".npz"):
         raise InputError("with --at, the file of -o must end in .csv or .json")
     energies = None if at is None else read_list(at, "--at")

@@ -10,13 +10,8 @@ import click
 import symkin as sk
 from symkin.cli import options
 from symkin.cli.command import command
-from symkin.cli.options import (
-    EPILOG,
-    model_options,
-    read_list,
-    read_model,
-    read_words,
-)
+from symkin.cli.model_options import model_options, read_model
+from symkin.cli.options import EPILOG, read_list, read_words
 from symkin.cli.output import emit, progress_bar
 from symkin.errors import InputError, SolverError
 
@@ -61,7 +56,7 @@ def sweep(
     words: tuple[str, ...],
     **given: Any,
 ) -> int:
-    """Compare the series with the direct solution on a grid of parameters."""
+    """Solve on a grid of parameters: observables, and the series against the direct solution."""
     import numpy as np
 
     model = read_model(given)

@@ -7,7 +7,8 @@ import click
 import symkin as sk
 from symkin.cli import options
 from symkin.cli.command import command
-from symkin.cli.options import SYMBOLIC_EPILOG, model_options, read_theory
+from symkin.cli.model_options import model_options
+from symkin.cli.options import SYMBOLIC_EPILOG, read_theory
 from symkin.cli.output import emit
 from symkin.errors import InputError
 
