@@ -6,7 +6,7 @@ W_ab, the rate from a mode of level b to a mode of level a, is the sum over the 
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import numpy as np
@@ -39,8 +39,16 @@ class Scattering:
     name: str
     noise: Noise
     overlap: Overlap
+    _whole: dict[Levels, Array] = field(default_factory=dict, init=False, repr=False)
 
     def rates(self, levels: Levels, rows: Indices, *, reverse: bool = False) -> Array:
+        if len(rows) < len(levels) or len(levels) ** 2 > _BLOCK_ENTRIES:
+            return self._computed(levels, rows, reverse=reverse)
+        if levels not in self._whole:  # a small W is kept, since the currents need it again after the solver
+            self._whole[levels] = self._computed(levels, np.arange(len(levels)), reverse=False)
+        return (self._whole[levels].T if reverse else self._whole[levels])[rows]
+
+    def _computed(self, levels: Levels, rows: Indices, *, reverse: bool) -> Array:
         jumps = levels.energies - levels.energies[rows, None]
         return self.overlap.rows(rows) * self.noise(-jumps if reverse else jumps)
 

@@ -79,9 +79,9 @@ def _cached_properties(cls: type) -> dict[str, object]:
 
 def _frozen(value: Any, annotation: object) -> Any:
     """Return an immutable value of the annotated type, from such a value or from its JSON form."""
+    if value is None or type(value) is annotation:
+        return value
     origin, arguments = get_origin(annotation), get_args(annotation)
-    if value is None:
-        return None
     if annotation in (Array, Indices):
         array = np.array(value, dtype=float if annotation == Array else np.intp)
         array.flags.writeable = False
