@@ -16,6 +16,7 @@ from symkin.plots.canvas import Canvas, panels
 _PANELS_IN_A_ROW = 3
 _EVEN_SPACING = 1e-6
 _LOGARITHMIC_SPAN = 100
+_ROUNDING = 1e-16  # of the largest value. A current at equilibrium must not take up the whole scale of colours.
 
 
 class Panel(NamedTuple):
@@ -44,9 +45,17 @@ def _cell_edges(axis: Array) -> Array:
     return np.exp(edges) if _scale(axis) == "log" else edges
 
 
+def _cut_off(panel: Panel) -> float | None:
+    """Return the low end of a logarithmic scale that leaves out values at rounding level, if there are such."""
+    if panel.scale != "auto" or not panel.is_logarithmic:
+        return None
+    rounding = _ROUNDING * np.nanmax(panel.values)
+    return float(panel.values[panel.values >= rounding].min()) / 10 if np.any(panel.values < rounding) else None
+
+
 def _colours(panel: Panel) -> tuple[str, Normalize | None]:
     if panel.is_logarithmic:
-        return "viridis", LogNorm()
+        return "viridis", LogNorm(vmin=_cut_off(panel))
     if np.any(panel.values > 0) and np.any(panel.values < 0):
         return "RdBu_r", CenteredNorm()
     return "viridis", None
@@ -65,7 +74,7 @@ def _draw(figure: Canvas, axes: Axes, grid: Mapping[str, Array], panel: Panel) -
     colours = colormaps[name].with_extremes(bad="0.85")
     mesh = axes.pcolormesh(_cell_edges(x), _cell_edges(y), panel.values.T, cmap=colours, norm=norm, rasterized=True)
     axes.set(ylabel=y_name, yscale=_scale(y))
-    figure.colorbar(mesh, ax=axes)
+    figure.colorbar(mesh, ax=axes, extend="min" if _cut_off(panel) else "neither")
 
 
 def plot_grid(title: str, axes: Mapping[str, Array], shown: Sequence[Panel]) -> Canvas:

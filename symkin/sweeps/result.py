@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
@@ -63,14 +63,9 @@ class Sweep(Result, kind="sweep"):
         """Draw each quantity: as a heat map over two axes, or as a curve over one."""
         from symkin.plots.sweeps import Panel, plot_grid
 
-        panels = []
-        for name, values in _worth_showing(self).items():
-            if name == "R_consistent":  # it follows from two other panels
-                continue
-            if name in (*DIVERGENCES, "relaxation_rate") and not np.any(values < 0):
-                panels.append(Panel(_title(name, self.order), values, "log"))
-            else:
-                panels.append(Panel(_title(name, self.order), values, "linear" if name == "delta_n" else "auto"))
+        shown = _worth_showing(self)
+        shown.pop("R_consistent", None)  # it follows from two other panels
+        panels = [Panel(_title(name, self.order), values, _scale(name, values)) for name, values in shown.items()]
         return plot_grid(caption(self), self.axes, panels)
 
     def save(self, path: PathLike) -> None:
@@ -103,6 +98,12 @@ def _title(column: str, order: int) -> str:
     return _TITLES.get(column, column.replace("_", " ")).format(order=order)
 
 
+def _scale(column: str, values: Array) -> Literal["linear", "log", "auto"]:
+    if column == "delta_n" or column.startswith(HEAT_CURRENT) or np.any(values < 0):
+        return "linear"
+    return "log" if column in (*DIVERGENCES, "relaxation_rate") else "auto"
+
+
 def _worth_showing(sweep: Sweep) -> dict[str, Array]:
     """Return the columns for the table and the figure: not those that are empty, or that the model fixes."""
     dynamics = setup_of(sweep.model).dynamics
@@ -124,6 +125,8 @@ def restore_sweep(data: Json) -> Sweep:
 @summary.register
 def _(sweep: Sweep) -> Summary:
     shown = _worth_showing(sweep)
+    if not has_one_closed_reservoir(setup_of(sweep.model).dynamics):  # the currents need the room
+        shown = {name: values for name, values in shown.items() if name not in DIVERGENCES}
     columns = storage.flat_columns(sweep.axes, shown)
     failures = [status for status in sweep.status if status != "ok"]
     series = f"; the consistent series is taken at order {sweep.order}" if "kl_consistent" in shown else ""
