@@ -6,8 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from symkin.numerics.balance import LONGEST_STEP, Balance
+from symkin._types import Array
+from symkin.distribution import distribution, filling_offset, vacancies
+from symkin.numerics.balance import LEAST, LONGEST_STEP, Balance
 from symkin.numerics.equation import State
+from symkin.numerics.kernels.dense import DenseKernel
 from symkin.numerics.newton import CONVERGED, Found, iterate, on_flows, on_logarithms
 
 FLOOR = 1e-260  # stands in for rates that are zero or underflow
@@ -15,6 +18,10 @@ _MOST_STEPS = 600
 _SHORTEST_STRIDE = 1e-3
 _SHORTEST_FILLING_STRIDE = 1e-9
 _LONGEST_FILLING_STRIDE = math.log(100)
+_COLD = 1e-8  # the least rate over the largest
+_WARM = 4  # the logarithm of that ratio at which cooling starts
+_MOST_COOLINGS = 30
+_ROUGHLY = 1e-6
 _ON_TRACK = 1e-4  # the last Newton step at a point on the way
 
 
@@ -49,6 +56,41 @@ def lowering_a_floor(balance: Balance) -> State:
             break
         last_stride, stride = stride, min(2 * stride, 100)
     return state
+
+
+def cooling(balance: Balance) -> State | None:
+    """Raise the rates of a dense kernel to a power θ, from nearly 0 up to 1. None if that does not help.
+
+    For thermal rates the exponent is linear in θ, however cold the state, so the steps can be long.
+    """
+    kernel = balance.kernel
+    if not isinstance(kernel, DenseKernel) or balance.particles is None or not 0 < kernel.smallest < _COLD:
+        return None
+    logarithms = np.log(kernel.rates)
+    power, stride = 0.0, _WARM / -logarithms.min()
+    state = balance.uniform()
+    exponent, slope = np.log(state.h / state.n), np.zeros_like(state.n)
+    for _ in range(_MOST_COOLINGS):
+        higher = min(1.0, power + stride)
+        current = balance.with_kernel(DenseKernel(np.exp(higher * logarithms)))
+        guess = _from_exponent(balance, exponent + (higher - power) * slope)
+        if (found := on_logarithms(current, guess, tolerance=_ROUGHLY, iterations=12)) is None:
+            stride /= 3
+            continue
+        if higher == 1:
+            return found.state
+        previous, exponent = exponent, np.log(found.state.h) - np.log(found.state.n)
+        slope, power, stride = (exponent - previous) / (higher - power), higher, 4 * stride
+    return None
+
+
+def _from_exponent(balance: Balance, exponent: Array) -> State:
+    """Return the state with this exponent, up to the constant that gives the right N."""
+    counts, sigma = balance.equation.counts, int(balance.sigma)
+    excess = exponent - exponent.min()
+    filling = np.array([(balance.particles or 0) / counts.sum()])
+    exponent = excess + filling_offset(excess, counts / counts.sum(), filling, sigma)
+    return State(np.maximum(distribution(exponent, sigma), LEAST), np.maximum(vacancies(exponent, sigma), LEAST))
 
 
 def adding_bosons(balance: Balance, first: float, last: float) -> Iterator[tuple[float, State]]:

@@ -8,6 +8,7 @@ from symkin import limits
 from symkin._types import Array, Mask
 from symkin.errors import InputError, SolverError
 from symkin.model.levels import Levels
+from symkin.model.noise import Noise
 from symkin.model.quadrature import NODES, Mesh
 from symkin.model.system import System
 from symkin.numerics.discrete import Solved, interpolated, rates_at, solve_levels
@@ -22,18 +23,48 @@ _AT_AN_EDGE = 3  # how much more a missed feature counts where the density of st
 _WIDEST_RATIO = 1e100
 _CONDENSING = 1e-14  # the exponent at a band edge below which a condensate forms there
 _PROBES = 41
+_STRETCH = 1.5  # the length of a panel of the quadrature, over that of one of the low-rank kernel
+_STEEP = 40  # the range of log S
+_GROWTH_IN_A_PANEL = 30
+_SLOPE_SAMPLES = 1000
+_LEAST_NOISE = 1e-300
+
+
+class _Logarithm(Noise):
+    """log S, shifted to be positive."""
+
+    def __call__(self, omega: Array) -> Array:
+        return np.log(np.maximum(super().__call__(omega), _LEAST_NOISE)) - 2 * np.log(_LEAST_NOISE)
+
+
+def _longest_for(noise: Noise, width: float) -> float | None:
+    """A Gauss rule follows a steep exponential much further than interpolation does, so there log S decides."""
+    jumps = np.linspace(-width, width, _SLOPE_SAMPLES)
+    logarithm = _Logarithm(noise.spectrum, noise.values, noise.strength)
+    values = logarithm(jumps)
+    if np.ptp(values) > _STEEP and (panels := panel_count([logarithm], width)):
+        slope = np.abs(np.diff(values)).max() / (jumps[1] - jumps[0])
+        return min(_STRETCH * width / panels, _GROWTH_IN_A_PANEL / float(slope))
+    panels = panel_count([noise], width)
+    return _STRETCH * width / panels if panels else None
+
+
+def longest_panel(system: System, width: float) -> float | None:
+    """Return the range of energies over which one Gauss rule resolves the spectra; None if they are not smooth."""
+    lengths = [_longest_for(noise, width) for noise in system.baths.values()]
+    return None if None in lengths else min(filter(None, lengths), default=_STRETCH * width)
 
 
 def band_mesh(system: System) -> tuple[Mesh, bool]:
     """Return a mesh that resolves the band, pump and loss, and whether it resolves the spectra as well."""
     segments = system.segments()
     width = float(np.ptp(Mesh.resolving(segments).nodes[0]))
-    panels = panel_count(list(system.baths.values()), width)
-    mesh = Mesh.resolving(segments, 1.5 * width / panels if panels else width / 8)
+    longest = longest_panel(system, width)
+    mesh = Mesh.resolving(segments, longest or width / 8)
     for source in system.dynamics.sources:
         if not source.is_constant:
             mesh = mesh.through(source.knots(system.values, *mesh.extent()))
-    return mesh, panels is not None
+    return mesh, longest is not None
 
 
 def unseen(system: System, mesh: Mesh, panel: float | None = None) -> float:

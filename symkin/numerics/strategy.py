@@ -10,7 +10,7 @@ import numpy as np
 from symkin.errors import SolverError
 from symkin.numerics import pumped
 from symkin.numerics.balance import Balance
-from symkin.numerics.continuation import FLOOR, adding_bosons, lowering_a_floor
+from symkin.numerics.continuation import FLOOR, adding_bosons, cooling, lowering_a_floor
 from symkin.numerics.equation import State
 from symkin.numerics.newton import Found, iterate, on_flows
 from symkin.numerics.rounding import SINGULAR, moved_by_rates, moved_by_rounding
@@ -57,6 +57,8 @@ def _attempts(balance: Balance, start: State | None) -> Iterator[Found | None]:
     if start is not None:
         yield iterate(balance, start)
     yield iterate(balance, balance.uniform())
+    if (cooled := cooling(balance)) is not None:
+        yield iterate(balance, cooled)
     if balance.sigma > 0:
         yield _by_adding_bosons(balance)
     state = lowering_a_floor(balance)

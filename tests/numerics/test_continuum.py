@@ -2,7 +2,8 @@ import mpmath as mp
 import numpy as np
 import pytest
 from scipy.integrate import quad
-from scipy.special import ive
+from scipy.optimize import brentq
+from scipy.special import expit, ive
 from truth import SIGMA, lorentzian
 
 import symkin as sk
@@ -110,3 +111,14 @@ def test_energies_outside_the_band_are_refused():
         sk.steady_state(sk.Model(), L="inf", nu=1).at(2.1)
     with pytest.raises(sk.InputError, match="L=inf"):
         sk.steady_state(sk.Model()).at(0)
+
+
+def test_a_cold_fermi_sea():
+    state = sk.steady_state(sk.Model("ohmic", statistics="fermi"), L="inf", nu=0.3, T=0.01)
+
+    def filling(mu):
+        edge = np.arccos(-mu / 2)
+        return quad(lambda k: expit((mu + 2 * np.cos(k)) / 0.01), 0, np.pi, points=[edge], epsabs=1e-15)[0] / np.pi
+
+    mu, points = brentq(lambda x: filling(x) - 0.3, -1.5, -1, xtol=1e-15), np.array([-2, -1.18, -1.1, 0, 2])
+    np.testing.assert_allclose(state.at(points), expit((mu - points) / 0.01), rtol=1e-10)
