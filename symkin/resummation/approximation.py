@@ -16,7 +16,7 @@ from symkin.model.system import System
 from symkin.numerics.continuum import starting_mesh
 from symkin.results import Result, Summary, caption, excerpt, record, summary
 from symkin.resummation.candidates import resummed
-from symkin.resummation.estimates import TRUSTED
+from symkin.resummation.estimates import FAR, TRUSTED
 from symkin.resummation.partial_sums import SURVEYED_ORDER, Candidate, SeriesAtPoint, check_has_series
 from symkin.resummation.radius import range_of
 
@@ -26,9 +26,8 @@ if TYPE_CHECKING:
 _MARGIN = 10  # the estimate must be this many times below a tolerance
 _LEAST_TARGET = 5e-15
 _LADDER = (10, 20, 40, 60, 100)
-_HOPELESS = 1e4
+_HOPELESS = 100
 _REFINEMENTS = 6
-_WORTH_REFINING = 0.1
 _USERS_FRAME = 5  # the warning, this module's solver, the scheme, the verb, and its caller
 
 
@@ -102,10 +101,10 @@ def series_at(system: System) -> SeriesAtPoint:
 
 def _first_good_sum(point: SeriesAtPoint, top: int, target: float) -> Candidate | None:
     """Return the first partial sum up to the order `top` whose estimated error meets the target."""
-    sizes = np.abs(point.terms(top)).max(axis=1)
+    sizes = np.abs(point.terms(top + 2)).max(axis=1)
     for k in range(top + 1):
         # A sum that later terms of a convergent series still move a great deal is not worth an estimate.
-        is_hopeless = point.radius > 1 and sizes[k + 1 :].max(initial=0) > _HOPELESS * target and k > 0
+        is_hopeless = point.radius > 1 and sizes[k + 1 : k + 3].max(initial=0) > _HOPELESS * target and k > 0
         if not is_hopeless and point.partial_sum(k).estimated_error <= target:
             return point.partial_sum(k)
     return None
@@ -140,7 +139,7 @@ def _on_fine_mesh(system: System, solve: Callable[[SeriesAtPoint], Candidate]) -
     for _ in range(_REFINEMENTS):
         point = series_on(system, mesh.levels())
         found = solve(point)
-        if not found.estimated_error <= _WORTH_REFINING:
+        if not found.estimated_error <= FAR:
             return point, found
         n = mesh.by_panel(found.occupations)
         rough = mesh.unresolved(n[None], max(found.estimated_error, _LEAST_TARGET) / _MARGIN, found.estimated_error)

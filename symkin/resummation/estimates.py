@@ -3,6 +3,8 @@
 One Newton step δ, the relative change of each occupation, is the error to first order, however slowly some modes
 relax. The next order is about δ² times the occupation of the fullest mode. Unless that is negligible, a second step
 tests the first: it must be much shorter, and the two together are then the estimate.
+
+On many levels a step is costly, and is spared where inflow and outflow are so far apart that the state is far off.
 """
 
 import math
@@ -15,14 +17,17 @@ from symkin.errors import SolverError
 from symkin.model.levels import Levels
 from symkin.model.system import System
 from symkin.numerics.continuation import FLOOR
+from symkin.numerics.equation import State
 from symkin.numerics.estimate import ErrorEstimator
 from symkin.numerics.pumped import evident_state
-from symkin.numerics.strategy import NOT_UNIQUE
+from symkin.numerics.strategy import EMPTY, NOT_UNIQUE
 
 TRUSTED = 1e-3  # a result whose estimated error is below this is called converged
 _ROUNDING = 2e-16
 _LINEAR = 1e-6  # below this, a step times the crowding needs no test
-_FAR = 0.1  # above this, a step says only that the result is far off
+FAR = 0.1  # above this, a step says only that the result is far off
+_CHEAP_LEVELS = 300
+_FAR_IMBALANCE = 0.5  # an error e moves log(inflow/outflow) by about 4e at most
 _CONTRACTION = 0.5
 _UNCONFIRMED = 10  # the factor on a step that the next one does not confirm
 
@@ -52,19 +57,28 @@ class Estimates:
             nu = system.values["nu"]
             self._is_evident = len(levels) == 1 or nu == 0 or 1 + system.sigma * nu == 0
 
+    def _imbalance(self, state: State) -> float:
+        """Return the largest |log(inflow/outflow)|. A level of fermions counts as far as it has room."""
+        with np.errstate(all="ignore"):
+            rates = self._estimator.equation.rates(state)
+            imbalance = np.abs(np.log(state.h * rates.gain / (state.n * rates.loss))) * np.minimum(state.h, 1)
+        return float(imbalance.max(initial=0, where=np.isfinite(imbalance) & (state.n > EMPTY)))
+
     def __call__(self, n: Array, vacancies: Array | None = None) -> float:
         if self._is_evident:
             return 0.0 if np.isfinite(n).all() else math.inf
         sigma = self.system.sigma
         vacancies = 1 + sigma * n if vacancies is None else vacancies
+        if len(n) > _CHEAP_LEVELS and (imbalance := self._imbalance(State(n, vacancies))) > _FAR_IMBALANCE:
+            return imbalance
         first = self._estimator.change(n, vacancies)
         size = _largest(first)
         crowding = 1 + n.max() if sigma > 0 else 1
-        if size > _FAR or size * crowding < _LINEAR:
+        if size > FAR or size * crowding < _LINEAR:
             return max(size, _ROUNDING)
         moved = n * (1 + first)
         if sigma < 0:  # a step may be small for the particles and yet overshoot the few holes
-            moved, vacancies = np.minimum(moved, 1), np.maximum(vacancies - n * first, _FAR * vacancies)
+            moved, vacancies = np.minimum(moved, 1), np.maximum(vacancies - n * first, FAR * vacancies)
         else:
             vacancies = 1 + sigma * moved
         second = self._estimator.change(moved, vacancies)

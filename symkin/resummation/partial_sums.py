@@ -2,6 +2,7 @@
 
 import math
 from functools import cache, cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +13,11 @@ from symkin._types import Array
 from symkin.errors import InputError
 from symkin.model.levels import Levels
 from symkin.model.system import System
+from symkin.numerics.equation import State
+from symkin.observables import max_error
 from symkin.precision import working_precision
 from symkin.resummation import radius
-from symkin.resummation.estimates import Estimates
+from symkin.resummation.estimates import FAR, Estimates
 from symkin.resummation.filling import LARGEST_EXPONENT, Filling
 from symkin.series.asymmetry import Asymmetry
 from symkin.series.fixed_parameters import NumericSeries, PolynomialSeries
@@ -26,7 +29,7 @@ SURVEYED_ORDER = 32
 _PERIODS = 3  # terms that begin at ε^j may come again no sooner than ε^(3j), where the even powers cancel
 _DIFFERENCE_BITS = 128
 _ROUNDING = 1e-15
-_TRAILING, _WORSE = 6, 100  # the search ends when so many orders in a row are so many times worse than the best
+_MISSES, _WORSE = 6, 100  # a search ends when so many orders in a row are no rivals, or so many times worse
 _SAFE_RADIUS = 1.1
 _FLOOR_MARGIN = 1e3
 
@@ -103,30 +106,47 @@ class SeriesAtPoint:
         fit = Chebyshev.fit(self.series.nodes, values, len(values) - 1)
         return np.asarray(fit.trim(_ROUNDING * size)(self.levels.energies))
 
-    def candidate(self, exponent: Array, order: int, method: str) -> Candidate:
-        """Fix μ for an exponent on the nodes or on the levels, and estimate the error."""
-        state = self.filling.state(self._on_levels(exponent))
-        return Candidate(state.n, self.estimate(*state), order, method)
+    def state(self, exponent: Array) -> State:
+        """Fix μ for an exponent on the nodes or on the levels."""
+        return self.filling.state(self._on_levels(exponent))
+
+    def rivals(self, state: State, best: Candidate) -> bool:
+        """Tell whether a state could be within a factor 2 of the best in its error, and so is worth an estimate."""
+        if not best.estimated_error < FAR:
+            return True
+        return max_error(best.occupations, state.n) <= 3 * max(best.estimated_error, _ROUNDING)
+
+    def _sum_state(self, order: int) -> State:
+        with np.errstate(all="ignore"):
+            return self.state(self.terms(order).sum(axis=0))
 
     def _partial_sum(self, order: int) -> Candidate:
         if order and not self.terms(order)[order].any():
             return self.partial_sum(order - 1)._replace(order=order)
-        with np.errstate(all="ignore"):
-            return self.candidate(self.terms(order).sum(axis=0), order, "series")
+        state = self._sum_state(order)
+        return Candidate(state.n, self.estimate(*state), order, "series")
 
     def best_partial_sum(self, order: int) -> Candidate:
         """Return the lowest order whose estimated error is within a factor 2 of the least up to `order`."""
-        terms, seen = self.terms(order), [self.partial_sum(0)]
-        for k in range(1, order + 1):
-            errors = [candidate.estimated_error for candidate in seen]
-            is_diverging = len(seen) > _TRAILING + 2 and min(errors[-_TRAILING:]) > _WORSE * min(errors)
-            is_exhausted = np.abs(terms[k:]).max() < _ROUNDING / 10 * np.abs(terms[0]).max()
-            if min(errors) < _ROUNDING or is_diverging or is_exhausted:
-                break
-            if terms[k].any():
-                seen.append(self.partial_sum(k))
+        with np.errstate(all="ignore"):
+            sizes = np.abs(self.terms(order)).max(axis=1)
+        orders = [0, *(k for k in range(1, order + 1) if sizes[k] > _ROUNDING / 10 * min(sizes[0], 1))]
+        # Terms oscillate, so a sum is promising if its last two are small. The search runs outwards from there.
+        promising = min(pairwise(orders), key=lambda pair: sizes[list(pair)].max(), default=[0])[-1]
+        seen = [self.partial_sum(promising)]
+        for side in (orders[: orders.index(promising)][::-1], orders[orders.index(promising) + 1 :]):
+            misses = 0
+            for k in side:
+                best = min(seen, key=lambda candidate: candidate.estimated_error)
+                if self.rivals(self._sum_state(k), best):
+                    seen.append(self.partial_sum(k))
+                is_close = seen[-1].order == k and seen[-1].estimated_error <= _WORSE * best.estimated_error
+                misses = 0 if is_close else misses + 1
+                if misses == _MISSES:
+                    break
         least = min(candidate.estimated_error for candidate in seen)
-        return next(candidate for candidate in seen if candidate.estimated_error <= 2 * least)
+        close = (candidate for candidate in seen if candidate.estimated_error <= 2 * least)
+        return min(close, key=lambda candidate: candidate.order)
 
     @cached_property
     def _sizes(self) -> Array:

@@ -53,9 +53,13 @@ def test_a_state_that_is_not_unique_is_refused(model):
         sk.approximate(model, order=4, nu=0.4)
 
 
-def test_a_condensate_in_the_continuum_is_refused():
+def test_a_condensate_in_the_continuum_is_refused(monkeypatch):
+    monkeypatch.setattr("symkin.resummation.approximation._REFINEMENTS", 2)  # no number of them would do
+    model, values = sk.Model("ohmic", density="sqrt(omega)", edges=[0, 1]), {"T": 0.5, "L": "inf"}
+    result = sk.approximate(model, order=0, resum=False, nu=0.5, **values)
+    np.testing.assert_allclose(result.occupations, sk.steady_state(model, nu=0.5, **values).at(result.energies), 1e-10)
     with pytest.raises(sk.SolverError, match="condense"):
-        sk.approximate(sk.Model("ohmic", density="sqrt(omega)", edges=[0, 1]), order=0, T=0.1, L="inf", nu=5)
+        sk.approximate(model, order=0, resum=False, nu=50, **values)
 
 
 def test_a_series_that_ends():
