@@ -18,7 +18,7 @@ from symkin.results import Record, Result, Summary, caption, record, show, summa
 from symkin.resummation.approximation import finite
 from symkin.resummation.estimates import TRUSTED
 from symkin.resummation.partial_sums import Candidate
-from symkin.schemes.registry import scheme_and_options, scheme_named
+from symkin.schemes.registry import DEFAULT, scheme_and_options, scheme_named
 from symkin.schemes.scheme import Scheme
 from symkin.schemes.trial import Request
 from symkin.theory.theory import Theory, parts_of
@@ -189,6 +189,7 @@ def check(
     /,
     *,
     order: int | None = None,
+    scheme: str | None = None,
     resum: bool = False,
     form: str | None = None,
     parameters: "Parameters | Number | None" = None,
@@ -203,9 +204,11 @@ def check(
     Parameters
     ----------
     theory
-        The result of `derive`. Or a model, for its consistent series, which then needs no closed form.
+        The result of `derive`. Or a model, which then needs no closed form.
     order
         For a model, the last order. The default is 8.
+    scheme
+        For a model, the scheme, as in `derive`. The default is the consistent one.
     resum
         Whether to compare the resummed series as well.
     form
@@ -226,14 +229,16 @@ def check(
     (True, True)
     """
     if isinstance(theory, Model):
-        _, options = scheme_and_options("consistent", keywords, setup_of(theory).names)
-        return check_model(theory, order, None, "consistent", resum, form, gathered(parameters, keywords), **options)
+        chosen, options = scheme_and_options(DEFAULT if scheme is None else scheme, keywords, setup_of(theory).names)
+        return check_model(theory, order, None, chosen.name, resum, form, gathered(parameters, keywords), **options)
     own_scheme, derivation = parts_of(theory)
+    if scheme is not None and scheme_named(scheme) is not own_scheme:
+        raise InputError(f"this theory has the {own_scheme.name} scheme: derive it again, or check its model")
     if order not in (None, theory.order):
         raise InputError(
             f"this theory has the order {theory.order}: derive it again, or check its model to order {order}"
         )
-    scheme, options = scheme_and_options(own_scheme.name, keywords, derivation.setup.names)
+    chosen, options = scheme_and_options(own_scheme.name, keywords, derivation.setup.names)
     request = Request(
         model=theory.model,
         system=_system_for(theory, gathered(parameters, keywords)),
@@ -242,7 +247,7 @@ def check(
         form=form,
         options={**theory.options, **options},
     )
-    return _run(scheme, request)
+    return _run(chosen, request)
 
 
 def check_model(
@@ -265,7 +270,7 @@ def check_model(
     request = Request(
         model=model,
         system=system,
-        order=None if order is None else limits.checked_order(order, limits.NUMERIC_ORDER, "the series"),
+        order=None if order is None else chosen.checked_order(order),
         tolerance=None if tolerance is None else read_tolerance(tolerance),
         resum=resum,
         form=form,

@@ -11,7 +11,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-Language = Literal["decimal", "mpmath", "c", "mathematica"]
+Language = Literal["numpy", "decimal", "mpmath", "c", "mathematica"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,6 +54,7 @@ def _from_scipy(name: str) -> Callable[[Any], Any]:
 
 def _smooth(name: str, derivative: str, numpy: Callable[..., Any], mathematica: str, *spellings: str) -> Primitive:
     """Return the row of a function that has one name in FLINT, mpmath, C and our decimal functions."""
+    in_numpy = f"np.{numpy.__name__}" if isinstance(numpy, np.ufunc) else f"np.vectorize(math.{name}, otypes=[float])"
     return Primitive(
         name=name,
         spellings=spellings,
@@ -61,6 +62,7 @@ def _smooth(name: str, derivative: str, numpy: Callable[..., Any], mathematica: 
         numpy=numpy,
         ball=lambda x: getattr(x, name)(),
         code={
+            "numpy": f"{in_numpy}({{0}})",
             "decimal": f"_{name}({{0}})",
             "mpmath": f"mpmath.{name}({{0}})",
             "c": f"{name}({{0}})",
@@ -94,6 +96,7 @@ _PRIMITIVES = (
         numpy=np.abs,
         ball=lambda x: type(x)(abs(x)),
         code={
+            "numpy": "np.abs({0})",
             "decimal": "_D({0}).copy_abs()",
             "mpmath": "mpmath.fabs({0})",
             "c": "fabs({0})",
@@ -108,6 +111,7 @@ _PRIMITIVES = (
         numpy=np.sign,
         ball=lambda x: x.sgn(),
         code={
+            "numpy": "np.sign({0})",
             "decimal": "_sign({0})",
             "mpmath": "mpmath.sign({0})",
             "c": "(1.0L*((({0}) > 0) - (({0}) < 0)))",
@@ -121,6 +125,7 @@ _PRIMITIVES = (
         numpy=lambda x: np.heaviside(x, 0.5),
         ball=lambda x: (x.sgn() + 1) / 2,
         code={
+            "numpy": "np.heaviside({0}, 0.5)",
             "decimal": "((_sign({0}) + 1)/2)",
             "mpmath": "((mpmath.sign({0}) + 1)/2)",
             "c": "(0.5L*(1 + (({0}) > 0) - (({0}) < 0)))",
@@ -136,6 +141,7 @@ _PRIMITIVES = (
         numpy=np.maximum,
         ball=_larger_ball,
         code={
+            "numpy": "np.maximum({0}, {1})",
             "decimal": "_D({0}).max({1})",
             "mpmath": "(({0}) if ({0}) > ({1}) else ({1}))",
             "c": "fmax({0}, {1})",
@@ -150,6 +156,7 @@ _PRIMITIVES = (
         numpy=np.minimum,
         ball=lambda x, y: -_larger_ball(-x, -y),
         code={
+            "numpy": "np.minimum({0}, {1})",
             "decimal": "_D({0}).min({1})",
             "mpmath": "(({0}) if ({0}) < ({1}) else ({1}))",
             "c": "fmin({0}, {1})",

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
+from symkin import limits
 from symkin.codegen import latex_target
 from symkin.codegen.evaluator import Evaluator
 from symkin.codegen.header import header
@@ -34,6 +35,8 @@ class Scheme(ABC, Generic[D]):
         Keywords that the verbs pass on, in `Request.options` or through `read_options`.
     default_order
         The order of `symkin check` and `symkin verify` where none is given.
+    most_order, subject
+        The limit of the order in every verb, and how a refusal names what it is the limit for.
     """
 
     derivation: type[D]
@@ -41,11 +44,16 @@ class Scheme(ABC, Generic[D]):
     targets: ClassVar[tuple[str, ...]] = ("numpy", "latex")
     options: ClassVar[tuple[str, ...]] = ()
     default_order: ClassVar[int] = 8
+    most_order: ClassVar[int] = limits.NUMERIC_ORDER
+    subject: ClassVar[str] = "the series"
     title: ClassVar[str] = "Perturbation series for the steady state"
 
     @property
     def name(self) -> str:
         return self.derivation.scheme
+
+    def checked_order(self, order: object) -> int:
+        return limits.checked_order(order, self.most_order, self.subject)
 
     def read_options(self, given: Mapping[str, Any]) -> dict[str, str]:
         """Return the options of `derive` as text. This must accept its own result, which is what gets stored."""

@@ -1,6 +1,5 @@
 """A scheme as a solver: occupations to an order or to a tolerance, with no direct solution."""
 
-from symkin import limits
 from symkin._types import Number, Parameters
 from symkin.errors import InputError
 from symkin.model.model import Model, setup_of
@@ -55,7 +54,7 @@ def approximate(
         raise InputError("give either an order or a tolerance")
     request = Request(
         model=model,
-        order=None if order is None else limits.checked_order(order, limits.NUMERIC_ORDER, "the series"),
+        order=None if order is None else chosen.checked_order(order),
         tolerance=None if tolerance is None else read_tolerance(tolerance),
         system=setup.system(gathered(parameters, keywords)),
         resum=resum,

@@ -8,7 +8,6 @@ from typing import Any
 
 import sympy as sp
 
-from symkin import limits
 from symkin._types import Number, Parameters
 from symkin.codegen.evaluator import Evaluator
 from symkin.errors import InputError
@@ -62,7 +61,7 @@ class Theory:
 
     def __post_init__(self) -> None:
         setup, scheme = setup_of(self.model), scheme_named(self.scheme)
-        order = limits.checked_order(self.order, limits.NUMERIC_ORDER, "the series")
+        order = scheme.checked_order(self.order)
         fixed = scheme.derivation.fixed(setup, _read_exactly(setup, self.parameters), DEFAULTS | setup.parameters)
         options = scheme.read_options(self.options)
         derivation = scheme.derivation(setup, order, fixed, options)

@@ -16,6 +16,7 @@ from symkin.cli.output import emit
 @click.option("--order", metavar="K", type=int, help="The last order, up to 200.")
 @click.option("--tolerance", metavar="TOL", help="In place of --order: the largest relative error allowed.")
 @click.option("--resum/--no-resum", default=True, help="Resum the series (the default), or only add it up.")
+@options.scheme
 @options.output
 @options.plot
 @options.as_json
@@ -24,6 +25,7 @@ def approximate(
     order: int | None,
     tolerance: Any,
     resum: bool,
+    scheme: str,
     output: str | None,
     plot: str | None,
     as_json: bool,
@@ -32,7 +34,14 @@ def approximate(
 ) -> None:
     """Evaluate the series with an error estimate, and no direct solution."""
     emit(
-        sk.approximate(read_model(given), order=order, tolerance=tolerance, resum=resum, parameters=read_words(words)),
+        sk.approximate(
+            read_model(given),
+            order=order,
+            tolerance=tolerance,
+            resum=resum,
+            scheme=scheme,
+            parameters=read_words(words),
+        ),
         as_json,
         plot=plot,
         output=output,
