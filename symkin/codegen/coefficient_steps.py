@@ -14,6 +14,7 @@ from symkin.codegen import units
 from symkin.codegen.nesting import Nester, Step
 from symkin.formulas.ball_values import rational
 from symkin.series.exponent import ExponentDerivation
+from symkin.series.taylor_derivation import TaylorDerivation
 
 _TINY = 1e-300
 
@@ -53,15 +54,21 @@ class Steps:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Program:
-    """`parameters` gives each name its least and greatest value, which are equal if it was fixed in the derivation.
+class Inputs:
+    """`parameters` gives each name its least and greatest value, which are equal if it was fixed in the derivation."""
+
+    parameters: dict[str, tuple[float, float]]
+    scale_parameters: list[str]  # those of a user's formula that only scale S, and so drop out
+
+
+@dataclass(frozen=True, kw_only=True)
+class Program(Inputs):
+    """The program for an exponent.
 
     In the unit of `steps`, psi[k][i] is the coefficient of (ω − centre)^(i+1) in ψ_k, which vanishes at `origin`. The
     results of `spectrum_steps` are the coefficients of 1, ω², ω⁴, ... in β_eff, in a unit of their own.
     """
 
-    parameters: dict[str, tuple[float, float]]
-    scale_parameters: list[str]  # those of a user's formula that only scale S, and so drop out
     spectrum_steps: Steps
     steps: Steps
     centre: sp.Expr
@@ -69,18 +76,22 @@ class Program:
     psi: list[list[sp.Expr]]
 
 
-def _parameters(derivation: ExponentDerivation, used: set[str]) -> dict[str, tuple[float, float]]:
+def inputs_of(derivation: TaylorDerivation, used: set[str]) -> Inputs:
+    """Return the model's parameters, the filling, and any others that the steps have `used`."""
     setup, expansion = derivation.setup, derivation.algebra.expansion
     generic = sorted(used - setup.names - {"nu"}, key=lambda name: (name[0], len(name), name))
     names = dict.fromkeys([*sorted(expansion.names - {"nu"}), *sorted(setup.band.names - {"nu"}), *generic, "nu"])
     ranges = {"nu": (0.0, 1.0 if setup.sigma < 0 else math.inf), "nth": (0.0, math.inf)}
     ranges |= dict.fromkeys(("kappa", *setup.spectrum.positive), (_TINY, math.inf))
     ranges |= {name: (float(value), float(value)) for name, value in derivation.parameters.items()}
-    return {name: ranges.get(name, (-math.inf, math.inf)) for name in names}
+    return Inputs(
+        parameters={name: ranges.get(name, (-math.inf, math.inf)) for name in names},
+        scale_parameters=[] if setup.spectrum.is_named else sorted(setup.spectrum.names - set(names)),
+    )
 
 
-def _steps(
-    derivation: ExponentDerivation, polynomials: Sequence[Polynomial], dimensions: Sequence[int], *, exact: bool
+def steps_to(
+    derivation: TaylorDerivation, polynomials: Sequence[Polynomial], dimensions: Sequence[int], *, exact: bool
 ) -> Steps:
     """Return the steps to polynomials that have these powers of energy as their dimensions."""
     algebra, ring, taken = derivation.algebra, derivation.algebra.ring, derivation.setup.names
@@ -120,11 +131,11 @@ def _steps(
     )
 
 
-def _centre(derivation: ExponentDerivation) -> Polynomial:
+def centre_of(derivation: TaylorDerivation) -> Polynomial:
     """Return the point to expand about. Powers of ω itself would cancel in a band far from ω = 0."""
-    if not derivation.origin.is_zero():
-        return derivation.origin
     algebra = derivation.algebra
+    if not algebra.origin.is_zero():
+        return algebra.origin
     mean = algebra.moment(1)
     if algebra.moments.rounded and not mean.is_zero():
         return algebra.ring.one * rational(Fraction(float(mean.leading_coefficient())))
@@ -133,12 +144,12 @@ def _centre(derivation: ExponentDerivation) -> Polynomial:
 
 def build_program(derivation: ExponentDerivation, *, exact: bool = False) -> Program:
     """With `exact` the program is for numbers of any range and precision, and is neither scaled nor rounded."""
-    algebra, ring, centre = derivation.algebra, derivation.algebra.ring, _centre(derivation)
+    algebra, ring, centre = derivation.algebra, derivation.algebra.ring, centre_of(derivation)
     polynomials = [derivation.polynomial(k) for k in derivation.orders]
     if not centre.is_zero():
         polynomials = [polynomial.compose(ring.omega + centre, *ring.context.gens()[1:]) for polynomial in polynomials]
     rows = [ring.coefficients(polynomial)[1:] for polynomial in polynomials]
-    steps = _steps(
+    steps = steps_to(
         derivation,
         [centre, derivation.origin, *(coefficient for row in rows for coefficient in row)],
         [1, 1, *(-1 - i for row in rows for i in range(len(row)))],
@@ -146,12 +157,12 @@ def build_program(derivation: ExponentDerivation, *, exact: bool = False) -> Pro
     )
     even = derivation.orders[::2]
     logarithms = [2 * algebra.logarithm(j + 1) for j in even]
-    spectrum_steps = _steps(derivation, logarithms, [-1 - j for j in even], exact=exact)
-    parameters = _parameters(derivation, set(steps.inputs | spectrum_steps.inputs))
-    spectrum, results = derivation.setup.spectrum, iter(steps.results)
+    spectrum_steps = steps_to(derivation, logarithms, [-1 - j for j in even], exact=exact)
+    inputs = inputs_of(derivation, set(steps.inputs | spectrum_steps.inputs))
+    results = iter(steps.results)
     return Program(
-        parameters=parameters,
-        scale_parameters=[] if spectrum.is_named else sorted(spectrum.names - set(parameters)),
+        parameters=inputs.parameters,
+        scale_parameters=inputs.scale_parameters,
         spectrum_steps=spectrum_steps,
         steps=steps,
         centre=next(results),
@@ -160,7 +171,7 @@ def build_program(derivation: ExponentDerivation, *, exact: bool = False) -> Pro
     )
 
 
-def _without_repeats(definitions: dict[sp.Symbol, sp.Expr], derivation: ExponentDerivation) -> list[Step]:
+def _without_repeats(definitions: dict[sp.Symbol, sp.Expr], derivation: TaylorDerivation) -> list[Step]:
     """Remove the common subexpressions, and put every step after those that it uses."""
     names = (fresh(f"u{index}", derivation.setup.names) for index in range(1, 10**9))
     shared, reduced = sp.cse(list(definitions.values()), names)

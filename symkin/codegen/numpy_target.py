@@ -120,7 +120,7 @@ class _DecimalPrinter(python.Printer):
         return "_exp(1)"
 
 
-class _Printer(python.Printer):
+class NumPyPrinter(python.Printer):
     """Prints rational functions. All else is in the delicate pieces."""
 
     prefix, is_exact = "np.", False
@@ -166,7 +166,7 @@ def _stored_band(derivation: ExponentDerivation) -> tuple[str, list[str]]:
 def render(derivation: ExponentDerivation, header: list[str]) -> str:
     stored, tables = _stored_band(derivation)
     band = "By default these are the band's own." if tables else "This module stores none."
-    lines = python.module_lines(derivation, header, _Printer(), _TEMPLATE, arrays, band=band, stored=stored)
+    lines = python.module_lines(derivation, header, NumPyPrinter(), _TEMPLATE, arrays, band=band, stored=stored)
     lines += ["", "", python.runtime_source(distribution)]
     if any("= _settled(" in line for line in lines):
         lines += ["", "", python.runtime_source(digits)]

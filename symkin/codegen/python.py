@@ -1,5 +1,6 @@
 """What the two Python targets share: their printer, their signatures and the function for the coefficients."""
 
+import ast
 import inspect
 import math
 from collections.abc import Iterable, Sequence
@@ -8,7 +9,7 @@ from types import ModuleType
 import sympy as sp
 from sympy.printing.pycode import PythonCodePrinter
 
-from symkin.codegen.coefficient_steps import Program, Steps, build_program
+from symkin.codegen.coefficient_steps import Inputs, Steps, build_program
 from symkin.codegen.header import wrapped
 from symkin.codegen.names import local_name, python_name
 from symkin.codegen.nesting import Step
@@ -57,7 +58,22 @@ def runtime_source(module: ModuleType) -> str:
     return source[source.index("\n", last_import + 1) :].strip("\n")
 
 
-def _signature(program: Program, required: Iterable[str] | None = None) -> str:
+def runtime_functions(module: ModuleType, names: Sequence[str]) -> str:
+    """Return the text of some functions of a runtime module, after that of the constants which they use."""
+    source = inspect.getsource(module)
+    statements = ast.parse(source).body
+
+    def names_in(statement: ast.stmt, context: type) -> set[str]:
+        return {x.id for x in ast.walk(statement) if isinstance(x, ast.Name) and isinstance(x.ctx, context)}
+
+    functions = [x for x in statements if isinstance(x, ast.FunctionDef) and x.name in names]
+    used = set().union(*(names_in(function, ast.Load) for function in functions))
+    constants = [x for x in statements if isinstance(x, ast.Assign | ast.AnnAssign) and names_in(x, ast.Store) & used]
+    heading = "\n".join(ast.get_source_segment(source, constant) or "" for constant in constants)
+    return "\n\n\n".join([heading, *(ast.get_source_segment(source, function) or "" for function in functions)])
+
+
+def signature(program: Inputs, required: Iterable[str] | None = None) -> str:
     """Return the keyword parameters. One that was fixed defaults to its value, and one that is not needed to None."""
 
     def entry(name: str, least: float, most: float) -> str:
@@ -68,11 +84,11 @@ def _signature(program: Program, required: Iterable[str] | None = None) -> str:
     return ", ".join([*entries, *(f"{python_name(name)}=None" for name in program.scale_parameters)])
 
 
-def _locals(names: Iterable[str]) -> str:
+def local_names(names: Iterable[str]) -> str:
     return ", ".join(map(local_name, names))
 
 
-def _checks(program: Program, names: Iterable[str]) -> list[str]:
+def checks(program: Inputs, names: Iterable[str]) -> list[str]:
     lines = []
     for name in names:
         bounds = "".join(f", {bound!r}" for bound in program.parameters[name] if math.isfinite(bound))
@@ -80,7 +96,7 @@ def _checks(program: Program, names: Iterable[str]) -> list[str]:
     return lines
 
 
-def _assignments(printer: Printer, steps: Sequence[Step], indent: str = "    ") -> list[str]:
+def assignments(printer: Printer, steps: Sequence[Step], indent: str = "    ") -> list[str]:
     lines = []
     for symbol, value in steps:
         start, text = f"{indent}{printer.doprint(symbol)} = ", printer.doprint(value)
@@ -89,7 +105,7 @@ def _assignments(printer: Printer, steps: Sequence[Step], indent: str = "    ") 
 
 
 def _unpacked(symbols: Iterable[sp.Symbol], function: str, *arguments: str) -> str:
-    return f"    [{_locals(symbol.name for symbol in symbols)}] = {function}({', '.join(filter(None, arguments))})"
+    return f"    [{local_names(symbol.name for symbol in symbols)}] = {function}({', '.join(filter(None, arguments))})"
 
 
 def _unit(steps: Steps) -> str:
@@ -98,24 +114,24 @@ def _unit(steps: Steps) -> str:
     return f"_unit_for({', '.join(f'({local_name(piece.name)}, {j})' for piece, j in steps.gauges.items())})"
 
 
-def _steps(printer: Printer, steps: Steps) -> list[str]:
+def step_lines(printer: Printer, steps: Steps) -> list[str]:
     lines = []
     if steps.delicate:
         used = set().union(*(value.free_symbols for _, value in steps.delicate)) - set(dict(steps.delicate))
-        inputs = _locals(sorted(symbol.name for symbol in used))
+        inputs = local_names(sorted(symbol.name for symbol in used))
         lines += ["", f"    def _pieces({inputs}):"]
-        lines += _assignments(printer.for_delicate_pieces(), steps.delicate, " " * 8)
-        lines += [f"        return [{_locals(symbol.name for symbol in steps.orders)}]", ""]
+        lines += assignments(printer.for_delicate_pieces(), steps.delicate, " " * 8)
+        lines += [f"        return [{local_names(symbol.name for symbol in steps.orders)}]", ""]
         lines.append(_unpacked(steps.orders, "_settled", "_pieces", str(len(steps.orders)), inputs))
-    lines += _assignments(printer, steps.plain)
+    lines += assignments(printer, steps.plain)
     if not printer.is_exact:
-        lines += [wrapped(_unit(steps), f"    {steps.unit} = ", " " * 8), *_assignments(printer, steps.scaled)]
+        lines += [wrapped(_unit(steps), f"    {steps.unit} = ", " " * 8), *assignments(printer, steps.scaled)]
         if steps.wide:
-            lines.append(_unpacked(steps.wide, "_widened", _locals(symbol.name for symbol in steps.wide)))
-    return [*lines, *_assignments(printer, steps.powers)]
+            lines.append(_unpacked(steps.wide, "_widened", local_names(symbol.name for symbol in steps.wide)))
+    return [*lines, *assignments(printer, steps.powers)]
 
 
-def _listing(printer: Printer, values: Sequence[sp.Expr], indent: int) -> list[str]:
+def listing(printer: Printer, values: Sequence[sp.Expr], indent: int) -> list[str]:
     return [wrapped(f"{printer.doprint(value)},", " " * indent, " " * (indent + 4)) for value in values]
 
 
@@ -133,22 +149,22 @@ def module_lines(
     # A filling that was fixed takes its exact value, and not that of the nearest float.
     filling = [(sp.Symbol("nu"), sp.Rational(exact(x))) for name, x in derivation.parameters.items() if name == "nu"]
     coefficients = [
-        *_checks(program, program.parameters),
-        *_assignments(printer, filling),
-        *_steps(printer, program.steps),
+        *checks(program, program.parameters),
+        *assignments(printer, filling),
+        *step_lines(printer, program.steps),
         "    _psi = [",
     ]
     for k, row in enumerate(program.psi):
-        listed = [f"        [  # psi_{k}", *_listing(printer, row, 12), "        ],"]
+        listed = [f"        [  # psi_{k}", *listing(printer, row, 12), "        ],"]
         coefficients += listed if row else [f"        [],  # psi_{k} = 0"]
-    spectrum = [*_checks(program, for_spectrum), *_steps(printer, program.spectrum_steps), "    _table = ["]
+    spectrum = [*checks(program, for_spectrum), *step_lines(printer, program.spectrum_steps), "    _table = ["]
     text = template.format(
         order=derivation.order,
         sigma=derivation.setup.sigma,
         form=derivation.default_form,
-        signature=_signature(program),
+        signature=signature(program),
         arguments=", ".join(map(python_name, program.parameters)),
-        locals=_locals(program.parameters),
+        locals=local_names(program.parameters),
         keywords=", ".join(f"{python_name(name)}={python_name(name)}" for name in program.parameters),
         coefficients="\n".join([*coefficients, "    ]"]),
         unit=program.steps.unit,
@@ -159,10 +175,10 @@ def module_lines(
         note=""
         if program.origin == 0
         else "\nEach psi_k vanishes at the origin, which is the band centre named above.",
-        spectrum_signature=_signature(program, for_spectrum),
+        spectrum_signature=signature(program, for_spectrum),
         spectrum_arguments=", ".join(map(python_name, for_spectrum)),
-        spectrum_locals=_locals(for_spectrum),
-        spectrum_coefficients="\n".join([*spectrum, *_listing(printer, program.spectrum_steps.results, 8), "    ]"]),
+        spectrum_locals=local_names(for_spectrum),
+        spectrum_coefficients="\n".join([*spectrum, *listing(printer, program.spectrum_steps.results, 8), "    ]"]),
         terms="".join(_TERM.format(k=k) for k in derivation.orders),
         **blanks,
     )

@@ -36,13 +36,15 @@ _EQUAL_WEIGHTS = 1e-13
 class Moments(NamedTuple):
     """`weighted` carries the weights of a separable coupling, and is None where there are none.
 
-    `rounded` says that the moments come from floating-point energies.
+    `rounded` says that the moments come from floating-point energies. On a periodic lattice, m_j is that of the
+    infinite band once L > j·`longest_hop`.
     """
 
     plain: Moment
     weighted: Moment | None = None
     names: tuple[str, ...] = ()
     rounded: bool = False
+    longest_hop: int = 1
 
 
 def _closed_walks(j: int, period: float) -> int:
@@ -160,7 +162,7 @@ def _of_dispersion(band: bands.Dispersion, size: float, fixed: Mapping[str, floa
         )
         return sum(products, flint.fmpq(0))
 
-    return Moments(moment, names=names)
+    return Moments(moment, names=names, longest_hop=int(max(shifts)))
 
 
 @lru_cache(maxsize=16)
