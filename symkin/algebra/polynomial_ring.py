@@ -1,17 +1,18 @@
 """FLINT polynomials whose generators stand for SymPy expressions."""
 
-import math
 from collections.abc import Mapping, Sequence
 from copy import copy
-from functools import cached_property, cmp_to_key, lru_cache
+from functools import lru_cache, reduce
 from typing import Self
 
 import flint
 import numpy as np
 import sympy as sp
 
+from symkin._types import Indices
+from symkin.algebra.expressions import multiple, power, product, replaced, total, total_of_unlike
 from symkin.algebra.rational_functions import Polynomial as Polynomial
-from symkin.algebra.rational_functions import by_power, factored, monomials, to_rational
+from symkin.algebra.rational_functions import factored, factored_fraction, monomials, to_rational
 from symkin.formulas.sympy_conversion import readable
 
 OMEGA = sp.Symbol("omega")
@@ -22,21 +23,34 @@ _SHOWN_DENOMINATOR = 10**6  # a rounded coefficient with a larger one is shown a
 _SHOWN_DIGITS = 17
 
 
-@lru_cache(maxsize=2**14)
+@lru_cache(maxsize=2**15)
 def _monomial(bases: tuple[sp.Expr, ...], exponents: tuple[int, ...]) -> sp.Expr:
-    return sp.Mul(*(base**exponent for base, exponent in zip(bases, exponents, strict=True) if exponent))
+    return product([power(base, exponent) for base, exponent in zip(bases, exponents, strict=True) if exponent])
 
 
-def _sum(terms: list[tuple[sp.Expr, sp.Expr]]) -> sp.Expr:
-    """Return Σ number·monomial as SymPy would, without its costly assumptions about each number."""
-    plain = {monomial: number for number, monomial in terms if monomial.is_Mul and not monomial.args[0].is_Number}
-    if len(plain) < sum(monomial in plain for _, monomial in terms):
-        plain = {}  # some terms combine
-    rest = sp.Add(*(number * monomial for number, monomial in terms if monomial not in plain))
-    constant, others = rest.as_coeff_add()
-    products = [x if c is sp.S.One else sp.Mul(c, *x.args, evaluate=False) for x, c in plain.items()]
-    ordered = sorted([*others, *products], key=cmp_to_key(sp.Basic.compare))
-    return sp.Add(*ordered, evaluate=False) if constant == 0 else sp.Add(constant, *ordered, evaluate=False)
+class _Powers:
+    """Each generator as a number times whole powers of some `bases`: q = β₀/(4Δ) is 1/4 times β₀¹Δ⁻¹."""
+
+    def __init__(self, meanings: Sequence[sp.Expr]) -> None:
+        numbers, rests = zip(*(meaning.as_coeff_Mul() for meaning in meanings), strict=True)
+        pairs = ((factor.as_base_exp() for factor in sp.Mul.make_args(rest)) for rest in rests)
+        powers = [dict((base, e) if e.is_Integer else (base**e, 1) for base, e in factors) for factors in pairs]
+        self.bases = tuple(sorted({base for factors in powers for base in factors}, key=sp.default_sort_key))
+        self._matrix = np.array([[int(factors.get(base, 0)) for base in self.bases] for factors in powers])
+        self._scales = {index: flint.fmpq(c.p, c.q) for index, c in enumerate(numbers) if c is not sp.S.One}
+        # Whether different monomials of the ring are different products of the bases.
+        self.is_faithful = flint.fmpz_mat(self._matrix.tolist()).rank() == len(meanings)
+
+    def of(self, polynomial: Polynomial) -> tuple[list[flint.fmpq], Indices]:
+        """Return the number in each term, and a row with its powers of the bases."""
+        exponents = np.array([list(map(int, row)) for row in polynomial.monoms()], dtype=int)
+        numbers = polynomial.coeffs()
+        for index, scale in self._scales.items():
+            numbers = [c * scale**e for c, e in zip(numbers, exponents[:, index].tolist(), strict=True)]
+        return numbers, exponents @ self._matrix
+
+
+_powers_of = lru_cache(maxsize=64)(_Powers)
 
 
 class Ring:
@@ -58,7 +72,6 @@ class Ring:
         if origin.is_zero():
             return self
         other, distance = copy(self), sp.Dummy("distance")
-        vars(other).pop("_products", None)
         other.origin, other.symbols = origin, [distance, *self.symbols[1:]]
         other.shown = self.shown | {distance: OMEGA - monomials(origin.terms(), self.symbols)}
         return other
@@ -96,40 +109,53 @@ class Ring:
         Inside the factors, the powers of `collect` are gathered before those of ω.
         """
         polynomial, variable = self._shifted(polynomial), self.symbols[0]
-        # A sum such as 1 + 2ν is put in last, so that factoring leaves it whole.
-        sums = {symbol: value for symbol, value in self.shown.items() if value.is_Add}
-        if len(polynomial) <= _FACTORED_TERMS and not self.rounded:
-            atoms = [symbol if symbol in sums else self.shown.get(symbol, symbol) for symbol in self.symbols]
-            tidy = factored(monomials(polynomial.terms(), atoms), 10 * _FACTORED_TERMS, [*collect, variable])
-            if tidy is not None:
-                return tidy.xreplace(sums)
-        shown, parts = self.shown.get(variable, variable), by_power(polynomial, 0)
-        return sp.Add(*(self._with_common_factor(part, shown**power) for power, part in parts.items()))
+        if polynomial.is_zero():
+            return sp.S.Zero
+        is_short = len(polynomial) <= _FACTORED_TERMS and not self.rounded
+        if is_short and (tidy := self._factored(polynomial, [*collect, variable])) is not None:
+            return replaced(tidy, self._sums)
+        return self._by_power(polynomial)
 
-    @cached_property
-    def _products(self) -> tuple[list[flint.fmpq], tuple[sp.Expr, ...], np.ndarray]:
-        """Each generator as a number times whole powers of bases: q = β₀/(4Δ) is 1/4 times β₀¹Δ⁻¹."""
-        numbers, rests = zip(*(self.shown.get(x, x).as_coeff_Mul() for x in self.symbols), strict=True)
-        pairs = ((factor.as_base_exp() for factor in sp.Mul.make_args(rest)) for rest in rests)
-        powers = [dict((base, e) if e.is_Integer else (base**e, 1) for base, e in factors) for factors in pairs]
-        bases = tuple(dict.fromkeys(base for factors in powers for base in factors))
-        matrix = np.array([[int(factors.get(base, 0)) for base in bases] for factors in powers])
-        return [flint.fmpq(c.p, c.q) for c in numbers], bases, matrix
+    @property
+    def _sums(self) -> dict[sp.Expr, sp.Expr]:
+        """A sum such as 1 + 2ν is put in last, so that factoring leaves it whole."""
+        return {symbol: value for symbol, value in self.shown.items() if value.is_Add}
 
-    def _with_common_factor(self, polynomial: Polynomial, factor: sp.Expr) -> sp.Expr:
-        """Return the polynomial as a fraction of powers times a sum with whole coefficients and no denominators."""
-        scales, bases, matrix = self._products
-        exponents, numbers = np.array(polynomial.monoms(), dtype=int), polynomial.coeffs()
-        for scale, column in zip(scales, exponents.T.tolist(), strict=True):
-            numbers = numbers if scale == 1 else [c * scale**e for c, e in zip(numbers, column, strict=True)]
-        content = flint.fmpq(math.gcd(*(int(c.p) for c in numbers)), math.lcm(*(int(c.q) for c in numbers)))
-        if self.rounded:
-            content = flint.fmpq(1)
-        powers = exponents @ matrix
-        least = powers.min(axis=0)
-        rows = map(tuple, (powers - least).tolist())
-        rest = _sum([(self.number(c / content), _monomial(bases, row)) for c, row in zip(numbers, rows, strict=True)])
-        return sp.Mul(to_rational(content), factor, _monomial(bases, tuple(least.tolist())), rest)
+    @property
+    def _atoms(self) -> list[sp.Expr]:
+        sums = self._sums
+        return [symbol if symbol in sums else self.shown.get(symbol, symbol) for symbol in self.symbols]
+
+    def _factored(self, polynomial: Polynomial, collect: Sequence[sp.Expr]) -> sp.Expr | None:
+        powers = _powers_of(tuple(self._atoms))
+        if not (powers.is_faithful and all(base.is_Symbol for base in powers.bases)):
+            return factored(monomials(polynomial.terms(), self._atoms), 10 * _FACTORED_TERMS, collect)
+        numbers, rows = powers.of(polynomial)
+        present = np.flatnonzero(rows.any(axis=0))
+        if not present.size:
+            return to_rational(numbers[0])
+        rows, context = rows[:, present], flint.fmpq_mpoly_ctx.get(("x", len(present)), "lex")
+        below = np.maximum(-rows.min(axis=0), 0)
+        top = context.from_dict(dict(zip(map(tuple, (rows + below).tolist()), numbers, strict=True)))
+        bottom = context.from_dict({tuple(below.tolist()): 1})
+        return factored_fraction(top, bottom, [powers.bases[index] for index in present], collect)
+
+    def _by_power(self, polynomial: Polynomial) -> sp.Expr:
+        variable = self.shown.get(self.symbols[0], self.symbols[0])
+        powers = _powers_of(tuple(self.shown.get(symbol, symbol) for symbol in self.symbols))
+        parts = ((k, part) for k, part in enumerate(self.coefficients(polynomial)) if not part.is_zero())
+        return total(product([power(variable, k), *self._with_common_factor(part, powers)]) for k, part in parts)
+
+    def _with_common_factor(self, polynomial: Polynomial, powers: _Powers) -> list[sp.Expr]:
+        """Return three factors: a fraction, some powers, and a sum with whole coefficients and no denominators."""
+        numbers, rows = powers.of(polynomial)
+        content = flint.fmpq(1) if self.rounded else reduce(flint.fmpq.gcd, numbers, flint.fmpq(0))
+        bases, least = powers.bases, rows.min(axis=0)
+        rests = [_monomial(bases, row) for row in map(tuple, (rows - least).tolist())]
+        terms = [multiple(self.number(c / content), rest) for c, rest in zip(numbers, rests, strict=True)]
+        are_unlike = powers.is_faithful and not any(rest.is_Add for rest in rests)
+        inner = total_of_unlike(terms) if are_unlike else total(terms)
+        return [to_rational(content), _monomial(bases, tuple(least.tolist())), inner]
 
     def number(self, value: flint.fmpq) -> sp.Expr:
         number = to_rational(value)
@@ -143,18 +169,20 @@ class Ring:
         def nested(terms: list[tuple[Sequence[int], flint.fmpq]], index: int) -> str:
             """Long sums are split by the powers of one generator after another, as Python cannot parse them."""
             if len(terms) <= _UNNESTED_TERMS:
-                return " + ".join(product(exponents, c, index) for exponents, c in terms)
+                return " + ".join(term_text(exponents, c, index) for exponents, c in terms)
             groups: dict[int, list[tuple[Sequence[int], flint.fmpq]]] = {}
             for term in terms:
                 groups.setdefault(term[0][index], []).append(term)
-            parts = [(power(index, exponent), nested(group, index + 1)) for exponent, group in groups.items()]
+            parts = [(power_text(index, exponent), nested(group, index + 1)) for exponent, group in groups.items()]
             return " + ".join(f"{factor}*({body})" if factor else body for factor, body in parts)
 
-        def product(exponents: Sequence[int], c: flint.fmpq, first: int) -> str:
-            powers = (power(index, exponent) for index, exponent in enumerate(exponents) if exponent and index >= first)
+        def term_text(exponents: Sequence[int], c: flint.fmpq, first: int) -> str:
+            powers = (
+                power_text(index, exponent) for index, exponent in enumerate(exponents) if exponent and index >= first
+            )
             return "*".join([str(self.number(c) if self.rounded else c), *powers])
 
-        def power(index: int, exponent: int) -> str:
+        def power_text(index: int, exponent: int) -> str:
             return "" if exponent == 0 else names[index] if exponent == 1 else f"{names[index]}**{exponent}"
 
         return nested(list(self._shifted(polynomial).terms()), 0).replace("+ -", "- ") or "0"

@@ -9,6 +9,8 @@ from typing import TypeAlias
 import flint
 import sympy as sp
 
+from symkin.algebra.expressions import is_negated, multiple, power, product, total
+
 Polynomial: TypeAlias = flint.fmpq_mpoly
 
 _FACTORED_ATOMS = 60
@@ -42,9 +44,9 @@ def as_fraction(expression: sp.Expr, most: int, atoms: Sequence[sp.Expr]) -> tup
     generators, one = dict(zip(atoms, context.gens(), strict=False)), context.constant(1)
 
     def times(a: Polynomial, b: Polynomial) -> Polynomial:
-        if len(a) * len(b) > _CANCELLATION * most or len(product := a * b) > most:
+        if len(a) * len(b) > _CANCELLATION * most or len(result := a * b) > most:
             raise _TooLarge
-        return product
+        return result
 
     @cache
     def convert(item: sp.Expr) -> tuple[Polynomial, Polynomial]:
@@ -80,14 +82,14 @@ def as_fraction(expression: sp.Expr, most: int, atoms: Sequence[sp.Expr]) -> tup
 
 
 def to_rational(value: flint.fmpq) -> sp.Expr:
-    return sp.Rational(int(value.p), int(value.q))
+    return sp.Rational.from_coprime_ints(int(value.p), int(value.q))
 
 
 def monomials(terms: Iterable[tuple[Sequence[int], flint.fmpq]], atoms: Sequence[sp.Expr]) -> sp.Expr:
     """Return the sum of FLINT terms, with `atoms` for the generators."""
-    power = cache(lambda index, exponent: atoms[index] ** exponent)
-    return sp.Add(
-        *(sp.Mul(to_rational(c), *(power(i, int(e)) for i, e in enumerate(powers) if e)) for powers, c in terms)
+    return total(
+        product([to_rational(c), *(power(atom, int(e)) for atom, e in zip(atoms, exponents, strict=False) if e)])
+        for exponents, c in terms
     )
 
 
@@ -96,22 +98,22 @@ def by_power(polynomial: Polynomial, index: int) -> dict[int, Polynomial]:
     groups: dict[int, dict[tuple[int, ...], flint.fmpq]] = defaultdict(dict)
     for exponents, coefficient in polynomial.terms():
         groups[int(exponents[index])][(*exponents[:index], 0, *exponents[index + 1 :])] = coefficient
-    return {power: polynomial.context().from_dict(groups[power]) for power in sorted(groups)}
+    return {degree: polynomial.context().from_dict(groups[degree]) for degree in sorted(groups)}
 
 
 def _factors(polynomial: Polynomial, atoms: Sequence[sp.Expr], collect: Sequence[sp.Expr]) -> list[sp.Expr]:
     content, factors = polynomial.factor()
     result = [to_rational(content)]
-    for factor, multiplicity in sorted(factors, key=str):
+    for factor, multiplicity in factors:
         present = [x for x in collect if x in atoms and factor.degrees()[atoms.index(x)] > 0]
         if present and len(factor) > 2:
             groups = by_power(factor, atoms.index(present[0])).items()
-            body = sp.Add(*(sp.Mul(present[0] ** p, *_factors(part, atoms, present[1:])) for p, part in groups))
+            body = total(product([power(present[0], p), *_factors(part, atoms, present[1:])]) for p, part in groups)
         else:
             body = monomials(factor.terms(), atoms)
-        if body.is_Add and all(term.could_extract_minus_sign() for term in body.args):
-            body, result[0] = -body, result[0] * (-1) ** int(multiplicity)
-        result.append(body ** int(multiplicity))
+        if body.is_Add and all(map(is_negated, body.args)):
+            body, result[0] = multiple(sp.S.NegativeOne, body), result[0] * (-1) ** int(multiplicity)
+        result.append(power(body, int(multiplicity)))
     return result
 
 
@@ -120,10 +122,16 @@ def factored(expression: sp.Expr, most: int, collect: Sequence[sp.Expr] = ()) ->
     atoms = atoms_of(expression)
     if len(atoms) > _FACTORED_ATOMS or (fraction := as_fraction(expression, most, atoms)) is None:
         return None
-    if fraction[0].is_zero():
+    return factored_fraction(*fraction, atoms, collect)
+
+
+def factored_fraction(
+    top: Polynomial, bottom: Polynomial, atoms: Sequence[sp.Expr], collect: Sequence[sp.Expr]
+) -> sp.Expr:
+    """Return `factored` for a fraction in lowest terms, whose generators stand for the sorted `atoms`."""
+    if top.is_zero():
         return sp.S.Zero
-    top, bottom = (_factors(part, atoms, collect) for part in fraction)
-    return sp.Mul(*top, *(1 / factor for factor in bottom))
+    return product([*_factors(top, atoms, collect), *(power(x, -1) for x in _factors(bottom, atoms, collect))])
 
 
 def size(expression: sp.Basic, known: dict[sp.Basic, float] | None = None) -> float:

@@ -10,6 +10,7 @@ exponent follows from dφ/dε = −(df/dε)/P with P = 1 + X·f + (X² − 1)/4 
 """
 
 from collections.abc import Callable
+from functools import cache
 from typing import Protocol, Self
 
 from symkin._types import Values
@@ -18,6 +19,7 @@ from symkin.algebra.recurrences import Coefficient, inner_product, square
 from symkin.model.setup import Setup
 from symkin.series.derivation import kept
 from symkin.series.exponent import ExponentDerivation
+from symkin.series.homogeneity import Homogeneity
 
 _LAST_GENERATED_ORDER = 20  # past it, or past 3/5 of the limit, numbers are faster than closed forms
 
@@ -105,8 +107,18 @@ class ConsistentDerivation(ExponentDerivation):
     @property
     @kept
     def series(self) -> ConsistentSeries:
-        algebra = self.algebra
-        return ConsistentSeries(algebra.ring, algebra.taylor, algebra.moment, algebra.weighted, algebra.x)
+        algebra, homogeneity = self.algebra, self._homogeneity
+
+        def reduced(term: Callable[[int], Polynomial]) -> Callable[[int], Polynomial]:
+            return cache(lambda j: homogeneity.reduced(term(j)))
+
+        weighted = algebra.weighted and reduced(algebra.weighted)
+        return ConsistentSeries(algebra.ring, reduced(algebra.taylor), reduced(algebra.moment), weighted, algebra.x)
+
+    @property
+    @kept
+    def _homogeneity(self) -> Homogeneity:
+        return Homogeneity(self.algebra, scales_with_hopping=self.setup.band.scales_with_hopping)
 
     def polynomial(self, k: int) -> Polynomial:
         return self._polynomial(self.checked(k))
@@ -118,4 +130,4 @@ class ConsistentDerivation(ExponentDerivation):
             # The cost of an order is set by the size of the one before it.
             algebra.within_limit(series.f[order], order)
             series.phi(order + 1)
-        return algebra.ring.without_constant(series.phi(k + 1), algebra.origin)
+        return algebra.ring.without_constant(self._homogeneity.restored(series.phi(k + 1), k + 1), algebra.origin)

@@ -9,6 +9,7 @@ import sympy as sp
 from symkin import limits
 from symkin._types import Values
 from symkin.algebra.coefficient_fields import fresh
+from symkin.algebra.expressions import total
 from symkin.algebra.pade import pade_formula
 from symkin.algebra.polynomial_ring import OMEGA, Polynomial
 from symkin.algebra.rational_functions import monomials
@@ -89,14 +90,14 @@ class ExponentDerivation(TaylorDerivation, ABC):
 
     @property
     def exponent(self) -> sp.Expr:
-        return sp.Add(*(self.psi(k) for k in self.orders))
+        return total(self.psi(k) for k in self.orders)
 
     @property
     def beta(self) -> sp.Expr:
         if not self.origin.is_zero():
             return sp.Add(*(self.algebra.on_band.to_sympy(self.beta_polynomial(k)) for k in self.orders))
         terms = (term for k in self.orders for term in sp.Add.make_args(self.psi(k)))
-        return sp.Add(*(term / OMEGA for term in terms))
+        return total(term / OMEGA for term in terms)
 
     @property
     def pade(self) -> sp.Expr:

@@ -1,0 +1,124 @@
+"""Sums and products that are equal to SymPy's own, and are built many times faster.
+
+`Add` and `Mul` ask each argument for its assumptions, look for like terms, and sort with a comparison in Python.
+Where nothing can combine, only the order matters, and that has a key. Everything else is left to SymPy.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
+from typing import Any
+
+import sympy as sp
+from sympy.core.basic import ordering_of_classes
+
+_CACHED = 2**15
+_ONE = sp.S.One
+
+Key = tuple[Any, ...]
+
+
+@lru_cache(maxsize=64)
+def _class_key(kind: type) -> Key:
+    name = kind.__name__
+    return ordering_of_classes.index(name) if name in ordering_of_classes else len(ordering_of_classes), name
+
+
+def _key(expression: sp.Basic) -> Key:
+    """Return what sorts as `Basic.compare` does: by class, then by the number of parts, then by the parts."""
+    if expression.is_Rational:
+        return _class_key(type(expression)), 2, expression.p, expression.q
+    if expression.is_Mul:
+        return _class_key(sp.Mul), len(expression.args), *map(_key, expression.args)
+    return _factor_key(expression)
+
+
+@lru_cache(maxsize=_CACHED)
+def _factor_key(expression: sp.Basic) -> Key:
+    parts = expression._hashable_content()  # noqa: SLF001
+    keys = (_key(part) if isinstance(part, sp.Basic) else part for part in parts)
+    return _class_key(type(expression)), len(parts), *keys
+
+
+def _as_given(operation: type[sp.Expr], arguments: Sequence[sp.Expr]) -> sp.Expr:
+    return operation._from_args(arguments, is_commutative=True)  # noqa: SLF001  (evaluate=False is ten times slower)
+
+
+@lru_cache(maxsize=_CACHED)
+def power(base: sp.Expr, exponent: int) -> sp.Expr:
+    """Return `base**exponent`."""
+    if exponent in (0, 1):
+        return base if exponent else _ONE
+    if base.is_Symbol or (base.is_Add and not base.has(sp.Float, sp.I)):
+        return sp.Pow(base, exponent, evaluate=False)
+    return base**exponent
+
+
+def _base(factor: sp.Expr) -> sp.Expr | None:
+    """Return b if the factor is a whole power of a symbol or a sum b, which combines with no other base."""
+    base = factor.base if factor.is_Pow and factor.exp.is_Integer else factor
+    return base if base.is_Symbol or base.is_Add else None
+
+
+def multiple(number: sp.Expr, rest: sp.Expr) -> sp.Expr:
+    """Return a number times an expression."""
+    if number is _ONE:
+        return rest
+    if not number.is_Rational or not number.p or rest.is_Number:
+        return number * rest
+    if rest.is_Add:
+        return total(multiple(number, term) for term in rest.args)
+    if not rest.is_Mul:
+        return number * rest if _base(rest) is None else _as_given(sp.Mul, (number, rest))
+    if rest.args[0].is_Number:
+        return multiple(number * rest.args[0], _as_given(sp.Mul, rest.args[1:]))
+    return _as_given(sp.Mul, (number, *rest.args))
+
+
+def product(factors: Sequence[sp.Expr]) -> sp.Expr:
+    """Return `Mul(*factors)`."""
+    number, others = _ONE, []
+    for factor in factors:
+        for part in factor.args if factor.is_Mul else (factor,):
+            if not part.is_Rational:
+                others.append(part)
+            elif part is not _ONE:
+                number = part if number is _ONE else number * part
+    bases = set(map(_base, others))
+    if None in bases or len(bases) < len(others):
+        return sp.Mul(*factors)
+    return multiple(number, _as_given(sp.Mul, sorted(others, key=_factor_key)))
+
+
+def total_of_unlike(terms: Sequence[sp.Expr]) -> sp.Expr:
+    """Return the sum of terms of which none is zero or a sum, and no two differ by only a number."""
+    numbers = [term for term in terms if term.is_Number]
+    return _as_given(sp.Add, [*numbers, *sorted((term for term in terms if not term.is_Number), key=_key)])
+
+
+def _without_number(term: sp.Expr) -> tuple[sp.Expr, ...]:
+    factors = term.args if term.is_Mul else (term,)
+    return tuple(factors[1:] if factors[0].is_Number else factors)
+
+
+def total(terms: Iterable[sp.Expr]) -> sp.Expr:
+    """Return `Add(*terms)`."""
+    flat = [part for term in terms for part in (term.args if term.is_Add else (term,)) if part is not sp.S.Zero]
+    return total_of_unlike(flat) if len(set(map(_without_number, flat))) == len(flat) else sp.Add(*flat)
+
+
+def replaced(expression: sp.Expr, values: Mapping[sp.Expr, sp.Expr]) -> sp.Expr:
+    """Return `expression.xreplace(values)`, where the keys are symbols."""
+    if expression.is_Atom:
+        return values.get(expression, expression) if expression.is_Symbol else expression
+    parts = [replaced(part, values) for part in expression.args]
+    if all(new is old for new, old in zip(parts, expression.args, strict=True)):
+        return expression
+    if expression.is_Pow and expression.exp.is_Integer:
+        return power(parts[0], expression.exp.p)
+    return total(parts) if expression.is_Add else product(parts) if expression.is_Mul else expression.func(*parts)
+
+
+def is_negated(term: sp.Expr) -> bool:
+    """Tell whether a term is written with a minus sign."""
+    number = term.args[0] if term.is_Mul else term
+    return bool(number.p < 0 if number.is_Rational else number.is_Number and number.is_negative)
