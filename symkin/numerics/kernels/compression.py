@@ -5,11 +5,12 @@ from itertools import combinations_with_replacement, pairwise
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial import chebyshev
 
 from symkin._types import Array
-from symkin.numerics.kernels.panels import POINTS, X, basis
+from symkin.numerics.kernels.panels import POINTS, basis
 from symkin.numerics.kernels.protocol import Vector
-from symkin.numerics.kernels.toeplitz import BlockToeplitz, real_columns
+from symkin.numerics.kernels.toeplitz import BlockToeplitz
 
 _PIECE = 2048
 
@@ -22,70 +23,92 @@ class _Piece(NamedTuple):
     basis: Array
 
 
+def _real_rows(rows: Vector) -> Array:
+    """Put the imaginary parts below the real ones, so that a real matrix multiplies them without being copied."""
+    return np.concatenate([rows.real, rows.imag]) if np.iscomplexobj(rows) else rows
+
+
+def _rejoined(rows: Array, like: Vector) -> Vector:
+    """Undo `_real_rows`."""
+    return rows[: len(like)] + 1j * rows[len(like) :] if np.iscomplexobj(like) else rows
+
+
 class Compression:
     """The matrix [U_1 B, U_2 B, ...], which takes values at the Chebyshev points of all panels to the levels."""
 
-    def __init__(self, energies: Array, factors: Sequence[Array], panels: int) -> None:
-        self.panels, self.size, self.terms = panels, len(energies), len(factors)
+    def __init__(self, energies: Array, factors: Sequence[Array], panels: int, points: int = POINTS) -> None:
+        self.energies, self.factors, self.panels, self.points = energies, factors, panels, points
+        self.size, self.terms = len(energies), len(factors)
         self.step = float(np.ptp(energies)) / panels
         heights = energies - energies[0]
         cuts = [0, *np.searchsorted(heights, self.step * np.arange(1, panels)), self.size]
         # A single factor goes into the basis. Several share one basis, and are applied beside it.
-        self.factors = np.stack(factors, axis=1) if self.terms > 1 else None
-        self.pieces = []
+        self._beside = np.stack(factors) if self.terms > 1 else None
+        self._pieces = []
         for panel, (first, last) in enumerate(pairwise(cuts)):
             for part in (slice(start, min(start + _PIECE, last)) for start in range(first, last, _PIECE)):
-                lagrange = basis(2 * (heights[part] - panel * self.step) / self.step - 1)
-                if self.factors is None:
+                lagrange = basis(2 * (heights[part] - panel * self.step) / self.step - 1, points)
+                if self._beside is None:
                     lagrange *= factors[0][part]
-                self.pieces.append(_Piece(panel, part, lagrange))
+                self._pieces.append(_Piece(panel, part, lagrange))
 
     def jumps(self) -> Array:
         """Return the energy differences in the blocks of a `BlockToeplitz`."""
-        offsets = np.arange(1 - self.panels, self.panels)[:, None, None]
-        return np.asarray(self.step * (offsets + (X - X[:, None]) / 2))
-
-    def gather(self, *vectors: Vector) -> Vector:
-        """Apply the transpose to each vector. The result has the axes (vector, panel, term and point)."""
-        columns = real_columns(np.stack(vectors, axis=-1))
-        result = np.zeros((self.panels, self.terms, POINTS, columns.shape[1]))
-        for panel, part, lagrange in self.pieces:
-            own = columns[part]
-            result[panel] += lagrange @ (own if self.factors is None else self.factors[part].T[:, :, None] * own)
-        return np.moveaxis(result.reshape(self.panels, -1, columns.shape[1]).view(np.result_type(*vectors)), -1, 0)
-
-    def spread(self, values: Vector) -> Vector:
-        """Apply the matrix to each of the `values`."""
-        columns = real_columns(np.moveaxis(values, 0, -1)).reshape(self.panels, self.terms, POINTS, -1)
-        result = np.empty((self.size, columns.shape[-1]))
-        for panel, part, lagrange in self.pieces:
-            if self.factors is None:
-                np.matmul(lagrange.T, columns[panel, 0], out=result[part])
-            else:
-                np.einsum("lt,tlc->lc", self.factors[part], lagrange.T @ columns[panel], out=result[part])
-        return result.view(values.dtype).T
-
-    def gram(self, weights: Vector) -> Vector:
-        """Return the diagonal blocks of transpose · diag(weights) · matrix, which has no others."""
-        blocks = np.zeros((self.panels, self.terms, POINTS, self.terms, POINTS), weights.dtype)
-        for s, t in combinations_with_replacement(range(self.terms), 2):
-            own = weights if self.factors is None else weights * self.factors[:, s] * self.factors[:, t]
-            block = blocks[:, s, :, t]
-            for panel, part, lagrange in self.pieces:
-                block[panel] += (lagrange * own[part].real) @ lagrange.T
-                if np.iscomplexobj(own):
-                    block[panel] += 1j * ((lagrange * own[part].imag) @ lagrange.T)
-            blocks[:, t, :, s] = block
-        return blocks.reshape(self.panels, self.terms * POINTS, -1)
-
-    def panel_sums(self, values: Array) -> Array:
-        starts = [piece.levels.start for piece in self.pieces]
-        owners = [piece.panel for piece in self.pieces]
-        return np.asarray(np.bincount(owners, np.add.reduceat(values, starts), self.panels), dtype=float)
+        offsets, x = np.arange(1 - self.panels, self.panels)[:, None, None], chebyshev.chebpts1(self.points)
+        return np.asarray(self.step * (offsets + (x - x[:, None]) / 2))
 
     def core(self, values: Sequence[Array]) -> BlockToeplitz:
         """Return the matrix C, given for each term the values of its function at the `jumps`."""
-        blocks = np.zeros((2 * self.panels - 1, self.terms, POINTS, self.terms, POINTS))
+        blocks = np.zeros((2 * self.panels - 1, self.terms, self.points, self.terms, self.points))
         for term, own in enumerate(values):
             blocks[:, term, :, term] = own
-        return BlockToeplitz(blocks.reshape(len(blocks), self.terms * POINTS, -1))
+        return BlockToeplitz(blocks.reshape(len(blocks), self.terms * self.points, -1))
+
+    def gather(self, *vectors: Vector) -> Vector:
+        """Apply the transpose to each vector, or stack of them. Their last axis becomes (panel, term and point)."""
+        given = np.reshape(vectors, (-1, self.size))
+        rows = _real_rows(given)
+        result = np.zeros((self.panels, len(rows) * self.terms, self.points))
+        for panel, part, lagrange in self._pieces:
+            own = rows[:, part]
+            if self._beside is not None:
+                own = (own[:, None] * self._beside[:, part]).reshape(-1, own.shape[1])
+            result[panel] += own @ lagrange.T
+        by_row = result.reshape(self.panels, len(rows), -1).transpose(1, 0, 2)
+        return _rejoined(by_row, given).reshape(len(vectors), *vectors[0].shape[:-1], self.panels, -1)
+
+    def spread(self, values: Vector) -> Vector:
+        """Apply the matrix. The last two axes, (panel, term and point), become the levels."""
+        given = values.reshape(-1, self.panels, self.terms * self.points)
+        rows = _real_rows(given)
+        by_panel = np.ascontiguousarray(rows.transpose(1, 0, 2)).reshape(self.panels, -1, self.points)
+        result = np.empty((len(rows), self.size))
+        for panel, part, lagrange in self._pieces:
+            if self._beside is None:
+                np.matmul(by_panel[panel], lagrange, out=result[:, part])
+            else:
+                by_term = (by_panel[panel] @ lagrange).reshape(len(rows), self.terms, -1)
+                np.einsum("rtl,tl->rl", by_term, self._beside[:, part], out=result[:, part])
+        return _rejoined(result, given).reshape(*values.shape[:-2], self.size)
+
+    def grams(self, *weights: Vector) -> Vector:
+        """Return transpose · diag(w) · matrix for each w of the weights, as its blocks: one for each panel."""
+        given = np.array(weights)
+        rows = _real_rows(given)
+        pairs = list(combinations_with_replacement(range(self.terms), 2))
+        firsts, seconds = np.transpose(pairs)
+        sums = np.zeros((self.panels, len(rows), len(pairs), self.points, self.points))
+        for panel, part, lagrange in self._pieces:
+            own = rows[:, None, None, part]
+            if self._beside is not None:
+                own = own * (self._beside[firsts, part] * self._beside[seconds, part])[:, None]
+            sums[panel] += (own * lagrange) @ lagrange.T
+        blocks = np.empty((len(rows), self.panels, self.terms, self.points, self.terms, self.points))
+        for pair, (first, second) in enumerate(pairs):
+            blocks[:, :, first, :, second] = blocks[:, :, second, :, first] = sums[:, :, pair].swapaxes(0, 1)
+        return _rejoined(blocks, given).reshape(len(given), self.panels, self.terms * self.points, -1)
+
+    def panel_sums(self, values: Array) -> Array:
+        starts = [piece.levels.start for piece in self._pieces]
+        owners = [piece.panel for piece in self._pieces]
+        return np.asarray(np.bincount(owners, np.add.reduceat(values, starts), self.panels), dtype=float)

@@ -31,16 +31,17 @@ class DenseKernel:
         return cls(rates)
 
     def sums(self, particles: Array, vacancies: Array) -> tuple[Array, Array]:
-        return self.rates @ particles, vacancies @ self.rates
+        return particles @ self.rates.T, vacancies @ self.rates
 
     def assemble(self, matrix: Linearisation) -> Vector:
-        full = self.rates * matrix.gain[:, None]
+        """Return the matrix, or a stack of them if its `diagonal`, `gain` and `loss` are stacks."""
+        full = self.rates * matrix.gain[..., None]
         if matrix.loss.any():
-            full += self.rates.T * matrix.loss[:, None]
+            full += self.rates.T * matrix.loss[..., None]
         full *= matrix.source
-        full -= matrix.column[:, None] * matrix.row
         full = full.astype(matrix.diagonal.dtype, copy=False)
-        full.flat[:: len(full) + 1] += matrix.diagonal
+        full -= matrix.column[..., None] * matrix.row[..., None, :]
+        np.einsum("...ii->...i", full)[...] += matrix.diagonal
         return full
 
     def solver(self, matrix: Linearisation) -> Solver:

@@ -8,6 +8,7 @@ small rates accurate relative to themselves, which one global expansion would no
 
 import copy
 from collections.abc import Sequence
+from functools import cached_property, partial
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -16,13 +17,20 @@ from symkin._types import Array
 from symkin.model.network import Network
 from symkin.model.noise import Noise
 from symkin.numerics.kernels.compression import Compression
-from symkin.numerics.kernels.panels import POINTS
+from symkin.numerics.kernels.krylov import gmres
+from symkin.numerics.kernels.panels import POINTS, with_fewer_points
 from symkin.numerics.kernels.protocol import Linearisation, Solver, Vector, repeated
-from symkin.numerics.kernels.toeplitz import BlockToeplitz, Reduced
+from symkin.numerics.kernels.toeplitz import BlockToeplitz
+from symkin.numerics.kernels.woodbury import Woodbury
 
 _SAME_FACTOR = 1e-14
 _CROWDED = 1e4  # the ratio of diagonal entries from which the solution is refined
-_REFINED = 1e-7
+_REFINED, _REFINEMENTS = 1e-7, 4
+_ROUGH = 0.1  # the largest relative error of a rate in the rough form
+_ITERATED, _STEPS = 1e-8, 60
+_FFT_RANGE = 1e8  # the ratio of rates up to which an FFT keeps enough digits of the small ones for a Jacobian
+# The cube of the rank at which a factorisation takes as long as the iteration that spares it.
+_WORK_PER_LEVEL, _FEW_LEVELS = 4e4, 10_000
 
 
 class Term(NamedTuple):
@@ -75,68 +83,96 @@ class LowRankKernel:
         # The spectra are positive, or they would have no low-rank form.
         self.smallest = np.finfo(float).tiny if joins_all_levels(terms) else 0.0
 
-    def _with_core(self, blocks: Array) -> Self:
+    def _with_core(self, core: BlockToeplitz) -> Self:
         kernel = copy.copy(self)
-        kernel.core, kernel.largest = BlockToeplitz(blocks), float(blocks.max())
+        kernel.core, kernel.largest = core, float(core.blocks.max())
+        vars(kernel).pop("rough", None)
+        return kernel
+
+    @cached_property
+    def rough(self) -> Self:
+        """The rates to a few per cent, on as few points in each panel as that takes: typically a fifth."""
+        fine = self.compression
+        blocks = self.core.blocks.reshape(-1, fine.terms, POINTS, fine.terms, POINTS)
+        values = with_fewer_points(np.einsum("btitj->tbij", blocks), _ROUGH)
+        compression = Compression(fine.energies, fine.factors, fine.panels, values.shape[-1])
+        kernel = self._with_core(compression.core(list(values)))
+        kernel.compression = compression
         return kernel
 
     def with_floor(self, floor: float, *, tilt: float = 1.0) -> Self:
         within_terms = np.kron(np.eye(self.compression.terms), np.ones((POINTS, POINTS)))
-        return self._with_core(self.core.blocks + floor * self.largest * within_terms)
+        return self._with_core(BlockToeplitz(self.core.blocks + floor * self.largest * within_terms))
 
     def scaled(self, factors: Array | float) -> Self:
-        kernel = self._with_core(self.core.blocks * repeated(factors, self.core.blocks.shape))
+        kernel = self._with_core(BlockToeplitz(self.core.blocks * repeated(factors, self.core.blocks.shape)))
         kernel.mirror = None if self.mirror is None else self.mirror * repeated(factors, self.mirror.shape)
         return kernel
 
-    def sums(self, particles: Array, vacancies: Array) -> tuple[Array, Array]:
-        gain, loss = self.compression.spread(self.core.products(*self.compression.gather(particles, vacancies)))
+    def _at_levels(self, products: Vector, particles: Vector, vacancies: Vector) -> tuple[Vector, Vector]:
+        gain, loss = self.compression.spread(products)
         if self.mirror is not None:
-            gain += self.mirror * particles[::-1]
-            loss += self.mirror[::-1] * vacancies[::-1]
+            gain += self.mirror * particles[..., ::-1]
+            loss += (self.mirror * vacancies)[..., ::-1]
         return gain, loss
+
+    def sums(self, particles: Array, vacancies: Array) -> tuple[Array, Array]:
+        return self._at_levels(self.core.products(*self.compression.gather(particles, vacancies)), particles, vacancies)
 
     def net_flow(self, particles: Array, vacancies: Array) -> Array:
         gain, loss = self.sums(particles, vacancies)
         return vacancies * gain - particles * loss
 
+    def apply(self, matrix: Linearisation, x: Vector, *, fast: bool = False) -> Vector:
+        """Multiply by the matrix, if `fast` through an FFT."""
+        sources = matrix.source * x
+        gathered = self.compression.gather(sources)[0]
+        products = self.core.fast_products(gathered) if fast else self.core.products(gathered, gathered)
+        return matrix.times(x, *self._at_levels(products, sources, sources))
+
+    def woodbury(self, matrix: Linearisation, *, direct: bool) -> Solver:
+        """Solve without the mirror term. That is of relative size 1/L, and is left to the iteration that calls this."""
+        return Woodbury(self.compression, self.core, matrix, direct=direct).solve
+
     def solver(self, matrix: Linearisation) -> Solver:
-        """Solve for z = Bᵀ(source·x) and s = row·x, from which x follows level by level (Woodbury).
+        sizes = np.abs(matrix.diagonal)
+        if sizes.max() <= _CROWDED * sizes.min():
+            return self.woodbury(matrix, direct=False)
+        return _CrowdedSolver(self, matrix).solve
 
-        The mirror term is of relative size 1/L, and is left to the Newton iteration that calls this.
-        """
-        compression, inverse = self.compression, 1 / matrix.diagonal
-        gain, loss, column = (part * inverse for part in (matrix.gain, matrix.loss, matrix.column))
-        grams = np.stack([compression.gram(matrix.source * gain), compression.gram(matrix.source * loss)])
-        scales = 1e-280 + compression.panel_sums(np.abs(matrix.source))
-        gathered = compression.gather(matrix.source * column, matrix.row * gain, matrix.row * loss)
-        # Crowded levels have a tiny diagonal, and dividing by it magnifies the error of an iterative solution.
-        is_crowded = np.abs(inverse).max() > _CROWDED * np.abs(inverse).min()
-        reduced = Reduced(
-            core=self.core,
-            grams=grams,
-            column=-gathered[0].ravel(),
-            row=self.core.products(gathered[2], gathered[1]).sum(axis=0).ravel(),
-            corner=1 - matrix.row @ column,
-            scales=scales,
-            delicate=is_crowded,
-        )
 
-        def solve(right: Vector) -> Vector:
-            right = right * inverse
-            z, s = reduced.solve(compression.gather(matrix.source * right)[0], matrix.row @ right)
-            forward, backward = compression.spread(self.core.products(z, z))
-            return np.asarray(right - gain * forward - loss * backward + column * s)
+class _CrowdedSolver:
+    """Crowded levels have a tiny diagonal, and the Woodbury identity divides by it, which magnifies every error.
 
-        def solve_and_refine(right: Vector) -> Vector:
-            x = solve(right)
-            for _ in range(4):
-                forward, backward = self.sums(matrix.source * x, matrix.source * x)
-                left = matrix.diagonal * x + matrix.gain * forward + matrix.loss * backward
-                missing = right - left + matrix.column * (matrix.row @ x)
-                if np.abs(missing).max() <= _REFINED * np.abs(right).max():
-                    break
-                x += solve(missing)
-            return x
+    So it serves only as the preconditioner of an iteration on the levels. The kernel's `rough` form is good enough
+    for that, and is tried first where the kernel's own factorisation would cost more than the further steps.
+    """
 
-        return solve_and_refine if is_crowded else solve
+    def __init__(self, kernel: LowRankKernel, matrix: Linearisation) -> None:
+        self.kernel, self.matrix = kernel, matrix
+        self.is_rough = kernel.core.rank**3 > _WORK_PER_LEVEL * max(kernel.compression.size, _FEW_LEVELS)
+
+    @cached_property
+    def _rough(self) -> Solver:
+        return self.kernel.rough.woodbury(self.matrix, direct=True)
+
+    @cached_property
+    def _exact(self) -> Solver:
+        return self.kernel.woodbury(self.matrix, direct=True)
+
+    def solve(self, right: Vector) -> Vector:
+        if self.is_rough:
+            blocks = self.kernel.core.blocks
+            is_level = blocks.max() < _FFT_RANGE * blocks.max(axis=(1, 2)).min()
+            apply = partial(self.kernel.apply, self.matrix, fast=is_level)
+            right = right.astype(np.result_type(right, self.matrix.diagonal), copy=False)
+            x, self.is_rough = gmres(apply, self._rough, right, tolerance=_ITERATED, steps=_STEPS)
+            if self.is_rough:
+                return x
+        x = self._exact(right)
+        for _ in range(_REFINEMENTS):
+            missing = right - self.kernel.apply(self.matrix, x)
+            if np.abs(missing).max() <= _REFINED * np.abs(right).max():
+                break
+            x += self._exact(missing)
+        return x

@@ -14,16 +14,34 @@ POINTS = 28
 TOLERANCE = 4e-13
 X = chebyshev.chebpts1(POINTS)
 
-_FROM_VALUES = np.linalg.inv(chebyshev.chebvander(X, POINTS - 1))
 _VANISHING = 1e-200  # of the largest value
 _FAR_OFF = 1e-6  # an error above this says that the panels must at least double
+_NEAR_A_ZERO = 0.03  # of the largest value in a block
 _WITHIN_A_PIECE = np.array([0.0, 0.27, 0.5, 0.81])
 _SAMPLES_PER_PIECE = 4  # a piece between two knots that gets as many regular samples needs no more
 
 
-def basis(x: Array) -> Array:
+@cache
+def _from_values(points: int) -> Array:
+    """Return the matrix that takes values at so many Chebyshev points to Chebyshev coefficients."""
+    return np.asarray(np.linalg.inv(chebyshev.chebvander(chebyshev.chebpts1(points), points - 1)), dtype=float)
+
+
+def basis(x: Array, points: int = POINTS) -> Array:
     """Return the Lagrange polynomials of the Chebyshev points at x, one in each row."""
-    return np.asarray(_FROM_VALUES.T @ chebyshev.chebvander(x, POINTS - 1).T)
+    return np.asarray(_from_values(points).T @ chebyshev.chebvander(x, points - 1).T)
+
+
+def with_fewer_points(blocks: Array, error: float) -> Array:
+    """Interpolate blocks of values at pairs of Chebyshev points on the fewest that keep this relative error."""
+    # As in `_error`, an isolated zero is harmless.
+    allowed = error * np.maximum(blocks, _NEAR_A_ZERO * blocks.max(axis=(-2, -1), keepdims=True))
+    for points in range(2, POINTS):
+        down, up = basis(chebyshev.chebpts1(points)), basis(X, points)
+        fewer = down.T @ blocks @ down
+        if np.all(np.abs(up.T @ fewer @ up - blocks) <= allowed):
+            return np.asarray(fewer)
+    return blocks
 
 
 @cache
@@ -41,7 +59,7 @@ def _error_at_knots(noise: Noise, width: float, knots: Array, values: Array, sca
         return 0.0
     places = (points + width) / (2 * width) * len(values)
     owners = np.minimum(places.astype(int), len(values) - 1)
-    coefficients = _FROM_VALUES @ values.T
+    coefficients = _from_values(POINTS) @ values.T
     interpolated = chebyshev.chebval(2 * (places - owners) - 1, coefficients[:, owners], tensor=False)
     return float((np.abs(interpolated - noise(points)) / scales[owners]).max())
 

@@ -21,7 +21,11 @@ class Linearisation(NamedTuple):
     loss: Array
     source: Array
     column: Array
-    row: Array
+    row: Vector
+
+    def times(self, x: Vector, forward: Vector, backward: Vector) -> Vector:
+        """Return the product with x, given those of W and Wᵀ with source·x."""
+        return np.asarray(self.diagonal * x + self.gain * forward + self.loss * backward - self.column * (self.row @ x))
 
 
 class Kernel(Protocol):
@@ -34,7 +38,7 @@ class Kernel(Protocol):
     is_dense: bool  # whether it holds every rate, so that `net_flow` resolves slow exchange
 
     def sums(self, particles: Array, vacancies: Array) -> tuple[Array, Array]:
-        """Return G = W·particles and Λ = Wᵀ·vacancies."""
+        """Return G = W·particles and Λ = Wᵀ·vacancies. Several states can be stacked as rows."""
 
     def net_flow(self, particles: Array, vacancies: Array) -> Array:
         """Return vacancies·G − particles·Λ."""
