@@ -32,6 +32,7 @@ SPECTRA = {
     "ohmic with a shifted cutoff": "x/(1 - exp(-x/{width}))/(1 + (x + {a})^2/25)",
 }
 BANDS = ("gapped", "three groups", "random", "disordered", "weak link", "chain", "lattice")
+EXTRAS = ("one reservoir",) * 6 + ("second reservoir", "pump and loss")
 
 
 class Case(NamedTuple):
@@ -79,8 +80,18 @@ def seeded_case(seed: int) -> Case:
     statistics = str(random.choice(["bose", "bose", "fermi", "classical"]))
     filling = random.uniform(0.05, 0.95) if statistics == "fermi" else log_uniform(random, 0.02, 1e3)
     arguments, parameters = seeded_band(random, band, unit, centre)
-    model = sk.Model(formula, statistics=statistics, **arguments)
-    return Case(f"{spectrum}; {band}", model, parameters | {"unit": unit, "nu": filling})
+    parameters |= {"unit": unit, "nu": filling}
+    coupling = {key: arguments.pop(key) for key in ("coupling", "sites") if key in arguments}
+    reservoirs, extra = [sk.Reservoir(formula, **coupling)], str(random.choice(EXTRAS))
+    if extra == "second reservoir":
+        place = {"sites": [2]} if coupling else {}
+        reservoirs.append(sk.Reservoir("1/((omega/unit - 3)^2 + 4)", strength=log_uniform(random, 1e-8, 10), **place))
+    elif extra == "pump and loss":
+        rate = log_uniform(random, 1e-16, 1e-6)
+        arguments |= {"pump": f"{rate:.3g}*exp(-((omega - {centre})/unit)^2)", "loss": rate * random.uniform(1.1, 3)}
+        del parameters["nu"]
+    model = sk.Model(reservoirs=reservoirs, statistics=statistics, **arguments)
+    return Case(f"{spectrum}; {band}; {extra}", model, parameters)
 
 
 def map_cases(count: int) -> list[Case]:
