@@ -19,6 +19,7 @@ from symkin.model.eigenmodes import diagonalised, kept_apart
 from symkin.model.levels import Levels, merged
 from symkin.model.modes import Modes, PlaneWaves, StandingWaves
 from symkin.model.quadrature import Mesh, Segment
+from symkin.model.zone import Zone
 from symkin.tables import layouts
 from symkin.tables.arrays import read_numbers
 
@@ -49,6 +50,10 @@ class Band:
     def segments(self, values: Values) -> list[Segment]:
         """Return the infinite band, cut at the van Hove singularities."""
         raise InputError(f"the band ({self.label}) has no continuum limit")
+
+    def zone(self, values: Values) -> Zone | None:
+        """Return the infinite band of a dispersion in several momenta, which has no `segments`."""
+        return None
 
     def factors(self, energies: Array, values: Values, coupling: Coupling) -> Array:
         """Return the factors of the overlap in the infinite band, without its power of 1/L."""
@@ -160,11 +165,14 @@ class Dispersion(Band):
         energies = self._energies(list(np.meshgrid(*[axis] * self.dimension, sparse=True)), values)
         return _plane_waves(energies, couplings)
 
+    def zone(self, values: Values) -> Zone | None:
+        return Zone(partial(self._energies, values=values), self.dimension) if self.dimension > 1 else None
+
     def segments(self, values: Values) -> list[Segment]:
         if self.dimension > 1:
             raise InputError(
-                "the continuum of a dispersion in several momenta is not supported: give a large L, or give the "
-                "density of states"
+                "the continuum of a dispersion in several momenta is supported by steady, and not here: give a "
+                "large L, or give the density of states"
             )
         return [lambda t: (self._energies([np.pi * (2 * t - 1)], values), np.ones_like(t))]
 

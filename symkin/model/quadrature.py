@@ -19,6 +19,7 @@ NODES = 24
 _MOST_PANELS = 50_000
 _SHORTEST_PANEL = 1e-10  # of a segment
 _KNOTS_PER_PANEL = 4
+_CLOSING_STEPS = 6
 _X, _W = legendre.leggauss(NODES)
 # Takes the terms of a panel's quadrature sum to the Legendre coefficients of the integrand.
 _TO_LEGENDRE = legendre.legvander(_X, NODES - 1) * (np.arange(NODES) + 0.5)
@@ -145,6 +146,17 @@ class Mesh:
         for depth in range(4):
             holding = np.searchsorted(mesh.panels[:, 0], peaks[at_end | (depth < 2)]) - 1
             mesh = mesh.split(np.isin(np.arange(len(mesh.panels)), holding))
+        return mesh
+
+    def closing_in(self, energy: float) -> "Mesh":
+        """Return the mesh with panels that shrink towards the places where the band has this energy."""
+        mesh = self
+        for _ in range(_CLOSING_STEPS):
+            energies = np.hstack([mesh.sample(mesh.panels)[0], mesh.nodes[0]])
+            distances = np.maximum(energies.min(axis=1) - energy, energy - energies.max(axis=1))
+            mesh = mesh.split(
+                (distances <= np.ptp(energies, axis=1) / 8) & (np.diff(mesh.panels)[:, 0] > _SHORTEST_PANEL)
+            )
         return mesh
 
     def graded(self) -> "Mesh":

@@ -20,6 +20,7 @@ from symkin.model.quadrature import Mesh, Segment
 from symkin.model.reservoirs import Bath
 from symkin.model.sources import Source
 from symkin.model.spectra import Spectrum
+from symkin.model.zone import Zone
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -139,9 +140,13 @@ class System:
             raise InputError("J = 0 leaves no continuum: give another J, or a finite L")
         return self.band.segments(self.values)
 
+    @cached_property
+    def zone(self) -> Zone | None:
+        return self.band.zone(self.values)
+
     def band_edges(self) -> tuple[float, float]:
         """Return the lowest and the highest energy of the infinite band."""
-        return Mesh.resolving(self.segments()).extent()
+        return self.zone.extent if self.zone else Mesh.resolving(self.segments()).extent()
 
     def band_width(self) -> float:
         low, high = self.band_edges() if self.is_continuum else self.eigenmodes.levels.energies[[0, -1]]

@@ -21,8 +21,8 @@ _USABLE = 1e-4  # the largest error at which a result is still given
 _FINEST_ROUGH_PANEL = 1 / 160  # of the band, within MOST_NODES
 _AT_AN_EDGE = 3  # how much more a missed feature counts where the density of states is singular
 _WIDEST_RATIO = 1e100
-_CONDENSING = 1e-14  # the exponent at a band edge below which a condensate forms there
-_PROBES = 41
+CONDENSING = 1e-14  # the exponent at a band edge below which a condensate forms there
+PROBES = 41
 _STRETCH = 1.5  # the length of a panel of the quadrature, over that of one of the low-rank kernel
 _STEEP = 40  # the range of log S
 _GROWTH_IN_A_PANEL = 30
@@ -86,12 +86,16 @@ def starting_mesh(system: System, tolerance: float = _USABLE) -> tuple[Mesh, boo
 
 
 @dataclass(frozen=True)
-class Continuum:
-    """A solution on a mesh. `points` tells the two band edges, and the levels, that are points with a condensate."""
+class OnNodes:
+    """A solution on quadrature nodes. `edges` tells at which ends of the band a point with a condensate is added."""
 
-    mesh: Mesh
     solved: Solved
     edges: tuple[bool, bool]
+
+    @property
+    def levels(self) -> Levels:
+        """The nodes without those points."""
+        return Levels(self.solved.levels.energies[self.regular], self.solved.levels.counts[self.regular])
 
     @property
     def regular(self) -> slice:
@@ -114,6 +118,23 @@ class Continuum:
         gain, loss = rates_at(system, self.solved.levels, self.solved.solution.state, omega)
         least = np.maximum(gain, loss) / _WIDEST_RATIO + 1e-300
         return np.asarray(np.log(np.maximum(loss, least) / np.maximum(gain, least)))
+
+
+@dataclass(frozen=True)
+class Continuum(OnNodes):
+    mesh: Mesh
+
+
+def with_points(
+    levels: Levels, n: Array, *, edges: tuple[bool, bool], ends: Array, masses: Array
+) -> tuple[Levels, State]:
+    """Add points that hold these `masses` of bosons at the energies `ends`, at those `edges` that have one."""
+
+    def padded(inner: Array, outer: Array) -> Array:
+        return np.concatenate([outer[:1] if edges[0] else [], inner, outer[1:] if edges[1] else []])
+
+    counts = padded(levels.counts, np.full(2, POINT_WEIGHT))
+    return Levels(padded(levels.energies, ends), counts), State.of(padded(n, masses / POINT_WEIGHT), 1)
 
 
 def _can_condense(mesh: Mesh) -> Mask:
@@ -141,19 +162,13 @@ def _solve_on(system: System, mesh: Mesh, edges: tuple[bool, bool], previous: Co
         start = State(*(part[mesh.order] for part in start))
     if any(edges):
         assert previous is not None and start is not None
-
-        def padded(inner: Array, ends: Array) -> Array:
-            return np.concatenate([ends[:1] if edges[0] else [], inner, ends[1:] if edges[1] else []])
-
         # A new condensate takes the particles that the outermost node had to hold in its place.
         n, outermost = start.n.copy(), [0, -1]
         new = np.array(edges) & ~np.array(previous.edges)
-        points = np.where(new, 0.9 * (n * levels.counts)[outermost], previous.condensates) / POINT_WEIGHT
+        masses = np.where(new, 0.9 * (n * levels.counts)[outermost], previous.condensates)
         n[outermost] *= np.where(new, 0.1, 1)
-        start = State(padded(n, points), 1 + padded(n, points))
-        counts = padded(levels.counts, np.full(2, POINT_WEIGHT))
-        levels = Levels(padded(levels.energies, mesh.ends()), counts)
-    return Continuum(mesh, solve_levels(system, levels, start), edges)
+        levels, start = with_points(levels, n, edges=edges, ends=mesh.ends(), masses=masses)
+    return Continuum(solve_levels(system, levels, start), edges, mesh)
 
 
 def solve_continuum(system: System, tolerance: float) -> tuple[Continuum, float]:
@@ -166,7 +181,7 @@ def solve_continuum(system: System, tolerance: float) -> tuple[Continuum, float]
     open_edges = _can_condense(mesh) & (system.sigma > 0)
     for _ in range(200):
         mesh = current.mesh
-        edges = open_edges & (current.exponent(system, mesh.ends()) < _CONDENSING)
+        edges = open_edges & (current.exponent(system, mesh.ends()) < CONDENSING)
         if np.any(edges & ~np.array(current.edges)):
             current = _solve_on(
                 system, mesh, (bool(edges[0] or current.edges[0]), bool(edges[1] or current.edges[1])), current
@@ -183,7 +198,7 @@ def solve_continuum(system: System, tolerance: float) -> tuple[Continuum, float]
             break
         previous, current = current, _solve_on(system, finer, current.edges, current)
         if not rough.any():
-            probes = np.linspace(mesh.nodes[0].min(), mesh.nodes[0].max(), _PROBES)
+            probes = np.linspace(mesh.nodes[0].min(), mesh.nodes[0].max(), PROBES)
             error = float(np.abs(current.exponent(system, probes) - previous.exponent(system, probes)).max())
             error = max(error, float(np.abs(current.condensates - previous.condensates).max() / current.filling))
             error = error if is_smooth else max(error, unseen(system, finer))

@@ -10,6 +10,7 @@ from symkin._types import Array, Matrix
 from symkin.errors import InputError, unknown
 from symkin.model.levels import Levels
 from symkin.model.network import Network
+from symkin.model.quadrature import Mesh
 from symkin.model.system import System
 from symkin.numerics.currents import Currents, currents
 from symkin.numerics.equation import State
@@ -24,6 +25,7 @@ class Measurements:
     system: System
     network: Network
     state: State
+    mesh: Mesh | None = None  # of a continuum, while the solver's is at hand
 
     @classmethod
     def of(cls, system: System, network: Network, n: Array) -> "Measurements":

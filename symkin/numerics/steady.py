@@ -11,7 +11,7 @@ from symkin.errors import AccuracyWarning, InputError
 from symkin.model.model import Model, setup_of
 from symkin.model.parameters import gathered, to_number
 from symkin.model.system import System
-from symkin.numerics.continuum import solve_continuum
+from symkin.numerics.continuum import Continuum, solve_continuum
 from symkin.numerics.discrete import solve_levels
 from symkin.numerics.equation import State
 from symkin.numerics.measurements import Measurements
@@ -19,6 +19,7 @@ from symkin.numerics.rounding import ROUNDING
 from symkin.numerics.selection import select
 from symkin.numerics.steady_result import SteadyState
 from symkin.numerics.strategy import EMPTY
+from symkin.numerics.zone_continuum import solve_zone
 
 TOLERANCE = 1e-10
 _SMALLEST_CONDENSATE = 1e-14
@@ -49,11 +50,14 @@ def _selected(model: Model, system: System) -> SteadyState:
 
 def _solved(model: Model, system: System, tolerance: float, start: State | None) -> SteadyState:
     condensates: list[tuple[float, float]] = []
+    mesh = None
     if system.is_continuum:
-        continuum, error = solve_continuum(system, tolerance)
-        solved, levels = continuum.solved, continuum.mesh.levels()
-        energies, occupations, weights = levels.energies, continuum.state.n, levels.counts
-        for edge, mass in zip(continuum.mesh.ends(), continuum.condensates, strict=True):
+        continuum, error = (
+            solve_zone(system, system.zone, tolerance) if system.zone else solve_continuum(system, tolerance)
+        )
+        solved, mesh = continuum.solved, continuum.mesh if isinstance(continuum, Continuum) else None
+        energies, occupations, weights = continuum.levels.energies, continuum.state.n, continuum.levels.counts
+        for edge, mass in zip(solved.levels.energies[[0, -1]], continuum.condensates, strict=True):
             if mass > _SMALLEST_CONDENSATE * continuum.filling:
                 condensates.append((edge, mass / continuum.filling))
     else:
@@ -74,7 +78,7 @@ def _solved(model: Model, system: System, tolerance: float, start: State | None)
     if len(solved.levels) == len(energies) + len(condensates) or not system.is_continuum:
         # The solver's own state has the digits of the holes in a full Fermi sea.
         n, h = solved.solution.state
-        vars(state)["_measured"] = Measurements(system, solved.network, State(np.where(n < EMPTY, 0.0, n), h))
+        vars(state)["_measured"] = Measurements(system, solved.network, State(np.where(n < EMPTY, 0.0, n), h), mesh)
     return state
 
 
@@ -83,6 +87,7 @@ def solve_system(model: Model, system: System, tolerance: float = TOLERANCE, sta
     state = _selected(model, system) if math.isinf(system.particles) else _solved(model, system, tolerance, start)
     if state.error > tolerance:
         reason = f"at the limit of {limits.DENSE_LEVELS} nodes for a spectrum that is not smooth"
+        reason = "at the limit of the quadrature over several momenta" if system.zone else reason
         reason = reason if system.is_continuum else "as crowded or nearly decoupled modes magnify rounding"
         message = f"the steady state is accurate to about {state.error:.0e} only, not {tolerance:g}, {reason}"
         warnings.warn(message, AccuracyWarning, stacklevel=3)

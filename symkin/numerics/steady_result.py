@@ -15,7 +15,7 @@ from symkin.model.model import setup_of
 from symkin.numerics.continuum import POINT_WEIGHT, check_inside
 from symkin.numerics.discrete import rates_at
 from symkin.numerics.measurements import Measurements, mode_functions, rate_matrix
-from symkin.numerics.relaxation import relaxation_rate
+from symkin.numerics.relaxation import continuum_rate, relaxation_rate
 from symkin.results import FrozenDict, Result, Summary, caption, excerpt, record, summary
 
 if TYPE_CHECKING:
@@ -72,10 +72,15 @@ class SteadyState(Result, kind="steady_state", derived=_DERIVED):
     def relaxation_rate(self) -> float | None:
         """The slowest decay rate of a small disturbance, in the unit of the energies. Negative if it grows.
 
-        None for one mode, for L = inf or N = inf, above 2000 levels, and where it is below 1e-12 of the fastest rate.
+        It is 0 beside the condensate of a continuum. It is None for one mode, for N = inf, for L = inf with reservoirs
+        on a few sites only, and where it is below 1e-12 of the fastest rate.
         """
         found = measured(self)
-        return relaxation_rate(found.system, found.state.n)
+        if self.weights is None:
+            return relaxation_rate(found.network, found.state)
+        if any(bath.coupling.is_local for bath in found.system.baths):
+            return None
+        return 0.0 if self.condensate_fraction else continuum_rate(found)
 
     @property
     def particles(self) -> float:

@@ -203,7 +203,7 @@ def test_low_rank_against_dense(statistics, coupling, width, filling):
 def test_a_million_modes_approach_the_continuum():
     finite, infinite = (sk.steady_state(PAPER, Delta=-1, kappa=3, L=size, nu=0.5) for size in (10**6, "inf"))
     np.testing.assert_allclose(finite.occupations[::9999], infinite.at(finite.energies[::9999]), rtol=3e-6)
-    assert finite.relaxation_rate is None
+    assert finite.relaxation_rate == pytest.approx(infinite.relaxation_rate, rel=1e-5, abs=0)
 
 
 def test_what_fits_neither_path_is_refused():
