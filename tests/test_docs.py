@@ -56,8 +56,9 @@ def test_links_lead_somewhere():
             assert not heading or f"# {heading}\n".replace("-", " ") in path.read_text(encoding="utf-8").lower()
 
 
-def test_the_model_file_shown_is_the_example():
-    assert blocks(ROOT / "docs/models.md", "toml") == [(ROOT / "examples/trap.toml").read_text()]
+def test_the_model_files_shown_are_the_examples():
+    shown = [block for page in PAGES for block in blocks(page, "toml")]
+    assert sorted(shown) == sorted(path.read_text() for path in ROOT.glob("examples/*.toml"))
 
 
 def test_each_row_about_the_paper_has_its_test():
