@@ -1,0 +1,1 @@
+"""The steady state of N particles, without the factorisation that gives the kinetic equation."""

@@ -1,0 +1,47 @@
+"""The stationary distribution of a Markov chain, by the elimination of Grassmann, Taksar and Heyman.
+
+Each pivot is the sum of the rates that leave a state, so nothing is ever subtracted, and every probability keeps its
+relative accuracy however widely the rates differ.
+"""
+
+import numpy as np
+
+from symkin._types import Array
+
+_PANEL = 48  # states that are eliminated between two matrix products
+_LEAST_PIVOT = 1e-290
+
+
+def stationary(rates: Array) -> Array:
+    """Return the probabilities for the `rates` from column to row, of a chain in which all states reach the first."""
+    rates = np.array(rates)
+    np.fill_diagonal(rates, 0)
+    leaving = np.maximum(rates.sum(axis=0), _LEAST_PIVOT)
+    rates /= leaving
+    size = len(rates)
+    pivots = np.ones(size)
+    for end in range(size, 1, -_PANEL):
+        start = max(1, end - _PANEL)
+        for k in range(end - 1, start - 1, -1):
+            rates[k, :k] += rates[k, k + 1 : end] @ rates[k + 1 : end, :k]
+            rates[:k, k] += rates[:k, k + 1 : end] @ rates[k + 1 : end, k]
+            pivots[k] = max(rates[:k, k].sum(), _LEAST_PIVOT)
+            rates[:k, k] /= pivots[k]
+        rates[:start, :start] += rates[:start, start:end] @ rates[start:end, :start]
+    flows = np.ones(size)
+    for k in range(1, size):
+        flows[k] = rates[k, :k] @ flows[:k] / pivots[k]
+        if flows[k] > 1:
+            flows[: k + 1] /= flows[k]
+    probabilities = flows / leaving
+    return np.asarray(probabilities / probabilities.sum())
+
+
+def birth_and_death(up: Array, down: Array) -> Array:
+    """Return the probabilities on a line of states, from the rates across each link."""
+    steps = np.log(up) - np.log(down)
+    peak = int(np.argmax(np.concatenate([[0], np.cumsum(steps)])))
+    # Summing outwards from the peak keeps the rounding small where the probability is large.
+    logarithms = np.concatenate([-np.cumsum(steps[:peak][::-1])[::-1], [0], np.cumsum(steps[peak:])])
+    probabilities = np.exp(logarithms)
+    return np.asarray(probabilities / probabilities.sum())

@@ -1,0 +1,210 @@
+"""The steady state of the rate equation for the probabilities of all occupation states.
+
+Few states are eliminated. Many are solved by iterative refinement, from the product state that has the mean field's
+exponents, which is already exact in thermal equilibrium. Rare exchanges between basins are beyond any residual, so the
+chain of the basins' particle numbers is eliminated between the steps.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csc_array, csr_array, diags_array
+from scipy.sparse.linalg import splu
+from scipy.special import gammaln
+
+from symkin._types import Array, Indices, Progress
+from symkin.errors import InputError, SolverError
+from symkin.manybody import limits
+from symkin.manybody.basins import Basins, basins_of
+from symkin.manybody.elimination import birth_and_death, stationary
+from symkin.manybody.jumps import Jumps, jumps_of
+from symkin.manybody.krylov import ROUNDING, refined
+from symkin.manybody.moments import EMPTY, Moments, relative_change
+from symkin.manybody.states import States
+from symkin.model.system import System
+
+TOLERANCE = 1e-10
+_ELIMINATED_STATES = 2000
+_FACTORISED_LEVELS = 3  # their states form a plane, on which a sparse factorisation stays sparse
+_ROUNDS = 12
+_PRODUCTS = 4000
+_LEAST_PROBABILITY = 1e-250
+_NEARLY_FULL = 1e-2
+_USELESS_ERROR = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class RateEquation:
+    """The state m + e_b goes to m + e_a at the rate W_ab (m_b + 1)(g_a + σm_a)."""
+
+    jumps: Jumps
+    states: States
+
+    @cached_property
+    def _room(self) -> Array:
+        return self.jumps.counts + self.jumps.sigma * self.states.fewer
+
+    @cached_property
+    def leaving(self) -> Array:
+        rates = self.states.sources * (self._room @ self.jumps.rates)
+        return np.maximum(np.bincount(self.states.raised.ravel(), rates.ravel()), _LEAST_PROBABILITY)
+
+    def _by_entry(self, factors: Array) -> csr_array:
+        """Return the matrix that takes p to factors[m, k]·p[m + e_k]."""
+        indices, starts = self.states.raised.ravel().astype(np.int32), np.arange(factors.size + 1, dtype=np.int32)
+        return csr_array((factors.ravel(), indices, starts), shape=(factors.size, self.states.count))
+
+    @cached_property
+    def _take(self) -> csr_array:
+        return self._by_entry(self.states.sources)
+
+    @cached_property
+    def _put(self) -> csc_array:
+        return self._by_entry(self._room / self.leaving[self.states.raised]).T
+
+    def step(self, p: Array) -> Array:
+        """Return the flow into each state, over its rate of leaving."""
+        taken = (self._take @ p).reshape(self._room.shape)
+        return np.asarray(self._put @ (taken @ self.jumps.rates.T).ravel())
+
+    def matrix(self) -> csc_array:
+        """Return all rates, from column to row."""
+        rates = self._room[:, :, None] * self.jumps.rates * self.states.sources[:, None, :]
+        m, to, source = np.nonzero(rates)
+        places = self.states.raised[m, to], self.states.raised[m, source]
+        return csc_array((rates[m, to, source], places), shape=(self.states.count,) * 2)
+
+    def product_state(self) -> Array:
+        jumps, occupations = self.jumps, self.states.occupations
+        held, g = occupations.data, jumps.counts[occupations.indices]
+        ways = gammaln(g + held) - gammaln(g) if jumps.sigma > 0 else gammaln(g + 1) - gammaln(g + 1 - held)
+        terms = ways - gammaln(held + 1) + held * np.log(jumps.guess / jumps.room)[occupations.indices]
+        logarithms = np.add.reduceat(terms, occupations.indptr[:-1])
+        return _normalised(np.exp(logarithms - logarithms.max()))
+
+    def importance(self, p: Array) -> Array:
+        """Return by how much each state's probability weighs in the relative errors of the particles and holes."""
+        occupations, counts = self.states.occupations, self.jumps.counts
+        means = p @ occupations
+        weights = occupations @ (1 / np.maximum(means, EMPTY))
+        if self.jumps.sigma < 0:
+            for level in np.flatnonzero(means > (1 - _NEARLY_FULL) * counts):
+                holes = counts[level] - occupations[:, [level]].toarray().ravel()
+                weights += holes / max(p @ holes, EMPTY)
+        return np.asarray(weights)
+
+    def rebalanced(self, p: Array, basins: Basins) -> tuple[Array, Array]:
+        """Solve for the particle numbers of the basins. Return the new p, and for each state that of its numbers."""
+        states, coarse = self.states, States(basins.capacities, self.states.particles)
+        members = np.eye(len(basins.capacities))[basins.labels]
+        below = coarse.number(states.fewer @ members)
+        lumps: Indices = np.empty(states.count, dtype=np.intp)
+        exists = states.sources > 0
+        lumps[states.raised[exists]] = coarse.raised[below][:, basins.labels][exists]
+        within = p / np.bincount(lumps, p)[lumps]
+        taken = within[states.raised] * states.sources
+        rates = np.zeros((coarse.count, coarse.count))
+        for basin in range(members.shape[1]):
+            inside = basins.labels == basin
+            flows = (taken[:, inside] @ self.jumps.rates[:, inside].T * self._room) @ members
+            places = coarse.raised[below], coarse.raised[below, basin, None]
+            np.add.at(rates, places, flows)
+        shares = stationary(rates)[lumps]
+        return _normalised(within * shares), shares
+
+
+def _normalised(p: Array) -> Array:
+    p = np.abs(p)
+    return np.asarray(np.maximum(p / p.sum(), _LEAST_PROBABILITY))
+
+
+def _factorised_step(equation: RateEquation) -> Callable[[Array], Array]:
+    """Return a step of inverse iteration. Its shift makes the matrix regular, and keeps all probabilities positive."""
+    shift = 100 * ROUNDING * equation.leaving
+    matrix = csc_array(diags_array(equation.leaving + shift) - equation.matrix())
+    factors = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    return lambda p: factors.solve(shift * p)
+
+
+def _iterated(equation: RateEquation, progress: Progress | None) -> tuple[Array, float]:
+    states, basins = equation.states, basins_of(equation.jumps, _ELIMINATED_STATES)
+    p = equation.product_state()
+    inverse = _factorised_step(equation) if len(states.capacities) <= _FACTORISED_LEVELS else None
+    means, error = p @ states.occupations, np.inf
+    for _ in range(_ROUNDS):
+        weights = equation.importance(p)
+        if len(basins.capacities) > 1:
+            p, shares = equation.rebalanced(p, basins)
+            weights = equation.importance(p) + 1 / np.maximum(shares, EMPTY)
+        better, has_converged = (
+            (inverse(p), True) if inverse else refined(equation.step, p, weights, products=_PRODUCTS)
+        )
+        p = _normalised(better)
+        means, earlier = p @ states.occupations, means
+        error = relative_change(means, earlier)
+        if not has_converged:
+            return p, np.inf
+        if progress is not None:
+            progress(float(np.clip(np.log(error + ROUNDING) / np.log(TOLERANCE), 0, 1)))
+        if error < TOLERANCE / 3:
+            break
+    return p, error + ROUNDING * states.particles / basins.weakest
+
+
+def probabilities(jumps: Jumps, progress: Progress | None = None) -> tuple[States, Array, float]:
+    """Return the states, their probabilities, and an estimate of the largest relative error of a mean."""
+    states = States(jumps.capacities, jumps.particles)
+    equation = RateEquation(jumps, states)
+    if len(jumps.counts) == 2:
+        matrix = equation.matrix()
+        return states, birth_and_death(matrix.diagonal(-1), matrix.diagonal(1)), ROUNDING * (10 + states.count**0.5)
+    if states.count <= _ELIMINATED_STATES:
+        return states, stationary(equation.matrix().toarray()), ROUNDING * (10 + states.count**0.5)
+    p, error = _iterated(equation, progress)
+    if not error < _USELESS_ERROR:
+        raise SolverError(
+            f"the rate equation on {states.count:,} states relaxes too slowly for its iteration: use --method sample, "
+            f"or lower N or L to at most {_ELIMINATED_STATES} states, which are solved at any stiffness"
+        )
+    return states, p, error
+
+
+def _independent(jumps: Jumps) -> Moments:
+    """Classical particles do not notice each other, so their distribution is multinomial."""
+    p = stationary(jumps.counts[:, None] * jumps.rates)
+    covariances = -np.outer(p, p)
+    np.fill_diagonal(covariances, 0)
+    np.fill_diagonal(covariances, -covariances.sum(axis=0))
+    error = ROUNDING * (10 + len(p) ** 0.5)
+    return Moments(means=jumps.particles * p, covariances=jumps.particles * covariances, error=error)
+
+
+def size_refusal(jumps: Jumps) -> str | None:
+    """Return why the rate equation is too large, if it is."""
+    if jumps.sigma == 0 or jumps.state_count <= limits.RATE_STATES:
+        return None
+    digits = len(f"{jumps.state_count:x}") * np.log10(16)
+    count = f"{jumps.state_count:,}" if digits < 15 else f"about 1e{digits:.0f}"
+    return f"{count} states are past the limit of {limits.RATE_STATES:,} for the rate equation"
+
+
+def solve_rates(jumps: Jumps, progress: Progress | None = None) -> Moments:
+    """Return the moments of all levels."""
+    if refusal := size_refusal(jumps):
+        raise InputError(f"{refusal}: use symkin exact --method sample")
+    if not len(jumps.counts):
+        return jumps.in_all_levels(Moments(means=np.zeros(0), covariances=np.zeros((0, 0)), error=0.0))
+    if jumps.sigma == 0:
+        return jumps.in_all_levels(_independent(jumps))
+    has_fewer_holes = jumps.sigma < 0 and 2 * jumps.particles > jumps.counts.sum()
+    states, p, error = probabilities(jumps.of_holes() if has_fewer_holes else jumps, progress)
+    whole, excess, covariances = states.moments(p)
+    means = (jumps.counts - whole) - excess if has_fewer_holes else whole + excess
+    return jumps.in_all_levels(Moments(means=np.where(means < EMPTY, 0.0, means), covariances=covariances, error=error))
+
+
+def rate_equation_moments(system: System) -> Moments:
+    """Return the means, variances and correlations of the rate equation, by mode."""
+    return solve_rates(jumps_of(system)).by_mode(system.levels, system.sigma)
