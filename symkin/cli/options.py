@@ -50,7 +50,10 @@ output = click.option(
     help="Also write the result, as CSV, NPZ or JSON.",
 )
 scheme = click.option(
-    "--scheme", metavar="NAME", default="consistent", help="consistent (default), or gradient, the paper's."
+    "--scheme",
+    metavar="NAME",
+    default="consistent",
+    help="consistent (default); gradient, the paper's; closure, for narrow lines.",
 )
 
 

@@ -1,7 +1,7 @@
 """A theory as a straight-line program for the coefficients of its polynomials in ω. The code targets print it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -13,6 +13,7 @@ from symkin.algebra.rational_functions import atoms_of
 from symkin.codegen import units
 from symkin.codegen.nesting import Nester, Step
 from symkin.formulas.ball_values import rational
+from symkin.series.derivation import Derivation
 from symkin.series.exponent import ExponentDerivation
 from symkin.series.taylor_derivation import TaylorDerivation
 
@@ -76,16 +77,22 @@ class Program(Inputs):
     psi: list[list[sp.Expr]]
 
 
+def ranges_of(derivation: Derivation, names: Iterable[str]) -> dict[str, tuple[float, float]]:
+    """Return the least and the greatest value of each parameter."""
+    setup = derivation.setup
+    ranges = {"nu": (0.0, 1.0 if setup.sigma < 0 else math.inf), "nth": (0.0, math.inf)}
+    ranges |= dict.fromkeys(("kappa", *setup.spectrum.positive), (_TINY, math.inf))
+    ranges |= {name: (float(value), float(value)) for name, value in derivation.parameters.items()}
+    return {name: ranges.get(name, (-math.inf, math.inf)) for name in names}
+
+
 def inputs_of(derivation: TaylorDerivation, used: set[str]) -> Inputs:
     """Return the model's parameters, the filling, and any others that the steps have `used`."""
     setup, expansion = derivation.setup, derivation.algebra.expansion
     generic = sorted(used - setup.names - {"nu"}, key=lambda name: (name[0], len(name), name))
     names = dict.fromkeys([*sorted(expansion.names - {"nu"}), *sorted(setup.band.names - {"nu"}), *generic, "nu"])
-    ranges = {"nu": (0.0, 1.0 if setup.sigma < 0 else math.inf), "nth": (0.0, math.inf)}
-    ranges |= dict.fromkeys(("kappa", *setup.spectrum.positive), (_TINY, math.inf))
-    ranges |= {name: (float(value), float(value)) for name, value in derivation.parameters.items()}
     return Inputs(
-        parameters={name: ranges.get(name, (-math.inf, math.inf)) for name in names},
+        parameters=ranges_of(derivation, names),
         scale_parameters=[] if setup.spectrum.is_named else sorted(setup.spectrum.names - set(names)),
     )
 

@@ -8,6 +8,7 @@ from symkin.codegen import python
 from symkin.codegen.header import wrapped
 from symkin.codegen.runtime import arrays, digits
 from symkin.errors import InputError
+from symkin.formulas.functions import Language
 from symkin.model.quadrature import Mesh
 from symkin.series.exponent import ExponentDerivation
 
@@ -124,7 +125,7 @@ class NumPyPrinter(python.Printer):
     """Prints rational functions. All else is in the delicate pieces."""
 
     prefix, is_exact = "np.", False
-    language = "decimal"
+    language: Language = "decimal"
 
     def for_delicate_pieces(self) -> python.Printer:
         return _DecimalPrinter()

@@ -54,7 +54,7 @@ def _from_scipy(name: str) -> Callable[[Any], Any]:
 
 def _smooth(name: str, derivative: str, numpy: Callable[..., Any], mathematica: str, *spellings: str) -> Primitive:
     """Return the row of a function that has one name in FLINT, mpmath, C and our decimal functions."""
-    in_numpy = f"np.{numpy.__name__}" if isinstance(numpy, np.ufunc) else f"np.vectorize(math.{name}, otypes=[float])"
+    in_numpy = f"np.{numpy.__name__}" if isinstance(numpy, np.ufunc) else f"np.vectorize(_math.{name}, otypes='d')"
     return Primitive(
         name=name,
         spellings=spellings,

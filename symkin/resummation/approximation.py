@@ -16,15 +16,13 @@ from symkin.model.system import System
 from symkin.numerics.continuum import starting_mesh
 from symkin.results import Result, Summary, caption, excerpt, record, summary
 from symkin.resummation.candidates import resummed
-from symkin.resummation.estimates import FAR, TRUSTED
+from symkin.resummation.estimates import FAR, LEAST_TARGET, MARGIN, TRUSTED, target_for
 from symkin.resummation.partial_sums import SURVEYED_ORDER, Candidate, SeriesAtPoint, check_has_series
 from symkin.resummation.radius import range_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MARGIN = 10  # the estimate must be this many times below a tolerance
-_LEAST_TARGET = 5e-15
 _LADDER = (10, 20, 40, 60, 100)
 _HOPELESS = 100
 _REFINEMENTS = 6
@@ -33,7 +31,7 @@ _USERS_FRAME = 5  # the warning, this module's solver, the scheme, the verb, and
 
 @record
 class Approximation(Result, kind="approximation"):
-    """Occupations from the series.
+    """Occupations from a scheme.
 
     Attributes
     ----------
@@ -45,7 +43,9 @@ class Approximation(Result, kind="approximation"):
         Whether that estimate is below 1e-3.
     radius, best_order
         The estimated radius of convergence of the plain series in ε, and where best to stop it. For a series that
-        ends, they are None and its last order.
+        ends, they are None and its last order. For the closure, they are None and its order.
+    constants
+        For the closure, c₁, ..., c_K, where K is the order. Otherwise None.
     """
 
     energies: Array
@@ -57,6 +57,7 @@ class Approximation(Result, kind="approximation"):
     converged: bool
     radius: float | None
     best_order: int
+    constants: Array | None = None
 
     def plot(self) -> "Figure":
         """Draw the occupations against the energy."""
@@ -69,14 +70,11 @@ class Approximation(Result, kind="approximation"):
 def _(result: Approximation) -> Summary:
     error = "unknown" if result.estimated_error is None else f"{result.estimated_error:.1e}"
     verdict = "" if result.converged else " It has not converged: use the direct solver."
-    return Summary(
-        columns=("energy", "occupation"),
-        rows=excerpt([result.energies, result.occupations]),
-        findings=[
-            f"Order {result.order}, {result.method}: estimated error {error}.{verdict}",
-            range_of(result.radius, result.best_order),
-        ],
-    )
+    findings = [f"Order {result.order}, {result.method}: estimated error {error}.{verdict}"]
+    if result.constants is None:
+        findings.append(range_of(result.radius, result.best_order))
+    rows = excerpt([result.energies, result.occupations])
+    return Summary(columns=("energy", "occupation"), rows=rows, findings=findings)
 
 
 def finite(value: float) -> float | None:
@@ -112,7 +110,7 @@ def _first_good_sum(point: SeriesAtPoint, top: int, target: float) -> Candidate 
 
 def to_tolerance(point: SeriesAtPoint, tolerance: float, *, resum: bool) -> Candidate:
     """Return the first result whose estimated error is safely below the tolerance."""
-    target, best = max(tolerance / _MARGIN, _LEAST_TARGET), point.partial_sum(0)
+    target, best = target_for(tolerance), point.partial_sum(0)
     for top in _LADDER:
         converges = point.radius > 1
         if (converges or top <= SURVEYED_ORDER) and (met := _first_good_sum(point, top, target)):
@@ -126,9 +124,10 @@ def to_tolerance(point: SeriesAtPoint, tolerance: float, *, resum: bool) -> Cand
             break
     findings = [
         f"the series cannot reach the tolerance {tolerance:g} at these parameters: its best estimated error is "
-        f"{best.estimated_error:.0e}, at order {best.order}, and must be {_MARGIN} times below the tolerance.",
+        f"{best.estimated_error:.0e}, at order {best.order}, and must be {MARGIN} times below the tolerance.",
         point.floor(),
-        f"Use {'' if resum else 'resum, or '}the direct solver (steady, or steady_state in Python)",
+        f"Use {'' if resum else 'resum, '}the closure (--scheme closure, or scheme='closure' in Python), which also "
+        "holds for narrow lines, or the direct solver (steady, or steady_state in Python)",
     ]
     raise SolverError(" ".join(filter(None, findings)))
 
@@ -142,7 +141,7 @@ def _on_fine_mesh(system: System, solve: Callable[[SeriesAtPoint], Candidate]) -
         if not found.estimated_error <= FAR:
             return point, found
         n = mesh.by_panel(found.occupations)
-        rough = mesh.unresolved(n[None], max(found.estimated_error, _LEAST_TARGET) / _MARGIN, found.estimated_error)
+        rough = mesh.unresolved(n[None], max(found.estimated_error, LEAST_TARGET) / MARGIN, found.estimated_error)
         if not rough.any():
             return point, found
         mesh = mesh.zoomed(rough, n)
@@ -156,7 +155,7 @@ def _warn_not_converged(point: SeriesAtPoint, found: Candidate) -> None:
     reason = point.floor() or ("The series is out of its range." if point.radius <= 1 else "Raise the order.")
     message = (
         f"the result has not converged (estimated error {found.estimated_error:.0e}). {reason} "
-        "The direct solver (steady) applies everywhere."
+        "The closure (--scheme closure) reaches further, and the direct solver (steady) applies everywhere."
     )
     warnings.warn(message, AccuracyWarning, stacklevel=_USERS_FRAME)
 

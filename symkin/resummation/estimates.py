@@ -23,6 +23,8 @@ from symkin.numerics.pumped import evident_state
 from symkin.numerics.strategy import EMPTY, NOT_UNIQUE
 
 TRUSTED = 1e-3  # a result whose estimated error is below this is called converged
+MARGIN = 10  # the estimate must be this many times below a tolerance
+LEAST_TARGET = 5e-15
 _ROUNDING = 2e-16
 _LINEAR = 1e-6  # below this, a step times the crowding needs no test
 FAR = 0.1  # above this, a step says only that the result is far off
@@ -30,6 +32,11 @@ _CHEAP_LEVELS = 300
 _FAR_IMBALANCE = 0.5  # an error e moves log(inflow/outflow) by about 4e at most
 _CONTRACTION = 0.5
 _UNCONFIRMED = 10  # the factor on a step that the next one does not confirm
+
+
+def target_for(tolerance: float) -> float:
+    """Return the estimated error at which a result counts as within the tolerance."""
+    return max(tolerance / MARGIN, LEAST_TARGET)
 
 
 def _largest(change: Array) -> float:

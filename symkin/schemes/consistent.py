@@ -12,6 +12,10 @@ from symkin.series.consistent import ConsistentDerivation
 if TYPE_CHECKING:
     from symkin.resummation.approximation import Approximation
 
+_FURTHER = (
+    "Resummation (--resum) and the closure (--scheme closure) reach further, and the direct solver (steady) applies "
+    "everywhere."
+)
 _ADDITIVE_FLOOR = (
     "The error has a floor: this coupling is not separable (γ_kk' is not a product u_k·u_k'), so the additive form is "
     "that of the uniform coupling. The exponential form has no floor."
@@ -60,7 +64,7 @@ class Consistent(ExponentScheme):
         floor = _ADDITIVE_FLOOR if has_other_coupling else point.floor()
         notes = [floor] if floor else []
         if point.radius <= 1 and not request.resum:
-            notes.append("Resummation (--resum) reaches further, and the direct solver (steady) applies everywhere.")
+            notes.append(_FURTHER)
         return Trial(
             orders=orders,
             converged=point.radius > 1 and not floor,

@@ -13,6 +13,7 @@ DEFAULT = "consistent"
 SCHEMES: dict[str, tuple[str, ...]] = {
     "consistent": (),
     "gradient": (),
+    "closure": (),
 }
 
 

@@ -10,7 +10,16 @@ from symkin.algebra.polynomial_ring import OMEGA
 
 Equation = tuple[sp.Expr, sp.Expr]
 
+MEAN = sp.Function("mean")  # of its first argument over the band, with its second as the energy
+
 _SORTED_BY_SYMPY = 12  # terms of a sum
+_FUNCTION_NAMES = {
+    "beta": r"\beta",
+    "beta_eff": r"\beta_{\mathrm{eff}}",
+    "Lambda": r"\Lambda",
+    "gplus": "g^{+}",
+    "gminus": "g^{-}",
+}
 
 
 class Section(NamedTuple):
@@ -69,9 +78,12 @@ class MathPrinter(LatexPrinter):
         stem = function.name.rstrip("0123456789")
         if index := function.name[len(stem) :]:
             name = {"psi": r"\psi", "source": r"\mathrm{source}"}.get(stem, stem) + f"_{{{index}}}"
+        elif function.func == MEAN:
+            name = r"\bigl\langle {} \bigr\rangle_{{{}}}".format(*map(self._print, function.args))
         else:
-            symbol = {"beta": r"\beta", "beta_eff": r"\beta_{\mathrm{eff}}"}.get(stem, stem)
-            name = f"{symbol}({self._print(function.args[0])})"
+            *indices, argument = map(self._print, function.args)
+            subscript = f"_{{{','.join(indices)}}}" if indices else ""
+            name = f"{_FUNCTION_NAMES.get(stem, stem)}{subscript}({argument})"
         return name if exp is None else f"{name}^{{{exp}}}"
 
     def _print_Function(self, function: sp.Expr, exp: str | None = None) -> str:

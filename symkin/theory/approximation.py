@@ -28,7 +28,7 @@ def approximate(
     model
         What is studied.
     order
-        The last order, up to 200. The result warns if it has not converged.
+        The last order, up to 200, or the closure's number of constants. The result warns if it has not converged.
     tolerance
         In place of the order: the largest relative error of an occupation. If it cannot be met, a SolverError says so.
     resum

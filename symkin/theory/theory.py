@@ -240,7 +240,7 @@ def derive(
         The last order, K.
     scheme
         "consistent" expands the kinetic equation with S(εω) in ε, and its error at order K is O(ε^(K+2)).
-        "gradient" is the paper's scheme.
+        "gradient" is the paper's scheme. "closure" is n = G/(Λ − σG) with K constants, for narrow lines too.
     parameters, **keywords
         Values, which become exact numbers. The other parameters stay symbols. The band is the infinite one unless
         `L` is given.

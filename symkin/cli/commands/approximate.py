@@ -12,8 +12,12 @@ from symkin.cli.options import EPILOG, read_words
 from symkin.cli.output import emit
 
 
-@command("symkin approximate --tolerance 1e-6 Delta=-40 kappa=20 -o series.csv", epilog=EPILOG)
-@click.option("--order", metavar="K", type=int, help="The last order, up to 200.")
+@command(
+    "symkin approximate --tolerance 1e-6 Delta=-40 kappa=20 -o series.csv",
+    "symkin approximate --scheme closure --tolerance 1e-6 Delta=-3 kappa=0.1",
+    epilog=EPILOG,
+)
+@click.option("--order", metavar="K", type=int, help="The last order, up to 200, or the closure's constants.")
 @click.option("--tolerance", metavar="TOL", help="In place of --order: the largest relative error allowed.")
 @click.option("--resum/--no-resum", default=True, help="Resum the series (the default), or only add it up.")
 @options.scheme
@@ -32,7 +36,7 @@ def approximate(
     words: tuple[str, ...],
     **given: Any,
 ) -> None:
-    """Evaluate the series with an error estimate, and no direct solution."""
+    """Evaluate a scheme with an error estimate, and no direct solution."""
     emit(
         sk.approximate(
             read_model(given),

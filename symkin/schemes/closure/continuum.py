@@ -1,0 +1,102 @@
+"""The closure of an infinite band: that of its quadrature nodes, and the error of the quadrature beside it."""
+
+import numpy as np
+
+from symkin import limits
+from symkin._types import Array
+from symkin.errors import SolverError
+from symkin.model.quadrature import NODES, Mesh
+from symkin.model.system import System
+from symkin.numerics.continuum import MOST_NODES, starting_mesh, unseen
+from symkin.observables import max_error
+from symkin.resummation.estimates import FAR
+from symkin.schemes.closure.on_levels import Closed, ClosureOnLevels
+
+_MOST_ORDER = 1024
+_LEAST_DEGREE = 32
+_PHASE_PER_PANEL = 16  # a panel integrates the product of two T_m that each turn by this many radians across it
+_UNHALVED = 2  # the error is at most this many times what halving all panels changes, even for a jump
+_NEGLIGIBLE = 1e-13
+_CONDENSED, _NEIGHBOURS = 10, 5
+_SMOOTH_PROBES = 100  # across a kink every node has an error of its own, and all are probed
+
+
+def _for_degree(mesh: Mesh, degree: int) -> Mesh:
+    """Split the panels until they resolve the polynomials of this degree, which turn like cos(m arccos x)."""
+    low, high = mesh.extent()
+    while True:
+        angles = np.arccos(np.clip((2 * mesh.nodes[0] - low - high) / ((high - low) or 1), -1, 1))
+        coarse = degree * np.ptp(angles, axis=1) > _PHASE_PER_PANEL
+        if not coarse.any() or len(mesh.panels) * NODES > limits.CLOSURE_ENTRIES // degree:
+            return mesh
+        mesh = mesh.split(coarse)
+
+
+def _has_condensate(closed: Closed) -> bool:
+    """Tell whether the outermost node at an edge rightly holds far more bosons than those next to it."""
+    if closed.source.system.sigma <= 0 or not closed.error_on_levels <= FAR:
+        return False
+    particles = closed.source.levels.counts * closed.occupations
+    return any(side[0] > _CONDENSED * side[1:_NEIGHBOURS].sum() for side in (particles, particles[::-1]))
+
+
+class ClosureOfContinuum:
+    """Its mesh grows with the order. The estimated errors are those on the nodes, until `confirmed` adds the rest."""
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        mesh, self._is_smooth = starting_mesh(system)
+        self._use(_for_degree(mesh.graded(), _LEAST_DEGREE))
+        self._order_limit = _MOST_ORDER
+        self._nodes.estimate.check_unique()
+
+    def _use(self, mesh: Mesh) -> None:
+        self._mesh, self._nodes = mesh, ClosureOnLevels(self.system, mesh.levels())
+
+    def _fits(self, mesh: Mesh, order: int) -> bool:
+        nodes = len(mesh.panels) * NODES
+        return nodes <= MOST_NODES[self._is_smooth] and nodes * order <= limits.CLOSURE_ENTRIES
+
+    @property
+    def most_order(self) -> int:
+        return min(self._order_limit, limits.CLOSURE_ENTRIES // len(self._nodes.levels))
+
+    def at(self, order: int, guess: Array | None = None) -> Closed | None:
+        """Return the closure with `order` constants. None if it has no solution, or no mesh within the limits."""
+        mesh = _for_degree(self._mesh, max(order, 1))
+        if not self._fits(mesh.split(), order):
+            self._order_limit = min(self._order_limit, order - 1)
+            return None
+        if len(mesh.panels) > len(self._mesh.panels):
+            self._use(mesh)
+        closed = self._nodes.at(order, guess)
+        if closed is not None and _has_condensate(closed):
+            raise SolverError(
+                "the closure cannot resolve these occupations in the continuum, as bosons condense at a band edge: "
+                "give a finite L, or use the direct solver (steady)"
+            )
+        return closed
+
+    def confirmed(self, closed: Closed, target: float) -> Closed:
+        """Refine the mesh until its error is below the closure's own, or the target. Add what remains of it."""
+        while 0 < closed.error_on_levels <= FAR:
+            mesh, goal = self._mesh, max(closed.error_on_levels, target, _NEGLIGIBLE)
+            n = mesh.by_panel(closed.occupations)
+            finer = mesh.split()
+            if self._is_smooth and (rough := mesh.unresolved(n[None], goal / 10, goal)).any():
+                finer = mesh.zoomed(rough, n).split()
+            if not self._fits(finer, closed.order):
+                finer = mesh.split()
+            nodes = ClosureOnLevels(self.system, finer.levels())
+            again = nodes.solved(closed.order, closed.constants)
+            if again is None:
+                return closed._replace(quadrature_error=np.inf)
+            energies = closed.source.levels.energies
+            probes = np.linspace(0, len(energies) - 1, _SMOOTH_PROBES if self._is_smooth else len(energies), dtype=int)
+            change = max_error(nodes.occupations_at(again, energies[probes]), closed.occupations[probes])
+            hidden = 0.0 if self._is_smooth else unseen(self.system, mesh)
+            error = float(np.nan_to_num(max(_UNHALVED * change, hidden), nan=np.inf))
+            if error <= goal or not self._fits(finer.split(), closed.order):
+                return closed._replace(quadrature_error=error)
+            self._mesh, self._nodes, closed = finer, nodes, nodes.estimated(again)
+        return closed

@@ -1,0 +1,156 @@
+"""The closure on the levels of a system, in numbers.
+
+Here g_m^+ = W T_m and g_m^- = Wᵀ T_m with the system's own rates W, so any couplings, reservoirs and given rates serve.
+A pump adds to G and a loss to Λ, and c₀ is then one more unknown.
+"""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from symkin import limits
+from symkin._types import Array
+from symkin.codegen.runtime.closure import Normalisation, Projection, orthogonal_polynomials, solved_constants
+from symkin.distribution import vacancies
+from symkin.errors import InputError
+from symkin.model.levels import Levels
+from symkin.model.system import System
+from symkin.numerics.discrete import rates_at
+from symkin.numerics.equation import State
+from symkin.numerics.kernels.choice import low_rank_kernel
+from symkin.resummation.estimates import Estimates
+from symkin.resummation.filling import Filling
+
+_LEAST_ROWS = 32
+_BLOCK_ENTRIES = 2**19
+_DIRECT_SUMS = 2000  # up to so many levels of a finite system, the g_m are summed straight from the spectra
+
+
+class Closed(NamedTuple):
+    """The closure with the constants c₀, ..., c_K, on the levels of its `source`.
+
+    `error_on_levels` is inf if an occupation is out of bounds, and until it has been estimated.
+    """
+
+    constants: Array
+    occupations: Array
+    normalisation: Normalisation
+    source: "ClosureOnLevels"
+    error_on_levels: float = math.inf
+    quadrature_error: float = 0.0
+
+    @property
+    def estimated_error(self) -> float:
+        return self.error_on_levels + self.quadrature_error
+
+    @property
+    def order(self) -> int:
+        return len(self.constants) - 1
+
+
+class ClosureOnLevels:
+    """`most_order` is the highest order that these levels allow, as far as is known yet."""
+
+    def __init__(self, system: System, levels: Levels) -> None:
+        self.system, self.levels, self._network = system, levels, system.network_on(levels)
+        self._filling = Filling(system, self._network)
+        is_large = system.is_continuum or len(levels) > _DIRECT_SUMS
+        self._kernel = low_rank_kernel(self._network) if is_large else None
+        self._affordable = min(limits.CLOSURE_ORDER, limits.CLOSURE_ENTRIES // len(levels))
+        self._degree = len(levels) - 1  # beyond this, the levels have no polynomials
+        self._projection: Projection | None = None
+        self._known: dict[int, Closed | None] = {}
+
+    @cached_property
+    def estimate(self) -> Estimates:
+        return Estimates(self.system, self.levels)
+
+    @property
+    def most_order(self) -> int:
+        return min(self._degree, self._affordable)
+
+    def _scattered(self, rows: Array) -> tuple[Array, Array]:
+        """Return W and Wᵀ times each row."""
+        if self._kernel is not None:
+            gains, losses = np.stack([self._kernel.sums(row, row) for row in rows], axis=1)
+            return gains, losses
+        gains, losses = np.zeros((2, *rows.shape))
+        size = len(self.levels)
+        for block in np.array_split(np.arange(size), 1 + size**2 // _BLOCK_ENTRIES):
+            rates = self._network.rates(block)
+            gains[:, block] = rows @ rates.T
+            losses += rows[:, block] @ rates
+        return gains, losses
+
+    def _projected(self, order: int) -> Projection:
+        """Return a projection with this order at least. It is made with rows to spare, as orders tend to rise."""
+        if self._projection is not None and len(self._projection.polynomials) > min(order, self._degree):
+            return self._projection
+        if min(order, self._degree) > self._affordable:
+            raise InputError(
+                f"{order} constants on {len(self.levels)} levels are past the limit of {limits.CLOSURE_ENTRIES} for "
+                "their product: lower the order or L"
+            )
+        spare = order if self._projection is None else 2 * order
+        wanted = min(max(spare, _LEAST_ROWS), self.most_order)
+        counts = self.levels.counts
+        weights = counts / counts.sum()
+        polynomials = orthogonal_polynomials(self.levels.energies, weights, wanted)
+        if len(polynomials) <= wanted:
+            self._degree = len(polynomials) - 1
+        gains, losses = self._scattered(counts * polynomials)
+        self._projection = Projection(
+            polynomials=polynomials,
+            gains=gains,
+            losses=losses,
+            weights=weights,
+            sigma=self.system.sigma,
+            nu=self._filling.nu if self._filling.fixes_constant else 0.0,
+            pump=self._network.pump,
+            decay=self._network.loss,
+        )
+        return self._projection
+
+    def solved(self, order: int, guess: Array | None = None) -> Closed | None:
+        """Return the closure with `order` constants, or as many as the levels allow. None if it has no solution."""
+        projection, filling, sigma = self._projected(order), self._filling, self.system.sigma
+        if filling.fixes_constant and (filling.nu == 0 or 1 + sigma * filling.nu == 0 or len(self.levels) == 1):
+            constants = np.append(filling.nu, np.zeros(min(order, self._degree)))
+            return Closed(constants, np.full(len(self.levels), filling.nu), Normalisation(sigma), self, 0.0)
+        found = solved_constants(projection, order, guess)
+        if found is None:
+            return None
+        gain, loss = projection.rates(found)
+        normalisation = Normalisation(sigma)
+        if filling.fixes_constant:
+            normalisation = Normalisation.of(gain, loss, filling.weights / filling.weights.sum(), filling.nu, sigma)
+        return Closed(found, normalisation.occupation(gain, loss), normalisation, self)
+
+    def estimated(self, closed: Closed) -> Closed:
+        """Add the error on these levels, from a Newton step of the whole kinetic equation."""
+        projection = self._projected(closed.order)
+        if closed.error_on_levels == 0 or not projection.has_positive_rates(closed.constants):
+            return closed
+        exponent = closed.normalisation.exponent(*projection.rates(closed.constants))
+        return closed._replace(error_on_levels=self.estimate(closed.occupations, vacancies(exponent, projection.sigma)))
+
+    def at(self, order: int, guess: Array | None = None) -> Closed | None:
+        """Return the `solved` closure with its estimated error."""
+        if order not in self._known:
+            closed = self.solved(order, guess)
+            self._known[order] = closed and self.estimated(closed)
+        return self._known[order]
+
+    def confirmed(self, closed: Closed, target: float) -> Closed:
+        """Return the closure as it is: the levels of a finite system are no approximation."""
+        return closed
+
+    def occupations_at(self, closed: Closed, omega: Array) -> Array:
+        """Return n at any energies of a continuum."""
+        if closed.error_on_levels == 0:
+            return np.full(len(omega), closed.constants[0])
+        p = closed.constants @ self._projected(closed.order).polynomials[: closed.order + 1]
+        rates = rates_at(self.system, self.levels, State.of(p, self.system.sigma), omega)
+        return closed.normalisation.occupation(*rates)
