@@ -30,7 +30,11 @@ def _real_rows(rows: Vector) -> Array:
 
 def _rejoined(rows: Array, like: Vector) -> Vector:
     """Undo `_real_rows`."""
-    return rows[: len(like)] + 1j * rows[len(like) :] if np.iscomplexobj(like) else rows
+    if not np.iscomplexobj(like):
+        return rows
+    joined = np.empty((len(like), *rows.shape[1:]), complex)
+    joined.real, joined.imag = rows[: len(like)], rows[len(like) :]
+    return joined
 
 
 class Compression:
@@ -44,13 +48,19 @@ class Compression:
         cuts = [0, *np.searchsorted(heights, self.step * np.arange(1, panels)), self.size]
         # A single factor goes into the basis. Several share one basis, and are applied beside it.
         self._beside = np.stack(factors) if self.terms > 1 else None
-        self._pieces = []
+        self._pieces: list[_Piece] = []
+        self._first_pieces: list[int] = []
         for panel, (first, last) in enumerate(pairwise(cuts)):
-            for part in (slice(start, min(start + _PIECE, last)) for start in range(first, last, _PIECE)):
+            self._first_pieces.append(len(self._pieces))
+            for start in range(first, last, _PIECE) or [first]:  # an empty panel has one empty piece
+                part = slice(start, min(start + _PIECE, last))
                 lagrange = basis(2 * (heights[part] - panel * self.step) / self.step - 1, points)
                 if self._beside is None:
                     lagrange *= factors[0][part]
                 self._pieces.append(_Piece(panel, part, lagrange))
+
+    def _by_panel(self, by_piece: Array) -> Array:
+        return by_piece if len(by_piece) == self.panels else np.add.reduceat(by_piece, self._first_pieces)
 
     def jumps(self) -> Array:
         """Return the energy differences in the blocks of a `BlockToeplitz`."""
@@ -66,15 +76,15 @@ class Compression:
 
     def gather(self, *vectors: Vector) -> Vector:
         """Apply the transpose to each vector, or stack of them. Their last axis becomes (panel, term and point)."""
-        given = np.reshape(vectors, (-1, self.size))
+        given = (np.array(vectors) if len(vectors) > 1 else vectors[0]).reshape(-1, self.size)
         rows = _real_rows(given)
-        result = np.zeros((self.panels, len(rows) * self.terms, self.points))
-        for panel, part, lagrange in self._pieces:
+        by_piece = np.empty((len(self._pieces), len(rows) * self.terms, self.points))
+        for out, (_, part, lagrange) in zip(by_piece, self._pieces, strict=True):
             own = rows[:, part]
             if self._beside is not None:
-                own = (own[:, None] * self._beside[:, part]).reshape(-1, own.shape[1])
-            result[panel] += own @ lagrange.T
-        by_row = result.reshape(self.panels, len(rows), -1).transpose(1, 0, 2)
+                own = (own[:, None] * self._beside[:, part]).reshape(len(out), own.shape[1])
+            np.matmul(own, lagrange.T, out)
+        by_row = self._by_panel(by_piece).reshape(self.panels, len(rows), -1).transpose(1, 0, 2)
         return _rejoined(by_row, given).reshape(len(vectors), *vectors[0].shape[:-1], self.panels, -1)
 
     def spread(self, values: Vector) -> Vector:
@@ -85,9 +95,9 @@ class Compression:
         result = np.empty((len(rows), self.size))
         for panel, part, lagrange in self._pieces:
             if self._beside is None:
-                np.matmul(by_panel[panel], lagrange, out=result[:, part])
+                np.matmul(by_panel[panel], lagrange, result[:, part])
             else:
-                by_term = (by_panel[panel] @ lagrange).reshape(len(rows), self.terms, -1)
+                by_term = (by_panel[panel] @ lagrange).reshape(len(rows), self.terms, lagrange.shape[1])
                 np.einsum("rtl,tl->rl", by_term, self._beside[:, part], out=result[:, part])
         return _rejoined(result, given).reshape(*values.shape[:-2], self.size)
 
@@ -109,6 +119,4 @@ class Compression:
         return _rejoined(blocks, given).reshape(len(given), self.panels, self.terms * self.points, -1)
 
     def panel_sums(self, values: Array) -> Array:
-        starts = [piece.levels.start for piece in self._pieces]
-        owners = [piece.panel for piece in self._pieces]
-        return np.asarray(np.bincount(owners, np.add.reduceat(values, starts), self.panels), dtype=float)
+        return self._by_panel(np.array([values[piece.levels].sum() for piece in self._pieces]))

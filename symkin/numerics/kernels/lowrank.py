@@ -28,7 +28,7 @@ _CROWDED = 1e4  # the ratio of diagonal entries from which the solution is refin
 _REFINED, _REFINEMENTS = 1e-7, 4
 _ROUGH = 0.1  # the largest relative error of a rate in the rough form
 _ITERATED, _STEPS = 1e-8, 60
-_FFT_RANGE = 1e8  # the ratio of rates up to which an FFT keeps enough digits of the small ones for a Jacobian
+_ROUNDING = 1e-16
 # The cube of the rank at which a factorisation takes as long as the iteration that spares it.
 _WORK_PER_LEVEL, _FEW_LEVELS = 4e4, 10_000
 
@@ -69,7 +69,7 @@ def joins_all_levels(terms: Sequence[Term]) -> bool:
 
 
 class LowRankKernel:
-    least_diagonal, is_dense = 1e-12, False
+    least_diagonal, is_dense, uses_fft = 1e-12, False, False
 
     def __init__(self, network: Network, terms: Sequence[Term], panels: int) -> None:
         energies = network.levels.energies
@@ -100,6 +100,12 @@ class LowRankKernel:
         kernel.compression = compression
         return kernel
 
+    def quick(self, error: float) -> Self:
+        """Return the kernel that multiplies by FFT, if its sums then keep this relative error."""
+        kernel = copy.copy(self)
+        kernel.uses_fft = _ROUNDING * self.core.contrast <= error
+        return kernel
+
     def with_floor(self, floor: float, *, tilt: float = 1.0) -> Self:
         within_terms = np.kron(np.eye(self.compression.terms), np.ones((POINTS, POINTS)))
         return self._with_core(BlockToeplitz(self.core.blocks + floor * self.largest * within_terms))
@@ -117,17 +123,18 @@ class LowRankKernel:
         return gain, loss
 
     def sums(self, particles: Array, vacancies: Array) -> tuple[Array, Array]:
-        return self._at_levels(self.core.products(*self.compression.gather(particles, vacancies)), particles, vacancies)
+        products = self.core.products(*self.compression.gather(particles, vacancies), fft=self.uses_fft)
+        return self._at_levels(products, particles, vacancies)
 
     def net_flow(self, particles: Array, vacancies: Array) -> Array:
         gain, loss = self.sums(particles, vacancies)
         return vacancies * gain - particles * loss
 
-    def apply(self, matrix: Linearisation, x: Vector, *, fast: bool = False) -> Vector:
-        """Multiply by the matrix, if `fast` through an FFT."""
+    def apply(self, matrix: Linearisation, x: Vector) -> Vector:
+        """Multiply by the matrix."""
         sources = matrix.source * x
         gathered = self.compression.gather(sources)[0]
-        products = self.core.fast_products(gathered) if fast else self.core.products(gathered, gathered)
+        products = self.core.products(gathered, gathered, fft=self.uses_fft)
         return matrix.times(x, *self._at_levels(products, sources, sources))
 
     def woodbury(self, matrix: Linearisation, *, direct: bool) -> Solver:
@@ -162,9 +169,7 @@ class _CrowdedSolver:
 
     def solve(self, right: Vector) -> Vector:
         if self.is_rough:
-            blocks = self.kernel.core.blocks
-            is_level = blocks.max() < _FFT_RANGE * blocks.max(axis=(1, 2)).min()
-            apply = partial(self.kernel.apply, self.matrix, fast=is_level)
+            apply = partial(self.kernel.quick(_ITERATED).apply, self.matrix)
             right = right.astype(np.result_type(right, self.matrix.diagonal), copy=False)
             x, self.is_rough = gmres(apply, self._rough, right, tolerance=_ITERATED, steps=_STEPS)
             if self.is_rough:

@@ -9,6 +9,7 @@ from symkin._types import Array
 from symkin.numerics.kernels.protocol import Vector
 
 _SMALL_RANK = 450  # up to here the full matrix stays in the cache
+_QUICK_FACTORS = (1, 3, 5, 7, 9, 15)  # an FFT is quick on a power of two times one of these
 
 
 class BlockToeplitz:
@@ -28,6 +29,11 @@ class BlockToeplitz:
         return self.blocks[offsets].transpose(0, 2, 1, 3).reshape(self.rank, self.rank)
 
     @cached_property
+    def by_panel(self) -> Array:
+        """For each panel, its rows of C and below them its rows of Cᵀ."""
+        return np.concatenate([part.reshape(self.panels, self.points, -1) for part in (self.full, self.full.T)], axis=1)
+
+    @cached_property
     def _with_transpose(self) -> Array:
         """The blocks of C, and those of Cᵀ."""
         return np.stack([self.blocks, self.blocks[::-1].transpose(0, 2, 1)])
@@ -41,25 +47,36 @@ class BlockToeplitz:
 
     @cached_property
     def _waves(self) -> Vector:
-        return np.fft.fft(self._with_transpose[:, ::-1], 2 * self.panels, axis=1)
+        shortest = len(self.blocks)
+        length = min(odd << (-(-shortest // odd) - 1).bit_length() for odd in _QUICK_FACTORS)
+        return np.fft.fft(self._with_transpose[:, ::-1], length, axis=1)
 
-    def products(self, forward: Vector, backward: Vector) -> Vector:
-        """Return C·forward and Cᵀ·backward, each entry accurate relative to itself."""
-        if np.iscomplexobj(forward):
-            parts = self.products(np.stack([forward.real, forward.imag]), np.stack([backward.real, backward.imag]))
-            return parts[:, 0] + 1j * parts[:, 1]
-        vectors = np.reshape([forward, backward], (2, -1, self.rank))
-        if self.rank <= _SMALL_RANK:
-            result = np.array([vectors[0] @ self.full.T, vectors[1] @ self.full])
+    @cached_property
+    def contrast(self) -> float:
+        """The ratio of the largest block to the smallest, by which an FFT magnifies the rounding of a product."""
+        heights = self.blocks.max(axis=(1, 2))
+        return float(heights.max() / heights.min())
+
+    def products(self, forward: Vector, backward: Vector, *, fft: bool = False) -> Vector:
+        """Return C·forward and Cᵀ·backward, each entry accurate relative to itself, or by `fft` to the largest."""
+        vectors = np.array([forward, backward]).reshape(2, -1, self.rank)
+        if fft and self.rank > _SMALL_RANK:
+            result = self._convolved(vectors)
+        elif np.iscomplexobj(vectors):
+            real, imaginary = np.split(self._multiplied(np.concatenate([vectors.real, vectors.imag], axis=1)), 2, 1)
+            result = real + 1j * imaginary
         else:
-            result = (vectors[:, None] @ self._rows).transpose(0, 2, 1, 3)
+            result = self._multiplied(vectors)
         return result.reshape(2, *forward.shape)
 
-    def fast_products(self, vector: Vector) -> Vector:
-        """Return C·vector and Cᵀ·vector by FFT, each entry accurate relative to the largest."""
-        length, wanted = 2 * self.panels, slice(self.panels - 1, -1)
-        if np.iscomplexobj(vector):
-            waves = np.fft.fft(vector, length, axis=0)[..., None]
-            return np.fft.ifft(self._waves @ waves, axis=1)[:, wanted, :, 0]
-        waves = np.fft.rfft(vector, length, axis=0)[..., None]
-        return np.fft.irfft(self._waves[:, : len(waves)] @ waves, axis=1)[:, wanted, :, 0]
+    def _multiplied(self, vectors: Array) -> Array:
+        if self.rank <= _SMALL_RANK:
+            return np.array([vectors[0] @ self.full.T, vectors[1] @ self.full])
+        return np.asarray((vectors[:, None] @ self._rows).transpose(0, 2, 1, 3))
+
+    def _convolved(self, vectors: Vector) -> Vector:
+        transform, back = (np.fft.fft, np.fft.ifft) if np.iscomplexobj(vectors) else (np.fft.rfft, np.fft.irfft)
+        length = self._waves.shape[1]
+        waves = transform(vectors.reshape(2, -1, self.panels, self.points).transpose(0, 2, 3, 1), length, axis=1)
+        result = back(self._waves[:, : waves.shape[1]] @ waves, length, axis=1)
+        return np.asarray(result[:, self.panels - 1 : 2 * self.panels - 1].transpose(0, 3, 1, 2))

@@ -66,11 +66,13 @@ class Woodbury:
     def _factorised(self) -> Solver:
         core, rank = self.core, self.core.rank
         full = np.empty((rank + 1, rank + 1), self.grams.dtype)
-        rows = np.concatenate([part.reshape(core.panels, core.points, rank) for part in (core.full, core.full.T)], 1)
-        full[:-1, :-1] = (np.concatenate(self.grams, axis=-1) @ rows).reshape(rank, rank)
-        full[:-1, -1], full[-1, :-1], full[-1, -1] = self.column, self.row, self.corner - 1
-        full *= self.scales
-        full *= 1 / self.scales[:, None]
+        grams = np.concatenate(self.grams, axis=-1) / self.scales[:-1].reshape(core.panels, -1, 1)
+        inner = full[:-1, :-1]
+        np.multiply((grams.real @ core.by_panel).reshape(rank, rank), self.scales[:-1], out=inner.real)
+        if np.iscomplexobj(grams):
+            np.multiply((grams.imag @ core.by_panel).reshape(rank, rank), self.scales[:-1], out=inner.imag)
+        full[:-1, -1] = self.column / self.scales[:-1]
+        full[-1] = np.append(self.row, self.corner - 1) * self.scales
         full.flat[:: rank + 2] += 1
         return lu_solver(full)
 
@@ -88,7 +90,8 @@ class Woodbury:
 
         def apply(scaled: Vector) -> Vector:
             z, s = (scaled * self.scales)[:-1], scaled[-1]
-            inner = (self.grams @ self.core.fast_products(z.reshape(shape))[..., None]).sum(axis=0).ravel()
+            products = self.core.products(z.reshape(shape), z.reshape(shape), fft=True)
+            inner = (self.grams @ products[..., None]).sum(axis=0).ravel()
             return precondition(np.append(z + inner + self.column * s, self.row @ z + self.corner * s) / self.scales)
 
         return gmres(apply, lambda vector: vector, precondition(right), tolerance=tolerance, steps=steps)

@@ -1,0 +1,1 @@
+"""The implicit Runge-Kutta method that follows the kinetic equation in time."""
