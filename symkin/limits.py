@@ -11,10 +11,10 @@ FORMULA_POWER = 1000
 NUMBER_BITS = 4096
 FILE_BYTES = 200_000_000
 
-SYMBOLIC_ORDER = 48
+SYMBOLIC_ORDER = 60
 # Closed forms grow with the named pieces of a general spectrum, and with the free symbols of a band.
 SYMBOLIC_ORDER_WITH_PIECES = 22
-SYMBOLIC_ORDER_WITH_BOTH = 12
+SYMBOLIC_ORDER_WITH_BOTH = 12  # multiplied out. The consistent scheme goes on with named coefficients.
 SYMBOLIC_TERMS = 60_000
 GRADIENT_ORDER = 12
 NUMERIC_ORDER = 200

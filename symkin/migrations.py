@@ -29,8 +29,15 @@ def _name_the_cells(journal: Json) -> Json:
     return journal | {"runs": runs}
 
 
+def _name_the_infinite_band(theory: Json) -> Json:
+    """Without L the band was always infinite. For every-site, L is now a symbol by default."""
+    is_open = theory["model"].get("coupling") == "every-site" and "L" not in theory["parameters"]
+    return theory | {"options": {"L": "inf"}} if is_open else theory
+
+
 # The step that takes a document of this format and kind to the next format.
 _STEPS: dict[tuple[int, str], Callable[[Json], Json]] = {
+    (1, "theory"): _name_the_infinite_band,
     (1, "sweep"): _list_the_columns,
     (1, "sweep_journal"): _name_the_cells,
 }

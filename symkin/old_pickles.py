@@ -30,7 +30,7 @@ class _ExactValue(float):
 
 def _theory(model: object, order: int, scheme: str, parameters: Mapping[str, float]) -> object:
     values = {name: value.text if isinstance(value, _ExactValue) else value for name, value in parameters.items()}
-    return _find("symkin:Theory")(model, order, scheme, values)
+    return _find("symkin:Theory")(model, order, scheme, values, {"L": "inf"})  # unless the values have an L
 
 
 # For each module of 1.0.0, its names and what stands for them: an object, or "module:name" to be imported.

@@ -47,7 +47,7 @@ def assert_matches(theory: Theory, formula: Formula, /, *, quantity: str = "expo
 def _narrowed(model: Model, system: System, epsilon: float) -> System:
     """Return the system with every energy of its band multiplied by ε."""
     setup = setup_of(model)
-    if setup.band.names & setup.spectrum.names:
+    if setup.band.names & setup.dynamics.names:
         raise InputError(
             "a parameter is in both the spectrum and the band, so the band cannot shrink alone: rename one"
         )
@@ -84,7 +84,8 @@ def _step(model: Model, system: System, function: Callable[..., ArrayLike], quan
     else:
         energies, weights, reference = state.energies, np.ones_like(state.energies), state.occupations
     found = _call(function, energies.copy(), {**system.values, "modes": energies, "weights": weights})
-    n = found if quantity == "occupation" else occupations_from(found, weights, system.values["nu"], model.sigma)
+    filling = system.values.get("nu", float(np.average(reference, weights=weights)))  # or what pump and loss make it
+    n = found if quantity == "occupation" else occupations_from(found, weights, filling, model.sigma)
     held, width = reference[reference > 0], float(np.ptp(energies))
     variation = float(np.ptp(np.log(held))) if held.size else 0.0
     # On an offset, the rounding of the energies alone moves the occupations.
@@ -165,5 +166,5 @@ def assert_converges(
         table = "\n".join(f"  ε = 2^-{index:<2}  error {step.error:.3e}" for index, step in enumerate(steps))
         raise AssertionError(
             f"order {order} means an error that falls as ε^{power}, but it falls as ε^{observed:.1f}:\n{table}\n"
-            "A finite system needs its own moments, and a coupling that is not separable leaves a floor."
+            "A finite system needs its own moments, and the series of another coupling leaves a floor."
         )

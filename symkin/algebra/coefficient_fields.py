@@ -7,6 +7,7 @@ from fractions import Fraction
 import flint
 import sympy as sp
 
+from symkin.algebra.expressions import symbols_in
 from symkin.algebra.probes import Probe
 from symkin.algebra.rational_functions import factored, size
 from symkin.formulas.ball_values import ball_function, ball_power, ball_value, rational
@@ -56,6 +57,7 @@ class SymbolicField:
     def __init__(self, taken: Collection[str], positive: Collection[str] = (), inline: float = 12) -> None:
         self.taken, self.positive, self.inline = taken, positive, inline
         self.definitions: dict[sp.Symbol, sp.Expr] = {}
+        self.last: dict[sp.Symbol, sp.Expr] = {}
         self.probed = False
         self._count = 0
         self._probes = [Probe(index, self.definitions, positive) for index in range(_PROBES)]
@@ -91,6 +93,13 @@ class SymbolicField:
             probe(symbol)
         return symbol
 
+    def define_last(self, symbol: sp.Symbol, value: sp.Expr) -> None:
+        """Name a result that is made of the pieces. These come after all pieces, whenever those were computed."""
+        self.last[symbol] = value
+
+    def rests_on_last(self, expression: sp.Expr) -> bool:
+        return not expression.free_symbols.isdisjoint(self.last) if self.last else False
+
     def vanishes(self, expression: sp.Expr) -> bool:
         decided = 0
         for probe in self._probes:
@@ -111,7 +120,8 @@ class SymbolicField:
     def needed(self, expressions: Collection[sp.Expr], keep: Collection[sp.Symbol] = ()) -> dict[sp.Symbol, sp.Expr]:
         """Return the definitions that the expressions rest on, each after those that it uses."""
         wanted = set().union(*(expression.free_symbols for expression in expressions)) - set(keep)
-        for symbol, definition in reversed(self.definitions.items()):
+        known = self.definitions | self.last
+        for symbol, definition in reversed(known.items()):
             if symbol in wanted:
-                wanted |= definition.free_symbols - set(keep)
-        return {symbol: definition for symbol, definition in self.definitions.items() if symbol in wanted}
+                wanted |= symbols_in(definition) - set(keep)
+        return {symbol: definition for symbol, definition in known.items() if symbol in wanted}

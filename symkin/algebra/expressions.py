@@ -13,14 +13,13 @@ from sympy.core.basic import ordering_of_classes
 
 _CACHED = 2**15
 _ONE = sp.S.One
+_RANKS = {name: rank for rank, name in enumerate(ordering_of_classes)}
 
 Key = tuple[Any, ...]
 
 
-@lru_cache(maxsize=64)
 def _class_key(kind: type) -> Key:
-    name = kind.__name__
-    return ordering_of_classes.index(name) if name in ordering_of_classes else len(ordering_of_classes), name
+    return _RANKS.get(kind.__name__, len(ordering_of_classes)), kind.__name__
 
 
 def _key(expression: sp.Basic) -> Key:
@@ -122,3 +121,15 @@ def is_negated(term: sp.Expr) -> bool:
     """Tell whether a term is written with a minus sign."""
     number = term.args[0] if term.is_Mul else term
     return bool(number.p < 0 if number.is_Rational else number.is_Number and number.is_negative)
+
+
+@lru_cache(maxsize=_CACHED)
+def symbols_in(expression: sp.Expr) -> frozenset[sp.Symbol]:
+    """Return the symbols of an expression that binds none. `free_symbols` makes a set at every node, each time."""
+    found, waiting = set(), [expression]
+    while waiting:
+        if (item := waiting.pop()).is_Symbol:
+            found.add(item)
+        else:
+            waiting += item.args
+    return frozenset(found)

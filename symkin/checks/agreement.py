@@ -18,7 +18,7 @@ from symkin.series.taylor_derivation import TaylorDerivation
 LOWER_TERM = re.compile(r"n[0-9]+")
 
 _CONSTANT = re.compile(r"mu|const|[cC][0-9]*")
-_DIMENSIONLESS = re.compile(r"nu|const|[cCn][0-9]*")
+_DIMENSIONLESS = re.compile(r"nu|L|lambda0|const|[cCn][0-9]*")
 _INDEXED = re.compile(r"([mwbg])([0-9]{1,2})")
 _EXACT_TERMS = 20_000
 _FLOAT_DIGITS = 15
@@ -41,10 +41,10 @@ class Judge:
         self.moments: dict[str, int] = {}
         self.pieces = {symbol.name: power for power, symbol in enumerate(self.algebra.expansion.symbols, 1)}
         own = {symbol.name for symbol in (*derivation.definitions, *self.algebra.ring.symbols) if symbol.is_Symbol}
-        plain = {"nu", *own} - {self.algebra.x_symbol.name}
+        plain = {"nu", *own, *derivation.further_names} - {symbol.name for symbol in self.algebra.compounds}
         for name in sorted(names - {*derivation.setup.names, *derivation.parameters, *extra}):
             if not (self._define(name) or name in plain or _CONSTANT.fullmatch(name) or LOWER_TERM.fullmatch(name)):
-                known = sorted({"omega", "nu", "beta0", *derivation.setup.names, *extra})
+                known = sorted({"omega", "nu", "beta0", *derivation.setup.names, *derivation.further_names, *extra})
                 raise unknown("name in the formula", name, [*known, "b2", "m2", "mu"])
 
     def _define(self, name: str) -> bool:

@@ -47,7 +47,8 @@ def _band_scales(derivation: TaylorDerivation) -> bool:
     band = derivation.setup.band
     if band.label == "generic":
         return True
-    if not band.names or not band.names.isdisjoint({*derivation.parameters, *derivation.algebra.expansion.names}):
+    elsewhere = {*derivation.parameters, *derivation.algebra.expansion.names, *derivation.further_names}
+    if not band.names or not band.names.isdisjoint(elsewhere):
         return False
     values = {name: 1 + math.sqrt(index + 2) for index, name in enumerate(sorted(band.names))}
     with suppress(InputError):
@@ -99,6 +100,16 @@ def _spectrum_powers(derivation: TaylorDerivation) -> dict[str, int] | None:
     return None
 
 
+def _can_stretch(derivation: TaylorDerivation, names: frozenset[str], pieces: Mapping[str, int]) -> bool:
+    """Tell whether each name in the formula has an order when the spectrum stretches."""
+    algebra = derivation.algebra
+    # Stretching changes S(0), and with it a λ₀ that is written out in the spectrum's parameters.
+    if algebra.balance and algebra.balance[1].name not in names and names & algebra.expansion.names:
+        return False
+    others = (symbol for symbol in derivation.definitions if symbol not in algebra.balance)
+    return all(symbol.name in pieces or symbol.name not in names for symbol in others)
+
+
 def choose_grading(
     derivation: TaylorDerivation, names: frozenset[str], moments: Mapping[str, int], pieces: Mapping[str, int]
 ) -> Grading:
@@ -107,8 +118,6 @@ def choose_grading(
     if _band_scales(derivation):
         return Grading({**dict.fromkeys(["omega", *band], 1), **moments}, of_band=True)
     powers = _spectrum_powers(derivation)
-    if powers is not None and all(
-        symbol.name in pieces or symbol.name not in names for symbol in derivation.definitions
-    ):
+    if powers is not None and _can_stretch(derivation, names, pieces):
         return Grading({**powers, **pieces}, of_band=False)
     return Grading({"omega": 1, **moments}, of_band=True, is_sure=False)

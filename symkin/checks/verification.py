@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import sympy as sp
@@ -27,6 +28,7 @@ from symkin.theory.theory import Theory, parts_of
 
 _TERM_OF_OMEGA = re.compile(r"\b(n[0-9]+)\s*\(\s*(?:omega|ω)\s*\)")
 _FACTORED_TERMS = 200
+_NO_SIZE = "The formula has no L, so it was compared with the infinite band."
 
 
 @record
@@ -107,19 +109,20 @@ def _series_mismatch(judge: Judge, node: Node, grading: Grading, quantity: Serie
 
 def _term_mismatch(judge: Judge, node: Node, quantity: AdditiveTerm) -> _Mismatch | None:
     derivation = quantity.derivation
-    sigma, k, beta0 = derivation.setup.sigma, derivation.order, derivation.beta0
+    hierarchy, k = derivation.hierarchy, derivation.order
+    sigma, beta0 = hierarchy.sigma, hierarchy.beta
     n0 = sp.Dummy("n0")
     variance = n0 * (1 + sigma * n0)
 
     def term(j: int) -> sp.Expr:
-        solution = additive.solution(j, sigma, lambda i: derivation.constant(i) - judge.exact(quantity.psi(i)))
+        solution = hierarchy.solution(j, lambda i: derivation.constant(i) - judge.exact(quantity.psi(i)))
         return solution.xreplace({additive.occupation_term(0): n0})
 
     def slope(expression: sp.Expr) -> sp.Expr:
         return expression.diff(OMEGA) - expression.diff(n0) * beta0 * variance
 
     written = to_sympy(node)
-    lower = [n0, sp.S.Zero, *map(term, range(2, k))][:k]
+    lower = [n0, *(term(j) if j >= hierarchy.first else sp.S.Zero for j in range(1, k))][:k]
     theirs = written.xreplace({sp.Symbol(f"n{j}"): value for j, value in enumerate(lower)})
     if k == 0:
         same = theirs.has(OMEGA) and judge.agree(slope(theirs) + beta0 * theirs * (1 + sigma * theirs), sp.S.Zero)
@@ -158,8 +161,7 @@ def _graded_mismatch(judge: Judge, node: Node, quantity: SeriesQuantity) -> _Mis
     return mismatch
 
 
-def _verdict(theory: Theory, text: str, name: str, quantity: Quantity) -> Verification:
-    node = parse(_TERM_OF_OMEGA.sub(r"\1", plain_text(text)))
+def _verdict(theory: Theory, text: str, node: Node, name: str, quantity: Quantity) -> Verification:
     series = quantity if isinstance(quantity, SeriesQuantity) else None
     judge = Judge(quantity.derivation, node.names, series.names if series else {})
     for term in filter(LOWER_TERM.fullmatch, sorted(node.names)):
@@ -201,7 +203,8 @@ def verify(theory: Theory, formula: Formula, /, *, quantity: str = "exponent") -
         The result of `derive`.
     formula
         Text or SymPy. Beside the model's parameters it may use beta0, b2, b4, ..., the moments m1, m2, ..., mu and,
-        in a term, n0 and c2, c3, ....
+        in a term, n0 and c2, c3, .... With a pump or a loss it may use nu and lambda0. If L is a symbol in the theory
+        and the formula has none, the formula is taken for one of the infinite band.
     quantity
         "exponent" for φ(ω) up to a constant, "beta", "beta_eff", or "term" for n_K up to its constant of integration.
 
@@ -219,7 +222,14 @@ def verify(theory: Theory, formula: Formula, /, *, quantity: str = "exponent") -
     """
     scheme, derivation = parts_of(theory)
     limits.checked_order(theory.order, limits.VERIFY_ORDER, "verify")
+    text = formula_text(formula)
+    node = parse(_TERM_OF_OMEGA.sub(r"\1", plain_text(text)))
+    leaves_size_out = derivation.has_symbolic_size and "L" not in node.names and quantity != "beta_eff"
+    if leaves_size_out:
+        derivation = derivation.for_infinite_band()
     with derivation.working(on_users_formula=True):
         quantities = scheme.quantities(derivation)
         name = choose("quantity", quantity, quantities)
-        return _verdict(theory, formula_text(formula), name, quantities[name])
+        verdict = _verdict(theory, text, node, name, quantities[name])
+        notes = [verdict.note, derivation.caveat and f"Note: {derivation.caveat}.", leaves_size_out and _NO_SIZE]
+    return replace(verdict, note=" ".join(note for note in notes if note))

@@ -22,7 +22,10 @@ EPILOG = (
     "Parameters are NAME=VALUE words. Defaults: Delta=-10 kappa=4 J=1 L=100 N=50 chi=0.001 Omega0=0.1. "
     "nu= may replace N=, and L=inf nu=0.5 is the continuum."
 )
-SYMBOLIC_EPILOG = "Given parameters become exact numbers. The band is the infinite one unless L= is given."
+SYMBOLIC_EPILOG = (
+    "Given parameters become exact numbers. The band is the infinite one unless L= is given. "
+    "On the chain, L=L keeps the size a symbol, which is the default for --coupling every-site."
+)
 
 
 def _destination(suffixes: Sequence[str]) -> Callable[[click.Context, click.Parameter, str | None], str | None]:

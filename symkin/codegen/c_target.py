@@ -16,11 +16,11 @@ _LONGEST = 10**60  # a fraction of longer numbers is written as a decimal, as th
 
 _START = """\
 //
-// The steady state is n = 1/(exp(phi) - sigma), with phi = beta0 (omega - mu) + psi_1(omega) + ... .
+// The steady state is n = 1/(exp(phi) - sigma), with phi = {slope} (omega - mu) + psi_1(omega) + ... .
 // Each symkin_ function at the end of this file fills `out` for `count` energies. It returns 0, or -1 if the
 // parameters are out of bounds, singular, or so near a singular point that long doubles lose the spectrum's
 // Taylor coefficients. Those that return phi also fail if its constant swamps it: then measure the energies from
-// the band's centre. Nothing here tests whether the series converges: use symkin check.
+// the band's centre. Nothing here tests whether the series converges: use symkin check.{size}
 
 /* The parameters come before the headers, so that no macro of those can touch their names. */
 typedef struct {{
@@ -54,6 +54,8 @@ static int coefficients(const symkin_parameters *p, long double noise, struct se
 {{
     (void)noise;
     *s = (struct series){{0}};"""
+
+_SIZE = "\n// L is the number of sites, from {least} up. Leave it 0 for the infinite band."
 
 _UNIT_FOR = """\
 /* A power of two near 1/size. */
@@ -132,36 +134,53 @@ def _declarations(printer: _Printer, steps: Steps) -> list[str]:
     lines = [
         wrapped(f"{printer.shaken(printer.text(x))};", f"    {start}{name} = ", " " * 8) for name, x in steps.delicate
     ]
-    lines += [_statement(printer, f"s->pieces[{power}]", name) for name, power in steps.orders.items()]
+    lines += [f"    s->pieces[{power}] += v_{name};" for name, power in steps.orders.items()]
     lines += [_statement(printer, f"{start}{name}", x) for name, x in steps.plain]
     lines.append(wrapped(f"{_unit(steps)};", f"    {start}{steps.unit} = ", " " * 8))
     return lines + [_statement(printer, f"{start}{name}", x) for name, x in [*steps.scaled, *steps.powers]]
 
 
+def _failing_if(condition: str) -> list[str]:
+    return [f"    if ({condition})", "        return -1;"]
+
+
+def _read(index: int, name: str, least: float, most: float) -> list[str]:
+    bounds = [f" || v_{name} {sign} {x!r}" for sign, x in (("<", least), (">", most)) if math.isfinite(x)]
+    condition = f"!isfinite(v_{name}){''.join(bounds)}"
+    return [f"    const long double v_{name} = parameter(p, {index});", *_failing_if(condition)]
+
+
+def _size(index: int, least: int) -> list[str]:
+    declaration = f"    const long double v_L = parameter(p, {index}) == 0 ? INFINITY : parameter(p, {index});"
+    return [declaration, *_failing_if(f"!(v_L >= {least}) || v_L != floor(v_L)")]
+
+
 def render(derivation: ExponentDerivation, header: list[str]) -> str:
     program, printer = build_program(derivation), _Printer()
     steps, spectrum_steps = program.steps, program.spectrum_steps
-    # A parameter that was fixed in the derivation has no field, except the filling, so that there is always one.
-    free = {name: bounds for name, bounds in program.parameters.items() if bounds[0] < bounds[1] or name == "nu"}
+    # A parameter that was fixed in the derivation has no field, except one, as a struct cannot be empty.
+    always = "chi" if program.balance else "nu"
+    free = {name: bounds for name, bounds in program.parameters.items() if bounds[0] < bounds[1] or name == always}
     fields = c_fields(list(free)).values()
     lines = [f"// {line} " if line.endswith(("\\", "??/")) else f"// {line}" for line in header]
     lines.append(
         _START.format(
             order=derivation.order,
             sigma=derivation.setup.sigma,
+            slope=program.slope_text,
+            size=_SIZE.format(least=program.least_size) if program.least_size else "",
             fields=", ".join(fields),
             members=", ".join(f"p->{field}" for field in fields),
             unit_for=_UNIT_FOR if None in (steps.shift, spectrum_steps.shift) else "",
         )
     )
-    for index, (name, (least, most)) in enumerate(free.items()):
-        bounds = [f" || v_{name} {sign} {x!r}" for sign, x in (("<", least), (">", most)) if math.isfinite(x)]
-        lines += [
-            f"    const long double v_{name} = parameter(p, {index});",
-            f"    if (!isfinite(v_{name}){''.join(bounds)})",
-            "        return -1;",
-        ]
-    lines += [*_declarations(printer, steps), "    s->nu = v_nu;", f"    s->unit = v_{steps.unit};"]
+    for index, (name, bounds) in enumerate(free.items()):
+        lines += _size(index, program.least_size) if name == "L" and program.least_size else _read(index, name, *bounds)
+    lines += _declarations(printer, steps)
+    if program.balance:
+        is_balanced = f"isfinite(v_nu) && v_nu >= 0 && 1 + SYMKIN_SIGMA * v_nu >= 0 && v_{program.balance[1]} >= 0"
+        lines += _failing_if(f"!({is_balanced})")
+    lines += ["    s->nu = v_nu;", f"    s->unit = v_{steps.unit};"]
     for name, value in (("centre", program.centre), ("origin", program.origin)):
         lines += [_statement(printer, f"s->{name}", value), f"    s->{name} *= s->unit;"]
     for k, row in enumerate(program.psi):

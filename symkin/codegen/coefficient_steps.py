@@ -8,6 +8,7 @@ from fractions import Fraction
 import sympy as sp
 
 from symkin.algebra.coefficient_fields import fresh
+from symkin.algebra.expressions import symbols_in
 from symkin.algebra.polynomial_ring import Polynomial
 from symkin.algebra.rational_functions import atoms_of
 from symkin.codegen import units
@@ -28,7 +29,7 @@ class Steps:
     ----------
     delicate, plain
         The named pieces. Those of most spectra can cancel by any number of digits. `delicate` ends with the last of
-        these, and `orders` gives each its power of ω in log S.
+        these, and `orders` gives each that is used later the power of ω that it multiplies: 0 for ν and λ₀.
     unit
         The name of the unit of energy, a power of two. It is 2^`shift`; or if that is None, it is to be chosen so
         that |piece|·unit^j is at most about 1 for each piece and its j in `gauges`.
@@ -60,6 +61,7 @@ class Inputs:
 
     parameters: dict[str, tuple[float, float]]
     scale_parameters: list[str]  # those of a user's formula that only scale S, and so drop out
+    least_size: int | None = None  # if L is a symbol that may be infinite, which it is by default
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,12 +77,19 @@ class Program(Inputs):
     centre: sp.Expr
     origin: sp.Expr
     psi: list[list[sp.Expr]]
+    balance: Sequence[sp.Symbol]  # ν and λ₀, if the steps take them from a pump and a loss
+
+    @property
+    def slope_text(self) -> str:
+        """The slope of ψ₀, for comments."""
+        return f"beta0/(1 + {self.balance[1]})" if self.balance else "beta0"
 
 
 def ranges_of(derivation: Derivation, names: Iterable[str]) -> dict[str, tuple[float, float]]:
     """Return the least and the greatest value of each parameter."""
     setup = derivation.setup
     ranges = {"nu": (0.0, 1.0 if setup.sigma < 0 else math.inf), "nth": (0.0, math.inf)}
+    ranges |= {bath.strength.value: (0.0, math.inf) for bath in setup.dynamics.baths if bath.strength.op == "name"}
     ranges |= dict.fromkeys(("kappa", *setup.spectrum.positive), (_TINY, math.inf))
     ranges |= {name: (float(value), float(value)) for name, value in derivation.parameters.items()}
     return {name: ranges.get(name, (-math.inf, math.inf)) for name in names}
@@ -88,9 +97,10 @@ def ranges_of(derivation: Derivation, names: Iterable[str]) -> dict[str, tuple[f
 
 def inputs_of(derivation: TaylorDerivation, used: set[str]) -> Inputs:
     """Return the model's parameters, the filling, and any others that the steps have `used`."""
-    setup, expansion = derivation.setup, derivation.algebra.expansion
-    generic = sorted(used - setup.names - {"nu"}, key=lambda name: (name[0], len(name), name))
-    names = dict.fromkeys([*sorted(expansion.names - {"nu"}), *sorted(setup.band.names - {"nu"}), *generic, "nu"])
+    setup, expansion, further = derivation.setup, derivation.algebra.expansion, derivation.further_names
+    generic = sorted(used - setup.names - further - {"nu"}, key=lambda name: (name[0], len(name), name))
+    names = [*sorted(expansion.names - {"nu"}), *sorted(setup.band.names - {"nu"}), *generic]
+    names += [*([] if setup.dynamics.is_open else ["nu"]), *sorted(further - {"L"}), *further & {"L"}]
     return Inputs(
         parameters=ranges_of(derivation, names),
         scale_parameters=[] if setup.spectrum.is_named else sorted(setup.spectrum.names - set(names)),
@@ -98,20 +108,25 @@ def inputs_of(derivation: TaylorDerivation, used: set[str]) -> Inputs:
 
 
 def steps_to(
-    derivation: TaylorDerivation, polynomials: Sequence[Polynomial], dimensions: Sequence[int], *, exact: bool
+    derivation: TaylorDerivation,
+    polynomials: Sequence[Polynomial],
+    dimensions: Sequence[int],
+    *,
+    exact: bool,
+    also: Sequence[sp.Symbol] = (),
 ) -> Steps:
-    """Return the steps to polynomials that have these powers of energy as their dimensions."""
+    """Return the steps to polynomials with these powers of energy as their dimensions, and to the pieces `also`."""
     algebra, ring, taken = derivation.algebra, derivation.algebra.ring, derivation.setup.names
     used = {symbol for polynomial in polynomials for symbol in ring.used(polynomial)}
-    pieces = _without_repeats(algebra.expansion.field.needed(used), derivation)
+    pieces = _pieces(derivation, used | set(also))
     defined = dict(pieces)
     gauges = {piece: j for j, piece in enumerate(algebra.expansion.symbols, 1) if piece in used}
-    is_rational = all(atom.is_Symbol for value in defined.values() for atom in atoms_of(value))
-    orders = {} if algebra.expansion.is_quadratic and is_rational else {x: j for x, j in gauges.items() if x in defined}
+    results = gauges | dict.fromkeys(also, 0) | {piece: j for piece, j in algebra.named.items() if piece in used}
+    is_plain = algebra.expansion.is_quadratic and used.isdisjoint(algebra.named) and _are_rational(defined.values())
+    orders = {} if is_plain else {piece: j for piece, j in results.items() if piece in defined}
     end = max((place for place, (symbol, _) in enumerate(pieces, 1) if symbol in orders), default=0)
-    if algebra.x_symbol in used:
-        pieces.append((algebra.x_symbol, ring.shown[algebra.x_symbol]))
-    inputs = used.union(*(value.free_symbols for _, value in pieces)) - {symbol for symbol, _ in pieces}
+    pieces += [(symbol, value) for symbol, value in algebra.compounds.items() if symbol in used]
+    inputs = used.union(*(symbols_in(value) for _, value in pieces)) - {symbol for symbol, _ in pieces}
 
     unit, powers = fresh("unit", taken), units.dimensions(algebra, derivation.order)
     polynomials, shift = (list(polynomials), 0) if exact else units.in_unit(polynomials, dimensions, powers)
@@ -122,7 +137,7 @@ def steps_to(
     }
     symbols = [renamed[symbol][0] if symbol in renamed else symbol for symbol in ring.symbols]
     nest = Nester(ring, symbols, taken, exact=exact)
-    results = list(map(nest, polynomials))
+    nested = list(map(nest, polynomials))
     return Steps(
         inputs=frozenset(symbol.name for symbol in inputs),
         delicate=pieces[:end],
@@ -134,7 +149,7 @@ def steps_to(
         scaled=list(renamed.values()),
         wide=[] if ring.rounded else [new for old, new in zip(ring.symbols, symbols, strict=True) if old in used],
         powers=nest.powers(),
-        results=results,
+        results=nested,
     )
 
 
@@ -161,6 +176,7 @@ def build_program(derivation: ExponentDerivation, *, exact: bool = False) -> Pro
         [centre, derivation.origin, *(coefficient for row in rows for coefficient in row)],
         [1, 1, *(-1 - i for row in rows for i in range(len(row)))],
         exact=exact,
+        also=algebra.balance,
     )
     even = derivation.orders[::2]
     logarithms = [2 * algebra.logarithm(j + 1) for j in even]
@@ -170,12 +186,26 @@ def build_program(derivation: ExponentDerivation, *, exact: bool = False) -> Pro
     return Program(
         parameters=inputs.parameters,
         scale_parameters=inputs.scale_parameters,
+        least_size=derivation.least_size if derivation.has_symbolic_size else None,
+        balance=algebra.balance,
         spectrum_steps=spectrum_steps,
         steps=steps,
         centre=next(results),
         origin=next(results),
         psi=[[next(results) for _ in row] for row in rows],
     )
+
+
+def _are_rational(values: Iterable[sp.Expr]) -> bool:
+    return all(atom.is_Symbol for value in values for atom in atoms_of(value))
+
+
+def _pieces(derivation: TaylorDerivation, wanted: set[sp.Symbol]) -> list[Step]:
+    """Return the definitions that these symbols rest on. The named terms of a recursion have no repeats."""
+    field = derivation.algebra.expansion.field
+    needed = field.needed(wanted)
+    first = {symbol: value for symbol, value in needed.items() if symbol not in field.last}
+    return [*_without_repeats(first, derivation), *(step for step in needed.items() if step[0] in field.last)]
 
 
 def _without_repeats(definitions: dict[sp.Symbol, sp.Expr], derivation: TaylorDerivation) -> list[Step]:

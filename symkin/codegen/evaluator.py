@@ -76,7 +76,10 @@ class Evaluator:
         defaults = module["occupation"].__kwdefaults__
         options = {name: given.pop(name, defaults[name]) for name in _OPTIONS}
         series = module["_series"](**given)
-        _run(self._range_source)["_series"](**given).warn_outside_range(RANGE_ORDER, options["modes"])
+        modes = options["modes"]
+        if given.pop("L", None) is not None and modes is None:
+            modes = series.modes(None, None)[0]
+        _run(self._range_source)["_series"](**given).warn_outside_range(RANGE_ORDER, modes)
         return series.occupation(omega, *options.values())
 
     __call__ = occupation

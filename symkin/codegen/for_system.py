@@ -27,8 +27,10 @@ def evaluator_for(derivation: ExponentDerivation) -> Evaluator:
     # The generic spectrum and band have more parameters at a higher order.
     if setup.spectrum.is_generic or setup.band.label == "generic":
         return Evaluator(source, source)
-    guard = ConsistentDerivation(setup, max(RANGE_ORDER, derivation.order), derivation.parameters)
-    return Evaluator(source, source if guard == derivation else _source(guard.at_order(RANGE_ORDER)))
+    if isinstance(derivation, ConsistentDerivation) and derivation.order >= RANGE_ORDER:
+        return Evaluator(source, source)
+    # Without a symbol for L, as a short chain is past the reach of that at this order.
+    return Evaluator(source, _source(ConsistentDerivation(setup, RANGE_ORDER, derivation.parameters)))
 
 
 def system_evaluator(kind: type[ExponentDerivation], setup: Setup, order: int, values: Values) -> tuple[Evaluator, int]:

@@ -9,7 +9,7 @@ from symkin.model.setup import Setup
 from symkin.series.derivation import Derivation
 
 _DEFAULTS = {"spectrum": "lorentzian", "band": "chain", "statistics": "bose", "coupling": "uniform"}
-_IN_MODEL_FILES = frozenset(("reservoirs", "operator", "pump", "loss"))
+_IN_MODEL_FILES = frozenset(("reservoirs", "operator"))
 
 
 def _model_words(setup: Setup) -> list[str]:

@@ -14,7 +14,7 @@ _OURS = ("definitions", "spectrum", "betaEff", "psi", "exponent", "beta", "occup
 _NOTES = (
     "expression //. definitions  writes a result in the model's own parameters.",
     "ode[k] is the left side of the equation for nk[omega], and term[k] its solution. The number of particles",
-    "fixes mu and the constants c1 = 0, c2, ...",
+    "fixes mu and the constants {first}, c2, ...",
 )
 _FREE_CAPITALS = re.compile(r"(Delta|Omega)[0-9]*|[ABFGHJLMP-Z]|[A-Z][0-9]+")
 
@@ -67,7 +67,8 @@ def _statement(left: str, text: str) -> str:
 def render(derivation: ExponentDerivation, header: list[str]) -> str:
     text, origin = _Printer().text, derivation.origin_expression
     rules = ", ".join(f"{text(symbol)} -> {text(value)}" for symbol, value in derivation.definitions.items())
-    lines = [f"(* {line.replace('(*', '( *').replace('*)', '* )')} *)" for line in [*header, *_NOTES]]
+    notes = [note.format(first="c1 = 0" if derivation.first_correction > 1 else "c1") for note in _NOTES]
+    lines = [f"(* {line.replace('(*', '( *').replace('*)', '* )')} *)" for line in [*header, *notes]]
     lines += ["", wrapped(f"{{{rules}}};", "definitions = ", "    ")]
     lines += [_statement("spectrum", text(derivation.spectrum)), _statement("betaEff", text(derivation.beta_eff))]
     lines += [_statement(f"psi[{k}]", text(derivation.psi(k))) for k in derivation.orders]
@@ -79,7 +80,7 @@ def render(derivation: ExponentDerivation, header: list[str]) -> str:
         mu = f"(mu - ({text(origin)}))"
         lines.append(_statement("beta", text(derivation.beta)))
     sigma = derivation.setup.sigma
-    lines.append(_statement("occupation", f"1/(Exp[exponent - ({text(derivation.beta0)})*{mu}] - ({sigma}))"))
+    lines.append(_statement("occupation", f"1/(Exp[exponent - ({text(derivation.slope(0))})*{mu}] - ({sigma}))"))
     for k in derivation.orders:
         source = derivation.source(k, lambda j: _psi(j).diff(OMEGA))
         lines.append(_statement(f"ode[{k}]", text(derivation.ode_with(k, source))))

@@ -9,7 +9,7 @@ from symkin.series.exponent import ExponentDerivation
 _TEMPLATE = '''\
 """The steady state n(omega) = 1/(exp(phi) - sigma) of particles coupled to an engineered reservoir, as a series.
 
-The exponent is phi(omega) = beta0*(omega - mu) + psi_1(omega) + ... + psi_{order}(omega), and sigma = {sigma}.{note}
+The exponent is phi(omega) = {slope}*(omega - mu) + psi_1(omega) + ... + psi_{order}(omega), and sigma = {sigma}.{note}
 Each function takes one energy and works at the precision mpmath.mp.dps. Give a number such as 0.1 as a string.
 nu is the mean occupation of the `modes`, which have `weights` if they are degenerate or are quadrature nodes.
 """
@@ -31,7 +31,7 @@ def exponent(omega, *, {signature}):
 
 
 def psi(order, omega, *, {signature}):
-    """Return one term of the exponent. psi_0 is beta0*{distance}."""
+    """Return one term of the exponent. psi_0 is {slope}*{distance}."""
     return _series({keywords}).exponent([order], _checked("omega", omega))
 
 

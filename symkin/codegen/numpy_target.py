@@ -17,7 +17,7 @@ _STORED_LEVELS = 4096
 _TEMPLATE = '''\
 """The steady state n(omega) = 1/(exp(phi) - sigma) of particles coupled to an engineered reservoir, as a series.
 
-The exponent is phi(omega) = beta0*(omega - mu) + psi_1(omega) + ... + psi_{order}(omega), and sigma = {sigma}.{note}
+The exponent is phi(omega) = {slope}*(omega - mu) + psi_1(omega) + ... + psi_{order}(omega), and sigma = {sigma}.{note}
 Parameters are keyword-only, and broadcast with omega. nu is the filling, the particles per mode.
 
 mu and the constants c_k are fixed so that the mean occupation of the modes is nu. {band}
@@ -46,7 +46,7 @@ def exponent(omega, *, {signature}):
 
 
 def psi(order, omega, *, {signature}):
-    """Return one term of the exponent. psi_0 is beta0*{distance}."""
+    """Return one term of the exponent. psi_0 is {slope}*{distance}."""
     _at = _series({keywords})
     return _at.polynomial(_at.rows(order)[-1], omega)
 
@@ -74,7 +74,7 @@ def occupation(omega, *, {signature}, order=ORDER, form="{form}", modes=None, we
 
 
 def constants(*, {signature}, modes=None, weights=None):
-    """Return the constants of the additive form, [beta0*mu, c_1, c_2, ...]. The first stays finite at beta0 = 0."""
+    """Return the constants of the additive form, [{slope}*mu, c_1, c_2, ...]. The first stays finite at beta0 = 0."""
     return _series({keywords}).constants(modes, weights)
 
 
@@ -161,6 +161,8 @@ def _stored_band(derivation: ExponentDerivation) -> tuple[str, list[str]]:
     for name, numbers in (("_ENERGIES", levels.energies), ("_WEIGHTS", levels.counts)):
         lines += [f"{name} = np.array([", wrapped(", ".join(map(repr, numbers.tolist())), "    ", "    "), "])"]
     energies = "np.multiply.outer(np.asarray(J, dtype=np.float64), _ENERGIES)" if scales else "_ENERGIES"
+    if derivation.has_symbolic_size:
+        return "lambda: _chain(J, L, _ENERGIES, _WEIGHTS)", lines
     return f"lambda: ({energies}, _WEIGHTS, {size is None})", lines
 
 

@@ -3,13 +3,14 @@
 import ast
 import inspect
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from types import ModuleType
 
 import sympy as sp
 from sympy.printing.pycode import PythonCodePrinter
 
-from symkin.codegen.coefficient_steps import Inputs, Steps, build_program
+from symkin.algebra.expressions import symbols_in
+from symkin.codegen.coefficient_steps import Inputs, Program, Steps, build_program
 from symkin.codegen.header import wrapped
 from symkin.codegen.names import local_name, python_name
 from symkin.codegen.nesting import Step
@@ -77,6 +78,8 @@ def signature(program: Inputs, required: Iterable[str] | None = None) -> str:
     """Return the keyword parameters. One that was fixed defaults to its value, and one that is not needed to None."""
 
     def entry(name: str, least: float, most: float) -> str:
+        if name == "L" and program.least_size:
+            return 'L=float("inf")'
         default = f"={least!r}" if least == most else "" if required is None or name in required else "=None"
         return python_name(name) + default
 
@@ -117,7 +120,7 @@ def _unit(steps: Steps) -> str:
 def step_lines(printer: Printer, steps: Steps) -> list[str]:
     lines = []
     if steps.delicate:
-        used = set().union(*(value.free_symbols for _, value in steps.delicate)) - set(dict(steps.delicate))
+        used = set().union(*(symbols_in(value) for _, value in steps.delicate)) - set(dict(steps.delicate))
         inputs = local_names(sorted(symbol.name for symbol in used))
         lines += ["", f"    def _pieces({inputs}):"]
         lines += assignments(printer.for_delicate_pieces(), steps.delicate, " " * 8)
@@ -135,6 +138,15 @@ def listing(printer: Printer, values: Sequence[sp.Expr], indent: int) -> list[st
     return [wrapped(f"{printer.doprint(value)},", " " * indent, " " * (indent + 4)) for value in values]
 
 
+def _notes(program: Program) -> Iterator[str]:
+    if program.origin != 0:
+        yield "Each psi_k vanishes at the origin, which is the band centre named above."
+    if program.least_size:
+        yield f"L is the number of sites, from {program.least_size} up. Without it the band is infinite."
+    if program.balance:
+        yield "nu is not a parameter here: it follows from the pump and the loss."
+
+
 def module_lines(
     derivation: ExponentDerivation,
     header: list[str],
@@ -149,9 +161,11 @@ def module_lines(
     # A filling that was fixed takes its exact value, and not that of the nearest float.
     filling = [(sp.Symbol("nu"), sp.Rational(exact(x))) for name, x in derivation.parameters.items() if name == "nu"]
     coefficients = [
-        *checks(program, program.parameters),
+        *checks(program, (name for name in program.parameters if name != "L")),
+        *([f"    L = _checked_size(L, {program.least_size})"] if program.least_size else []),
         *assignments(printer, filling),
         *step_lines(printer, program.steps),
+        *([f"    _check_balance({', '.join(map(str, program.balance))}, SIGMA)"] if program.balance else []),
         "    _psi = [",
     ]
     for k, row in enumerate(program.psi):
@@ -172,9 +186,8 @@ def module_lines(
         origin=printer.doprint(program.origin),
         origin_text="0" if program.origin == 0 else "origin",
         distance="omega" if program.origin == 0 else "(omega - origin)",
-        note=""
-        if program.origin == 0
-        else "\nEach psi_k vanishes at the origin, which is the band centre named above.",
+        note="".join(f"\n{line}" for line in _notes(program)),
+        slope=program.slope_text,
         spectrum_signature=signature(program, for_spectrum),
         spectrum_arguments=", ".join(map(python_name, for_spectrum)),
         spectrum_locals=local_names(for_spectrum),

@@ -21,7 +21,9 @@ _PLAIN_SHIFT = 8  # numbers whose unit is within 2^8 of 1 stay as they are
 
 
 def _exponents(polynomial: Polynomial) -> Indices:
-    return np.array(polynomial.monoms(), dtype=int).reshape(len(polynomial), polynomial.context().nvars())
+    return np.array([list(map(int, row)) for row in polynomial.monoms()], dtype=int).reshape(
+        len(polynomial), polynomial.context().nvars()
+    )
 
 
 def dimensions(algebra: Algebra, order: int) -> Indices:
@@ -31,7 +33,7 @@ def dimensions(algebra: Algebra, order: int) -> Indices:
     """
     symbols = algebra.ring.symbols
     moments = [_exponents(algebra.moment(j)) for j in range(1, max(order, 2) + 1)]
-    rows = np.vstack(moments)
+    rows = np.vstack(moments) * [symbol not in algebra.compounds for symbol in symbols]
     wanted = np.repeat(np.arange(1, len(moments) + 1), [len(moment) for moment in moments])
     found = np.rint(np.linalg.lstsq(rows, wanted)[0]).astype(int)
     if not np.array_equal(rows @ found, wanted):
@@ -39,6 +41,8 @@ def dimensions(algebra: Algebra, order: int) -> Indices:
     for index, symbol in enumerate(symbols):
         if symbol in algebra.expansion.symbols:
             found[index] = -1 - algebra.expansion.symbols.index(symbol)
+        elif symbol in algebra.named:
+            found[index] = -algebra.named[symbol]
         elif algebra.has_generic_band and symbol.name in algebra.moments.names:
             found[index] = int(symbol.name.strip("mwx"))
     found[0] = 1

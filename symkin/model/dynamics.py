@@ -25,6 +25,22 @@ _NO_SERIES = (
 )
 
 
+def _factors(node: tree.Node) -> list[tree.Node]:
+    return [factor for part in node.args for factor in _factors(part)] if node.op == "mul" else [node]
+
+
+def _with_common_factors(terms: list[tree.Node]) -> tree.Node:
+    """Return the sum, with the constant factors of all its terms in front, where a series can drop them."""
+    rests = list(map(_factors, terms))
+    common = []
+    for factor in list(rests[0]):
+        if "omega" not in factor.names and all(factor in rest for rest in rests):
+            common.append(factor)
+            for rest in rests:
+                rest.remove(factor)
+    return tree.multiply(*common, tree.add(*(tree.multiply(*rest) for rest in rests)))
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Dynamics:
     """`rates[k, k']` is the rate from mode k' to mode k. `is_listed` tells how the reservoirs were given."""
@@ -82,8 +98,6 @@ class Dynamics:
     def spectrum(self) -> Spectrum:
         """Σ g_r S_r, which acts as one reservoir if all share a coupling."""
         baths = self.baths_with_one_coupling
-        if self.is_open:
-            raise InputError("this series has no pump and no loss: use the direct solvers (steady, evolve)")
         if len(baths) == 1 and "strength" not in baths[0].entries:
             return baths[0].spectrum
         formulas = [bath.spectrum.formula for bath in baths]
@@ -93,7 +107,9 @@ class Dynamics:
                 "(steady, evolve)"
             )
         terms = [tree.multiply(bath.strength, x) for bath, x in zip(self.baths, formulas, strict=True) if x]
-        return Spectrum(" + ".join(bath.label for bath in self.baths), tree.add(*terms), positive=self.positive)
+        return Spectrum(
+            " + ".join(bath.label for bath in self.baths), _with_common_factors(terms), positive=self.positive
+        )
 
     @cached_property
     def positive(self) -> frozenset[str]:

@@ -102,11 +102,19 @@ class Bath:
     def names(self) -> frozenset[str]:
         return self.spectrum.names | self.strength.names
 
-    def noise(self, values: Values) -> Noise:
+    def _strength_at(self, values: Values) -> float:
         strength = 1.0 if "strength" not in self.entries else float(evaluate(self.strength, values))
         if not 0 <= strength < np.inf:
             raise InputError(f"the strength of {self.name} must be finite and at least 0, not {strength:g}")
-        return Noise(self.spectrum.at(values), values, strength)
+        return strength
+
+    def check_strength(self, values: Values) -> None:
+        """Refuse a negative strength, if these values settle it."""
+        if self.strength.names <= values.keys():
+            self._strength_at(values)
+
+    def noise(self, values: Values) -> Noise:
+        return Noise(self.spectrum.at(values), values, self._strength_at(values))
 
     def to_json(self) -> dict[str, Any]:
         return to_plain(self.entries) | self.spectrum.stored_function()

@@ -142,14 +142,15 @@ class Setup:
         names = [*sorted(self.names - {"nu", "chi"}), *_SIZES]
         system = self.system_at({name: float(values[name]) for name in names if name in values})
         if self.dynamics.is_open and not is_initial:
-            self._check_open(system)
+            self.check_open(system.parameters)
         else:
             self._check_particles(system, may_select=may_select)
         return system
 
-    def _check_open(self, system: System) -> None:
+    def check_open(self, parameters: Values) -> None:
+        """Refuse a number of particles beside a pump or a loss."""
         source = self.dynamics.sources[0].name
-        if given := system.parameters.keys() & {"N", "nu"}:
+        if given := parameters.keys() & {"N", "nu"}:
             raise InputError(
                 f"{min(given)} is given together with a {source}, but then the number of particles is a result: "
                 f"leave {min(given)} out"

@@ -58,7 +58,9 @@ class System:
 
     @property
     def noise(self) -> Spectrum:
-        """The one spectrum that stands for all reservoirs, if there is one."""
+        """The one spectrum that stands for all reservoirs, if there is one and nothing else changes the occupations."""
+        if self.dynamics.is_open:
+            raise InputError("this series has no pump and no loss: use the direct solvers (steady, evolve)")
         return self.dynamics.spectrum.at(self.values)
 
     @property

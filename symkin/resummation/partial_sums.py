@@ -58,6 +58,8 @@ def is_separable(system: System) -> bool:
     dynamics = system.dynamics
     if len(dynamics.couplings) != 1 or dynamics.is_open or dynamics.rates is not None or not system.baths:
         return False
+    if system.coupling.operator is not None:  # the moments of a band know the weights of sites only
+        return False
     if system.is_continuum:
         return len(system.coupling.sites) <= 1
     return system.network.scatterings[0].overlap.is_separable

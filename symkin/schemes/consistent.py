@@ -4,7 +4,10 @@ import math
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from symkin import limits
 from symkin.errors import InputError
+from symkin.model.bands import Chain
+from symkin.model.setup import Setup
 from symkin.schemes.exponent import ExponentScheme
 from symkin.schemes.trial import Reference, Request, Trial
 from symkin.series.consistent import ConsistentDerivation
@@ -27,11 +30,25 @@ class Consistent(ExponentScheme):
 
     derivation = ConsistentDerivation
 
+    def size_options(self, setup: Setup, order: int, size: str | None) -> dict[str, str]:
+        """With a reservoir at every site, the size of the chain is all that sets it apart, so there L is a symbol."""
+        is_chain = isinstance(setup.band, Chain) and setup.size is None
+        if size == "L" and not is_chain:
+            raise InputError("L can stay a symbol only on the chain, where no list fixes it: give a number, or no L")
+        is_default = is_chain and setup.coupling.name == "every-site"
+        if size is None and is_default:
+            size = "L" if order <= limits.SYMBOLIC_ORDER_WITH_PIECES else "inf"
+        return {"L": size} if size == "L" or (size == "inf" and is_default) else {}
+
     def uses_code(self, request: Request) -> bool:
         """Closed forms serve a separable coupling. The additive form has nothing else, and takes them for any."""
         from symkin.resummation.partial_sums import is_separable
 
         return request.form == "additive" or is_separable(request.system)
+
+    def _has_own_code(self, request: Request) -> bool:
+        derivation = self.derivation.for_system(request.setup, 0, request.system.values)
+        return derivation.form in derivation.forms
 
     def prepare(self, request: Request) -> Request:
         from symkin.resummation.approximation import series_at, to_tolerance
@@ -60,7 +77,9 @@ class Consistent(ExponentScheme):
         point.terms(request.order)
         method = "ball arithmetic" if point.is_separable else "series on the levels"
         orders += [point.partial_sum(k)._replace(method=method) for k in range(len(orders), request.order + 1)]
-        has_other_coupling = request.form == "additive" and not point.is_separable and math.isfinite(point.radius)
+        has_other_coupling = (
+            request.form == "additive" and not self._has_own_code(request) and math.isfinite(point.radius)
+        )
         floor = _ADDITIVE_FLOOR if has_other_coupling else point.floor()
         notes = [floor] if floor else []
         if point.radius <= 1 and not request.resum:

@@ -9,6 +9,7 @@ from symkin.codegen import latex_target
 from symkin.codegen.evaluator import Evaluator
 from symkin.codegen.header import header
 from symkin.errors import InputError
+from symkin.model.setup import Setup
 from symkin.schemes.trial import Reference, Request, Trial, kinetic_reference
 from symkin.series.derivation import Derivation
 from symkin.series.quantities import Quantity
@@ -59,6 +60,12 @@ class Scheme(ABC, Generic[D]):
         """Return the options of `derive` as text. This must accept its own result, which is what gets stored."""
         if given:
             raise InputError(f"{next(iter(given))} is not an option of derive")
+        return {}
+
+    def size_options(self, setup: Setup, order: int, size: str | None) -> dict[str, str]:
+        """Return the options that keep L a symbol. `size` is "L", "inf" or "number" as given, and else None."""
+        if size == "L":
+            raise InputError(f"the {self.name} scheme cannot keep L a symbol: give a number, or leave L out")
         return {}
 
     @abstractmethod

@@ -1,133 +1,195 @@
-"""The recursion of the consistent scheme, over any ring of polynomials in ω.
+"""The closed forms of the consistent scheme: the recursion, on the polynomials of one model."""
 
-With n = ν + ν(1 + σν) f and X = 1 + 2σν, the steady-state equation for the spectrum S(εω) is f·D = U, where
+from collections.abc import Callable, Hashable
+from functools import cache, partial
+from typing import NamedTuple, Self
 
-    U = 2 M_odd + E + X·O        D = M_even − X·M_odd − (X² − 1)/2 · O
-    M = ⟨S(y − ω)⟩,   E and O = ⟨S(y − ω) f(y)⟩ with the even and the odd part of S,   S(0) = 1.
+import sympy as sp
 
-Statistics and filling enter through X alone, and each order is even or odd in X, which halves the work. The
-exponent follows from dφ/dε = −(df/dε)/P with P = 1 + X·f + (X² − 1)/4 · f². docs/theory.md derives all this.
-"""
-
-from collections.abc import Callable
-from functools import cache
-from typing import Protocol, Self
-
+from symkin import limits
 from symkin._types import Values
 from symkin.algebra.polynomial_ring import Polynomial
-from symkin.algebra.recurrences import Coefficient, inner_product, square
+from symkin.errors import InputError
 from symkin.model.setup import Setup
-from symkin.series.derivation import kept
+from symkin.series import named_terms
+from symkin.series.coupling_forms import WHAT_WORKS, Form
+from symkin.series.damping import Quotients
+from symkin.series.derivation import SIZE, kept
 from symkin.series.exponent import ExponentDerivation
 from symkin.series.homogeneity import Homogeneity
+from symkin.series.model_polynomials import Algebra
+from symkin.series.moments import chain_moments_in_size
+from symkin.series.pump_and_loss import define_balance
+from symkin.series.recursion import ConsistentSeries
+from symkin.series.spectrum_expansion import Expansion
 
 _LAST_GENERATED_ORDER = 20  # past it, or past 3/5 of the limit, numbers are faster than closed forms
 
 
-class Polynomials(Protocol):
-    zero: Coefficient
-    one: Coefficient
+class _Parts(NamedTuple):
+    """`build` makes an algebra, and `expanded` is the one in which all terms are multiplied out."""
 
-    def reciprocal(self, k: int) -> Coefficient: ...
-
-    def integral(self, polynomial: Coefficient) -> Coefficient:
-        """Integrate over ω from 0."""
-
-    def coefficients(self, polynomial: Coefficient) -> list[Coefficient]:
-        """Return the coefficients of 1, ω, ω², ..."""
-
-
-class ConsistentSeries:
-    """The terms of the exponent, each computed once and on demand.
-
-    `taylor(j)` is s_j, `moment(j)` is m_j, and `weighted(j)` the moment with the weights of a separable coupling.
-    """
-
-    def __init__(
-        self,
-        ring: Polynomials,
-        taylor: Callable[[int], Coefficient],
-        moment: Callable[[int], Coefficient],
-        weighted: Callable[[int], Coefficient] | None,
-        x: Coefficient,
-    ) -> None:
-        self.ring, self.taylor, self.moment, self.weighted, self.x = ring, taylor, moment, weighted, x
-        self.f, self.d, self.p, self.slopes = [ring.zero], [ring.one], [ring.one], [ring.zero]
-        # At order k, jumps[i] = ⟨(y − ω)^(k−i) g(y)⟩, with g = f_i, or 1 for i = 0. `parts` are the g's coefficients.
-        self.jumps, self.parts = [ring.one], [ring.coefficients(ring.one)]
-
-    def __len__(self) -> int:
-        return len(self.slopes)
-
-    def phi(self, k: int) -> Coefficient:
-        """Return the ε^k term of φ, for k ≥ 1. It is ψ_(k−1) plus a constant."""
-        while len(self) <= k:
-            self._advance(len(self))
-        return self.slopes[k] * self.ring.reciprocal(k)
-
-    def _average(self, parts: list[Coefficient], power: int, moment: Callable[[int], Coefficient]) -> Coefficient:
-        return sum((part * moment(index + power) for index, part in enumerate(parts)), self.ring.zero)
-
-    def _advance(self, k: int) -> None:
-        ring, x, weighted = self.ring, self.x, self.weighted or self.moment
-        jumps = [
-            self._average(parts, k - i, weighted) - (k - i) * ring.integral(jump)
-            for i, (jump, parts) in enumerate(zip(self.jumps, self.parts, strict=True))
-        ]
-        m = jumps[0] * self.taylor(k)
-        even, odd = (sum((jumps[k - j] * self.taylor(j) for j in range(first, k, 2)), ring.zero) for first in (2, 1))
-        f = (2 * m if k % 2 else ring.zero) + even + odd * x - inner_product(self.f, self.d, k)
-        if self.weighted is not None:
-            # ⟨f_k⟩ is free in the equation, and N fixes it. Without weights the mean of f is zero by itself.
-            f -= self._average(ring.coefficients(f), 0, self.moment)
-        d = (-m * x if k % 2 else m) - odd * ((x * x - 1) / 2)
-        p = f * x + square(self.f, k, first=1) * ((x * x - 1) / 4)
-        slope = -k * f - inner_product(self.slopes, self.p, k)
-        parts = ring.coefficients(f)
-        jumps.append(self._average(parts, 0, weighted))
-        # One assignment, so that an interrupt cannot leave the cached orders half extended.
-        self.f, self.d, self.p, self.slopes, self.jumps, self.parts = (
-            [*self.f, f], [*self.d, d], [*self.p, p], [*self.slopes, slope], jumps, [*self.parts, parts],
-        )  # fmt: skip
+    quotients: Quotients
+    build: Callable[..., Algebra]
+    expanded: Algebra
 
 
 class ConsistentDerivation(ExponentDerivation):
     scheme = "consistent"
     default_form = "exponential"
+    has_pump_and_loss = True
+    forms = (Form.SEPARABLE, Form.MIRRORED)
 
     @classmethod
     def for_system(cls, setup: Setup, order: int, values: Values) -> Self:
         """Take the system's own moments, without which the series does not converge to its solution."""
         derivation = cls(setup, order, cls.fixed(setup, {"L": values["L"]}, values))
-        return derivation.at_order(min(order, _LAST_GENERATED_ORDER, derivation.algebra.most * 3 // 5))
+        return derivation.at_order(min(order, _LAST_GENERATED_ORDER, derivation.expanded.most * 3 // 5))
 
     def command_words(self) -> list[str]:
-        return []
+        return [f"{name}={text}" for name, text in self.options.items()]
+
+    def _make_parts(self) -> _Parts:
+        setup, fixed = self.setup, self.parameters
+        expansion = Expansion(setup, fixed)
+        balance = define_balance(setup, fixed, expansion) if setup.dynamics.is_open else ()
+        loss = sp.S.Zero
+        if balance:
+            value = expansion.field.definitions[balance[1]]
+            loss = value if value.is_Rational else balance[1]
+        size = SIZE if self.has_symbolic_size else sp.Integer(int(fixed["L"])) if "L" in fixed else sp.oo
+        is_mirrored = self.form is Form.MIRRORED
+        quotients = Quotients(setup.names, size=size, is_mirrored=is_mirrored, loss=loss)
+        moments = chain_moments_in_size(setup.coupling, quotients.inverse_size.name) if self.has_symbolic_size else None
+        build = partial(
+            Algebra, setup, fixed, expansion=expansion, moments=moments, compounds=quotients.compounds, balance=balance
+        )
+        expanded = build()
+        if balance and (expanded.weighted is not None or self.form not in self.forms):
+            raise InputError(
+                "with a pump or a loss, a closed form needs a coupling that scatters all modes alike, such as uniform "
+                f"or every-site on a lattice. This model has none: {WHAT_WORKS}"
+            )
+        return _Parts(quotients, build, expanded)
 
     @property
-    @kept
+    def _parts(self) -> _Parts:
+        return self.recall("parts", self._make_parts)
+
+    @property
+    def expanded(self) -> Algebra:
+        """The algebra in which all terms are multiplied out."""
+        return self._parts.expanded
+
+    @property
+    def has_named_terms(self) -> bool:
+        """Whether the coefficients of the ψ_k are named pieces, because they are too long to be multiplied out."""
+        return self.expanded.most < min(self.order, limits.SYMBOLIC_ORDER_WITH_PIECES)
+
+    @property
+    def variant(self) -> Hashable:
+        return self.has_named_terms
+
+    @property
+    def algebra(self) -> Algebra:
+        if not self.has_named_terms:
+            return self.expanded
+        return self.recall("named", lambda: self._parts.build(named=named_terms.coefficient_symbols(self.setup.names)))
+
+    def checked(self, k: int) -> int:
+        most = max(self.expanded.most, limits.SYMBOLIC_ORDER_WITH_PIECES)
+        return limits.checked_order(k, most, "closed forms of this model; check and approximate go higher")
+
+    def reaching(self, k: int) -> Self:
+        return self.at_order(max(self.order, self.checked(k)))
+
+    @property
+    def first_correction(self) -> int:
+        return 1 if self.setup.dynamics.is_open and self.form is Form.MIRRORED else 2
+
+    @property
+    def least_size(self) -> int:
+        """The least L for which the formulas hold. ψ_k needs walks of k steps, which must not feel both ends."""
+        return max(1, self.order // 2 + max(self.setup.coupling.sites, default=0))
+
+    @property
+    def notes(self) -> list[str]:
+        notes = super().notes
+        if self.has_symbolic_size:
+            notes.append(f"Note: these formulas hold for L >= {self.least_size}. L=inf gives the infinite band.")
+        if self.setup.dynamics.is_open:
+            filling, damping = self.algebra.balance
+            notes.append(
+                f"Note: pump and loss set the filling {filling}, and {damping} is their rate over that of scattering. "
+                f"The inverse temperature at order 0 is beta0/(1 + {damping})."
+            )
+        if self.has_named_terms:
+            notes.append("Note: the terms are too long to be multiplied out, so their coefficients are named pieces.")
+        return notes
+
+    @property
+    def definitions(self) -> dict[sp.Symbol, sp.Expr]:
+        algebra, wanted = self.algebra, {*super().definitions, *self.algebra.balance}
+        if self.has_named_terms:
+            wanted.update(*(algebra.ring.used(self.polynomial(k)) for k in self.orders))
+        return algebra.expansion.field.needed(wanted)
+
+    def explicit(self, expression: sp.Expr) -> sp.Expr:
+        if self.algebra.expansion.field.rests_on_last(sp.sympify(expression, strict=True)):
+            raise InputError(
+                "without its named pieces this expression would not fit into memory: put numbers into "
+                f"`definitions` one after another, use the evaluator, or derive to order {self.expanded.most} at most"
+            )
+        return super().explicit(expression)
+
+    @property
     def series(self) -> ConsistentSeries:
-        algebra, homogeneity = self.algebra, self._homogeneity
+        return self.recall("series", self._make_series)
+
+    def _make_series(self) -> ConsistentSeries:
+        algebra, quotients, homogeneity = self.expanded, self._parts.quotients, self._homogeneity
 
         def reduced(term: Callable[[int], Polynomial]) -> Callable[[int], Polynomial]:
             return cache(lambda j: homogeneity.reduced(term(j)))
 
-        weighted = algebra.weighted and reduced(algebra.weighted)
-        return ConsistentSeries(algebra.ring, reduced(algebra.taylor), reduced(algebra.moment), weighted, algebra.x)
+        return ConsistentSeries(
+            algebra.ring,
+            reduced(algebra.taylor),
+            reduced(algebra.moment),
+            algebra.weighted and reduced(algebra.weighted),
+            algebra.x,
+            damping=quotients.damping(algebra.ring),
+            tidy=partial(quotients.reduced, algebra.ring),
+        )
+
+    @property
+    def _homogeneity(self) -> Homogeneity:
+        scales = self.setup.band.scales_with_hopping
+        return self.recall("homogeneity", lambda: Homogeneity(self.expanded, scales_with_hopping=scales))
 
     @property
     @kept
-    def _homogeneity(self) -> Homogeneity:
-        return Homogeneity(self.algebra, scales_with_hopping=self.setup.band.scales_with_hopping)
+    def _named_terms(self) -> named_terms.NamedTerms:
+        damping = self._parts.quotients.damping(self.expanded.ring)
+        return named_terms.NamedTerms(self.expanded, damping, self.setup.names)
 
     def polynomial(self, k: int) -> Polynomial:
         return self._polynomial(self.checked(k))
 
     @kept
     def _polynomial(self, k: int) -> Polynomial:
-        series, algebra = self.series, self.algebra
+        if not self.has_named_terms:
+            return self._multiplied_out(k)
+        ring = self.algebra.ring
+        if k <= named_terms.WRITTEN_OUT:
+            return self._multiplied_out(k).project_to_context(ring.context)
+        return self._named_terms.polynomial(k, ring, self.origin)
+
+    def _multiplied_out(self, k: int) -> Polynomial:
+        series, algebra = self.series, self.expanded
         for order in range(len(series) - 1, k + 1):
             # The cost of an order is set by the size of the one before it.
             algebra.within_limit(series.f[order], order)
             series.phi(order + 1)
-        return algebra.ring.without_constant(self._homogeneity.restored(series.phi(k + 1), k + 1), algebra.origin)
+        term = self._homogeneity.restored(series.phi(k + 1), k + 1)
+        return self._parts.quotients.together(algebra.ring, algebra.ring.without_constant(term, algebra.origin))

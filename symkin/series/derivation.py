@@ -27,6 +27,8 @@ _D = TypeVar("_D", bound="Derivation")
 _P = ParamSpec("_P")
 _T = TypeVar("_T")
 
+SIZE = sp.Symbol("L")
+
 _ARITHMETIC = ("number", "name", "add", "mul", "pow")
 
 
@@ -42,7 +44,8 @@ def _workspace(key: Hashable) -> _Workspace:
 
 def _has_functions(setup: Setup, parameters: Values) -> bool:
     """Tell whether any formula of the model, or any value, goes beyond arithmetic."""
-    formulas = (setup.spectrum.formula, getattr(setup.band, "formula", None), *map(number, parameters.values()))
+    formulas = [setup.spectrum.formula, getattr(setup.band, "formula", None), *map(number, parameters.values())]
+    formulas += [source.formula for source in setup.dynamics.sources]
     waiting = {formula for formula in formulas if formula is not None}
     while waiting:
         if any(node.op not in _ARITHMETIC for node in waiting):
@@ -54,12 +57,19 @@ def _has_functions(setup: Setup, parameters: Values) -> bool:
 class Derivation:
     """Nothing is computed until it is asked for.
 
-    `parameters` are those that are numbers, and `options` the scheme's own keywords, as text.
+    `parameters` are those that are numbers, and `options` the scheme's own keywords, as text. The option L is "L"
+    where the size is a symbol, and "inf" where it is infinite although it would be a symbol by default.
     """
 
     scheme: ClassVar[str]
+    has_pump_and_loss: ClassVar[bool] = False
 
     def __init__(self, setup: Setup, order: int, parameters: Values, options: Mapping[str, str] | None = None) -> None:
+        if setup.dynamics.is_open and not self.has_pump_and_loss:
+            raise InputError(
+                f"the {self.scheme} scheme has no pump and no loss: use the consistent scheme, or the direct solvers "
+                "(steady, evolve)"
+            )
         self.setup, self.order = setup, order
         self.parameters, self.options = dict(parameters), dict(options or {})
         # A value's text tells 1/3 from the float next to it.
@@ -72,9 +82,12 @@ class Derivation:
     def fixed(cls, setup: Setup, given: Values, spare: Values) -> dict[str, float]:
         """Return the parameters that are numbers: those `given`, and from `spare` what the band cannot do without."""
         band = setup.band
-        fixed = {name: value for name, value in given.items() if name != "chi" or name in setup.names}
-        if band.mode_count:
-            fixed["L"] = float(band.mode_count)
+        counts_chi = "chi" in setup.names or setup.dynamics.is_open
+        fixed = {name: value for name, value in given.items() if name != "chi" or counts_chi}
+        if setup.size:
+            fixed["L"] = float(setup.size)
+        if setup.dynamics.is_open and cls.has_pump_and_loss:
+            setup.check_open(fixed)
         if "N" in fixed:
             if math.isinf(fixed.get("L", math.inf)):
                 raise InputError("the infinite band has a filling and no N: give nu, or give L as well")
@@ -97,6 +110,19 @@ class Derivation:
     def validate(self) -> None:
         """Refuse a model or an order that the scheme cannot treat. `derive` calls this, so it must be quick."""
         limits.checked_order(self.order, limits.NUMERIC_ORDER, "the series")
+
+    @property
+    def has_symbolic_size(self) -> bool:
+        return self.options.get("L") == SIZE.name
+
+    def for_infinite_band(self) -> Self:
+        """Return the derivation with L = ∞ in place of the symbol."""
+        return type(self)(self.setup, self.order, self.parameters, self.options | {"L": "inf"})
+
+    @property
+    def variant(self) -> Hashable:
+        """What `kept` results depend on, beside the model and its values. Derivations of any order may share it."""
+        return None
 
     def at_order(self, order: int) -> Self:
         other = copy(self)
@@ -136,16 +162,23 @@ class Derivation:
         return []
 
     @property
+    def caveat(self) -> str | None:
+        """Why the results are not this model's own. `derive` warns of it."""
+        return None
+
+    @property
     def size_label(self) -> str:
         """How the summary names the size of the system, if the band does not."""
         if self.setup.band.mode_count or self.setup.band.label == "generic":
             return ""
+        if self.has_symbolic_size:
+            return "L sites"
         return f"L={self.parameters['L']:.0f}" if "L" in self.parameters else "the infinite band"
 
     def summary(self) -> list[str]:
         """Return the lines at the top of a report or a generated file."""
         fixed = describe({name: value for name, value in self.parameters.items() if name != "L"})
-        options = (f"{name}: {text}" for name, text in self.options.items())
+        options = (f"{name}: {text}" for name, text in self.options.items() if name != "L")
         setting = ", ".join(filter(None, [self.size_label, fixed, *options]))
         return [
             f"Model: {self.setup}" + (f" ({setting})" if setting else ""),
@@ -171,7 +204,7 @@ def kept(method: Callable[Concatenate[_D, _P], _T]) -> Callable[Concatenate[_D, 
 
     @wraps(method)
     def recalled(derivation: _D, /, *arguments: _P.args, **keywords: _P.kwargs) -> _T:
-        key = (method.__qualname__, arguments, tuple(keywords.items()))
+        key = (method.__qualname__, derivation.variant, arguments, tuple(keywords.items()))
         return derivation.recall(key, lambda: method(derivation, *arguments, **keywords))
 
     return recalled

@@ -15,6 +15,7 @@ from symkin.algebra.polynomial_ring import OMEGA, Polynomial
 from symkin.algebra.rational_functions import monomials
 from symkin.model.setup import Setup
 from symkin.series import additive
+from symkin.series.coupling_forms import takes_uniform_series
 from symkin.series.derivation import kept
 from symkin.series.taylor_derivation import TaylorDerivation
 
@@ -35,6 +36,25 @@ class ExponentDerivation(TaylorDerivation, ABC):
     def polynomial(self, k: int) -> Polynomial:
         """Return ψ_k in FLINT, which is 0 at ω = `origin`, or say why there is none."""
 
+    def reaching(self, k: int) -> Self:
+        """Return a derivation that has the order k, which may lie past this one's."""
+        self.checked(k)
+        return self
+
+    @property
+    def first_correction(self) -> int:
+        """The first order past 0 whose ψ_k need not vanish."""
+        return 2
+
+    @property
+    def least_size(self) -> int:
+        """The least L for which the formulas hold, if L is a symbol."""
+        return 1
+
+    @property
+    def hierarchy(self) -> additive.Hierarchy:
+        return additive.Hierarchy(sigma=self.setup.sigma, beta=self.slope(0), first=self.first_correction)
+
     def is_regular(self, k: int) -> bool:
         """Tell whether there is a ψ_k."""
         return True
@@ -44,7 +64,7 @@ class ExponentDerivation(TaylorDerivation, ABC):
 
     def source(self, k: int, slope: ByOrder) -> sp.Expr:
         """Return the source of the ODE for n_k, given the slopes ψ_j'."""
-        return additive.source(k, self.setup.sigma, self.beta0, slope)
+        return self.hierarchy.source(k, slope)
 
     def source_text(self, k: int) -> str:
         """Return the source of an order that is not regular, as text that SymPy reads."""
@@ -65,11 +85,21 @@ class ExponentDerivation(TaylorDerivation, ABC):
         return monomials(self.origin.terms(), self.algebra.ring.symbols)
 
     @property
+    def caveat(self) -> str | None:
+        if self.form in self.forms or not takes_uniform_series(self.setup):
+            return None
+        return (
+            f"{self.missing_form}. This is the series of the uniform coupling, and its error has a floor. "
+            "The consistent scheme's check and approximate use the coupling itself, and have none"
+        )
+
+    @property
     def notes(self) -> list[str]:
-        if self.origin.is_zero():
-            return super().notes
-        origin = self.origin_expression
-        return [*super().notes, f"Note: the exponent is written about the band centre, and is 0 at omega = {origin}."]
+        notes = [f"Note: {self.caveat}."] if self.caveat else []
+        if not self.origin.is_zero():
+            origin = self.origin_expression
+            notes.append(f"Note: the exponent is written about the band centre, and is 0 at omega = {origin}.")
+        return notes
 
     def beta_polynomial(self, k: int) -> Polynomial:
         return self.polynomial(k) / (self.algebra.ring.omega - self.origin)
@@ -78,7 +108,7 @@ class ExponentDerivation(TaylorDerivation, ABC):
         return fresh(f"c{k}", self.setup.names)
 
     def psi(self, k: int) -> sp.Expr:
-        return self._psi(self.checked(k))
+        return self.reaching(k)._psi(k)  # noqa: SLF001
 
     @kept
     def _psi(self, k: int) -> sp.Expr:
@@ -106,21 +136,20 @@ class ExponentDerivation(TaylorDerivation, ABC):
 
     def ode_with(self, k: int, source: sp.Expr) -> sp.Expr:
         """Return the left side of the ODE for n_k, with its source spelt as given."""
-        return additive.homogeneous_side(k, self.setup.sigma, self.beta0) + source
+        return self.hierarchy.homogeneous_side(k) + source
 
     def ode(self, k: int) -> sp.Eq:
-        k = self.checked(k)
-        return sp.Eq(self.ode_with(k, self.source(k, self.slope)), 0, evaluate=False)
+        return sp.Eq(self.ode_with(k, self.source(k, self.reaching(k).slope)), 0, evaluate=False)
 
     def term_with(self, k: int, psi: ByOrder, source: ByOrder) -> sp.Expr:
         """Return n_k, with the ψ_j and the sources spelt as given."""
-        sigma = self.setup.sigma
+        hierarchy = self.hierarchy
         if k == 0:
-            return additive.thermal(sigma, self.beta0)
+            return hierarchy.thermal()
         if not self.is_regular(k):
-            variance = additive.variance(0, sigma)
+            variance = hierarchy.variance(0)
             return variance * (self.constant(k) - sp.Integral(source(k) / variance, OMEGA))
-        return additive.solution(k, sigma, lambda j: self.constant(j) - psi(j))
+        return hierarchy.solution(k, lambda j: self.constant(j) - psi(j))
 
     def term(self, k: int) -> sp.Expr:
-        return self.term_with(self.checked(k), self.psi, lambda j: self.source(j, self.slope))
+        return self.term_with(k, self.reaching(k).psi, lambda j: self.source(j, self.slope))

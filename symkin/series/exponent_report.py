@@ -23,9 +23,12 @@ def _exponent(derivation: ExponentDerivation) -> Section:
     phi = r"\omega \beta(\omega) - \beta_0 \mu"
     if distance != OMEGA:
         phi = r"\beta_0 (\omega - \mu) + \psi_1 + \psi_2 + \dots"
+    constant = "the number of particles"
+    if derivation.setup.dynamics.is_open:
+        phi, constant = r"\psi_0(\omega) - \psi_0(\mu) + \psi_1 + \psi_2 + \dots", r"the filling $\nu$"
     return Section(
         "Exponent",
-        f"The distribution is $n = 1/({denominator})$ with $\\phi = {phi}$; the number of particles fixes $\\mu$.",
+        f"The distribution is $n = 1/({denominator})$ with $\\phi = {phi}$; {constant} fixes $\\mu$.",
         [*((psi[k], derivation.psi(k)) for k in range(regular + 1)), (_named("beta"), beta)],
     )
 
@@ -50,6 +53,7 @@ def _hierarchy(derivation: ExponentDerivation) -> list[Section]:
         terms.append((_named(f"n{k}"), term))
     first = derivation.regular_order + 1
     places = " and ".join(f"$\\omega = {sp.latex(at)}$" for at in derivation.poles(first)) if poles else ""
+    first_constant = " and gives $c_1 = 0$" if derivation.first_correction > 1 else ""
     return [
         Section(
             "Differential equations", "The additive form is $n = n_0 + n_1 + n_2 + \\dots$ with these terms.", odes
@@ -62,7 +66,7 @@ def _hierarchy(derivation: ExponentDerivation) -> list[Section]:
             else "",
             poles,
         ),
-        Section("Solutions", "Each $n_k$ sums to zero over the modes, which fixes $c_k$ and gives $c_1 = 0$.", terms),
+        Section("Solutions", f"Each $n_k$ sums to zero over the modes, which fixes $c_k${first_constant}.", terms),
     ]
 
 

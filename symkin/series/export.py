@@ -10,6 +10,7 @@ from symkin.algebra.rational_functions import size
 from symkin.formulas.sympy_conversion import readable
 from symkin.series.exponent import ExponentDerivation
 from symkin.series.spectrum_expansion import BETA0
+from symkin.series.taylor_derivation import TaylorDerivation
 
 _INLINED_LEAVES = 300_000
 _FACTORED_TERMS = 12
@@ -22,6 +23,24 @@ def _replaced(text: str, names: dict[str, str]) -> str:
 
 def _text(ring: Ring, polynomial: Polynomial) -> str:
     return readable(ring.to_sympy(polynomial)) if len(polynomial) <= _FACTORED_TERMS else ring.to_text(polynomial)
+
+
+def with_pieces_written_out(
+    derivation: TaylorDerivation, strings: list[str]
+) -> tuple[list[str], dict[sp.Symbol, sp.Expr]]:
+    """Return the strings and the definitions that they still need: β₀, ν and λ₀, or all if that would be too long."""
+    algebra, field, definitions = derivation.algebra, derivation.algebra.expansion.field, derivation.definitions
+    if not definitions.keys().isdisjoint(algebra.named):
+        return strings, definitions
+    pieces = [symbol for symbol in definitions if symbol != BETA0 and symbol in algebra.ring.symbols]
+    full = {symbol.name: field.resolved(symbol) for symbol in pieces}
+    kept = {symbol: field.resolved(symbol) for symbol in (BETA0, *algebra.balance) if symbol in definitions}
+    known: dict[sp.Basic, float] = {}
+    growth = sum(size(value, known) * string.count(name) for name, value in full.items() for string in strings)
+    if growth + sum(size(value, known) for value in kept.values()) > _INLINED_LEAVES:
+        return strings, definitions
+    texts = {name: readable(value) for name, value in full.items()}
+    return [_replaced(string, texts) for string in strings], kept
 
 
 def export(derivation: ExponentDerivation) -> dict[str, Any]:
@@ -49,15 +68,7 @@ def export(derivation: ExponentDerivation) -> dict[str, Any]:
         *(_text(algebra.on_band, polynomial) for polynomial in polynomials),
         *map(ode, derivation.orders),
     ]
-    field, definitions = algebra.expansion.field, derivation.definitions
-    pieces = [symbol for symbol in definitions if symbol != BETA0 and symbol in ring.symbols]
-    full = {symbol.name: field.resolved(symbol) for symbol in pieces}
-    known: dict[sp.Basic, float] = {}
-    growth = sum(size(value, known) * string.count(name) for name, value in full.items() for string in strings)
-    if growth + (size(field.resolved(BETA0))) <= _INLINED_LEAVES:
-        texts = {name: readable(value) for name, value in full.items()}
-        strings = [_replaced(string, texts) for string in strings]
-        definitions = {BETA0: field.resolved(BETA0)} if BETA0 in definitions else {}
+    strings, definitions = with_pieces_written_out(derivation, strings)
     spectrum, beta_eff, *rest = strings
     return {
         "definitions": {symbol.name: readable(value) for symbol, value in definitions.items()},

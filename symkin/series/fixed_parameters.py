@@ -21,9 +21,9 @@ from symkin.model.system import System
 from symkin.observables import normalised_exponent
 from symkin.precision import working_precision
 from symkin.series.ball_rows import BallRows, logarithm_of
-from symkin.series.consistent import ConsistentSeries
 from symkin.series.moments import Moment, band_moments
 from symkin.series.number_arrays import Numbers, balls
+from symkin.series.recursion import ConsistentSeries
 from symkin.series.thermal import thermal_terms
 
 NODES = 129

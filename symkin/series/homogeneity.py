@@ -14,9 +14,9 @@ from symkin.series.model_polynomials import Algebra
 
 
 class _Grading(NamedTuple):
-    """The generator `index` is set to `value`. Its power is k, less `weight` times that of the generator `partner`."""
+    """The generator at `place` is set to `value`. Its power is k, less `weight` times that of the one at `partner`."""
 
-    index: int
+    place: int
     value: int
     partner: int
     weight: int
@@ -28,20 +28,20 @@ class Homogeneity:
         self._gradings: list[_Grading] = []
         if expansion.is_quadratic and algebra.ring.used(algebra.taylor(2)) == expansion.symbols:
             beta0, q = map(symbols.index, expansion.symbols)
-            self._gradings.append(_Grading(index=beta0, value=2, partner=q, weight=2))
+            self._gradings.append(_Grading(place=beta0, value=2, partner=q, weight=2))
             if scales_with_hopping and hopping in symbols:
-                self._gradings.append(_Grading(index=symbols.index(hopping), value=1, partner=0, weight=1))
+                self._gradings.append(_Grading(place=symbols.index(hopping), value=1, partner=0, weight=1))
 
     def reduced(self, polynomial: Polynomial) -> Polynomial:
         """Return a moment or a Taylor coefficient without those generators."""
-        return polynomial.subs({grading.index: grading.value for grading in self._gradings})
+        return polynomial.subs({grading.place: grading.value for grading in self._gradings})
 
     def restored(self, polynomial: Polynomial, k: int) -> Polynomial:
         """Return the ε^k term with all its generators."""
         context = polynomial.context()
-        for index, value, partner, weight in self._gradings:
+        for place, value, partner, weight in self._gradings:
             # Powers of the partner are taken off one at a time, and each remainder is of one degree.
-            factor, divisor = context.gen(index) / value, context.gen(partner)
+            factor, divisor = context.gen(place) / value, context.gen(partner)
             rest, polynomial, degree = polynomial, context.constant(0), 0
             while not rest.is_zero():
                 rest, part = divmod(rest, divisor)

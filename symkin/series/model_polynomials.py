@@ -15,44 +15,80 @@ from symkin.errors import InputError
 from symkin.formulas.ball_values import rational
 from symkin.formulas.tree import exact
 from symkin.model.setup import Setup
-from symkin.series.moments import band_moments, generic_moments
+from symkin.series.moments import Moments, band_moments, generic_moments
 from symkin.series.spectrum_expansion import Expansion
 
 _GENERIC_MOMENTS = limits.SYMBOLIC_ORDER_WITH_PIECES + 1
 _FAR = 5  # standard deviations of the energies, between their mean and zero
 
 
-def _order_limit(*, has_pieces: bool, has_band_symbols: bool) -> int:
-    if has_pieces and has_band_symbols:
+def _order_limit(directions: int) -> int:
+    """The terms multiply with the pieces of a general spectrum, and with each symbol beside one for the bandwidth."""
+    if directions > 1:
         return limits.SYMBOLIC_ORDER_WITH_BOTH
-    return limits.SYMBOLIC_ORDER_WITH_PIECES if has_pieces or has_band_symbols else limits.SYMBOLIC_ORDER
+    return limits.SYMBOLIC_ORDER_WITH_PIECES if directions else limits.SYMBOLIC_ORDER
+
+
+def _moments_of(setup: Setup, fixed: Mapping[str, float]) -> Moments:
+    if setup.band.label != "generic":
+        return band_moments(setup.band, setup.coupling, fixed.get("L", math.inf), fixed)
+    plain, weighted = ([fresh(f"{x}{j + 1}", setup.names).name for j in range(_GENERIC_MOMENTS)] for x in "mw")
+    return generic_moments(plain, weighted if setup.coupling.is_local else ())
 
 
 class Algebra:
-    """`fixed` holds L, and the parameters that are numbers. `extra` are further generators that a scheme needs."""
+    """The ring of a model.
 
-    def __init__(self, setup: Setup, fixed: Mapping[str, float], extra: Sequence[sp.Expr] = ()) -> None:
-        self.expansion = Expansion(setup, fixed)
+    Parameters
+    ----------
+    fixed
+        L, and the parameters that are numbers.
+    extra
+        Further generators that a scheme needs.
+    expansion, moments
+        In place of those that the setup gives.
+    compounds
+        Further generators that have no dimension, each with the expression that it stands for. X is always one.
+    balance
+        The pieces ν and λ₀, if the expansion defines them by a pump and a loss.
+    named
+        Further generators that the expansion defines, each with the power of ω that it multiplies.
+    """
+
+    def __init__(
+        self,
+        setup: Setup,
+        fixed: Mapping[str, float],
+        extra: Sequence[sp.Expr] = (),
+        *,
+        expansion: Expansion | None = None,
+        moments: Moments | None = None,
+        compounds: Mapping[sp.Symbol, sp.Expr] | None = None,
+        balance: Sequence[sp.Symbol] = (),
+        named: Mapping[sp.Symbol, int] | None = None,
+    ) -> None:
+        self.expansion, self.moments = expansion or Expansion(setup, fixed), moments or _moments_of(setup, fixed)
+        self.balance, self.named, compounds = balance, dict(named or {}), dict(compounds or {})
         self.has_generic_band = setup.band.label == "generic"
-        if self.has_generic_band:
-            plain, weighted = ([fresh(f"{x}{j + 1}", setup.names).name for j in range(_GENERIC_MOMENTS)] for x in "mw")
-            self.moments = generic_moments(plain, weighted if setup.coupling.is_local else ())
-        else:
-            self.moments = band_moments(setup.band, setup.coupling, fixed.get("L", math.inf), fixed)
         free = [sp.Symbol(name) for name in self.moments.names if name not in fixed]
-        self.x_symbol = fresh("X", setup.names)
-        shown = self.expansion.shown | {self.x_symbol: 1 + 2 * setup.sigma * sp.Symbol("nu")}
-        symbols = [OMEGA, *free, *self.expansion.symbols, self.x_symbol, *extra]
+        of_band = [symbol for symbol in free if symbol not in compounds]
+        self.x_symbol, nu = fresh("X", setup.names), sp.Symbol("nu")
+        self.compounds = {self.x_symbol: 1 + 2 * setup.sigma * nu} | compounds
+        shown = self.expansion.shown | self.compounds | {x: sp.together(value) for x, value in compounds.items()}
+        symbols = [OMEGA, *of_band, *self.expansion.symbols, *self.compounds, *extra, *self.named]
         self.ring = ring = Ring(symbols, shown, rounded=self.moments.rounded)
         values = {name: rational(exact(fixed[name])) for name in self.moments.names if name in fixed}
         values |= {symbol.name: ring.generators[symbol] for symbol in free}
         self.x = ring.generators[self.x_symbol]
         if setup.sigma == 0 or "nu" in fixed:
             self.x = ring.one + 2 * setup.sigma * rational(exact(fixed.get("nu", 0)))
+        elif balance and (filling := self.expansion.field.definitions[nu]).is_Rational:
+            self.x = ring.one + 2 * setup.sigma * flint.fmpq(filling.p, filling.q)
         self.moment = cache(lambda j: ring.one * self.moments.plain(j, values))
         weights = self.moments.weighted
         self.weighted = None if weights is None else cache(lambda j: ring.one * weights(j, values))
-        self.most = _order_limit(has_pieces=not self.expansion.is_quadratic, has_band_symbols=len(free) > 1)
+        others = set().union(*(value.free_symbols for value in compounds.values()))
+        self.most = _order_limit(len(of_band[1:]) + len(others) + (0 if self.expansion.is_quadratic else 1))
         self._taylor, self._logarithm = [ring.one], [ring.zero]
 
     def taylor(self, j: int) -> Polynomial:
@@ -61,6 +97,8 @@ class Algebra:
 
     def logarithm(self, j: int) -> Polynomial:
         """Return the ω^j coefficient of log S."""
+        if j and not (self.expansion.is_generic or self.expansion.is_quadratic):
+            return self.expansion.logarithm_term(self.ring, j)
         return logarithm(self.taylor, self._logarithm, j)
 
     @cached_property

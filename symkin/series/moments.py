@@ -181,12 +181,23 @@ def generic_moments(names: Sequence[str], weights: Sequence[str]) -> Moments:
     return Moments(among(names), among(weights) if weights else None, (*names, *weights))
 
 
+def chain_moments_in_size(coupling: Coupling, inverse_size: str) -> Moments:
+    """Return the chain's moments in J and 1/L, for j < 2(L + 1). Those on the site s hold for j < 2(L + 1 − s)."""
+
+    def plain(j: int, values: Mapping[str, Coefficient]) -> Coefficient:
+        walks = _closed_walks(j, math.inf)
+        return values["J"] ** j * (walks + (walks - (0 if j % 2 else 2**j)) * values[inverse_size])
+
+    at_site = _in_hopping(partial(_chain_site, math.inf, coupling.sites[0])) if len(coupling.sites) == 1 else None
+    return Moments(plain, at_site, ("J", inverse_size))
+
+
 def band_moments(
     band: bands.Band, coupling: Coupling, size: float, fixed: Mapping[str, float], *, symbolic: bool = True
 ) -> Moments:
     """Return the moments for L = `size`: exact and symbolic where the band allows, and otherwise numbers.
 
-    A coupling that is not separable has no series of its own, and gets that of the uniform coupling.
+    A coupling that is not separable gets the moments of the uniform coupling.
     """
     coupling.check_fits(size**band.dimension)
     if isinstance(band, bands.Chain):

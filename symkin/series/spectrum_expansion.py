@@ -5,6 +5,7 @@ In general the pieces are the coefficients of log(S(ω)/S(0)) = ω·β_eff(ω)/2
 """
 
 from collections.abc import Mapping
+from functools import partial
 
 import flint
 import sympy as sp
@@ -88,13 +89,13 @@ class Expansion:
             value = self.logarithm[j] * (2 if j % 2 else 1)
             if self.is_quadratic and j == 2:
                 value -= self.logarithm[1] ** 2 / 2
-            value = self._closed(value)
+            value = self.closed(value)
             if not value.is_Rational:
                 self.field.definitions[self.symbols[j - 1]] = value
             self._values.append(value if value.is_Rational else self.symbols[j - 1])
         return self._values[index]
 
-    def _closed(self, value: sp.Expr) -> sp.Expr:
+    def closed(self, value: sp.Expr) -> sp.Expr:
         """Write a piece in the model's own parameters if that is short."""
         value = value.xreplace(self.field.definitions) if value.as_coeff_Mul()[1].is_Symbol else value
         if len(self.field.needed([value])) > _RESOLVED_PIECES:
@@ -108,12 +109,16 @@ class Expansion:
         value = self.symbols[index] if self.is_generic else self._value(index)
         return ring.one * flint.fmpq(value.p, value.q) if value.is_Rational else ring.generators[value]
 
+    def logarithm_term(self, ring: Ring, j: int) -> Polynomial:
+        """Return the ω^j coefficient of log S, for a spectrum that has a piece for each."""
+        return self.piece(ring, j - 1) / (2 if j % 2 else 1)
+
     def taylor(self, ring: Ring, known: list[Polynomial], j: int) -> Polynomial:
         """Return s_j, extending the list `known`, which starts as [1]."""
         if self.is_generic:
             return self.piece(ring, j - 1) if j else ring.one
         if not self.is_quadratic:
-            return exponential(lambda i: self.piece(ring, i - 1) / (2 if i % 2 else 1), known, j)
+            return exponential(partial(self.logarithm_term, ring), known, j)
         while len(known) <= j:
             known.append(self.piece(ring, 0) / 2 * known[-1] + (self.piece(ring, 1) * known[-2] if known[1:] else 0))
         return known[j]

@@ -3,13 +3,16 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
+from typing import ClassVar
 
 import numpy as np
 import sympy as sp
 
 from symkin import limits
+from symkin.algebra.coefficient_fields import fresh
 from symkin.algebra.polynomial_ring import OMEGA, Polynomial
 from symkin.errors import InputError
+from symkin.series.coupling_forms import WHAT_WORKS, Form, coupling_form
 from symkin.series.derivation import Derivation, kept
 from symkin.series.model_polynomials import Algebra
 
@@ -17,7 +20,12 @@ _SAMPLED_JUMPS = 200
 
 
 class TaylorDerivation(Derivation):
-    """A scheme that needs more generators in its ring overrides `make_algebra`."""
+    """A scheme that needs more generators in its ring overrides `make_algebra`.
+
+    `forms` are the couplings that the scheme treats. Others are refused.
+    """
+
+    forms: ClassVar[tuple[Form, ...]] = (Form.SEPARABLE,)
 
     def make_algebra(self) -> Algebra:
         return Algebra(self.setup, self.parameters)
@@ -26,14 +34,38 @@ class TaylorDerivation(Derivation):
     def algebra(self) -> Algebra:
         return self.recall("algebra", self.make_algebra)
 
+    @property
+    def form(self) -> Form:
+        has_size = self.has_symbolic_size
+        return self.recall("form", lambda: coupling_form(self.setup, self.parameters, has_symbolic_size=has_size))
+
+    @property
+    def further_names(self) -> frozenset[str]:
+        """The parameters that results can hold, beside ν and those of the band and of the shape of the spectrum."""
+        dynamics, names = self.setup.dynamics, {"L"} if self.has_symbolic_size else set()
+        if dynamics.is_open:
+            names |= {"chi", *dynamics.names}
+            names |= {fresh("S0", self.setup.names).name} if self.setup.spectrum.is_generic else set()
+        return frozenset(names)
+
+    @property
+    def missing_form(self) -> str:
+        if self.form is Form.MIRRORED:
+            return "this coupling is not separable, and only the consistent scheme has its closed form"
+        return "this coupling is not separable, so the model has no closed form"
+
     def validate(self) -> None:
         super().validate()
+        if self.form not in self.forms and self.caveat is None:
+            raise InputError(f"{self.missing_form}: {WHAT_WORKS}")
         self.algebra.taylor(1)  # a spectrum that has no series is refused now
         self._refuse_negative_spectrum()
 
     def _refuse_negative_spectrum(self) -> None:
         """Test as much as the fixed parameters allow: all jumps within the band, or else S(0)."""
         spectrum, band, fixed = self.setup.spectrum, self.setup.band, self.parameters
+        for bath in self.setup.dynamics.baths:
+            bath.check_strength(fixed)
         if spectrum.is_generic or not spectrum.names <= set(fixed):
             return
         width = 0.0
@@ -76,20 +108,3 @@ class TaylorDerivation(Derivation):
     def explicit(self, expression: sp.Expr) -> sp.Expr:
         resolved = self.algebra.expansion.field.resolved(sp.sympify(expression, strict=True))
         return resolved.xreplace(self.numbers)
-
-    @property
-    def notes(self) -> list[str]:
-        band, coupling, size = self.setup.band, self.setup.coupling, self.parameters.get("L")
-        if size is None:
-            is_separable = len(coupling.sites) <= 1 or band.label != "chain"
-        elif coupling.name in ("uniform", "first-site"):
-            is_separable = True
-        else:
-            values = dict.fromkeys(band.names, 1.0) | dict(self.parameters)
-            is_separable = band.modes(int(size), values, (coupling,)).overlap(coupling).is_separable
-        if is_separable:
-            return []
-        return [
-            "Note: this coupling is not separable. The series is the uniform coupling's, and its error has a floor. "
-            "check and approximate use the coupling itself, and have none."
-        ]

@@ -1,6 +1,8 @@
 """A theory: the public view of a derivation, with its results as SymPy expressions."""
 
 import inspect
+import math
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import wraps
@@ -10,7 +12,7 @@ import sympy as sp
 
 from symkin._types import Number, Parameters
 from symkin.codegen.evaluator import Evaluator
-from symkin.errors import InputError
+from symkin.errors import AccuracyWarning, InputError
 from symkin.files import PathLike, write_atomically
 from symkin.formulas.parser import plain_name
 from symkin.formulas.tree import Exact
@@ -34,6 +36,15 @@ def _read_exactly(setup: Setup, parameters: Parameters) -> dict[str, float]:
     return {name: keep_exact(value, given[name]) for name, value in setup.read(parameters).items()}
 
 
+def _takes_size_symbol(parameters: dict[str, Any]) -> bool:
+    """Remove L=L from the parameters, and tell whether it was there."""
+    size = parameters.get("L")
+    if not isinstance(size, str | sp.Symbol) or str(size).strip() != "L":
+        return False
+    del parameters["L"]
+    return True
+
+
 @exported
 @dataclass(frozen=True, eq=False, repr=False)
 class Theory:
@@ -50,7 +61,7 @@ class Theory:
     parameters
         Those that are numbers in the results.
     options
-        The scheme's own keywords, as text.
+        The scheme's own keywords, as text. `L` is among them where it is a symbol, or would be one by default.
     """
 
     model: Model
@@ -62,11 +73,19 @@ class Theory:
     def __post_init__(self) -> None:
         setup, scheme = setup_of(self.model), scheme_named(self.scheme)
         order = scheme.checked_order(self.order)
-        fixed = scheme.derivation.fixed(setup, _read_exactly(setup, self.parameters), DEFAULTS | setup.parameters)
-        options = scheme.read_options(self.options)
+        given, own = dict(self.parameters), dict(self.options)
+        size = "L" if _takes_size_symbol(given) else own.get("L")
+        own.pop("L", None)
+        values = _read_exactly(setup, given)
+        if "L" in values:
+            size = "inf" if math.isinf(values["L"]) else "number"
+        fixed = scheme.derivation.fixed(setup, values, DEFAULTS | setup.parameters)
+        options = scheme.read_options(own) | scheme.size_options(setup, order, size)
         derivation = scheme.derivation(setup, order, fixed, options)
         with derivation.working():
             derivation.validate()
+            if derivation.caveat:
+                warnings.warn(derivation.caveat, AccuracyWarning, stacklevel=4)
         vars(self).update(order=order, scheme=scheme.name, parameters=FrozenDict(fixed), options=FrozenDict(options))
         vars(self).update(_parts=(scheme, derivation))
 
@@ -110,6 +129,8 @@ class Theory:
     def psi(self, k: int) -> sp.Expr:
         """Return ψ_k(ω), the term of order k in the exponent, with ψ_k(0) = 0. ψ₀ is β₀ω.
 
+        With a pump or a loss, ψ₀ is β₀ω/(1 + λ₀), and that slope takes the place of β₀ in `ode` and `term`.
+
         For a band far from zero, its centre takes the place of 0: here, in `exponent` and in `beta`.
 
         >>> derive(Model(), order=2).psi(2)
@@ -138,8 +159,8 @@ class Theory:
     def term(self, k: int) -> sp.Expr:
         """Return the solution n_k of `ode(k)`, with its constant c_k, which Σ n_k = 0 fixes.
 
-        That condition gives c₁ = 0, which the later terms use. They are written in n0(omega), and past order 12
-        in all lower terms. Where the gradient scheme has a pole, the term is a quadrature.
+        Where ψ₁ = 0 that gives c₁ = 0, which the later terms use. They are written in n0(omega), and past
+        order 12 in all lower terms. Where the gradient scheme has a pole, the term is a quadrature.
 
         >>> derive(Model(), order=1).term(1)
         c1*(n0(omega) + 1)*n0(omega)
@@ -243,7 +264,7 @@ def derive(
         "gradient" is the paper's scheme. "closure" is n = G/(Λ − σG) with K constants, for narrow lines too.
     parameters, **keywords
         Values, which become exact numbers. The other parameters stay symbols. The band is the infinite one unless
-        `L` is given.
+        `L` is given. On the chain, `L="L"` keeps the size a symbol, which is the default for `every-site`.
 
     Returns
     -------

@@ -87,7 +87,10 @@ def test_the_radius_is_where_the_band_reaches_the_pole_of_the_spectrum():
 
 
 def test_a_coupling_that_is_not_separable_has_a_floor_in_the_additive_form_only():
-    theory, values = sk.derive(sk.Model(coupling="every-site"), order=12), {"Delta": -40, "kappa": 20, "L": 12, "N": 6}
+    model = sk.Model(hopping=np.diag([1, 0.6, 1, 0.8], 1) + np.diag([1, 0.6, 1, 0.8], -1), coupling="every-site")
+    with pytest.warns(sk.AccuracyWarning, match="series of the uniform coupling"):
+        theory = sk.derive(model, order=12)
+    values = {"Delta": -40, "kappa": 20, "N": 3}
     result = sk.check(theory, **values)
     assert result.converged and not result.notes and result.orders[12].max_error < 1e-12
     result = sk.check(theory, form="additive", **values)

@@ -112,12 +112,6 @@ def test_given_values_are_exact(tmp_path):
         sk.derive(PAPER, J="sqrt(2)")
 
 
-def test_a_series_for_a_coupling_that_is_not_separable_says_so():
-    theory = sk.derive(sk.Model(coupling="every-site"), L=4)
-    assert all("has a floor" in text for text in (str(theory), sk.generate(theory), *theory.to_dict()["notes"]))
-    assert "floor" not in str(sk.derive(sk.Model(band="ring", coupling="every-site"), L=4))
-
-
 def test_given_values_and_generic_symbols_agree_with_the_symbolic_result():
     symbolic = sk.derive(PAPER, order=5)
     expected = symbolic.explicit(symbolic.exponent).subs({Delta: -3, kappa: sp.Rational(1, 10), nu: sp.Rational(1, 4)})
@@ -215,7 +209,7 @@ def test_the_closed_form_pade_has_the_series_of_the_exponent():
 
 
 @pytest.mark.parametrize(
-    ("model", "order"), [(PAPER, 49), (sk.Model("cavities"), 23), (sk.Model("generic", band="generic"), 13)], ids=str
+    ("model", "order"), [(PAPER, 61), (sk.Model("cavities"), 23), (sk.Model("generic", band="generic"), 23)], ids=str
 )
 def test_orders_past_the_limit(model, order):
     with pytest.raises(sk.InputError, match=f"limit of {order - 1}"):

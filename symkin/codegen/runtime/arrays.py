@@ -31,6 +31,29 @@ def _checked(name: str, value: ArrayLike, least: float = -np.inf, most: float = 
     raise _Error(f"{name} must be finite{bounds}")
 
 
+def _checked_size(size: ArrayLike, least: int) -> Array:
+    array = np.asarray(size, dtype=float)
+    if not np.all((array >= least) & (array == np.floor(array))):
+        raise _Error(f"these formulas hold for a whole number L from {least} up: derive them with a smaller L given")
+    return array[()]
+
+
+def _check_balance(nu: ArrayLike, damping: ArrayLike, sigma: int) -> None:
+    filling = np.asarray(nu)
+    if not np.all(np.isfinite(filling) & (filling >= 0) & (1 + sigma * filling >= 0) & (np.asarray(damping) >= 0)):
+        raise _Error("there is no steady state: the pump outgrows the loss, or a rate is negative")
+
+
+def _chain(hopping: ArrayLike, size: ArrayLike, nodes: Array, weights: Array) -> tuple[Array, Array, bool]:
+    """Return the modes of the open chain, or for an infinite one the quadrature that is given for J = 1."""
+    count, *others = np.unique(size)
+    if others:
+        raise _Error("chains of different L have different modes: give one L at a time")
+    if np.isfinite(count):
+        nodes, weights = 2 * np.sin(np.pi * np.arange(1 - count, count, 2) / (2 * count + 2)), np.ones(int(count))
+    return np.multiply.outer(np.asarray(hopping, dtype=float), nodes), weights, bool(np.isinf(count))
+
+
 def _common_shape(*parameters: ArrayLike) -> tuple[int, ...]:
     return np.broadcast_shapes(*map(np.shape, parameters))
 
@@ -186,15 +209,13 @@ class _Series:
         n, h = [distribution(phi, self.sigma)], vacancies(phi, self.sigma)
         variances = [n[0] * h]
         for k in range(1, len(psi)):
-            rest = sum(j * (constants[j] - psi[j]) * variances[k - j] for j in range(2, k)) / k
+            rest = sum(j * (constants[j] - psi[j]) * variances[k - j] for j in range(1, k)) / k
             if weights is not None:
                 total = np.sum(weights * variances[0], axis=-1, keepdims=True)
                 moved = np.sum(weights * (psi[k] * variances[0] - rest), axis=-1, keepdims=True)
                 constants.append(moved / np.where(total > 0, total, 1))
             n.append((constants[k] - psi[k]) * variances[0] + rest)
-            variances.append(
-                n[k] * (h + self.sigma * n[0]) + self.sigma * sum(n[i] * n[k - i] for i in range(2, k - 1))
-            )
+            variances.append(n[k] * (h + self.sigma * n[0]) + self.sigma * sum(n[i] * n[k - i] for i in range(1, k)))
         return n
 
     def fixed_constants(
@@ -204,11 +225,11 @@ class _Series:
         rows = self.rows(order)
         lowest, offset = self.normalised(rows[0, :1], modes, weights, mu)
         constants = [np.zeros((*self.shape, 1))]
-        if order > 1:
+        if order > 1 or rows[1:].any():
             modes, weights = self.modes(modes, weights)
             psi = [self.centred(row[: k + 1], modes, on_modes=True) for k, row in enumerate(rows)]
             self.additive((psi[0] - lowest[..., None]) + np.asarray(offset)[..., None], psi, constants, weights)
-        return lowest, offset, [c[..., 0] for c in constants] + ([np.zeros(())] if order == 1 else [])
+        return lowest, offset, [c[..., 0] for c in constants] + [np.zeros(())] * (order + 1 - len(constants))
 
     def anchored(self, k: int) -> Array:
         """Return the centred psi_k at the energy from which its constant counts: 0 for beta0*mu, else the origin."""

@@ -19,6 +19,20 @@ def _checked(name: str, value: object, least: float = -mpmath.inf, most: float =
     raise ValueError(f"{name} must be finite{bounds}")
 
 
+def _checked_size(size: object, least: int) -> mpmath.mpf:
+    number = mpmath.mpmathify(size)
+    if not (number >= least and (mpmath.isinf(number) or mpmath.isint(number))):
+        raise ValueError(
+            f"these formulas hold for a whole number L from {least} up: derive them with a smaller L given"
+        )
+    return number
+
+
+def _check_balance(nu: mpmath.mpf, damping: mpmath.mpf, sigma: int) -> None:
+    if not (nu >= 0 and 1 + sigma * nu >= 0 and damping >= 0):
+        raise ValueError("there is no steady state: the pump outgrows the loss, or a rate is negative")
+
+
 def _settled(pieces: Callable[..., list[mpmath.mpf]], count: int, *parameters: mpmath.mpf) -> list[mpmath.mpf]:
     """Compute the pieces with more and more digits until two runs agree, since they can cancel heavily."""
     previous = [mpmath.nan] * count

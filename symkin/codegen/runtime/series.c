@@ -1,5 +1,5 @@
-/* pieces[j] is the coefficient of omega^j in the logarithm of the spectrum. A second run, with rounding errors a
-   thousand times as large, tells whether cancellation has left the pieces 12 digits. */
+/* pieces[j] adds up the named pieces that multiply omega^j, such as that in the logarithm of the spectrum. A second
+   run, with rounding errors a thousand times as large, tells whether cancellation has left them 12 digits. */
 static int prepare(const symkin_parameters *p, struct series *s)
 {
     struct series shaken;
@@ -161,7 +161,7 @@ int symkin_terms(size_t count, const double *modes, const symkin_parameters *p, 
         for (size_t m = 0; m < count; m++) {
             double x = (modes[m] - s.centre) / s.unit;
             n[m] = 0;
-            for (int j = 2; j <= k; j++)
+            for (int j = 1; j <= k; j++)
                 n[m] += j * (constants[j] - horner(s.psi[j], j + 1, x) * x) * variance[(k - j) * count + m] / k;
             sum += n[m];
         }

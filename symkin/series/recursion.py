@@ -1,0 +1,98 @@
+"""The recursion of the consistent scheme, over any ring of polynomials in ω.
+
+With n = ν + ν(1 + σν) f and X = 1 + 2σν, the steady-state equation for the spectrum S(εω) is f·D = U, where
+
+    U = 2 M_odd + E + X·O        D = M_even − X·M_odd − (X² − 1)/2 · O
+    M = ⟨S(y − ω)⟩,   E and O = ⟨S(y − ω) f(y)⟩ with the even and the odd part of S,   S(0) = 1.
+
+Statistics and filling enter through X alone, and each order is even or odd in X, which halves the work. The
+exponent follows from dφ/dε = −(df/dε)/P with P = 1 + X·f + (X² − 1)/4 · f². docs/theory.md derives all this.
+`damping.py` has what mirror images, a pump and a loss change.
+"""
+
+from collections.abc import Callable
+from typing import Protocol
+
+from symkin.algebra.recurrences import Coefficient, inner_product, square
+from symkin.series.damping import Damping
+
+
+class Polynomials(Protocol):
+    zero: Coefficient
+    one: Coefficient
+
+    def reciprocal(self, k: int) -> Coefficient: ...
+
+    def integral(self, polynomial: Coefficient) -> Coefficient:
+        """Integrate over ω from 0."""
+
+    def coefficients(self, polynomial: Coefficient) -> list[Coefficient]:
+        """Return the coefficients of 1, ω, ω², ..."""
+
+
+class ConsistentSeries:
+    """The terms of the exponent, each computed once and on demand.
+
+    `taylor(j)` is s_j, `moment(j)` is m_j, and `weighted(j)` the moment with the weights of a separable coupling.
+    `tidy` rewrites each result before it is used again.
+    """
+
+    def __init__(
+        self,
+        ring: Polynomials,
+        taylor: Callable[[int], Coefficient],
+        moment: Callable[[int], Coefficient],
+        weighted: Callable[[int], Coefficient] | None,
+        x: Coefficient,
+        *,
+        damping: Damping | None = None,
+        tidy: Callable[[Coefficient], Coefficient] = lambda polynomial: polynomial,
+    ) -> None:
+        self.damping, self.tidy = damping, tidy
+        self.ring, self.taylor, self.moment, self.weighted, self.x = ring, taylor, moment, weighted, x
+        self.f, self.d, self.p, self.slopes = [ring.zero], [ring.one], [ring.one], [ring.zero]
+        # At order k, jumps[i] = ⟨(y − ω)^(k−i) g(y)⟩, with g = f_i, or 1 for i = 0. `parts` are the g's coefficients.
+        self.jumps, self.parts = [ring.one], [ring.coefficients(ring.one)]
+
+    def __len__(self) -> int:
+        return len(self.slopes)
+
+    def phi(self, k: int) -> Coefficient:
+        """Return the ε^k term of φ, for k ≥ 1. It is ψ_(k−1) plus a constant."""
+        while len(self) <= k:
+            self._advance(len(self))
+        return self.slopes[k] * self.ring.reciprocal(k)
+
+    def _average(self, parts: list[Coefficient], power: int, moment: Callable[[int], Coefficient]) -> Coefficient:
+        return self.tidy(sum((part * moment(index + power) for index, part in enumerate(parts)), self.ring.zero))
+
+    def _with_images(self, jumps: list[Coefficient], k: int) -> list[Coefficient]:
+        if self.damping is None or self.damping.mirror is None:
+            return jumps
+        return [jump + self.damping.image(self.parts[i], k - i) for i, jump in enumerate(jumps)]
+
+    def _advance(self, k: int) -> None:
+        ring, x, tidy, weighted = self.ring, self.x, self.tidy, self.weighted or self.moment
+        jumps = [
+            self._average(parts, k - i, weighted) - (k - i) * ring.integral(jump)
+            for i, (jump, parts) in enumerate(zip(self.jumps, self.parts, strict=True))
+        ]
+        averages = self._with_images(jumps, k)
+        m = averages[0] * self.taylor(k)
+        even, odd = (sum((averages[k - j] * self.taylor(j) for j in range(first, k, 2)), ring.zero) for first in (2, 1))
+        odd = tidy(odd)
+        f = tidy((2 * m if k % 2 else ring.zero) + even + odd * x - inner_product(self.f, self.d, k))
+        if self.damping is not None:
+            f = tidy(self.damping.solved(ring.coefficients(f)))
+        if self.weighted is not None:
+            # ⟨f_k⟩ is free in the equation, and N fixes it. Without weights the mean of f is zero by itself.
+            f = tidy(f - self._average(ring.coefficients(f), 0, self.moment))
+        d = tidy((-m * x if k % 2 else m) - odd * ((x * x - 1) / 2))
+        p = tidy(f * x + tidy(ring.zero + square(self.f, k, first=1)) * ((x * x - 1) / 4))
+        slope = tidy(-k * f - inner_product(self.slopes, self.p, k))
+        parts = ring.coefficients(f)
+        jumps.append(self._average(parts, 0, weighted))
+        # One assignment, so that an interrupt cannot leave the cached orders half extended.
+        self.f, self.d, self.p, self.slopes, self.jumps, self.parts = (
+            [*self.f, f], [*self.d, d], [*self.p, p], [*self.slopes, slope], jumps, [*self.parts, parts],
+        )  # fmt: skip
