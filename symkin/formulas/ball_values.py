@@ -18,7 +18,8 @@ def rational(value: Fraction) -> Any:
 
 def ball_power(base: Any, exponent: Fraction) -> Any:
     if exponent.denominator == 1:
-        return base ** int(exponent)
+        # FLINT's own power of a ball that is centred on zero is NaN.
+        return math.prod([base] * int(exponent)) if exponent > 0 and base.contains(0) else base ** int(exponent)
     return base if base.is_zero() and exponent > 0 else base ** type(base)(rational(exponent))
 
 

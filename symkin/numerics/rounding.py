@@ -12,23 +12,26 @@ from symkin.numerics.kernels.protocol import Solver
 ROUNDING = 2e-16
 SINGULAR = 1e-3  # a change of the exponent, by rounding alone, from which the state counts as not unique
 _SHAKE = 1e-6
+_DENSE_SAMPLES = 3
 
 
 @cache
-def _noise() -> Array:
-    return np.random.default_rng(3).standard_normal(4099)
+def _samples(count: int) -> Array:
+    """One sample of noise can miss a slow mode by chance."""
+    return np.random.default_rng(3).standard_normal((count, 4099))
 
 
 def moved_by_rounding(balance: Balance, state: State, solve: Solver) -> tuple[float, float]:
     """Return how far noise of the size of rounding in the equations moves the occupations, and the exponent."""
-    step = np.abs(solve(ROUNDING * np.resize(_noise(), len(state.n))))
+    samples = _samples(_DENSE_SAMPLES if balance.kernel.is_dense else 1)
+    step = np.max([np.abs(solve(ROUNDING * np.resize(noise, len(state.n)))) for noise in samples], axis=0)
     return float(step.max()), balance.exponent_change(state, step)
 
 
 def moved_by_rates(balance: Balance, state: State, solve: Solver, residual: Array) -> float:
     """Return how far rounding in the rates moves the occupations, once the flows themselves are summed exactly."""
     moves = []
-    for noise in (_noise(), _noise()[::-1]):  # one sample can be small by chance
+    for noise in _samples(2):
         shaken = balance.with_kernel(balance.kernel.scaled(1 + _SHAKE * noise))
         moves.append(np.abs(solve(shaken.linearise(state, flows=True)[0] - residual)).max())
     return ROUNDING / _SHAKE * float(np.max(moves))
