@@ -19,7 +19,7 @@ from symkin.resummation.estimates import TRUSTED
 
 ALLOWED = 3  # the true error of a converged result is at most this many times its estimate
 ROUNDING = 1e-13
-REFERENCE_MARGIN = 30  # errors within this factor of the direct solution's own count as rounding too
+REFERENCE_MARGIN = 10  # errors within this factor of the direct solution's own count as rounding too
 MODEL_ORDER, MAP_ORDER = 16, 40
 
 # In the jump x, measured in the spectrum's own scale. The Gaussians allow short jumps only.

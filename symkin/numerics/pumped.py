@@ -11,10 +11,12 @@ from symkin.numerics.continuation import adding_bosons, corrected
 from symkin.numerics.equation import KineticEquation, State
 from symkin.numerics.newton import Found, iterate, on_flows
 
-_FIRST_FILLING = 1e-3
-_ASYMPTOTIC = 1e6  # stimulated scattering is this much faster than all else when nothing can change with N any more
-_FILLING_RANGE = (1e9, 1e30)
+_FILLINGS = (1e-3, 1e9)  # the range that is searched
+_WEAK = 1e-9  # pump and loss over the fastest scattering, at which they only set N
 _BISECTIONS = 60
+_MOST_STEPS = 400
+_SHORTEST_STRIDE = 1e-6
+_DIVERGING = 1e4  # d log N / d log P, from which N counts as running away
 
 
 def _runaway(reason: str) -> InputError:
@@ -61,19 +63,47 @@ def _grows(equation: KineticEquation, state: State) -> bool:
     return brought > taken
 
 
-def by_filling(balance: Balance) -> Found | None:
-    """Hold the number of bosons, and raise it until the loss overtakes the pump. The steady state lies in between."""
+def _with_sources(balance: Balance, factor: float) -> Balance:
     equation = balance.equation
-    modes = float(equation.counts.sum())
-    sources = max(equation.pump.max(), equation.loss.max()) / (equation.kernel.largest * modes)
-    last = modes * float(np.clip(_ASYMPTOTIC * sources, *_FILLING_RANGE))
+    return replace(balance, equation=replace(equation, pump=factor * equation.pump, loss=factor * equation.loss))
+
+
+def by_filling(balance: Balance) -> Found | None:
+    """Find the steady state for a very weak pump and loss, and follow it as they grow to their true size."""
+    equation = balance.equation
+    scattering = equation.kernel.largest * float(equation.counts.sum())
+    weakest = min(1.0, _WEAK * scattering / max(equation.pump.max(), equation.loss.max()))
+    found = _for_weak_sources(_with_sources(balance, weakest))
+    return found and _strengthened(balance, found, weakest)
+
+
+def _for_weak_sources(balance: Balance) -> Found | None:
+    """Hold the number of bosons, and raise it until the loss overtakes the pump. The steady state lies in between."""
+    first, last = np.multiply(_FILLINGS, balance.equation.counts.sum())
     low = 0.0
-    for high, state in adding_bosons(balance, _FIRST_FILLING * modes, last):
-        if not _grows(equation, state):
-            return _between(balance, low or high / _ASYMPTOTIC, high, state)
+    for high, state in adding_bosons(balance, first, last):
+        if not _grows(balance.equation, state):
+            return _between(balance, low or high * _FILLINGS[0] ** 2, high, state)
         low = high
-    if low >= modes * _FILLING_RANGE[0]:
-        raise _runaway(f"it still brings more than the loss takes at {low / modes:.0e} particles in each mode")
+    if low == last:
+        raise _runaway("however many bosons there are, they gather in modes that gain more than they lose")
+    return None
+
+
+def _strengthened(balance: Balance, found: Found, weakest: float) -> Found | None:
+    level, stride, trend = math.log(weakest), 1.0, np.zeros_like(found.state.n)
+    for _ in range(_MOST_STEPS):
+        if level == 0:
+            return on_flows(balance, found.state, tolerance=1e-10, iterations=12) or iterate(balance, found.state)
+        step = min(stride, -level)
+        guess = balance.equation.state(found.state.n * np.exp(step * trend))
+        if (reached := corrected(_with_sources(balance, math.exp(level + step)), guess)) is not None:
+            trend = np.log(reached.state.n / found.state.n) / step
+            found, level, stride = reached, level + step, 2 * step
+        elif (stride := step / 3) < _SHORTEST_STRIDE:
+            break
+    if np.average(trend, weights=balance.equation.counts * found.state.n) > _DIVERGING:
+        raise _runaway("scattering is too slow to carry the particles to the modes that lose them")
     return None
 
 

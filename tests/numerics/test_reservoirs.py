@@ -219,6 +219,19 @@ def test_stimulated_scattering_can_saturate_a_lasing_mode():
     np.testing.assert_allclose(state.occupations, [5e11, 5e11], rtol=1e-9)
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_strong_pumps_have_a_steady_state_if_the_selected_modes_lose_more_than_they_gain(seed):
+    random = np.random.default_rng(seed)
+    rates, pump, loss = 1e-5 * random.random((6, 6)) ** 3, 2 * random.random(6) ** 3, random.random(6)
+    model = sk.Model(rates=rates, pump=pump, loss=loss)
+    if sk.steady_state(sk.Model(rates=rates), N="inf").fractions @ (pump - loss) > 0:
+        with pytest.raises(sk.InputError, match="outgrows"):
+            sk.steady_state(model)
+    else:
+        n = sk.steady_state(model).occupations
+        assert np.abs(flow_of(rates, 1, pump, loss)(n) / n).max() < 1e-12
+
+
 @pytest.mark.parametrize(
     ("sources", "expected"), [({"loss": [0, 0, 1]}, [0, 0, 0]), ({"pump": [0, 0, 1], "statistics": "fermi"}, [1, 1, 1])]
 )
