@@ -11,7 +11,7 @@ from symkin.distribution import distribution, filling_offset, vacancies
 from symkin.numerics.balance import LEAST, LONGEST_STEP, Balance
 from symkin.numerics.equation import State
 from symkin.numerics.kernels.dense import DenseKernel
-from symkin.numerics.newton import CONVERGED, Found, iterate, on_flows, on_logarithms
+from symkin.numerics.newton import Found, iterate, on_flows, on_logarithms
 
 FLOOR = 1e-260  # stands in for rates that are zero or underflow
 _MOST_STEPS = 600
@@ -25,12 +25,8 @@ _ROUGHLY = 1e-6
 _ON_TRACK = 1e-4  # the last Newton step at a point on the way
 
 
-def corrected(balance: Balance, guess: State) -> Found | None:
+def _corrected(balance: Balance, guess: State) -> Found | None:
     """Take the few Newton steps that a good guess needs."""
-    # Holding N against a pump or a loss leaves the flows unequal, and then only the logarithms' Jacobian is exact.
-    is_held = balance.particles is not None and not balance.equation.conserves_particles
-    if is_held and (found := on_logarithms(balance, guess, tolerance=CONVERGED, iterations=15)):
-        return found
     if balance.kernel.is_dense:
         return on_flows(balance, guess, tolerance=_ON_TRACK, iterations=8)
     return on_logarithms(balance, guess, tolerance=1e-11, iterations=12)
@@ -45,7 +41,7 @@ def lowering_a_floor(balance: Balance) -> State:
         trend = np.log(state.n / previous.n) - (np.log(state.h / previous.h) if balance.sigma < 0 else 0)
         trend = np.clip(trend * stride / last_stride, -LONGEST_STEP, LONGEST_STEP)
         guess = balance.moved(state, trend) if balance.sigma < 0 else balance.equation.state(state.n * np.exp(trend))
-        if (found := corrected(lowered, guess)) is None:
+        if (found := _corrected(lowered, guess)) is None:
             if (stride := stride / 3) < _SHORTEST_STRIDE:
                 break
             continue
@@ -99,7 +95,7 @@ def adding_bosons(balance: Balance, first: float, last: float) -> Iterator[tuple
     Between the points at which a mode joins or leaves the condensates, each occupation is nearly linear in N.
     """
     current = replace(balance, particles=first)
-    found = iterate(current, current.uniform()) or corrected(current, lowering_a_floor(current))
+    found = iterate(current, current.uniform()) or _corrected(current, lowering_a_floor(current))
     particles, stride = first, 1.0
     for _ in range(_MOST_STEPS if found else 0):
         assert found is not None
@@ -111,7 +107,7 @@ def adding_bosons(balance: Balance, first: float, last: float) -> Iterator[tuple
             more = min(last, particles * math.exp(stride))
             current = replace(balance, particles=more)
             guess = current.moved(found.state, tangent * (more / particles - 1), flows=True)
-            if (next_found := corrected(current, guess)) is not None:
+            if (next_found := _corrected(current, guess)) is not None:
                 break
             if (stride := stride / 3) < _SHORTEST_FILLING_STRIDE:
                 return

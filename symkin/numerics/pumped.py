@@ -1,22 +1,20 @@
 """The number of particles that a pump and a loss agree on, and the cases in which there is none."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
 from symkin.errors import InputError, SolverError
 from symkin.numerics.balance import Balance
-from symkin.numerics.continuation import adding_bosons, corrected
 from symkin.numerics.equation import KineticEquation, State
-from symkin.numerics.newton import Found, iterate, on_flows
+from symkin.numerics.newton import Found, iterate
 
-_FILLINGS = (1e-3, 1e9)  # the range that is searched
-_WEAK = 1e-9  # pump and loss over the fastest scattering, at which they only set N
-_BISECTIONS = 60
-_MOST_STEPS = 400
-_SHORTEST_STRIDE = 1e-6
-_DIVERGING = 1e4  # d log N / d log P, from which N counts as running away
+_WEAKEST = 1e-6  # pump and loss over the fastest scattering; weaker ones only take longer to do the same
+_ENDLESS = 1e9  # bosons in each mode, and stimulated scattering over pump and loss, at which growth cannot stop
+_LONGEST_STEP = 0.8  # relative to an occupation
+_USUAL_STEP = 0.5
+_SETTLED = 1e-4
+_MOST_STEPS = 3000
 
 
 def _runaway(reason: str) -> InputError:
@@ -58,65 +56,29 @@ def evident_state(equation: KineticEquation) -> State | None:
     raise SolverError("the steady state is not unique: some modes are reached by neither the pump nor the loss")
 
 
-def _grows(equation: KineticEquation, state: State) -> bool:
-    brought, taken = equation.exchange(state)
-    return brought > taken
-
-
-def _with_sources(balance: Balance, factor: float) -> Balance:
-    equation = balance.equation
-    return replace(balance, equation=replace(equation, pump=factor * equation.pump, loss=factor * equation.loss))
-
-
-def by_filling(balance: Balance) -> Found | None:
-    """Find the steady state for a very weak pump and loss, and follow it as they grow to their true size."""
-    equation = balance.equation
-    scattering = equation.kernel.largest * float(equation.counts.sum())
-    weakest = min(1.0, _WEAK * scattering / max(equation.pump.max(), equation.loss.max()))
-    found = _for_weak_sources(_with_sources(balance, weakest))
-    return found and _strengthened(balance, found, weakest)
-
-
-def _for_weak_sources(balance: Balance) -> Found | None:
-    """Hold the number of bosons, and raise it until the loss overtakes the pump. The steady state lies in between."""
-    first, last = np.multiply(_FILLINGS, balance.equation.counts.sum())
-    low = 0.0
-    for high, state in adding_bosons(balance, first, last):
-        if not _grows(balance.equation, state):
-            return _between(balance, low or high * _FILLINGS[0] ** 2, high, state)
-        low = high
-    if low == last:
-        raise _runaway("however many bosons there are, they gather in modes that gain more than they lose")
-    return None
-
-
-def _strengthened(balance: Balance, found: Found, weakest: float) -> Found | None:
-    level, stride, trend = math.log(weakest), 1.0, np.zeros_like(found.state.n)
+def by_evolving(balance: Balance) -> Found | None:
+    """Follow the bosons in time, roughly, by implicit steps that lengthen until they are Newton's."""
+    equation, modes = balance.equation, float(balance.equation.counts.sum())
+    sources = max(equation.pump.max(), equation.loss.max()) / (equation.kernel.largest * modes)
+    if sources < _WEAKEST:
+        factor = _WEAKEST / sources
+        equation = replace(equation, pump=factor * equation.pump, loss=factor * equation.loss)
+    state = equation.state(np.full(len(equation.counts), 0.1))
+    interval = 1 / equation.rates(state).loss.max()
     for _ in range(_MOST_STEPS):
-        if level == 0:
-            return on_flows(balance, found.state, tolerance=1e-10, iterations=12) or iterate(balance, found.state)
-        step = min(stride, -level)
-        guess = balance.equation.state(found.state.n * np.exp(step * trend))
-        if (reached := corrected(_with_sources(balance, math.exp(level + step)), guess)) is not None:
-            trend = np.log(reached.state.n / found.state.n) / step
-            found, level, stride = reached, level + step, 2 * step
-        elif (stride := step / 3) < _SHORTEST_STRIDE:
-            break
-    if np.average(trend, weights=balance.equation.counts * found.state.n) > _DIVERGING:
-        raise _runaway("scattering is too slow to carry the particles to the modes that lose them")
-    return None
-
-
-def _between(balance: Balance, low: float, high: float, state: State) -> Found | None:
-    for _ in range(_BISECTIONS):
-        if found := on_flows(balance, state, tolerance=1e-10, iterations=12):
+        rates = equation.rates(state)
+        scale = state.h * rates.gain + state.n * rates.loss
+        matrix = equation.jacobian(state, rates, inflow=1 / scale, outflow=1 / scale, slope=state.n)
+        matrix = matrix._replace(diagonal=matrix.diagonal - state.n / (scale * interval))
+        step = equation.kernel.solver(matrix)(-equation.careful_flow(state) / scale)
+        size = max(step.max(), -step.min() * _LONGEST_STEP)  # an occupation may fall by nearly all of it
+        if not size < _LONGEST_STEP:
+            interval /= 3
+            continue
+        state = balance.moved(state, step, flows=True)
+        interval *= min(3, max(1, _USUAL_STEP / size))
+        if size < _SETTLED and (found := iterate(balance, state)):
             return found
-        held = replace(balance, particles=math.sqrt(low * high))
-        if (found := corrected(held, state) or iterate(held, state)) is None:
-            break
-        state = found.state
-        if _grows(balance.equation, state):
-            low = math.sqrt(low * high)
-        else:
-            high = math.sqrt(low * high)
+        if equation.counts @ state.n > _ENDLESS * modes * max(1, sources):
+            raise _runaway("however many bosons there are, they gather in modes that gain more than they lose")
     return None

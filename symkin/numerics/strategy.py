@@ -44,7 +44,7 @@ def _polished(balance: Balance, state: State) -> Found | None:
 
 def _by_adding_bosons(balance: Balance) -> Found | None:
     if balance.particles is None:
-        return pumped.by_filling(balance)
+        return pumped.by_evolving(balance)
     modes = float(balance.equation.counts.sum())
     if balance.particles <= modes:
         return None
