@@ -207,6 +207,7 @@ def verify(theory: Theory, formula: Formula, /, *, quantity: str = "exponent") -
         and the formula has none, the formula is taken for one of the infinite band.
     quantity
         "exponent" for φ(ω) up to a constant, "beta", "beta_eff", or "term" for n_K up to its constant of integration.
+        The many-body scheme has "exponent", "occupation", "variance" and "correction".
 
     Returns
     -------

@@ -56,7 +56,7 @@ scheme = click.option(
     "--scheme",
     metavar="NAME",
     default="consistent",
-    help="consistent (default); gradient, the paper's; closure, for narrow lines.",
+    help="consistent (default); gradient, the paper's; closure, for narrow lines; many-body, beyond the mean field.",
 )
 
 

@@ -38,6 +38,7 @@ def dimensions(algebra: Algebra, order: int) -> Indices:
     found = np.rint(np.linalg.lstsq(rows, wanted)[0]).astype(int)
     if not np.array_equal(rows @ found, wanted):
         found = rows.any(axis=0).astype(int)
+    found[symbols.index(algebra.x_symbol) :] = 0  # X and a scheme's own generators, such as 1/L
     for index, symbol in enumerate(symbols):
         if symbol in algebra.expansion.symbols:
             found[index] = -1 - algebra.expansion.symbols.index(symbol)

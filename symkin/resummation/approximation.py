@@ -46,6 +46,9 @@ class Approximation(Result, kind="approximation"):
         ends, they are None and its last order. For the closure, they are None and its order.
     constants
         For the closure, c₁, ..., c_K, where K is the order. Otherwise None.
+    variances
+        For the many-body scheme, those of the occupations. Its estimated error covers them, and comes from comparing
+        approximants. Otherwise None.
     """
 
     energies: Array
@@ -58,6 +61,7 @@ class Approximation(Result, kind="approximation"):
     radius: float | None
     best_order: int
     constants: Array | None = None
+    variances: Array | None = None
 
     def plot(self) -> "Figure":
         """Draw the occupations against the energy."""
@@ -69,12 +73,15 @@ class Approximation(Result, kind="approximation"):
 @summary.register
 def _(result: Approximation) -> Summary:
     error = "unknown" if result.estimated_error is None else f"{result.estimated_error:.1e}"
-    verdict = "" if result.converged else " It has not converged: use the direct solver."
+    solver = "the direct solver" if result.variances is None else "exact"
+    verdict = "" if result.converged else f" It has not converged: use {solver}."
     findings = [f"Order {result.order}, {result.method}: estimated error {error}.{verdict}"]
     if result.constants is None:
         findings.append(range_of(result.radius, result.best_order))
-    rows = excerpt([result.energies, result.occupations])
-    return Summary(columns=("energy", "occupation"), rows=rows, findings=findings)
+    columns = {"energy": result.energies, "occupation": result.occupations}
+    if result.variances is not None:
+        columns["variance"] = result.variances
+    return Summary(columns=tuple(columns), rows=excerpt(list(columns.values())), findings=findings)
 
 
 def finite(value: float) -> float | None:

@@ -35,12 +35,10 @@ def _pade_proposals(rows: Numbers, bits: int, name: str) -> Iterator[Proposal]:
     if not degrees:
         return
     with working_precision(2 * bits):
-        values, doubtful = pade_table(rows, degrees, bits)
-    left_out = doubtful & ~doubtful.all(axis=1, keepdims=True)
-    with np.errstate(all="ignore"):
-        median = np.ma.median(np.ma.masked_array(values, left_out), axis=1).filled(np.nan)
+        table = pade_table(rows, degrees, bits)
+    median = table.median()
     yield Proposal(median, order, f"{name}, median of {len(degrees)} approximants")
-    for degree, column, bad in zip(degrees, values.T, doubtful.T, strict=True):
+    for degree, column, bad in zip(degrees, table.values.T, table.doubtful.T, strict=True):
         yield Proposal(np.where(bad, median, column), order, f"{name} [{order - degree}/{degree}]")
 
 

@@ -18,6 +18,12 @@ class PadeTable(NamedTuple):
     values: Array
     doubtful: Mask
 
+    def median(self) -> Array:
+        """Return the median at each node, without the doubtful approximants unless all are."""
+        left_out = self.doubtful & ~self.doubtful.all(axis=1, keepdims=True)
+        with np.errstate(all="ignore"):
+            return np.asarray(np.ma.median(np.ma.masked_array(self.values, left_out), axis=1).filled(np.nan))
+
 
 def _epsilon_algorithm(rows: Array, degrees: Sequence[int]) -> Array:
     """Wynn's rule ε_(m+1)[i] = ε_(m−1)[i+1] + 1/(ε_m[i+1] − ε_m[i]), whose column 2m has denominators of degree m.

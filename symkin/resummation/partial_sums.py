@@ -99,7 +99,8 @@ class SeriesAtPoint:
             self._terms = np.pad(known, ((0, order + 1 - len(known)), (0, 0))) if self._is_thermal else known
         return self._terms[: order + 1]
 
-    def _on_levels(self, values: Array) -> Array:
+    def on_levels(self, values: Array) -> Array:
+        """Interpolate from the nodes, if those are not the levels themselves."""
         if len(values) == len(self.levels):
             return values
         size = np.abs(values).max()
@@ -110,7 +111,7 @@ class SeriesAtPoint:
 
     def state(self, exponent: Array) -> State:
         """Fix μ for an exponent on the nodes or on the levels."""
-        return self.filling.state(self._on_levels(exponent))
+        return self.filling.state(self.on_levels(exponent))
 
     def rivals(self, state: State, best: Candidate) -> bool:
         """Tell whether a state could be within a factor 2 of the best in its error, and so is worth an estimate."""

@@ -14,6 +14,7 @@ SCHEMES: dict[str, tuple[str, ...]] = {
     "consistent": (),
     "gradient": (),
     "closure": (),
+    "many-body": (),
 }
 
 

@@ -262,6 +262,8 @@ def derive(
     scheme
         "consistent" expands the kinetic equation with S(εω) in ε, and its error at order K is O(ε^(K+2)).
         "gradient" is the paper's scheme. "closure" is n = G/(Λ − σG) with K constants, for narrow lines too.
+        "many-body" expands the rate equation, with L and N as symbols unless given: see its `terms`, `variances`
+        and `corrections`.
     parameters, **keywords
         Values, which become exact numbers. The other parameters stay symbols. The band is the infinite one unless
         `L` is given. On the chain, `L="L"` keeps the size a symbol, which is the default for `every-site`.

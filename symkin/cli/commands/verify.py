@@ -23,7 +23,10 @@ from symkin.errors import InputError
     "--order", metavar="K", type=int, help="The order to reach. Default: report how far it is right, up to 8."
 )
 @click.option(
-    "--quantity", metavar="NAME", default="exponent", help="exponent (default), beta, beta_eff, or term for n_K."
+    "--quantity",
+    metavar="NAME",
+    default="exponent",
+    help="exponent (default), beta, beta_eff, or term for n_K. Many-body: exponent, occupation, variance, correction.",
 )
 @options.scheme
 @options.as_json
