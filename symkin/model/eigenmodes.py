@@ -63,8 +63,8 @@ def kept_apart(levels: Levels, vectors: Matrix, couplings: Sequence[Coupling], p
     if levels.counts.max() == 1 or not couplings or any(coupling.name == "uniform" for coupling in couplings):
         return Eigenmodes(levels, vectors)
     level_of = np.repeat(np.arange(len(levels)), levels.counts.astype(int))
-    vectors = vectors.copy()
     probe = _probe(vectors, couplings, level_of)
+    vectors = vectors.astype(probe.dtype)  # a complex operator turns real modes into complex ones
     blocks = level_of * (parts.max() + 1) + parts
     for block in np.flatnonzero(np.bincount(blocks) > 1):
         own = probe[:, blocks == block]
