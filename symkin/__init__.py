@@ -16,6 +16,7 @@ __all__ = [
     "Comparison",
     "Evaluator",
     "Evolution",
+    "ExactState",
     "InputError",
     "Model",
     "Reservoir",
@@ -29,6 +30,7 @@ __all__ = [
     "derive",
     "early_rate",
     "evolve",
+    "exact",
     "generate",
     "load",
     "steady_state",
@@ -42,6 +44,8 @@ if TYPE_CHECKING:
     from symkin.codegen.evaluator import Evaluator
     from symkin.errors import AccuracyWarning, InputError, SolverError
     from symkin.loading import load
+    from symkin.manybody.result import ExactState
+    from symkin.manybody.solve import exact
     from symkin.model.model import Model
     from symkin.model.reservoirs import Reservoir
     from symkin.numerics.early import early_rate
@@ -63,6 +67,7 @@ _HOMES = {
     "Comparison": "checks.convergence",
     "Evaluator": "codegen.evaluator",
     "Evolution": "numerics.evolution_result",
+    "ExactState": "manybody.result",
     "InputError": "errors",
     "Model": "model.model",
     "Reservoir": "model.reservoirs",
@@ -76,6 +81,7 @@ _HOMES = {
     "derive": "theory.theory",
     "early_rate": "numerics.early",
     "evolve": "numerics.evolution",
+    "exact": "manybody.solve",
     "generate": "theory.generation",
     "load": "loading",
     "steady_state": "numerics.steady",

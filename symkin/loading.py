@@ -16,6 +16,7 @@ from symkin.sweeps.result import restore_sweep
 KINDS = {
     "steady_state": "SteadyState",
     "evolution": "Evolution",
+    "exact_state": "ExactState",
     "approximation": "Approximation",
     "check": "Check",
     "verification": "Verification",
@@ -52,7 +53,7 @@ def load(path: PathLike, /) -> Any:
 
     Returns
     -------
-    Theory, SteadyState, Evolution, Approximation, Check, Verification or Sweep
+    Theory, SteadyState, Evolution, ExactState, Approximation, Check, Verification or Sweep
         Whichever the file holds.
     """
     with reading(path):

@@ -14,6 +14,7 @@ from symkin.cli.commands.approximate import approximate
 from symkin.cli.commands.check import check
 from symkin.cli.commands.derive import derive
 from symkin.cli.commands.evolve import evolve
+from symkin.cli.commands.exact import exact
 from symkin.cli.commands.generate import generate
 from symkin.cli.commands.reproduce import reproduce
 from symkin.cli.commands.steady import steady
@@ -32,6 +33,7 @@ _INTERRUPTED = 130
         derive,
         steady,
         evolve,
+        exact,
         approximate,
         generate,
         verify,

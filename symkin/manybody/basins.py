@@ -4,45 +4,65 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from symkin._types import Indices
+from symkin._types import Array, Indices, Mask
+from symkin.manybody.elimination import ELIMINATED_STATES
 from symkin.manybody.jumps import Jumps
 from symkin.manybody.states import count_states
 
-_RARE = 1e-3  # a basin is left in a smaller share of its jumps than this
+_RARE = 1e-3  # a particle of a basin leaves it in a smaller share of the jumps than this
+_TINY = np.finfo(float).tiny
 
 
 @dataclass(frozen=True, eq=False)
 class Basins:
-    """`labels` has the basin of each level. `weakest` is the least share of jumps that holds one basin together."""
+    """`labels` has the basin of each level. `weakest` is the least share of jumps that holds one basin together.
+
+    `sets` has a row for each set of levels that was formed on the way.
+    """
 
     labels: Indices
     capacities: Indices
     weakest: float
+    sets: Mask
+
+    @property
+    def members(self) -> Array:
+        """One row for each level, with a 1 in the column of its basin."""
+        return np.asarray(np.eye(len(self.capacities))[self.labels])
+
+    def imbalance(self, flows: Array, least: float) -> float:
+        """Return the largest relative mismatch of the `flows` into and out of a set, where they are above `least`."""
+        inward, outward = (np.sum(self.sets @ matrix * ~self.sets, axis=1) for matrix in (flows, flows.T))
+        return float(np.max(np.abs(inward - outward) / np.maximum(inward + outward, least)))
 
 
-def basins_of(jumps: Jumps, most_states: int) -> Basins:
-    """Join the two sets with the largest share of jumps between them, until the rest is rare and has few states."""
-    flows = jumps.rates * np.outer(jumps.counts * jumps.room, jumps.counts * jumps.guess)
+def basins_of(jumps: Jumps) -> Basins:
+    """Join the set that is left most often to its main partner, until all are left rarely and have few states."""
+    particles, room = jumps.counts * jumps.guess, jumps.counts * jumps.room
+    flows = jumps.rates * np.outer(room, particles)
     flows = flows + flows.T
-    activity = np.maximum(flows.sum(axis=0), np.finfo(float).tiny)
+    # While a set holds a particle or a hole, the jumps in the whole system go on.
+    outflows = flows.sum(axis=1)
+    total = max(outflows.sum(), _TINY)
+    activity = np.maximum(outflows + total / 2 * np.minimum(np.minimum(particles, room), 1), _TINY)
     labels, weakest = np.arange(len(flows)), 1.0
-    partners = flows.argmax(axis=1)
+    sets = list(np.eye(len(flows), dtype=bool))
     while True:
         alive = np.unique(labels)
-        shares = flows[alive, partners[alive]] / activity[alive]
+        shares = outflows[alive] / np.minimum(activity[alive], total)
         share = float(shares.max())
         if share < _RARE:
             numbered = np.searchsorted(alive, labels)
             capacities = np.minimum(np.bincount(numbered, jumps.capacities), jumps.particles).astype(np.intp)
-            if share == 0 or count_states(capacities, jumps.particles) <= most_states:
-                return Basins(numbered, capacities, weakest)
+            if share == 0 or count_states(capacities, jumps.particles) <= ELIMINATED_STATES:
+                return Basins(numbered, capacities, weakest, np.array(sets))
         joined = alive[np.argmax(shares)]
-        kept = partners[joined]
+        kept = np.argmax(flows[joined])
         weakest = min(weakest, share)
         labels[labels == joined] = kept
+        sets.append(labels == kept)
         activity[kept] += activity[joined]
         flows[kept] += flows[joined]
         flows[:, kept] += flows[:, joined]
         flows[joined] = flows[:, joined] = flows[kept, kept] = 0
-        partners[flows[:, kept] >= flows[np.arange(len(flows)), partners]] = kept
-        partners[kept] = np.argmax(flows[kept])
+        outflows[kept] = flows[kept].sum()

@@ -8,6 +8,7 @@ import numpy as np
 
 from symkin._types import Array
 
+ELIMINATED_STATES = 2000  # so many take a fraction of a second
 _PANEL = 48  # states that are eliminated between two matrix products
 _LEAST_PIVOT = 1e-290
 

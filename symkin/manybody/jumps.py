@@ -69,6 +69,11 @@ class Jumps:
     def capacities(self) -> Indices:
         return self.counts.astype(np.intp) if self.sigma < 0 else np.full(len(self.counts), self.particles)
 
+    @property
+    def odds(self) -> Array:
+        """n/(1 + σn) of the estimate."""
+        return self.guess / self.room
+
     @cached_property
     def state_count(self) -> int:
         return count_states(self.capacities, self.particles) if len(self.counts) else 1

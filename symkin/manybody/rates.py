@@ -12,26 +12,23 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csc_array, csr_array, diags_array
 from scipy.sparse.linalg import splu
-from scipy.special import gammaln
 
 from symkin._types import Array, Indices, Progress
 from symkin.errors import InputError, SolverError
 from symkin.manybody import limits
 from symkin.manybody.basins import Basins, basins_of
-from symkin.manybody.elimination import birth_and_death, stationary
+from symkin.manybody.elimination import ELIMINATED_STATES, birth_and_death, stationary
 from symkin.manybody.jumps import Jumps, jumps_of
-from symkin.manybody.krylov import ROUNDING, refined
 from symkin.manybody.moments import EMPTY, Moments, relative_change
+from symkin.manybody.refinement import ROUNDING, importance, product_state, refined
 from symkin.manybody.states import States
 from symkin.model.system import System
 
 TOLERANCE = 1e-10
-_ELIMINATED_STATES = 2000
 _FACTORISED_LEVELS = 3  # their states form a plane, on which a sparse factorisation stays sparse
-_ROUNDS = 12
-_PRODUCTS = 4000
+_ROUNDS = 25
+_FAILURES = 1
 _LEAST_PROBABILITY = 1e-250
-_NEARLY_FULL = 1e-2
 _USELESS_ERROR = 1e-3
 
 
@@ -76,43 +73,36 @@ class RateEquation:
         places = self.states.raised[m, to], self.states.raised[m, source]
         return csc_array((rates[m, to, source], places), shape=(self.states.count,) * 2)
 
-    def product_state(self) -> Array:
-        jumps, occupations = self.jumps, self.states.occupations
-        held, g = occupations.data, jumps.counts[occupations.indices]
-        ways = gammaln(g + held) - gammaln(g) if jumps.sigma > 0 else gammaln(g + 1) - gammaln(g + 1 - held)
-        terms = ways - gammaln(held + 1) + held * np.log(jumps.guess / jumps.room)[occupations.indices]
-        logarithms = np.add.reduceat(terms, occupations.indptr[:-1])
-        return _normalised(np.exp(logarithms - logarithms.max()))
+    def flows(self, p: Array) -> Array:
+        """Return the mean number of jumps in unit time, from column to row."""
+        return np.asarray(self.jumps.rates * (self._room.T @ (p[self.states.raised] * self.states.sources)))
 
-    def importance(self, p: Array) -> Array:
-        """Return by how much each state's probability weighs in the relative errors of the particles and holes."""
-        occupations, counts = self.states.occupations, self.jumps.counts
-        means = p @ occupations
-        weights = occupations @ (1 / np.maximum(means, EMPTY))
-        if self.jumps.sigma < 0:
-            for level in np.flatnonzero(means > (1 - _NEARLY_FULL) * counts):
-                holes = counts[level] - occupations[:, [level]].toarray().ravel()
-                weights += holes / max(p @ holes, EMPTY)
-        return np.asarray(weights)
+    @cached_property
+    def basins(self) -> Basins:
+        return basins_of(self.jumps)
 
-    def rebalanced(self, p: Array, basins: Basins) -> tuple[Array, Array]:
-        """Solve for the particle numbers of the basins. Return the new p, and for each state that of its numbers."""
-        states, coarse = self.states, States(basins.capacities, self.states.particles)
-        members = np.eye(len(basins.capacities))[basins.labels]
-        below = coarse.number(states.fewer @ members)
-        lumps: Indices = np.empty(states.count, dtype=np.intp)
-        exists = states.sources > 0
-        lumps[states.raised[exists]] = coarse.raised[below][:, basins.labels][exists]
-        within = p / np.bincount(lumps, p)[lumps]
+    @cached_property
+    def _coarse(self) -> States:
+        return States(self.basins.capacities, self.states.particles)
+
+    @cached_property
+    def lumps(self) -> Indices:
+        """The states, numbered by their particles in each basin."""
+        return self._coarse.number(self.states.occupations @ self.basins.members)
+
+    def rebalanced(self, p: Array) -> Array:
+        """Solve for the probabilities of the lumps, with the distribution within each as it is."""
+        states, coarse, members = self.states, self._coarse, self.basins.members
+        if coarse.count == 1:
+            return p
+        raised = coarse.raised[coarse.number(states.fewer @ members)]
+        within = p / np.bincount(self.lumps, p)[self.lumps]
         taken = within[states.raised] * states.sources
         rates = np.zeros((coarse.count, coarse.count))
-        for basin in range(members.shape[1]):
-            inside = basins.labels == basin
-            flows = (taken[:, inside] @ self.jumps.rates[:, inside].T * self._room) @ members
-            places = coarse.raised[below], coarse.raised[below, basin, None]
-            np.add.at(rates, places, flows)
-        shares = stationary(rates)[lumps]
-        return _normalised(within * shares), shares
+        for basin, is_inside in enumerate(members.T > 0):
+            flows = (taken[:, is_inside] @ self.jumps.rates[:, is_inside].T * self._room) @ members
+            np.add.at(rates, (raised, raised[:, [basin]]), flows)
+        return _normalised(within * stationary(rates)[self.lumps])
 
 
 def _normalised(p: Array) -> Array:
@@ -129,28 +119,24 @@ def _factorised_step(equation: RateEquation) -> Callable[[Array], Array]:
 
 
 def _iterated(equation: RateEquation, progress: Progress | None) -> tuple[Array, float]:
-    states, basins = equation.states, basins_of(equation.jumps, _ELIMINATED_STATES)
-    p = equation.product_state()
+    """The error is the last change, or what is left of the imbalance of a set of levels, or of rounding."""
+    states, jumps, lumps = equation.states, equation.jumps, equation.lumps
+    p = equation.rebalanced(_normalised(product_state(states, jumps.sigma, jumps.counts, jumps.odds)))
     inverse = _factorised_step(equation) if len(states.capacities) <= _FACTORISED_LEVELS else None
-    means, error = p @ states.occupations, np.inf
+    means, error, failures = p @ states.occupations, np.inf, 0
     for _ in range(_ROUNDS):
-        weights = equation.importance(p)
-        if len(basins.capacities) > 1:
-            p, shares = equation.rebalanced(p, basins)
-            weights = equation.importance(p) + 1 / np.maximum(shares, EMPTY)
-        better, has_converged = (
-            (inverse(p), True) if inverse else refined(equation.step, p, weights, products=_PRODUCTS)
-        )
-        p = _normalised(better)
+        weights = importance(states, p, least=EMPTY) + 1 / np.maximum(np.bincount(lumps, p), EMPTY)[lumps]
+        better, has_converged = (inverse(p), True) if inverse else refined(equation.step, p, weights, lumps)
+        p = equation.rebalanced(_normalised(better))
         means, earlier = p @ states.occupations, means
-        error = relative_change(means, earlier)
+        error = max(relative_change(means, earlier), equation.basins.imbalance(equation.flows(p), EMPTY))
         if not has_converged:
-            return p, np.inf
+            error, failures = np.inf, failures + 1
         if progress is not None:
             progress(float(np.clip(np.log(error + ROUNDING) / np.log(TOLERANCE), 0, 1)))
-        if error < TOLERANCE / 3:
+        if error < TOLERANCE / 3 or failures > _FAILURES:
             break
-    return p, error + ROUNDING * states.particles / basins.weakest
+    return p, error + ROUNDING * states.particles / equation.basins.weakest
 
 
 def probabilities(jumps: Jumps, progress: Progress | None = None) -> tuple[States, Array, float]:
@@ -160,13 +146,13 @@ def probabilities(jumps: Jumps, progress: Progress | None = None) -> tuple[State
     if len(jumps.counts) == 2:
         matrix = equation.matrix()
         return states, birth_and_death(matrix.diagonal(-1), matrix.diagonal(1)), ROUNDING * (10 + states.count**0.5)
-    if states.count <= _ELIMINATED_STATES:
+    if states.count <= ELIMINATED_STATES:
         return states, stationary(equation.matrix().toarray()), ROUNDING * (10 + states.count**0.5)
     p, error = _iterated(equation, progress)
     if not error < _USELESS_ERROR:
         raise SolverError(
             f"the rate equation on {states.count:,} states relaxes too slowly for its iteration: use --method sample, "
-            f"or lower N or L to at most {_ELIMINATED_STATES} states, which are solved at any stiffness"
+            f"or lower N or L to at most {ELIMINATED_STATES} states, which are solved at any stiffness"
         )
     return states, p, error
 

@@ -1,0 +1,59 @@
+"""symkin exact."""
+
+from typing import Any
+
+import click
+
+import symkin as sk
+from symkin.cli import options
+from symkin.cli.command import command
+from symkin.cli.model_options import model_options, read_model
+from symkin.cli.options import EPILOG, read_words
+from symkin.cli.output import emit, progress_bar
+from symkin.errors import InputError
+
+
+@command(
+    "symkin exact --coupling every-site L=6 N=3 Delta=-3 kappa=0.1",
+    "symkin exact --method sample --seed 1 --tolerance 0.01 L=20 N=10 -o sample.csv",
+    epilog=EPILOG.partition(" nu= may")[0] + " nu= may replace N=.",
+)
+@click.option(
+    "--method",
+    metavar="NAME",
+    help="lindblad (the master equation), rates (the rate equation) or sample (its trajectories). "
+    "Default: the first that fits.",
+)
+@click.option("--seed", metavar="S", help="The seed of a sample. Default: 0.")
+@click.option("--events", metavar="COUNT", help="The most jumps of a sample. Default: 3e7, and fewer above 100 levels.")
+@click.option("--tolerance", metavar="TOL", help="The relative standard error at which a sample stops. Default: 1e-3.")
+@options.output
+@options.plot
+@options.as_json
+@model_options
+def exact(
+    method: str | None,
+    seed: str | None,
+    events: str | None,
+    tolerance: str | None,
+    output: str | None,
+    plot: str | None,
+    as_json: bool,
+    words: tuple[str, ...],
+    **given: Any,
+) -> None:
+    """Solve for the many-body steady state, and measure the error of the kinetic equation."""
+    from symkin.model.model import setup_of
+
+    model, values = read_model(given), read_words(words)
+    setup = setup_of(model)
+    for name in ("method", "seed", "events"):
+        if name in values and name not in setup.names:
+            raise InputError(f"{name} is not a parameter of the model: write --{name} {values[name]}")
+        if name in setup.names and name not in values:  # a parameter in the mapping leaves the keyword to the option
+            values[name] = repr(setup.system(values).parameters[name])
+    with progress_bar("solving") as progress:
+        state = sk.exact(
+            model, method=method, seed=seed, events=events, tolerance=tolerance, progress=progress, parameters=values
+        )
+    emit(state, as_json, plot=plot, output=output)

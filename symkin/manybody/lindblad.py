@@ -1,0 +1,175 @@
+"""The steady state of the weak-coupling master equation.
+
+It is found by iterative refinement, once from the mean field and once from a random state. A symmetry of the jump
+operators keeps the two apart, which is how several steady states show themselves.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array, diags_array
+
+from symkin._types import Array, Indices, Progress
+from symkin.errors import InputError, SolverError
+from symkin.manybody import limits
+from symkin.manybody.basins import basins_of
+from symkin.manybody.elimination import stationary
+from symkin.manybody.jumps import Jumps, whole_particles
+from symkin.manybody.liouvillian import Liouvillian
+from symkin.manybody.moments import EMPTY, Moments
+from symkin.manybody.rates import TOLERANCE, size_refusal, solve_rates
+from symkin.manybody.refinement import ROUNDING, importance, product_state, refined
+from symkin.manybody.states import States
+from symkin.manybody.transitions import Transitions
+from symkin.model.system import System
+
+_ROUNDS = 20
+_ROUGH = 1e-5  # the last change in a solution that is only compared with another
+_ROUGH_RESIDUAL = 3e-14
+_DIFFERENT = 1e-5
+_ABSOLUTE = 1e-3  # the scale of the error of an occupation that may be exactly zero
+
+
+class NotConvergedError(SolverError):
+    """The iteration on the master equation failed, which says nothing against the rate equation."""
+
+
+@dataclass(frozen=True, eq=False)
+class MasterEquation:
+    system: System
+    jumps: Jumps
+
+    @cached_property
+    def transitions(self) -> Transitions:
+        return Transitions(self.system)
+
+    @cached_property
+    def liouvillian(self) -> Liouvillian:
+        # One particle has no statistics.
+        return Liouvillian(self.transitions, self.system.sigma or 1, whole_particles(self.system))
+
+    @cached_property
+    def is_rate_equation(self) -> bool:
+        """Whether no coherence can arise."""
+        particles = self.liouvillian.states.particles
+        if particles == 0 or (particles == 1 and not self.transitions.is_degenerate):
+            return True
+        return not self.transitions.can_interfere
+
+    @cached_property
+    def refusal(self) -> str | None:
+        """Why this model has no master equation, or one that is too large."""
+        if not self.transitions.has_operators:
+            return "the uniform coupling and given rates have no operators on sites, and so no master equation"
+        if self.system.sigma == 0 and self.system.particles > 1:
+            return "several classical particles have no quantum state, and so no master equation"
+        if self.is_rate_equation:
+            return size_refusal(self.jumps)
+        if not self.liouvillian.fits:
+            return f"the master equation is past the limit of {limits.LINDBLAD_TERMS:,} terms"
+        return None
+
+    def solve(self, progress: Progress | None = None) -> Moments:
+        """Return the moments of all levels."""
+        if self.refusal:
+            raise InputError(f"{self.refusal}: use --method {'sample' if size_refusal(self.jumps) else 'rates'}")
+        if self.is_rate_equation:
+            return solve_rates(self.jumps, progress)
+        p, error = _Iteration(self).populations(progress or (lambda _: None))
+        whole, excess, covariances = self.liouvillian.states.moments(p)
+        means = (1 - whole) - excess if self.liouvillian.is_of_holes else whole + excess
+        starts = (np.cumsum(self.system.levels.counts) - self.system.levels.counts).astype(int)
+        means = np.add.reduceat(np.where(means < EMPTY, 0.0, means), starts)
+        covariances = np.add.reduceat(np.add.reduceat(covariances, starts), starts, axis=1)
+        return Moments(means=means, covariances=covariances, error=error)
+
+
+class _Iteration:
+    """The unknowns x belong to the pairs of states (`left`, `right`). Those at `diagonal` are the populations."""
+
+    def __init__(self, equation: MasterEquation) -> None:
+        liouvillian, jumps, levels = equation.liouvillian, equation.jumps, equation.system.levels
+        self.states = liouvillian.states
+        self.left, self.right = liouvillian.blocks.pairs()
+        self.diagonal = liouvillian.blocks.pair(np.arange(self.states.count), np.arange(self.states.count))
+        generator = liouvillian.matrix()
+        self.into_populations = generator[self.diagonal].tocoo()
+        decay = -generator.diagonal()
+        self.step_matrix = csr_array(diags_array(1 / np.where(decay > 0, decay, decay.max() or 1)) @ generator)
+        self.least = levels.per_mode(np.where(jumps.is_active, EMPTY, _ABSOLUTE))
+        odds = np.where(jumps.fixed > 0, 1 / EMPTY, EMPTY)
+        odds[jumps.is_active] = jumps.odds
+        odds = levels.per_mode(1 / odds if liouvillian.is_of_holes else odds)
+        self.start = product_state(self.states, liouvillian.sigma, np.ones_like(odds), odds)
+        self.lumps = self._lumps(equation)
+
+    def _lumps(self, equation: MasterEquation) -> Indices:
+        """Number the states by their particles in each basin."""
+        jumps = equation.jumps.of_holes() if equation.liouvillian.is_of_holes else equation.jumps
+        if not jumps.is_active.all():
+            return np.zeros(self.states.count, dtype=np.intp)
+        basins = basins_of(replace(jumps, sigma=equation.liouvillian.sigma))
+        members = equation.system.levels.per_mode(basins.members.T).T
+        return States(basins.capacities, jumps.particles).number(self.states.occupations @ members)
+
+    def _for_pairs(self, values: Array) -> Array:
+        roots = np.sqrt(values)
+        return np.asarray(roots[self.left] * roots[self.right])
+
+    def _rebalanced(self, x: Array) -> Array:
+        """Solve for the particle numbers of the basins, with the state at each set of numbers as it is."""
+        shares, terms = np.bincount(self.lumps, x[self.diagonal]), self.into_populations
+        if len(shares) == 1 or shares.min() <= 0:
+            return x
+        rates, sources = np.zeros((len(shares), len(shares))), self.lumps[self.left[terms.col]]
+        np.add.at(rates, (self.lumps[terms.row], sources), terms.data * x[terms.col] / shares[sources])
+        np.fill_diagonal(rates, 0)
+        if rates.min() < 0:
+            return x
+        return x * self._for_pairs(np.maximum(stationary(rates) / shares, EMPTY)[self.lumps])
+
+    def _settled(self, x: Array, tolerance: float, least: float | Array) -> tuple[Array, float]:
+        """Refine until the means, down to `least`, change by less than the tolerance. Return x and the last change."""
+        occupations, change = self.states.occupations, np.inf
+        enough = _ROUGH_RESIDUAL if tolerance >= _ROUGH else 0
+        x = self._rebalanced(x)
+        for _ in range(_ROUNDS):
+            earlier, p = x[self.diagonal] @ occupations, np.abs(x[self.diagonal])
+            shares = np.maximum(np.bincount(self.lumps, p), EMPTY)[self.lumps]
+            weights = self._for_pairs(importance(self.states, p, least=least) + 1 / shares)
+            x, has_converged = refined(self._step, x, weights, self.lumps[self.left], enough=enough)
+            if not has_converged:
+                change = np.inf
+                break
+            x = self._rebalanced(x / x[self.diagonal].sum())
+            means = x[self.diagonal] @ occupations
+            change = float(np.max(np.abs(means - earlier) / np.maximum(np.abs(means), least)))
+            if change < tolerance:
+                break
+        if not change < _ROUGH:
+            raise NotConvergedError("the master equation relaxes too slowly for its iteration: use --method rates")
+        return x, change
+
+    def _step(self, x: Array) -> Array:
+        return np.asarray(x + self.step_matrix @ x)
+
+    def populations(self, progress: Progress) -> tuple[Array, float]:
+        """Return the probabilities of the states, and an estimate of the largest relative error of a mean."""
+        x = np.zeros(len(self.left))
+        x[self.diagonal] = self.start
+        progress(0.3)
+        x, _ = self._settled(x, _ROUGH, self.least)
+        progress(0.55)
+        vector = np.random.default_rng(0).normal(size=(self.states.count, 2)) @ [1, 1j]
+        pure = vector[self.left] * vector[self.right].conj() / np.vdot(vector, vector)
+        other, _ = self._settled(pure.real + pure.imag, _ROUGH, _ABSOLUTE)
+        if np.abs(other - x).sum() > _DIFFERENT:
+            raise SolverError(
+                "the master equation has several steady states, or all but: a symmetry or a dark state keeps a memory "
+                "of the start. Couple more sites, or use --method rates, which assumes that coherences are destroyed"
+            )
+        progress(0.85)
+        x, change = self._settled(x, TOLERANCE / 3, self.least)
+        apart = np.abs(other - x)[self.diagonal].sum()
+        return np.maximum(x[self.diagonal], 0), float(max(change, apart) + 10 * ROUNDING)

@@ -1,0 +1,50 @@
+"""The many-body state beside the mean field."""
+
+import numpy as np
+
+from symkin._types import Array
+from symkin.plots.canvas import Canvas, panels
+from symkin.plots.occupations import scale_to_occupations
+
+_MOST_LARGE_MARKERS = 40
+
+
+def plot_comparison(
+    title: str,
+    energies: Array,
+    occupations: Array,
+    *,
+    standard_errors: Array,
+    variances: Array,
+    mean_field: Array | None,
+    deviations: Array,
+    sigma: int,
+    label: str,
+    has_energies: bool,
+) -> Canvas:
+    """Draw the occupations, the relative `deviations` of the mean field from them, and the variances."""
+    figure, (left, middle, right) = panels(1, 3, title, width=3.8)
+    size = 4 if len(energies) <= _MOST_LARGE_MARKERS else 2
+    bars = standard_errors if standard_errors.any() else None
+    left.errorbar(energies, occupations, bars, fmt="o", markersize=size, label=label)
+    right.plot(energies, variances, "o", markersize=size, label=label)
+    field = occupations if mean_field is None else mean_field
+    spread = field * (1 + sigma * field)
+    if mean_field is not None:
+        left.plot(energies, mean_field, color="C1", zorder=1, label="kinetic equation")
+        right.plot(energies, spread, color="C1", zorder=1, label=r"$n(1 + \sigma n)$ of the kinetic equation")
+    scale_to_occupations(left, np.concatenate([occupations, field]))
+    scale_to_occupations(right, np.concatenate([variances, spread]))
+    right.set(ylabel="variance of $n$")
+
+    noise = None if bars is None else 100 * (1 + deviations) * bars / np.where(occupations > 0, occupations, 1)
+    middle.axhline(0, color="0.7", linewidth=0.8)
+    middle.errorbar(energies, 100 * deviations, noise, fmt="o", color="C1", markersize=size, elinewidth=0.7)
+    middle.set(xlabel=left.get_xlabel(), ylabel="error of the kinetic equation (%)")
+    for axes in (left, right):
+        axes.legend(frameon=False, fontsize="small")
+    if not has_energies:
+        for axes in (left, middle, right):
+            axes.set(xlabel="mode")
+            axes.locator_params(axis="x", integer=True)
+    return figure
