@@ -1,6 +1,7 @@
 """The main job: derive, generate, evaluate, and compare each order with the direct solution."""
 
 import math
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -97,6 +98,7 @@ class Check(Result, kind="check"):
             orders=self.orders,
             resummed=self.resummed,
             best_order=self.best_order,
+            times=self.times,
         )
 
 
@@ -124,9 +126,9 @@ def _(result: Check) -> Summary:
     )
 
 
-def _system_for(theory: Theory, parameters: Parameters) -> System:
+def _system_for(theory: Theory, scheme: Scheme[Any], parameters: Parameters, options: Mapping[str, Any]) -> System:
     setup = setup_of(theory.model)
-    system = setup.system(overlay(theory.parameters, setup.read(parameters)))
+    system = scheme.system(setup, overlay(theory.parameters, setup.read(parameters)), options)
     for name, value in theory.parameters.items():
         if not math.isclose(system.values.get(name, system.particles), value, rel_tol=_SAME_VALUE):
             found = system.values.get(name, system.particles)
@@ -215,7 +217,8 @@ def check(
         "exponential" or "additive". The default is the first for the consistent scheme, and the second, which is the
         paper's Eq. 8, for the gradient scheme.
     parameters, **keywords
-        Values, in place of the model's and the defaults. Those that the theory has fixed cannot change.
+        Values, in place of the model's and the defaults. Those that the theory has fixed cannot change. With
+        `times`, the series in time is compared with `evolve`.
 
     Returns
     -------
@@ -239,13 +242,14 @@ def check(
             f"this theory has the order {theory.order}: derive it again, or check its model to order {order}"
         )
     chosen, options = scheme_and_options(own_scheme.name, keywords, derivation.setup.names)
+    options = {**theory.options, **options}
     request = Request(
         model=theory.model,
-        system=_system_for(theory, gathered(parameters, keywords)),
+        system=_system_for(theory, chosen, gathered(parameters, keywords), options),
         order=theory.order,
         resum=resum,
         form=form,
-        options={**theory.options, **options},
+        options=options,
     )
     return _run(chosen, request)
 
@@ -261,7 +265,6 @@ def check_model(
     **options: object,
 ) -> Check:
     """Derive and check in one step, to an order or to the order that meets a tolerance. `options` are the scheme's."""
-    system = setup_of(model).system(parameters)
     chosen, own_options = scheme_and_options(scheme, options, ())
     if stray := [name for name, value in options.items() if value is not None]:
         raise InputError(f"{stray[0]} is not an option of the {chosen.name} scheme")
@@ -269,7 +272,7 @@ def check_model(
         raise InputError("a tolerance takes the place of the order: give one of them")
     request = Request(
         model=model,
-        system=system,
+        system=chosen.system(setup_of(model), parameters, own_options),
         order=None if order is None else chosen.checked_order(order),
         tolerance=None if tolerance is None else read_tolerance(tolerance),
         resum=resum,
@@ -281,6 +284,7 @@ def check_model(
     errors = [entry.max_error for entry in (last, result.resummed) if entry and entry.max_error is not None]
     if request.tolerance is not None and not min(errors, default=math.inf) <= request.tolerance:
         raise SolverError(
-            f"order {last.order} misses the tolerance, although its estimate met it: use the direct solver (steady)"
+            f"order {last.order} misses the tolerance, although its estimate met it: use the direct solver "
+            f"({'steady' if result.times is None else 'evolve'})"
         )
     return result

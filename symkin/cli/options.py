@@ -58,6 +58,13 @@ scheme = click.option(
     default="consistent",
     help="consistent (default); gradient, the paper's; closure, for narrow lines; many-body, beyond the mean field.",
 )
+transient = click.option("--transient", is_flag=True, help="The series in time, in place of the steady state's.")
+times = click.option(
+    "--times", metavar="T1,T2,...", help="Use the series in time. True times, as in evolve: a list, or a range."
+)
+initial = click.option(
+    "--initial", metavar="FORMULA", help="For the series in time: a polynomial in omega. Default: uniform filling."
+)
 
 
 def read_words(words: Sequence[str]) -> dict[str, str]:
@@ -77,7 +84,17 @@ def read_words(words: Sequence[str]) -> dict[str, str]:
 
 
 def read_theory(order: int, scheme: str, words: Sequence[str], options: Mapping[str, Any]) -> "sk.Theory":
-    return sk.derive(read_model(options), order, scheme=scheme, parameters=read_words(words))
+    from symkin.schemes.registry import scheme_named
+
+    scheme = scheme_named(scheme, ["transient"] if options.get("transient") else []).name
+    start: Any = options.get("initial")
+    return sk.derive(read_model(options), order, scheme=scheme, parameters=read_words(words), initial=start)
+
+
+def read_time_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Return --times and --initial as the keywords of a verb."""
+    moments = None if options["times"] is None else read_list(options["times"], "--times")
+    return {"times": moments, "initial": options["initial"]}
 
 
 def read_list(text: str, name: str) -> "Array | float":

@@ -55,13 +55,15 @@ class Evaluator:
     def __init__(self, source: str, range_source: str) -> None:
         self.source, self._range_source = source, range_source
 
-    def occupation(self, /, omega: ArrayLike, **keywords: ArrayLike | None) -> Array:
+    def occupation(self, /, omega: ArrayLike, *time: ArrayLike, **keywords: ArrayLike | None) -> Array:
         """Evaluate n(ω).
 
         Parameters
         ----------
         omega
             The energies.
+        *time
+            For the series in time, the true time. It may also be given by keyword.
         **keywords
             The model's parameters, which broadcast with `omega`, and the options of `occupation` in `source`.
 
@@ -71,8 +73,8 @@ class Evaluator:
             The occupations, or one number for one energy.
         """
         module, given = _run(self.source), _respelt(self.source, keywords)
-        if self._range_source == self.source:
-            return module["occupation"](omega, **given)
+        if time or self._range_source == self.source:
+            return module["occupation"](omega, *time, **given)
         defaults = module["occupation"].__kwdefaults__
         options = {name: given.pop(name, defaults[name]) for name in _OPTIONS}
         series = module["_series"](**given)

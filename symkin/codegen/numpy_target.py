@@ -105,7 +105,7 @@ def _beta_eff({spectrum_locals}):
 '''
 
 
-class _DecimalPrinter(python.Printer):
+class DecimalPrinter(python.Printer):
     prefix = "_"
     language = "decimal"
 
@@ -128,7 +128,7 @@ class NumPyPrinter(python.Printer):
     language: Language = "decimal"
 
     def for_delicate_pieces(self) -> python.Printer:
-        return _DecimalPrinter()
+        return DecimalPrinter()
 
     def _print_Rational(self, number: sp.Rational) -> str:
         return f"{number.p}/{number.q}" if max(abs(number.p), number.q) < 10**9 else repr(number.p / number.q)

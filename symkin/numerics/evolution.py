@@ -26,6 +26,13 @@ _SAME_COUNT = 1e-3
 _ROUGH_NOISE = 1e-3
 
 
+def read_times(times: "Numbers") -> Array:
+    moments = read_numbers(np.atleast_1d(np.asanyarray(times)), "the times", [])
+    if moments.ndim != 1 or not moments.size or moments.min() < 0:
+        raise InputError("the times must be a list of numbers from 0 up")
+    return moments
+
+
 def evolve(
     model: Model,
     /,
@@ -77,9 +84,7 @@ def evolve(
     # An initial state brings its own number of particles.
     system = setup.system(given if initial is None else overlay(given, {"nu": 0.0}), is_initial=True)
     check_rates_exist(system)
-    moments = read_numbers(np.atleast_1d(np.asanyarray(times)), "the times", [])
-    if moments.ndim != 1 or not moments.size or moments.min() < 0:
-        raise InputError("the times must be a list of numbers from 0 up")
+    moments = read_times(times)
     extra_loss, step_error = to_number(loss, "the loss"), read_tolerance(tolerance)
     if extra_loss < 0:
         raise InputError(f"the loss must be at least 0, not {extra_loss:g}")

@@ -1,5 +1,6 @@
 """The orders of a series against a reference."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import Protocol
 
@@ -9,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from symkin._types import Array
 from symkin.plots.canvas import Canvas, panels
-from symkin.plots.occupations import scale_to_occupations
+from symkin.plots.occupations import few_times, scale_to_occupations
 
 
 class Curve(Protocol):
@@ -28,17 +29,32 @@ class Curve(Protocol):
 
 
 def plot_convergence(
-    title: str, energies: Array, reference: Array, *, orders: Sequence[Curve], resummed: Curve | None, best_order: int
+    title: str,
+    energies: Array,
+    reference: Array,
+    *,
+    orders: Sequence[Curve],
+    resummed: Curve | None,
+    best_order: int,
+    times: Array | None = None,
 ) -> Canvas:
-    """Draw a few of the distributions, and beside them the errors of all."""
+    """Draw a few of the distributions, and beside them the errors of all. With `times`, each has a row for each."""
     figure, (left, right) = panels(1, 2, title)
-    left.plot(energies, reference, color="0.75", linewidth=5, label="direct solution")
+    rows = few_times(times) if times is not None else np.zeros(1, dtype=int)
+
+    def draw(occupations: Array, style: str, label: str, colour: str, width: float = 1.5) -> None:
+        lines = left.plot(energies, np.atleast_2d(occupations)[rows].T, style, color=colour, linewidth=width)
+        lines[0].set_label(label)
+
+    draw(reference, "-", "direct solution", "0.75", 5)
     last = len(orders) - 1
     shown = sorted({0, min(2, last), min(best_order, last)})
-    for index, style in zip(shown, (":", "--", "-"), strict=False):
-        left.plot(energies, orders[index].occupations, style, label=f"order {orders[index].order}")
+    for index, style, colour in zip(shown, (":", "--", "-"), ("C0", "C1", "C2"), strict=False):
+        draw(orders[index].occupations, style, f"order {orders[index].order}", colour)
     if resummed:
-        left.plot(energies, resummed.occupations, "k-", linewidth=1, label="resummed")
+        draw(resummed.occupations, "-", "resummed", "k", 1)
+    if times is not None:
+        left.set_title(textwrap.fill("t = " + ", ".join(f"{t:.3g}" for t in times[rows]), 55), fontsize="small")
     scale_to_occupations(left, reference)
     _draw_errors(right, orders, resummed)
     for axes in (left, right):

@@ -5,7 +5,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from symkin._types import Array
+from symkin._types import Array, Indices
 from symkin.plots.canvas import Canvas, panels
 
 _ENERGY = r"energy $\omega$"
@@ -68,13 +68,17 @@ def plot_selection(title: str, energies: Array, occupations: Array, *, fractions
     return figure
 
 
+def few_times(times: Array) -> Indices:
+    """Return the indices of as many times as a figure can show, in ascending order of time."""
+    return np.argsort(times)[np.unique(np.linspace(0, len(times) - 1, _MOST_CURVES).astype(int))]
+
+
 def plot_evolution(
     title: str, energies: Array, occupations: Array, *, times: Array, has_energies: bool = True
 ) -> Canvas:
     """Draw one curve for each of a few times. `occupations` has a row for each time."""
     figure, (axes,) = panels(1, 1, title)
-    ranks = np.unique(np.linspace(0, len(times) - 1, _MOST_CURVES).astype(int))
-    shown = np.argsort(times)[ranks]
+    shown = few_times(times)
     colours = colormaps["viridis"](np.linspace(0, 0.9, len(shown)))
     for index, colour in zip(shown, colours, strict=True):
         axes.plot(energies, occupations[index], color=colour, label=f"$t$ = {times[index]:.3g}")

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 _LADDER = (10, 20, 40, 60, 100)
 _HOPELESS = 100
 _REFINEMENTS = 6
+_TIMES_SHOWN = 6
 _USERS_FRAME = 5  # the warning, this module's solver, the scheme, the verb, and its caller
 
 
@@ -49,6 +50,9 @@ class Approximation(Result, kind="approximation"):
     variances
         For the many-body scheme, those of the occupations. Its estimated error covers them, and comes from comparing
         approximants. Otherwise None.
+    times, rate, initial
+        For the series in time: the true times, with a row of occupations for each; τ/t = χ²S(0); and the initial
+        profile, if it is not uniform. The estimated error is the largest of all times. Otherwise None.
     """
 
     energies: Array
@@ -62,12 +66,27 @@ class Approximation(Result, kind="approximation"):
     best_order: int
     constants: Array | None = None
     variances: Array | None = None
+    times: Array | None = None
+    rate: float | None = None
+    initial: str | None = None
 
     def plot(self) -> "Figure":
         """Draw the occupations against the energy."""
-        from symkin.plots.occupations import plot_state
+        from symkin.plots.occupations import plot_evolution, plot_state
 
+        if self.times is not None:
+            return plot_evolution(caption(self), self.energies, self.occupations, times=self.times)
         return plot_state(caption(self), self.energies, self.occupations)
+
+
+def _in_time(result: Approximation, times: Array, findings: list[str]) -> Summary:
+    shown = np.unique(np.linspace(0, len(times) - 1, _TIMES_SHOWN).astype(int))
+    start = f" Initial profile: {result.initial}." if result.initial else ""
+    return Summary(
+        columns=["energy", *(f"t={time:.4g}" for time in times[shown])],
+        rows=excerpt([result.energies, *result.occupations[shown]], 8),
+        findings=[f"The series is in tau = chi^2 S(0) t = {result.rate:.8g} t.{start}", *findings],
+    )
 
 
 @summary.register
@@ -78,6 +97,8 @@ def _(result: Approximation) -> Summary:
     findings = [f"Order {result.order}, {result.method}: estimated error {error}.{verdict}"]
     if result.constants is None:
         findings.append(range_of(result.radius, result.best_order))
+    if result.times is not None:
+        return _in_time(result, result.times, findings)
     columns = {"energy": result.energies, "occupation": result.occupations}
     if result.variances is not None:
         columns["variance"] = result.variances

@@ -15,6 +15,7 @@ SCHEMES: dict[str, tuple[str, ...]] = {
     "gradient": (),
     "closure": (),
     "many-body": (),
+    "transient": ("transient", "times", "initial"),
 }
 
 

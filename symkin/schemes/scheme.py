@@ -5,11 +5,13 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 from symkin import limits
+from symkin._types import Parameters
 from symkin.codegen import latex_target
 from symkin.codegen.evaluator import Evaluator
 from symkin.codegen.header import header
 from symkin.errors import InputError
 from symkin.model.setup import Setup
+from symkin.model.system import System
 from symkin.schemes.trial import Reference, Request, Trial, kinetic_reference
 from symkin.series.derivation import Derivation
 from symkin.series.quantities import Quantity
@@ -98,6 +100,10 @@ class Scheme(ABC, Generic[D]):
     def quantities(self, derivation: D) -> Mapping[str, Quantity]:
         """Return what `verify` can compare a formula with, by name."""
         raise InputError(f"verify does not apply to the {self.name} scheme: check compares it with numbers")
+
+    def system(self, setup: Setup, given: Parameters, options: Mapping[str, Any]) -> System:
+        """Return the system for `check` and `approximate`. An option may stand in for a parameter."""
+        return setup.system(given)
 
     def reference(self, request: Request) -> Reference:
         """Return the solution that `check` compares with."""

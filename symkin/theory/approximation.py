@@ -36,7 +36,8 @@ def approximate(
     scheme
         As in `derive`. The gradient scheme does not converge, and is refused.
     parameters, **keywords
-        Values, in place of the model's and the defaults.
+        Values, in place of the model's and the defaults. With `times`, as in `evolve`, the result is the series in
+        time, from the uniform filling or from `initial`, a polynomial in omega.
 
     Returns
     -------
@@ -56,7 +57,7 @@ def approximate(
         model=model,
         order=None if order is None else chosen.checked_order(order),
         tolerance=None if tolerance is None else read_tolerance(tolerance),
-        system=setup.system(gathered(parameters, keywords)),
+        system=chosen.system(setup, gathered(parameters, keywords), options),
         resum=resum,
         options=options,
     )

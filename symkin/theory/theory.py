@@ -267,6 +267,8 @@ def derive(
     parameters, **keywords
         Values, which become exact numbers. The other parameters stay symbols. The band is the infinite one unless
         `L` is given. On the chain, `L="L"` keeps the size a symbol, which is the default for `every-site`.
+        `transient=True` gives the series in time, from the uniform filling or from `initial`, a
+        polynomial in omega.
 
     Returns
     -------

@@ -8,7 +8,7 @@ import symkin as sk
 from symkin.cli import options
 from symkin.cli.command import command
 from symkin.cli.model_options import model_options, read_model
-from symkin.cli.options import EPILOG, read_words
+from symkin.cli.options import EPILOG, read_time_options, read_words
 from symkin.cli.output import emit
 
 
@@ -21,6 +21,8 @@ from symkin.cli.output import emit
 @click.option("--tolerance", metavar="TOL", help="In place of --order: the largest relative error allowed.")
 @click.option("--resum/--no-resum", default=True, help="Resum the series (the default), or only add it up.")
 @options.scheme
+@options.times
+@options.initial
 @options.output
 @options.plot
 @options.as_json
@@ -45,6 +47,7 @@ def approximate(
             resum=resum,
             scheme=scheme,
             parameters=read_words(words),
+            **read_time_options(given),
         ),
         as_json,
         plot=plot,

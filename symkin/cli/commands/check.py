@@ -7,7 +7,7 @@ import click
 from symkin.cli import options
 from symkin.cli.command import command
 from symkin.cli.model_options import model_options, read_model
-from symkin.cli.options import EPILOG, read_words
+from symkin.cli.options import EPILOG, read_time_options, read_words
 from symkin.cli.output import emit
 
 
@@ -17,6 +17,8 @@ from symkin.cli.output import emit
 @click.option("--resum", is_flag=True, help="Also resum the series, which reaches past its range.")
 @click.option("--form", metavar="NAME", help="exponential, or additive, the default for the gradient scheme.")
 @options.scheme
+@options.times
+@options.initial
 @options.output
 @options.plot
 @options.as_json
@@ -37,7 +39,9 @@ def check(
     from symkin.checks.convergence import check_model
 
     emit(
-        check_model(read_model(given), order, tolerance, scheme, resum, form, read_words(words)),
+        check_model(
+            read_model(given), order, tolerance, scheme, resum, form, read_words(words), **read_time_options(given)
+        ),
         as_json,
         plot=plot,
         output=output,

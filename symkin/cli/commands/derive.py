@@ -21,6 +21,8 @@ from symkin.errors import InputError
 @click.option("--latex", is_flag=True, help="Print a LaTeX document.")
 @click.option("--resum", is_flag=True, help="Also print the Padé approximant of the exponent (to order 8).")
 @options.scheme
+@options.transient
+@options.initial
 @options.as_json
 @model_options
 def derive(

@@ -15,6 +15,8 @@ from symkin.cli.options import SYMBOLIC_EPILOG, read_theory
 @click.option("--target", metavar="NAME", default="numpy", help="numpy (default), mpmath, c, mathematica or latex.")
 @click.option("-o", "--output", metavar="FILE", help="The file to write. Default: standard output.")
 @options.scheme
+@options.transient
+@options.initial
 @model_options
 def generate(order: int, target: str, output: str | None, scheme: str, words: tuple[str, ...], **given: Any) -> None:
     """Write the series as a stand-alone source file."""

@@ -1,0 +1,165 @@
+"""The series in time for one system: its partial sums, its range, and their errors, without the direct solution.
+
+The error of a partial sum is its distance from the best one, plus the error of that, which `defect.py` estimates.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import cache, cached_property
+
+import flint
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from symkin import limits
+from symkin._types import Array
+from symkin.algebra.recurrences import exponential
+from symkin.errors import InputError
+from symkin.formulas import tree
+from symkin.formulas.evaluate import evaluate
+from symkin.formulas.tree import Node
+from symkin.model.levels import Levels
+from symkin.model.system import System
+from symkin.numerics.equation import KineticEquation
+from symkin.numerics.initial import initial_profile
+from symkin.observables import max_error
+from symkin.resummation.partial_sums import SURVEYED_ORDER, Candidate
+from symkin.resummation.radius import last_order, root_test
+from symkin.schemes.transient.defect import remaining_change
+from symkin.series.ball_rows import BallRows, logarithm_of
+from symkin.series.fixed_parameters import polynomial_nodes
+from symkin.series.number_arrays import Numbers
+from symkin.series.profile import powers_about
+from symkin.series.time_hierarchy import TimeHierarchy, settling_time
+
+_WINDOW = 8  # so many later terms tell how good a partial sum is
+_ROUNDING = 1e-15
+_LINEAR = 0.1  # a relative change above this, at any earlier time, says only that the series is far off
+_SAFE_RADIUS, _FLOOR_MARGIN, _LEAST_FLOOR = 1.1, 1e3, 1e-11
+
+
+def initial_state(profile: Node, system: System, energies: Array) -> Array:
+    """Return the occupations at t = 0, or refuse them as `evolve` does."""
+
+    def function(omega: Array) -> Array:
+        return evaluate(profile, {**system.values, "omega": omega}) + np.zeros_like(omega)
+
+    return initial_profile(function, system)(energies)
+
+
+def rate_of(system: System) -> float:
+    """Return τ/t = χ²S(0)."""
+    return float(system.values["chi"] ** 2 * system.spectrum(np.zeros(1))[0])
+
+
+def _taylor(system: System, unit: float, order: int) -> Array:
+    """Return the coefficients of S(unit·x)/S(0)."""
+
+    def generate() -> Iterator[Numbers]:
+        logarithm, known = logarithm_of(system.noise, system.values), [flint.arb(1)]
+        for j in range(order + 1):
+            yield np.array([exponential(logarithm.__getitem__, known, j) * flint.arb(unit) ** j])
+
+    return np.array([0.0 if s.contains(0) else float(s) for (s,) in BallRows(generate).through(order, 53)])
+
+
+def _chebyshev_means(x: Array, shares: Array, count: int) -> Array:
+    means, previous, current = np.empty(count), x, np.ones_like(x)
+    for degree in range(count):
+        means[degree] = shares @ current
+        previous, current = current, 2 * x * current - previous
+    return means
+
+
+class TransientAtPoint:
+    """The series through `order` on the levels or nodes of a system, at the true `times`."""
+
+    def __init__(self, system: System, levels: Levels, profile: Node, times: Array, order: int) -> None:
+        if len(times) * max(len(levels), system.modes) > limits.STORED_OCCUPATIONS:
+            raise InputError(f"times × modes is past the limit of {limits.STORED_OCCUPATIONS}: ask for fewer times")
+        self.system, self.levels, self.last = system, levels, max(order + _WINDOW, SURVEYED_ORDER)
+        low, high = levels.energies[[0, -1]]
+        centre, half = float(low + high) / 2, float(high - low) / 2
+        taylor = _taylor(system, half, self.last)  # refuses a spectrum that has no series
+        self.rate = rate_of(system)
+        with np.errstate(over="ignore"):
+            self.taus = np.minimum(self.rate * times, np.finfo(float).max)
+        self._x = (levels.energies - centre) / (half or 1)
+        self._start = initial_state(profile, system, levels.energies)
+        powers = powers_about(profile, tree.name("_centre"))
+        values = {**system.values, "_centre": centre}
+        scaled = [float(evaluate(power, values)) * half**i for i, power in enumerate(powers)]
+        start = np.asarray(chebyshev.poly2cheb(scaled), dtype=float)
+        means = _chebyshev_means(self._x, levels.counts / levels.counts.sum(), self.last + len(start))
+        self._hierarchy = TimeHierarchy(taylor, means, start, sigma=system.sigma, end=float(self.taus.max()))
+        self._sizes = self._hierarchy.sizes(polynomial_nodes(self._x))
+        self.radius = root_test(self._sizes)
+        self.error = cache(self._error)
+
+    def _order_zero(self, tau: Array) -> Array:
+        return np.asarray(self._start - (self._hierarchy.nu - self._start) * np.expm1(-tau))
+
+    def occupations(self, order: int) -> Array:
+        """Return the partial sum, with a row for each time."""
+        taus = self.taus[:, None]
+        return self._order_zero(taus) + self._hierarchy.correction(self._x, taus, 1, order)
+
+    @cached_property
+    def _anchor(self) -> int:
+        """The order after which the next terms are smallest."""
+        tails = [self._sizes[k + 1 : k + 1 + _WINDOW].max() for k in range(self.last - _WINDOW + 1)]
+        return len(tails) - 1 - int(np.argmin(tails[::-1]))
+
+    @cached_property
+    def _corrected(self) -> tuple[Array, float]:
+        """The best partial sum with its estimated error removed, and the relative doubt that is left."""
+        n, nu, hierarchy = self.occupations(self._anchor), self._hierarchy.nu, self._hierarchy
+        if len(self.levels) == 1 or np.all(self._start == 0) or np.all(1 + self.system.sigma * self._start == 0):
+            return n, 0.0  # nothing can move
+        values, slopes = hierarchy.sum_of(1, self._anchor), hierarchy.sum_of(1, self._anchor, slope=True)
+
+        def path(tau: float) -> tuple[Array, Array]:
+            moment, is_settled = np.array(tau), tau > hierarchy.edges[-1]
+            slope = (nu - self._start) * math.exp(-tau) + (0 if is_settled else slopes.at(self._x, moment))
+            return self._order_zero(moment) + values.at(self._x, moment), slope
+
+        network = self.system.network_on(self.levels)
+        if self.rate == 0:  # χ is zero, or S(0) underflows
+            return n, 0.0 if network.unit == 0 else math.inf
+        equation = KineticEquation.of(network).scaled(network.unit / self.rate)
+        with np.errstate(all="ignore"):
+            change, peak = remaining_change(equation, path, self.taus, settling_time(self.last))
+            moved = self.taus > 0
+            rounding = _ROUNDING * (nu + self._sizes[: self._anchor + 1].sum())
+            doubt = float(((np.abs(change) + rounding)[moved] / np.abs(n[moved])).max(initial=0))
+            return n + change, max(doubt, peak if peak > _LINEAR else 0)
+
+    def _error(self, order: int) -> float:
+        """Return the estimated error of a partial sum. It is inf if unknown, and 1 or more if n is impossible."""
+        (best, doubt), n = self._corrected, self.occupations(order)
+        if not (np.isfinite(best).all() and np.isfinite(n).all() and doubt < 1):
+            return math.inf
+        error = max_error(best, n) + doubt
+        is_possible = min(n.min(), best.min()) >= 0 and (self.system.sigma >= 0 or n.max() <= 1 + 4 * _ROUNDING)
+        return error if is_possible else max(error, 1.0)
+
+    def partial_sum(self, order: int) -> Candidate:
+        return Candidate(self.occupations(order), self.error(order), order, "series in time")
+
+    def best_order(self, most: int | None = None) -> int:
+        """Return the lowest order whose error is within a factor 2 of the least up to `most`; or the series' last."""
+        if most is None and (last := last_order(self._sizes)) is not None:
+            return last
+        errors = [self.error(k) for k in range((self._anchor if most is None else most) + 1)]
+        return next(k for k, error in enumerate(errors) if error <= 2 * min(errors))
+
+    def floor(self) -> str | None:
+        """Say why the series, though it converges, stays away from the solution."""
+        remainder = self._sizes[self._anchor + 1 :].max() / (self._hierarchy.nu or 1)
+        if self.radius <= _SAFE_RADIUS or self._corrected[1] <= max(_FLOOR_MARGIN * remainder, _LEAST_FLOOR):
+            return None
+        return (
+            "The error has a floor: the series converges, but does not solve the kinetic equation, as happens when "
+            "the spectrum has a feature that its Taylor series at omega = 0 does not show, or when some rates or "
+            "occupations are so small that rounding hides them."
+        )
