@@ -12,7 +12,6 @@ from symkin.algebra.coefficient_fields import fresh
 from symkin.algebra.recurrences import exponential
 from symkin.codegen import python
 from symkin.codegen.coefficient_steps import Inputs, centre_of, ranges_of
-from symkin.codegen.evaluator import RANGE_ORDER
 from symkin.codegen.header import wrapped
 from symkin.codegen.names import local_name, python_name
 from symkin.codegen.nesting import Step
@@ -22,6 +21,7 @@ from symkin.model.parameters import DEFAULTS
 from symkin.series import time_hierarchy
 from symkin.series.transient import NU, TransientDerivation
 
+_RANGE_ORDER = 12  # fewer terms cannot tell the range of a spectrum whose series has gaps
 _WIDTH_MOMENT, _WIDTH_FACTOR = 8, sp.Rational(6, 5)  # a high moment's root is a little short of the band's edge
 _LEAST_WIDTH = sp.Rational(1, 10**100)  # for a band of one level
 _SCALES = ("chi", "Omega0")  # these only set the pace, and keep the defaults that they have in `evolve`
@@ -136,7 +136,7 @@ def _numbers(derivation: TransientDerivation, depth: int) -> tuple[list[Step], l
 def render(derivation: TransientDerivation, header: list[str]) -> str:
     setup, algebra, order = derivation.setup, derivation.algebra, derivation.checked(derivation.order)
     has_rate = not algebra.expansion.is_generic
-    depth = max(order, RANGE_ORDER) if has_rate and not algebra.has_generic_band else order
+    depth = max(order, _RANGE_ORDER) if has_rate and not algebra.has_generic_band else order
     steps, results = _numbers(derivation, depth)
     rate_steps = _definitions(derivation, [derivation.rate])
     needed, for_rate = _inputs(steps, results), _inputs(rate_steps, [derivation.rate])

@@ -76,6 +76,9 @@ def test_out_of_range():
         sk.approximate(sk.Model(), tolerance=1e-4, times=1e12, L=8, **narrow)
     with pytest.warns(sk.AccuracyWarning, match="out of its range"):
         sk.derive(sk.Model(), 2, transient=True).evaluator()(0.1, tau=5, J=1, nu=0.5, **narrow)
+    gapped = sk.derive(sk.Model("1 + omega^5/(2 + 2*omega^6)", energies=[0, 0.4, 1.2]), 2, transient=True)
+    with pytest.warns(sk.AccuracyWarning, match="do not shrink"):
+        gapped.evaluator()([0, 1.2], tau=5, nu=0.5)
 
 
 def test_generated_code_follows_evolve_in_the_continuum_on_an_offset():

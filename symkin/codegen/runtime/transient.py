@@ -13,7 +13,7 @@ from symkin.series.time_hierarchy import TimeHierarchy
 
 _Warning: type[Warning] = RuntimeWarning
 _Error: type[Exception] = ValueError
-_LARGE = 0.1  # of the filling: a late term of this size is no small correction
+_SMALL, _LARGE = 1e-3, 0.1  # of the filling: a late term is harmless below the first, and fatal above the second
 _NEGLIGIBLE = 1e-12
 _PROBES = 9
 
@@ -47,9 +47,9 @@ class _Run:
         sizes = self.hierarchy.sizes(across)[1:]
         if len(sizes) < 4:
             return None
-        last, earlier = sizes[-2:].max(), sizes[len(sizes) // 2 - 2 : -2].max()
-        is_growing = len(sizes) >= 6 and last > max(earlier, _NEGLIGIBLE * nu) and earlier > 0
-        return "its terms do not shrink" if last > _LARGE * nu or is_growing else None
+        # Whole orders can vanish, so each half of them is judged by its largest term.
+        earlier, later = (half.max() for half in np.array_split(sizes, 2))
+        return "its terms do not shrink" if later > min(_LARGE * nu, max(earlier, _SMALL * nu)) else None
 
 
 def _scaled_time(time: ArrayLike | None, tau: ArrayLike | None, rate: Callable[[], Array]) -> Array:
