@@ -1,12 +1,18 @@
-"""The symbolic exponent, against the textbook form of the same recursion with sympy.expand."""
+"""The symbolic exponent, against the textbook form of the same recursion with sympy.expand, in CPU time."""
 
+import time
+from collections.abc import Callable
 from math import comb
+from typing import Any
 
 import sympy as sp
-from _common import command_seconds, in_fresh_process, report, timed
+from _common import command_seconds, in_fresh_process, report
 from sympy.core.cache import clear_cache
 
 import symkin as sk
+from symkin.model.model import setup_of
+from symkin.series.model_polynomials import Algebra
+from symkin.series.recursion import ConsistentSeries
 
 omega, y, beta0, q, J, nu = sp.symbols("omega y beta0 q J nu")
 
@@ -36,20 +42,46 @@ def baseline(order: int) -> sp.Expr:
     return phi - phi.subs(omega, 0)
 
 
-SETUP = "import symkin as sk; sk.derive(sk.Model(band='ring'), 2).exponent"
+def cpu(function: Callable[..., Any], *arguments: Any) -> tuple[float, Any]:
+    start = time.process_time()
+    result = function(*arguments)
+    return time.process_time() - start, result
 
-slow, expected = timed(baseline, 12)
+
+def fresh(statement: str, repeats: int = 1) -> tuple[float, float]:
+    """Return the least CPU time in a new process that has loaded its modules, and its peak memory in GB."""
+    setup = "import symkin as sk; time.perf_counter = time.process_time; sk.derive(sk.Model(band='ring'), 2).exponent"
+    return min(in_fresh_process(setup, statement) for _ in range(repeats))
+
+
+def plain_recursion(order: int) -> None:
+    """The same recursion with all five generators, and FLINT's own products."""
+    algebra = Algebra(setup_of(sk.Model()), {})
+    ConsistentSeries(algebra.ring, algebra.taylor, algebra.moment, None, algebra.x).phi(order + 1)
+
+
+def in_flint(order: int) -> str:
+    return f"sk.theory.theory.parts_of(sk.derive(sk.Model(), {order}))[1].polynomial({order})"
+
+
+slow, expected = cpu(baseline, 12)
 assert sp.expand(sk.derive(sk.Model(), 12).psi(12) - expected.subs(q, beta0 / (4 * sp.Symbol("Delta")))) == 0
-IN_FLINT = "sk.theory.theory.parts_of(sk.derive(sk.Model(), 12))[1].polynomial(12)"
-report("order 12, in FLINT", in_fresh_process(SETUP, IN_FLINT)[0], slow)
-report("order 12, as a SymPy expression", in_fresh_process(SETUP, "sk.derive(sk.Model(), 12).exponent")[0], slow)
-print(
-    "order 40, as a SymPy expression: {:.3g} s, {:.2g} GB".format(
-        *in_fresh_process(SETUP, "sk.derive(sk.Model(), 40).exponent")
-    )
-)
-whole = command_seconds("derive", "--order", "24", "--json")
-report("derive --order 24 --json against the baseline at order 10", whole, timed(baseline, 10)[0])
+report("order 12, in FLINT", fresh(in_flint(12), 3)[0], slow)
+report("order 12, as a SymPy expression", fresh("sk.derive(sk.Model(), 12).exponent", 5)[0], slow)
+
+report("order 44 in FLINT, against the plain recursion", fresh(in_flint(44))[0], cpu(plain_recursion, 44)[0])
+for name, result in (("as a SymPy expression", "exponent"), ("as the text of --json", "to_dict()")):
+    seconds, memory = fresh(f"sk.derive(sk.Model(), 60).{result}")
+    report(f"order 60 {name}, against the baseline at order 12", seconds, slow, f"{memory:.2g} GB")
+
+TYPED = sk.Model("exp(-(omega/w - a)^4) + 1/(1 + (omega/w)^2)", dispersion="2*J*cos(k) + J2*cos(2*k) + J3*cos(3*k)")
+POINT = {"a": 0.7, "w": 25, "J": 1, "J2": 0.6, "J3": -0.4, "nu": 0.5}
+multiplied_out = cpu(lambda: sk.derive(TYPED, 12).evaluator())[0]
+named, code = cpu(lambda: sk.derive(TYPED, 20).evaluator())
+state = sk.steady_state(TYPED, L=64, parameters=POINT)
+error = abs(code(state.energies, modes=state.energies, **POINT) / state.occupations - 1).max()
+report("a typed spectrum and three hoppings: code to order 20, against 12", named, multiplied_out, f"Error {error:.0e}")
+
 for option in ("--no-resum", "--resum"):
     seconds = command_seconds("approximate", "--order", "100", option, "Delta=-1", "kappa=3")
     print(f"approximate --order 100 {option}, whole process: {seconds:.3g} s")

@@ -38,7 +38,8 @@ def _factor_key(expression: sp.Basic) -> Key:
     return _class_key(type(expression)), len(parts), *keys
 
 
-def _as_given(operation: type[sp.Expr], arguments: Sequence[sp.Expr]) -> sp.Expr:
+def as_given(operation: type[sp.Expr], arguments: Sequence[sp.Expr]) -> sp.Expr:
+    """Return the sum or product with its arguments in this order, unevaluated."""
     return operation._from_args(arguments, is_commutative=True)  # noqa: SLF001  (evaluate=False is ten times slower)
 
 
@@ -67,10 +68,10 @@ def multiple(number: sp.Expr, rest: sp.Expr) -> sp.Expr:
     if rest.is_Add:
         return total(multiple(number, term) for term in rest.args)
     if not rest.is_Mul:
-        return number * rest if _base(rest) is None else _as_given(sp.Mul, (number, rest))
+        return number * rest if _base(rest) is None else as_given(sp.Mul, (number, rest))
     if rest.args[0].is_Number:
-        return multiple(number * rest.args[0], _as_given(sp.Mul, rest.args[1:]))
-    return _as_given(sp.Mul, (number, *rest.args))
+        return multiple(number * rest.args[0], as_given(sp.Mul, rest.args[1:]))
+    return as_given(sp.Mul, (number, *rest.args))
 
 
 def product(factors: Sequence[sp.Expr]) -> sp.Expr:
@@ -85,13 +86,13 @@ def product(factors: Sequence[sp.Expr]) -> sp.Expr:
     bases = set(map(_base, others))
     if None in bases or len(bases) < len(others):
         return sp.Mul(*factors)
-    return multiple(number, _as_given(sp.Mul, sorted(others, key=_factor_key)))
+    return multiple(number, as_given(sp.Mul, sorted(others, key=_factor_key)))
 
 
 def total_of_unlike(terms: Sequence[sp.Expr]) -> sp.Expr:
     """Return the sum of terms of which none is zero or a sum, and no two differ by only a number."""
     numbers = [term for term in terms if term.is_Number]
-    return _as_given(sp.Add, [*numbers, *sorted((term for term in terms if not term.is_Number), key=_key)])
+    return as_given(sp.Add, [*numbers, *sorted((term for term in terms if not term.is_Number), key=_key)])
 
 
 def _without_number(term: sp.Expr) -> tuple[sp.Expr, ...]:

@@ -9,6 +9,7 @@ from sympy.printing.c import C99CodePrinter
 from symkin.codegen.coefficient_steps import Steps, build_program
 from symkin.codegen.header import wrapped
 from symkin.codegen.names import c_fields
+from symkin.formulas.quick_printing import QuickPolynomials
 from symkin.formulas.sympy_conversion import call_as_code
 from symkin.series.exponent import ExponentDerivation
 
@@ -78,7 +79,7 @@ _END = """\
 """
 
 
-class _Printer(C99CodePrinter):
+class _Printer(QuickPolynomials, C99CodePrinter):
     """Numbers are long doubles, as the coefficients cancel at high order. Names start with v_, as no macro does."""
 
     def __init__(self) -> None:

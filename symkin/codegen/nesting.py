@@ -7,6 +7,7 @@ import flint
 import sympy as sp
 
 from symkin.algebra.coefficient_fields import fresh
+from symkin.algebra.expressions import as_given
 from symkin.algebra.polynomial_ring import Polynomial, Ring
 
 Term = tuple[Sequence[int], flint.fmpq]
@@ -50,7 +51,7 @@ class Nester:
         numerator = self._nested(terms, indices)
         if denominator == 1:
             return numerator
-        return sp.Mul(*sp.Mul.make_args(numerator), sp.Pow(denominator, -1, evaluate=False), evaluate=False)
+        return as_given(sp.Mul, [*sp.Mul.make_args(numerator), sp.Pow(denominator, -1, evaluate=False)])
 
     def _nested(self, terms: list[Term], indices: list[int]) -> sp.Expr:
         """The depth is the number of symbols."""
@@ -62,8 +63,8 @@ class Nester:
         parts: list[sp.Expr] = []
         for exponent, group in groups.items():
             inner = self._nested(group, indices[1:])
-            factors = [] if inner == 1 else list(sp.Mul.make_args(inner))
+            factors = [] if inner is sp.S.One else list(sp.Mul.make_args(inner))
             after_number = 1 if factors and factors[0].is_Number else 0
             factors.insert(after_number, self._power(indices[0], exponent))
-            parts += [sp.Mul(*factors, evaluate=False)] if exponent else sp.Add.make_args(inner)
-        return sp.Add(*parts, evaluate=False)
+            parts += [as_given(sp.Mul, factors)] if exponent else sp.Add.make_args(inner)
+        return as_given(sp.Add, parts)

@@ -15,6 +15,7 @@ from symkin.codegen.header import wrapped
 from symkin.codegen.names import local_name, python_name
 from symkin.codegen.nesting import Step
 from symkin.formulas.functions import Language
+from symkin.formulas.quick_printing import QuickPolynomials
 from symkin.formulas.sympy_conversion import call_as_code
 from symkin.formulas.tree import exact
 from symkin.series.exponent import ExponentDerivation
@@ -29,7 +30,7 @@ def n{k}(omega, **keywords):
 '''
 
 
-class Printer(PythonCodePrinter):
+class Printer(QuickPolynomials, PythonCodePrinter):
     """Prints functions as `language` has them, and roots and constants with `prefix`. Subclasses spell numbers."""
 
     prefix: str
@@ -38,6 +39,10 @@ class Printer(PythonCodePrinter):
 
     def __init__(self) -> None:
         super().__init__({"order": "none"})
+
+    def doprint(self, expression: sp.Expr) -> str:
+        """Leave out SymPy's search of the whole expression for statements."""
+        return self._print(sp.sympify(expression, strict=True))
 
     def _print_Symbol(self, symbol: sp.Symbol) -> str:
         return local_name(symbol.name)

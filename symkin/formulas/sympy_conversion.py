@@ -3,7 +3,7 @@
 import builtins
 import keyword
 from collections.abc import Callable
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import Any
 
 import sympy as sp
@@ -13,6 +13,7 @@ from sympy.printing.str import StrPrinter
 from symkin.errors import InputError
 from symkin.formulas.functions import PRIMITIVES, Language
 from symkin.formulas.notation import plain_name
+from symkin.formulas.quick_printing import QuickPolynomials
 from symkin.formulas.tree import Node
 from symkin.precision import EVALF_LOCK
 
@@ -77,13 +78,14 @@ def from_sympy(expression: Any) -> str:
         return str(_FormulaPrinter().doprint(expression))
 
 
+@lru_cache(maxsize=4096)
 def readable_name(name: str) -> str:
     """Spell a symbol so that `sympify` does not take it for gamma(), I, E or a Python keyword."""
     taken = keyword.iskeyword(name) or name in sp.__all__ or hasattr(builtins, name)
     return f"Symbol('{name}')" if taken else name
 
 
-class _ReadablePrinter(StrPrinter):
+class _ReadablePrinter(QuickPolynomials):
     def _print_Symbol(self, symbol: sp.Symbol) -> str:
         return readable_name(symbol.name)
 

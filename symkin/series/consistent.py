@@ -44,7 +44,9 @@ class ConsistentDerivation(ExponentDerivation):
     def for_system(cls, setup: Setup, order: int, values: Values) -> Self:
         """Take the system's own moments, without which the series does not converge to its solution."""
         derivation = cls(setup, order, cls.fixed(setup, {"L": values["L"]}, values))
-        return derivation.at_order(min(order, _LAST_GENERATED_ORDER, derivation.expanded.most * 3 // 5))
+        algebra = derivation.expanded
+        reach = max(algebra.most * 3 // 5, limits.SYMBOLIC_ORDER_WITH_BOTH if algebra.expansion.is_quadratic else 0)
+        return derivation.at_order(min(order, _LAST_GENERATED_ORDER, reach))
 
     def command_words(self) -> list[str]:
         return [f"{name}={text}" for name, text in self.options.items()]
@@ -187,9 +189,11 @@ class ConsistentDerivation(ExponentDerivation):
 
     def _multiplied_out(self, k: int) -> Polynomial:
         series, algebra = self.series, self.expanded
+        has_names_later = algebra.most < limits.SYMBOLIC_ORDER_WITH_PIECES
+        hint = f" From order {algebra.most + 1} on, derive names the coefficients instead." if has_names_later else ""
         for order in range(len(series) - 1, k + 1):
             # The cost of an order is set by the size of the one before it.
-            algebra.within_limit(series.f[order], order)
+            algebra.within_limit(series.f[order], order, hint)
             series.phi(order + 1)
         term = self._homogeneity.restored(series.phi(k + 1), k + 1)
         return self._parts.quotients.together(algebra.ring, algebra.ring.without_constant(term, algebra.origin))

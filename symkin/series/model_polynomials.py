@@ -137,10 +137,10 @@ class Algebra:
         """The ring that prints a function of the energy about `origin`. One of a jump, such as S, is left to `ring`."""
         return self.ring.about(self.origin)
 
-    def within_limit(self, polynomial: Polynomial, order: int) -> Polynomial:
+    def within_limit(self, polynomial: Polynomial, order: int, hint: str = "") -> Polynomial:
         if len(polynomial) > limits.SYMBOLIC_TERMS:
             raise InputError(
                 f"the closed form of this model passes the limit of {limits.SYMBOLIC_TERMS} terms at order {order}: "
-                "lower the order, or give values for parameters. check and approximate go higher with numbers"
+                f"lower the order, or give values for parameters.{hint} check and approximate go higher with numbers"
             )
         return polynomial

@@ -54,7 +54,15 @@ def in_reading_order(expression: sp.Expr) -> list[sp.Expr]:
     if len(expression.args) <= _SORTED_BY_SYMPY:
         return sorted(expression.as_ordered_terms(), key=rank)
     names = sorted(expression.free_symbols, key=str)
-    return sorted(expression.args, key=lambda term: (rank(term), [-_degree(term, name) for name in names]))
+    places = {name: place for place, name in enumerate(names)}
+
+    def by_falling_powers(term: sp.Expr) -> list[int]:
+        powers = [0] * len(names)
+        for name in term.free_symbols:
+            powers[places[name]] = -_degree(term, name)
+        return powers
+
+    return sorted(expression.args, key=lambda term: (rank(term), by_falling_powers(term)))
 
 
 class _TextPrinter(StrPrinter):

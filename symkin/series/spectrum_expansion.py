@@ -70,9 +70,8 @@ class Expansion:
             self.symbols = [fresh(f"s{j}", taken) for j in range(1, COUNT + 1)]
             self.names = frozenset[str]()
             return
-        formula = shape(spectrum_formula(setup.spectrum))
-        self.names = formula.names - {"omega"}
-        formula = f.fix(formula, fixed)
+        self.names = shape(spectrum_formula(setup.spectrum)).names - {"omega"}
+        formula = f.fix(shape(spectrum_formula(setup.spectrum.at(fixed))), fixed)
         self.logarithm = log_spectrum(self.field, formula)
         self.is_quadratic = _has_quadratic_inverse(formula)
         later = [fresh(f"b{j - 1}" if j % 2 else f"g{j}", taken) for j in range(2, COUNT + 1)]
