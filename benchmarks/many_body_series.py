@@ -1,6 +1,6 @@
 """The many-body series: its cost by order, and its error estimates against the rate equation on seeded models.
 
-Run: python benchmarks/many_body_series.py [MODELS [FIRST_SEED]]
+Run: python benchmarks/many_body_series.py [MODELS [FIRST_SEED]]. The defaults are 300 and 1000.
 """
 
 import sys
@@ -94,6 +94,6 @@ def timings() -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", sk.AccuracyWarning)
-    count, first = (int(word) for word in [*sys.argv[1:], *["200", "0"][len(sys.argv) - 1 :]])
+    count, first = (int(word) for word in [*sys.argv[1:], *["300", "1000"][len(sys.argv) - 1 :]])
     study(range(first, first + count))
     timings()

@@ -174,7 +174,7 @@ class ManyBodyAtPoint:
         sums = [self.partial_sum(order, form) for form in ("additive", "exponential")]
         pade = self._found(self._resummed(order), order, "Padé of the exponent", order)
         sums[1] = sums[1]._replace(candidate=sums[1].candidate._replace(method="series of the exponent"))
-        return min([pade, *sums], key=lambda found: found.candidate.estimated_error)
+        return min([*sums, pade], key=lambda found: found.candidate.estimated_error)
 
     def radius(self, order: int, form: str = "additive") -> float:
         """Return the radius of convergence in ε, or inf if the series ends."""

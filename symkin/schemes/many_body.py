@@ -64,14 +64,13 @@ class ManyBody(Scheme[ManyBodyDerivation]):
 
         check_system(request.system)
         form = choose("form", _FORMS[0] if request.form is None else request.form, _FORMS)
-        try:
+        refusal: str | None = f"that takes {limits.MANY_BODY_MODES} modes at most"
+        if request.system.modes <= limits.MANY_BODY_MODES:
             refusal = size_refusal(jumps_of(request.system))
-        except InputError as error:
-            refusal = str(error)
         if refusal:
             raise InputError(
                 f"check solves the rate equation, and {refusal}. Lower L and N, or use approximate with the many-body "
-                "scheme, which gives the series with an error estimate; exact can sample the equation"
+                "scheme, which gives the series with an error estimate"
             )
         if request.tolerance is not None:
             found = _point(request.system).to_tolerance(request.tolerance, resum=True, form=form).candidate

@@ -147,6 +147,7 @@ def test_every_verb_refuses_what_has_no_many_body_series(model, values, cause):
 def test_limits_name_what_works(cli):
     for words, cause in [
         ("check", "use approximate"),
+        ("check L=3000 N=1", "2000 modes at most"),
         ("approximate --order 31", "limit of 30"),
         ("derive --order 11", "approximate go higher"),
         ("generate --target c", "choose from numpy, latex"),
