@@ -19,6 +19,8 @@ class Balance:
     The unknown of a level is log n, or log(n/h) for fermions. The error in the number of particles is subtracted
     from every equation. As gains and losses sum to the same total, a root has both right. Where `particles` is None,
     the imbalance of pump and loss takes the place of that error, which resolves N however weak they are.
+
+    The methods also serve a stack of systems, whose states have a row for each.
     """
 
     equation: KineticEquation
@@ -39,28 +41,30 @@ class Balance:
         """Return the state with one occupation in all modes that has the right N, or one boson if none has."""
         g, ones = self.equation.counts, np.ones_like(self.equation.counts)
         if self.particles is not None:
-            total = g.sum()
-            return State(ones * (self.particles / total), ones * ((total + self.sigma * self.particles) / total))
-        pump, loss = g @ self.equation.pump, g @ self.equation.loss
+            total, particles = g.sum(), np.asarray(self.particles)[..., None]
+            return State(ones * (particles / total), ones * ((total + self.sigma * particles) / total))
+        pump, loss = (self.equation.pump @ g)[..., None], (self.equation.loss @ g)[..., None]
         decay = loss - self.sigma * pump
-        return State(ones * (pump / decay), ones * (loss / decay)) if decay > 0 else self.equation.state(ones)
+        n = np.divide(pump, decay, out=np.ones_like(decay), where=decay > 0)
+        h = np.divide(loss, decay, out=np.full_like(decay, 1 + self.sigma), where=decay > 0)
+        return State(ones * n, ones * h)
 
-    def number_error(self, state: State) -> tuple[float, Array]:
+    def number_error(self, state: State) -> tuple[Array, Array]:
         """Return the logarithm of the excess of particles, and its gradient."""
         equation, g, (n, h) = self.equation, self.equation.counts, state
         if self.particles is None:
             brought, taken = equation.exchange(state)
-            gradient = g * self._slope(state) * (equation.loss / taken - self.sigma * equation.pump / brought)
-            return float(np.log(np.divide(taken, brought))), gradient
+            shares = equation.loss / taken[..., None] - self.sigma * equation.pump / brought[..., None]
+            return np.log(taken / brought), g * self._slope(state) * shares
         if self.sigma >= 0:
-            total = g @ n
-            return float(np.log(total / self.particles)), g * n / total
+            total = n @ g
+            return np.log(total / self.particles), g * n / total[..., None]
         # In a cold Fermi sea only the balance of particles above and holes below fixes the chemical potential.
         full = n > h
-        surplus = self.particles - g[full].sum()
-        above = g[~full] @ n[~full] + max(-surplus, 0)
-        below = g[full] @ h[full] + max(surplus, 0)
-        return float(np.log(above / below)), g * n * h / np.where(full, below, above)
+        surplus = self.particles - np.where(full, g, 0).sum(axis=-1)
+        above = np.where(full, 0, n) @ g + np.maximum(-surplus, 0)
+        below = np.where(full, h, 0) @ g + np.maximum(surplus, 0)
+        return np.log(above / below), g * n * h / np.where(full, below[..., None], above[..., None])
 
     def _slope(self, state: State) -> Array:
         return state.n * state.h if self.sigma < 0 else state.n
@@ -82,7 +86,7 @@ class Balance:
             # The diagonal is known exactly, while as a difference it would cancel for many bosons.
             diagonal = -np.maximum(1 / state.h, self.kernel.least_diagonal) if self.sigma > 0 else -ones
             matrix = matrix._replace(diagonal=diagonal)
-        return residual - excess, matrix._replace(column=ones, row=gradient)
+        return residual - excess[..., None], matrix._replace(column=ones, row=gradient)
 
     def moved(self, state: State, step: Array, *, flows: bool = False) -> State:
         """Take a step, along a curve on which the equations are nearly linear."""
@@ -103,8 +107,8 @@ class Balance:
             n = n / (1 + h * np.expm1(np.clip(-step / h, 0, LONGEST_STEP))) + gained
         return self.equation.state(np.maximum(n, LEAST))
 
-    def exponent_change(self, state: State, step: Array) -> float:
-        return float(np.abs(step / state.h if self.sigma > 0 else step).max())
+    def exponent_change(self, state: State, step: Array) -> Array:
+        return np.asarray(np.abs(step / state.h if self.sigma > 0 else step).max(axis=-1))
 
 
 def _exponential(step: Array) -> Array:

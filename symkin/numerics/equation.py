@@ -78,9 +78,9 @@ class KineticEquation:
         scattered = self.kernel.net_flow(self.counts * state.n, self.counts * state.h) / self.counts
         return scattered + (state.h * self.pump - state.n * self.loss)
 
-    def exchange(self, state: State) -> tuple[float, float]:
+    def exchange(self, state: State) -> tuple[Array, Array]:
         """Return the particles that the pump brings, and that the loss takes, in unit time."""
-        return float(self.counts @ (state.h * self.pump)), float(self.counts @ (state.n * self.loss))
+        return (state.h * self.pump) @ self.counts, (state.n * self.loss) @ self.counts
 
     def jacobian(
         self,

@@ -21,11 +21,16 @@ def _samples(count: int) -> Array:
     return np.random.default_rng(3).standard_normal((count, 4099))
 
 
+def rounding_noise(size: int, count: int = _DENSE_SAMPLES) -> Array:
+    """Return samples, as rows, of what rounding may add to the equations."""
+    return ROUNDING * np.array([np.resize(noise, size) for noise in _samples(count)])
+
+
 def moved_by_rounding(balance: Balance, state: State, solve: Solver) -> tuple[float, float]:
     """Return how far noise of the size of rounding in the equations moves the occupations, and the exponent."""
-    samples = _samples(_DENSE_SAMPLES if balance.kernel.is_dense else 1)
-    step = np.max([np.abs(solve(ROUNDING * np.resize(noise, len(state.n)))) for noise in samples], axis=0)
-    return float(step.max()), balance.exponent_change(state, step)
+    samples = rounding_noise(len(state.n), _DENSE_SAMPLES if balance.kernel.is_dense else 1)
+    step = np.abs([solve(noise) for noise in samples]).max(axis=0)
+    return float(step.max()), float(balance.exponent_change(state, step))
 
 
 def moved_by_rates(balance: Balance, state: State, solve: Solver, residual: Array) -> float:

@@ -21,7 +21,7 @@ NOT_UNIQUE = (
     "particles with it over 1e13 times more slowly than the fastest rate. Widen the line, couple more sites, or "
     "follow a chosen initial state with evolve"
 )
-_SLOW_EXCHANGE = 3e-13  # a change of the exponent, by rounding, from which the flows are summed exactly
+SLOW_EXCHANGE = 3e-13  # a change of the exponent, by rounding, from which the flows are summed exactly
 _POLISHED = 1e-13
 _BALANCED = 1e-11
 _TILT = 1e3
@@ -75,7 +75,7 @@ def _judged(balance: Balance, found: Found) -> Solution | None:
     if not exponent_error < SINGULAR:
         return None
     residual = balance.linearise(found.state)[0]
-    if balance.kernel.is_dense and exponent_error > _SLOW_EXCHANGE:
+    if balance.kernel.is_dense and exponent_error > SLOW_EXCHANGE:
         if (polished := on_flows(balance, found.state, tolerance=_POLISHED, iterations=40)) is None:
             return None
         found = polished

@@ -1,7 +1,7 @@
 """The points of a sweep, and how they are cut into runs."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,6 +16,7 @@ from symkin.formulas.parser import plain_name
 from symkin.model.model import Model, setup_of
 from symkin.model.parameters import overlay
 from symkin.model.system import System
+from symkin.numerics.stacked.stack import can_be_stacked
 from symkin.sweeps.columns import FIRST_COLUMNS
 from symkin.sweeps.storage import RESERVED_NAMES
 from symkin.tables.arrays import read_numbers
@@ -23,6 +24,8 @@ from symkin.tables.arrays import read_numbers
 _POINTS_TRIED = 200
 # Up to so many modes, so many points take about a second. Journals count on these cuts, so they stay as they are.
 _RUN_LENGTHS = ((200, 50), (10_000, 5), (math.inf, 1))
+_BATCH_POINTS = 200
+_BATCH_RATES = 2**21
 
 
 @dataclass(frozen=True)
@@ -37,10 +40,13 @@ class Grid:
     def shape(self) -> list[int]:
         return [len(axis) for axis in self.axes.values()]
 
+    def points(self, indices: Sequence[int]) -> list[dict[str, float]]:
+        places = np.unravel_index(indices, self.shape)
+        columns = [axis[place].tolist() for axis, place in zip(self.axes.values(), places, strict=True)]
+        return [{**self.given, **dict(zip(self.axes, row, strict=True))} for row in zip(*columns, strict=True)]
+
     def point(self, index: int) -> dict[str, float]:
-        places = np.unravel_index(index, self.shape)
-        varied = {name: float(axis[place]) for (name, axis), place in zip(self.axes.items(), places, strict=True)}
-        return {**self.given, **varied}
+        return self.points([index])[0]
 
     @cached_property
     def system(self) -> System:
@@ -57,15 +63,21 @@ class Grid:
         return {name: value for name, value in values.items() if name not in self.axes}
 
     @cached_property
-    def runs(self) -> list[range]:
-        """The lines along the last axis, cut into runs of about a second at most.
-
-        The cuts depend on the grid alone, so every executor, and every restart, starts each point from the same
-        neighbour.
-        """
-        modes = self.system.modes
+    def modes(self) -> float:
+        """The most modes of any point."""
         if "L" in self.axes:
-            modes = max(self.axes["L"]) ** setup_of(self.model).band.dimension
+            return float(max(self.axes["L"]) ** setup_of(self.model).band.dimension)
+        return self.system.modes
+
+    @cached_property
+    def is_small(self) -> bool:
+        """Whether the points are of the kind that is solved many at once."""
+        return can_be_stacked(self.system) and self.modes <= _RUN_LENGTHS[0][0]
+
+    @cached_property
+    def runs(self) -> list[range]:
+        """The lines along the last axis, cut into the runs that a journal records."""
+        modes = self.modes
         longest = 1 if self.system.is_continuum else next(length for most, length in _RUN_LENGTHS if modes <= most)
         line = self.shape[-1]
         return [
@@ -73,6 +85,21 @@ class Grid:
             for first in range(0, math.prod(self.shape), line)
             for offset in range(0, line, longest)
         ]
+
+    @cached_property
+    def batches(self) -> list[list[range]]:
+        """The runs, with short ones joined. The points of a batch are solved together.
+
+        The cuts depend on the grid alone, so every executor, and every restart, does the same arithmetic.
+        """
+        most = min(_BATCH_RATES / self.modes**2, _BATCH_POINTS) if self.is_small else 0
+        batches: list[list[range]] = []
+        for run in self.runs:
+            if batches and run.stop - batches[-1][0].start <= most:
+                batches[-1].append(run)
+            else:
+                batches.append([run])
+        return batches
 
 
 def read_grid(model: Model, parameters: Mapping[str, Any]) -> Grid:

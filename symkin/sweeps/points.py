@@ -1,19 +1,29 @@
-"""The work of a sweep: a run of neighbouring points, each started from the one before."""
+"""The work of a sweep: a batch of neighbouring points, solved at once where they are small, and else one by one."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from symkin._types import Values
+from symkin._types import Array, Values
 from symkin.errors import InputError
 from symkin.model.model import Model, setup_of
 from symkin.model.system import System
+from symkin.numerics.currents import currents
 from symkin.numerics.equation import State
+from symkin.numerics.relaxation import relaxation_rate
+from symkin.numerics.stacked.currents import stacked_currents
+from symkin.numerics.stacked.newton import Solutions, solve_stack
+from symkin.numerics.stacked.relaxation import stacked_relaxation_rates
+from symkin.numerics.stacked.stack import FAULTS, Stack, stacks_of
 from symkin.numerics.steady import TOLERANCE, solve_system
 from symkin.numerics.steady_result import SteadyState, measured
 from symkin.sweeps.columns import HEAT_CURRENT, OBSERVABLES, Row, columns_of
-from symkin.sweeps.divergences import Point, add_divergences
+from symkin.sweeps.divergences import Point, Schemes, add_divergences
+
+
+def _failure(error: Exception) -> Row:
+    return {"status": f"{'invalid' if isinstance(error, InputError) else 'failed'}: {error}"}
 
 
 def _solve(model: Model, system: System, neighbour: State | None) -> SteadyState:
@@ -25,11 +35,11 @@ def _solve(model: Model, system: System, neighbour: State | None) -> SteadyState
     return solve_system(model, system, math.inf, neighbour if fits and is_inside else None)
 
 
-def _row(state: SteadyState, relaxation: bool) -> Row:
-    system = measured(state).system
+def _alone(model: Model, system: System, neighbour: State | None, relaxation: bool) -> Point:
+    state = _solve(model, system, neighbour)
     ends = state.at(np.array(system.band_edges())) if system.is_continuum else state.occupations[[0, -1]]
     lowest, highest = ends.tolist()
-    return {
+    row = {
         "status": "ok",
         "delta_n": lowest - highest,
         "relaxation_rate": state.relaxation_rate if relaxation else None,
@@ -38,30 +48,78 @@ def _row(state: SteadyState, relaxation: bool) -> Row:
         **{name: getattr(state, name) for name in OBSERVABLES},
         **{HEAT_CURRENT + name: heat for name, heat in (state.heat_currents or {}).items()},
     }
+    found = measured(state)
+    return Point(row, found.system, found.levels, found.state)
 
 
-def solve_points(model: Model, points: Sequence[Values], schemes: Mapping[str, int], relaxation: bool) -> list[Row]:
+def _columns(stack: Stack, solutions: Solutions, relaxation: bool) -> dict[str, Array]:
+    n, particles = solutions.state.n, solutions.state.n @ stack.counts
+    heat, entropy = stacked_currents(stack, solutions.state)
+    columns = {
+        "delta_n": n[:, 0] - n[:, -1],
+        "residual": solutions.residual,
+        "error": solutions.error,
+        "particles": particles,
+        "fullest_fraction": n.max(axis=1) / particles,
+        "entropy_production": entropy,
+    }
+    if stack.systems[0].band.has_energies:
+        columns["energy"] = (stack.energies * n) @ stack.counts
+        columns |= {HEAT_CURRENT + name: current for name, current in heat.items()}
+    if relaxation:
+        columns["relaxation_rate"] = stacked_relaxation_rates(stack, solutions.state, solutions.is_solved)
+    return columns
+
+
+def _together(stack: Stack, relaxation: bool) -> Iterator[tuple[System, Point | Exception]]:
+    """Yield the outcome of each valid system. A column that the stack cannot give comes from the ordinary code."""
+    solutions = solve_stack(stack)
+    yield from ((stack.systems[index], fault) for index, fault in solutions.faults.items())
+    if not solutions.is_solved.any():
+        return
+    with np.errstate(all="ignore"):
+        columns = _columns(stack, solutions, relaxation)
+    table = np.array(list(columns.values())).T.tolist()
+    for index in np.flatnonzero(solutions.is_solved).tolist():
+        system, state = stack.systems[index], State(solutions.state.n[index], solutions.state.h[index])
+        row: Row = dict(zip(columns, table[index], strict=True), status="ok")
+        try:
+            if not math.isfinite(row["entropy_production"]):
+                row["entropy_production"] = currents(system, system.network, state).entropy_production
+            if relaxation and math.isnan(row["relaxation_rate"]):
+                row["relaxation_rate"] = relaxation_rate(system.network, state)
+        except FAULTS as error:
+            yield system, error
+        else:
+            yield system, Point(row, system, stack.levels[index], state)
+
+
+def solve_points(model: Model, points: Sequence[Values], schemes: Schemes, relaxation: bool) -> list[Row]:
     """Return for each point its status and its columns, with None for what does not exist there or is not finite."""
     setup = setup_of(model)
-    rows: list[Row] = []
-    solved: list[Point] = []
-    neighbour = None
-    for parameters in points:
+    rows: dict[int, Row] = {}
+    systems: dict[int, System] = {}
+    for index, parameters in enumerate(points):
         try:
-            state = _solve(model, setup.system(parameters, may_select=True), neighbour)
-            rows.append(_row(state, relaxation))
-        except InputError as error:
-            rows.append({"status": f"invalid: {error}"})
-        except (ArithmeticError, MemoryError, RuntimeError, ValueError) as error:
-            rows.append({"status": f"failed: {error}"})
-        else:
-            found = measured(state)
-            solved.append(Point(rows[-1], found.system, found.levels, found.state.n))
-            neighbour = found.state
+            systems[index] = setup.system(parameters, may_select=True)
+        except FAULTS as error:
+            rows[index] = _failure(error)
+    stacks = stacks_of(list(systems.values()))
+    outcomes = {system: outcome for stack in stacks for system, outcome in _together(stack, relaxation)}
+    solved: list[Point] = []
+    for index, system in systems.items():
+        try:
+            outcome = outcomes.get(system) or _alone(model, system, solved[-1].state if solved else None, relaxation)
+        except FAULTS as error:
+            outcome = error
+        if isinstance(outcome, Point):
+            solved.append(outcome)
+        rows[index] = outcome.row if isinstance(outcome, Point) else _failure(outcome)
     add_divergences(model, solved, schemes)
     names = columns_of(setup)
-    return [{"status": row["status"]} | {name: _number(row.get(name)) for name in names} for row in rows]
+    return [_plain(rows[index], names) for index in range(len(points))]
 
 
-def _number(value: float | None) -> float | None:
-    return float(value) if value is not None and math.isfinite(value) else None
+def _plain(row: Row, names: Sequence[str]) -> Row:
+    cells = {name: float(x) if (x := row.get(name)) is not None and math.isfinite(x) else None for name in names}
+    return {"status": row["status"]} | cells

@@ -1,10 +1,11 @@
 """A sweep over a grid of parameters: on local processes or any executor, and able to resume."""
 
+import math
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Set
 from concurrent.futures import Executor
-from contextlib import closing, suppress
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -18,19 +19,19 @@ from symkin.files import PathLike, check_writable
 from symkin.model.model import Model, setup_of
 from symkin.model.parameters import gathered
 from symkin.results import reading
-from symkin.resummation.partial_sums import is_separable
 from symkin.sweeps import storage
 from symkin.sweeps.columns import Row, columns_of, name_beside
-from symkin.sweeps.divergences import available_schemes
+from symkin.sweeps.divergences import Schemes, prepared_schemes
 from symkin.sweeps.fingerprint import fingerprint, question_of
 from symkin.sweeps.grid import Grid, read_grid
 from symkin.sweeps.journal import Journal
 from symkin.sweeps.lock import exclusive
 from symkin.sweeps.points import solve_points
 from symkin.sweeps.result import Sweep, restore_sweep
-from symkin.sweeps.workers import completed
+from symkin.sweeps.workers import Workers
 
 _LAST_ORDER = 12
+_SECONDS_A_POINT, _SECONDS_A_RATE = 6e-5, 2e-8
 _SAME_NUMBERS = 1e-6  # relative: what two releases' solvers may differ by
 
 
@@ -47,32 +48,49 @@ class _Job:
     def fingerprint(self) -> str:
         return fingerprint(self.grid, self.order, self.relaxation)
 
+    @property
+    def seconds(self) -> float:
+        """A rough guess of the work, for small systems that need no special care. Infinite for all others."""
+        if not self.grid.is_small:
+            return math.inf
+        point = _SECONDS_A_POINT + _SECONDS_A_RATE * self.grid.modes**2
+        return math.prod(self.grid.shape) * point * (2 if self.relaxation else 1)
+
     def compute(self, journal: Journal | None = None) -> Sweep:
         """Solve the runs that the journal does not hold, and fill in the columns that an older journal lacks."""
         grid = self.grid
-        schemes = available_schemes(grid.model, grid.system, self.order)
-        done = journal.resume() if journal else {}
-        columns = set(columns_of(setup_of(grid.model)))
-        outdated = {start for start, rows in done.items() if not columns <= rows[0].keys()}
-        if "consistent" in schemes and not is_separable(grid.system):
-            # Release 1.0.0 took the series of the uniform coupling here, and one map must not mix the two.
-            done = {start: rows for start, rows in done.items() if start not in outdated}
-        tasks = {}
-        for run in grid.runs:
-            solve = partial(solve_points, grid.model, [grid.point(index) for index in run])
-            if run.start not in done:
-                tasks[run.start] = partial(solve, schemes, self.relaxation)
-            elif run.start in outdated:
-                tasks[run.start] = partial(solve, {}, relaxation=False)  # the journal has the costly columns
-        with closing(completed(tasks, self.executor, self.workers)) as results:
-            for start, rows in results:
-                is_new = start not in done
-                done[start] = rows if is_new else [new | old for new, old in zip(rows, done[start], strict=True)]
-                if journal:
-                    journal.record(start, done[start])
-                if self.progress is not None and is_new:
-                    self.progress(len(done) / len(grid.runs))
+        with Workers(self.executor, self.workers, tasks=len(grid.batches), seconds=self.seconds) as workers:
+            schemes = prepared_schemes(grid.model, grid.system, self.order)  # meanwhile the workers start
+            done = journal.resume() if journal else {}
+            columns = set(columns_of(setup_of(grid.model)))
+            outdated = {start for start, rows in done.items() if not columns <= rows[0].keys()}
+            if "consistent" in schemes.orders and "consistent" not in schemes.code:
+                # Release 1.0.0 took the series of the uniform coupling here, and one map must not mix the two.
+                done = {start: rows for start, rows in done.items() if start not in outdated}
+            for index, rows in workers.completed(self._tasks(schemes, done.keys(), outdated)):
+                first = grid.batches[index][0].start
+                for run in grid.batches[index]:
+                    self._record(run, rows[run.start - first : run.stop - first], done, journal)
         return self._result([row for run in grid.runs for row in done[run.start]])
+
+    def _tasks(self, schemes: Schemes, done: Set[int], outdated: Set[int]) -> dict[int, Callable[[], list[Row]]]:
+        """Return the work on each batch that is not complete. It is always solved whole, to give the same digits."""
+        tasks: dict[int, Callable[[], list[Row]]] = {}
+        for index, runs in enumerate(self.grid.batches):
+            solve = partial(solve_points, self.grid.model, self.grid.points(range(runs[0].start, runs[-1].stop)))
+            if any(run.start not in done for run in runs):
+                tasks[index] = partial(solve, schemes, self.relaxation)
+            elif any(run.start in outdated for run in runs):
+                tasks[index] = partial(solve, Schemes(), relaxation=False)  # the journal has the costly columns
+        return tasks
+
+    def _record(self, run: range, rows: list[Row], done: dict[int, list[Row]], journal: Journal | None) -> None:
+        kept = done.get(run.start)
+        done[run.start] = rows if kept is None else [new | old for new, old in zip(rows, kept, strict=True)]
+        if journal and done[run.start] != kept:
+            journal.record(run.start, done[run.start])
+        if self.progress is not None and kept is None:
+            self.progress(len(done) / len(self.grid.runs))
 
     def compute_into(self, output: PathLike) -> Sweep:
         check_writable(output)
@@ -144,12 +162,13 @@ def sweep(
     order
         Of the consistent series.
     relaxation
-        Whether to compute the relaxation rate, which takes several times as long as all the rest.
+        Whether to compute the relaxation rate, which takes about as long as all the rest, or longer.
     output
         A file ending in .csv, .npz or .json. Finished points go to a journal beside it at once, so the same call
         resumes after any interruption. Another sweep's file is refused.
     executor, workers
-        Any `concurrent.futures.Executor`, or else the number of local processes; the default is one for each core.
+        Any `concurrent.futures.Executor`, or else the number of local processes. The default is one for each core,
+        or none if the sweep is over before they would have started.
     progress
         Called with the share of the points that are done.
     parameters, **keywords

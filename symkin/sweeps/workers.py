@@ -1,14 +1,15 @@
 """Where the runs of a sweep are computed: here, on local processes, or on the user's executor."""
 
+import importlib
 import os
 import pickle
 import signal
 import threading
 import time
-from collections.abc import Callable, Generator, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor, Future, as_completed
 from contextlib import ExitStack, contextmanager
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 from threadpoolctl import threadpool_limits
 
@@ -17,7 +18,10 @@ from symkin.errors import InputError, SolverError
 Output = TypeVar("Output")
 
 _THREAD_COUNTS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
+# Left to itself, glibc gives the arrays of each batch back to the system, which then has to clear them again.
+_KEPT_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
 _WATCH_SECONDS = 0.5
+_WORTH_PROCESSES = 1.0  # seconds of work, about twice what they take to start
 _PICKLING_FAULTS = (pickle.PicklingError, AttributeError, TypeError, ValueError)
 
 
@@ -65,8 +69,8 @@ def _local_processes(workers: int) -> Iterator[Executor]:
     """loky, unlike multiprocessing, needs no `if __name__ == "__main__"` in the user's script."""
     from loky import ProcessPoolExecutor
 
-    one_thread = dict.fromkeys(_THREAD_COUNTS, "1")
-    pool = ProcessPoolExecutor(workers, env=one_thread, initializer=_leave_with, initargs=(os.getpid(),))
+    settings = dict.fromkeys(_THREAD_COUNTS, "1") | _KEPT_MEMORY
+    pool = ProcessPoolExecutor(workers, env=settings, initializer=_leave_with, initargs=(os.getpid(),))
     try:
         yield pool
     finally:
@@ -111,24 +115,58 @@ def _failure(errors: list[BaseException], task: object) -> Exception:
     )
 
 
-def completed(
-    tasks: Mapping[int, Callable[[], Output]], executor: Executor | None, workers: int | None
-) -> Generator[tuple[int, Output], None, None]:
-    """Yield the key and the output of each task as it finishes. Tasks that fail are reported after all the others."""
-    from loky import cpu_count
+def _prepare() -> None:
+    importlib.import_module("symkin.sweeps.points")
 
-    workers = min(workers or cpu_count(), len(tasks))
-    if not tasks or (executor is None and workers == 1):
-        with _ONE_THREAD:
-            yield from ((key, task()) for key, task in tasks.items())
-        return
-    futures: dict[Future[Output], int] = {}
-    errors = []
-    with ExitStack() as stack:
-        if executor is None:
-            executor = stack.enter_context(_local_processes(workers))
-        else:  # our own pool is killed instead, which would hang on a cancelled future
-            stack.callback(_cancel, futures)
+
+class Workers(ExitStack):
+    """Where `tasks` tasks, which are guessed to take `seconds` in all, are computed.
+
+    Local processes start on entry, and import while the caller prepares the tasks. If nobody asked for them and the
+    work seems short, it begins here, and they start only once it proves longer.
+    """
+
+    def __init__(self, executor: Executor | None, count: int | None, *, tasks: int, seconds: float) -> None:
+        super().__init__()
+        self.executor, self.is_ours = executor, executor is None
+        self.count, self.tasks = count, tasks
+        self.seems_long = count is not None or seconds > _WORTH_PROCESSES
+
+    def __enter__(self) -> Self:
+        if self.executor is None and self.seems_long:
+            self._start(self.tasks)
+        return self
+
+    def _start(self, tasks: int) -> None:
+        if tasks > 1 and self.count != 1:
+            from loky import cpu_count
+
+            if (count := min(self.count or cpu_count(), tasks)) > 1:
+                self.executor = self.enter_context(_local_processes(count))
+                for _ in range(count):
+                    self.executor.submit(_prepare)
+
+    def completed(self, tasks: Mapping[int, Callable[[], Output]]) -> Iterator[tuple[int, Output]]:
+        """Yield the key and the output of each task as it finishes. Tasks that fail are reported after the others."""
+        left = dict(tasks)
+        if self.executor is None:
+            self.enter_context(_ONE_THREAD)
+        started = time.perf_counter()
+        while left and self.executor is None:
+            key = next(iter(left))
+            yield key, left.pop(key)()
+            pace = (time.perf_counter() - started) / (len(tasks) - len(left))
+            if not self.seems_long and pace * (len(left) - 1) > _WORTH_PROCESSES:
+                self.seems_long = True
+                self._start(len(left))
+        if left and self.executor is not None:
+            yield from self._elsewhere(self.executor, left)
+
+    def _elsewhere(self, executor: Executor, tasks: Mapping[int, Callable[[], Output]]) -> Iterator[tuple[int, Output]]:
+        futures: dict[Future[Output], int] = {}
+        errors = []
+        if not self.is_ours:  # our own pool is killed instead, which would hang on a cancelled future
+            self.callback(_cancel, futures)
         for key, task in _sendable(tasks).items():
             futures[executor.submit(task)] = key
         for future in as_completed(futures):
@@ -136,5 +174,5 @@ def completed(
                 yield futures[future], future.result()
             else:
                 errors.append(error)
-    if errors:
-        raise _failure(errors, next(iter(tasks.values()))) from errors[0]
+        if errors:
+            raise _failure(errors, next(iter(tasks.values()))) from errors[0]

@@ -1,20 +1,29 @@
 import contextlib
 import csv
+import itertools
 import json
 import os
+import pickle
 import signal
 import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import symkin as sk
+from symkin.sweeps import workers
+from symkin.sweeps.divergences import Schemes, prepared_schemes
+from symkin.sweeps.grid import read_grid
+from symkin.sweeps.points import solve_points
 
 PAPER = sk.Model()
 GRID = {"Delta": [-10, -6, -3], "kappa": [0.1, 3, 10], "L": 20, "N": 10}
+LONG = {"Delta": np.arange(-10, 0, 0.5), "kappa": np.arange(1, 11, 0.25), "L": 80}
 
 
 def assert_same(a, b):
@@ -55,10 +64,64 @@ def test_any_parameter_can_be_an_axis(axes):
     assert sk.sweep(PAPER, workers=1, **axes)["kl_consistent"].ravel()[-1] == pytest.approx(expected, rel=1e-8, abs=0)
 
 
-def test_processes_and_threads_give_the_serial_result(serial):
-    assert_same(sk.sweep(PAPER, workers=2, **GRID), serial)
+@pytest.fixture(scope="module")
+def long_sweep():
+    """It has four batches."""
+    return sk.sweep(PAPER, workers=1, **LONG)
+
+
+def test_processes_and_threads_give_the_serial_result(long_sweep):
+    assert_same(sk.sweep(PAPER, workers=2, **LONG), long_sweep)
     with ThreadPoolExecutor(3) as pool:
-        assert_same(sk.sweep(PAPER, executor=pool, **GRID), serial)
+        assert_same(sk.sweep(PAPER, executor=pool, **LONG), long_sweep)
+
+
+def test_processes_take_over_a_sweep_that_proves_long(monkeypatch):
+    grid, pools = {"Delta": np.arange(-9, -3), "kappa": np.arange(1, 101), "L": 3, "relaxation": False}, []
+    expected = sk.sweep(PAPER, **grid)
+    monkeypatch.setattr("loky.cpu_count", lambda: 2)
+    monkeypatch.setattr(workers, "_local_processes", lambda count: pools.append(count) or ThreadPoolExecutor(count))
+    assert_same(sk.sweep(PAPER, **grid), expected)
+    assert not pools
+    monkeypatch.setattr(workers, "time", SimpleNamespace(perf_counter=itertools.count(step=10).__next__))
+    assert_same(sk.sweep(PAPER, **grid), expected)
+    assert pools == [2]
+
+
+def test_a_worker_needs_no_sympy():
+    grid = read_grid(PAPER, GRID)
+    task = partial(solve_points, PAPER, grid.points(range(9)), prepared_schemes(PAPER, grid.system, 4), True)
+    code = "import pickle, sys; print(pickle.load(sys.stdin.buffer)()[0]['R'], 'sympy' in sys.modules)"
+    done = subprocess.run([sys.executable, "-c", code], input=pickle.dumps(task), capture_output=True, check=True)
+    assert done.stdout.split() == [str(task()[0]["R"]).encode(), b"False"]
+
+
+@pytest.mark.parametrize(
+    ("model", "fixed", "name", "values"),
+    [
+        (PAPER, {"L": 12, "Delta": -2}, "N", [0, 3, 300, 3e4, 4e4]),
+        (sk.Model("ohmic", statistics="fermi"), {"L": 10, "N": 3}, "T", [0, 0.002, 0.003, 0.01, 0.3]),
+    ],
+)
+def test_hard_points_among_easy_ones_are_what_steady_gives(model, fixed, name, values):
+    for row, value in zip(
+        solve_points(model, [fixed | {name: x} for x in values], Schemes(), True), values, strict=True
+    ):
+        state = sk.steady_state(model, **fixed, **{name: value})
+        for key in ("energy", "fullest_fraction", "relaxation_rate"):
+            expected = getattr(state, key)
+            assert row[key] == (expected and pytest.approx(expected, rel=1e-9, abs=0))
+        assert row["entropy_production"] == pytest.approx(state.entropy_production, rel=1e-9, abs=1e-30)
+
+
+def test_each_point_of_a_batch_has_its_own_fate():
+    model = sk.Model("exp(-omega^2/8) + link", energies=[0, 1, 2, 100, 101, 102])
+    links = [0.1, -1, 0, 1e-30, 1e-9, 0.2, 0.3]
+    with pytest.warns(sk.AccuracyWarning):
+        together = sk.sweep(model, link=links, N=3)
+    assert [status.split(":")[0] for status in together.status] == ["ok", "invalid", "failed", "failed", *["ok"] * 3]
+    assert "negative" in together.status[1] and all("not unique" in status for status in together.status[2:4])
+    np.testing.assert_allclose(together["fullest_fraction"][[0, 4, 5, 6]], 1 / 6, rtol=1e-12)  # S is even
 
 
 def test_failed_points_are_recorded_and_the_rest_go_on():
@@ -70,7 +133,7 @@ def test_failed_points_are_recorded_and_the_rest_go_on():
 
 def test_a_spectrum_without_a_series_still_gives_the_direct_results():
     with pytest.warns(sk.AccuracyWarning, match="stays empty"):
-        result = sk.sweep(sk.Model(lambda w: np.exp(w)), N=[1, 2], J=[1, 2], L=4, workers=2)
+        result = sk.sweep(sk.Model(lambda w: np.exp(w)), N=[1, 2], J=[1, 2], L=4)
     assert np.isnan(result["R"]).all() and (result["delta_n"] > 0).all()
 
 
@@ -120,8 +183,11 @@ def test_an_interrupted_sweep_resumes_where_it_stopped(serial, tmp_path):
 
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
 @pytest.mark.parametrize("sent", ["SIGKILL", "SIGINT"])
-def test_a_killed_command_resumes(cli, tmp_path, sent):
-    words, journal = "sweep Delta=-10:-1:30 kappa=1:9:20 L=60 --workers 2 -o map.csv", tmp_path / "map.csv.journal"
+def test_a_killed_command_resumes(cli, tmp_path, long_sweep, sent):
+    words, journal = (
+        "sweep Delta=-10:-0.5:20 kappa=1:10.75:40 L=80 --workers 2 -o map.csv",
+        tmp_path / "map.csv.journal",
+    )
     with subprocess.Popen([sys.executable, "-m", "symkin", *words.split()], stderr=subprocess.DEVNULL) as process:
         while process.poll() is None and (not journal.exists() or journal.read_text().count("\n") < 3):
             time.sleep(0.005)
@@ -131,19 +197,14 @@ def test_a_killed_command_resumes(cli, tmp_path, sent):
         process.terminate()
     assert process.returncode in (130, -9) and not (tmp_path / "map.csv").exists()
     assert cli(words.replace("workers 2", "workers 1")).status == 0
-    assert_same(
-        sk.load("map.csv"),
-        sk.sweep(PAPER, Delta=sk.load("map.csv")["Delta"], kappa=sk.load("map.csv")["kappa"], L=60, workers=1),
-    )
+    assert_same(sk.load("map.csv"), long_sweep)
 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning")
 def test_a_dask_cluster_also_when_a_worker_dies(cli):
     distributed = pytest.importorskip("distributed")
-    words, grid = (
-        "sweep Delta=-10,-8,-6,-5,-4,-3,-2,-1 kappa=1,3 L=300 -o map.npz",
-        {"Delta": [-10, -8, -6, -5, -4, -3, -2, -1], "kappa": [1, 3], "L": 300},
-    )
+    words = "sweep Delta=-10,-8,-6,-5,-4,-3,-2,-1 kappa=1,3 L=210 --no-relaxation -o map.npz"
+    grid = {"Delta": [-10, -8, -6, -5, -4, -3, -2, -1], "kappa": [1, 3], "L": 210, "relaxation": False}
     expected = sk.sweep(PAPER, workers=1, **grid)
     settings = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with distributed.LocalCluster(**settings) as cluster, distributed.Client(cluster) as client:

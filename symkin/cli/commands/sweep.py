@@ -39,7 +39,7 @@ def _cluster(address: str | None) -> Iterator[Executor | None]:
 )
 @click.option("-o", "--output", metavar="FILE", help="A .csv, .npz or .json file. The same command resumes it.")
 @click.option("--order", metavar="K", type=int, default=4, show_default=True, help="Of the consistent series.")
-@click.option("--relaxation/--no-relaxation", default=True, help="The relaxation rate takes most of the time.")
+@click.option("--relaxation/--no-relaxation", default=True, help="The relaxation rate takes half of the time.")
 @click.option("--workers", metavar="COUNT", type=int, help="Local processes. Default: one for each core.")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
 @options.plot

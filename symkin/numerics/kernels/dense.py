@@ -9,6 +9,14 @@ from symkin.model.network import Network
 from symkin.numerics.kernels.protocol import Linearisation, Solver, Vector, lu_solver, repeated
 
 
+def smooth_diagonal(rates: Array) -> None:
+    """Set the diagonal of a matrix, or of each in a stack, to the least rate to or from a neighbouring level."""
+    neighbours = np.minimum(rates.diagonal(1, -2, -1), rates.diagonal(-1, -2, -1))
+    below = np.concatenate([neighbours[..., :1], neighbours], axis=-1)
+    above = np.concatenate([neighbours, neighbours[..., -1:]], axis=-1)
+    np.einsum("...ii->...i", rates)[...] = np.minimum(below, above) if neighbours.size else 0
+
+
 class DenseKernel:
     """The diagonal moves no particle, so it is free.
 
@@ -25,9 +33,7 @@ class DenseKernel:
     @classmethod
     def build(cls, network: Network) -> Self:
         rates = network.matrix()
-        neighbours = np.minimum(rates.diagonal(1), rates.diagonal(-1))
-        below, above = np.concatenate([neighbours[:1], neighbours]), np.concatenate([neighbours, neighbours[-1:]])
-        np.fill_diagonal(rates, np.minimum(below, above) if len(rates) > 1 else 0)
+        smooth_diagonal(rates)
         return cls(rates)
 
     def sums(self, particles: Array, vacancies: Array) -> tuple[Array, Array]:
@@ -37,8 +43,8 @@ class DenseKernel:
         """Return the matrix, or a stack of them if its `diagonal`, `gain` and `loss` are stacks."""
         full = self.rates * matrix.gain[..., None]
         if matrix.loss.any():
-            full += self.rates.T * matrix.loss[..., None]
-        full *= matrix.source
+            full += self.rates.mT * matrix.loss[..., None]
+        full *= matrix.source[..., None, :]
         full = full.astype(matrix.diagonal.dtype, copy=False)
         full -= matrix.column[..., None] * matrix.row[..., None, :]
         np.einsum("...ii->...i", full)[...] += matrix.diagonal

@@ -5,7 +5,6 @@ levels.
 """
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from symkin.numerics.kernels.protocol import Solver, Vector
 
@@ -41,5 +40,5 @@ def gmres(apply: Solver, precondition: Solver, right: Vector, *, tolerance: floa
     rotation, triangle = np.linalg.qr(hessenberg[: used + 1, :used])
     if not triangle.diagonal().all():
         return np.full_like(right, np.nan), False
-    weights = solve_triangular(triangle, rotation[0].conj(), check_finite=False)
+    weights = np.linalg.solve(triangle, rotation[0].conj())
     return height * length * (weights @ directions[:used]), is_met

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import get_lapack_funcs
 
 from symkin._types import Array
 
@@ -25,7 +24,8 @@ class Linearisation(NamedTuple):
 
     def times(self, x: Vector, forward: Vector, backward: Vector) -> Vector:
         """Return the product with x, given those of W and Wᵀ with source·x."""
-        return np.asarray(self.diagonal * x + self.gain * forward + self.loss * backward - self.column * (self.row @ x))
+        along = (self.row * x).sum(axis=-1, keepdims=True) if x.ndim > 1 else self.row @ x
+        return np.asarray(self.diagonal * x + self.gain * forward + self.loss * backward - self.column * along)
 
 
 class Kernel(Protocol):
@@ -55,6 +55,8 @@ class Kernel(Protocol):
 
 def lu_solver(matrix: Vector) -> Solver:
     """LAPACK without SciPy's checks, which cost as much as the work at L = 100. A singular matrix gives NaN."""
+    from scipy.linalg import get_lapack_funcs  # the workers of a sweep seldom need it, and start faster without
+
     factorise, solve = get_lapack_funcs(("getrf", "getrs"), (matrix,))
     factors, pivots, _ = factorise(matrix.T, overwrite_a=True)
     # SciPy shifts the pivots in place while LAPACK runs, so threads must not share them.

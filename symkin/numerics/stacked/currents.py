@@ -1,0 +1,58 @@
+"""The heat and the entropy production of a stack of systems: the sums of `numerics.currents`, with each pair once."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from symkin._types import Array, Indices
+from symkin.numerics.equation import State
+from symkin.numerics.stacked.stack import Stack
+
+_BLOCK_ENTRIES = 2**15  # as many flows at a time as stay in the cache
+
+
+@lru_cache(maxsize=16)
+def _pairs(size: int) -> tuple[Indices, Indices]:
+    """Return the places of the entries above the diagonal of a flattened matrix, and of their mirror images."""
+    rows, columns = np.triu_indices(size, 1)
+    return rows * size + columns, columns * size + rows
+
+
+def _of_channel(rates: Array, particles: Array, vacancies: Array, energies: Array) -> tuple[Array, Array]:
+    count, size = particles.shape
+    above, below = _pairs(size)
+    heat, entropy = np.empty((2, count))
+    step = max(1, _BLOCK_ENTRIES // size**2)
+    jumps = None
+    for part in (slice(start, start + step) for start in range(0, count, step)):
+        flows = np.einsum("pa,pb->pab", vacancies[part], particles[part])
+        flows *= rates[part]
+        forward, backward = (flows.reshape(-1, size**2).take(places, axis=1) for places in (above, below))
+        net = forward - backward
+        if jumps is None or len(energies) > 1:
+            own = energies[part]
+            jumps = own[:, above // size] - own[:, above % size]
+        heat[part] = np.vecdot(net, jumps)
+        logarithms = np.log(forward / backward)
+        entropy[part] = np.vecdot(net, logarithms)
+        if np.isnan(entropy[part]).any():  # two levels that the channel does not join
+            entropy[part] = np.vecdot(net, np.where(net == 0, 0, logarithms))
+    return heat, entropy
+
+
+@np.errstate(all="ignore")
+def stacked_currents(stack: Stack, state: State) -> tuple[dict[str, Array], Array]:
+    """Return the heat by name, and the entropy production. That is not finite where some flow has no reverse."""
+    dynamics, energies, units = stack.systems[0].dynamics, stack.energies, stack.units
+    particles, vacancies = stack.counts * state.n, stack.counts * state.h
+    distinct = energies[:1] if (energies == energies[0]).all() else energies
+    heat = {bath.name: np.zeros(len(units)) for bath in dynamics.baths}
+    entropy = np.zeros(len(units))
+    for name, rates in stack.channels.items():
+        heat[name], produced = _of_channel(rates, particles, vacancies, distinct)
+        entropy += produced
+    if dynamics.pump is not None:
+        heat["pump"] = np.vecdot(energies, vacancies * stack.pump)
+    if dynamics.loss is not None:
+        heat["loss"] = -np.vecdot(energies, particles * stack.loss)
+    return {name: units * current for name, current in heat.items()}, units * entropy
