@@ -36,15 +36,19 @@ class Basins:
         return float(np.max(np.abs(inward - outward) / np.maximum(inward + outward, least)))
 
 
-def basins_of(jumps: Jumps) -> Basins:
-    """Join the set that is left most often to its main partner, until all are left rarely and have few states."""
+def basins_of(jumps: Jumps, *, within: Array | float = 0.0) -> Basins:
+    """Join the set that is left most often to its main partner, until all are left rarely and have few states.
+
+    `within` is the rate between two modes of each level, for an equation that follows such jumps.
+    """
     particles, room = jumps.counts * jumps.guess, jumps.counts * jumps.room
     flows = jumps.rates * np.outer(room, particles)
     flows = flows + flows.T
     # While a set holds a particle or a hole, the jumps in the whole system go on.
     outflows = flows.sum(axis=1)
-    total = max(outflows.sum(), _TINY)
-    activity = np.maximum(outflows + total / 2 * np.minimum(np.minimum(particles, room), 1), _TINY)
+    own = outflows + within * (jumps.counts - 1) * particles * jumps.room
+    total = max(own.sum(), _TINY)
+    activity = np.maximum(own + total / 2 * np.minimum(np.minimum(particles, room), 1), _TINY)
     labels, weakest = np.arange(len(flows)), 1.0
     sets = list(np.eye(len(flows), dtype=bool))
     while True:

@@ -109,7 +109,9 @@ class _Iteration:
         jumps = equation.jumps.of_holes() if equation.liouvillian.is_of_holes else equation.jumps
         if not jumps.is_active.all():
             return np.zeros(self.states.count, dtype=np.intp)
-        basins = basins_of(replace(jumps, sigma=equation.liouvillian.sigma))
+        network = equation.system.network
+        within = network.matrix().diagonal() * network.unit / jumps.unit
+        basins = basins_of(replace(jumps, sigma=equation.liouvillian.sigma), within=within)
         members = equation.system.levels.per_mode(basins.members.T).T
         return States(basins.capacities, jumps.particles).number(self.states.occupations @ members)
 
@@ -124,10 +126,9 @@ class _Iteration:
             return x
         rates, sources = np.zeros((len(shares), len(shares))), self.lumps[self.left[terms.col]]
         np.add.at(rates, (self.lumps[terms.row], sources), terms.data * x[terms.col] / shares[sources])
-        np.fill_diagonal(rates, 0)
-        if rates.min() < 0:
-            return x
-        return x * self._for_pairs(np.maximum(stationary(rates) / shares, EMPTY)[self.lumps])
+        with np.errstate(all="ignore"):  # coherences can make some of these rates negative
+            factors = stationary(rates) / shares
+        return x * self._for_pairs(np.maximum(factors, EMPTY)[self.lumps]) if factors.min() >= 0 else x
 
     def _settled(self, x: Array, tolerance: float, least: float | Array) -> tuple[Array, float]:
         """Refine until the means, down to `least`, change by less than the tolerance. Return x and the last change."""

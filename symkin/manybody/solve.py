@@ -10,6 +10,7 @@ from symkin._types import Number, Parameters, Progress
 from symkin.errors import AccuracyWarning, InputError, SolverError, choose
 from symkin.manybody import rates, sampling
 from symkin.manybody.approximations import approximations
+from symkin.manybody.estimators import LONG_ENOUGH
 from symkin.manybody.jumps import jumps_of
 from symkin.manybody.lindblad import MasterEquation, NotConvergedError
 from symkin.manybody.moments import Moments
@@ -64,10 +65,10 @@ def _solved(
 
 
 def _judge(found: sampling.Sample, tolerance: float) -> None:
-    if found.length < sampling.LONG_ENOUGH:
+    if found.length < LONG_ENOUGH:
         _warn(
             f"the run is short against the relaxation time: each trajectory lasts {found.length:.2g} of them, and "
-            f"needs {sampling.LONG_ENOUGH}. It may remember its start, so the standard errors are widened and may "
+            f"needs {LONG_ENOUGH}. It may remember its start, so the standard errors are widened and may "
             "still be too small: raise --events, or use --method rates"
         )
     elif found.moments.error > tolerance:

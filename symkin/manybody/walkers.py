@@ -6,11 +6,12 @@ share of the steps is recorded, since one jump changes little of a state with ma
 
 import numpy as np
 
-from symkin._types import Array, Indices
+from symkin._types import Array, Indices, Mask
 from symkin.manybody.jumps import Jumps
 
 _PARTICLES_FOR_EACH_STRIDE = 8
 _LONGEST_STRIDE = 50
+_REST = 0.3
 _SAFE_RANGE = 1e6  # of rates whose sums may be updated by subtraction
 
 
@@ -60,10 +61,12 @@ class Walkers:
         sums = np.cumsum(weights, axis=1, out=weights)
         return np.asarray(np.argmax(sums > self._random.random((len(sums), 1)) * sums[:, -1:], axis=1))
 
-    def _jump(self) -> Indices:
+    def _jump(self, rests: Mask | None = None) -> Indices:
         rates, sigma, rows = self.jumps.rates, self.jumps.sigma, np.arange(len(self._held))
         source = self._draw(self._held * self._loss)
         target = self._draw(self._into[source] * self._room)
+        if rests is not None:
+            target[rests] = source[rests]
         self._held[rows, source] -= 1
         self._held[rows, target] += 1
         self._room[rows, source] -= sigma
@@ -88,11 +91,15 @@ class Walkers:
         sums.products += weighted.T @ excess
         sums.sightings += np.count_nonzero(excess, axis=0)
 
-    def run(self, steps: int, sums: Sums | None = None) -> None:
-        """Make so many jumps with each walker, and add to the `sums` if there are any."""
+    def warm_up(self, steps: int) -> None:
+        """Jump without a record. Walkers rest at random, since on a cycle of states they would stay in step."""
+        for _ in range(steps):
+            self._jump(rests=self._random.random(len(self._held)) < _REST)
+        self._loss = self._room @ self.jumps.rates
+
+    def run(self, steps: int, sums: Sums) -> None:
+        """Make so many jumps with each walker, and add to the `sums`."""
         for is_recorded in self._random.random(steps) * self._stride < 1:
-            target = self._jump()
-            if sums is not None:
-                sums.arrivals += np.bincount(target, minlength=len(sums.centre))
-                if is_recorded or not sums.time[0]:
-                    self._record(sums, self._stride)
+            sums.arrivals += np.bincount(self._jump(), minlength=len(sums.centre))
+            if is_recorded or not sums.time[0]:
+                self._record(sums, self._stride)
