@@ -21,7 +21,7 @@ def sampled_error(line: tuple[float, float], size: int) -> float:
     return state.mean_field_error
 
 
-sizes, large, counts, few = range(2, 16, 2), (25, 50), (1, 2, 3, 5, 8, 12, 20, 32, 50), range(2, 13)
+sizes, large, counts, few = range(2, 16, 2), (26, 50), (1, 2, 3, 5, 8, 12, 20, 32, 50), range(2, 13)
 for line, colour in zip(LINES, COLOURS, strict=False):
     label = rf"$\Delta = {line[0]}J$, $\kappa = {line[1]}J$".replace("= 1J", "= J")
     a.plot(sizes, [error(model, line, size, size // 2) for size in sizes], ".-", color=colour, label=label)
@@ -46,6 +46,6 @@ save(
     figure,
     "mean_field_error",
     """The error of the kinetic equation in its worst mode, for bosons on an open chain with a Lorentzian reservoir.
-    (a, b) Against the rate equation, with the uniform coupling; circles are sampled. (c) With a reservoir on every site,
-    against the rate equation and against the master equation, which keeps coherences.""",
+    (a, b) Against the rate equation, with the uniform coupling; circles are sampled. (c) With a reservoir on every
+    site, against the rate equation and against the master equation, which keeps coherences.""",
 )

@@ -38,6 +38,10 @@ ZONE_NODES = 12_000_000
 STORED_OCCUPATIONS = 100_000_000
 SWEEP_POINTS = 1_000_000
 
+MANY_BODY_MODES = 2000
+RATE_STATES = 3_000_000
+LINDBLAD_TERMS = 60_000_000
+
 
 def checked_order(order: object, limit: int, what: str) -> int:
     """Return `order` as an int, or refuse it in words that name the limit."""

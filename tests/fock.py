@@ -49,7 +49,7 @@ def rate_equation(rates, particles, sigma):
 
 
 def jump_operators(hopping, reservoirs, particles, sigma):
-    """Return the basis, H and the secular jump operators. `reservoirs` are pairs of a matrix on sites and a spectrum."""
+    """Return the basis, H and the secular jump operators. A reservoir is a pair of a matrix on sites and a spectrum."""
     energies, functions = np.linalg.eigh(hopping)
     basis = states(len(energies), particles, sigma)
     moves, frequencies = hops(basis, sigma), energies - energies[:, None]

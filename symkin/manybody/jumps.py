@@ -11,9 +11,9 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
+from symkin import limits
 from symkin._types import Array, Indices, Mask
 from symkin.errors import InputError, SolverError
-from symkin.manybody import limits
 from symkin.manybody.moments import EMPTY, Moments
 from symkin.manybody.states import count_states
 from symkin.model.system import System

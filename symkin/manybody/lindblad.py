@@ -4,15 +4,16 @@ It is found by iterative refinement, once from the mean field and once from a ra
 operators keeps the two apart, which is how several steady states show themselves.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
+from symkin import limits
 from symkin._types import Array, Indices, Progress
 from symkin.errors import InputError, SolverError
-from symkin.manybody import limits
 from symkin.manybody.basins import basins_of
 from symkin.manybody.elimination import stationary
 from symkin.manybody.jumps import Jumps, whole_particles
@@ -70,13 +71,33 @@ class MasterEquation:
             return f"the master equation is past the limit of {limits.LINDBLAD_TERMS:,} terms"
         return None
 
+    def _lumpings(self) -> list[Indices]:
+        """Number the states by their particles in each basin, with and without the jumps within levels in mind."""
+        liouvillian, network = self.liouvillian, self.system.network
+        jumps = replace(self.jumps.of_holes() if liouvillian.is_of_holes else self.jumps, sigma=liouvillian.sigma)
+        if not jumps.is_active.all():
+            return [np.zeros(liouvillian.states.count, dtype=np.intp)]
+        found = []
+        for within in (network.matrix().diagonal() * network.unit / jumps.unit, 0.0):
+            basins = basins_of(jumps, within=within)
+            members = network.levels.per_mode(basins.members.T).T
+            found.append(States(basins.capacities, jumps.particles).number(liouvillian.states.occupations @ members))
+        return found[:1] if np.array_equal(*found) else found
+
+    def _populations(self, progress: Progress) -> tuple[Array, float]:
+        *first, last = self._lumpings()
+        for lumps in first:
+            with suppress(SolverError):  # jumps within a level need not mix it
+                return _Iteration(self, lumps).populations(progress)
+        return _Iteration(self, last).populations(progress)
+
     def solve(self, progress: Progress | None = None) -> Moments:
         """Return the moments of all levels."""
         if self.refusal:
             raise InputError(f"{self.refusal}: use --method {'sample' if size_refusal(self.jumps) else 'rates'}")
         if self.is_rate_equation:
             return solve_rates(self.jumps, progress)
-        p, error = _Iteration(self).populations(progress or (lambda _: None))
+        p, error = self._populations(progress or (lambda _: None))
         whole, excess, covariances = self.liouvillian.states.moments(p)
         means = (1 - whole) - excess if self.liouvillian.is_of_holes else whole + excess
         starts = (np.cumsum(self.system.levels.counts) - self.system.levels.counts).astype(int)
@@ -88,7 +109,7 @@ class MasterEquation:
 class _Iteration:
     """The unknowns x belong to the pairs of states (`left`, `right`). Those at `diagonal` are the populations."""
 
-    def __init__(self, equation: MasterEquation) -> None:
+    def __init__(self, equation: MasterEquation, lumps: Indices) -> None:
         liouvillian, jumps, levels = equation.liouvillian, equation.jumps, equation.system.levels
         self.states = liouvillian.states
         self.left, self.right = liouvillian.blocks.pairs()
@@ -102,18 +123,7 @@ class _Iteration:
         odds[jumps.is_active] = jumps.odds
         odds = levels.per_mode(1 / odds if liouvillian.is_of_holes else odds)
         self.start = product_state(self.states, liouvillian.sigma, np.ones_like(odds), odds)
-        self.lumps = self._lumps(equation)
-
-    def _lumps(self, equation: MasterEquation) -> Indices:
-        """Number the states by their particles in each basin."""
-        jumps = equation.jumps.of_holes() if equation.liouvillian.is_of_holes else equation.jumps
-        if not jumps.is_active.all():
-            return np.zeros(self.states.count, dtype=np.intp)
-        network = equation.system.network
-        within = network.matrix().diagonal() * network.unit / jumps.unit
-        basins = basins_of(replace(jumps, sigma=equation.liouvillian.sigma), within=within)
-        members = equation.system.levels.per_mode(basins.members.T).T
-        return States(basins.capacities, jumps.particles).number(self.states.occupations @ members)
+        self.lumps = lumps
 
     def _for_pairs(self, values: Array) -> Array:
         roots = np.sqrt(values)

@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import coo_array, csr_array
 
+from symkin import limits
 from symkin._types import Array, Indices, Mask, Matrix
-from symkin.manybody import limits
 from symkin.manybody.states import States, count_states
 from symkin.manybody.transitions import Classes, Transitions
 

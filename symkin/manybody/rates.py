@@ -13,9 +13,9 @@ import numpy as np
 from scipy.sparse import csc_array, csr_array, diags_array
 from scipy.sparse.linalg import splu
 
+from symkin import limits
 from symkin._types import Array, Indices, Progress
 from symkin.errors import InputError, SolverError
-from symkin.manybody import limits
 from symkin.manybody.basins import Basins, basins_of
 from symkin.manybody.elimination import ELIMINATED_STATES, birth_and_death, stationary
 from symkin.manybody.jumps import Jumps, jumps_of

@@ -102,7 +102,7 @@ def exact(
     seed
         For a sample. The default is 0, and the same seed gives the same numbers.
     events
-        The most jumps that a sample may make. The default is 3e7, and fewer above 100 levels.
+        The most jumps that a sample may make. The default is 2e7, and fewer above 100 levels.
     tolerance
         A sample stops when its largest relative standard error is below this, by default 1e-3. The other methods aim
         at 1e-10. A result with a larger error warns.

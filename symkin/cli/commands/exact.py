@@ -25,7 +25,7 @@ from symkin.errors import InputError
     "Default: the first that fits.",
 )
 @click.option("--seed", metavar="S", help="The seed of a sample. Default: 0.")
-@click.option("--events", metavar="COUNT", help="The most jumps of a sample. Default: 3e7, and fewer above 100 levels.")
+@click.option("--events", metavar="COUNT", help="The most jumps of a sample. Default: 2e7, and fewer above 100 levels.")
 @click.option("--tolerance", metavar="TOL", help="The relative standard error at which a sample stops. Default: 1e-3.")
 @options.output
 @options.plot
