@@ -111,7 +111,8 @@ def test_hard_points_among_easy_ones_are_what_steady_gives(model, fixed, name, v
         for key in ("energy", "fullest_fraction", "relaxation_rate"):
             expected = getattr(state, key)
             assert row[key] == (expected and pytest.approx(expected, rel=1e-9, abs=0))
-        assert row["entropy_production"] == pytest.approx(state.entropy_production, rel=1e-9, abs=1e-30)
+        entropy = np.inf if row["entropy_production"] is None else row["entropy_production"]
+        assert entropy == pytest.approx(state.entropy_production, rel=1e-9, abs=1e-30)
 
 
 def test_each_point_of_a_batch_has_its_own_fate():
