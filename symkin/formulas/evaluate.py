@@ -98,12 +98,32 @@ def _is_algebraic(node: Node) -> bool:
     return node.op not in PRIMITIVES and all(map(_is_algebraic, node.args))
 
 
+def _as_expm1(node: Node) -> tuple[float, Node] | None:
+    """Return (c, x) for a sum c·(exp(x) − 1) with c = ±1. In Bose functions it cancels wherever x is small."""
+    if node.op != "add" or len(node.args) != 2:
+        return None
+    for one, other in (node.args, node.args[::-1]):
+        sign = 1
+        if other.op == "mul" and len(other.args) == 2 and other.args[0].op == "number" and other.args[0].value == -1:
+            sign, other = -1, other.args[1]
+        if one.op == "number" and one.value == -sign and other.op == "exp":
+            return sign, other.args[0]
+    return None
+
+
+def _expm1(sign: float, x: _Rounded) -> _Rounded:
+    condition = 1 + np.maximum(x.value, 0)
+    return _Rounded(sign * np.expm1(x.value), _without_nan(condition * x.error + 1, x))
+
+
 def _rounded(node: Node, inputs: Mapping[str, Array]) -> _Rounded:
     """The inputs count as exact."""
     if node.op == "name":
         return _Rounded(inputs[node.value], 0.0)
     if not node.args:
         return _constant(node)
+    if (found := _as_expm1(node)) is not None:
+        return _expm1(found[0], _rounded(found[1], inputs))
     args = (_rounded(arg, inputs) for arg in node.args)
     if node.op in ("add", "mul"):
         return reduce(_sum if node.op == "add" else _product, args)

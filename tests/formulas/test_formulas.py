@@ -142,6 +142,14 @@ def test_no_digits_are_lost_to_cancellation(text, exact, singular):
     np.testing.assert_allclose(sk.Model(text).spectrum(points), expected, rtol=1e-12)
 
 
+@pytest.mark.parametrize("text", ["omega/(1 - exp(-omega))", "-omega/(exp(-omega) - 1)"])
+def test_a_bose_function_needs_no_ball_arithmetic(text, monkeypatch):
+    monkeypatch.delattr("symkin.formulas.evaluate._careful_values")
+    points = [1e-200, -1e-9, 1e-4, 30.0, -600.0]
+    exact = [float(-x / mp.expm1(-x)) for x in points]
+    np.testing.assert_allclose(evaluate(parse(text), {"omega": points}), exact, rtol=1e-14)
+
+
 def test_a_formula_of_four_thousand_terms():
     model = sk.Model(" + ".join(f"omega^{k % 3 + 1}/{10**5 + k % 7}" for k in range(4000)) + " + 1")
     assert model.spectrum(1.0) == pytest.approx(1 + sum(1 / (10**5 + k % 7) for k in range(4000)))
