@@ -44,6 +44,15 @@ def report(name: str, ours: float, baseline: float, note: str = "") -> None:
     print(f"{name}: symkin {ours:.3g} s, baseline {baseline:.3g} s, ratio {baseline / ours:.3g}. {note}", flush=True)
 
 
+def run_rows(*rows: Callable[[], None]) -> None:
+    """Run the rows that the command line names, or all of them."""
+    by_name = {row.__name__.replace("_", "-"): row for row in rows}
+    if unknown := set(sys.argv[1:]) - set(by_name):
+        sys.exit(f"unknown rows: {', '.join(sorted(unknown))}. The rows are {', '.join(by_name)}")
+    for name in sys.argv[1:] or by_name:
+        by_name[name]()
+
+
 class Chain:
     """Bosons on the open chain with a Lorentzian, half filled, with dense rates and no code of symkin's."""
 
