@@ -1,7 +1,8 @@
 """The map between the levels and the Chebyshev points of the panels."""
 
 from collections.abc import Sequence
-from itertools import combinations_with_replacement, pairwise
+from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from symkin.numerics.kernels.protocol import Vector
 from symkin.numerics.kernels.toeplitz import BlockToeplitz
 
 _PIECE = 2048
+_SHORTCUT = 20_000  # entries of the basis in a panel, from which the shortcut of `grams` pays
 
 
 class _Piece(NamedTuple):
@@ -54,10 +56,14 @@ class Compression:
             self._first_pieces.append(len(self._pieces))
             for start in range(first, last, _PIECE) or [first]:  # an empty panel has one empty piece
                 part = slice(start, min(start + _PIECE, last))
-                lagrange = basis(2 * (heights[part] - panel * self.step) / self.step - 1, points)
+                lagrange = basis(self._places(panel, part), points)
                 if self._beside is None:
                     lagrange *= factors[0][part]
                 self._pieces.append(_Piece(panel, part, lagrange))
+
+    def _places(self, panel: int, part: slice) -> Array:
+        """Return where the levels lie in their panel, from −1 to 1."""
+        return np.asarray(2 * (self.energies[part] - self.energies[0] - panel * self.step) / self.step - 1)
 
     def _by_panel(self, by_piece: Array) -> Array:
         return by_piece if len(by_piece) == self.panels else np.add.reduceat(by_piece, self._first_pieces)
@@ -101,22 +107,48 @@ class Compression:
                 np.einsum("rtl,tl->rl", by_term, self._beside[:, part], out=result[:, part])
         return _rejoined(result, given).reshape(*values.shape[:-2], self.size)
 
-    def grams(self, *weights: Vector) -> Vector:
-        """Return transpose · diag(w) · matrix for each w of the weights, as its blocks: one for each panel."""
+    def grams(self, *weights: Vector, delicate: bool) -> Vector:
+        """Return transpose · diag(w) · matrix for each w of the weights, as its blocks: one for each panel.
+
+        A shortcut spares most of the work on many levels. It loses a digit or two, which `delicate` forbids.
+        """
         given = np.array(weights)
         rows = _real_rows(given)
-        pairs = list(combinations_with_replacement(range(self.terms), 2))
-        firsts, seconds = np.transpose(pairs)
-        sums = np.zeros((self.panels, len(rows), len(pairs), self.points, self.points))
-        for panel, part, lagrange in self._pieces:
-            own = rows[:, None, None, part]
-            if self._beside is not None:
-                own = own * (self._beside[firsts, part] * self._beside[seconds, part])[:, None]
-            sums[panel] += (own * lagrange) @ lagrange.T
         blocks = np.empty((len(rows), self.panels, self.terms, self.points, self.terms, self.points))
-        for pair, (first, second) in enumerate(pairs):
-            blocks[:, :, first, :, second] = blocks[:, :, second, :, first] = sums[:, :, pair].swapaxes(0, 1)
+        is_direct = delicate or self.size * self.points < _SHORTCUT * self.panels
+        for term, factor in enumerate(self.factors):
+            blocks[:, :, term] = self._summed(rows, term) if is_direct else self._from_moments(rows * factor)
         return _rejoined(blocks, given).reshape(len(given), self.panels, self.terms * self.points, -1)
+
+    def _summed(self, weights: Array, term: int) -> Array:
+        """Return the rows of one term in the `grams`, with the axes (weights, panel, point, term, point)."""
+        sums = np.zeros((self.panels, len(weights), self.terms, self.points, self.points))
+        for panel, part, lagrange in self._pieces:
+            own = weights[:, None, None, part]
+            if self._beside is not None:
+                own = own * (self._beside[term, part] * self._beside[:, None, part])
+            sums[panel] += (own * lagrange) @ lagrange.T
+        return sums.transpose(1, 0, 3, 2, 4)
+
+    @cached_property
+    def _nodal(self) -> Array:
+        """The Chebyshev polynomial that vanishes at the points, at each level."""
+        unit = np.eye(self.points + 1)[-1]
+        return np.concatenate([chebyshev.chebval(self._places(panel, part), unit) for panel, part, _ in self._pieces])
+
+    def _from_moments(self, weights: Array) -> Array:
+        """Return the same as `_summed`, from the partial fractions of a product of two Lagrange polynomials.
+
+        With the nodal polynomial T and λ_i = 1/T'(x_i), l_i l_j = T·(λ_j l_i − λ_i l_j)/(x_i − x_j), and Σ_j l_j = 1.
+        """
+        x, identity = chebyshev.chebpts1(self.points), np.eye(self.points)
+        slopes = chebyshev.chebval(x, chebyshev.chebder(np.eye(self.points + 1)[-1]))
+        shape = (len(weights), self.panels, self.terms, self.points, 1)
+        plain, nodal = (self.gather(rows).reshape(shape) for rows in (weights, weights * self._nodal))
+        halves = nodal / slopes / (x[:, None] - x + identity) * (1 - identity)
+        blocks = halves + halves.swapaxes(-2, -1)
+        blocks += identity * (plain - blocks.sum(axis=-1, keepdims=True))
+        return np.asarray(blocks.swapaxes(2, 3))
 
     def panel_sums(self, values: Array) -> Array:
         return self._by_panel(np.array([values[piece.levels].sum() for piece in self._pieces]))

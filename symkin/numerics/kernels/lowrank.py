@@ -25,9 +25,10 @@ from symkin.numerics.kernels.woodbury import Woodbury
 
 _SAME_FACTOR = 1e-14
 _CROWDED = 1e4  # the ratio of diagonal entries from which the solution is refined
-_REFINED, _REFINEMENTS = 1e-7, 4
 _ROUGH = 0.1  # the largest relative error of a rate in the rough form
 _ITERATED, _STEPS = 1e-8, 60
+_REFINED, _REFINEMENTS = 1e-7, 4
+_PRODUCT_NOISE = 1e-14
 _ROUNDING = 1e-16
 # The cube of the rank at which a factorisation takes as long as the iteration that spares it.
 _WORK_PER_LEVEL, _FEW_LEVELS = 4e4, 10_000
@@ -151,8 +152,8 @@ class LowRankKernel:
 class _CrowdedSolver:
     """Crowded levels have a tiny diagonal, and the Woodbury identity divides by it, which magnifies every error.
 
-    So it serves only as the preconditioner of an iteration on the levels. The kernel's `rough` form is good enough
-    for that, and is tried first where the kernel's own factorisation would cost more than the further steps.
+    So its solution is refined on the levels. Where the kernel's own factorisation would be dear, that of its `rough`
+    form preconditions GMRES instead, for as long as that converges.
     """
 
     def __init__(self, kernel: LowRankKernel, matrix: Linearisation) -> None:
@@ -167,17 +168,21 @@ class _CrowdedSolver:
     def _exact(self) -> Solver:
         return self.kernel.woodbury(self.matrix, direct=True)
 
-    def solve(self, right: Vector) -> Vector:
+    def _once(self, right: Vector) -> Vector:
         if self.is_rough:
             apply = partial(self.kernel.quick(_ITERATED).apply, self.matrix)
-            right = right.astype(np.result_type(right, self.matrix.diagonal), copy=False)
             x, self.is_rough = gmres(apply, self._rough, right, tolerance=_ITERATED, steps=_STEPS)
             if self.is_rough:
                 return x
-        x = self._exact(right)
+        return self._exact(right)
+
+    def solve(self, right: Vector) -> Vector:
+        """Refine the solution until its true residual is small, or no more than the rounding of the product."""
+        x = self._once(right.astype(np.result_type(right, self.matrix.diagonal), copy=False))
         for _ in range(_REFINEMENTS):
             missing = right - self.kernel.apply(self.matrix, x)
-            if np.abs(missing).max() <= _REFINED * np.abs(right).max():
+            noise = _PRODUCT_NOISE * np.abs(self.matrix.diagonal).max() * np.abs(x).max()
+            if not np.abs(missing).max() > _REFINED * np.abs(right).max() + (noise if self.is_rough else 0):
                 break
-            x += self._exact(missing)
+            x += self._once(missing)
         return x

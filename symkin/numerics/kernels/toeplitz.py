@@ -9,6 +9,7 @@ from symkin._types import Array
 from symkin.numerics.kernels.protocol import Vector
 
 _SMALL_RANK = 450  # up to here the full matrix stays in the cache
+_GROUP = 12  # rows of blocks in one matrix product, which is faster than as many products with a vector
 _QUICK_FACTORS = (1, 3, 5, 7, 9, 15)  # an FFT is quick on a power of two times one of these
 
 
@@ -40,10 +41,14 @@ class BlockToeplitz:
 
     @cached_property
     def _rows(self) -> Array:
-        """The rows of C and Cᵀ, with the axes (matrix, panel, column, point): windows on one strip of all blocks."""
-        strips = self._with_transpose.transpose(0, 2, 1, 3).reshape(2, self.points, -1)
-        windows = sliding_window_view(strips, self.rank, axis=-1)[:, :, :: -self.points]
-        return windows.transpose(0, 2, 3, 1)
+        """Windows on one strip of all blocks, with the axes (C or Cᵀ, group of panels, column, point).
+
+        Each is the last row of blocks in its group, and long enough to serve the others for a shifted vector.
+        """
+        padded = np.pad(self._with_transpose, ((0, 0), (_GROUP - 1, 0), (0, 0), (0, 0)))
+        strips = padded.transpose(0, 1, 3, 2).reshape(2, -1, self.points)
+        windows = sliding_window_view(strips, self.rank + (_GROUP - 1) * self.points, axis=1)
+        return windows[:, :: -_GROUP * self.points].swapaxes(2, 3)
 
     @cached_property
     def _waves(self) -> Vector:
@@ -72,7 +77,13 @@ class BlockToeplitz:
     def _multiplied(self, vectors: Array) -> Array:
         if self.rank <= _SMALL_RANK:
             return np.array([vectors[0] @ self.full.T, vectors[1] @ self.full])
-        return np.asarray((vectors[:, None] @ self._rows).transpose(0, 2, 1, 3))
+        count, margin = vectors.shape[1], (_GROUP - 1) * self.points
+        shifted = np.zeros((2, count, _GROUP, self.rank + margin))
+        for row, start in enumerate(range(margin, -1, -self.points)):
+            shifted[:, :, row, start : start + self.rank] = vectors
+        by_group = shifted.reshape(2, 1, count * _GROUP, -1) @ self._rows
+        by_vector = by_group.reshape(2, -1, count, _GROUP * self.points).swapaxes(1, 2)
+        return np.asarray(by_vector.reshape(2, count, -1)[..., : self.rank])
 
     def _convolved(self, vectors: Vector) -> Vector:
         transform, back = (np.fft.fft, np.fft.ifft) if np.iscomplexobj(vectors) else (np.fft.rfft, np.fft.irfft)

@@ -17,6 +17,7 @@ from symkin.numerics.kernels.protocol import Linearisation, Solver, Vector, lu_s
 from symkin.numerics.kernels.toeplitz import BlockToeplitz
 
 _ALWAYS_FACTORISED = 450  # a rank
+_DELICATE = 1e9  # the ratio of diagonal entries from which every digit counts
 _LEAST_SCALE = 1e-280
 _TOLERANCE, _TIGHT_TOLERANCE = 1e-8, 1e-11
 _STEPS, _LAST_RESORT_STEPS = 100, 600
@@ -33,7 +34,9 @@ class Woodbury:
         self.is_direct = direct or core.rank <= _ALWAYS_FACTORISED
         self.inverse = 1 / matrix.diagonal
         self.gain, self.loss, self.shift = (part * self.inverse for part in (matrix.gain, matrix.loss, matrix.column))
-        self.grams = compression.grams(matrix.source * self.gain, matrix.source * self.loss)
+        sizes = np.abs(matrix.diagonal)
+        is_delicate = sizes.max() > _DELICATE * sizes.min()
+        self.grams = compression.grams(matrix.source * self.gain, matrix.source * self.loss, delicate=is_delicate)
         column, by_gain, by_loss = compression.gather(
             matrix.source * self.shift, matrix.row * self.gain, matrix.row * self.loss
         )
