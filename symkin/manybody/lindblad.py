@@ -82,7 +82,7 @@ class MasterEquation:
             basins = basins_of(jumps, within=within)
             members = network.levels.per_mode(basins.members.T).T
             found.append(States(basins.capacities, jumps.particles).number(liouvillian.states.occupations @ members))
-        return found[:1] if np.array_equal(*found) else found
+        return found[:1] if np.array_equal(found[0], found[1]) else found
 
     def _populations(self, progress: Progress) -> tuple[Array, float]:
         *first, last = self._lumpings()
