@@ -28,7 +28,7 @@ c.set(xlabel="site $j$", ylabel="$n_j$", xlim=(0, 30), ylim=(0, None))
 save(
     figure,
     "hot_needle",
-    """600 bosons on a chain of 200 sites, with an ohmic bath at T = J on every site and a hot one on site 5. (a) Heating
-    fills the ground state, and then mode 40. (b) The modes. (c) The first sites: each condensate avoids the needle
-    (grey line).""",
+    """600 bosons on a chain of 200 sites, with an ohmic bath at T = J on every site and a hot one on site 5. (a)
+    Heating fills the ground state, and then mode 40. (b) The modes. (c) The first sites: each condensate avoids the
+    needle (grey line).""",
 )
