@@ -140,6 +140,20 @@ def approximate(case):
     return [*moments(case, result), round(result.radius or 0, 2), 1 + result.estimated_error]
 
 
+@probe((*FINITE, "density"), ("lorentzian", "pumped", "two baths", "function"))
+def closure(case):
+    result = sk.approximate(case.model, scheme="closure", order=ORDER + 1, **case.values)
+    return [*moments(case, result), *(1 + result.constants), 1 + result.estimated_error]
+
+
+@probe(ALL_BANDS)
+def closure_target(case):
+    band = {name: value for name, value in case.values.items() if name in ("L", "w", "J")}
+    values = {name: value for name, value in case.values.items() if name not in ("L", "chi")}
+    evaluator = sk.derive(case.model, 8, scheme="closure", **band).evaluator()
+    return evaluator(case.centre + case.unit * np.array([-1, 0, 1]), **values)
+
+
 @probe(FINITE, SERIES)
 def resummation(case):
     """Every candidate counts, and not only the one that wins."""

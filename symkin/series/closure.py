@@ -5,7 +5,7 @@ band average ⟨·⟩, and the coupling γ(ω, y) = v(ω) v(y):
 
     n = G/(Λ − σG),     G = Σ c_m g_m⁺,     Λ = g₀⁻ + σ Σ c_m g_m⁻,     g_m^±(ω) = ⟨v(y) S(±(y − ω)) T_m(y)⟩
 
-c₀ is the filling, and c₁, ..., c_K solve ⟨v T_m [G − p (Λ − σG)]⟩ = 0.
+c₀ is the filling, and c₁, ..., c_K solve ⟨v T_m [(1 + σp) G − p Λ]⟩ = 0.
 
 A pole of S turns g_m into the resolvent F_m(z) = ⟨T_m(y)/(z − y)⟩. On the infinite chain y T_m = J (T_m₊₁ + T_m₋₁), so
 z F_m = J (F_m₊₁ + F_m₋₁), and z F₀ = 2J F₁ + 1. The solution that decays is F_m = u^m/r, with J (u + 1/u) = z and
@@ -23,8 +23,8 @@ from symkin.algebra.polynomial_ring import OMEGA
 from symkin.errors import InputError
 from symkin.formulas import tree
 from symkin.formulas.sympy_conversion import to_sympy
-from symkin.model.parameters import DEFAULTS
 from symkin.model.setup import Setup
+from symkin.series.coupling_forms import Form, coupling_form
 from symkin.series.derivation import Derivation, kept
 from symkin.series.partial_fractions import Line, Lines, lines_of
 from symkin.series.report import MEAN
@@ -55,14 +55,7 @@ class ClosureDerivation(Derivation):
         return super().fixed(setup, given, spare)
 
     def validate(self) -> None:
-        setup, coupling = self.setup, self.setup.coupling
-        if math.isfinite(self.size) and coupling.name != "uniform":
-            # Whether a coupling is separable does not depend on the band's parameters.
-            values = dict.fromkeys(setup.band.names, 1.0) | DEFAULTS | setup.parameters | self.parameters
-            is_separable = setup.band.modes(int(self.size), values, (coupling,)).overlap(coupling).is_separable
-        else:
-            is_separable = coupling.operator is None and (len(coupling.sites) <= 1 or setup.band.label != "chain")
-        if not is_separable:
+        if coupling_form(self.setup, self.parameters, has_symbolic_size=False) is not Form.SEPARABLE:
             raise InputError(_NOT_SEPARABLE)
 
     @property
@@ -185,7 +178,7 @@ class ClosureDerivation(Derivation):
 
     def equation(self, m: sp.Expr) -> sp.Expr:
         """Return the projected flow, which vanishes."""
-        flow = GAIN - PROJECTED * (LOSS - self.setup.sigma * GAIN)
+        flow = (1 + self.setup.sigma * PROJECTED) * GAIN - PROJECTED * LOSS
         return MEAN(self.weight(OMEGA) * POLYNOMIAL(m, OMEGA) * flow, OMEGA)
 
     @property

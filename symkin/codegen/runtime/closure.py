@@ -24,6 +24,7 @@ _NEARLY_AT_REST = 1e-11
 _ROUNDING_ASTRAY = 0.1  # nearly at rest the equations are linear, so a step this far astray is rounding
 _LONG_TIME = 1e3  # in the lifetime of a particle in a mode
 _LONGEST_TIME = 1e30
+_SHORTEST_TIME = 1e-5  # a flow that needs shorter steps is running away
 _MOST_GROWTH = 1e3
 
 
@@ -143,6 +144,8 @@ def _at_rest(projection: Projection, constants: Array, time: float, steps: int) 
             time = min(time * np.clip(0.5 / np.sqrt(astray), 0.5, _MOST_GROWTH), _LONGEST_TIME)
         else:
             time = min(time / 4, _LONG_TIME)
+        if time < _SHORTEST_TIME:
+            break
     return None
 
 

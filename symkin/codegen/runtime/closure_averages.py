@@ -79,14 +79,17 @@ def without_rounding(spectrum: Callable[[Array], Array], in_decimals: Callable[[
     values, below, above = (spectrum(jumps + shift) + np.zeros_like(jumps) for shift in (0, -nudge, nudge))
     doubtful = ~(np.abs(below + above - 2 * values) <= _NOISE * np.abs(values) + np.finfo(float).tiny)
     doubtful |= ~np.isfinite(values)
-    points, places = np.unique(jumps[doubtful], return_inverse=True)
+    points, firsts, places = np.unique(jumps[doubtful], return_index=True, return_inverse=True)
+    has_value = np.isfinite(values[doubtful][firsts])
+    largest = np.max(np.abs(values), where=~doubtful, initial=0)
     exact = np.full(len(points), np.nan)
     for index, point in enumerate(points):
-        exact[index] = in_decimals(point)
-        if np.isnan(exact[index]):
+        if has_value[index]:
+            exact[index] = in_decimals(point)
+        else:
             step = _NUDGE * nudge + abs(np.spacing(point))
             left, right = in_decimals(point - step), in_decimals(point + 2 * step)
-            if abs(left - right) <= _SAME_LIMIT * np.max(np.abs(values), where=~doubtful, initial=0):
+            if abs(left - right) <= _SAME_LIMIT * max(abs(right), largest):
                 exact[index] = right
             elif point != 0:
                 break  # the caller refuses the spectrum

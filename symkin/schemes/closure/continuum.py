@@ -18,7 +18,6 @@ _PHASE_PER_PANEL = 16  # a panel integrates the product of two T_m that each tur
 _UNHALVED = 2  # the error is at most this many times what halving all panels changes, even for a jump
 _NEGLIGIBLE = 1e-13
 _CONDENSED, _NEIGHBOURS = 10, 5
-_SMOOTH_PROBES = 100  # across a kink every node has an error of its own, and all are probed
 
 
 def _for_degree(mesh: Mesh, degree: int) -> Mesh:
@@ -91,9 +90,7 @@ class ClosureOfContinuum:
             again = nodes.solved(closed.order, closed.constants)
             if again is None:
                 return closed._replace(quadrature_error=np.inf)
-            energies = closed.source.levels.energies
-            probes = np.linspace(0, len(energies) - 1, _SMOOTH_PROBES if self._is_smooth else len(energies), dtype=int)
-            change = max_error(nodes.occupations_at(again, energies[probes]), closed.occupations[probes])
+            change = max_error(nodes.evaluated_at(closed.source.levels.energies)(again), closed.occupations)
             hidden = 0.0 if self._is_smooth else unseen(self.system, mesh)
             error = float(np.nan_to_num(max(_UNHALVED * change, hidden), nan=np.inf))
             if error <= goal or not self._fits(finer.split(), closed.order):

@@ -5,6 +5,7 @@ A pump adds to G and a loss to Λ, and c₀ is then one more unknown.
 """
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -18,7 +19,7 @@ from symkin.errors import InputError
 from symkin.model.levels import Levels
 from symkin.model.system import System
 from symkin.numerics.discrete import rates_at
-from symkin.numerics.equation import State
+from symkin.numerics.equation import KineticEquation, Rates, State
 from symkin.numerics.kernels.choice import low_rank_kernel
 from symkin.resummation.estimates import Estimates
 from symkin.resummation.filling import Filling
@@ -147,10 +148,34 @@ class ClosureOnLevels:
         """Return the closure as it is: the levels of a finite system are no approximation."""
         return closed
 
-    def occupations_at(self, closed: Closed, omega: Array) -> Array:
-        """Return n at any energies of a continuum."""
-        if closed.error_on_levels == 0:
-            return np.full(len(omega), closed.constants[0])
-        p = closed.constants @ self._projected(closed.order).polynomials[: closed.order + 1]
-        rates = rates_at(self.system, self.levels, State.of(p, self.system.sigma), omega)
-        return closed.normalisation.occupation(*rates)
+    def evaluated_at(self, omega: Array) -> Callable[[Closed], Array]:
+        """Return the function that takes a closure of these nodes to its n at any energies of the continuum."""
+        rates = _rates_between(self.system, self.levels, omega)
+
+        def occupations(closed: Closed) -> Array:
+            if closed.error_on_levels == 0:
+                return np.full(len(omega), closed.constants[0])
+            p = closed.constants @ self._projected(closed.order).polynomials[: closed.order + 1]
+            return closed.normalisation.occupation(*rates(State.of(p, self.system.sigma)))
+
+        return occupations
+
+
+def _rates_between(system: System, levels: Levels, omega: Array) -> Callable[[State], Rates]:
+    """Return the gain and the loss at `omega` as a function of the state on the nodes.
+
+    The energies join the nodes with no weight, so that a low-rank kernel serves, and S is not taken for every pair.
+    """
+    energies = np.concatenate([levels.energies, omega])
+    ascending = np.argsort(energies, kind="stable")
+    counts = np.pad(levels.counts, (0, len(omega)))
+    network = system.network_on(Levels(energies[ascending], counts[ascending]))
+    if (kernel := low_rank_kernel(network)) is None:
+        return lambda state: rates_at(system, levels, state, omega)
+    equation, wanted = KineticEquation.of(network, kernel), np.argsort(ascending)[len(levels) :]
+
+    def rates(state: State) -> Rates:
+        padded = State(*(np.pad(part, (0, len(omega)))[ascending] for part in state))
+        return Rates(*(rate[wanted] for rate in equation.rates(padded)))
+
+    return rates

@@ -153,6 +153,7 @@ def trial(request: Request, reference: Reference) -> Trial:
     is_sparse = request.order is None or top > limits.NUMERIC_ORDER
     if top > last.order and not notes:
         notes.append(f"These energies allow {last.order} constants, so higher orders are the same.")
+    evaluated = source.evaluated_at(energies) if request.system.is_continuum else None
     orders: list[Candidate] = []
     guess: Array | None = None
     for order in _ladder(top) if is_sparse else range(top + 1):
@@ -160,7 +161,7 @@ def trial(request: Request, reference: Reference) -> Trial:
         if closed is None:
             orders.append(Candidate(np.full(len(energies), np.nan), math.inf, order, "no solution"))
             continue
-        n = source.occupations_at(closed, energies) if request.system.is_continuum else closed.occupations
+        n = closed.occupations if evaluated is None else evaluated(closed)
         error = closed.error_on_levels + last.quadrature_error if n.min() >= 0 else math.inf
         orders.append(Candidate(n, error, order, _described(closed.order)))
         guess = closed.constants
