@@ -46,7 +46,7 @@ def panels(columns: int, rows: int = 1, height: float = 2.4) -> tuple[Figure, li
     """Return a figure as wide as a two-column page, with its panels lettered."""
     figure = Figure(figsize=(7.0, rows * height), layout="constrained")
     axes = list(figure.subplots(rows, columns, squeeze=False).flat)
-    for letter, panel in zip("abcdef", axes, strict=False):
+    for letter, panel in zip("abcdefghi", axes, strict=False):
         panel.set_title(f"({letter})", loc="left")
     return figure, axes
 
