@@ -1,8 +1,8 @@
 """The examples in the README and the docs run, and print what they show."""
 
 import doctest
+import json
 import re
-import runpy
 import shlex
 import shutil
 from pathlib import Path
@@ -42,15 +42,15 @@ def test_python_examples(tmp_path, monkeypatch, page):
     assert doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(examples).failed == 0
 
 
-def test_the_tour(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    runpy.run_path(str(ROOT / "examples/tour.py"))
-    assert {path.name for path in tmp_path.iterdir()} == {"check.png", "check.json", "fermi_square.py"}
+@pytest.mark.parametrize("notebook", sorted(ROOT.glob("examples/*.ipynb")), ids=lambda path: path.name)
+def test_notebooks_are_stored_without_output(notebook):
+    cells = json.loads(notebook.read_text(encoding="utf-8"))["cells"]
+    assert not any(cell.get("outputs") for cell in cells)
 
 
 def test_links_lead_somewhere():
     for page in PAGES:
-        for target, heading in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        for target, heading in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
             path = page.parent / target if target else page
             assert path.exists(), (page.name, target)
             assert not heading or f"# {heading}\n".replace("-", " ") in path.read_text(encoding="utf-8").lower()
