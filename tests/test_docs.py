@@ -48,12 +48,17 @@ def test_notebooks_are_stored_without_output(notebook):
     assert not any(cell.get("outputs") for cell in cells)
 
 
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
 def test_links_lead_somewhere():
     for page in PAGES:
         for target, heading in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
             path = page.parent / target if target else page
             assert path.exists(), (page.name, target)
-            assert not heading or f"# {heading}\n".replace("-", " ") in path.read_text(encoding="utf-8").lower()
+            assert not heading or heading in anchors(path), (page.name, target, heading)
 
 
 def test_the_model_files_shown_are_the_examples():
