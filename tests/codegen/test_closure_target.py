@@ -83,6 +83,7 @@ def test_it_warns_where_it_has_not_converged(model, order, values, cause):
         generated(model, order).occupation(0.0, **values)
 
 
-def test_a_spectrum_that_is_no_rate_is_refused():
+@pytest.mark.parametrize("formula", ["sqrt(omega + 1)", "(omega + 3)/(1 + omega^2)"])
+def test_a_spectrum_that_is_no_rate_is_refused(formula):
     with pytest.raises(ValueError, match="negative or undefined"):
-        generated(sk.Model("sqrt(omega + 1)"), 4).occupation(0.0, J=1, nu=0.5)
+        generated(sk.Model(formula), 4).occupation(0.0, J=1, nu=0.5)

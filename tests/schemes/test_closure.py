@@ -48,7 +48,7 @@ def test_the_series_points_to_the_closure(cli):
     [
         (sk.Model(), {"Delta": -3, "kappa": 1}),
         (sk.Model(band="flat", statistics="fermi"), {"Delta": 1, "kappa": 2}),
-        (sk.Model("3 + omega/2 + abs(omega - 1)/20"), {}),
+        (sk.Model("3 + omega/2 + abs(omega - 1)/200"), {}),
     ],
 )
 def test_the_estimate_of_a_continuum_includes_its_quadrature(model, values):

@@ -59,6 +59,9 @@ class _Closure:
     def __init__(self, formulas: Formulas, nodes: Nodes, order: int, guess: Array | None = None) -> None:
         if not nodes.couplings.all() and len(nodes.energies) > 1:
             raise _Error("the steady state is not unique: some modes do not touch the reservoir")
+        if formulas.elementary is not None:  # the g_m then never look at the spectrum, which must still be a rate
+            rises = nodes.energies - nodes.energies.min()
+            formulas.checked_spectrum(np.append(rises, -rises))
         self.formulas, self.nodes, self.order = formulas, nodes, order
         self.polynomials = orthogonal_polynomials(nodes.energies, nodes.weights, _testing_order(order))
         gains, losses = self.means(np.eye(len(self.polynomials)), nodes.energies)
