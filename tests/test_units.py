@@ -115,6 +115,13 @@ def steady_state(case):
     return [*moments(case, state), *np.divide(rates, case.unit), state.fullest_fraction or 0]
 
 
+@probe(FINITE, (*CLOSED_FORMS, "table", "function", "two baths"))
+def exact(case):
+    values = {name: value for name, value in case.values.items() if name != "nu"}
+    state = sk.exact(case.model, N=3, **values)
+    return [*state.occupations, *state.variances, state.mean_field_error + 1]
+
+
 @probe(ALL_BANDS, ALL_SPECTRA)
 def evolve(case):
     rate = 1e-3 if "Delta" in case.values else 1
