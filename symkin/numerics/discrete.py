@@ -118,11 +118,12 @@ def interpolated(
 def _sampled_residual(network: Network, state: State) -> float:
     """Return the residual of a few levels with their rates straight from the spectra."""
     counts, worst = network.levels.counts, 0.0
-    for row in np.linspace(0, len(counts) - 1, _ROWS_TESTED).astype(int)[:, None]:
+    tested = np.linspace(0, len(counts) - 1, _ROWS_TESTED).astype(int)
+    for row in [tested] if _ROWS_TESTED * len(counts) <= _BLOCK_ENTRIES else tested[:, None]:
         inflow = state.h[row] * (network.rates(row) @ (counts * state.n) + network.pump[row])
         outflow = state.n[row] * (network.rates(row, reverse=True) @ (counts * state.h) + network.loss[row])
-        if inflow != outflow:
-            worst = max(worst, float((np.abs(inflow - outflow) / np.maximum(inflow, outflow))[0]))
+        differ = inflow != outflow
+        worst = float(np.max(np.abs(inflow - outflow)[differ] / np.maximum(inflow, outflow)[differ], initial=worst))
     return worst
 
 

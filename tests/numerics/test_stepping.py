@@ -46,6 +46,15 @@ def test_the_tolerance_holds_between_the_steps(size, tolerance):
     np.testing.assert_allclose(run.occupations, integrated(rates, start, times), rtol=tolerance)
 
 
+def test_modes_that_start_empty_have_the_tolerance_from_the_first_moment():
+    model, start = sk.Model("ohmic", statistics="fermi"), 1.0 * (np.arange(40) >= 20)
+    rates = sk.evolve(model, [0], initial=start, L=40, T=0.07).rates()
+    times = np.append(0, np.geomspace(1e-3, 1, 30)) / rates.sum(axis=0).mean()
+    expected = odeint(lambda n, _: (1 - n) * (rates @ n) - n * ((1 - n) @ rates), start, times, rtol=1e-13, atol=1e-18)
+    run = sk.evolve(model, times, initial=start, L=40, T=0.07)
+    np.testing.assert_allclose(run.occupations, expected, rtol=1e-8, atol=1e-14)
+
+
 def test_condensates_that_oscillate_and_settle():
     times = np.linspace(0, 0.05, 200)
     run = sk.evolve(sk.Model(rates=RATES), [*times, 1e30], N=1000, chi=1)

@@ -16,6 +16,7 @@ MANY_ITERATIONS = 11  # from here a longer step would not pay
 
 _STAGES, _JOINT_STAGES = 9, 15
 _JOINT_LEVELS = 12
+_JOINT_STIFFNESS = 1000  # in stiffer steps the rounding of the flows would make the number of particles drift
 _MOST_ITERATIONS, _ERRATIC_ITERATIONS = 16, 3
 _CONVERGED = 0.01  # of the error allowed
 _NOISE = 0.3  # of the error allowed: corrections that stop shrinking below this are rounding
@@ -91,7 +92,7 @@ class StageFinder:
 
     def find(self, step: Step, tolerance: float) -> Stages | None:
         """Return the stages, or None if the step is too long for them to be found."""
-        if self.joint is not None and not step.is_long:
+        if self.joint is not None and step.stiffness < _JOINT_STIFFNESS and not step.is_long:
             return _iterated(step, self.joint, self.sizes, tolerance)
         is_new = self.split is None or self.split.length != step.length
         if is_new:

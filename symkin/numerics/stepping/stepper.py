@@ -13,9 +13,10 @@ from symkin.numerics.stepping.problem import Problem
 _FAINT = 1e-6  # of the filling: smaller occupations have an absolute error
 _DEEPEST_DECAY = 1e-30  # of the highest filling so far, down to which the filling is followed
 _LOW_RANK_TOLERANCE = 1e-12  # as good as its rates are
+_EARLY_TOLERANCE = 1e-12
 _LEAST_SIZE = 1e-290
 # A step is long from so many times the tolerance, in units of the fastest pace.
-_LONG, _SHORTEST_LONG = 1e12, 100
+_LONG, _SHORTEST_LONG = 3e13, 100
 
 _ERROR_SHARE = 0.2
 _SAFETY = 0.85
@@ -84,7 +85,10 @@ class Stepper:
             self.converges_below = self.length = length / 2
             self._note_setback(step)
             return False
-        error = _ERROR_SHARE * float((np.abs(stages.method.highest @ stages.values) / stages.allowed).max())
+        # An occupation that grows is held to its size early in the step, as far as rounding allows.
+        early = max(self.tolerance, _EARLY_TOLERANCE) * self._sizes(step.y + stages.values[0])
+        allowed = np.minimum(stages.allowed, early)
+        error = _ERROR_SHARE * float((np.abs(stages.method.highest @ stages.values) / allowed).max())
         factor = min(max(_SAFETY * error ** (-1 / len(stages.method)), _SHRINK), _GROW) if error else _GROW
         if error > 1:
             self.length = length * factor
