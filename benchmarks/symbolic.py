@@ -69,7 +69,7 @@ assert sp.expand(sk.derive(sk.Model(), 12).psi(12) - expected.subs(q, beta0 / (4
 report("order 12, in FLINT", fresh(in_flint(12), 3)[0], slow)
 report("order 12, as a SymPy expression", fresh("sk.derive(sk.Model(), 12).exponent", 5)[0], slow)
 
-report("order 44 in FLINT, against the plain recursion", fresh(in_flint(44))[0], cpu(plain_recursion, 44)[0])
+report("order 48 in FLINT, against the plain recursion", fresh(in_flint(48))[0], cpu(plain_recursion, 48)[0])
 for name, result in (("as a SymPy expression", "exponent"), ("as the text of --json", "to_dict()")):
     seconds, memory = fresh(f"sk.derive(sk.Model(), 60).{result}")
     report(f"order 60 {name}, against the baseline at order 12", seconds, slow, f"{memory:.2g} GB")

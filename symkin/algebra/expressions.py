@@ -4,8 +4,9 @@
 Where nothing can combine, only the order matters, and that has a key. Everything else is left to SymPy.
 """
 
+import operator
 from collections.abc import Iterable, Mapping, Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import sympy as sp
@@ -22,17 +23,41 @@ def _class_key(kind: type) -> Key:
     return _RANKS.get(kind.__name__, len(ordering_of_classes)), kind.__name__
 
 
+_NUMBER_CLASSES = {type(x): _class_key(type(x)) for x in map(sp.Rational, ("0", "1", "-1", "1/2", "2", "1/3"))}
+_SUM_CLASS, _PRODUCT_CLASS = _class_key(sp.Add), _class_key(sp.Mul)
+
+
+class _Later:
+    """The keys of the arguments of a sum or a product. They are made only if nothing else decides the order."""
+
+    def __init__(self, expression: sp.Basic) -> None:
+        self.expression = expression
+
+    @cached_property
+    def keys(self) -> Key:
+        return tuple(map(_key, self.expression.args))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Later) and (self.expression is other.expression or self.keys == other.keys)
+
+    def __lt__(self, other: "_Later") -> bool:
+        return self.keys < other.keys
+
+
 def _key(expression: sp.Basic) -> Key:
     """Return what sorts as `Basic.compare` does: by class, then by the number of parts, then by the parts."""
     if expression.is_Rational:
-        return _class_key(type(expression)), 2, expression.p, expression.q
+        return _NUMBER_CLASSES[type(expression)], expression.p, expression.q
     if expression.is_Mul:
-        return _class_key(sp.Mul), len(expression.args), *map(_key, expression.args)
-    return _factor_key(expression)
+        factors = expression.args
+        return _PRODUCT_CLASS, len(factors), _key(factors[0]), _Later(expression)
+    if expression.is_Add:
+        return _SUM_CLASS, len(expression.args), _Later(expression)
+    return _other_key(expression)
 
 
 @lru_cache(maxsize=_CACHED)
-def _factor_key(expression: sp.Basic) -> Key:
+def _other_key(expression: sp.Basic) -> Key:
     parts = expression._hashable_content()  # noqa: SLF001
     keys = (_key(part) if isinstance(part, sp.Basic) else part for part in parts)
     return _class_key(type(expression)), len(parts), *keys
@@ -86,7 +111,12 @@ def product(factors: Sequence[sp.Expr]) -> sp.Expr:
     bases = set(map(_base, others))
     if None in bases or len(bases) < len(others):
         return sp.Mul(*factors)
-    return multiple(number, as_given(sp.Mul, sorted(others, key=_factor_key)))
+    return multiple(number, as_given(sp.Mul, sorted(others, key=_key)))
+
+
+@lru_cache(maxsize=_CACHED)
+def monomial(bases: tuple[sp.Expr, ...], exponents: tuple[int, ...]) -> sp.Expr:
+    return product([power(base, exponent) for base, exponent in zip(bases, exponents, strict=False) if exponent])
 
 
 def total_of_unlike(terms: Sequence[sp.Expr]) -> sp.Expr:
@@ -108,10 +138,10 @@ def total(terms: Iterable[sp.Expr]) -> sp.Expr:
 
 def replaced(expression: sp.Expr, values: Mapping[sp.Expr, sp.Expr]) -> sp.Expr:
     """Return `expression.xreplace(values)`, where the keys are symbols."""
-    if expression.is_Atom:
+    if not (arguments := expression.args):
         return values.get(expression, expression) if expression.is_Symbol else expression
-    parts = [replaced(part, values) for part in expression.args]
-    if all(new is old for new, old in zip(parts, expression.args, strict=True)):
+    parts = [part if part.is_Number else replaced(part, values) for part in arguments]
+    if all(map(operator.is_, parts, arguments)):
         return expression
     if expression.is_Pow and expression.exp.is_Integer:
         return power(parts[0], expression.exp.p)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from copy import copy
 from functools import lru_cache, reduce
+from itertools import chain
 from typing import Self
 
 import flint
@@ -10,7 +11,7 @@ import numpy as np
 import sympy as sp
 
 from symkin._types import Indices
-from symkin.algebra.expressions import multiple, power, product, replaced, total, total_of_unlike
+from symkin.algebra.expressions import monomial, multiple, power, product, replaced, total, total_of_unlike
 from symkin.algebra.rational_functions import Polynomial as Polynomial
 from symkin.algebra.rational_functions import factored, factored_fraction, monomials, to_rational
 from symkin.formulas.sympy_conversion import readable
@@ -21,11 +22,6 @@ _FACTORED_TERMS = 40
 _UNNESTED_TERMS = 50
 _SHOWN_DENOMINATOR = 10**6  # a rounded coefficient with a larger one is shown as a decimal
 _SHOWN_DIGITS = 17
-
-
-@lru_cache(maxsize=2**15)
-def _monomial(bases: tuple[sp.Expr, ...], exponents: tuple[int, ...]) -> sp.Expr:
-    return product([power(base, exponent) for base, exponent in zip(bases, exponents, strict=True) if exponent])
 
 
 class _Powers:
@@ -43,7 +39,8 @@ class _Powers:
 
     def of(self, polynomial: Polynomial) -> tuple[list[flint.fmpq], Indices]:
         """Return the number in each term, and a row with its powers of the bases."""
-        exponents = np.array([list(map(int, row)) for row in polynomial.monoms()], dtype=int)
+        flat = map(int, chain.from_iterable(polynomial.monoms()))
+        exponents = np.fromiter(flat, dtype=int).reshape(len(polynomial), -1)
         numbers = polynomial.coeffs()
         for index, scale in self._scales.items():
             numbers = [c * scale**e for c, e in zip(numbers, exponents[:, index].tolist(), strict=True)]
@@ -151,11 +148,12 @@ class Ring:
         numbers, rows = powers.of(polynomial)
         content = flint.fmpq(1) if self.rounded else reduce(flint.fmpq.gcd, numbers, flint.fmpq(0))
         bases, least = powers.bases, rows.min(axis=0)
-        rests = [_monomial(bases, row) for row in map(tuple, (rows - least).tolist())]
-        terms = [multiple(self.number(c / content), rest) for c, rest in zip(numbers, rests, strict=True)]
+        rests = [monomial(bases, row) for row in map(tuple, (rows - least).tolist())]
+        whole = map(self.number, numbers) if self.rounded else (sp.Integer(int(c / content)) for c in numbers)
+        terms = list(map(multiple, whole, rests))
         are_unlike = powers.is_faithful and not any(rest.is_Add for rest in rests)
         inner = total_of_unlike(terms) if are_unlike else total(terms)
-        return [to_rational(content), _monomial(bases, tuple(least.tolist())), inner]
+        return [to_rational(content), monomial(bases, tuple(least.tolist())), inner]
 
     def number(self, value: flint.fmpq) -> sp.Expr:
         number = to_rational(value)

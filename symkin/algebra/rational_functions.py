@@ -9,7 +9,7 @@ from typing import TypeAlias
 import flint
 import sympy as sp
 
-from symkin.algebra.expressions import is_negated, multiple, power, product, total
+from symkin.algebra.expressions import is_negated, monomial, multiple, power, product, total, total_of_unlike
 
 Polynomial: TypeAlias = flint.fmpq_mpoly
 
@@ -87,6 +87,9 @@ def to_rational(value: flint.fmpq) -> sp.Expr:
 
 def monomials(terms: Iterable[tuple[Sequence[int], flint.fmpq]], atoms: Sequence[sp.Expr]) -> sp.Expr:
     """Return the sum of FLINT terms, with `atoms` for the generators."""
+    if all(atom.is_Symbol for atom in atoms) and len(set(atoms)) == len(atoms):
+        bases = tuple(atoms)
+        return total_of_unlike([multiple(to_rational(c), monomial(bases, tuple(map(int, row)))) for row, c in terms])
     return total(
         product([to_rational(c), *(power(atom, int(e)) for atom, e in zip(atoms, exponents, strict=False) if e)])
         for exponents, c in terms
@@ -102,6 +105,8 @@ def by_power(polynomial: Polynomial, index: int) -> dict[int, Polynomial]:
 
 
 def _factors(polynomial: Polynomial, atoms: Sequence[sp.Expr], collect: Sequence[sp.Expr]) -> list[sp.Expr]:
+    if len(polynomial) == 1:
+        return [monomials(polynomial.terms(), atoms)]
     content, factors = polynomial.factor()
     result = [to_rational(content)]
     for factor, multiplicity in factors:

@@ -145,11 +145,12 @@ class Derivation:
 
     def recall(self, key: Hashable, compute: Callable[[], _T]) -> _T:
         """Return what `compute` gave for this key, at any order."""
-        with self.working():
-            if key not in self._known:
-                self._known[key] = compute()
-            found: _T = self._known[key]
-            return found
+        if key not in self._known:
+            with self.working():
+                if key not in self._known:
+                    self._known[key] = compute()
+        found: _T = self._known[key]
+        return found
 
     @property
     def numbers(self) -> dict[sp.Symbol, sp.Expr]:

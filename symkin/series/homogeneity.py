@@ -45,6 +45,7 @@ class Homogeneity:
             rest, polynomial, degree = polynomial, context.constant(0), 0
             while not rest.is_zero():
                 rest, part = divmod(rest, divisor)
-                polynomial += part * (divisor**degree * factor ** (k - weight * degree))
+                if part:
+                    polynomial += part * (divisor**degree * factor ** (k - weight * degree))
                 degree += 1
         return polynomial

@@ -10,11 +10,17 @@ exponent follows from dφ/dε = −(df/dε)/P with P = 1 + X·f + (X² − 1)/4 
 `damping.py` has what mirror images, a pump and a loss change.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Protocol
 
-from symkin.algebra.recurrences import Coefficient, inner_product, square
+from symkin.algebra.recurrences import Coefficient
 from symkin.series.damping import Damping
+
+Pairs = Sequence[tuple[Coefficient, Coefficient]]
+
+
+def _sum_of_products(pairs: Pairs) -> Coefficient:
+    return sum(a * b for a, b in pairs)
 
 
 class Polynomials(Protocol):
@@ -34,7 +40,7 @@ class ConsistentSeries:
     """The terms of the exponent, each computed once and on demand.
 
     `taylor(j)` is s_j, `moment(j)` is m_j, and `weighted(j)` the moment with the weights of a separable coupling.
-    `tidy` rewrites each result before it is used again.
+    `tidy` rewrites each result before it is used again, and `products` adds up the products of pairs.
     """
 
     def __init__(
@@ -47,8 +53,9 @@ class ConsistentSeries:
         *,
         damping: Damping | None = None,
         tidy: Callable[[Coefficient], Coefficient] = lambda polynomial: polynomial,
+        products: Callable[[Pairs], Coefficient] = _sum_of_products,
     ) -> None:
-        self.damping, self.tidy = damping, tidy
+        self.damping, self.tidy, self.products = damping, tidy, products
         self.ring, self.taylor, self.moment, self.weighted, self.x = ring, taylor, moment, weighted, x
         self.f, self.d, self.p, self.slopes = [ring.zero], [ring.one], [ring.one], [ring.zero]
         # At order k, jumps[i] = ⟨(y − ω)^(k−i) g(y)⟩, with g = f_i, or 1 for i = 0. `parts` are the g's coefficients.
@@ -64,7 +71,19 @@ class ConsistentSeries:
         return self.slopes[k] * self.ring.reciprocal(k)
 
     def _average(self, parts: list[Coefficient], power: int, moment: Callable[[int], Coefficient]) -> Coefficient:
-        return self.tidy(sum((part * moment(index + power) for index, part in enumerate(parts)), self.ring.zero))
+        factors = ((part, moment(index + power)) for index, part in enumerate(parts) if part)
+        terms = [part * mean for part, mean in factors if mean]  # in a symmetric band most vanish
+        return self.tidy(sum(terms, self.ring.zero))
+
+    def _inner(self, a: list[Coefficient], b: list[Coefficient], k: int) -> Coefficient:
+        """Return the order k of a·b, without the orders 0."""
+        return self.products([(a[i], b[k - i]) for i in range(1, k)])
+
+    def _square(self, k: int) -> Coefficient:
+        """Return the order k of f², for half the work."""
+        f, middle = self.f, k // 2
+        square = self.ring.zero + 2 * self.products([(f[i], f[k - i]) for i in range(1, (k + 1) // 2)])
+        return square if k % 2 else square + self.products([(f[middle], f[middle])])
 
     def _with_images(self, jumps: list[Coefficient], k: int) -> list[Coefficient]:
         if self.damping is None or self.damping.mirror is None:
@@ -81,15 +100,15 @@ class ConsistentSeries:
         m = averages[0] * self.taylor(k)
         even, odd = (sum((averages[k - j] * self.taylor(j) for j in range(first, k, 2)), ring.zero) for first in (2, 1))
         odd = tidy(odd)
-        f = tidy((2 * m if k % 2 else ring.zero) + even + odd * x - inner_product(self.f, self.d, k))
+        f = tidy((2 * m if k % 2 else ring.zero) + even + odd * x - self._inner(self.f, self.d, k))
         if self.damping is not None:
             f = tidy(self.damping.solved(ring.coefficients(f)))
         if self.weighted is not None:
             # ⟨f_k⟩ is free in the equation, and N fixes it. Without weights the mean of f is zero by itself.
             f = tidy(f - self._average(ring.coefficients(f), 0, self.moment))
         d = tidy((-m * x if k % 2 else m) - odd * ((x * x - 1) / 2))
-        p = tidy(f * x + tidy(ring.zero + square(self.f, k, first=1)) * ((x * x - 1) / 4))
-        slope = tidy(-k * f - inner_product(self.slopes, self.p, k))
+        p = tidy(f * x + tidy(self._square(k)) * ((x * x - 1) / 4))
+        slope = tidy(-k * f - self._inner(self.slopes, self.p, k))
         parts = ring.coefficients(f)
         jumps.append(self._average(parts, 0, weighted))
         # One assignment, so that an interrupt cannot leave the cached orders half extended.
