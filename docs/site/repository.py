@@ -13,7 +13,6 @@ from pathlib import Path
 from docutils import nodes
 from sphinx import addnodes
 from sphinx.application import Sphinx
-from sphinx.util import logging
 from sphinx.util.typing import ExtensionMetadata
 
 _LANGUAGES = {".py": "python", ".toml": "toml", ".tex": "latex", ".txt": "text", ".csv": "text"}
@@ -38,19 +37,19 @@ def _page_of(app: Sphinx, path: Path) -> str:
     return f"files/{path.relative_to(app.srcdir).as_posix()}"
 
 
+def _is_link_to_no_page(node: nodes.Node) -> bool:
+    is_link = isinstance(node, addnodes.download_reference | addnodes.pending_xref)
+    return is_link and node.get("reftype") == "myst" and node.get("refdomain") != "doc"
+
+
 def _link_to_files(app: Sphinx, doctree: nodes.document) -> None:
+    """Point links at the pages of files and folders. MyST warns of those that lead nowhere."""
     docname = app.env.docname
     folder = Path(app.env.doc2path(docname)).parent
     linked = app.env.metadata[docname]["linked_files"] = []
-    for link in list(
-        doctree.findall(lambda node: isinstance(node, addnodes.download_reference | addnodes.pending_xref))
-    ):
-        if link.get("reftype") != "myst" or link.get("refdomain") == "doc" or link["reftarget"].startswith("#"):
-            continue
+    for link in list(doctree.findall(_is_link_to_no_page)):
         path = (folder / link["reftarget"]).resolve()
-        if not path.exists():
-            logging.getLogger(__name__).warning("no such file: %s", link["reftarget"], location=link)
-        elif path.is_dir() or path.suffix in _LANGUAGES:
+        if path.is_dir() or (path.is_file() and path.suffix in _LANGUAGES):
             linked.append(path)
             uri = app.builder.get_relative_uri(docname, _page_of(app, path))
             link.replace_self(nodes.reference("", "", *link.children, refuri=uri, internal=True))
