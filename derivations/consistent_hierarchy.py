@@ -6,6 +6,6 @@ import symkin as sk
 
 theory = sk.derive(sk.Model(), order=8)
 
-write("consistent_hierarchy.txt", [str(theory)])
+write("consistent_hierarchy.txt", [theory.report().text(width=120)])
 sk.generate(theory, "latex", FOLDER / "consistent_order8.tex")
 sk.generate(theory, "numpy", FOLDER / "consistent_order8.py")

@@ -19,6 +19,7 @@ __all__ = [
     "ExactState",
     "InputError",
     "Model",
+    "Report",
     "Reservoir",
     "SolverError",
     "SteadyState",
@@ -58,6 +59,7 @@ if TYPE_CHECKING:
     from symkin.sweeps.running import sweep
     from symkin.theory.approximation import approximate
     from symkin.theory.generation import generate
+    from symkin.theory.report import Report
     from symkin.theory.theory import Theory, derive
 
 _HOMES = {
@@ -70,6 +72,7 @@ _HOMES = {
     "ExactState": "manybody.result",
     "InputError": "errors",
     "Model": "model.model",
+    "Report": "theory.report",
     "Reservoir": "model.reservoirs",
     "SolverError": "errors",
     "SteadyState": "numerics.steady_result",

@@ -27,18 +27,21 @@ def _model_words(setup: Setup) -> list[str]:
     return words
 
 
-def command_for(derivation: Derivation, target: str, model_words: list[str] | None) -> str:
+def command_for(derivation: Derivation, target: str, model_words: list[str] | None, symbols: str | None = None) -> str:
     """Return the command that writes this file. `model_words` name the files that the model was read from."""
     model_words = _model_words(derivation.setup) if model_words is None else model_words
-    options = ["--order", str(derivation.order), "--target", target, *derivation.command_words()]
-    return shlex.join(["symkin", "generate", *options, *model_words, *describe(derivation.parameters).split()])
+    verb, output = ("derive", ["--latex", "--symbols", symbols]) if symbols else ("generate", ["--target", target])
+    options = ["--order", str(derivation.order), *output, *derivation.command_words()]
+    return shlex.join(["symkin", verb, *options, *model_words, *describe(derivation.parameters).split()])
 
 
-def header(derivation: Derivation, target: str, model_words: list[str] | None = None) -> list[str]:
+def header(
+    derivation: Derivation, target: str, model_words: list[str] | None = None, *, symbols: str | None = None
+) -> list[str]:
     """Return single lines of printable ASCII, so that no text of the user's can leave a comment."""
     lines = [
         *derivation.summary(),
-        f"Made by symkin {__version__} with: {command_for(derivation, target, model_words)}",
+        f"Made by symkin {__version__} with: {command_for(derivation, target, model_words, symbols)}",
     ]
     return [line.encode("unicode_escape").decode() for line in lines]
 

@@ -1,99 +1,155 @@
-"""The LaTeX target: an appendix that compiles by itself.
+"""The LaTeX target: an appendix that compiles by itself, and whose equations need only amsmath."""
 
-TeX knows the widths, so TeX breaks the lines: each equation is a paragraph of inline mathematics. That cannot
-break inside a fraction or between \\left and \\right, so long sums are set in plain brackets beside their prefactor.
-"""
+import re
+from collections.abc import Sequence
 
 import sympy as sp
 
-from symkin.algebra.rational_functions import size
+from symkin.algebra.polynomial_ring import OMEGA
 from symkin.codegen.header import wrapped
+from symkin.formulas import tree
+from symkin.formulas.sympy_conversion import to_sympy
 from symkin.series.derivation import Derivation
-from symkin.series.report import MathPrinter, Section
+from symkin.series.printing.latex import MathPrinter, displayed
+from symkin.series.report import Equation, Section, name_of
 
-_UNBROKEN = 22  # leaves that surely fit a line
+# What the page leaves to an equation beside its number, in points: ours, and that of LaTeX's article class.
+_WIDTH, _PASTED_WIDTH = 410.0, 315.0
 
-_PREAMBLE = r"""\documentclass[a4paper]{article}
+_PREAMBLE = r"""\documentclass[a4paper,fleqn]{article}
 \usepackage{amsmath}
 \usepackage[margin=25mm]{geometry}
-
-% A numbered equation that breaks across lines and pages. Copy this into your own preamble with the section below.
-\newenvironment{longequation}{%
-  \par\medskip\begingroup\refstepcounter{equation}%
-  \leftskip=3em \rightskip=3em plus 1fil \parindent=-2em \parfillskip=-3em
-  \lineskiplimit=4pt \lineskip=6pt \binoppenalty=10 \relpenalty=10 \hyphenpenalty=300
-  \leavevmode$\displaystyle
-}{$\nobreak\hfill\makebox[3em][r]{(\theequation)}\par\endgroup\medskip}
+\setlength{\mathindent}{1em}
+\setlength{\jot}{5pt}
+\allowdisplaybreaks
+\numberwithin{equation}{section}
 
 \begin{document}
 \appendix"""
 
-
-class _BreakablePrinter(MathPrinter):
-    def __init__(self) -> None:
-        super().__init__()
-        self.sizes: dict[sp.Basic, float] = {}
-
-    def _is_long(self, expression: sp.Expr) -> bool:
-        if size(expression, self.sizes) > _UNBROKEN:
-            return True
-        return sum(len(str(number)) for number in expression.atoms(sp.Number)) > 45 and expression.has(sp.Add)
-
-    def _bracketed(self, expression: sp.Expr) -> str:
-        return rf"\bigl[{self._print(expression)}\bigr]"
-
-    def _print_Mul(self, product: sp.Expr) -> str:
-        if not self._is_long(product):
-            return str(super()._print_Mul(product))
-        wide = [factor for factor in product.args if factor.has(sp.Add)]
-        front = sp.Mul(*(factor for factor in product.args if factor not in wide))
-        parts = (
-            []
-            if front == 1
-            else ["-" if front == -1 else super()._print_Mul(front) if front.is_Mul else self._print(front)]
-        )
-        for factor in sorted(wide, key=lambda factor: size(factor, self.sizes)):
-            if factor.is_Add:
-                parts.append(
-                    self._bracketed(factor) if self._is_long(factor) else rf"\left({self._print(factor)}\right)"
-                )
-            else:
-                parts.append(self._print(factor))
-        return r" \* ".join(parts).replace(r"- \* ", "- ", front == -1)  # \* prints a × only at the end of a line
-
-    def _print_Pow(self, power: sp.Expr) -> str:
-        if self._is_long(power.base):
-            return f"{self._bracketed(power.base)}^{{{sp.latex(power.exp, fold_short_frac=True)}}}"
-        return str(super()._print_Pow(power))
-
-    def _print(self, expression: sp.Basic, **settings: object) -> str:
-        if (
-            isinstance(expression, sp.Function)
-            and len(expression.args) == 1
-            and self._is_long(expression)
-            and not settings
-        ):
-            return rf"\operatorname{{{type(expression).__name__}}}{self._bracketed(expression.args[0])}"
-        return str(super()._print(expression, **settings))
+_WORD = re.compile(r"(.*?)([.,;:]*)")
+_PROSE = re.compile(r"\(?(?:[A-Za-z]+(?:[-'][A-Za-z]+)*|[0-9.]*)\)?")
+_TOKEN = re.compile(
+    r"(?P<number>[0-9.]+)(?:e\+?(?P<decade>-?[0-9]+))?|(?:\*\*|\^)(?P<power>[0-9]+)(?![.0-9])|\w+|>=|\*\*|."
+)
+_SIGNS = {">=": r" \geq ", "*": " ", "inf": r"\infty ", **{sign: sign for sign in "()=+-/"}}
+_SIGNS |= {name: rf"\{name} " for name in ("cos", "sin", "exp", "log")}
+_BESIDE_SIGN = re.compile(r"(?:(?<=[=+-])|(?<=geq))\$ \$|\$ \$(?=[=+-]|\\geq)")
+_PIECE = re.compile(r"[bg][0-9]+")
+_SPECTRA = {"lorentzian": "Lorentzian", "gaussian": "Gaussian", "ohmic": "Ohmic", "cavities": "two-cavity"}
+_STATISTICS = {"bose": "bosons", "fermi": "fermions", "classical": "classical particles"}
 
 
-def _as_text(line: str) -> str:
+def _verbatim(text: str) -> str:
     """Set any ASCII in typewriter type, with breaks allowed in formulas."""
     characters = (
-        c if c.isalnum() or c == " " else rf"\char{ord(c)}\relax" + r"\allowbreak{}" * (c in "+*/,") + "{}"
-        for c in line
+        c if c.isalnum() or c == " " else rf"\symbol{{{ord(c)}}}" + (r"\allowbreak{}" if c in "+*/," else "")
+        for c in text.encode("unicode_escape").decode()
     )
     return r"\texttt{" + "".join(characters) + "}"
 
 
+def _as_mathematics(word: str, printer: MathPrinter) -> str | None:
+    """Return a word such as L=6 or omega**2 in LaTeX, and None if it is anything but a simple formula."""
+    parts = []
+    for token in _TOKEN.finditer(word):
+        if token["number"]:
+            parts.append(token["number"] + (rf" \times 10^{{{int(token['decade'])}}}" if token["decade"] else ""))
+        elif token["power"] and parts and "^" not in parts[-1]:
+            parts.append(f"^{{{token['power']}}}")
+        elif token[0] in _SIGNS:
+            parts.append(_SIGNS[token[0]])
+        elif token[0].isascii() and token[0].isidentifier() and printer.knows(token[0]):
+            parts.append(printer.doprint(sp.Symbol(token[0])) + " ")
+        else:
+            return None
+    return "".join(parts).strip()
+
+
+def _word(word: str, printer: MathPrinter) -> str:
+    """Set a word of a note: a formula as mathematics, and what is neither that nor prose as it was typed."""
+    match = _WORD.fullmatch(word)
+    assert match is not None
+    core, punctuation = match.groups()
+    if core not in ("", "a", "A") and (mathematics := _as_mathematics(core, printer)):
+        return f"${mathematics}${punctuation}"
+    return (core if _PROSE.fullmatch(core) else _verbatim(core)) + punctuation
+
+
+def _sentence(text: str, printer: MathPrinter) -> str:
+    return _BESIDE_SIGN.sub(" ", " ".join(_word(word, printer) for word in text.split()))
+
+
+def _note(text: str, printer: MathPrinter) -> str:
+    sentence = _sentence(text.removeprefix("Note: "), printer)
+    return sentence[0].upper() + sentence[1:]
+
+
+def _spectrum(derivation: Derivation, sections: Sequence[Section]) -> list[Equation]:
+    """Return the equation for S, unless the report has one."""
+    formula = derivation.setup.spectrum.formula
+    if formula is None or any(name_of(left) == "S" for section in sections for left, _ in section.equations):
+        return []
+    return [(sp.Function("S")(OMEGA), to_sympy(tree.fix(formula, derivation.parameters)))]
+
+
+def _model(derivation: Derivation, printer: MathPrinter) -> str:
+    """Return the first line of the summary, without a typed spectrum, which is shown as an equation."""
+    spectrum = derivation.setup.spectrum
+    parts = derivation.summary()[0].removeprefix("Model: ").split("; ")
+    if parts[0] == spectrum.label and spectrum.formula is not None:
+        parts[:1] = [f"{_SPECTRA.get(parts[0], parts[0])} spectrum"] if spectrum.is_named else []
+    return "; ".join(_sentence(_STATISTICS.get(part, part), printer) for part in parts)
+
+
+def _notation(derivation: Derivation, symbols: set[str]) -> str:
+    meanings = [r"$\omega$ is an energy"]
+    meanings += ["$J$ the hopping"] if "J" in symbols and derivation.setup.band.scales_with_hopping else []
+    meanings += [r"$\nu$ the number of particles per mode"] if "nu" in symbols else []
+    meanings += ["$N$ the number of particles"] if "N" in symbols else []
+    meanings += [r"$\chi$ the coupling"] if "chi" in symbols - derivation.setup.names else []
+    return f"Here {', '.join(meanings)}, and $S$ the noise spectrum of the reservoir"
+
+
+def _pieces(symbols: set[str]) -> str:
+    """Return the sentence that explains those of symkin's own symbols which stand for the spectrum."""
+    if any(map(_PIECE.fullmatch, symbols)):
+        return (
+            r"The spectrum enters through $\log[S(\omega)/S(0)] = \omega (\beta_0 + b_2 \omega^2 + \dots)/2"
+            r" + g_2 \omega^2 + g_4 \omega^4 + \dots$."
+        )
+    return r"The inverse temperature of a small jump is $\beta_0 = 2 S'(0)/S(0)$." if "beta0" in symbols else ""
+
+
 def render(derivation: Derivation, header: list[str], sections: list[Section], title: str) -> str:
-    printer = _BreakablePrinter()
-    lines = [*(f"% {line}" for line in header), _PREAMBLE, rf"\section{{{title}}}", "", r"\begin{flushleft}"]
-    lines += [wrapped(_as_text(line) + r"\par", "", "") for line in derivation.summary()]
-    lines.append(r"\end{flushleft}")
-    for subtitle, note, equations in (section for section in sections if section.equations):
-        lines += ["", rf"\subsection{{{subtitle}}}", *filter(None, [note])]
-        for left, right in equations:
-            equation = wrapped(f"{printer.doprint(left)} = {printer.doprint(right)}", "  ", "    ")
-            lines += [r"\begin{longequation}", equation, r"\end{longequation}"]
+    sections = [section for section in sections if section.equations]
+    spectrum = _spectrum(derivation, sections)
+    equations = [*spectrum, *(equation for section in sections for equation in section.equations)]
+    printer = MathPrinter(equations, derivation.setup.names)
+    opening = [
+        f"These are the results of the {derivation.scheme} scheme at order {derivation.order}.",
+        f"The model is: {_model(derivation, printer)}.",
+        *(_note(note, printer) for note in derivation.notes),
+        _notation(derivation, printer.symbols) + (":" if spectrum else "."),
+    ]
+    lines = [*(f"% {line}" for line in header), _PREAMBLE, rf"\section{{{title}}}", "", r"\begin{sloppypar}"]
+    lines += [wrapped(sentence, "", "") for sentence in opening]
+    lines += [*(displayed(printer.sides(spectrum), _WIDTH) if spectrum else []), r"\end{sloppypar}"]
+    for section in sections:
+        note = section.note or (
+            _pieces(printer.symbols - derivation.setup.names) if section.title == "Definitions" else ""
+        )
+        lines += [
+            "",
+            rf"\subsection{{{section.title.replace('1/L', '$1/L$')}}}",
+            *filter(None, [wrapped(note, "", "")]),
+        ]
+        lines += displayed(printer.sides(section.equations), _WIDTH)
     return "\n".join([*lines, "", r"\end{document}", ""])
+
+
+def to_paste(derivation: Derivation, equations: Sequence[Equation]) -> str:
+    """Return numbered equations for any document that loads amsmath, with the theory's notes as comments."""
+    comments = [f"% {note.encode('unicode_escape').decode()}" for note in derivation.notes]
+    sides = MathPrinter(equations, derivation.setup.names).sides(equations)
+    return "\n".join([*comments, *displayed(sides, _PASTED_WIDTH), ""])

@@ -18,6 +18,7 @@ _GREEK = (
 _LETTER = re.compile(rf"(?:var)?(?:{_GREEK})|hbar|ell", re.IGNORECASE)
 _MATHEMATICA_LETTER = re.compile(rf"\\\[(Capital)?((?i:{_GREEK}))\]")
 _MATHEMATICA_CALL = re.compile(r"\b[A-Z]\w*\[|\\\[")
+_SYMPY_SYMBOL = re.compile(r"\bSymbol\('(\w+)'\)")  # how our own text spells a name that SymPy has, such as gamma
 _FONT = re.compile(r"\\(?:mathrm|mathit|text|textrm|operatorname)\{(\w+)\}|\{\\rm +(\w+)\}")
 _SUBSCRIPT = re.compile(r"_(?:\{\s*\\?(\w+)\s*\}|\\(\w+))")
 _LATEX_SPACE = re.compile(r"\\(?:left|right|[bB]igg?[lr]?|quad)(?![A-Za-z])|\\[,;! ]")
@@ -56,7 +57,7 @@ def plain_formula(text: str) -> str:
     >>> plain_formula(r"$\kappa \cdot \omega_{\mathrm{c}}$")
     'kappa * omega_c'
     """
-    text = plain_text(text).strip().strip("$")
+    text = _SYMPY_SYMBOL.sub(r"\1", plain_text(text).strip().strip("$"))
     if _MATHEMATICA_CALL.search(text):
         text = _MATHEMATICA_LETTER.sub(lambda match: match[2] if match[1] else match[2].lower(), text)
         text = re.sub(r"\bE\^", "exp(1)^", re.sub(r"\bPi\b", "pi", text))

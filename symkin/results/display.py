@@ -4,12 +4,10 @@ import html
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-if TYPE_CHECKING:
-    pass
+from symkin.results.wrapping import text_width, wrap_sentences
 
 _ROWS_SHOWN = 24
 _ROWS_AT_EACH_END = 8
@@ -29,7 +27,9 @@ def as_text(shown: Summary) -> str:
     lines = [shown.columns, *shown.rows] if shown.rows else []
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     table = ["  ".join(map(str.rjust, line, widths)) for line in lines]
-    return "\n\n".join("\n".join(block) for block in (shown.heading, table, shown.findings) if block)
+    heading = [wrap_sentences(line, text_width(), hanging=True) for line in shown.heading]
+    findings = [wrap_sentences(line, text_width()) for line in shown.findings]
+    return "\n\n".join("\n".join(block) for block in (heading, table, findings) if block)
 
 
 def as_html(shown: Summary) -> str:

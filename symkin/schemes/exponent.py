@@ -15,7 +15,7 @@ from symkin.series import exponent_report
 from symkin.series.exponent import ExponentDerivation
 from symkin.series.export import export
 from symkin.series.quantities import Quantity, exponent_quantities
-from symkin.series.report import Equation, Section
+from symkin.series.report import Equation, Parts, Section
 
 if TYPE_CHECKING:
     from symkin.resummation.partial_sums import Candidate, SeriesAtPoint
@@ -31,6 +31,9 @@ class ExponentScheme(Scheme[ExponentDerivation]):
 
     def sections(self, derivation: ExponentDerivation) -> list[Section]:
         return exponent_report.sections(derivation)
+
+    def parts(self, derivation: ExponentDerivation) -> Parts:
+        return exponent_report.parts(derivation)
 
     def preview(self, derivation: ExponentDerivation) -> tuple[list[Equation], bool]:
         return exponent_report.preview(derivation)

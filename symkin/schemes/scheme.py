@@ -15,7 +15,7 @@ from symkin.model.system import System
 from symkin.schemes.trial import Reference, Request, Trial, kinetic_reference
 from symkin.series.derivation import Derivation
 from symkin.series.quantities import Quantity
-from symkin.series.report import Equation, Section
+from symkin.series.report import Equation, Parts, Section, parts_in
 
 if TYPE_CHECKING:
     from symkin.resummation.approximation import Approximation
@@ -73,6 +73,14 @@ class Scheme(ABC, Generic[D]):
     @abstractmethod
     def sections(self, derivation: D) -> list[Section]:
         """Return the report, for text and LaTeX."""
+
+    def text_sections(self, derivation: D) -> list[Section]:
+        """Return the report for plain text, where a symbol whose name is the text may stand for a long formula."""
+        return self.sections(derivation)
+
+    def parts(self, derivation: D) -> Parts:
+        """Return the quantities that can be had alone."""
+        return parts_in(self.sections(derivation))
 
     def preview(self, derivation: D) -> tuple[list[Equation], bool]:
         """Return the few equations that Jupyter shows, and whether more follow."""

@@ -111,6 +111,7 @@ def _conditions(derivation: ClosureDerivation) -> list[Section]:
             if order
             else "There are none but the filling.",
             [(derivation.symbol("c0"), derivation.value("nu")), *((flow, sp.S.Zero) for flow in flows)],
+            name="equations",
         ),
         Section("The same, multiplied out", "", [(left, sp.S.Zero), *coefficients] if order else []),
     ]

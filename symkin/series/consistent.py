@@ -22,7 +22,6 @@ from symkin.series.model_polynomials import Algebra
 from symkin.series.moments import chain_moments_in_size
 from symkin.series.pump_and_loss import define_balance
 from symkin.series.recursion import ConsistentSeries
-from symkin.series.spectrum_expansion import Expansion
 
 _LAST_GENERATED_ORDER = 20  # past it, or past 3/5 of the limit, numbers are faster than closed forms
 
@@ -54,7 +53,7 @@ class ConsistentDerivation(ExponentDerivation):
 
     def _make_parts(self) -> _Parts:
         setup, fixed = self.setup, self.parameters
-        expansion = Expansion(setup, fixed)
+        expansion = self.make_expansion()
         balance = define_balance(setup, fixed, expansion) if setup.dynamics.is_open else ()
         loss = sp.S.Zero
         if balance:

@@ -129,6 +129,12 @@ class Derivation:
         other.order = order
         return other
 
+    def apart(self, name: str) -> Self:
+        """Return a copy that has the same lock, and keeps what it computes apart under this name."""
+        other = copy(self)
+        other._known = self.recall(name, dict)  # noqa: SLF001
+        return other
+
     @contextmanager
     def working(self, *, on_users_formula: bool = False) -> Iterator[None]:
         """Keep other threads out. Every use of a derivation happens in here, and `Theory` and the verbs see to that.

@@ -1,10 +1,13 @@
 """The sections of the report on an exponent: its terms, and the ODEs and solutions of the additive form."""
 
+from collections.abc import Callable
+from functools import partial
+
 import sympy as sp
 
 from symkin.algebra.polynomial_ring import OMEGA
 from symkin.series.exponent import ExponentDerivation
-from symkin.series.report import Equation, Section
+from symkin.series.report import Equation, Parts, Section, parts_in
 
 _WRITTEN_OUT = 3  # later ODEs and terms refer to the ψ_k by name
 _PREVIEWED = 4  # later ψ_k would not fit a screen
@@ -75,7 +78,7 @@ def sections(derivation: ExponentDerivation) -> list[Section]:
         (_named("S", x) / _named("S", sp.S.Zero), derivation.spectrum.xreplace({OMEGA: x})) for x in (OMEGA, -OMEGA)
     ]
     return [
-        Section("Definitions", "", list(derivation.definitions.items())),
+        Section("Definitions", "", derivation.shown_definitions()),
         Section(
             "Noise spectrum",
             f"The spectrum is given through $\\omega^{{{derivation.order + 1}}}$.",
@@ -86,8 +89,32 @@ def sections(derivation: ExponentDerivation) -> list[Section]:
     ]
 
 
+def parts(derivation: ExponentDerivation) -> Parts:
+    """Return the quantities as `Theory` has them: each stands alone, and does not refer to a ψ_k by name."""
+    origin = derivation.origin_expression
+    rise = _named("phi") - _named("phi", origin)
+
+    def alone(left: sp.Expr, right: Callable[[], sp.Expr]) -> Callable[[], list[Equation]]:
+        return lambda: [(left, right())]
+
+    def ode(k: int) -> list[Equation]:
+        return [(derivation.ode(k).lhs, sp.S.Zero)]
+
+    return {
+        "exponent": alone(rise, lambda: derivation.exponent),
+        **{f"psi{k}": alone(_named(f"psi{k}"), partial(derivation.psi, k)) for k in derivation.orders},
+        "beta": alone(_named("beta"), lambda: derivation.beta),
+        "pade": alone(rise, lambda: derivation.pade),
+        "spectrum": alone(_named("S") / _named("S", sp.S.Zero), lambda: derivation.spectrum),
+        "beta_eff": alone(_named("beta_eff"), lambda: derivation.beta_eff),
+        **{f"ode{k}": partial(ode, k) for k in derivation.orders},
+        **{f"n{k}": alone(_named(f"n{k}"), partial(derivation.term, k)) for k in derivation.orders},
+        **parts_in([Section("Definitions", "", derivation.shown_definitions())]),
+    }
+
+
 def preview(derivation: ExponentDerivation) -> tuple[list[Equation], bool]:
     """Return the first orders of the exponent, and whether more follow."""
     lower = derivation.at_order(min(derivation.order, _PREVIEWED))
     *terms, _beta = _exponent(lower).equations
-    return [*lower.definitions.items(), *terms], derivation.order > lower.regular_order
+    return [*lower.shown_definitions(), *terms], derivation.order > lower.regular_order

@@ -22,15 +22,16 @@ from symkin.series.additive import occupation_term
 from symkin.series.derivation import kept
 from symkin.series.exponent import ByOrder, ExponentDerivation
 from symkin.series.model_polynomials import Algebra
+from symkin.series.spectrum_expansion import Expansion
 
 
 class GradientSeries:
     """The sources of the ODEs, as polynomials in ω, 1/M₁ and the n_r, with every derivative eliminated."""
 
-    def __init__(self, setup: Setup, fixed: Mapping[str, float]) -> None:
+    def __init__(self, setup: Setup, fixed: Mapping[str, float], expansion: Expansion | None = None) -> None:
         self.inverse_symbol = sp.Dummy("inverse")
         functions = [occupation_term(r) for r in range(limits.GRADIENT_ORDER + 1)]
-        self.algebra = Algebra(setup, fixed, [self.inverse_symbol, *functions])
+        self.algebra = Algebra(setup, fixed, [self.inverse_symbol, *functions], expansion=expansion)
         self.ring = ring = self.algebra.ring
         self.sigma, self.first = setup.sigma, ring.symbols.index(self.inverse_symbol)
         self.inverse, *self.n = (ring.generators[symbol] for symbol in (self.inverse_symbol, *functions))
@@ -114,7 +115,7 @@ class GradientDerivation(ExponentDerivation):
     @property
     @kept
     def series(self) -> GradientSeries:
-        return GradientSeries(self.setup, self.parameters)
+        return GradientSeries(self.setup, self.parameters, self.make_expansion())
 
     def make_algebra(self) -> Algebra:
         return self.series.algebra

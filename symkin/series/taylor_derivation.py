@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 import sympy as sp
@@ -15,20 +15,35 @@ from symkin.errors import InputError
 from symkin.series.coupling_forms import WHAT_WORKS, Form, coupling_form
 from symkin.series.derivation import Derivation, kept
 from symkin.series.model_polynomials import Algebra
+from symkin.series.report import Equation
+from symkin.series.spectrum_expansion import Expansion
+from symkin.series.symbols import ExpansionInPieces, shortened
 
 _SAMPLED_JUMPS = 200
 
 
 class TaylorDerivation(Derivation):
-    """A scheme that needs more generators in its ring overrides `make_algebra`.
+    """A scheme that needs more generators in its ring overrides `make_algebra`, and passes on `make_expansion()`.
 
     `forms` are the couplings that the scheme treats. Others are refused.
     """
 
     forms: ClassVar[tuple[Form, ...]] = (Form.SEPARABLE,)
+    expansion_type: type[Expansion] = Expansion
+
+    def in_pieces(self) -> Self:
+        """Return the same derivation in β₀, b₂, g₂, ..., which a Lorentzian does not have otherwise."""
+        if not self.algebra.expansion.is_quadratic:
+            return self
+        other = self.apart("in pieces")
+        other.expansion_type = ExpansionInPieces
+        return other
+
+    def make_expansion(self) -> Expansion:
+        return self.expansion_type(self.setup, self.parameters)
 
     def make_algebra(self) -> Algebra:
-        return Algebra(self.setup, self.parameters)
+        return Algebra(self.setup, self.parameters, expansion=self.make_expansion())
 
     @property
     def algebra(self) -> Algebra:
@@ -104,6 +119,11 @@ class TaylorDerivation(Derivation):
         algebra, ring = self.algebra, self.algebra.ring
         used = (symbol for j in range(len(self.orders) + 1) for symbol in ring.used(algebra.taylor(j)))
         return algebra.expansion.field.needed({ring.shown.get(symbol, symbol) for symbol in used})
+
+    def shown_definitions(self, *others: sp.Expr) -> list[Equation]:
+        """Return the definitions for a report, in which the `others` may use any of them."""
+        used = {symbol for expression in others for symbol in expression.free_symbols}
+        return shortened(self.definitions, self.algebra.expansion, used)
 
     def explicit(self, expression: sp.Expr) -> sp.Expr:
         resolved = self.algebra.expansion.field.resolved(sp.sympify(expression, strict=True))

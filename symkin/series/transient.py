@@ -173,7 +173,7 @@ class TransientDerivation(TaylorDerivation):
         return [self.tau, *map(sp.Symbol, ["_decay", "_filling", *(f"_p{i + 1}" for i in range(degree))])]
 
     def make_algebra(self) -> Algebra:
-        algebra = Algebra(self.setup, self.parameters, self._own_symbols)
+        algebra = Algebra(self.setup, self.parameters, self._own_symbols, expansion=self.make_expansion())
         pieces = {*algebra.expansion.symbols, *algebra.expansion.field.definitions, algebra.x_symbol}
         for name in sorted(self.taken - self.setup.names):
             if sp.Symbol(name) in pieces:

@@ -26,23 +26,24 @@ def _text(derivation: TransientDerivation, k: int) -> str:
     return text if derivation.factor == 1 else f"({readable(derivation.factor)})*({text})"
 
 
-def sections(derivation: TransientDerivation, *, for_latex: bool) -> list[Section]:
-    """Return the report. Unless it is for LaTeX, a long term is a symbol whose name is its text."""
+def sections(derivation: TransientDerivation, *, for_text: bool) -> list[Section]:
+    """Return the report. If it is for text, a long term is a symbol whose name is its text."""
     derivation.polynomial(derivation.order)
     terms = [
-        sp.Symbol(_text(derivation, k)) if _is_long(derivation, k) and not for_latex else derivation.term(k)
+        sp.Symbol(_text(derivation, k)) if _is_long(derivation, k) and for_text else derivation.term(k)
         for k in derivation.orders
     ]
     start = "the uniform filling" if derivation.is_uniform else "the initial profile"
     time = sp.Symbol("time" if "t" in derivation.taken else "t")
     return [
-        Section("Definitions", "", list(derivation.definitions.items())),
+        Section("Definitions", "", derivation.shown_definitions(derivation.rate)),
         Section("Time", "", [(derivation.tau, derivation.rate * time)]),
         Section(
             "Occupations",
             f"From {start}, $n = a_0 + a_1 + a_2 + \\dots$. For the spectrum $S(\\epsilon x)$, the error of this sum "
             f"is of order {derivation.order + 1} in $\\epsilon$ at all times.",
             [(sp.Function(f"a{k}")(OMEGA), term) for k, term in enumerate(terms)],
+            sum_name="occupation",
         ),
     ]
 

@@ -5,7 +5,7 @@ import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import wraps
+from functools import partial, wraps
 from typing import Any
 
 import sympy as sp
@@ -24,7 +24,7 @@ from symkin.results import FrozenDict, document, plain, to_json
 from symkin.schemes.registry import scheme_and_options, scheme_named
 from symkin.schemes.scheme import Scheme
 from symkin.series.derivation import Derivation
-from symkin.series.report import as_math, as_text
+from symkin.theory.report import Report
 
 
 def _with_exact_text(parameters: Parameters) -> dict[str, Number]:
@@ -190,6 +190,28 @@ class Theory:
         """
         return self._offered("explicit")(expression)
 
+    def report(self, only: str | None = None, *, symbols: str = "default") -> Report:
+        """Return the results for reading, or for a paper: as text, as LaTeX and in Jupyter.
+
+        Parameters
+        ----------
+        only
+            The one quantity to give, such as "psi4", "exponent" or "definitions". A wrong name lists them all.
+        symbols
+            "compact" writes the results in the pieces β₀, b₂, g₂, ... of the spectrum, and "plain" in its own
+            parameters. The "default" is that of `psi` and the other results.
+
+        Returns
+        -------
+        Report
+
+        Examples
+        --------
+        >>> derive(Model()).report("psi2", symbols="compact")
+        b2*omega*(6*J**2 + omega**2)
+        """
+        return Report(*parts_of(self), only, symbols, partial(self.report, only, symbols=symbols))
+
     def evaluator(self) -> Evaluator:
         """Return the generated NumPy code for this theory, ready to call."""
         scheme, derivation = parts_of(self)
@@ -223,15 +245,10 @@ class Theory:
         return f"<Theory: {self.model}; {self.scheme} scheme, order {self.order}>"
 
     def __str__(self) -> str:
-        scheme, derivation = parts_of(self)
-        with derivation.working():
-            return as_text(derivation.summary(), scheme.sections(derivation))
+        return self.report().text()
 
     def _repr_latex_(self) -> str:
-        scheme, derivation = parts_of(self)
-        with derivation.working():
-            equations, goes_on = scheme.preview(derivation)
-            return as_math(f"{self.scheme} scheme, order {self.order}", equations, goes_on=goes_on)
+        return self.report()._repr_latex_()
 
 
 def parts_of(theory: object) -> tuple[Scheme[Any], Derivation]:

@@ -4,7 +4,6 @@ from typing import Any
 
 import click
 
-import symkin as sk
 from symkin.cli import options
 from symkin.cli.command import command
 from symkin.cli.model_options import model_options
@@ -14,11 +13,19 @@ from symkin.errors import InputError
 
 @command(
     "symkin derive --order 4",
+    "symkin derive --only psi4 --symbols compact --latex",
     "symkin derive --spectrum thermal-cavity --statistics fermi --latex",
     epilog=SYMBOLIC_EPILOG,
 )
 @click.option("--order", metavar="K", type=int, default=2, show_default=True, help="The last order.")
-@click.option("--latex", is_flag=True, help="Print a LaTeX document.")
+@click.option("--only", metavar="NAME", help="Print one quantity, to paste: psi4, exponent, n2, definitions, ...")
+@click.option(
+    "--symbols",
+    metavar="NAME",
+    default="default",
+    help="compact: in the pieces beta0, b2, ... of the spectrum. plain: in its own parameters.",
+)
+@click.option("--latex", is_flag=True, help="Print a LaTeX document, or with --only an equation.")
 @click.option("--resum", is_flag=True, help="Also print the Padé approximant of the exponent (to order 8).")
 @options.scheme
 @options.transient
@@ -26,21 +33,42 @@ from symkin.errors import InputError
 @options.as_json
 @model_options
 def derive(
-    order: int, latex: bool, resum: bool, scheme: str, as_json: bool, words: tuple[str, ...], **given: Any
+    order: int,
+    only: str | None,
+    symbols: str,
+    latex: bool,
+    resum: bool,
+    scheme: str,
+    as_json: bool,
+    words: tuple[str, ...],
+    **given: Any,
 ) -> None:
     """Print the derivation: spectrum, exponent, ODEs and their solutions."""
     from symkin.formulas.sympy_conversion import readable
     from symkin.results import to_json
+    from symkin.results.wrapping import text_width, wrap_sentences
+    from symkin.series.printing.text import formula_to_paste
 
     if latex and (as_json or resum):
-        raise InputError("--latex goes with neither --json nor --resum")
+        raise InputError("--latex goes with neither --json nor --resum. --only pade gives the approximant in LaTeX")
+    if as_json and (only is not None or symbols != "default"):
+        raise InputError("--json goes with neither --only nor --symbols: it holds every quantity, in fixed symbols")
+    if resum and only is not None:
+        raise InputError("--only does not go with --resum: --only pade gives the approximant")
     theory = read_theory(order, scheme, words, given)
-    pade = {"pade": readable(theory.pade)} if resum else {}
+    pade = theory.pade if resum else None
+    if as_json:
+        click.echo(to_json(theory.to_dict() | ({} if pade is None else {"pade": readable(pade)})), nl=False)
+        return
+    report = theory.report(only, symbols=symbols)
     if latex:
-        click.echo(sk.generate(theory, "latex"), nl=False)
-    elif as_json:
-        click.echo(to_json(theory.to_dict() | pade), nl=False)
-    else:
-        click.echo(
-            f"{theory}" + "".join(f"\n\nPadé approximant\n  phi(omega) - phi(0) = {text}" for text in pade.values())
-        )
+        click.echo(report.latex(), nl=False)
+        return
+    text = report.text()
+    if resum:
+        approximant = theory.report("pade", symbols=symbols).expression
+        text += "\n\nPadé approximant\n" + formula_to_paste(approximant, text_width(), "  phi(omega) - phi(0) = ")
+    click.echo(text)
+    if only is not None:  # the output stays a formula, for a pipe
+        for note in report.notes:
+            click.echo(wrap_sentences(note, text_width()), err=True)

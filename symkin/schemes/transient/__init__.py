@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from symkin import limits
 from symkin._types import Parameters
-from symkin.codegen import latex_target, transient_target
+from symkin.codegen import transient_target
 from symkin.errors import InputError
 from symkin.model.setup import Setup
 from symkin.model.system import System
@@ -34,7 +34,10 @@ class Transient(Scheme[TransientDerivation]):
         return {"initial": profile_text(given["initial"])} if "initial" in given else {}
 
     def sections(self, derivation: TransientDerivation) -> list[Section]:
-        return transient_report.sections(derivation, for_latex=False)
+        return transient_report.sections(derivation, for_text=False)
+
+    def text_sections(self, derivation: TransientDerivation) -> list[Section]:
+        return transient_report.sections(derivation, for_text=True)
 
     def export(self, derivation: TransientDerivation) -> dict[str, Any]:
         return transient_report.export(derivation)
@@ -42,8 +45,7 @@ class Transient(Scheme[TransientDerivation]):
     def source(self, derivation: TransientDerivation, target: str, heading: list[str]) -> str:
         if target == "numpy":
             return transient_target.render(derivation, heading)
-        sections = transient_report.sections(derivation, for_latex=True)
-        return latex_target.render(derivation, heading, sections, self.title)
+        return super().source(derivation, target, heading)
 
     def system(self, setup: Setup, given: Parameters, options: Mapping[str, Any]) -> System:
         from symkin.schemes.transient import solver

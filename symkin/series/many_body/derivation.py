@@ -53,7 +53,7 @@ class ManyBodyDerivation(TaylorDerivation):
         return fixed
 
     def make_algebra(self) -> SizedAlgebra:
-        return SizedAlgebra(self.setup, self.parameters)
+        return SizedAlgebra(self.setup, self.parameters, self.make_expansion())
 
     @property
     def algebra(self) -> SizedAlgebra:

@@ -24,15 +24,26 @@ def sections(derivation: ManyBodyDerivation) -> list[Section]:
     denominator = {1: "e^\\phi - 1", -1: "e^\\phi + 1", 0: "e^\\phi"}[sigma]
     modes = "L" if derivation.setup.band.dimension == 1 else f"L^{derivation.setup.band.dimension}"
     return [
-        Section("Definitions", "", [*filling, *derivation.definitions.items()]),
-        Section("Mean occupation", "The mean is $n = a_0 + a_1 + a_2 + \\dots$.", listed("a", "occupation")),
-        Section("Variance", "The variance of an occupation is $v_0 + v_1 + v_2 + \\dots$.", listed("v", "variance")),
+        Section("Definitions", "", [*filling, *derivation.shown_definitions()]),
+        Section(
+            "Mean occupation",
+            "The mean is $n = a_0 + a_1 + a_2 + \\dots$.",
+            listed("a", "occupation"),
+            sum_name="occupation",
+        ),
+        Section(
+            "Variance",
+            "The variance of an occupation is $v_0 + v_1 + v_2 + \\dots$.",
+            listed("v", "variance"),
+            sum_name="variance",
+        ),
         Section(
             "The 1/L correction to the exponent",
             f"In $n = 1/({denominator})$, the exponent is that of the kinetic equation on the same modes, plus "
             f"$(c_1 + c_2 + \\dots)/{modes}$, plus a constant that the number of particles fixes. This holds for "
             "large $L$ at a fixed filling.",
             listed("c", "correction", 1),
+            sum_name="correction",
         ),
     ]
 

@@ -22,6 +22,7 @@ from symkin.model.setup import Setup
 from symkin.series.derivation import SIZE
 from symkin.series.model_polynomials import Algebra
 from symkin.series.moments import band_moments
+from symkin.series.spectrum_expansion import Expansion
 
 L, N, NU = SIZE, sp.Symbol("N"), sp.Symbol("nu")
 _DIVISORS = limits.MANY_BODY_SYMBOLIC_ORDER + 2
@@ -45,10 +46,12 @@ class SizedAlgebra(Algebra):
         A free generator for h, and the moments without their own terms in 1/L, for the correction to the mean field.
     """
 
-    def __init__(self, setup: Setup, fixed: Mapping[str, float]) -> None:
+    def __init__(self, setup: Setup, fixed: Mapping[str, float], expansion: Expansion | None = None) -> None:
         self.size_symbol, self.nu_symbol, small = (fresh(x, setup.names) for x in ("per_L", "filling", "small_h"))
         self.divisor_symbols = [fresh(f"divisor{i}", setup.names) for i in range(1, _DIVISORS + 1)]
-        super().__init__(setup, fixed, [*self.divisor_symbols, self.nu_symbol, small, self.size_symbol])
+        super().__init__(
+            setup, fixed, [*self.divisor_symbols, self.nu_symbol, small, self.size_symbol], expansion=expansion
+        )
         ring, band = self.ring, setup.band
         self.setup, self.fixed, self.sigma = setup, fixed, setup.sigma
         self.has_size = "L" in fixed

@@ -1,0 +1,159 @@
+"""A theory, or one of its quantities, in chosen symbols: as text, as LaTeX and in Jupyter."""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+import sympy as sp
+
+from symkin.codegen import latex_target
+from symkin.codegen.header import header
+from symkin.errors import InputError, choose
+from symkin.public import exported
+from symkin.results.wrapping import text_width
+from symkin.schemes.scheme import Scheme
+from symkin.series.derivation import Derivation
+from symkin.series.printing import text
+from symkin.series.printing.latex import as_math
+from symkin.series.report import Equation, Section, is_condition
+from symkin.series.symbols import PlainSymbols
+from symkin.series.taylor_derivation import TaylorDerivation
+
+SYMBOLS = ("default", "compact", "plain")
+
+_NUMBERED = re.compile(r"([A-Za-z]+)([0-9]{1,3})")
+
+
+def _in_pieces(derivation: Derivation) -> Derivation:
+    if not isinstance(derivation, TaylorDerivation):
+        raise InputError(f"the {derivation.scheme} scheme does not expand the spectrum, so it has no compact symbols")
+    other = derivation.in_pieces()
+    try:
+        other.checked(other.order)
+    except InputError as error:
+        raise InputError(f"in compact symbols, {error}") from None
+    return other
+
+
+def _listed(names: list[str]) -> str:
+    """Return the names, with psi0 to psi4 for a run of them."""
+    runs: dict[str, list[str]] = {}
+    for name in names:
+        runs.setdefault(name.rstrip("0123456789_"), []).append(name)
+    return ", ".join(f"{run[0]} to {run[-1]}" if len(run) > 2 else ", ".join(run) for run in runs.values())
+
+
+@exported
+class Report:
+    """A theory, or one of its quantities, for reading. Make one with `Theory.report`.
+
+    It prints as text, and Jupyter shows it as mathematics.
+    """
+
+    def __init__(
+        self,
+        scheme: Scheme[Any],
+        derivation: Derivation,
+        only: str | None,
+        symbols: str,
+        remake: Callable[[], "Report"],
+    ) -> None:
+        self._scheme, self._symbols, self._remake = scheme, choose("symbols", symbols, SYMBOLS), remake
+        with derivation.working():
+            self._derivation = _in_pieces(derivation) if self._symbols == "compact" else derivation
+            self._only = None if only is None else self._rewritten(self._part(only), keeps_pieces=True)
+
+    def _part(self, name: str) -> list[Equation]:
+        """Return the equations of this name. A term past the theory's order raises the order."""
+        scheme, derivation = self._scheme, self._derivation
+        parts = scheme.parts(derivation)
+        if not isinstance(name, str):
+            raise InputError(f"expected the name of a quantity, not {type(name).__name__}")
+        term = _NUMBERED.fullmatch(name)
+        if name not in parts and term and int(term[2]) > derivation.order:
+            is_known = any(other.rstrip("0123456789") == term[1] for other in parts)
+            if is_known or term[1] in ("b", "g"):
+                higher = derivation.at_order(scheme.checked_order(int(term[2])))
+                if name in (more := scheme.parts(higher)):
+                    self._derivation, parts = higher, more
+        if name not in parts:
+            hint = ". Pieces such as b2 come with the compact symbols" if re.fullmatch(r"[bg][0-9]+", name) else ""
+            raise InputError(f"this theory has no {name[:40]!r}: choose from {_listed(list(parts))}{hint}")
+        return parts[name]()
+
+    def _rewritten(self, equations: list[Equation], *, keeps_pieces: bool = False) -> list[Equation]:
+        derivation = self._derivation
+        if self._symbols != "plain" or not isinstance(derivation, TaylorDerivation):
+            return equations
+        plain = PlainSymbols(derivation.algebra.expansion, set(derivation.algebra.balance))
+        return plain.equations(equations, keeps_pieces=keeps_pieces)
+
+    def _sections(self, *, for_text: bool) -> list[Section]:
+        lay_out = self._scheme.text_sections if for_text and self._symbols != "plain" else self._scheme.sections
+        return [section._replace(equations=self._rewritten(section.equations)) for section in lay_out(self._derivation)]
+
+    @property
+    def expression(self) -> sp.Expr:
+        """The one quantity, in SymPy. Of an equation such as an ODE, it is the side that must vanish."""
+        if self._only is None or len(self._only) > 1:
+            raise InputError("this report has several formulas: ask for one, as in theory.report('psi2').expression")
+        [(left, right)] = self._only
+        return left if is_condition((left, right)) else right
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader must know before using the formulas. The text of one quantity leaves them out."""
+        with self._derivation.working():
+            return self._derivation.notes
+
+    def text(self, width: int | None = None) -> str:
+        """Return the report as text. One quantity is its bare formula, which `sympy.sympify` and `verify` read.
+
+        Parameters
+        ----------
+        width
+            The most columns of a line. By default those of the terminal, or 120 where there is none.
+
+        Returns
+        -------
+        str
+        """
+        if width is not None and not (isinstance(width, int) and width > 0):
+            raise InputError(f"the width must be a positive whole number of columns, not {width!r}")
+        width = width or text_width()
+        with self._derivation.working():
+            if self._only is None:
+                return text.as_text(self._derivation.summary(), self._sections(for_text=True), width)
+            if len(self._only) > 1:
+                return text.equations_to_paste(self._only, width)
+            return text.formula_to_paste(self.expression, width)
+
+    def latex(self) -> str:
+        """Return the report as a LaTeX document, or one quantity as an equation to paste.
+
+        Returns
+        -------
+        str
+            The equations need only amsmath.
+        """
+        derivation = self._derivation
+        with derivation.working():
+            if self._only is not None:
+                return latex_target.to_paste(derivation, self._only)
+            heading = header(derivation, "latex", symbols=None if self._symbols == "default" else self._symbols)
+            return latex_target.render(derivation, heading, self._sections(for_text=False), self._scheme.title)
+
+    def __repr__(self) -> str:
+        return self.text()
+
+    def _repr_latex_(self) -> str:
+        derivation = self._derivation
+        with derivation.working():
+            if self._only is not None:
+                return as_math("", self._only, derivation.setup.names)
+            equations, goes_on = self._scheme.preview(derivation)
+            title = f"{derivation.scheme} scheme, order {derivation.order}"
+            return as_math(title, self._rewritten(equations), derivation.setup.names, goes_on=goes_on)
+
+    def __reduce__(self) -> tuple[Callable[[], "Report"], tuple[()]]:
+        return self._remake, ()
