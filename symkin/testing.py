@@ -28,6 +28,9 @@ _HALVINGS = 16
 _SLACK = 0.2  # in the observed power of ε
 _ROUNDING = 2e-14  # of an occupation
 _ENERGY_ROUNDING = 1e-15  # of an energy, and of the few operations on it
+_NEAR_ROUNDING = 1e-9  # below this error, the noise is measured
+_NUDGE = 1e-6  # a relative change of the band, which changes every rounding error and hardly any other
+_CLEAR_OF_NOISE = 8  # times the noise, an error is known well enough for _SLACK
 _HALVED = 0.01  # how exactly the width of the band must halve
 _FLAT = 1e-3  # a distribution that varies less across the band
 
@@ -74,6 +77,7 @@ class _Step(NamedTuple):
     noise: float  # an error below this says nothing
     width: float
     variation: float  # of log n across the band
+    deviations: Array  # relative, on each level
 
 
 def _step(model: Model, system: System, function: Callable[..., ArrayLike], quantity: str) -> _Step:
@@ -91,7 +95,16 @@ def _step(model: Model, system: System, function: Callable[..., ArrayLike], quan
     # On an offset, the rounding of the energies alone moves the occupations.
     offset = abs(energies.max() + energies.min()) / 2 / width if width else 0.0
     noise = max(_ROUNDING, 10 * state.error, _ENERGY_ROUNDING * offset * variation)
-    return _Step(max_error(reference, n), noise, width, variation)
+    deviations = np.divide(n - reference, reference, out=np.zeros_like(reference), where=reference > 0)
+    return _Step(max_error(reference, n), noise, width, variation, deviations)
+
+
+def _with_measured_noise(step: _Step, nudged: _Step) -> _Step:
+    """Raise the noise to what a nudge of the band shows. S itself can be noisy, as it is near a removable 0/0."""
+    if nudged.deviations.shape != step.deviations.shape:
+        return step
+    scatter = float(np.max(np.abs(nudged.deviations - step.deviations)))
+    return step._replace(noise=max(step.noise, _CLEAR_OF_NOISE * scatter)) if scatter < _NEAR_ROUNDING else step
 
 
 def _steps(model: Model, whole: System, function: Callable[..., ArrayLike], quantity: str) -> list[_Step]:
@@ -102,6 +115,9 @@ def _steps(model: Model, whole: System, function: Callable[..., ArrayLike], quan
             raise InputError(
                 "halving the band's parameters does not halve its energies: write it with one energy scale"
             )
+        if step.noise <= step.error < _NEAR_ROUNDING:
+            nudged = _narrowed(model, whole, 0.5**halvings * (1 + _NUDGE))
+            step = _with_measured_noise(step, _step(model, nudged, function, quantity))
         steps.append(step)
         if step.error < step.noise:
             break

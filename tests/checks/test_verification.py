@@ -129,6 +129,15 @@ def test_assert_converges_catches_a_sign_and_one_percent(factor):
         assert_converges(PAPER, third_order(factor), order=3, L="inf", nu=0.5)
 
 
+def test_assert_converges_where_the_spectrum_itself_is_noisy():
+    model = sk.Model("omega/(1 - exp(-omega/T))/(1 + (omega/T + 1)^2/90)", dispersion="w + 2*J*cos(k)")
+    values = {"T": 3.124191013091917, "w": 0, "J": 1, "L": 7, "nu": 0.6860878857280256}
+    exponent = sk.derive(model, order=3, L=7).evaluator().exponent
+    assert_converges(model, exponent, order=3, **values)
+    with pytest.raises(AssertionError, match=r"falls as ε\^5.0"):
+        assert_converges(model, exponent, order=4, **values)
+
+
 def test_assert_converges_for_occupations_and_for_an_exact_function():
     module = sk.derive(PAPER, order=4, L=20).evaluator()
 
