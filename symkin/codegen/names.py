@@ -6,7 +6,7 @@ A parameter's name starts with a letter and has no two underscores in a row. Our
 import keyword
 from collections.abc import Sequence
 
-_MODULES = ("np", "mpmath")
+MODULES = ("np", "mpmath")
 # The keywords of C99 to C23 and of GNU C, and the macros of compilers and standard headers that are not in capitals.
 _C_WORDS = frozenset(
     """alignas alignof asm auto bool break case char const constexpr continue default do double else entry enum extern
@@ -23,7 +23,7 @@ def python_name(name: str) -> str:
 
 def local_name(name: str) -> str:
     """Return the variable for a parameter, in a function that needs the modules that the code imports."""
-    return f"{name}__" if name in _MODULES else python_name(name)
+    return f"{name}__" if name in MODULES else python_name(name)
 
 
 def c_fields(names: Sequence[str]) -> dict[str, str]:

@@ -3,7 +3,8 @@
 import ast
 import inspect
 import math
-from collections.abc import Iterable, Iterator, Sequence
+import re
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from types import ModuleType
 
 import sympy as sp
@@ -12,7 +13,7 @@ from sympy.printing.pycode import PythonCodePrinter
 from symkin.algebra.expressions import symbols_in
 from symkin.codegen.coefficient_steps import Inputs, Program, Steps, build_program
 from symkin.codegen.header import wrapped
-from symkin.codegen.names import local_name, python_name
+from symkin.codegen.names import MODULES, local_name, python_name
 from symkin.codegen.nesting import Step
 from symkin.formulas.functions import Language
 from symkin.formulas.quick_printing import QuickPolynomials
@@ -28,6 +29,25 @@ def n{k}(omega, **keywords):
     """Return term({k}, omega, ...)."""
     return term({k}, omega, **keywords)
 '''
+
+_OLD_SPELLINGS = '''\
+def _with_underscores_too(function):
+    """Also take a parameter that is named like a module with an underscore after it, as symkin 1.0.0 spelt it."""
+    import functools
+
+    @functools.wraps(function)
+    def call(*arguments, **keywords):
+        for name in {names}:
+            if f"{{name}}_" in keywords and name not in keywords:
+                keywords[name] = keywords.pop(f"{{name}}_")
+        return function(*arguments, **keywords)
+
+    call.__kwdefaults__ = function.__kwdefaults__
+    return call
+
+
+'''
+_PUBLIC_FUNCTION = re.compile(r"^def (?!n[0-9])[a-z]", re.MULTILINE)  # n0, n1, ... pass their keywords on
 
 
 class Printer(QuickPolynomials, PythonCodePrinter):
@@ -152,6 +172,16 @@ def _notes(program: Program) -> Iterator[str]:
         yield "nu is not a parameter here: it follows from the pump and the loss."
 
 
+def _with_old_spellings(text: str, parameters: Collection[str]) -> str:
+    """Let the public functions of a module take `np_` for `np`, unless that is a parameter of its own."""
+    names = [name for name in MODULES if name in parameters and f"{name}_" not in parameters]
+    first = _PUBLIC_FUNCTION.search(text)
+    if not names or first is None:
+        return text
+    functions = _PUBLIC_FUNCTION.sub(r"@_with_underscores_too\n\g<0>", text[first.start() :])
+    return text[: first.start()] + _OLD_SPELLINGS.format(names=names) + functions
+
+
 def module_lines(
     derivation: ExponentDerivation,
     header: list[str],
@@ -200,4 +230,5 @@ def module_lines(
         terms="".join(_TERM.format(k=k) for k in derivation.orders),
         **blanks,
     )
+    text = _with_old_spellings(text, [*program.parameters, *program.scale_parameters])
     return [*(f"# {line}" for line in header), text, "", runtime_source(runtime)]

@@ -143,6 +143,15 @@ def test_an_evaluator_takes_a_module_name_with_an_underscore_too():
     assert evaluator.beta(1, np=0.5, J=1, nu=1) == evaluator.beta(1, np_=0.5, J=1, nu=1) == 1
 
 
+@pytest.mark.parametrize("target", ["numpy", "mpmath"])
+def test_a_module_takes_the_spellings_of_the_first_release(target):
+    module = module_from(sk.generate(sk.derive(sk.Model("exp((np + mpmath)*omega)"), order=2), target))
+    assert module.beta(1, np_=0.25, mpmath_=0.5, J=1, nu=1) == module.beta(1, np=0.25, mpmath=0.5, J=1, nu=1) == 1.5
+    assert float(module.n0(0, np_=0.25, mpmath_=0.5, J=1, nu=1, modes=[0.0])) == pytest.approx(1)
+    with pytest.raises(TypeError, match="np_"):
+        module.beta(1, np=0.25, np_=0.5, mpmath=0.5, J=1, nu=1)
+
+
 def test_the_header_of_several_reservoirs_names_a_model_file():
     model = sk.Model(reservoirs=[sk.Reservoir("ohmic"), sk.Reservoir("ohmic", bind={"T": "Th"})])
     assert "symkin generate --order 0 --target c --model FILE" in sk.generate(sk.derive(model, order=0), "c")

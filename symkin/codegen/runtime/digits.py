@@ -2,14 +2,16 @@
 
 import decimal
 import functools
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 _D = decimal.Decimal
+_Number = _D | int
 
 
-def _settled(pieces: Any, count: int, *parameters: Any) -> Any:
+def _settled(pieces: Callable[..., list[_Number]], count: int, *parameters: ArrayLike) -> NDArray[np.float64]:
     """Compute the pieces with more and more digits until two runs agree, for each set of parameter values.
 
     The Taylor coefficients of a spectrum can cancel by any number of digits, as they do near a removable 0/0.
@@ -37,7 +39,7 @@ def _settled(pieces: Any, count: int, *parameters: Any) -> Any:
     return np.moveaxis(table, -1, 0)
 
 
-def _power_series(first: Any, ratio: Any) -> Any:
+def _power_series(first: _Number, ratio: Callable[[int], _D]) -> _D:
     total, term, k = _D(0), _D(first), 0
     while total + term != total and term.is_finite():
         k += 1
@@ -45,60 +47,61 @@ def _power_series(first: Any, ratio: Any) -> Any:
     return total + term
 
 
-def _sqrt(x: Any) -> Any:
+def _sqrt(x: _Number) -> _D:
     return _D(x).sqrt()
 
 
-def _exp(x: Any) -> Any:
+def _exp(x: _Number) -> _D:
     return _D(x).exp()
 
 
-def _log(x: Any) -> Any:
+def _log(x: _Number) -> _D:
     return _D(x).ln()
 
 
-def _sinh(x: Any) -> Any:
-    return (_exp(x) - _exp(-x)) / 2 if abs(x) > 1 else _power_series(x, lambda k: _D(x) ** 2 / (2 * k * (2 * k + 1)))
+def _sinh(x: _Number) -> _D:
+    return (_exp(x) - _exp(-x)) / 2 if abs(_D(x)) > 1 else _power_series(x, lambda k: _D(x) ** 2 / (2 * k * (2 * k + 1)))
 
 
-def _cosh(x: Any) -> Any:
+def _cosh(x: _Number) -> _D:
     return (_exp(x) + _exp(-x)) / 2
 
 
-def _tanh(x: Any) -> Any:
+def _tanh(x: _Number) -> _D:
     return _sinh(x) / _cosh(x)
 
 
-def _atan(x: Any) -> Any:
+def _atan(x: _Number) -> _D:
+    y = _D(x)
     for _ in range(3):  # each step halves the angle
-        x = x / (1 + _sqrt(1 + x * x))
-    return 8 * _power_series(x, lambda k: -x * x * (2 * k - 1) / (2 * k + 1))
+        y = y / (1 + _sqrt(1 + y * y))
+    return 8 * _power_series(y, lambda k: -y * y * (2 * k - 1) / (2 * k + 1))
 
 
-def _pi() -> Any:
+def _pi() -> _D:
     return 4 * _atan(1)
 
 
-def _sin(x: Any) -> Any:
-    x = _D(x).remainder_near(2 * _pi())
-    return _power_series(x, lambda k: -x * x / (2 * k * (2 * k + 1)))
+def _sin(x: _Number) -> _D:
+    y = _D(x).remainder_near(2 * _pi())
+    return _power_series(y, lambda k: -y * y / (2 * k * (2 * k + 1)))
 
 
-def _cos(x: Any) -> Any:
+def _cos(x: _Number) -> _D:
     return 1 - 2 * _sin(_D(x) / 2) ** 2
 
 
-def _erf(x: Any) -> Any:
+def _erf(x: _Number) -> _D:
     if x * x > 3 * decimal.getcontext().prec:
-        return _sign(x) * (1 - _erfc(abs(x)))
+        return _sign(x) * (1 - _erfc(abs(_D(x))))
     return 2 / _sqrt(_pi()) * _exp(-x * x) * _power_series(x, lambda k: _D(2 * x * x) / (2 * k + 1))
 
 
-def _erfc(x: Any) -> Any:
+def _erfc(x: _Number) -> _D:
     if not (x > 0 and x * x > 3 * decimal.getcontext().prec):
         return 1 - _erf(x) or _D("NaN")  # never truly zero, so more digits are needed
     return _exp(-x * x) / (x * _sqrt(_pi())) * _power_series(1, lambda k: _D(1 - 2 * k) / (2 * x * x))
 
 
-def _sign(x: Any) -> Any:
+def _sign(x: _Number) -> _D:
     return _D(x).compare(0)
