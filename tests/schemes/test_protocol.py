@@ -66,7 +66,7 @@ def theory(monkeypatch):
 def test_it_reports_generates_and_verifies(theory):
     assert theory.terms == [sp.Symbol("nu"), 0] and theory.to_dict()["terms"] == ["nu", "0"]
     assert "a0 = nu" in str(theory)
-    assert r"a_{0} &= \nu" in theory._repr_latex_() and r"a_{0} &= \nu" in sk.generate(theory, "latex")
+    assert r"a_{0} &= \nu" in theory._repr_latex_() and r"a_{0} = \nu" in sk.generate(theory, "latex")
     assert theory.evaluator()(1.0, nu=0.25) == 0.25
     assert sk.verify(theory, "nu", quantity="occupation")
     assert sk.verify(theory, "nu + beta0*omega", quantity="occupation").correct_to_order == 0

@@ -115,7 +115,7 @@ def test_the_command_line(cli, tmp_path):
     assert sk.load(tmp_path / "t.json") == theory == pickle.loads(pickle.dumps(theory))
     source = cli("generate --transient --order 1 --initial 1-omega/4").out
     assert cli(source.split("with: symkin ")[1].splitlines()[0]).out == source == sk.generate(theory)
-    assert r"e^{- \tau}" in cli("derive --transient --order 1 --latex").out
+    assert r"e^{-\tau}" in cli("derive --transient --order 1 --latex").out
     found = json.loads(cli("approximate --times 1e11:1e13:3:log --tolerance 1e-3 Delta=-40 L=4 nu=1 --json").out)
     assert np.shape(found["occupations"]) == (3, 4)
 
