@@ -60,7 +60,9 @@ def _log(x: _Number) -> _D:
 
 
 def _sinh(x: _Number) -> _D:
-    return (_exp(x) - _exp(-x)) / 2 if abs(_D(x)) > 1 else _power_series(x, lambda k: _D(x) ** 2 / (2 * k * (2 * k + 1)))
+    return (
+        (_exp(x) - _exp(-x)) / 2 if abs(_D(x)) > 1 else _power_series(x, lambda k: _D(x) ** 2 / (2 * k * (2 * k + 1)))
+    )
 
 
 def _cosh(x: _Number) -> _D:
