@@ -10,6 +10,7 @@ from symkin.numerics.kernels.protocol import Kernel, Linearisation
 
 LEAST = 1e-300  # no occupation falls below this
 LONGEST_STEP = 300  # in a logarithm
+_STRAIGHT = 1e-6  # a step so short that its curve makes no difference
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,7 @@ class Balance:
         rates = equation.rates(state)
         inflow, outflow = state.h * rates.gain, state.n * rates.loss
         excess, gradient = self.number_error(state)
-        ones = np.ones_like(state.n)
+        ones = np.ones(state.n.shape)
         if flows:
             scale = (inflow + outflow) / 2
             residual = equation.careful_flow(state) / scale
@@ -83,10 +84,13 @@ class Balance:
         else:
             residual = np.log(inflow / outflow)
             matrix = equation.jacobian(state, rates, inflow=1 / inflow, outflow=1 / outflow, slope=slope)
-            # The diagonal is known exactly, while as a difference it would cancel for many bosons.
+        # The diagonal of the logarithmic form is known exactly, while as a difference it would cancel for many bosons.
+        if flows:
+            diagonal = matrix.diagonal
+        else:
             diagonal = -np.maximum(1 / state.h, self.kernel.least_diagonal) if self.sigma > 0 else -ones
-            matrix = matrix._replace(diagonal=diagonal)
-        return residual - excess[..., None], matrix._replace(column=ones, row=gradient)
+        bordered = Linearisation(diagonal, matrix.gain, matrix.loss, matrix.source, column=ones, row=gradient)
+        return residual - excess[..., None], bordered
 
     def moved(self, state: State, step: Array, *, flows: bool = False) -> State:
         """Take a step, along a curve on which the equations are nearly linear."""
@@ -97,6 +101,8 @@ class Balance:
             return State(n / (n + h), h / (n + h))
         if flows:
             n = n * _linear(step)
+        elif np.abs(step).max() < _STRAIGHT:
+            n = n + n * step
         elif self.sigma == 0:
             n = n * _exponential(step)
         else:
@@ -104,7 +110,7 @@ class Balance:
             filled = -np.expm1(-n)
             rise = np.maximum(step, 0) * (n / filled)
             gained = np.where(rise < 2 * LONGEST_STEP, np.log1p(filled * np.expm1(rise)), rise + np.log(filled))
-            n = n / (1 + h * np.expm1(np.clip(-step / h, 0, LONGEST_STEP))) + gained
+            n = n / (1 + h * np.expm1(np.minimum(np.maximum(-step / h, 0), LONGEST_STEP))) + gained
         return self.equation.state(np.maximum(n, LEAST))
 
     def exponent_change(self, state: State, step: Array) -> Array:
@@ -112,7 +118,7 @@ class Balance:
 
 
 def _exponential(step: Array) -> Array:
-    return np.exp(np.clip(step, -LONGEST_STEP, LONGEST_STEP))
+    return np.exp(np.minimum(np.maximum(step, -LONGEST_STEP), LONGEST_STEP))
 
 
 def _linear(step: Array) -> Array:

@@ -92,7 +92,7 @@ class KineticEquation:
         slope: Array | float = 1.0,
     ) -> Linearisation:
         """Differentiate inflow·(h·gain) − outflow·(n·loss), at fixed weights, by variables x with dn/dx = `slope`."""
-        nothing = np.zeros_like(state.n)
+        nothing = np.zeros(state.n.shape)
         return Linearisation(
             diagonal=(self.sigma * inflow * rates.gain - outflow * rates.loss) * slope,
             gain=inflow * state.h,

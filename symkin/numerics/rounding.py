@@ -23,7 +23,10 @@ def _samples(count: int) -> Array:
 
 def rounding_noise(size: int, count: int = _DENSE_SAMPLES) -> Array:
     """Return samples, as rows, of what rounding may add to the equations."""
-    return ROUNDING * np.array([np.resize(noise, size) for noise in _samples(count)])
+    samples = _samples(count)
+    if size > samples.shape[1]:
+        samples = np.tile(samples, size // samples.shape[1] + 1)
+    return ROUNDING * samples[:, :size]
 
 
 def moved_by_rounding(balance: Balance, state: State, solve: Solver) -> tuple[float, float]:

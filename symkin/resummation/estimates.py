@@ -10,7 +10,6 @@ On many levels a step is costly, and is spared where inflow and outflow are so f
 import math
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from symkin._types import Array, Mask
 from symkin.errors import SolverError
@@ -46,6 +45,8 @@ def _largest(change: Array) -> float:
 
 def _closed_groups(links: Mask) -> int:
     """Count the groups of levels that no particle can leave. links[a, b] says that one can go from b to a."""
+    from scipy.sparse.csgraph import connected_components
+
     count, groups = connected_components(links, connection="strong")
     leaves = links & (groups[:, None] != groups)
     return int(count - len(np.unique(groups[leaves.any(axis=0)])))

@@ -10,7 +10,6 @@ from typing import Any
 import flint
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.linalg import get_lapack_funcs
 
 Numbers = NDArray[Any]  # of float64, or of flint.arb
 
@@ -44,6 +43,8 @@ def factorised(matrix: Numbers) -> Callable[[Numbers], Numbers]:
     if holds_balls(matrix):
         inverse = flint.arb_mat(matrix.tolist()).inv(nonstop=True)
         return lambda right: _from_matrix(inverse * flint.arb_mat(right[:, None].tolist()))[:, 0]
+    from scipy.linalg import get_lapack_funcs
+
     factorise, solve = get_lapack_funcs(("getrf", "getrs"), (matrix,))
     factors, pivots, _ = factorise(matrix)
     return lambda right: solve(factors, pivots, right)[0]

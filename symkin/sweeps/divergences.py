@@ -40,6 +40,7 @@ class Schemes(NamedTuple):
     orders: Mapping[str, int] = {}
     code: Mapping[str, Evaluator] = {}
     shape: Shape = ()
+    is_separable: bool = True  # the coupling, if it has a consistent series
 
 
 def _shape(system: System) -> Shape:
@@ -53,9 +54,8 @@ def prepared_schemes(model: Model, system: System, order: int) -> Schemes:
     from symkin.sweeps import series
 
     orders = series.available_schemes(model, system, order)
-    coded = [scheme for scheme in orders if not series.is_in_numbers(system, scheme)]
-    code = {scheme: series.code_for(model, system, scheme, orders[scheme]) for scheme in coded}
-    return Schemes(orders, code, _shape(system))
+    is_separable = "consistent" not in orders or not series.is_in_numbers(system, "consistent")
+    return Schemes(orders, series.prepared_code(model, system, orders), _shape(system), is_separable)
 
 
 def add_divergences(model: Model, points: Sequence[Point], schemes: Schemes) -> None:

@@ -64,7 +64,7 @@ class _Job:
             done = journal.resume() if journal else {}
             columns = set(columns_of(setup_of(grid.model)))
             outdated = {start for start, rows in done.items() if not columns <= rows[0].keys()}
-            if "consistent" in schemes.orders and "consistent" not in schemes.code:
+            if not schemes.is_separable:
                 # Release 1.0.0 took the series of the uniform coupling here, and one map must not mix the two.
                 done = {start: rows for start, rows in done.items() if start not in outdated}
             for index, rows in workers.completed(self._tasks(schemes, done.keys(), outdated)):

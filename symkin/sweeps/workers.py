@@ -39,6 +39,7 @@ class _OneThread:
     def __enter__(self) -> None:
         with self.guard:
             if not self.users:
+                importlib.import_module("scipy.linalg")  # its BLAS is another one, and only a loaded one is limited
                 self.limit.enter_context(threadpool_limits(1))
             self.users += 1
 

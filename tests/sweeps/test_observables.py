@@ -31,9 +31,12 @@ def test_the_hot_needle(tmp_path):
     assert "heat current from hot" in [axes.get_title() for axes in result.plot().axes]
 
 
-def test_the_divergences_of_any_coupling_are_those_of_check():
-    result = sk.sweep(NEEDLE, g=[1, 2], T=10, N=2, workers=1)
-    orders = sk.check(NEEDLE, order=4, g=2, T=10, N=2).orders
+@pytest.mark.parametrize(
+    ("model", "name", "fixed"), [(NEEDLE, "g", {"T": 10}), (sk.Model(coupling="every-site"), "kappa", {"L": 4})]
+)
+def test_the_divergences_of_any_coupling_are_those_of_check(model, name, fixed):
+    result = sk.sweep(model, N=2, workers=1, **fixed, **{name: [1, 2]})
+    orders = sk.check(model, order=4, N=2, **fixed, **{name: 2}).orders
     assert [result["kl_thermal"][1], result["kl_consistent"][1]] == pytest.approx(
         [orders[0].kl, orders[4].kl], abs=0, rel=1e-6
     )

@@ -1,5 +1,10 @@
 """The choice between the dense and the low-rank form of the rates."""
 
+from collections.abc import Callable
+from functools import wraps
+from typing import TypeVar
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
 from symkin import limits
@@ -10,6 +15,9 @@ from symkin.numerics.kernels.lowrank import LowRankKernel, joins_all_levels, ter
 from symkin.numerics.kernels.panels import POINTS, panel_count
 from symkin.numerics.kernels.protocol import Kernel
 
+Built = TypeVar("Built")
+
+KEPT_LEVELS = 2000  # a larger matrix is not worth its memory
 _ALWAYS_DENSE = 300
 _SMALL = 1000  # up to here a low-rank form must have fewer points than there are levels, and above half as many more
 _MOST_TERMS = 16
@@ -24,6 +32,23 @@ def _agrees_with_all_rates(kernel: Kernel, network: Network) -> bool:
     return all(np.allclose(network.rates(rows) @ weights, gain[rows], rtol=_SAME_SUM, atol=0) for rows in blocks)
 
 
+def _keeping_the_last(build: Callable[[Network], Built]) -> Callable[[Network], Built]:
+    """The currents and the relaxation rate need the solver's kernel again. It is kept no longer than its network."""
+    last: WeakKeyDictionary[Network, Built] = WeakKeyDictionary()
+
+    @wraps(build)
+    def kernel(network: Network) -> Built:
+        nonlocal last
+        if network in (kept := last):
+            return kept[network]
+        last = kept = WeakKeyDictionary()
+        kept[network] = build(network)
+        return kept[network]
+
+    return kernel
+
+
+@_keeping_the_last
 def low_rank_kernel(network: Network) -> LowRankKernel | None:
     """Return the low-rank form if there is one, and it is the cheaper or the only one."""
     size = len(network.levels)
@@ -42,6 +67,9 @@ def low_rank_kernel(network: Network) -> LowRankKernel | None:
     return None if needs_proof and not _agrees_with_all_rates(kernel, network) else kernel
 
 
+_kept_dense_kernel = _keeping_the_last(DenseKernel.build)
+
+
 def dense_kernel(network: Network) -> DenseKernel:
     if (size := len(network.levels)) > limits.DENSE_LEVELS:
         raise InputError(
@@ -49,7 +77,7 @@ def dense_kernel(network: Network) -> DenseKernel:
             f"has no low-rank form: that needs couplings to all sites or to at most {_MOST_TERMS} in all, and smooth, "
             "positive spectra with no line or other feature narrower than about 1/2000 of the band. Lower L"
         )
-    return DenseKernel.build(network)
+    return _kept_dense_kernel(network) if size <= KEPT_LEVELS else DenseKernel.build(network)
 
 
 def choose_kernel(network: Network) -> Kernel:
