@@ -13,9 +13,10 @@ from symkin.numerics.currents import currents
 from symkin.numerics.equation import State
 from symkin.numerics.relaxation import relaxation_rate
 from symkin.numerics.stacked.currents import stacked_currents
-from symkin.numerics.stacked.newton import Solutions, solve_stack
+from symkin.numerics.stacked.lines import solved_stacks
+from symkin.numerics.stacked.newton import Solutions
 from symkin.numerics.stacked.relaxation import stacked_relaxation_rates
-from symkin.numerics.stacked.stack import FAULTS, Stack, stacks_of
+from symkin.numerics.stacked.stack import FAULTS, Stack
 from symkin.numerics.steady import TOLERANCE, solve_system
 from symkin.numerics.steady_result import SteadyState, measured
 from symkin.sweeps.columns import HEAT_CURRENT, OBSERVABLES, Row, columns_of
@@ -71,9 +72,8 @@ def _columns(stack: Stack, solutions: Solutions, relaxation: bool) -> dict[str, 
     return columns
 
 
-def _together(stack: Stack, relaxation: bool) -> Iterator[tuple[System, Point | Exception]]:
+def _together(stack: Stack, solutions: Solutions, relaxation: bool) -> Iterator[tuple[System, Point | Exception]]:
     """Yield the outcome of each valid system. A column that the stack cannot give comes from the ordinary code."""
-    solutions = solve_stack(stack)
     yield from ((stack.systems[index], fault) for index, fault in solutions.faults.items())
     if not solutions.is_solved.any():
         return
@@ -95,7 +95,10 @@ def _together(stack: Stack, relaxation: bool) -> Iterator[tuple[System, Point | 
 
 
 def solve_points(model: Model, points: Sequence[Values], schemes: Schemes, relaxation: bool) -> list[Row]:
-    """Return for each point its status and its columns, with None for what does not exist there or is not finite."""
+    """Return for each point its status and its columns, with None for what does not exist there or is not finite.
+
+    The last parameter of the points is the one that changes fastest.
+    """
     setup = setup_of(model)
     rows: dict[int, Row] = {}
     systems: dict[int, System] = {}
@@ -104,8 +107,9 @@ def solve_points(model: Model, points: Sequence[Values], schemes: Schemes, relax
             systems[index] = setup.system(parameters, may_select=True)
         except FAULTS as error:
             rows[index] = _failure(error)
-    stacks = stacks_of(list(systems.values()))
-    outcomes = {system: outcome for stack in stacks for system, outcome in _together(stack, relaxation)}
+    outcomes: dict[System, Point | Exception] = {}
+    for stack, solutions in solved_stacks(list(systems.values()), name=list(points[0])[-1]):
+        outcomes.update(_together(stack, solutions, relaxation))
     solved: list[Point] = []
     for index, system in systems.items():
         try:

@@ -7,6 +7,7 @@ estimate of the error. Whatever needs more care, as vanishing rates and slow exc
 strategy, which starts from the system before.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, cast
 
@@ -22,7 +23,7 @@ from symkin.numerics.rounding import ROUNDING, rounding_noise
 from symkin.numerics.stacked.stack import FAULTS, Stack
 from symkin.numerics.strategy import EMPTY, SLOW_EXCHANGE, Solution, solve_balance
 
-_RANKS = (8, 24)  # of the rounds before the last, which has the exact Jacobian
+_RANKS = (4, 16, 40)  # of the rounds before the last, which has the exact Jacobian
 _MOST_STEPS = 16  # in a round
 _STRAGGLERS = 0.2  # the share of the systems that a rough round does not wait for
 _STALLED = 1e-14  # a residual that rounding can explain
@@ -129,10 +130,13 @@ def _balance(stack: Stack, rows: Indices, rank: int) -> Balance:
 
 
 @np.errstate(all="ignore")
-def solve_together(stack: Stack) -> Solutions:
+def solve_together(stack: Stack, starts: Sequence[State | None] = ()) -> Solutions:
     """Return the steady states of those systems that need no special care."""
     count, size = stack.pump.shape
     state = _balance(stack, np.arange(count), 0).uniform()
+    for row, start in enumerate(starts):
+        if start is not None and len(start.n) == size:
+            state.n[row], state.h[row] = start
     is_solved, residual, error = np.zeros(count, dtype=bool), np.zeros(count), np.zeros(count)
     is_left = _in_range(stack.rates) & _in_range(state.n) & _in_range(state.h)
     is_left &= np.isfinite(stack.pump + stack.loss).all(axis=1)
@@ -161,9 +165,9 @@ def _solve_alone(stack: Stack, row: int, start: State | None) -> Solution:
     return solve_balance(Balance(equation, None if system.dynamics.is_open else system.particles), start)
 
 
-def solve_stack(stack: Stack) -> Solutions:
+def solve_stack(stack: Stack, starts: Sequence[State | None] = ()) -> Solutions:
     """Return the steady states of all valid systems, or why there is none."""
-    found = solve_together(stack)
+    found = solve_together(stack, starts)
     n, h = found.state
     for row in np.flatnonzero(~found.is_solved).tolist():
         if not all(np.isfinite(part[row]).all() for part in (stack.rates, stack.pump, stack.loss)):
