@@ -60,13 +60,12 @@ class ManyBody(Scheme[ManyBodyDerivation]):
 
     def prepare(self, request: Request) -> Request:
         from symkin.manybody.jumps import jumps_of
-        from symkin.manybody.limits import MANY_BODY_MODES
         from symkin.manybody.rates import size_refusal
 
         check_system(request.system)
         form = choose("form", _FORMS[0] if request.form is None else request.form, _FORMS)
-        refusal: str | None = f"that takes {MANY_BODY_MODES} modes at most"
-        if request.system.modes <= MANY_BODY_MODES:
+        refusal: str | None = f"that takes {limits.MANY_BODY_MODES} modes at most"
+        if request.system.modes <= limits.MANY_BODY_MODES:
             refusal = size_refusal(jumps_of(request.system))
         if refusal:
             raise InputError(
