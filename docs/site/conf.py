@@ -20,7 +20,7 @@ sys.path.insert(0, str(Path(__file__).parent))
 project = "symkin"
 release = symkin.__version__
 
-extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "mathml", "repository"]
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "indices", "mathml", "repository"]
 root_doc = "README"
 include_patterns = ["README.md", "docs/*.md", "docs/site/reference.rst", "examples/*.ipynb"]
 exclude_patterns = [".*", "build"]

@@ -12,8 +12,10 @@ _CONVERTER = LatexToMathML(fancy_error=False)
 
 def _visit(translator: HTML5Translator, node: nodes.math | nodes.math_block) -> None:
     is_block = isinstance(node, nodes.math_block)
+    # A font's prime is already small and raised. As a superscript, Chromium shrinks it to a speck.
+    latex = node.astext().replace("'", r"\text{′}")
     try:
-        mathml = _CONVERTER.convert_with_local_state(node.astext(), displaystyle=is_block)
+        mathml = _CONVERTER.convert_with_local_state(latex, displaystyle=is_block)
     except LatexError as error:
         logging.getLogger(__name__).warning("cannot render %s: %s", node.astext(), error, location=node)
     else:
