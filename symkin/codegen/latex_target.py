@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import sympy as sp
 
+from symkin.algebra.coefficient_fields import fresh
 from symkin.algebra.polynomial_ring import OMEGA
 from symkin.codegen.header import wrapped
 from symkin.formulas import tree
@@ -35,7 +36,8 @@ _TOKEN = re.compile(
 _SIGNS = {">=": r" \geq ", "*": " ", "inf": r"\infty ", **{sign: sign for sign in "()=+-/"}}
 _SIGNS |= {name: rf"\{name} " for name in ("cos", "sin", "exp", "log")}
 _BESIDE_SIGN = re.compile(r"(?:(?<=[=+-])|(?<=geq))\$ \$|\$ \$(?=[=+-]|\\geq)")
-_PIECE = re.compile(r"[bg][0-9]+")
+_BETWEEN_VALUES = re.compile(r"(\w=[^ ,]+) (?=\w+=)")
+_PIECE = re.compile(r"[bg][0-9]+x*")
 _SPECTRA = {"lorentzian": "Lorentzian", "gaussian": "Gaussian", "ohmic": "Ohmic", "cavities": "two-cavity"}
 _STATISTICS = {"bose": "bosons", "fermi": "fermions", "classical": "classical particles"}
 
@@ -96,10 +98,13 @@ def _spectrum(derivation: Derivation, sections: Sequence[Section]) -> list[Equat
 def _model(derivation: Derivation, printer: MathPrinter) -> str:
     """Return the first line of the summary, without a typed spectrum, which is shown as an equation."""
     spectrum = derivation.setup.spectrum
-    parts = derivation.summary()[0].removeprefix("Model: ").split("; ")
+    line = _BETWEEN_VALUES.sub(r"\1, ", derivation.summary()[0].removeprefix("Model: "))
+    parts = re.sub(r"(?<=; )(?:bose|fermi|classical)\b", lambda match: _STATISTICS[match[0]], line).split("; ")
     if parts[0] == spectrum.label and spectrum.formula is not None:
         parts[:1] = [f"{_SPECTRA.get(parts[0], parts[0])} spectrum"] if spectrum.is_named else []
-    return "; ".join(_sentence(_STATISTICS.get(part, part), printer) for part in parts)
+    elif spectrum.is_generic:
+        parts[0] = "any spectrum"
+    return "; ".join(_sentence("any band" if part == "generic" else part, printer) for part in parts)
 
 
 def _notation(derivation: Derivation, symbols: set[str]) -> str:
@@ -111,12 +116,14 @@ def _notation(derivation: Derivation, symbols: set[str]) -> str:
     return f"Here {', '.join(meanings)}, and $S$ the noise spectrum of the reservoir"
 
 
-def _pieces(symbols: set[str]) -> str:
+def _pieces(printer: MathPrinter, taken: frozenset[str]) -> str:
     """Return the sentence that explains those of symkin's own symbols which stand for the spectrum."""
+    symbols = printer.symbols - taken
     if any(map(_PIECE.fullmatch, symbols)):
+        b2, g2, g4 = (printer.doprint(fresh(name, taken)) for name in ("b2", "g2", "g4"))
         return (
-            r"The spectrum enters through $\log[S(\omega)/S(0)] = \omega (\beta_0 + b_2 \omega^2 + \dots)/2"
-            r" + g_2 \omega^2 + g_4 \omega^4 + \dots$."
+            rf"The spectrum enters through $\log[S(\omega)/S(0)] = \omega (\beta_0 + {b2} \omega^2 + \dots)/2"
+            rf" + {g2} \omega^2 + {g4} \omega^4 + \dots$."
         )
     return r"The inverse temperature of a small jump is $\beta_0 = 2 S'(0)/S(0)$." if "beta0" in symbols else ""
 
@@ -136,9 +143,7 @@ def render(derivation: Derivation, header: list[str], sections: list[Section], t
     lines += [wrapped(sentence, "", "") for sentence in opening]
     lines += [*(displayed(printer.sides(spectrum), _WIDTH) if spectrum else []), r"\end{sloppypar}"]
     for section in sections:
-        note = section.note or (
-            _pieces(printer.symbols - derivation.setup.names) if section.title == "Definitions" else ""
-        )
+        note = section.note or (_pieces(printer, derivation.setup.names) if section.title == "Definitions" else "")
         lines += [
             "",
             rf"\subsection{{{section.title.replace('1/L', '$1/L$')}}}",

@@ -45,7 +45,7 @@ def chosen_breaks(
     """
     start, limit, depth = 0, first, 0
     while start < len(places):
-        fitting = []
+        fitting: list[int] = []
         for index in range(start, len(places)):
             place = places[index]
             if place.position > limit and fitting:

@@ -72,7 +72,7 @@ def test_the_first_slope_is_the_early_rate():
 def test_long_terms_are_the_same_as_text_and_as_numbers():
     theory = sk.derive(sk.Model(), 7, transient=True)
     text, values = theory.to_dict()["terms"][7], {"Delta": -9.0, "kappa": 4.0, "J": 1.0, "nu": 0.7}
-    assert text in str(theory)
+    assert text in theory.report().text(width=10**6)
     closed = eval(text, {"exp": np.exp, "beta0": 36 / 85, "omega": 1.3, "tau": 2.5, **values})
     assert theory.evaluator().term(7, 1.3, tau=2.5, **values) == pytest.approx(closed, rel=1e-10)
 
