@@ -45,7 +45,7 @@ def _constant(node: Node) -> _Rounded:
 
 
 def _any(mask: Any) -> bool:
-    return bool(mask.any() if isinstance(mask, np.ndarray) else mask)
+    return bool(np.count_nonzero(mask) if isinstance(mask, np.ndarray) else mask)
 
 
 def _least(value: Any) -> float:
@@ -78,7 +78,7 @@ def _product(a: _Rounded, b: _Rounded) -> _Rounded:
 def _raised(base: _Rounded, exponent: _Rounded) -> Any:
     if isinstance(base.value, np.ndarray) and isinstance(exponent.value, float):
         return base.value ** float(exponent.value)  # NumPy has short cuts for some of Python's own numbers
-    return np.power(base.value, exponent.value)
+    return base.value**exponent.value
 
 
 def _is_out_of_range(power: Any, base: _Rounded) -> Any:
@@ -117,8 +117,8 @@ def _call(function: Primitive, args: list[_Rounded]) -> _Rounded:
     elif not function.is_smooth:
         error = reduce(np.maximum, (arg.error for arg in args))
     else:
-        condition = abs(function.numpy(args[0].value * (1 + _NUDGE)) / result - 1) / _NUDGE
-        error = _without_nan(condition * args[0].error + 1, *args)
+        change = abs(function.numpy(args[0].value * (1 + _NUDGE)) / result - 1)
+        error = _without_nan(change * (args[0].error / _NUDGE) + 1, *args)
     return _Rounded(result, error, is_algebraic=False)
 
 
@@ -181,7 +181,7 @@ def evaluate(node: Node, values: Mapping[str, ArrayLike]) -> Array:
     with np.errstate(all="ignore"):
         value, error, _ = _rounded(node, inputs)
     result, is_finite, is_rough = np.asarray(value, dtype=float), np.isfinite(value), error > _WORST_ERROR
-    if inputs and (_any(is_rough) or not is_finite.all()):
+    if inputs and (_any(is_rough) or np.count_nonzero(is_finite) < result.size):
         doubtful, result = np.asarray(~is_finite | is_rough), result.copy()
         result[doubtful] = _careful_values(node, inputs, doubtful)
     return result

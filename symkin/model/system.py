@@ -123,7 +123,7 @@ class System:
 
         def in_unit(source: Source | None) -> Array:
             if source is None:
-                return np.broadcast_to(0.0, len(levels))
+                return np.zeros(len(levels))
             return source.at(levels.energies, self.values) / unit
 
         pump, loss = in_unit(self.dynamics.pump), in_unit(self.dynamics.loss)

@@ -1,6 +1,7 @@
 """The steady-state equations, in variables that keep every occupation positive and relatively accurate."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from symkin.numerics.kernels.protocol import Kernel, Linearisation
 
 LEAST = 1e-300  # no occupation falls below this
 LONGEST_STEP = 300  # in a logarithm
-_STRAIGHT = 1e-6  # a step so short that its curve makes no difference
+_STRAIGHT = 1e-3  # a step, times 1 + n, so short that its curve makes no difference
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,8 @@ class Balance:
     from every equation. As gains and losses sum to the same total, a root has both right. Where `particles` is None,
     the imbalance of pump and loss takes the place of that error, which resolves N however weak they are.
 
-    The methods also serve a stack of systems, whose states have a row for each.
+    The methods also serve a stack of systems, whose states have a row for each. Its transpose broadcasts with the
+    numbers that each system has one of.
     """
 
     equation: KineticEquation
@@ -40,7 +42,7 @@ class Balance:
 
     def uniform(self) -> State:
         """Return the state with one occupation in all modes that has the right N, or one boson if none has."""
-        g, ones = self.equation.counts, np.ones_like(self.equation.counts)
+        g, ones = self.equation.counts, _ones(self.equation.counts.shape)
         if self.particles is not None:
             total, particles = g.sum(), np.asarray(self.particles)[..., None]
             return State(ones * (particles / total), ones * ((total + self.sigma * particles) / total))
@@ -59,13 +61,14 @@ class Balance:
             return np.log(taken / brought), g * self._slope(state) * shares
         if self.sigma >= 0:
             total = n @ g
-            return np.log(total / self.particles), g * n / total[..., None]
+            return np.log(total / self.particles), ((g * n).T / total).T
         # In a cold Fermi sea only the balance of particles above and holes below fixes the chemical potential.
         full = n > h
-        surplus = self.particles - np.where(full, g, 0).sum(axis=-1)
-        above = np.where(full, 0, n) @ g + np.maximum(-surplus, 0)
-        below = np.where(full, h, 0) @ g + np.maximum(surplus, 0)
-        return np.log(above / below), g * n * h / np.where(full, below[..., None], above[..., None])
+        weights = np.where(full, g, 0.0)
+        surplus = self.particles - weights.sum(axis=-1)
+        above = np.vecdot(g - weights, n) + (abs(surplus) - surplus) / 2
+        below = np.vecdot(weights, h) + (abs(surplus) + surplus) / 2
+        return np.log(above / below), g * n * h / np.where(full.T, below, above).T
 
     def _slope(self, state: State) -> Array:
         return state.n * state.h if self.sigma < 0 else state.n
@@ -76,21 +79,24 @@ class Balance:
         rates = equation.rates(state)
         inflow, outflow = state.h * rates.gain, state.n * rates.loss
         excess, gradient = self.number_error(state)
-        ones = np.ones(state.n.shape)
+        ones = _ones(state.n.shape)
         if flows:
-            scale = (inflow + outflow) / 2
-            residual = equation.careful_flow(state) / scale
-            matrix = equation.jacobian(state, rates, inflow=1 / scale, outflow=1 / scale, slope=slope)
+            inflow = outflow = (inflow + outflow) / 2
+            residual, diagonal = equation.careful_flow(state) / inflow, None
         else:
             residual = np.log(inflow / outflow)
-            matrix = equation.jacobian(state, rates, inflow=1 / inflow, outflow=1 / outflow, slope=slope)
-        # The diagonal of the logarithmic form is known exactly, while as a difference it would cancel for many bosons.
-        if flows:
-            diagonal = matrix.diagonal
-        else:
-            diagonal = -np.maximum(1 / state.h, self.kernel.least_diagonal) if self.sigma > 0 else -ones
-        bordered = Linearisation(diagonal, matrix.gain, matrix.loss, matrix.source, column=ones, row=gradient)
-        return residual - excess[..., None], bordered
+            # The diagonal is known exactly, while as a difference it would cancel for many bosons.
+            diagonal = np.minimum(-1.0 / state.h, -self.kernel.least_diagonal) if self.sigma > 0 else -ones
+        matrix = equation.jacobian(
+            state,
+            rates,
+            inflow=np.reciprocal(inflow),
+            outflow=np.reciprocal(outflow),
+            slope=slope,
+            diagonal=diagonal,
+            border=(ones, gradient),
+        )
+        return (residual.T - excess).T, matrix
 
     def moved(self, state: State, step: Array, *, flows: bool = False) -> State:
         """Take a step, along a curve on which the equations are nearly linear."""
@@ -101,7 +107,7 @@ class Balance:
             return State(n / (n + h), h / (n + h))
         if flows:
             n = n * _linear(step)
-        elif np.abs(step).max() < _STRAIGHT:
+        elif np.abs(step * h).max() < _STRAIGHT:
             n = n + n * step
         elif self.sigma == 0:
             n = n * _exponential(step)
@@ -115,6 +121,13 @@ class Balance:
 
     def exponent_change(self, state: State, step: Array) -> Array:
         return np.asarray(np.abs(step / state.h if self.sigma > 0 else step).max(axis=-1))
+
+
+@lru_cache(maxsize=1)
+def _ones(shape: tuple[int, ...]) -> Array:
+    ones = np.ones(shape)
+    ones.flags.writeable = False
+    return ones
 
 
 def _exponential(step: Array) -> Array:

@@ -5,7 +5,7 @@
 g counts the modes of each level. Scattering conserves the number of particles g·n. Time is in units of 1/χ².
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -55,14 +55,15 @@ class KineticEquation:
 
     @cached_property
     def conserves_particles(self) -> bool:
-        return not (self.pump.any() or self.loss.any())
+        return not (np.count_nonzero(self.pump) or np.count_nonzero(self.loss))
 
     def state(self, n: Array) -> State:
         return State.of(n, self.sigma)
 
     def scaled(self, factor: float) -> "KineticEquation":
         """Return the equation with all rates multiplied by the factor."""
-        return replace(self, kernel=self.kernel.scaled(factor), pump=factor * self.pump, loss=factor * self.loss)
+        kernel, pump, loss = self.kernel.scaled(factor), factor * self.pump, factor * self.loss
+        return KineticEquation(kernel=kernel, counts=self.counts, sigma=self.sigma, pump=pump, loss=loss)
 
     def rates(self, state: State) -> Rates:
         gain, loss = self.kernel.sums(self.counts * state.n, self.counts * state.h)
@@ -90,14 +91,15 @@ class KineticEquation:
         inflow: Array | float = 1.0,
         outflow: Array | float = 1.0,
         slope: Array | float = 1.0,
+        diagonal: Array | None = None,
+        border: tuple[Array, Array] | None = None,
     ) -> Linearisation:
-        """Differentiate inflow·(h·gain) − outflow·(n·loss), at fixed weights, by variables x with dn/dx = `slope`."""
-        nothing = np.zeros(state.n.shape)
-        return Linearisation(
-            diagonal=(self.sigma * inflow * rates.gain - outflow * rates.loss) * slope,
-            gain=inflow * state.h,
-            loss=-self.sigma * outflow * state.n,
-            source=self.counts * slope,
-            column=nothing,
-            row=nothing,
-        )
+        """Differentiate inflow·(h·gain) − outflow·(n·loss), at fixed weights, by variables x with dn/dx = `slope`.
+
+        A caller may know the `diagonal` better, and may subtract the product of a column and a row, the `border`.
+        """
+        if diagonal is None:
+            diagonal = (self.sigma * inflow * rates.gain - outflow * rates.loss) * slope
+        column, row = border or (np.zeros(state.n.shape),) * 2
+        gain, loss = inflow * state.h, -self.sigma * outflow * state.n
+        return Linearisation(diagonal, gain, loss, self.counts * slope, column, row)

@@ -27,6 +27,7 @@ _NOISE_MARGIN = 5
 class Found(NamedTuple):
     state: State
     solve: Solver
+    residual: Array | None = None  # the logarithmic one, if it is at hand
 
 
 def _size(residual: Array) -> float:
@@ -41,7 +42,7 @@ def on_logarithms(balance: Balance, state: State, *, tolerance: float, iteration
     for _ in range(iterations):
         solve = solve or balance.kernel.solver(matrix)
         if np.abs(residual).max() <= tolerance:
-            return Found(state, solve)
+            return Found(state, solve, residual)
         step = solve(-residual)
         for damping in _DAMPINGS:
             trial = balance.moved(state, damping * step)
@@ -52,7 +53,7 @@ def on_logarithms(balance: Balance, state: State, *, tolerance: float, iteration
         else:
             return Found(state, solve) if sizes[-1] < _ROUNDING else None
         if sizes[-1] / 2 < size < _STALLED:
-            return Found(trial, solve)
+            return Found(trial, solve, trial_residual)
         is_nearly_there = size < 1e-2 * sizes[-1] and np.abs(step).max() < 1e-3
         if not is_nearly_there and size > tolerance:
             solve = None

@@ -2,7 +2,6 @@
 
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +10,7 @@ from symkin.errors import SolverError
 from symkin.numerics import pumped
 from symkin.numerics.balance import Balance
 from symkin.numerics.continuation import FLOOR, adding_bosons, cooling, lowering_a_floor
-from symkin.numerics.equation import State
+from symkin.numerics.equation import KineticEquation, State
 from symkin.numerics.newton import Found, iterate, on_flows
 from symkin.numerics.rounding import SINGULAR, moved_by_rates, moved_by_rounding
 
@@ -71,16 +70,16 @@ def _attempts(balance: Balance, start: State | None) -> Iterator[Found | None]:
 
 def _judged(balance: Balance, found: Found) -> Solution | None:
     """Return the solution with its error, or None if the equations do not fix it."""
-    error, exponent_error = moved_by_rounding(balance, *found)
+    error, exponent_error = moved_by_rounding(balance, found.state, found.solve)
     if not exponent_error < SINGULAR:
         return None
-    residual = balance.linearise(found.state)[0]
+    residual = balance.linearise(found.state)[0] if found.residual is None else found.residual
     if balance.kernel.is_dense and exponent_error > SLOW_EXCHANGE:
         if (polished := on_flows(balance, found.state, tolerance=_POLISHED, iterations=40)) is None:
             return None
         found = polished
         residual = balance.linearise(found.state, flows=True)[0]
-        error = moved_by_rates(balance, *found, residual)
+        error = moved_by_rates(balance, found.state, found.solve, residual)
     error = max(error, float(np.abs(found.solve(residual)).max()))
     if balance.particles is None and not error < SINGULAR:  # a state that runs away looks ever more nearly balanced
         return None
@@ -108,14 +107,19 @@ def _with_vanishing_rates(balance: Balance, start: State | None, floor: float) -
     return first._replace(state=State(np.where(agree, n, 0.0), first.state.h))
 
 
+def _has_one_state(equation: KineticEquation, particles: float) -> bool:
+    modes = float(equation.counts.sum())
+    return len(equation.counts) == 1 or particles / modes == 0 or modes + equation.sigma * particles <= 0
+
+
 def solve_balance(balance: Balance, start: State | None = None) -> Solution:
     """Return the steady state, its largest relative residual and an estimate of its largest relative error."""
     kernel = balance.kernel
     if balance.particles is None:
         if (evident := pumped.evident_state(balance.equation)) is not None:
             return Solution(evident)
-    elif len((uniform := balance.uniform()).n) == 1 or uniform.n[0] == 0 or uniform.h[0] <= 0:
-        return Solution(uniform)
+    elif _has_one_state(balance.equation, balance.particles):
+        return Solution(balance.uniform())
     elif kernel.largest == 0:
         raise SolverError(
             "the steady state is not unique: every rate is zero, as the spectrum vanishes or underflows in the band"
@@ -125,7 +129,7 @@ def solve_balance(balance: Balance, start: State | None = None) -> Solution:
     with np.errstate(all="ignore"):
         # Only ratios of rates matter, and those scaled to 1 leave the whole range of doubles for the occupations.
         floor = max(FLOOR, 1e-305 / kernel.largest)
-        balance = replace(balance, equation=balance.equation.scaled(min(1 / kernel.largest, 1e308)))
+        balance = Balance(balance.equation.scaled(min(1 / kernel.largest, 1e308)), balance.particles)
         if not kernel.is_dense or balance.kernel.smallest > max(EMPTY, floor):
             return _solve(balance, start)
         return _with_vanishing_rates(balance, start, floor)

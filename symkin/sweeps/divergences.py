@@ -53,9 +53,9 @@ def prepared_schemes(model: Model, system: System, order: int) -> Schemes:
     """Derive the series at this point of a sweep."""
     from symkin.sweeps import series
 
-    orders = series.available_schemes(model, system, order)
+    orders, code = series.available_schemes(model, system, order)
     is_separable = "consistent" not in orders or not series.is_in_numbers(system, "consistent")
-    return Schemes(orders, series.prepared_code(model, system, orders), _shape(system), is_separable)
+    return Schemes(orders, code, _shape(system), is_separable)
 
 
 def add_divergences(model: Model, points: Sequence[Point], schemes: Schemes) -> None:

@@ -2,7 +2,6 @@
 
 import math
 import warnings
-from collections.abc import Mapping
 from contextlib import suppress
 
 import numpy as np
@@ -22,23 +21,28 @@ from symkin.sweeps.columns import GRADIENT_ORDER, has_one_closed_reservoir
 _QUICKLY_DERIVED = 6  # the order
 
 
-def available_schemes(model: Model, system: System, order: int) -> dict[str, int]:
-    """Return the schemes that this model has a series in, with their orders.
+def available_schemes(model: Model, system: System, order: int) -> tuple[dict[str, int], dict[str, Evaluator]]:
+    """Return the order of each scheme that this model has a series in, and the code of those that have some.
 
     For a single reservoir the series is the point of a sweep, so a warning says why one is missing.
     """
     if math.isinf(system.particles):
-        return {}
-    schemes = {}
+        return {}, {}
+    orders, code = {}, {}
     for scheme, wanted in (("consistent", order), ("gradient", GRADIENT_ORDER)):
         try:
-            schemes[scheme] = _reach(model, system, scheme, wanted)
+            check_has_series(system)
+            if not is_in_numbers(system, scheme):
+                code[scheme], wanted = own_evaluator(model, wanted, scheme, system.values)
+            elif (optional := _code_for_every_site(model, system, wanted)) is not None:
+                code[scheme] = optional
+            orders[scheme] = wanted
         except InputError as error:
             if has_one_closed_reservoir(system.dynamics):
                 warnings.warn(f"kl_{scheme} stays empty, because {error}", AccuracyWarning, stacklevel=5)
-    if "consistent" in schemes:
-        limits.checked_order(order, schemes["consistent"], "a sweep of this model")
-    return schemes
+    if "consistent" in orders:
+        limits.checked_order(order, orders["consistent"], "a sweep of this model")
+    return orders, code
 
 
 def is_in_numbers(system: System, scheme: str) -> bool:
@@ -46,32 +50,18 @@ def is_in_numbers(system: System, scheme: str) -> bool:
     return scheme == "consistent" and not is_separable(system)
 
 
-def _reach(model: Model, system: System, scheme: str, order: int) -> int:
-    check_has_series(system)
-    return order if is_in_numbers(system, scheme) else own_evaluator(model, order, scheme, system.values)[1]
-
-
 def code_for(model: Model, system: System, scheme: str, order: int) -> Evaluator:
     return own_evaluator(model, order, scheme, system.values)[0]
 
 
-def prepared_code(model: Model, system: System, orders: Mapping[str, int]) -> dict[str, Evaluator]:
-    """Return the code of the schemes that have some. For every site of a chain it is an option, and the faster one."""
-    code = {}
-    for scheme, order in orders.items():
-        if not is_in_numbers(system, scheme):
-            code[scheme] = code_for(model, system, scheme, order)
-        elif order <= _QUICKLY_DERIVED and _is_mirrored(model, system):
-            with suppress(InputError):
-                evaluator, reach = own_evaluator(model, order, scheme, system.values)
-                if reach == order:
-                    code[scheme] = evaluator
-    return code
-
-
-def _is_mirrored(model: Model, system: System) -> bool:
+def _code_for_every_site(model: Model, system: System, order: int) -> Evaluator | None:
+    """With a reservoir on every site of a chain the consistent series has a closed form too, and that is faster."""
     is_plain = has_one_closed_reservoir(system.dynamics) and not system.is_continuum
-    return is_plain and covers_the_chain(setup_of(model), system.values["L"])
+    if is_plain and order <= _QUICKLY_DERIVED and covers_the_chain(setup_of(model), system.values["L"]):
+        with suppress(InputError):
+            evaluator, reach = own_evaluator(model, order, "consistent", system.values)
+            return evaluator if reach == order else None
+    return None
 
 
 def partial_sums(system: System, levels: Levels, orders: dict[str, int]) -> dict[str, Array]:

@@ -9,9 +9,10 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor, Future, as_completed
 from contextlib import ExitStack, contextmanager
+from functools import cache
 from typing import Any, Self, TypeVar
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from symkin.errors import InputError, SolverError
 
@@ -23,6 +24,12 @@ _KEPT_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": 
 _WATCH_SECONDS = 0.5
 _WORTH_PROCESSES = 1.0  # seconds of work, about twice what they take to start
 _PICKLING_FAULTS = (pickle.PicklingError, AttributeError, TypeError, ValueError)
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    importlib.import_module("scipy.linalg")  # its BLAS is another than NumPy's, and only a loaded one is found
+    return ThreadpoolController()
 
 
 class _OneThread:
@@ -39,8 +46,7 @@ class _OneThread:
     def __enter__(self) -> None:
         with self.guard:
             if not self.users:
-                importlib.import_module("scipy.linalg")  # its BLAS is another one, and only a loaded one is limited
-                self.limit.enter_context(threadpool_limits(1))
+                self.limit.enter_context(_thread_pools().limit(limits=1))
             self.users += 1
 
     def __exit__(self, *exception: object) -> None:

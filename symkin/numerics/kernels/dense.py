@@ -26,9 +26,9 @@ class DenseKernel:
 
     method, least_diagonal, is_dense = "dense", 1e-15, True
 
-    def __init__(self, rates: Array) -> None:
+    def __init__(self, rates: Array, extremes: tuple[float, float] | None = None) -> None:
         self.rates = rates
-        self.largest, self.smallest = float(rates.max()), float(rates.min())
+        self.largest, self.smallest = extremes or (float(rates.max()), float(rates.min()))
 
     @classmethod
     def build(cls, network: Network) -> Self:
@@ -41,13 +41,15 @@ class DenseKernel:
 
     def assemble(self, matrix: Linearisation) -> Vector:
         """Return the matrix, or a stack of them if its `diagonal`, `gain` and `loss` are stacks."""
-        full = self.rates * matrix.gain[..., None]
-        if matrix.loss.any():
+        full = np.multiply(self.rates, matrix.gain[..., None], order="C")
+        if np.count_nonzero(matrix.loss):
             full += self.rates.mT * matrix.loss[..., None]
         full *= matrix.source[..., None, :]
         full = full.astype(matrix.diagonal.dtype, copy=False)
         full -= matrix.column[..., None] * matrix.row[..., None, :]
-        np.einsum("...ii->...i", full)[...] += matrix.diagonal
+        size = full.shape[-1]
+        diagonal = full.reshape(*full.shape[:-2], size * size)[..., :: size + 1]
+        diagonal += matrix.diagonal
         return full
 
     def solver(self, matrix: Linearisation) -> Solver:
@@ -58,6 +60,8 @@ class DenseKernel:
         return type(self)(self.rates + floor * self.largest * shape)
 
     def scaled(self, factors: Array | float) -> Self:
+        if isinstance(factors, float) and factors > 0:
+            return type(self)(self.rates * factors, (self.largest * factors, self.smallest * factors))
         return type(self)(self.rates * repeated(factors, self.rates.shape))
 
     def net_flow(self, particles: Array, vacancies: Array) -> Array:

@@ -1,6 +1,7 @@
 """What the solvers ask of the matrix of rates, in whichever form it is held."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
@@ -53,15 +54,20 @@ class Kernel(Protocol):
         """Multiply the numbers that the kernel holds by the factors, which repeat as often as needed."""
 
 
-def lu_solver(matrix: Vector) -> Solver:
-    """LAPACK without SciPy's checks, which cost as much as the work at L = 100. A singular matrix gives NaN."""
+@cache
+def _lapack(dtype: np.dtype[Any]) -> list[Callable[..., Any]]:
     from scipy.linalg import get_lapack_funcs  # the workers of a sweep seldom need it, and start faster without
 
-    factorise, solve = get_lapack_funcs(("getrf", "getrs"), (matrix,))
+    return list(get_lapack_funcs(("getrf", "getrs"), dtype=dtype))
+
+
+def lu_solver(matrix: Vector) -> Solver:
+    """LAPACK without SciPy's checks, which cost as much as the work at L = 100. A singular matrix gives NaN."""
+    factorise, solve = _lapack(matrix.dtype)
     factors, pivots, _ = factorise(matrix.T, overwrite_a=True)
     # SciPy shifts the pivots in place while LAPACK runs, so threads must not share them.
     return lambda right: solve(factors, pivots.copy(), right, trans=1)[0]
 
 
 def repeated(factors: Array | float, shape: tuple[int, ...]) -> Array | float:
-    return np.resize(factors, shape) if np.ndim(factors) else factors
+    return np.resize(factors, shape) if isinstance(factors, np.ndarray) else factors
