@@ -39,12 +39,13 @@ class Scattering:
     name: str
     noise: Noise
     overlap: Overlap
+    is_one_of_several: bool = False  # then the solver holds only the sum, and the currents need this W again
     _whole: dict[Levels, Array] = field(default_factory=dict, init=False, repr=False)
 
     def rates(self, levels: Levels, rows: Indices, *, reverse: bool = False) -> Array:
-        if len(rows) < len(levels) or len(levels) ** 2 > _BLOCK_ENTRIES:
+        if not self.is_one_of_several or len(rows) < len(levels) or len(levels) ** 2 > _BLOCK_ENTRIES:
             return self._computed(levels, rows, reverse=reverse)
-        if levels not in self._whole:  # a small W is kept, since the currents need it again after the solver
+        if levels not in self._whole:  # a small W is kept
             self._whole[levels] = self._computed(levels, np.arange(len(levels)), reverse=False)
         return (self._whole[levels].T if reverse else self._whole[levels])[rows]
 
@@ -103,6 +104,8 @@ class Network:
 
     def matrix(self) -> Array:
         """Return all of W."""
+        if len(self.levels) ** 2 <= _BLOCK_ENTRIES:
+            return self.rates(np.arange(len(self.levels)))
         rates = np.empty((len(self.levels), len(self.levels)))
         for rows in self.row_blocks():
             rates[rows[0] : rows[-1] + 1] = self.rates(rows)

@@ -100,7 +100,8 @@ class System:
         modes, dynamics = self.eigenmodes, self.dynamics
         levels = modes.levels
         channels: list[Channel] = [
-            Scattering(bath.name, noise, modes.overlap(bath.coupling)) for bath, noise in self.baths.items()
+            Scattering(bath.name, noise, modes.overlap(bath.coupling), is_one_of_several=len(self.baths) > 1)
+            for bath, noise in self.baths.items()
         ]
         if dynamics.listed_modes is not None:
             levels, channels = levels.split(), [channel.split(levels) for channel in channels]

@@ -11,7 +11,7 @@ from symkin.numerics.kernels.protocol import Kernel, Linearisation
 
 LEAST = 1e-300  # no occupation falls below this
 LONGEST_STEP = 300  # in a logarithm
-_STRAIGHT = 1e-3  # a step, times 1 + n, so short that its curve makes no difference
+_STRAIGHT = 1e-5  # a step, times 1 + n, so short that its curve makes no difference
 
 
 @dataclass(frozen=True)
