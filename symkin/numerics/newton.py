@@ -80,7 +80,7 @@ def primal_dual(balance: Balance, state: State, *, tolerance: float, iterations:
         solve = balance.kernel.solver(matrix._replace(diagonal=diagonal, row=_STRICTNESS * matrix.row))
         size = np.abs(residual).max()
         if size < least:
-            best = Found(state, solve)
+            best = Found(state, solve, residual)
         if size <= tolerance or (size > least / 2 and min(size, least) < _ROUNDING):
             return best
         excess = (_STRICTNESS - 1) * balance.number_error(state)[0]
