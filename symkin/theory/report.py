@@ -21,6 +21,7 @@ from symkin.series.taylor_derivation import TaylorDerivation
 
 SYMBOLS = ("default", "compact", "plain")
 
+_NO_PIECE = ". A Lorentzian has such pieces only in the compact symbols, and a piece that is a number has no name"
 _NUMBERED = re.compile(r"([A-Za-z]+)([0-9]{1,3})")
 
 
@@ -59,6 +60,7 @@ class Report:
         remake: Callable[[], "Report"],
     ) -> None:
         self._scheme, self._symbols, self._remake = scheme, choose("symbols", symbols, SYMBOLS), remake
+        self._name = only
         with derivation.working():
             self._derivation = _in_pieces(derivation) if self._symbols == "compact" else derivation
             self._only = None if only is None else self._rewritten(self._part(only), keeps_pieces=True)
@@ -77,7 +79,7 @@ class Report:
                 if name in (more := scheme.parts(higher)):
                     self._derivation, parts = higher, more
         if name not in parts:
-            hint = ". Pieces such as b2 come with the compact symbols" if re.fullmatch(r"[bg][0-9]+", name) else ""
+            hint = _NO_PIECE if re.fullmatch(r"[bg][0-9]+", name) else ""
             raise InputError(f"this theory has no {name[:40]!r}: choose from {_listed(list(parts))}{hint}")
         return parts[name]()
 
@@ -124,7 +126,8 @@ class Report:
         with self._derivation.working():
             if self._only is None:
                 return text.as_text(self._derivation.summary(), self._sections(for_text=True), width)
-            if len(self._only) > 1:
+            left = self._only[0][0]
+            if len(self._only) > 1 or (left.is_Symbol and left.name != self._name):  # a section, such as definitions
                 return text.equations_to_paste(self._only, width)
             return text.formula_to_paste(self.expression, width)
 

@@ -38,7 +38,7 @@ def value_of(formula, definitions=()):
 
 def printed_definitions(theory, symbols):
     text = theory.report("definitions", symbols=symbols).text(10**6)
-    pairs = [line.split(" = ") for line in text.splitlines()] if " = " in text else [("beta0", text)]
+    pairs = [line.split(" = ") for line in text.splitlines()]
     return [(sp.Symbol(name), sp.sympify(value)) for name, value in pairs]
 
 
