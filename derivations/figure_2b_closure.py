@@ -10,7 +10,7 @@ CONSTANTS = {0.1: 192, 1: 24, 3: 12}  # for each line width
 
 model = sk.Model()
 theory = sk.derive(model, order=2, scheme="closure")
-write("closure.txt", [str(theory)])
+write("closure.txt", [theory.report().text(width=120)])
 write("closure.tex", [sk.generate(theory, "latex").rstrip()])
 occupation = theory.evaluator()
 

@@ -5,7 +5,7 @@ from _output import write
 import symkin as sk
 
 theory = sk.derive(sk.Model(), order=4, scheme="many-body")
-lines = [str(theory), "", "Against the rate equation, for L = 6, N = 4, Delta = -20, kappa = 8"]
+lines = [theory.report().text(width=120), "", "Against the rate equation, for L = 6, N = 4, Delta = -20, kappa = 8"]
 result = sk.check(theory, L=6, N=4, Delta=-20, kappa=8)
 lines += [f"  order {entry.order}: largest relative error {entry.max_error:.1e}" for entry in result.orders]
 

@@ -6,7 +6,7 @@ from _output import COLOURS, ENERGY, panels, save, write
 import symkin as sk
 
 model = sk.Model()
-write("transient.txt", [str(sk.derive(model, order=3, transient=True))])
+write("transient.txt", [sk.derive(model, order=3, transient=True).report().text(width=120)])
 
 point = {"Delta": -20, "kappa": 10, "J": 1, "nu": 0.5}
 n = sk.derive(model, order=4, transient=True, L=40).evaluator()
