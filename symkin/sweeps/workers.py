@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor, Future, as_completed
 from contextlib import ExitStack, contextmanager
 from functools import cache
+from multiprocessing import resource_tracker
 from typing import Any, Self, TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -122,6 +123,20 @@ def _failure(errors: list[BaseException], task: object) -> Exception:
     )
 
 
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """Processes started meanwhile inherit the mask, so Ctrl-C cannot reach them before they ignore it."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    resource_tracker.ensure_running()  # on starting, it would lift the mask
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
 def _prepare() -> None:
     importlib.import_module("symkin.sweeps.points")
 
@@ -150,8 +165,9 @@ class Workers(ExitStack):
 
             if (count := min(self.count or cpu_count(), tasks)) > 1:
                 self.executor = self.enter_context(_local_processes(count))
-                for _ in range(count):
-                    self.executor.submit(_prepare)
+                with _interrupts_held():
+                    for _ in range(count):
+                        self.executor.submit(_prepare)
 
     def completed(self, tasks: Mapping[int, Callable[[], Output]]) -> Iterator[tuple[int, Output]]:
         """Yield the key and the output of each task as it finishes. Tasks that fail are reported after the others."""
