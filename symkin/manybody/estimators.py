@@ -101,6 +101,8 @@ class _Estimator:
         errors = np.maximum(errors, shares * np.maximum(np.minimum(held, room), self.scales))
         if length < LONG_ENOUGH:  # towards the spread of the walkers themselves
             errors = np.maximum(errors, plain_errors * math.sqrt(1 + len(self.sums.time) * math.exp(-length)))
+        worst = np.argmax(errors)  # N is fixed, so no level is less certain than all others together
+        errors[worst] = min(errors[worst], np.delete(errors, worst).sum())
         return held, np.maximum(errors, np.spacing(held))
 
 

@@ -12,6 +12,7 @@ from symkin.manybody.jumps import Jumps
 _PARTICLES_FOR_EACH_STRIDE = 8
 _LONGEST_STRIDE = 50
 _REST = 0.3
+_LEAST_DRAWN = 0.5  # of the particles
 _SAFE_RANGE = 1e6  # of rates whose sums may be updated by subtraction
 
 
@@ -25,6 +26,8 @@ def _first_states(jumps: Jumps, count: int, random: np.random.Generator) -> Arra
         np.add.at(states, (np.arange(count)[:, None], level_of[np.argsort(-keys)[:, : jumps.particles]]), 1)
         return states
     shares = jumps.guess * (random.gamma(g, size=(count, len(g))) if jumps.sigma > 0 else np.tile(g, (count, 1)))
+    # A condensate that drew a small share would hand its particles to the other levels, far beyond their spread.
+    shares[:, np.argmax(g * jumps.guess)] += np.maximum(_LEAST_DRAWN * jumps.particles - shares.sum(axis=1), 0)
     return random.multinomial(jumps.particles, shares / shares.sum(axis=1, keepdims=True)).astype(float)
 
 

@@ -49,6 +49,13 @@ def test_errors_hold_where_the_walkers_hardly_scatter(model, values):
     assert np.abs(scores(model, values, 0, events=100_000)[0]).max() < 4
 
 
+def test_the_modes_beside_a_large_condensate_are_geometric():
+    limit = sk.steady_state(sk.Model(), L=3, N="inf").occupations[1:]
+    state = sk.exact(sk.Model(), method="sample", L=3, N=10**8)
+    assert state.variances[1:] == pytest.approx(limit * (1 + limit), rel=0.1)
+    assert abs(state.occupations[0] - (10**8 - limit.sum())) < 4 * state.standard_errors[0] < 0.02
+
+
 def test_a_gap_that_is_never_crossed_warns_and_widens_the_errors():
     model = sk.Model(rates=np.random.default_rng(1).random((4, 4)) * np.where(HALVES, 1, 1e-9))
     with pytest.warns(sk.AccuracyWarning, match="short against the relaxation time"):
