@@ -20,9 +20,6 @@ from symkin.tables.arrays import read_numbers
 
 ONE_RESERVOIR_KEYS = (*SPECTRUM_KEYS, *COUPLING_KEYS)
 KEYS = (*ONE_RESERVOIR_KEYS, "reservoirs", "rates", "pump", "loss")
-_NO_SERIES = (
-    "a matrix of rates has no spectrum to expand, so this model has no series: use the direct solvers (steady, evolve)"
-)
 
 
 def _factors(node: tree.Node) -> list[tree.Node]:
@@ -77,11 +74,20 @@ class Dynamics:
             raise InputError(f"the numbers of modes differ: {listing}")
         return next(iter(sizes.values()), None)
 
+    def check_has_spectra(self) -> None:
+        """Refuse a series where the scattering does not all come from reservoirs."""
+        if self.rates is not None:
+            cause = "given rates have no spectrum to expand"
+        elif not self.baths:
+            cause = "no reservoir scatters the particles"
+        else:
+            return
+        raise InputError(f"this model has no series, since {cause}: use the direct solvers (steady, evolve)")
+
     @property
     def baths_with_one_coupling(self) -> tuple[Bath, ...]:
         """The reservoirs, if their spectra add up to one that gives all rates."""
-        if self.rates is not None or not self.baths:
-            raise InputError(_NO_SERIES)
+        self.check_has_spectra()
         if len(self.couplings) > 1:
             raise InputError(
                 "reservoirs with different couplings do not add up to one spectrum, so this model has no closed form: "

@@ -131,6 +131,6 @@ def currents(system: System, network: Network, state: State) -> Currents:
     if system.dynamics.pump is not None:
         heat["pump"] = float(energies @ (state.h * network.pump))
     if system.dynamics.loss is not None or network.loss.any():
-        heat["loss"] = -float(energies @ (state.n * network.loss))
+        heat["loss"] = 0 - float(energies @ (state.n * network.loss))  # a negation would give -0
     in_true_units = {name: float(value * network.unit) for name, value in heat.items()}
     return Currents(in_true_units if system.band.has_energies else None, float(entropy * network.unit))

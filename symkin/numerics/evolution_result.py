@@ -129,9 +129,13 @@ class Evolution(Result, kind="evolution", derived=["particles", "energy", "fulle
 def _(run: Evolution) -> Summary:
     setup = setup_of(run.model)
     shown = np.unique(np.linspace(0, len(run.times) - 1, _TIMES_SHOWN).astype(int))
-    finding = f"{len(run.times)} times, {run.method}, loss rate {run.loss:g}: N drifts by {run.residual:.1e}."
+    how = f"{len(run.times)} {'time' if len(run.times) == 1 else 'times'}, {run.method}"
+    if run.loss or not setup.dynamics.is_open:
+        how += f", loss rate {run.loss:g}"
     if setup.dynamics.is_open:
-        finding = f"{len(run.times)} times, {run.method}: N is {run.particles[np.argmax(run.times)]:.8g} at the last."
+        finding = f"{how}: N is {run.particles[np.argmax(run.times)]:.8g} at the last."
+    else:
+        finding = f"{how}: N drifts by {run.residual:.1e}."
     return Summary(
         columns=["energy" if setup.band.has_energies else "mode", *(f"t={time:.4g}" for time in run.times[shown])],
         rows=excerpt([run.energies, *run.occupations[shown]], 8),

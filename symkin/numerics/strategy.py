@@ -122,7 +122,8 @@ def solve_balance(balance: Balance, start: State | None = None) -> Solution:
         return Solution(balance.uniform())
     elif kernel.largest == 0:
         raise SolverError(
-            "the steady state is not unique: every rate is zero, as the spectrum vanishes or underflows in the band"
+            "the steady state is not unique: every rate between two levels is zero. The spectrum vanishes or "
+            "underflows in the band, a strength or the given rates are zero, or the coupling links no two levels"
         )
     elif not kernel.is_dense and kernel.smallest == 0:
         raise SolverError(NOT_UNIQUE)

@@ -10,7 +10,6 @@ from numpy.polynomial import Chebyshev
 
 from symkin import limits
 from symkin._types import Array
-from symkin.errors import InputError
 from symkin.model.levels import Levels
 from symkin.model.system import System
 from symkin.numerics.equation import State
@@ -45,10 +44,7 @@ class Candidate(NamedTuple):
 
 def check_has_series(system: System) -> None:
     """Refuse a system whose rates do not all come from spectra with Taylor series."""
-    if system.dynamics.rates is not None or not system.baths:
-        has_rates = system.dynamics.rates is not None
-        cause = "given rates have no spectrum to expand" if has_rates else "no reservoir scatters the particles"
-        raise InputError(f"this model has no series: {cause}. The direct solvers (steady, evolve) apply")
+    system.dynamics.check_has_spectra()
     for noise in system.baths.values():
         spectrum_formula(noise.spectrum)
 

@@ -38,3 +38,9 @@ def test_equilibrium_produces_no_entropy_at_any_size():
     for size in (400, 1100):
         state = sk.steady_state(sk.Model("ohmic"), L=size, nu=0.4, T=1, chi=1)
         assert 0 <= state.entropy_production < 1e-24 and abs(state.heat_currents["reservoir1"]) < 1e-11
+
+
+def test_an_empty_system_loses_no_heat_and_that_has_no_sign():
+    model = sk.Model(pump="P", loss=1)
+    swept = sk.sweep(model, P=[0, 0.1, 0.2], L=4, workers=1)["heat_current_loss"][0]
+    assert str(sk.steady_state(model, P=0, L=4).heat_currents["loss"]) == str(swept) == "0.0"

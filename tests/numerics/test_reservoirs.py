@@ -296,3 +296,26 @@ def test_results_with_reservoirs_save_and_pickle(tmp_path):
         assert copy.to_dict() == state.to_dict()
     assert list(state.heat_currents) == ["cold", "reservoir2", "rates", "pump", "loss"]
     assert pickle.loads(pickle.dumps(reservoirs)) == reservoirs
+
+
+@pytest.mark.parametrize(
+    ("given", "cause"),
+    [
+        ({"reservoirs": [sk.Reservoir(strength=0)]}, "a strength"),
+        ({"reservoirs": [sk.Reservoir(operator=np.eye(3))]}, "links no two levels"),
+        ({"rates": np.zeros((3, 3))}, "given rates are zero"),
+    ],
+)
+def test_rates_that_all_vanish_are_not_blamed_on_the_spectrum_alone(given, cause):
+    with pytest.raises(sk.SolverError, match=cause):
+        sk.steady_state(sk.Model(**given), L=3, N=1)
+
+
+@pytest.mark.parametrize("verb", [sk.derive, sk.check, sk.approximate])
+def test_given_rates_have_no_series(verb):
+    with pytest.raises(sk.InputError, match="no series, since given rates have no spectrum"):
+        verb(sk.Model(rates=[[0, 1], [2, 0]]), order=2)
+
+
+def test_a_pumped_evolution_prints_the_loss_that_it_was_given():
+    assert "loss rate 0.25" in " ".join(str(sk.evolve(sk.Model(pump=0.1), [1], loss=0.25, L=3)).split())

@@ -54,5 +54,5 @@ def stacked_currents(stack: Stack, state: State) -> tuple[dict[str, Array], Arra
     if dynamics.pump is not None:
         heat["pump"] = np.vecdot(energies, vacancies * stack.pump)
     if dynamics.loss is not None:
-        heat["loss"] = -np.vecdot(energies, particles * stack.loss)
+        heat["loss"] = 0 - np.vecdot(energies, particles * stack.loss)  # a negation would give -0
     return {name: units * current for name, current in heat.items()}, units * entropy
