@@ -128,6 +128,17 @@ def evolve(case):
     return moments(case, sk.evolve(case.model, np.array([0.1, 2]) / (rate * case.unit), tolerance=1e-10, **case.values))
 
 
+@probe(ALL_BANDS)
+def series_in_time(case):
+    times = np.array([0.1, 2]) / ((1e-4 if "Delta" in case.values else 1) * case.unit)
+    values = {name: x for name, x in case.values.items() if name != "nu"}
+    initial = f"0.4 + (omega - {case.centre})/{case.unit}/20"
+    with warnings.catch_warnings(action="ignore"):
+        found = sk.approximate(case.model, order=ORDER, times=times, initial=initial, resum=False, **values)
+        code = sk.derive(case.model, ORDER, transient=True, initial=initial, **values).evaluator()
+        return [*moments(case, found), *moments(case, found, code(found.energies, times[:, None]))]
+
+
 @probe(FINITE, (*CLOSED_FORMS, "table", "function", "two baths"))
 def early_rate(case):
     return sk.early_rate(case.model, **case.values) / case.unit
