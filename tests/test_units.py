@@ -258,7 +258,8 @@ def mathematica_target(case):
 def latex_target(case):
     """Read ψ₂ back: its products, powers and fractions are plain enough to translate."""
     source = " ".join(sk.generate(case.theory, "latex").split())
-    text = re.search(r"\\psi_\{2\}[^=]*= (.*?) \\end\{longequation\}", source)[1]
+    text = re.search(r"\\psi_\{2\} &= (.*?) \\\\ \\(psi|beta)", source)[1]
+    text = re.sub(r"\\notag|\\\\|&|\\q?quad|\{\}", " ", text).replace(r"\times", "*")
     text = re.sub(r"\\(left|right|bigl|bigr|cdot|\*)", " ", text).replace(r"\beta_{0}", "beta0")
     while (
         shorter := re.sub(r"\\frac\{([^{}]*)\}\{([^{}]*)\}", r"((\1)/(\2))", re.sub(r"\^\{([^{}]*)\}", r"**(\1)", text))

@@ -21,6 +21,8 @@ _DILUTE = 0.1
 _TO_THE_BOUNDARY = 0.95  # the share of the way to n = 0 or φ = 0 that one step may go
 _WILD_STEP = 1e3
 _CROWDED = 100
+_COSTLY = 1000  # levels, from which the many factorisations of the interior-point iteration take long
+_LEVELS_PER_SWEEP = 6
 _NOISE_MARGIN = 5
 
 
@@ -119,10 +121,25 @@ def on_flows(balance: Balance, state: State, *, tolerance: float, iterations: in
     return None
 
 
+def _relaxed(balance: Balance, state: State) -> State:
+    """Let each level balance its own flows, again and again, for the cost of a few factorisations."""
+    equation = balance.equation
+    for _ in range(len(state.n) // _LEVELS_PER_SWEEP):
+        rates = equation.rates(state)
+        n = state.h * rates.gain / rates.loss
+        state = equation.state(n if balance.particles is None else n * (balance.particles / (equation.counts @ n)))
+    return state
+
+
 def iterate(balance: Balance, start: State) -> Found | None:
     """Try the iterations that need no good start."""
     is_crowded = balance.sigma > 0 and start.n.max() > _CROWDED
-    found = None if is_crowded else on_logarithms(balance, start, tolerance=CONVERGED, iterations=40)
+    # The interior-point iteration would first move away from a start that is a root already.
+    is_far = is_crowded and not np.abs(balance.linearise(start)[0]).max() < _ROUNDING
+    found = None if is_far else on_logarithms(balance, start, tolerance=CONVERGED, iterations=40)
+    is_costly = balance.kernel.is_dense and len(start.n) >= _COSTLY
+    if found is None and balance.sigma > 0 and is_costly and not is_crowded:
+        found = on_logarithms(balance, _relaxed(balance, start), tolerance=CONVERGED, iterations=12)
     if found is None and balance.sigma > 0:
         return primal_dual(balance, start, tolerance=CONVERGED, iterations=100)
     return found

@@ -140,7 +140,7 @@ def test_options_override_the_model_file(cli, tmp_path):
         ("check --scheme gradient --order 3", "pole at omega = 0"),
         ("check --spectrum Abs(omega)+1", "Abs"),
         ("check --spectrum 1+omega", "negative"),
-        ("derive --order 49", "limit of 48"),
+        ("derive --order 61", "limit of 60"),
         ("derive --scheme gradient --order 13", "limit of 12"),
         ("derive --scheme paper", "gradient"),
         ("generate --target fortran", "numpy"),
