@@ -19,7 +19,7 @@ _NEUTRAL = 1e-12  # a relative imbalance of gain and loss that rounding cannot t
 _SELECTED = 1e-12
 _NOT_GENERIC = (
     "these rates select no unique set of modes: some modes gain and lose equally fast to double precision, as they "
-    "do for symmetric rates or where modes are decoupled. Give a large finite N"
+    "do for symmetric rates, or where a mode has no rate to or from the selected ones. Give a large finite N"
 )
 
 

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +12,9 @@ from symkin.numerics import pumped
 from symkin.numerics.balance import Balance
 from symkin.numerics.continuation import FLOOR, adding_bosons, cooling, lowering_a_floor
 from symkin.numerics.equation import KineticEquation, State
+from symkin.numerics.kernels.dense import DenseKernel
 from symkin.numerics.newton import Found, iterate, on_flows
-from symkin.numerics.rounding import SINGULAR, moved_by_rates, moved_by_rounding
+from symkin.numerics.rounding import SINGULAR, moved_by_rates, moved_by_rounding, rounding_noise
 
 EMPTY = 1e-200  # occupations below this are reported as 0
 NOT_UNIQUE = (
@@ -21,6 +23,9 @@ NOT_UNIQUE = (
     "follow a chosen initial state with evolve"
 )
 SLOW_EXCHANGE = 3e-13  # a change of the exponent, by rounding, from which the flows are summed exactly
+SOFT = 1e-5  # a change of an occupation, by rounding, from which the Jacobian alone is not believed
+_PUSH = 1e-3
+_WEAK_LINK = 1e-13
 _POLISHED = 1e-13
 _BALANCED = 1e-11
 _TILT = 1e3
@@ -34,6 +39,20 @@ class Solution(NamedTuple):
     residual: float = 0.0
     error: float = 0.0
     exponent_error: float = 0.0
+
+
+def _falls_apart(balance: Balance, weakest: float) -> bool:
+    """Tell whether a closed system has groups of levels with no rate between them above this share of the largest."""
+    kernel = balance.kernel
+    if balance.particles is None or not isinstance(kernel, DenseKernel):
+        return False
+    links = kernel.rates > weakest * kernel.largest
+    links |= links.T
+    reached = front = np.arange(len(links)) == 0
+    while front.any():
+        front = links[front].any(axis=0) & ~reached
+        reached = reached | front
+    return not reached.all()
 
 
 def _polished(balance: Balance, state: State) -> Found | None:
@@ -64,8 +83,22 @@ def _attempts(balance: Balance, start: State | None) -> Iterator[Found | None]:
     yield _polished(balance, state)
     residual, matrix = balance.linearise(state)
     is_regular = moved_by_rounding(balance, state, balance.kernel.solver(matrix))[1] < SINGULAR
-    if is_regular and not np.abs(residual).max() < _BALANCED:
+    if is_regular and not np.abs(residual).max() < _BALANCED and not _falls_apart(balance, _WEAK_LINK):
         raise SolverError(f"the steady state did not converge: the residual is still {np.abs(residual).max():.1e}")
+
+
+def _is_restored(balance: Balance, found: Found) -> bool:
+    """Tell whether the flows bring the state back from a push along its softest direction.
+
+    Bosons can move between two condensates with hardly a change of the exponent. If their exchange is below the
+    rounding of the Jacobian, Newton's method stays wherever it is put, and its small steps prove nothing.
+    """
+    step = max(map(found.solve, rounding_noise(len(found.state.n))), key=lambda step: np.abs(step).max())
+    if (size := np.abs(step).max()) < SOFT:
+        return True
+    pushed = balance.moved(found.state, step * (_PUSH / size), flows=True)
+    back = on_flows(balance, pushed, tolerance=_POLISHED, iterations=40)
+    return back is not None and all(map(partial(np.allclose, rtol=_PUSH / 10, atol=EMPTY), back.state, found.state))
 
 
 def _judged(balance: Balance, found: Found) -> Solution | None:
@@ -74,8 +107,9 @@ def _judged(balance: Balance, found: Found) -> Solution | None:
     if not exponent_error < SINGULAR:
         return None
     residual = balance.linearise(found.state)[0] if found.residual is None else found.residual
-    if balance.kernel.is_dense and exponent_error > SLOW_EXCHANGE:
-        if (polished := on_flows(balance, found.state, tolerance=_POLISHED, iterations=40)) is None:
+    if balance.kernel.is_dense and (exponent_error > SLOW_EXCHANGE or error > SOFT):
+        polished = on_flows(balance, found.state, tolerance=_POLISHED, iterations=40)
+        if polished is None or not _is_restored(balance, polished):
             return None
         found = polished
         residual = balance.linearise(found.state, flows=True)[0]
@@ -98,6 +132,8 @@ def _solve(balance: Balance, start: State | None) -> Solution:
 
 def _with_vanishing_rates(balance: Balance, start: State | None, floor: float) -> Solution:
     """Where rates vanish, the state is unique if it does not matter how they tend to zero."""
+    if _falls_apart(balance, 0.0):
+        raise SolverError(NOT_UNIQUE)
     first = _solve(balance.with_kernel(balance.kernel.with_floor(floor, tilt=_TILT)), start)
     second = _solve(balance.with_kernel(balance.kernel.with_floor(_TILT * floor, tilt=1 / _TILT)), first.state)
     n = first.state.n

@@ -21,7 +21,7 @@ from symkin.numerics.kernels.protocol import Linearisation, Solver
 from symkin.numerics.newton import CONVERGED
 from symkin.numerics.rounding import ROUNDING, rounding_noise
 from symkin.numerics.stacked.stack import FAULTS, Stack
-from symkin.numerics.strategy import EMPTY, SLOW_EXCHANGE, Solution, solve_balance
+from symkin.numerics.strategy import EMPTY, SLOW_EXCHANGE, SOFT, Solution, solve_balance
 
 _RANKS = (4, 16, 40)  # of the rounds before the last, which has the exact Jacobian
 _MOST_STEPS = 16  # in a round
@@ -152,7 +152,8 @@ def solve_together(stack: Stack, starts: Sequence[State | None] = ()) -> Solutio
         residual[rows] = np.abs(found.residual).max(axis=1)
         error[rows] = np.maximum(moved, np.abs(found.solve(found.residual))).max(axis=1, initial=ROUNDING)
         is_judged = found.has_arrived & np.isfinite(error[rows])
-        is_solved[rows] = is_judged & (balance.exponent_change(found.state, moved) <= SLOW_EXCHANGE)
+        is_firm = (balance.exponent_change(found.state, moved) <= SLOW_EXCHANGE) & (error[rows] <= SOFT)
+        is_solved[rows] = is_judged & is_firm
         is_left[rows] = ~is_judged & ((residual[rows] < _NEAR) | (size <= _CHEAP_INVERSE))
     is_solved &= _in_range(state.n) & _in_range(state.h)
     return Solutions(is_solved=is_solved, state=state, residual=residual, error=error)
