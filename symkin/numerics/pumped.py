@@ -65,7 +65,8 @@ def by_evolving(balance: Balance) -> Found | None:
         equation = replace(equation, pump=factor * equation.pump, loss=factor * equation.loss)
     state = equation.state(np.full(len(equation.counts), 0.1))
     interval = 1 / equation.rates(state).loss.max()
-    for _ in range(_MOST_STEPS):
+    failures = next_try = 0
+    for count in range(_MOST_STEPS):
         rates = equation.rates(state)
         scale = state.h * rates.gain + state.n * rates.loss
         matrix = equation.jacobian(state, rates, inflow=1 / scale, outflow=1 / scale, slope=state.n)
@@ -77,8 +78,11 @@ def by_evolving(balance: Balance) -> Found | None:
             continue
         state = balance.moved(state, step, flows=True)
         interval *= min(3, max(1, _USUAL_STEP / size))
-        if size < _SETTLED and (found := iterate(balance, state)):
-            return found
+        if size < _SETTLED and count >= next_try:
+            if found := iterate(balance, state):
+                return found
+            next_try = count + 2**failures  # a state that has hardly moved would only fail again
+            failures += 1
         if equation.counts @ state.n > _ENDLESS * modes * max(1, sources):
             raise _runaway("however many bosons there are, they gather in modes that gain more than they lose")
     return None

@@ -36,18 +36,26 @@ def test_seeded_two_cavity_models_are_solved_within_their_error(seed):
 
 
 def two_pairs(link):
-    return sk.Model(rates=[[0, 1, 0, 0], [2, 0, 0, link], [0, 0, 0, 1], [0, 2 * link, 3, 0]])
+    return [[0, 1, 0, 0], [2, 0, 0, link], [0, 0, 0, 1], [0, 2 * link, 3, 0]]
 
 
 @pytest.mark.parametrize("link", [0, 1e-100, 1e-30])
 @pytest.mark.parametrize("particles", [1e4, 1e6, 1e9])
 def test_condensates_that_do_not_exchange_bosons_have_no_unique_state(link, particles):
     with pytest.raises(sk.SolverError, match="not unique"):
-        sk.steady_state(two_pairs(link), N=particles)
+        sk.steady_state(sk.Model(rates=two_pairs(link)), N=particles)
 
 
 @pytest.mark.parametrize("link", [1e-13, 1e-16])
 def test_a_weak_link_empties_one_of_two_condensates(link):
     """The rates have detailed balance, with the weights 1/4, 1/2, 1/3 and 1."""
-    occupations = sk.steady_state(two_pairs(link), N=1e6).occupations
+    occupations = sk.steady_state(sk.Model(rates=two_pairs(link)), N=1e6).occupations
     np.testing.assert_allclose(occupations, [1 / 3, 1, 1 / 2, 1e6 - 11 / 6], rtol=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore:the steady state is accurate")
+def test_a_weak_pump_at_its_threshold_fills_the_condensate_that_a_weak_link_selects():
+    """The last mode alone balances the four pumps P, as n·(Γ − P) = 4P."""
+    loss = 1e-12 * (1 + 1e-6 * np.array([1, 1, 3, 3]))
+    state = sk.steady_state(sk.Model(rates=two_pairs(1e-10), pump=1e-12, loss=loss))
+    assert state.occupations[3] == pytest.approx(4 / 3e-6, rel=1e-5)
