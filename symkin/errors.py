@@ -1,7 +1,6 @@
 """The three ways in which symkin says that something is wrong."""
 
 from collections.abc import Collection
-from difflib import get_close_matches
 
 
 class InputError(ValueError):
@@ -18,6 +17,8 @@ class AccuracyWarning(UserWarning):
 
 def unknown(kind: str, name: object, choices: Collection[str]) -> InputError:
     """Return the error for a name that is not among `choices`, with the nearest one as a hint."""
+    from difflib import get_close_matches
+
     lowered = {choice.lower(): choice for choice in choices}
     near = get_close_matches(str(name).lower(), lowered, n=1)
     hint = f"did you mean {lowered[near[0]]}? " if near else ""

@@ -1,7 +1,7 @@
 """The options and NAME=VALUE words that the commands share."""
 
+import os
 from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -10,7 +10,6 @@ import symkin as sk
 from symkin import limits
 from symkin.cli.model_options import read_model
 from symkin.errors import InputError
-from symkin.files import check_writable
 
 if TYPE_CHECKING:
     from symkin._types import Array
@@ -33,8 +32,10 @@ def _destination(suffixes: Sequence[str]) -> Callable[[click.Context, click.Para
 
     def check(context: click.Context, option: click.Parameter, path: str | None) -> str | None:
         if path is not None:
-            if Path(path).suffix.lower() not in suffixes:
+            if os.path.splitext(path)[1].lower() not in suffixes:
                 raise InputError(f"the file of {option.opts[0]} must end in {', '.join(suffixes)}, and {path} does not")
+            from symkin.files import check_writable
+
             check_writable(path)
         return path
 

@@ -16,10 +16,8 @@ from symkin.numerics.discrete import solve_levels
 from symkin.numerics.equation import State
 from symkin.numerics.measurements import Measurements
 from symkin.numerics.rounding import ROUNDING
-from symkin.numerics.selection import select
 from symkin.numerics.steady_result import SteadyState
 from symkin.numerics.strategy import EMPTY
-from symkin.numerics.zone_continuum import solve_zone
 
 TOLERANCE = 1e-10
 _SMALLEST_CONDENSATE = 1e-14
@@ -33,6 +31,8 @@ def read_tolerance(tolerance: object, smallest: float = 1e-13) -> float:
 
 
 def _selected(model: Model, system: System) -> SteadyState:
+    from symkin.numerics.selection import select
+
     levels, found = system.levels, select(system.network)
     return SteadyState(
         model=model,
@@ -52,6 +52,8 @@ def _solved(model: Model, system: System, tolerance: float, start: State | None)
     condensates: list[tuple[float, float]] = []
     mesh = None
     if system.is_continuum:
+        from symkin.numerics.zone_continuum import solve_zone
+
         continuum, error = (
             solve_zone(system, system.zone, tolerance) if system.zone else solve_continuum(system, tolerance)
         )

@@ -5,13 +5,11 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from symkin._types import Array
 from symkin.errors import InputError
-from symkin.tables.dialects import Numbers
 from symkin.tables.layouts import Layout
-from symkin.tables.objects import dense_array
-from symkin.tables.reader import read_table
 from symkin.tables.shapes import check_size
 
 _ROUNDING = 1e-14  # an imaginary part below this share of the largest number is what an eigensolver leaves
@@ -35,7 +33,7 @@ def _check_given(value: object, what: str, layouts: Sequence[Layout]) -> None:
         raise InputError(f"{what} has masked entries: leave them out, as with compressed(), or fill them in")
 
 
-def _as_array(value: object) -> Numbers:
+def _as_array(value: object) -> NDArray[Any]:
     array = np.asarray(value)
     if array.dtype != object:
         return array
@@ -43,7 +41,7 @@ def _as_array(value: object) -> Numbers:
     return array if array.imag.any() else array.real
 
 
-def _real(array: Numbers, what: str) -> Numbers:
+def _real(array: NDArray[Any], what: str) -> NDArray[Any]:
     if np.abs(array.imag).max(initial=0) > _ROUNDING * np.abs(array).max(initial=0):
         raise InputError(f"{what} must be real numbers, and {array.flat[np.abs(array.imag).argmax()]:g} is not")
     return array.real
@@ -69,6 +67,9 @@ def read_numbers(value: Any, what: str, layouts: Sequence[Layout], kinds: str = 
     array
         In the order given. The caller checks the shape, which for one column is (n,) or (n, 1).
     """
+    from symkin.tables.objects import dense_array  # a model without lists starts without the readers
+    from symkin.tables.reader import read_table
+
     is_file = isinstance(value, str | os.PathLike)
     if is_file:
         what, value = f"{what} in {value}", read_table(value, layouts)

@@ -1,9 +1,8 @@
 """symkin sweep."""
 
 from collections.abc import Iterator
-from concurrent.futures import Executor
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -15,9 +14,12 @@ from symkin.cli.options import EPILOG, read_list, read_words
 from symkin.cli.output import emit, progress_bar
 from symkin.errors import InputError, SolverError
 
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
 
 @contextmanager
-def _cluster(address: str | None) -> Iterator[Executor | None]:
+def _cluster(address: str | None) -> Iterator["Executor | None"]:
     if address is None:
         yield None
         return
