@@ -1,5 +1,7 @@
 """The entry point: one line for each error or warning, and the exit status."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -25,6 +27,8 @@ from symkin.errors import AccuracyWarning, InputError, SolverError
 _FAILED = 1
 _BAD_INPUT = 2
 _INTERRUPTED = 130
+
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000  # at Python's own 700, collecting takes a tenth of the start-up
 
 
 @click.group(
@@ -104,6 +108,8 @@ def _buffer_standard_output() -> None:
 
 
 def main() -> None:
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)  # the last collection would visit every module, only to end the process
     _buffer_standard_output()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
