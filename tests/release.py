@@ -10,6 +10,7 @@ import inspect
 import io
 import json
 import pickle
+import shutil
 import sys
 import tempfile
 import warnings
@@ -17,6 +18,7 @@ import zipfile
 from pathlib import Path
 
 import numpy as np
+import sympy as sp
 
 import symkin as sk
 from symkin import testing
@@ -27,6 +29,7 @@ SWEEPS = {
     "chain.csv": "sweep Delta=-10,-6,-3 kappa=3,10 L=6 N=3 --workers 1",
     "fermi.npz": "sweep --spectrum ohmic --band ring --statistics fermi T=1,2 L=5 nu=0.4 --order 2 --workers 1",
     "continuum.json": "sweep L=inf nu=0.1,0.5 --no-relaxation --coupling every-site --workers 1",
+    "pumped.csv": "sweep --pump p --loss 1 --sites 1,2 p=0.1,0.2 L=4 chi=1 --workers 1",
 }
 COMMANDS = [
     "derive --resum",
@@ -36,6 +39,15 @@ COMMANDS = [
     "approximate --order 4 Delta=-50 L=3",
     "verify beta0*omega",
     "sweep N=1,2 L=3 --workers 1",
+    "steady L=3 N=inf",
+    "steady L=3 --pump 1 --loss 2",
+    "exact L=3 N=2",
+    "derive --scheme many-body --order 1",
+    "derive --scheme closure --order 1",
+    "derive --transient --order 1",
+    "approximate --scheme closure --order 4 L=6",
+    "approximate --scheme many-body --order 8 Delta=-50 L=3 N=2",
+    "check --times 1e9 --order 2 L=3 N=1",
 ]
 BANDS = {
     "chain": {"coupling": "every-site"},
@@ -64,6 +76,31 @@ def reloaded(result):
         return sk.load(Path(folder, "result.json"))
 
 
+def objects_since_format_2():
+    paper, small = sk.Model(), {"Delta": -50, "L": 3, "N": 2}
+    hot = sk.Reservoir("ohmic", operator=np.diag([1, 0, 2]), strength="g", bind={"T": 5}, name="hot")
+    baths = sk.Model(reservoirs=[sk.Reservoir(coupling="every-site"), hot], rates=np.ones((3, 3)), parameters={"g": 2})
+    pumped = sk.Model(pump="exp(omega)/9", loss=[1, 2, 3])
+    return {
+        "Reservoir": hot,
+        "Model reservoirs": baths,
+        "SteadyState reservoirs": sk.steady_state(baths, chi=1, N=2),
+        "SteadyState pumped": sk.steady_state(pumped),
+        "SteadyState selection": sk.steady_state(sk.Model(rates=[[0, 2, 1], [1, 0, 2], [3, 1, 0]]), N="inf"),
+        "Evolution pumped": sk.evolve(pumped, [0, 1]),
+        "ExactState": sk.exact(sk.Model(coupling="every-site"), **small),
+        "ExactState sample": sk.exact(paper, method="sample", events=10**4, **small),
+        "Theory size": sk.derive(sk.Model(coupling="every-site"), order=2),
+        "Theory many-body": sk.derive(paper, order=1, scheme="many-body"),
+        "Theory closure": sk.derive(paper, order=1, scheme="closure"),
+        "Theory transient": sk.derive(paper, order=1, transient=True),
+        "Report": sk.derive(paper, order=2).report(only="psi2"),
+        "Approximation closure": sk.approximate(paper, order=2, scheme="closure", **small),
+        "Approximation many-body": sk.approximate(paper, order=8, scheme="many-body", **small),
+        "Check times": sk.check(paper, order=2, times=[1e9], **small),
+    }
+
+
 def public_objects():
     """Return something of every public type, by a name that starts with the type's."""
     paper = sk.Model()
@@ -88,6 +125,7 @@ def public_objects():
         "Sweep": sk.sweep(paper, Delta=[-1, -10], L=3, N=1, workers=1),
         "InputError": sk.InputError("the cause"),
     }
+    objects |= objects_since_format_2()
     for name, model in models.items():
         objects[f"Model {name}"] = model
         objects[f"SteadyState {name}"] = used(sk.steady_state(model, L=3, N=1))
@@ -99,6 +137,10 @@ def content(thing):
     kind = type(thing).__name__
     if kind == "Model":
         return [thing.statistics, thing.parameters, sk.steady_state(thing, L=3, N=1).occupations.round(9).tolist()]
+    if kind == "Theory" and thing.scheme not in ("consistent", "gradient"):
+        return [thing.order, thing.scheme]
+    if kind == "Report":
+        return str(sp.expand(thing.expression))
     if kind == "Theory":
         point = {"omega": 2, "beta0": 3, "Delta": -5, "J": 7, "nu": 11}
         value = thing.psi(thing.order).subs(point)
@@ -119,7 +161,7 @@ def signature(function):
 def python_surface(objects):
     """Return the signature of each public callable, and None for each other public name."""
     surface = dict.fromkeys(sk.__all__)
-    verbs = {name: getattr(sk, name) for name in sk.__all__ if name.islower() or name == "Model"}
+    verbs = {name: getattr(sk, name) for name in sk.__all__ if name.islower() or name in ("Model", "Reservoir")}
     verbs |= {f"testing.{name}": getattr(testing, name) for name in ("assert_converges", "assert_matches")}
     for label, thing in objects.items():
         for name in dir(thing):
@@ -176,8 +218,15 @@ def store(folder):
     (folder / "released/surface.json").write_text(json.dumps(surface, indent=1) + "\n")
     with zipfile.ZipFile(folder / "released/pickles.zip", "w", zipfile.ZIP_DEFLATED) as archive:
         for name, thing in objects.items():
-            archive.writestr(f"{name}.pickle", pickle.dumps(thing))
             archive.writestr(f"{name}.json", json.dumps(content(thing)))
+            archive.writestr(f"{name}.pickle", pickle.dumps(thing))
+    for name, thing in objects.items():
+        if hasattr(thing, "save") and name.partition(" ")[2] not in BANDS:
+            thing.save(folder / f"{name.lower().replace(' ', '_')}.json")
+    objects["SteadyState reservoirs"].save(folder / "steadystate_reservoirs.npz")
+    for example in Path(__file__).parents[1].glob("examples/*.toml"):
+        if "levels.csv" not in example.read_text():
+            shutil.copy(example, folder)
     (folder / "sweeps").mkdir()
     for name, words in SWEEPS.items():
         printed([*words.split(), "-o", str(folder / "sweeps" / name)])

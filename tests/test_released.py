@@ -19,11 +19,19 @@ import symkin as sk
 from symkin import loading, results
 from symkin.sweeps.journal import Journal
 
-FORMAT_1 = Path(__file__).parent / "data/format1"
-SURFACE = json.loads((FORMAT_1 / "released/surface.json").read_text())
-with zipfile.ZipFile(FORMAT_1 / "released/pickles.zip") as archive:
-    PICKLES = {name: archive.read(name) for name in archive.namelist()}
+DATA = Path(__file__).parent / "data"
+FORMAT_1, FORMAT_2 = FORMATS = DATA / "format1", DATA / "format2"
+SURFACES = {folder: json.loads((folder / "released/surface.json").read_text()) for folder in FORMATS}
+PICKLES = {}
+for folder in FORMATS:
+    with zipfile.ZipFile(folder / "released/pickles.zip") as archive:
+        PICKLES |= {f"{folder.name}/{name}": archive.read(name) for name in archive.namelist()}
 PICKLED = [name.removesuffix(".pickle") for name in PICKLES if name.endswith(".pickle")]
+SUMS = ("particles", "energy", "fullest_fraction")  # of the stored occupations, in an order that is the processor's
+
+
+def short(path):
+    return str(path.relative_to(DATA)) if isinstance(path, Path) else None
 
 
 @pytest.fixture(scope="module")
@@ -34,7 +42,12 @@ def objects():
 def holds(stored, loaded):
     """Later releases may add keys."""
     if isinstance(stored, dict):
-        return all(key in ("symkin", "format") or holds(value, loaded[key]) for key, value in stored.items())
+        return all(
+            key in ("symkin", "format")
+            or holds(value, loaded[key])
+            or (key in SUMS and np.allclose(value, loaded[key], rtol=1e-14, atol=1e-15))
+            for key, value in stored.items()
+        )
     if isinstance(stored, list):
         return len(stored) == len(loaded) and all(map(holds, stored, loaded))
     return stored == loaded
@@ -44,10 +57,11 @@ def positional(signature):
     return [name for name, (kind, _) in signature.items() if kind.startswith("POSITIONAL")]
 
 
-def test_no_name_or_argument_is_gone(objects):
-    current = release.python_surface(objects)
-    assert SURFACE["python"].keys() <= current.keys()
-    for name, old in SURFACE["python"].items():
+@pytest.mark.parametrize("folder", FORMATS, ids=short)
+def test_no_name_or_argument_is_gone(objects, folder):
+    current = release.python_surface({name.partition("/")[2]: thing for name, thing in objects.items()})
+    assert SURFACES[folder]["python"].keys() <= current.keys()
+    for name, old in SURFACES[folder]["python"].items():
         if old is None:
             continue
         new = current[name]
@@ -62,15 +76,16 @@ def test_no_name_or_argument_is_gone(objects):
 
 
 def test_no_option_is_gone():
-    assert holds(SURFACE["options"], release.options())
+    assert all(holds(surface["options"], release.options()) for surface in SURFACES.values())
 
 
-@pytest.mark.parametrize("words", SURFACE["json"])
+@pytest.mark.parametrize("words", SURFACES[FORMAT_2]["json"])
 def test_no_json_key_is_gone(cli, words):
-    assert set(SURFACE["json"][words]) <= set(release.keys(cli(f"{words} --json").json))
+    released = {key for surface in SURFACES.values() for key in surface["json"].get(words, [])}
+    assert released <= set(release.keys(cli(f"{words} --json").json))
 
 
-@pytest.mark.parametrize("path", sorted(FORMAT_1.glob("*.json")), ids=lambda path: path.name)
+@pytest.mark.parametrize("path", sorted(DATA.glob("format*/*.json")), ids=short)
 def test_stored_json_opens_whole(path):
     assert holds(json.loads(path.read_text()), sk.load(path).to_dict())
 
@@ -88,9 +103,17 @@ def test_a_stored_model_file_opens_whole():
     assert model.spectrum(10) == pytest.approx(np.exp(10 / 8))
 
 
+def test_stored_set_ups_of_format_two_open_whole():
+    needle, rates = (sk.Model.load(FORMAT_2 / name) for name in ("hot_needle.toml", "bose_selection.toml"))
+    assert sk.steady_state(needle).fullest_fraction == pytest.approx(0.785039546)
+    assert sk.steady_state(rates).occupations[0] == pytest.approx(499.6545741)
+    arrays, text = (sk.load(FORMAT_2 / f"steadystate_reservoirs.{suffix}") for suffix in ("npz", "json"))
+    assert arrays.to_dict() == text.to_dict()
+
+
 @pytest.mark.parametrize("name", PICKLED)
 def test_stored_pickles_hold_what_they_held(objects, name):
-    assert type(objects[name]) is getattr(sk, name.split()[0])
+    assert type(objects[name]) is getattr(sk, name.partition("/")[2].split()[0])
     expected = json.loads(PICKLES[f"{name}.json"])
     if "relaxation_rate" in expected and b"relaxation_rate" not in PICKLES[f"{name}.pickle"]:
         # It was not stored, and the last digit of an eigenvalue depends on the processor.
@@ -109,7 +132,7 @@ def test_stored_pickles_open_in_a_fresh_interpreter():
 
 
 def test_an_unpickled_continuum_works_without_its_old_caches(objects):
-    assert objects["SteadyState continuum"].at([-2, 2]) == pytest.approx([1.260801, 0.128863], abs=1e-6)
+    assert objects["format1/SteadyState continuum"].at([-2, 2]) == pytest.approx([1.260801, 0.128863], abs=1e-6)
 
 
 class Listener(pickle.Unpickler):
@@ -156,9 +179,9 @@ def test_a_field_with_a_default_can_be_added():
     assert results.restore(Later, stored | {"added": 8, "from_a_later_release": 9}).added == 8
 
 
-@pytest.mark.parametrize(("name", "words"), release.SWEEPS.items())
-def test_the_same_command_recognises_a_stored_sweep(cli, name, words):
-    stored = FORMAT_1 / "sweeps" / name
+@pytest.mark.parametrize("stored", [x for x in sorted(DATA.glob("*/sweeps/*")) if x.name in release.SWEEPS], ids=short)
+def test_the_same_command_recognises_a_stored_sweep(cli, stored):
+    name, words = stored.name, release.SWEEPS[stored.name]
     shutil.copy(stored, name)
     assert cli(f"{words} -o {name} --json").json == sk.load(stored).to_dict()
     assert Path(name).read_bytes() == stored.read_bytes()
@@ -187,4 +210,13 @@ def test_a_stored_journal_resumes_and_gains_the_new_columns(tmp_path):
     )
     assert shares == [1] and resumed["relaxation_rate"][0, 0] == 42 and not journal.exists()
     for name in fresh.values.keys() - {"relaxation_rate", "residual", "error"}:
+        np.testing.assert_allclose(resumed[name], fresh[name], rtol=1e-8, atol=1e-24, err_msg=name)
+
+
+def test_a_stored_journal_of_format_two_resumes(tmp_path):
+    shutil.copy(FORMAT_2 / "sweeps/unfinished.csv.journal", tmp_path)
+    fresh = sk.sweep(sk.Model(), workers=1, **release.GRID)
+    assert Journal(tmp_path / "unfinished.csv", fresh.fingerprint).resume()
+    resumed = sk.sweep(sk.Model(), workers=1, output=tmp_path / "unfinished.csv", **release.GRID)
+    for name in fresh.values.keys() - {"residual", "error"}:
         np.testing.assert_allclose(resumed[name], fresh[name], rtol=1e-8, atol=1e-24, err_msg=name)
