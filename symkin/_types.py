@@ -20,8 +20,8 @@ Values = Mapping[str, float]  # parameters that have been read and checked
 Progress = Callable[[float], None]  # is told the share of the work that is done
 
 # What users may give.
-Number: TypeAlias = "SupportsFloat | str"
+Number: TypeAlias = SupportsFloat | str
 Formula: TypeAlias = "str | float | Fraction | sympy.Expr"
-Numbers: TypeAlias = "ArrayLike | str | os.PathLike[str]"  # a list, a matrix, or the name of its file
+Numbers: TypeAlias = ArrayLike | str | os.PathLike[str]  # a list, a matrix, or the name of its file
 SpectrumLike: TypeAlias = "Formula | Callable[..., ArrayLike]"
-Parameters: TypeAlias = "Mapping[str, Number]"
+Parameters: TypeAlias = Mapping[str, Number]

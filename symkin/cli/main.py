@@ -8,6 +8,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
+from typing import TextIO
 
 import click
 
@@ -92,9 +93,9 @@ def run(arguments: Sequence[str]) -> int:
             return _INTERRUPTED
 
 
-def _drop_what_cannot_be_written() -> None:
+def _drop_what_cannot_be_written(output: TextIO) -> None:
     """Keep Python from trying again on its way out, and reporting the same failure in its own words."""
-    for stream in filter(None, (sys.stdout, sys.stderr)):
+    for stream in filter(None, (output, sys.stderr)):
         try:
             stream.flush()
         except OSError:
@@ -115,6 +116,8 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # ε on a console that has none
     sys.set_int_max_str_digits(0)  # exact coefficients can be long, and the parser has its own limit
-    status = run(sys.argv[1:])
-    _drop_what_cannot_be_written()
-    sys.exit(status)
+    output = sys.stdout  # at a closed pipe, Click puts a wrapper in its place and exits
+    try:
+        sys.exit(run(sys.argv[1:]))
+    finally:
+        _drop_what_cannot_be_written(output)

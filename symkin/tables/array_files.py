@@ -64,7 +64,7 @@ def read_matrix_market(text: str, layouts: Sequence[Layout], source: object) -> 
         if entries is None or entries.dtype.kind == "c" or (len(entries) and entries.shape[1] != columns):
             raise Misfit(f"each entry of this Matrix Market file must be a line of {columns} plain, finite numbers")
         whole = "\n".join([banner.replace(" integer", " real"), *(line.text.strip() for line in lines), ""])
-        matrix = scipy.io.mmread(io.BytesIO(whole.encode()))
+        matrix = scipy.io.mmread(io.BytesIO(whole.encode()), spmatrix=False)
     except InputError:
         raise
     except (ValueError, OverflowError) as error:
