@@ -16,6 +16,7 @@ import symkin as sk
 SECONDS = float(sys.argv[1]) if len(sys.argv) > 1 else 60.0
 IS_SMALL = SECONDS < 30
 LINE = {"Delta": -3, "kappa": 1}
+SELECTION = [[0, 5, 1, 4, 2], [2, 0, 6, 1, 5], [3, 1, 0, 5, 4], [1, 2, 2, 0, 3], [1, 3, 1, 4, 0]]
 EVERY_SITE = sk.Model(coupling="every-site")
 
 
@@ -74,6 +75,14 @@ def large(method: str, coupling: str, size: int) -> None:
     print(f"{method}, L = N = {size}, to 1e-10: {seconds:.3g} s, {memory:.2g} GB", flush=True)
 
 
+def circulating(modes: int, particles: int) -> None:
+    """Many bosons in the first modes of examples/bose_selection.toml."""
+    model = f"sk.Model(rates={[row[:modes] for row in SELECTION[:modes]]})"
+    call = f"sk.exact({model}, method='rates', N={particles})"
+    seconds, memory = in_fresh_process("import symkin as sk; sk.exact", f"assert {call}.error < 1e-10")
+    print(f"rates, {particles} bosons in {modes} modes, to 1e-10: {seconds:.3g} s, {memory:.2g} GB", flush=True)
+
+
 def sampled(detuning: float, width: float) -> None:
     tolerance = 5e-3 if IS_SMALL else None
     seconds, state = timed(sk.exact, sk.Model(), method="sample", tolerance=tolerance, Delta=detuning, kappa=width)
@@ -88,5 +97,7 @@ if __name__ == "__main__":
     against_qutip()
     large("lindblad", "every-site", 7 if IS_SMALL else 8)
     large("rates", "uniform", 10 if IS_SMALL else 12)
+    for modes, particles in ((3, 1400), (4, 180), (5, 67)):
+        circulating(modes, particles // 3 if IS_SMALL else particles)
     for line in ((-40, 20), (-10, 4), (-3, 1)):
         sampled(*line)

@@ -2,7 +2,8 @@
 
 Few states are eliminated. Many are solved by iterative refinement, from the product state that has the mean field's
 exponents, which is already exact in thermal equilibrium. Rare exchanges between basins are beyond any residual, so the
-chain of the basins' particle numbers is eliminated between the steps.
+chain of the basins' particle numbers is eliminated between the steps. Many bosons in a few levels are
+preconditioned on coarser lattices of occupations.
 """
 
 from collections.abc import Callable
@@ -20,12 +21,20 @@ from symkin.manybody.basins import Basins, basins_of
 from symkin.manybody.elimination import ELIMINATED_STATES, birth_and_death, stationary
 from symkin.manybody.jumps import Jumps, jumps_of
 from symkin.manybody.moments import EMPTY, Moments, relative_change
-from symkin.manybody.refinement import ROUNDING, importance, product_state, refined
+from symkin.manybody.multilevel import Chain
+from symkin.manybody.refinement import ROUNDING, Preconditioner, importance, product_state, refined
 from symkin.manybody.states import States
 from symkin.model.system import System
 
 TOLERANCE = 1e-10
 _FACTORISED_LEVELS = 3  # their states form a plane, on which a sparse factorisation stays sparse
+_CROWDED = 4  # bosons to a level, from which coarser lattices pay
+_LATTICE_RATES = 4e7  # so many, with their factors, fit into 4 GB
+_PATIENCE = 40  # plain iterations that cost less than building the lattices
+_FIRST_GAIN = 1e-2  # the coarser lattices are only as good as the distribution they are built from
+_LATER_GAIN = 1e-4
+_WORK = 4e9  # the most steps times states of one solution
+_CYCLE_STEPS = 8  # a cycle through the coarser lattices costs as much as so many steps
 _ROUNDS = 25
 _FAILURES = 1
 _LEAST_PROBABILITY = 1e-250
@@ -110,23 +119,74 @@ def _normalised(p: Array) -> Array:
     return np.asarray(np.maximum(p / p.sum(), _LEAST_PROBABILITY))
 
 
-def _factorised_step(equation: RateEquation) -> Callable[[Array], Array]:
+def _factorised_step(equation: RateEquation) -> Callable[[Array, Array], tuple[Array, bool]]:
     """Return a step of inverse iteration. Its shift makes the matrix regular, and keeps all probabilities positive."""
     shift = 100 * ROUNDING * equation.leaving
     matrix = csc_array(diags_array(equation.leaving + shift) - equation.matrix())
     factors = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-    return lambda p: factors.solve(shift * p)
+    return lambda p, _weights: (factors.solve(shift * p), True)
+
+
+def _too_slow(states: States) -> SolverError:
+    return SolverError(
+        f"the rate equation on {states.count:,} states relaxes too slowly for its iteration: use --method sample, "
+        f"or lower N or L to at most {ELIMINATED_STATES} states, which are solved at any stiffness"
+    )
+
+
+class _Refiner:
+    """Steps of refinement, within a fixed amount of work: plain while they are quick, then on coarser lattices."""
+
+    def __init__(self, equation: RateEquation) -> None:
+        self._equation, self._work, self._gain = equation, 0, _FIRST_GAIN
+        states, levels = equation.states, len(equation.jumps.counts)
+        is_crowded = equation.jumps.sigma > 0 and states.particles >= _CROWDED * levels
+        fits = states.count * levels * (levels - 1) <= _LATTICE_RATES
+        self._has_lattice = is_crowded and fits and not equation.lumps.any()
+        self._is_quick = True
+
+    @cached_property
+    def _lattice(self) -> Chain:
+        """The coordinates are all occupations but the largest."""
+        states, jumps = self._equation.states, self._equation.jumps
+        sites = np.delete(states.occupations.toarray(), np.argmax(jumps.counts * jumps.guess), axis=1)
+        return Chain(self._equation.matrix(), sites.astype(np.intp))
+
+    def _counted(self, function: Callable[[Array], Array], steps: int) -> Callable[[Array], Array]:
+        def counted(vector: Array) -> Array:
+            self._work += steps * len(vector)
+            if self._work > _WORK:
+                raise _too_slow(self._equation.states)
+            return function(vector)
+
+        return counted
+
+    def __call__(self, p: Array, weights: Array) -> tuple[Array, bool]:
+        step, lumps = self._counted(self._equation.step, 1), self._equation.lumps
+        if self._has_lattice and self._is_quick:
+            better, self._is_quick = refined(step, p, weights, lumps, patience=_PATIENCE)
+            if self._is_quick:
+                return better, True
+        if self._has_lattice:
+            inverse = self._counted(self._lattice.inverse(p), _CYCLE_STEPS)
+            preconditioner = Preconditioner(inverse=inverse, leaving=self._lattice.leaving, gain=self._gain)
+            better, has_converged = refined(step, p, weights, lumps, preconditioner=preconditioner)
+            self._gain = _LATER_GAIN
+            if has_converged:
+                return better, True
+            self._has_lattice = False
+        return refined(step, p, weights, lumps)
 
 
 def _iterated(equation: RateEquation, progress: Progress | None) -> tuple[Array, float]:
     """The error is the last change, or what is left of the imbalance of a set of levels, or of rounding."""
     states, jumps, lumps = equation.states, equation.jumps, equation.lumps
     p = equation.rebalanced(_normalised(product_state(states, jumps.sigma, jumps.counts, jumps.odds)))
-    inverse = _factorised_step(equation) if len(states.capacities) <= _FACTORISED_LEVELS else None
+    refine = _factorised_step(equation) if len(states.capacities) <= _FACTORISED_LEVELS else _Refiner(equation)
     means, error, failures = p @ states.occupations, np.inf, 0
     for _ in range(_ROUNDS):
         weights = importance(states, p, least=EMPTY) + 1 / np.maximum(np.bincount(lumps, p), EMPTY)[lumps]
-        better, has_converged = (inverse(p), True) if inverse else refined(equation.step, p, weights, lumps)
+        better, has_converged = refine(p, weights)
         p = equation.rebalanced(_normalised(better))
         means, earlier = p @ states.occupations, means
         error = max(relative_change(means, earlier), equation.basins.imbalance(equation.flows(p), EMPTY))
@@ -150,10 +210,7 @@ def probabilities(jumps: Jumps, progress: Progress | None = None) -> tuple[State
         return states, stationary(equation.matrix().toarray()), ROUNDING * (10 + states.count**0.5)
     p, error = _iterated(equation, progress)
     if not error < _USELESS_ERROR:
-        raise SolverError(
-            f"the rate equation on {states.count:,} states relaxes too slowly for its iteration: use --method sample, "
-            f"or lower N or L to at most {ELIMINATED_STATES} states, which are solved at any stiffness"
-        )
+        raise _too_slow(states)
     return states, p, error
 
 

@@ -1,6 +1,7 @@
 """Iterative refinement of a distribution over states: a start, a measure of the residual, and one step."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, bicgstab, gcrotmk
@@ -15,7 +16,31 @@ _LEAST_GAIN = 1e-2
 _ITERATIONS = 1500
 _CYCLE = 40
 _CYCLES = 40
+_PRECONDITIONED_CYCLES = 5
 _NEARLY_FULL = 0.99
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Preconditioner:
+    """A rough `inverse` of the net outflows, leaving·(x − step(x)), and the `gain` of the residual to ask of it."""
+
+    inverse: Callable[[Array], Array]
+    leaving: Array
+    gain: float
+
+    def solve(self, operator: LinearOperator, right: Array, weights: Array, direction: Array, gain: float) -> Array:
+        """Solve the weighted equation, whose zero eigenvalue along the unit vector `direction` is lifted to 1."""
+        to_flows = self.leaving / weights
+        total = to_flows @ direction
+
+        def roughly(vector: Array) -> Array:
+            along = to_flows @ vector / total
+            change = weights * self.inverse(to_flows * (vector - along * direction))
+            return np.asarray(change + direction * (along - direction @ change))
+
+        product = LinearOperator(operator.shape, lambda vector: operator @ roughly(vector), dtype=float)
+        solution, _ = gcrotmk(product, right, rtol=gain, m=_CYCLE // 2, k=_CYCLE // 4, maxiter=_PRECONDITIONED_CYCLES)
+        return roughly(solution)
 
 
 def product_state(states: States, sigma: int, counts: Array, odds: Array) -> Array:
@@ -41,13 +66,21 @@ def importance(states: States, p: Array, *, least: float | Array) -> Array:
 
 
 def refined(
-    step: Callable[[Array], Array], x: Array, weights: Array, lumps: Indices, *, enough: float = 0
+    step: Callable[[Array], Array],
+    x: Array,
+    weights: Array,
+    lumps: Indices,
+    *,
+    enough: float = 0,
+    patience: int | None = None,
+    preconditioner: Preconditioner | None = None,
 ) -> tuple[Array, bool]:
     """Move x towards a multiple of the fixed point of `step`, and tell whether the residual fell as far as planned.
 
     The residual is measured after multiplying by the `weights`, which tell how much each entry matters. A relative
     residual of `enough` is left as it is: where the fixed point is not unique, rounding cannot be solved for.
-    How x is shared among the `lumps` of entries is left to the caller.
+    How x is shared among the `lumps` of entries is left to the caller. A `preconditioner` needs a single lump.
+    With a `patience`, the step is given up after so many iterations.
     """
     scaled = weights * x
     size = np.linalg.norm(scaled)
@@ -67,9 +100,14 @@ def refined(
     gain = float(np.clip(10 * ROUNDING * size / length, _GREATEST_GAIN, _LEAST_GAIN))
     right = residual / length
     with np.errstate(all="ignore"):
-        change, _ = bicgstab(operator, right, rtol=gain, maxiter=min(_ITERATIONS, 2 * len(x)))
+        if preconditioner is None:
+            change, _ = bicgstab(operator, right, rtol=gain, maxiter=min(patience or _ITERATIONS, 2 * len(x)))
+        else:
+            gain = max(gain, preconditioner.gain)
+            change = preconditioner.solve(operator, right, weights, directions, gain)
         missed = np.linalg.norm(apply(change) - right)
-        if not missed < 2 * gain:  # the short recurrence is cheap, but can break down
+        # The short recurrence is cheap, but can break down.
+        if preconditioner is None and patience is None and not missed < 2 * gain:
             start = change if missed < 1 else None
             change, _ = gcrotmk(operator, right, start, rtol=gain, m=_CYCLE, k=_CYCLE // 2, maxiter=_CYCLES)
             missed = np.linalg.norm(apply(change) - right)

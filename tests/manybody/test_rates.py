@@ -6,7 +6,7 @@ import pytest
 from truth import SIGMA, chain
 
 import symkin as sk
-from symkin.manybody import rates
+from symkin.manybody import multilevel, rates
 from symkin.manybody.states import States
 
 pytestmark = pytest.mark.filterwarnings("ignore:there is no mean field")
@@ -62,6 +62,35 @@ def test_any_rates_to_the_stated_error(monkeypatch, is_iterated, kind, statistic
         monkeypatch.setattr(rates, "ELIMINATED_STATES", 0)
     matrix = seeded_rates(kind, size, np.random.default_rng([size, particles]))
     assert_solves(sk.exact(sk.Model(rates=matrix, statistics=statistics), N=particles), matrix, particles, statistics)
+
+
+@pytest.mark.parametrize("kind", ["plain", "stiff", "one way"])
+def test_coarser_lattices_give_what_elimination_gives(monkeypatch, kind):
+    model = sk.Model(rates=seeded_rates(kind, 4, np.random.default_rng(1)))
+    eliminated = sk.exact(model, N=16)
+    refined, outcomes = rates.refined, []
+
+    def only_on_lattices(step, p, *arguments, preconditioner=None, **_):
+        if preconditioner is None:
+            return p, False
+        better, has_converged = refined(step, p, *arguments, preconditioner=preconditioner)
+        outcomes.append(has_converged)
+        return better, has_converged
+
+    monkeypatch.setattr(rates, "refined", only_on_lattices)
+    monkeypatch.setattr(rates, "ELIMINATED_STATES", 0)
+    monkeypatch.setattr(multilevel, "_FACTORISED_CELLS", 50)
+    state = sk.exact(model, N=16)
+    assert set(outcomes) == {True}
+    assert state.error < 1e-10
+    np.testing.assert_allclose(state.occupations, eliminated.occupations, rtol=state.error)
+    np.testing.assert_allclose(state.correlations, eliminated.correlations, atol=1e-9)
+
+
+def test_an_iteration_that_runs_out_of_work_names_the_method_to_use(monkeypatch):
+    monkeypatch.setattr(rates, "_WORK", 1e4)
+    with pytest.raises(sk.SolverError, match="use --method sample"):
+        sk.exact(sk.Model(rates=seeded_rates("plain", 4, np.random.default_rng(1))), N=22)
 
 
 @pytest.mark.parametrize("statistics", SIGMA)
