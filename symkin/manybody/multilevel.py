@@ -78,7 +78,7 @@ class Chain:
         smooth, (cells, _) = self._incomplete_inverse, self._cells
         for _ in range(_SMOOTHINGS):  # an iterate's tails are noise, which would make traps of their cells
             p = np.maximum(np.abs(p - smooth(self.net_outflows(p))), _LEAST)
-        totals = np.bincount(cells, p)
+        totals = np.asarray(np.bincount(cells, p), dtype=float)
         within = p / totals[cells]
         coarser = self._coarser(within)
         coarse_inverse = coarser.inverse(totals)
@@ -86,7 +86,7 @@ class Chain:
 
         def cycle(flows: Array) -> Array:
             change = smooth(flows)
-            left = np.bincount(cells, flows - self.net_outflows(change))
+            left = np.asarray(np.bincount(cells, flows - self.net_outflows(change)), dtype=float)
             left[busiest] = 0  # its rounding can exceed all flows between cells, so it is found from the others
             left[busiest] = -left.sum()
             coarse = coarse_inverse(left)
