@@ -57,9 +57,6 @@ class Coupling:
         return "coupled through an operator" if self.name == "operator" else f"{self.name} coupling"
 
 
-UNIFORM = Coupling("uniform")
-
-
 def check_hermitian(matrix: Matrix, what: str) -> None:
     size = len(matrix)
     if matrix.shape != (size, size) or not size:

@@ -19,7 +19,6 @@ from symkin.model.spectra import Spectrum
 from symkin.tables.arrays import read_numbers
 
 ONE_RESERVOIR_KEYS = (*SPECTRUM_KEYS, *COUPLING_KEYS)
-KEYS = (*ONE_RESERVOIR_KEYS, "reservoirs", "rates", "pump", "loss")
 
 
 def _factors(node: tree.Node) -> list[tree.Node]:
@@ -141,19 +140,22 @@ class Dynamics:
         rates = None if self.rates is None else self.rates[np.ix_(order, order)]
         return replace(self, rates=rates, pump=moved(self.pump), loss=moved(self.loss))
 
+    def _as_given(self, reservoirs: list[dict[str, Any]]) -> dict[str, Any]:
+        """Return the reservoirs as a list, or a single one as the model's own keys."""
+        if self.is_listed:
+            return {"reservoirs": reservoirs}
+        return reservoirs[0] if reservoirs else {}
+
     def _by_mode_entries(self) -> dict[str, Any]:
         rates = {} if self.rates is None else {"rates": self.rates}
         return rates | {source.name: source.entry for source in self.sources}
 
     def entries(self) -> dict[str, Any]:
         """Return the arguments of `Model` that give this again."""
-        listed = [bath.entries for bath in self.baths]
-        return ({"reservoirs": listed} if self.is_listed else listed[0] if listed else {}) | self._by_mode_entries()
+        return self._as_given([bath.entries for bath in self.baths]) | self._by_mode_entries()
 
     def to_json(self) -> dict[str, Any]:
-        listed = [bath.to_json() for bath in self.baths]
-        reservoirs = {"reservoirs": listed} if self.is_listed else listed[0] if listed else {}
-        return reservoirs | to_plain(self._by_mode_entries())
+        return self._as_given([bath.to_json() for bath in self.baths]) | to_plain(self._by_mode_entries())
 
 
 def _read_rates(given: Any) -> Array:

@@ -63,11 +63,8 @@ class Spectrum:
 
     @cached_property
     def names(self) -> frozenset[str]:
-        return frozenset().union(*(node.names for node in self.bindings.values())) | self._formula_names
-
-    @property
-    def _formula_names(self) -> frozenset[str]:
-        return self.formula.names - {"omega"} if self.formula else frozenset()
+        in_formula = self.formula.names - {"omega"} if self.formula else frozenset()
+        return in_formula.union(*(node.names for node in self.bindings.values()))
 
     @property
     def identity(self) -> int:
