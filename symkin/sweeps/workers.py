@@ -6,12 +6,14 @@ import pickle
 import signal
 import threading
 import time
+import traceback
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import Executor, Future, as_completed
-from contextlib import ExitStack, contextmanager
-from functools import cache
-from multiprocessing import resource_tracker
-from typing import Any, Self, TypeVar
+from concurrent.futures import CancelledError, Executor, Future, as_completed
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache, partial
+from multiprocessing import Pipe, resource_tracker
+from multiprocessing.connection import Connection
+from typing import Any, NamedTuple, Self, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
@@ -22,7 +24,6 @@ Output = TypeVar("Output")
 _THREAD_COUNTS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 # Left to itself, glibc gives the arrays of each batch back to the system, which then has to clear them again.
 _KEPT_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
-_WATCH_SECONDS = 0.5
 _WORTH_PROCESSES = 1.0  # seconds of work, about twice what they take to start
 _PICKLING_FAULTS = (pickle.PicklingError, AttributeError, TypeError, ValueError)
 
@@ -60,13 +61,16 @@ class _OneThread:
 _ONE_THREAD = _OneThread()
 
 
-def _leave_with(parent: int) -> None:
-    """Make a worker end when its parent is killed, which leaves the parent no chance to end it."""
+def _leave_with_parent(lifeline: Connection) -> None:
+    """Make a worker end when its parent is killed, which leaves the parent no chance to end it.
+
+    The parent alone holds the other end of the pipe, and every system closes that with the process.
+    """
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches every process, and the parent answers for all
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(_WATCH_SECONDS)
+        with suppress(EOFError, OSError):
+            lifeline.recv_bytes()
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
@@ -78,11 +82,33 @@ def _local_processes(workers: int) -> Iterator[Executor]:
     from loky import ProcessPoolExecutor
 
     settings = dict.fromkeys(_THREAD_COUNTS, "1") | _KEPT_MEMORY
-    pool = ProcessPoolExecutor(workers, env=settings, initializer=_leave_with, initargs=(os.getpid(),))
+    lifeline, held_end = Pipe(duplex=False)
+    with lifeline, held_end:
+        pool = ProcessPoolExecutor(workers, env=settings, initializer=_leave_with_parent, initargs=(lifeline,))
+        try:
+            yield pool
+        finally:
+            pool.shutdown(kill_workers=True)
+
+
+class _Raised(NamedTuple):
+    """The exception of a task. It comes back as a value, so that it is not taken for a fault of the executor."""
+
+    error: Exception
+
+
+def _caught(task: Callable[[], Output]) -> Output | _Raised:
+    import cloudpickle
+
     try:
-        yield pool
-    finally:
-        pool.shutdown(kill_workers=True)
+        return task()
+    except Exception as error:  # noqa: BLE001 - whatever the user's function raises
+        error.add_note(f"In a worker:\n{traceback.format_exc()}")
+        try:
+            pickle.loads(cloudpickle.dumps(error))
+        except _PICKLING_FAULTS:
+            return _Raised(SolverError(f"a worker raised {type(error).__name__}: {error}"))
+        return _Raised(error)
 
 
 def _pickling_fault(task: object, dumps: Callable[[Any], bytes]) -> Exception | None:
@@ -102,7 +128,7 @@ def _sendable(tasks: Mapping[int, Callable[[], Output]]) -> Mapping[int, Callabl
     return {key: wrap_non_picklable_objects(task, keep_wrapper=False) for key, task in tasks.items()}
 
 
-def _cancel(futures: Mapping[Future[Output], int]) -> None:
+def _cancel(futures: Mapping[Future[Any], int]) -> None:
     for future in futures:
         if not future.done():
             future.cancel()
@@ -186,16 +212,21 @@ class Workers(ExitStack):
             yield from self._elsewhere(self.executor, left)
 
     def _elsewhere(self, executor: Executor, tasks: Mapping[int, Callable[[], Output]]) -> Iterator[tuple[int, Output]]:
-        futures: dict[Future[Output], int] = {}
-        errors = []
+        futures: dict[Future[Output | _Raised], int] = {}
+        raised: list[Exception] = []
+        lost: list[BaseException] = []
         if not self.is_ours:  # our own pool is killed instead, which would hang on a cancelled future
             self.callback(_cancel, futures)
         for key, task in _sendable(tasks).items():
-            futures[executor.submit(task)] = key
+            futures[executor.submit(partial(_caught, task))] = key
         for future in as_completed(futures):
-            if (error := future.exception()) is None:
-                yield futures[future], future.result()
+            if (error := CancelledError("cancelled") if future.cancelled() else future.exception()) is not None:
+                lost.append(error)
+            elif isinstance(output := future.result(), _Raised):
+                raised.append(output.error)
             else:
-                errors.append(error)
-        if errors:
-            raise _failure(errors, next(iter(tasks.values()))) from errors[0]
+                yield futures[future], output
+        if raised:
+            raise raised[0]
+        if lost:
+            raise _failure(lost, next(iter(tasks.values()))) from lost[0]
