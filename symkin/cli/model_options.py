@@ -28,7 +28,7 @@ _OPTIONS = {
     ),
     "spectrum_table": ("FILE", "A measured spectrum: rows of omega and S."),
     "band": ("NAME", "chain (default), ring, square, cubic, flat or generic. L counts the sites along one side."),
-    "energies": ("FILE", "The mode energies, in place of --band and L."),
+    "energies": ("FILE", "The mode energies, in a file or as A,B,..., in place of --band and L."),
     "dispersion": ("FORMULA", "The energy as a formula in k, or in kx, ky, kz."),
     "density": ("FORMULA", "The density of states as a formula in omega; needs --edges."),
     "edges": ("A,B,...", "The band edges of --density, and any singular points between them."),
@@ -42,6 +42,7 @@ _OPTIONS = {
 }
 _FILES = ("model", "spectrum_table", "energies", "hopping", "rates")
 _SOURCES = ("pump", "loss")
+_LISTS = ("energies", *_SOURCES)
 
 
 def model_options(command: Function) -> Function:
@@ -81,7 +82,7 @@ def _value(name: str, text: str) -> object:
         return parts
     if name == "sites":  # what is no number stays text, for the model to refuse
         return [int(site) if re.fullmatch(r"\s*[0-9]{1,9}\s*", site) else site for site in parts]
-    if name in _SOURCES and len(parts) > 1:
+    if name in _LISTS and len(parts) > 1 and not os.path.isfile(text):
         with suppress(InputError):  # a formula may hold commas too
             return [parse_number(part, name) for part in parts]
     return text
@@ -108,9 +109,11 @@ def _from_file(path: str, given: Entries) -> "Model":
 
 def _names_in_rates(stored: Entries) -> frozenset[str]:
     from symkin.model.dynamics import read_dynamics
+    from symkin.model.naming import Naming
 
+    tables = [key for key in _SOURCES if not isinstance(stored.get(key), str)]  # which hold no names
     try:
-        return read_dynamics(_without(stored, "rates"), ()).names
+        return read_dynamics(_without(stored, "rates", *tables), (), Naming()).names
     except InputError:  # a part that is replaced need not be valid
         return frozenset()
 

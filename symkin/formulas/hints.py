@@ -32,9 +32,14 @@ _FOR_FUNCTIONS = {
 }
 
 
+def is_file_name(text: str) -> bool:
+    """Tell whether the text names a file that exists, or is spelt like the name of a table."""
+    return _TABLE_FILE.fullmatch(text) is not None or os.path.isfile(text)
+
+
 def refuse_file_name(text: str) -> None:
     """Refuse the name of a file that was given in place of a formula."""
-    if _TABLE_FILE.fullmatch(text) or os.path.isfile(text):
+    if is_file_name(text):
         raise InputError(f"{text!r} is the name of a file, where a formula belongs. {TABLES}")
 
 

@@ -1,5 +1,6 @@
 """All that changes the occupations: reservoirs, given rates, pump and loss, with the parameters still open."""
 
+import warnings
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,16 +10,20 @@ import numpy as np
 
 from symkin import limits
 from symkin._types import Array, Indices
-from symkin.errors import InputError
+from symkin.errors import AccuracyWarning, InputError
 from symkin.formulas import tree
+from symkin.model.bands import KEYS as BAND_KEYS
 from symkin.model.couplings import Coupling
 from symkin.model.entries import refuse_both, to_plain
+from symkin.model.functions import SpectrumFunction
+from symkin.model.naming import Naming
 from symkin.model.reservoirs import COUPLING_KEYS, SPECTRUM_KEYS, Bath, read_bath
 from symkin.model.sources import Source, read_source
 from symkin.model.spectra import Spectrum
-from symkin.tables.arrays import read_numbers
+from symkin.tables.arrays import read_labelled
 
 ONE_RESERVOIR_KEYS = (*SPECTRUM_KEYS, *COUPLING_KEYS)
+_BALANCED = 1e-9  # of the sum of a generator's rates: what is left of it when they were written with ten digits
 
 
 def _factors(node: tree.Node) -> list[tree.Node]:
@@ -46,6 +51,7 @@ class Dynamics:
     rates: Array | None
     pump: Source | None
     loss: Source | None
+    naming: Naming
 
     @property
     def sources(self) -> list[Source]:
@@ -59,6 +65,12 @@ class Dynamics:
     def names(self) -> frozenset[str]:
         return frozenset().union(*(bath.names for bath in self.baths), *(source.names for source in self.sources))
 
+    @property
+    def functions(self) -> list[SpectrumFunction]:
+        """The Python functions among the spectra, the pump and the loss."""
+        candidates = [*(bath.spectrum.function for bath in self.baths), *(source.function for source in self.sources)]
+        return [function for function in candidates if function is not None]
+
     @cached_property
     def couplings(self) -> tuple[Coupling, ...]:
         return tuple(dict.fromkeys(bath.coupling for bath in self.baths))
@@ -66,7 +78,7 @@ class Dynamics:
     @cached_property
     def listed_modes(self) -> int | None:
         """The number of modes, if something is given for each of them."""
-        lists = {source.name: source.entry for source in self.sources if source.formula is None}
+        lists = {source.name: source.entry for source in self.sources if source.is_list}
         sizes = {name: len(entry) for name, entry in ({"rates": self.rates} | lists).items() if entry is not None}
         if len(set(sizes.values())) > 1:
             listing = " and ".join(f"{size} for the {name}" for name, size in sizes.items())
@@ -123,19 +135,19 @@ class Dynamics:
     @cached_property
     def defaults(self) -> dict[str, float]:
         found: dict[str, float] = {}
-        for bath in self.baths:
-            for name, value in bath.spectrum.defaults.items():
+        for part in (*(bath.spectrum.defaults for bath in self.baths), *(source.defaults for source in self.sources)):
+            for name, value in part.items():
                 if found.setdefault(name, value) != value:
-                    raise InputError(f"two spectra have different defaults for {name}: rename one with bind")
+                    raise InputError(
+                        f"two spectra or sources have different defaults for {name}: rename one, or use bind"
+                    )
         return found
 
     def reordered(self, order: Indices) -> "Dynamics":
         """Return the dynamics with what is given by mode taken in this order."""
 
         def moved(source: Source | None) -> Source | None:
-            return (
-                source if source is None or source.formula else replace(source, entry=np.asarray(source.entry)[order])
-            )
+            return replace(source, entry=source.entry[order]) if source and source.is_list else source
 
         rates = None if self.rates is None else self.rates[np.ix_(order, order)]
         return replace(self, rates=rates, pump=moved(self.pump), loss=moved(self.loss))
@@ -155,21 +167,44 @@ class Dynamics:
         return self._as_given([bath.entries for bath in self.baths]) | self._by_mode_entries()
 
     def to_json(self) -> dict[str, Any]:
-        return self._as_given([bath.to_json() for bath in self.baths]) | to_plain(self._by_mode_entries())
+        functions = {source.name: source.function.stored() for source in self.sources if source.function}
+        return self._as_given([bath.to_json() for bath in self.baths]) | to_plain(self._by_mode_entries()) | functions
 
 
-def _read_rates(given: Any) -> Array:
-    rates = np.array(read_numbers(given, "the rates", []))
+def _warn_of_diagonal(diagonal: Array, rates: Array) -> None:
+    """A positive entry is a jump that moves no particle. A negative one should balance the `rates` out of its mode."""
+    leaving, arriving = rates.sum(axis=0), rates.sum(axis=1)
+    if diagonal.min() >= 0 or np.allclose(-diagonal, leaving, rtol=_BALANCED, atol=0):
+        return
+    if np.allclose(-diagonal, arriving, rtol=_BALANCED, atol=0):
+        message = (
+            "the diagonal of the rates balances their rows, as if they led from row to column. They were read by "
+            "symkin's convention, from column to row: give the transpose if that is not meant"
+        )
+    else:
+        mode = np.argmax(np.where(diagonal < 0, np.abs(diagonal + leaving), 0))
+        message = (
+            f"the diagonal of the rates is ignored, though it holds {diagonal[mode]:.10g} for mode {mode + 1}, whose "
+            f"other rates add up to {leaving[mode]:.10g}: give a decay as loss, and put zeros on the diagonal"
+        )
+    warnings.warn(message, AccuracyWarning, stacklevel=2)
+
+
+def _read_rates(given: Any, naming: Naming, *, stand_alone: bool) -> Array:
+    naming.modes_are_sites |= stand_alone
+    rates = np.array(naming.by_mode(read_labelled(given, "the rates", []), "the rates", defines_modes=stand_alone))
     if rates.ndim != 2 or rates.shape[0] != rates.shape[1] or not rates.size:
         raise InputError(f"the rates must be a square matrix, from column to row, not of shape {rates.shape}")
+    diagonal = rates.diagonal().copy()
     np.fill_diagonal(rates, 0)  # it moves no particle, and in a generator it is negative
     if rates.min() < 0:
         row, column = np.argwhere(rates < 0)[0] + 1
         raise InputError(f"the rates must be at least 0, and the one at row {row}, column {column} is negative")
+    _warn_of_diagonal(diagonal, rates)
     return rates
 
 
-def read_dynamics(given: Mapping[str, Any], band_names: Collection[str]) -> Dynamics:
+def read_dynamics(given: Mapping[str, Any], band_names: Collection[str], naming: Naming) -> Dynamics:
     """Read the arguments of `Model`. Given rates stand alone, unless a spectrum or a coupling is given too."""
     refuse_both(given, *(("reservoirs", key) for key in ONE_RESERVOIR_KEYS))
     single = {key: given[key] for key in ONE_RESERVOIR_KEYS if key in given}
@@ -179,12 +214,13 @@ def read_dynamics(given: Mapping[str, Any], band_names: Collection[str]) -> Dyna
     if len(listed) > limits.RESERVOIRS:
         raise InputError(f"{len(listed)} reservoirs are past the limit of {limits.RESERVOIRS}")
     taken = {*band_names, "nu", "chi"}
-    baths = tuple(read_bath(entry, place, taken) for place, entry in enumerate(listed, 1))
+    baths = tuple(read_bath(entry, place, taken, naming) for place, entry in enumerate(listed, 1))
     names = [bath.name for bath in baths]
     if len(set(names)) < len(names):
         raise InputError(f"two reservoirs are named {max(names, key=names.count)}: give each a name of its own")
-    pump, loss = (read_source(key, given[key]) if key in given else None for key in ("pump", "loss"))
-    rates = _read_rates(given["rates"]) if "rates" in given else None
+    stand_alone = not baths and given.keys().isdisjoint(BAND_KEYS)
+    rates = _read_rates(given["rates"], naming, stand_alone=stand_alone) if "rates" in given else None
+    pump, loss = (read_source(key, given[key], taken, naming) if key in given else None for key in ("pump", "loss"))
     if not baths and rates is None and pump is None and loss is None:
         raise InputError("the list of reservoirs is empty: give at least one, or rates")
-    return Dynamics(baths=baths, is_listed="reservoirs" in given, rates=rates, pump=pump, loss=loss)
+    return Dynamics(baths=baths, is_listed="reservoirs" in given, rates=rates, pump=pump, loss=loss, naming=naming)

@@ -27,8 +27,9 @@ def to_plain(entries: Mapping[str, Any]) -> dict[str, Any]:
 
 def from_plain(data: Mapping[str, Any]) -> dict[str, Any]:
     entries = dict(data)
-    if isinstance(spectrum := entries.get("spectrum"), dict) and "function" in spectrum:
-        entries["spectrum"] = LostFunction(spectrum["function"], spectrum.get("parameters"))
+    for key in ("spectrum", "pump", "loss"):
+        if isinstance(stored := entries.get(key), dict) and "function" in stored:
+            entries[key] = LostFunction(stored["function"], stored.get("parameters"))
     for key in ("hopping", "operator"):
         if isinstance(matrix := entries.get(key), dict) and matrix.keys() == {"real", "imag"}:
             entries[key] = np.array(matrix["real"]) + 1j * np.array(matrix["imag"])

@@ -71,12 +71,18 @@ def call_on_array(function: Callable[[Any], Any], omega: Array, what: str, *, po
     return results.reshape(omega.shape)
 
 
+def label_of(function: object) -> str:
+    return re.sub(r"\W", "", getattr(function, "__name__", type(function).__name__))
+
+
 @dataclass(frozen=True, eq=False)
 class SpectrumFunction:
-    """A Python spectrum. `keywords` are its parameters, each with its default or None."""
+    """A spectrum, a pump or a loss in Python. `keywords` are its parameters, each with its default or None."""
 
     function: Callable[..., Any]
     keywords: Mapping[str, float | None] = field(default_factory=dict)
+    what: str = "the spectrum"
+    given: object = None  # the user's object, if the function was made from one
 
     def __call__(self, omega: Array, values: Values) -> Array:
         changed: dict[str, float] = {}
@@ -84,7 +90,29 @@ class SpectrumFunction:
             if values[name] != default:
                 is_whole = isinstance(default, Integral) and values[name] == int(values[name])
                 changed[name] = int(values[name]) if is_whole else values[name]
-        return call_on_array(partial(self.function, **changed), omega, "the spectrum", pointwise=True)
+        return call_on_array(partial(self.function, **changed), omega, self.what, pointwise=True)
+
+    @property
+    def defaults(self) -> dict[str, float]:
+        return {name: value for name, value in self.keywords.items() if value is not None}
+
+    @property
+    def is_lost(self) -> bool:
+        return isinstance(self.function, LostFunction)
+
+    @property
+    def _origin(self) -> object:
+        return self.function if self.given is None else self.given
+
+    @property
+    def identity(self) -> int:
+        """What tells two Python functions of one name apart."""
+        return 0 if self.is_lost else id(getattr(self._origin, "__self__", self._origin))
+
+    def stored(self) -> dict[str, Any]:
+        """Return what stands for it in a file, which cannot hold it."""
+        keywords = {"parameters": dict(self.keywords)} if self.keywords else {}
+        return {"function": label_of(self._origin), **keywords}
 
 
 def _is_number(value: object) -> bool:
@@ -110,7 +138,7 @@ def keywords_of(function: Callable[..., Any], taken: Collection[str]) -> dict[st
         is_usable = bool(_PLAIN_NAME.fullmatch(name)) and name != "omega" and not is_reserved(name)
         if default is argument.empty:
             if not is_usable:
-                raise InputError(f"the spectrum's argument {name} cannot be a parameter: rename it, or give a default")
+                raise InputError(f"the function's argument {name} cannot be a parameter: rename it, or give a default")
             found[name] = None
         elif is_usable and name not in taken and _is_number(default):
             found[name] = int(default) if isinstance(default, Integral) else float(default)
@@ -118,7 +146,7 @@ def keywords_of(function: Callable[..., Any], taken: Collection[str]) -> dict[st
 
 
 class LostFunction:
-    """Stands in a loaded result for the Python function that was its spectrum."""
+    """Stands in a loaded result for the Python function that was its spectrum, pump or loss."""
 
     keywords: Mapping[str, float | None] = MappingProxyType({})  # a pickle of 1.0.0 has none
 
@@ -131,4 +159,4 @@ class LostFunction:
         return dict, ({"function": self.__name__, "parameters": dict(self.keywords)},)
 
     def __call__(self, omega: Array, **_: float) -> NoReturn:
-        raise InputError(f"the spectrum was the Python function {self.__name__}, which a saved result does not hold")
+        raise InputError(f"the model had the Python function {self.__name__}, which a saved result does not hold")

@@ -31,7 +31,7 @@ class Model:
         omega, as text or in SymPy; or, for the solvers alone, a QuTiP environment or a Python function of ω,
         whose further arguments are parameters. A particle falls by the energy ω at a rate proportional to S(ω).
     spectrum_table
-        Rows (ω, S), or the name of a file that holds them. For the solvers alone.
+        Rows (ω, S), the pair of their columns, or the name of a file that holds them. For the solvers alone.
     band
         "chain", "ring", "square", "cubic", "flat" or "generic".
     energies
@@ -53,7 +53,8 @@ class Model:
         unless a spectrum, a coupling or reservoirs are given too. Modes count in the order of `energies` where those
         are given, and otherwise in ascending energy.
     pump, loss
-        P and Γ, which add P(1 + σn) − Γn to dn/dt: a number, a formula in omega, or a list by mode.
+        P and Γ, which add P(1 + σn) − Γn to dn/dt: a number, a formula in omega, a Python function of ω, or a
+        list by mode.
     parameters
         Values for the calls that need numbers and are not given them.
 
@@ -79,8 +80,8 @@ class Model:
         coupling: str | None = None,
         reservoirs: Sequence[Reservoir] | None = None,
         rates: "Numbers | None" = None,
-        pump: "Formula | Numbers | None" = None,
-        loss: "Formula | Numbers | None" = None,
+        pump: "SpectrumLike | Numbers | None" = None,
+        loss: "SpectrumLike | Numbers | None" = None,
         parameters: "Parameters | None" = None,
     ) -> None:
         given = {key: value for key, value in locals().items() if key != "self" and value is not None}

@@ -7,6 +7,7 @@ from typing import Any
 
 from symkin.errors import InputError, unknown
 from symkin.files import PathLike, read_text
+from symkin.formulas.hints import is_file_name
 from symkin.model.reservoirs import KEYS as RESERVOIR_KEYS
 from symkin.model.setup import KEYS
 
@@ -43,6 +44,11 @@ def read_model_file(path: PathLike) -> dict[str, Any]:
     for reservoir in reservoirs if isinstance(reservoirs, list) else ():
         if not isinstance(reservoir, dict):
             raise InputError(f"{path}: each reservoir must be a table, under the heading [[reservoirs]]")
+        if "parameters" in reservoir:
+            raise InputError(
+                f"{path}: a reservoir has no parameters of its own. Give it values or other names with bind, as in "
+                'bind = { T = 0.5 } or bind = { T = "Th" }, and put shared values under the heading [parameters]'
+            )
         if misplaced := [key for key in reservoir if key in keys and key not in RESERVOIR_KEYS]:
             raise InputError(f"{path}: move {misplaced[0]} above the first heading [[reservoirs]]")
         _locate_tables(reservoir, Path(path).parent)
@@ -54,5 +60,5 @@ def _locate_tables(entries: dict[str, Any], folder: Path) -> None:
     for key in (*_TABLES, *_FORMULAS_OR_TABLES):
         if isinstance(entries.get(key), str):
             file = folder / entries[key].replace("\\", "/")
-            if key in _TABLES or os.path.isfile(file):
+            if key in _TABLES or os.path.isfile(file) or is_file_name(entries[key]):  # never the working folder's
                 entries[key] = file

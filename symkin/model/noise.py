@@ -1,6 +1,7 @@
 """A spectrum at definite parameter values, and how finely it must be sampled to be seen whole."""
 
 from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -8,6 +9,7 @@ from numpy.polynomial import legendre
 from symkin._types import Array, Values
 from symkin.formulas.evaluate import evaluate
 from symkin.formulas.tree import call
+from symkin.model.cancellation import Bridge, bridge_across_zero
 from symkin.model.features import formula_knots
 from symkin.model.quadrature import NODES
 from symkin.model.spectra import Spectrum
@@ -32,8 +34,15 @@ class Noise:
     strength: float = 1.0
 
     def __call__(self, omega: Array) -> Array:
-        result = self.spectrum(omega, self.values)
+        result = self.spectrum(omega, self.values) if self._bridge is None else self._bridge(omega)
         return result if self.strength == 1 else self.strength * result
+
+    @cached_property
+    def _bridge(self) -> Bridge | None:
+        """A formula keeps its digits near ω = 0, and a Python function may not."""
+        if self.spectrum.function is None or self.spectrum.is_lost:
+            return None
+        return bridge_across_zero(partial(self.spectrum, values=self.values))
 
     def log_ratio(self, omega: Array) -> Array:
         """Return log(S(ω)/S(−ω)), which for a formula is finite even where one of the two underflows."""

@@ -16,10 +16,12 @@ from symkin.formulas.tree import Node
 from symkin.model import couplings
 from symkin.model.couplings import Coupling
 from symkin.model.entries import from_plain, refuse_both, to_plain
+from symkin.model.naming import Naming
 from symkin.model.noise import Noise
 from symkin.model.spectra import Spectrum, read_spectrum
 from symkin.public import exported
-from symkin.tables.arrays import read_numbers
+from symkin.tables.arrays import read_labelled
+from symkin.tables.labels import Labelled, Names
 
 SPECTRUM_KEYS = ("spectrum", "spectrum_table")
 COUPLING_KEYS = ("coupling", "sites", "operator")
@@ -79,7 +81,8 @@ class Reservoir:
         return hash(self._bath.key)
 
     def __getstate__(self) -> dict[str, Any]:
-        return self._bath.entries
+        entries, names = self._bath.entries, self._bath.site_names
+        return entries | {"operator": {"names": names, "numbers": entries["operator"]}} if names else entries
 
     def __setstate__(self, entries: dict[str, Any]) -> None:
         self._bath = read_bath(entries)
@@ -97,6 +100,7 @@ class Bath:
     coupling: Coupling
     strength: Node
     entries: dict[str, Any]
+    site_names: Names = ()  # of the operator's rows, until a model has put them in its own order
 
     @property
     def names(self) -> frozenset[str]:
@@ -121,7 +125,7 @@ class Bath:
 
     @property
     def key(self) -> tuple[str, int]:
-        return json.dumps(self.to_json(), sort_keys=True), self.spectrum.identity
+        return json.dumps([self.to_json(), self.site_names], sort_keys=True), self.spectrum.identity
 
     @property
     def label(self) -> str:
@@ -135,9 +139,15 @@ class Bath:
         return f"{name}{self.label}, {self.coupling}"
 
 
-def _read_coupling(given: Mapping[str, Any]) -> tuple[Coupling, dict[str, Any]]:
+def _read_operator(given: Any) -> Labelled:
+    if isinstance(given, dict) and given.keys() == {"names", "numbers"}:  # as a Reservoir hands it on
+        return Labelled(given["numbers"], tuple(given["names"]))
+    return read_labelled(given, "the operator", [], "iufc")
+
+
+def _read_coupling(given: Mapping[str, Any], naming: Naming) -> tuple[Coupling, dict[str, Any]]:
     if "operator" in given:
-        operator = read_numbers(given["operator"], "the operator", [], "iufc")
+        operator = naming.by_site(_read_operator(given["operator"]), "the operator")
         return Coupling.through(operator), {"operator": operator}
     if "sites" in given:
         sites = given["sites"]
@@ -169,8 +179,10 @@ def _text(formula: object, what: str) -> str:
     return text
 
 
-def read_bath(given: "Reservoir | Mapping[str, Any]", place: int = 1, taken: Collection[str] = ()) -> Bath:
-    """Read a reservoir, or the mapping of its arguments. `taken` are the parameters that the band has."""
+def read_bath(
+    given: "Reservoir | Mapping[str, Any]", place: int = 1, taken: Collection[str] = (), naming: Naming | None = None
+) -> Bath:
+    """Read a reservoir, or the mapping of its arguments. `taken` and `naming` come from the model that holds it."""
     given = given.__getstate__() if isinstance(given, Reservoir) else given
     if not isinstance(given, Mapping):
         raise InputError(f"reservoirs must be a list of symkin.Reservoir, and one is a {type(given).__name__}")
@@ -179,7 +191,8 @@ def read_bath(given: "Reservoir | Mapping[str, Any]", place: int = 1, taken: Col
     given = from_plain({key: value for key, value in given.items() if value is not None})
     refuse_both(given, SPECTRUM_KEYS, COUPLING_KEYS)
     spectrum, entries = read_spectrum(given, taken)
-    coupling, coupling_entry = _read_coupling(given)
+    own = Naming(is_provisional=True)
+    coupling, coupling_entry = _read_coupling(given, naming or own)
     entries |= coupling_entry
     if (strength := _text(given.get("strength", 1), "the strength")) != "1":
         entries["strength"] = strength
@@ -191,7 +204,9 @@ def read_bath(given: "Reservoir | Mapping[str, Any]", place: int = 1, taken: Col
     if "name" in given:
         entries["name"] = _read_name(given["name"])
     name = entries.get("name", f"reservoir{place}")
-    bath = Bath(name=name, spectrum=spectrum, coupling=coupling, strength=parse(strength), entries=entries)
+    bath = Bath(
+        name=name, spectrum=spectrum, coupling=coupling, strength=parse(strength), entries=entries, site_names=own.sites
+    )
     if not bath.strength.names and not 0 <= evaluate(bath.strength, {}) < np.inf:
         raise InputError(f"the strength of {name} must be at least 0, not the negative {strength}")
     return bath

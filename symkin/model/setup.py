@@ -14,6 +14,7 @@ from symkin.model import bands, couplings
 from symkin.model.couplings import Coupling
 from symkin.model.dynamics import read_dynamics
 from symkin.model.entries import from_plain, refuse_both, to_plain
+from symkin.model.naming import with_band_read
 from symkin.model.parameters import COMMON, DEFAULTS, check_formula_names, overlay, read_values
 from symkin.model.reservoirs import SPECTRUM_KEYS
 from symkin.model.spectra import Spectrum
@@ -36,8 +37,9 @@ class Setup:
         for key, needed in (("edges", "density"), ("density", "edges")):
             if key in given and needed not in given:
                 raise InputError(f"{key} needs {needed} as well")
+        given, naming = with_band_read(given)
         self.band, self._band_entries = bands.read_band(given)
-        self.dynamics = read_dynamics(given, self.band.names)
+        self.dynamics = read_dynamics(given, self.band.names, naming)
         self.statistics = choose("statistics", given.get("statistics", "bose"), STATISTICS)
         if self.dynamics.rates is not None and not self.dynamics.baths and given.keys().isdisjoint(BAND_KEYS):
             self.band, self._band_entries = bands.Numbered(len(self.dynamics.rates)), {}
@@ -60,7 +62,7 @@ class Setup:
                 f"the band has {band.mode_count} modes, but the shape of the rates, the pump or the loss is for "
                 f"{dynamics.listed_modes}"
             )
-        if not band.has_energies and not all(source.is_constant or not source.formula for source in dynamics.sources):
+        if not band.has_energies and not all(source.is_constant or source.is_list for source in dynamics.sources):
             raise InputError("a pump or a loss in omega needs the energies of the modes: give them, or a list by mode")
 
     @property
@@ -138,6 +140,7 @@ class Setup:
         values = overlay(defaults, self._parameters, self.read(given))
         if missing := sorted(self.names - {"nu"} - set(values)):
             hint = " (Euler's number is exp(1))" if {"e", "E"} & set(missing) else ""
+            hint += " if it is a parameter. It cannot be the time: spectra are constant in time" * (missing[0] == "t")
             raise InputError(f"no value for {', '.join(missing)}: give {missing[0]}=VALUE{hint}")
         names = [*sorted(self.names - {"nu", "chi"}), *_SIZES]
         system = self.system_at({name: float(values[name]) for name in names if name in values})
@@ -194,7 +197,7 @@ class Setup:
 
     @cached_property
     def _key(self) -> tuple[str, tuple[int, ...]]:
-        functions = tuple(bath.spectrum.identity for bath in self.dynamics.baths)
+        functions = tuple(function.identity for function in self.dynamics.functions)
         return json.dumps(self.to_json(), sort_keys=True), functions
 
     def __eq__(self, other: object) -> bool:
@@ -210,5 +213,5 @@ class Setup:
             parts = [dynamics.baths[0].label, self.band.label, self.statistics, str(dynamics.baths[0].coupling)]
         if dynamics.rates is not None:
             parts.append("given rates")
-        parts += [f"{source.name} {source.entry if source.formula else 'by mode'}" for source in dynamics.sources]
+        parts += map(str, dynamics.sources)
         return "; ".join(parts)

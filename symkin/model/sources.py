@@ -1,6 +1,7 @@
 """The pump P and the loss Γ of each mode."""
 
 import os
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,37 +10,63 @@ import numpy as np
 from symkin._types import Array, Values
 from symkin.errors import InputError
 from symkin.formulas.evaluate import evaluate
+from symkin.formulas.hints import is_file_name
 from symkin.formulas.parser import formula_text, is_sympy, parse
 from symkin.formulas.tree import Node, number
+from symkin.model.entries import from_plain
 from symkin.model.features import formula_knots
+from symkin.model.functions import SpectrumFunction, keywords_of
+from symkin.model.naming import Naming
+from symkin.model.sampling import sampled_knots
 from symkin.tables import layouts
-from symkin.tables.arrays import read_numbers
+from symkin.tables.arrays import read_labelled
 
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """`name` is "pump" or "loss". `entry` is the text of the `formula`, or else a rate for each mode."""
+    """`name` is "pump" or "loss". `entry` is the text of the `formula`, the user's `function`, or a list by mode."""
 
     name: str
-    entry: str | Array
+    entry: Any
     formula: Node | None = None
+    function: SpectrumFunction | None = None
+
+    @property
+    def is_list(self) -> bool:
+        return self.formula is None and self.function is None
+
+    @property
+    def defaults(self) -> dict[str, float]:
+        return self.function.defaults if self.function else {}
+
+    def __str__(self) -> str:
+        text = self.function.stored()["function"] if self.function else "by mode" if self.is_list else self.entry
+        return f"{self.name} {text}"
 
     @property
     def names(self) -> frozenset[str]:
+        if self.function is not None:
+            return frozenset(self.function.keywords)
         return self.formula.names - {"omega"} if self.formula else frozenset()
 
     @property
     def is_constant(self) -> bool:
         """Whether it is written as the same for all modes."""
-        return "omega" not in self.formula.names if self.formula else bool(np.ptp(self.entry) == 0)
+        if self.is_list:
+            return bool(np.ptp(self.entry) == 0)
+        return self.formula is not None and "omega" not in self.formula.names
 
     def at(self, energies: Array, values: Values) -> Array:
         """Return the rates. For a list, the energies must be those of all modes."""
-        if self.formula is None:
+        if self.is_list:
             if len(self.entry) != len(energies):
                 raise InputError(f"the {self.name} lists {len(self.entry)} rates for {len(energies)} modes")
             return np.asarray(self.entry)
-        rates = np.broadcast_to(evaluate(self.formula, {**values, "omega": energies}), energies.shape)
+        if self.function is not None:
+            rates = self.function(energies, values)
+        else:
+            assert self.formula is not None
+            rates = np.broadcast_to(evaluate(self.formula, {**values, "omega": energies}), energies.shape)
         if np.any(wrong := ~((rates >= 0) & np.isfinite(rates))):
             where = "" if self.is_constant else f" at omega = {energies[wrong][0]:.6g}"
             fault = "negative" if rates[wrong][0] < 0 else "not a finite real number"
@@ -47,19 +74,22 @@ class Source:
         return rates
 
     def knots(self, values: Values, low: float, high: float) -> Array:
-        """Cut the band into pieces that hide no narrow feature of the formula."""
-        assert self.formula is not None
-        knots = formula_knots(self.formula, values, low, high)
+        """Cut the band into pieces that hide no narrow feature of the formula, or that samples of a function show."""
+        if self.formula is None:
+            knots = sampled_knots(lambda energies: self.at(energies, values), low, high)
+        else:
+            knots = formula_knots(self.formula, values, low, high)
         if knots is None:
             raise InputError(f"the {self.name} varies too quickly across the band for the continuum: use a finite L")
         return knots
 
 
-def read_source(name: str, given: Any) -> Source | None:
-    """Read a number, a formula, a list or the name of a file. One that is zero everywhere is none."""
+def read_source(name: str, given: Any, taken: Collection[str], naming: Naming) -> Source | None:
+    """Read a number, a formula, a function, a list or the name of a file. One that is zero everywhere is none."""
+    given = from_plain({name: given})[name]
     if callable(given) and not is_sympy(given) and not hasattr(given, "shape"):
-        raise InputError(f"the {name} must be a number, a formula in omega or a list by mode, and not a function")
-    is_file = isinstance(given, os.PathLike) or (isinstance(given, str) and os.path.isfile(given))
+        return Source(name, given, function=SpectrumFunction(given, keywords_of(given, taken), f"the {name}"))
+    is_file = isinstance(given, os.PathLike) or (isinstance(given, str) and is_file_name(given))
     if isinstance(given, np.generic):
         given = given.item()
     if not is_file and not hasattr(given, "shape") and (isinstance(given, str) or np.ndim(given) == 0):
@@ -70,9 +100,8 @@ def read_source(name: str, given: Any) -> Source | None:
         if source.formula is not None and not source.formula.names:
             source.at(np.zeros(1), {})
         return None if source.formula == number(0) else source
-    rates = read_numbers(
-        given, f"the {name}", [layouts.by_mode(name, "rate", "rates", "P" if name == "pump" else "Gamma")]
-    )
+    layout = layouts.by_mode(name, "rate", "rates", "P" if name == "pump" else "Gamma")
+    rates = naming.by_mode(read_labelled(given, f"the {name}", [layout]), f"the {name}")
     if rates.size != max(rates.shape) or not rates.size:
         raise InputError(f"the {name} must be one list, with a rate for each mode")
     if rates.min() < 0:

@@ -15,12 +15,12 @@ from symkin.formulas.evaluate import evaluate
 from symkin.formulas.hints import refuse_file_name
 from symkin.formulas.parser import formula_text, is_sympy, parse
 from symkin.formulas.tree import Node
-from symkin.model.functions import LostFunction, SpectrumFunction, keywords_of
+from symkin.model.environments import check_covered, foreign_spectrum
+from symkin.model.functions import SpectrumFunction, keywords_of
 from symkin.tables import layouts
 from symkin.tables.arrays import read_numbers
 
 _DRIVE = 0.1
-_TABLE_SLACK = 1e-12  # of its range, for rounding in the energies
 
 
 def _line(detuning: str, width: str) -> str:
@@ -69,19 +69,15 @@ class Spectrum:
     @property
     def identity(self) -> int:
         """What tells two Python functions of one name apart."""
-        function = self.function and self.function.function
-        return 0 if function is None or self.is_lost else id(getattr(function, "__self__", function))
+        return 0 if self.function is None else self.function.identity
 
     @property
     def is_lost(self) -> bool:
-        return self.function is not None and isinstance(self.function.function, LostFunction)
+        return self.function is not None and self.function.is_lost
 
     def stored_function(self) -> dict[str, Any]:
         """Return the entry that stands for a Python function in a file, which cannot hold it."""
-        if self.function is None:
-            return {}
-        keywords = {"parameters": dict(self.function.keywords)} if self.function.keywords else {}
-        return {"spectrum": {"function": self.label.partition(" with ")[0], **keywords}}
+        return {} if self.function is None else {"spectrum": self.function.stored()}
 
     def bound(self, texts: Mapping[str, str]) -> "Spectrum":
         """Return the spectrum with formulas in place of some of its parameters."""
@@ -152,12 +148,7 @@ class Spectrum:
             result = evaluate(self.formula, {**values, "omega": omega})
         elif self.table is not None:
             first, last = self.table[[0, -1], 0]
-            slack = _TABLE_SLACK * (last - first)
-            if omega.min() < first - slack or omega.max() > last + slack:
-                raise InputError(
-                    f"the spectrum table covers omega from {first:.6g} to {last:.6g}, but the band needs it from "
-                    f"{omega.min():.6g} to {omega.max():.6g}"
-                )
+            check_covered(omega, first, last)
             result = np.maximum(self._interpolant(np.clip(omega, first, last)), 0)
         elif self.function is not None:
             result = self.function(omega, self._own_values(values))
@@ -205,14 +196,9 @@ def from_formula(given: object) -> Spectrum:
     )
 
 
-def from_function(function: Callable[..., Any], label: str, taken: Collection[str]) -> Spectrum:
-    keywords = keywords_of(function, taken)
-    return Spectrum(
-        label,
-        function=SpectrumFunction(function, keywords),
-        defaults={name: value for name, value in keywords.items() if value is not None},
-        bindings=_unbound(keywords),
-    )
+def from_function(function: SpectrumFunction) -> Spectrum:
+    label = function.stored()["function"]
+    return Spectrum(label, function=function, defaults=function.defaults, bindings=_unbound(function.keywords))
 
 
 def from_table(rows: Array) -> Spectrum:
@@ -232,14 +218,20 @@ def from_table(rows: Array) -> Spectrum:
 def read_spectrum(given: Mapping[str, Any], taken: Collection[str]) -> tuple[Spectrum, dict[str, Any]]:
     """Return the spectrum from the arguments of a reservoir, and the argument that gives it again."""
     if "spectrum_table" in given:
-        spectrum = from_table(read_numbers(given["spectrum_table"], "spectrum_table", [layouts.SPECTRUM]))
+        rows = read_numbers(given["spectrum_table"], "spectrum_table", [layouts.SPECTRUM])
+        is_pair = rows.ndim == 2 and len(rows) == 2 < rows.shape[1]  # (omega, S), each a list
+        spectrum = from_table(rows.T if is_pair else rows)
         return spectrum, {"spectrum_table": spectrum.table}
     value = given.get("spectrum", "lorentzian")
-    label = re.sub(r"\W", "", getattr(value, "__name__", type(value).__name__))
-    if hasattr(value, "power_spectrum"):  # an environment of QuTiP, whose positive frequencies are emission too
-        return Spectrum(label, function=SpectrumFunction(value.power_spectrum)), {"spectrum": value}
+    if isinstance(value, list | tuple | np.ndarray):
+        raise InputError(
+            "the spectrum must be a name, a formula or a function. Give points as spectrum_table: rows of omega and S, "
+            "or the pair (omega, S)"
+        )
+    if (function := foreign_spectrum(value)) is not None:
+        return from_function(SpectrumFunction(function, given=value)), {"spectrum": value}
     if callable(value) and not is_sympy(value):
-        spectrum = from_function(value, label, taken)
+        spectrum = from_function(SpectrumFunction(value, keywords_of(value, taken)))
         return spectrum, spectrum.stored_function() if spectrum.is_lost else {"spectrum": value}
     spectrum = from_formula(value)
     return spectrum, {"spectrum": spectrum.label}

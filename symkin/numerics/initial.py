@@ -11,7 +11,7 @@ from symkin.errors import InputError
 from symkin.model.functions import call_on_array
 from symkin.model.system import System
 from symkin.tables import layouts
-from symkin.tables.arrays import read_numbers
+from symkin.tables.arrays import read_labelled
 
 Profile = Callable[[Array], Array]
 
@@ -50,7 +50,8 @@ def _unchecked(initial: Any, system: System) -> Profile:
         return lambda energies: np.full_like(energies, system.values["nu"])
     if callable(initial) and not hasattr(initial, "shape"):
         return lambda energies: call_on_array(initial, energies, "the initial state")
-    rows = read_numbers(initial, "the initial state", [layouts.STATE, layouts.OCCUPATIONS])
+    table = read_labelled(initial, "the initial state", [layouts.STATE, layouts.OCCUPATIONS])
+    rows = system.dynamics.naming.in_ascending_energy(table, "the initial state")
     rows = rows.reshape(len(rows), -1)
     if rows.shape[1] > 2 or (system.is_continuum and (rows.shape[1] < 2 or len(rows) < 2)):
         alone = "" if system.is_continuum else ", or occupations alone"

@@ -38,9 +38,15 @@ def _functions(system: System) -> list[Bath]:
     return [bath for bath in system.dynamics.baths if bath.spectrum.function is not None]
 
 
+def _values(bath: Bath, system: System, omega: Array) -> Array:
+    """Return g·S as the function itself gives it, which is what stored fingerprints hold."""
+    noise = bath.noise(system.values)
+    return noise.strength * noise.spectrum(omega, noise.values)
+
+
 def fingerprint(grid: Grid, order: int, relaxation: bool) -> str:
     question = _hash_of_question(grid, order, relaxation)
-    if not _functions(grid.system):
+    if not grid.system.dynamics.functions:
         return question
     return f"{question}{_SEPARATOR}{_hash_of_function(grid)}"
 
@@ -57,7 +63,7 @@ def _hash_of_question(grid: Grid, order: int, relaxation: bool) -> str:
     if functions := _functions(grid.system):
         with suppress(*_FAULTS):
             omega = np.linspace(-1, 1, _SAMPLES_IN_THE_QUESTION) * grid.system.band_width()
-            samples = functions[0].noise(grid.system.values)(omega).tolist()
+            samples = _values(functions[0], grid.system, omega).tolist()
     text = json.dumps(plain([model, dict(sorted(grid.fixed.items())), grid.axes, order, relaxation, samples]))
     return hashlib.sha256(text.encode()).hexdigest()
 
@@ -68,9 +74,12 @@ def _hash_of_function(grid: Grid) -> str:
     for parameters in bands:
         try:
             system = setup_of(grid.model).system_at(parameters)
-            for omega in _differences(system, share=1 / len(bands)):
+            for omega in _differences(system, share=1 / len(bands)) if _functions(system) else ():
                 for bath in _functions(system):
-                    digest.update(bath.noise(system.values)(omega).tobytes())
+                    digest.update(_values(bath, system, omega).tobytes())
+            for source in system.dynamics.sources:
+                if source.function is not None:
+                    digest.update(source.at(_energies(system, share=1 / len(bands)), system.values).tobytes())
         except _FAULTS as error:
             digest.update(type(error).__name__.encode())
     return digest.hexdigest()
@@ -87,6 +96,13 @@ def _distinct_bands(grid: Grid) -> list[dict[str, float]]:
         with suppress(InputError):
             bands.append({**grid.system.parameters, **setup.read(point)})
     return bands or [dict(grid.system.parameters)]
+
+
+def _energies(system: System, share: float) -> Array:
+    """Return the energies at which to take a pump or a loss. The band has this share of the effort."""
+    if system.is_continuum:
+        return np.linspace(*system.band_edges(), round(share * _GRID_POINTS))
+    return system.levels.energies
 
 
 def _differences(system: System, share: float) -> Iterator[Array]:

@@ -47,6 +47,16 @@ def is_matrix_market(text: str) -> bool:
     return _BANNER.search(text[:_BANNER_WITHIN]) is not None
 
 
+def _check_count(count: int, height: int, width: int, symmetry: str) -> None:
+    """SciPy fills a triangle that is cut short with zeros."""
+    if symmetry != "general" and height != width:
+        raise Misfit(f"it states that a matrix of {height} × {width} is {symmetry}")
+    diagonal = 0 if symmetry == "skew-symmetric" else height
+    needed = height * width if symmetry == "general" else height * (height - 1) // 2 + diagonal
+    if count != needed:
+        raise Misfit(f"it has {count} entries, and a {symmetry} Matrix Market array of {height} × {width} has {needed}")
+
+
 def read_matrix_market(text: str, layouts: Sequence[Layout], source: object) -> Numbers:
     import scipy.io
 
@@ -54,7 +64,7 @@ def read_matrix_market(text: str, layouts: Sequence[Layout], source: object) -> 
     lines = [line for line in numbered_lines(text) if not line.is_comment]
     try:
         start = "\n".join([banner, *(line.text for line in lines[:1]), ""])
-        height, width, count, form, field, _ = scipy.io.mminfo(io.BytesIO(start.encode()))
+        height, width, count, form, field, symmetry = scipy.io.mminfo(io.BytesIO(start.encode()))
         check_size((height, width), layouts, source)
         if count > height * width:
             raise Misfit(f"it states {count} entries for a matrix of {height} × {width}")
@@ -63,6 +73,8 @@ def read_matrix_market(text: str, layouts: Sequence[Layout], source: object) -> 
         columns = _NUMBERS_IN_AN_ENTRY.get(field, 1) + (2 if form == "coordinate" else 0)
         if entries is None or entries.dtype.kind == "c" or (len(entries) and entries.shape[1] != columns):
             raise Misfit(f"each entry of this Matrix Market file must be a line of {columns} plain, finite numbers")
+        if form == "array":
+            _check_count(len(entries), height, width, symmetry)
         whole = "\n".join([banner.replace(" integer", " real"), *(line.text.strip() for line in lines), ""])
         matrix = scipy.io.mmread(io.BytesIO(whole.encode()), spmatrix=False)
     except InputError:

@@ -1,6 +1,7 @@
 """The one door for every list and matrix that a user gives: arrays, files, and the objects of other libraries."""
 
 import os
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,8 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symkin._types import Array
-from symkin.errors import InputError
+from symkin.errors import AccuracyWarning, InputError
+from symkin.tables.labels import Labelled, Reading, arranged_list, arranged_matrix
 from symkin.tables.layouts import Layout
+from symkin.tables.lines import Misfit
 from symkin.tables.shapes import check_size
 
 _ROUNDING = 1e-14  # an imaginary part below this share of the largest number is what an eigensolver leaves
@@ -47,14 +50,42 @@ def _real(array: NDArray[Any], what: str) -> NDArray[Any]:
     return array.real
 
 
+def _refuse_gaps(reading: Reading, what: str) -> None:
+    """Name the first cell of a labelled table that has no value."""
+    if reading.rows.labels and not np.isfinite(reading.table).all():
+        row, *others = np.argwhere(~np.isfinite(reading.table))[0]
+        column = f" and column {reading.columns.labels[others[0]]}" if reading.columns.labels else ""
+        raise InputError(f"{what} must be finite numbers, and row {reading.rows.labels[row]}{column} holds none")
+
+
+def _arranged(reading: Reading, what: str, layouts: Sequence[Layout]) -> Labelled:
+    """Follow the labels, and voice all remarks."""
+    table, remarks = Labelled(reading.table), list[str]()
+    try:
+        if layouts and len(reading.rows.labels) == len(reading.table):
+            table, remarks = arranged_list(reading)
+        elif not layouts and reading.table.shape == (len(reading.table),) * 2:
+            table, remarks = arranged_matrix(reading)
+    except Misfit as misfit:
+        raise InputError(f"{what}: {misfit.message}") from None
+    for remark in (*reading.remarks, *remarks):
+        warnings.warn(f"{what}: {remark}", AccuracyWarning, stacklevel=3)
+    return table
+
+
 def read_numbers(value: Any, what: str, layouts: Sequence[Layout], kinds: str = "iuf") -> Array:
-    """Return the finite numbers of a list, a matrix or a file, as a dense copy that cannot change.
+    """Return the numbers of `read_labelled`, where no names have to be matched."""
+    return read_labelled(value, what, layouts, kinds).numbers
+
+
+def read_labelled(value: Any, what: str, layouts: Sequence[Layout], kinds: str = "iuf") -> Labelled:
+    """Return the finite numbers of a list, a matrix or a file, as a dense copy that cannot change, and their names.
 
     Parameters
     ----------
     value
         A list, an array, a SciPy sparse matrix, a QuTiP operator, a SymPy matrix, a finalised Kwant system, a data
-        frame, or the name of a file.
+        frame, a series, an xarray, or the name of a file.
     what
         Its name in messages.
     layouts
@@ -64,31 +95,36 @@ def read_numbers(value: Any, what: str, layouts: Sequence[Layout], kinds: str = 
 
     Returns
     -------
-    array
-        In the order given. The caller checks the shape, which for one column is (n,) or (n, 1).
+    Labelled
+        In the order of any labels. The caller checks the shape, which for one column is (n,) or (n, 1).
     """
-    from symkin.tables.objects import dense_array  # a model without lists starts without the readers
+    from symkin.tables.objects import read_object  # a model without lists starts without the readers
     from symkin.tables.reader import read_table
 
     is_file = isinstance(value, str | os.PathLike)
+    reading = None
     if is_file:
-        what, value = f"{what} in {value}", read_table(value, layouts)
+        what, reading = f"{what} in {value}", read_table(value, layouts)
+        value = reading.table
     try:
         _check_given(value, what, layouts)
-        converted = dense_array(value, what, layouts)
-        array = _as_array(value if converted is None else converted)
+        reading = read_object(value, what, layouts) or reading  # a .npy file may hold records
+        array = _as_array(value if reading is None else reading.table)
     except InputError:
         raise
     except (TypeError, ValueError, OverflowError, RecursionError):
         raise InputError(f"{what} must be numbers, in rows of equal length") from None
+    if reading is not None and array.dtype.kind in "fc":
+        _refuse_gaps(reading._replace(table=array), what)
     if array.dtype.kind not in f"{kinds}c" or not array.ndim or not np.isfinite(array).all():
         raise InputError(f"{what} must be a list of finite real numbers{'' if is_file else ', or the name of a file'}")
-    if is_file or converted is not None:  # these have no choice of type or of orientation
+    if reading is not None:  # these have no choice of type or of orientation
         array = array.real if array.dtype.kind == "c" and not array.imag.any() else array
         is_row = array.ndim == 2 and len(array) == 1 and array.size not in map(len, layouts)
         array = array.T if is_row and 1 in map(len, layouts) else array
     if array.dtype.kind == "c" and "c" not in kinds:
         array = _real(array, what)
-    result = np.array(array, dtype=complex if array.dtype.kind == "c" else float, order="C")
-    result.flags.writeable = False
-    return result
+    table = Labelled(array) if reading is None else _arranged(reading._replace(table=array), what, layouts)
+    numbers = np.array(table.numbers, dtype=complex if array.dtype.kind == "c" else float, order="C")
+    numbers.flags.writeable = False
+    return table._replace(numbers=numbers)

@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symkin.tables import decibels, doubts, frames, headers
+from symkin.tables import decibels, doubts, frames, headers, labels
 from symkin.tables.dialects import Dialect, Numbers, possible_dialects
 from symkin.tables.headers import Header
+from symkin.tables.labels import Axis, Reading
 from symkin.tables.layouts import Layout, described
 from symkin.tables.lines import Line, Misfit
 from symkin.tables.shapes import check_size
@@ -25,14 +26,19 @@ _UNLIKE_THE_HEADER = -0.5
 _A_HEADER_THAT_FITS = 1e9  # a dialect that makes sense of the header knows best what is wrong below it
 
 
-class Reading(NamedTuple):
-    table: Numbers
-    remarks: list[str]  # on what was left out or is in doubt, which a user should hear of
-
-
 class _Choice(NamedTuple):
     columns: list[int]  # the cells to read
     width: int  # how many cells a row may fill
+
+
+def _refuse_joined_columns(header: Header, first_row: Line, dialect: Dialect, layouts: Sequence[Layout]) -> None:
+    """A header such as "mode,pump" shows the separator, and that the rows have more than one value."""
+    if not layouts or len(dialect.cells(first_row.text)) > 1:
+        return
+    title = (dialect.separator if dialect.separator in ",;|\t" else " ").join(header.cells)
+    lacks_last_cell = "," in title and first_row.text.rstrip().endswith(",") and dialect.separator != ","
+    if lacks_last_cell or headers.joins_columns(title, layouts):
+        raise Misfit(f"line {first_row.place}: a value is missing", first_row.place + _UNLIKE_THE_HEADER)
 
 
 def _chosen_columns(header: Header, first_row: Line, dialect: Dialect, layouts: Sequence[Layout]) -> _Choice:
@@ -40,6 +46,7 @@ def _chosen_columns(header: Header, first_row: Line, dialect: Dialect, layouts: 
     filled = [index for index, cell in enumerate(cells) if cell]
     if not filled:
         raise Misfit(f"line {place}: a value is missing", place)
+    _refuse_joined_columns(header, first_row, dialect, layouts)
     if header.columns is None:
         is_known = any(headers.find_column(header.cells, column) == 0 for layout in layouts for column in layout)
         if len(header.cells) == len(filled) == 1 and is_known:
@@ -84,21 +91,30 @@ def _check_shape(height: int, width: int, last_row: Line, layouts: Sequence[Layo
         fault = f"it has {width} columns: keep only, or name in a header, {described(layouts)}"
         raise Misfit(fault, last_row.place + 1)
     if not layouts and height != width:
-        hint = frames.EDGE_LIST_HINT if width in (3, 4) and height > width + 1 else ""
+        hint = labels.EDGE_LIST_HINT if width in (3, 4) and height > width + 1 else ""
         raise Misfit(f"it has {height} rows of {width} numbers, and a matrix must be square{hint}", last_row.place + 1)
 
 
-def _read_dialect(lines: list[Line], dialect: Dialect, layouts: Sequence[Layout], source: object) -> Reading:
+def _row_labels(rows: Sequence[Line], header: Header, dialect: Dialect) -> Axis:
+    """Return the column that labels the rows of a list, if the header has one."""
+    column = labels.label_column(header.cells, header.columns) if header.columns else None
+    if column is None or len(dialect.cells(rows[0].text)) < len(header.cells):
+        return Axis()
+    cells = ["".join(dialect.cells(row.text)[column : column + 1]) for row in rows]
+    return Axis(header.cells[column], cells) if any(cells) else Axis()
+
+
+def _read_rows(lines: list[Line], dialect: Dialect, layouts: Sequence[Layout], source: object) -> Reading:
     is_matrix = not layouts
-    if is_matrix:
-        lines = frames.without_labels(lines, dialect)
     header, titles, rows, remarks = headers.split(lines, dialect, layouts)
     if not rows:
         raise Misfit("it holds no numbers", 0)
     if is_matrix:
-        frames.refuse_edge_list(header)
+        labels.refuse_edge_list([cell for cell in header.cells if cell])
+    row_labels = _row_labels(rows, header, dialect)
     if header.columns is None:
-        rows, on_size = frames.without_size(frames.without_numbering(rows, dialect), dialect, is_matrix=is_matrix)
+        rows, row_labels, _ = frames.without_numbering(rows, dialect)
+        rows, on_size = frames.without_size(rows, dialect, is_matrix=is_matrix)
         remarks += on_size + doubts.remarks_on_titles(titles)
     is_one_line = len(rows) == 1 and not any(header.cells[1:]) and 1 in map(len, layouts)
     if is_one_line:
@@ -125,14 +141,35 @@ def _read_dialect(lines: list[Line], dialect: Dialect, layouts: Sequence[Layout]
     elif not is_one_line:
         remarks += doubts.remarks_on_first_row(cells, table, rows[0].place)
     remarks += decibels.remarks_on_decibels(lines, layouts, decibels.Columns(header, dialect, rows[0]))
-    return Reading(table, remarks)
+    names = [cell for cell in header.cells if cell]
+    has_names = is_matrix and dialect.separator != " " and len(names) == len(table) and all(map(headers.is_name, names))
+    return Reading(table, remarks, row_labels, Axis("", names) if has_names else Axis())
+
+
+def _read_dialect(lines: list[Line], dialect: Dialect, layouts: Sequence[Layout], source: object) -> Reading:
+    if layouts:
+        return _read_rows(lines, dialect, layouts, source)
+    frame = frames.without_labels(lines, dialect)
+    frames.refuse_bad_cell(frame, dialect, rows=1)  # which would otherwise pass for a title
+    try:
+        reading = _read_rows(frame.lines, dialect, layouts, source)
+    except Misfit:
+        frames.refuse_bad_cell(frame, dialect)
+        raise
+    if not frame.rows.labels:
+        return reading
+    if len(reading.table) != len(frame.rows.labels):
+        raise Misfit(f"it has {len(frame.rows.labels)} labels for {len(reading.table)} rows", 0)
+    return reading._replace(rows=frame.rows, columns=frame.columns)
 
 
 def read_delimited(lines: list[Line], layouts: Sequence[Layout], source: object) -> Reading:
     """Return the columns of the first layout that the lines have, or with no layouts the whole matrix."""
     readings: list[Reading] = []
-    misfits = []
+    misfits: list[Misfit] = []
     for dialect in possible_dialects(lines, is_matrix=not layouts):
+        if dialect.separator == " " and not layouts and any(x.progress > frames.LABELS_THAT_FIT for x in misfits):
+            continue  # it would close up the empty cells of a labelled matrix
         try:
             reading = _read_dialect(lines, dialect, layouts, source)
         except Misfit as misfit:
@@ -145,7 +182,7 @@ def read_delimited(lines: list[Line], layouts: Sequence[Layout], source: object)
     if not readings:
         raise max(misfits, key=lambda misfit: misfit.progress)
     if len(readings) > 1:
-        one, other = (" ".join(f"{value:g}" for value in table[0, :8]) for table, _ in readings[:2])
+        one, other = (" ".join(f"{value:g}" for value in table[0, :8]) for table, *_ in readings[:2])
         raise Misfit(
             f"it is ambiguous, as its first row reads as [{one}] or as [{other}]. Add a header that names the "
             "columns, or write the numbers with decimal points"

@@ -1,17 +1,24 @@
 """The frame around a block of numbers: its size in a first line, and the labels of its rows and columns."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from symkin.tables.dialects import Dialect, Numbers, counts_up, is_whole
-from symkin.tables.headers import Header, is_name
+from symkin.tables.headers import is_name
+from symkin.tables.labels import Axis, counted_order, is_label_title, refuse_edge_list
 from symkin.tables.lines import Line, Misfit
 
 _CONVINCING_INDEX = 3  # rows; a shorter count may be the first column of a matrix that lost a row
-_ENDS_OF_AN_EDGE = (["i", "j"], ["row", "col"], ["row", "column"], ["from", "to"], ["source", "target"])
+_MOST_TITLES = 20  # lines above the header of a matrix
+LABELS_THAT_FIT = 1e9  # as the progress of a misfit: the dialect that finds the labels knows best what is wrong
 
-EDGE_LIST_HINT = "; for a list of entries (row, column, value), use the Matrix Market format"
+
+class Frame(NamedTuple):
+    lines: list[Line]  # without the labels
+    rows: Axis = Axis()
+    columns: Axis = Axis()
 
 
 def _without_first_cells(rows: Sequence[Line], dialect: Dialect) -> list[Line]:
@@ -22,12 +29,14 @@ def _first_cells(rows: Sequence[Line], dialect: Dialect) -> list[str]:
     return [dialect.first_and_rest(row.text)[0] for row in rows]
 
 
-def without_numbering(rows: list[Line], dialect: Dialect) -> list[Line]:
-    """Drop the numbers that a data frame gives its rows and columns, which leave the corner empty."""
+def without_numbering(rows: list[Line], dialect: Dialect) -> Frame:
+    """Take off the numbers that a data frame gives its rows and columns. Its corner is empty, or the index's title."""
     corner, *names = dialect.cells(rows[0].text)
-    if not corner and counts_up(names) and counts_up(_first_cells(rows[1:], dialect)):
-        return _without_first_cells(rows[1:], dialect)
-    return rows
+    if is_label_title(corner) and counts_up(names):
+        labels = _first_cells(rows[1:], dialect)
+        if counted_order(labels) is not None:
+            return Frame(_without_first_cells(rows[1:], dialect), Axis(corner, labels))
+    return Frame(rows)
 
 
 def without_size(rows: list[Line], dialect: Dialect, *, is_matrix: bool) -> tuple[list[Line], list[str]]:
@@ -44,31 +53,67 @@ def without_size(rows: list[Line], dialect: Dialect, *, is_matrix: bool) -> tupl
     return rows, []
 
 
-def without_labels(lines: list[Line], dialect: Dialect) -> list[Line]:
-    """Return the lines of a square matrix without the labels of its rows and columns, if it has any.
+def _are_labels(cells: Sequence[str]) -> bool:
+    return all(map(is_name, cells)) or counted_order(cells) is not None
 
-    Labels are words or a count. Any other first column may be that of a matrix with a fault in its corner.
-    """
-    body = [line for line in lines if not line.is_comment]
+
+def _under_a_header(body: list[Line], dialect: Dialect) -> Frame | None:
+    """Find a line that labels as many columns as there are lines below it, each of which starts with a label."""
+    for place, line in enumerate(body[:_MOST_TITLES][: len(body) - 2]):
+        rows, cells = body[place + 1 :], dialect.cells(line.text)
+        while cells and not cells[-1]:
+            cells.pop()
+        if len(cells) < len(rows) or (len(cells) > len(rows) + 1 and dialect.separator != " "):
+            continue
+        corner, names = " ".join(cells[: -len(rows)]), cells[-len(rows) :]
+        if corner and not is_name(corner):
+            continue
+        labels = _first_cells(rows, dialect)
+        has_room = any(len(dialect.cells(row.text)) > len(rows) for row in rows[:2]) or all(map(is_name, labels))
+        are_titled_numbers = bool(corner) and all(is_whole(cell.lstrip("-")) for cell in (*names, *labels))
+        are_labels = (_are_labels(names) and _are_labels(labels)) or (are_titled_numbers and set(names) == set(labels))
+        if has_room and are_labels:
+            return Frame([*body[:place], *_without_first_cells(rows, dialect)], Axis(corner, labels), Axis("", names))
+    return None
+
+
+def _beside_labels(body: list[Line], dialect: Dialect) -> Frame | None:
+    """Find a first column of words or a count. Any other may be that of a matrix with a fault in its corner."""
     last = dialect.filled_cells(body[-1].text) if body else []
     size = len(last) - 1
     if not 2 <= size <= len(body) or not any(map(dialect.is_number, last[1:])):
-        return lines
+        return None
     above, rows = body[:-size], body[-size:]
     top = dialect.filled_cells(above[-1].text) if above else []
     if len(top) == size + 1 and not is_name(top[0]):
-        return lines
-    names = top[-size:] if len(top) in (size, size + 1) else []
-    has_header = bool(names) and (counts_up(names) or all(map(is_name, names)))
+        return None
     labels = _first_cells(rows, dialect)
     stands_out = not any(is_whole(cell.lstrip("+-")) for cell in last[1:])
-    is_index = counts_up(labels) and (size >= _CONVINCING_INDEX or has_header or stands_out)
+    is_index = counts_up(labels) and (size >= _CONVINCING_INDEX or stands_out)
     if not is_index and not (all(map(is_name, labels)) and len(set(labels)) == size):
-        return lines
-    if names != labels and set(names) == set(labels):
-        raise Misfit("its rows and its columns are labelled in different orders")
-    refuse_edge_list(Header(top))
-    return [*(above[:-1] if has_header else above), *_without_first_cells(rows, dialect)]
+        return None
+    return Frame([*above, *_without_first_cells(rows, dialect)], Axis("", labels))
+
+
+def without_labels(lines: list[Line], dialect: Dialect) -> Frame:
+    """Take the labels off the rows and columns of a square matrix, if it has any."""
+    body = [line for line in lines if not line.is_comment]
+    frame = _under_a_header(body, dialect) or _beside_labels(body, dialect) or Frame(lines)
+    if frame.rows.labels and set(frame.rows.labels) != set(frame.columns.labels):
+        refuse_edge_list(dialect.filled_cells(body[-len(frame.rows.labels) - 1 :][0].text))
+    return frame
+
+
+def refuse_bad_cell(frame: Frame, dialect: Dialect, *, rows: int | None = None) -> None:
+    """Name the first cell of a labelled matrix that holds no number, looking at all its rows or at the first few."""
+    size = len(frame.columns.labels)
+    for line, row in zip(frame.lines[len(frame.lines) - size :][:rows], frame.rows.labels, strict=False):
+        for cell, column in zip([*dialect.cells(line.text), *[""] * size], frame.columns.labels, strict=False):
+            if not dialect.is_number(cell):
+                fault = f"{cell[:30]!r} is not a number" if cell else "a value is missing"
+                advice = "" if cell else ": write 0 for none"
+                message = f"line {line.place}: {fault}, in row {row} and column {column}{advice}"
+                raise Misfit(message, LABELS_THAT_FIT + line.place)
 
 
 def remarks_on_border(matrix: Numbers) -> list[str]:
@@ -78,9 +123,3 @@ def remarks_on_border(matrix: Numbers) -> list[str]:
         if len(numbers) >= _CONVINCING_INDEX and np.all(matrix[0, 1:] == numbers) and np.all(matrix[1:, 0] == numbers):
             return ["its first row and column were read as values, but may be labels: if so, leave the corner empty"]
     return []
-
-
-def refuse_edge_list(header: Header) -> None:
-    names = [cell.lower() for cell in header.cells]
-    if len(names) == 3 and names[:2] in _ENDS_OF_AN_EDGE:
-        raise Misfit(f"its columns are {', '.join(header.cells)}, and not those of a square matrix{EDGE_LIST_HINT}")

@@ -12,12 +12,13 @@ from typing import NamedTuple
 from symkin.errors import InputError
 from symkin.formulas.parser import parse
 from symkin.tables.dialects import Dialect
-from symkin.tables.layouts import Column, Layout
+from symkin.tables.layouts import ENERGY, Column, Layout
 from symkin.tables.lines import Line, Misfit
 
 _LONGEST_PREAMBLE = 500
 
-INDEX = re.compile(r"|#|i|j|k|no\.?|nr\.?|id|idx|index|mode|level|site|row|unnamed.*", re.IGNORECASE)
+_COUNT = r"#|i|j|k|no\.?|nr\.?|id|idx|index"
+INDEX = re.compile(rf"|{_COUNT}|(?:mode|level|site|row)s?(?:[ _-]?(?:{_COUNT}|number))?|unnamed.*", re.IGNORECASE)
 _UNCERTAINTIES = {"err", "error", "sigma", "σ", "std", "sd", "uncertainty", "d", "delta", "δ"}
 _QUANTITIES = {"x", "y", "f", "value", "values", "amplitude", "power", "signal", "noise", "intensity", "rate", "data"}
 _SETTINGS = {"unit", "units", "axis", "scale", "type", "format", "detector", "model", "analyzer", "analyser", "span"}
@@ -94,6 +95,15 @@ def named_columns(cells: Sequence[str], layout: Layout) -> list[int] | None:
         if index is not None and not INDEX.fullmatch(cells[1 - index]):
             return [0, 1] if index == position else [1, 0]
     return None
+
+
+def joins_columns(cell: str, layouts: Sequence[Layout]) -> bool:
+    """Tell a header that was split at the wrong sign, as "mode,pump" is, from one name such as "Energy, eV"."""
+    parts = [part.strip(' "') for part in re.split(r"[,;|\t]", cell)]
+    columns = {ENERGY, *(column for layout in layouts for column in layout)}
+    named = {index for column in columns if (index := find_column(parts, column)) is not None}
+    counting = {index for index, part in enumerate(parts[:-1]) if INDEX.fullmatch(part)}
+    return len(named | counting) > 1
 
 
 def is_name(cell: str) -> bool:

@@ -1,22 +1,21 @@
 """Reading a file of numbers, in the format that its content shows."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
 
-from symkin.errors import AccuracyWarning, InputError
+from symkin.errors import InputError
 from symkin.files import PathLike, decoded, read_bytes
 from symkin.tables import array_files, decibels, foreign, pasted
-from symkin.tables.delimited import Reading, read_delimited
-from symkin.tables.dialects import Numbers
+from symkin.tables.delimited import read_delimited
+from symkin.tables.labels import Reading
 from symkin.tables.layouts import Layout
 from symkin.tables.lines import Misfit, numbered_lines
 
 
 def _read_text(text: str, layouts: Sequence[Layout], path: PathLike) -> Reading:
     if array_files.is_matrix_market(text):
-        return Reading(array_files.read_matrix_market(text, layouts, path), [])
+        return Reading(array_files.read_matrix_market(text, layouts, path))
     lines = numbered_lines(text)
     if not layouts:
         lines = pasted.with_pairs_as_complex(lines)
@@ -28,7 +27,7 @@ def _read_text(text: str, layouts: Sequence[Layout], path: PathLike) -> Reading:
 
 def _read_file(path: PathLike, layouts: Sequence[Layout]) -> Reading:
     if array_files.is_npy(path):
-        return Reading(array_files.read_npy(path, layouts), [])
+        return Reading(array_files.read_npy(path, layouts))
     data = read_bytes(path)
     foreign.refuse_known_format(path, data)
     text = decoded(data, path)
@@ -42,12 +41,9 @@ def _read_file(path: PathLike, layouts: Sequence[Layout]) -> Reading:
     return reading
 
 
-def read_table(path: PathLike, layouts: Sequence[Layout]) -> Numbers:
+def read_table(path: PathLike, layouts: Sequence[Layout]) -> Reading:
     """Return the columns of the first layout that the file has, or with no layouts the whole matrix."""
     try:
-        table, remarks = _read_file(path, layouts)
+        return _read_file(path, layouts)
     except Misfit as misfit:
         raise InputError(f"cannot read {path}: {misfit.message}") from None
-    for remark in remarks:
-        warnings.warn(f"{path}: {remark}", AccuracyWarning, stacklevel=2)
-    return table

@@ -76,7 +76,8 @@ def test_options_replace_several_reservoirs_only_as_a_whole_and_say_so(cli):
         ("steady --pump -1 --loss 1", "at least 0"),
         ("evolve --times 1 --loss -1", "at least 0"),
         ("steady --rates nowhere.txt", "nowhere.txt"),
-        ("steady --pump nowhere.txt --loss 1", "nowhere.txt"),
+        ("steady --pump nowhere.txt --loss 1", "cannot read nowhere.txt"),
+        ("evolve --times 1 --spectrum exp(omega)*(2+sin(t))", "constant in time"),
         ("steady --sites 7 L=6", "from 1 to 6"),
         ("sweep N=1,inf L=3", "N=inf"),
     ],
@@ -84,3 +85,23 @@ def test_options_replace_several_reservoirs_only_as_a_whole_and_say_so(cli):
 def test_bad_input_gets_its_cause(cli, words, cause):
     outcome = cli(words)
     assert outcome.status == 2 and cause in outcome.err
+
+
+def test_energies_as_a_list(cli):
+    assert cli("steady --energies=-1,1/2 N=1 --json").json["energies"] == [-1, 0.5]
+
+
+@pytest.mark.parametrize("name", ["pumps.csv", "pumps"])
+def test_a_model_file_never_reads_a_table_of_the_working_folder(cli, name):
+    Path("sub").mkdir()
+    Path("sub/m.toml").write_text(f'format = 2\npump = "{name}"\nloss = 1\n')
+    Path(name).write_text("0.1\n0.2\n")
+    outcome = cli("steady --model sub/m.toml")
+    assert outcome.status == 2 and f"cannot read {Path('sub', name)}" in outcome.err
+
+
+def test_a_reservoir_with_parameters_of_its_own_is_pointed_to_bind(cli):
+    Path("m.toml").write_text(
+        "format = 2\n" + '[[reservoirs]]\nspectrum = "ohmic"\n[reservoirs.parameters]\nT = 1\n' * 2
+    )
+    assert "bind = { T = 0.5 }" in cli("steady --model m.toml").err

@@ -70,3 +70,35 @@ def test_an_environment_of_qutip():
     bath = qutip.DrudeLorentzEnvironment(T=0.8, lam=0.1, gamma=2)
     state = sk.steady_state(sk.Model(bath), L=7, N=3)
     np.testing.assert_allclose(state.occupations, thermal(state.energies, 1 / 0.8, 1, 3), rtol=1e-12)
+
+
+@pytest.mark.parametrize("size", [6, "inf"])
+def test_a_pump_and_a_loss_as_functions_act_as_their_formulas(size, tmp_path):
+    def pump(w, height=0.3):
+        return height * math.exp(-(((w - 1) / 0.05) ** 2)) + 0.01
+
+    functions = sk.Model("ohmic", pump=pump, loss=lambda w, g: g + w**2 / 10)
+    formulas = sk.Model("ohmic", pump="0.3*exp(-((omega - 1)/0.05)^2) + 0.01", loss="g + omega^2/10")
+    state, expected = (sk.steady_state(model, L=size, T=1, g=0.5, chi=1) for model in (functions, formulas))
+    assert state.particles == pytest.approx(expected.particles, rel=1e-9)
+    assert state.heat_currents == pytest.approx(expected.heat_currents, rel=1e-8)
+    state.save(tmp_path / "state.json")
+    assert sk.load(tmp_path / "state.json").to_dict() == state.to_dict()
+
+
+def test_a_sweep_is_not_resumed_with_another_function_as_its_pump(tmp_path):
+    def swept(height):
+        model = sk.Model(pump=lambda w: height + 0 * w, loss="g")
+        return sk.sweep(model, g=[0.2, 0.3], L=3, chi=1, workers=1, output=tmp_path / "map.csv")
+
+    np.testing.assert_allclose(swept(0.1)["particles"], [3, 1.5])
+    with pytest.raises(sk.InputError, match=r"function|another sweep"):
+        swept(0.05)
+
+
+def test_a_function_as_the_pump_must_be_a_rate_and_has_no_closed_form():
+    model = sk.Model(pump=lambda w: w, loss=3)
+    with pytest.raises(sk.InputError, match="pump must be at least 0"):
+        sk.steady_state(model, L=3, chi=1)
+    with pytest.raises(sk.InputError, match="no closed form"):
+        sk.derive(model, order=1).psi(1)

@@ -25,14 +25,19 @@ FLUX = np.array([[0, 1j, 0.5], [-1j, 0, 1], [0.5, 1, 2]])
 class KwantStandIn:
     """What Kwant documents for a finalised finite system. Kwant itself has no wheels, and takes minutes to build."""
 
-    def __init__(self, matrix, leads=()):
-        self.matrix, self.leads, self.graph = matrix, leads, SimpleNamespace(num_nodes=matrix.shape[0])
+    def __init__(self, matrix, leads=(), orbitals=1):
+        self.matrix, self.leads, self.graph = matrix, leads, SimpleNamespace(num_nodes=matrix.shape[0] // orbitals)
 
     def hamiltonian_submatrix(self, args=(), to_sites=None, from_sites=None, sparse=False, *, params=None):
         if self.matrix is None:
             raise TypeError('System is missing required arguments: "t"')
         matrix = scipy.sparse.coo_matrix(self.matrix, dtype=complex)
         return matrix if sparse else matrix.toarray()
+
+
+def quspin_stand_in(matrix, dynamic=None):
+    """QuSpin's `hamiltonian` keeps a dictionary from each drive to its matrix."""
+    return SimpleNamespace(static=matrix, dynamic=dynamic or {}, ndim=2, toarray=lambda time=0: matrix + 0)
 
 
 def written(write, *args, **keywords):
@@ -49,7 +54,16 @@ def workbook(file):
 @pytest.mark.parametrize("matrix", [FLUX, FLUX.real], ids=["flux", "real"])
 @pytest.mark.parametrize(
     "make",
-    [scipy.sparse.csr_array, scipy.sparse.dok_matrix, qutip.Qobj, sp.Matrix, sp.ImmutableSparseMatrix, KwantStandIn],
+    [
+        scipy.sparse.csr_array,
+        scipy.sparse.dok_matrix,
+        qutip.Qobj,
+        sp.Matrix,
+        sp.ImmutableSparseMatrix,
+        KwantStandIn,
+        quspin_stand_in,
+        lambda matrix: qutip.QobjEvo(qutip.Qobj(matrix)),
+    ],
 )
 def test_every_object_gives_the_model_of_its_matrix(make, matrix):
     assert sk.Model(hopping=make(matrix)) == sk.Model(hopping=matrix + 0)
@@ -96,12 +110,19 @@ def test_masked_entries_are_no_levels():
         (sp.Matrix([[0, sp.Symbol("t")], [1, 0]]), "symbols t"),
         (SimpleNamespace(finalized=None, hoppings=None), "finalized"),
         (SimpleNamespace(hamiltonian_submatrix=None, cell_hamiltonian=None), "infinite"),
+        (quspin_stand_in(FLUX, {np.cos: FLUX}), "depends on time.*toarray"),
+        (qutip.QobjEvo([qutip.sigmaz(), [qutip.sigmax(), lambda t: t]]), "depends on time"),
     ],
-    ids=range(10),
+    ids=range(12),
 )
 def test_objects_that_are_refused(value, cause):
     with pytest.raises(sk.InputError, match=cause):
         sk.Model(hopping=value)
+
+
+def test_the_orbitals_of_kwant_are_said_to_count_as_sites():
+    with pytest.warns(sk.AccuracyWarning, match="6 orbitals on 3 sites"):
+        sk.Model(hopping=KwantStandIn(np.kron(FLUX, np.eye(2)), orbitals=2), sites=[3])
 
 
 def test_kwant_leads_and_parameters_are_not_passed_over():
@@ -145,6 +166,10 @@ WANNIER = " written on 1May2025\n  1\n  1\n  1\n    0    0    0    1    1   -1.5
         (MARKET + "2 2 1\n3 1 1", "not a valid"),
         (MARKET + "2 2 1\n2 1 1,5", "plain"),
         (MARKET + "2 2 1\n2 1 1 2", "3 plain"),
+        ("%%MatrixMarket matrix array real symmetric\n2 2\n1\n2", "has 2 entries.*has 3"),
+        ("%%MatrixMarket matrix array complex hermitian\n2 2\n1 0", "has 1 entries.*has 3"),
+        ("%%MatrixMarket matrix array real skew-symmetric\n3 3\n1\n2", "has 2 entries.*has 3"),
+        ("%%MatrixMarket matrix array real symmetric\n2 3\n1\n2\n3", "2 × 3 is symmetric"),
         (WANNIER, "Wannier90.*finite sample"),
         (written(scipy.io.savemat, {"H": FLUX}), "MATLAB.*loadmat"),
         (written(np.savez, H=FLUX), r"NumPy \.npz.*numpy\.load"),
@@ -155,7 +180,7 @@ WANNIER = " written on 1May2025\n  1\n  1\n  1\n    0    0    0    1    1   -1.5
         (pickle.dumps(FLUX), "pickle"),
         (bytes(range(1, 200)), "binary"),
     ],
-    ids=range(19),
+    ids=range(23),
 )
 def test_files_that_are_refused(read, content, cause):
     with pytest.raises(sk.InputError, match=cause):

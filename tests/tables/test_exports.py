@@ -153,7 +153,7 @@ def test_a_doubt_is_voiced(read, text, layout, remark):
         (",a,b\na,0,NaN\nb,1,0", None, "line 2: 'NaN'"),
         ("0 1 0\n1 0 1", None, "square"),
         ("i,j,t\n0,1,1.5\n1,2,1.5\n2,0,1.5", None, "Matrix Market"),
-        (",a,b\nb,0,1\na,1,0", None, "different orders"),
+        (",a,b\nc,0,1\na,1,0", None, "same labels"),
     ],
 )
 def test_refusals(read, text, layout, cause):

@@ -1,0 +1,36 @@
+"""The pieces on which a Python function of the energy is smooth, as far as its samples show."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from symkin._types import Array
+
+_SAMPLES = 2**15  # a function is taken to have no feature narrower than its range over this
+_DEGREE = 12
+_TOLERANCE = 1e-9  # of the largest sample; a Gauss rule on such a piece has about twice the digits
+_NARROWEST = 2.0**-40  # of the range: where the search for a step ends
+_MOST_PIECES = 2000
+
+
+def sampled_knots(function: Callable[[Array], Array], low: float, high: float) -> Array | None:
+    """Halve the range until a polynomial on each piece meets all samples. None if that takes too many pieces."""
+    grid = np.linspace(low, high, _SAMPLES + 1)
+    samples = function(grid)
+    allowed = _TOLERANCE * np.abs(samples).max()
+    knots, waiting = [low], [(low, high)]
+    while waiting:
+        left, right = waiting.pop()
+        inside = (left <= grid) & (grid <= right)
+        own = np.linspace(left, right, _DEGREE)  # for a piece between two samples
+        points, values = np.append(grid[inside], own), np.append(samples[inside], function(own))
+        is_narrowest = right - left <= _NARROWEST * (high - low)
+        fit = None if is_narrowest else chebyshev.Chebyshev.interpolate(function, _DEGREE, domain=[left, right])
+        if fit is None or np.abs(fit(points) - values).max() <= allowed:
+            knots.append(right)
+        else:
+            waiting += [((left + right) / 2, right), (left, (left + right) / 2)]
+        if len(knots) > _MOST_PIECES:
+            return None
+    return np.array(knots)
