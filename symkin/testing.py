@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
+import sympy as sp
 from numpy.typing import ArrayLike
 
 from symkin import limits
@@ -13,13 +14,16 @@ from symkin._types import Array, Formula, Number, Parameters
 from symkin.checks.verification import verify
 from symkin.codegen.names import python_name
 from symkin.errors import InputError, choose
+from symkin.formulas.tree import fix
 from symkin.model.model import Model, setup_of
 from symkin.model.parameters import gathered
 from symkin.model.system import System
 from symkin.numerics.steady import solve_system
 from symkin.numerics.steady_result import measured
 from symkin.observables import max_error, occupations_from
+from symkin.precision import EVALF_LOCK
 from symkin.results import summary
+from symkin.series.detailed_balance import is_thermal
 from symkin.theory.theory import Theory
 
 __all__ = ["assert_converges", "assert_matches"]
@@ -107,6 +111,36 @@ def _with_measured_noise(step: _Step, nudged: _Step) -> _Step:
     return step._replace(noise=max(step.noise, _CLEAR_OF_NOISE * scatter)) if scatter < _NEAR_ROUNDING else step
 
 
+def _wide_enough(model: Model, whole: System, function: Callable[..., ArrayLike], quantity: str, power: int) -> System:
+    """Return the system, with a wider band if on its own a wrong term would be lost in rounding."""
+    step = _step(model, whole, function, quantity)
+    if not (step.error < step.noise and step.variation**power < step.noise):
+        return whole
+    if step.variation < _FLAT:
+        if step.variation <= step.noise and _is_flat(whole):
+            return whole
+        raise AssertionError(
+            f"the occupations vary by only {step.variation:.0e}, so a wrong term of order {power - 2} would be lost in "
+            "rounding: start from a wider band, and see that band and spectrum have the same unit of energy"
+        )
+    for _ in range(_HALVINGS):
+        whole = _narrowed(model, whole, 2)
+        step = _step(model, whole, function, quantity)
+        if step.variation > 1 or not step.error < step.noise * 2**power:
+            break
+    return whole
+
+
+def _is_flat(system: System) -> bool:
+    """Tell whether all modes are proved to hold the same, as they do for even spectra."""
+    dynamics = system.dynamics
+    if dynamics.is_open or dynamics.rates is not None:
+        return False
+    formulas = [bath.spectrum.formula for bath in dynamics.baths]
+    with EVALF_LOCK:
+        return all(formula is not None and is_thermal(fix(formula, system.values), sp.S.Zero) for formula in formulas)
+
+
 def _steps(model: Model, whole: System, function: Callable[..., ArrayLike], quantity: str) -> list[_Step]:
     steps: list[_Step] = []
     for halvings in range(_HALVINGS):
@@ -137,7 +171,8 @@ def assert_converges(
     """Assert that the error of `function` against the direct solution falls as ε^(order + 2).
 
     The band is halved again and again, from the given parameters down to rounding level, and the last step that
-    rounding does not spoil decides. An error far smaller than the next term, such as 1% of a term above order 4,
+    rounding does not spoil decides. A band too narrow to show a term of this order is widened first, or refused if
+    the occupations are all but equal. An error far smaller than the next term, such as 1% of a term above order 4,
     sinks below rounding before it shows; `assert_matches` has no such limit.
 
     Parameters
@@ -162,15 +197,11 @@ def assert_converges(
     __tracebackhide__ = True
     quantity = choose("quantity", quantity, ("exponent", "occupation"))
     power = limits.checked_order(order, limits.VERIFY_ORDER, "a test of convergence in double precision") + 2
-    steps = _steps(model, setup_of(model).system(gathered(parameters, keywords)), function, quantity)
-    noise, variation = steps[-1].noise, steps[0].variation
+    system = _wide_enough(model, setup_of(model).system(gathered(parameters, keywords)), function, quantity, power)
+    steps = _steps(model, system, function, quantity)
+    noise = steps[-1].noise
     clear = [step.error for step in steps if not step.error < noise]
     if not clear:
-        if noise < variation < _FLAT and variation**power < noise:
-            raise AssertionError(
-                f"the occupations vary by only {variation:.0e}, so a wrong term of order {order} would be lost in "
-                "rounding: start from a wider band, and see that band and spectrum have the same unit of energy"
-            )
         return
     if len(clear) == 1 and clear[0] < noise * 2**power:
         raise AssertionError(

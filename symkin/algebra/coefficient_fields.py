@@ -2,27 +2,45 @@
 
 import math
 from collections.abc import Collection, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from fractions import Fraction
 
 import flint
 import sympy as sp
 
 from symkin.algebra.expressions import symbols_in
-from symkin.algebra.probes import Probe
+from symkin.algebra.identities import is_proved_zero
+from symkin.algebra.probes import Probe, scales_of
 from symkin.algebra.rational_functions import factored, size
+from symkin.algebra.zero_tests import Finding, decide
 from symkin.formulas.ball_values import ball_function, ball_power, ball_value, rational
 from symkin.formulas.sympy_conversion import to_sympy
 from symkin.formulas.tree import Node, exact
+from symkin.precision import working_precision
 
-_PROBES, _DECIDING_PROBES = 8, 2
+_FIRST_PROBES, _MOST_PROBES = 2, 12  # they only spare the proof where a sum is plainly not zero
 _FACTORED_TERMS = 400
+_PROOF_TERMS = 2000  # a zero that takes more to prove is kept
+_GUARD_BITS = 4096  # twice the whole range of doubles
 
 
 class BallField:
-    """Real balls at the working precision. A ball that contains zero counts as zero."""
+    """Real balls at the working precision, or at `bits` bits.
 
-    def __init__(self, values: Mapping[str, float]) -> None:
-        self.values = {name: flint.arb(rational(exact(x))) for name, x in values.items() if math.isfinite(x)}
+    Where a series starts is in doubt if its first coefficient has lost its digits, as 1 + tanh(−100) has. The
+    `sharpened` field takes for zero only what is far below anything that doubles can hold.
+    """
+
+    def __init__(self, values: Mapping[str, float], bits: int | None = None) -> None:
+        self._given, self._bits = values, bits
+        with self.working():
+            self.values = {name: flint.arb(rational(exact(x))) for name, x in values.items() if math.isfinite(x)}
+
+    def working(self) -> AbstractContextManager[None]:
+        return nullcontext() if self._bits is None else working_precision(self._bits)
+
+    def sharpened(self) -> "BallField | None":
+        return BallField(self._given, flint.ctx.prec + _GUARD_BITS) if self._bits is None else None
 
     def constant(self, node: Node) -> flint.arb:
         return ball_value(node, self.values)
@@ -36,8 +54,14 @@ class BallField:
     def total(self, terms: list[flint.arb]) -> flint.arb:
         return sum(terms, flint.arb(0))
 
-    def is_zero(self, value: flint.arb) -> bool:
-        return bool(value.is_finite() and value.contains(0))
+    def is_zero(self, value: flint.arb) -> bool | None:
+        if value.is_zero():
+            return True
+        if self._bits is None:
+            return False if value.is_finite() and 2 * value.rel_accuracy_bits() > flint.ctx.prec else None
+        if not (value.is_finite() and value.contains(0)):
+            return False
+        return True if value.rad() * 2 ** (_GUARD_BITS // 2) < 1 else None
 
 
 def fresh(name: str, taken: Collection[str]) -> sp.Symbol:
@@ -50,29 +74,44 @@ def fresh(name: str, taken: Collection[str]) -> sp.Symbol:
 class SymbolicField:
     """SymPy expressions. One that outgrows `inline` leaves gets a name t1, t2, ..., so that none explodes.
 
-    Zero is decided by exact cancellation where that works. Otherwise an expression is zero if it vanishes to 100
-    digits at seeded points with parameters of both signs, and `probed` records that this was needed.
+    A sum is dropped only if it is proved to be zero. Otherwise it is kept, though it may be zero all the same.
     """
 
     def __init__(self, taken: Collection[str], positive: Collection[str] = (), inline: float = 12) -> None:
         self.taken, self.positive, self.inline = taken, positive, inline
         self.definitions: dict[sp.Symbol, sp.Expr] = {}
         self.last: dict[sp.Symbol, sp.Expr] = {}
-        self.probed = False
         self._count = 0
-        self._probes = [Probe(index, self.definitions, positive) for index in range(_PROBES)]
+        self._probes = [Probe(index, self.definitions, positive) for index in range(_FIRST_PROBES)]
 
     def constant(self, node: Node) -> sp.Expr:
         return to_sympy(node)
 
     def function(self, name: str, value: sp.Expr) -> sp.Expr:
+        for scale in scales_of(value.atoms(sp.Rational)):
+            self._probe_at(scale)
         return getattr(sp, name)(value)
+
+    def _probe_at(self, scale: float) -> None:
+        """Also try symbols of this size, at which a function of them may not be saturated."""
+        if len(self._probes) < _MOST_PROBES and all(scale not in probe.scales for probe in self._probes):
+            self._probes.append(probe := Probe(0, self.definitions, self.positive, scales=[scale]))
+            for symbol in self.definitions:
+                probe(symbol)
 
     def power(self, value: sp.Expr, exponent: Fraction) -> sp.Expr:
         return value ** sp.Rational(exponent)
 
-    def is_zero(self, value: sp.Expr) -> bool:
-        return bool(value == 0)
+    def working(self) -> AbstractContextManager[None]:
+        return nullcontext()
+
+    def sharpened(self) -> None:
+        return None
+
+    def is_zero(self, value: sp.Expr) -> bool | None:
+        if value.is_Number or not self.may_vanish(value):
+            return bool(value == 0)
+        return {Finding.ZERO: True, Finding.NOT_ZERO: False}.get(self.decide(value))
 
     def total(self, terms: list[sp.Expr]) -> sp.Expr:
         value = sp.Add(*terms)
@@ -81,8 +120,7 @@ class SymbolicField:
         if value.has(sp.Add):
             tidy = factored(value, int(min(8 * self.inline, _FACTORED_TERMS)))
             value = tidy if tidy is not None and size(tidy) < size(value) else value
-            if value != 0 and self.vanishes(value):
-                self.probed = True
+            if value != 0 and self.may_vanish(value) and self.is_proved_zero(value):
                 return sp.S.Zero
         if size(value) <= self.inline:
             return value
@@ -100,15 +138,16 @@ class SymbolicField:
     def rests_on_last(self, expression: sp.Expr) -> bool:
         return not expression.free_symbols.isdisjoint(self.last) if self.last else False
 
-    def vanishes(self, expression: sp.Expr) -> bool:
-        decided = 0
-        for probe in self._probes:
-            is_zero = probe.is_zero(expression)
-            if is_zero is False:
-                return False
-            if is_zero:
-                decided += 1
-        return decided >= _DECIDING_PROBES
+    def may_vanish(self, expression: sp.Expr) -> bool:
+        """A quick test, in which only False is certain."""
+        return not any(probe.refutes(expression) for probe in self._probes)
+
+    def is_proved_zero(self, expression: sp.Expr, keep: Collection[sp.Symbol] = ()) -> bool:
+        definitions = self.needed([expression], keep)
+        return is_proved_zero(expression, _PROOF_TERMS, definitions=definitions, positive=self.positive)
+
+    def decide(self, expression: sp.Expr) -> Finding:
+        return decide(expression, self.needed([expression]), self.positive)
 
     def resolved(self, expression: sp.Expr, keep: Collection[sp.Symbol] = ()) -> sp.Expr:
         """Replace every named piece, except those in `keep`, by its definition."""

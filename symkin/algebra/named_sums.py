@@ -4,7 +4,7 @@ Multiplied out, the result of a recursion grows exponentially with the order if 
 is a chain of short definitions, whose length grows as a power. FLINT cannot hold these: it fixes its generators first.
 
 A name can hide a zero. So each also has a value modulo a large prime at one seeded point, and a sum that vanishes
-there is dropped. A polynomial of degree d that is not zero does so with a probability of d/2^127.
+there is dropped if a proof confirms it.
 """
 
 import math
@@ -71,7 +71,7 @@ def _residue(fraction: flint.fmpq | sp.Rational) -> int:
 class NamedSums:
     """The ring. `meanings` are the rational functions that its generators after ω stand for.
 
-    It takes new names from `names`, and tells `define` what they mean.
+    It takes new names from `names`, and tells `define` what they mean. `is_proved_zero` knows those definitions.
     """
 
     def __init__(
@@ -79,9 +79,10 @@ class NamedSums:
         meanings: Sequence[sp.Expr],
         names: Iterator[sp.Symbol],
         define: Callable[[sp.Symbol, sp.Expr], None],
+        is_proved_zero: Callable[[sp.Expr], bool],
     ) -> None:
         self.zero, self.one = Sum({}), _as_sum(1)
-        self._names, self._define = names, define
+        self._names, self._define, self._is_proved_zero = names, define, is_proved_zero
         draw = random.Random(0)
         self._factors = list(meanings)
         symbols = sorted(set().union(*(meaning.free_symbols for meaning in meanings)), key=str)
@@ -127,7 +128,7 @@ class NamedSums:
         for degree, part in enumerate(self.coefficients(polynomial)):
             if len(part.terms) <= 1:
                 terms |= {(degree, factors): number for (_, factors), number in part.terms.items()}
-            elif value := self._value(part):
+            elif (value := self._value(part)) or not self._is_proved_zero(self.to_sympy(part)):
                 symbol = next(self._names)
                 self._define(symbol, self.to_sympy(part))
                 terms[degree, (len(self._factors),)] = flint.fmpq(1)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from fractions import Fraction
 from functools import cache
 from typing import Protocol
@@ -20,6 +21,10 @@ class NoSeries(InputError):
     """The formula has no power series. The message continues "the formula ..."."""
 
 
+class _Undecided(NoSeries):
+    pass
+
+
 class Field(Protocol):
     """Coefficients. They support * and /, with each other and with ints."""
 
@@ -31,7 +36,14 @@ class Field(Protocol):
 
     def total(self, terms: list[Coefficient]) -> Coefficient: ...
 
-    def is_zero(self, value: Coefficient) -> bool: ...
+    def is_zero(self, value: Coefficient) -> bool | None:
+        """None says that the field cannot tell."""
+
+    def working(self) -> AbstractContextManager[None]:
+        """Return the context in which coefficients are computed."""
+
+    def sharpened(self) -> "Field | None":
+        """Return the same field with more digits, if there is one."""
 
 
 class Series:
@@ -47,19 +59,26 @@ class Series:
         if not self.start <= n <= self.stop:
             return self.field.total([])
         while len(self.known) <= n - self.start:
-            self.known.append(self.field.total(self.rule(self.start + len(self.known))))
+            with self.field.working():
+                self.known.append(self.field.total(self.rule(self.start + len(self.known))))
         return self.known[n - self.start]
+
+    def lacks(self, n: int) -> bool:
+        """Tell whether a coefficient is zero. The series may be divided by it, so a doubt is an error."""
+        if (is_zero := self.field.is_zero(self[n])) is None:
+            raise _Undecided("has a part that can be neither proved zero nor told from zero")
+        return is_zero
 
     def valuation(self) -> int:
         """Return the lowest power that occurs."""
         for n in range(self.start, self.start + _DEEPEST_ZERO):
-            if not self.field.is_zero(self[n]):
+            if not self.lacks(n):
                 return n
         raise NoSeries(f"has a part that is zero, or vanishes to more than the limit of order {_DEEPEST_ZERO}")
 
     def regular(self) -> "Series":
         """Return the series, once it is clear that no negative power is left."""
-        if not all(self.field.is_zero(self[n]) for n in range(self.start, 0)):
+        if not all(map(self.lacks, range(self.start, 0))):
             raise NoSeries("is singular")
         return self if self.start >= 0 else Series(self.field, lambda n: [self[n]], 0, self.stop)
 
@@ -143,7 +162,7 @@ class Expander:
     def _composed(self, function: str, argument: Node) -> Series:
         """Use y' = f'(u)·u' for y = f(u). The series of f'(u) may refer to y, but only to its earlier terms."""
         u = self.series(argument).regular()
-        if function == "log" and self.field.is_zero(u[0]):
+        if function == "log" and u.lacks(0):
             raise NoSeries("has a logarithm of something that vanishes")
         outer = cache(lambda: self.series(derivative(function, argument)))
 
@@ -176,6 +195,15 @@ class Expander:
         return Fraction(valuation), unit.logarithm_without_constant()
 
 
+def _logarithm(field: Field, formula: Node) -> tuple[Fraction, Series]:
+    try:
+        return Expander(field, "omega").logarithm(formula)
+    except _Undecided:
+        if (sharper := field.sharpened()) is None:
+            raise
+    return _logarithm(sharper, formula)
+
+
 def log_spectrum(field: Field, formula: Node) -> Series:
     """Return the series of log(S(ω)/S(0)), or say why there is none."""
     try:
@@ -183,7 +211,7 @@ def log_spectrum(field: Field, formula: Node) -> Series:
             raise NoSeries(f"contains {kink}(...), which is not smooth")
         if formula == f.number(0):
             raise NoSeries("vanishes")
-        valuation, series = Expander(field, "omega").logarithm(formula)
+        valuation, series = _logarithm(field, formula)
         if valuation:
             raise NoSeries("vanishes, S(0) = 0," if valuation > 0 else "is singular")
     except NoSeries as error:

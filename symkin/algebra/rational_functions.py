@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from typing import TypeAlias
 
@@ -17,7 +17,7 @@ _FACTORED_ATOMS = 60
 _CANCELLATION = 200  # a product may have this many times more pairs of terms than terms
 
 
-class _TooLarge(Exception):
+class _NoFraction(Exception):
     pass
 
 
@@ -38,14 +38,20 @@ def atoms_of(expression: sp.Expr) -> list[sp.Expr]:
     return sorted(found, key=sp.default_sort_key)
 
 
-def as_fraction(expression: sp.Expr, most: int, atoms: Sequence[sp.Expr]) -> tuple[Polynomial, Polynomial] | None:
-    """Return numerator and denominator in lowest terms, or None if that takes more than `most` terms."""
+def as_fraction(
+    expression: sp.Expr, most: int, atoms: Sequence[sp.Expr], definitions: Mapping[sp.Expr, sp.Expr] | None = None
+) -> tuple[Polynomial, Polynomial] | None:
+    """Return numerator and denominator in lowest terms, or None if that takes more than `most` terms.
+
+    `definitions` write further atoms in terms of `atoms`, and of each other.
+    """
+    definitions = definitions or {}
     context = flint.fmpq_mpoly_ctx.get(("x", max(1, len(atoms))), "lex")
     generators, one = dict(zip(atoms, context.gens(), strict=False)), context.constant(1)
 
     def times(a: Polynomial, b: Polynomial) -> Polynomial:
         if len(a) * len(b) > _CANCELLATION * most or len(result := a * b) > most:
-            raise _TooLarge
+            raise _NoFraction
         return result
 
     @cache
@@ -54,6 +60,10 @@ def as_fraction(expression: sp.Expr, most: int, atoms: Sequence[sp.Expr]) -> tup
             return one * flint.fmpq(item.p, item.q), one
         if item in generators:
             return generators[item], one
+        if item in definitions:
+            return convert(definitions[item])
+        if not (item.is_Add or item.is_Mul or _is_whole_power(item)):
+            raise _NoFraction
         if item.is_Pow:
             above, below = convert(item.base)
             if item.exp < 0:
@@ -62,7 +72,7 @@ def as_fraction(expression: sp.Expr, most: int, atoms: Sequence[sp.Expr]) -> tup
             for _ in range(abs(item.exp)):
                 top, bottom = times(top, above), times(bottom, below)
             if bottom.is_zero():
-                raise _TooLarge
+                raise _NoFraction
             return top, bottom
         top, bottom = convert(item.args[0])
         for other_top, other_bottom in map(convert, item.args[1:]):
@@ -76,8 +86,10 @@ def as_fraction(expression: sp.Expr, most: int, atoms: Sequence[sp.Expr]) -> tup
         return top / shared, bottom / shared
 
     try:
+        for symbol in filter(lambda atom: atom.is_Symbol, definitions):  # in their order, to keep recursion shallow
+            convert(symbol)
         return convert(expression)
-    except _TooLarge:
+    except _NoFraction:
         return None
 
 

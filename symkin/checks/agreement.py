@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from functools import reduce
 
 import flint
 import sympy as sp
@@ -10,8 +11,11 @@ import sympy as sp
 from symkin import limits
 from symkin.algebra import probes
 from symkin.algebra.polynomial_ring import OMEGA, Polynomial
-from symkin.algebra.rational_functions import as_fraction, atoms_of, monomials
-from symkin.errors import unknown
+from symkin.algebra.rational_functions import as_fraction, atoms_of, by_power, monomials
+from symkin.algebra.zero_tests import Finding
+from symkin.errors import InputError, unknown
+from symkin.formulas.sympy_conversion import to_sympy
+from symkin.formulas.tree import Node
 from symkin.precision import working_precision
 from symkin.series.taylor_derivation import TaylorDerivation
 
@@ -24,16 +28,26 @@ _EXACT_TERMS = 20_000
 _FLOAT_DIGITS = 15
 _ROUNDED_DIGITS = 11  # those that are compared where the moments come from floating-point energies
 _ENERGIES = (-1.7, -0.6, 0.45, 1.3)  # at which, in standard deviations from the centre of the band
-_POINTS = 4  # seeded values of the parameters, for each scale
+_UNDECIDED = (
+    "verify cannot decide whether the formula is right: it has no proof that the difference is zero, and no point at "
+    "which the difference shows, but a kink or a tiny part could hide one. Write the functions of the parameters as "
+    "derive prints them, use beta0, b2, ..., or give values for the parameters"
+)
+_NO_SIZE = (
+    "the formula has L, but the theory is that of the infinite band: give L=L to keep the size of the chain a symbol "
+    '(in Python, L="L"), or give L a value'
+)
 
 
 class Judge:
     """`digits` is the least number that a comparison has rested on so far, and None while all have been exact.
 
+    `needed_modes` says that some term agreed only at the energies of the modes.
     `moments` and `pieces` give the power of ε that each of these names carries. `extra` are a scheme's own names.
     """
 
-    def __init__(self, derivation: TaylorDerivation, names: frozenset[str], extra: Mapping[str, sp.Expr]) -> None:
+    def __init__(self, derivation: TaylorDerivation, formula: Node, extra: Mapping[str, sp.Expr]) -> None:
+        self.formula, self.needed_modes = formula, False
         self.derivation, self.algebra = derivation, derivation.algebra
         self.field = self.algebra.expansion.field
         self.digits: int | None = None
@@ -42,8 +56,10 @@ class Judge:
         self.pieces = {symbol.name: power for power, symbol in enumerate(self.algebra.expansion.symbols, 1)}
         own = {symbol.name for symbol in (*derivation.definitions, *self.algebra.ring.symbols) if symbol.is_Symbol}
         plain = {"nu", *own, *derivation.further_names} - {symbol.name for symbol in self.algebra.compounds}
-        for name in sorted(names - {*derivation.setup.names, *derivation.parameters, *extra}):
+        for name in sorted(formula.names - {*derivation.setup.names, *derivation.parameters, *extra}):
             if not (self._define(name) or name in plain or _CONSTANT.fullmatch(name) or LOWER_TERM.fullmatch(name)):
+                if name == "L" and derivation.setup.band.label != "generic":
+                    raise InputError(_NO_SIZE)
                 known = sorted({"omega", "nu", "beta0", *derivation.setup.names, *derivation.further_names, *extra})
                 raise unknown("name in the formula", name, [*known, "b2", "m2", "mu"])
 
@@ -74,48 +90,84 @@ class Judge:
         theirs = theirs.xreplace(self.meanings)
         if self.algebra.moments.rounded:
             return self._agree_to_rounding(theirs, ours)
-        difference = self.field.resolved(theirs - ours)
-        atoms = atoms_of(difference)
-        fraction = as_fraction(difference, _EXACT_TERMS, atoms)
-        if fraction is not None and (fraction[0].is_zero() or all(atom.is_Symbol for atom in atoms)):
-            return bool(fraction[0].is_zero())
-        self.rests_on(probes.DIGITS)
-        return self.field.vanishes(theirs - ours)
+        return self._is_zero(theirs - ours)
 
-    def _agree_to_rounding(self, theirs: sp.Expr, ours: sp.Expr) -> bool:
-        """Compare across the band, where all powers of ω are of one size, and relative to the largest value there."""
+    def agree_at_modes(self, theirs: sp.Expr, ours: sp.Expr, *, up_to_constant: bool) -> bool:
+        """Compare at the energies of the modes alone, for a theory in which L is a number."""
+        theirs = theirs.xreplace(self.meanings)
+        if self.algebra.moments.rounded:
+            fixed = self.derivation.parameters
+            modes = self.derivation.setup.band.levels(int(fixed["L"]), fixed).energies.tolist()
+            same = self._agree_to_rounding(theirs, ours, modes, up_to_constant=up_to_constant)
+        else:
+            same = self._vanishes_at_modes(theirs - ours, up_to_constant=up_to_constant)
+        self.needed_modes |= same
+        return same
+
+    def _is_zero(self, difference: sp.Expr) -> bool:
+        finding = self.field.decide(difference)
+        if finding is Finding.UNDECIDED:
+            raise InputError(_UNDECIDED)
+        if finding is Finding.SUPPORTED:
+            self.rests_on(probes.DIGITS)
+        return finding is not Finding.NOT_ZERO
+
+    def _vanishes_at_modes(self, difference: sp.Expr, *, up_to_constant: bool) -> bool:
+        """A polynomial D does so if the means of D·ω^i vanish up to its degree, for then the mean of D² does."""
+        atoms = [OMEGA, *(atom for atom in atoms_of(difference) if atom != OMEGA)]
+        fraction = as_fraction(difference, _EXACT_TERMS, atoms)
+        if fraction is None or fraction[1].degrees()[0] > 0 or any(atom.has(OMEGA) for atom in atoms[1:]):
+            return False
+        parts = {power: monomials(part.terms(), atoms) for power, part in by_power(fraction[0], 0).items()}
+        moment = self.algebra.moment
+
+        def mean(i: int) -> sp.Expr:
+            shift = moment(i) if up_to_constant else 0  # this takes the mean off D
+            return sp.Add(*(part * self.exact(moment(j + i) - shift * moment(j)) for j, part in parts.items()))
+
+        return all(self._is_zero(mean(i)) for i in range(max(parts, default=0) + 1))
+
+    def _agree_to_rounding(
+        self, theirs: sp.Expr, ours: sp.Expr, modes: Sequence[float] = (), *, up_to_constant: bool = False
+    ) -> bool:
+        """Compare across the band, where all powers of ω are of one size, and relative to the largest value there.
+
+        With `modes`, only their energies are compared.
+        """
         centre = self.algebra.moment(1)(*[0] * len(self.algebra.ring.symbols))
         width = self.algebra.spread or abs(float(centre)) or 1.0
         # Energies on an offset spend some of their digits on it.
         digits = max(1, min(_ROUNDED_DIGITS, int(_FLOAT_DIGITS - math.log10(max(1, abs(float(centre)) / width)))))
         self.rests_on(digits)
-        decided = 0
+        has_agreed = False
         with working_precision(probes.BITS):
-            energies = [flint.acb(centre) + width * step for step in _ENERGIES]
+            energies = [*map(flint.acb, modes), *(flint.acb(centre) + width * step for step in _ENERGIES)]
             for points in self._points(theirs.free_symbols | ours.free_symbols, energies, width):
-                values = [point(ours) for point in points]
-                errors = [point(theirs) - value for point, value in zip(points, values, strict=True)]
-                if all(error.is_finite() for error in errors):
-                    allowed = max(abs(value).upper() for value in values) / 10**digits
-                    if any(abs(error) > allowed for error in errors):
-                        return False
-                    decided += 1
-        return decided > 0
+                allowed = reduce(flint.arb.max, (abs(point(ours)) for point in points)) / 10**digits
+                errors = [point(theirs) - point(ours) for point in points[: len(modes) or None]]
+                errors = [error - errors[0] for error in errors] if up_to_constant else errors
+                if any(abs(error) > allowed for error in errors):
+                    return False
+                has_agreed |= all(abs(error) < allowed for error in errors)
+        # Where our term is zero, or lost in its ball, there is no size to compare with.
+        return has_agreed or self._is_zero(theirs - ours)
+
+    def _scales(self, width: float) -> list[float]:
+        """The unit of a parameter is unknown, and a term hides if its parameters are far too small or too large."""
+        fixed = [value for name, value in self.derivation.parameters.items() if name not in ("L", "nu")]
+        formulas = filter(None, (self.formula, self.derivation.setup.spectrum.formula))
+        written = (number for formula in formulas for number in to_sympy(formula).atoms(sp.Rational))
+        return probes.scales_of([*map(sp.Rational, (width, *fixed)), *written])
 
     def _points(self, symbols: set[sp.Symbol], energies: list[flint.acb], width: float) -> Iterator[list[probes.Probe]]:
-        """Yield the energies with one set of parameters after another.
-
-        The unit of a parameter is unknown, and a term hides if its parameters are far too small. So they take the
-        size of 1, of the band and of each fixed value in turn.
-        """
-        fixed = (abs(value) for name, value in self.derivation.parameters.items() if name not in ("L", "nu") and value)
+        """Yield the energies with one set of parameters after another."""
         pure_numbers = [symbol for symbol in symbols if _DIMENSIONLESS.fullmatch(symbol.name)]
         definitions, positive = self.field.definitions, self.field.positive
-        for exponent in sorted({round(math.log10(size)) for size in (1, width, *fixed)}):
-            for index in range(_POINTS):
-                unscaled = probes.Probe(index, definitions, positive)
-                given = {symbol: unscaled(symbol) for symbol in pure_numbers}
-                point = probes.Probe(index, definitions, positive, scale=10.0**exponent, given=given)
-                # The pieces come first, each after those that it uses, which keeps the recursion shallow.
-                given = {symbol: point(symbol) for symbol in (*self.field.needed(symbols), *symbols)}
-                yield [probes.Probe(index, {}, (), given=given | {OMEGA: energy}) for energy in energies]
+        # The pieces come first, each after those that it uses, which keeps the recursion shallow.
+        wanted = (*self.field.needed(symbols), *symbols)
+        for index, scales in probes.spread_over(self._scales(width)):
+            unscaled = probes.Probe(index, definitions, positive)
+            given = {symbol: unscaled(symbol) for symbol in pure_numbers}
+            point = probes.Probe(index, definitions, positive, scales=scales, given=given)
+            given = {symbol: point(symbol) for symbol in wanted}
+            yield [probes.Probe(index, {}, (), given=given | {OMEGA: energy}) for energy in energies]

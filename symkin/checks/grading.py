@@ -4,18 +4,18 @@
 stretch the spectrum. Each works only if that side of the model is in symbols, for a bare number has no order.
 """
 
-import math
-import operator
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 import flint
 import numpy as np
+import sympy as sp
 
-from symkin.errors import InputError
+from symkin.algebra.identities import is_proved_zero
+from symkin.algebra.polynomial_ring import OMEGA
 from symkin.formulas import tree as f
 from symkin.formulas.ball_values import ball_value
+from symkin.formulas.sympy_conversion import to_sympy
 from symkin.formulas.tree import Node
 from symkin.precision import working_precision
 from symkin.series.spectrum_expansion import shape
@@ -23,8 +23,9 @@ from symkin.series.taylor_derivation import TaylorDerivation
 
 EPSILON = "_epsilon"  # not a name that a formula can hold
 
-_PROPORTIONAL = 1e-12  # of the largest energy
-_BITS, _STEP, _MISFIT = 1024, 1e-60, 1e-80  # central differences with this step are good to its square
+_BITS, _STEP = 1024, 1e-60  # central differences with this step are good to its square
+_PROOF_TERMS = 5000
+_COMMON_DIMENSIONS = (0, -1, 1, -2)  # of a spectrum, in powers of energy
 _FIT_CUTOFF = 1e-13
 
 
@@ -50,11 +51,10 @@ def _band_scales(derivation: TaylorDerivation) -> bool:
     elsewhere = {*derivation.parameters, *derivation.algebra.expansion.names, *derivation.further_names}
     if not band.names or not band.names.isdisjoint(elsewhere):
         return False
-    values = {name: 1 + math.sqrt(index + 2) for index, name in enumerate(sorted(band.names))}
-    with suppress(InputError):
-        one, two = (band.levels(7, {k: x * factor for k, x in values.items()}).energies for factor in (1, 2))
-        return bool(one.shape == two.shape and np.abs(2 * one - two).max() <= _PROPORTIONAL * np.abs(two).max())
-    return False
+    algebra = derivation.algebra
+    places = [index for index, symbol in enumerate(algebra.ring.symbols) if str(symbol) in band.names]
+    # The second moment holds the square of every part of the energy, so no part of another degree can hide.
+    return all(sum(powers[i] for i in places) == j for j in (1, 2) for powers in algebra.moment(j).monoms())
 
 
 def _slopes(formula: Node, point: Mapping[str, flint.arb], names: list[str]) -> list[flint.arb]:
@@ -73,30 +73,43 @@ def _slopes(formula: Node, point: Mapping[str, flint.arb], names: list[str]) -> 
     return [slope / largest if largest else slope for slope in slopes]
 
 
-def _spectrum_powers(derivation: TaylorDerivation) -> dict[str, int] | None:
-    """Return powers d such that S(εω; p) ∝ S(ω; ε^d·p), if the spectrum's parameters are symbols that allow it."""
-    formula, names = derivation.setup.spectrum.formula, sorted(derivation.algebra.expansion.names)
-    if formula is None:
-        return {}
-    if not {*derivation.parameters, *derivation.setup.band.names, "nu"}.isdisjoint(names):
-        return None
-    if not names:
-        return None
-    random, formula = np.random.default_rng(0), shape(formula)
+def _fitted_powers(formula: Node, names: list[str]) -> dict[str, int] | None:
+    """Guess the powers of the spectrum's parameters from its slopes at seeded points."""
+    random, rows = np.random.default_rng(0), []
     with working_precision(_BITS):
-        rows = []
         for _ in range(3 * len(names) + 8):
             point = {name: random.uniform(1, 2) for name in names} | {"omega": random.uniform(0.1, 0.5)}
             rows.append(_slopes(formula, {name: flint.arb(value) for name, value in point.items()}, ["omega", *names]))
         table = np.array(rows, dtype=float)
-        if not np.isfinite(table).all():
-            return None
-        # Parameters that occur only together leave a choice, so the commonest one, all energies, is tried first.
-        fitted = np.linalg.lstsq(table[:, 1:], table[:, 0], rcond=_FIT_CUTOFF)[0]
-        for powers in ([-1] * len(names), [round(power) for power in fitted]):
-            misfits = (target - sum(map(operator.mul, powers, slopes)) for target, *slopes in rows)
-            if all(abs(misfit) < _MISFIT for misfit in misfits):
-                return dict(zip(names, powers, strict=True))
+    if not np.isfinite(table).all():
+        return None
+    fitted = np.linalg.lstsq(table[:, 1:], table[:, 0], rcond=_FIT_CUTOFF)[0]
+    return {name: round(power) for name, power in zip(names, fitted, strict=True)}
+
+
+def _stretches(formula: Node, powers: Mapping[str, int], positive: Collection[str]) -> bool:
+    """Tell whether S(εω; p)/S(ω; ε^d·p) is proved not to depend on ω."""
+    epsilon, spectrum = sp.Symbol(EPSILON), to_sympy(formula)
+    shrunk = spectrum.xreplace({OMEGA: epsilon * OMEGA})
+    stretched = spectrum.xreplace({sp.Symbol(name): epsilon**d * sp.Symbol(name) for name, d in powers.items()})
+    # The commonest ratios are powers of ε. They are the cheapest to prove, since terms cancel one by one.
+    differences = [shrunk - epsilon**power * stretched for power in _COMMON_DIMENSIONS]
+    differences.append(shrunk.diff(OMEGA) / shrunk - stretched.diff(OMEGA) / stretched)
+    return any(is_proved_zero(each, _PROOF_TERMS, positive={EPSILON, *positive}) for each in differences)
+
+
+def _spectrum_powers(derivation: TaylorDerivation) -> dict[str, int] | None:
+    """Return powers d such that S(εω; p) ∝ S(ω; ε^d·p), if the spectrum's parameters are symbols that allow it."""
+    expansion = derivation.algebra.expansion
+    formula, names = derivation.setup.spectrum.formula, sorted(expansion.names)
+    if formula is None:
+        return {}
+    if not names or not {*derivation.parameters, *derivation.setup.band.names, "nu"}.isdisjoint(names):
+        return None
+    # Parameters that occur only together leave a choice, so the commonest one, all energies, is tried first.
+    for powers in (dict.fromkeys(names, -1), _fitted_powers(shape(formula), names)):
+        if powers and _stretches(shape(formula), powers, expansion.field.positive):
+            return powers
     return None
 
 

@@ -29,6 +29,9 @@ from symkin.theory.theory import Theory, parts_of
 _TERM_OF_OMEGA = re.compile(r"\b(n[0-9]+)\s*\(\s*(?:omega|ω)\s*\)")
 _FACTORED_TERMS = 200
 _NO_SIZE = "The formula has no L, so it was compared with the infinite band."
+_AT_MODES = (
+    "It holds at the modes: between their energies, where there is nothing to occupy, it differs from the series."
+)
 
 
 @record
@@ -42,9 +45,10 @@ class Verification(Result, kind="verification"):
     found, expected
         The first wrong term and the right one, as text that SymPy reads; None if there is none.
     method
-        "exact", or "numeric" if some step was decided at seeded points.
+        "exact" if every step is proved, or "numeric" if some term only agreed at seeded points of the model's scales.
     digits
-        How many were compared there: 100, or 11 at most where the band is given by floating-point energies.
+        How many were compared there: 100, counted from the least part of the term; or 11 at most, of the whole term,
+        where the band is given by floating-point energies.
     """
 
     formula: str
@@ -72,7 +76,7 @@ def _(result: Verification) -> Summary:
         verdict = (
             f"right through order {result.correct_to_order}" if result.correct_to_order >= 0 else "wrong at order 0"
         )
-    how = "exactly" if result.method == "exact" else "numerically, at seeded points"
+    how = "exactly" if result.method == "exact" else "numerically, at seeded points of the model's scales"
     if result.digits:
         how += f", to {result.digits} digits"
         if result.digits < probes.DIGITS:
@@ -99,10 +103,10 @@ def _series_mismatch(judge: Judge, node: Node, grading: Grading, quantity: Serie
     for k in range(min(series.start - first, -1), quantity.last + 1):
         right = quantity.term(k) if k >= 0 else ring.zero
         theirs, ours = series[k + first], judge.exact(right)
-        if field.probed:
-            judge.rests_on(probes.DIGITS)
         sides = (theirs.diff(OMEGA), ours.diff(OMEGA)) if quantity.up_to_constant else (theirs, ours)
-        if not judge.agree(*sides):
+        if judge.agree(*sides):
+            continue
+        if not (quantity.only_at_modes and judge.agree_at_modes(theirs, ours, up_to_constant=quantity.up_to_constant)):
             return _Mismatch(max(k, 0), theirs, ring.to_sympy(right))
     return None
 
@@ -163,15 +167,14 @@ def _graded_mismatch(judge: Judge, node: Node, quantity: SeriesQuantity) -> _Mis
 
 def _verdict(theory: Theory, text: str, node: Node, name: str, quantity: Quantity) -> Verification:
     series = quantity if isinstance(quantity, SeriesQuantity) else None
-    judge = Judge(quantity.derivation, node.names, series.names if series else {})
+    judge = Judge(quantity.derivation, node, series.names if series else {})
     for term in filter(LOWER_TERM.fullmatch, sorted(node.names)):
         if series or int(term[1:]) >= theory.order:
             raise InputError(f"{term} may stand only in the formula for a term of higher order")
     wrong = max(_mismatches(judge, node, quantity), key=lambda found: math.inf if found is None else found.order)
-    if judge.field.probed:
-        judge.rests_on(probes.DIGITS)
     last = series.last if series else theory.order
     reached = last if wrong is None else wrong.order - 1
+    notes = [series.note if series and reached == last < theory.order else "", _AT_MODES if judge.needed_modes else ""]
     return Verification(
         model=theory.model,
         parameters=theory.parameters,
@@ -184,7 +187,7 @@ def _verdict(theory: Theory, text: str, node: Node, name: str, quantity: Quantit
         method="exact" if judge.digits is None else "numeric",
         found=None if wrong is None else _tidy_text(wrong.found),
         expected=None if wrong is None else readable(wrong.expected),
-        note=series.note if series and reached == last < theory.order else "",
+        note=" ".join(filter(None, notes)),
         digits=judge.digits,
     )
 
@@ -213,6 +216,11 @@ def verify(theory: Theory, formula: Formula, /, *, quantity: str = "exponent") -
     -------
     Verification
         It is true if the formula is right through the theory's order.
+
+    Raises
+    ------
+    InputError
+        Also if the formula can be neither confirmed nor refuted.
 
     Examples
     --------

@@ -40,7 +40,7 @@ class NamedTerms:
         self.algebra, self.taken, self.field = algebra, taken, algebra.expansion.field
         names = (fresh(f"h{index}", taken) for index in itertools.count(1))
         meanings = [algebra.compounds.get(symbol, symbol) for symbol in algebra.ring.symbols[1:]]
-        self.sums = NamedSums(meanings, names, self.field.define_last)
+        self.sums = NamedSums(meanings, names, self.field.define_last, self._is_proved_zero)
         self._taylor = [self.sums.one]
         self.series = ConsistentSeries(
             self.sums,
@@ -51,6 +51,10 @@ class NamedTerms:
             damping=damping and damping.converted(self.sums.of),
             tidy=self.sums.named,
         )
+
+    def _is_proved_zero(self, expression: sp.Expr) -> bool:
+        """The pieces of the spectrum count as free symbols, as they do where the terms are multiplied out."""
+        return self.field.is_proved_zero(expression, keep=self.field.definitions)
 
     def _named_taylor(self, j: int) -> Sum:
         sums, algebra, known = self.sums, self.algebra, self._taylor

@@ -27,6 +27,8 @@ class SeriesQuantity:
         Whether a part that does not depend on ω is ignored.
     holds_moments
         Whether the terms depend on the band.
+    only_at_modes
+        Whether the terms have a meaning only at the energies of the modes, of which there is a given number.
     names
         Further names that a formula may use, with what they stand for. They have no order in ε.
     alternative
@@ -41,6 +43,7 @@ class SeriesQuantity:
     spectrum_power: int = 0
     up_to_constant: bool = False
     holds_moments: bool = True
+    only_at_modes: bool = False
     names: Mapping[str, sp.Expr] = field(default_factory=dict)
     alternative: "SeriesQuantity | None" = None
 

@@ -5,7 +5,7 @@ In general the pieces are the coefficients of log(S(ω)/S(0)) = ω·β_eff(ω)/2
 """
 
 from collections.abc import Mapping
-from functools import partial
+from functools import cached_property, partial
 
 import flint
 import sympy as sp
@@ -22,6 +22,7 @@ from symkin.formulas.sympy_conversion import to_sympy
 from symkin.formulas.tree import Node
 from symkin.model.setup import Setup
 from symkin.model.spectra import Spectrum
+from symkin.series.detailed_balance import is_thermal
 
 BETA0 = sp.Symbol("beta0")
 COUNT = limits.SYMBOLIC_ORDER_WITH_PIECES + 1
@@ -71,7 +72,7 @@ class Expansion:
             self.names = frozenset[str]()
             return
         self.names = shape(spectrum_formula(setup.spectrum)).names - {"omega"}
-        formula = f.fix(shape(spectrum_formula(setup.spectrum.at(fixed))), fixed)
+        self._formula = formula = f.fix(shape(spectrum_formula(setup.spectrum.at(fixed))), fixed)
         self.logarithm = log_spectrum(self.field, formula)
         self.is_quadratic = _has_quadratic_inverse(formula)
         later = [fresh(f"b{j - 1}" if j % 2 else f"g{j}", taken) for j in range(2, COUNT + 1)]
@@ -82,12 +83,20 @@ class Expansion:
             if ratio is not None and not ratio.has(sp.Add):
                 self.shown[self.symbols[1]] = BETA0 * ratio  # q = β₀/(4Δ), which is how the paper writes it
 
+    @cached_property
+    def _is_thermal(self) -> bool:
+        if not self.field.may_vanish(self.logarithm[3]):
+            return False
+        return is_thermal(self._formula, self.field.resolved(2 * self.logarithm[1]), self.field.positive)
+
     def _value(self, index: int) -> sp.Expr:
         """Return the piece: a number if it is one, and otherwise its symbol, which is defined on the way."""
         while (j := len(self._values) + 1) <= index + 1:
             value = self.logarithm[j] * (2 if j % 2 else 1)
             if self.is_quadratic and j == 2:
                 value -= self.logarithm[1] ** 2 / 2
+            if j % 2 and j > 1 and not value.is_Rational and self._is_thermal:
+                value = sp.S.Zero
             value = self.closed(value)
             if not value.is_Rational:
                 self.field.definitions[self.symbols[j - 1]] = value

@@ -46,9 +46,9 @@ def test_a_free_parameter_is_tried_at_the_size_of_the_fixed_ones():
 
 
 def test_an_identity_holds_between_large_numbers():
-    theory = sk.derive(sk.Model("exp(1e120*omega*sin(2*a))"), order=1)
-    assert sk.verify(theory, "4e120*sin(a)*cos(a)*omega").digits == 100
-    assert sk.verify(theory, "4e120*sin(a)*cos(a)*omega")
+    theory = sk.derive(sk.Model("exp(1e120*omega*atan(a))"), order=1)
+    verdict = sk.verify(theory, "4e120*atan(a/(1 + sqrt(1 + a^2)))*omega")
+    assert verdict.passed and verdict.digits == 100
 
 
 @pytest.mark.parametrize("width", ["1", "1e12"])

@@ -4,6 +4,7 @@ import sympy as sp
 from truth import J, b2, beta0, omega, same
 
 import symkin as sk
+from symkin.cli.commands.verify import verify as verify_command
 from symkin.testing import assert_converges, assert_matches
 
 PAPER = sk.Model()
@@ -53,10 +54,10 @@ def test_our_own_results_are_right_exactly_as_far_as_they_go(model):
     assert not sk.verify(lower, lower.term(4) * 1.01, quantity="term")
 
 
-def test_an_identity_between_functions_is_decided_numerically():
+def test_an_identity_between_functions_is_proved():
     theory = sk.derive(sk.Model("exp(omega*sin(2*a))"), order=3)
     verdict = sk.verify(theory, "4*sin(a)*cos(a)*omega")
-    assert (verdict.passed, verdict.method) == (True, "numeric")
+    assert (verdict.passed, verdict.method) == (True, "exact")
     assert not sk.verify(theory, "4*sin(a)*cos(a)*omega*(1 + 1e-30)")
 
 
@@ -148,3 +149,79 @@ def test_assert_converges_for_occupations_and_for_an_exact_function():
     with pytest.raises(AssertionError, match="own moments"):
         assert_converges(PAPER, occupation, order=4, quantity="occupation", L=30, nu=0.5)
     assert_converges(sk.Model("ohmic", energies=[0, 1, 3]), lambda omega, T: omega / T, order=12, T=2)
+
+
+EDGE = sk.Model("1 + tanh((omega - w0)/W)")
+
+
+@pytest.mark.parametrize("fixed", [{}, {"w0": 1000}, {"w0": -1e10}, {"W": 1e-9}, {"w0": -1e4, "W": 1}], ids=str)
+def test_a_saturated_spectrum_is_not_taken_for_a_thermal_one(fixed):
+    theory = sk.derive(EDGE, order=2, **fixed)
+    assert sk.verify(theory, "beta0*omega").correct_to_order == 1
+    assert sk.verify(theory, "0").correct_to_order == -1
+    verdict = sk.verify(theory, "4*omega/(W*(1 + exp(-2*w0/W))) + b2*omega*(omega^2 + 6*J^2)")
+    assert (verdict.passed, verdict.method) == (True, "exact")
+
+
+@pytest.mark.parametrize("energies", [[-1, 1], np.sqrt([1, 2, 5])], ids=["typed", "computed"])
+@pytest.mark.parametrize("error", ["(1 - tanh(1e9/kappa))", "1e-20*kappa"])
+def test_an_error_that_shows_only_at_another_scale_is_found(energies, error):
+    theory = sk.derive(sk.Model(energies=energies), order=0)
+    assert not sk.verify(theory, f"beta0*(1 + {error})", quantity="beta_eff")
+
+
+def test_verify_says_when_it_cannot_decide():
+    with pytest.raises(sk.InputError, match="cannot decide"):
+        sk.verify(sk.derive(PAPER, order=1), "beta0*omega*(1 + Heaviside(kappa - 10)*Heaviside(10.000001 - kappa))")
+
+
+def test_a_tiny_bare_hop_is_no_multiple_of_the_hopping():
+    theory = sk.derive(sk.Model(dispersion="2*J*cos(k) + 2e-15*cos(2*k)"), order=2)
+    assert sk.verify(theory, "beta0*omega + b2*omega*(omega^2 + 6*J^2 + 6e-30)")
+    assert not sk.verify(theory, "beta0*omega + b2*omega*(omega^2 + 6*J^2)")
+
+
+@pytest.mark.parametrize(
+    ("band", "size", "gap"),
+    [({}, {"L": 2}, "2*omega"), ({}, {"L": 2, "J": 3}, "2*omega"), ({"energies": [0, 2**0.5]}, {}, "2*(omega - m1)")],
+    ids=["chain", "J given", "computed energies"],
+)
+def test_a_many_body_formula_need_hold_only_at_the_modes(band, size, gap):
+    theory = sk.derive(sk.Model("ohmic", **band), order=4, scheme="many-body", N=1, **size)
+    mean = f"1/(1 + exp({gap}/T))"
+    verdict = sk.verify(theory, mean, quantity="occupation")
+    assert verdict.passed and "holds at the modes" in str(verdict)
+    assert sk.verify(theory, f"{mean}*(1 - {mean})", quantity="variance")
+    assert sk.verify(theory, f"log(1/({mean}) + 1) + 7*m2/T^2")
+    assert sk.verify(theory, f"{mean} + (omega/T)^3/1e6", quantity="occupation").correct_to_order == 2
+    assert sk.verify(theory, f"log(1/({mean}) + 1) + (omega/T)^3/1e6").correct_to_order == 2
+
+
+def test_a_formula_must_hold_at_every_mode():
+    theory = sk.derive(sk.Model("ohmic"), order=4, scheme="many-body", L=3, N=1)
+    boltzmann = "exp(-omega/T)/(1 + 2*cosh(sqrt(2)*J/T))"
+    assert sk.verify(theory, boltzmann, quantity="occupation")
+    assert sk.verify(theory, f"{boltzmann} + (omega^2 - 2*J^2)/T^2", quantity="occupation").correct_to_order == 1
+
+
+def test_a_size_in_the_formula_needs_one_in_the_theory():
+    formula = "beta0*omega + b2*omega*(omega^2 + 6*J^2*(L - 1)/L)"
+    assert sk.verify(sk.derive(PAPER, L="L"), formula)
+    with pytest.raises(sk.InputError, match="give L=L"):
+        sk.verify(sk.derive(PAPER), formula)
+
+
+def test_the_command_says_that_it_has_no_series_in_time():
+    for words in (["--transient", "nu"], ["nu", "--times=1,2"]):
+        with pytest.raises(sk.InputError, match="covers the series of the steady state"):
+            verify_command.main(words, standalone_mode=False)
+
+
+def test_assert_converges_does_not_pass_where_a_wrong_term_cannot_show():
+    with pytest.raises(AssertionError, match="vary by only"):
+        assert_converges(EDGE, lambda omega: 0 * omega, order=4, w0=-1000, W=10, L=5, nu=0.5)
+    assert_converges(PAPER, lambda omega: 0 * omega, order=4, Delta=0, L=5, nu=0.5)
+    exponent, narrow = sk.derive(PAPER, order=5, L=5).evaluator().exponent, {"Delta": -4000, "L": 5, "nu": 0.5}
+    assert_converges(PAPER, exponent, order=5, **narrow)
+    with pytest.raises(AssertionError, match="but it falls as"):
+        assert_converges(PAPER, exponent, order=7, **narrow)

@@ -12,6 +12,12 @@ from symkin.cli.options import SYMBOLIC_EPILOG, read_theory
 from symkin.cli.output import emit
 from symkin.errors import InputError
 
+_IN_TIME = ("--transient", "--times", "--initial")
+_ONLY_STEADY = (
+    "verify covers the series of the steady state, in the consistent, gradient and many-body schemes. For the series "
+    "in time, derive --transient prints the terms, and check --times compares them with evolve"
+)
+
 
 @command(
     'symkin verify --order 2 "beta0*omega + b2*omega*(omega^2 + 6*J^2)"',
@@ -37,8 +43,8 @@ def verify(
     """Tell through which order a formula is right."""
     from symkin.schemes.registry import scheme_named
 
-    if formula.startswith("--"):
-        raise InputError(f"no such option: {formula}")
+    for option in (word.partition("=")[0] for word in (formula, *words) if word.startswith("--")):
+        raise InputError(_ONLY_STEADY if option in _IN_TIME else f"no such option: {option}")
     if order is None and quantity == "term":
         raise InputError("give the term's index as --order K")
     if "=" in formula:

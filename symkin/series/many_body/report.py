@@ -68,9 +68,10 @@ def quantities(derivation: ManyBodyDerivation) -> dict[str, Quantity]:
     filling = algebra.filling.xreplace(derivation.numbers)
     names = {"L": algebra.size, "N": filling * algebra.modes, "nu": filling}
     quantity = partial(SeriesQuantity, derivation=derivation, last=derivation.order, names=names)
+    of_modes = partial(quantity, only_at_modes=algebra.has_size and not algebra.has_generic_band)
     return {
-        "occupation": quantity(term=derivation.occupation_polynomial),
-        "variance": quantity(term=derivation.variance_polynomial),
-        "exponent": quantity(term=derivation.exponent_polynomial, up_to_constant=True),
+        "occupation": of_modes(term=derivation.occupation_polynomial),
+        "variance": of_modes(term=derivation.variance_polynomial),
+        "exponent": of_modes(term=derivation.exponent_polynomial, up_to_constant=True),
         "correction": quantity(term=derivation.correction_polynomial, up_to_constant=True),
     }
