@@ -157,7 +157,8 @@ def _graded_mismatch(judge: Judge, node: Node, quantity: SeriesQuantity) -> _Mis
             f"the formula cannot be expanded in the band's energies: it {error} where they vanish"
         ) from None
     names_its_moments = judge.moments and node.names.isdisjoint(judge.derivation.setup.band.names)
-    if mismatch and quantity.holds_moments and not grading.is_sure and not names_its_moments:
+    # A term that is missing altogether holds no number that could belong to another order.
+    if mismatch and mismatch.found != 0 and quantity.holds_moments and not grading.is_sure and not names_its_moments:
         raise InputError(
             "the formula cannot be split into orders, since both the band and the spectrum hold numbers without a "
             "symbol for their scale: leave the parameters of one of them symbolic, or write the moments as m1, m2, ..."
