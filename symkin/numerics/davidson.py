@@ -1,16 +1,18 @@
-"""The eigenvalue of least real part of a matrix that is diagonal up to a smoothing part, by Davidson's method.
+"""An eigenvalue far to the left, of a matrix that is diagonal up to a smoothing part, by Davidson's method.
 
 For A = D − K, the eigenvalues lie among the entries of D, or are isolated. One below θ makes (D − θ)⁻¹K larger than 1,
 and what is large in that compact operator shows within a few powers. So the search space starts with those powers,
 and with the unit vectors of the least entries of D. It then grows by the residual of its best vector, divided by D − θ.
+What it finds is an eigenvalue, and mostly the leftmost. Whether it is that one is for the caller to show.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from symkin._types import Array
+from symkin.numerics.kernels.protocol import Vector
 
 Operator = Callable[[Array], Array]
 
@@ -33,6 +35,14 @@ class Problem(NamedTuple):
     diagonal: Array
     shifted: Callable[[float], Operator]
     normal: Array | None
+
+
+class Eigenpair(NamedTuple):
+    """`scale` is the size of the matrix."""
+
+    value: complex
+    vector: Vector
+    scale: float
 
 
 class _Space:
@@ -104,14 +114,17 @@ def _explored(problem: Problem) -> _Space:
     return space
 
 
-def least_real_part(problem: Problem) -> tuple[float, float] | None:
-    """Return the least real part of an eigenvalue and the size of the matrix, or None if the search does not settle."""
+def search(problem: Problem, starts: Sequence[Vector] = ()) -> Eigenpair | None:
+    """Follow the leftmost Ritz value, also of some nearly right vectors. None if the search does not settle."""
     space, inverse = _explored(problem), None
+    for start in starts:
+        space.add(start.real)
+        space.add(start.imag)
     for step in range(_MOST_STEPS):
         value, vector, residual = space.best()
         scale = max(space.scale(), float(problem.diagonal.max()))
         if np.linalg.norm(residual) <= _RESIDUAL * abs(value.real) + _ROUNDING * scale:
-            return value.real, scale
+            return Eigenpair(value, vector, scale)
         if step % _PATIENCE == 0 and step:
             inverse = problem.shifted(_BELOW * value.real)
         if inverse is not None and not value.imag:

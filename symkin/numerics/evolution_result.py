@@ -14,6 +14,8 @@ from symkin.model.model import setup_of
 from symkin.model.system import System
 from symkin.numerics.currents import Currents
 from symkin.numerics.measurements import Measurements, mode_functions, rate_matrix
+from symkin.numerics.snapshots import Observed, as_it_was
+from symkin.numerics.strategy import EMPTY
 from symkin.results import Result, Summary, caption, dataset, excerpt, record, summary
 
 if TYPE_CHECKING:
@@ -24,7 +26,7 @@ _TIMES_SHOWN = 6
 
 
 @record
-class Evolution(Result, kind="evolution", derived=["particles", "energy", "fullest_fraction"]):
+class Evolution(Observed, Result, kind="evolution", derived=["particles", "energy", "fullest_fraction"]):
     """Occupations over time. Each observable is that of `SteadyState`, with one entry for each time.
 
     Attributes
@@ -76,11 +78,14 @@ class Evolution(Result, kind="evolution", derived=["particles", "energy", "fulle
 
     @cached_property
     def _currents(self) -> list[Currents]:
-        system = self._system
+        system = as_it_was(self, self._system)
         network = system.network_on(Levels(self.energies, self._counts))
         network = network if system.is_continuum else network.split()
         network = replace(network, loss=network.loss + self.loss / network.unit)
-        found = [Measurements.of(system, network, n).currents for n in self.occupations]
+        # After the start, a level that something flows into is not empty, though the integration may not resolve that.
+        is_later = (self.times > 0) & self.occupations.any(axis=1)
+        occupations = np.where(is_later[:, None], np.maximum(self.occupations, EMPTY), self.occupations)
+        found = [replace(Measurements.of(system, network, n), is_steady=False).currents for n in occupations]
         if None in found:
             raise InputError(
                 "the currents need the Python function of the spectrum, which a saved result does not hold"
@@ -98,7 +103,7 @@ class Evolution(Result, kind="evolution", derived=["particles", "energy", "fulle
 
     def rates(self, reservoir: str | None = None) -> Array:
         """Return the matrix W_kk' of rates from mode k' to mode k: the sum of all, or that of one reservoir."""
-        return rate_matrix(self._system, reservoir)
+        return rate_matrix(as_it_was(self, self._system), reservoir)
 
     def mode_functions(self) -> Matrix:
         """Return φ_k(j), with one row for each site and one column for each mode."""

@@ -26,6 +26,7 @@ class Measurements:
     network: Network
     state: State
     mesh: Mesh | None = None  # of a continuum, while the solver's is at hand
+    is_steady: bool = True
 
     @classmethod
     def of(cls, system: System, network: Network, n: Array) -> "Measurements":
@@ -56,7 +57,7 @@ class Measurements:
         """None for N = inf, and where a stored result has lost the Python function that was a spectrum."""
         if np.isinf(self.particles) or any(bath.spectrum.is_lost for bath in self.system.dynamics.baths):
             return None
-        return currents(self.system, self.network, self.state)
+        return currents(self.system, self.network, self.state, is_steady=self.is_steady)
 
 
 def _check_finite(system: System, what: str) -> None:

@@ -5,88 +5,180 @@ measured against the fluctuations √(n(1 + σn)), in which the Jacobian of a th
 the rates Λ − σG of single modes form a band, and the slowest rate is its bottom, unless an isolated one lies below.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from symkin import limits
 from symkin._types import Array
 from symkin.model.network import Network
 from symkin.numerics.continuum import solve_continuum
-from symkin.numerics.davidson import Operator, Problem, least_real_part
+from symkin.numerics.davidson import Operator, Problem, search
 from symkin.numerics.discrete import rates_at
 from symkin.numerics.equation import KineticEquation, State
 from symkin.numerics.kernels.dense import DenseKernel
-from symkin.numerics.kernels.protocol import Linearisation
+from symkin.numerics.kernels.lowrank import LowRankKernel
+from symkin.numerics.kernels.protocol import Kernel, Linearisation
+from symkin.numerics.kernels.reduction import Reduced, reduced
+from symkin.numerics.leftmost import deflated, none_is_further_left
 from symkin.numerics.measurements import Measurements
 
 _RESOLVED = 1e-12  # of the fastest rate
 _ALL_EIGENVALUES = 110  # levels, up to which finding them all is the faster way
+_SLOWEST_LEVELS = (12, 100, 800)  # below the edge of a reduction; each condensate may take one
+_MOST_REDUCED = 4000  # rows, whose eigenvalues take about half a minute
+_STARTS = 6  # eigenvectors of a reduction, among which the mirror term could change the order
+_MIRROR_SHIFT = 100  # over L: a generous limit to the relative change of a rate by the mirror term
 _LEAST_WEIGHT = 1e-250
 _ZOOMS = 8
 _TOLERANCE = 1e-10
 
 
-def _from_all_eigenvalues(equation: KineticEquation, state: State, matrix: Linearisation) -> tuple[float, float]:
+class Relaxation(NamedTuple):
+    """A rate that `is_bound` belongs to some disturbance, but another may be slower."""
+
+    rate: float | None
+    is_bound: bool = False
+
+
+class _Found(NamedTuple):
+    rate: float
+    fastest: float
+    is_bound: bool = False
+
+
+class _Decay(NamedTuple):
+    """Minus the Jacobian, measured against the fluctuations. Its unit left null vector is 0 if N is not conserved."""
+
+    kernel: Kernel
+    matrix: Linearisation
+    normal: Array
+
+    @classmethod
+    def of(cls, equation: KineticEquation, state: State) -> "_Decay":
+        jacobian, variances = equation.jacobian(state, equation.rates(state)), state.n * state.h
+        variances = np.maximum(variances / (variances.max() or 1), _LEAST_WEIGHT)
+        widths = np.sqrt(variances / equation.counts)
+        matrix = jacobian._replace(
+            diagonal=-jacobian.diagonal,
+            gain=-jacobian.gain / widths,
+            loss=-jacobian.loss / widths,
+            source=jacobian.source * widths,
+        )
+        normal = matrix.source / np.linalg.norm(matrix.source)
+        return cls(equation.kernel, matrix, normal if equation.conserves_particles else np.zeros_like(normal))
+
+    def problem(self) -> Problem:
+        kernel, matrix = self.kernel, self.matrix
+
+        def apply(vector: Array) -> Array:
+            change = matrix.source * vector
+            return matrix.times(vector, *kernel.sums(change, change))
+
+        def shifted(shift: float) -> Operator:
+            return kernel.solver(matrix._replace(diagonal=matrix.diagonal - shift))
+
+        normal = self.normal if self.normal.any() else None
+        return Problem(apply=apply, diagonal=matrix.diagonal, shifted=shifted, normal=normal)
+
+
+def _from_all_eigenvalues(equation: KineticEquation, state: State) -> _Found:
     assert isinstance(equation.kernel, DenseKernel)
-    g, jacobian = equation.counts, equation.kernel.assemble(matrix)
+    g, jacobian = equation.counts, equation.kernel.assemble(equation.jacobian(state, equation.rates(state)))
     scale = float(np.abs(jacobian).max())
     if equation.conserves_particles:
         # At fixed N the change of one level follows from the others, which removes the zero eigenvalue exactly.
         pivot = int(np.argmax(g * state.n * state.h))
         others = np.arange(len(g)) != pivot
         jacobian = jacobian[np.ix_(others, others)] - np.outer(jacobian[others, pivot], g[others] / g[pivot])
-    return float(np.min(-np.linalg.eigvals(jacobian).real, initial=np.inf)), scale
+    return _Found(float(np.min(-np.linalg.eigvals(jacobian).real, initial=np.inf)), scale)
 
 
-def _problem(equation: KineticEquation, state: State, matrix: Linearisation) -> Problem:
-    g, variances = equation.counts, state.n * state.h
-    variances = np.maximum(variances / (variances.max() or 1), _LEAST_WEIGHT)
-    widths, normal = np.sqrt(variances / g), np.sqrt(variances * g)
-
-    def apply(vector: Array) -> Array:
-        change = matrix.source * widths * vector
-        forward, backward = equation.kernel.sums(change, change)
-        return np.asarray(-matrix.diagonal * vector - (matrix.gain * forward + matrix.loss * backward) / widths)
-
-    def shifted(shift: float) -> Operator:
-        solve = equation.kernel.solver(matrix._replace(diagonal=matrix.diagonal + shift))
-        return lambda vector: -solve(widths * vector) / widths
-
-    conserved = normal / np.linalg.norm(normal) if equation.conserves_particles else None
-    return Problem(apply=apply, diagonal=-matrix.diagonal, shifted=shifted, normal=conserved)
+def _searched_and_proved(decay: _Decay) -> _Found | None:
+    assert isinstance(decay.kernel, DenseKernel)
+    pair = search(decay.problem())
+    if pair is None or pair.value.imag:
+        return None
+    full, known = decay.kernel.assemble(decay.matrix), np.array([decay.normal, pair.vector])
+    is_proved = none_is_further_left(full[None], np.array([pair.value.real]), known[None])[0]
+    return _Found(pair.value.real, pair.scale) if is_proved else None
 
 
-def _within_levels(network: Network, equation: KineticEquation, matrix: Linearisation) -> float:
+def _with_mirror_term(decay: _Decay, small: Reduced, rate: float) -> _Found | None:
+    """Correct the slowest rates of a reduction, by a search that starts from their eigenvectors."""
+    assert isinstance(decay.kernel, LowRankKernel)
+    values, vectors = np.linalg.eig(deflated(small.matrix, small.normal))
+    slowest = np.argsort(values.real)[:_STARTS]
+    starts = [small.on_levels(decay.kernel, decay.matrix, values[k], vectors[:, k]) for k in slowest]
+    pair = search(decay.problem(), starts)
+    if pair is None or abs(pair.value.real - rate) > _MIRROR_SHIFT / len(decay.normal) * abs(rate):
+        return None
+    return _Found(pair.value.real, pair.scale)
+
+
+def _from_reduction(decay: _Decay) -> _Found | None:
+    assert isinstance(decay.kernel, LowRankKernel)
+    for slowest in _SLOWEST_LEVELS:
+        small = reduced(decay.kernel, decay.matrix, decay.normal, slowest=slowest, most=_MOST_REDUCED)
+        if small is None or not np.isfinite(small.matrix).all():
+            return None
+        rate = float(np.linalg.eigvals(deflated(small.matrix, small.normal)).real.min())
+        fastest = float(max(decay.matrix.diagonal.max(), np.abs(small.matrix).max()))
+        if rate <= small.edge + _RESOLVED * fastest:
+            return _Found(rate, fastest) if decay.kernel.mirror is None else _with_mirror_term(decay, small, rate)
+    return None
+
+
+@np.errstate(all="ignore")
+def _slowest(network: Network, equation: KineticEquation, state: State) -> _Found | None:
+    """Take the cheapest way that leaves no doubt, and only where there is none the result of a search."""
+    decay, size = _Decay.of(equation, state), len(network.levels)
+    found = None
+    if not equation.kernel.is_dense:
+        found = _from_reduction(decay)
+    elif size > _ALL_EIGENVALUES and network.has_factors:  # other rates are too rough for a search
+        found = _searched_and_proved(decay)
+    if found is not None:
+        return found
+    if size <= limits.DENSE_LEVELS:
+        dense = equation if equation.kernel.is_dense else KineticEquation.of(network, DenseKernel.build(network))
+        return _from_all_eigenvalues(dense, state)
+    pair = search(decay.problem())
+    return None if pair is None else _Found(pair.value.real, pair.scale, is_bound=True)
+
+
+def _within_levels(network: Network, equation: KineticEquation, state: State) -> float:
     """Differences between the modes of one level decay by themselves, and at the true rate between them."""
     g, kernel = equation.counts, equation.kernel
-    rates = -matrix.diagonal
+    rates = -equation.jacobian(state, equation.rates(state)).diagonal
     if isinstance(kernel, DenseKernel):  # its diagonal is not the true one
         own = np.concatenate([network.rates(rows)[rows - rows[0], rows] for rows in network.row_blocks()])
         rates = rates + g * (own - kernel.rates.diagonal())
     return float(rates[g > 1].min())
 
 
-def relaxation_rate(network: Network, state: State) -> float | None:
-    """Return the rate, or None for one closed mode, for N = inf, and where the rounding of the fastest hides it."""
+def relaxation_of(network: Network, state: State) -> Relaxation:
+    """There is no rate for one closed mode, for N = inf, and where the rounding of the fastest hides it."""
     if not np.isfinite(state.n).all():
-        return None
-    equation, size = KineticEquation.of(network), len(network.levels)
-    matrix = equation.jacobian(state, equation.rates(state))
-    # Rates that are not smooth in the energy scatter the eigenvalues, and a search could settle on the wrong one.
-    is_searched = size > limits.DENSE_LEVELS or (size > _ALL_EIGENVALUES and network.has_factors)
-    with np.errstate(all="ignore"):
-        found = least_real_part(_problem(equation, state, matrix)) if is_searched else None
-    if found is None and size <= limits.DENSE_LEVELS:
-        dense = equation if equation.kernel.is_dense else KineticEquation.of(network, DenseKernel.build(network))
-        found = _from_all_eigenvalues(dense, state, dense.jacobian(state, dense.rates(state)))
-    if found is None:
-        return None
-    rate, fastest = found
+        return Relaxation(None)
+    equation = KineticEquation.of(network)
+    if (found := _slowest(network, equation, state)) is None:
+        return Relaxation(None)
+    rate = found.rate
     if not network.is_continuum and equation.counts.max() > 1:
-        rate = min(rate, _within_levels(network, equation, matrix))
-    return rate * network.unit if _RESOLVED * fastest < abs(rate) < np.inf else None
+        rate = min(rate, _within_levels(network, equation, state))
+    if not _RESOLVED * found.fastest < abs(rate) < np.inf:
+        return Relaxation(None)
+    return Relaxation(rate * network.unit, found.is_bound)
 
 
-def continuum_rate(found: Measurements) -> float | None:
+def relaxation_rate(network: Network, state: State) -> float | None:
+    """Return the rate if it is known to be the slowest."""
+    rate, is_bound = relaxation_of(network, state)
+    return None if is_bound else rate
+
+
+def continuum_relaxation(found: Measurements) -> Relaxation:
     """Return the rate of a continuum with no condensate.
 
     Nodes crowd round the slowest mode, so that they reach the bottom of the band of rates, and any rate just below it.
@@ -113,14 +205,14 @@ def continuum_rate(found: Measurements) -> float | None:
         near = probes[max(int(np.argmin(decays)) - 1, 0) : np.argmin(decays) + 2]
     bottom = float(decays.min())
     if not bottom > _RESOLVED * loss.max():
-        return None
+        return Relaxation(None)
     if mesh is not None:
         finer = mesh.closing_in(float(probes[np.argmin(decays)])).levels()
         known = np.minimum(np.searchsorted(levels.energies, finer.energies), len(levels) - 1)
         is_new = levels.energies[known] != finer.energies
         refined = np.array(state)[:, known]
         refined[:, is_new] = at(finer.energies[is_new])[1]
-        rate = relaxation_rate(system.network_on(finer), State(*refined))
+        rate, is_bound = relaxation_of(system.network_on(finer), State(*refined))
     else:
-        rate = relaxation_rate(network, state)
-    return rate and min(rate, bottom * network.unit)
+        rate, is_bound = relaxation_of(network, state)
+    return Relaxation(rate and min(rate, bottom * network.unit), is_bound)

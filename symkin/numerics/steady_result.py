@@ -1,7 +1,9 @@
 """A steady state as users get it, with its observables."""
 
 import math
+import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -9,13 +11,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from symkin._types import Array, Matrix
-from symkin.errors import InputError
+from symkin.errors import AccuracyWarning, InputError
 from symkin.model.levels import Levels
 from symkin.model.model import setup_of
 from symkin.numerics.continuum import POINT_WEIGHT, check_inside
 from symkin.numerics.discrete import rates_at
 from symkin.numerics.measurements import Measurements, mode_functions, rate_matrix
-from symkin.numerics.relaxation import continuum_rate, relaxation_rate
+from symkin.numerics.relaxation import Relaxation, continuum_relaxation, relaxation_of
+from symkin.numerics.snapshots import Observed, as_it_was
 from symkin.results import FrozenDict, Result, Summary, caption, excerpt, record, summary
 
 if TYPE_CHECKING:
@@ -23,12 +26,12 @@ if TYPE_CHECKING:
 
 _DERIVED = (
     "relaxation_rate", "condensate_fraction", "particles", "energy", "fullest_fraction", "site_occupations",
-    "heat_currents", "entropy_production",
+    "heat_currents", "entropy_production", "relaxation_rate_is_bound",
 )  # fmt: skip
 
 
 @record
-class SteadyState(Result, kind="steady_state", derived=_DERIVED):
+class SteadyState(Observed, Result, kind="steady_state", derived=_DERIVED):
     """A direct solution. For L = inf, the particles, the energy and the currents are for one mode.
 
     Attributes
@@ -75,12 +78,20 @@ class SteadyState(Result, kind="steady_state", derived=_DERIVED):
         It is 0 beside the condensate of a continuum. It is None for one mode, for N = inf, for L = inf with reservoirs
         on a few sites only, and where it is below 1e-12 of the fastest rate.
         """
-        found = measured(self)
-        if self.weights is None:
-            return relaxation_rate(found.network, found.state)
-        if any(bath.coupling.is_local for bath in found.system.baths):
-            return None
-        return 0.0 if self.condensate_fraction else continuum_rate(found)
+        rate, is_bound = _relaxation(self)
+        vars(self)["_is_bound"] = is_bound
+        if is_bound:
+            message = (
+                f"the relaxation rate {rate:.6g} is only an upper bound: with so many levels and so narrow a line, a "
+                "slower one is not ruled out. Lower L, or widen the line"
+            )
+            warnings.warn(message, AccuracyWarning, stacklevel=3)
+        return rate
+
+    @cached_property
+    def relaxation_rate_is_bound(self) -> bool:
+        """Whether some disturbance may decay more slowly than at the `relaxation_rate`."""
+        return self.relaxation_rate is not None and vars(self).get("_is_bound", False)
 
     @property
     def particles(self) -> float:
@@ -122,9 +133,12 @@ class SteadyState(Result, kind="steady_state", derived=_DERIVED):
 
     @cached_property
     def entropy_production(self) -> float | None:
-        """The entropy that the reservoirs and the given rates produce in unit time; inf if a flow has no reverse."""
+        """The entropy that the reservoirs and the given rates produce in unit time; inf if a flow has no reverse.
+
+        It is None for N = inf, and with a warning where rounding hides it.
+        """
         currents = measured(self).currents
-        return None if currents is None else currents.entropy_production
+        return None if currents is None or math.isnan(currents.entropy_production) else currents.entropy_production
 
     def rates(self, reservoir: str | None = None) -> Array:
         """Return the matrix W_kk' of rates from mode k' to mode k: the sum of all, or that of one reservoir."""
@@ -156,6 +170,15 @@ class SteadyState(Result, kind="steady_state", derived=_DERIVED):
         return plot_state(*curve, condensate_fraction=self.condensate_fraction, has_energies=has_energies)
 
 
+def _relaxation(state: SteadyState) -> Relaxation:
+    found = measured(state)
+    if state.weights is None:
+        return relaxation_of(found.network, found.state)
+    if any(bath.coupling.is_local for bath in found.system.baths):
+        return Relaxation(None)
+    return Relaxation(0.0) if state.condensate_fraction else continuum_relaxation(found)
+
+
 def _read_only(array: Array | None) -> Array | None:
     if array is not None:
         array.flags.writeable = False
@@ -176,6 +199,9 @@ def measured(state: SteadyState) -> Measurements:
         with np.errstate(invalid="ignore"):
             vars(state)["_measured"] = Measurements.of(system, system.network_on(levels), n)
     found: Measurements = vars(state)["_measured"]
+    if (system := as_it_was(state, found.system)) is not found.system:
+        network = replace(system.network_on(found.levels), pump=found.network.pump, loss=found.network.loss)
+        found = vars(state)["_measured"] = replace(found, system=system, network=network)
     return found
 
 
@@ -186,7 +212,8 @@ def _(state: SteadyState) -> Summary:
     accuracy = f"residual {state.residual:.1e}, error about {state.error:.0e}"
     lines = [f"{len(state.energies)} {unit}, {state.method}: {accuracy}."]
     if (rate := state.relaxation_rate) is not None:
-        lines.append(f"Slowest relaxation rate: {rate:.6g}." + (" The state is unstable." if rate < 0 else ""))
+        value = f"at most {rate:.6g}" if state.relaxation_rate_is_bound else f"{rate:.6g}"
+        lines.append(f"Slowest relaxation rate: {value}." + (" The state is unstable." if rate < 0 else ""))
     lines += [f"Condensate: {share:.10g} of the particles, at energy {at:g}." for at, share in state.condensates]
     columns = {"energy" if setup.band.has_energies else "mode": state.energies, "occupation": state.occupations}
     if state.fractions is not None:

@@ -104,3 +104,14 @@ def test_interpolated_starts_lead_to_the_same_states(statistics):
     assert [len(stack.systems) for stack, _ in found] == [8, 18]
     for stack, solutions in found:
         np.testing.assert_allclose(solutions.state.n, [expected[system] for system in stack.systems], rtol=1e-13)
+
+
+def test_a_difference_between_degenerate_modes_can_be_the_slowest_disturbance():
+    """Jumps within a level are rare here, so its two modes hardly even out."""
+    model = sk.Model("omega^2 + link", energies=[0, 0, 3], statistics="classical")
+    stack = stack_of(model, {"N": 1, "chi": 1}, "link", [0.1, 0.2, 0.3])
+    found = solve_together(stack)
+    rates = relaxation.stacked_relaxation_rates(stack, found.state, found.is_solved)
+    for link, rate in zip([0.1, 0.2, 0.3], rates, strict=True):
+        matrix = (np.subtract.outer([0, 0, 3], [0, 0, 3]) ** 2 + link) / 3
+        assert rate == pytest.approx(np.linalg.eigvalsh(np.diag(matrix.sum(axis=0)) - matrix)[1], rel=1e-12)

@@ -1,6 +1,6 @@
 """The map between the levels and the Chebyshev points of the panels."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
@@ -67,6 +67,13 @@ class Compression:
 
     def _by_panel(self, by_piece: Array) -> Array:
         return by_piece if len(by_piece) == self.panels else np.add.reduceat(by_piece, self._first_pieces)
+
+    def pieces_of(self, panel: int) -> Iterator[tuple[slice, Array]]:
+        """Yield runs of levels in a panel, each with its rows of the matrix in the columns of that panel."""
+        for piece in self._pieces:
+            if piece.panel == panel:
+                rows = piece.basis if self._beside is None else self._beside[:, None, piece.levels] * piece.basis
+                yield piece.levels, rows.reshape(self.terms * self.points, piece.basis.shape[1]).T
 
     def jumps(self) -> Array:
         """Return the energy differences in the blocks of a `BlockToeplitz`."""

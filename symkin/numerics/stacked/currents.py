@@ -5,6 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from symkin._types import Array, Indices
+from symkin.numerics.currents import balanced
 from symkin.numerics.equation import State
 from symkin.numerics.stacked.stack import Stack
 
@@ -18,10 +19,11 @@ def _pairs(size: int) -> tuple[Indices, Indices]:
     return rows * size + columns, columns * size + rows
 
 
-def _of_channel(rates: Array, particles: Array, vacancies: Array, energies: Array) -> tuple[Array, Array]:
+def _of_channel(rates: Array, particles: Array, vacancies: Array, energies: Array) -> tuple[Array, Array, Array]:
+    """Return the heat, the entropy production and the sum of all flows."""
     count, size = particles.shape
     above, below = _pairs(size)
-    heat, entropy = np.empty((2, count))
+    heat, entropy, traffic = np.empty((3, count))
     step = max(1, _BLOCK_ENTRIES // size**2)
     jumps = None
     for part in (slice(start, start + step) for start in range(0, count, step)):
@@ -33,11 +35,12 @@ def _of_channel(rates: Array, particles: Array, vacancies: Array, energies: Arra
             own = energies[part]
             jumps = own[:, above // size] - own[:, above % size]
         heat[part] = np.vecdot(net, jumps)
+        traffic[part] = forward.sum(axis=1) + backward.sum(axis=1)
         logarithms = np.log(forward / backward)
         entropy[part] = np.vecdot(net, logarithms)
         if np.isnan(entropy[part]).any():  # two levels that the channel does not join
             entropy[part] = np.vecdot(net, np.where(net == 0, 0, logarithms))
-    return heat, entropy
+    return heat, entropy, traffic
 
 
 @np.errstate(all="ignore")
@@ -47,12 +50,16 @@ def stacked_currents(stack: Stack, state: State) -> tuple[dict[str, Array], Arra
     particles, vacancies = stack.counts * state.n, stack.counts * state.h
     distinct = energies[:1] if (energies == energies[0]).all() else energies
     heat = {bath.name: np.zeros(len(units)) for bath in dynamics.baths}
-    entropy = np.zeros(len(units))
+    gross, entropy = dict(heat), np.zeros(len(units))
     for name, rates in stack.channels.items():
-        heat[name], produced = _of_channel(rates, particles, vacancies, distinct)
+        heat[name], produced, traffic = _of_channel(rates, particles, vacancies, distinct)
+        gross[name] = traffic * np.ptp(energies, axis=1)
         entropy += produced
+    exchanged = {}
     if dynamics.pump is not None:
-        heat["pump"] = np.vecdot(energies, vacancies * stack.pump)
+        exchanged["pump"] = vacancies * stack.pump
     if dynamics.loss is not None:
-        heat["loss"] = 0 - np.vecdot(energies, particles * stack.loss)  # a negation would give -0
-    return {name: units * current for name, current in heat.items()}, units * entropy
+        exchanged["loss"] = -particles * stack.loss
+    for name, flows in exchanged.items():
+        heat[name], gross[name] = np.vecdot(energies, flows) + 0, np.abs(energies * flows).sum(axis=1)  # not -0
+    return {name: units * current for name, current in balanced(heat, gross).items()}, units * entropy

@@ -1,8 +1,8 @@
 """The relaxation rates of a stack of systems: the search of `numerics.davidson`, for all of them at once.
 
 The powers that explore the spectrum are taken of a few vectors at a time, and the search then follows the leftmost
-Ritz value. Its result counts only if the residual is small and no Ritz value of the final space lies further left. For
-the other systems, for few levels, and for rates that are not smooth in the energy, all eigenvalues are found.
+Ritz value. Its result counts only if the residual is small and no other eigenvalue can lie further left. For the other
+systems, for few levels, and for rates that are not smooth in the energy, all eigenvalues are found.
 """
 
 from functools import cache
@@ -13,6 +13,7 @@ import numpy as np
 from symkin._types import Array, Mask
 from symkin.numerics.equation import Rates, State
 from symkin.numerics.kernels.protocol import Linearisation
+from symkin.numerics.leftmost import deflated, least_real_parts, none_is_further_left
 from symkin.numerics.stacked.kernel import StackedKernel, cosines, solved, times
 from symkin.numerics.stacked.stack import Stack
 
@@ -25,6 +26,7 @@ _ROUNDING = 3e-14  # relative to the matrix
 _RESOLVED = 1e-7  # of the fastest rate; a slower one is left to the ordinary solver
 _LEAST_VARIANCE = 1e-100
 _BELOW = 0.9
+_CACHED_ENTRIES = 2**16  # as many entries of full matrices at a time as stay in the cache
 _ROUGHNESS = 0.01  # of the noise in the first vectors, which have length 1
 
 
@@ -38,8 +40,11 @@ class _Matrices(NamedTuple):
     parts: Linearisation
     normals: Array
 
-    def only(self, mask: Mask) -> "_Matrices":
+    def only(self, mask: Mask | slice) -> "_Matrices":
         return _Matrices(self.rates[mask], Linearisation(*(part[mask] for part in self.parts)), self.normals[mask])
+
+    def full(self) -> Array:
+        return StackedKernel(self.rates).assemble(self.parts)
 
     def scattered(self, blocks: Array) -> Array:
         """Multiply each row of each block with its matrix, less the diagonal part."""
@@ -77,14 +82,6 @@ def _first_vectors(size: int) -> Array:
     return cosines(_BLOCK, size) + _ROUGHNESS * _normalised(np.random.default_rng(0).standard_normal((_BLOCK, size)))
 
 
-def _leftmost(matrices: Array) -> Array:
-    """Return the least real part of an eigenvalue of each matrix; NaN if the matrix is not finite."""
-    is_finite = np.isfinite(matrices).all(axis=(1, 2))
-    values = np.full(len(matrices), np.nan)
-    values[is_finite] = np.linalg.eigvals(matrices[is_finite]).real.min(axis=1)
-    return values
-
-
 def _explored(matrices: _Matrices) -> _Spaces:
     diagonals = matrices.parts.diagonal[:, None]
     count, _, size = diagonals.shape
@@ -107,12 +104,13 @@ def _correction(diagonals: Array, values: Array, vectors: Array, residuals: Arra
     return np.asarray(plain - (np.vecdot(vectors, plain) / np.vecdot(vectors, along))[:, None] * along)
 
 
-def _searched(matrices: _Matrices) -> Array:
-    """Return the least real parts; NaN where the search does not settle on a real eigenvalue."""
+def _searched(matrices: _Matrices) -> tuple[Array, Array]:
+    """Return a real eigenvalue of each matrix, or NaN where the search does not settle on one, and its unit vector."""
     spaces = _explored(matrices)
     projected = spaces.rows @ spaces.images.mT
-    values, weights = _leftmost(projected), np.ones_like(projected[:, 0])
+    values, weights = least_real_parts(projected), np.ones_like(projected[:, 0])
     found, left = np.full(len(values), np.nan), np.arange(len(values))
+    eigenvectors = np.zeros_like(matrices.normals)
     for _ in range(min(_MOST_STEPS, matrices.normals.shape[1] - weights.shape[1] - 1)):
         # One step of inverse iteration keeps up with the Ritz vector.
         shifts = (values[:, None, None] - _ROUNDING) * np.eye(weights.shape[1])
@@ -124,23 +122,29 @@ def _searched(matrices: _Matrices) -> Array:
         goes_on = np.sqrt(np.vecdot(residuals, residuals)) > tolerances
         corrections = _correction(spaces.matrices.parts.diagonal, values, vectors, residuals)
         if not goes_on.all():
-            leftmost = _leftmost(projected[~goes_on])
-            is_same = np.abs(leftmost - values[~goes_on]) <= tolerances[~goes_on]
-            found[left[~goes_on]] = np.where(is_same, leftmost, np.nan)
+            found[left[~goes_on]], eigenvectors[left[~goes_on]] = values[~goes_on], vectors[~goes_on]
             spaces = spaces.only(goes_on)
             left, values, weights, corrections = (rows[goes_on] for rows in (left, values, weights, corrections))
         if not left.size:
             break
         spaces = spaces.extended(corrections[:, None])
         projected, weights = spaces.rows @ spaces.images.mT, np.hstack([weights, np.zeros((len(left), 1))])
-    return found
+    return found, eigenvectors
+
+
+def _proved(matrices: _Matrices) -> Array:
+    """Return the least real parts where the search finds them and that can be shown, and else NaN."""
+    values, vectors = _searched(matrices)
+    known = np.stack([matrices.normals, vectors], axis=1)
+    step = max(1, _CACHED_ENTRIES // vectors.shape[1] ** 2)
+    for part in (slice(start, start + step) for start in range(0, len(values), step)):
+        is_proved = none_is_further_left(matrices.only(part).full(), values[part], known[part])
+        values[part] = np.where(is_proved, values[part], np.nan)
+    return values
 
 
 def _from_all_eigenvalues(matrices: _Matrices) -> Array:
-    """Wielandt's deflation moves the zero of the conserved direction to the right of all other eigenvalues."""
-    full, normals = StackedKernel(matrices.rates).assemble(matrices.parts), matrices.normals
-    shifts = np.abs(full).sum(axis=2).max(axis=1)
-    return _leftmost(full + shifts[:, None, None] * normals[:, :, None] * normals[:, None, :])
+    return least_real_parts(deflated(matrices.full(), matrices.normals))
 
 
 @np.errstate(all="ignore")
@@ -163,7 +167,7 @@ def stacked_relaxation_rates(stack: Stack, state: State, is_wanted: Mask) -> Arr
     normals = _normalised(g * widths) if equation.conserves_particles else np.zeros_like(widths)
     matrices = _Matrices(equation.kernel.rates, parts, normals)
     is_searched = len(g) > _ALL_EIGENVALUES and stack.has_factors
-    rates = _searched(matrices) if is_searched else np.full(len(rows), np.nan)
+    rates = _proved(matrices) if is_searched else np.full(len(rows), np.nan)
     if np.any(is_left := np.isnan(rates)):
         rates[is_left] = _from_all_eigenvalues(matrices.only(is_left))
     if g.max() > 1:  # differences between the modes of one level decay by themselves
