@@ -5,7 +5,8 @@ for points that need other code.
 """
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from symkin.model.levels import Levels
 from symkin.model.model import Model
 from symkin.model.system import System
 from symkin.numerics.equation import State
+from symkin.numerics.stacked.stack import FAULTS
 from symkin.observables import kl_divergence
 from symkin.sweeps.columns import GRADIENT_ORDER, Row
 
@@ -62,13 +64,14 @@ def add_divergences(model: Model, points: Sequence[Point], schemes: Schemes) -> 
     """Fill in the rows. Where a point has no series, its divergences stay empty."""
     groups: dict[tuple[int, Shape], list[Point]] = defaultdict(list)
     for point in points:
-        groups[len(point.levels), _shape(point.system)].append(point)
+        if point.system.baths:  # where all strengths are 0, there is no spectrum to expand
+            groups[len(point.levels), _shape(point.system)].append(point)
     for (_, shape), group in groups.items():
         for scheme, order in schemes.orders.items():
             if shape == schemes.shape and scheme in schemes.code:
-                _from_code_where_it_exists(schemes.code[scheme], group, scheme, order)
+                _where_it_exists(partial(_from_code, schemes.code[scheme], scheme=scheme, order=order), group)
             else:
-                _from_own_series(model, group, scheme, order)
+                _where_it_exists(partial(_from_own_series, model, scheme=scheme, order=order), group)
     for point in points:
         for ratio, name in _RATIOS.items():
             if point.row.get(name, 0) > _NOISE and "kl_thermal" in point.row:
@@ -90,16 +93,16 @@ def _from_own_series(model: Model, points: Sequence[Point], scheme: str, order: 
             code = series.code_for(model, coded[0].system, scheme, order)
         except InputError:
             return
-        _from_code_where_it_exists(code, coded, scheme, order)
+        _where_it_exists(partial(_from_code, code, scheme=scheme, order=order), coded)
 
 
-def _from_code_where_it_exists(code: Evaluator, points: Sequence[Point], scheme: str, order: int) -> None:
+def _where_it_exists(fill_in: Callable[[Sequence[Point]], None], points: Sequence[Point]) -> None:
     try:
-        _from_code(code, points, scheme, order)
-    except InputError:  # no series at some point, and the others must not suffer
+        fill_in(points)
+    except FAULTS:  # no series at some point, and the others must not suffer
         if len(points) > 1:
             for half in (points[: len(points) // 2], points[len(points) // 2 :]):
-                _from_code_where_it_exists(code, half, scheme, order)
+                _where_it_exists(fill_in, half)
 
 
 def _from_code(code: Evaluator, points: Sequence[Point], scheme: str, order: int) -> None:

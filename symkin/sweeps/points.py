@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -43,7 +44,7 @@ def _alone(model: Model, system: System, neighbour: State | None, relaxation: bo
     row = {
         "status": "ok",
         "delta_n": lowest - highest,
-        "relaxation_rate": state.relaxation_rate if relaxation else None,
+        "relaxation_rate": state.relaxation_rate if relaxation and not state.relaxation_rate_is_bound else None,
         "residual": state.residual,
         "error": state.error,
         **{name: getattr(state, name) for name in OBSERVABLES},
@@ -109,7 +110,8 @@ def solve_points(model: Model, points: Sequence[Values], schemes: Schemes, relax
             rows[index] = _failure(error)
     outcomes: dict[System, Point | Exception] = {}
     for stack, solutions in solved_stacks(list(systems.values()), name=list(points[0])[-1]):
-        outcomes.update(_together(stack, solutions, relaxation))
+        with suppress(*FAULTS):  # its systems are then solved one by one
+            outcomes.update(_together(stack, solutions, relaxation))
     solved: list[Point] = []
     for index, system in systems.items():
         try:

@@ -1,6 +1,6 @@
 """Systems along lines of one parameter: every fourth is solved first, and the others start from an interpolation."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
 
 import numpy as np
@@ -9,7 +9,7 @@ from symkin._types import Array
 from symkin.model.system import System
 from symkin.numerics.equation import State
 from symkin.numerics.stacked.newton import Solutions, solve_stack
-from symkin.numerics.stacked.stack import Stack, stacks_of
+from symkin.numerics.stacked.stack import FAULTS, Stack, stacks_of
 
 _STRIDE = 4
 _NODES = 6  # of each interpolating polynomial
@@ -49,16 +49,23 @@ def _starts(line: list[System], name: str, known: dict[System, State]) -> dict[S
     return dict(zip(others, map(State, *state), strict=True))
 
 
+def _solved(systems: Sequence[System], starts: Mapping[System, State]) -> Iterator[tuple[Stack, Solutions]]:
+    for stack in stacks_of(systems):
+        try:
+            found = solve_stack(stack, [starts.get(system) for system in stack.systems])
+        except FAULTS:  # one by one, the fault costs only the system that has it
+            continue
+        yield stack, found
+
+
 def solved_stacks(systems: Sequence[System], name: str) -> Iterator[tuple[Stack, Solutions]]:
     """Solve the systems that can be stacked. From one to the next, mostly just the parameter `name` changes."""
     lines = list(_lines(systems, name))
     later = {system for line in lines for index, system in enumerate(line[:-1]) if index % _STRIDE}
     known: dict[System, State] = {}
-    for stack in stacks_of([system for system in systems if system not in later]):
-        found = solve_stack(stack)
+    for stack, found in _solved([system for system in systems if system not in later], starts={}):
         n, h = found.state
         known |= {stack.systems[row]: State(n[row], h[row]) for row in np.flatnonzero(found.is_solved).tolist()}
         yield stack, found
     starts = {system: start for line in lines for system, start in _starts(line, name, known).items()}
-    for stack in stacks_of([system for system in systems if system in later]):
-        yield stack, solve_stack(stack, [starts.get(system) for system in stack.systems])
+    yield from _solved([system for system in systems if system in later], starts)

@@ -204,4 +204,8 @@ def stacks_of(systems: Sequence[System]) -> Iterator[Stack]:
         if len(members) >= _FEWEST_SYSTEMS:
             count = math.ceil(len(members) * len(members[0].leader.levels) ** 2 / _RATES_IN_A_STACK)
             for start, stop in pairwise(len(members) * k // count for k in range(count + 1)):
-                yield _stack(members[start:stop])
+                try:
+                    stack = _stack(members[start:stop])
+                except FAULTS:  # one by one, the fault costs only the system that has it
+                    continue
+                yield stack
