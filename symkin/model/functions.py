@@ -127,9 +127,11 @@ def keywords_of(function: Callable[..., Any], taken: Collection[str]) -> dict[st
     if isinstance(function, LostFunction):
         return dict(function.keywords)
     try:
-        arguments = list(inspect.signature(function).parameters.values())[1:]
+        first, *arguments = inspect.signature(function).parameters.values()
     except (TypeError, ValueError):
         return {}
+    if first.name in ("t", "time") and any(argument.name in ("w", "omega") for argument in arguments):
+        raise InputError(f"the function's first argument is the energy, and not the time: leave {first.name} out")
     found: dict[str, float | None] = {}
     for argument in arguments:
         name, default = argument.name, argument.default

@@ -24,12 +24,12 @@ def _matched(table: Labelled, names: Names, what: str, kind: str) -> Array:
         return table.numbers
     if names and len(set(names)) == len(names) and sorted(names) == sorted(table.names):
         order = positions(table.names, names)
-        return table.numbers[np.ix_(order, order)] if table.numbers.shape[1:] == (len(order),) else table.numbers[order]
+        return table.numbers[np.ix_(order, order)] if table.is_matrix else table.numbers[order]
     if table.names == names:
         return table.numbers
     if names:
         raise InputError(f"{what}: the labels are {listed(table.names)}, but the {kind}s are {listed(names)}")
-    if table.subject and not any(name[:1].isalpha() for name in table.names):
+    if table.subject and any(not name or name.lstrip("-").isdigit() for name in table.names):
         raise InputError(
             f"{what}: the {table.subject}s are numbered {listed(table.names)}. Give each once, counted from 1 or from 0"
         )

@@ -141,7 +141,7 @@ class Bath:
 
 def _read_operator(given: Any) -> Labelled:
     if isinstance(given, dict) and given.keys() == {"names", "numbers"}:  # as a Reservoir hands it on
-        return Labelled(given["numbers"], tuple(given["names"]))
+        return Labelled(given["numbers"], tuple(given["names"]), is_matrix=True)
     return read_labelled(given, "the operator", [], "iufc")
 
 

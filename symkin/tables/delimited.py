@@ -33,7 +33,8 @@ class _Choice(NamedTuple):
 
 def _refuse_joined_columns(header: Header, first_row: Line, dialect: Dialect, layouts: Sequence[Layout]) -> None:
     """A header such as "mode,pump" shows the separator, and that the rows have more than one value."""
-    if not layouts or len(dialect.cells(first_row.text)) > 1:
+    cells = dialect.cells(first_row.text)
+    if not layouts or (len(cells) > 1 and not cells[0].endswith(",")):
         return
     title = (dialect.separator if dialect.separator in ",;|\t" else " ").join(header.cells)
     lacks_last_cell = "," in title and first_row.text.rstrip().endswith(",") and dialect.separator != ","
@@ -132,6 +133,7 @@ def _read_rows(lines: list[Line], dialect: Dialect, layouts: Sequence[Layout], s
         doubts.refuse_thousands(cells)
     if len(choice.columns) == 1:
         beside_unread_cells = dialect.separator == " " and choice.width > 1
+        doubts.refuse_numbers_alone(header, cells)
         doubts.refuse_index(cells, beside_unread_cells=beside_unread_cells, has_title=any(header.cells))
     if header.columns is not None:
         decibels.check_names([header.cells[index] for index in header.columns])

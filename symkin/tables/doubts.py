@@ -8,6 +8,7 @@ import numpy as np
 
 from symkin.tables.dialects import Dialect, Numbers, counts_up, is_whole
 from symkin.tables.headers import INDEX, Header
+from symkin.tables.labels import counted_order
 from symkin.tables.layouts import Layout, described
 from symkin.tables.lines import Line, Misfit
 
@@ -31,6 +32,13 @@ def refuse_index(cells: Cells, *, beside_unread_cells: bool, has_title: bool) ->
     leading = [row[0].partition(",")[0] for row in cells()]
     if len(leading) > 2 and counts_up(leading):
         raise Misfit("it is ambiguous whether each row starts with an index: name every column in a header")
+
+
+def refuse_numbers_alone(header: Header, cells: Cells) -> None:
+    """Refuse a list that has lost its values, and kept only the numbers of its rows."""
+    is_titled = len(header.cells) == 1 and header.cells[0].lower() in ("mode", "site", "index")
+    if is_titled and counted_order([row[0] for row in cells()]) is not None:
+        raise Misfit(f"its only column is {header.cells[0]!r}, which numbers the rows and gives them no values")
 
 
 def refuse_multiplicities(header: Header) -> None:

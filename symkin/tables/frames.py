@@ -66,13 +66,13 @@ def _under_a_header(body: list[Line], dialect: Dialect) -> Frame | None:
         if len(cells) < len(rows) or (len(cells) > len(rows) + 1 and dialect.separator != " "):
             continue
         corner, names = " ".join(cells[: -len(rows)]), cells[-len(rows) :]
-        if corner and not is_name(corner):
+        if (corner and not is_name(corner)) or any(map(dialect.is_number, cells[: -len(rows)])):
             continue
         labels = _first_cells(rows, dialect)
         has_room = any(len(dialect.cells(row.text)) > len(rows) for row in rows[:2]) or all(map(is_name, labels))
         are_titled_numbers = bool(corner) and all(is_whole(cell.lstrip("-")) for cell in (*names, *labels))
         are_labels = (_are_labels(names) and _are_labels(labels)) or (are_titled_numbers and set(names) == set(labels))
-        if has_room and are_labels:
+        if has_room and are_labels and len(set(names)) == len(names):
             return Frame([*body[:place], *_without_first_cells(rows, dialect)], Axis(corner, labels), Axis("", names))
     return None
 
@@ -95,10 +95,24 @@ def _beside_labels(body: list[Line], dialect: Dialect) -> Frame | None:
     return Frame([*above, *_without_first_cells(rows, dialect)], Axis("", labels))
 
 
+def _with_distant_header(frame: Frame, lines: Sequence[Line], dialect: Dialect) -> Frame:
+    """Find the labels of the rows again in a comment, or above a row of units."""
+    labels = frame.rows.labels
+    first_row = frame.lines[-len(labels)].place
+    for line in reversed([line for line in lines if line.place < first_row]):
+        cells = dialect.filled_cells(line.text)
+        corner, names = " ".join(cells[: -len(labels)]), cells[-len(labels) :]
+        if set(names) == set(labels):
+            return Frame(frame.lines, Axis(corner, labels), Axis("", names))
+    return frame
+
+
 def without_labels(lines: list[Line], dialect: Dialect) -> Frame:
     """Take the labels off the rows and columns of a square matrix, if it has any."""
     body = [line for line in lines if not line.is_comment]
     frame = _under_a_header(body, dialect) or _beside_labels(body, dialect) or Frame(lines)
+    if frame.rows.labels and not frame.columns.labels:
+        frame = _with_distant_header(frame, lines, dialect)
     if frame.rows.labels and set(frame.rows.labels) != set(frame.columns.labels):
         refuse_edge_list(dialect.filled_cells(body[-len(frame.rows.labels) - 1 :][0].text))
     return frame

@@ -16,6 +16,7 @@ from symkin.tables.layouts import ENERGY, Column, Layout
 from symkin.tables.lines import Line, Misfit
 
 _LONGEST_PREAMBLE = 500
+_SHORTEST_WORD = 3  # letters
 
 _COUNT = r"#|i|j|k|no\.?|nr\.?|id|idx|index"
 INDEX = re.compile(rf"|{_COUNT}|(?:mode|level|site|row)s?(?:[ _-]?(?:{_COUNT}|number))?|unnamed.*", re.IGNORECASE)
@@ -102,7 +103,9 @@ def joins_columns(cell: str, layouts: Sequence[Layout]) -> bool:
     parts = [part.strip(' "') for part in re.split(r"[,;|\t]", cell)]
     columns = {ENERGY, *(column for layout in layouts for column in layout)}
     named = {index for column in columns if (index := find_column(parts, column)) is not None}
-    counting = {index for index, part in enumerate(parts[:-1]) if INDEX.fullmatch(part)}
+    counting = {index for index, part in enumerate(parts) if INDEX.fullmatch(part)}
+    if len(parts[-1]) < _SHORTEST_WORD:  # a unit, as in "Energy, J"
+        counting.discard(len(parts) - 1)
     return len(named | counting) > 1
 
 

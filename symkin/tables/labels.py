@@ -19,7 +19,7 @@ Names = tuple[str, ...]
 
 EDGE_LIST_HINT = "; for a list of entries (row, column, value), use the Matrix Market format"
 
-_NUMBERED = re.compile(r"((?:[^\W\d]+[ :]*)?)([0-9]{1,9}(?:\.[0-9]*(?:[eE][-+]?[0-9]{1,2})?)?)")
+_NUMBERED = re.compile(r"((?:[^\W\d]+[ :]*)?)([0-9]{1,9}(?:\.[0-9]*)?(?:[eE][-+][0-9]{1,2})?)")
 _NAME_TITLES = {"name", "label", "state"}
 _ORIGINS = {"from", "source", "src", "origin", "initial"}
 _DESTINATIONS = {"to", "target", "dst", "dest", "destination", "final"}
@@ -51,6 +51,7 @@ class Labelled(NamedTuple):
     names: Names = ()  # of the rows, unless they are counted
     is_counted: bool = False
     subject: str = ""  # "mode" or "site", if a title says what the rows are
+    is_matrix: bool = False
 
 
 def listed(names: Sequence[str]) -> str:
@@ -102,7 +103,7 @@ def counted_order(labels: Sequence[str]) -> Indices | None:
 
 
 def refuse_edge_list(titles: Sequence[str]) -> None:
-    words = {word for title in titles for word in _words(title)}
+    words = {word for title in titles for word in _words(title)[:1]}  # a corner such as from\to is one title
     has_ends = any(ends <= words for ends in _ENDS_OF_AN_EDGE) or (words & _ORIGINS and words & _DESTINATIONS)
     has_value = sum(title.lower() in _VALUES_OF_AN_EDGE for title in titles) == 1
     if len(titles) in (3, 4) and (has_value or (has_ends and not words >= set("ijk") and not words >= set("uvw"))):
@@ -151,6 +152,8 @@ def positions(names: Sequence[str], wanted: Sequence[str]) -> Indices:
 def arranged_matrix(reading: Reading) -> tuple[Labelled, list[str]]:
     """Return a square matrix with its rows in the order of its columns, and remarks."""
     rows, columns = _names(reading.rows), _names(reading.columns)
+    if set(rows) != set(columns) and len(spelt := {name.casefold(): name for name in columns}) == len(columns):
+        rows = tuple(spelt.get(name.casefold(), name) for name in rows)
     row_order, column_order = counted_order(rows), counted_order(columns)
     is_counted = column_order is not None or (row_order is not None and not columns)
     names = columns if columns and column_order is None else rows if row_order is None else ()
@@ -168,4 +171,4 @@ def arranged_matrix(reading: Reading) -> tuple[Labelled, list[str]]:
     matrix = matrix if column_order is None else matrix[:, column_order]
     matrix = matrix.T if _leads_from_rows(reading.rows, reading.columns) else matrix
     subject = _subject(reading.rows.title, reading.columns.title)
-    return Labelled(matrix, names, is_counted and not names, subject), remarks
+    return Labelled(matrix, names, is_counted and not names, subject, is_matrix=True), remarks

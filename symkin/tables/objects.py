@@ -74,10 +74,17 @@ def _axis(title: object, labels: Any) -> Axis:
     return Axis("" if title is None else str(title), [str(label).strip() for label in labels])
 
 
+def _coordinate(array: Any, dimension: Any) -> Axis:
+    """Return the labels of an xarray along one dimension: those of the dimension itself, or of its modes or sites."""
+    along = [name for name, coordinate in array.coords.items() if coordinate.dims == (dimension,)]
+    name = next((name for name in ("mode", dimension, "site") if name in along), None)
+    return _axis(dimension, ()) if name is None else _axis(name, array.coords[name].values.tolist())
+
+
 def _axes(value: Any) -> list[Axis]:
     """Return the labels along each axis of a pandas or an xarray object."""
     if _offers(value, "dims", "coords"):
-        return [_axis(dim, value.coords[dim].values.tolist() if dim in value.coords else ()) for dim in value.dims]
+        return [_coordinate(value, dim) for dim in value.dims]
     return [_axis(index.name, index) for index in value.axes] if _offers(value, "axes", "iloc") else []
 
 

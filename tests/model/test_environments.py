@@ -51,9 +51,10 @@ def test_a_thermal_object_gives_the_bose_distribution(arguments):
         (Environment.from_correlation_function(lambda t: np.exp(-t), tMax=9), "spectrum_table="),
         (qutip.LorentzianEnvironment(T=1, mu=0, gamma=1, W=2), "pump=environment"),
         (qutip.QobjEvo(qutip.sigmax()), "operator is no spectrum"),
+        (lambda t, w=0: np.exp(w / 2), "not the time"),
         ((WIDE, balanced(WIDE)), "spectrum_table"),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_an_object_that_gives_no_spectrum_across_the_band_is_refused(spectrum, cause):
     with pytest.raises(sk.InputError, match=cause):

@@ -43,6 +43,9 @@ def test_the_rows_of_a_data_frame_are_matched_to_its_columns():
         "source,1,2,3 / 2,1,0,3 / 1,0,2,0.5 / 3,4,1,0",
         ",to a,to b,to c / from b,1,0,3 / from a,0,2,0.5 / from c,4,1,0",
         "from a,from b,from c / 0,1,4 / 2,0,1 / 0.5,3,0",
+        "from\\to,a,b,c / ,Hz,Hz,Hz / b,1,0,3 / a,0,2,0.5 / c,4,1,0",
+        "FROM\\TO,A,B,C / b,1,0,3 / a,0,2,0.5 / c,4,1,0",
+        "# a b c / b 2 0 1 / a 0 1 4 / c 0.5 3 0",
         "to_a,to_b,to_c / 0,2,0.5 / 1,0,3 / 4,1,0",
         xr.DataArray(RATES.T, dims=["from", "to"]),
         xr.DataArray(RATES, dims=["to", "from"]),
@@ -52,7 +55,7 @@ def test_the_rows_of_a_data_frame_are_matched_to_its_columns():
         RATES - np.diag(RATES.sum(axis=0)),
         RATES + np.eye(3),
     ],
-    ids=range(14),
+    ids=range(17),
 )
 def test_rates_lead_the_way_that_their_labels_say(file, rates):
     assert sk.Model(rates=file(rates)) == sk.Model(rates=RATES)
@@ -97,14 +100,16 @@ def test_what_is_no_matrix_is_refused_with_its_fault(file, rates, cause):
         "mode,pump / 3,0.3 / 1,0.1 / 2,0.2",
         "pump;Mode number / 0,3;3 / 0,1;1 / 0,2;2",
         ",mode,pump / 0,3,0.3 / 1,1,0.1 / 2,2,0.2",
+        "mode,pump / 3E+00,0.3 / 1E+00,0.1 / 2E+00,0.2",
         "mode,0 / 3,0.3 / 1,0.1 / 2,0.2",
         "# mode pump / 3.0e+00 0.3 / 1.0e+00 0.1 / 2.0e+00 0.2",
         pd.Series([0.3, 0.1, 0.2], [3, 1, 2]),
         pd.DataFrame({"mode": [3, 1, 2], "pump": [0.3, 0.1, 0.2]}),
         pd.DataFrame({"mode": [3, 1, 2], "x": [0.3, 0.1, 0.2]}),
+        xr.DataArray([0.3, 0.1, 0.2], dims="x", coords={"mode": ("x", [3, 1, 2])}),
         np.array([(3, 0.3), (1, 0.1), (2, 0.2)], dtype=[("mode", int), ("pump", float)]),
     ],
-    ids=range(9),
+    ids=range(11),
 )
 def test_a_list_follows_the_numbers_of_its_modes(file, pump):
     assert sk.Model(pump=file(pump), loss=1) == sk.Model(pump=PUMP, loss=1)
@@ -131,9 +136,10 @@ def test_labels_that_may_not_be_meant_draw_a_warning(pump, remark):
         ("mode,pump / 1,0.1 / 2,0.2 / 2,0.3", "numbered 1, 2, 2"),
         ("mode,pump / 1,0.1 / ,0.2 / 3,0.3", "numbered 1, , 3"),
         *((text, "line 2: a value is missing") for text in ("mode,pump / 1, / 2, / 3,", "x,pump / 1, / 2, / 3,")),
+        ("mode / 1 / 2 / 3", "no values"),
         *((f"mode{sign}pump / 1 / 2 / 3", "line 2") for sign in ",;\t"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_a_list_that_does_not_give_each_mode_a_value_is_refused(file, pump, cause):
     with pytest.raises(sk.InputError, match=cause):
@@ -154,13 +160,21 @@ def test_names_must_be_those_of_the_modes():
     [
         "mode,occupation / 1,5 / 2,0 / 3,0",
         "mode,occupation / 2,0 / 3,0 / 1,5",
+        "occupation,mode / 0,2 / 0,3 / 5,1",
+        "mode, occupation / 2, 0 / 3, 0 / 1, 5",
         "energy,occupation / 0,0 / 1,0 / -1,5",
         pd.Series([0, 5, 0], pd.Index([1.0, -1.0, 0.0], name="omega")),
     ],
-    ids=range(4),
+    ids=range(6),
 )
 def test_a_start_in_whole_numbers(file, start):
     assert sk.evolve(sk.Model(energies=[-1, 0, 1]), [0], initial=file(start)).occupations.tolist() == [[5, 0, 0]]
+
+
+def test_a_named_start_of_two_modes_keeps_its_columns():
+    start = pd.DataFrame({"energy": [1, 0], "n": [5, 7]}, ["b", "a"])
+    run = sk.evolve(sk.Model(energies=pd.Series({"a": 0, "b": 1})), [0], initial=start)
+    assert run.occupations.tolist() == [[7, 5]]
 
 
 def test_a_start_by_site_is_refused_and_one_beside_unsorted_energies_says_how_it_counts(file):
