@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from symkin._types import Array, Indices, Matrix
+from symkin._types import Array, Indices, Mask, Matrix
 from symkin.errors import AccuracyWarning, InputError
 from symkin.model.levels import Levels
 
@@ -78,6 +78,24 @@ def warn_of_dark_modes() -> None:
     )
 
 
+def _factor_if_product(matrix: Array) -> Array:
+    """Return the u with matrix = u·uᵀ, if there is one. Zeros on the diagonal may stand for unknown entries."""
+    first, second = np.unravel_index(np.argmax(matrix), matrix.shape)
+    largest = matrix[first, second]
+    if largest == 0:
+        return np.zeros(len(matrix))
+    third = np.argmax(matrix[first] * matrix[second])
+    if matrix[first, first] > 0:
+        square = matrix[first, first]
+    elif matrix[second, third] > 0 and matrix[first, third] > 0:
+        square = largest * matrix[first, third] / matrix[second, third]
+    else:  # a lone pair, which shares its entry evenly
+        square = largest
+    factors = matrix[first] / np.sqrt(square)
+    factors[first] = np.sqrt(square)
+    return np.asarray(factors)
+
+
 @dataclass(frozen=True, eq=False)
 class Overlap:
     """γ_ab for a mode of level a and a mode of level b.
@@ -95,10 +113,14 @@ class Overlap:
         return cls(np.full((1, levels), np.sqrt(value)))
 
     @classmethod
-    def of_matrix(cls, matrix: Array) -> "Overlap":
-        """Hold the matrix, or its factor if it is one product."""
-        factors = np.sqrt(matrix.diagonal())
-        if np.allclose(matrix, np.outer(factors, factors), rtol=_SAME_PRODUCT, atol=0):
+    def of_matrix(cls, matrix: Array, *, is_single: Mask | bool = False) -> "Overlap":
+        """Hold the matrix, or its factor if it is one product.
+
+        Where a level `is_single`, its diagonal entry links a mode to itself, and need not fit the product.
+        """
+        is_idle = np.diag(np.broadcast_to(is_single, len(matrix)))
+        factors = _factor_if_product(np.where(is_idle, 0, matrix))
+        if np.all(is_idle | np.isclose(matrix, np.outer(factors, factors), rtol=_SAME_PRODUCT, atol=0)):
             return cls(factors[None])
         return cls(np.empty((0, len(matrix))), matrix=matrix)
 

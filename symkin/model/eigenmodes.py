@@ -12,7 +12,7 @@ import numpy as np
 from symkin._types import Array, Indices, Mask, Matrix
 from symkin.model.couplings import Coupling, Overlap, warn_of_dark_modes
 from symkin.model.levels import ROUNDING, Levels, level_starts
-from symkin.model.modes import NODE, RANK_TOLERANCE, Modes, has_dark_modes
+from symkin.model.modes import NODE, RANK_TOLERANCE, Modes, moving_part
 
 _DEGENERATE = 1e-12  # of the largest distance from the band's centre
 
@@ -26,7 +26,7 @@ class Eigenmodes(Modes):
 
     def _site_overlap(self, sites: tuple[int, ...]) -> Overlap:
         coupled = self.vectors[np.array(sites) - 1] if sites else self.vectors
-        amplitudes = self._level_means(np.abs(coupled) ** 2)
+        amplitudes = self.levels.means(np.abs(coupled) ** 2)
         amplitudes[amplitudes < NODE] = 0
         return Overlap.of_sites(amplitudes) if amplitudes.any() else Overlap(amplitudes[:1])
 
@@ -55,71 +55,93 @@ def diagonalised(matrix: Matrix, couplings: Sequence[Coupling]) -> Eigenmodes:
     starts = level_starts(energies[ascending], gap)
     counts = np.diff(starts, append=size).astype(float)
     levels = Levels(centre + np.add.reduceat(energies[ascending], starts) / counts, counts)
-    return kept_apart(levels, vectors[:, ascending], couplings, parts[ascending])
+    links = centred != 0
+    for coupling in couplings:
+        if coupling.operator is not None:
+            links |= coupling.operator != 0
+    return kept_apart(levels, vectors[:, ascending], couplings, _components(links)[ascending])
 
 
 def kept_apart(levels: Levels, vectors: Matrix, couplings: Sequence[Coupling], parts: Indices) -> Eigenmodes:
-    """Split the levels whose modes the `couplings` do not connect. `parts` tells the part in which each mode lives."""
+    """Split the levels whose modes the `couplings` do not connect. The other levels keep their `vectors`.
+
+    `parts` tells the part of the sites in which each mode lives. Neither H nor an operator joins two parts.
+    """
     if levels.counts.max() == 1 or not couplings or any(coupling.name == "uniform" for coupling in couplings):
         return Eigenmodes(levels, vectors)
-    level_of = np.repeat(np.arange(len(levels)), levels.counts.astype(int))
-    probe = _probe(vectors, couplings, level_of)
-    vectors = vectors.astype(probe.dtype)  # a complex operator turns real modes into complex ones
+    level_of = levels.per_mode(np.arange(len(levels)))
     blocks = level_of * (parts.max() + 1) + parts
-    for block in np.flatnonzero(np.bincount(blocks) > 1):
-        own = probe[:, blocks == block]
-        vectors[:, blocks == block] = vectors[:, blocks == block] @ np.linalg.eigh(own.conj().T @ own)[1]
-    sectors = _sectors(vectors, couplings, blocks)
+    turned = _turned_into_sectors(vectors, _probe(levels, vectors, couplings), blocks)
+    sectors = _sectors(_links(levels, turned, couplings), blocks)
     order = np.lexsort((sectors, level_of))
     is_first = (np.diff(level_of[order], prepend=-1) != 0) | (np.diff(sectors[order], prepend=-1) != 0)
     starts = np.flatnonzero(is_first)
-    split = Levels(levels.energies[level_of[order][starts]], np.diff(starts, append=len(order)).astype(float))
-    if has_dark_modes(_touched(vectors[:, order], couplings), split):
-        warn_of_dark_modes()
-    return Eigenmodes(split, vectors[:, order])
+    split = Levels(levels.energies[level_of[starts]], np.diff(starts, append=len(order)).astype(float))
+    is_split = np.bincount(level_of[starts])[level_of] > 1
+    return Eigenmodes(split, np.where(is_split, turned[:, order], vectors))
 
 
-def _probe(vectors: Matrix, couplings: Sequence[Coupling], level_of: Indices) -> Matrix:
+def _on_coupled_sites(vectors: Matrix, coupling: Coupling) -> Matrix:
+    return vectors[np.array(coupling.sites) - 1] if coupling.sites else vectors
+
+
+def _unit_moving_part(operator: Matrix, vectors: Matrix, levels: Levels) -> Matrix:
+    elements = moving_part(operator, vectors, levels)
+    return np.asarray(elements / (np.abs(elements).max() or 1))
+
+
+def _probe(levels: Levels, vectors: Matrix, couplings: Sequence[Coupling]) -> Matrix:
     """Return X such that X†X is a random mixture of the couplings and the energy, with every symmetry that they share.
 
-    Its eigenvectors within a level therefore fall each into one sector.
+    Its eigenvectors within a level therefore fall each into one sector. The idea is that of Murota, Kanno, Kojima and
+    Kojima, Japan J. Indust. Appl. Math. 27, 125 (2010).
     """
     random, rows = np.random.default_rng(0), []
+    level_of = levels.per_mode(np.arange(len(levels)))
     for coupling in couplings:
-        touched = _touched(vectors, [coupling])
         if coupling.operator is None:
+            touched = _on_coupled_sites(vectors, coupling)
             rows.append(random.uniform(1, 2, (len(touched), 1)) * touched)
-        else:
-            by_level = random.uniform(1, 2, level_of.max() + 1)[level_of, None]
-            rows.append(by_level * (vectors.conj().T @ (touched + random.uniform(1, 2) * vectors)))
+            continue
+        elements = _unit_moving_part(coupling.operator, vectors, levels)
+        # A shift tells the eigenvalues ±a within a level apart. One of their own size does not drown weak links.
+        within = np.where(level_of == level_of[:, None], np.abs(elements), 0).sum(axis=1)
+        shifts = random.uniform(1, 2, len(levels)) * levels.means(within)
+        weights = random.uniform(1, 2, len(levels))
+        rows.append(weights[level_of, None] * (elements + np.diag(shifts[level_of])))
     return np.concatenate(rows)
 
 
-def _touched(vectors: Matrix, couplings: Sequence[Coupling]) -> Matrix:
-    """Return what the reservoirs see of each mode: its values on the coupled sites, and what operators make of it."""
-    rows = []
-    for coupling in couplings:
-        if coupling.operator is not None:
-            rows.append(coupling.operator @ vectors / (np.abs(coupling.operator).max() or 1))
-        else:
-            rows.append(vectors[np.array(coupling.sites) - 1] if coupling.sites else vectors)
-    return np.concatenate(rows)
+def _turned_into_sectors(vectors: Matrix, probe: Matrix, blocks: Indices) -> Matrix:
+    """Return the modes in the basis that makes X†X diagonal within each block."""
+    turned = vectors.astype(np.result_type(vectors, probe))  # a complex operator turns real modes into complex ones
+    for block in np.flatnonzero(np.bincount(blocks) > 1):
+        inside = blocks == block
+        triangle = np.linalg.qr(probe[:, inside], mode="r")  # X†X itself would lose half the digits of a weak link
+        turned[:, inside] = vectors[:, inside] @ np.linalg.svd(triangle)[2][::-1].conj().T
+    return turned
 
 
-def _sectors(vectors: Matrix, couplings: Sequence[Coupling], blocks: Indices) -> Indices:
-    """Number the sets of modes that exchange particles. A dark mode goes with a bright one of its block."""
+def _links(levels: Levels, vectors: Matrix, couplings: Sequence[Coupling]) -> Mask:
+    """Tell which two different modes exchange particles."""
     links = np.zeros((len(vectors), len(vectors)), dtype=bool)
     for coupling in couplings:
-        touched = _touched(vectors, [coupling])
         if coupling.operator is not None:
-            links |= np.abs(vectors.conj().T @ touched) > RANK_TOLERANCE
+            links |= np.abs(_unit_moving_part(coupling.operator, vectors, levels)) > RANK_TOLERANCE
         else:
-            present = (np.abs(touched) > RANK_TOLERANCE).astype(np.float32)
+            present = (np.abs(_on_coupled_sites(vectors, coupling)) > RANK_TOLERANCE).astype(np.float32)
             links |= present.T @ present > 0
+    np.fill_diagonal(links, False)
+    return links
+
+
+def _sectors(links: Mask, blocks: Indices) -> Indices:
+    """Number the sets of modes that exchange particles. A dark mode goes with a bright one of its block, and warns."""
     sectors = _components(links)
-    is_dark = ~links.any(axis=1)
-    for mode in np.flatnonzero(is_dark):
-        bright = np.flatnonzero((blocks == blocks[mode]) & ~is_dark)
-        if bright.size:
-            sectors[mode] = sectors[bright[0]]
+    is_bright = links.any(axis=1)
+    joined = np.flatnonzero(~is_bright & np.isin(blocks, blocks[is_bright]))
+    for mode in joined:
+        sectors[mode] = sectors[np.argmax(is_bright & (blocks == blocks[mode]))]
+    if joined.size:
+        warn_of_dark_modes()
     return sectors

@@ -51,18 +51,28 @@ class Modes:
         """Return the overlap for a reservoir on each of the `sites`, or on every site if there are none."""
         raise NotImplementedError
 
-    def _level_means(self, values: Array) -> Array:
-        """Average over each level. For |φ|² and |A|² that does not depend on the basis within the level."""
-        starts = (np.cumsum(self.levels.counts) - self.levels.counts).astype(int)
-        return np.asarray(np.add.reduceat(values, starts, axis=-1) / self.levels.counts)
-
     def _operator_overlap(self, operator: Matrix) -> Overlap:
-        functions = self.functions()
-        offset = np.mean(operator.diagonal().real) * np.eye(self.count)  # moves no particle, but would add rounding
-        squares = np.abs(functions.conj().T @ (operator - offset) @ functions) ** 2
-        squares[squares < NODE * squares.max()] = 0
-        matrix = self._level_means(self._level_means(squares).T)
-        return Overlap.of_matrix((matrix + matrix.T) / 2)
+        squares = np.abs(moving_part(operator, self.functions(), self.levels)) ** 2
+        matrix = self.levels.means(self.levels.means(squares).T)
+        # Within a level of d modes, a basis exists in which the moving part has no diagonal. So its squares belong to
+        # the d(d − 1) pairs of different modes. For an operator on one site, this is the overlap of that site.
+        counts = self.levels.counts
+        np.fill_diagonal(matrix, matrix.diagonal() * counts / np.maximum(counts - 1, 1))
+        return Overlap.of_matrix((matrix + matrix.T) / 2, is_single=counts == 1)
+
+
+def moving_part(operator: Matrix, functions: Matrix, levels: Levels) -> Matrix:
+    """Return ⟨k|A|k'⟩ less its mean diagonal in each level, with exact zeros in place of rounding.
+
+    What is taken out is a function of H, such as the identity or H itself, and moves no particle.
+    """
+    offset = np.mean(operator.diagonal().real) * np.eye(len(operator))  # first, since it would add rounding
+    elements = functions.conj().T @ (operator - offset) @ functions
+    rounding = np.sqrt(NODE) * np.abs(elements).max()
+    means = levels.means(elements.diagonal().real)
+    elements -= np.diag(levels.per_mode(means))
+    elements[np.abs(elements) <= rounding] = 0
+    return np.asarray(elements)
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,14 +136,14 @@ class PlaneWaves(Modes):
         """Warn if some superposition within a level can vanish on all the `sites`."""
         if self.levels.counts.max() == 1 or len(sites) == self.count:
             return
-        if self.count > _MODES_TESTED_FOR_DARKNESS or has_dark_modes(self._at(sites), self.levels):
+        if self.count > _MODES_TESTED_FOR_DARKNESS or _has_dark_modes(self._at(sites), self.levels):
             warn_of_dark_modes()
 
     def on_sites(self, occupations: Array) -> Array:
         return np.broadcast_to(occupations.mean(axis=-1, keepdims=True), occupations.shape).copy()
 
 
-def has_dark_modes(touched: Matrix, levels: Levels) -> bool:
+def _has_dark_modes(touched: Matrix, levels: Levels) -> bool:
     """Tell whether the columns of `touched`, one for each mode, are dependent within some degenerate level."""
     blocks = np.split(touched, np.cumsum(levels.counts[:-1]).astype(int), axis=1)
     degenerate = (block for block in blocks if block.shape[1] > 1)

@@ -73,7 +73,9 @@ class System:
 
     @cached_property
     def eigenmodes(self) -> Modes:
-        return self.band.modes(int(self.parameters["L"]), self.values, self.dynamics.couplings)
+        """A reservoir of strength 0 joins no degenerate modes."""
+        couplings = tuple(dict.fromkeys(bath.coupling for bath in self.baths)) or self.dynamics.couplings
+        return self.band.modes(int(self.parameters["L"]), self.values, couplings)
 
     @property
     def levels(self) -> Levels:
