@@ -20,6 +20,7 @@ from symkin.numerics.evolution_result import Evolution
 from symkin.numerics.initial import Profile, initial_profile
 from symkin.numerics.integrator import Trajectory, integrate
 from symkin.numerics.steady import read_tolerance
+from symkin.numerics.steady_result import SteadyState
 from symkin.tables.arrays import read_numbers
 
 _SAME_COUNT = 1e-3
@@ -38,7 +39,7 @@ def evolve(
     /,
     times: "Numbers",
     *,
-    initial: "Numbers | Callable[[Array], Array] | None" = None,
+    initial: "Numbers | Callable[[Array], Array] | SteadyState | None" = None,
     loss: Number = 0.0,
     tolerance: Number = 1e-8,
     progress: Progress | None = None,
@@ -56,9 +57,9 @@ def evolve(
     times
         The times to report, in any order.
     initial
-        The occupations in ascending energy, rows (energy, occupation), a file of either, or a function of the
-        energy. It sets the number of particles. The default is the uniform filling, which for a model with a pump
-        is empty unless N or nu is given.
+        The occupations in ascending energy, rows (energy, occupation), a file of either, a function of the
+        energy, or a steady state. It sets the number of particles. The default is the uniform filling, which for a
+        model with a pump is empty unless N or nu is given.
     loss
         A uniform Γ on top of the model's own. Alone, it makes N ∝ exp(−Γt).
     tolerance
@@ -118,6 +119,7 @@ def evolve(
         tolerance=step_error,
         residual=trajectory.drift,
         method=trajectory.method,
+        time_scale=trajectory.time_scale,
     )
 
 
@@ -141,13 +143,14 @@ def _run_continuum(
         )
         warnings.warn(message, AccuracyWarning, stacklevel=3)
         mesh = mesh.split()
+    if not profile.is_uniform:
+        mesh = profile.seen_by(mesh, tolerance)
     while len(mesh.panels) * NODES <= most:
-        levels = mesh.levels()
-        rough = mesh.unresolved(mesh.by_panel(profile(levels.energies)[None]), tolerance)
+        rough = profile.is_rough(mesh, tolerance)
         if rough.any():
             mesh = mesh.split(rough)
             continue
-        network = system.network_on(levels)
+        network = system.network_on(mesh.levels())
         trajectory = run(network)
         states = mesh.by_panel(np.concatenate([trajectory.occupations, trajectory.milestones]))
         rough = mesh.unresolved(states, 100 * tolerance, noise)

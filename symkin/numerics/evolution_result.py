@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _TIMES_SHOWN = 6
+_EARLY = 1e-3  # of the time scale: up to here, the occupations look as if they stood still
 
 
 @record
@@ -40,6 +41,8 @@ class Evolution(Observed, Result, kind="evolution", derived=["particles", "energ
     residual
         The largest relative drift of the number of particles, with a uniform loss divided out. The occupations are
         scaled to remove it. It is 0 where a pump, or a loss that differs between modes, leaves nothing conserved.
+    time_scale
+        The time in which the fastest mode relaxes at the start. None if nothing moves.
     """
 
     energies: Array
@@ -50,6 +53,7 @@ class Evolution(Observed, Result, kind="evolution", derived=["particles", "energ
     tolerance: float
     residual: float
     method: str
+    time_scale: float | None = None
 
     @cached_property
     def _system(self) -> System:
@@ -141,8 +145,11 @@ def _(run: Evolution) -> Summary:
         finding = f"{how}: N is {run.particles[np.argmax(run.times)]:.8g} at the last."
     else:
         finding = f"{how}: N drifts by {run.residual:.1e}."
+    findings = [finding]
+    if run.time_scale is not None and run.times.max() < _EARLY * run.time_scale:
+        findings.append(f"Little moves this early: relaxation takes a time of about {run.time_scale:.0e}, or longer.")
     return Summary(
         columns=["energy" if setup.band.has_energies else "mode", *(f"t={time:.4g}" for time in run.times[shown])],
         rows=excerpt([run.energies, *run.occupations[shown]], 8),
-        findings=[finding],
+        findings=findings,
     )

@@ -18,6 +18,7 @@ class Trajectory(NamedTuple):
     particles: float
     drift: float
     method: str
+    time_scale: float | None
 
 
 def integrate(
@@ -55,7 +56,22 @@ def integrate(
     occupations = np.clip(survivors, 0, 1 if network.sigma < 0 else None)
     if not np.abs(occupations - survivors).max() <= 100 * tolerance * max(start.max(), states.max()):
         raise SolverError("the integration left the range of the occupations: lower the tolerance")
-    return Trajectory(occupations, np.array(milestones), total, drift, f"{method}, {problem.kernel.method}")
+    return Trajectory(
+        occupations=occupations,
+        milestones=np.array(milestones),
+        particles=total,
+        drift=drift,
+        method=f"{method}, {problem.kernel.method}",
+        time_scale=_time_scale(problem, start),
+    )
+
+
+def _time_scale(problem: Problem, start: Array) -> float | None:
+    """Return the time in which the fastest mode relaxes at the start, or None if nothing moves."""
+    equation = problem.equation
+    gain, loss = equation.rates(equation.state(start))
+    fastest = problem.unit * float(np.abs(loss + problem.decay - equation.sigma * gain).max())
+    return 1 / fastest if fastest > np.finfo(float).tiny else None
 
 
 def _doublings(t: float, first: float) -> float:

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy.integrate import solve_ivp
+from scipy.integrate import quad, solve_ivp
 from truth import SIGMA, chain, lorentzian, rate_of_change
 
 import symkin as sk
@@ -116,3 +116,32 @@ def test_initial_rows_must_have_the_energies_of_the_modes(offset):
     model, rows = sk.Model(energies=offset + 1e6 * np.arange(4)), np.column_stack([[-9e6, -5e6, 7e6, 9e6], np.ones(4)])
     with pytest.raises(sk.InputError, match="where the model has"):
         sk.evolve(model, [1], initial=rows + np.array([offset, 0]))
+
+
+@pytest.mark.parametrize(("centre", "width"), [(1.1, 1e-2), (-0.37, 1e-3), (0.6123, 2e-5)])
+@pytest.mark.parametrize("is_table", [False, True])
+def test_a_narrow_peak_of_the_start_is_found_in_the_continuum(centre, width, is_table):
+    def start(w):
+        return 0.1 + np.exp(-(((w - centre) / width) ** 2)) / width
+
+    def in_peak(x):
+        return np.exp(-(x**2)) / (np.pi * np.sqrt(4 - (centre + width * x) ** 2))
+
+    points = np.concatenate([[-2], centre + width * np.linspace(-7, 7, 281), [2]])
+    initial = np.column_stack([points, start(points)]) if is_table else start
+    run = sk.evolve(sk.Model(), [0], initial=initial, L="inf", tolerance=1e-6)
+    assert run.particles[0] == pytest.approx(0.1 + quad(in_peak, -7, 7)[0], rel=1e-5)
+
+
+def test_rows_out_of_order_need_the_digits_that_tell_their_modes_apart():
+    model = sk.Model(energies=[0, 1, 1.0001])
+    assert sk.evolve(model, [0], initial=[[0, 1], [1, 3], [1, 2]]).occupations[0].tolist() == [1, 3, 2]
+    with pytest.raises(sk.InputError, match="give more digits"):
+        sk.evolve(model, [0], initial=[[1, 2], [1, 3], [0, 1]])
+
+
+def test_times_far_below_the_relaxation_are_pointed_out():
+    early, late = (sk.evolve(sk.Model(), [1, end]) for end in (100, 1e11))
+    assert "relaxation takes a time of about 1e+11" in str(early)
+    assert "relaxation takes" not in str(late)
+    assert 0.1 < early.time_scale * sk.steady_state(sk.Model()).relaxation_rate < 1

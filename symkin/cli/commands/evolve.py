@@ -1,5 +1,6 @@
 """symkin evolve."""
 
+from contextlib import suppress
 from typing import Any
 
 import click
@@ -24,6 +25,15 @@ def _model_and_uniform_loss(given: dict[str, Any]) -> tuple["sk.Model", float]:
     return read_model(given | {"loss": "0"}), loss
 
 
+def _read_initial(path: str | None) -> "sk.SteadyState | str | None":
+    """Return the steady state that the file stores. Any other file is left to be read as a table."""
+    if path is not None and path.lower().endswith((".json", ".npz")):
+        with suppress(InputError):
+            if isinstance(stored := sk.load(path), sk.SteadyState):
+                return stored
+    return path
+
+
 @command("symkin evolve --times 1e7:1e11:5:log Delta=-3 kappa=0.5 L=20 -o run.npz", epilog=EPILOG)
 @click.option(
     "--times",
@@ -31,7 +41,11 @@ def _model_and_uniform_loss(given: dict[str, Any]) -> tuple["sk.Model", float]:
     required=True,
     help="A list, or FIRST:LAST:COUNT[:log], in the inverse of the unit of energy.",
 )
-@click.option("--initial", metavar="FILE", help="Occupations, alone or beside their energies. Default: uniform.")
+@click.option(
+    "--initial",
+    metavar="FILE",
+    help="Occupations, alone or beside their energies, or a stored steady state. Default: uniform.",
+)
 @click.option("--tolerance", metavar="TOL", default="1e-8", show_default=True, help="The relative error of one step.")
 @options.output
 @options.plot
@@ -55,8 +69,9 @@ def evolve(
     values = read_words(words)
     if "Gamma" in values and "Gamma" not in setup_of(model).names:
         raise InputError(f"the loss rate is an option: write --loss {values['Gamma']} in place of Gamma=")
+    start = _read_initial(initial)
     with progress_bar("evolving") as progress:
         run = sk.evolve(
-            model, moments, initial=initial, loss=loss, tolerance=tolerance, progress=progress, parameters=values
+            model, moments, initial=start, loss=loss, tolerance=tolerance, progress=progress, parameters=values
         )
     emit(run, as_json, plot=plot, output=output)
