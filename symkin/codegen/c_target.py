@@ -151,9 +151,10 @@ def _read(index: int, name: str, least: float, most: float) -> list[str]:
     return [f"    const long double v_{name} = parameter(p, {index});", *_failing_if(condition)]
 
 
-def _size(index: int, least: int) -> list[str]:
+def _size(index: int, least: int, site: int) -> list[str]:
     declaration = f"    const long double v_L = parameter(p, {index}) == 0 ? INFINITY : parameter(p, {index});"
-    return [declaration, *_failing_if(f"!(v_L >= {least}) || v_L != floor(v_L)")]
+    dark = "".join(f" || (isfinite(v_L) && fmod(v_L, {prime}) == {prime - 1})" for prime in sp.primefactors(site))
+    return [declaration, *_failing_if(f"!(v_L >= {least}) || v_L != floor(v_L){dark}")]
 
 
 def render(derivation: ExponentDerivation, header: list[str]) -> str:
@@ -176,7 +177,10 @@ def render(derivation: ExponentDerivation, header: list[str]) -> str:
         )
     )
     for index, (name, bounds) in enumerate(free.items()):
-        lines += _size(index, program.least_size) if name == "L" and program.least_size else _read(index, name, *bounds)
+        if name == "L" and program.least_size:
+            lines += _size(index, program.least_size, program.coupled_site)
+        else:
+            lines += _read(index, name, *bounds)
     lines += _declarations(printer, steps)
     if program.balance:
         is_balanced = f"isfinite(v_nu) && v_nu >= 0 && 1 + SYMKIN_SIGMA * v_nu >= 0 && v_{program.balance[1]} >= 0"

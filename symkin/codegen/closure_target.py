@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 import sympy as sp
-from sympy.codegen.rewriting import expm1_opt
+from sympy.codegen.cfunctions import expm1
 
 from symkin import distribution
 from symkin._types import Array
@@ -22,6 +22,7 @@ from symkin.formulas.sympy_conversion import to_sympy
 from symkin.model.bands import Dispersion
 from symkin.model.quadrature import Mesh
 from symkin.series.closure import ClosureDerivation
+from symkin.series.overlaps import separable_weights
 from symkin.series.spectrum_expansion import shape
 
 _STORED_NODES = 6000
@@ -119,10 +120,20 @@ def _function(name: str, arguments: Iterable[str], *body: str) -> list[str]:
     return ["", f"    def {name}({', '.join(arguments)}):", *body]
 
 
+def _with_expm1(total: sp.Expr) -> sp.Expr:
+    """Write c·exp(x) − c in a sum as c·expm1(x). SymPy's `expm1_opt` factors the sum, which can take without end."""
+    for term in total.args:
+        for factor in sp.Mul.make_args(term):
+            if isinstance(factor, sp.exp) and (opposite := -term / factor) in total.args:
+                others = (part for part in total.args if part not in (term, opposite))
+                return sp.Add(-opposite * expm1(factor.args[0]), *others)
+    return total
+
+
 def _spectrum(derivation: ClosureDerivation, formula: tree.Node) -> list[str]:
     """A sum of lines loses no digits. Any other formula may, and gets a second version in decimals."""
     expression, printer = to_sympy(formula), _Printer()
-    in_doubles = _statement("return", printer.doprint(expm1_opt(expression)))
+    in_doubles = _statement("return", printer.doprint(expression.replace(lambda part: part.is_Add, _with_expm1)))
     if derivation.partial_fractions() is not None:
         return _function("_spectrum", ["omega"], in_doubles)
     names = ["omega", *map(local_name, sorted(formula.names - {"omega"}))]
@@ -164,7 +175,8 @@ def _nodes(derivation: ClosureDerivation) -> tuple[Array, Array, Array] | None:
     try:
         if math.isfinite(size):
             modes = band.modes(int(size), values, (coupling,))
-            factors = modes.overlap(coupling).factors[0]
+            factors = separable_weights(modes.overlap(coupling))
+            assert factors is not None
             return modes.levels.energies, modes.levels.counts, factors / factors.max()
         mesh = Mesh.resolving(band.segments(values))
     except InputError:  # a band that has no modes to store

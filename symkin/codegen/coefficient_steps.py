@@ -62,6 +62,7 @@ class Inputs:
     parameters: dict[str, tuple[float, float]]
     scale_parameters: list[str]  # those of a user's formula that only scale S, and so drop out
     least_size: int | None = None  # if L is a symbol that may be infinite, which it is by default
+    coupled_site: int = 1  # L + 1 must then have no factor in common with this
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,9 +88,9 @@ class Program(Inputs):
 
 def ranges_of(derivation: Derivation, names: Iterable[str]) -> dict[str, tuple[float, float]]:
     """Return the least and the greatest value of each parameter."""
-    setup = derivation.setup
+    setup, baths = derivation.setup, derivation.given.dynamics.baths
     ranges = {"nu": (0.0, 1.0 if setup.sigma < 0 else math.inf), "nth": (0.0, math.inf)}
-    ranges |= {bath.strength.value: (0.0, math.inf) for bath in setup.dynamics.baths if bath.strength.op == "name"}
+    ranges |= {bath.strength.value: (0.0, math.inf) for bath in baths if bath.strength.op == "name"}
     ranges |= dict.fromkeys(("kappa", *setup.spectrum.positive), (_TINY, math.inf))
     ranges |= {name: (float(value), float(value)) for name, value in derivation.parameters.items()}
     return {name: ranges.get(name, (-math.inf, math.inf)) for name in names}
@@ -103,7 +104,7 @@ def inputs_of(derivation: TaylorDerivation, used: set[str]) -> Inputs:
     names += [*([] if setup.dynamics.is_open else ["nu"]), *sorted(further - {"L"}), *further & {"L"}]
     return Inputs(
         parameters=ranges_of(derivation, names),
-        scale_parameters=[] if setup.spectrum.is_named else sorted(setup.spectrum.names - set(names)),
+        scale_parameters=[] if setup.spectrum.is_named else sorted(setup.dynamics.names - set(names)),
     )
 
 
@@ -187,6 +188,7 @@ def build_program(derivation: ExponentDerivation, *, exact: bool = False) -> Pro
         parameters=inputs.parameters,
         scale_parameters=inputs.scale_parameters,
         least_size=derivation.least_size if derivation.has_symbolic_size else None,
+        coupled_site=derivation.coupled_site,
         balance=algebra.balance,
         spectrum_steps=spectrum_steps,
         steps=steps,

@@ -29,7 +29,7 @@ def _model_words(setup: Setup) -> list[str]:
 
 def command_for(derivation: Derivation, target: str, model_words: list[str] | None, symbols: str | None = None) -> str:
     """Return the command that writes this file. `model_words` name the files that the model was read from."""
-    model_words = _model_words(derivation.setup) if model_words is None else model_words
+    model_words = _model_words(derivation.given) if model_words is None else model_words
     verb, output = ("derive", ["--latex", "--symbols", symbols]) if symbols else ("generate", ["--target", target])
     options = ["--order", str(derivation.order), *output, *derivation.command_words()]
     return shlex.join(["symkin", verb, *options, *model_words, *describe(derivation.parameters).split()])
@@ -38,12 +38,19 @@ def command_for(derivation: Derivation, target: str, model_words: list[str] | No
 def header(
     derivation: Derivation, target: str, model_words: list[str] | None = None, *, symbols: str | None = None
 ) -> list[str]:
-    """Return single lines of printable ASCII, so that no text of the user's can leave a comment."""
+    """Return single lines of printable ASCII, so that no text of the user's can leave a comment.
+
+    LaTeX reads its comments in any encoding, so there all letters stay.
+    """
     lines = [
         *derivation.summary(),
         f"Made by symkin {__version__} with: {command_for(derivation, target, model_words, symbols)}",
     ]
-    return [line.encode("unicode_escape").decode() for line in lines]
+
+    def escaped(character: str) -> str:
+        return character if target == "latex" and character.isalnum() else character.encode("unicode_escape").decode()
+
+    return ["".join(map(escaped, line)) for line in lines]
 
 
 def wrapped(text: str, first: str, later: str, width: int = 116) -> str:

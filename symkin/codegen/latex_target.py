@@ -12,6 +12,8 @@ from symkin.formulas import tree
 from symkin.formulas.sympy_conversion import to_sympy
 from symkin.series.derivation import Derivation
 from symkin.series.printing.latex import MathPrinter, displayed
+from symkin.series.printing.latex_text import as_latex_text
+from symkin.series.printing.own_names import with_renamed_notes
 from symkin.series.report import Equation, Section, name_of
 
 # What the page leaves to an equation beside its number, in points: ours, and that of LaTeX's article class.
@@ -99,51 +101,60 @@ def _model(derivation: Derivation, printer: MathPrinter) -> str:
     """Return the first line of the summary, without a typed spectrum, which is shown as an equation."""
     spectrum = derivation.setup.spectrum
     line = _BETWEEN_VALUES.sub(r"\1, ", derivation.summary()[0].removeprefix("Model: "))
-    parts = re.sub(r"(?<=; )(?:bose|fermi|classical)\b", lambda match: _STATISTICS[match[0]], line).split("; ")
+    parts = re.sub(r"(?<=; )(?:bose|fermi|classical)(?= \(|;|$)", lambda match: _STATISTICS[match[0]], line).split("; ")
     if parts[0] == spectrum.label and spectrum.formula is not None:
         parts[:1] = [f"{_SPECTRA.get(parts[0], parts[0])} spectrum"] if spectrum.is_named else []
     elif spectrum.is_generic:
         parts[0] = "any spectrum"
-    return "; ".join(_sentence("any band" if part == "generic" else part, printer) for part in parts)
+    names = {bath.name for bath in derivation.given.dynamics.baths}
+
+    def typeset(part: str) -> str:
+        name, _, rest = part.partition(": ")
+        if rest and name in names:
+            return f"{as_latex_text(name)}: {_sentence(rest, printer)}"
+        return _sentence("any band" if part == "generic" else part, printer)
+
+    return "; ".join(map(typeset, parts))
 
 
-def _notation(derivation: Derivation, symbols: set[str]) -> str:
+def _notation(derivation: Derivation, printer: MathPrinter) -> str:
+    symbols = printer.symbols
     meanings = [r"$\omega$ is an energy"]
     meanings += ["$J$ the hopping"] if "J" in symbols and derivation.setup.band.scales_with_hopping else []
     meanings += [r"$\nu$ the number of particles per mode"] if "nu" in symbols else []
     meanings += ["$N$ the number of particles"] if "N" in symbols else []
-    meanings += [r"$\chi$ the coupling"] if "chi" in symbols - derivation.setup.names else []
-    return f"Here {', '.join(meanings)}, and $S$ the noise spectrum of the reservoir"
+    meanings += [r"$\chi$ the coupling"] if "chi" in symbols - derivation.taken else []
+    return f"Here {', '.join(meanings)}, and ${printer.function_name('S')}$ the noise spectrum of the reservoir"
 
 
 def _pieces(printer: MathPrinter, taken: frozenset[str]) -> str:
     """Return the sentence that explains those of symkin's own symbols which stand for the spectrum."""
-    symbols = printer.symbols - taken
+    symbols, s = printer.symbols - taken, printer.function_name("S")
     if any(map(_PIECE.fullmatch, symbols)):
         b2, g2, g4 = (printer.doprint(fresh(name, taken)) for name in ("b2", "g2", "g4"))
         return (
-            rf"The spectrum enters through $\log[S(\omega)/S(0)] = \omega (\beta_0 + {b2} \omega^2 + \dots)/2"
+            rf"The spectrum enters through $\log[{s}(\omega)/{s}(0)] = \omega (\beta_0 + {b2} \omega^2 + \dots)/2"
             rf" + {g2} \omega^2 + {g4} \omega^4 + \dots$."
         )
-    return r"The inverse temperature of a small jump is $\beta_0 = 2 S'(0)/S(0)$." if "beta0" in symbols else ""
+    return rf"The inverse temperature of a small jump is $\beta_0 = 2 {s}'(0)/{s}(0)$." if "beta0" in symbols else ""
 
 
 def render(derivation: Derivation, header: list[str], sections: list[Section], title: str) -> str:
-    sections = [section for section in sections if section.equations]
+    sections = with_renamed_notes([section for section in sections if section.equations], derivation.taken)
     spectrum = _spectrum(derivation, sections)
     equations = [*spectrum, *(equation for section in sections for equation in section.equations)]
-    printer = MathPrinter(equations, derivation.setup.names)
+    printer = MathPrinter(equations, derivation.taken)
     opening = [
         f"These are the results of the {derivation.scheme} scheme at order {derivation.order}.",
         f"The model is: {_model(derivation, printer)}.",
         *(_note(note, printer) for note in derivation.notes),
-        _notation(derivation, printer.symbols) + (":" if spectrum else "."),
+        _notation(derivation, printer) + (":" if spectrum else "."),
     ]
     lines = [*(f"% {line}" for line in header), _PREAMBLE, rf"\section{{{title}}}", "", r"\begin{sloppypar}"]
     lines += [wrapped(sentence, "", "") for sentence in opening]
     lines += [*(displayed(printer.sides(spectrum), _WIDTH) if spectrum else []), r"\end{sloppypar}"]
     for section in sections:
-        note = section.note or (_pieces(printer, derivation.setup.names) if section.title == "Definitions" else "")
+        note = section.note or (_pieces(printer, derivation.taken) if section.title == "Definitions" else "")
         lines += [
             "",
             rf"\subsection{{{section.title.replace('1/L', '$1/L$')}}}",
@@ -156,5 +167,5 @@ def render(derivation: Derivation, header: list[str], sections: list[Section], t
 def to_paste(derivation: Derivation, equations: Sequence[Equation]) -> str:
     """Return numbered equations for any document that loads amsmath, with the theory's notes as comments."""
     comments = [f"% {note.encode('unicode_escape').decode()}" for note in derivation.notes]
-    sides = MathPrinter(equations, derivation.setup.names).sides(equations)
+    sides = MathPrinter(equations, derivation.taken).sides(equations)
     return "\n".join([*comments, *displayed(sides, _PASTED_WIDTH), ""])

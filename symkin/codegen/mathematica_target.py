@@ -64,6 +64,12 @@ def _statement(left: str, text: str) -> str:
     return wrapped(f"({text});", f"{left} = ", "    ")
 
 
+def _if_unique(derivation: ExponentDerivation, text: str) -> str:
+    """Make the expression Undefined for an L at which the steady state is not unique."""
+    site = derivation.coupled_site
+    return text if site == 1 else f"ConditionalExpression[{text}, GCD[L + 1, {site}] == 1]"
+
+
 def render(derivation: ExponentDerivation, header: list[str]) -> str:
     text, origin = _Printer().text, derivation.origin_expression
     rules = ", ".join(f"{text(symbol)} -> {text(value)}" for symbol, value in derivation.definitions.items())
@@ -71,7 +77,7 @@ def render(derivation: ExponentDerivation, header: list[str]) -> str:
     lines = [f"(* {line.replace('(*', '( *').replace('*)', '* )')} *)" for line in [*header, *notes]]
     lines += ["", wrapped(f"{{{rules}}};", "definitions = ", "    ")]
     lines += [_statement("spectrum", text(derivation.spectrum)), _statement("betaEff", text(derivation.beta_eff))]
-    lines += [_statement(f"psi[{k}]", text(derivation.psi(k))) for k in derivation.orders]
+    lines += [_statement(f"psi[{k}]", _if_unique(derivation, text(derivation.psi(k)))) for k in derivation.orders]
     lines.append(_statement("exponent", " + ".join(f"psi[{k}]" for k in derivation.orders)))
     if origin == 0:
         mu = "mu"

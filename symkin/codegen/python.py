@@ -168,6 +168,8 @@ def _notes(program: Program) -> Iterator[str]:
         yield "Each psi_k vanishes at the origin, which is the band centre named above."
     if program.least_size:
         yield f"L is the number of sites, from {program.least_size} up. Without it the band is infinite."
+    if program.coupled_site > 1:
+        yield f"L + 1 must have no factor in common with {program.coupled_site}, or the steady state is not unique."
     if program.balance:
         yield "nu is not a parameter here: it follows from the pump and the loss."
 
@@ -195,12 +197,13 @@ def module_lines(
     for_spectrum = [name for name in program.parameters if name in program.spectrum_steps.inputs]
     # A filling that was fixed takes its exact value, and not that of the nearest float.
     filling = [(sp.Symbol("nu"), sp.Rational(exact(x))) for name, x in derivation.parameters.items() if name == "nu"]
+    balance = ", ".join(map(str, [*program.balance, derivation.setup.sigma]))  # a parameter may be named SIGMA
     coefficients = [
         *checks(program, (name for name in program.parameters if name != "L")),
-        *([f"    L = _checked_size(L, {program.least_size})"] if program.least_size else []),
+        *([f"    L = _checked_size(L, {program.least_size}, {program.coupled_site})"] if program.least_size else []),
         *assignments(printer, filling),
         *step_lines(printer, program.steps),
-        *([f"    _check_balance({', '.join(map(str, program.balance))}, SIGMA)"] if program.balance else []),
+        *([f"    _check_balance({balance})"] if program.balance else []),
         "    _psi = [",
     ]
     for k, row in enumerate(program.psi):

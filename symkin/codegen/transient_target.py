@@ -8,7 +8,6 @@ from collections.abc import Sequence
 
 import sympy as sp
 
-from symkin.algebra.coefficient_fields import fresh
 from symkin.algebra.recurrences import exponential
 from symkin.codegen import python
 from symkin.codegen.coefficient_steps import Inputs, centre_of, ranges_of
@@ -161,7 +160,7 @@ def render(derivation: TransientDerivation, header: list[str]) -> str:
         sigma=setup.sigma,
         depth=depth,
         degree=len(derivation.profile_powers) - 1,
-        t=fresh("t", derivation.taken),
+        t=derivation.time,
         tau=derivation.tau,
         signature=signature(needed),
         rate_signature=f"*, {signature(for_rate)}".removesuffix(", ") if names else "",

@@ -54,7 +54,7 @@ def is_separable(system: System) -> bool:
     dynamics = system.dynamics
     if len(dynamics.couplings) != 1 or dynamics.is_open or dynamics.rates is not None or not system.baths:
         return False
-    if system.coupling.operator is not None:  # the moments of a band know the weights of sites only
+    if system.coupling.operator is not None:  # its weights are rounded, so it is summed on the levels
         return False
     if system.is_continuum:
         return len(system.coupling.sites) <= 1

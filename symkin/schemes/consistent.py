@@ -35,7 +35,7 @@ class Consistent(ExponentScheme):
         is_chain = isinstance(setup.band, Chain) and setup.size is None
         if size == "L" and not is_chain:
             raise InputError("L can stay a symbol only on the chain, where no list fixes it: give a number, or no L")
-        is_default = is_chain and setup.coupling.name == "every-site"
+        is_default = is_chain and {coupling.name for coupling in setup.dynamics.couplings} == {"every-site"}
         if size is None and is_default:
             size = "L" if order <= limits.SYMBOLIC_ORDER_WITH_PIECES else "inf"
         return {"L": size} if size == "L" or (size == "inf" and is_default) else {}

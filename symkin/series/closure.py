@@ -48,13 +48,13 @@ class ClosureDerivation(Derivation):
             raise InputError(f"the closed form of the closure has no pump and no loss: {_IN_NUMBERS}")
         if dynamics.rates is not None:
             raise InputError(f"given rates have no spectrum, so this model has no closed form: {_IN_NUMBERS}")
-        if len(dynamics.couplings) > 1:
-            raise InputError(f"reservoirs with different couplings have no closed form: {_IN_NUMBERS}")
         if len(dynamics.baths) > 1 and any(bath.spectrum.formula is None for bath in dynamics.baths):
             raise InputError(f"only spectra that are formulas add up to one closed form: {_IN_NUMBERS}")
         return super().fixed(setup, given, spare)
 
     def validate(self) -> None:
+        if len(self.setup.dynamics.couplings) > 1:
+            raise InputError(f"reservoirs with different couplings have no closed form: {_IN_NUMBERS}")
         if coupling_form(self.setup, self.parameters, has_symbolic_size=False) is not Form.SEPARABLE:
             raise InputError(_NOT_SEPARABLE)
 

@@ -119,6 +119,11 @@ class ConsistentDerivation(ExponentDerivation):
         notes = super().notes
         if self.has_symbolic_size:
             notes.append(f"Note: these formulas hold for L >= {self.least_size}. L=inf gives the infinite band.")
+        if self.coupled_site > 1:
+            notes.append(
+                f"Note: L+1 must have no factor in common with {self.coupled_site}. Otherwise some modes have a node "
+                "on the coupled site, and the steady state is not unique."
+            )
         if self.setup.dynamics.is_open:
             filling, damping = self.algebra.balance
             notes.append(

@@ -4,8 +4,11 @@ import math
 from collections.abc import Mapping
 from enum import Enum, auto
 
+from symkin.errors import SolverError
 from symkin.model import bands
+from symkin.model.couplings import Coupling
 from symkin.model.setup import Setup
+from symkin.series.overlaps import known_modes, link_all_levels, separable_weights
 
 WHAT_WORKS = "check and approximate give its series in numbers, and steady and evolve solve it directly"
 
@@ -18,10 +21,24 @@ class Form(Enum):
     OTHER = auto()
 
 
+def is_on_every_site(coupling: Coupling, size: float) -> bool:
+    return coupling.name == "every-site" or 1 < len(coupling.sites) == size
+
+
 def covers_the_chain(setup: Setup, size: float) -> bool:
     """Tell whether every site of an open chain has a reservoir."""
-    coupling = setup.coupling
-    return isinstance(setup.band, bands.Chain) and (coupling.name == "every-site" or 1 < len(coupling.sites) == size)
+    return isinstance(setup.band, bands.Chain) and is_on_every_site(setup.coupling, size)
+
+
+def has_computed_weights(band: bands.Band, coupling: Coupling, size: float) -> bool:
+    """Tell whether only the wave functions can say if the coupling is separable, and with which weights.
+
+    On a periodic lattice all sites are alike, and on the chain a site and its mirror image.
+    """
+    if coupling.operator is not None or isinstance(band, bands.Hopping):
+        return True
+    depths = {min(site, size + 1 - site) for site in coupling.sites}
+    return isinstance(band, bands.Chain) and len(depths) > 1 and not is_on_every_site(coupling, size)
 
 
 def coupling_form(setup: Setup, fixed: Mapping[str, float], *, has_symbolic_size: bool) -> Form:
@@ -30,14 +47,26 @@ def coupling_form(setup: Setup, fixed: Mapping[str, float], *, has_symbolic_size
         return Form.SEPARABLE
     if covers_the_chain(setup, size):
         return Form.MIRRORED if has_symbolic_size or math.isfinite(size) else Form.SEPARABLE
-    if band.label == "generic" or coupling.operator is not None:
+    if band.label == "generic":
         return Form.OTHER
-    if isinstance(band, bands.Hopping):
-        is_separable = band.modes(int(size), fixed, (coupling,)).overlap(coupling).is_separable
-    else:  # on a periodic lattice all sites are alike, and on the chain a site and its mirror image
-        depths = {min(site, size + 1 - site) for site in coupling.sites}
-        is_separable = len(depths) == 1 or not isinstance(band, bands.Chain)
+    if not has_computed_weights(band, coupling, size):
+        return Form.SEPARABLE
+    modes = known_modes(band, size, fixed, [coupling])
+    is_separable = modes is not None and separable_weights(modes.overlap(coupling)) is not None
     return Form.SEPARABLE if is_separable else Form.OTHER
+
+
+def refuse_dark_modes(setup: Setup, fixed: Mapping[str, float]) -> None:
+    """Refuse couplings under which some modes keep their particles. The series would give one of many steady states."""
+    dynamics = setup.dynamics
+    if dynamics.is_open or any(coupling.name == "uniform" for coupling in dynamics.couplings):
+        return
+    modes = known_modes(setup.band, fixed.get("L", math.inf), fixed, dynamics.couplings)
+    if modes is not None and not link_all_levels([modes.overlap(coupling) for coupling in dynamics.couplings]):
+        raise SolverError(
+            "the steady state is not unique: the coupling leaves some modes decoupled from the rest, as where a mode "
+            "has a node on every coupled site. Couple other sites, or follow a chosen initial state with evolve"
+        )
 
 
 def takes_uniform_series(setup: Setup) -> bool:

@@ -21,6 +21,7 @@ from symkin.formulas.tree import exact, number
 from symkin.model.parameters import describe, keep_exact
 from symkin.model.setup import Setup
 from symkin.precision import EVALF_LOCK
+from symkin.series.common_coupling import with_common_coupling
 from symkin.series.moments import has_symbolic_moments
 
 _D = TypeVar("_D", bound="Derivation")
@@ -44,7 +45,8 @@ def _workspace(key: Hashable) -> _Workspace:
 
 def _has_functions(setup: Setup, parameters: Values) -> bool:
     """Tell whether any formula of the model, or any value, goes beyond arithmetic."""
-    formulas = [setup.spectrum.formula, getattr(setup.band, "formula", None), *map(number, parameters.values())]
+    formulas = [getattr(setup.band, "formula", None), *map(number, parameters.values())]
+    formulas += [formula for bath in setup.dynamics.baths for formula in (bath.spectrum.formula, bath.strength)]
     formulas += [source.formula for source in setup.dynamics.sources]
     waiting = {formula for formula in formulas if formula is not None}
     while waiting:
@@ -59,6 +61,7 @@ class Derivation:
 
     `parameters` are those that are numbers, and `options` the scheme's own keywords, as text. The option L is "L"
     where the size is a symbol, and "inf" where it is infinite although it would be a symbol by default.
+    `given` is the model as the user wrote it, and `setup` the same with the coupling that its reservoirs share.
     """
 
     scheme: ClassVar[str]
@@ -70,13 +73,16 @@ class Derivation:
                 f"the {self.scheme} scheme has no pump and no loss: use the consistent scheme, or the direct solvers "
                 "(steady, evolve)"
             )
-        self.setup, self.order = setup, order
+        self.given, self.order = setup, order
         self.parameters, self.options = dict(parameters), dict(options or {})
         # A value's text tells 1/3 from the float next to it.
         values = tuple((name, value, str(value)) for name, value in sorted(parameters.items()))
         self._key: Hashable = (self.scheme, setup, values, tuple(sorted(self.options.items())))
         self._lock, self._known = _workspace(self._key)
         self._has_functions = bool(self.options) or _has_functions(setup, parameters)
+        self.setup = self.recall(
+            "setup", lambda: with_common_coupling(setup, parameters, has_symbolic_size=self.has_symbolic_size)
+        )
 
     @classmethod
     def fixed(cls, setup: Setup, given: Values, spare: Values) -> dict[str, float]:
@@ -115,9 +121,14 @@ class Derivation:
     def has_symbolic_size(self) -> bool:
         return self.options.get("L") == SIZE.name
 
+    @property
+    def taken(self) -> frozenset[str]:
+        """The user's names."""
+        return self.setup.names
+
     def for_infinite_band(self) -> Self:
         """Return the derivation with L = ∞ in place of the symbol."""
-        return type(self)(self.setup, self.order, self.parameters, self.options | {"L": "inf"})
+        return type(self)(self.given, self.order, self.parameters, self.options | {"L": "inf"})
 
     @property
     def variant(self) -> Hashable:
@@ -188,7 +199,7 @@ class Derivation:
         options = (f"{name}: {text}" for name, text in self.options.items() if name != "L")
         setting = ", ".join(filter(None, [self.size_label, fixed, *options]))
         return [
-            f"Model: {self.setup}" + (f" ({setting})" if setting else ""),
+            f"Model: {self.given}" + (f" ({setting})" if setting else ""),
             f"Scheme: {self.scheme}",
             f"Order: {self.order}",
             *self.notes,

@@ -52,6 +52,14 @@ class ExponentDerivation(TaylorDerivation, ABC):
         return 1
 
     @property
+    def coupled_site(self) -> int:
+        """The site s of a chain whose L is a symbol, and else 1.
+
+        The mode k has a node there if L + 1 divides ks. Some mode does, unless L + 1 and s have no common factor.
+        """
+        return max(self.setup.coupling.sites, default=1) if self.has_symbolic_size else 1
+
+    @property
     def hierarchy(self) -> additive.Hierarchy:
         return additive.Hierarchy(sigma=self.setup.sigma, beta=self.slope(0), first=self.first_correction)
 

@@ -19,6 +19,7 @@ from symkin.algebra.recurrences import product, square
 from symkin.errors import InputError
 from symkin.model.setup import Setup
 from symkin.series.additive import occupation_term
+from symkin.series.common_coupling import with_common_coupling
 from symkin.series.derivation import kept
 from symkin.series.exponent import ByOrder, ExponentDerivation
 from symkin.series.model_polynomials import Algebra
@@ -109,7 +110,8 @@ class GradientDerivation(ExponentDerivation):
 
     @classmethod
     def for_system(cls, setup: Setup, order: int, values: Values) -> Self:
-        """Take the moments of the infinite band, as published."""
+        """Take the moments of the infinite band, as published. A site is counted from the nearer end of the chain."""
+        setup = with_common_coupling(setup, values)
         return cls(setup, order, cls.fixed(setup, {}, values))
 
     @property

@@ -21,6 +21,8 @@ from symkin.model import bands
 from symkin.model.couplings import Coupling
 from symkin.model.quadrature import Mesh
 from symkin.model.setup import Setup
+from symkin.series.coupling_forms import has_computed_weights
+from symkin.series.overlaps import known_modes, separable_weights
 
 # Takes j, and the values of `Moments.names` in any ring that contains the rationals, to m_j.
 Moment = Callable[[int, Mapping[str, Coefficient]], Coefficient]
@@ -30,6 +32,7 @@ _TYPED_DENOMINATOR, _TYPED_DIGITS = 10**6, 14
 _LONGEST_HOP, _DISPERSION_TERMS = 20, 200  # of a dispersion that gets exact moments
 _CENTRED = 1e-14  # a centre this near to zero, in half widths, is zero
 _ROUNDING = 4e-16  # of a Chebyshev moment, for each degree
+_DIAGONALISED = 5e-14  # the same, where the energies or the weights come from the eigenvectors of a matrix
 _EQUAL_WEIGHTS = 1e-13
 
 
@@ -100,12 +103,12 @@ def _centre(middle: float, half: float) -> Fraction:
     return typed if is_offset else Fraction(middle)
 
 
-def _of_points(energies: Array, weights: Array) -> Moment:
+def _of_points(energies: Array, weights: Array, noise: float = _ROUNDING) -> Moment:
     """Take the moments in the Chebyshev basis, where rounding is harmless, and convert them exactly."""
     half = np.ptp(energies) / 2 or 1.0
     shift = _centre(float(energies.max() + energies.min()) / 2, half)
     centre = float(shift)
-    rounding = _ROUNDING * max(1, abs(centre) / half)  # an offset takes digits from the energies
+    rounding = max(noise, _ROUNDING * abs(centre) / half)  # an offset takes digits from the energies
     x, weights = (energies - centre) / half, weights / weights.sum()
     chebyshev, pair = [flint.fmpq(1)], [np.ones_like(x), x]
 
@@ -200,6 +203,23 @@ def band_moments(
     A coupling that is not separable gets the moments of the uniform coupling.
     """
     coupling.check_fits(size**band.dimension)
+    moments = _moments_by_band(band, coupling, size, fixed, symbolic=symbolic)
+    modes = known_modes(band, size, fixed, [coupling]) if has_computed_weights(band, coupling, size) else None
+    weights = None if modes is None else separable_weights(modes.overlap(coupling))
+    if modes is None or weights is None or np.ptp(weights) <= _EQUAL_WEIGHTS * weights.max():
+        return moments
+    at_unit_hopping = _of_points(modes.levels.energies, modes.levels.counts * weights, _DIAGONALISED)
+
+    def weighted(j: int, values: Mapping[str, Coefficient]) -> Coefficient:
+        return at_unit_hopping(j, values) * (values["J"] ** j if band.scales_with_hopping else 1)
+
+    return moments._replace(weighted=weighted, rounded=True)
+
+
+def _moments_by_band(
+    band: bands.Band, coupling: Coupling, size: float, fixed: Mapping[str, float], *, symbolic: bool
+) -> Moments:
+    """Return the plain moments, and the weighted ones of a single site of the chain."""
     if isinstance(band, bands.Chain):
         depths = {min(site, size + 1 - site) for site in coupling.sites}  # a site and its mirror image weigh alike
         at_site = _in_hopping(partial(_chain_site, size, int(min(depths)))) if len(depths) == 1 else None
@@ -222,8 +242,6 @@ def band_moments(
         mesh = Mesh.resolving(band.segments(fixed))
         levels = mesh.split().split().split().split().levels()
         return Moments(_of_points(levels.energies, levels.counts), rounded=True)
-    modes = band.modes(int(size), fixed, (coupling,))
-    levels, overlap, weighted = modes.levels, modes.overlap(coupling), None
-    if overlap.is_separable and np.ptp(overlap.factors) > _EQUAL_WEIGHTS * overlap.factors.max():
-        weighted = _of_points(levels.energies, levels.counts * overlap.factors[0])
-    return Moments(_of_points(levels.energies, levels.counts), weighted, rounded=True)
+    levels = band.modes(int(size), fixed, (coupling,)).levels
+    noise = _DIAGONALISED if isinstance(band, bands.Hopping) else _ROUNDING
+    return Moments(_of_points(levels.energies, levels.counts, noise), rounded=True)

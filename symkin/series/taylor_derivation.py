@@ -79,7 +79,7 @@ class TaylorDerivation(Derivation):
     def _refuse_negative_spectrum(self) -> None:
         """Test as much as the fixed parameters allow: all jumps within the band, or else S(0)."""
         spectrum, band, fixed = self.setup.spectrum, self.setup.band, self.parameters
-        for bath in self.setup.dynamics.baths:
+        for bath in self.given.dynamics.baths:
             bath.check_strength(fixed)
         if spectrum.is_generic or not spectrum.names <= set(fixed):
             return

@@ -21,7 +21,7 @@ from symkin._types import Values
 from symkin.algebra.coefficient_fields import fresh
 from symkin.algebra.polynomial_ring import OMEGA, Polynomial, Ring
 from symkin.algebra.power_series import Expander
-from symkin.algebra.rational_functions import monomials
+from symkin.algebra.rational_functions import factored, monomials
 from symkin.errors import InputError
 from symkin.formulas import tree
 from symkin.formulas.parser import parse
@@ -36,6 +36,7 @@ from symkin.series.taylor_derivation import TaylorDerivation
 NU = sp.Symbol("nu")
 _CENTRE = "_centre"  # no parameter begins with an underscore
 _SAME_FILLING = 1e-12
+_EXCESS_TERMS = 2000  # a mean that is longer when multiplied out is not compared with the filling
 
 
 def check_applies(setup: Setup) -> None:
@@ -145,8 +146,8 @@ class TransientDerivation(TaylorDerivation):
             raise InputError(f"the initial occupations must be {bounds}, and their mean is {mean}")
         if "nu" in self.parameters or "nu" in profile.names:
             nu = NU.xreplace(self.numbers)
-            excess = sp.expand(mean - nu)
-            if not excess.is_number or abs(excess) > _SAME_FILLING * nu.subs(NU, 1):
+            excess = factored(mean - nu, _EXCESS_TERMS)
+            if excess is None or not excess.is_number or abs(excess) > _SAME_FILLING * nu.subs(NU, 1):
                 raise InputError(f"the filling {nu} conflicts with the initial profile, whose mean is {mean}")
 
     def command_words(self) -> list[str]:
@@ -157,14 +158,17 @@ class TransientDerivation(TaylorDerivation):
         """The initial state, or None for the uniform filling."""
         return parse(self.options["initial"]) if "initial" in self.options else None
 
-    @cached_property
+    @property
     def taken(self) -> frozenset[str]:
-        """The user's names."""
         return self.setup.names | (self.profile.names - {"omega"} if self.profile else frozenset())
 
     @cached_property
     def tau(self) -> sp.Symbol:
         return fresh("tau", self.taken)
+
+    @property
+    def time(self) -> sp.Symbol:
+        return fresh("t", self.taken)
 
     @cached_property
     def _own_symbols(self) -> list[sp.Symbol]:
@@ -318,4 +322,5 @@ class TransientDerivation(TaylorDerivation):
 
     @property
     def notes(self) -> list[str]:
-        return [f"Time: {self.tau} = chi**2*S(0)*t, where t is the true time, as in evolve."]
+        spectrum, time = fresh("S", self.taken), self.time
+        return [f"Time: {self.tau} = chi**2*{spectrum}(0)*{time}, where {time} is the true time, as in evolve."]

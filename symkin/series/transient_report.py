@@ -34,10 +34,9 @@ def sections(derivation: TransientDerivation, *, for_text: bool) -> list[Section
         for k in derivation.orders
     ]
     start = "the uniform filling" if derivation.is_uniform else "the initial profile"
-    time = sp.Symbol("time" if "t" in derivation.taken else "t")
     return [
         Section("Definitions", "", derivation.shown_definitions(derivation.rate)),
-        Section("Time", "", [(derivation.tau, derivation.rate * time)]),
+        Section("Time", "", [(derivation.tau, derivation.rate * derivation.time)]),
         Section(
             "Occupations",
             f"From {start}, $n = a_0 + a_1 + a_2 + \\dots$. For the spectrum $S(\\epsilon x)$, the error of this sum "

@@ -6,6 +6,7 @@ from typing import Any
 
 import sympy as sp
 
+from symkin.algebra.coefficient_fields import fresh
 from symkin.codegen import latex_target
 from symkin.codegen.header import header
 from symkin.errors import InputError, choose
@@ -71,6 +72,8 @@ class Report:
         parts = scheme.parts(derivation)
         if not isinstance(name, str):
             raise InputError(f"expected the name of a quantity, not {type(name).__name__}")
+        as_printed = {fresh(own, derivation.taken).name: own for own in parts}
+        name = name if name in parts else as_printed.get(name, name)
         term = _NUMBERED.fullmatch(name)
         if name not in parts and term and int(term[2]) > derivation.order:
             is_known = any(other.rstrip("0123456789") == term[1] for other in parts)
@@ -123,13 +126,14 @@ class Report:
         if width is not None and not (isinstance(width, int) and width > 0):
             raise InputError(f"the width must be a positive whole number of columns, not {width!r}")
         width = width or text_width()
+        taken = self._derivation.taken
         with self._derivation.working():
             if self._only is None:
-                return text.as_text(self._derivation.summary(), self._sections(for_text=True), width)
+                return text.as_text(self._derivation.summary(), self._sections(for_text=True), width, taken)
             left = self._only[0][0]
             if len(self._only) > 1 or (left.is_Symbol and left.name != self._name):  # a section, such as definitions
-                return text.equations_to_paste(self._only, width)
-            return text.formula_to_paste(self.expression, width)
+                return text.equations_to_paste(self._only, width, taken=taken)
+            return text.formula_to_paste(self.expression, width, taken=taken)
 
     def latex(self) -> str:
         """Return the report as a LaTeX document, or one quantity as an equation to paste.
@@ -153,10 +157,10 @@ class Report:
         derivation = self._derivation
         with derivation.working():
             if self._only is not None:
-                return as_math("", self._only, derivation.setup.names)
+                return as_math("", self._only, derivation.taken)
             equations, goes_on = self._scheme.preview(derivation)
             title = f"{derivation.scheme} scheme, order {derivation.order}"
-            return as_math(title, self._rewritten(equations), derivation.setup.names, goes_on=goes_on)
+            return as_math(title, self._rewritten(equations), derivation.taken, goes_on=goes_on)
 
     def __reduce__(self) -> tuple[Callable[[], "Report"], tuple[()]]:
         return self._remake, ()

@@ -23,6 +23,7 @@ from symkin.public import exported
 from symkin.results import FrozenDict, document, plain, to_json
 from symkin.schemes.registry import scheme_and_options, scheme_named
 from symkin.schemes.scheme import Scheme
+from symkin.series.coupling_forms import refuse_dark_modes
 from symkin.series.derivation import Derivation
 from symkin.theory.report import Report
 
@@ -83,6 +84,7 @@ class Theory:
         options = scheme.read_options(own) | scheme.size_options(setup, order, size)
         derivation = scheme.derivation(setup, order, fixed, options)
         with derivation.working():
+            refuse_dark_modes(setup, fixed)
             derivation.validate()
             if derivation.caveat:
                 warnings.warn(derivation.caveat, AccuracyWarning, stacklevel=4)

@@ -87,3 +87,17 @@ def test_it_warns_where_it_has_not_converged(model, order, values, cause):
 def test_a_spectrum_that_is_no_rate_is_refused(formula):
     with pytest.raises(ValueError, match="negative or undefined"):
         generated(sk.Model(formula), 4).occupation(0.0, J=1, nu=0.5)
+
+
+@pytest.mark.parametrize(
+    ("spectrum", "fixed"),
+    [
+        ("g + exp(-(omega + Delta)^2/(2*kappa^2))", {"Delta": -1.25, "kappa": 1.37}),
+        ("g + omega/(3 - 3*exp(-omega/T)) + (g*exp(omega/T) - g)^2", {"T": 3.713}),
+    ],
+)
+def test_exponentials_of_decimals_become_code(spectrum, fixed):
+    model, values = sk.Model(spectrum), {"g": 0.3, "J": 1, "nu": 0.4}
+    state = sk.steady_state(model, L=6, **fixed, **values)
+    found = generated(model, 5, L=6, **fixed).occupation(state.energies, **values)
+    np.testing.assert_allclose(found, state.occupations, rtol=1e-10)

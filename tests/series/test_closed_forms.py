@@ -74,7 +74,7 @@ def test_the_size_is_a_symbol_a_number_or_infinite():
         sk.derive(EVERY_SITE, scheme="gradient", L=L)
 
 
-@pytest.mark.parametrize(("model", "least"), [(EVERY_SITE, 3), (sk.Model(), 3), (sk.Model(sites=[2]), 5)], ids=str)
+@pytest.mark.parametrize(("model", "least"), [(EVERY_SITE, 3), (sk.Model(), 3), (sk.Model(sites=[1]), 4)], ids=str)
 def test_the_stated_least_size_is_sharp(model, least):
     theory, point = sk.derive(model, order=6, L=L, Delta=-3, kappa=2, J=1, nu=1), {omega: sp.Rational(1, 3)}
     assert f"L >= {least}" in theory.to_dict()["notes"][0]
@@ -180,7 +180,7 @@ def test_verify_knows_the_size_and_the_rates():
     ("arguments", "values", "cause"),
     [
         ({"sites": [1, 3]}, {}, "not separable.*check and approximate"),
-        ({"reservoirs": [sk.Reservoir(operator=np.diag([1.0, 0, 1, 0]))]}, {}, "not separable.*check and approximate"),
+        ({"reservoirs": [sk.Reservoir(operator=np.diag([1.0, 3, 0, 0]))]}, {}, "not separable.*check and approximate"),
         ({"reservoirs": [sk.Reservoir(), sk.Reservoir(sites=[1])]}, {}, "different couplings.*check and approximate"),
         ({"pump": "exp(omega)", "loss": 99}, {}, "depends on the mode.*check and approximate"),
         ({"pump": 1, "loss": 2, "sites": [1]}, {"L": 5}, "scatters all modes alike.*check and approximate"),

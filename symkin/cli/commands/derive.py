@@ -44,7 +44,9 @@ def derive(
     **given: Any,
 ) -> None:
     """Print the derivation: spectrum, exponent, ODEs and their solutions."""
+    from symkin.algebra.coefficient_fields import fresh
     from symkin.formulas.sympy_conversion import readable
+    from symkin.model.model import setup_of
     from symkin.results import to_json
     from symkin.results.wrapping import text_width, wrap_sentences
     from symkin.series.printing.text import formula_to_paste
@@ -67,7 +69,8 @@ def derive(
     text = report.text()
     if resum:
         approximant = theory.report("pade", symbols=symbols).expression
-        text += "\n\nPadé approximant\n" + formula_to_paste(approximant, text_width(), "  phi(omega) - phi(0) = ")
+        phi = fresh("phi", setup_of(theory.model).names)
+        text += "\n\nPadé approximant\n" + formula_to_paste(approximant, text_width(), f"  {phi}(omega) - {phi}(0) = ")
     click.echo(text)
     if only is not None:  # the output stays a formula, for a pipe
         for note in report.notes:

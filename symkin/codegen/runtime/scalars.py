@@ -19,11 +19,15 @@ def _checked(name: str, value: object, least: float = -mpmath.inf, most: float =
     raise ValueError(f"{name} must be finite{bounds}")
 
 
-def _checked_size(size: object, least: int) -> mpmath.mpf:
+def _checked_size(size: object, least: int, site: int) -> mpmath.mpf:
     number = mpmath.mpmathify(size)
     if not (number >= least and (mpmath.isinf(number) or mpmath.isint(number))):
         raise ValueError(
             f"these formulas hold for a whole number L from {least} up: derive them with a smaller L given"
+        )
+    if mpmath.isfinite(number) and any(site % d == 0 and (int(number) + 1) % d == 0 for d in range(2, site + 1)):
+        raise ValueError(
+            f"the steady state is not unique for this L: some modes have a node on the coupled site {site}"
         )
     return number
 

@@ -6,6 +6,7 @@ A pump adds to G and a loss to Λ, and c₀ is then one more unknown.
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -16,13 +17,16 @@ from symkin._types import Array
 from symkin.codegen.runtime.closure import Normalisation, Projection, orthogonal_polynomials, solved_constants
 from symkin.distribution import vacancies
 from symkin.errors import InputError
+from symkin.model.couplings import Overlap
 from symkin.model.levels import Levels
+from symkin.model.network import Channel, Network, Scattering
 from symkin.model.system import System
 from symkin.numerics.discrete import rates_at
 from symkin.numerics.equation import KineticEquation, Rates, State
 from symkin.numerics.kernels.choice import low_rank_kernel
 from symkin.resummation.estimates import Estimates
 from symkin.resummation.filling import Filling
+from symkin.series.overlaps import between_levels, separable_weights
 
 _LEAST_ROWS = 32
 _BLOCK_ENTRIES = 2**19
@@ -51,11 +55,33 @@ class Closed(NamedTuple):
         return len(self.constants) - 1
 
 
+def _with_settled_diagonals(system: System, network: Network) -> Network:
+    """Give the overlap of each operator a diagonal that follows from the rest: u_a² if it is separable, and else 0.
+
+    The diagonal moves no particle, but it weighs p in G and in Λ. This choice is that of the closed form.
+    """
+    with_operator = {bath.name for bath in system.baths if bath.coupling.operator is not None}
+
+    def settled(channel: Channel) -> Channel:
+        if not isinstance(channel, Scattering) or channel.name not in with_operator:
+            return channel
+        matrix = between_levels(channel.overlap)
+        overlap = Overlap(np.empty((0, len(matrix))), matrix=matrix)
+        weights = separable_weights(overlap)
+        return replace(channel, overlap=overlap if weights is None else Overlap(weights[None]))
+
+    return replace(network, channels=tuple(map(settled, network.channels)))
+
+
 class ClosureOnLevels:
     """`most_order` is the highest order that these levels allow, as far as is known yet."""
 
     def __init__(self, system: System, levels: Levels) -> None:
-        self.system, self.levels, self._network = system, levels, system.network_on(levels)
+        self.system, self.levels, self._network = (
+            system,
+            levels,
+            _with_settled_diagonals(system, system.network_on(levels)),
+        )
         self._filling = Filling(system, self._network)
         is_large = system.is_continuum or len(levels) > _DIRECT_SUMS
         self._kernel = low_rank_kernel(self._network) if is_large else None

@@ -10,6 +10,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 from sympy.printing.latex import LatexPrinter
 
+from symkin.algebra.coefficient_fields import fresh
 from symkin.algebra.expressions import is_negated
 from symkin.algebra.polynomial_ring import OMEGA
 from symkin.series.printing.latex_lines import rows_of, width_of
@@ -66,13 +67,18 @@ class MathPrinter(LatexPrinter):
             if (node := waiting.pop()) not in nodes:
                 nodes.add(node)
                 waiting += node.args
-        reserved = {usual_spelling(node.name) for node in nodes if isinstance(node, AppliedUndef) and _is_term(node)}
+        self._taken = taken
+        reserved = {self.function_name(x.name) for x in nodes if isinstance(x, AppliedUndef) and _is_term(x)}
         reserved |= {"e"} if any(isinstance(node, sp.exp) or node is sp.E for node in nodes) else set()
         reserved |= {"i"} if sp.I in nodes else set()
         self.symbols = {node.name for node in nodes if node.is_Symbol}
         self._names = spellings({*taken, *self.symbols}, reserved)
         self._printed: dict[tuple[sp.Basic, bool], str] = {}
         self._is_inline = False
+
+    def function_name(self, name: str) -> str:
+        """Return the LaTeX for one of our functions, which gives way to a parameter of its name."""
+        return _FUNCTIONS.get(name) or usual_spelling(fresh(name, self._taken).name)
 
     def knows(self, name: str) -> bool:
         """Tell whether a word of a sentence is a symbol. A name such as "rate" is taken for a word."""
@@ -203,11 +209,11 @@ class MathPrinter(LatexPrinter):
             return rf"\{size}l\langle {arguments[0]} \{size}r\rangle_{{{arguments[1]}}}{raised}"
         if isinstance(call, AppliedUndef):
             if _is_term(call):
-                return usual_spelling(name) + raised
+                return self.function_name(name) + raised
             *indices, argument = arguments
             subscript = f"_{{{','.join(indices)}}}" if indices else ""
             inside = rf"\biggl({argument}\biggr)" if r"\frac" in argument else f"({argument})"
-            return f"{_FUNCTIONS.get(name) or usual_spelling(name)}{subscript}{inside}{raised}"
+            return f"{self.function_name(name)}{subscript}{inside}{raised}"
         if name == "exp" and not _is_wide(inline := self._inline(self._print, call.args[0]), _IN_EXPONENT):
             return f"e^{{{inline}}}"
         if name == "Abs" and not _is_wide(arguments[0]):
