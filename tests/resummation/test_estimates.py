@@ -8,9 +8,11 @@ import flint
 import mpmath as mp
 import numpy as np
 import pytest
-from truth import polished
+from truth import flow_of, polished
 
 import symkin as sk
+from symkin.model.model import setup_of
+from symkin.resummation.estimates import Estimates
 from symkin.resummation.radius import last_order, root_test
 
 SHORT_JUMPS = "exp(-omega^2 + omega/10 + omega^3/500)"
@@ -96,3 +98,19 @@ def test_threads_get_the_same_numbers():
         found = list(pool.map(solve, jobs))
     np.testing.assert_array_equal(found, list(map(solve, jobs)))
     assert flint.ctx.prec == precision
+
+
+@pytest.mark.parametrize(
+    ("rates", "guess"),
+    [
+        ([[0, 10, 2], [0.1, 0, 0], [0.001, 0.001, 0]], [0.93, 0.76, 0.31]),
+        ([[0, 0.01, 0], [10, 0, 5], [0.01, 0.001, 0]], [0.38, 0.91, 0.71]),
+    ],
+)
+def test_a_step_that_the_next_does_not_confirm_still_bounds_the_error(rates, guess):
+    """Beside a nearly full level, both Newton steps are about a third of the error."""
+    model = sk.Model(rates=rates, statistics="fermi")
+    truth = sk.steady_state(model, N=2).occupations
+    assert np.abs(flow_of(np.array(rates), -1)(truth)).max() < 1e-13
+    system = setup_of(model).system({"N": 2})
+    assert Estimates(system, system.levels)(np.array(guess)) > np.abs(guess / truth - 1).max() > 0.2

@@ -10,6 +10,8 @@ import pytest
 from truth import SIGMA, chain, lorentzian, rate_of_change
 
 import symkin as sk
+from symkin.model.quadrature import Mesh
+from symkin.schemes.closure import continuum
 
 
 def closure(model=None, **keywords):
@@ -56,6 +58,16 @@ def test_the_estimate_of_a_continuum_includes_its_quadrature(model, values):
     state = sk.steady_state(model, tolerance=1e-4, L="inf", nu=0.5, **values)
     assert error(result, state.at(result.energies)) <= 2 * result.estimated_error <= 2e-4
     assert result.weights @ result.occupations == pytest.approx(0.5)
+
+
+def test_a_coarse_quadrature_sets_the_estimate(monkeypatch):
+    """On these few nodes, the kink leaves an error a hundred times that of the closure itself."""
+    model = sk.Model("3 + omega/2 + abs(omega - 1)")
+    state = sk.steady_state(model, tolerance=1e-4, L="inf", nu=0.5)
+    monkeypatch.setattr(continuum, "starting_mesh", lambda system: (Mesh.resolving(system.segments()), False))
+    monkeypatch.setattr(continuum, "MOST_NODES", {False: 1500})
+    result = closure(model, order=32, L="inf", nu=0.5)
+    assert result.estimated_error / 10 < error(result, state.at(result.energies)) < result.estimated_error
 
 
 ROWS = np.linspace(-5, 5, 21)
