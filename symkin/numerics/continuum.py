@@ -1,6 +1,6 @@
 """The steady state of an infinite system: the same equations, on quadrature nodes that are refined to a tolerance."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -178,6 +178,7 @@ def solve_continuum(system: System, tolerance: float) -> tuple[Continuum, float]
     current, error = _solve_on(system, mesh, (False, False), None), np.inf
     if not current.state.n.any() or not current.state.h.any():
         return current, 0.0
+    doubt = current.solved.doubt  # the first mesh chooses among several states, and the finer ones follow it
     open_edges = _can_condense(mesh) & (system.sigma > 0)
     for _ in range(200):
         mesh = current.mesh
@@ -209,7 +210,7 @@ def solve_continuum(system: System, tolerance: float) -> tuple[Continuum, float]
             f"the continuum did not converge within the limit of {most} quadrature nodes, as happens for a spectrum "
             "with jumps or an extremely narrow line: use a finite L"
         )
-    return current, error
+    return replace(current, solved=current.solved._replace(doubt=doubt)), error
 
 
 def check_inside(system: System, omega: Array) -> None:

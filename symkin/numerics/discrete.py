@@ -12,10 +12,12 @@ from symkin.model.couplings import Overlap
 from symkin.model.levels import Levels
 from symkin.model.network import Network
 from symkin.model.system import System
+from symkin.numerics.attractors import TESTED_LEVELS, Search, is_proved_alone
 from symkin.numerics.balance import Balance
 from symkin.numerics.equation import KineticEquation, Rates, State
 from symkin.numerics.kernels.choice import dense_kernel, low_rank_kernel
 from symkin.numerics.kernels.lowrank import LowRankKernel
+from symkin.numerics.pumped import evident_state
 from symkin.numerics.strategy import Solution, solve_balance
 
 _TRUE_RESIDUAL = 1e-11
@@ -26,9 +28,13 @@ _BLOCK_ENTRIES = 2**16
 
 
 class Solved(NamedTuple):
+    """`doubt` is what the user must be warned of. `may_be_unstable` marks bosons on too many levels to be tested."""
+
     network: Network
     method: str
     solution: Solution
+    doubt: str = ""
+    may_be_unstable: bool = False
 
     @property
     def levels(self) -> Levels:
@@ -36,8 +42,33 @@ class Solved(NamedTuple):
 
 
 def solve_levels(system: System, levels: Levels, start: State | None = None) -> Solved:
-    """Solve in the low-rank form where that suits, and with the full matrix where it does not, or fails."""
+    """Return the steady state next to the `start`. With none, return that which the dynamics reach."""
     network = system.network_on(levels)
+    if start is not None or system.sigma <= 0 or len(levels) == 1:
+        return _any_root(system, network, start)
+    equation = KineticEquation.of(network)
+    if system.dynamics.is_open and evident_state(equation) is not None:
+        return _any_root(system, network, None)
+    search = Search(network=network, equation=equation, solve=lambda near: _any_root(system, network, near).solution)
+    try:
+        first = _any_root(system, network, None)
+    except (InputError, SolverError):
+        if not system.dynamics.is_open:
+            raise
+        solution, doubt = search.chosen(None)
+        if solution is None:
+            raise
+        method = equation.kernel.method
+    else:
+        solution, doubt = search.chosen(first.solution)
+        solution, method = solution or first.solution, first.method
+    is_untested = len(levels) > TESTED_LEVELS and not is_proved_alone(network, equation, solution.state.n)
+    return Solved(network, method, solution, doubt, is_untested)
+
+
+def _any_root(system: System, network: Network, start: State | None) -> Solved:
+    """Solve in the low-rank form where that suits, and with the full matrix where it does not, or fails."""
+    levels = network.levels
     particles = None if system.dynamics.is_open else system.particles
     kernel = low_rank_kernel(network)
     if particles == 0 or (particles is not None and system.sigma < 0 and particles >= system.modes):

@@ -15,6 +15,7 @@ CONVERGED = 2e-15  # a residual at which nothing is left to gain
 _ROUNDING = 1e-13  # a residual, or a change of the exponent, that rounding can explain
 _STALLED = 3e-14
 _ACCEPTABLE = 1e-11
+_AT_A_ROOT = 1e-9
 _DAMPINGS = (1, 0.5, 0.25, 0.1, 0.03)
 _STRICTNESS = 1000  # the weight that holds the number of particles while the other equations are far from met
 _DILUTE = 0.1
@@ -135,7 +136,7 @@ def iterate(balance: Balance, start: State) -> Found | None:
     """Try the iterations that need no good start."""
     is_crowded = balance.sigma > 0 and start.n.max() > _CROWDED
     # The interior-point iteration would first move away from a start that is a root already.
-    is_far = is_crowded and not np.abs(balance.linearise(start)[0]).max() < _ROUNDING
+    is_far = is_crowded and not np.abs(balance.linearise(start)[0])[start.n > _DILUTE].max() < _AT_A_ROOT
     found = None if is_far else on_logarithms(balance, start, tolerance=CONVERGED, iterations=40)
     is_costly = balance.kernel.is_dense and len(start.n) >= _COSTLY
     if found is None and balance.sigma > 0 and is_costly and not is_crowded:

@@ -11,6 +11,7 @@ from symkin.errors import AccuracyWarning, InputError
 from symkin.model.model import Model, setup_of
 from symkin.model.parameters import gathered, to_number
 from symkin.model.system import System
+from symkin.numerics.attractors import UNSTABLE
 from symkin.numerics.continuum import Continuum, solve_continuum
 from symkin.numerics.discrete import solve_levels
 from symkin.numerics.equation import State
@@ -48,7 +49,7 @@ def _selected(model: Model, system: System) -> SteadyState:
     )
 
 
-def _solved(model: Model, system: System, tolerance: float, start: State | None) -> SteadyState:
+def _solved(model: Model, system: System, tolerance: float, start: State | None) -> tuple[SteadyState, str]:
     condensates: list[tuple[float, float]] = []
     mesh = None
     if system.is_continuum:
@@ -81,18 +82,34 @@ def _solved(model: Model, system: System, tolerance: float, start: State | None)
         # The solver's own state has the digits of the holes in a full Fermi sea.
         n, h = solved.solution.state
         vars(state)["_measured"] = Measurements(system, solved.network, State(np.where(n < EMPTY, 0.0, n), h), mesh)
-    return state
+    if solved.may_be_unstable and not system.is_continuum and (state.relaxation_rate or 0) < 0:
+        return state, UNSTABLE
+    return state, solved.doubt
 
 
-def solve_system(model: Model, system: System, tolerance: float = TOLERANCE, start: State | None = None) -> SteadyState:
-    """Solve, from a `start` on the levels of a finite system if one is at hand, and warn if the tolerance is missed."""
-    state = _selected(model, system) if math.isinf(system.particles) else _solved(model, system, tolerance, start)
+def solve_with_doubt(
+    model: Model, system: System, tolerance: float, start: State | None = None
+) -> tuple[SteadyState, str]:
+    """Solve, from a `start` on the levels of a finite system if one is at hand, and warn if the tolerance is missed.
+
+    The text says if the state is unstable or one of several, and is empty otherwise.
+    """
+    is_selection = math.isinf(system.particles)
+    state, doubt = (_selected(model, system), "") if is_selection else _solved(model, system, tolerance, start)
     if state.error > tolerance:
         reason = f"at the limit of {limits.DENSE_LEVELS} nodes for a spectrum that is not smooth"
         reason = "at the limit of the quadrature over several momenta" if system.zone else reason
         reason = reason if system.is_continuum else "as crowded or nearly decoupled modes magnify rounding"
         message = f"the steady state is accurate to about {state.error:.0e} only, not {tolerance:g}, {reason}"
-        warnings.warn(message, AccuracyWarning, stacklevel=3)
+        warnings.warn(message, AccuracyWarning, stacklevel=4)
+    return state, doubt
+
+
+def solve_system(model: Model, system: System, tolerance: float = TOLERANCE) -> SteadyState:
+    """Solve, and warn of all that is in doubt."""
+    state, doubt = solve_with_doubt(model, system, tolerance)
+    if doubt:
+        warnings.warn(doubt, AccuracyWarning, stacklevel=3)
     return state
 
 
@@ -102,7 +119,8 @@ def steady_state(
     """Solve 0 = (1 + σn_k)(G_k + P_k) − n_k (Λ_k + Γ_k) directly.
 
     Without a pump or a loss the number of particles is fixed, and `N=inf` gives Bose selection. `L=inf` with a
-    filling `nu` is the continuum.
+    filling `nu` is the continuum. Bosons can have several steady states. The result is the one that `evolve` reaches
+    from its default start, with a warning if a second one is found, or if none is stable.
 
     Parameters
     ----------

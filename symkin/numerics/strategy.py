@@ -12,6 +12,7 @@ from symkin.numerics import pumped
 from symkin.numerics.balance import Balance
 from symkin.numerics.continuation import FLOOR, adding_bosons, cooling, lowering_a_floor
 from symkin.numerics.equation import KineticEquation, State
+from symkin.numerics.groups import linked_to_first, links_mirror_modes_only, named_modes
 from symkin.numerics.kernels.dense import DenseKernel
 from symkin.numerics.newton import Found, iterate, on_flows
 from symkin.numerics.rounding import SINGULAR, moved_by_rates, moved_by_rounding, rounding_noise
@@ -26,6 +27,7 @@ SLOW_EXCHANGE = 3e-13  # a change of the exponent, by rounding, from which the f
 SOFT = 1e-5  # a change of an occupation, by rounding, from which the Jacobian alone is not believed
 _PUSH = 1e-3
 _WEAK_LINK = 1e-13
+_NO_LINK = 1e-28  # of the largest rate: the square of an overlap that is zero to rounding
 _POLISHED = 1e-13
 _BALANCED = 1e-11
 _TILT = 1e3
@@ -46,13 +48,26 @@ def _falls_apart(balance: Balance, weakest: float) -> bool:
     kernel = balance.kernel
     if balance.particles is None or not isinstance(kernel, DenseKernel):
         return False
-    links = kernel.rates > weakest * kernel.largest
-    links |= links.T
-    reached = front = np.arange(len(links)) == 0
-    while front.any():
-        front = links[front].any(axis=0) & ~reached
-        reached = reached | front
-    return not reached.all()
+    return not linked_to_first(kernel, weakest).all()
+
+
+def _not_unique(balance: Balance) -> SolverError:
+    """Return the error, which names the modes that are cut off if that is the cause."""
+    kernel = balance.kernel
+    if not isinstance(kernel, DenseKernel) or not _falls_apart(balance, _NO_LINK):
+        return SolverError(NOT_UNIQUE)
+    if len(kernel.rates) > 3 and links_mirror_modes_only(kernel, _NO_LINK):
+        return SolverError(
+            "the steady state is not unique: the rates link mirror modes only, the k-th lowest with the k-th highest, "
+            "as does an operator on every other site of a chain. Couple other sites, or follow a chosen initial state "
+            "with evolve"
+        )
+    group = linked_to_first(kernel, _NO_LINK)
+    smaller = group if 2 * group.sum() <= len(group) else ~group
+    return SolverError(
+        f"the steady state is not unique: no rate links {named_modes(balance.equation.counts, smaller)} to the other "
+        "modes. Add a rate, couple more sites or widen a narrow line, or follow a chosen initial state with evolve"
+    )
 
 
 def _polished(balance: Balance, state: State) -> Found | None:
@@ -127,19 +142,19 @@ def _solve(balance: Balance, start: State | None) -> Solution:
             return solution
         if not is_crowded:  # with many bosons, a small residual can lie far from the root
             break
-    raise SolverError(NOT_UNIQUE)
+    raise _not_unique(balance)
 
 
 def _with_vanishing_rates(balance: Balance, start: State | None, floor: float) -> Solution:
     """Where rates vanish, the state is unique if it does not matter how they tend to zero."""
     if _falls_apart(balance, 0.0):
-        raise SolverError(NOT_UNIQUE)
+        raise _not_unique(balance)
     first = _solve(balance.with_kernel(balance.kernel.with_floor(floor, tilt=_TILT)), start)
     second = _solve(balance.with_kernel(balance.kernel.with_floor(_TILT * floor, tilt=1 / _TILT)), first.state)
     n = first.state.n
     agree = np.isclose(n, second.state.n, rtol=max(_SAME_LIMIT, 10 * first.error), atol=0)
     if np.any(~agree & (n > np.sqrt(EMPTY) * n.mean())):
-        raise SolverError(NOT_UNIQUE)
+        raise _not_unique(balance)
     return first._replace(state=State(np.where(agree, n, 0.0), first.state.h))
 
 
@@ -162,7 +177,7 @@ def solve_balance(balance: Balance, start: State | None = None) -> Solution:
             "underflows in the band, a strength or the given rates are zero, or the coupling links no two levels"
         )
     elif not kernel.is_dense and kernel.smallest == 0:
-        raise SolverError(NOT_UNIQUE)
+        raise _not_unique(balance)
     with np.errstate(all="ignore"):
         # Only ratios of rates matter, and those scaled to 1 leave the whole range of doubles for the occupations.
         floor = max(FLOOR, 1e-305 / kernel.largest)

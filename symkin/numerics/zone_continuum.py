@@ -139,6 +139,7 @@ def solve_zone(system: System, zone: Zone, tolerance: float) -> tuple[OnNodes, f
     current = _solve_on(system, zone, cells.levels(fewer, _cuts(system, zone, longest, None)), None, None)
     if not current.state.n.any() or not current.state.h.any():
         return current, 0.0
+    doubt = current.solved.doubt  # the first rule chooses among several states, and the finer ones follow it
     error, least = np.inf, np.inf
     for _ in range(_ROUNDS):
         exponent, count = _interpolated(system, current, low, high), len(cells)
@@ -168,4 +169,5 @@ def solve_zone(system: System, zone: Zone, tolerance: float) -> tuple[OnNodes, f
             f"the continuum did not converge within the limit of {limits.ZONE_NODES} momenta, as happens for a narrow "
             "line or a cold Fermi sea in three dimensions: give a large L"
         )
+    current = OnNodes(current.solved._replace(doubt=doubt), current.edges)
     return _as_a_peak(system, current) if is_peak else current, error

@@ -18,31 +18,35 @@ from symkin.numerics.stacked.lines import solved_stacks
 from symkin.numerics.stacked.newton import Solutions
 from symkin.numerics.stacked.relaxation import stacked_relaxation_rates
 from symkin.numerics.stacked.stack import FAULTS, Stack
-from symkin.numerics.steady import TOLERANCE, solve_system
+from symkin.numerics.steady import TOLERANCE, solve_with_doubt
 from symkin.numerics.steady_result import SteadyState, measured
 from symkin.sweeps.columns import HEAT_CURRENT, OBSERVABLES, Row, columns_of
 from symkin.sweeps.divergences import Point, Schemes, add_divergences
+
+DOUBT = "doubt"  # the key of a row whose state is unstable or one of several, for the text of the warning
 
 
 def _failure(error: Exception) -> Row:
     return {"status": f"{'invalid' if isinstance(error, InputError) else 'failed'}: {error}"}
 
 
-def _solve(model: Model, system: System, neighbour: State | None) -> SteadyState:
+def _solve(model: Model, system: System, neighbour: State | None) -> tuple[SteadyState, str]:
     if system.is_continuum:
-        return solve_system(model, system, TOLERANCE)
-    fits = neighbour is not None and len(neighbour.n) == len(system.levels)
+        return solve_with_doubt(model, system, TOLERANCE)
+    # Bosons can have several states, and a start from the neighbour would choose by the order of the axis.
+    fits = neighbour is not None and system.sigma <= 0 and len(neighbour.n) == len(system.levels)
     is_inside = neighbour is not None and neighbour.n.min() > 0 and neighbour.h.min() > 0
     # No tolerance, and so no warning: the error has a column.
-    return solve_system(model, system, math.inf, neighbour if fits and is_inside else None)
+    return solve_with_doubt(model, system, math.inf, neighbour if fits and is_inside else None)
 
 
 def _alone(model: Model, system: System, neighbour: State | None, relaxation: bool) -> Point:
-    state = _solve(model, system, neighbour)
+    state, doubt = _solve(model, system, neighbour)
     ends = state.at(np.array(system.band_edges())) if system.is_continuum else state.occupations[[0, -1]]
     lowest, highest = ends.tolist()
     row = {
         "status": "ok",
+        DOUBT: doubt,
         "delta_n": lowest - highest,
         "relaxation_rate": state.relaxation_rate if relaxation and not state.relaxation_rate_is_bound else None,
         "residual": state.residual,
@@ -128,4 +132,4 @@ def solve_points(model: Model, points: Sequence[Values], schemes: Schemes, relax
 
 def _plain(row: Row, names: Sequence[str]) -> Row:
     cells = {name: float(x) if (x := row.get(name)) is not None and math.isfinite(x) else None for name in names}
-    return {"status": row["status"]} | cells
+    return {"status": row["status"]} | ({DOUBT: row[DOUBT]} if row.get(DOUBT) else {}) | cells

@@ -26,7 +26,7 @@ from symkin.sweeps.fingerprint import fingerprint, question_of
 from symkin.sweeps.grid import Grid, read_grid
 from symkin.sweeps.journal import Journal
 from symkin.sweeps.lock import exclusive
-from symkin.sweeps.points import solve_points
+from symkin.sweeps.points import DOUBT, solve_points
 from symkin.sweeps.result import Sweep, restore_sweep
 from symkin.sweeps.workers import Workers
 
@@ -103,7 +103,19 @@ class _Job:
             journal.remove()
         return result
 
+    def _warn_of_doubts(self, rows: list[Row]) -> None:
+        doubtful = [index for index, row in enumerate(rows) if DOUBT in row]
+        if doubtful:
+            point = self.grid.point(doubtful[0])
+            place = " ".join(f"{name}={point[name]:g}" for name in self.grid.axes)
+            message = (
+                f"at {len(doubtful)} of {len(rows)} points the state is not the only one that the bosons can end in. "
+                f"At the first, {place}, {rows[doubtful[0]][DOUBT]}"
+            )
+            warnings.warn(message, AccuracyWarning, stacklevel=5)
+
     def _result(self, rows: list[Row]) -> Sweep:
+        self._warn_of_doubts(rows)
         columns = {name: [row[name] for row in rows] for name in columns_of(setup_of(self.grid.model))}
         return Sweep(
             model=self.grid.model,

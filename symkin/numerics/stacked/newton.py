@@ -4,7 +4,7 @@ The first round solves with a rough Jacobian, which is enough for most systems, 
 are left with a better one. A system counts as solved only if its residual is at the level of rounding, and its true
 Jacobian is shown to be regular: iterative refinement must solve with it for noise. That solution is also the
 estimate of the error. Whatever needs more care, as vanishing rates and slow exchange do, is left to the ordinary
-strategy, which starts from the system before.
+strategy. A state of bosons must also pass the quick tests that it is the one which the dynamics reach.
 """
 
 from collections.abc import Sequence
@@ -15,11 +15,13 @@ import numpy as np
 
 from symkin._types import Array, Indices, Mask
 from symkin.numerics.balance import Balance
+from symkin.numerics.drift import is_near
 from symkin.numerics.equation import State
 from symkin.numerics.kernels.dense import DenseKernel
 from symkin.numerics.kernels.protocol import Linearisation, Solver
 from symkin.numerics.newton import CONVERGED
 from symkin.numerics.rounding import ROUNDING, rounding_noise
+from symkin.numerics.stability import attracts_all, drifts, is_stable
 from symkin.numerics.stacked.stack import FAULTS, Stack
 from symkin.numerics.strategy import EMPTY, SLOW_EXCHANGE, SOFT, Solution, solve_balance
 
@@ -34,6 +36,7 @@ _STEPS_TO_GET_NEAR = 6
 _CHEAP_INVERSE = 48  # levels, above which the ordinary solver is better for a system that is not near
 _REFINEMENTS = 8
 _REFINED = 1e-6  # of the noise
+_DRIFTS = ((4, 20), (16, 60))  # the rank and the most steps of each round
 _RANGE = 1e100  # rates and occupations stay within this factor of 1, so that their products are normal numbers
 
 
@@ -166,9 +169,26 @@ def _solve_alone(stack: Stack, row: int, start: State | None) -> Solution:
     return solve_balance(Balance(equation, None if system.dynamics.is_open else system.particles), start)
 
 
+@np.errstate(all="ignore")
+def _is_plain(stack: Stack, found: Solutions) -> Mask:
+    """Tell the solved systems of bosons whose state attracts all others, or is stable and reached by all drifts."""
+    n, size = found.state.n, len(stack.counts)
+    is_plain = found.is_solved & attracts_all(stack.equation(np.arange(len(n))), stack.rates, n)
+    is_left = found.is_solved & ~is_plain
+    if (rows := np.flatnonzero(is_left)).size:
+        is_left[rows] = is_stable(stack.equation(rows), n[rows])
+    for rank, steps in _DRIFTS:
+        if (rows := np.flatnonzero(is_left & ~is_plain)).size:
+            equation = stack.equation(rows, rank if 2 * rank < size else size)
+            is_plain[rows] = np.all([is_near(end.n, n[rows]) for end in drifts(equation, n[rows], steps=steps)], axis=0)
+    return np.asarray(is_plain)
+
+
 def solve_stack(stack: Stack, starts: Sequence[State | None] = ()) -> Solutions:
-    """Return the steady states of all valid systems, or why there is none."""
+    """Return the steady states of the valid systems, or why there is none. Bosons that need care get neither."""
     found = solve_together(stack, starts)
+    if stack.systems[0].sigma > 0:
+        return replace(found, is_solved=_is_plain(stack, found))
     n, h = found.state
     for row in np.flatnonzero(~found.is_solved).tolist():
         if not all(np.isfinite(part[row]).all() for part in (stack.rates, stack.pump, stack.loss)):

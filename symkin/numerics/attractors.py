@@ -1,0 +1,142 @@
+"""Which of the steady states of bosons to return: the one that `evolve` reaches from its usual start.
+
+Newton's method finds any root. So the root is put to ever dearer tests: a proof that it attracts all states; rough
+drifts from several starts, and its eigenvalues; and, if these leave a doubt, an accurate integration in time.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from symkin._types import Array
+from symkin.errors import InputError, SolverError
+from symkin.model.network import Network
+from symkin.numerics import pumped
+from symkin.numerics.drift import drift, is_near
+from symkin.numerics.equation import KineticEquation, State
+from symkin.numerics.kernels.choice import dense_kernel
+from symkin.numerics.kernels.dense import DenseKernel
+from symkin.numerics.stability import attracts_all, crowded_starts, drifts, is_stable, usual_start
+from symkin.numerics.stepping.problem import Problem
+from symkin.numerics.stepping.stepper import Stepper
+from symkin.numerics.strategy import Solution
+
+UNSTABLE = "the steady state is unstable, and no stable one was found: follow the bosons with evolve"
+TESTED_LEVELS = 1000  # up to which the eigenvalues of a root are tested here
+
+_SEARCHED_LEVELS = 300  # up to which a stable root of a closed system is also approached in time
+_SAMPLED_LEVELS = 100  # evenly spaced, and as many of the fullest, stand for rates that are smooth
+_QUICK_STEPS, _DRIFT_STEPS = 150, 600
+_ACCURATE_STEPS = 200  # they follow about as many periods of oscillating condensates
+_ACCURACY = 1e-5
+_LONG_TIME = 1e12  # over the time of the fastest rate
+
+
+def is_proved_alone(network: Network, equation: KineticEquation, n: Array) -> bool:
+    """Tell whether the state attracts all others. Rates in the low-rank form are smooth, and a sample tells."""
+    if isinstance(equation.kernel, DenseKernel):
+        return bool(attracts_all(equation, equation.kernel.rates, n))
+    evenly = np.linspace(0, len(n) - 1, _SAMPLED_LEVELS).astype(int)
+    rows = np.union1d(evenly, np.argpartition(-n, _SAMPLED_LEVELS)[:_SAMPLED_LEVELS])
+    energies = network.levels.energies[rows]
+    rates = np.zeros((len(rows), len(rows)))
+    for channel in network.scatterings:
+        factors = channel.overlap.factors[:, rows]
+        rates += factors.T @ factors * channel.noise(energies - energies[:, None])
+    return bool(attracts_all(equation, rates, n[rows]))
+
+
+def _followed(network: Network, equation: KineticEquation, start: Array) -> Array:
+    """Return the occupations after a long time, or as far as a limited number of accurate steps gets."""
+    fastest = max(equation.rates(equation.state(start)).loss.max(), equation.pump.max())
+    stepper = Stepper(Problem(network, _ACCURACY), start, end=_LONG_TIME / fastest, tolerance=_ACCURACY)
+    with suppress(SolverError):  # from a runaway, or an exchange that is too slow, the drift goes on
+        for _ in range(_ACCURATE_STEPS):
+            if stepper.t < stepper.end:
+                stepper.advance()
+    return np.maximum(stepper.y, 0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Search:
+    """`solve` returns the root next to a start."""
+
+    network: Network
+    equation: KineticEquation
+    solve: Callable[[State], Solution]
+
+    @cached_property
+    def _dense(self) -> KineticEquation:
+        if self.equation.kernel.is_dense:
+            return self.equation
+        return KineticEquation.of(self.network, dense_kernel(self.network))
+
+    def _is_stable(self, root: Solution) -> bool:
+        return len(root.state.n) > TESTED_LEVELS or bool(is_stable(self._dense, root.state.n))
+
+    def _is_plain(self, root: Solution) -> bool:
+        """Tell whether the quick tests leave no doubt."""
+        n = root.state.n
+        if not n.any() or is_proved_alone(self.network, self.equation, n):
+            return True
+        if not self._is_stable(root):
+            return False
+        if not self.equation.conserves_particles:
+            return all(is_near(end.n, n) for end in drifts(self.equation, n, steps=_DRIFT_STEPS))
+        if len(n) > _SEARCHED_LEVELS:
+            return True
+        for end in drifts(self.equation, n, steps=_QUICK_STEPS):
+            if not is_near(end.n, n):
+                return not end.is_settled  # very many bosons oscillate for longer than any integration lasts
+        return True
+
+    def _root_from(self, start: Array, known: Solution | None) -> tuple[Solution | None, bool]:
+        """Return the root at which a drift ends, if it does, and whether the bosons grow without end instead."""
+        end = drift(self.equation, start, steps=_DRIFT_STEPS, goal=None if known is None else known.state.n)
+        if known is not None and is_near(end.n, known.state.n):
+            return known, False
+        if end.is_settled:
+            with suppress(InputError, SolverError):
+                return self.solve(self.equation.state(end.n)), False
+        return None, bool(end.has_run_away)
+
+    def _described(self, root: Solution) -> str:
+        held = self.equation.counts * root.state.n
+        if not self.equation.conserves_particles:
+            return f"{held.sum():.6g} particles{' in each mode' if self.network.is_continuum else ''}"
+        return f"the largest occupation {root.state.n.max():.6g}"
+
+    @np.errstate(all="ignore")
+    def chosen(self, first: Solution | None) -> tuple[Solution | None, str]:
+        """Given Newton's root, if it found one, return the state to report, and what its user must be warned of."""
+        if first is not None and self._is_plain(first):
+            return first, ""
+        equation = self.equation
+        known = np.zeros(len(equation.counts)) if first is None else first.state.n
+        end = _followed(self.network, equation, usual_start(equation, known))
+        reached, has_run_away = self._root_from(end, first)
+        known = known if reached is None else reached.state.n
+        others = [self._root_from(start, reached or first)[0] for start in crowded_starts(equation, known)]
+        roots: list[Solution] = []
+        for root in filter(None, (reached, first, *others)):
+            if not any(is_near(root.state.n, other.state.n) for other in roots):
+                roots.append(root)
+        stable = list(filter(self._is_stable, roots))
+        start = "a uniform start" if equation.conserves_particles else "an empty start"
+        if not stable:
+            if has_run_away:
+                raise pumped.endless_growth()
+            return (roots[0], UNSTABLE) if roots else (None, "")
+        if has_run_away or (reached is not None and stable[0] is not reached):
+            fate = "grow without end" if has_run_away else "do not settle in it"
+            return stable[0], f"the steady state is stable, but from {start} the bosons {fate}: follow them with evolve"
+        if len(stable) == 1:
+            return stable[0], ""
+        which = f"This one is reached from {start}" if reached is not None else f"Neither was reached from {start}"
+        return stable[0], (
+            f"there is a second stable steady state, with {self._described(stable[1])}. {which}; evolve follows "
+            "any other start"
+        )
