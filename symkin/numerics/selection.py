@@ -3,6 +3,7 @@
 The fractions x = n/N solve x ≥ 0, Σx = 1, A·x ≤ 0 with A = W − Wᵀ, and a mode with (A·x)_k < 0 saturates at
 n_k = −(W·x)_k/(A·x)_k. That is a linear programme, but few modes are selected. So it is solved on a small set of
 candidates, which gains the mode that would grow fastest until none would. Only their rows and columns of W are needed.
+The fractions are then computed in rational numbers, and every mode is tested against them.
 """
 
 from typing import NamedTuple
@@ -12,11 +13,13 @@ import numpy as np
 from symkin._types import Array, Indices
 from symkin.errors import SolverError
 from symkin.model.network import Network
-from symkin.numerics.rounding import ROUNDING
+from symkin.numerics.mixtures import exact_mixture, imbalances, precise_mixture, proposed_mixture
+from symkin.numerics.rounding import ROUNDING, SINGULAR
 
 _MOST_CANDIDATES = 500
 _NEUTRAL = 1e-12  # a relative imbalance of gain and loss that rounding cannot tell from none
-_SELECTED = 1e-12
+_SAMPLES = 2
+_SHAKE = 16  # times the rounding, so that the shaken rates differ from the given ones
 _NOT_GENERIC = (
     "these rates select no unique set of modes: some modes gain and lose equally fast to double precision, as they "
     "do for symmetric rates, or where a mode has no rate to or from the selected ones. Give a large finite N"
@@ -32,65 +35,55 @@ class Selection(NamedTuple):
     error: float
 
 
-def _mixture(growth: Array) -> Array:
-    """Solve the linear programme for the candidates. Scaling A as D·A·D changes x by D alone."""
-    from scipy.optimize import linprog
+def _moved_by_rates(rates: Array, mixture: Array) -> float:
+    """Return the largest relative change of a fraction when the rates change in their last digits."""
+    support = np.flatnonzero(mixture)
+    moves = []
+    for noise in np.random.default_rng(0).standard_normal((_SAMPLES, *rates.shape)):
+        shaken = exact_mixture(rates * (1 + _SHAKE * ROUNDING * noise), support)
+        moves.append(np.inf if shaken is None else np.abs(shaken[support] / mixture[support] - 1).max() / _SHAKE)
+    return float(max(moves))
 
-    scales = np.ones(len(growth))
-    for _ in range(20):
-        sizes = np.abs(growth * scales).max(axis=1) * scales
-        scales /= np.sqrt(np.where(sizes > 0, sizes, 1))
-    ones = np.ones(len(growth))
-    found = linprog(0 * ones, growth * scales * scales[:, None], 0 * ones, ones[None], [1], method="highs-ds")
-    if not found.success:
-        raise SolverError(f"the selected modes were not found ({found.message}): give a large finite N")
-    support = np.flatnonzero(found.x > _SELECTED)
-    # The programme is solved to 1e-7 only, but its support fixes x exactly.
-    equations = np.vstack([(growth * scales * scales[:, None])[np.ix_(support, support)], ones[support]])
-    weights, _, rank, _ = np.linalg.lstsq(equations, np.eye(len(equations))[-1])
-    if rank < len(support) or weights.min() <= 0:
+
+def _selection(network: Network, *, may_propose: bool) -> Selection | None:
+    """Return None if the support that was found fails the exact test."""
+    candidates: Indices = np.zeros(1, dtype=np.intp)
+    out_of, into = network.rates(candidates, reverse=True), network.rates(candidates)
+    guess = np.ones(1)
+    while True:
+        rates = into[:, candidates] * (1 - np.eye(len(candidates)))
+        mixture = proposed_mixture(rates) if may_propose else None
+        if mixture is None:
+            mixture = precise_mixture(rates, guess)
+        imbalance = imbalances(mixture @ out_of, mixture @ into)
+        imbalance[candidates] = -np.inf
+        # A mode that the selected ones do not reach at all may yet be selected in their place.
+        added = np.argmax(imbalance, keepdims=True)
+        if imbalance[added] < -_NEUTRAL:
+            break
+        if len(candidates) == _MOST_CANDIDATES:
+            raise SolverError(_NOT_GENERIC)
+        candidates, guess = np.concatenate([candidates, added]), np.append(mixture, 0)
+        out_of, into = np.vstack([out_of, network.rates(added, reverse=True)]), np.vstack([into, network.rates(added)])
+    if (exact := exact_mixture(rates, np.flatnonzero(mixture))) is None:
+        return None
+    gain, loss = exact @ out_of, exact @ into
+    fractions = np.zeros(len(gain))
+    fractions[candidates] = exact
+    imbalance, selected = imbalances(gain, loss), fractions > 0
+    fastest = imbalance[~selected].max(initial=-np.inf)
+    if fastest > _NEUTRAL:
+        return None
+    if fastest >= -_NEUTRAL or not (moved := _moved_by_rates(rates, exact)) < SINGULAR:
         raise SolverError(_NOT_GENERIC)
-    mixture = np.zeros(len(growth))
-    mixture[support] = weights * scales[support]
-    return mixture / mixture.sum()
-
-
-def _condition(growth: Array, sizes: Array) -> float:
-    """Return by how much a relative error in the rates is magnified in the fractions."""
-    if len(growth) == 1:
-        return 1.0
-    equations = np.vstack([growth / sizes[:, None], np.ones(len(growth))])
-    return float(1 / np.linalg.svd(equations, compute_uv=False)[-1])
+    occupations = np.divide(gain, loss - gain, out=np.full(len(gain), np.inf), where=~selected)
+    error = max(moved, ROUNDING) * (1 + occupations[~selected].max(initial=0))
+    return Selection(fractions, occupations, float(np.abs(imbalance[selected]).max()), error)
 
 
 def select(network: Network) -> Selection:
-    candidates: Indices = np.zeros(1, dtype=np.intp)
-    out_of, into = network.rates(candidates, reverse=True), network.rates(candidates)
-    while len(candidates) <= _MOST_CANDIDATES:
-        growth = (out_of - into)[:, candidates].T
-        mixture = _mixture(growth)
-        gain, loss = mixture @ out_of, mixture @ into
-        imbalance = np.divide(gain - loss, gain + loss, out=np.zeros_like(gain), where=gain + loss > 0)
-        imbalance[candidates] = np.where(mixture > 0, -np.inf, imbalance[candidates])
-        fastest = np.array([np.argmax(imbalance)])
-        if imbalance[fastest] < -_NEUTRAL:
-            break
-        # A mode that the selected ones do not reach at all may yet be selected in their place.
-        untried = np.setdiff1d(np.flatnonzero(imbalance >= -_NEUTRAL), candidates)
-        if not untried.size:
-            raise SolverError(_NOT_GENERIC)
-        added = untried[[np.argmax(imbalance[untried])]]
-        candidates = np.concatenate([candidates, added])
-        out_of, into = np.vstack([out_of, network.rates(added, reverse=True)]), np.vstack([into, network.rates(added)])
-    else:
+    with np.errstate(all="ignore"):
+        found = _selection(network, may_propose=True) or _selection(network, may_propose=False)
+    if found is None:
         raise SolverError(_NOT_GENERIC)
-    fractions = np.zeros(len(gain))
-    fractions[candidates] = mixture
-    selected, held = fractions > 0, mixture > 0
-    occupations = np.divide(gain, loss - gain, out=np.full(len(gain), np.inf), where=~selected)
-    sizes = np.maximum((gain + loss)[candidates[held]], np.finfo(float).tiny)
-    residual = float(np.abs((gain - loss)[candidates[held]] / sizes).max())
-    magnified = _condition(growth[np.ix_(held, held)] * mixture[held], sizes) * (
-        1 + occupations[~selected].max(initial=0)
-    )
-    return Selection(fractions, occupations, residual, max(residual, ROUNDING) * magnified)
+    return found
