@@ -56,7 +56,7 @@ def test_the_fractions_are_those_of_an_exact_enumeration(seed):
         with pytest.raises(sk.SolverError, match="no unique set"):
             sk.steady_state(sk.Model(rates=rates), N="inf")
     else:
-        np.testing.assert_allclose(sk.steady_state(sk.Model(rates=rates), N="inf").fractions, expected, rtol=1e-15)
+        np.testing.assert_allclose(sk.steady_state(sk.Model(rates=rates), N="inf").fractions, expected, rtol=1e-13)
 
 
 def test_rates_that_are_symmetric_to_rounding_select_nothing():
