@@ -96,7 +96,12 @@ class Series:
 
     def power(self, exponent: Fraction) -> "Series":
         """Use u·y' = p·u'·y for y = u^p."""
-        v, u = self.unit()
+        try:
+            v, u = self.unit()
+        except _Undecided:
+            if exponent.denominator != 1 or exponent < 0:
+                raise
+            return _product([self] * exponent.numerator)  # which divides by nothing
         if v and exponent.denominator != 1:
             raise NoSeries("has a root of something that vanishes")
         p, q, shift = exponent.numerator, exponent.denominator, int(v * exponent)

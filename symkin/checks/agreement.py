@@ -155,9 +155,12 @@ class Judge:
     def _scales(self, width: float) -> list[float]:
         """The unit of a parameter is unknown, and a term hides if its parameters are far too small or too large."""
         fixed = [value for name, value in self.derivation.parameters.items() if name not in ("L", "nu")]
-        formulas = filter(None, (self.formula, self.derivation.setup.spectrum.formula))
-        written = (number for formula in formulas for number in to_sympy(formula).atoms(sp.Rational))
-        return probes.scales_of([*map(sp.Rational, (width, *fixed)), *written])
+        theirs, spectrum = to_sympy(self.formula), self.derivation.setup.spectrum.formula
+        # A function shows only near its own scale. A power that shows anywhere does so at the ends.
+        functions = [*atoms_of(theirs), *([to_sympy(spectrum)] if spectrum else [])]
+        written = [number for function in functions for number in function.atoms(sp.Rational)]
+        sizes = sorted(map(abs, theirs.atoms(sp.Rational)))
+        return probes.scales_of([*map(sp.Rational, (width, *fixed)), *written, *sizes[:1], *sizes[-1:]])
 
     def _points(self, symbols: set[sp.Symbol], energies: list[flint.acb], width: float) -> Iterator[list[probes.Probe]]:
         """Yield the energies with one set of parameters after another."""

@@ -1,6 +1,9 @@
+import flint
 import pytest
 import sympy as sp
 
+from symkin.algebra.coefficient_fields import SymbolicField
+from symkin.algebra.named_sums import NamedSums, Sum
 from symkin.algebra.zero_tests import Finding, decide
 from symkin.formulas.parser import parse
 from symkin.formulas.sympy_conversion import to_sympy
@@ -66,3 +69,11 @@ def test_a_proof_looks_into_named_pieces():
     definitions = {first: 2 * a, second: sp.sinh(first) / sp.cosh(a)}
     assert decide(second - 2 * sp.sinh(a), definitions, ()) is Finding.ZERO
     assert decide(second - 2 * sp.tanh(a), definitions, ()) is Finding.NOT_ZERO
+
+
+def test_a_sum_that_vanishes_only_modulo_the_prime_keeps_its_name():
+    field = SymbolicField(())
+    sums = NamedSums(sp.symbols("a b"), sp.numbered_symbols("h"), field.define_last, field.is_proved_zero)
+    a, b = (Sum({(0, (index,)): flint.fmpq(1)}) for index in (0, 1))
+    assert sums.named((a + b) * (2**127 - 1)).terms
+    assert not sums.named(sums.named(a + b) - a - b).terms

@@ -163,3 +163,11 @@ def test_thermal_spectra_keep_their_zeros(spectrum, fixed):
     theory = sk.derive(sk.Model(spectrum), 8, **fixed)
     assert [theory.psi(k) for k in range(1, 9)] == [0] * 8
     assert sk.verify(theory, "omega/T").method == "exact"
+
+
+@pytest.mark.parametrize("spectrum", ["2 + erf(omega + a - b)", "(exp(omega + a) - exp(b))/omega + omega^3/10"])
+def test_numbers_that_cancel_leave_the_series_that_their_symbols_would(spectrum):
+    values = {"a": 0.1, "J": 0.1, "L": SIZE, "nu": 0.5}
+    given = sk.approximate(sk.Model(spectrum), order=8, b=0.1, **values)
+    cancelled = sk.steady_state(sk.Model(spectrum.replace("b", "a")), **values)
+    assert given.occupations == pytest.approx(cancelled.occupations, rel=1e-7)
