@@ -174,7 +174,21 @@ class Dispersion(Band):
                 "the continuum of a dispersion in several momenta is supported by steady, and not here: give a "
                 "large L, or give the density of states"
             )
-        return [lambda t: (self._energies([np.pi * (2 * t - 1)], values), np.ones_like(t))]
+        if not self._has_cusp_at_zero(values):
+            return [lambda t: (self._energies([np.pi * (2 * t - 1)], values), np.ones_like(t))]
+
+        def segment(of_momenta: Segment, t: Array) -> tuple[Array, Array]:
+            momenta, density = of_momenta(t)
+            return self._energies([momenta], values), density
+
+        return [partial(segment, half) for half in _cosine_segments([-np.pi, 0, np.pi], np.ones_like)]
+
+    def _has_cusp_at_zero(self, values: Values) -> bool:
+        """Tell whether the slope grows without bound towards k = 0, as for sqrt(Abs(k))."""
+        momenta = np.array([0, 1e-4, 1e-8])
+        energies = self._energies([momenta], values)
+        far, near = np.abs(energies[1:] - energies[0]) / momenta[1:]
+        return bool(near > 2 * far and near * momenta[-1] > 1e-13 * abs(energies[0]))
 
 
 class Density(Band):

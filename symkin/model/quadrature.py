@@ -104,17 +104,29 @@ class Mesh:
         """The energies at the two ends of the mesh."""
         return np.asarray(self.sample(np.array([0.0, len(self.segments)]))[0])
 
-    def extent(self) -> tuple[float, float]:
-        """The lowest and the highest energy, which a dispersion may take anywhere along the mesh."""
+    @cached_property
+    def edge_places(self) -> Array:
+        """The places of the lowest and the highest energy, which a dispersion may take anywhere along the mesh."""
         places = np.union1d(self.places, self.panels)
         edges = []
         for sign in (1, -1):
             near = places
             for _ in range(8):
-                best = int(np.argmin(sign * (energies := self.sample(near)[0])))
-                near = np.linspace(near[max(best - 1, 0)], near[min(best + 1, len(near) - 1)], 33)
-            edges.append(float(energies[best]))
-        return edges[0], edges[1]
+                best = int(np.argmin(sign * self.sample(near)[0]))
+                place = near[best]
+                near = np.union1d(place, np.linspace(near[max(best - 1, 0)], near[min(best + 1, len(near) - 1)], 33))
+            edges.append(place)
+        return np.array(edges)
+
+    def extent(self) -> tuple[float, float]:
+        """The lowest and the highest energy."""
+        low, high = self.sample(self.edge_places)[0].tolist()
+        return low, high
+
+    @property
+    def is_exhausted(self) -> bool:
+        """Whether some panel is as short as the rounding of its places allows."""
+        return bool(np.diff(self.panels).min() <= _SHORTEST_PANEL)
 
     def unresolved(self, functions: Array, tolerance: float, noise: Array | float = 0.0) -> NDArray[np.bool_]:
         """Tell the panels on which the integral of one of the positive `functions` is in doubt.

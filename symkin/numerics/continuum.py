@@ -28,6 +28,9 @@ _STEEP = 40  # the range of log S
 _GROWTH_IN_A_PANEL = 30
 _SLOPE_SAMPLES = 1000
 _LEAST_NOISE = 1e-300
+_SINGULAR_PANEL = 0.1  # the relative error of a Gauss rule on a singularity that is barely integrable
+_STALLED = 4  # at a cusp of the band, halving the panels gains less than this factor
+_SLOW_CONVERGENCE = 10  # and the error is then up to so many times the last change
 
 
 class _Logarithm(Noise):
@@ -140,10 +143,11 @@ def with_points(
 def _can_condense(mesh: Mesh) -> Mask:
     """Tell the edges at which the density of states vanishes like a power: they hold only so many bosons."""
     ratios = []
+    inwards = np.where(mesh.edge_places < len(mesh.segments) / 2, 1, -1)
     for distance in (1e-2, 1e-4):
-        energies, densities = mesh.sample(np.array([distance, len(mesh.segments) - distance]))
+        energies, densities = mesh.sample(mesh.edge_places + inwards * distance)
         with np.errstate(all="ignore"):
-            ratios.append(densities * distance / np.abs(energies - mesh.ends()))
+            ratios.append(densities * distance / np.abs(energies - mesh.extent()))
     return np.asarray(ratios[1] < 0.5 * ratios[0])
 
 
@@ -167,7 +171,7 @@ def _solve_on(system: System, mesh: Mesh, edges: tuple[bool, bool], previous: Co
         new = np.array(edges) & ~np.array(previous.edges)
         masses = np.where(new, 0.9 * (n * levels.counts)[outermost], previous.condensates)
         n[outermost] *= np.where(new, 0.1, 1)
-        levels, start = with_points(levels, n, edges=edges, ends=mesh.ends(), masses=masses)
+        levels, start = with_points(levels, n, edges=edges, ends=np.array(mesh.extent()), masses=masses)
     return Continuum(solve_levels(system, levels, start), edges, mesh)
 
 
@@ -179,10 +183,10 @@ def solve_continuum(system: System, tolerance: float) -> tuple[Continuum, float]
     if not current.state.n.any() or not current.state.h.any():
         return current, 0.0
     doubt = current.solved.doubt  # the first mesh chooses among several states, and the finer ones follow it
-    open_edges = _can_condense(mesh) & (system.sigma > 0)
+    open_edges, ends = _can_condense(mesh) & (system.sigma > 0), np.array(mesh.extent())
     for _ in range(200):
         mesh = current.mesh
-        edges = open_edges & (current.exponent(system, mesh.ends()) < CONDENSING)
+        edges = open_edges & (current.exponent(system, ends) < CONDENSING)
         if np.any(edges & ~np.array(current.edges)):
             current = _solve_on(
                 system, mesh, (bool(edges[0] or current.edges[0]), bool(edges[1] or current.edges[1])), current
@@ -193,22 +197,32 @@ def solve_continuum(system: System, tolerance: float) -> tuple[Continuum, float]
         noise = (2e-15 * h if system.sigma > 0 else 0.0) + (0 if is_smooth else 1e-3)
         rough = mesh.unresolved(np.stack([n, h]), tolerance / 100, noise)
         # A peak whose exponent is zero to the tolerance at two nodes acts as a point, whatever its shape.
-        rough &= np.sort(h, axis=1)[:, -2] < min(10 / tolerance, 1e11)
-        finer = mesh.zoomed(rough, n) if rough.any() else mesh.split()
+        # Halving it would only take the exponent below rounding, where no iteration finds the fullest node.
+        has_shape = np.sort(h, axis=1)[:, -2] < min(10 / tolerance, 1e11)
+        rough &= has_shape
+        finer = mesh.zoomed(rough, n) if rough.any() else mesh.split(has_shape)
         if len(finer.panels) * NODES > most:
             break
         previous, current = current, _solve_on(system, finer, current.edges, current)
         if not rough.any():
             probes = np.linspace(mesh.nodes[0].min(), mesh.nodes[0].max(), PROBES)
+            last_error = error
             error = float(np.abs(current.exponent(system, probes) - previous.exponent(system, probes)).max())
             error = max(error, float(np.abs(current.condensates - previous.condensates).max() / current.filling))
             error = error if is_smooth else max(error, unseen(system, finer))
+            if any(current.edges) and not has_shape.all():  # such a peak cannot be told from the condensate
+                in_peak = float((n * mesh.nodes[1])[~has_shape].sum()) / current.filling
+                error = max(error, _SINGULAR_PANEL * in_peak)
+                break
             if error <= tolerance:
+                break
+            if mesh.is_exhausted and error > last_error / _STALLED:
+                error = _SLOW_CONVERGENCE * max(error, last_error)
                 break
     if not error <= max(tolerance, _AT_AN_EDGE * _USABLE):
         raise SolverError(
             f"the continuum did not converge within the limit of {most} quadrature nodes, as happens for a spectrum "
-            "with jumps or an extremely narrow line: use a finite L"
+            "with jumps or an extremely narrow line, and at a sharp cusp of the band: use a finite L"
         )
     return replace(current, solved=current.solved._replace(doubt=doubt)), error
 

@@ -1,5 +1,6 @@
 """The steady state of a network of levels."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -23,6 +24,7 @@ from symkin.numerics.strategy import Solution, solve_balance
 _TRUE_RESIDUAL = 1e-11
 _SLOW_EXCHANGE = 1e-11  # an error of the exponent that only the exact sums of a dense kernel remove
 _ROWS_TESTED = 5
+_FEW_NODES, _BINS = 100, 64  # a continuum on more nodes chooses its state on so many bins
 _LEAST_COARSE = 1e-280
 _BLOCK_ENTRIES = 2**16
 
@@ -46,6 +48,18 @@ def solve_levels(system: System, levels: Levels, start: State | None = None) -> 
     network = system.network_on(levels)
     if start is not None or system.sigma <= 0 or len(levels) == 1:
         return _any_root(system, network, start)
+    if system.is_continuum and len(levels) > _FEW_NODES:
+        # Bins stand well for a continuum, and are free of the nodes of tiny weight on which bosons pile up.
+        bins = _Bins(network, _BINS)
+        with suppress(InputError, SolverError):
+            coarse = _reached_root(system, bins.coarse)
+            # Where a closed system has one state, the solver's own start suits a narrow line better.
+            start = bins.spread(coarse.solution.state) if system.dynamics.is_open or coarse.doubt else None
+            return _any_root(system, network, start)._replace(doubt=coarse.doubt)
+    return _reached_root(system, network)
+
+
+def _reached_root(system: System, network: Network) -> Solved:
     equation = KineticEquation.of(network)
     if system.dynamics.is_open and evident_state(equation) is not None:
         return _any_root(system, network, None)
@@ -62,7 +76,7 @@ def solve_levels(system: System, levels: Levels, start: State | None = None) -> 
     else:
         solution, doubt = search.chosen(first.solution)
         solution, method = solution or first.solution, first.method
-    is_untested = len(levels) > TESTED_LEVELS and not is_proved_alone(network, equation, solution.state.n)
+    is_untested = len(network.levels) > TESTED_LEVELS and not is_proved_alone(network, equation, solution.state.n)
     return Solved(network, method, solution, doubt, is_untested)
 
 
@@ -103,36 +117,47 @@ def _solve_in_low_rank(
     return solution._replace(residual=max(residual, solution.residual))
 
 
+class _Bins:
+    """The levels of a network, gathered into bins of equal width."""
+
+    def __init__(self, network: Network, count: int) -> None:
+        self.levels = levels = network.levels
+        edges = np.linspace(levels.energies[0], levels.energies[-1], count, endpoint=False)
+        self.starts = np.unique(np.searchsorted(levels.energies, edges))
+        counts = np.add.reduceat(levels.counts, self.starts)
+
+        def mean(values: Array) -> Array:
+            return np.asarray(np.add.reduceat(levels.counts * values, self.starts, axis=-1) / counts)
+
+        self.coarse = replace(
+            network,
+            levels=Levels(mean(levels.energies), counts),
+            channels=tuple(replace(x, overlap=Overlap(mean(x.overlap.factors))) for x in network.scatterings),
+            pump=mean(network.pump),
+            loss=mean(network.loss),
+        )
+
+    def spread(self, state: State) -> State:
+        """Carry a state of the bins to the levels."""
+        return interpolated(
+            state,
+            sigma=self.coarse.sigma,
+            old=self.coarse.levels.energies,
+            new=self.levels.energies,
+            counts=self.levels.counts,
+            starts=self.starts,
+            masses=self.coarse.levels.counts * state.n,
+        )
+
+
 def _coarse_start(network: Network, particles: float | None, panels: int) -> State | None:
     """Solve with the levels gathered into bins, a few to each feature of the spectrum."""
-    levels = network.levels
-    edges = np.linspace(levels.energies[0], levels.energies[-1], min(max(32, 4 * panels), 1000), endpoint=False)
-    starts = np.unique(np.searchsorted(levels.energies, edges))
-    counts = np.add.reduceat(levels.counts, starts)
-
-    def mean(values: Array) -> Array:
-        return np.asarray(np.add.reduceat(levels.counts * values, starts, axis=-1) / counts)
-
-    coarse = replace(
-        network,
-        levels=Levels(mean(levels.energies), counts),
-        channels=tuple(replace(x, overlap=Overlap(mean(x.overlap.factors))) for x in network.scatterings),
-        pump=mean(network.pump),
-        loss=mean(network.loss),
-    )
+    bins = _Bins(network, min(max(32, 4 * panels), 1000))
     try:
-        state = solve_balance(Balance(KineticEquation.of(coarse, dense_kernel(coarse)), particles)).state
+        equation = KineticEquation.of(bins.coarse, dense_kernel(bins.coarse))
+        return bins.spread(solve_balance(Balance(equation, particles)).state)
     except (InputError, SolverError):
         return None
-    return interpolated(
-        state,
-        sigma=network.sigma,
-        old=coarse.levels.energies,
-        new=levels.energies,
-        counts=levels.counts,
-        starts=starts,
-        masses=counts * state.n,
-    )
 
 
 def interpolated(

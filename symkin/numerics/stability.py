@@ -77,8 +77,8 @@ def usual_start(equation: KineticEquation, n: Array) -> Array:
 def crowded_starts(equation: KineticEquation, n: Array) -> list[Array]:
     """Return starts that lie far from n, to look for a second state."""
     if not equation.conserves_particles:
-        filling = np.maximum(n.max(axis=-1), np.maximum(1, sources_over_scattering(equation)))
-        return [np.ones_like(n) * (_CROWDING * filling[..., None])]
+        filling = np.maximum(n @ equation.counts / equation.counts.sum(), sources_over_scattering(equation))
+        return [np.ones_like(n) * (_CROWDING * np.maximum(filling, 1)[..., None])]
     if n.shape[-1] > _FEW_LEVELS:
         return []
     emptiest = np.moveaxis(np.argsort(n, axis=-1)[..., :_CROWDED_LEVELS], -1, 0)

@@ -97,7 +97,7 @@ def solve_with_doubt(
     is_selection = math.isinf(system.particles)
     state, doubt = (_selected(model, system), "") if is_selection else _solved(model, system, tolerance, start)
     if state.error > tolerance:
-        reason = f"at the limit of {limits.DENSE_LEVELS} nodes for a spectrum that is not smooth"
+        reason = f"at the limit of {limits.DENSE_LEVELS} nodes for a spectrum that is not smooth, or at a band's cusp"
         reason = "at the limit of the quadrature over several momenta" if system.zone else reason
         reason = reason if system.is_continuum else "as crowded or nearly decoupled modes magnify rounding"
         message = f"the steady state is accurate to about {state.error:.0e} only, not {tolerance:g}, {reason}"

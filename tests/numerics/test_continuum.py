@@ -122,3 +122,26 @@ def test_a_cold_fermi_sea():
 
     mu, points = brentq(lambda x: filling(x) - 0.3, -1.5, -1, xtol=1e-15), np.array([-2, -1.18, -1.1, 0, 2])
     np.testing.assert_allclose(state.at(points), expit((mu - points) / 0.01), rtol=1e-10)
+
+
+def cloud_of_a_power(power):
+    """The bosons that the band |k|^power holds at T = 1 and μ = 0."""
+    return float(mp.quad(lambda s: s ** (1 / power - 1) / mp.expm1(s), [0, mp.pi**power]) / (power * mp.pi))
+
+
+def test_a_cusp_inside_the_zone_holds_a_condensate():
+    state = sk.steady_state(sk.Model("ohmic", dispersion="sqrt(Abs(k))"), L="inf", T=1, nu=2)
+    np.testing.assert_allclose(state.condensates, [[0, 1 - cloud_of_a_power(0.5) / 2]], rtol=1e-10)
+
+
+def test_a_cloud_that_merges_into_the_condensate_has_an_honest_error():
+    with pytest.warns(sk.AccuracyWarning, match="cusp"):
+        state = sk.steady_state(sk.Model("ohmic", dispersion="Abs(k)^0.75"), L="inf", T=1, nu=5)
+    assert abs(state.condensate_fraction - (1 - cloud_of_a_power(0.75) / 5)) < state.error < 1e-4
+
+
+def test_a_pumped_peak_that_is_narrower_than_a_float_resolves():
+    model = sk.Model("ohmic", band="square", pump="0.6*exp(-(omega-1)^2)", loss=0.05)
+    state = sk.steady_state(model, L="inf", T=0.5, chi=1)
+    assert state.particles == pytest.approx(3.365885, rel=2e-7)  # that of the lattice with L = 1000
+    assert state.occupations.max() < 3e14  # beyond, the exponent of the fullest node is rounding
