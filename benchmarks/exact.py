@@ -21,7 +21,7 @@ EVERY_SITE = sk.Model(coupling="every-site")
 
 
 def chain_in_qutip(size: int, particles: int) -> tuple:
-    """Return the Hamiltonian, the secular jump operators and the occupations of the basis, with no code of symkin's."""
+    """Return H with the Lamb shift, the secular jump operators and the basis, with no code of symkin's."""
     import qutip
 
     energies, functions = np.linalg.eigh(np.eye(size, k=1) + np.eye(size, k=-1))
@@ -36,14 +36,15 @@ def chain_in_qutip(size: int, particles: int) -> tuple:
         places = [number[tuple(state)] for state in fewer + added], np.arange(len(fewer))
         creators.append(csr_array((np.sqrt(fewer[:, k] + 1), places), shape=(len(states), len(fewer))))
     frequencies = (energies - energies[:, None]).round(12)
-    jumps = []
+    hamiltonian, jumps = qutip.qdiags(np.array(states) @ energies, 0).to("csr"), []
     for frequency in np.unique(frequencies):
         rate = 1e-3 / ((frequency + LINE["Delta"]) ** 2 + LINE["kappa"] ** 2 / 4)
         pairs = np.argwhere(frequencies == frequency)
         for row in functions:
             operator = sum(row[k] * row[q] * creators[k] @ creators[q].T for k, q in pairs)
             jumps.append(qutip.Qobj(np.sqrt(rate) * operator))
-    return qutip.qdiags(np.array(states) @ energies, 0).to("csr"), jumps, np.array(states)
+            hamiltonian += (frequency + LINE["Delta"]) / LINE["kappa"] * jumps[-1].dag() * jumps[-1]
+    return hamiltonian, jumps, np.array(states)
 
 
 def qutip_steady_state(size: int, particles: int) -> tuple[float, np.ndarray]:

@@ -47,5 +47,5 @@ save(
     "mean_field_error",
     """The error of the kinetic equation in its worst mode, for bosons on an open chain with a Lorentzian reservoir.
     (a, b) Against the rate equation, with the uniform coupling; circles are sampled. (c) With a reservoir on every
-    site, against the rate equation and against the master equation, which keeps coherences.""",
+    site, against the rate equation and against the master equation, which keeps coherences and the Lamb shift.""",
 )

@@ -49,17 +49,32 @@ def rate_equation(rates, particles, sigma):
 
 
 def jump_operators(hopping, reservoirs, particles, sigma):
-    """Return the basis, H and the secular jump operators. A reservoir is a pair of a matrix on sites and a spectrum."""
+    """Return the basis, H with the Lamb shift, and the secular jump operators.
+
+    A reservoir is a matrix on sites, and a function of omega that gives S/2 + i·s.
+    """
     energies, functions = np.linalg.eigh(hopping)
     basis = states(len(energies), particles, sigma)
     moves, frequencies = hops(basis, sigma), energies - energies[:, None]
-    operators = []
-    for matrix, spectrum in reservoirs:
+    hamiltonian, operators = np.diag(np.array(basis) @ energies) + 0j, []
+    for matrix, response in reservoirs:
         elements = functions.conj().T @ matrix @ functions
         for frequency in np.unique(frequencies.round(9)):
             same = frequencies.round(9) == frequency
-            operators.append(np.sqrt(spectrum(frequencies[same][0])) * np.tensordot(elements * same, moves, 2))
-    return basis, np.diag(np.array(basis) @ energies), operators
+            operator, value = np.tensordot(elements * same, moves, 2), complex(response(frequencies[same][0]))
+            operators.append(np.sqrt(2 * value.real) * operator)
+            hamiltonian += value.imag * operator.conj().T @ operator
+    return basis, hamiltonian, operators
+
+
+def cavity(centre, width, *, weight=1.0, lamb_shift=True):
+    """Return S/2 + i·s of weight·width/((omega − centre)² + width²/4): the transform of a damped oscillation."""
+
+    def response(omega):
+        value = weight / (width / 2 - 1j * (omega - centre))
+        return value if lamb_shift else value.real
+
+    return response
 
 
 def master_equation(hopping, reservoirs, particles, sigma):

@@ -1,12 +1,14 @@
 """The weak-coupling master equation, on the entries of ρ between states of equal energy.
 
-    dρ/dt = Σ_tu K_tu T_t ρ T_u† − (Hρ + ρH)/2,      H = Σ_tu K_tu T_u† T_t,      T_(k,k') = a†_k a_k'
+    dρ/dt = Σ_tu K_tu T_t ρ T_u† − (Dρ + ρD)/2 − i[H_LS, ρ],      D = Σ_tu K_tu T_u† T_t,      T_(k,k') = a†_k a_k'
 
-The Hamiltonian drops out on these blocks. A move is one transition applied to one state, and each pair of moves that
-start in one block with one frequency gives a term. The terms with two number operators only dephase, and are summed
-apart, so that a large S(0) cannot drown slow rates in rounding. The unknowns are the real matrix Re ρ + Im ρ.
+The system's Hamiltonian drops out on these blocks. The Lamb shift H_LS does not: it is D with s in the place of S.
+A move is one transition applied to one state, and each pair of moves that start in one block with one frequency gives a
+term. The terms with two number operators only dephase, and are summed apart, so that a large S(0) cannot drown slow
+rates in rounding. The unknowns are the real matrix Re ρ + Im ρ.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -18,6 +20,7 @@ from symkin import limits
 from symkin._types import Array, Indices, Mask, Matrix
 from symkin.manybody.states import States, count_states
 from symkin.manybody.transitions import Classes, Transitions
+from symkin.model.reservoirs import Bath
 
 _TERMS_AT_A_TIME = 2_000_000
 _TERMS_FOR_EACH_MOVE = 8  # a system with more moves than the limit over this is refused without counting its terms
@@ -55,19 +58,23 @@ class Liouvillian:
         return Classes.of_values(energies, self.states.particles * self.transitions.resolution)
 
     @cached_property
-    def _moves(self) -> Moves:
+    def _all_moves(self) -> Moves:
         states, size = self.states, len(self.transitions.energies)
         roots = np.sqrt(states.sources)
         if self.sigma < 0:
             roots = roots * (-1) ** np.cumsum(states.fewer, axis=1)
         amplitudes = roots[:, :, None] * roots[:, None, :]
-        if not self.transitions.is_degenerate:  # number operators then meet only each other
-            amplitudes[:, np.arange(size), np.arange(size)] = 0
         m, to, source = np.nonzero(amplitudes)
         transition = source * size + to if self.is_of_holes else to * size + source
         return Moves(
             states.raised[m, source], states.raised[m, to], transition, amplitudes[m, to, source], to == source
         )
+
+    @cached_property
+    def _moves(self) -> Moves:
+        """Without degenerate modes, number operators meet only each other, and are left to `_dephasing`."""
+        moves = self._all_moves
+        return moves if self.transitions.is_degenerate else Moves._make(field[~moves.is_idle] for field in moves)
 
     @cached_property
     def _meetings(self) -> Classes:
@@ -105,8 +112,34 @@ class Liouvillian:
         rates = differences.multiply(differences @ between).sum(axis=1) / 2
         return self._terms((i, j), (i, j), -rates)
 
-    def matrix(self) -> csr_array:
-        """Return the generator, in the unit χ²."""
+    @cached_property
+    def _arrivals(self) -> Classes:
+        """All moves, by the state in which they end and their frequency."""
+        moves, groups = self._all_moves, self.transitions.groups
+        keys = moves.target * len(groups.sizes) + groups.labels[moves.transition]
+        return Classes(np.unique(keys, return_inverse=True)[1])
+
+    def lamb_shift(self, values: Mapping[Bath, Array]) -> Matrix:
+        """Return H_LS for all pairs of `blocks`, in the unit χ², from each reservoir's `values` of s."""
+        moves, arrivals, blocks = self._all_moves, self._arrivals, self.blocks
+        entries = np.zeros(blocks.pair_count, dtype=complex)
+
+        def add(rows: Indices, columns: Indices, terms: Matrix) -> None:
+            is_kept = blocks.labels[rows] == blocks.labels[columns]
+            np.add.at(entries, blocks.pair(rows[is_kept], columns[is_kept]), terms[is_kept].astype(complex))
+
+        shifts = self.transitions.shifts(values)
+        for part in np.array_split(np.arange(len(moves.source)), 1 + arrivals.pair_count // _TERMS_AT_A_TIME):
+            positions, q = arrivals.partners(part)
+            p = part[positions]
+            terms = shifts[self.transitions.groups.pair(moves.transition[p], moves.transition[q])]
+            add(moves.source[q], moves.source[p], terms * moves.amplitude[p] * moves.amplitude[q])
+        forces = self.transitions.forces(values, self.particles, is_of_holes=self.is_of_holes)
+        add(moves.target, moves.source, forces[moves.transition] * moves.amplitude)
+        return entries if entries.imag.any() else entries.real
+
+    def dissipator(self) -> csr_array:
+        """Return the generator without the Lamb shift, in the unit χ²."""
         moves, meetings, blocks = self._moves, self._meetings, self.blocks
         strengths = self.transitions.strengths()
         generator = self._dephasing(strengths)

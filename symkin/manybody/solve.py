@@ -9,7 +9,7 @@ import numpy as np
 from symkin._types import Number, Parameters, Progress
 from symkin.errors import AccuracyWarning, InputError, SolverError, choose
 from symkin.manybody import rates, sampling
-from symkin.manybody.approximations import approximations
+from symkin.manybody.approximations import approximations, warn_of_lost_coherences
 from symkin.manybody.estimators import LONG_ENOUGH
 from symkin.manybody.jumps import jumps_of
 from symkin.manybody.lindblad import MasterEquation, NotConvergedError
@@ -86,6 +86,7 @@ def exact(
     seed: "Number | None" = None,
     events: "Number | None" = None,
     tolerance: "Number | None" = None,
+    lamb_shift: "bool | Number | None" = None,
     progress: Progress | None = None,
     parameters: "Parameters | None" = None,
     **values: Number,
@@ -106,11 +107,13 @@ def exact(
     tolerance
         A sample stops when its largest relative standard error is below this, by default 1e-3. The other methods aim
         at 1e-10. A result with a larger error warns.
+    lamb_shift
+        False leaves the Lamb shift out of the master equation. By default it is included wherever it is finite.
     progress
         Is called now and then with the share of the work that is done.
     parameters, **values
-        The model's parameters, as a mapping or as keywords. One that is named method, seed or events takes that
-        keyword, unless the mapping holds it.
+        The model's parameters, as a mapping or as keywords. One that is named method, seed, events or lamb_shift
+        takes that keyword, unless the mapping holds it.
 
     Returns
     -------
@@ -121,10 +124,10 @@ def exact(
     --------
     >>> state = exact(Model(coupling="every-site"), L=4, N=2, Delta=-1, kappa=1)
     >>> print(state.method, f"{state.occupations[0]:.8f} {state.mean_field[0]:.8f}")
-    lindblad 1.80780101 1.86028495
+    lindblad 1.80783255 1.86028495
     """
     setup, given = setup_of(model), gathered(parameters, values)
-    options = {"method": method, "seed": seed, "events": events}
+    options = {"method": method, "seed": seed, "events": events, "lamb_shift": lamb_shift}
     for name in (setup.names & options.keys()) - given.keys():
         if options[name] is not None:
             given[name], options[name] = options[name], None
@@ -132,12 +135,15 @@ def exact(
     seed = 0 if options["seed"] is None else _whole_number(options["seed"], "the seed", 0)
     events = None if options["events"] is None else _whole_number(options["events"], "events", _FEWEST_EVENTS)
     tolerance = None if tolerance is None else read_tolerance(tolerance)
+    if not isinstance(options["lamb_shift"], bool | np.bool_ | None):
+        raise InputError(f"lamb_shift must be True or False, not {options['lamb_shift']!r:.40}")
+    wants_lamb_shift = options["lamb_shift"] is None or bool(options["lamb_shift"])
 
     system = setup.system(given)
     jumps = jumps_of(system)
-    equation = MasterEquation(system, jumps)
+    equation = MasterEquation(system, jumps, wants_lamb_shift=wants_lamb_shift)
     mean_field = _mean_field(model, system)
-    found = None
+    found, is_chosen = None, method is None
     if method == "sample" or (method is None and rates.size_refusal(jumps)):
         rate = None if mean_field is None else mean_field.relaxation_rate
         tolerance = tolerance or sampling.TOLERANCE
@@ -146,9 +152,12 @@ def exact(
         method, moments, states = "sample", found.moments, None
     else:
         method, moments = _solved(equation, method, tolerance or rates.TOLERANCE, progress)
-        has_coherences = method == "lindblad" and not equation.is_rate_equation
+        has_coherences = method == "lindblad" and equation.has_coherences
         states = equation.liouvillian.states.count if has_coherences else jumps.state_count if system.sigma else None
 
+    if is_chosen and method != "lindblad":
+        warn_of_lost_coherences(equation)
+    sentences = approximations(equation, method, moments, tolerance or rates.TOLERANCE)
     moments = moments.by_mode(system.levels, system.sigma)
     zeros = np.zeros_like(moments.means)
     return ExactState(
@@ -162,7 +171,7 @@ def exact(
         mean_field=None if mean_field is None else mean_field.occupations,
         method=method,
         error=moments.error,
-        approximations=approximations(equation, method),
+        approximations=sentences,
         states=states,
         seed=None if found is None else seed,
         events=None if found is None else found.events,

@@ -6,23 +6,33 @@ transitions t = (k, k') with ω_k' − ω_k = ω, at the rate g S(ω). All reser
     K_tu = Σ_A g S(ω) A_t conj(A_u)        for transitions t and u of one frequency.
 
 The uniform coupling and given rates have no operator, so each of their transitions is a jump by itself, and adds to
-K_tt only. Transition (k, k') has the number kL + k'.
+K_tt only. Within a degenerate level, k → k' in one basis is partly n_k − n_k' in another. So there the uniform coupling
+also has the jumps n_k − M/g, for M particles in g modes, and prefers no basis.
+
+Transition (k, k') has the number kL + k'.
 """
 
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from symkin._types import Array, Indices, Matrix
+from symkin.errors import AccuracyWarning
 from symkin.model.couplings import Coupling
 from symkin.model.modes import NODE
+from symkin.model.network import GivenRates
+from symkin.model.noise import Noise
+from symkin.model.reservoirs import Bath
 from symkin.model.system import System
 
 _SAME_FREQUENCY = 2e-12  # of the band's width
 _ROUNDING = 4 * np.finfo(float).eps  # of the largest energy: a difference of two frequencies has four energies
 _CANCELLED = 1e-13
+_BESIDE_ZERO = 1e-6  # of the band's width
+_DIVERGING = 1.01  # the growth of a spectrum when omega is halved there
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,6 +111,12 @@ class Transitions:
     def groups(self) -> Classes:
         return Classes.of_values(self.frequencies, self.resolution)
 
+    @cached_property
+    def group_frequencies(self) -> Array:
+        """In ascending order, with an exact 0 in the middle."""
+        means = np.bincount(self.groups.labels, self.frequencies) / self.groups.sizes
+        return np.asarray((means - means[::-1]) / 2)
+
     @property
     def has_operators(self) -> bool:
         return any(bath.coupling.name != "uniform" for bath in self.system.baths)
@@ -122,36 +138,83 @@ class Transitions:
         return float(steps[steps > self.resolution].min(initial=np.inf))
 
     def _operators(self, coupling: Coupling) -> Iterator[Matrix]:
-        """Yield ⟨k|A|k'⟩ for each independent reservoir of a coupling."""
+        """Yield ⟨k|A|k'⟩ for each independent reservoir of a coupling, less its `_offset`."""
         functions = self.system.eigenmodes.functions()
         if coupling.operator is not None:
-            offset = np.mean(coupling.operator.diagonal().real) * np.eye(len(functions))
-            elements = functions.conj().T @ (coupling.operator - offset) @ functions
+            elements = functions.conj().T @ (coupling.operator - _offset(coupling) * np.eye(len(functions))) @ functions
             yield np.where(np.abs(elements) ** 2 < NODE * np.abs(elements).max() ** 2, 0, elements)
             return
         for row in functions[np.array(coupling.sites) - 1] if coupling.sites else functions:
             amplitudes = np.where(np.abs(row) ** 2 < NODE, 0, row)
             yield np.outer(amplitudes.conj(), amplitudes)
 
+    def _add_uniform(self, sums: Matrix, weights: Array) -> None:
+        size = len(self.energies)
+        each, idle = np.arange(size**2), np.arange(size) * (size + 1)
+        sums[self.groups.pair(each, each)] += weights / size
+        levels = Classes.of_values(self.energies, self.resolution)
+        first, second = levels.pairs()
+        sums[self.groups.pair(idle[first], idle[second])] -= weights[0] / size / levels.sizes[levels.labels[first]]
+
+    def _summed(self, weights: Mapping[Bath, Array]) -> Matrix:
+        """Return Σ_A weight·A_t conj(A_u) for all pairs of `groups`, from each reservoir's weights by transition."""
+        t, u = self.groups.pairs()
+        sums, sizes = np.zeros(len(t), dtype=complex), np.zeros(len(self.frequencies))
+        for bath, weight in weights.items():
+            if bath.coupling.name == "uniform":
+                alone = np.zeros(len(t))  # so that what cancels in it leaves no rounding in the others
+                self._add_uniform(alone, weight)
+                sums += alone
+                continue
+            roots, signs = np.sqrt(np.abs(weight)), np.sign(weight)
+            for operator in self._operators(bath.coupling):
+                amplitudes = roots * operator.ravel()
+                sums += (signs * amplitudes)[t] * amplitudes[u].conj()
+                sizes += np.abs(amplitudes) ** 2
+        noise_floor = _CANCELLED * np.sqrt(sizes[t]) * np.sqrt(sizes[u])
+        real, imaginary = (np.where(np.abs(part) > noise_floor, part, 0) for part in (sums.real, sums.imag))
+        return real + 1j * imaginary if imaginary.any() else real
+
+    def _spectrum(self, bath: Bath, noise: Noise) -> Array:
+        """Return g·S for each transition. S(0) dephases, and a spectrum that is infinite there gives 0 for it."""
+        values = noise(np.where(self.groups.labels == self.groups.labels[0], 0, self.frequencies))
+        if values[0] == 0 and noise.spectrum.table is None:
+            near, far = noise(_BESIDE_ZERO * np.ptp(self.energies) * np.array([[-1, 1], [-2, 2]])).sum(axis=1)
+            if near > _DIVERGING * far:
+                message = f"the spectrum of {bath.name} diverges at omega = 0, so its dephasing is left out: cut it off"
+                warnings.warn(message, AccuracyWarning, stacklevel=2)
+        return values
+
     def strengths(self) -> Matrix:
         """Return K_tu for all pairs of `groups`, in the unit χ²."""
-        system, size = self.system, len(self.energies)
-        t, u = self.groups.pairs()
-        network = system.network.split()
-        with_operators = {bath.name for bath in system.baths if bath.coupling.name != "uniform"}
-        strengths = np.zeros(len(t), dtype=complex)
-        own = self.groups.pair(np.arange(size**2), np.arange(size**2))
-        for channel in network.channels:
-            if channel.name not in with_operators:
-                rates = channel.rates(network.levels, np.arange(size)) * (1 - np.eye(size))
-                strengths[own] += rates.ravel()
-        for bath, noise in system.baths.items():
-            if bath.name in with_operators:
-                roots = np.sqrt(noise(self.frequencies))
+        strengths = self._summed({bath: self._spectrum(bath, noise) for bath, noise in self.system.baths.items()})
+        size = len(self.energies)
+        each = np.arange(size**2)
+        for channel in self.system.network.channels:
+            if isinstance(channel, GivenRates):
+                strengths[self.groups.pair(each, each)] += (channel.matrix * (1 - np.eye(size))).ravel()
+        return strengths
+
+    def shifts(self, values: Mapping[Bath, Array]) -> Matrix:
+        """Return K_tu with s in the place of g·S, from each reservoir's `values` of s for the groups."""
+        return self._summed({bath: s[self.groups.labels] for bath, s in values.items()})
+
+    def forces(self, values: Mapping[Bath, Array], particles: int, *, is_of_holes: bool) -> Matrix:
+        """Return the term of s(0) A(0)² that is linear in the transitions, with a factor for each.
+
+        A is a constant, plus the transitions of particles or minus those of holes. The constant moves no particle, but
+        it displaces the reservoir, which pushes back.
+        """
+        zero = self.groups.labels[0]
+        forces = np.zeros(len(self.frequencies), dtype=complex)
+        for bath, s in values.items():
+            if bath.coupling.name != "uniform":
                 for operator in self._operators(bath.coupling):
-                    amplitudes = roots * operator.ravel()
-                    strengths += amplitudes[t] * amplitudes[u].conj()
-        roots = np.sqrt(strengths[own].real)
-        noise_floor = _CANCELLED * roots[t] * roots[u]
-        real, imaginary = (np.where(np.abs(part) > noise_floor, part, 0) for part in (strengths.real, strengths.imag))
-        return real + 1j * imaginary if imaginary.any() else real
+                    constant = _offset(bath.coupling) * particles + (operator.trace().real if is_of_holes else 0)
+                    forces += 2 * s[zero] * constant * operator.ravel()
+        return np.where(self.groups.labels == zero, -forces if is_of_holes else forces, 0)
+
+
+def _offset(coupling: Coupling) -> float:
+    """Return the multiple of the identity that is kept out of an operator, where it would add rounding."""
+    return 0.0 if coupling.operator is None else float(np.mean(coupling.operator.diagonal().real))

@@ -46,6 +46,7 @@ def test_results_come_back(tmp_path, method):
         ("--seed -1", "whole number"),
         ("--events 5", "whole number"),
         ("seed=3", "--seed 3"),
+        ("lamb_shift=0", "--no-lamb-shift"),
     ],
 )
 def test_refusals_name_the_way_on(cli, words, message):

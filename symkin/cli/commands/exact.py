@@ -27,6 +27,7 @@ from symkin.errors import InputError
 @click.option("--seed", metavar="S", help="The seed of a sample. Default: 0.")
 @click.option("--events", metavar="COUNT", help="The most jumps of a sample. Default: 2e7, and fewer above 100 levels.")
 @click.option("--tolerance", metavar="TOL", help="The relative standard error at which a sample stops. Default: 1e-3.")
+@click.option("--no-lamb-shift", is_flag=True, help="Leave the Lamb shift out of the master equation.")
 @options.output
 @options.plot
 @options.as_json
@@ -36,6 +37,7 @@ def exact(
     seed: str | None,
     events: str | None,
     tolerance: str | None,
+    no_lamb_shift: bool,
     output: str | None,
     plot: str | None,
     as_json: bool,
@@ -47,13 +49,21 @@ def exact(
 
     model, values = read_model(given), read_words(words)
     setup = setup_of(model)
-    for name in ("method", "seed", "events"):
+    for name in ("method", "seed", "events", "lamb_shift"):
         if name in values and name not in setup.names:
-            raise InputError(f"{name} is not a parameter of the model: write --{name} {values[name]}")
+            option = "--no-lamb-shift to leave it out" if name == "lamb_shift" else f"--{name} {values[name]}"
+            raise InputError(f"{name} is not a parameter of the model: write {option}")
         if name in setup.names and name not in values:  # a parameter in the mapping leaves the keyword to the option
             values[name] = repr(setup.system(values).parameters[name])
     with progress_bar("solving") as progress:
         state = sk.exact(
-            model, method=method, seed=seed, events=events, tolerance=tolerance, progress=progress, parameters=values
+            model,
+            method=method,
+            seed=seed,
+            events=events,
+            tolerance=tolerance,
+            lamb_shift=not no_lamb_shift,
+            progress=progress,
+            parameters=values,
         )
     emit(state, as_json, plot=plot, output=output)
