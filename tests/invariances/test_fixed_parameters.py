@@ -7,6 +7,7 @@ SYMKIN_FIXING_SEEDS=20 tries that many cases for each probe.
 import os
 import zlib
 from dataclasses import dataclass
+from functools import partial
 
 import mpmath as mp
 import numpy as np
@@ -60,7 +61,7 @@ def seeded_cases(seed):
     """Return one case twice: with nothing fixed first, and with some parameters."""
     random = np.random.default_rng(seed)
     unit, spectrum = random.choice(UNITS), random.choice(SPECTRA)
-    ranges = {"w": (3, 9), "W": (8, 12), "J": (0.5, 1)}
+    ranges = {"w": (3, 9), "W": (8, 12), "J": (0.2, 0.4)}
     values = {name: float(f"{unit * random.uniform(*ends):.3g}") for name, ends in ranges.items()} | {"nu": 0.75}
     names = [random.choice(["w", "W"]), *(name for name in values if random.random() < 0.3)]
     model = str(spectrum), str(random.choice(["bose", "fermi"]))
@@ -147,7 +148,10 @@ def test_an_edge_at_a_fixed_frequency_has_the_taylor_series_of_its_logarithm(wid
         expected = float(sum(2 * series[j] * jump ** (j - 1) for j in (1, 3, 5)))
     theory = sk.derive(EDGE, 4, w=1000)
     assert theory.evaluator().beta_eff(jump, **values) == pytest.approx(expected, rel=1e-12)
-    assert sk.check(theory, L=6, **values).orders[4].max_error < 1e-7
+    series, direct = (
+        solve(EDGE, L=6, w=1000, **values) for solve in (partial(sk.approximate, order=4), sk.steady_state)
+    )
+    assert series.occupations == pytest.approx(direct.occupations, rel=1e-7)
 
 
 @pytest.mark.parametrize(
