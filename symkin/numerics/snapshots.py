@@ -1,12 +1,13 @@
-"""What a result keeps of a spectrum that is a Python function, which may give other values by the time it is asked.
+"""What a result keeps of a spectrum, a pump or a loss that is a Python function, which may give other values later.
 
 A closure in a loop does that, and so does an object whose temperature is changed. As long as the function agrees with
 the snapshot it is used itself, and else the snapshot takes its place.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -17,74 +18,86 @@ from symkin.migrations import Json
 from symkin.model.functions import SpectrumFunction
 from symkin.model.model import Model, setup_of
 from symkin.model.noise import Noise
+from symkin.model.reservoirs import Bath
+from symkin.model.sources import Source
 from symkin.model.system import System
 from symkin.numerics.kernels.panels import POINTS, X, panel_count
 from symkin.results.records import Record
 
-_ALWAYS_TABULATED = 300  # levels; for more, an interpolation is the cheaper if there is one
-_MOST_TABULATED = 2000  # levels, whose table takes up to 64 MB
+_ALWAYS_TABULATED = 300  # levels; for more, an interpolation of a spectrum is the cheaper if there is one
+_MOST_TABULATED = 2000  # levels, whose table of a spectrum takes up to 64 MB
 _SAMPLES = 2048  # at which the function is asked again
 _SAME_VALUE = 1e-13  # a vectorised function may round differently at another place in its array
-_SAME_JUMP = 1e-13  # of the band, for energies that were computed again
+_SAME_PLACE = 1e-13  # relative, for energies that were computed again
+_INTERPOLATED = 1e-11  # the relative error of an interpolated pump or loss
+_PIECES = 256  # of the band, for that interpolation
+
+Function = Callable[[Array], Array]
+# A key of _KINDS, the places and the values: nothing private, so that a pickle can hold it.
+_Snapshot = tuple[str, Array, Array]
 
 
 @dataclass(frozen=True, eq=False)
 class _Samples:
-    """S at ascending jumps. As it stands, this can only tell that a function has changed."""
+    """A function at ascending places. As it stands, this can only tell that the function has changed."""
 
-    jumps: Array
+    places: Array
     values: Array
 
-    def agree_with(self, noise: Noise) -> bool:
-        chosen = slice(None, None, 1 + self.jumps.size // _SAMPLES)
+    def agree_with(self, function: Function) -> bool:
+        chosen = slice(None, None, 1 + self.places.size // _SAMPLES)
         try:
-            values = noise(self.jumps.ravel()[chosen])
+            values = function(self.places.ravel()[chosen])
         except Exception:  # noqa: BLE001  it did not raise before, so it has changed
             return False
         return bool(np.allclose(values, self.values.ravel()[chosen], rtol=_SAME_VALUE, atol=0))
 
     def __call__(self, omega: Array) -> Array:
         raise InputError(
-            "the Python function of the spectrum has changed since this result was computed, and was too rough to "
-            "keep: compute the result again, or give the function its numbers as arguments with defaults"
+            "a Python function of the model has changed since this result was computed, and was too rough to keep: "
+            "compute the result again, or give the function its numbers as arguments with defaults"
         )
 
 
 class _Table(_Samples):
-    """S at all differences of two energies. Elsewhere it is 0, which rules out the low-rank form."""
+    """All the values that a finite system needs. Elsewhere it is 0, which rules out the low-rank form of a spectrum."""
 
     def __call__(self, omega: Array) -> Array:
-        slack = _SAME_JUMP * self.jumps[-1]
-        places = np.minimum(np.searchsorted(self.jumps, omega), len(self.jumps) - 1)
-        is_below = np.abs(self.jumps[places - 1] - omega) < np.abs(self.jumps[places] - omega)
-        places = places - is_below
-        return np.where(np.abs(self.jumps[places] - omega) <= slack, self.values[places], 0.0)
+        above = np.minimum(np.searchsorted(self.places, omega), len(self.places) - 1)
+        nearest = above - (np.abs(self.places[above - 1] - omega) < np.abs(self.places[above] - omega))
+        is_listed = np.abs(self.places[nearest] - omega) <= _SAME_PLACE * np.abs(self.places).max()
+        return np.where(is_listed, self.values[nearest], 0.0)
 
 
 class _Interpolation(_Samples):
-    """S at the Chebyshev points of equal panels, with a row for each."""
+    """The values at the Chebyshev points of adjoining panels, with a row for each."""
+
+    @cached_property
+    def _coefficients(self) -> Array:
+        return np.asarray(chebyshev.chebfit(X, self.values.T, POINTS - 1))
 
     def __call__(self, omega: Array) -> Array:
-        count, length = len(self.jumps), self.jumps[1, 0] - self.jumps[0, 0]
-        places = omega / length + count / 2
-        owners = np.clip(places.astype(int), 0, count - 1)
-        coefficients = chebyshev.chebfit(X, self.values.T, POINTS - 1)
-        return np.maximum(chebyshev.chebval(2 * (places - owners) - 1, coefficients[:, owners], tensor=False), 0)
+        first, last = self.places[:, 0], self.places[:, -1]
+        middles, halves = (first + last) / 2, (last - first) / np.ptp(X)
+        owners = np.searchsorted((middles + halves)[:-1], omega)
+        coefficients = self._coefficients[:, owners]
+        return np.maximum(chebyshev.chebval((omega - middles[owners]) / halves[owners], coefficients, tensor=False), 0)
 
 
 _KINDS = {"samples": _Samples, "table": _Table, "interpolation": _Interpolation}
 
-# A key of _KINDS, the jumps and the values: nothing private, so that a pickle can hold it.
-_Snapshot = tuple[str, Array, Array]
+
+def _interpolation(function: Function, cuts: Array) -> _Snapshot:
+    places = cuts[:-1, None] + np.diff(cuts)[:, None] * (X + 1) / 2
+    return "interpolation", places, function(places)
 
 
-def _taken(noise: Noise, system: System, energies: Array) -> _Snapshot:
+def _of_spectrum(noise: Noise, system: System, energies: Array) -> _Snapshot:
     width = float(np.ptp(system.band_edges() if system.is_continuum else energies))
     if system.is_continuum or len(energies) > _ALWAYS_TABULATED:
         with suppress(InputError):  # it need not be a rate between the differences of two energies
             if panels := panel_count([noise], width):
-                jumps = width / panels * (np.arange(-panels, panels)[:, None] + (X + 1) / 2)
-                return "interpolation", jumps, noise(jumps)
+                return _interpolation(noise, np.linspace(-width, width, 2 * panels + 1))
     if len(energies) <= _MOST_TABULATED and not system.is_continuum:
         jumps = np.unique(energies - energies[:, None])
         return "table", jumps, noise(jumps)
@@ -93,8 +106,22 @@ def _taken(noise: Noise, system: System, energies: Array) -> _Snapshot:
     return "samples", jumps, noise(jumps)
 
 
+def _of_source(source: Source, system: System, energies: Array) -> _Snapshot:
+    rates = source.at(energies, system.values)
+    if not system.is_continuum:
+        return "table", energies, rates
+    low, high = system.band_edges()
+    snapshot = _interpolation(partial(source.at, values=system.values), np.linspace(low, high, _PIECES + 1))
+    is_faithful = np.allclose(_Interpolation(*snapshot[1:])(energies), rates, rtol=_INTERPOLATED, atol=0)
+    return snapshot if is_faithful else ("samples", energies, rates)
+
+
+def _is_at_hand(function: SpectrumFunction | None) -> bool:
+    return function is not None and not function.is_lost
+
+
 class Observed(Record):
-    """Part of a result whose observables are computed on demand, from the spectra as they were when it was made."""
+    """Part of a result whose observables are computed on demand, from the functions as they were when it was made."""
 
     model: Model
     parameters: Mapping[str, float]
@@ -102,12 +129,14 @@ class Observed(Record):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        setup, snapshots = setup_of(self.model), {}
-        for bath in setup.dynamics.baths:
-            if bath.spectrum.function is not None and not bath.spectrum.is_lost:
-                system = setup.system_at(self.parameters)
-                if (noise := bath.noise(system.values)).strength > 0:
-                    snapshots[bath.name] = _taken(replace(noise, strength=1.0), system, np.unique(self.energies))
+        system, snapshots = setup_of(self.model).system_at(self.parameters), {}
+        for bath in system.dynamics.baths:
+            if _is_at_hand(bath.spectrum.function) and bath.noise(system.values).strength > 0:
+                noise = Noise(bath.spectrum, system.values)
+                snapshots[bath.name] = _of_spectrum(noise, system, np.unique(self.energies))
+        for source in system.dynamics.sources:
+            if _is_at_hand(source.function):
+                snapshots[source.name] = _of_source(source, system, np.unique(self.energies))
         vars(self)["_snapshots"] = snapshots
 
     def __getstate__(self) -> Json:
@@ -121,13 +150,28 @@ class Observed(Record):
 
 def as_it_was(result: Observed, system: System) -> System:
     """Return the system of a result: itself if no function has changed, and else with snapshots in their place."""
-    baths = list(system.dynamics.baths)
-    for place, bath in enumerate(baths):
-        if bath.name in vars(result)["_snapshots"] and not bath.spectrum.is_lost:
-            kind, jumps, values = vars(result)["_snapshots"][bath.name]
-            samples = _KINDS[kind](jumps, values)
-            if not samples.agree_with(Noise(bath.spectrum, system.values)):
-                baths[place] = replace(bath, spectrum=replace(bath.spectrum, function=SpectrumFunction(samples)))
-    if tuple(baths) == system.dynamics.baths:
+    snapshots: dict[str, _Snapshot] = vars(result)["_snapshots"]
+    if not snapshots:
         return system
-    return replace(system, dynamics=replace(system.dynamics, baths=tuple(baths)))
+
+    def stand_in(name: str, function: Function) -> SpectrumFunction | None:
+        if name not in snapshots:
+            return None
+        kind, places, values = snapshots[name]
+        samples = _KINDS[kind](places, values)
+        return None if samples.agree_with(function) else SpectrumFunction(samples)
+
+    def restored_bath(bath: Bath) -> Bath:
+        function = stand_in(bath.name, Noise(bath.spectrum, system.values))
+        return replace(bath, spectrum=replace(bath.spectrum, function=function)) if function else bath
+
+    def restored_source(source: Source | None) -> Source | None:
+        function = source and stand_in(source.name, partial(source.at, values=system.values))
+        return replace(source, function=function) if source and function else source
+
+    dynamics = system.dynamics
+    baths = tuple(map(restored_bath, dynamics.baths))
+    pump, loss = restored_source(dynamics.pump), restored_source(dynamics.loss)
+    if (baths, pump, loss) == (dynamics.baths, dynamics.pump, dynamics.loss):
+        return system
+    return replace(system, dynamics=replace(dynamics, baths=baths, pump=pump, loss=loss))

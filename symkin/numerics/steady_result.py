@@ -188,7 +188,7 @@ def _read_only(array: Array | None) -> Array | None:
 def measured(state: SteadyState) -> Measurements:
     """Return the state by level, with its system. A continuum has a node for each condensate beside the others."""
     if "_measured" not in vars(state):
-        system = setup_of(state.model).system_at(state.parameters)
+        system = as_it_was(state, setup_of(state.model).system_at(state.parameters))
         if state.weights is None:
             levels, n = system.levels, system.levels.per_level(state.occupations)
         else:
@@ -200,8 +200,7 @@ def measured(state: SteadyState) -> Measurements:
             vars(state)["_measured"] = Measurements.of(system, system.network_on(levels), n)
     found: Measurements = vars(state)["_measured"]
     if (system := as_it_was(state, found.system)) is not found.system:
-        network = replace(system.network_on(found.levels), pump=found.network.pump, loss=found.network.loss)
-        found = vars(state)["_measured"] = replace(found, system=system, network=network)
+        found = vars(state)["_measured"] = replace(found, system=system, network=system.network_on(found.levels))
     return found
 
 

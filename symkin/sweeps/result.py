@@ -36,9 +36,9 @@ class Sweep(Result, kind="sweep"):
     ----------
     values
         kl_thermal, kl_gradient (Eq. 8) and kl_consistent (at `order`); R and `R_consistent`, the first over each of
-        the others; delta_n, the occupation of the lowest mode less that of the highest; relaxation_rate; the
-        solver's residual and error; and particles, energy, fullest_fraction, entropy_production and heat_current_NAME
-        for each reservoir, as in a steady state.
+        the others; delta_n, the occupation of the lowest mode less that of the highest; relaxation_rate, where
+        it is known to be the slowest; the solver's residual and error; and particles, energy, fullest_fraction,
+        entropy_production and heat_current_NAME for each reservoir, as in a steady state.
     status
         For each point, in the order of `ravel`: "ok", or why it is "invalid" or "failed".
     """

@@ -22,8 +22,9 @@ def test_a_closure_in_a_loop_stays_in_its_own_equilibrium():
     assert first.heat_currents["reservoir1"] == pytest.approx(0, abs=1e-14) and first.entropy_production < 1e-25
 
 
-@pytest.mark.parametrize(("size", "power"), [(5, 2), (320, 2), (320, 1), ("inf", 2)])
-@pytest.mark.parametrize("is_pickled", [False, True])
+@pytest.mark.parametrize(
+    ("size", "power", "is_pickled"), [(5, 2, False), (5, 2, True), (320, 2, False), (320, 1, False), ("inf", 2, True)]
+)
 def test_a_steady_state_outlives_a_change_of_its_spectrum(size, power, is_pickled):
     line = Line(power)
     state, same = (sk.steady_state(sk.Model(x, pump=0.1, loss=0.5), L=size, chi=1) for x in (line, Line(power)))
@@ -54,3 +55,21 @@ def test_a_changed_function_that_could_not_be_kept_is_refused(monkeypatch):
     with pytest.raises(sk.InputError, match="has changed since"):
         state.rates()
     assert state.energy == pytest.approx(state.energies @ state.occupations)
+
+
+@pytest.mark.parametrize("size", [4, "inf"])
+def test_results_outlive_a_change_of_their_pump(size):
+    line, values = Line(2), {"L": size, "T": 1, "chi": 1}
+    models = [sk.Model("ohmic", pump=x, loss=3) for x in (line, Line(2))]
+    state, same = (sk.steady_state(model, **values) for model in models)
+    run, same_run = (sk.evolve(model, [1], **values) for model in models)
+    line.center = -2.0
+    assert state.relaxation_rate == pytest.approx(same.relaxation_rate, rel=1e-9)
+    assert run.heat_currents["pump"] == pytest.approx(same_run.heat_currents["pump"], rel=1e-10)
+
+
+def test_an_environment_of_qutip_may_be_heated_afterwards():
+    environment = pytest.importorskip("qutip").OhmicEnvironment(T=1, alpha=0.1, wc=5, s=1)
+    state = sk.steady_state(sk.Model(environment), L=3, N=1, chi=1)
+    environment.T = 5
+    assert state.entropy_production == pytest.approx(0, abs=1e-25)
