@@ -83,7 +83,8 @@ def currents(system: System, network: Network, state: State, *, is_steady: bool 
     if system.dynamics.loss is not None or network.loss.any():
         exchanged["loss"] = -counts * state.n * network.loss
     for name, flows in exchanged.items():
-        heat[name], gross[name] = energies @ flows + 0, np.abs(energies * flows).sum()  # not -0
+        heat[name] = np.array(energies @ flows + 0)  # not -0
+        gross[name] = np.abs(energies * flows).sum()
     if math.isnan(entropy):
         message = (
             "the entropy production is not resolved, as the flows nearly cancel: the state is close to equilibrium, "

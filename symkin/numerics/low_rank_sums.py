@@ -33,7 +33,7 @@ class _Flows:
         if apart is not None:
             self.particles[apart] = self.vacancies[apart] = 0
         self._in_blocks = kernel.compression.jumps()
-        across = levels.energies[::-1] - levels.energies if self._mirror else []
+        across = levels.energies[::-1] - levels.energies if self._mirror else np.empty(0)
         self.jumps = np.append(self._in_blocks, across)
         self._rates = channel.noise(self.jumps)
 
