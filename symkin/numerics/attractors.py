@@ -6,7 +6,7 @@ drifts from several starts, and its eigenvalues; and, if these leave a doubt, an
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -20,6 +20,7 @@ from symkin.numerics.equation import KineticEquation, State
 from symkin.numerics.kernels.choice import dense_kernel
 from symkin.numerics.kernels.dense import DenseKernel
 from symkin.numerics.stability import attracts_all, crowded_starts, drifts, is_stable, usual_start
+from symkin.numerics.stacked.kernel import StackedKernel
 from symkin.numerics.stepping.problem import Problem
 from symkin.numerics.stepping.stepper import Stepper
 from symkin.numerics.strategy import Solution
@@ -40,13 +41,25 @@ def is_proved_alone(network: Network, equation: KineticEquation, n: Array) -> bo
     if isinstance(equation.kernel, DenseKernel):
         return bool(attracts_all(equation, equation.kernel.rates, n))
     evenly = np.linspace(0, len(n) - 1, _SAMPLED_LEVELS).astype(int)
-    rows = np.union1d(evenly, np.argpartition(-n, _SAMPLED_LEVELS)[:_SAMPLED_LEVELS])
+    rows = np.union1d(evenly, np.argsort(n)[-_SAMPLED_LEVELS:])
     energies = network.levels.energies[rows]
     rates = np.zeros((len(rows), len(rows)))
     for channel in network.scatterings:
         factors = channel.overlap.factors[:, rows]
         rates += factors.T @ factors * channel.noise(energies - energies[:, None])
     return bool(attracts_all(equation, rates, n[rows]))
+
+
+def _settles_elsewhere(equation: KineticEquation, n: Array) -> bool:
+    """Tell whether a closed system drifts to another state. Very many bosons oscillate, and come to rest nowhere."""
+    assert isinstance(equation.kernel, DenseKernel)
+    starts = usual_start(equation, n)
+    if crowded := crowded_starts(equation, n):  # the system is small, and a stack takes all starts at the cost of one
+        starts = np.array([starts, *crowded])
+        kernel = StackedKernel(np.tile(equation.kernel.rates, (len(starts), 1, 1)), rank=len(n))
+        equation = replace(equation, kernel=kernel, pump=np.zeros_like(starts), loss=np.zeros_like(starts))
+    end = drift(equation, starts, steps=_QUICK_STEPS, goal=n)
+    return bool(np.any(end.is_settled & ~is_near(end.n, n)))
 
 
 def _followed(network: Network, equation: KineticEquation, start: Array) -> Array:
@@ -86,12 +99,7 @@ class Search:
             return False
         if not self.equation.conserves_particles:
             return all(is_near(end.n, n) for end in drifts(self.equation, n, steps=_DRIFT_STEPS))
-        if len(n) > _SEARCHED_LEVELS:
-            return True
-        for end in drifts(self.equation, n, steps=_QUICK_STEPS):
-            if not is_near(end.n, n):
-                return not end.is_settled  # very many bosons oscillate for longer than any integration lasts
-        return True
+        return len(n) > _SEARCHED_LEVELS or not _settles_elsewhere(self._dense, n)
 
     def _root_from(self, start: Array, known: Solution | None) -> tuple[Solution | None, bool]:
         """Return the root at which a drift ends, if it does, and whether the bosons grow without end instead."""

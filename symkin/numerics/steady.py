@@ -16,8 +16,9 @@ from symkin.numerics.continuum import Continuum, solve_continuum
 from symkin.numerics.discrete import solve_levels
 from symkin.numerics.equation import State
 from symkin.numerics.measurements import Measurements
+from symkin.numerics.relaxation import relaxation_of
 from symkin.numerics.rounding import ROUNDING
-from symkin.numerics.steady_result import SteadyState
+from symkin.numerics.steady_result import SteadyState, measured
 from symkin.numerics.strategy import EMPTY
 
 TOLERANCE = 1e-10
@@ -82,8 +83,12 @@ def _solved(model: Model, system: System, tolerance: float, start: State | None)
         # The solver's own state has the digits of the holes in a full Fermi sea.
         n, h = solved.solution.state
         vars(state)["_measured"] = Measurements(system, solved.network, State(np.where(n < EMPTY, 0.0, n), h), mesh)
-    if solved.may_be_unstable and not system.is_continuum and (state.relaxation_rate or 0) < 0:
-        return state, UNSTABLE
+    if solved.may_be_unstable and not system.is_continuum:
+        rate, is_bound = relaxation_of(solved.network, measured(state).state)
+        if not is_bound:  # a bound warns when it is asked for
+            vars(state)["relaxation_rate"] = rate
+        if rate is not None and rate < 0:
+            return state, UNSTABLE
     return state, solved.doubt
 
 
