@@ -27,7 +27,7 @@ def _character(character: str) -> str:
         return r"\_"
     if character in _SPECIAL:
         return rf"\{_SPECIAL[character]}{{}}"
-    base, *marks = unicodedata.normalize("NFKD", character)
+    base, *marks = list(unicodedata.normalize("NFKD", character))
     if base.isascii() and (base.isalnum() or base in " .-") and all(mark in _ACCENTS for mark in marks):
         for mark in marks:
             base = rf"\{_ACCENTS[mark]}{{{base}}}"
