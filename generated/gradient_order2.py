@@ -165,10 +165,13 @@ def _checked(name: str, value: ArrayLike, least: float = -np.inf, most: float = 
     raise _Error(f"{name} must be finite{bounds}")
 
 
-def _checked_size(size: ArrayLike, least: int) -> Array:
+def _checked_size(size: ArrayLike, least: int, site: int) -> Array:
     array = np.asarray(size, dtype=float)
     if not np.all((array >= least) & (array == np.floor(array))):
         raise _Error(f"these formulas hold for a whole number L from {least} up: derive them with a smaller L given")
+    remainders = (array[np.isfinite(array)] % site).astype(int)
+    if np.any(np.gcd(remainders + 1, site) > 1):
+        raise _Error(f"the steady state is not unique for this L: some modes have a node on the coupled site {site}")
     return array[()]
 
 
