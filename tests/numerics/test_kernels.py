@@ -55,3 +55,11 @@ def test_gmres_says_whether_it_got_there():
     x, is_met = gmres(matrix.dot, lambda v: v / 2, right, tolerance=1e-12, steps=8)
     np.testing.assert_allclose(matrix @ x, right, rtol=1e-11)
     assert is_met and not gmres(matrix.dot, lambda v: v, right, tolerance=1e-12, steps=3)[1]
+
+
+def test_condensates_in_mirror_modes_are_solved_in_the_low_rank_form():
+    values = {"L": 340, "N": 1e5, "Delta1": -1.2345, "Delta2": 2.345, "kappa1": 0.8123, "kappa2": 0.9123}
+    state = sk.steady_state(sk.Model("cavities", coupling="every-site"), **values)
+    rates, n = state.rates(), state.occupations
+    assert state.method.startswith("low rank")
+    np.testing.assert_allclose((1 + n) * (rates @ n), n * ((1 + n) @ rates), rtol=1e-11)

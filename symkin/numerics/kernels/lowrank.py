@@ -25,6 +25,7 @@ from symkin.numerics.kernels.woodbury import Woodbury
 
 _SAME_FACTOR = 1e-14
 _CROWDED = 1e4  # the ratio of diagonal entries from which the solution is refined
+_CROWDED_WITH_MIRROR = 30  # that term matters as soon as a level and its image hold many bosons
 _ROUGH = 0.1  # the largest relative error of a rate in the rough form
 _ITERATED, _STEPS = 1e-8, 60
 _REFINED, _REFINEMENTS = 1e-7, 4
@@ -144,7 +145,7 @@ class LowRankKernel:
 
     def solver(self, matrix: Linearisation) -> Solver:
         sizes = np.abs(matrix.diagonal)
-        if sizes.max() <= _CROWDED * sizes.min():
+        if sizes.max() <= (_CROWDED if self.mirror is None else _CROWDED_WITH_MIRROR) * sizes.min():
             return self.woodbury(matrix, direct=False)
         return _CrowdedSolver(self, matrix).solve
 
@@ -174,6 +175,9 @@ class _CrowdedSolver:
             x, self.is_rough = gmres(apply, self._rough, right, tolerance=_ITERATED, steps=_STEPS)
             if self.is_rough:
                 return x
+        if self.kernel.mirror is not None:  # between two condensates that term is as large as the rest
+            apply = partial(self.kernel.apply, self.matrix)
+            return gmres(apply, self._exact, right, tolerance=_ITERATED, steps=_STEPS)[0]
         return self._exact(right)
 
     def solve(self, right: Vector) -> Vector:
