@@ -55,8 +55,11 @@ def prepared_schemes(model: Model, system: System, order: int) -> Schemes:
     """Derive the series at this point of a sweep."""
     from symkin.sweeps import series
 
-    orders, code = series.available_schemes(model, system, order)
-    is_separable = "consistent" not in orders or not series.is_in_numbers(system, "consistent")
+    try:
+        orders, code = series.available_schemes(model, system, order)
+        is_separable = "consistent" not in orders or not series.is_in_numbers(system, "consistent")
+    except ArithmeticError:  # a fault of this one point; the others derive their own series
+        return Schemes({"consistent": order, "gradient": GRADIENT_ORDER})
     return Schemes(orders, code, _shape(system), is_separable)
 
 

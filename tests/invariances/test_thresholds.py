@@ -4,14 +4,15 @@ import numpy as np
 import pytest
 
 import symkin as sk
-from symkin.numerics import currents, pair_sums, relaxation
+from symkin.numerics import attractors, currents, pair_sums, relaxation
 from symkin.numerics.kernels import choice, lowrank, woodbury
 from symkin.numerics.stacked import relaxation as stacked_relaxation
 from symkin.numerics.stacked import stack
 from symkin.numerics.stepping import correctors
 
 ALWAYS = 10**9
-LOW_RANK = [(choice, "_ALWAYS_DENSE", 0), (choice, "POINTS", 1)]  # the second makes every rank seem cheap
+# The second makes every rank seem cheap, and the third fits a sample to systems as small as these.
+LOW_RANK = [(choice, "_ALWAYS_DENSE", 0), (choice, "POINTS", 1), (attractors, "_SAMPLED_LEVELS", 10)]
 FOR_STATES = {
     "search": [(relaxation, "_ALL_EIGENVALUES", 0)],
     "low rank": LOW_RANK,

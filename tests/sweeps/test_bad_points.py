@@ -30,3 +30,9 @@ def test_a_fault_in_the_work_on_many_points_at_once_leaves_their_states(monkeypa
     found = sk.sweep(sk.Model(), L=4, N=[1, 2, 3], order=1, workers=1)
     for column in ("delta_n", "relaxation_rate", "entropy_production"):
         np.testing.assert_allclose(found[column], expected[column], rtol=1e-9)
+
+
+def test_a_last_point_that_overflows_costs_no_other_its_series():
+    with pytest.warns(sk.AccuracyWarning, match="1 of 3 points"):
+        found = sk.sweep(sk.Model(), chi=[1, 2, 1e200], L=4, N=2, order=1, workers=1)
+    assert np.isfinite(found["kl_consistent"]).tolist() == [True, True, False]
