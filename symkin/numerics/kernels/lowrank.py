@@ -25,7 +25,7 @@ from symkin.numerics.kernels.woodbury import Woodbury
 
 _SAME_FACTOR = 1e-14
 _CROWDED = 1e4  # the ratio of diagonal entries from which the solution is refined
-_CROWDED_WITH_MIRROR = 30  # that term matters as soon as a level and its image hold many bosons
+_WEAK_MIRROR = 1e-4  # the share of a change that comes back from the mirror level, up to which an iteration copes
 _ROUGH = 0.1  # the largest relative error of a rate in the rough form
 _ITERATED, _STEPS = 1e-8, 60
 _REFINED, _REFINEMENTS = 1e-7, 4
@@ -139,13 +139,25 @@ class LowRankKernel:
         products = self.core.products(gathered, gathered, fft=self.uses_fft)
         return matrix.times(x, *self._at_levels(products, sources, sources))
 
+    def mirror_entries(self, matrix: Linearisation) -> Array:
+        """Return what the mirror term adds to each row of the matrix, in the column of the mirror level."""
+        assert self.mirror is not None
+        return (matrix.gain * self.mirror + matrix.loss * self.mirror[::-1]) * matrix.source[::-1]
+
+    def needs_mirror(self, matrix: Linearisation) -> bool:
+        """Tell whether the mirror term is too large to leave out, as it is between two condensates."""
+        if self.mirror is None:
+            return False
+        shares = np.abs(self.mirror_entries(matrix) / matrix.diagonal)
+        return bool((shares * shares[::-1]).max() > _WEAK_MIRROR)
+
     def woodbury(self, matrix: Linearisation, *, direct: bool) -> Solver:
         """Solve without the mirror term. That is of relative size 1/L, and is left to the iteration that calls this."""
         return Woodbury(self.compression, self.core, matrix, direct=direct).solve
 
     def solver(self, matrix: Linearisation) -> Solver:
         sizes = np.abs(matrix.diagonal)
-        if sizes.max() <= (_CROWDED if self.mirror is None else _CROWDED_WITH_MIRROR) * sizes.min():
+        if sizes.max() <= _CROWDED * sizes.min() and not self.needs_mirror(matrix):
             return self.woodbury(matrix, direct=False)
         return _CrowdedSolver(self, matrix).solve
 
@@ -175,7 +187,7 @@ class _CrowdedSolver:
             x, self.is_rough = gmres(apply, self._rough, right, tolerance=_ITERATED, steps=_STEPS)
             if self.is_rough:
                 return x
-        if self.kernel.mirror is not None:  # between two condensates that term is as large as the rest
+        if self.kernel.needs_mirror(self.matrix):
             apply = partial(self.kernel.apply, self.matrix)
             return gmres(apply, self._exact, right, tolerance=_ITERATED, steps=_STEPS)[0]
         return self._exact(right)

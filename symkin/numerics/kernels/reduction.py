@@ -135,7 +135,6 @@ def reduced(kernel: LowRankKernel, large: Linearisation, normal: Array, *, slowe
     panels = np.concatenate([np.full(len(part.diagonal), panel) for panel, part in single + mixed])
     matrix, kept = _assembled(kernel, rows, panels), np.flatnonzero(is_kept)
     if kernel.mirror is not None:
-        across = (large.gain * kernel.mirror + large.loss * kernel.mirror[::-1]) * large.source[::-1]
         places = np.arange(len(kept))
-        matrix[places, places[::-1]] += across[kept]
+        matrix[places, places[::-1]] += kernel.mirror_entries(large)[kept]
     return Reduced(matrix, rows.normal, edge, kept, rows.couplings[:, 2], panels)
