@@ -79,7 +79,7 @@ def _solved(model: Model, system: System, tolerance: float, start: State | None)
         error=max(error, ROUNDING),
         method=solved.method,
     )
-    if len(solved.levels) == len(energies) + len(condensates) or not system.is_continuum:
+    if len(solved.levels) == len(energies) or not system.is_continuum:
         # The solver's own state has the digits of the holes in a full Fermi sea.
         n, h = solved.solution.state
         vars(state)["_measured"] = Measurements(system, solved.network, State(np.where(n < EMPTY, 0.0, n), h), mesh)
