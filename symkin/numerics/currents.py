@@ -75,7 +75,8 @@ def currents(system: System, network: Network, state: State, *, is_steady: bool 
     gross, entropy = dict(heat), 0.0
     for channel in network.channels:
         sums = _of_channel(network, channel, state)
-        heat[channel.name], gross[channel.name] = np.array(sums.heat), sums.traffic * np.ptp(energies)
+        heat[channel.name] = np.array(sums.heat)
+        gross[channel.name] = np.array(sums.traffic * np.ptp(energies))
         entropy += sums.entropy
     exchanged = {}
     if system.dynamics.pump is not None:
