@@ -35,7 +35,8 @@ def proposed_mixture(rates: Array) -> Array | None:
     scaled = growth * scales * scales[:, None]
     if not np.isfinite(scaled).all():
         return None
-    found = linprog(0 * ones, scaled, 0 * ones, ones[None], [1], method="highs-ds")
+    options = {"maxiter": _PIVOTS_PER_MODE * len(rates)}  # on such rates the simplex method can go round in circles
+    found = linprog(0 * ones, scaled, 0 * ones, ones[None], [1], method="highs-ds", options=options)
     if not found.success:
         return None
     support = np.flatnonzero(found.x > _SELECTED)
