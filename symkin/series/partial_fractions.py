@@ -60,6 +60,26 @@ def _root_of(square: sp.Expr, positive: Collection[str]) -> sp.Expr:
     return sp.sqrt(square).xreplace({dummy: symbol for symbol, dummy in signed.items()})
 
 
+def _at_pole(top: sp.Poly, divisors: list[sp.Poly], centre: sp.Expr, square: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    """Return a and b such that `top` over the `divisors` is a + b·u at ω = centre + u, where u² = −square.
+
+    This is complex arithmetic by hand, as SymPy's `invert` takes minutes over a field of several symbols.
+    """
+
+    def value(polynomial: sp.Poly) -> tuple[sp.Expr, sp.Expr]:
+        a = b = sp.S.Zero
+        for coefficient in polynomial.all_coeffs():
+            a, b = a * centre - b * square + coefficient, a + b * centre
+        return _tidy(a), _tidy(b)
+
+    a, b = value(top)
+    norm = sp.S.One
+    for c, d in map(value, divisors):
+        a, b = a * c + b * d * square, b * c - a * d
+        norm *= _tidy(c**2 + d**2 * square)
+    return _tidy(a) / norm, _tidy(b) / norm
+
+
 def _split(term: sp.Expr, positive: Collection[str]) -> Lines:
     """Take the partial fractions of one term."""
     atoms = [OMEGA, *(atom for atom in atoms_of(term) if atom != OMEGA)]
@@ -72,16 +92,18 @@ def _split(term: sp.Expr, positive: Collection[str]) -> Lines:
     back = {dummy: atom for atom, dummy in plain.items()}
     parts = sp.fraction(_tidy(sp.together(term.xreplace(plain))))
     (top, bottom), _ = sp.parallel_poly_from_expr(parts, OMEGA, field=True)
+    leading, factors = bottom.factor_list()
+    if any(multiplicity > 1 or quadratic.degree() != 2 for quadratic, multiplicity in factors):
+        raise _NoLines
     lines = []
-    for quadratic, multiplicity in bottom.factor_list()[1]:
-        if multiplicity > 1 or quadratic.degree() != 2:
-            raise _NoLines
-        quadratic = quadratic.monic()
-        above = (top * bottom.quo(quadratic).invert(quadratic)).rem(quadratic)
-        centre = -quadratic.nth(1) / 2
-        half_width = _root_of((quadratic.nth(0) - centre**2).xreplace(back), positive)
-        at_centre = (above.nth(0) + above.nth(1) * centre).xreplace(back)
-        parts = (centre.xreplace(back), half_width, at_centre / (2 * half_width), above.nth(1).xreplace(back) / 2)
+    for quadratic, _ in factors:
+        centre = -quadratic.nth(1) / (2 * quadratic.nth(2))
+        square = quadratic.nth(0) / quadratic.nth(2) - centre**2
+        half_width = _root_of(square.xreplace(back), positive)
+        others = [other for other, _ in factors if other != quadratic]
+        scale = leading * quadratic.nth(2)
+        at_centre, slope = ((part / scale).xreplace(back) for part in _at_pole(top, others, centre, square))
+        parts = (centre.xreplace(back), half_width, at_centre / (2 * half_width), slope / 2)
         lines.append(Line(*map(_tidy, parts)))
     return Lines(top.quo(bottom).as_expr().xreplace(back), tuple(lines))
 

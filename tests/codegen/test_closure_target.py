@@ -101,3 +101,11 @@ def test_exponentials_of_decimals_become_code(spectrum, fixed):
     state = sk.steady_state(model, L=6, **fixed, **values)
     found = generated(model, 5, L=6, **fixed).occupation(state.energies, **values)
     np.testing.assert_allclose(found, state.occupations, rtol=1e-10)
+
+
+def test_a_product_of_three_lines_in_symbols_becomes_code():
+    model = sk.Model("a/((omega - b)^2 + c^2)/(2*(omega - d)^2 + g^2)/((omega - f)^2 + h^2)")
+    values = {"a": 1, "b": 1, "c": 3, "d": -2, "g": 5, "f": 3, "h": 4, "J": 0.5, "nu": 0.4}
+    module, energies = generated(model, 12), np.linspace(-1, 1, 5)
+    state = sk.steady_state(model, L="inf", **values)
+    np.testing.assert_allclose(module.occupation(energies, **values), state.at(energies), rtol=1e-8)
