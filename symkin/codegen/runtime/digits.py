@@ -52,7 +52,8 @@ def _sqrt(x: _Number) -> _D:
 
 
 def _exp(x: _Number) -> _D:
-    return _D(x).exp()
+    """Two runs would agree if both lost a tiny exponential beside 1. So NaN asks for more digits, up to 800."""
+    return _D("NaN") if decimal.getcontext().prec < min(abs(_D(x)), 800) else _D(x).exp()
 
 
 def _log(x: _Number) -> _D:
@@ -70,7 +71,7 @@ def _cosh(x: _Number) -> _D:
 
 
 def _tanh(x: _Number) -> _D:
-    return _sinh(x) / _cosh(x)
+    return _sign(x) * (2 / (1 + _exp(-2 * abs(_D(x)))) - 1) if abs(_D(x)) > 1 else _sinh(x) / _cosh(x)
 
 
 def _atan(x: _Number) -> _D:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 import mpmath
 
-_EXTRA_DIGITS = (10, 30, 100, 300, 1000, 3000)
+_EXTRA_DIGITS = (20, 400, 800, 1600, 3000)  # the second shows whatever a double can hold, such as 1 + tanh(-300)
 
 
 def _checked(name: str, value: object, least: float = -mpmath.inf, most: float = mpmath.inf) -> mpmath.mpf:
