@@ -4,13 +4,16 @@ import math
 from collections.abc import Mapping
 from enum import Enum, auto
 
-from symkin.errors import SolverError
 from symkin.model import bands
 from symkin.model.couplings import Coupling
 from symkin.model.setup import Setup
 from symkin.series.overlaps import known_modes, link_all_levels, separable_weights
 
 WHAT_WORKS = "check and approximate give its series in numbers, and steady and evolve solve it directly"
+DARK_MODES = (
+    "the steady state is not unique: the coupling leaves some modes decoupled from the rest, as where a mode has a "
+    "node on every coupled site. Couple other sites, or follow a chosen initial state with evolve"
+)
 
 
 class Form(Enum):
@@ -56,17 +59,13 @@ def coupling_form(setup: Setup, fixed: Mapping[str, float], *, has_symbolic_size
     return Form.SEPARABLE if is_separable else Form.OTHER
 
 
-def refuse_dark_modes(setup: Setup, fixed: Mapping[str, float]) -> None:
-    """Refuse couplings under which some modes keep their particles. The series would give one of many steady states."""
+def has_dark_modes(setup: Setup, fixed: Mapping[str, float]) -> bool:
+    """Tell whether some modes keep their particles, so that the series would give one of many steady states."""
     dynamics = setup.dynamics
     if dynamics.is_open or any(coupling.name == "uniform" for coupling in dynamics.couplings):
-        return
+        return False
     modes = known_modes(setup.band, fixed.get("L", math.inf), fixed, dynamics.couplings)
-    if modes is not None and not link_all_levels([modes.overlap(coupling) for coupling in dynamics.couplings]):
-        raise SolverError(
-            "the steady state is not unique: the coupling leaves some modes decoupled from the rest, as where a mode "
-            "has a node on every coupled site. Couple other sites, or follow a chosen initial state with evolve"
-        )
+    return modes is not None and not link_all_levels([modes.overlap(coupling) for coupling in dynamics.couplings])
 
 
 def takes_uniform_series(setup: Setup) -> bool:

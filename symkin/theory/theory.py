@@ -4,7 +4,7 @@ import inspect
 import math
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, InitVar, dataclass, field
 from functools import partial, wraps
 from typing import Any
 
@@ -12,7 +12,7 @@ import sympy as sp
 
 from symkin._types import Number, Parameters
 from symkin.codegen.evaluator import Evaluator
-from symkin.errors import AccuracyWarning, InputError
+from symkin.errors import AccuracyWarning, InputError, SolverError
 from symkin.files import PathLike, write_atomically
 from symkin.formulas.parser import plain_name
 from symkin.formulas.tree import Exact
@@ -23,7 +23,7 @@ from symkin.public import exported
 from symkin.results import FrozenDict, document, plain, to_json
 from symkin.schemes.registry import scheme_and_options, scheme_named
 from symkin.schemes.scheme import Scheme
-from symkin.series.coupling_forms import refuse_dark_modes
+from symkin.series.coupling_forms import DARK_MODES, has_dark_modes
 from symkin.series.derivation import Derivation
 from symkin.theory.report import Report
 
@@ -70,8 +70,10 @@ class Theory:
     scheme: str
     parameters: Mapping[str, float]
     options: Mapping[str, str] = field(default_factory=dict)
+    _: KW_ONLY
+    _is_new: InitVar[bool] = False  # a stored theory must open, even one that `derive` would refuse
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, _is_new: bool) -> None:
         setup, scheme = setup_of(self.model), scheme_named(self.scheme)
         order = scheme.checked_order(self.order)
         given, own = dict(self.parameters), dict(self.options)
@@ -84,7 +86,10 @@ class Theory:
         options = scheme.read_options(own) | scheme.size_options(setup, order, size)
         derivation = scheme.derivation(setup, order, fixed, options)
         with derivation.working():
-            refuse_dark_modes(setup, fixed)
+            if has_dark_modes(setup, fixed):
+                if _is_new:
+                    raise SolverError(DARK_MODES)
+                warnings.warn(DARK_MODES, AccuracyWarning, stacklevel=4)
             derivation.validate()
             if derivation.caveat:
                 warnings.warn(derivation.caveat, AccuracyWarning, stacklevel=4)
@@ -300,4 +305,4 @@ def derive(
     """
     chosen, options = scheme_and_options(scheme, keywords, setup_of(model).names)
     given: dict[str, Any] = gathered(parameters, keywords)
-    return Theory(model, order, chosen.name, given, options)
+    return Theory(model, order, chosen.name, given, options, _is_new=True)

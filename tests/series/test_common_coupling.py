@@ -1,5 +1,7 @@
 """Closed forms follow the overlaps γ, however the couplings are written, and need a steady state that is unique."""
 
+import json
+
 import numpy as np
 import pytest
 import sympy as sp
@@ -135,3 +137,10 @@ def test_formulas_in_the_size_state_the_condition():
         assert "no factor in common with" in text
     assert " ".join(sk.generate(theory, "mathematica").split()).count("GCD[L + 1, 3] == 1") == 3
     assert "common" not in str(sk.derive(sk.Model(sites=[1]), L="L"))
+
+
+def test_a_stored_theory_with_dark_modes_opens_with_a_warning(tmp_path):
+    stored = sk.derive(sk.Model(sites=[2]), L=4).to_dict()
+    (tmp_path / "theory.json").write_text(json.dumps(stored | {"parameters": {"L": 5}}))
+    with pytest.warns(sk.AccuracyWarning, match="not unique"):
+        assert sk.load(tmp_path / "theory.json").parameters == {"L": 5}
