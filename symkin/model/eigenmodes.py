@@ -69,7 +69,7 @@ def kept_apart(levels: Levels, vectors: Matrix, couplings: Sequence[Coupling], p
     """
     if levels.counts.max() == 1 or not couplings or any(coupling.name == "uniform" for coupling in couplings):
         return Eigenmodes(levels, vectors)
-    level_of = levels.per_mode(np.arange(len(levels)))
+    level_of = levels.of_modes
     blocks = level_of * (parts.max() + 1) + parts
     turned = _turned_into_sectors(vectors, _probe(levels, vectors, couplings), blocks)
     sectors = _sectors(_links(levels, turned, couplings), blocks)
@@ -97,7 +97,7 @@ def _probe(levels: Levels, vectors: Matrix, couplings: Sequence[Coupling]) -> Ma
     Kojima, Japan J. Indust. Appl. Math. 27, 125 (2010).
     """
     random, rows = np.random.default_rng(0), []
-    level_of = levels.per_mode(np.arange(len(levels)))
+    level_of = levels.of_modes
     for coupling in couplings:
         if coupling.operator is None:
             touched = _on_coupled_sites(vectors, coupling)

@@ -22,6 +22,11 @@ class Levels:
     def __len__(self) -> int:
         return len(self.energies)
 
+    @property
+    def of_modes(self) -> Indices:
+        """The level to which each mode belongs."""
+        return np.repeat(np.arange(len(self)), self.counts.astype(int))
+
     def per_mode(self, values: Array) -> Array:
         """Repeat each level's value, along the last axis, for each of its modes."""
         return np.repeat(values, self.counts.astype(int), axis=-1)

@@ -53,7 +53,7 @@ def _sqrt(x: _Number) -> _D:
 
 def _exp(x: _Number) -> _D:
     """Two runs would agree if both lost a tiny exponential beside 1. So NaN asks for more digits, up to 800."""
-    return _D("NaN") if decimal.getcontext().prec < min(abs(_D(x)), 800) else _D(x).exp()
+    return _D("NaN") if decimal.getcontext().prec < min(abs(_D(x)), _D(800)) else _D(x).exp()
 
 
 def _log(x: _Number) -> _D:
