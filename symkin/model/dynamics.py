@@ -61,6 +61,12 @@ class Dynamics:
     def is_open(self) -> bool:
         return bool(self.sources)
 
+    @property
+    def competing(self) -> list[str]:
+        """The rates that χ² does not multiply, by name."""
+        sources = [f"the {source.name}" for source in self.sources if "chi" not in source.names]
+        return sources if self.rates is None else ["the given rates", *sources]
+
     @cached_property
     def names(self) -> frozenset[str]:
         return frozenset().union(*(bath.names for bath in self.baths), *(source.names for source in self.sources))

@@ -118,7 +118,7 @@ class Model:
         >>> Model("ohmic").spectrum([0, 1e-9], T=2).tolist()
         [2.0, 2.0000000005]
         """
-        system = self._setup.system(gathered(parameters, values), is_initial=True)
+        system = self._setup.system(gathered(parameters, values), is_initial=True, is_quiet=True)
         energies = np.asarray(omega, dtype=float)
         baths = self._setup.dynamics.baths_with_one_coupling
         return np.asarray(sum(bath.noise(system.values)(energies) for bath in baths))

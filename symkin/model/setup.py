@@ -127,10 +127,13 @@ class Setup:
             hint = " (L counts the sites along one side)" if dimension > 1 else ""
             raise InputError(f"L={size:g} is past the limit of {limits.MODES} modes{hint}; L=inf is the continuum")
 
-    def system(self, given: Mapping[str, Any], *, is_initial: bool = False, may_select: bool = False) -> System:
+    def system(
+        self, given: Mapping[str, Any], *, is_initial: bool = False, may_select: bool = False, is_quiet: bool = False
+    ) -> System:
         """Complete the parameters from the model's and the defaults, and check them together.
 
         With a pump or a loss, N is a result, unless it `is_initial`. It may be inf only where the caller `may_select`.
+        A caller that has warned of a default χ already, or has no use for χ, `is_quiet`.
         """
         defaults = {**DEFAULTS, **self.dynamics.defaults, "L": self.size or DEFAULTS["L"]}
         if self.dynamics.is_open and not is_initial:
@@ -148,7 +151,18 @@ class Setup:
             self.check_open(system.parameters)
         else:
             self._check_particles(system, may_select=may_select)
+        if self.dynamics.competing and not is_quiet:
+            self.warn_of_default_chi(given, competitor=" and ".join(self.dynamics.competing))
         return system
+
+    def warn_of_default_chi(self, given: Mapping[str, Any], *, competitor: str) -> None:
+        """Warn where χ was not given, though it decides how the reservoirs fare against other rates."""
+        if self.dynamics.baths and "chi" not in given and "chi" not in self._parameters:
+            message = (
+                f"chi was not given, and its default {DEFAULTS['chi']:g} multiplies the rates of the reservoirs by "
+                f"{DEFAULTS['chi'] ** 2:g}, but not {competitor}: give chi=VALUE"
+            )
+            warnings.warn(message, AccuracyWarning, stacklevel=4)
 
     def check_open(self, parameters: Values) -> None:
         """Refuse a number of particles beside a pump or a loss."""

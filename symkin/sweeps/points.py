@@ -109,7 +109,7 @@ def solve_points(model: Model, points: Sequence[Values], schemes: Schemes, relax
     systems: dict[int, System] = {}
     for index, parameters in enumerate(points):
         try:
-            systems[index] = setup.system(parameters, may_select=True)
+            systems[index] = setup.system(parameters, may_select=True, is_quiet=True)
         except FAULTS as error:
             rows[index] = _failure(error)
     outcomes: dict[System, Point | Exception] = {}
