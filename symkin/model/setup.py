@@ -152,7 +152,7 @@ class Setup:
         else:
             self._check_particles(system, may_select=may_select)
         if self.dynamics.competing and not is_quiet:
-            self.warn_of_default_chi(given, competitor=" and ".join(self.dynamics.competing))
+            self.warn_of_default_chi(given, competitor=" or ".join(self.dynamics.competing))
         return system
 
     def warn_of_default_chi(self, given: Mapping[str, Any], *, competitor: str) -> None:

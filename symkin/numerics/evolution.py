@@ -89,6 +89,8 @@ def evolve(
     extra_loss, step_error = to_number(loss, "the loss"), read_tolerance(tolerance)
     if extra_loss < 0:
         raise InputError(f"the loss must be at least 0, not {extra_loss:g}")
+    if extra_loss and not system.dynamics.competing:
+        setup.warn_of_default_chi(given, competitor="the loss")
     profile = initial_profile(initial, system)
 
     def run(network: Network) -> Trajectory:
