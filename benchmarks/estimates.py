@@ -89,6 +89,7 @@ def seeded_case(seed: int) -> Case:
     elif extra == "pump and loss":
         rate = log_uniform(random, 1e-16, 1e-6)
         arguments |= {"pump": f"{rate:.3g}*exp(-((omega - {centre})/unit)^2)", "loss": rate * random.uniform(1.1, 3)}
+        parameters["chi"] = 0.001
         del parameters["nu"]
     model = sk.Model(reservoirs=reservoirs, statistics=statistics, **arguments)
     return Case(f"{spectrum}; {band}; {extra}", model, parameters)

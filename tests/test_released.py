@@ -27,6 +27,7 @@ for folder in FORMATS:
     with zipfile.ZipFile(folder / "released/pickles.zip") as archive:
         PICKLES |= {f"{folder.name}/{name}": archive.read(name) for name in archive.namelist()}
 PICKLED = [name.removesuffix(".pickle") for name in PICKLES if name.endswith(".pickle")]
+DEFAULT_CHI = pytest.mark.filterwarnings("ignore:chi was not given")  # a stored model has rates beside its reservoirs
 SUMS = ("particles", "energy", "fullest_fraction")  # of the stored occupations, in an order that is the processor's
 
 
@@ -112,6 +113,7 @@ def test_stored_set_ups_of_format_two_open_whole():
 
 
 @pytest.mark.parametrize("name", PICKLED)
+@DEFAULT_CHI
 def test_stored_pickles_hold_what_they_held(objects, name):
     assert type(objects[name]) is getattr(sk, name.partition("/")[2].split()[0])
     expected = json.loads(PICKLES[f"{name}.json"])
@@ -144,6 +146,7 @@ class Listener(pickle.Unpickler):
 
 
 @pytest.mark.parametrize("name", PICKLED)
+@DEFAULT_CHI
 def test_new_pickles_name_only_what_is_public(objects, name):
     content = release.content(objects[name])  # this fills the caches
     copy = Listener(io.BytesIO(pickle.dumps(objects[name]))).load()

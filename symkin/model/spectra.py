@@ -225,8 +225,8 @@ def read_spectrum(given: Mapping[str, Any], taken: Collection[str]) -> tuple[Spe
     value = given.get("spectrum", "lorentzian")
     if isinstance(value, list | tuple | np.ndarray):
         raise InputError(
-            "the spectrum must be a name, a formula or a function. Give points as spectrum_table: rows of omega and S, "
-            "or the pair (omega, S)"
+            "the spectrum must be a name, a formula or a function. Give points as spectrum_table "
+            "(--spectrum-table): rows of omega and S, or the pair (omega, S)"
         )
     if (function := foreign_spectrum(value)) is not None:
         return from_function(SpectrumFunction(function, given=value)), {"spectrum": value}

@@ -85,7 +85,7 @@ def currents(system: System, network: Network, state: State, *, is_steady: bool 
         exchanged["loss"] = -counts * state.n * network.loss
     for name, flows in exchanged.items():
         heat[name] = np.array(energies @ flows + 0)  # not -0
-        gross[name] = np.abs(energies * flows).sum()
+        gross[name] = np.array(np.abs(energies * flows).sum())
     if math.isnan(entropy):
         message = (
             "the entropy production is not resolved, as the flows nearly cancel: the state is close to equilibrium, "

@@ -70,7 +70,7 @@ def test_with_disorder_it_is_the_rate_equation():
 def test_given_rates_beside_a_reservoir_are_jumps_of_their_own():
     matrix = np.random.default_rng(0).random((4, 4))
     model = sk.Model(reservoirs=[sk.Reservoir(LINE, coupling="every-site", strength="g")], rates=matrix)
-    state = sk.exact(model, L=4, N=2, g=1e-5)
+    state = sk.exact(model, L=4, N=2, g=1e-5, chi=0.001)
     assert state.method == "lindblad"
     np.testing.assert_allclose(state.occupations, fock.rate_equation(matrix, 2, 1)[0], rtol=1e-9)
 
@@ -155,7 +155,7 @@ def test_the_uniform_coupling_prefers_no_basis_of_a_level(site):
 def test_rates_given_between_degenerate_modes_warn_of_their_basis():
     model = sk.Model(reservoirs=[sk.Reservoir(LINE, sites=[1, 2])], band="ring", rates=1e-6 * np.tri(4, k=-1))
     with pytest.warns(sk.AccuracyWarning, match="no preferred basis"):
-        sk.exact(model, L=4, N=2)
+        sk.exact(model, L=4, N=2, chi=0.001)
 
 
 def test_infinite_dephasing_is_not_silently_none():

@@ -14,7 +14,9 @@ def test_against_an_explicit_integrator(statistics, loss):
     expected = solve_ivp(
         lambda _, n: rate(n) - loss * n, (0, 2e9), start, "DOP853", rtol=1e-12, atol=1e-14, dense_output=True
     )
-    run = sk.evolve(sk.Model(statistics=statistics), times, initial=start, loss=loss, Delta=-1, kappa=1, L=12)
+    run = sk.evolve(
+        sk.Model(statistics=statistics), times, initial=start, loss=loss, Delta=-1, kappa=1, L=12, chi=0.001
+    )
     np.testing.assert_allclose(run.occupations, expected.sol(times).T, rtol=1e-7)
     np.testing.assert_allclose(run.occupations.sum(axis=1), start.sum() * np.exp(-loss * np.array(times)), rtol=1e-12)
 

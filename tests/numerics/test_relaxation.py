@@ -24,7 +24,7 @@ CASES = {
     "short jumps": ({"spectrum": "exp(-400*omega^2 + omega)", "band": "flat", "statistics": "classical"}, {"L": 200}),
     "a needle": ({"reservoirs": NEEDLE}, {"L": 200, "N": 600, "T": 1}),
     "degenerate modes": ({"band": "ring"}, {"L": 250}),
-    "pump and loss": ({"pump": "1e-11*exp(omega)", "loss": 1e-10}, {"L": 150}),
+    "pump and loss": ({"pump": "1e-11*exp(omega)", "loss": 1e-10}, {"L": 150, "chi": 0.001}),
 }
 
 

@@ -47,7 +47,7 @@ def test_heating_makes_a_condensate(strength, heat, mode, share):
 def test_rates_and_mode_functions_follow_their_definitions(hopping):
     operator = np.diag([1.0, 0, 1, 0, 0]) + np.eye(5, k=1) + np.eye(5, k=-1)
     cavities = [sk.Reservoir(sites=[1, 3], name="two"), sk.Reservoir(operator=operator, strength=3, name="one")]
-    state = sk.steady_state(sk.Model(reservoirs=cavities, rates=1e-9 * RATES), N=2, J=hopping)
+    state = sk.steady_state(sk.Model(reservoirs=cavities, rates=1e-9 * RATES), N=2, J=hopping, chi=0.001)
     matrix = hopping * (np.eye(5, k=1) + np.eye(5, k=-1))
     energies, functions = np.linalg.eigh(matrix)
     spectrum = 1e-6 * lorentzian(-10, 4)(energies - energies[:, None]) * (1 - np.eye(5))
@@ -236,7 +236,7 @@ def test_strong_pumps_have_a_steady_state_if_the_selected_modes_lose_more_than_t
     ("sources", "expected"), [({"loss": [0, 0, 1]}, [0, 0, 0]), ({"pump": [0, 0, 1], "statistics": "fermi"}, [1, 1, 1])]
 )
 def test_a_loss_alone_empties_and_a_pump_alone_fills(sources, expected):
-    assert sk.steady_state(sk.Model(**sources)).occupations.tolist() == expected
+    assert sk.steady_state(sk.Model(**sources), chi=0.001).occupations.tolist() == expected
 
 
 @pytest.mark.parametrize(
@@ -278,7 +278,7 @@ def test_a_pump_that_outgrows_the_loss(sources):
         ({"reservoirs": []}, {}, "at least one"),
         ({"sites": [7]}, {"L": 6}, "from 1 to 6"),
         ({"pump": 1, "loss": 2}, {"N": 3}, "N is given together with a pump"),
-        ({"pump": "omega", "loss": 9}, {}, "pump must be at least 0, and is negative at omega"),
+        ({"pump": "omega", "loss": 9}, {"chi": 1}, "pump must be at least 0, and is negative at omega"),
         ({"loss": [1, -1]}, {}, "negative in mode 2"),
         ({"statistics": "fermi"}, {"N": "inf"}, "Bose selection"),
     ],
@@ -290,7 +290,9 @@ def test_bad_set_ups(arguments, values, cause):
 
 def test_results_with_reservoirs_save_and_pickle(tmp_path):
     reservoirs = [COLD, sk.Reservoir(np.cosh, operator=[[0, 1j], [-1j, 1]], strength=2)]
-    state = sk.steady_state(sk.Model(reservoirs=reservoirs, rates=[[0, 1], [2, 0]], pump=[0, 1], loss="2"), T=1)
+    state = sk.steady_state(
+        sk.Model(reservoirs=reservoirs, rates=[[0, 1], [2, 0]], pump=[0, 1], loss="2"), T=1, chi=0.001
+    )
     state.save(tmp_path / "state.json")
     for copy in (sk.load(tmp_path / "state.json"), pickle.loads(pickle.dumps(state))):
         assert copy.to_dict() == state.to_dict()
@@ -318,4 +320,4 @@ def test_given_rates_have_no_series(verb):
 
 
 def test_a_pumped_evolution_prints_the_loss_that_it_was_given():
-    assert "loss rate 0.25" in " ".join(str(sk.evolve(sk.Model(pump=0.1), [1], loss=0.25, L=3)).split())
+    assert "loss rate 0.25" in " ".join(str(sk.evolve(sk.Model(pump=0.1), [1], loss=0.25, L=3, chi=0.001)).split())

@@ -29,7 +29,12 @@ CASES = {
     "a needle": (sk.Model(reservoirs=NEEDLE), {"L": 5, "N": 9, "T": 0.5, "Th": 20}, "g", [0.1, 1, 10]),
     "disorder": (sk.Model(hopping=DISORDERED, coupling="every-site"), {"N": 3}, "Delta", [-4, -1, 2]),
     "given rates": (sk.Model("ohmic", rates=RANDOM.random((6, 6))), {"N": 4, "T": 1}, "chi", [0.5, 1, 2]),
-    "pump and loss": (sk.Model(pump="p*exp(-omega^2)", loss=1e-10), {"L": 40}, "p", [1e-11, 5e-11, 1e-10]),
+    "pump and loss": (
+        sk.Model(pump="p*exp(-omega^2)", loss=1e-10),
+        {"L": 40, "chi": 0.001},
+        "p",
+        [1e-11, 5e-11, 1e-10],
+    ),
     "a function": (sk.Model(lambda w, a=1: np.exp(w / a)), {"L": 7, "N": 3}, "a", [1, 2, 3]),
     "hertz": (sk.Model(energies=5e9 + 1e6 * GAPPED), {"nu": 0.2, "Delta": -1e6}, "kappa", [2e6, 3e6, 5e6]),
 }

@@ -104,7 +104,7 @@ def test_a_pump_of_any_strength_from_an_empty_start(pump):
 @pytest.mark.parametrize("size", [20, 320])
 def test_a_pump_and_a_loss_far_weaker_than_scattering(size):
     times = np.array([1e20, 1e25, 1e30])
-    run = sk.evolve(sk.Model(pump=1e-25, loss=3e-25), times, L=size)
+    run = sk.evolve(sk.Model(pump=1e-25, loss=3e-25), times, L=size, chi=0.001)
     np.testing.assert_allclose(run.particles / size, -np.expm1(-2e-25 * times) / 2, rtol=1e-8)
 
 
@@ -117,7 +117,7 @@ def test_a_loss_by_mode_is_followed_far_down():
 
 def test_a_runaway_pump_is_followed_until_it_would_overflow():
     model = sk.Model(pump=2e-9, loss=1e-9, parameters={"L": 4})
-    assert sk.evolve(model, [1e10]).particles[0] == pytest.approx(8 * np.expm1(10), rel=1e-8)
+    assert sk.evolve(model, [1e10], chi=0.001).particles[0] == pytest.approx(8 * np.expm1(10), rel=1e-8)
     with pytest.raises(sk.SolverError, match=r"pump outgrows the loss.*overflow"):
         sk.evolve(model, [1e12])
 

@@ -10,7 +10,7 @@ from symkin.resummation.pade_table import pade_table
 EVERY_SITE = sk.Model(coupling="every-site")
 SECOND = sk.Reservoir("lorentzian", sites=[3], bind={"Delta": "D2", "kappa": "k2"})
 TWO_SITES = sk.Model(reservoirs=[sk.Reservoir("lorentzian", sites=[1]), SECOND])
-LINE = {"Delta": -20, "kappa": 8}
+LINE = {"Delta": -20, "kappa": 8, "chi": 0.001}
 LINES = LINE | {"D2": 25, "k2": 12}
 
 
