@@ -43,7 +43,7 @@ def test_equilibrium_produces_no_entropy_at_any_size():
 def test_an_empty_system_loses_no_heat_and_that_has_no_sign():
     model = sk.Model(pump="P", loss=1)
     swept = sk.sweep(model, P=[0, 0.1, 0.2], L=4, workers=1, chi=0.001)["heat_current_loss"][0]
-    assert str(sk.steady_state(model, P=0, L=4).heat_currents["loss"]) == str(swept) == "0.0"
+    assert str(sk.steady_state(model, P=0, L=4, chi=0.001).heat_currents["loss"]) == str(swept) == "0.0"
 
 
 def in_long_doubles(state):

@@ -119,7 +119,7 @@ def test_a_runaway_pump_is_followed_until_it_would_overflow():
     model = sk.Model(pump=2e-9, loss=1e-9, parameters={"L": 4})
     assert sk.evolve(model, [1e10], chi=0.001).particles[0] == pytest.approx(8 * np.expm1(10), rel=1e-8)
     with pytest.raises(sk.SolverError, match=r"pump outgrows the loss.*overflow"):
-        sk.evolve(model, [1e12])
+        sk.evolve(model, [1e12], chi=0.001)
 
 
 @pytest.mark.parametrize("unit", [1e-100, 1e100])
