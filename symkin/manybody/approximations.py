@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 
 from symkin.errors import AccuracyWarning, SolverError
+from symkin.manybody.lamb_shift import shift_scale
 from symkin.manybody.lindblad import MasterEquation
 from symkin.manybody.moments import Moments, relative_change
 from symkin.manybody.rates import size_refusal, solve_rates
@@ -20,15 +21,21 @@ def _weak_coupling(equation: MasterEquation) -> list[str]:
     lines = ["Still assumed: weak coupling to reservoirs without memory (Born, Markov, secular)."]
     fastest = jumps.unit * float(np.max((jumps.counts * jumps.room) @ jumps.rates, initial=0))
     splitting = transitions.least_splitting
-    if fastest > splitting:
+    is_near = splitting < _NEARLY_EQUAL * np.ptp(transitions.energies) / len(transitions.energies)
+    if is_near and splitting >= fastest and equation.wants_lamb_shift:
+        # Far from a narrow line the shift exceeds the rates by many decades, and it links the same transitions.
+        pace, what = shift_scale(transitions, room=jumps.room.max(initial=1)), "Lamb shifts"
+    else:
+        pace, what = fastest, "rates"
+    if pace > splitting:
         lines.append(
-            f"Rates reach {fastest:.2g}, while some transition frequencies differ by only {splitting:.2g}: this is the "
-            "limit of a small chi, which these parameters have not reached."
+            f"{what[0].upper()}{what[1:]} reach {pace:.2g}, while some transition frequencies differ by only "
+            f"{splitting:.2g}: this is the limit of a small chi, which these parameters have not reached."
         )
-        if splitting < _NEARLY_EQUAL * np.ptp(transitions.energies) / len(transitions.energies):
+        if is_near:
             message = (
-                f"some transition frequencies differ by only {splitting:.2g}, less than the rates of up to "
-                f"{fastest:.2g}: they are taken not to interfere, though they would. Make them equal, or lower chi"
+                f"some transition frequencies differ by only {splitting:.2g}, less than the {what} of up to "
+                f"{pace:.2g}: they are taken not to interfere, though they would. Make them equal, or lower chi"
             )
             warnings.warn(message, AccuracyWarning, stacklevel=4)
     return lines

@@ -4,6 +4,7 @@ See Breuer and Petruccione, The Theory of Open Quantum Systems (2002), section 3
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +17,8 @@ from symkin.manybody.transitions import Transitions
 from symkin.model.noise import Noise
 from symkin.model.reservoirs import Bath
 
+_SAMPLED_FREQUENCIES = 65  # enough for the size of s, and cheap beside the L² frequencies of a large system
+
 
 def shift_of(noise: Noise, omega: Array) -> tuple[Array, Array]:
     """Return s and its error at the ascending frequencies `omega`, or raise a NoShiftError."""
@@ -25,6 +28,19 @@ def shift_of(noise: Noise, omega: Array) -> tuple[Array, Array]:
         return principal_value(noise, omega)
     terms = noise.strength * np.array([line.shift(omega) for line in lines])
     return terms.sum(axis=0), ROUNDING * np.abs(terms).sum(axis=0)
+
+
+def shift_scale(transitions: Transitions, *, room: float) -> float:
+    """Return about the largest shift of a mode, in true units. `room` is the largest 1 + σn, which enhances it."""
+    system, frequencies = transitions.system, transitions.group_frequencies
+    omega = frequencies[np.unique(np.linspace(0, len(frequencies) - 1, _SAMPLED_FREQUENCIES).astype(int))]
+    levels, scale = system.eigenmodes.levels, 0.0
+    for bath, noise in system.baths.items():
+        if bath.coupling.name != "uniform":  # whose transitions never interfere
+            overlaps = system.eigenmodes.overlap(bath.coupling).rows(np.arange(len(levels)))
+            with suppress(NoShiftError):
+                scale += float(np.abs(shift_of(noise, omega)[0]).max() * (overlaps @ levels.counts).max())
+    return system.network.unit * room * scale
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

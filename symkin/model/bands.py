@@ -15,7 +15,7 @@ from symkin.formulas.parser import formula_text, parse
 from symkin.formulas.tree import Node
 from symkin.model import densities
 from symkin.model.couplings import Coupling, check_hermitian
-from symkin.model.eigenmodes import diagonalised, kept_apart
+from symkin.model.eigenmodes import Eigenmodes, diagonalised, kept_apart
 from symkin.model.levels import Levels, merged
 from symkin.model.modes import Modes, PlaneWaves, StandingWaves
 from symkin.model.quadrature import Mesh, Segment
@@ -81,7 +81,7 @@ def _plane_waves(energies: Array, couplings: Couplings) -> Modes:
     for coupling in couplings:
         coupling.check_fits(modes.count)
     if any(coupling.operator is not None for coupling in couplings):
-        return kept_apart(modes.levels, modes.functions(), couplings, np.zeros(modes.count, dtype=int))
+        return kept_apart(modes.levels, modes.functions(), couplings, np.zeros(modes.count, dtype=int)).with_warning()
     if couplings and all(coupling.is_local for coupling in couplings):
         modes.check_darkness(sites)
     return modes
@@ -250,12 +250,12 @@ class Hopping(Band):
     def __init__(self, matrix: Matrix) -> None:
         check_hermitian(matrix, "the hopping matrix")
         self.label, self.mode_count, self.matrix = f"hopping matrix of {len(matrix)} sites", len(matrix), matrix
-        self._known: dict[Couplings, Modes] = {}
+        self._known: dict[Couplings, Eigenmodes] = {}
 
     def modes(self, size: int, values: Values, couplings: Couplings = ()) -> Modes:
         if couplings not in self._known:
             self._known[couplings] = diagonalised(self.matrix, couplings)
-        return self._known[couplings]
+        return self._known[couplings].with_warning()
 
 
 NAMED: dict[str, Band] = {

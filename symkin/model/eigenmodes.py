@@ -20,6 +20,13 @@ _DEGENERATE = 1e-12  # of the largest distance from the band's centre
 @dataclass(frozen=True, eq=False)
 class Eigenmodes(Modes):
     vectors: Matrix
+    has_dark_modes: bool = False
+
+    def with_warning(self) -> "Eigenmodes":
+        """Return these modes, and warn of dark ones. Every use warns, though the modes are found only once."""
+        if self.has_dark_modes:
+            warn_of_dark_modes()
+        return self
 
     def _functions(self) -> Matrix:
         return self.vectors
@@ -72,13 +79,13 @@ def kept_apart(levels: Levels, vectors: Matrix, couplings: Sequence[Coupling], p
     level_of = levels.of_modes
     blocks = level_of * (parts.max() + 1) + parts
     turned = _turned_into_sectors(vectors, _probe(levels, vectors, couplings), blocks)
-    sectors = _sectors(_links(levels, turned, couplings), blocks)
+    sectors, has_dark_modes = _sectors(_links(levels, turned, couplings), blocks)
     order = np.lexsort((sectors, level_of))
     is_first = (np.diff(level_of[order], prepend=-1) != 0) | (np.diff(sectors[order], prepend=-1) != 0)
     starts = np.flatnonzero(is_first)
     split = Levels(levels.energies[level_of[starts]], np.diff(starts, append=len(order)).astype(float))
     is_split = np.bincount(level_of[starts])[level_of] > 1
-    return Eigenmodes(split, np.where(is_split, turned[:, order], vectors))
+    return Eigenmodes(split, np.where(is_split, turned[:, order], vectors), has_dark_modes)
 
 
 def _on_coupled_sites(vectors: Matrix, coupling: Coupling) -> Matrix:
@@ -135,13 +142,11 @@ def _links(levels: Levels, vectors: Matrix, couplings: Sequence[Coupling]) -> Ma
     return links
 
 
-def _sectors(links: Mask, blocks: Indices) -> Indices:
-    """Number the sets of modes that exchange particles. A dark mode goes with a bright one of its block, and warns."""
+def _sectors(links: Mask, blocks: Indices) -> tuple[Indices, bool]:
+    """Number the sets of modes that exchange particles, and tell if a dark mode went with a bright one of its block."""
     sectors = _components(links)
     is_bright = links.any(axis=1)
     joined = np.flatnonzero(~is_bright & np.isin(blocks, blocks[is_bright]))
     for mode in joined:
         sectors[mode] = sectors[np.argmax(is_bright & (blocks == blocks[mode]))]
-    if joined.size:
-        warn_of_dark_modes()
-    return sectors
+    return sectors, bool(joined.size)

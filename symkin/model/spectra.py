@@ -126,7 +126,8 @@ class Spectrum:
         from scipy.interpolate import PchipInterpolator
 
         assert self.table is not None
-        return PchipInterpolator(*self.table.T)  # monotone between the points, so never negative
+        with np.errstate(over="ignore"):  # SciPy divides by the slopes, which underflow in the tail of a line
+            return PchipInterpolator(*self.table.T)  # monotone between the points, so never negative
 
     def __call__(self, omega: Array, values: Values) -> Array:
         """Return S(ω), which is checked to be a valid rate everywhere but at ω = 0, where nothing depends on it."""

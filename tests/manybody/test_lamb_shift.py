@@ -175,3 +175,19 @@ def test_a_default_that_drops_coherences_warns_unless_the_state_is_thermal(monke
         assert sk.exact(model, **CAVITY).method == "rates"
     assert "Left out: coherences" in " ".join(sk.exact(model, method="rates", **CAVITY).approximations)
     assert sk.exact(sk.Model("ohmic", sites=[1]), L=4, N=2, T=1).method == "rates"
+
+
+@pytest.mark.parametrize("disorder", [1e-5, 1e-4])
+def test_frequencies_closer_than_the_shift_warn_though_the_rates_are_smaller_still(disorder):
+    """With its real cavity, this system's top mode holds 70% more than the rate equation says."""
+    model = sk.Model("kappa/((omega+Delta)^2+kappa^2/4)", hopping=[[disorder, 1, 0], [1, 0, 1], [0, 1, 0]], sites=[1])
+    values = {"N": 2, "Delta": -2, "kappa": 0.01}
+    with pytest.warns(sk.AccuracyWarning, match="less than the Lamb shifts"):
+        sk.exact(model, chi=0.01, **values)
+    assert "limit of a small chi" not in " ".join(sk.exact(model, chi=1e-4, **values).approximations)
+
+
+def test_a_table_whose_tail_underflows_raises_no_numpy_warning():
+    omega = np.linspace(-50, 50, 2001)
+    model = sk.Model(spectrum_table=(omega, np.exp(-(((omega - 1) / 1.5) ** 2))))
+    assert model.spectrum(1.0) == pytest.approx(1)

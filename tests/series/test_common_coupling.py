@@ -144,3 +144,11 @@ def test_a_stored_theory_with_dark_modes_opens_with_a_warning(tmp_path):
     (tmp_path / "theory.json").write_text(json.dumps(stored | {"parameters": {"L": 5}}))
     with pytest.warns(sk.AccuracyWarning, match="not unique"):
         assert sk.load(tmp_path / "theory.json").parameters == {"L": 5}
+
+
+def test_dark_superpositions_warn_in_every_verb_and_not_only_in_the_first():
+    vector = np.array([0.3, 0.5, -0.7, 0.4])
+    model = sk.Model(hopping=np.diag([0, 0, 0.2, 0.3]), reservoirs=[sk.Reservoir(operator=np.outer(vector, vector))])
+    for verb in (sk.steady_state, sk.derive, sk.steady_state):
+        with pytest.warns(sk.AccuracyWarning, match="may not touch"):
+            verb(model, N=2)
