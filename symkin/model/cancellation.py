@@ -1,11 +1,13 @@
-"""The digits that a Python spectrum loses near ω = 0.
+"""The digits that a Python function loses near ω = 0, and its value there if that is 0/0.
 
 A thermal factor written as 1/(exp(ω/T) − 1) has the relative error ω₀/|ω|, and no value at all below ω₀ ≈ 1e-16·T. So
-the place where a function stops being finite tells how many digits it has elsewhere. A polynomial through values
-further out then stands in, wherever it differs from the function by no more than that error.
+the place where a function stops being finite tells how many digits it has elsewhere. (1 − cos ω)/ω² stays finite, and
+has the error (ω₀/ω)², which shows as noise that falls by a power of ω. In both cases a polynomial through values
+further out stands in, wherever it differs from the function by no more than that error.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,23 +21,31 @@ _TINY, _HUGE = 1e-60, 1e10  # ω₀ lies between these in any unit of energy
 _STRIDES = (4.0**13, 4.0)  # of the search for ω₀, coarse and then fine
 _MARGIN = 8  # times ω₀/|ω|, for the function's other roundings
 _NODES = np.array([-4.0, -3, -2, -1, 1, 2, 3, 4])  # in units of the half width of the bridge
-_HALF_WIDTHS = 1e14 / 3.0 ** np.arange(20)  # in units of ω₀; at the first, the function has 14 digits
+_BEST_ERROR = 1e-14  # of the function at the widest bridge that is tried
+_NARROWINGS = 3.0 ** -np.arange(20)  # of that bridge, down to where five digits are left
+_STENCIL = 1 + np.sqrt(np.arange(2, 14)) / 50  # uneven, so that no pattern in the rounding passes for a polynomial
+_STENCIL_DEGREE = 5  # it fits a smooth function on so short a stretch to rounding
+_NO_DIGITS, _ALL_DIGITS = 1e-3, 1e-11  # the noise between which its power is measured
+_LEAST_NOISY_SCALES = 3  # a narrow line is rough at one or two scales, and lost digits at more
+_SAME_LIMIT = 1e-12  # values this near are one limit, up to the function's own rounding
 _NO_JUMP = 1e-9  # of the largest energy asked for. A wider gap in a function is a fault, and not rounding.
-_FAULTS = (ArithmeticError, ValueError)
+_FAULTS = (ArithmeticError, LookupError, ValueError)
 
 
 @dataclass(frozen=True, eq=False)
 class Bridge:
-    """`function` has no digits below `edge`. There is no `polynomial` if it is not smooth at ω = 0."""
+    """`function` has the relative error (edge/|ω|)^power. There is no `polynomial` if it is not smooth at ω = 0."""
 
     function: Function
     edge: float
     half_width: float = 0.0
     polynomial: Polynomial | None = None
+    power: int = 1
 
     def __call__(self, omega: Array) -> Array:
         sizes = np.abs(omega)
-        if not omega.size or self.edge > _NO_JUMP * sizes.max():
+        is_gap = self.power == 1 and sizes.any() and self.edge > _NO_JUMP * sizes.max()
+        if not omega.size or is_gap:
             return self.function(omega)
         is_lost = sizes < self.edge
         if self.polynomial is None:
@@ -43,7 +53,7 @@ class Bridge:
         result = np.array(self.function(np.where(is_lost, self.edge, omega)))
         near = sizes < self.half_width
         smooth = self.polynomial(omega[near])
-        is_rounding = np.abs(result[near] - smooth) * sizes[near] <= _MARGIN * self.edge * smooth
+        is_rounding = np.abs(result[near] - smooth) * (sizes[near] / self.edge) ** self.power <= _MARGIN * smooth
         result[near] = np.where(is_rounding | is_lost[near], np.maximum(smooth, 0), result[near])
         return result
 
@@ -69,21 +79,68 @@ def _edge(function: Function) -> float | None:
     return size * _STRIDES[-1]
 
 
-def bridge_across_zero(function: Function) -> Bridge | None:
-    """Return the function with its digits near ω = 0 restored, or None if it has values there.
+def _noise_at(function: Function, size: float) -> float:
+    """Return how far the function is from smooth near ω = size, relative to its value. NaN if it has no values."""
+    try:
+        values = function(size * _STENCIL)
+    except _FAULTS:
+        return np.nan
+    smooth = Polynomial.fit(_STENCIL, values, _STENCIL_DEGREE)(_STENCIL)
+    return float(np.abs(values - smooth).max() / values.max()) if values.any() else 0.0
 
-    The function must raise where it is not finite.
-    """
-    edge = _edge(function)
-    if edge is None:
-        return None
-    for half_width in edge * _HALF_WIDTHS:
+
+def _noisy_edge(function: Function) -> tuple[float, int] | None:
+    """Return ω₀ and the power, if going out from 0 the function turns noisy and then regains its digits."""
+    noisy: list[tuple[float, float]] = []
+    size = _TINY
+    while size < _HUGE and not np.isnan(noise := _noise_at(function, size)):
+        if noise > _NO_DIGITS:
+            noisy.clear()
+        elif noise > _ALL_DIGITS:
+            noisy.append((size, noise))
+        elif len(noisy) >= _LEAST_NOISY_SCALES:
+            sizes, noises = np.array(noisy).T
+            power = -round(np.polyfit(np.log(sizes), np.log(noises), 1)[0])
+            return (float(np.max(sizes * noises ** (1 / power))), power) if power > 0 else None
+        else:
+            noisy.clear()
+        size *= _STRIDES[-1]
+    return None
+
+
+def _polynomial_bridge(function: Function, edge: float, power: int) -> Bridge | None:
+    """Return the widest bridge that agrees with the function within its error."""
+    for half_width in edge * _BEST_ERROR ** (-1 / power) * _NARROWINGS ** (1 / power):
         nodes, tests = half_width * _NODES, half_width * np.array([-0.5, 0.5])
         try:
             polynomial = Polynomial.fit(nodes, function(nodes), len(nodes) - 1)
             expected = function(tests)
         except _FAULTS:  # as beyond the end of a table
             continue
-        if np.allclose(polynomial(tests), expected, rtol=_MARGIN * edge / tests[1], atol=0):
-            return Bridge(function, edge, half_width, polynomial)
-    return Bridge(function, edge)
+        if np.allclose(polynomial(tests), expected, rtol=_MARGIN * (edge / tests[1]) ** power, atol=0):
+            return Bridge(function, edge, half_width, polynomial, power)
+    return None
+
+
+def _limit_bridge(function: Function) -> Bridge | None:
+    """Return the function with its limit at ω = 0 itself, if both sides have the same one."""
+    values = function(_TINY * _NODES)
+    if not np.allclose(values, values[0], rtol=_SAME_LIMIT, atol=0):
+        return None
+    return Bridge(function, _TINY, _TINY, Polynomial(values[:1]))
+
+
+def bridge_across_zero(function: Function, *, unchecked: Function) -> Bridge | None:
+    """Return the function with its digits near ω = 0 restored, or None if it needs no bridge, or admits none.
+
+    The function must raise where it is not finite. `unchecked` is the same without that test.
+    """
+    if (edge := _edge(function)) is not None:
+        return _polynomial_bridge(function, edge, power=1) or Bridge(function, edge)
+    with suppress(*_FAULTS):
+        if np.isfinite(unchecked(np.zeros(1))).all():
+            return None
+    if not _has_values(function, _TINY):
+        return None
+    noisy = _noisy_edge(function)
+    return _limit_bridge(function) if noisy is None else _polynomial_bridge(function, *noisy)

@@ -42,7 +42,8 @@ class Noise:
         """A formula keeps its digits near ω = 0, and a Python function may not."""
         if self.spectrum.function is None or self.spectrum.is_lost:
             return None
-        return bridge_across_zero(partial(self.spectrum, values=self.values))
+        unchecked = partial(self.spectrum.unchecked, values=self.values)
+        return bridge_across_zero(partial(self.spectrum, values=self.values), unchecked=unchecked)
 
     def log_ratio(self, omega: Array) -> Array:
         """Return log(S(ω)/S(−ω)), which for a formula is finite even where one of the two underflows."""

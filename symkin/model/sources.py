@@ -1,8 +1,9 @@
 """The pump P and the loss Γ of each mode."""
 
 import os
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from symkin.formulas.evaluate import evaluate
 from symkin.formulas.hints import is_file_name
 from symkin.formulas.parser import formula_text, is_sympy, parse
 from symkin.formulas.tree import Node, number
+from symkin.model.cancellation import bridge_across_zero
 from symkin.model.entries import from_plain
 from symkin.model.features import formula_knots
 from symkin.model.functions import SpectrumFunction, keywords_of
@@ -20,6 +22,8 @@ from symkin.model.naming import Naming
 from symkin.model.sampling import sampled_knots
 from symkin.tables import layouts
 from symkin.tables.arrays import read_labelled
+
+_NEAR_ZERO = 1e-2  # of the largest energy: a band that stays further away has no use for the function near ω = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +66,13 @@ class Source:
             if len(self.entry) != len(energies):
                 raise InputError(f"the {self.name} lists {len(self.entry)} rates for {len(energies)} modes")
             return np.asarray(self.entry)
+        checked = partial(self._checked, values=values)
+        if self.function is None or not np.any(np.abs(energies) <= _NEAR_ZERO * np.abs(energies).max(initial=0)):
+            return checked(energies)
+        bridge = bridge_across_zero(checked, unchecked=partial(self.function, values=values))
+        return checked(energies) if bridge is None else bridge(energies)
+
+    def _checked(self, energies: Array, values: Values) -> Array:
         if self.function is not None:
             rates = self.function(energies, values)
         else:
@@ -92,7 +103,8 @@ def read_source(name: str, given: Any, taken: Collection[str], naming: Naming) -
     is_file = isinstance(given, os.PathLike) or (isinstance(given, str) and is_file_name(given))
     if isinstance(given, np.generic):
         given = given.item()
-    if not is_file and not hasattr(given, "shape") and (isinstance(given, str) or np.ndim(given) == 0):
+    is_table = is_file or hasattr(given, "shape") or isinstance(given, Mapping)
+    if not is_table and (isinstance(given, str) or np.ndim(given) == 0):
         if isinstance(given, bool) or (isinstance(given, float) and not np.isfinite(given)):
             raise InputError(f"the {name} must be a finite number, not {given}")
         text = " ".join(formula_text(given).split())

@@ -130,8 +130,8 @@ class Spectrum:
             return PchipInterpolator(*self.table.T)  # monotone between the points, so never negative
 
     def __call__(self, omega: Array, values: Values) -> Array:
-        """Return S(ω), which is checked to be a valid rate everywhere but at ω = 0, where nothing depends on it."""
-        result = self._unchecked(omega, values)
+        """Return S(ω), checked to be a valid rate everywhere but at ω = 0, where it is 0 if it has no value."""
+        result = self.unchecked(omega, values)
         if result.size and not 0 <= result.min() <= result.max() < np.inf:
             invalid = ~((result >= 0) & np.isfinite(result))
             if np.any(wrong := invalid & (omega != 0)):
@@ -144,7 +144,8 @@ class Spectrum:
             result = np.where(invalid, 0.0, result)
         return result
 
-    def _unchecked(self, omega: Array, values: Values) -> Array:
+    def unchecked(self, omega: Array, values: Values) -> Array:
+        """Return S(ω) as it comes, which may be negative or not finite."""
         if self.formula is not None:
             result = evaluate(self.formula, {**values, "omega": omega})
         elif self.table is not None:

@@ -97,3 +97,32 @@ def test_lost_digits_are_restored_and_a_narrow_line_among_them_is_kept(unit):
 def test_a_gap_in_a_function_is_not_bridged():
     with pytest.raises(sk.InputError, match="not a finite real number"):
         sk.steady_state(sk.Model(lambda w: np.sqrt(w**2 - 1e-4)), L=100)
+
+
+ZERO_OVER_ZERO = {
+    "omega/(1 - exp(-omega))": [lambda w: -w / np.expm1(-w), lambda w: w / 2 * (1 + 1 / np.tanh(w / 2))],
+    "exp(omega/3)*(1 - cos(omega))/omega^2": [lambda w: np.exp(w / 3) * (1 - np.cos(w)) / w**2],
+    "1 + (1 - cos(omega))/omega^2": [lambda w: 1 + (1 - np.cos(w)) / w**2],
+    "log(1 + omega^2)/omega^2": [lambda w: np.log(1 + w * w) / w**2],
+    "(omega - sin(omega))/omega^3": [lambda w: (w - np.sin(w)) / w**3],
+    "(1 + exp(-(omega*1e6)^2))*sinh(omega)/omega": [lambda w: (1 + np.exp(-((w * 1e6) ** 2))) * np.sinh(w) / w],
+}
+
+
+@pytest.mark.parametrize("unit", [1e-23, 1, 1e9])
+@pytest.mark.parametrize(("formula", "function"), [(text, f) for text, same in ZERO_OVER_ZERO.items() for f in same])
+def test_a_function_that_is_zero_over_zero_gives_what_its_formula_gives(formula, function, unit):
+    for x in (np.array([0, -1e-17, 1e-12, 1e-8, -3e-7, 1e-5, 1e-3, 0.1, 2]), np.zeros(1)):
+        found = sk.Model(lambda w: function(w / unit)).spectrum(unit * x)
+        np.testing.assert_allclose(found, sk.Model(formula).spectrum(x), rtol=1e-9)
+
+
+def test_the_limit_at_zero_moves_particles_within_a_level():
+    model = sk.Model(lambda w: -w / np.expm1(-w), band="ring", pump=[0, 0.3, 0, 0], loss=0.4)
+    assert sk.steady_state(model, chi=1).occupations == pytest.approx([0.5880, 0.2877, 0.0783, 0.0118], abs=1e-4)
+
+
+def test_a_pump_that_is_zero_over_zero_at_a_mode():
+    pumps = (lambda w: 0.1 * w / (np.exp(w) - 1), "0.1*omega/(exp(omega) - 1)")
+    found, expected = (sk.steady_state(sk.Model(pump=pump, loss=1), L=3, chi=1).occupations for pump in pumps)
+    np.testing.assert_allclose(found, expected, rtol=1e-10)
