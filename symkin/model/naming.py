@@ -82,7 +82,7 @@ class Naming:
         numbers = replace(self).by_mode(table, what)
         if self.ascending is None or len(numbers) != len(self.ascending):
             return numbers
-        if table.is_counted and table.subject:
+        if table.is_counted:
             _warn(f"{what}: its modes were counted in ascending energy, and not in the order of the list of energies")
         return numbers[self.ascending] if table.names and self.modes else numbers
 

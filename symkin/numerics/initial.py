@@ -19,6 +19,7 @@ from symkin.tables.arrays import read_labelled
 _SAME_ENERGY = 2e-3  # of the band's width, for energies that were written with few digits
 # Panels of 24 nodes across the band, on which a start is sampled. Their nodes are at most 3e-5 of the band apart.
 _SAMPLED_PANELS = 2000
+_MOST_CROWDED = 1e6  # bosons in a mode: n = G/(Λ − G) between the nodes then has fewer digits than a step needs
 _MOST_KNOTS = 10_000  # a longer table would need too many panels to follow its rows, and is sampled like a function
 
 
@@ -118,6 +119,10 @@ def _of_steady_state(state: SteadyState) -> Any:
     """Return the state as rows, or as a function if it is a continuum."""
     if state.condensate_fraction or state.fractions is not None:
         raise InputError("a steady state with a condensate cannot be the initial state: give a finite L and N")
+    if state.weights is not None and state.occupations.max() > _MOST_CROWDED:
+        raise InputError(
+            "the peak of this steady state is too sharp for an initial state in the continuum: give a finite L"
+        )
     return np.column_stack([state.energies, state.occupations]) if state.weights is None else state.at
 
 

@@ -17,7 +17,7 @@ from symkin.errors import InputError
 from symkin.migrations import Json
 from symkin.model.functions import SpectrumFunction
 from symkin.model.model import Model, setup_of
-from symkin.model.noise import Noise
+from symkin.model.noise import FUNCTION_PIECES, Noise
 from symkin.model.reservoirs import Bath
 from symkin.model.sources import Source
 from symkin.model.system import System
@@ -26,15 +26,22 @@ from symkin.results.records import Record
 
 _ALWAYS_TABULATED = 300  # levels; for more, an interpolation of a spectrum is the cheaper if there is one
 _MOST_TABULATED = 2000  # levels, whose table of a spectrum takes up to 64 MB
-_SAMPLES = 2048  # at which the function is asked again
+_SAMPLED_LEVELS = 256  # their differences cover the jumps about as finely as the solvers sample a function
 _SAME_VALUE = 1e-13  # a vectorised function may round differently at another place in its array
 _SAME_PLACE = 1e-13  # relative, for energies that were computed again
-_INTERPOLATED = 1e-11  # the relative error of an interpolated pump or loss
+_INTERPOLATED = 1e-11  # the relative error of an interpolation
 _PIECES = 256  # of the band, for that interpolation
 
 Function = Callable[[Array], Array]
 # A key of _KINDS, the places and the values: nothing private, so that a pickle can hold it.
 _Snapshot = tuple[str, Array, Array]
+
+
+def _gives(function: Function, places: Array, values: Array, *, rtol: float) -> bool:
+    try:
+        return bool(np.allclose(function(places), values, rtol=rtol, atol=0))
+    except Exception:  # noqa: BLE001  it did not raise before, so it has changed
+        return False
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,12 +52,7 @@ class _Samples:
     values: Array
 
     def agree_with(self, function: Function) -> bool:
-        chosen = slice(None, None, 1 + self.places.size // _SAMPLES)
-        try:
-            values = function(self.places.ravel()[chosen])
-        except Exception:  # noqa: BLE001  it did not raise before, so it has changed
-            return False
-        return bool(np.allclose(values, self.values.ravel()[chosen], rtol=_SAME_VALUE, atol=0))
+        return _gives(function, self.places, self.values, rtol=_SAME_VALUE)
 
     def __call__(self, omega: Array) -> Array:
         raise InputError(
@@ -71,6 +73,11 @@ class _Table(_Samples):
 
 class _Interpolation(_Samples):
     """The values at the Chebyshev points of adjoining panels, with a row for each."""
+
+    def agree_with(self, function: Function) -> bool:
+        """A narrow change can lie between the points, so the function is also sampled as finely as the solvers do."""
+        between = np.linspace(self.places.min(), self.places.max(), FUNCTION_PIECES)
+        return super().agree_with(function) and _gives(function, between, self(between), rtol=_INTERPOLATED)
 
     @cached_property
     def _coefficients(self) -> Array:
@@ -101,8 +108,8 @@ def _of_spectrum(noise: Noise, system: System, energies: Array) -> _Snapshot:
     if len(energies) <= _MOST_TABULATED and not system.is_continuum:
         jumps = np.unique(energies - energies[:, None])
         return "table", jumps, noise(jumps)
-    some = energies[:: 1 + len(energies) // _SAMPLES]
-    jumps = np.union1d(some - energies[0], some - energies[-1])
+    some = energies[:: 1 + len(energies) // _SAMPLED_LEVELS]
+    jumps = np.unique(some - some[:, None])
     return "samples", jumps, noise(jumps)
 
 

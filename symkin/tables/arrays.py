@@ -121,7 +121,8 @@ def read_labelled(value: Any, what: str, layouts: Sequence[Layout], kinds: str =
     if reading is not None:  # these have no choice of type or of orientation
         array = array.real if array.dtype.kind == "c" and not array.imag.any() else array
         is_row = array.ndim == 2 and len(array) == 1 and array.size not in map(len, layouts)
-        array = array.T if is_row and 1 in map(len, layouts) else array
+        if is_row and 1 in map(len, layouts):
+            array, reading = array.T, reading._replace(rows=reading.columns, columns=reading.rows)
     if array.dtype.kind == "c" and "c" not in kinds:
         array = _real(array, what)
     table = Labelled(array) if reading is None else _arranged(reading._replace(table=array), what, layouts)

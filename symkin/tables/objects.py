@@ -104,7 +104,8 @@ def _by_name(table: Any, names: Sequence[Any], layouts: Sequence[Layout]) -> Rea
         candidates.insert(0, _axis(cells[column], table[names[column]]))
     chosen = label_column([axis.title for axis in candidates], ()) or 0
     numbers = np.column_stack([table[names[index]] for index in found])
-    return Reading(numbers, remarks, candidates[chosen] if candidates else Axis())
+    columns = _axis(getattr(getattr(table, "columns", None), "name", None), [cells[index] for index in found])
+    return Reading(numbers, remarks, candidates[chosen] if candidates else Axis(), columns)
 
 
 def _with_energies_from_index(reading: Reading, layouts: Sequence[Layout]) -> Reading:

@@ -147,3 +147,9 @@ def test_times_far_below_the_relaxation_are_pointed_out():
     assert "relaxation takes a time of about 1e+11" in str(early)
     assert "relaxation takes" not in str(late)
     assert 0.1 < early.time_scale * sk.steady_state(sk.Model()).relaxation_rate < 1
+
+
+def test_a_continuum_too_crowded_to_read_back_is_refused():
+    model, values = sk.Model("ohmic", band="flat"), {"L": "inf", "T": 0.3}
+    with pytest.raises(sk.InputError, match="too sharp"):
+        sk.evolve(model, [1], initial=sk.steady_state(model, nu=3, **values), **values)

@@ -73,3 +73,14 @@ def test_an_environment_of_qutip_may_be_heated_afterwards():
     state = sk.steady_state(sk.Model(environment), L=3, N=1, chi=1)
     environment.T = 5
     assert state.entropy_production == pytest.approx(0, abs=1e-25)
+
+
+@pytest.mark.parametrize("size", [100, 400, "inf"])
+def test_a_narrow_change_of_the_function_is_noticed(size):
+    height = 0
+    line = sk.Reservoir(lambda w: np.exp(w / 2) + height * np.exp(-(((w - 1) / 0.002) ** 2)))
+    model = sk.Model(reservoirs=[line, sk.Reservoir("ohmic")])
+    early, late = (sk.steady_state(model, T=3, L=size, nu=0.2) for _ in range(2))
+    expected = early.entropy_production
+    height = 100
+    assert late.entropy_production == pytest.approx(expected, rel=1e-9, abs=0)

@@ -182,3 +182,16 @@ def test_a_start_by_site_is_refused_and_one_beside_unsorted_energies_says_how_it
         sk.evolve(sk.Model(), [0], initial=file("site,n / 1,5 / 2,0 / 3,0"), L=3)
     with pytest.warns(sk.AccuracyWarning, match="ascending energy"):
         sk.evolve(sk.Model(energies=[1, 0]), [0], initial=file("mode,n / 1,5 / 2,0"))
+
+
+@pytest.mark.parametrize("labels", [["a", "b", "c"], [1, 2, 3], ["m1", "m2", "m3"]])
+def test_a_list_in_one_row_follows_the_labels_of_its_columns(labels):
+    pump = pd.DataFrame([[0.3, 0.1, 0.2]], columns=np.roll(labels, 1))
+    model = sk.Model(energies=pd.Series([0.0, 1, 2], labels), pump=pump, loss=1, statistics="classical")
+    assert sk.steady_state(model, chi=1e-9).occupations == pytest.approx([0.1, 0.2, 0.3])
+
+
+def test_a_counted_start_beside_unsorted_energies_says_how_it_is_counted():
+    labels = ["m1", "m2", "m3"]
+    with pytest.warns(sk.AccuracyWarning, match="counted in ascending energy"):
+        sk.evolve(sk.Model(energies=pd.Series([2.0, 0, 1], labels)), [0], initial=pd.Series([1.0, 0, 0], labels))
