@@ -12,7 +12,7 @@ import numpy as np
 from estimates import ALLOWED, REFERENCE_MARGIN, ROUNDING, Case, map_cases, seeded_case
 
 import symkin as sk
-from symkin.observables import max_error
+from symkin.distances import max_error
 
 SIZE, TOLERANCE, LEAST_SHARE = 1000, 1e-6, 0.99
 MODEL_ORDER = 12

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 import symkin as sk
+from symkin.approximation.estimates import TRUSTED
+from symkin.distances import max_error
 from symkin.model.model import setup_of
-from symkin.observables import max_error
-from symkin.resummation.approximation import series_at
-from symkin.resummation.candidates import resummed
-from symkin.resummation.estimates import TRUSTED
+from symkin.schemes.consistent.candidates import resummed
+from symkin.schemes.consistent.numeric import series_at
 
 ALLOWED = 3  # the true error of a converged result is at most this many times its estimate
 ROUNDING = 1e-13

@@ -10,10 +10,10 @@ import warnings
 import numpy as np
 
 import symkin as sk
-from symkin.manybody.rates import rate_equation_moments
+from symkin.approximation.estimates import TRUSTED
+from symkin.master_equation.rates import rate_equation_moments
 from symkin.model.model import setup_of
-from symkin.resummation.estimates import TRUSTED
-from symkin.resummation.many_body import ManyBodyAtPoint
+from symkin.schemes.many_body.numeric import ManyBodyAtPoint
 
 ROUNDING = 1e-12  # the rate equation is not solved better
 SIZES = {"bose": [(2, 60), (3, 25), (4, 10), (5, 6), (6, 4), (9, 3), (20, 2), (30, 1)], "classical": [(5, 3), (40, 9)]}

@@ -10,9 +10,9 @@ from _common import command_seconds, in_fresh_process, report
 from sympy.core.cache import clear_cache
 
 import symkin as sk
+from symkin.expansion.model_polynomials import Algebra
 from symkin.model.model import setup_of
-from symkin.series.model_polynomials import Algebra
-from symkin.series.recursion import ConsistentSeries
+from symkin.schemes.consistent.recursion import ConsistentSeries
 
 omega, y, beta0, q, J, nu = sp.symbols("omega y beta0 q J nu")
 

@@ -40,21 +40,21 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
+    from symkin.approximation.result import Approximation
     from symkin.checks.convergence import Check, Comparison, check
     from symkin.checks.verification import Verification, verify
     from symkin.codegen.evaluator import Evaluator
     from symkin.errors import AccuracyWarning, InputError, SolverError
+    from symkin.kinetic.evolution.early import early_rate
+    from symkin.kinetic.evolution.result import Evolution
+    from symkin.kinetic.evolution.solve import evolve
+    from symkin.kinetic.steady_result import SteadyState
+    from symkin.kinetic.steady_state import steady_state
     from symkin.loading import load
-    from symkin.manybody.result import ExactState
-    from symkin.manybody.solve import exact
+    from symkin.master_equation.result import ExactState
+    from symkin.master_equation.solve import exact
     from symkin.model.model import Model
     from symkin.model.reservoirs import Reservoir
-    from symkin.numerics.early import early_rate
-    from symkin.numerics.evolution import evolve
-    from symkin.numerics.evolution_result import Evolution
-    from symkin.numerics.steady import steady_state
-    from symkin.numerics.steady_result import SteadyState
-    from symkin.resummation.approximation import Approximation
     from symkin.sweeps.result import Sweep
     from symkin.sweeps.running import sweep
     from symkin.theory.approximation import approximate
@@ -64,30 +64,30 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "AccuracyWarning": "errors",
-    "Approximation": "resummation.approximation",
+    "Approximation": "approximation.result",
     "Check": "checks.convergence",
     "Comparison": "checks.convergence",
     "Evaluator": "codegen.evaluator",
-    "Evolution": "numerics.evolution_result",
-    "ExactState": "manybody.result",
+    "Evolution": "kinetic.evolution.result",
+    "ExactState": "master_equation.result",
     "InputError": "errors",
     "Model": "model.model",
     "Report": "theory.report",
     "Reservoir": "model.reservoirs",
     "SolverError": "errors",
-    "SteadyState": "numerics.steady_result",
+    "SteadyState": "kinetic.steady_result",
     "Sweep": "sweeps.result",
     "Theory": "theory.theory",
     "Verification": "checks.verification",
     "approximate": "theory.approximation",
     "check": "checks.convergence",
     "derive": "theory.theory",
-    "early_rate": "numerics.early",
-    "evolve": "numerics.evolution",
-    "exact": "manybody.solve",
+    "early_rate": "kinetic.evolution.early",
+    "evolve": "kinetic.evolution.solve",
+    "exact": "master_equation.solve",
     "generate": "theory.generation",
     "load": "loading",
-    "steady_state": "numerics.steady",
+    "steady_state": "kinetic.steady_state",
     "sweep": "sweeps.running",
     "verify": "checks.verification",
 }

@@ -46,6 +46,7 @@ OLD_NAMES: dict[str, dict[str, object]] = {
     "symkin.model.levels": {"Levels": _Discarded},
     "symkin.model.model": {"Model": "symkin:Model", "_LostFunction": "symkin.model.functions:LostFunction"},
     "symkin.model.system": {"System": _Discarded},
+    "symkin.numerics": {},
     "symkin.numerics.evolution": {
         "Evolution": "symkin:Evolution",
         "early_rate": "symkin:early_rate",
@@ -90,7 +91,7 @@ class _Finder:
     def find_spec(self, name: str, path: Sequence[str] | None, target: ModuleType | None = None) -> ModuleSpec | None:
         if name not in OLD_NAMES:
             return None
-        spec = PathFinder.find_spec(name, path) or ModuleSpec(name, None)
+        spec = PathFinder.find_spec(name, path) or ModuleSpec(name, None, is_package=True)
         spec.loader = _Loader(spec)  # type: ignore[assignment]  # importlib.abc is slow to import
         return spec
 

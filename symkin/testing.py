@@ -13,17 +13,17 @@ from symkin import limits
 from symkin._types import Array, Formula, Number, Parameters
 from symkin.checks.verification import verify
 from symkin.codegen.names import python_name
+from symkin.distances import max_error, occupations_from
 from symkin.errors import InputError, choose
+from symkin.expansion.detailed_balance import is_thermal
 from symkin.formulas.tree import fix
+from symkin.kinetic.steady_result import measured
+from symkin.kinetic.steady_state import solve_system
 from symkin.model.model import Model, setup_of
 from symkin.model.parameters import gathered
 from symkin.model.system import System
-from symkin.numerics.steady import solve_system
-from symkin.numerics.steady_result import measured
-from symkin.observables import max_error, occupations_from
 from symkin.precision import EVALF_LOCK
 from symkin.results import summary
-from symkin.series.detailed_balance import is_thermal
 from symkin.theory.theory import Theory
 
 __all__ = ["assert_converges", "assert_matches"]

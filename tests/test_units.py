@@ -21,8 +21,8 @@ from truth import module_from, omega
 
 import symkin as sk
 from symkin.model.model import setup_of
-from symkin.resummation.approximation import series_at
-from symkin.resummation.candidates import stages
+from symkin.schemes.consistent.candidates import stages
+from symkin.schemes.consistent.numeric import series_at
 from symkin.testing import assert_converges
 
 SEEDS = range(int(os.environ.get("SYMKIN_UNIT_SEEDS", "1")))

@@ -14,10 +14,10 @@ from symkin.algebra.polynomial_ring import OMEGA, Polynomial
 from symkin.algebra.rational_functions import as_fraction, atoms_of, by_power, monomials
 from symkin.algebra.zero_tests import Finding
 from symkin.errors import InputError, unknown
+from symkin.expansion.taylor_derivation import TaylorDerivation
 from symkin.formulas.sympy_conversion import to_sympy
 from symkin.formulas.tree import Node
 from symkin.precision import working_precision
-from symkin.series.taylor_derivation import TaylorDerivation
 
 LOWER_TERM = re.compile(r"n[0-9]+")
 

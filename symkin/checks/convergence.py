@@ -8,17 +8,17 @@ import numpy as np
 
 from symkin import limits
 from symkin._types import Array, Number, Parameters
+from symkin.approximation.candidate import Candidate
+from symkin.approximation.estimates import TRUSTED
+from symkin.approximation.result import finite
+from symkin.distances import kl_divergence, max_error
 from symkin.errors import InputError, SolverError
+from symkin.kinetic.continuum.solve import POINT_WEIGHT
+from symkin.kinetic.steady_state import read_tolerance
 from symkin.model.model import Model, setup_of
 from symkin.model.parameters import gathered, overlay
 from symkin.model.system import System
-from symkin.numerics.continuum import POINT_WEIGHT
-from symkin.numerics.steady import read_tolerance
-from symkin.observables import kl_divergence, max_error
 from symkin.results import Record, Result, Summary, caption, record, show, summary
-from symkin.resummation.approximation import finite
-from symkin.resummation.estimates import TRUSTED
-from symkin.resummation.partial_sums import Candidate
 from symkin.schemes.registry import DEFAULT, scheme_and_options, scheme_named
 from symkin.schemes.scheme import Scheme
 from symkin.schemes.trial import Request

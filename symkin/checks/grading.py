@@ -13,13 +13,13 @@ import sympy as sp
 
 from symkin.algebra.identities import is_proved_zero
 from symkin.algebra.polynomial_ring import OMEGA
+from symkin.expansion.spectrum_expansion import shape
+from symkin.expansion.taylor_derivation import TaylorDerivation
 from symkin.formulas import tree as f
 from symkin.formulas.ball_values import ball_value
 from symkin.formulas.sympy_conversion import to_sympy
 from symkin.formulas.tree import Node
 from symkin.precision import working_precision
-from symkin.series.spectrum_expansion import shape
-from symkin.series.taylor_derivation import TaylorDerivation
 
 EPSILON = "_epsilon"  # not a name that a formula can hold
 

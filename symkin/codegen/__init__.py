@@ -1,1 +1,1 @@
-"""From a theory to evaluators and source files, one module for each target."""
+"""What all targets share."""

@@ -13,10 +13,10 @@ from symkin.algebra.polynomial_ring import Polynomial
 from symkin.algebra.rational_functions import atoms_of
 from symkin.codegen import units
 from symkin.codegen.nesting import Nester, Step
+from symkin.expansion.derivation import Derivation
+from symkin.expansion.taylor_derivation import TaylorDerivation
 from symkin.formulas.ball_values import rational
-from symkin.series.derivation import Derivation
-from symkin.series.exponent import ExponentDerivation
-from symkin.series.taylor_derivation import TaylorDerivation
+from symkin.schemes.exponent.derivation import ExponentDerivation
 
 _TINY = 1e-300
 

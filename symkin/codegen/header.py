@@ -4,9 +4,9 @@ import shlex
 import textwrap
 
 from symkin._version import __version__
+from symkin.expansion.derivation import Derivation
 from symkin.model.parameters import describe
 from symkin.model.setup import Setup
-from symkin.series.derivation import Derivation
 
 _DEFAULTS = {"spectrum": "lorentzian", "band": "chain", "statistics": "bose", "coupling": "uniform"}
 _IN_MODEL_FILES = frozenset(("reservoirs", "operator"))

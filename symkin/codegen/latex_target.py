@@ -8,13 +8,13 @@ import sympy as sp
 from symkin.algebra.coefficient_fields import fresh
 from symkin.algebra.polynomial_ring import OMEGA
 from symkin.codegen.header import wrapped
+from symkin.expansion.derivation import Derivation
 from symkin.formulas import tree
 from symkin.formulas.sympy_conversion import to_sympy
-from symkin.series.derivation import Derivation
-from symkin.series.printing.latex import MathPrinter, displayed
-from symkin.series.printing.latex_text import as_latex_text
-from symkin.series.printing.own_names import with_renamed_notes
-from symkin.series.report import Equation, Section, name_of
+from symkin.printing.latex import MathPrinter, displayed
+from symkin.printing.latex_text import as_latex_text
+from symkin.printing.own_names import with_renamed_notes
+from symkin.printing.sections import Equation, Section, name_of
 
 # What the page leaves to an equation beside its number, in points: ours, and that of LaTeX's article class.
 _WIDTH, _PASTED_WIDTH = 410.0, 315.0

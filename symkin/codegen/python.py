@@ -19,7 +19,7 @@ from symkin.formulas.functions import Language
 from symkin.formulas.quick_printing import QuickPolynomials
 from symkin.formulas.sympy_conversion import call_as_code
 from symkin.formulas.tree import exact
-from symkin.series.exponent import ExponentDerivation
+from symkin.schemes.exponent.derivation import ExponentDerivation
 
 _WIDTH = 116
 
@@ -80,8 +80,8 @@ class Printer(QuickPolynomials, PythonCodePrinter):
 def runtime_source(module: ModuleType) -> str:
     """Return the text of a runtime module, from the end of its imports."""
     source = inspect.getsource(module)
-    last_import = max(source.rfind("\nimport "), source.rfind("\nfrom "))
-    return source[source.index("\n", last_import + 1) :].strip("\n")
+    imports = [x for x in ast.parse(source).body if isinstance(x, ast.Import | ast.ImportFrom)]
+    return "\n".join(source.split("\n")[imports[-1].end_lineno :]).strip("\n")
 
 
 def runtime_functions(module: ModuleType, names: Sequence[str]) -> str:

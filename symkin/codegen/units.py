@@ -15,7 +15,7 @@ import numpy as np
 
 from symkin._types import Indices
 from symkin.algebra.polynomial_ring import Polynomial
-from symkin.series.model_polynomials import Algebra
+from symkin.expansion.model_polynomials import Algebra
 
 _PLAIN_SHIFT = 8  # numbers whose unit is within 2^8 of 1 stay as they are
 

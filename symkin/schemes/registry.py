@@ -1,4 +1,4 @@
-"""The list of schemes. Each is a module or a folder beside this file that defines `SCHEME`, and loads on first use."""
+"""The list of schemes. Each is a folder beside this file, whose scheme.py defines `SCHEME` and loads on first use."""
 
 from collections.abc import Collection
 from importlib import import_module
@@ -27,7 +27,7 @@ def scheme_named(name: object, keywords: Collection[str] = ()) -> Scheme[Any]:
             if chosen not in (DEFAULT, other):
                 raise InputError(f"{given[0]} goes with the {other} scheme, and not with the {chosen} scheme")
             chosen = other
-    scheme: Scheme[Any] = import_module(f"symkin.schemes.{chosen.replace('-', '_')}").SCHEME
+    scheme: Scheme[Any] = import_module(f"symkin.schemes.{chosen.replace('-', '_')}.scheme").SCHEME
     return scheme
 
 

@@ -10,15 +10,15 @@ from symkin.codegen import latex_target
 from symkin.codegen.evaluator import Evaluator
 from symkin.codegen.header import header
 from symkin.errors import InputError
+from symkin.expansion.derivation import Derivation
+from symkin.expansion.quantities import Quantity
 from symkin.model.setup import Setup
 from symkin.model.system import System
+from symkin.printing.sections import Equation, Parts, Section, parts_in
 from symkin.schemes.trial import Reference, Request, Trial, kinetic_reference
-from symkin.series.derivation import Derivation
-from symkin.series.quantities import Quantity
-from symkin.series.report import Equation, Parts, Section, parts_in
 
 if TYPE_CHECKING:
-    from symkin.resummation.approximation import Approximation
+    from symkin.approximation.result import Approximation
 
 D = TypeVar("D", bound=Derivation)
 

@@ -11,7 +11,7 @@ from symkin.model.setup import Setup
 from symkin.model.system import System
 
 if TYPE_CHECKING:
-    from symkin.resummation.partial_sums import Candidate
+    from symkin.approximation.candidate import Candidate
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,8 +72,8 @@ class Trial:
 
 def kinetic_reference(request: Request) -> Reference:
     """Return the steady state of the kinetic equation."""
-    from symkin.numerics.steady import solve_system  # `derive` starts without SciPy
-    from symkin.numerics.steady_result import measured
+    from symkin.kinetic.steady_result import measured
+    from symkin.kinetic.steady_state import solve_system  # `derive` starts without SciPy
 
     state = solve_system(request.model, request.system)
     found = measured(state)

@@ -12,13 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from symkin.codegen.evaluator import Evaluator, series_of
+from symkin.distances import kl_divergence
 from symkin.errors import InputError
+from symkin.kinetic.equation import State
+from symkin.kinetic.stacked.stack import FAULTS
 from symkin.model.levels import Levels
 from symkin.model.model import Model
 from symkin.model.system import System
-from symkin.numerics.equation import State
-from symkin.numerics.stacked.stack import FAULTS
-from symkin.observables import kl_divergence
 from symkin.sweeps.columns import GRADIENT_ORDER, Row
 
 _NOISE = 1e-28  # a KL divergence this small is rounding, and a ratio with it means nothing

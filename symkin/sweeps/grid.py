@@ -13,10 +13,10 @@ from symkin import limits
 from symkin._types import Array, Values
 from symkin.errors import InputError, unknown
 from symkin.formulas.parser import plain_name
+from symkin.kinetic.stacked.stack import can_be_stacked
 from symkin.model.model import Model, setup_of
 from symkin.model.parameters import overlay
 from symkin.model.system import System
-from symkin.numerics.stacked.stack import can_be_stacked
 from symkin.sweeps.columns import FIRST_COLUMNS
 from symkin.sweeps.storage import RESERVED_NAMES
 from symkin.tables.arrays import read_numbers

@@ -8,18 +8,18 @@ import numpy as np
 
 from symkin._types import Array, Values
 from symkin.errors import InputError
+from symkin.kinetic.equation import State
+from symkin.kinetic.observables.currents import currents
+from symkin.kinetic.observables.relaxation import relaxation_rate
+from symkin.kinetic.stacked.currents import stacked_currents
+from symkin.kinetic.stacked.lines import solved_stacks
+from symkin.kinetic.stacked.newton import Solutions
+from symkin.kinetic.stacked.relaxation import stacked_relaxation_rates
+from symkin.kinetic.stacked.stack import FAULTS, Stack
+from symkin.kinetic.steady_result import SteadyState, measured
+from symkin.kinetic.steady_state import TOLERANCE, solve_with_doubt
 from symkin.model.model import Model, setup_of
 from symkin.model.system import System
-from symkin.numerics.currents import currents
-from symkin.numerics.equation import State
-from symkin.numerics.relaxation import relaxation_rate
-from symkin.numerics.stacked.currents import stacked_currents
-from symkin.numerics.stacked.lines import solved_stacks
-from symkin.numerics.stacked.newton import Solutions
-from symkin.numerics.stacked.relaxation import stacked_relaxation_rates
-from symkin.numerics.stacked.stack import FAULTS, Stack
-from symkin.numerics.steady import TOLERANCE, solve_with_doubt
-from symkin.numerics.steady_result import SteadyState, measured
 from symkin.sweeps.columns import HEAT_CURRENT, OBSERVABLES, Row, columns_of
 from symkin.sweeps.divergences import Point, Schemes, add_divergences
 

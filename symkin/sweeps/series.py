@@ -9,13 +9,13 @@ import numpy as np
 from symkin import limits
 from symkin._types import Array
 from symkin.codegen.evaluator import Evaluator
-from symkin.codegen.for_system import own_evaluator
 from symkin.errors import AccuracyWarning, InputError, SolverError
+from symkin.expansion.coupling_forms import covers_the_chain
 from symkin.model.levels import Levels
 from symkin.model.model import Model, setup_of
 from symkin.model.system import System
-from symkin.resummation.partial_sums import SeriesAtPoint, check_has_series, is_separable
-from symkin.series.coupling_forms import covers_the_chain
+from symkin.schemes.consistent.partial_sums import SeriesAtPoint, check_has_series, is_separable
+from symkin.schemes.exponent.target import own_evaluator
 from symkin.sweeps.columns import GRADIENT_ORDER, has_one_closed_reservoir
 
 _QUICKLY_DERIVED = 6  # the order

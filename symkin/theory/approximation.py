@@ -1,11 +1,11 @@
 """A scheme as a solver: occupations to an order or to a tolerance, with no direct solution."""
 
 from symkin._types import Number, Parameters
+from symkin.approximation.result import Approximation
 from symkin.errors import InputError
+from symkin.kinetic.steady_state import read_tolerance
 from symkin.model.model import Model, setup_of
 from symkin.model.parameters import gathered
-from symkin.numerics.steady import read_tolerance
-from symkin.resummation.approximation import Approximation
 from symkin.schemes.registry import scheme_and_options
 from symkin.schemes.trial import Request
 

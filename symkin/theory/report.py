@@ -10,15 +10,15 @@ from symkin.algebra.coefficient_fields import fresh
 from symkin.codegen import latex_target
 from symkin.codegen.header import header
 from symkin.errors import InputError, choose
+from symkin.expansion.derivation import Derivation
+from symkin.expansion.symbols import PlainSymbols
+from symkin.expansion.taylor_derivation import TaylorDerivation
+from symkin.printing import text
+from symkin.printing.latex import as_math
+from symkin.printing.sections import Equation, Section, is_condition
 from symkin.public import exported
 from symkin.results.wrapping import text_width
 from symkin.schemes.scheme import Scheme
-from symkin.series.derivation import Derivation
-from symkin.series.printing import text
-from symkin.series.printing.latex import as_math
-from symkin.series.report import Equation, Section, is_condition
-from symkin.series.symbols import PlainSymbols
-from symkin.series.taylor_derivation import TaylorDerivation
 
 SYMBOLS = ("default", "compact", "plain")
 

@@ -13,6 +13,8 @@ import sympy as sp
 from symkin._types import Number, Parameters
 from symkin.codegen.evaluator import Evaluator
 from symkin.errors import AccuracyWarning, InputError, SolverError
+from symkin.expansion.coupling_forms import DARK_MODES, has_dark_modes
+from symkin.expansion.derivation import Derivation
 from symkin.files import PathLike, write_atomically
 from symkin.formulas.parser import plain_name
 from symkin.formulas.tree import Exact
@@ -23,8 +25,6 @@ from symkin.public import exported
 from symkin.results import FrozenDict, document, plain, to_json
 from symkin.schemes.registry import scheme_and_options, scheme_named
 from symkin.schemes.scheme import Scheme
-from symkin.series.coupling_forms import DARK_MODES, has_dark_modes
-from symkin.series.derivation import Derivation
 from symkin.theory.report import Report
 
 

@@ -4,7 +4,7 @@ import pytest
 from truth import SIGMA
 
 import symkin as sk
-from symkin.observables import kl_divergence
+from symkin.distances import kl_divergence
 
 PAPER = sk.Model()
 

@@ -11,7 +11,7 @@ from scipy.stats import unitary_group
 
 import symkin as sk
 from symkin import limits
-from symkin.manybody import liouvillian, rates
+from symkin.master_equation import liouvillian, rates
 
 pytestmark = pytest.mark.filterwarnings("ignore:after .* jumps", "ignore:the run is short")
 

@@ -192,12 +192,17 @@ def test_generated_code_agrees_with_the_scheme_in_numbers(scheme):
 SERIES = partial(approximated, scheme="consistent", order=6)
 CLOSURE = partial(approximated, scheme="closure", order=3)
 THRESHOLDS = {
-    "code or balls": ("series.consistent._LAST_GENERATED_ORDER", 0, partial(checked, scheme="consistent", order=4), {}),
-    "polynomials or levels": ("resummation.partial_sums.is_separable", lambda _: False, SERIES, {"sites": [1]}),
-    "levels or nodes": ("series.fixed_parameters.NODES", 17, SERIES, {}),
-    "levels or nodes, mirrored": ("series.fixed_parameters.NODES", 17, SERIES, {"coupling": "every-site"}),
+    "code or balls": (
+        "schemes.consistent.derivation._LAST_GENERATED_ORDER",
+        0,
+        partial(checked, scheme="consistent", order=4),
+        {},
+    ),
+    "polynomials or levels": ("schemes.consistent.partial_sums.is_separable", lambda _: False, SERIES, {"sites": [1]}),
+    "levels or nodes": ("schemes.consistent.fixed_parameters.NODES", 17, SERIES, {}),
+    "levels or nodes, mirrored": ("schemes.consistent.fixed_parameters.NODES", 17, SERIES, {"coupling": "every-site"}),
     "factors or matrix": ("model.couplings.MOST_FACTORS", 1, SERIES, {"sites": [1, 2, 5]}),
-    "doubles or balls": ("series.on_levels._MAGNIFICATION", 0, SERIES, {"sites": [1, 2]}),
+    "doubles or balls": ("schemes.consistent.on_levels._MAGNIFICATION", 0, SERIES, {"sites": [1, 2]}),
     "sums or low rank": ("schemes.closure.on_levels._DIRECT_SUMS", 0, CLOSURE, {"sites": [1, 2], "L": 310}),
     "one block or many": ("schemes.closure.on_levels._BLOCK_ENTRIES", 100, CLOSURE, {"coupling": "every-site"}),
 }

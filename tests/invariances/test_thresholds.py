@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 
 import symkin as sk
-from symkin.numerics import attractors, currents, pair_sums, relaxation
-from symkin.numerics.kernels import choice, lowrank, woodbury
-from symkin.numerics.stacked import relaxation as stacked_relaxation
-from symkin.numerics.stacked import stack
-from symkin.numerics.stepping import correctors
+from symkin.kinetic.kernels import choice, lowrank, woodbury
+from symkin.kinetic.observables import currents, pair_sums, relaxation
+from symkin.kinetic.stacked import relaxation as stacked_relaxation
+from symkin.kinetic.stacked import stack
+from symkin.kinetic.steady import attractors
+from symkin.kinetic.stepping import correctors
 
 ALWAYS = 10**9
 # The second makes every rank seem cheap, and the third fits a sample to systems as small as these.

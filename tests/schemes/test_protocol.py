@@ -9,13 +9,13 @@ import pytest
 import sympy as sp
 
 import symkin as sk
-from symkin.resummation.partial_sums import Candidate
+from symkin.approximation.candidate import Candidate
+from symkin.expansion.quantities import SeriesQuantity
+from symkin.expansion.taylor_derivation import TaylorDerivation
+from symkin.printing.sections import Section
 from symkin.schemes import registry
 from symkin.schemes.scheme import Scheme
 from symkin.schemes.trial import Trial
-from symkin.series.quantities import SeriesQuantity
-from symkin.series.report import Section
-from symkin.series.taylor_derivation import TaylorDerivation
 
 
 class FlatDerivation(TaylorDerivation):
@@ -58,7 +58,7 @@ class Flat(Scheme):
 
 @pytest.fixture
 def theory(monkeypatch):
-    monkeypatch.setitem(sys.modules, "symkin.schemes.flat_line", SimpleNamespace(SCHEME=Flat()))
+    monkeypatch.setitem(sys.modules, "symkin.schemes.flat_line.scheme", SimpleNamespace(SCHEME=Flat()))
     monkeypatch.setitem(registry.SCHEMES, "flat-line", ("colour",))
     return sk.derive(sk.Model(), 1, scheme="flat-line")
 
@@ -106,4 +106,4 @@ def test_a_parameter_of_the_model_keeps_its_name(theory):
 
 def test_a_pickle_names_the_public_constructors_only():
     stored = pickle.dumps(sk.derive(sk.Model(), nu="1/3"), protocol=0)
-    assert b"csymkin\nTheory" in stored and b"symkin.series" not in stored and b"symkin.formulas" not in stored
+    assert b"csymkin\nTheory" in stored and b"symkin.expansion" not in stored and b"symkin.formulas" not in stored

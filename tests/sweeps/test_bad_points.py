@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import symkin as sk
-from symkin.numerics.stacked import lines, stack
+from symkin.kinetic.stacked import lines, stack
 from symkin.sweeps import divergences, points
 
 

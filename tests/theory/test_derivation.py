@@ -9,9 +9,9 @@ from truth import SIGMA, Delta, J, b2, beta0, kappa, n, nu, omega, same
 
 import symkin as sk
 from symkin.algebra.pade import pade_formula, pade_values
+from symkin.expansion.moments import band_moments
 from symkin.model.model import setup_of
-from symkin.series.fixed_parameters import PolynomialSeries
-from symkin.series.moments import band_moments
+from symkin.schemes.consistent.fixed_parameters import PolynomialSeries
 from symkin.theory.theory import parts_of
 
 PAPER = sk.Model()

@@ -47,9 +47,9 @@ def derive(
     from symkin.algebra.coefficient_fields import fresh
     from symkin.formulas.sympy_conversion import readable
     from symkin.model.model import setup_of
+    from symkin.printing.text import formula_to_paste
     from symkin.results import to_json
     from symkin.results.wrapping import text_width, wrap_sentences
-    from symkin.series.printing.text import formula_to_paste
 
     if latex and (as_json or resum):
         raise InputError("--latex goes with neither --json nor --resum. --only pade gives the approximant in LaTeX")

@@ -4,12 +4,12 @@ import numpy as np
 
 from symkin import limits
 from symkin._types import Array
+from symkin.approximation.estimates import FAR
+from symkin.distances import max_error
 from symkin.errors import SolverError
+from symkin.kinetic.continuum.solve import MOST_NODES, starting_mesh, unseen
 from symkin.model.quadrature import NODES, Mesh
 from symkin.model.system import System
-from symkin.numerics.continuum import MOST_NODES, starting_mesh, unseen
-from symkin.observables import max_error
-from symkin.resummation.estimates import FAR
 from symkin.schemes.closure.on_levels import Closed, ClosureOnLevels
 
 _MOST_ORDER = 1024

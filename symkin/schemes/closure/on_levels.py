@@ -14,19 +14,19 @@ import numpy as np
 
 from symkin import limits
 from symkin._types import Array
-from symkin.codegen.runtime.closure import Normalisation, Projection, orthogonal_polynomials, solved_constants
+from symkin.approximation.estimates import Estimates
+from symkin.approximation.filling import Filling
 from symkin.distribution import vacancies
 from symkin.errors import InputError
+from symkin.expansion.overlaps import between_levels, separable_weights
+from symkin.kinetic.equation import KineticEquation, Rates, State
+from symkin.kinetic.kernels.choice import low_rank_kernel
+from symkin.kinetic.steady.discrete import rates_at
 from symkin.model.couplings import Overlap
 from symkin.model.levels import Levels
 from symkin.model.network import Channel, Network, Scattering
 from symkin.model.system import System
-from symkin.numerics.discrete import rates_at
-from symkin.numerics.equation import KineticEquation, Rates, State
-from symkin.numerics.kernels.choice import low_rank_kernel
-from symkin.resummation.estimates import Estimates
-from symkin.resummation.filling import Filling
-from symkin.series.overlaps import between_levels, separable_weights
+from symkin.schemes.closure.runtime.constants import Normalisation, Projection, orthogonal_polynomials, solved_constants
 
 _LEAST_ROWS = 32
 _BLOCK_ENTRIES = 2**19

@@ -16,7 +16,7 @@ from itertools import pairwise
 import numpy as np
 
 from symkin._types import Array
-from symkin.numerics.equation import KineticEquation
+from symkin.kinetic.equation import KineticEquation
 
 _STAGE = 1 - math.sqrt(0.5)
 _FIRST_STEP, _LEAST_STEPS = 0.15, 8

@@ -14,23 +14,24 @@ from numpy.polynomial import chebyshev
 from symkin import limits
 from symkin._types import Array
 from symkin.algebra.recurrences import exponential
+from symkin.approximation.candidate import Candidate
+from symkin.approximation.radius import last_order, root_test
+from symkin.distances import max_error
 from symkin.errors import InputError
+from symkin.expansion.ball_rows import BallRows, logarithm_of
+from symkin.expansion.number_arrays import Numbers
 from symkin.formulas import tree
 from symkin.formulas.evaluate import evaluate
 from symkin.formulas.tree import Node
+from symkin.kinetic.equation import KineticEquation
+from symkin.kinetic.evolution.initial import initial_profile
 from symkin.model.levels import Levels
 from symkin.model.system import System
-from symkin.numerics.equation import KineticEquation
-from symkin.numerics.initial import initial_profile
-from symkin.observables import max_error
-from symkin.resummation.partial_sums import SURVEYED_ORDER, Candidate
-from symkin.resummation.radius import last_order, root_test
+from symkin.schemes.consistent.fixed_parameters import polynomial_nodes
+from symkin.schemes.consistent.partial_sums import SURVEYED_ORDER
 from symkin.schemes.transient.defect import remaining_change
-from symkin.series.ball_rows import BallRows, logarithm_of
-from symkin.series.fixed_parameters import polynomial_nodes
-from symkin.series.number_arrays import Numbers
-from symkin.series.profile import powers_about
-from symkin.series.time_hierarchy import TimeHierarchy, settling_time
+from symkin.schemes.transient.profile import powers_about
+from symkin.schemes.transient.runtime.hierarchy import TimeHierarchy, settling_time
 
 _WINDOW = 8  # so many later terms tell how good a partial sum is
 _ROUNDING = 1e-15

@@ -1,0 +1,113 @@
+"""The error of approximate occupations, estimated from the true kinetic equation and without solving it.
+
+One Newton step δ, the relative change of each occupation, is the error to first order, however slowly some modes
+relax. The next order is about δ² times the occupation of the fullest mode. Unless that is negligible, a second step
+tests the first: it must be much shorter, and the two together are then the estimate.
+
+On many levels a step is costly, and is spared where inflow and outflow are so far apart that the state is far off.
+"""
+
+import math
+
+import numpy as np
+
+from symkin._types import Array, Mask
+from symkin.errors import SolverError
+from symkin.kinetic.equation import State
+from symkin.kinetic.steady.continuation import FLOOR
+from symkin.kinetic.steady.distance import ErrorEstimator
+from symkin.kinetic.steady.pumped import evident_state
+from symkin.kinetic.steady.strategy import EMPTY, NOT_UNIQUE
+from symkin.model.levels import Levels
+from symkin.model.system import System
+
+TRUSTED = 1e-3  # a result whose estimated error is below this is called converged
+MARGIN = 10  # the estimate must be this many times below a tolerance
+LEAST_TARGET = 5e-15
+_ROUNDING = 2e-16
+_LINEAR = 1e-6  # below this, a step times the crowding needs no test
+FAR = 0.1  # above this, a step says only that the result is far off
+_CHEAP_LEVELS = 300
+_FAR_IMBALANCE = 0.5  # an error e moves log(inflow/outflow) by about 4e at most
+_CONTRACTION = 0.5
+_UNCONFIRMED = 10  # the factor on a step that the next one does not confirm
+
+
+def target_for(tolerance: float) -> float:
+    """Return the estimated error at which a result counts as within the tolerance."""
+    return max(tolerance / MARGIN, LEAST_TARGET)
+
+
+def _largest(change: Array) -> float:
+    size = float(np.abs(change).max())
+    return math.inf if math.isnan(size) else size
+
+
+def _closed_groups(links: Mask) -> int:
+    """Count the groups of levels that no particle can leave. links[a, b] says that one can go from b to a."""
+    from scipy.sparse.csgraph import connected_components
+
+    count, groups = connected_components(links, connection="strong")
+    leaves = links & (groups[:, None] != groups)
+    return int(count - len(np.unique(groups[leaves.any(axis=0)])))
+
+
+class Estimates:
+    """Called with the occupations of the levels, it returns their largest relative error; inf if that is unknown."""
+
+    def __init__(self, system: System, levels: Levels) -> None:
+        self.system, self._network = system, system.network_on(levels)
+        self._estimator = ErrorEstimator(system, levels)
+        # In a single level, or in a band that is empty or full, the filling alone is the answer.
+        if system.dynamics.is_open:
+            self._is_evident = evident_state(self._estimator.equation) is not None
+        else:
+            nu = system.values["nu"]
+            self._is_evident = len(levels) == 1 or nu == 0 or 1 + system.sigma * nu == 0
+
+    def _imbalance(self, state: State) -> float:
+        """Return the largest |log(inflow/outflow)|. A level of fermions counts as far as it has room."""
+        with np.errstate(all="ignore"):
+            rates = self._estimator.equation.rates(state)
+            imbalance = np.abs(np.log(state.h * rates.gain / (state.n * rates.loss))) * np.minimum(state.h, 1)
+        return float(imbalance.max(initial=0, where=np.isfinite(imbalance) & (state.n > EMPTY)))
+
+    def __call__(self, n: Array, vacancies: Array | None = None) -> float:
+        if self._is_evident:
+            return 0.0 if np.isfinite(n).all() else math.inf
+        sigma = self.system.sigma
+        vacancies = 1 + sigma * n if vacancies is None else vacancies
+        if len(n) > _CHEAP_LEVELS and (imbalance := self._imbalance(State(n, vacancies))) > _FAR_IMBALANCE:
+            return imbalance
+        first = self._estimator.change(n, vacancies)
+        size = _largest(first)
+        crowding = 1 + n.max() if sigma > 0 else 1
+        if size > FAR or size * crowding < _LINEAR:
+            return max(size, _ROUNDING)
+        moved = n * (1 + first)
+        if sigma < 0:  # a step may be small for the particles and yet overshoot the few holes
+            moved, vacancies = np.minimum(moved, 1), np.maximum(vacancies - n * first, FAR * vacancies)
+        else:
+            vacancies = 1 + sigma * moved
+        second = self._estimator.change(moved, vacancies)
+        rest = _largest(second)
+        if rest > _CONTRACTION * size:
+            return _UNCONFIRMED * max(size, rest)
+        return max(_largest(first + second) + rest, _ROUNDING)
+
+    def _is_split(self) -> bool:
+        """Tell whether vanishing rates leave several groups of levels that each keep their particles."""
+        kernel = self._estimator.equation.kernel
+        if not kernel.is_dense:
+            return kernel.smallest == 0
+        least = FLOOR * kernel.largest
+        return kernel.smallest <= least and _closed_groups(self._network.matrix() > least) > 1
+
+    def check_unique(self) -> None:
+        """Refuse a system whose steady state depends on how it began. The series would give one of those states."""
+        if self._is_evident:
+            return
+        is_closed = not self.system.dynamics.is_open
+        half_filled = np.full(len(self._network.levels), 0.5)
+        if (is_closed and self._is_split()) or np.isinf(self._estimator.change(half_filled)).any():
+            raise SolverError(NOT_UNIQUE)

@@ -1,0 +1,228 @@
+"""A derivation: one model, one order and the parameters that are numbers. Each scheme has a subclass.
+
+Derivations that differ only in their order share what has been computed, and the lock that guards it.
+"""
+
+import math
+import threading
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from contextlib import contextmanager, nullcontext
+from copy import copy
+from functools import lru_cache, wraps
+from typing import Any, ClassVar, Concatenate, NamedTuple, ParamSpec, Self, TypeVar
+
+import sympy as sp
+
+from symkin import limits
+from symkin._types import Values
+from symkin.errors import InputError
+from symkin.expansion.common_coupling import with_common_coupling
+from symkin.expansion.moments import has_symbolic_moments
+from symkin.formulas.sympy_conversion import to_sympy
+from symkin.formulas.tree import exact, number
+from symkin.model.parameters import describe, keep_exact
+from symkin.model.setup import Setup
+from symkin.precision import EVALF_LOCK
+
+_D = TypeVar("_D", bound="Derivation")
+_P = ParamSpec("_P")
+_T = TypeVar("_T")
+
+SIZE = sp.Symbol("L")
+
+_ARITHMETIC = ("number", "name", "add", "mul", "pow")
+
+
+class _Workspace(NamedTuple):
+    lock: threading.RLock
+    known: dict[Hashable, Any]
+
+
+@lru_cache(maxsize=16)
+def _workspace(key: Hashable) -> _Workspace:
+    return _Workspace(threading.RLock(), {})
+
+
+def _has_functions(setup: Setup, parameters: Values) -> bool:
+    """Tell whether any formula of the model, or any value, goes beyond arithmetic."""
+    formulas = [getattr(setup.band, "formula", None), *map(number, parameters.values())]
+    formulas += [formula for bath in setup.dynamics.baths for formula in (bath.spectrum.formula, bath.strength)]
+    formulas += [source.formula for source in setup.dynamics.sources]
+    waiting = {formula for formula in formulas if formula is not None}
+    while waiting:
+        if any(node.op not in _ARITHMETIC for node in waiting):
+            return True
+        waiting = {part for node in waiting for part in node.args}
+    return False
+
+
+class Derivation:
+    """Nothing is computed until it is asked for.
+
+    `parameters` are those that are numbers, and `options` the scheme's own keywords, as text. The option L is "L"
+    where the size is a symbol, and "inf" where it is infinite although it would be a symbol by default.
+    `given` is the model as the user wrote it, and `setup` the same with the coupling that its reservoirs share.
+    """
+
+    scheme: ClassVar[str]
+    has_pump_and_loss: ClassVar[bool] = False
+
+    def __init__(self, setup: Setup, order: int, parameters: Values, options: Mapping[str, str] | None = None) -> None:
+        if setup.dynamics.is_open and not self.has_pump_and_loss:
+            raise InputError(
+                f"the {self.scheme} scheme has no pump and no loss: use the consistent scheme, or the direct solvers "
+                "(steady, evolve)"
+            )
+        self.given, self.order = setup, order
+        self.parameters, self.options = dict(parameters), dict(options or {})
+        # A value's text tells 1/3 from the float next to it.
+        values = tuple((name, value, str(value)) for name, value in sorted(parameters.items()))
+        self._key: Hashable = (self.scheme, setup, values, tuple(sorted(self.options.items())))
+        self._lock, self._known = _workspace(self._key)
+        self._has_functions = bool(self.options) or _has_functions(setup, parameters)
+        self.setup = self.recall(
+            "setup", lambda: with_common_coupling(setup, parameters, has_symbolic_size=self.has_symbolic_size)
+        )
+
+    @classmethod
+    def fixed(cls, setup: Setup, given: Values, spare: Values) -> dict[str, float]:
+        """Return the parameters that are numbers: those `given`, and from `spare` what the band cannot do without."""
+        band = setup.band
+        counts_chi = "chi" in setup.names or setup.dynamics.is_open
+        fixed = {name: value for name, value in given.items() if name != "chi" or counts_chi}
+        if setup.size:
+            fixed["L"] = float(setup.size)
+        if setup.dynamics.is_open and cls.has_pump_and_loss:
+            setup.check_open(fixed)
+        if "N" in fixed:
+            if math.isinf(fixed.get("L", math.inf)):
+                raise InputError("the infinite band has a filling and no N: give nu, or give L as well")
+            filling = exact(fixed.pop("N")) / int(fixed["L"]) ** band.dimension
+            fixed["nu"] = keep_exact(setup.read({"nu": filling})["nu"], filling)
+        for name in ("nu", "J") if band.scales_with_hopping else ("nu",):
+            if name in fixed and number(fixed[name]).op != "number":
+                raise InputError(
+                    f"{name}={fixed[name]} is not rational: leave {name} a symbol, and substitute it afterwards"
+                )
+        if math.isinf(fixed.get("L", 0)):
+            del fixed["L"]
+        if "L" in fixed and band.label == "generic":
+            raise InputError("the generic band has no L: its moments m1, m2, ... stand for any size")
+        with EVALF_LOCK if _has_functions(setup, {}) else nullcontext():
+            if has_symbolic_moments(setup):
+                return fixed
+        return {name: spare[name] for name in sorted(band.names) if name in spare} | fixed
+
+    def validate(self) -> None:
+        """Refuse a model or an order that the scheme cannot treat. `derive` calls this, so it must be quick."""
+        limits.checked_order(self.order, limits.NUMERIC_ORDER, "the series")
+
+    @property
+    def has_symbolic_size(self) -> bool:
+        return self.options.get("L") == SIZE.name
+
+    @property
+    def taken(self) -> frozenset[str]:
+        """The user's names."""
+        return self.setup.names
+
+    def for_infinite_band(self) -> Self:
+        """Return the derivation with L = ∞ in place of the symbol."""
+        return type(self)(self.given, self.order, self.parameters, self.options | {"L": "inf"})
+
+    @property
+    def variant(self) -> Hashable:
+        """What `kept` results depend on, beside the model and its values. Derivations of any order may share it."""
+        return None
+
+    def at_order(self, order: int) -> Self:
+        other = copy(self)
+        other.order = order
+        return other
+
+    def apart(self, name: str) -> Self:
+        """Return a copy that has the same lock, and keeps what it computes apart under this name."""
+        other = copy(self)
+        other._known = self.recall(name, dict)  # noqa: SLF001
+        return other
+
+    @contextmanager
+    def working(self, *, on_users_formula: bool = False) -> Iterator[None]:
+        """Keep other threads out. Every use of a derivation happens in here, and `Theory` and the verbs see to that.
+
+        Locks are taken in one order: SymPy's evalf, the derivation, `working_precision`. So never enter this inside
+        `working_precision`, and in here use only derivations of the same model and parameters.
+        """
+        if self._has_functions or on_users_formula:
+            with EVALF_LOCK, self._lock:
+                yield
+        else:
+            with self._lock:
+                yield
+
+    def recall(self, key: Hashable, compute: Callable[[], _T]) -> _T:
+        """Return what `compute` gave for this key, at any order."""
+        if key not in self._known:
+            with self.working():
+                if key not in self._known:
+                    self._known[key] = compute()
+        found: _T = self._known[key]
+        return found
+
+    @property
+    def numbers(self) -> dict[sp.Symbol, sp.Expr]:
+        """The exact values of the fixed parameters."""
+        return {sp.Symbol(name): to_sympy(number(value)) for name, value in self.parameters.items()}
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader must know before using the results."""
+        return []
+
+    @property
+    def caveat(self) -> str | None:
+        """Why the results are not this model's own. `derive` warns of it."""
+        return None
+
+    @property
+    def size_label(self) -> str:
+        """How the summary names the size of the system, if the band does not."""
+        if self.setup.band.mode_count or self.setup.band.label == "generic":
+            return ""
+        if self.has_symbolic_size:
+            return "L sites"
+        return f"L={self.parameters['L']:.0f}" if "L" in self.parameters else "the infinite band"
+
+    def summary(self) -> list[str]:
+        """Return the lines at the top of a report or a generated file."""
+        fixed = describe({name: value for name, value in self.parameters.items() if name != "L"})
+        options = (f"{name}: {text}" for name, text in self.options.items() if name != "L")
+        setting = ", ".join(filter(None, [self.size_label, fixed, *options]))
+        return [
+            f"Model: {self.given}" + (f" ({setting})" if setting else ""),
+            f"Scheme: {self.scheme}",
+            f"Order: {self.order}",
+            *self.notes,
+        ]
+
+    def command_words(self) -> list[str]:
+        """Return the options that select this derivation on the command line."""
+        options = (word for name, text in self.options.items() for word in (f"--{name}", text))
+        return ["--scheme", self.scheme, *options]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Derivation) and (self.order, self._key) == (other.order, other._key)
+
+    def __hash__(self) -> int:
+        return hash((self.order, self._key))
+
+
+def kept(method: Callable[Concatenate[_D, _P], _T]) -> Callable[Concatenate[_D, _P], _T]:
+    """Compute a method of a derivation once for all orders and threads. It must not depend on `order`."""
+
+    @wraps(method)
+    def recalled(derivation: _D, /, *arguments: _P.args, **keywords: _P.kwargs) -> _T:
+        key = (method.__qualname__, derivation.variant, arguments, tuple(keywords.items()))
+        return derivation.recall(key, lambda: method(derivation, *arguments, **keywords))
+
+    return recalled

@@ -1,0 +1,247 @@
+"""The moments m_j = ⟨ω^j⟩ of a band: all that the series needs to know of it."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from fractions import Fraction
+from functools import cache, lru_cache, partial
+from typing import NamedTuple
+
+import flint
+import numpy as np
+import sympy as sp
+
+from symkin._types import Array
+from symkin.algebra.rational_functions import as_fraction, atoms_of
+from symkin.algebra.recurrences import Coefficient
+from symkin.errors import InputError
+from symkin.expansion.coupling_forms import has_computed_weights
+from symkin.expansion.overlaps import known_modes, separable_weights
+from symkin.formulas.ball_values import rational
+from symkin.formulas.sympy_conversion import to_sympy
+from symkin.formulas.tree import exact, fix
+from symkin.model import bands
+from symkin.model.couplings import Coupling
+from symkin.model.quadrature import Mesh
+from symkin.model.setup import Setup
+
+# Takes j, and the values of `Moments.names` in any ring that contains the rationals, to m_j.
+Moment = Callable[[int, Mapping[str, Coefficient]], Coefficient]
+
+_EXACT_ENERGIES = 1000
+_TYPED_DENOMINATOR, _TYPED_DIGITS = 10**6, 14
+_LONGEST_HOP, _DISPERSION_TERMS = 20, 200  # of a dispersion that gets exact moments
+_CENTRED = 1e-14  # a centre this near to zero, in half widths, is zero
+_ROUNDING = 4e-16  # of a Chebyshev moment, for each degree
+_DIAGONALISED = 5e-14  # the same, where the energies or the weights come from the eigenvectors of a matrix
+_EQUAL_WEIGHTS = 1e-13
+
+
+class Moments(NamedTuple):
+    """`weighted` carries the weights of a separable coupling, and is None where there are none.
+
+    `rounded` says that the moments come from floating-point energies. On a periodic lattice, m_j is that of the
+    infinite band once L > j·`longest_hop`.
+    """
+
+    plain: Moment
+    weighted: Moment | None = None
+    names: tuple[str, ...] = ()
+    rounded: bool = False
+    longest_hop: int = 1
+
+
+def _closed_walks(j: int, period: float) -> int:
+    """Count the walks of j steps that end where they began, on a ring of `period` sites."""
+    return sum(math.comb(j, right) for right in range(j + 1) if (2 * right - j) % period == 0)
+
+
+def _chain(size: float, j: int) -> Fraction:
+    """The open chain's modes are half of those of a ring of 2L + 2 sites, without the two at the band edges."""
+    if math.isinf(size):
+        return Fraction(_closed_walks(j, size))
+    return Fraction((int(size) + 1) * _closed_walks(j, 2 * size + 2) - (2**j + (-2) ** j) // 2, int(size))
+
+
+def _chain_site(size: float, site: int, j: int) -> Fraction:
+    """Count the closed walks from one site, less those to its mirror image beyond the end of the chain."""
+    period = 2 * size + 2
+    to_the_image = sum(math.comb(j, right) for right in range(j + 1) if (2 * right - j - 2 * site) % period == 0)
+    return Fraction(_closed_walks(j, period) - to_the_image)
+
+
+@cache
+def _lattice(dimension: int, size: float, j: int) -> Fraction:
+    if dimension == 1:
+        return Fraction(_closed_walks(j, size))
+    parts = (math.comb(j, i) * _lattice(1, size, i) * _lattice(dimension - 1, size, j - i) for i in range(j + 1))
+    return sum(parts, Fraction(0))
+
+
+def _flat(size: float, j: int) -> Fraction:
+    if j % 2 or math.isinf(size):
+        return Fraction(0 if j % 2 else 2**j, j + 1)
+    # The sum of powers over an arithmetic progression is a difference of Bernoulli polynomials.
+    total = 2 * flint.fmpq_poly.bernoulli_poly(j + 1)(flint.fmpq(int(size) + 1, 2)) / (j + 1)
+    return Fraction(int(total.p), int(total.q)) * Fraction(4, int(size)) ** j / int(size)
+
+
+def _is_short_decimal(energy: Fraction) -> bool:
+    """Tell whether the energy was typed, and not computed: a large one has few decimals either way."""
+    return _TYPED_DENOMINATOR % energy.denominator == 0 and Fraction(f"{float(energy):.{_TYPED_DIGITS}g}") == energy
+
+
+def _in_hopping(count: Callable[[int], Fraction]) -> Moment:
+    return lambda j, values: values["J"] ** j * rational(count(j))
+
+
+def _centre(middle: float, half: float) -> Fraction:
+    """Return the middle of a band, without the rounding that would hide a zero or a typed offset."""
+    if abs(middle) <= _CENTRED * half:
+        return Fraction(0)
+    typed = Fraction(f"{middle:.{_TYPED_DIGITS}g}")
+    is_offset = abs(middle) > 2 * half and math.isclose(typed, middle, rel_tol=_ROUNDING)
+    return typed if is_offset else Fraction(middle)
+
+
+def _of_points(energies: Array, weights: Array, noise: float = _ROUNDING) -> Moment:
+    """Take the moments in the Chebyshev basis, where rounding is harmless, and convert them exactly."""
+    half = np.ptp(energies) / 2 or 1.0
+    shift = _centre(float(energies.max() + energies.min()) / 2, half)
+    centre = float(shift)
+    rounding = max(noise, _ROUNDING * abs(centre) / half)  # an offset takes digits from the energies
+    x, weights = (energies - centre) / half, weights / weights.sum()
+    chebyshev, pair = [flint.fmpq(1)], [np.ones_like(x), x]
+
+    @cache
+    def scaled(j: int) -> flint.fmpq:
+        while len(chebyshev) <= j:
+            value = float(np.sum(weights * pair[1]))
+            is_noise = len(chebyshev) % 2 and abs(value) < rounding * len(chebyshev)  # keeps a symmetric band symmetric
+            chebyshev.append(rational(Fraction(0 if is_noise else value)))
+            pair[:] = pair[1], 2 * x * pair[1] - pair[0]
+        return sum(math.comb(j, i) * chebyshev[abs(j - 2 * i)] for i in range(j + 1)) / 2**j
+
+    @cache
+    def moment(j: int) -> flint.fmpq:
+        offset, scale = rational(shift), rational(Fraction(half))
+        return sum(math.comb(j, i) * offset ** (j - i) * scale**i * scaled(i) for i in range(j + 1))
+
+    return lambda j, _: moment(j)
+
+
+def _of_dispersion(band: bands.Dispersion, size: float, fixed: Mapping[str, float]) -> Moments | None:
+    """A trigonometric polynomial is a Laurent polynomial in z = exp(ik), and an average is a constant term."""
+    waves = [sp.Dummy() for _ in band.momenta]
+    energy = to_sympy(fix(band.formula, fixed))
+    momenta = list(map(sp.Symbol, band.momenta))
+    if energy.has(*momenta) and any(not atom.is_Symbol and atom.func != sp.cos for atom in atoms_of(energy)):
+        return None
+    for cosine in energy.atoms(sp.cos):
+        steps = [cosine.args[0].coeff(k) for k in momenta]
+        if cosine.args[0] != sum(n * k for n, k in zip(steps, momenta, strict=True)) or not all(
+            n.is_Integer and abs(n) <= _LONGEST_HOP for n in steps
+        ):
+            return None
+        wave = sp.Mul(*(z**n for z, n in zip(waves, steps, strict=True)))
+        energy = energy.xreplace({cosine: (wave + 1 / wave) / 2})
+    names = tuple(sorted(band.names - set(fixed)))
+    fraction = (
+        None if energy.has(*momenta) else as_fraction(energy, _DISPERSION_TERMS, [*waves, *map(sp.Symbol, names)])
+    )
+    if fraction is None or len(fraction[1]) > 1 or any(fraction[1].degrees()[len(waves) :]):
+        return None
+    top, shifts = fraction[0] / fraction[1].leading_coefficient(), fraction[1].degrees()[: len(waves)]
+
+    @cache
+    def terms(j: int) -> list[tuple[Sequence[int], flint.fmpq]]:
+        def averages_to_one(exponents: Sequence[int]) -> bool:
+            return all(int(e - j * shift) % size == 0 for e, shift in zip(exponents, shifts, strict=False))
+
+        return [(exponents[len(waves) :], c) for exponents, c in (top**j).terms() if averages_to_one(exponents)]
+
+    def moment(j: int, values: Mapping[str, Coefficient]) -> Coefficient:
+        products = (
+            c * math.prod(values[x] ** int(e) for x, e in zip(names, powers, strict=True)) for powers, c in terms(j)
+        )
+        return sum(products, flint.fmpq(0))
+
+    return Moments(moment, names=names, longest_hop=int(max(shifts)))
+
+
+@lru_cache(maxsize=16)
+def has_symbolic_moments(setup: Setup) -> bool:
+    """Tell whether the band's parameters can stay symbols in its moments."""
+    band = setup.band
+    if isinstance(band, bands.Dispersion):
+        return _of_dispersion(band, math.inf, {}) is not None
+    return not isinstance(band, bands.Density)
+
+
+def generic_moments(names: Sequence[str], weights: Sequence[str]) -> Moments:
+    def among(symbols: Sequence[str]) -> Moment:
+        return lambda j, values: values[symbols[j - 1]] if j else flint.fmpq(1)
+
+    return Moments(among(names), among(weights) if weights else None, (*names, *weights))
+
+
+def chain_moments_in_size(coupling: Coupling, inverse_size: str) -> Moments:
+    """Return the chain's moments in J and 1/L, for j < 2(L + 1). Those on the site s hold for j < 2(L + 1 − s)."""
+
+    def plain(j: int, values: Mapping[str, Coefficient]) -> Coefficient:
+        walks = _closed_walks(j, math.inf)
+        return values["J"] ** j * (walks + (walks - (0 if j % 2 else 2**j)) * values[inverse_size])
+
+    at_site = _in_hopping(partial(_chain_site, math.inf, coupling.sites[0])) if len(coupling.sites) == 1 else None
+    return Moments(plain, at_site, ("J", inverse_size))
+
+
+def band_moments(
+    band: bands.Band, coupling: Coupling, size: float, fixed: Mapping[str, float], *, symbolic: bool = True
+) -> Moments:
+    """Return the moments for L = `size`: exact and symbolic where the band allows, and otherwise numbers.
+
+    A coupling that is not separable gets the moments of the uniform coupling.
+    """
+    coupling.check_fits(size**band.dimension)
+    moments = _moments_by_band(band, coupling, size, fixed, symbolic=symbolic)
+    modes = known_modes(band, size, fixed, [coupling]) if has_computed_weights(band, coupling, size) else None
+    weights = None if modes is None else separable_weights(modes.overlap(coupling))
+    if modes is None or weights is None or np.ptp(weights) <= _EQUAL_WEIGHTS * weights.max():
+        return moments
+    at_unit_hopping = _of_points(modes.levels.energies, modes.levels.counts * weights, _DIAGONALISED)
+
+    def weighted(j: int, values: Mapping[str, Coefficient]) -> Coefficient:
+        return at_unit_hopping(j, values) * (values["J"] ** j if band.scales_with_hopping else 1)
+
+    return moments._replace(weighted=weighted, rounded=True)
+
+
+def _moments_by_band(
+    band: bands.Band, coupling: Coupling, size: float, fixed: Mapping[str, float], *, symbolic: bool
+) -> Moments:
+    """Return the plain moments, and the weighted ones of a single site of the chain."""
+    if isinstance(band, bands.Chain):
+        depths = {min(site, size + 1 - site) for site in coupling.sites}  # a site and its mirror image weigh alike
+        at_site = _in_hopping(partial(_chain_site, size, int(min(depths)))) if len(depths) == 1 else None
+        return Moments(_in_hopping(partial(_chain, size)), at_site, ("J",))
+    if isinstance(band, bands.Lattice | bands.Flat):
+        count = partial(_flat, size) if isinstance(band, bands.Flat) else partial(_lattice, band.dimension, size)
+        return Moments(_in_hopping(count), names=("J",))
+    if symbolic and isinstance(band, bands.Dispersion) and (moments := _of_dispersion(band, size, fixed)):
+        return moments
+    if isinstance(band, bands.EnergyList) and len(band.energies) <= _EXACT_ENERGIES:
+        energies = [exact(float(energy)) for energy in band.energies]
+        if all(map(_is_short_decimal, energies)):
+            return Moments(lambda j, _: rational(sum((energy**j for energy in energies), Fraction(0)) / len(energies)))
+    if missing := sorted(band.names - set(fixed)):
+        raise InputError(
+            f"the moments of this band are integrated numerically, and need a value: give {missing[0]}=VALUE"
+        )
+    if math.isinf(size):
+        # Panels narrow enough for the Chebyshev polynomials of the highest order.
+        mesh = Mesh.resolving(band.segments(fixed))
+        levels = mesh.split().split().split().split().levels()
+        return Moments(_of_points(levels.energies, levels.counts), rounded=True)
+    levels = band.modes(int(size), fixed, (coupling,)).levels
+    noise = _DIAGONALISED if isinstance(band, bands.Hopping) else _ROUNDING
+    return Moments(_of_points(levels.energies, levels.counts, noise), rounded=True)

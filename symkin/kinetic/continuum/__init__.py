@@ -1,0 +1,1 @@
+"""The steady state of an infinite band, on quadrature nodes."""

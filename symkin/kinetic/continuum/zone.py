@@ -1,0 +1,173 @@
+"""The steady state of an infinite lattice whose dispersion has several momenta.
+
+No density of states is formed. The zone is cut into cells, which are halved where two Gauss rules disagree about the
+particles in them. Their nodes are reduced to a rule in the energy, on which the usual equations are solved. The error
+is the change of the exponent, and of a condensate, when the coarser rule is used.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from symkin import limits
+from symkin._types import Array
+from symkin.distribution import distribution, vacancies
+from symkin.errors import InputError, SolverError
+from symkin.kinetic.continuum.solve import CONDENSING, PROBES, OnNodes, longest_panel, with_points
+from symkin.kinetic.equation import State
+from symkin.kinetic.steady.discrete import solve_levels
+from symkin.model.levels import Levels
+from symkin.model.system import System
+from symkin.model.zone import Cells, Zone
+
+Exponent = Callable[[Array], Array]
+
+_RULES = {2: (14, 11), 3: (9, 7)}  # the points along the side of a cell, for the result and for its error
+_ROUNDS = 8
+_AT_ONCE = 30  # cells whose doubts are within this factor of the worst are halved together
+_RESERVED = 0.3  # of the nodes, for peaks and edges of the occupation
+_SINGULAR_CELL = 3  # at a condensate both rules err alike, and by up to this many times their difference
+_FIRST_GOAL = 1e-5
+_SPLINE_POINTS = 300
+_GRADING = 3.0 ** -np.arange(1, 29)  # of the band, from an edge
+_FINEST = 1e-10  # the least range of energies in a cell, as a share of the band
+_EXPONENT_IN_A_PANEL = 2
+_SATURATED = 40  # an exponent beyond which a Fermi edge no longer shows
+_WORTH_SOLVING = 1e-3
+_NO_PEAK = 1e-3  # the share of the particles in the finest cells, above which a condensate is only a narrow peak
+
+
+def _interpolated(system: System, solution: OnNodes, low: float, high: float) -> Exponent:
+    from scipy.interpolate import CubicSpline
+
+    knots = np.linspace(0, 1, _SPLINE_POINTS)
+    values = solution.exponent(system, low + (high - low) * knots)
+    # On a coarse rule the exponent of bosons can turn negative between the last node and the edge.
+    spline = CubicSpline(knots, values - min(values.min(), 0) if system.sigma > 0 else values)
+    least = np.finfo(float).eps if system.sigma > 0 else -np.inf
+    return lambda energies: np.maximum(spline((energies - low) / (high - low)), least)
+
+
+def _cuts(system: System, zone: Zone, longest: float, exponent: Exponent | None) -> Array:
+    """Cut the band so that each panel resolves the spectra, the pump and the loss, a Fermi edge and a Bose peak."""
+    low, high = zone.extent
+    cuts = np.linspace(low, high, int(np.ceil(2 * (high - low) / longest)) + 1)
+    for source in system.dynamics.sources:
+        cuts = cuts if source.is_constant else np.union1d(cuts, source.knots(system.values, low, high))
+    if exponent is None:
+        return cuts
+    if system.sigma > 0:
+        for edge, other in ((low, high), (high, low)):
+            graded = edge + (other - edge) * _GRADING
+            cuts = np.union1d(cuts, graded[exponent(graded) > 1.1 * exponent(np.array(edge))])
+    for _ in range(12):
+        steep = np.abs(np.diff(np.clip(exponent(cuts), -_SATURATED, _SATURATED))) > _EXPONENT_IN_A_PANEL
+        cuts = np.union1d(cuts, (cuts[1:] + cuts[:-1])[steep] / 2)
+    return cuts
+
+
+def _doubts(cells: Cells, sigma: int, exponent: Exponent | None) -> Array:
+    """Return for each cell its range of energies, its particles, and by how many the two rules differ."""
+    rows = []
+    for chunk in cells.chunks(_RULES[cells.zone.dimension][0]):
+        (energies, weights), coarser = (chunk.nodes(points) for points in _RULES[cells.zone.dimension])
+        masses = [
+            np.sum(w * distribution(exponent(x), sigma), axis=1) if exponent else np.zeros(len(chunk))
+            for x, w in ((energies, weights), coarser)
+        ]
+        rows.append([np.ptp(energies, axis=1), masses[0], np.abs(masses[0] - masses[1])])
+    return np.hstack(rows)
+
+
+def _refined(cells: Cells, sigma: int, exponent: Exponent | None, longest: float, goal: float) -> tuple[Cells, Array]:
+    """Halve the cells that span more than `longest`, and the worst ones until the doubts sum to `goal`."""
+    dimension, width = cells.zone.dimension, float(np.ptp(cells.zone.extent))
+    most = limits.ZONE_NODES // _RULES[dimension][0] ** dimension
+    doubts = _doubts(cells, sigma, exponent)
+    while True:
+        spans, is_finest = doubts[0], doubts[0] <= _FINEST * width
+        differences = np.where(is_finest, 0, doubts[2])
+        room = (most - len(cells)) // (2**dimension - 1)
+        if differences.sum() > max(goal, doubts[2, is_finest].sum() / 2):
+            urgency = np.where(differences > differences.max() / _AT_ONCE, differences, 0)
+        else:
+            urgency = np.where(spans > longest, spans, 0)
+            room -= round(_RESERVED * most) // (2**dimension - 1)
+        chosen = urgency > 0
+        chosen[np.argsort(-urgency)[max(room, 0) :]] = False
+        if not chosen.any():
+            return cells, doubts
+        halves = cells[chosen].halved()
+        cells = cells[~chosen] + halves
+        doubts = np.hstack([doubts[:, ~chosen], _doubts(halves, sigma, exponent)])
+
+
+def _solve_on(
+    system: System, zone: Zone, levels: Levels, previous: OnNodes | None, exponent: Exponent | None
+) -> OnNodes:
+    if previous is None or exponent is None:
+        return OnNodes(solve_levels(system, levels), (False, False))
+    ends, phi = np.array(zone.extent), exponent(levels.energies)
+    n, edges = distribution(phi, system.sigma), (False, False)
+    start = State(n, vacancies(phi, system.sigma))
+    if system.sigma > 0:
+        low, high = (previous.exponent(system, ends) < CONDENSING) | np.array(previous.edges)
+        edges = bool(low), bool(high)
+        spare = max(previous.filling - float(levels.counts @ n), _NO_PEAK * previous.filling) / max(1, sum(edges))
+        levels, start = with_points(levels, n, edges=edges, ends=ends, masses=np.full(2, spare))
+    return OnNodes(solve_levels(system, levels, start), edges)
+
+
+def _as_a_peak(system: System, solution: OnNodes) -> OnNodes:
+    """Give the particles of the points at the edges to the nodes beside them."""
+    levels, n = solution.levels, solution.state.n.copy()
+    n[[0, -1]] += solution.condensates / levels.counts[[0, -1]]
+    solved = solution.solved
+    moved = solved.solution._replace(state=State.of(n, 1))
+    return OnNodes(solved._replace(network=system.network_on(levels), solution=moved), (False, False))
+
+
+def solve_zone(system: System, zone: Zone, tolerance: float) -> tuple[OnNodes, float]:
+    """Return the solution and its error."""
+    (low, high), (points, fewer) = zone.extent, _RULES[zone.dimension]
+    if not low < high:
+        raise InputError("the dispersion is flat, which leaves no continuum: give a finite L")
+    if (longest := longest_panel(system, high - low)) is None:
+        raise SolverError("in several momenta the continuum needs smooth spectra with no narrow line: give a large L")
+    span, probes = longest, np.linspace(low, high, PROBES)
+    cells = _refined(zone.first_cells(), system.sigma, None, span, 0)[0]
+    current = _solve_on(system, zone, cells.levels(fewer, _cuts(system, zone, longest, None)), None, None)
+    if not current.state.n.any() or not current.state.h.any():
+        return current, 0.0
+    doubt = current.solved.doubt  # the first rule chooses among several states, and the finer ones follow it
+    error, least = np.inf, np.inf
+    for _ in range(_ROUNDS):
+        exponent, count = _interpolated(system, current, low, high), len(cells)
+        scale = min(current.filling, 1 - current.filling) if system.sigma < 0 else current.filling
+        # The first exponent is rough, and not worth resolving to the end.
+        goal = tolerance if np.isfinite(error) else max(tolerance, _FIRST_GOAL)
+        cells, doubts = _refined(cells, system.sigma, exponent, span, scale * goal / (2 * _SINGULAR_CELL))
+        cuts = _cuts(system, zone, longest, exponent)
+        current = _solve_on(system, zone, cells.levels(points, cuts), current, exponent)
+        exponent = _interpolated(system, current, low, high)
+        coarser = _solve_on(system, zone, cells.levels(fewer, cuts), current, exponent)
+        error = float(np.abs(current.exponent(system, probes) - coarser.exponent(system, probes)).max())
+        is_finest = doubts[0] <= _FINEST * (high - low)
+        is_peak = doubts[1, is_finest].sum() > _NO_PEAK * current.filling
+        if is_peak:  # its particles sit at most this far from where they belong
+            error = max(error, float(np.ptp(exponent(probes))) * _FINEST / 10)
+        else:
+            shares = np.abs(current.condensates - coarser.condensates) / current.filling
+            error = max(error, _SINGULAR_CELL * float(shares.max()))
+        if error <= tolerance or error > least / 2:
+            break
+        if len(cells) == count:
+            span = min(span, float(doubts[0].max())) / 2
+        least = error if len(cells) > count or span < longest / 2 else np.inf
+    if not error < _WORTH_SOLVING:
+        raise SolverError(
+            f"the continuum did not converge within the limit of {limits.ZONE_NODES} momenta, as happens for a narrow "
+            "line or a cold Fermi sea in three dimensions: give a large L"
+        )
+    current = OnNodes(current.solved._replace(doubt=doubt), current.edges)
+    return _as_a_peak(system, current) if is_peak else current, error

@@ -1,0 +1,1 @@
+"""The occupations in time."""

@@ -1,0 +1,84 @@
+"""The first slope of the occupations, from uniform filling."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from symkin._types import Array, Number, Parameters
+from symkin.errors import InputError, SolverError
+from symkin.kinetic.continuum.solve import band_mesh, check_inside, unseen
+from symkin.kinetic.equation import KineticEquation, State
+from symkin.kinetic.steady.discrete import rates_at
+from symkin.model.model import Model, setup_of
+from symkin.model.parameters import gathered
+from symkin.model.system import System
+
+_TOLERANCE = 1e-10
+_MOST_PANELS = 50_000
+
+
+def check_rates_exist(system: System) -> None:
+    if system.is_continuum and any(bath.coupling.is_local for bath in system.baths):
+        raise InputError(
+            "with one coupled site, or a few, the rates vanish as 1/L, so the continuum stands still: give a finite L"
+        )
+
+
+def _uniform(system: System, count: int) -> State:
+    return State.of(np.full(count, system.values["nu"]), system.sigma)
+
+
+def _in_the_continuum(system: System, omega: Array) -> Array:
+    check_inside(system, omega)
+    (mesh, is_smooth), (n, h) = band_mesh(system), _uniform(system, 1)
+    flow = np.full(omega.size, np.inf)
+    while len(mesh.panels) < _MOST_PANELS:
+        if is_smooth or unseen(system, mesh) <= np.sqrt(_TOLERANCE):
+            levels, previous = mesh.levels(), flow
+            gain, loss = rates_at(system, levels, _uniform(system, len(levels)), omega)
+            flow = h * gain - n * loss
+            is_settled = np.all(np.abs(flow - previous) <= _TOLERANCE * (h * gain + n * loss).max(initial=0))
+            if is_settled and (is_smooth or unseen(system, mesh) <= 10 * _TOLERANCE):
+                return np.asarray(flow * system.values["chi"] ** 2)
+        mesh = mesh.split()
+    raise SolverError(
+        "the integral over the band did not converge, as the spectrum has a jump or too narrow a line: use a finite L"
+    )
+
+
+def early_rate(
+    model: Model, omega: ArrayLike | None = None, /, *, parameters: "Parameters | None" = None, **values: Number
+) -> Array:
+    """Return dn/dt at the uniform filling: χ² ν(1 + σν) Σ_k' γ_kk' [S(ω_k' − ω_k) − S(ω_k − ω_k')].
+
+    This is Eq. 11 of the paper. Further reservoirs, given rates, a pump and a loss add their parts.
+
+    Parameters
+    ----------
+    model
+        What evolves.
+    omega
+        For L = inf, and only then, the energies at which to give the rate.
+    parameters, **values
+        The model's parameters, as a mapping or as keywords.
+
+    Returns
+    -------
+    numpy.ndarray
+        One rate for each mode, in ascending energy, or for each of `omega`.
+
+    Examples
+    --------
+    >>> rates = early_rate(Model(), Delta=-3, kappa=0.1, L=100, N=50)
+    >>> bool(rates[0] > 0 > rates[-1])
+    True
+    """
+    system = setup_of(model).system(gathered(parameters, values), is_initial=True)
+    check_rates_exist(system)
+    if system.is_continuum == (omega is None):
+        raise InputError("give the energies omega for L=inf, and only then")
+    if omega is not None:
+        points = np.asarray(omega, dtype=float)
+        return _in_the_continuum(system, points.ravel()).reshape(points.shape)
+    network = system.network
+    flow = KineticEquation.of(network).flow(_uniform(system, len(network.levels)))
+    return network.levels.per_mode(network.unit * flow)

@@ -1,0 +1,155 @@
+"""An evolution as users get it, with its observables."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from symkin._types import Array, Matrix
+from symkin.errors import InputError
+from symkin.kinetic.observables.currents import Currents
+from symkin.kinetic.observables.measurements import Measurements, mode_functions, rate_matrix
+from symkin.kinetic.observables.snapshots import Observed, as_it_was
+from symkin.kinetic.steady.strategy import EMPTY
+from symkin.model.levels import Levels
+from symkin.model.model import setup_of
+from symkin.model.system import System
+from symkin.results import Result, Summary, caption, dataset, excerpt, record, summary
+
+if TYPE_CHECKING:
+    import xarray
+    from matplotlib.figure import Figure
+
+_TIMES_SHOWN = 6
+_EARLY = 1e-3  # of the time scale: up to here, the occupations look as if they stood still
+
+
+@record
+class Evolution(Observed, Result, kind="evolution", derived=["particles", "energy", "fullest_fraction"]):
+    """Occupations over time. Each observable is that of `SteadyState`, with one entry for each time.
+
+    Attributes
+    ----------
+    occupations
+        One row for each of the `times`, one column for each of the `energies`.
+    weights
+        For L = inf, the quadrature weights of the energies. Otherwise None.
+    loss
+        The uniform loss rate that `evolve` was given, beside the model's own.
+    residual
+        The largest relative drift of the number of particles, with a uniform loss divided out. The occupations are
+        scaled to remove it. It is 0 where a pump, or a loss that differs between modes, leaves nothing conserved.
+    time_scale
+        The time in which the fastest mode relaxes at the start. None if nothing moves.
+    """
+
+    energies: Array
+    times: Array
+    occupations: Array
+    weights: Array | None
+    loss: float
+    tolerance: float
+    residual: float
+    method: str
+    time_scale: float | None = None
+
+    @cached_property
+    def _system(self) -> System:
+        return setup_of(self.model).system_at(self.parameters)
+
+    @property
+    def _counts(self) -> Array:
+        return np.ones_like(self.energies) if self.weights is None else self.weights
+
+    @property
+    def particles(self) -> Array:
+        return self.occupations @ self._counts
+
+    @property
+    def energy(self) -> Array | None:
+        return self.occupations @ (self._counts * self.energies) if self._system.band.has_energies else None
+
+    @property
+    def fullest_fraction(self) -> Array | None:
+        with np.errstate(invalid="ignore"):
+            return self.occupations.max(axis=1) / self.particles if self.weights is None else None
+
+    @property
+    def site_occupations(self) -> Array | None:
+        return self._system.eigenmodes.on_sites(self.occupations) if self.weights is None else None
+
+    @cached_property
+    def _currents(self) -> list[Currents]:
+        system = as_it_was(self, self._system)
+        network = system.network_on(Levels(self.energies, self._counts))
+        network = network if system.is_continuum else network.split()
+        network = replace(network, loss=network.loss + self.loss / network.unit)
+        # After the start, a level that something flows into is not empty, though the integration may not resolve that.
+        is_later = (self.times > 0) & self.occupations.any(axis=1)
+        occupations = np.where(is_later[:, None], np.maximum(self.occupations, EMPTY), self.occupations)
+        found = [replace(Measurements.of(system, network, n), is_steady=False).currents for n in occupations]
+        if None in found:
+            raise InputError(
+                "the currents need the Python function of the spectrum, which a saved result does not hold"
+            )
+        return [currents for currents in found if currents]
+
+    @property
+    def heat_currents(self) -> Mapping[str, Array] | None:
+        rows = [currents.heat for currents in self._currents if currents.heat is not None]
+        return {name: np.array([row[name] for row in rows]) for name in rows[0]} if rows else None
+
+    @property
+    def entropy_production(self) -> Array:
+        return np.array([currents.entropy_production for currents in self._currents])
+
+    def rates(self, reservoir: str | None = None) -> Array:
+        """Return the matrix W_kk' of rates from mode k' to mode k: the sum of all, or that of one reservoir."""
+        return rate_matrix(as_it_was(self, self._system), reservoir)
+
+    def mode_functions(self) -> Matrix:
+        """Return φ_k(j), with one row for each site and one column for each mode."""
+        return mode_functions(self._system)
+
+    def plot(self) -> "Figure":
+        """Draw the occupations against the energy, one curve for each time."""
+        from symkin.plots.occupations import plot_evolution
+
+        has_energies = self._system.band.has_energies
+        return plot_evolution(
+            caption(self), self.energies, self.occupations, times=self.times, has_energies=has_energies
+        )
+
+    def to_xarray(self) -> "xarray.Dataset":
+        """Return a dataset over `time` and `mode`, with the energies of the modes as the coordinate `omega`."""
+        coordinates = {"time": ("time", self.times), "mode": ("mode", np.arange(1, len(self.energies) + 1))}
+        if self._system.band.has_energies:
+            coordinates["omega"] = ("mode", self.energies)
+        if self.weights is not None:
+            coordinates["weights"] = ("mode", self.weights)
+        totals = {"particles": self.particles, "energy": self.energy, "fullest_fraction": self.fullest_fraction}
+        variables = {name: ("time", values) for name, values in totals.items() if values is not None}
+        return dataset(self, {"occupations": (("time", "mode"), self.occupations), **variables}, coordinates)
+
+
+@summary.register
+def _(run: Evolution) -> Summary:
+    setup = setup_of(run.model)
+    shown = np.unique(np.linspace(0, len(run.times) - 1, _TIMES_SHOWN).astype(int))
+    how = f"{len(run.times)} {'time' if len(run.times) == 1 else 'times'}, {run.method}"
+    if run.loss or not setup.dynamics.is_open:
+        how += f", loss rate {run.loss:g}"
+    if setup.dynamics.is_open:
+        finding = f"{how}: N is {run.particles[np.argmax(run.times)]:.8g} at the last."
+    else:
+        finding = f"{how}: N drifts by {run.residual:.1e}."
+    findings = [finding]
+    if run.time_scale is not None and run.times.max() < _EARLY * run.time_scale:
+        findings.append(f"Little moves this early: relaxation takes a time of about {run.time_scale:.0e}, or longer.")
+    return Summary(
+        columns=["energy" if setup.band.has_energies else "mode", *(f"t={time:.4g}" for time in run.times[shown])],
+        rows=excerpt([run.energies, *run.occupations[shown]], 8),
+        findings=findings,
+    )

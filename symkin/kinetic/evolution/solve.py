@@ -1,0 +1,165 @@
+"""Time evolution of the occupations."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from symkin import limits
+from symkin._types import Array, Number, Numbers, Parameters, Progress, Values
+from symkin.errors import AccuracyWarning, InputError, SolverError
+from symkin.kinetic.continuum.solve import MOST_NODES, starting_mesh
+from symkin.kinetic.evolution.early import check_rates_exist
+from symkin.kinetic.evolution.initial import Profile, initial_profile
+from symkin.kinetic.evolution.integrator import Trajectory, integrate
+from symkin.kinetic.evolution.result import Evolution
+from symkin.kinetic.steady_result import SteadyState
+from symkin.kinetic.steady_state import read_tolerance
+from symkin.model.model import Model, setup_of
+from symkin.model.network import Network
+from symkin.model.parameters import gathered, overlay, to_number
+from symkin.model.quadrature import NODES
+from symkin.model.system import System
+from symkin.tables.arrays import read_numbers
+
+_SAME_COUNT = 1e-3
+_ROUGH_NOISE = 1e-3
+
+
+def read_times(times: "Numbers") -> Array:
+    moments = read_numbers(np.atleast_1d(np.asanyarray(times)), "the times", [])
+    if moments.ndim != 1 or not moments.size or moments.min() < 0:
+        raise InputError("the times must be a list of numbers from 0 up")
+    return moments
+
+
+def evolve(
+    model: Model,
+    /,
+    times: "Numbers",
+    *,
+    initial: "Numbers | Callable[[Array], Array] | SteadyState | None" = None,
+    loss: Number = 0.0,
+    tolerance: Number = 1e-8,
+    progress: Progress | None = None,
+    parameters: "Parameters | None" = None,
+    **values: Number,
+) -> Evolution:
+    """Integrate dn_k/dt = (1 + σn_k)(G_k + P_k) − n_k (Λ_k + Γ_k) from t = 0.
+
+    The rates have their true prefactor χ², and times are in the inverse of the unit of energy.
+
+    Parameters
+    ----------
+    model
+        What evolves.
+    times
+        The times to report, in any order.
+    initial
+        The occupations in ascending energy, rows (energy, occupation), a file of either, a function of the
+        energy, or a steady state. It sets the number of particles. The default is the uniform filling, which for a
+        model with a pump is empty unless N or nu is given.
+    loss
+        A uniform Γ on top of the model's own. Alone, it makes N ∝ exp(−Γt).
+    tolerance
+        The relative error allowed in one step.
+    progress
+        Called now and then with the share of the work that is done.
+    parameters, **values
+        The model's parameters, as a mapping or as keywords.
+
+    Returns
+    -------
+    Evolution
+        The occupations and the observables at each time.
+
+    Examples
+    --------
+    >>> run = evolve(Model(), [0, 1e14], L=100, N=50)
+    >>> run.occupations[:, 0].round(6).tolist()
+    [0.5, 1.265882]
+    """
+    setup = setup_of(model)
+    given = setup.read(gathered(parameters, values))
+    # An initial state brings its own number of particles.
+    system = setup.system(given if initial is None else overlay(given, {"nu": 0.0}), is_initial=True)
+    check_rates_exist(system)
+    moments = read_times(times)
+    extra_loss, step_error = to_number(loss, "the loss"), read_tolerance(tolerance)
+    if extra_loss < 0:
+        raise InputError(f"the loss must be at least 0, not {extra_loss:g}")
+    if extra_loss and not system.dynamics.competing:
+        setup.warn_of_default_chi(given, competitor="the loss")
+    profile = initial_profile(initial, system)
+
+    def run(network: Network) -> Trajectory:
+        if len(moments) * max(len(network.levels), system.modes) > limits.STORED_OCCUPATIONS:
+            raise InputError(f"times × modes is past the limit of {limits.STORED_OCCUPATIONS}: ask for fewer times")
+        lossy = replace(network, loss=network.loss + extra_loss / network.unit)
+        return integrate(lossy, profile(network.levels.energies), moments, tolerance=step_error, progress=progress)
+
+    if system.is_continuum:
+        network, trajectory = _run_continuum(system, profile, run, step_error)
+        energies, occupations, weights = network.levels.energies, trajectory.occupations, network.levels.counts
+    else:
+        network = system.network if initial is None else system.network.split()
+        trajectory, weights = run(network), None
+        energies, occupations = map(network.levels.per_mode, (network.levels.energies, trajectory.occupations))
+    used = system.parameters
+    if initial is not None:
+        used = overlay(used, {"nu" if system.is_continuum else "N": trajectory.particles})
+        _check_count(given, trajectory.particles, system.modes)
+    return Evolution(
+        model=model,
+        parameters=used,
+        energies=energies,
+        times=moments,
+        occupations=occupations,
+        weights=weights,
+        loss=extra_loss,
+        tolerance=step_error,
+        residual=trajectory.drift,
+        method=trajectory.method,
+        time_scale=trajectory.time_scale,
+    )
+
+
+def _check_count(given: Values, particles: float, modes: float) -> None:
+    for name, actual in (("N", particles), ("nu", particles / modes)):
+        if name in given and not np.isclose(given[name], actual, rtol=_SAME_COUNT, atol=0):
+            raise InputError(
+                f"{name}={given[name]:g} conflicts with the initial state, which has {actual:g}: leave it out"
+            )
+
+
+def _run_continuum(
+    system: System, profile: Profile, run: Callable[[Network], Trajectory], tolerance: float
+) -> tuple[Network, Trajectory]:
+    """Integrate again on a finer mesh until it resolves the state at the start, on the way and at the end."""
+    mesh, is_smooth = starting_mesh(system)
+    most, noise = MOST_NODES[is_smooth], 100 * tolerance if is_smooth else _ROUGH_NOISE
+    if not is_smooth:
+        message = (
+            "the spectrum is not smooth, so the continuum's quadrature is not held to the tolerance: use a finite L"
+        )
+        warnings.warn(message, AccuracyWarning, stacklevel=3)
+        mesh = mesh.split()
+    if not profile.is_uniform:
+        mesh = profile.seen_by(mesh, tolerance)
+    while len(mesh.panels) * NODES <= most:
+        rough = profile.is_rough(mesh, tolerance)
+        if rough.any():
+            mesh = mesh.split(rough)
+            continue
+        network = system.network_on(mesh.levels())
+        trajectory = run(network)
+        states = mesh.by_panel(np.concatenate([trajectory.occupations, trajectory.milestones]))
+        rough = mesh.unresolved(states, 100 * tolerance, noise)
+        rough &= np.ptp(mesh.nodes[0], axis=1) > tolerance * np.ptp(mesh.nodes[0]) / 2
+        if not rough.any():
+            return network, trajectory
+        mesh = mesh.zoomed(rough, states.max(axis=0))
+    raise SolverError(
+        f"the continuum is not resolved by the limit of {most} nodes: raise the tolerance, or use a finite L"
+    )

@@ -1,0 +1,139 @@
+"""The steady-state equations, in variables that keep every occupation positive and relatively accurate."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from symkin._types import Array
+from symkin.kinetic.equation import KineticEquation, State
+from symkin.kinetic.kernels.protocol import Kernel, Linearisation
+
+LEAST = 1e-300  # no occupation falls below this
+LONGEST_STEP = 300  # in a logarithm
+_STRAIGHT = 1e-5  # a step, times 1 + n, so short that its curve makes no difference
+
+
+@dataclass(frozen=True)
+class Balance:
+    """The equations: gain equals loss in each level, and the levels hold `particles` in all.
+
+    The unknown of a level is log n, or log(n/h) for fermions. The error in the number of particles is subtracted
+    from every equation. As gains and losses sum to the same total, a root has both right. Where `particles` is None,
+    the imbalance of pump and loss takes the place of that error, which resolves N however weak they are.
+
+    The methods also serve a stack of systems, whose states have a row for each. Its transpose broadcasts with the
+    numbers that each system has one of.
+    """
+
+    equation: KineticEquation
+    particles: float | None
+
+    @property
+    def kernel(self) -> Kernel:
+        return self.equation.kernel
+
+    @property
+    def sigma(self) -> float:
+        return self.equation.sigma
+
+    def with_kernel(self, kernel: Kernel) -> "Balance":
+        return replace(self, equation=replace(self.equation, kernel=kernel))
+
+    def uniform(self) -> State:
+        """Return the state with one occupation in all modes that has the right N, or one boson if none has."""
+        g, ones = self.equation.counts, _ones(self.equation.counts.shape)
+        if self.particles is not None:
+            total, particles = g.sum(), np.asarray(self.particles)[..., None]
+            return State(ones * (particles / total), ones * ((total + self.sigma * particles) / total))
+        pump, loss = (self.equation.pump @ g)[..., None], (self.equation.loss @ g)[..., None]
+        decay = loss - self.sigma * pump
+        n = np.divide(pump, decay, out=np.ones_like(decay), where=decay > 0)
+        h = np.divide(loss, decay, out=np.full_like(decay, 1 + self.sigma), where=decay > 0)
+        return State(ones * n, ones * h)
+
+    def number_error(self, state: State) -> tuple[Array, Array]:
+        """Return the logarithm of the excess of particles, and its gradient."""
+        equation, g, (n, h) = self.equation, self.equation.counts, state
+        if self.particles is None:
+            brought, taken = equation.exchange(state)
+            shares = equation.loss / taken[..., None] - self.sigma * equation.pump / brought[..., None]
+            return np.log(taken / brought), g * self._slope(state) * shares
+        if self.sigma >= 0:
+            total = n @ g
+            return np.log(total / self.particles), ((g * n).T / total).T
+        # In a cold Fermi sea only the balance of particles above and holes below fixes the chemical potential.
+        full = n > h
+        weights = np.where(full, g, 0.0)
+        surplus = self.particles - weights.sum(axis=-1)
+        above = np.vecdot(g - weights, n) + (abs(surplus) - surplus) / 2
+        below = np.vecdot(weights, h) + (abs(surplus) + surplus) / 2
+        return np.log(above / below), g * n * h / np.where(full.T, below, above).T
+
+    def _slope(self, state: State) -> Array:
+        return state.n * state.h if self.sigma < 0 else state.n
+
+    def linearise(self, state: State, *, flows: bool = False) -> tuple[Array, Linearisation]:
+        """Return the residual log(inflow/outflow) and its Jacobian, or with `flows` those of the scaled net flow."""
+        equation, slope = self.equation, self._slope(state)
+        rates = equation.rates(state)
+        inflow, outflow = state.h * rates.gain, state.n * rates.loss
+        excess, gradient = self.number_error(state)
+        ones = _ones(state.n.shape)
+        if flows:
+            inflow = outflow = (inflow + outflow) / 2
+            residual, diagonal = equation.careful_flow(state) / inflow, None
+        else:
+            residual = np.log(inflow / outflow)
+            # The diagonal is known exactly, while as a difference it would cancel for many bosons.
+            diagonal = np.minimum(-1.0 / state.h, -self.kernel.least_diagonal) if self.sigma > 0 else -ones
+        matrix = equation.jacobian(
+            state,
+            rates,
+            inflow=np.reciprocal(inflow),
+            outflow=np.reciprocal(outflow),
+            slope=slope,
+            diagonal=diagonal,
+            border=(ones, gradient),
+        )
+        return (residual.T - excess).T, matrix
+
+    def moved(self, state: State, step: Array, *, flows: bool = False) -> State:
+        """Take a step, along a curve on which the equations are nearly linear."""
+        n, h = state
+        if self.sigma < 0:
+            grow, shrink = (_linear(step * h), _linear(-step * n)) if flows else (_exponential(step), 1)
+            n, h = np.maximum(n * grow, LEAST), np.maximum(h * shrink, LEAST)
+            return State(n / (n + h), h / (n + h))
+        if flows:
+            n = n * _linear(step)
+        elif np.abs(step * h).max() < _STRAIGHT:
+            n = n + n * step
+        elif self.sigma == 0:
+            n = n * _exponential(step)
+        else:
+            # Downwards the step is taken in the exponent; upwards in log n for few bosons, and in n for many.
+            filled = -np.expm1(-n)
+            rise = np.maximum(step, 0) * (n / filled)
+            gained = np.where(rise < 2 * LONGEST_STEP, np.log1p(filled * np.expm1(rise)), rise + np.log(filled))
+            n = n / (1 + h * np.expm1(np.minimum(np.maximum(-step / h, 0), LONGEST_STEP))) + gained
+        return self.equation.state(np.maximum(n, LEAST))
+
+    def exponent_change(self, state: State, step: Array) -> Array:
+        return np.asarray(np.abs(step / state.h if self.sigma > 0 else step).max(axis=-1))
+
+
+@lru_cache(maxsize=1)
+def _ones(shape: tuple[int, ...]) -> Array:
+    ones = np.ones(shape)
+    ones.flags.writeable = False
+    return ones
+
+
+def _exponential(step: Array) -> Array:
+    return np.exp(np.minimum(np.maximum(step, -LONGEST_STEP), LONGEST_STEP))
+
+
+def _linear(step: Array) -> Array:
+    """Return 1 + step, bent so as to stay positive."""
+    return np.where(step > -0.9, 1 + step, 0.009 / np.maximum(-step - 0.81, 0.09))

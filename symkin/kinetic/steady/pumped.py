@@ -1,0 +1,76 @@
+"""The number of particles that a pump and a loss agree on, and the cases in which there is none."""
+
+import numpy as np
+
+from symkin._types import Mask
+from symkin.errors import InputError, SolverError
+from symkin.kinetic.connectivity import named_modes
+from symkin.kinetic.equation import KineticEquation, State
+from symkin.kinetic.steady.balance import Balance
+from symkin.kinetic.steady.drift import drift
+from symkin.kinetic.steady.newton import Found, iterate
+
+_MOST_STEPS = 3000
+
+
+def _runaway(reason: str) -> InputError:
+    return InputError(
+        f"there is no steady state, because the pump outgrows the loss: {reason}. Lower the pump, raise the loss, "
+        "or follow the growth with evolve"
+    )
+
+
+def endless_growth() -> InputError:
+    return _runaway("however many bosons there are, they gather in modes that gain more than they lose")
+
+
+def _reached(equation: KineticEquation, *, forward: bool) -> Mask:
+    """Tell the levels that particles from the pump reach, or else those whose particles can reach a loss."""
+    reached = (equation.pump if forward else equation.loss) > 0
+    while not reached.all():
+        gain, loss = equation.kernel.sums(reached.astype(float), reached.astype(float))
+        wider = reached | ((gain if forward else loss) > 0)
+        if np.array_equal(wider, reached):
+            break
+        reached = wider
+    return reached
+
+
+def _not_unique(equation: KineticEquation, levels: Mask) -> SolverError:
+    modes = named_modes(equation.counts, levels)
+    return SolverError(
+        f"the steady state is not unique: {modes} {'is' if modes.startswith('mode ') else 'are'} isolated, reached by "
+        "neither the pump nor the loss. Add a rate or a loss there, or follow a chosen initial state with evolve"
+    )
+
+
+def evident_state(equation: KineticEquation) -> State | None:
+    """Return the steady state if it takes no iteration, and refuse if there plainly is none."""
+    pump, loss, sigma = equation.pump, equation.loss, equation.sigma
+    decay = loss - sigma * pump
+    if equation.conserves_particles:
+        raise InputError("the pump and the loss are both zero, so nothing fixes N: leave them out, and give N")
+    if pump.any() and decay.max() <= 0:
+        raise _runaway("no mode loses particles faster than it is pumped")
+    is_unscattered = equation.kernel.largest == 0 or len(pump) == 1
+    if is_unscattered and np.any((decay <= 0) & (pump > 0)):
+        raise _runaway("nothing scatters the particles out of a mode that gains faster than it loses")
+    if equation.kernel.smallest == 0:
+        is_fed, is_drained = _reached(equation, forward=True), _reached(equation, forward=False)
+        if sigma >= 0 and np.any(is_trap := is_fed & ~is_drained):
+            raise _runaway(f"no path leads from {named_modes(equation.counts, is_trap)} to a loss")
+        if np.any(is_stranded := ~is_fed & ~is_drained):
+            raise _not_unique(equation, is_stranded)
+    if is_unscattered:
+        return State(pump / decay, loss / decay)
+    if pump.any() and loss.any():
+        return None
+    return equation.state(np.full(len(pump), float(pump.any())))  # all is drained, or all fermion modes are filled
+
+
+def by_evolving(balance: Balance) -> Found | None:
+    """Follow the bosons in time, roughly, from an empty start, and iterate from where they come to rest."""
+    end = drift(balance.equation, np.zeros(len(balance.equation.counts)), steps=_MOST_STEPS)
+    if end.has_run_away:
+        raise endless_growth()
+    return iterate(balance, balance.equation.state(end.n))

@@ -1,0 +1,45 @@
+"""How far rounding moves a steady state, found by solving with its Jacobian for seeded noise."""
+
+from functools import cache
+
+import numpy as np
+
+from symkin._types import Array
+from symkin.kinetic.equation import State
+from symkin.kinetic.kernels.protocol import Solver
+from symkin.kinetic.steady.balance import Balance
+
+ROUNDING = 2e-16
+SINGULAR = 1e-3  # a change of the exponent, by rounding alone, from which the state counts as not unique
+_SHAKE = 1e-6
+_DENSE_SAMPLES = 3
+
+
+@cache
+def _samples(count: int) -> Array:
+    """One sample of noise can miss a slow mode by chance."""
+    return np.random.default_rng(3).standard_normal((count, 4099))
+
+
+def rounding_noise(size: int, count: int = _DENSE_SAMPLES) -> Array:
+    """Return samples, as rows, of what rounding may add to the equations."""
+    samples = _samples(count)
+    if size > samples.shape[1]:
+        samples = np.tile(samples, size // samples.shape[1] + 1)
+    return ROUNDING * samples[:, :size]
+
+
+def moved_by_rounding(balance: Balance, state: State, solve: Solver) -> tuple[float, float]:
+    """Return how far noise of the size of rounding in the equations moves the occupations, and the exponent."""
+    samples = rounding_noise(len(state.n), _DENSE_SAMPLES if balance.kernel.is_dense else 1)
+    step = np.abs([solve(noise) for noise in samples]).max(axis=0)
+    return float(step.max()), float(balance.exponent_change(state, step))
+
+
+def moved_by_rates(balance: Balance, state: State, solve: Solver, residual: Array) -> float:
+    """Return how far rounding in the rates moves the occupations, once the flows themselves are summed exactly."""
+    moves = []
+    for noise in _samples(2):
+        shaken = balance.with_kernel(balance.kernel.scaled(1 + _SHAKE * noise))
+        moves.append(np.abs(solve(shaken.linearise(state, flows=True)[0] - residual)).max())
+    return ROUNDING / _SHAKE * float(np.max(moves))

@@ -1,0 +1,235 @@
+"""A steady state as users get it, with its observables."""
+
+import math
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from symkin._types import Array, Matrix
+from symkin.errors import AccuracyWarning, InputError
+from symkin.kinetic.continuum.solve import POINT_WEIGHT, check_inside
+from symkin.kinetic.observables.measurements import Measurements, mode_functions, rate_matrix
+from symkin.kinetic.observables.relaxation import Relaxation, continuum_relaxation, relaxation_of
+from symkin.kinetic.observables.snapshots import Observed, as_it_was
+from symkin.kinetic.steady.discrete import rates_at
+from symkin.model.levels import Levels
+from symkin.model.model import setup_of
+from symkin.results import FrozenDict, Result, Summary, caption, excerpt, record, summary
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_DERIVED = (
+    "relaxation_rate", "condensate_fraction", "particles", "energy", "fullest_fraction", "site_occupations",
+    "heat_currents", "entropy_production", "relaxation_rate_is_bound",
+)  # fmt: skip
+
+
+@record
+class SteadyState(Observed, Result, kind="steady_state", derived=_DERIVED):
+    """A direct solution. For L = inf, the particles, the energy and the currents are for one mode.
+
+    Attributes
+    ----------
+    energies, occupations
+        One for each mode, in ascending energy. For L = inf they belong to quadrature nodes. A bare matrix of rates
+        has the numbers of its modes for energies.
+    weights
+        For L = inf, the quadrature weights, which sum to 1. Otherwise None.
+    condensates
+        For L = inf, pairs (energy, share of all particles) of the condensates.
+    fractions
+        For N = inf, the share of the particles in each mode; the selected modes have the occupation inf. Else None.
+    residual
+        The largest relative mismatch of gain and loss in a mode.
+    error
+        An estimate of the largest relative error of an occupation; for L = inf, of the error of the exponent.
+    """
+
+    energies: Array
+    occupations: Array
+    weights: Array | None
+    condensates: Array
+    residual: float
+    error: float
+    method: str
+    fractions: Array | None = None
+
+    def __post_init__(self) -> None:
+        if self.fractions is not None:  # JSON has no inf
+            given = np.array(self.occupations, dtype=float)
+            object.__setattr__(self, "occupations", np.where(np.asarray(self.fractions) > 0, np.inf, given))
+        super().__post_init__()
+
+    @property
+    def condensate_fraction(self) -> float | None:
+        """For L = inf, the share of the particles that sit at a single energy. None for a finite system."""
+        return None if self.weights is None else float(self.condensates.reshape(-1, 2)[:, 1].sum())
+
+    @cached_property
+    def relaxation_rate(self) -> float | None:
+        """The slowest decay rate of a small disturbance, in the unit of the energies. Negative if it grows.
+
+        It is 0 beside the condensate of a continuum. It is None for one mode, for N = inf, for L = inf with reservoirs
+        on a few sites only, and where it is below 1e-12 of the fastest rate.
+        """
+        rate, is_bound = _relaxation(self)
+        vars(self)["_is_bound"] = is_bound
+        if is_bound:
+            message = (
+                f"the relaxation rate {rate:.6g} is only an upper bound: with so many levels and so narrow a line, a "
+                "slower one is not ruled out. Lower L, or widen the line"
+            )
+            warnings.warn(message, AccuracyWarning, stacklevel=3)
+        return rate
+
+    @cached_property
+    def relaxation_rate_is_bound(self) -> bool:
+        """Whether some disturbance may decay more slowly than at the `relaxation_rate`."""
+        return self.relaxation_rate is not None and vars(self).get("_is_bound", False)
+
+    @property
+    def particles(self) -> float:
+        """The number of particles."""
+        if self.weights is None:
+            return float(self.occupations.sum())
+        given = self.parameters.get("nu")
+        return (
+            float(self.weights @ self.occupations) / (1 - (self.condensate_fraction or 0)) if given is None else given
+        )
+
+    @cached_property
+    def energy(self) -> float | None:
+        """Σ ω_k n_k. None for a bare matrix of rates, and for N = inf."""
+        return measured(self).energy
+
+    @property
+    def fullest_fraction(self) -> float | None:
+        """The share of the particles in the fullest mode; for L = inf, in the largest condensate."""
+        if self.weights is not None:
+            return float(self.condensates.reshape(-1, 2)[:, 1].max(initial=0))
+        if self.fractions is not None:
+            return float(self.fractions.max())
+        return float(self.occupations.max()) / self.particles if self.particles else None
+
+    @cached_property
+    def site_occupations(self) -> Array | None:
+        """Σ_k |φ_k(j)|² n_k for each site j. None for a band without sites, and for L = inf or N = inf."""
+        return _read_only(measured(self).site_occupations)
+
+    @cached_property
+    def heat_currents(self) -> Mapping[str, float] | None:
+        """The energy that each reservoir gives to the particles in unit time, by name. They sum to zero.
+
+        Given rates, a pump and a loss have the keys "rates", "pump" and "loss". None where `energy` is.
+        """
+        currents = measured(self).currents
+        return None if currents is None or currents.heat is None else FrozenDict(currents.heat)
+
+    @cached_property
+    def entropy_production(self) -> float | None:
+        """The entropy that the reservoirs and the given rates produce in unit time; inf if a flow has no reverse.
+
+        It is None for N = inf, and with a warning where rounding hides it.
+        """
+        currents = measured(self).currents
+        return None if currents is None or math.isnan(currents.entropy_production) else currents.entropy_production
+
+    def rates(self, reservoir: str | None = None) -> Array:
+        """Return the matrix W_kk' of rates from mode k' to mode k: the sum of all, or that of one reservoir."""
+        return rate_matrix(measured(self).system, reservoir)
+
+    def mode_functions(self) -> Matrix:
+        """Return φ_k(j), with one row for each site and one column for each mode."""
+        return mode_functions(measured(self).system)
+
+    def at(self, omega: ArrayLike) -> Array:
+        """Return the continuum solution n(ω) = G/(Λ − σG) at any energies in the band; inf at a condensate."""
+        if self.weights is None:
+            raise InputError("only the continuum has a value at every energy: give L=inf, or read .occupations")
+        points, found = np.asarray(omega, dtype=float), measured(self)
+        check_inside(found.system, points)
+        gain, loss = rates_at(found.system, found.levels, found.state, points.ravel())
+        rest = loss - found.system.sigma * gain
+        finite = (rest > 0) & ~np.isin(points.ravel(), self.condensates.reshape(-1, 2)[:, 0])
+        return np.divide(gain, rest, out=np.where(gain > 0, np.inf, 0.0), where=finite).reshape(points.shape)
+
+    def plot(self) -> "Figure":
+        """Draw the occupations against the energy; for N = inf, also the fractions of the selected modes."""
+        from symkin.plots.occupations import plot_selection, plot_state
+
+        curve = caption(self), self.energies, self.occupations
+        has_energies = setup_of(self.model).band.has_energies
+        if self.fractions is not None:
+            return plot_selection(*curve, fractions=self.fractions, has_energies=has_energies)
+        return plot_state(*curve, condensate_fraction=self.condensate_fraction, has_energies=has_energies)
+
+
+def _relaxation(state: SteadyState) -> Relaxation:
+    found = measured(state)
+    if state.weights is None:
+        return relaxation_of(found.network, found.state)
+    if any(bath.coupling.is_local for bath in found.system.baths):
+        return Relaxation(None)
+    return Relaxation(0.0) if state.condensate_fraction else continuum_relaxation(found)
+
+
+def _read_only(array: Array | None) -> Array | None:
+    if array is not None:
+        array.flags.writeable = False
+    return array
+
+
+def measured(state: SteadyState) -> Measurements:
+    """Return the state by level, with its system. A continuum has a node for each condensate beside the others."""
+    if "_measured" not in vars(state):
+        system = as_it_was(state, setup_of(state.model).system_at(state.parameters))
+        if state.weights is None:
+            levels, n = system.levels, system.levels.per_level(state.occupations)
+        else:
+            where, shares = state.condensates.reshape(-1, 2).T
+            places = np.searchsorted(state.energies, where)
+            levels = Levels(np.insert(state.energies, places, where), np.insert(state.weights, places, POINT_WEIGHT))
+            n = np.insert(state.occupations, places, shares * state.particles / POINT_WEIGHT)
+        with np.errstate(invalid="ignore"):
+            vars(state)["_measured"] = Measurements.of(system, system.network_on(levels), n)
+    found: Measurements = vars(state)["_measured"]
+    if (system := as_it_was(state, found.system)) is not found.system:
+        found = vars(state)["_measured"] = replace(found, system=system, network=system.network_on(found.levels))
+    return found
+
+
+@summary.register
+def _(state: SteadyState) -> Summary:
+    setup = setup_of(state.model)
+    unit = "modes" if state.weights is None else "quadrature nodes"
+    accuracy = f"residual {state.residual:.1e}, error about {state.error:.0e}"
+    lines = [f"{len(state.energies)} {unit}, {state.method}: {accuracy}."]
+    if (rate := state.relaxation_rate) is not None:
+        value = f"at most {rate:.6g}" if state.relaxation_rate_is_bound else f"{rate:.6g}"
+        lines.append(f"Slowest relaxation rate: {value}." + (" The state is unstable." if rate < 0 else ""))
+    lines += [f"Condensate: {share:.10g} of the particles, at energy {at:g}." for at, share in state.condensates]
+    columns = {"energy" if setup.band.has_energies else "mode": state.energies, "occupation": state.occupations}
+    if state.fractions is not None:
+        columns["fraction"] = state.fractions
+        selected = [f"{k + 1} ({state.fractions[k]:.6g})" for k in np.flatnonzero(state.fractions)]
+        lines.append(f"Selected modes, with their fractions: {', '.join(selected)}.")
+    elif setup.dynamics.is_open or setup.dynamics.rates is not None or len(setup.dynamics.baths) > 1:
+        lines += _balance_sheet(state)
+    return Summary(columns=list(columns), rows=excerpt(list(columns.values())), findings=lines)
+
+
+def _balance_sheet(state: SteadyState) -> list[str]:
+    fullest = f", with {state.fullest_fraction:.6g} of them in the fullest mode" if state.fullest_fraction else ""
+    lines = [f"Particles{'' if state.weights is None else ' in each mode'}: {state.particles:.10g}{fullest}."]
+    if state.heat_currents is not None:
+        listed = ", ".join(f"{name} {heat:.10g}" for name, heat in state.heat_currents.items())
+        lines.append(f"Heat into the particles: {listed}.")
+    if state.entropy_production is not None and math.isfinite(state.entropy_production):
+        lines.append(f"Entropy production: {state.entropy_production:.10g}.")
+    return lines

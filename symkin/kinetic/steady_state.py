@@ -1,0 +1,152 @@
+"""The steady state of a model, finite or infinite."""
+
+import math
+import warnings
+
+import numpy as np
+
+from symkin import limits
+from symkin._types import Number, Parameters
+from symkin.errors import AccuracyWarning, InputError
+from symkin.kinetic.continuum.solve import Continuum, solve_continuum
+from symkin.kinetic.equation import State
+from symkin.kinetic.observables.measurements import Measurements
+from symkin.kinetic.observables.relaxation import relaxation_of
+from symkin.kinetic.steady.attractors import UNSTABLE
+from symkin.kinetic.steady.discrete import solve_levels
+from symkin.kinetic.steady.rounding import ROUNDING
+from symkin.kinetic.steady.strategy import EMPTY
+from symkin.kinetic.steady_result import SteadyState, measured
+from symkin.model.model import Model, setup_of
+from symkin.model.parameters import gathered, to_number
+from symkin.model.system import System
+
+TOLERANCE = 1e-10
+_SMALLEST_CONDENSATE = 1e-14
+
+
+def read_tolerance(tolerance: object, smallest: float = 1e-13) -> float:
+    value = to_number(tolerance, "the tolerance")
+    if not smallest <= value < 1:
+        raise InputError(f"the tolerance must be from the limit of {smallest:g} up to 1, not {value:g}")
+    return value
+
+
+def _selected(model: Model, system: System) -> SteadyState:
+    from symkin.kinetic.steady.selection import select
+
+    levels, found = system.levels, select(system.network)
+    return SteadyState(
+        model=model,
+        parameters=system.parameters,
+        energies=levels.per_mode(levels.energies),
+        occupations=levels.per_mode(found.occupations),
+        fractions=levels.per_mode(found.fractions / levels.counts),
+        weights=None,
+        condensates=np.zeros(0),
+        residual=found.residual,
+        error=found.error,
+        method="Bose selection",
+    )
+
+
+def _solved(model: Model, system: System, tolerance: float, start: State | None) -> tuple[SteadyState, str]:
+    condensates: list[tuple[float, float]] = []
+    mesh = None
+    if system.is_continuum:
+        from symkin.kinetic.continuum.zone import solve_zone
+
+        continuum, error = (
+            solve_zone(system, system.zone, tolerance) if system.zone else solve_continuum(system, tolerance)
+        )
+        solved, mesh = continuum.solved, continuum.mesh if isinstance(continuum, Continuum) else None
+        energies, occupations, weights = continuum.levels.energies, continuum.state.n, continuum.levels.counts
+        for edge, mass in zip(solved.levels.energies[[0, -1]], continuum.condensates, strict=True):
+            if mass > _SMALLEST_CONDENSATE * continuum.filling:
+                condensates.append((edge, mass / continuum.filling))
+    else:
+        solved, weights = solve_levels(system, system.levels, start), None
+        energies, occupations = map(system.levels.per_mode, (system.levels.energies, solved.solution.state.n))
+        error = solved.solution.error
+    state = SteadyState(
+        model=model,
+        parameters=system.parameters,
+        energies=energies,
+        occupations=np.where(occupations < EMPTY, 0.0, occupations),
+        weights=weights,
+        condensates=np.array(condensates),
+        residual=solved.solution.residual,
+        error=max(error, ROUNDING),
+        method=solved.method,
+    )
+    if len(solved.levels) == len(energies) or not system.is_continuum:
+        # The solver's own state has the digits of the holes in a full Fermi sea.
+        n, h = solved.solution.state
+        vars(state)["_measured"] = Measurements(system, solved.network, State(np.where(n < EMPTY, 0.0, n), h), mesh)
+    if solved.may_be_unstable and not system.is_continuum:
+        rate, is_bound = relaxation_of(solved.network, measured(state).state)
+        if not is_bound:  # a bound warns when it is asked for
+            vars(state)["relaxation_rate"] = rate
+        if rate is not None and rate < 0:
+            return state, UNSTABLE
+    return state, solved.doubt
+
+
+def solve_with_doubt(
+    model: Model, system: System, tolerance: float, start: State | None = None
+) -> tuple[SteadyState, str]:
+    """Solve, from a `start` on the levels of a finite system if one is at hand, and warn if the tolerance is missed.
+
+    The text says if the state is unstable or one of several, and is empty otherwise.
+    """
+    is_selection = math.isinf(system.particles)
+    state, doubt = (_selected(model, system), "") if is_selection else _solved(model, system, tolerance, start)
+    if state.error > tolerance:
+        reason = f"at the limit of {limits.DENSE_LEVELS} nodes for a spectrum that is not smooth, or at a band's cusp"
+        reason = "at the limit of the quadrature over several momenta" if system.zone else reason
+        reason = reason if system.is_continuum else "as crowded or nearly decoupled modes magnify rounding"
+        message = f"the steady state is accurate to about {state.error:.0e} only, not {tolerance:g}, {reason}"
+        warnings.warn(message, AccuracyWarning, stacklevel=4)
+    return state, doubt
+
+
+def solve_system(model: Model, system: System, tolerance: float = TOLERANCE) -> SteadyState:
+    """Solve, and warn of all that is in doubt."""
+    state, doubt = solve_with_doubt(model, system, tolerance)
+    if doubt:
+        warnings.warn(doubt, AccuracyWarning, stacklevel=3)
+    return state
+
+
+def steady_state(
+    model: Model, /, *, tolerance: Number = TOLERANCE, parameters: "Parameters | None" = None, **values: Number
+) -> SteadyState:
+    """Solve 0 = (1 + σn_k)(G_k + P_k) − n_k (Λ_k + Γ_k) directly.
+
+    Without a pump or a loss the number of particles is fixed, and `N=inf` gives Bose selection. `L=inf` with a
+    filling `nu` is the continuum. Bosons can have several steady states. The result is the one that `evolve` reaches
+    from its default start, with a warning if a second one is found, or if none is stable.
+
+    Parameters
+    ----------
+    model
+        What to solve.
+    tolerance
+        A result with a larger error warns. The continuum's quadrature is refined until the exponent log(Λ/G) changes
+        by less than this.
+    parameters, **values
+        The model's parameters, as a mapping or as keywords.
+
+    Returns
+    -------
+    SteadyState
+        The occupations and the observables. Where there is no result to trust, a SolverError says why.
+
+    Examples
+    --------
+    >>> state = steady_state(Model(), Delta=-10, kappa=4, L=100, N=50)
+    >>> print(f"{state.occupations[0]:.10f}")
+    1.2658821492
+    """
+    system = setup_of(model).system(gathered(parameters, values), may_select=True)
+    return solve_system(model, system, read_tolerance(tolerance))

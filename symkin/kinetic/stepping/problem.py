@@ -1,0 +1,97 @@
+"""The kinetic equation in the form in which it is integrated."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from symkin._types import Array, Mask
+from symkin.kinetic.equation import KineticEquation, State
+from symkin.kinetic.kernels.choice import dense_kernel, low_rank_kernel
+from symkin.kinetic.kernels.dense import DenseKernel
+from symkin.kinetic.kernels.protocol import Kernel, Linearisation
+from symkin.model.network import Network
+
+_FLOW_ERROR = 0.01  # of the tolerance
+
+
+def _kernels(network: Network, tolerance: float) -> tuple[Kernel, Kernel]:
+    """Return the kernel, and its quickest form that is accurate enough for short steps."""
+    if (kernel := low_rank_kernel(network)) is not None:
+        return kernel, kernel.quick(_FLOW_ERROR * tolerance)
+    # Rates within a level move nothing, but for a condensate their rounding would outweigh the true flows.
+    rates = dense_kernel(network).rates
+    np.fill_diagonal(rates, 0)
+    return (DenseKernel(rates),) * 2
+
+
+class InitialValueProblem:
+    """The equation for m = n·exp(Γt) if the loss Γ is uniform and there is no pump, and otherwise for m = n.
+
+    In the first case the loss only weakens σ, by exp(−Γt), and the total of m is conserved. The methods take one time
+    and one state, or a column of times and a stack of states.
+    """
+
+    def __init__(self, network: Network, tolerance: float) -> None:
+        self.kernel, quick = _kernels(network, tolerance)
+        self.is_conserving = not network.pump.any() and np.ptp(network.loss) == 0
+        self.decay = float(network.loss[0]) if self.is_conserving else 0.0
+        self.equation = replace(KineticEquation.of(network, self.kernel), loss=network.loss - self.decay)
+        self.quick = replace(self.equation, kernel=quick)
+        self.counts, self.modes, self.unit = network.levels.counts, float(network.levels.counts.sum()), network.unit
+        self.growth = network.sigma * network.pump - self.equation.loss  # of each mode, by pump and loss alone
+        self.fastest_source = float(np.abs(self.growth).max())
+
+    def _sigma(self, t: Array | float) -> Array | float:
+        return self.equation.sigma * np.exp(-self.decay * t) if self.decay else self.equation.sigma
+
+    def _state(self, t: Array | float, m: Array) -> State:
+        return State(m, 1 + self._sigma(t) * m)
+
+    def flow(self, t: Array | float, m: Array) -> Array:
+        return self.quick.flow(self._state(t, m))
+
+    def careful_flow(self, t: Array, m: Array) -> Array:
+        """Return the flows of a stack with the least rounding that the kernel allows."""
+        states = self._state(t, m)
+        if not self.kernel.is_dense:
+            return self.equation.flow(states)
+        return np.array([self.equation.careful_flow(State(n, h)) for n, h in zip(*states, strict=True)])
+
+    def filling(self, m: Array) -> float:
+        return float(self.counts @ m) / self.modes
+
+    def total_flow(self, m: Array) -> Array:
+        """Return the rate at which the total of m changes, to which scattering adds nothing."""
+        return np.asarray(self.counts @ self.equation.pump + m @ (self.counts * self.growth))
+
+    def negative_jacobian(self, t: Array | float, m: Array) -> Linearisation:
+        equation = replace(self.equation, sigma=float(np.mean(self._sigma(t)))) if self.decay else self.equation
+        state = self._state(t, m)
+        return equation.jacobian(state, equation.rates(state), inflow=-1, outflow=-1)
+
+    def paces(self, t: float, m: Array) -> Array:
+        """Return the rates at which scattering fills and empties each mode, added up."""
+        gain, loss = self.quick.kernel.sums(self.counts * m, self.counts * self._state(t, m).h)
+        return np.abs(loss) + np.abs(self._sigma(t) * gain)
+
+    def falls_apart(self, *, weak: float, negligible: float) -> bool:
+        """Tell whether the levels form several closed groups, and no more if the weak rates are left out too.
+
+        A group is closed if no particle leaves it. Rates, pump and loss are `weak` relative to all that leaves a level.
+        """
+        from scipy.sparse.csgraph import connected_components
+
+        if not isinstance(self.kernel, DenseKernel):
+            return self.kernel.smallest == 0
+
+        def closed_groups(links: Mask) -> int:
+            count, groups = connected_components(links, connection="strong")
+            leaking = (links & (groups[:, None] != groups)).any(axis=0)
+            return int(count - len(np.unique(groups[leaking])))
+
+        rates = self.counts[:, None] * self.kernel.rates
+        least, sources = weak * rates.sum(axis=0), self.equation.pump + self.equation.loss
+        if np.any((sources > negligible) & (sources < least)):
+            return False
+        matter = rates > negligible
+        return 1 < closed_groups(matter) == closed_groups(matter & (rates > least))

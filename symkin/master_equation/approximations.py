@@ -1,0 +1,141 @@
+"""What each method still leaves out, in words."""
+
+import warnings
+
+import numpy as np
+
+from symkin.errors import AccuracyWarning, SolverError
+from symkin.master_equation.lamb_shift import shift_scale
+from symkin.master_equation.lindblad import MasterEquation
+from symkin.master_equation.moments import OccupationMoments, relative_change
+from symkin.master_equation.rates import size_refusal, solve_rates
+
+_NEARLY_EQUAL = 1e-3  # of the mean spacing of the modes
+_SAME_TEMPERATURE = 1e-9
+_SIGNIFICANT = 10  # times the errors of two solutions
+
+
+def _weak_coupling(equation: MasterEquation) -> list[str]:
+    """State the secular approximation, and warn where it treats nearly equal frequencies as far apart."""
+    jumps, transitions = equation.jumps, equation.transitions
+    lines = ["Still assumed: weak coupling to reservoirs without memory (Born, Markov, secular)."]
+    fastest = jumps.unit * float(np.max((jumps.counts * jumps.room) @ jumps.rates, initial=0))
+    splitting = transitions.least_splitting
+    is_near = splitting < _NEARLY_EQUAL * np.ptp(transitions.energies) / len(transitions.energies)
+    if is_near and splitting >= fastest and equation.wants_lamb_shift:
+        # Far from a narrow line the shift exceeds the rates by many decades, and it links the same transitions.
+        pace, what = shift_scale(transitions, room=jumps.room.max(initial=1)), "Lamb shifts"
+    else:
+        pace, what = fastest, "rates"
+    if pace > splitting:
+        lines.append(
+            f"{what[0].upper()}{what[1:]} reach {pace:.2g}, while some transition frequencies differ by only "
+            f"{splitting:.2g}: this is the limit of a small chi, which these parameters have not reached."
+        )
+        if is_near:
+            message = (
+                f"some transition frequencies differ by only {splitting:.2g}, less than the {what} of up to "
+                f"{pace:.2g}: they are taken not to interfere, though they would. Make them equal, or lower chi"
+            )
+            warnings.warn(message, AccuracyWarning, stacklevel=4)
+    return lines
+
+
+def _coherences(equation: MasterEquation, method: str) -> list[str]:
+    system = equation.system
+    if not equation.transitions.has_operators:
+        if not system.baths:
+            return []
+        return [
+            "Each transition is a jump by itself, as the uniform coupling has no operators on sites. With a coupling "
+            "such as every-site, the method lindblad also keeps coherences."
+        ]
+    if equation.is_rate_equation:
+        return ["No coherence arises between states of equal energy, so the master and the rate equation agree."]
+    if method != "lindblad":
+        reason = f"; {equation.refusal}" if equation.refusal else ", which the method lindblad keeps"
+        return [f"Left out: coherences between states of equal energy{reason}."]
+    lines = ["Coherences between states of equal energy are kept."]
+    if system.dynamics.rates is not None or any(bath.coupling.name == "uniform" for bath in system.baths):
+        lines.append("Each transition of a uniform coupling or of given rates is a jump by itself.")
+    return lines
+
+
+def _effect_of_coherences(equation: MasterEquation, moments: OccupationMoments, tolerance: float) -> str | None:
+    """Say how far the master equation's `moments` are from the rate equation's. None if not at all."""
+    try:
+        plain = None if size_refusal(equation.jumps) else solve_rates(equation.jumps)
+    except SolverError:
+        plain = None
+    if plain is None:
+        return "whose size is not known"
+    size = relative_change(moments.means, plain.means)
+    if size <= max(tolerance, _SIGNIFICANT * (moments.error + plain.error)):
+        return None
+    return f"which change the occupations by up to {100 * size:.2g}%"
+
+
+def _lamb_shift(equation: MasterEquation, moments: OccupationMoments, tolerance: float) -> list[str]:
+    """Say what the master equation has of the shift, and warn if a part is missing that would matter."""
+    if not equation.wants_lamb_shift:
+        return ["Left out: the Lamb shift, as asked."]
+    if not equation.lamb_shift.missing:
+        if any(bath.coupling.operator is not None for bath in equation.system.baths):
+            return ["The Lamb shift is included. A constant in an operator displaces its reservoir, and enters it."]
+        return ["The Lamb shift is included."]
+    reasons = " and ".join(equation.lamb_shift.missing)
+    effect = _effect_of_coherences(equation, moments, tolerance)
+    if effect is None:
+        return [f"Left out: a Lamb shift, as {reasons}. It acts on coherences, which change no occupation here."]
+    message = (
+        f"{reasons}, so a Lamb shift with no finite value is left out. It would act on the coherences, {effect}: "
+        "give the spectrum with its cutoff, or accept this with --no-lamb-shift"
+    )
+    warnings.warn(message, AccuracyWarning, stacklevel=4)
+    return [f"Left out: a Lamb shift, as {reasons}. It would act on the coherences, {effect}."]
+
+
+def _is_thermal(equation: MasterEquation) -> bool:
+    """Tell whether all reservoirs have one temperature, so that the steady state is canonical and has no coherences."""
+    system, frequencies = equation.system, equation.transitions.group_frequencies
+    omega = frequencies[frequencies > 0]
+    betas = np.concatenate([noise.log_ratio(omega) / omega for noise in system.baths.values()])
+    betas = betas[~np.isnan(betas)]  # where S vanishes both ways
+    slack = _SAME_TEMPERATURE / omega.max(initial=np.finfo(float).tiny)
+    return system.dynamics.rates is None and np.allclose(betas, betas[:1], rtol=_SAME_TEMPERATURE, atol=slack)
+
+
+def warn_of_lost_coherences(equation: MasterEquation) -> None:
+    """Warn if the size of the master equation alone put the rate equation in its place, and the two can differ."""
+    if equation.has_coherences and equation.refusal and not _is_thermal(equation):
+        message = (
+            f"{equation.refusal}, so this is the rate equation's result. It lacks the coherences between states of "
+            "equal energy, which can change weakly occupied modes severalfold: compare the methods at a smaller N or "
+            "L, or accept this by giving --method"
+        )
+        warnings.warn(message, AccuracyWarning, stacklevel=3)
+
+
+def _warn_of_arbitrary_basis() -> None:
+    message = (
+        "the rates are given by mode, but degenerate modes have no preferred basis, and the result depends on the one "
+        "that was taken: lift the degeneracy, or give reservoirs in the place of the rates"
+    )
+    warnings.warn(message, AccuracyWarning, stacklevel=4)
+
+
+def approximations(
+    equation: MasterEquation, method: str, moments: OccupationMoments, tolerance: float
+) -> tuple[str, ...]:
+    """Return the sentences for the `moments` by level that this method found."""
+    system = equation.system
+    lines = _weak_coupling(equation) if system.baths else ["The given rates are taken as those of a Markov process."]
+    lines += _coherences(equation, method)
+    if method == "lindblad" and equation.has_coherences:
+        lines += _lamb_shift(equation, moments, tolerance)
+        if system.dynamics.rates is not None and equation.transitions.is_degenerate:
+            _warn_of_arbitrary_basis()
+    if system.levels.counts.max() > 1:
+        mixing = "" if method == "lindblad" else ", and so are their rates, as if something mixed them"
+        lines.append(f"The moments of degenerate modes are averages over all bases of their level{mixing}.")
+    return tuple(lines)

@@ -1,0 +1,162 @@
+"""The weak-coupling master equation, on the entries of ρ between states of equal energy.
+
+    dρ/dt = Σ_tu K_tu T_t ρ T_u† − (Dρ + ρD)/2 − i[H_LS, ρ],      D = Σ_tu K_tu T_u† T_t,      T_(k,k') = a†_k a_k'
+
+The system's Hamiltonian drops out on these blocks. The Lamb shift H_LS does not: it is D with s in the place of S.
+A move is one transition applied to one state, and each pair of moves that start in one block with one frequency gives a
+term. The terms with two number operators only dephase, and are summed apart, so that a large S(0) cannot drown slow
+rates in rounding. The unknowns are the real matrix Re ρ + Im ρ.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import coo_array, csr_array
+
+from symkin import limits
+from symkin._types import Array, Indices, Mask, Matrix
+from symkin.master_equation.states import States, count_states
+from symkin.master_equation.transitions import Classes, Transitions
+from symkin.model.reservoirs import Bath
+
+_TERMS_AT_A_TIME = 2_000_000
+_TERMS_FOR_EACH_MOVE = 8  # a system with more moves than the limit over this is refused without counting its terms
+
+
+class Moves(NamedTuple):
+    source: Indices
+    target: Indices
+    transition: Indices
+    amplitude: Array
+    is_idle: Mask  # a number operator
+
+
+@dataclass(frozen=True, eq=False)
+class Liouvillian:
+    """Fermions above half filling are described by their holes, which make each transition backwards."""
+
+    transitions: Transitions
+    sigma: int
+    particles: int
+
+    @property
+    def is_of_holes(self) -> bool:
+        return self.sigma < 0 and 2 * self.particles > len(self.transitions.energies)
+
+    @cached_property
+    def states(self) -> States:
+        size = len(self.transitions.energies)
+        particles = size - self.particles if self.is_of_holes else self.particles
+        return States(np.full(size, 1 if self.sigma < 0 else particles), particles)
+
+    @cached_property
+    def blocks(self) -> Classes:
+        energies = self.states.occupations @ self.transitions.energies
+        return Classes.of_values(energies, self.states.particles * self.transitions.resolution)
+
+    @cached_property
+    def _all_moves(self) -> Moves:
+        states, size = self.states, len(self.transitions.energies)
+        roots = np.sqrt(states.sources)
+        if self.sigma < 0:
+            roots = roots * (-1) ** np.cumsum(states.fewer, axis=1)
+        amplitudes = roots[:, :, None] * roots[:, None, :]
+        m, to, source = np.nonzero(amplitudes)
+        transition = source * size + to if self.is_of_holes else to * size + source
+        return Moves(
+            states.raised[m, source], states.raised[m, to], transition, amplitudes[m, to, source], to == source
+        )
+
+    @cached_property
+    def _moves(self) -> Moves:
+        """Without degenerate modes, number operators meet only each other, and are left to `_dephasing`."""
+        moves = self._all_moves
+        return moves if self.transitions.is_degenerate else Moves._make(field[~moves.is_idle] for field in moves)
+
+    @cached_property
+    def _meetings(self) -> Classes:
+        """The moves, by the block in which they start and their frequency."""
+        groups = self.transitions.groups
+        keys = self.blocks.labels[self._moves.source] * len(groups.sizes) + groups.labels[self._moves.transition]
+        return Classes(np.unique(keys, return_inverse=True)[1])
+
+    @cached_property
+    def fits(self) -> bool:
+        """Whether the terms are within the limit. The cheaper bounds come first."""
+        size, most = len(self.transitions.energies), limits.LINDBLAD_TERMS
+        moves = count_states(self.states.capacities, self.states.particles - 1) * size**2
+        return (
+            moves * _TERMS_FOR_EACH_MOVE <= most
+            and self.transitions.groups.pair_count * size <= most * _TERMS_FOR_EACH_MOVE
+            and self.blocks.pair_count * size <= most
+            and self._meetings.pair_count <= most
+        )
+
+    def _terms(self, to: tuple[Indices, Indices], source: tuple[Indices, Indices], values: Matrix) -> csr_array:
+        """Return the matrix of dρ[to]/dt = values·ρ[source]."""
+        shape, rows = (self.blocks.pair_count,) * 2, self.blocks.pair(*to).astype(np.int32)
+        matrix = csr_array((values.real, (rows, self.blocks.pair(*source).astype(np.int32))), shape=shape)
+        if np.iscomplexobj(values):
+            matrix += csr_array((values.imag, (rows, self.blocks.pair(*source[::-1]).astype(np.int32))), shape=shape)
+        return matrix
+
+    def _dephasing(self, strengths: Matrix) -> csr_array:
+        size = len(self.transitions.energies)
+        idle = np.arange(size) * (size + 1)
+        between = strengths[self.transitions.groups.pair(idle[:, None], idle)].real
+        i, j = self.blocks.pairs()
+        differences = self.states.occupations[i] - self.states.occupations[j]
+        rates = differences.multiply(differences @ between).sum(axis=1) / 2
+        return self._terms((i, j), (i, j), -rates)
+
+    @cached_property
+    def _arrivals(self) -> Classes:
+        """All moves, by the state in which they end and their frequency."""
+        moves, groups = self._all_moves, self.transitions.groups
+        keys = moves.target * len(groups.sizes) + groups.labels[moves.transition]
+        return Classes(np.unique(keys, return_inverse=True)[1])
+
+    def lamb_shift(self, values: Mapping[Bath, Array]) -> Matrix:
+        """Return H_LS for all pairs of `blocks`, in the unit χ², from each reservoir's `values` of s."""
+        moves, arrivals, blocks = self._all_moves, self._arrivals, self.blocks
+        entries = np.zeros(blocks.pair_count, dtype=complex)
+
+        def add(rows: Indices, columns: Indices, terms: Matrix) -> None:
+            is_kept = blocks.labels[rows] == blocks.labels[columns]
+            np.add.at(entries, blocks.pair(rows[is_kept], columns[is_kept]), terms[is_kept].astype(complex))
+
+        shifts = self.transitions.shifts(values)
+        for part in np.array_split(np.arange(len(moves.source)), 1 + arrivals.pair_count // _TERMS_AT_A_TIME):
+            positions, q = arrivals.partners(part)
+            p = part[positions]
+            terms = shifts[self.transitions.groups.pair(moves.transition[p], moves.transition[q])]
+            add(moves.source[q], moves.source[p], terms * moves.amplitude[p] * moves.amplitude[q])
+        forces = self.transitions.forces(values, self.particles, is_of_holes=self.is_of_holes)
+        add(moves.target, moves.source, forces[moves.transition] * moves.amplitude)
+        return entries if entries.imag.any() else entries.real
+
+    def dissipator(self) -> csr_array:
+        """Return the generator without the Lamb shift, in the unit χ²."""
+        moves, meetings, blocks = self._moves, self._meetings, self.blocks
+        strengths = self.transitions.strengths()
+        generator = self._dephasing(strengths)
+        decay = csr_array((self.states.count,) * 2, dtype=strengths.dtype)
+        for part in np.array_split(np.arange(len(moves.source)), 1 + meetings.pair_count // _TERMS_AT_A_TIME):
+            positions, q = meetings.partners(part)
+            p = part[positions]
+            values = strengths[self.transitions.groups.pair(moves.transition[p], moves.transition[q])]
+            is_kept = (values != 0) & ~(moves.is_idle[p] & moves.is_idle[q])
+            is_kept &= blocks.labels[moves.target[p]] == blocks.labels[moves.target[q]]
+            p, q = p[is_kept], q[is_kept]
+            values = values[is_kept] * moves.amplitude[p] * moves.amplitude[q]
+            i, j, a, b = moves.source[p], moves.source[q], moves.target[p], moves.target[q]
+            generator += self._terms((a, b), (i, j), values)
+            decay += csr_array((values[a == b], (j[a == b], i[a == b])), shape=decay.shape)
+        entries = coo_array(decay)
+        positions, other = blocks.partners(entries.row)
+        row, column, halves = entries.row[positions], entries.col[positions], -entries.data[positions] / 2
+        generator += self._terms((row, other), (column, other), halves)
+        return generator + self._terms((other, column), (other, row), halves)

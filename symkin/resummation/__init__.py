@@ -1,1 +1,0 @@
-"""The series as a solver, with an estimate of its error."""

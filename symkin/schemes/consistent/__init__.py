@@ -1,0 +1,1 @@
+"""The consistent scheme: the kinetic equation with S(εω), expanded in ε."""

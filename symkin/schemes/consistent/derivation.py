@@ -1,0 +1,211 @@
+"""The closed forms of the consistent scheme: the recursion, on the polynomials of one model."""
+
+from collections.abc import Callable, Hashable
+from functools import cache, partial
+from typing import NamedTuple, Self
+
+import sympy as sp
+
+from symkin import limits
+from symkin._types import Values
+from symkin.algebra.dense_products import DenseProducts
+from symkin.algebra.polynomial_ring import Polynomial
+from symkin.errors import InputError
+from symkin.expansion.coupling_forms import WHAT_WORKS, Form
+from symkin.expansion.derivation import SIZE, kept
+from symkin.expansion.model_polynomials import Algebra
+from symkin.expansion.moments import chain_moments_in_size
+from symkin.model.setup import Setup
+from symkin.schemes.consistent import named_terms
+from symkin.schemes.consistent.damping import Quotients
+from symkin.schemes.consistent.homogeneity import Homogeneity
+from symkin.schemes.consistent.pump_and_loss import define_balance
+from symkin.schemes.consistent.recursion import ConsistentSeries
+from symkin.schemes.exponent.derivation import ExponentDerivation
+
+_LAST_GENERATED_ORDER = 20  # past it, or past 3/5 of the limit, numbers are faster than closed forms
+
+
+class _Parts(NamedTuple):
+    """`build` makes an algebra, and `expanded` is the one in which all terms are multiplied out."""
+
+    quotients: Quotients
+    build: Callable[..., Algebra]
+    expanded: Algebra
+
+
+class ConsistentDerivation(ExponentDerivation):
+    scheme = "consistent"
+    default_form = "exponential"
+    has_pump_and_loss = True
+    forms = (Form.SEPARABLE, Form.MIRRORED)
+
+    @classmethod
+    def for_system(cls, setup: Setup, order: int, values: Values) -> Self:
+        """Take the system's own moments, without which the series does not converge to its solution."""
+        derivation = cls(setup, order, cls.fixed(setup, {"L": values["L"]}, values))
+        algebra = derivation.expanded
+        reach = max(algebra.most * 3 // 5, limits.SYMBOLIC_ORDER_WITH_BOTH if algebra.expansion.is_quadratic else 0)
+        return derivation.at_order(min(order, _LAST_GENERATED_ORDER, reach))
+
+    def command_words(self) -> list[str]:
+        return [f"{name}={text}" for name, text in self.options.items()]
+
+    def _make_parts(self) -> _Parts:
+        setup, fixed = self.setup, self.parameters
+        expansion = self.make_expansion()
+        balance = define_balance(setup, fixed, expansion) if setup.dynamics.is_open else ()
+        loss = sp.S.Zero
+        if balance:
+            value = expansion.field.definitions[balance[1]]
+            loss = value if value.is_Rational else balance[1]
+        size = SIZE if self.has_symbolic_size else sp.Integer(int(fixed["L"])) if "L" in fixed else sp.oo
+        is_mirrored = self.form is Form.MIRRORED
+        quotients = Quotients(setup.names, size=size, is_mirrored=is_mirrored, loss=loss)
+        moments = chain_moments_in_size(setup.coupling, quotients.inverse_size.name) if self.has_symbolic_size else None
+        build = partial(
+            Algebra, setup, fixed, expansion=expansion, moments=moments, compounds=quotients.compounds, balance=balance
+        )
+        expanded = build()
+        if balance and (expanded.weighted is not None or self.form not in self.forms):
+            raise InputError(
+                "with a pump or a loss, a closed form needs a coupling that scatters all modes alike, such as uniform "
+                f"or every-site on a lattice. This model has none: {WHAT_WORKS}"
+            )
+        return _Parts(quotients, build, expanded)
+
+    @property
+    def _parts(self) -> _Parts:
+        return self.recall("parts", self._make_parts)
+
+    @property
+    def expanded(self) -> Algebra:
+        """The algebra in which all terms are multiplied out."""
+        return self._parts.expanded
+
+    @property
+    def has_named_terms(self) -> bool:
+        """Whether the coefficients of the ψ_k are named pieces, because they are too long to be multiplied out."""
+        return self.expanded.most < min(self.order, limits.SYMBOLIC_ORDER_WITH_PIECES)
+
+    @property
+    def variant(self) -> Hashable:
+        return self.has_named_terms
+
+    @property
+    def algebra(self) -> Algebra:
+        if not self.has_named_terms:
+            return self.expanded
+        return self.recall("named", lambda: self._parts.build(named=named_terms.coefficient_symbols(self.setup.names)))
+
+    def checked(self, k: int) -> int:
+        most = max(self.expanded.most, limits.SYMBOLIC_ORDER_WITH_PIECES)
+        return limits.checked_order(k, most, "closed forms of this model; check and approximate go higher")
+
+    def reaching(self, k: int) -> Self:
+        return self.at_order(max(self.order, self.checked(k)))
+
+    @property
+    def first_correction(self) -> int:
+        return 1 if self.setup.dynamics.is_open and self.form is Form.MIRRORED else 2
+
+    @property
+    def least_size(self) -> int:
+        """The least L for which the formulas hold. ψ_k needs walks of k steps, which must not feel both ends."""
+        return max(1, self.order // 2 + max(self.setup.coupling.sites, default=0))
+
+    @property
+    def notes(self) -> list[str]:
+        notes = super().notes
+        if self.has_symbolic_size:
+            notes.append(f"Note: these formulas hold for L >= {self.least_size}. L=inf gives the infinite band.")
+        if self.coupled_site > 1:
+            notes.append(
+                f"Note: L+1 must have no factor in common with {self.coupled_site}. Otherwise some modes have a node "
+                "on the coupled site, and the steady state is not unique."
+            )
+        if self.setup.dynamics.is_open:
+            filling, damping = self.algebra.balance
+            notes.append(
+                f"Note: pump and loss set the filling {filling}, and {damping} is their rate over that of scattering. "
+                f"The inverse temperature at order 0 is beta0/(1 + {damping})."
+            )
+        if self.has_named_terms:
+            notes.append("Note: the terms are too long to be multiplied out, so their coefficients are named pieces.")
+        return notes
+
+    @property
+    def definitions(self) -> dict[sp.Symbol, sp.Expr]:
+        algebra, wanted = self.algebra, {*super().definitions, *self.algebra.balance}
+        if self.has_named_terms:
+            wanted.update(*(algebra.ring.used(self.polynomial(k)) for k in self.orders))
+        return algebra.expansion.field.needed(wanted)
+
+    def explicit(self, expression: sp.Expr) -> sp.Expr:
+        if self.algebra.expansion.field.rests_on_last(sp.sympify(expression, strict=True)):
+            raise InputError(
+                "without its named pieces this expression would not fit into memory: put numbers into "
+                f"`definitions` one after another, use the evaluator, or derive to order {self.expanded.most} at most"
+            )
+        return super().explicit(expression)
+
+    @property
+    def series(self) -> ConsistentSeries:
+        return self.recall("series", self._make_series)
+
+    def _make_series(self) -> ConsistentSeries:
+        algebra, quotients, homogeneity = self.expanded, self._parts.quotients, self._homogeneity
+
+        def reduced(term: Callable[[int], Polynomial]) -> Callable[[int], Polynomial]:
+            return cache(lambda j: homogeneity.reduced(term(j)))
+
+        return ConsistentSeries(
+            algebra.ring,
+            reduced(algebra.taylor),
+            reduced(algebra.moment),
+            algebra.weighted and reduced(algebra.weighted),
+            algebra.x,
+            damping=quotients.damping(algebra.ring),
+            tidy=partial(quotients.reduced, algebra.ring),
+            products=self._products,
+        )
+
+    @property
+    def _products(self) -> DenseProducts:
+        return self.recall("products", DenseProducts)
+
+    @property
+    def _homogeneity(self) -> Homogeneity:
+        scales = self.setup.band.scales_with_hopping
+        return self.recall("homogeneity", lambda: Homogeneity(self.expanded, scales_with_hopping=scales))
+
+    @property
+    @kept
+    def _named_terms(self) -> named_terms.NamedTerms:
+        damping = self._parts.quotients.damping(self.expanded.ring)
+        return named_terms.NamedTerms(self.expanded, damping, self.setup.names)
+
+    def polynomial(self, k: int) -> Polynomial:
+        return self._polynomial(self.checked(k))
+
+    @kept
+    def _polynomial(self, k: int) -> Polynomial:
+        if not self.has_named_terms:
+            return self._multiplied_out(k)
+        ring = self.algebra.ring
+        if k <= named_terms.WRITTEN_OUT:
+            return self._multiplied_out(k).project_to_context(ring.context)
+        return self._named_terms.polynomial(k, ring, self.origin)
+
+    def _multiplied_out(self, k: int) -> Polynomial:
+        series, algebra = self.series, self.expanded
+        has_names_later = algebra.most < limits.SYMBOLIC_ORDER_WITH_PIECES
+        hint = f" From order {algebra.most + 1} on, derive names the coefficients instead." if has_names_later else ""
+        for order in range(len(series) - 1, k + 1):
+            # The cost of an order is set by the size of the one before it.
+            algebra.within_limit(series.f[order], order, hint)
+            series.phi(order + 1)
+        if k == self.order:
+            self._products.forget()
+        term = self._homogeneity.restored(series.phi(k + 1), k + 1)
+        return self._parts.quotients.together(algebra.ring, algebra.ring.without_constant(term, algebra.origin))

@@ -1,0 +1,110 @@
+"""What the verbs do with this scheme."""
+
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from symkin import limits
+from symkin.errors import InputError
+from symkin.model.bands import Chain
+from symkin.model.setup import Setup
+from symkin.schemes.consistent.derivation import ConsistentDerivation
+from symkin.schemes.exponent.scheme import ExponentScheme
+from symkin.schemes.trial import Reference, Request, Trial
+
+if TYPE_CHECKING:
+    from symkin.approximation.result import Approximation
+
+_FURTHER = (
+    "Resummation (--resum) and the closure (--scheme closure) reach further, and the direct solver (steady) applies "
+    "everywhere."
+)
+_ADDITIVE_FLOOR = (
+    "The error has a floor: this coupling is not separable (γ_kk' is not a product u_k·u_k'), so the additive form is "
+    "that of the uniform coupling. The exponential form has no floor."
+)
+
+
+class Consistent(ExponentScheme):
+    """Its numbers need SciPy, which `derive` starts without, so they import on first use."""
+
+    derivation = ConsistentDerivation
+
+    def size_options(self, setup: Setup, order: int, size: str | None) -> dict[str, str]:
+        """With a reservoir at every site, the size of the chain is all that sets it apart, so there L is a symbol."""
+        is_chain = isinstance(setup.band, Chain) and setup.size is None
+        if size == "L" and not is_chain:
+            raise InputError("L can stay a symbol only on the chain, where no list fixes it: give a number, or no L")
+        is_default = is_chain and {coupling.name for coupling in setup.dynamics.couplings} == {"every-site"}
+        if size is None and is_default:
+            size = "L" if order <= limits.SYMBOLIC_ORDER_WITH_PIECES else "inf"
+        return {"L": size} if size == "L" or (size == "inf" and is_default) else {}
+
+    def uses_code(self, request: Request) -> bool:
+        """Closed forms serve a separable coupling. The additive form has nothing else, and takes them for any."""
+        from symkin.schemes.consistent.partial_sums import is_separable
+
+        return request.form == "additive" or is_separable(request.system)
+
+    def _has_own_code(self, request: Request) -> bool:
+        derivation = self.derivation.for_system(request.setup, 0, request.system.values)
+        return derivation.form in derivation.forms
+
+    def prepare(self, request: Request) -> Request:
+        from symkin.schemes.consistent.numeric import series_at, to_tolerance
+        from symkin.schemes.consistent.partial_sums import check_has_series
+
+        check_has_series(request.system)
+        if request.tolerance is not None:
+            if request.form == "additive":
+                raise InputError("a tolerance needs the consistent scheme's exponential form")
+            found = to_tolerance(series_at(request.system), request.tolerance, resum=True)
+            request = replace(request, order=found.order, resum=request.resum or found.method != "series")
+        return super().prepare(request)
+
+    def trial(self, request: Request, reference: Reference) -> Trial:
+        from symkin.schemes.consistent.candidates import resummed
+        from symkin.schemes.consistent.partial_sums import SeriesAtPoint
+
+        assert request.order is not None and request.form is not None
+        point = SeriesAtPoint(request.system, reference.levels)
+        try:
+            orders = self.generated(request, reference, point) if self.uses_code(request) else []
+        except InputError:  # the closed form is 0/0 at these values, although the series exists
+            if request.form == "additive":
+                raise
+            orders = []
+        point.terms(request.order)
+        method = "ball arithmetic" if point.is_separable else "series on the levels"
+        orders += [point.partial_sum(k)._replace(method=method) for k in range(len(orders), request.order + 1)]
+        has_other_coupling = (
+            request.form == "additive" and not self._has_own_code(request) and math.isfinite(point.radius)
+        )
+        floor = _ADDITIVE_FLOOR if has_other_coupling else point.floor()
+        notes = [floor] if floor else []
+        if point.radius <= 1 and not request.resum:
+            notes.append(_FURTHER)
+        return Trial(
+            orders=orders,
+            converged=point.radius > 1 and not floor,
+            best_order=point.best_order(request.order),
+            form=request.form,
+            radius=point.radius if math.isfinite(point.radius) else None,
+            resummed=resummed(point, request.order) if request.resum else None,
+            notes=notes,
+        )
+
+    def findings(self, *, radius: float | None, best_order: int, converged: bool) -> list[str]:
+        from symkin.approximation.radius import range_of
+
+        return [range_of(radius, best_order, floored=not converged)]
+
+    def approximate(self, request: Request) -> "Approximation":
+        from symkin.schemes.consistent.numeric import approximate_system
+
+        return approximate_system(
+            request.model, request.system, order=request.order, tolerance=request.tolerance, resum=request.resum
+        )
+
+
+SCHEME = Consistent()

@@ -1,0 +1,1 @@
+"""The fixed part of the generated files. It is copied in as text."""

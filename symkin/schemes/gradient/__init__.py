@@ -1,0 +1,1 @@
+"""The gradient scheme, which is the paper's."""

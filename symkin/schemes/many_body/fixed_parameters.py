@@ -1,0 +1,75 @@
+"""The many-body series at fixed parameters, in ball arithmetic, which reaches orders that closed forms cannot."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from fractions import Fraction
+from functools import cache
+
+import flint
+import numpy as np
+
+from symkin.algebra.coefficient_fields import BallField
+from symkin.algebra.recurrences import Coefficient, exponential
+from symkin.expansion.ball_rows import BallRows, logarithm_of
+from symkin.expansion.moments import band_moments
+from symkin.expansion.number_arrays import Numbers, balls
+from symkin.formulas.ball_values import rational
+from symkin.model.system import System
+from symkin.schemes.consistent.fixed_parameters import polynomial_nodes
+from symkin.schemes.many_body.hierarchy import MomentHierarchy
+from symkin.schemes.many_body.observables import variance_term
+
+BITS = 64
+
+
+class ManyBodySeries:
+    """The terms of the mean and of the variance, at the energies `nodes`. The band must be neither empty nor full."""
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.nodes = polynomial_nodes(system.levels.energies)
+        self._moments = band_moments(system.band, system.coupling, system.values["L"], system.values, symbolic=False)
+        self._rows = BallRows(self._generate)
+
+    def _hierarchy(self) -> tuple[MomentHierarchy, flint.arb]:
+        """Return the hierarchy, and the mean energy, from which it counts ω: odd moments then vanish more often."""
+        system, values = self.system, BallField(self.system.values).values
+        logarithm, known = logarithm_of(system.noise, system.values), [flint.arb(1)]
+        about_zero = cache(lambda j: self._moments.plain(j, values))
+
+        def central(j: int) -> Coefficient:
+            return sum(math.comb(j, i) * about_zero(j - i) * (-about_zero(1)) ** i for i in range(j + 1))
+
+        h = flint.arb(system.sigma) / int(system.modes)
+        hierarchy = MomentHierarchy(
+            taylor=lambda j: exponential(logarithm.__getitem__, known, j),
+            moment=lambda j: flint.arb(central(j)),
+            filling=h * int(system.particles),
+            h=h,
+            over=lambda value, i: value / (1 + i * h),
+            last=system.particles,
+        )
+        return hierarchy, flint.arb(about_zero(1))
+
+    def _generate(self) -> Iterator[Numbers]:
+        sigma, modes, particles = self.system.sigma, int(self.system.modes), int(self.system.particles)
+        hierarchy, centre = self._hierarchy()
+        points, n = balls(self.nodes) - centre, []
+
+        def on_nodes(m: int, k: int, uniform: Fraction) -> Numbers:
+            polynomial = flint.arb_poly(hierarchy.polynomial(m, k)) * flint.arb(rational(uniform))
+            return np.array(list(map(polynomial, points)))
+
+        for k in itertools.count():
+            n.append(on_nodes(1, k, Fraction(particles, modes)))
+            pairs = 0 * n[k]
+            if sigma >= 0:
+                pairs = on_nodes(2, k, Fraction((1 + sigma) * particles * (particles - 1), modes * (modes + sigma)))
+            yield np.concatenate([n[k], variance_term(n, pairs, k)])
+
+    def terms(self, order: int) -> tuple[Numbers, Numbers]:
+        """Return the balls of the mean and of the variance, one row for each order. One that may be zero is zero."""
+        rows = self._rows.through(order, BITS)
+        rows = np.array([[flint.arb(0) if value.contains(0) else value for value in row] for row in rows])
+        return rows[:, : len(self.nodes)], rows[:, len(self.nodes) :]

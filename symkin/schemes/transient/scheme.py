@@ -1,0 +1,83 @@
+"""What the verbs do with this scheme. Its numbers load on first use, so that `derive` starts without SciPy."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from symkin import limits
+from symkin._types import Parameters
+from symkin.approximation.radius import range_of
+from symkin.errors import InputError
+from symkin.model.setup import Setup
+from symkin.model.system import System
+from symkin.printing.sections import Section
+from symkin.schemes.scheme import Scheme
+from symkin.schemes.transient import report as transient_report
+from symkin.schemes.transient import target as transient_target
+from symkin.schemes.transient.derivation import TransientDerivation
+from symkin.schemes.transient.profile import profile_text
+from symkin.schemes.trial import Reference, Request, Trial
+
+if TYPE_CHECKING:
+    from symkin.approximation.result import Approximation
+
+
+class Transient(Scheme[TransientDerivation]):
+    derivation = TransientDerivation
+    offers = ("terms", "term", "occupation", "tau", "rate", "filling", "definitions", "explicit")
+    options = ("times", "initial")
+    most_order = limits.TRANSIENT_ORDER
+    subject = "the series in time"
+    title = "Perturbation series for the time evolution"
+
+    def read_options(self, given: Mapping[str, Any]) -> dict[str, str]:
+        super().read_options({name: value for name, value in given.items() if name != "initial"})
+        return {"initial": profile_text(given["initial"])} if "initial" in given else {}
+
+    def sections(self, derivation: TransientDerivation) -> list[Section]:
+        return transient_report.sections(derivation, for_text=False)
+
+    def text_sections(self, derivation: TransientDerivation) -> list[Section]:
+        return transient_report.sections(derivation, for_text=True)
+
+    def export(self, derivation: TransientDerivation) -> dict[str, Any]:
+        return transient_report.export(derivation)
+
+    def source(self, derivation: TransientDerivation, target: str, heading: list[str]) -> str:
+        if target == "numpy":
+            return transient_target.render(derivation, heading)
+        return super().source(derivation, target, heading)
+
+    def system(self, setup: Setup, given: Parameters, options: Mapping[str, Any]) -> System:
+        from symkin.schemes.transient import numeric as solver
+
+        return solver.system_for(setup, given, options)
+
+    def prepare(self, request: Request) -> Request:
+        from symkin.schemes.transient import numeric as solver
+
+        if request.resum or request.form not in (None, "additive"):
+            raise InputError("the series in time is a plain sum: it has only the additive form, and is not resummed")
+        if request.tolerance is not None:
+            return request.at_order(solver.order_for_tolerance(request))
+        return super().prepare(request)
+
+    def reference(self, request: Request) -> Reference:
+        from symkin.schemes.transient import numeric as solver
+
+        return solver.reference(request)
+
+    def trial(self, request: Request, reference: Reference) -> Trial:
+        from symkin.schemes.transient import numeric as solver
+
+        return solver.trial(request, reference.levels)
+
+    def findings(self, *, radius: float | None, best_order: int, converged: bool) -> list[str]:
+        return [range_of(radius, best_order, floored=not converged)]
+
+    def approximate(self, request: Request) -> "Approximation":
+        from symkin.schemes.transient import numeric as solver
+
+        return solver.approximate(request)
+
+
+SCHEME = Transient()

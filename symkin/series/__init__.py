@@ -1,1 +1,0 @@
-"""The expansions of the kinetic equation."""

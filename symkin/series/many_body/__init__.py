@@ -1,1 +1,0 @@
-"""The series of the rate equation, which keeps the correlations that the kinetic equation factorises."""
