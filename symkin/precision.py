@@ -1,8 +1,10 @@
-"""The working precisions of FLINT and of mpmath, which are each one setting for the whole process."""
+"""The precision of doubles, and those of FLINT and of mpmath, which are each one setting for the whole process."""
 
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+
+ROUNDING = 2e-16  # the relative spacing of doubles, by which each operation may move a number
 
 # To decide the sign of a number such as tanh(1/3), or to sort terms, SymPy changes mpmath's precision for the whole
 # process and then puts it back. Two threads that do so at once spoil each other's digits, and leave it changed.

@@ -11,7 +11,8 @@ import math
 
 import numpy as np
 
-from symkin._types import Array, Mask
+from symkin._types import Array
+from symkin.connectivity import closed_group_count
 from symkin.errors import SolverError
 from symkin.kinetic.equation import State
 from symkin.kinetic.steady.continuation import FLOOR
@@ -20,11 +21,11 @@ from symkin.kinetic.steady.pumped import evident_state
 from symkin.kinetic.steady.strategy import EMPTY, NOT_UNIQUE
 from symkin.model.levels import Levels
 from symkin.model.system import System
+from symkin.precision import ROUNDING
 
 TRUSTED = 1e-3  # a result whose estimated error is below this is called converged
 MARGIN = 10  # the estimate must be this many times below a tolerance
 LEAST_TARGET = 5e-15
-_ROUNDING = 2e-16
 _LINEAR = 1e-6  # below this, a step times the crowding needs no test
 FAR = 0.1  # above this, a step says only that the result is far off
 _CHEAP_LEVELS = 300
@@ -41,15 +42,6 @@ def target_for(tolerance: float) -> float:
 def _largest(change: Array) -> float:
     size = float(np.abs(change).max())
     return math.inf if math.isnan(size) else size
-
-
-def _closed_groups(links: Mask) -> int:
-    """Count the groups of levels that no particle can leave. links[a, b] says that one can go from b to a."""
-    from scipy.sparse.csgraph import connected_components
-
-    count, groups = connected_components(links, connection="strong")
-    leaves = links & (groups[:, None] != groups)
-    return int(count - len(np.unique(groups[leaves.any(axis=0)])))
 
 
 class Estimates:
@@ -83,7 +75,7 @@ class Estimates:
         size = _largest(first)
         crowding = 1 + n.max() if sigma > 0 else 1
         if size > FAR or size * crowding < _LINEAR:
-            return max(size, _ROUNDING)
+            return max(size, ROUNDING)
         moved = n * (1 + first)
         if sigma < 0:  # a step may be small for the particles and yet overshoot the few holes
             moved, vacancies = np.minimum(moved, 1), np.maximum(vacancies - n * first, FAR * vacancies)
@@ -93,7 +85,7 @@ class Estimates:
         rest = _largest(second)
         if rest > _CONTRACTION * size:
             return _UNCONFIRMED * max(size, rest)
-        return max(_largest(first + second) + rest, _ROUNDING)
+        return max(_largest(first + second) + rest, ROUNDING)
 
     def _is_split(self) -> bool:
         """Tell whether vanishing rates leave several groups of levels that each keep their particles."""
@@ -101,7 +93,7 @@ class Estimates:
         if not kernel.is_dense:
             return kernel.smallest == 0
         least = FLOOR * kernel.largest
-        return kernel.smallest <= least and _closed_groups(self._network.matrix() > least) > 1
+        return kernel.smallest <= least and closed_group_count(self._network.matrix() > least) > 1
 
     def check_unique(self) -> None:
         """Refuse a system whose steady state depends on how it began. The series would give one of those states."""

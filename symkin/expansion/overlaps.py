@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from symkin._types import Array, Values
+from symkin._types import Array, Mask, Values
+from symkin.connectivity import reached
 from symkin.model.bands import Band
 from symkin.model.couplings import Coupling, Overlap
 from symkin.model.modes import Modes
@@ -73,11 +74,11 @@ def link_all_levels(overlaps: Sequence[Overlap]) -> bool:
     """Tell whether a particle can get from any level to any other."""
     touched = np.concatenate([overlap.factors for overlap in overlaps]) > 0
     matrices = [overlap.matrix for overlap in overlaps if overlap.matrix is not None]
-    reached = front = np.arange(touched.shape[1]) == 0
-    while front.any():
-        neighbours = touched[touched[:, front].any(axis=1)].any(axis=0)
+
+    def neighbours(front: Mask) -> Mask:
+        found = touched[touched[:, front].any(axis=1)].any(axis=0)
         for matrix in matrices:
-            neighbours |= matrix[front].any(axis=0)
-        front = neighbours & ~reached
-        reached = reached | front
-    return bool(reached.all())
+            found |= matrix[front].any(axis=0)
+        return np.asarray(found)
+
+    return bool(reached(np.arange(touched.shape[1]) == 0, neighbours).all())

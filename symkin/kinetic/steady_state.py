@@ -14,12 +14,12 @@ from symkin.kinetic.observables.measurements import Measurements
 from symkin.kinetic.observables.relaxation import relaxation_of
 from symkin.kinetic.steady.attractors import UNSTABLE
 from symkin.kinetic.steady.discrete import solve_levels
-from symkin.kinetic.steady.rounding import ROUNDING
 from symkin.kinetic.steady.strategy import EMPTY
 from symkin.kinetic.steady_result import SteadyState, measured
 from symkin.model.model import Model, setup_of
 from symkin.model.parameters import gathered, to_number
 from symkin.model.system import System
+from symkin.precision import ROUNDING
 
 TOLERANCE = 1e-10
 _SMALLEST_CONDENSATE = 1e-14

@@ -8,11 +8,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from symkin import limits
 from symkin._types import Array, Indices, Mask
+from symkin.connectivity import downstream, mutual_groups
 from symkin.errors import InputError, SolverError
 from symkin.kinetic.steady.discrete import solve_levels
 from symkin.master_equation.moments import EMPTY, OccupationMoments
@@ -105,14 +104,10 @@ def _final_places(rates: Array, capacities: Array, particles: int) -> tuple[Indi
 
     A group gets the most if only the groups downstream fill before it, and the fewest if all do that are not upstream.
     """
-    links = csr_array(rates.T > 0)
-    count, groups = connected_components(links, connection="strong")
+    groups = mutual_groups(rates > 0)
     sizes = np.bincount(groups, capacities)
-    is_downstream = np.zeros((count, count), dtype=bool)
-    for group, level in enumerate(np.unique(groups, return_index=True)[1]):
-        is_downstream[group, groups[breadth_first_order(links, level, return_predecessors=False)]] = True
-    np.fill_diagonal(is_downstream, False)
-    is_not_upstream = ~is_downstream.T & ~np.eye(count, dtype=bool)
+    is_downstream = downstream(rates > 0, groups)
+    is_not_upstream = ~is_downstream.T & ~np.eye(len(sizes), dtype=bool)
     most, fewest = (
         np.clip(particles - np.where(is_earlier, sizes, 0).sum(axis=1), 0, sizes)
         for is_earlier in (is_downstream, is_not_upstream)

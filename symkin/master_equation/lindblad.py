@@ -14,10 +14,10 @@ from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
 
 from symkin import limits
 from symkin._types import Array, Indices, Matrix, Progress
+from symkin.connectivity import linked_groups
 from symkin.errors import InputError, SolverError
 from symkin.master_equation.basins import basins_of
 from symkin.master_equation.elimination import stationary
@@ -155,7 +155,7 @@ class _Iteration:
         """Join the lumps that the Lamb shift links: it moves pairs of particles across gaps that no jump crosses."""
         ends = lumps[self.left[hamiltonian != 0]], lumps[self.right[hamiltonian != 0]]
         links = csr_array((np.ones(len(ends[0])), ends), shape=(lumps.max() + 1,) * 2)
-        return np.asarray(connected_components(links, directed=False)[1][lumps], dtype=np.intp)
+        return linked_groups(links)[lumps]
 
     def _for_pairs(self, values: Array) -> Array:
         roots = np.sqrt(values)

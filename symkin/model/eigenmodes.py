@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from symkin._types import Array, Indices, Mask, Matrix
+from symkin.connectivity import linked_groups
 from symkin.model.couplings import Coupling, Overlap, warn_of_dark_modes
 from symkin.model.levels import ROUNDING, Levels, level_starts
 from symkin.model.modes import NODE, RANK_TOLERANCE, Modes, moving_part
@@ -41,18 +42,11 @@ class Eigenmodes(Modes):
         return np.asarray(occupations @ np.abs(self.vectors.T) ** 2)
 
 
-def _components(links: Mask) -> Indices:
-    from scipy.sparse import csr_array
-    from scipy.sparse.csgraph import connected_components
-
-    return np.asarray(connected_components(csr_array(links), directed=False)[1])
-
-
 def diagonalised(matrix: Matrix, couplings: Sequence[Coupling]) -> Eigenmodes:
     """Diagonalise each connected part by itself, so that rounding cannot mix two parts."""
     size, centre = len(matrix), float(np.mean(matrix.diagonal().real))
     centred = matrix - centre * np.eye(size)
-    parts = _components(centred != 0)
+    parts = linked_groups(centred != 0)
     energies, vectors = np.empty(size), np.zeros_like(centred)
     for part in range(parts.max() + 1):
         block = np.ix_(*[np.flatnonzero(parts == part)] * 2)
@@ -66,7 +60,7 @@ def diagonalised(matrix: Matrix, couplings: Sequence[Coupling]) -> Eigenmodes:
     for coupling in couplings:
         if coupling.operator is not None:
             links |= coupling.operator != 0
-    return kept_apart(levels, vectors[:, ascending], couplings, _components(links)[ascending])
+    return kept_apart(levels, vectors[:, ascending], couplings, linked_groups(links)[ascending])
 
 
 def kept_apart(levels: Levels, vectors: Matrix, couplings: Sequence[Coupling], parts: Indices) -> Eigenmodes:
@@ -144,7 +138,7 @@ def _links(levels: Levels, vectors: Matrix, couplings: Sequence[Coupling]) -> Ma
 
 def _sectors(links: Mask, blocks: Indices) -> tuple[Indices, bool]:
     """Number the sets of modes that exchange particles, and tell if a dark mode went with a bright one of its block."""
-    sectors = _components(links)
+    sectors = linked_groups(links)
     is_bright = links.any(axis=1)
     joined = np.flatnonzero(~is_bright & np.isin(blocks, blocks[is_bright]))
     for mode in joined:

@@ -21,9 +21,10 @@ from symkin.kinetic.stacked.stack import FAULTS, Stack
 from symkin.kinetic.steady.balance import Balance
 from symkin.kinetic.steady.drift import is_near
 from symkin.kinetic.steady.newton import CONVERGED
-from symkin.kinetic.steady.rounding import ROUNDING, rounding_noise
+from symkin.kinetic.steady.rounding import rounding_noise
 from symkin.kinetic.steady.stability import attracts_all, drifts, is_stable
 from symkin.kinetic.steady.strategy import EMPTY, SLOW_EXCHANGE, SOFT, Solution, solve_balance
+from symkin.precision import ROUNDING
 
 _RANKS = (4, 16, 40)  # of the rounds before the last, which has the exact Jacobian
 _MOST_STEPS = 16  # in a round

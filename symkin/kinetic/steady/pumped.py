@@ -3,10 +3,11 @@
 import numpy as np
 
 from symkin._types import Mask
+from symkin.connectivity import reached
 from symkin.errors import InputError, SolverError
-from symkin.kinetic.connectivity import named_modes
 from symkin.kinetic.equation import KineticEquation, State
 from symkin.kinetic.steady.balance import Balance
+from symkin.kinetic.steady.decoupled import named_modes
 from symkin.kinetic.steady.drift import drift
 from symkin.kinetic.steady.newton import Found, iterate
 
@@ -26,14 +27,12 @@ def endless_growth() -> InputError:
 
 def _reached(equation: KineticEquation, *, forward: bool) -> Mask:
     """Tell the levels that particles from the pump reach, or else those whose particles can reach a loss."""
-    reached = (equation.pump if forward else equation.loss) > 0
-    while not reached.all():
-        gain, loss = equation.kernel.sums(reached.astype(float), reached.astype(float))
-        wider = reached | ((gain if forward else loss) > 0)
-        if np.array_equal(wider, reached):
-            break
-        reached = wider
-    return reached
+
+    def neighbours(front: Mask) -> Mask:
+        gain, loss = equation.kernel.sums(front.astype(float), front.astype(float))
+        return (gain if forward else loss) > 0
+
+    return reached((equation.pump if forward else equation.loss) > 0, neighbours)
 
 
 def _not_unique(equation: KineticEquation, levels: Mask) -> SolverError:

@@ -8,8 +8,8 @@ from symkin._types import Array
 from symkin.kinetic.equation import State
 from symkin.kinetic.kernels.protocol import Solver
 from symkin.kinetic.steady.balance import Balance
+from symkin.precision import ROUNDING
 
-ROUNDING = 2e-16
 SINGULAR = 1e-3  # a change of the exponent, by rounding alone, from which the state counts as not unique
 _SHAKE = 1e-6
 _DENSE_SAMPLES = 3

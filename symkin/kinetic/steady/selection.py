@@ -13,8 +13,9 @@ import numpy as np
 from symkin._types import Array, Indices
 from symkin.errors import SolverError
 from symkin.kinetic.steady.mixtures import exact_mixture, imbalances, precise_mixture, proposed_mixture
-from symkin.kinetic.steady.rounding import ROUNDING, SINGULAR
+from symkin.kinetic.steady.rounding import SINGULAR
 from symkin.model.network import Network
+from symkin.precision import ROUNDING
 
 _MOST_CANDIDATES = 500
 _NEUTRAL = 1e-12  # a relative imbalance of gain and loss that rounding cannot tell from none

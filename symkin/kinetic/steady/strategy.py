@@ -7,13 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from symkin.connectivity import linked_to_first
 from symkin.errors import SolverError
-from symkin.kinetic.connectivity import linked_to_first, links_mirror_modes_only, named_modes
 from symkin.kinetic.equation import KineticEquation, State
 from symkin.kinetic.kernels.dense import DenseKernel
 from symkin.kinetic.steady import pumped
 from symkin.kinetic.steady.balance import Balance
 from symkin.kinetic.steady.continuation import FLOOR, adding_bosons, cooling, lowering_a_floor
+from symkin.kinetic.steady.decoupled import links_mirror_modes_only, named_modes
 from symkin.kinetic.steady.newton import Found, iterate, on_flows
 from symkin.kinetic.steady.rounding import SINGULAR, moved_by_rates, moved_by_rounding, rounding_noise
 
@@ -48,7 +49,7 @@ def _falls_apart(balance: Balance, weakest: float) -> bool:
     kernel = balance.kernel
     if balance.particles is None or not isinstance(kernel, DenseKernel):
         return False
-    return not linked_to_first(kernel, weakest).all()
+    return not linked_to_first(kernel.rates > weakest * kernel.largest).all()
 
 
 def _not_unique(balance: Balance) -> SolverError:
@@ -62,7 +63,7 @@ def _not_unique(balance: Balance) -> SolverError:
             "as does an operator on every other site of a chain. Couple other sites, or follow a chosen initial state "
             "with evolve"
         )
-    group = linked_to_first(kernel, _NO_LINK)
+    group = linked_to_first(kernel.rates > _NO_LINK * kernel.largest)
     smaller = group if 2 * group.sum() <= len(group) else ~group
     return SolverError(
         f"the steady state is not unique: no rate links {named_modes(balance.equation.counts, smaller)} to the other "

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from symkin._types import Array, Mask
+from symkin._types import Array
+from symkin.connectivity import closed_group_count
 from symkin.kinetic.equation import KineticEquation, State
 from symkin.kinetic.kernels.choice import dense_kernel, low_rank_kernel
 from symkin.kinetic.kernels.dense import DenseKernel
@@ -79,19 +80,12 @@ class InitialValueProblem:
 
         A group is closed if no particle leaves it. Rates, pump and loss are `weak` relative to all that leaves a level.
         """
-        from scipy.sparse.csgraph import connected_components
-
         if not isinstance(self.kernel, DenseKernel):
             return self.kernel.smallest == 0
-
-        def closed_groups(links: Mask) -> int:
-            count, groups = connected_components(links, connection="strong")
-            leaking = (links & (groups[:, None] != groups)).any(axis=0)
-            return int(count - len(np.unique(groups[leaking])))
 
         rates = self.counts[:, None] * self.kernel.rates
         least, sources = weak * rates.sum(axis=0), self.equation.pump + self.equation.loss
         if np.any((sources > negligible) & (sources < least)):
             return False
         matter = rates > negligible
-        return 1 < closed_groups(matter) == closed_groups(matter & (rates > least))
+        return 1 < closed_group_count(matter) == closed_group_count(matter & (rates > least))

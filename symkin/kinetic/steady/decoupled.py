@@ -1,4 +1,4 @@
-"""Groups of levels that exchange no particles with the rest, and their names in messages."""
+"""What a message says of modes that exchange no particles with the rest."""
 
 import numpy as np
 
@@ -6,17 +6,6 @@ from symkin._types import Array, Mask
 from symkin.kinetic.kernels.dense import DenseKernel
 
 _LISTED = 6  # modes in a message
-
-
-def linked_to_first(kernel: DenseKernel, weakest: float) -> Mask:
-    """Tell the levels that a path of rates above this share of the largest links to the first, in either direction."""
-    links = kernel.rates > weakest * kernel.largest
-    links |= links.T
-    reached = front = np.arange(len(links)) == 0
-    while front.any():
-        front = links[front].any(axis=0) & ~reached
-        reached = reached | front
-    return reached
 
 
 def links_mirror_modes_only(kernel: DenseKernel, weakest: float) -> bool:
