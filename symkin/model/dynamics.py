@@ -20,6 +20,7 @@ from symkin.model.naming import Naming
 from symkin.model.reservoirs import COUPLING_KEYS, SPECTRUM_KEYS, Bath, read_bath
 from symkin.model.sources import Source, read_source
 from symkin.model.spectra import Spectrum
+from symkin.model.terms import Process
 from symkin.tables.arrays import read_labelled
 
 ONE_RESERVOIR_KEYS = (*SPECTRUM_KEYS, *COUPLING_KEYS)
@@ -52,6 +53,7 @@ class Dynamics:
     pump: Source | None
     loss: Source | None
     naming: Naming
+    processes: tuple[Process, ...] = ()
 
     @property
     def sources(self) -> list[Source]:
