@@ -5,9 +5,9 @@ import numpy as np
 from symkin._types import Array
 from symkin.distribution import distribution, filling_offset
 
-_SMALL_DEVIATION = 0.01  # below this, δ − log(1 + δ) is summed as its series
+_SMALL_DEVIATION = 0.01  # below this δ − log(1 + δ) cancels by two digits, and eight terms of its series reach rounding
 _DEVIATION_SERIES = [(-1) ** k / k for k in range(9, 1, -1)]
-_LARGEST_EXPONENT = 1e100
+_LARGEST_EXPONENT = 1e100  # a diverged series; any bound serves that leaves its products within the range of doubles
 
 
 def max_error(reference: Array, approximation: Array) -> float:

@@ -2,6 +2,8 @@
 
 σ is +1 for bosons, −1 for fermions and 0 for classical particles. Everything below the imports is also copied into
 each generated NumPy module, so it uses nothing but NumPy, and is written in ASCII.
+
+`_CLOSED_BRACKET` is two spacings of doubles: bisection cannot narrow a bracket further.
 """
 
 import numpy as np

@@ -1,46 +1,53 @@
-"""Every limit on the size of an input. docs/models.md lists them for users."""
+"""Every limit on the size of an input. docs/models.md lists them for users.
+
+Each lets a request that would take many minutes or gigabytes be refused at once. They are round numbers, and none is a
+point at which a method stops being right. The times are those of docs/performance.md.
+"""
 
 from numbers import Integral
 
 from symkin.errors import InputError
 
-FORMULA_LENGTH = 200_000
-FORMULA_OPERATIONS = 100_000
-FORMULA_NESTING = 40
-FORMULA_POWER = 1000
-NUMBER_BITS = 4096
-FILE_BYTES = 200_000_000
+FORMULA_LENGTH = 200_000  # characters: room for a printed series of high order to be pasted back into verify
+FORMULA_OPERATIONS = 100_000  # about as many as a text of that length holds; binding parameters could multiply them
+FORMULA_NESTING = 40  # each level takes several frames of Python's stack, here and in SymPy
+FORMULA_POWER = 1000  # a higher power of a sum could not be multiplied out
+NUMBER_BITS = 4096  # twice the range of doubles, so that each is exact, while 9^9^9 is refused
+FILE_BYTES = 200_000_000  # a list of MODES numbers with 17 digits and their energies just fits
 
-SYMBOLIC_ORDER = 60
+SYMBOLIC_ORDER = 60  # half a minute, and 130 MB as text
 # Closed forms grow with the named pieces of a general spectrum, and with the free symbols of a band.
 SYMBOLIC_ORDER_WITH_PIECES = 22
 SYMBOLIC_ORDER_WITH_BOTH = 12  # multiplied out. The consistent scheme goes on with named coefficients.
+# In one closed form, for models whose symbols make it grow faster than the orders above foresee.
 SYMBOLIC_TERMS = 60_000
-GRADIENT_ORDER = 12
-NUMERIC_ORDER = 200
+GRADIENT_ORDER = 12  # it has a pole from order 3 on, so higher orders only show its equations
+NUMERIC_ORDER = 200  # twice the last order that a tolerance tries, which takes seconds
+# Newton's method factorises a matrix of this size; the narrowest lines of the paper's map need 768.
 CLOSURE_ORDER = 2048
-CLOSURE_ENTRIES = 20_000_000  # levels × constants
-MANY_BODY_ORDER = 30
-MANY_BODY_SYMBOLIC_ORDER = 10
-MANY_BODY_SYMBOLIC_ORDER_WITH_PIECES = 8
-MANY_BODY_SYMBOLIC_ORDER_WITH_BOTH = 6
-TRANSIENT_ORDER = 100
-TRANSIENT_TERMS = 200_000
-PROFILE_DEGREE = 12
-PADE_FORMULA_ORDER = 8
-VERIFY_ORDER = 12
+CLOSURE_ENTRIES = 20_000_000  # levels × constants: each table of polynomials then takes 160 MB
+MANY_BODY_ORDER = 30  # order 24 takes 10 s, and four more about triple that
+MANY_BODY_SYMBOLIC_ORDER = 10  # lower than for the exponent, as L is a symbol too and each order needs more moments
+MANY_BODY_SYMBOLIC_ORDER_WITH_PIECES = 8  # two orders less for each further source of symbols
+MANY_BODY_SYMBOLIC_ORDER_WITH_BOTH = 6  # and two less again
+TRANSIENT_ORDER = 100  # in numbers, as far as a tolerance goes for the steady state
+TRANSIENT_TERMS = 200_000  # more than SYMBOLIC_TERMS, as each power of ω has its own powers and exponentials of τ
+PROFILE_DEGREE = 12  # each order multiplies by the profile, so the degree in ω grows as their product
+PADE_FORMULA_ORDER = 8  # its coefficients are determinants of polynomials, whose terms multiply
+VERIFY_ORDER = 12  # the highest at which every model has terms that are multiplied out
 
-MODES = 4_000_000
-DENSE_LEVELS = 6000
-RESERVOIRS = 1000
+MODES = 4_000_000  # a million modes take 0.6 GB, so this fits an ordinary laptop
+DENSE_LEVELS = 6000  # a full matrix then takes 0.3 GB, and a solve holds several
+RESERVOIRS = 1000  # each is evaluated by itself in every solve; independent ones on many sites are a single entry
+# The finest division of the band for the low-rank form, and so about the narrowest line that it resolves.
 KERNEL_PANELS = 2048
-ZONE_NODES = 12_000_000
-STORED_OCCUPATIONS = 100_000_000
-SWEEP_POINTS = 1_000_000
+ZONE_NODES = 12_000_000  # momenta: each array over them takes 0.1 GB
+STORED_OCCUPATIONS = 100_000_000  # 0.8 GB of doubles in one result
+SWEEP_POINTS = 1_000_000  # ten minutes at the smallest cost of a point, and all rows are held in memory
 
-MANY_BODY_MODES = 2000
-RATE_STATES = 3_000_000
-LINDBLAD_TERMS = 60_000_000
+MANY_BODY_MODES = 2000  # the result holds L² covariances, and the master equation L² transitions
+RATE_STATES = 3_000_000  # 1.35 million states take 1 GB
+LINDBLAD_TERMS = 60_000_000  # L = N = 9 bosons on the chain fit, in about 1 GB
 
 
 def checked_order(order: object, limit: int, what: str) -> int:

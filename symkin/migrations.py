@@ -9,7 +9,7 @@ from typing import Any
 
 from symkin.errors import InputError
 
-FORMAT = 2
+FORMAT = 2  # raised whenever a stored name changes its meaning, with a step below
 
 Json = dict[str, Any]
 

@@ -28,15 +28,15 @@ from symkin.theory.theory import Theory
 
 __all__ = ["assert_converges", "assert_matches"]
 
-_HALVINGS = 16
-_SLACK = 0.2  # in the observed power of ε
-_ROUNDING = 2e-14  # of an occupation
+_HALVINGS = 16  # even an error of order ε³ falls from 1 to rounding in so many
+_SLACK = 0.2  # in the observed power of ε: the next term bends it by less, and a wrong order lacks a whole 1
+_OCCUPATION_NOISE = 2e-14  # a little above the direct solver's usual error
 _ENERGY_ROUNDING = 1e-15  # of an energy, and of the few operations on it
-_NEAR_ROUNDING = 1e-9  # below this error, the noise is measured
+_NEAR_ROUNDING = 1e-9  # below this error the user's function may round worse than that, so its noise is measured
 _NUDGE = 1e-6  # a relative change of the band, which changes every rounding error and hardly any other
 _CLEAR_OF_NOISE = 8  # times the noise, an error is known well enough for _SLACK
-_HALVED = 0.01  # how exactly the width of the band must halve
-_FLAT = 1e-3  # a distribution that varies less across the band
+_HALVED = 0.01  # a width that misses its half by more would bias the observed power noticeably
+_FLAT = 1e-3  # below this variation across the band, a wrong unit is likelier than a wish for so narrow a band
 
 
 def assert_matches(theory: Theory, formula: Formula, /, *, quantity: str = "exponent") -> None:
@@ -98,7 +98,7 @@ def _step(model: Model, system: System, function: Callable[..., ArrayLike], quan
     variation = float(np.ptp(np.log(held))) if held.size else 0.0
     # On an offset, the rounding of the energies alone moves the occupations.
     offset = abs(energies.max() + energies.min()) / 2 / width if width else 0.0
-    noise = max(_ROUNDING, 10 * state.error, _ENERGY_ROUNDING * offset * variation)
+    noise = max(_OCCUPATION_NOISE, 10 * state.error, _ENERGY_ROUNDING * offset * variation)
     deviations = np.divide(n - reference, reference, out=np.zeros_like(reference), where=reference > 0)
     return _Step(max_error(reference, n), noise, width, variation, deviations)
 

@@ -25,9 +25,9 @@ from symkin.cli.commands.sweep import sweep
 from symkin.cli.commands.verify import verify
 from symkin.errors import AccuracyWarning, InputError, SolverError
 
-_FAILED = 1
-_BAD_INPUT = 2
-_INTERRUPTED = 130
+_FAILED = 1  # the usual status of a failure
+_BAD_INPUT = 2  # the usual status of a wrong command line, and Click's
+_INTERRUPTED = 130  # 128 plus the number of SIGINT, as shells report it
 
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000  # at Python's own 700, collecting takes a tenth of the start-up
 

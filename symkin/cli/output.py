@@ -11,8 +11,8 @@ import click
 if TYPE_CHECKING:
     from symkin.results import Result
 
-_QUIET_SECONDS = 1.0
-_LOG_SECONDS = 5.0
+_QUIET_SECONDS = 1.0  # a job that ends sooner needs no progress bar, and starts without its imports
+_LOG_SECONDS = 5.0  # between lines of progress in a pipe, so that a log stays short
 
 
 def emit(

@@ -4,9 +4,7 @@ import numpy as np
 
 from symkin._types import Array
 from symkin.plots.canvas import Canvas, panels
-from symkin.plots.occupations import scale_to_occupations
-
-_MOST_LARGE_MARKERS = 40
+from symkin.plots.occupations import MOST_MARKERS, scale_to_occupations
 
 
 def plot_comparison(
@@ -24,7 +22,7 @@ def plot_comparison(
 ) -> Canvas:
     """Draw the occupations, the relative `deviations` of the mean field from them, and the variances."""
     figure, (left, middle, right) = panels(1, 3, title, width=3.8)
-    size = 4 if len(energies) <= _MOST_LARGE_MARKERS else 2
+    size = 4 if len(energies) <= MOST_MARKERS else 2
     bars = standard_errors if standard_errors.any() else None
     left.errorbar(energies, occupations, bars, fmt="o", markersize=size, label=label)
     right.plot(energies, variances, "o", markersize=size, label=label)

@@ -9,9 +9,9 @@ from symkin._types import Array, Indices
 from symkin.plots.canvas import Canvas, panels
 
 _ENERGY = r"energy $\omega$"
-_MOST_MARKERS = 40
-_MOST_CURVES = 8
-_LOGARITHMIC_SPAN = 100
+MOST_MARKERS = 40  # more markers of the usual size would overlap in one panel
+_MOST_CURVES = 8  # more could not be told apart by colour, nor fit a legend
+LOGARITHMIC_SPAN = 100  # over a wider range, the small values would lie flat on a linear axis
 
 
 def scale_to_occupations(axes: Axes, occupations: Array) -> None:
@@ -19,7 +19,7 @@ def scale_to_occupations(axes: Axes, occupations: Array) -> None:
     axes.set(xlabel=_ENERGY, ylabel="occupation $n$")
     finite = occupations[np.isfinite(occupations)]
     held = finite[finite > 0]
-    if held.size and held.size == finite.size and held.max() > _LOGARITHMIC_SPAN * held.min():
+    if held.size and held.size == finite.size and held.max() > LOGARITHMIC_SPAN * held.min():
         axes.set(yscale="log", ylim=(held.min() / 3, held.max() * 3))
     elif held.size:
         axes.set(ylim=(0, 1.15 * held.max()))
@@ -41,7 +41,7 @@ def plot_state(
 ) -> Canvas:
     """Draw one distribution."""
     figure, (axes,) = panels(1, 1, title)
-    axes.plot(energies, occupations, "o-" if len(energies) <= _MOST_MARKERS else "-", markersize=4)
+    axes.plot(energies, occupations, "o-" if len(energies) <= MOST_MARKERS else "-", markersize=4)
     scale_to_occupations(axes, occupations)
     if condensate_fraction:
         axes.set_title(f"not shown: a condensate of {condensate_fraction:.1%} of the particles", fontsize="small")
@@ -59,7 +59,7 @@ def plot_selection(title: str, energies: Array, occupations: Array, *, fractions
     left.plot(energies[selected], fractions[selected], "o", color="C3")
     left.set(xlabel=_ENERGY, ylabel="fraction of the particles", ylim=(0, 1.05))
     left.set_title("selected modes", fontsize="medium")
-    right.plot(energies[~selected], occupations[~selected], "o", markersize=4 if len(energies) <= _MOST_MARKERS else 2)
+    right.plot(energies[~selected], occupations[~selected], "o", markersize=4 if len(energies) <= MOST_MARKERS else 2)
     scale_to_occupations(right, occupations)
     right.set_title("the other modes", fontsize="medium")
     if not has_energies:

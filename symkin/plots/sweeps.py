@@ -12,11 +12,11 @@ from matplotlib.colors import CenteredNorm, LogNorm, Normalize
 from symkin._types import Array
 from symkin.errors import InputError
 from symkin.plots.canvas import Canvas, panels
+from symkin.plots.occupations import LOGARITHMIC_SPAN
 
-_PANELS_IN_A_ROW = 3
-_EVEN_SPACING = 1e-6
-_LOGARITHMIC_SPAN = 100
-_ROUNDING = 1e-16  # of the largest value. A current at equilibrium must not take up the whole scale of colours.
+_PANELS_IN_A_ROW = 3  # as many as stay legible across a page
+_EVEN_SPACING = 1e-6  # in the logarithm: an axis that a spreadsheet rounded still counts as geometric
+_FAINTEST = 1e-16  # of the largest value. A current at equilibrium must not take up the whole scale of colours.
 
 
 class Panel(NamedTuple):
@@ -30,7 +30,7 @@ class Panel(NamedTuple):
     def is_logarithmic(self) -> bool:
         finite = self.values[np.isfinite(self.values)]
         if self.scale == "auto":
-            return bool(finite.size and 0 < _LOGARITHMIC_SPAN * finite.min() < finite.max())
+            return bool(finite.size and 0 < LOGARITHMIC_SPAN * finite.min() < finite.max())
         return self.scale == "log" and bool(np.any(finite > 0))
 
 
@@ -49,7 +49,7 @@ def _cut_off(panel: Panel) -> float | None:
     """Return the low end of a logarithmic scale that leaves out values at rounding level, if there are such."""
     if panel.scale != "auto" or not panel.is_logarithmic:
         return None
-    rounding = _ROUNDING * np.nanmax(panel.values)
+    rounding = _FAINTEST * np.nanmax(panel.values)
     return float(panel.values[panel.values >= rounding].min()) / 10 if np.any(panel.values < rounding) else None
 
 

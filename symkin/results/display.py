@@ -9,8 +9,8 @@ import numpy as np
 
 from symkin.results.wrapping import text_width, wrap_sentences
 
-_ROWS_SHOWN = 24
-_ROWS_AT_EACH_END = 8
+_ROWS_SHOWN = 24  # the height of a classic terminal
+_ROWS_AT_EACH_END = 8  # both ends and the findings then fit that height
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     pass
 
 SUFFIXES = (".csv", ".npz", ".json")
-LONGEST_FILE = 4 * 10**9
+LONGEST_FILE = 4 * 10**9  # bytes: the most occupations that a result may hold, as text, still fit
 _MALFORMED = (AttributeError, EOFError, LookupError, RecursionError, TypeError, ValueError, csv.Error, BadZipFile)
 _MAY_BE_INFINITE = ("L", "N")
 

@@ -7,11 +7,11 @@ import textwrap
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-PIPE_WIDTH = 120
-_LEAST_WIDTH = 40
-_CONTINUED = 4  # the indent of a formula's later lines, beyond that of its first
-_PER_BRACKET = 2
-DEEPEST_INDENT = 6  # brackets
+PIPE_WIDTH = 120  # fixed, so that redirected output is the same on every machine
+_LEAST_WIDTH = 40  # in a narrower terminal, the indents would leave no room for a term
+_CONTINUED = 4  # the indent of a formula's later lines: more than that of a bracket, so that they stand out
+_PER_BRACKET = 2  # the least indent that the eye follows
+DEEPEST_INDENT = 6  # brackets; deeper ones would use up the narrowest line
 _TOKEN = re.compile(r"[(\[]|[)\]]| (?=[+-] )|(?<=,) |(?<!\*)(?=\*[^*]|/)")
 
 # How willingly a line ends at a place.

@@ -17,8 +17,8 @@ from symkin.tables.shapes import check_size
 
 _NPY_START = b"\x93NUMPY"
 _BANNER = re.compile(r"%MatrixMarket([-a-z \t\xa0]*)", re.IGNORECASE)
-_BANNER_WITHIN = 1000  # characters
-_NUMBERS_IN_AN_ENTRY = {"pattern": 0, "complex": 2}  # and otherwise 1
+_BANNER_WITHIN = 1000  # characters: the banner is the first line, after blank ones at most
+_NUMBERS_IN_AN_ENTRY = {"pattern": 0, "complex": 2}  # and otherwise 1, as the Matrix Market format has it
 
 
 def is_npy(path: PathLike) -> bool:

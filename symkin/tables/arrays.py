@@ -15,7 +15,7 @@ from symkin.tables.layouts import Layout
 from symkin.tables.lines import Misfit
 from symkin.tables.shapes import check_size
 
-_ROUNDING = 1e-14  # an imaginary part below this share of the largest number is what an eigensolver leaves
+_IMAGINARY_NOISE = 1e-14  # an imaginary part below this share of the largest number is what an eigensolver leaves
 
 
 def _has_masked_entries(value: object) -> bool:
@@ -45,7 +45,7 @@ def _as_array(value: object) -> NDArray[Any]:
 
 
 def _real(array: NDArray[Any], what: str) -> NDArray[Any]:
-    if np.abs(array.imag).max(initial=0) > _ROUNDING * np.abs(array).max(initial=0):
+    if np.abs(array.imag).max(initial=0) > _IMAGINARY_NOISE * np.abs(array).max(initial=0):
         raise InputError(f"{what} must be real numbers, and {array.flat[np.abs(array.imag).argmax()]:g} is not")
     return array.real
 

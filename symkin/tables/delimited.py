@@ -20,9 +20,9 @@ from symkin.tables.shapes import check_size
 
 # The progress of a misfit is its line, plus a share of that line which says how near the dialect came.
 _NEARLY_THE_LINE = 0.9
-_NUMBERS_IN_THE_LINE = 0.8
-_A_KNOWN_NAME = 0.1
-_UNLIKE_THE_HEADER = -0.5
+_NUMBERS_IN_THE_LINE = 0.8  # at most, if its cells are numbers. Only the order of these four shares matters.
+_A_KNOWN_NAME = 0.1  # a header word says less than a cell that is a number
+_UNLIKE_THE_HEADER = -0.5  # a row of the wrong width speaks against the dialect
 _A_HEADER_THAT_FITS = 1e9  # a dialect that makes sense of the header knows best what is wrong below it
 
 

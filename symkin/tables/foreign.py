@@ -7,7 +7,7 @@ from typing import NamedTuple
 from symkin.errors import InputError
 from symkin.files import PathLike
 
-_SAMPLE_BYTES = 8192
+_SAMPLE_BYTES = 8192  # a binary format shows in its first block, and the rest need not be searched
 _AS_CSV = "save the sheet as CSV"
 _UNPACK = "unpack it first"
 

@@ -11,7 +11,7 @@ from symkin.tables.labels import Axis, counted_order, is_label_title, refuse_edg
 from symkin.tables.lines import Line, Misfit
 
 _CONVINCING_INDEX = 3  # rows; a shorter count may be the first column of a matrix that lost a row
-_MOST_TITLES = 20  # lines above the header of a matrix
+_MOST_TITLES = 20  # lines above the header of a matrix; each is tried as the header, against all rows
 LABELS_THAT_FIT = 1e9  # as the progress of a misfit: the dialect that finds the labels knows best what is wrong
 
 

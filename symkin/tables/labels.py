@@ -25,7 +25,7 @@ _ORIGINS = {"from", "source", "src", "origin", "initial"}
 _DESTINATIONS = {"to", "target", "dst", "dest", "destination", "final"}
 _ENDS_OF_AN_EDGE = ({"i", "j"}, {"u", "v"}, {"row", "col"}, {"row", "column"})
 _VALUES_OF_AN_EDGE = {"rate", "weight", "value", "hopping", "amplitude", "coupling"}
-_MOST_QUOTED = 6
+_MOST_QUOTED = 6  # labels in a message, which must stay one line
 
 
 class Axis(NamedTuple):
