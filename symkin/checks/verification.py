@@ -18,12 +18,13 @@ from symkin.algebra.rational_functions import factored
 from symkin.checks.agreement import LOWER_TERM, Judge
 from symkin.checks.grading import EPSILON, Grading, choose_grading
 from symkin.errors import InputError, choose
-from symkin.expansion.quantities import AdditiveTerm, Quantity, SeriesQuantity
+from symkin.expansion.quantities import Quantity, SeriesQuantity
 from symkin.formulas.parser import formula_text, parse, plain_text
 from symkin.formulas.sympy_conversion import readable, to_sympy
 from symkin.formulas.tree import Node
 from symkin.results import Result, Summary, record, summary
 from symkin.schemes.exponent import additive
+from symkin.schemes.exponent.quantities import AdditiveTerm
 from symkin.theory.theory import Theory, parts_of
 
 _TERM_OF_OMEGA = re.compile(r"\b(n[0-9]+)\s*\(\s*(?:omega|ω)\s*\)")
@@ -144,6 +145,7 @@ def _mismatches(judge: Judge, node: Node, quantity: Quantity | None) -> Iterator
         if isinstance(quantity, AdditiveTerm):
             yield _term_mismatch(judge, node, quantity)
         else:
+            assert isinstance(quantity, SeriesQuantity)
             yield _graded_mismatch(judge, node, quantity)
         quantity = quantity.alternative
 

@@ -1,53 +1,24 @@
-"""What the two Python targets share: their printer, their signatures and the function for the coefficients."""
+"""What all generated Python shares: the printers, the signatures, the lines of a program, and the copied runtime."""
 
 import ast
 import inspect
 import math
-import re
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from types import ModuleType
 
 import sympy as sp
 from sympy.printing.pycode import PythonCodePrinter
 
 from symkin.algebra.expressions import symbols_in
-from symkin.codegen.coefficient_steps import Inputs, Program, Steps, build_program
+from symkin.codegen.coefficient_steps import Inputs, Steps
 from symkin.codegen.header import wrapped
-from symkin.codegen.names import MODULES, local_name, python_name
+from symkin.codegen.names import local_name, python_name
 from symkin.codegen.nesting import Step
 from symkin.formulas.functions import Language
 from symkin.formulas.quick_printing import QuickPolynomials
 from symkin.formulas.sympy_conversion import call_as_code
-from symkin.formulas.tree import exact
-from symkin.schemes.exponent.derivation import ExponentDerivation
 
 _WIDTH = 116
-
-_TERM = '''
-
-def n{k}(omega, **keywords):
-    """Return term({k}, omega, ...)."""
-    return term({k}, omega, **keywords)
-'''
-
-_OLD_SPELLINGS = '''\
-def _with_underscores_too(function):
-    """Also take a parameter that is named like a module with an underscore after it, as symkin 1.0.0 spelt it."""
-    import functools
-
-    @functools.wraps(function)
-    def call(*arguments, **keywords):
-        for name in {names}:
-            if f"{{name}}_" in keywords and name not in keywords:
-                keywords[name] = keywords.pop(f"{{name}}_")
-        return function(*arguments, **keywords)
-
-    call.__kwdefaults__ = function.__kwdefaults__
-    return call
-
-
-'''
-_PUBLIC_FUNCTION = re.compile(r"^def (?!n[0-9])[a-z]", re.MULTILINE)  # n0, n1, ... pass their keywords on
 
 
 class Printer(QuickPolynomials, PythonCodePrinter):
@@ -77,11 +48,66 @@ class Printer(QuickPolynomials, PythonCodePrinter):
         return self
 
 
+class DecimalPrinter(Printer):
+    prefix = "_"
+    language = "decimal"
+
+    def _print_Rational(self, number: sp.Rational) -> str:
+        return f"{'-' * (number.p < 0)}_D({abs(number.p)})/{number.q}"
+
+    _print_Half = _print_Rational
+
+    def _print_Pi(self, _: sp.Expr) -> str:
+        return "_pi()"
+
+    def _print_Exp1(self, _: sp.Expr) -> str:
+        return "_exp(1)"
+
+
+class NumPyPrinter(Printer):
+    """Prints rational functions. All else is in the delicate pieces."""
+
+    prefix, is_exact = "np.", False
+    language: Language = "decimal"
+
+    def for_delicate_pieces(self) -> Printer:
+        return DecimalPrinter()
+
+    def _print_Rational(self, number: sp.Rational) -> str:
+        return f"{number.p}/{number.q}" if max(abs(number.p), number.q) < 10**9 else repr(number.p / number.q)
+
+    def _print_Float(self, number: sp.Float) -> str:
+        return repr(float(number))
+
+
 def runtime_source(module: ModuleType) -> str:
     """Return the text of a runtime module, from the end of its imports."""
     source = inspect.getsource(module)
     imports = [x for x in ast.parse(source).body if isinstance(x, ast.Import | ast.ImportFrom)]
     return "\n".join(source.split("\n")[imports[-1].end_lineno :]).strip("\n")
+
+
+def merged_runtimes(modules: Sequence[ModuleType], order: Sequence[str]) -> str:
+    """Return the text of several runtime modules as one: the constants, and then the functions and classes.
+
+    In both groups the names in `order` come first, in that order.
+    """
+    constants, functions = {}, {}
+    for module in modules:
+        source = inspect.getsource(module)
+        lines = source.split("\n")
+        for statement in ast.parse(source).body:
+            if isinstance(statement, ast.FunctionDef | ast.ClassDef):
+                first_line = min(node.lineno for node in (statement, *statement.decorator_list))
+                functions[statement.name] = "\n".join(lines[first_line - 1 : statement.end_lineno])
+            elif isinstance(statement, ast.Assign | ast.AnnAssign):
+                target = statement.targets[0] if isinstance(statement, ast.Assign) else statement.target
+                constants[ast.unparse(target)] = "\n".join(lines[statement.lineno - 1 : statement.end_lineno])
+
+    def ordered(texts: dict[str, str]) -> list[str]:
+        return [texts[name] for name in dict.fromkeys([*order, *texts]) if name in texts]
+
+    return "\n\n\n".join(["\n".join(ordered(constants)), *ordered(functions)])
 
 
 def runtime_functions(module: ModuleType, names: Sequence[str]) -> str:
@@ -161,77 +187,3 @@ def step_lines(printer: Printer, steps: Steps) -> list[str]:
 
 def listing(printer: Printer, values: Sequence[sp.Expr], indent: int) -> list[str]:
     return [wrapped(f"{printer.doprint(value)},", " " * indent, " " * (indent + 4)) for value in values]
-
-
-def _notes(program: Program) -> Iterator[str]:
-    if program.origin != 0:
-        yield "Each psi_k vanishes at the origin, which is the band centre named above."
-    if program.least_size:
-        yield f"L is the number of sites, from {program.least_size} up. Without it the band is infinite."
-    if program.coupled_site > 1:
-        yield f"L + 1 must have no factor in common with {program.coupled_site}, or the steady state is not unique."
-    if program.balance:
-        yield "nu is not a parameter here: it follows from the pump and the loss."
-
-
-def _with_old_spellings(text: str, parameters: Collection[str]) -> str:
-    """Let the public functions of a module take `np_` for `np`, unless that is a parameter of its own."""
-    names = [name for name in MODULES if name in parameters and f"{name}_" not in parameters]
-    first = _PUBLIC_FUNCTION.search(text)
-    if not names or first is None:
-        return text
-    functions = _PUBLIC_FUNCTION.sub(r"@_with_underscores_too\n\g<0>", text[first.start() :])
-    return text[: first.start()] + _OLD_SPELLINGS.format(names=names) + functions
-
-
-def module_lines(
-    derivation: ExponentDerivation,
-    header: list[str],
-    printer: Printer,
-    template: str,
-    runtime: ModuleType,
-    **blanks: str,
-) -> list[str]:
-    """Fill in the target's template, and add its runtime."""
-    program = build_program(derivation, exact=printer.is_exact)
-    for_spectrum = [name for name in program.parameters if name in program.spectrum_steps.inputs]
-    # A filling that was fixed takes its exact value, and not that of the nearest float.
-    filling = [(sp.Symbol("nu"), sp.Rational(exact(x))) for name, x in derivation.parameters.items() if name == "nu"]
-    balance = ", ".join(map(str, [*program.balance, derivation.setup.sigma]))  # a parameter may be named SIGMA
-    coefficients = [
-        *checks(program, (name for name in program.parameters if name != "L")),
-        *([f"    L = _checked_size(L, {program.least_size}, {program.coupled_site})"] if program.least_size else []),
-        *assignments(printer, filling),
-        *step_lines(printer, program.steps),
-        *([f"    _check_balance({balance})"] if program.balance else []),
-        "    _psi = [",
-    ]
-    for k, row in enumerate(program.psi):
-        listed = [f"        [  # psi_{k}", *listing(printer, row, 12), "        ],"]
-        coefficients += listed if row else [f"        [],  # psi_{k} = 0"]
-    spectrum = [*checks(program, for_spectrum), *step_lines(printer, program.spectrum_steps), "    _table = ["]
-    text = template.format(
-        order=derivation.order,
-        sigma=derivation.setup.sigma,
-        form=derivation.default_form,
-        signature=signature(program),
-        arguments=", ".join(map(python_name, program.parameters)),
-        locals=local_names(program.parameters),
-        keywords=", ".join(f"{python_name(name)}={python_name(name)}" for name in program.parameters),
-        coefficients="\n".join([*coefficients, "    ]"]),
-        unit=program.steps.unit,
-        centre=printer.doprint(program.centre),
-        origin=printer.doprint(program.origin),
-        origin_text="0" if program.origin == 0 else "origin",
-        distance="omega" if program.origin == 0 else "(omega - origin)",
-        note="".join(f"\n{line}" for line in _notes(program)),
-        slope=program.slope_text,
-        spectrum_signature=signature(program, for_spectrum),
-        spectrum_arguments=", ".join(map(python_name, for_spectrum)),
-        spectrum_locals=local_names(for_spectrum),
-        spectrum_coefficients="\n".join([*spectrum, *listing(printer, program.spectrum_steps.results, 8), "    ]"]),
-        terms="".join(_TERM.format(k=k) for k in derivation.orders),
-        **blanks,
-    )
-    text = _with_old_spellings(text, [*program.parameters, *program.scale_parameters])
-    return [*(f"# {line}" for line in header), text, "", runtime_source(runtime)]

@@ -7,7 +7,7 @@ from contextlib import suppress
 import numpy as np
 
 from symkin import limits
-from symkin._types import Array
+from symkin._types import Array, Values
 from symkin.codegen.evaluator import Evaluator
 from symkin.errors import AccuracyWarning, InputError, SolverError
 from symkin.expansion.coupling_forms import covers_the_chain
@@ -15,10 +15,16 @@ from symkin.model.levels import Levels
 from symkin.model.model import Model, setup_of
 from symkin.model.system import System
 from symkin.schemes.consistent.partial_sums import SeriesAtPoint, check_has_series, is_separable
-from symkin.schemes.exponent.target import own_evaluator
+from symkin.schemes.exponent.target import system_evaluator
+from symkin.schemes.registry import scheme_named
 from symkin.sweeps.columns import GRADIENT_ORDER, has_one_closed_reservoir
 
 _QUICKLY_DERIVED = 6  # the order
+
+
+def own_evaluator(model: Model, order: int, scheme: str, values: Values) -> tuple[Evaluator, int]:
+    """Return the code of the consistent or the gradient scheme at these values, and the order that it reaches."""
+    return system_evaluator(scheme_named(scheme).derivation, setup_of(model), order, values)
 
 
 def available_schemes(model: Model, system: System, order: int) -> tuple[dict[str, int], dict[str, Evaluator]]:

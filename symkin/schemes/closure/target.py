@@ -26,7 +26,6 @@ from symkin.schemes.closure.derivation import ClosureDerivation
 from symkin.schemes.closure.runtime import averages as closure_averages
 from symkin.schemes.closure.runtime import constants as closure
 from symkin.schemes.closure.runtime import module as closure_module
-from symkin.schemes.exponent.numpy_target import NumPyPrinter
 
 _STORED_NODES = 6000
 _LARGEST_LATTICE = 100 * _STORED_NODES
@@ -91,7 +90,7 @@ def _formulas({locals}):
 '''
 
 
-class _Printer(NumPyPrinter):
+class _Printer(python.NumPyPrinter):
     language = "numpy"
 
     def _print_expm1(self, call: sp.Expr) -> str:

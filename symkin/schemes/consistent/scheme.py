@@ -5,10 +5,13 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from symkin import limits
+from symkin.codegen.evaluator import Evaluator
 from symkin.errors import InputError
 from symkin.model.bands import Chain
 from symkin.model.setup import Setup
 from symkin.schemes.consistent.derivation import ConsistentDerivation
+from symkin.schemes.consistent.target import evaluator_for
+from symkin.schemes.exponent.derivation import ExponentDerivation
 from symkin.schemes.exponent.scheme import ExponentScheme
 from symkin.schemes.trial import Reference, Request, Trial
 
@@ -29,6 +32,9 @@ class Consistent(ExponentScheme):
     """Its numbers need SciPy, which `derive` starts without, so they import on first use."""
 
     derivation = ConsistentDerivation
+
+    def evaluator(self, derivation: ExponentDerivation) -> Evaluator:
+        return evaluator_for(derivation)
 
     def size_options(self, setup: Setup, order: int, size: str | None) -> dict[str, str]:
         """With a reservoir at every site, the size of the chain is all that sets it apart, so there L is a symbol."""

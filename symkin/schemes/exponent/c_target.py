@@ -6,12 +6,13 @@ from importlib.resources import files
 import sympy as sp
 from sympy.printing.c import C99CodePrinter
 
-from symkin.codegen.coefficient_steps import Steps, build_program
+from symkin.codegen.coefficient_steps import Steps
 from symkin.codegen.header import wrapped
 from symkin.codegen.names import c_fields
 from symkin.formulas.quick_printing import QuickPolynomials
 from symkin.formulas.sympy_conversion import call_as_code
 from symkin.schemes.exponent.derivation import ExponentDerivation
+from symkin.schemes.exponent.program import build_program
 
 _LONGEST = 10**60  # a fraction of longer numbers is written as a decimal, as they might not fit a long double
 

@@ -1,46 +1,19 @@
 """An exponent as JSON: its results as text that SymPy reads."""
 
-import re
 from typing import Any
 
 import sympy as sp
 
 from symkin.algebra.polynomial_ring import Polynomial, Ring
-from symkin.algebra.rational_functions import size
-from symkin.expansion.spectrum_expansion import BETA0
-from symkin.expansion.taylor_derivation import TaylorDerivation
+from symkin.expansion.written_out import with_names_replaced, with_pieces_written_out
 from symkin.formulas.sympy_conversion import readable
 from symkin.schemes.exponent.derivation import ExponentDerivation
 
-_INLINED_LEAVES = 300_000
 _FACTORED_TERMS = 12
-_NAME = re.compile(r"Symbol\('\w+'\)|[A-Za-z_]\w*")
-
-
-def _replaced(text: str, names: dict[str, str]) -> str:
-    return _NAME.sub(lambda match: f"({names[match[0]]})" if match[0] in names else match[0], text) if names else text
 
 
 def _text(ring: Ring, polynomial: Polynomial) -> str:
     return readable(ring.to_sympy(polynomial)) if len(polynomial) <= _FACTORED_TERMS else ring.to_text(polynomial)
-
-
-def with_pieces_written_out(
-    derivation: TaylorDerivation, strings: list[str]
-) -> tuple[list[str], dict[sp.Symbol, sp.Expr]]:
-    """Return the strings and the definitions that they still need: β₀, ν and λ₀, or all if that would be too long."""
-    algebra, field, definitions = derivation.algebra, derivation.algebra.expansion.field, derivation.definitions
-    if not definitions.keys().isdisjoint(algebra.named):
-        return strings, definitions
-    pieces = [symbol for symbol in definitions if symbol != BETA0 and symbol in algebra.ring.symbols]
-    full = {symbol.name: field.resolved(symbol) for symbol in pieces}
-    kept = {symbol: field.resolved(symbol) for symbol in (BETA0, *algebra.balance) if symbol in definitions}
-    known: dict[sp.Basic, float] = {}
-    growth = sum(size(value, known) * string.count(name) for name, value in full.items() for string in strings)
-    if growth + sum(size(value, known) for value in kept.values()) > _INLINED_LEAVES:
-        return strings, definitions
-    texts = {name: readable(value) for name, value in full.items()}
-    return [_replaced(string, texts) for string in strings], kept
 
 
 def export(derivation: ExponentDerivation) -> dict[str, Any]:
@@ -58,9 +31,9 @@ def export(derivation: ExponentDerivation) -> dict[str, Any]:
     def ode(k: int) -> str:
         if k > regular:
             side = derivation.ode_with(k, sp.Symbol("_source"))
-            return _replaced(readable(side), {"_source": derivation.source_text(k)})
+            return with_names_replaced(readable(side), {"_source": derivation.source_text(k)})
         source = derivation.source(k, lambda j: sp.Symbol(f"_slope{j}") if slopes[f"_slope{j}"] != "0" else sp.S.Zero)
-        return _replaced(readable(derivation.ode_with(k, source)), slopes)
+        return with_names_replaced(readable(derivation.ode_with(k, source)), slopes)
 
     strings = [
         series({j: algebra.taylor(j) for j in range(derivation.order + 2)}),

@@ -4,6 +4,7 @@ import sympy as sp
 
 from symkin.codegen import python
 from symkin.schemes.exponent.derivation import ExponentDerivation
+from symkin.schemes.exponent.python_module import module_lines
 from symkin.schemes.exponent.runtime import scalars
 
 _TEMPLATE = '''\
@@ -88,4 +89,5 @@ class _Printer(python.Printer):
 
 
 def render(derivation: ExponentDerivation, header: list[str]) -> str:
-    return "\n".join([*python.module_lines(derivation, header, _Printer(), _TEMPLATE, scalars), ""])
+    lines = module_lines(derivation, header, _Printer(), _TEMPLATE, python.runtime_source(scalars))
+    return "\n".join([*lines, ""])

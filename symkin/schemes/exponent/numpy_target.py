@@ -1,18 +1,22 @@
 """The NumPy target: a module that needs nothing else. The in-memory evaluator runs the same text."""
 
 import numpy as np
-import sympy as sp
 
 from symkin import distribution
 from symkin.codegen import python
 from symkin.codegen.header import wrapped
 from symkin.codegen.runtime import arrays, digits
 from symkin.errors import InputError
-from symkin.formulas.functions import Language
 from symkin.model.quadrature import Mesh
 from symkin.schemes.exponent.derivation import ExponentDerivation
+from symkin.schemes.exponent.python_module import module_lines
+from symkin.schemes.exponent.runtime import series
 
 _STORED_LEVELS = 4096
+# Users keep generated modules under version control, so the definitions stay in one order whichever file holds them.
+_RUNTIME_ORDER = (
+    "_Warning", "_Error", "_Band", "_BLOCK", "_WIDE_DIGITS", "_checked", "_checked_size", "_check_balance", "_chain",
+)  # fmt: skip
 
 _TEMPLATE = '''\
 """The steady state n(omega) = 1/(exp(phi) - sigma) of particles coupled to an engineered reservoir, as a series.
@@ -105,38 +109,6 @@ def _beta_eff({spectrum_locals}):
 '''
 
 
-class DecimalPrinter(python.Printer):
-    prefix = "_"
-    language = "decimal"
-
-    def _print_Rational(self, number: sp.Rational) -> str:
-        return f"{'-' * (number.p < 0)}_D({abs(number.p)})/{number.q}"
-
-    _print_Half = _print_Rational
-
-    def _print_Pi(self, _: sp.Expr) -> str:
-        return "_pi()"
-
-    def _print_Exp1(self, _: sp.Expr) -> str:
-        return "_exp(1)"
-
-
-class NumPyPrinter(python.Printer):
-    """Prints rational functions. All else is in the delicate pieces."""
-
-    prefix, is_exact = "np.", False
-    language: Language = "decimal"
-
-    def for_delicate_pieces(self) -> python.Printer:
-        return DecimalPrinter()
-
-    def _print_Rational(self, number: sp.Rational) -> str:
-        return f"{number.p}/{number.q}" if max(abs(number.p), number.q) < 10**9 else repr(number.p / number.q)
-
-    def _print_Float(self, number: sp.Float) -> str:
-        return repr(float(number))
-
-
 def _stored_band(derivation: ExponentDerivation) -> tuple[str, list[str]]:
     """Return the expression for `_Series.band`, and the tables that it reads."""
     band, size, values = derivation.setup.band, derivation.parameters.get("L"), dict(derivation.parameters)
@@ -169,7 +141,8 @@ def _stored_band(derivation: ExponentDerivation) -> tuple[str, list[str]]:
 def render(derivation: ExponentDerivation, header: list[str]) -> str:
     stored, tables = _stored_band(derivation)
     band = "By default these are the band's own." if tables else "This module stores none."
-    lines = python.module_lines(derivation, header, NumPyPrinter(), _TEMPLATE, arrays, band=band, stored=stored)
+    runtime = python.merged_runtimes([arrays, series], _RUNTIME_ORDER)
+    lines = module_lines(derivation, header, python.NumPyPrinter(), _TEMPLATE, runtime, band=band, stored=stored)
     lines += ["", "", python.runtime_source(distribution)]
     if any("= _settled(" in line for line in lines):
         lines += ["", "", python.runtime_source(digits)]

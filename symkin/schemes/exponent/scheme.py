@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any
 from symkin import limits
 from symkin.codegen.evaluator import Evaluator, series_of
 from symkin.errors import choose
-from symkin.expansion.quantities import Quantity, exponent_quantities
+from symkin.expansion.quantities import Quantity
 from symkin.printing.sections import Equation, Parts, Section
 from symkin.schemes.exponent import report as exponent_report
 from symkin.schemes.exponent.derivation import ExponentDerivation
 from symkin.schemes.exponent.export import export
-from symkin.schemes.exponent.target import evaluator_for, system_evaluator
+from symkin.schemes.exponent.quantities import exponent_quantities
+from symkin.schemes.exponent.target import system_evaluator
 from symkin.schemes.scheme import Scheme
 from symkin.schemes.trial import Reference, Request
 
@@ -46,9 +47,6 @@ class ExponentScheme(Scheme[ExponentDerivation]):
         if target == "latex":
             return super().source(derivation, target, heading)
         return str(import_module(f"symkin.schemes.exponent.{target}_target").render(derivation, heading))
-
-    def evaluator(self, derivation: ExponentDerivation) -> Evaluator:
-        return evaluator_for(derivation)
 
     def quantities(self, derivation: ExponentDerivation) -> Mapping[str, Quantity]:
         return exponent_quantities(derivation)

@@ -2,7 +2,10 @@
 
 import math
 
+from symkin.codegen.evaluator import Evaluator
 from symkin.errors import InputError
+from symkin.schemes.consistent.target import evaluator_for
+from symkin.schemes.exponent.derivation import ExponentDerivation
 from symkin.schemes.exponent.scheme import ExponentScheme
 from symkin.schemes.gradient.derivation import GradientDerivation
 from symkin.schemes.trial import Reference, Request, Trial
@@ -16,6 +19,9 @@ _NOT_ASYMPTOTIC = (
 class Gradient(ExponentScheme):
     derivation = GradientDerivation
     default_order = 2
+
+    def evaluator(self, derivation: ExponentDerivation) -> Evaluator:
+        return evaluator_for(derivation)
 
     def prepare(self, request: Request) -> Request:
         if request.tolerance is not None:

@@ -7,9 +7,9 @@ import sympy as sp
 
 from symkin.algebra.polynomial_ring import OMEGA
 from symkin.expansion.quantities import Quantity, SeriesQuantity
+from symkin.expansion.written_out import with_pieces_written_out
 from symkin.formulas.sympy_conversion import readable
 from symkin.printing.sections import Equation, Section
-from symkin.schemes.exponent.export import with_pieces_written_out
 from symkin.schemes.many_body.derivation import ManyBodyDerivation
 from symkin.schemes.many_body.sized_algebra import NU, N
 

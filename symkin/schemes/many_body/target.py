@@ -9,7 +9,6 @@ from symkin.codegen import python
 from symkin.codegen.coefficient_steps import Steps, centre_of, inputs_of, steps_to
 from symkin.codegen.names import python_name
 from symkin.codegen.runtime import arrays, digits
-from symkin.schemes.exponent.numpy_target import NumPyPrinter
 from symkin.schemes.many_body.derivation import ManyBodyDerivation
 from symkin.schemes.many_body.runtime import module as many_body
 from symkin.schemes.many_body.sized_algebra import NU, L, N, SizedAlgebra
@@ -104,7 +103,7 @@ def _from_sizes(steps: Steps, algebra: SizedAlgebra) -> Steps:
 
 
 def render(derivation: ManyBodyDerivation, header: list[str]) -> str:
-    algebra, ring, printer = derivation.algebra, derivation.algebra.ring, NumPyPrinter()
+    algebra, ring, printer = derivation.algebra, derivation.algebra.ring, python.NumPyPrinter()
     centre = centre_of(derivation)
     kinds = {"a": derivation.occupation_polynomial, "v": derivation.variance_polynomial}
     kinds["c"] = derivation.correction_polynomial

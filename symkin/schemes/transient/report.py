@@ -5,9 +5,9 @@ from typing import Any
 import sympy as sp
 
 from symkin.algebra.polynomial_ring import OMEGA
+from symkin.expansion.written_out import with_pieces_written_out
 from symkin.formulas.sympy_conversion import readable
 from symkin.printing.sections import Section
-from symkin.schemes.exponent.export import with_pieces_written_out
 from symkin.schemes.transient.derivation import NU, TransientDerivation
 
 _TIDY_TERMS = 200  # longer polynomials become text without SymPy, which would take minutes over them

@@ -16,7 +16,6 @@ from symkin.codegen.names import local_name, python_name
 from symkin.codegen.nesting import Step
 from symkin.codegen.runtime import arrays, digits
 from symkin.model.parameters import DEFAULTS
-from symkin.schemes.exponent.numpy_target import DecimalPrinter
 from symkin.schemes.transient.derivation import NU, TransientDerivation
 from symkin.schemes.transient.runtime import hierarchy as time_hierarchy
 from symkin.schemes.transient.runtime import module as transient
@@ -86,7 +85,10 @@ def _inputs(steps: Sequence[Step], results: Sequence[sp.Expr]) -> set[str]:
 
 def _body(steps: Sequence[Step], results: Sequence[sp.Expr], checks: list[str], ending: str = "") -> str:
     """Return the lines that check the parameters, and compute the results in as many digits as they need."""
-    printer, inputs = DecimalPrinter(), "".join(f"{local_name(name)}, " for name in sorted(_inputs(steps, results)))
+    printer, inputs = (
+        python.DecimalPrinter(),
+        "".join(f"{local_name(name)}, " for name in sorted(_inputs(steps, results))),
+    )
     lines = [*checks, "", f"    def _pieces({inputs.removesuffix(', ')}):"]
     lines += [
         wrapped(f"({printer.doprint(value)})", f"        {printer.doprint(x)} = ", " " * 12) for x, value in steps
