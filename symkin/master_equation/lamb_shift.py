@@ -12,7 +12,7 @@ import numpy as np
 from symkin._types import Array
 from symkin.master_equation.lorentzians import lorentzians
 from symkin.master_equation.principal_value import NoShiftError, principal_value
-from symkin.master_equation.refinement import ROUNDING
+from symkin.master_equation.refinement import SUM_ROUNDING
 from symkin.master_equation.transitions import Transitions
 from symkin.model.noise import Noise
 from symkin.model.reservoirs import Bath
@@ -27,7 +27,7 @@ def shift_of(noise: Noise, omega: Array) -> tuple[Array, Array]:
     if lines is None:
         return principal_value(noise, omega)
     terms = noise.strength * np.array([line.shift(omega) for line in lines])
-    return terms.sum(axis=0), ROUNDING * np.abs(terms).sum(axis=0)
+    return terms.sum(axis=0), SUM_ROUNDING * np.abs(terms).sum(axis=0)
 
 
 def shift_scale(transitions: Transitions, *, room: float) -> float:
@@ -65,5 +65,5 @@ class LambShift:
         """Yield values that are as likely to be right: with errors of random signs, and of one, as a lost tail has."""
         random = np.random.default_rng(0)
         yield {bath: s + random.choice([-1, 1], len(s)) * self.errors[bath] for bath, s in self.values.items()}
-        if any(self.errors[bath].max() > 10 * ROUNDING * np.abs(s).max() for bath, s in self.values.items()):
+        if any(self.errors[bath].max() > 10 * SUM_ROUNDING * np.abs(s).max() for bath, s in self.values.items()):
             yield {bath: s + self.errors[bath] for bath, s in self.values.items()}

@@ -26,7 +26,7 @@ from symkin.master_equation.lamb_shift import LambShift
 from symkin.master_equation.liouvillian import Liouvillian
 from symkin.master_equation.moments import EMPTY, OccupationMoments
 from symkin.master_equation.rates import TOLERANCE, size_refusal, solve_rates
-from symkin.master_equation.refinement import ROUNDING, importance, product_state, refined
+from symkin.master_equation.refinement import SUM_ROUNDING, importance, product_state, refined
 from symkin.master_equation.states import States
 from symkin.master_equation.step import RelaxingStep
 from symkin.master_equation.transitions import Transitions
@@ -211,7 +211,7 @@ class _Iteration:
     def _response(self, x: Array, values: dict[Bath, Array]) -> float:
         """Return the largest relative change of a mean with these `values` of s, and with another rounding."""
         step = self._step(self._hamiltonian(values))
-        rounding = ROUNDING * np.random.default_rng(0).uniform(-1, 1, len(x))
+        rounding = SUM_ROUNDING * np.random.default_rng(0).uniform(-1, 1, len(x))
         moved, _ = self._settled(lambda y: step(y) + rounding * y, x, _ROUGH / 10, self.least)
         means, others = (y[self.diagonal] @ self.states.occupations for y in (x, moved))
         return float(np.max(np.abs(others - means) / np.maximum(np.abs(means), self.least)))
@@ -234,4 +234,4 @@ class _Iteration:
         apart = np.abs(other - x)[self.diagonal].sum()
         progress(0.9)
         response = max(self._response(x, values) for values in self.lamb_shift.within_errors())
-        return np.maximum(x[self.diagonal], 0), float(max(change, apart) + response + 10 * ROUNDING)
+        return np.maximum(x[self.diagonal], 0), float(max(change, apart) + response + 10 * SUM_ROUNDING)

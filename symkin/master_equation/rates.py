@@ -22,7 +22,7 @@ from symkin.master_equation.elimination import ELIMINATED_STATES, birth_and_deat
 from symkin.master_equation.jumps import Jumps, jumps_of
 from symkin.master_equation.moments import EMPTY, OccupationMoments, relative_change
 from symkin.master_equation.multilevel import MarkovChain
-from symkin.master_equation.refinement import ROUNDING, Preconditioner, importance, product_state, refined
+from symkin.master_equation.refinement import SUM_ROUNDING, Preconditioner, importance, product_state, refined
 from symkin.master_equation.states import States
 from symkin.model.system import System
 
@@ -121,7 +121,7 @@ def _normalised(p: Array) -> Array:
 
 def _factorised_step(equation: RateEquation) -> Callable[[Array, Array], tuple[Array, bool]]:
     """Return a step of inverse iteration. Its shift makes the matrix regular, and keeps all probabilities positive."""
-    shift = 100 * ROUNDING * equation.leaving
+    shift = 100 * SUM_ROUNDING * equation.leaving
     matrix = csc_array(diags_array(equation.leaving + shift) - equation.matrix())
     factors = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
     return lambda p, _weights: (factors.solve(shift * p), True)
@@ -193,10 +193,10 @@ def _iterated(equation: RateEquation, progress: Progress | None) -> tuple[Array,
         if not has_converged:
             error, failures = np.inf, failures + 1
         if progress is not None:
-            progress(float(np.clip(np.log(error + ROUNDING) / np.log(TOLERANCE), 0, 1)))
+            progress(float(np.clip(np.log(error + SUM_ROUNDING) / np.log(TOLERANCE), 0, 1)))
         if error < TOLERANCE / 3 or failures > _FAILURES:
             break
-    return p, error + ROUNDING * states.particles / equation.basins.weakest
+    return p, error + SUM_ROUNDING * states.particles / equation.basins.weakest
 
 
 def probabilities(jumps: Jumps, progress: Progress | None = None) -> tuple[States, Array, float]:
@@ -205,9 +205,9 @@ def probabilities(jumps: Jumps, progress: Progress | None = None) -> tuple[State
     equation = RateEquation(jumps, states)
     if len(jumps.counts) == 2:
         matrix = equation.matrix()
-        return states, birth_and_death(matrix.diagonal(-1), matrix.diagonal(1)), ROUNDING * (10 + states.count**0.5)
+        return states, birth_and_death(matrix.diagonal(-1), matrix.diagonal(1)), SUM_ROUNDING * (10 + states.count**0.5)
     if states.count <= ELIMINATED_STATES:
-        return states, stationary(equation.matrix().toarray()), ROUNDING * (10 + states.count**0.5)
+        return states, stationary(equation.matrix().toarray()), SUM_ROUNDING * (10 + states.count**0.5)
     p, error = _iterated(equation, progress)
     if not error < _USELESS_ERROR:
         raise _too_slow(states)
@@ -220,7 +220,7 @@ def _independent(jumps: Jumps) -> OccupationMoments:
     covariances = -np.outer(p, p)
     np.fill_diagonal(covariances, 0)
     np.fill_diagonal(covariances, -covariances.sum(axis=0))
-    error = ROUNDING * (10 + len(p) ** 0.5)
+    error = SUM_ROUNDING * (10 + len(p) ** 0.5)
     return OccupationMoments(means=jumps.particles * p, covariances=jumps.particles * covariances, error=error)
 
 

@@ -10,7 +10,7 @@ from scipy.special import gammaln
 from symkin._types import Array, Indices
 from symkin.master_equation.states import States
 
-ROUNDING = 1e-15
+SUM_ROUNDING = 1e-15  # the relative error of a short sum of products, such as one step: five roundings
 _GREATEST_GAIN = 1e-7  # of the residual in one step
 _LEAST_GAIN = 1e-2
 _ITERATIONS = 1500
@@ -97,7 +97,7 @@ def refined(
         return change - weights * step(change / weights) + directions * along
 
     operator = LinearOperator((len(x), len(x)), apply, dtype=float)
-    gain = float(np.clip(10 * ROUNDING * size / length, _GREATEST_GAIN, _LEAST_GAIN))
+    gain = float(np.clip(10 * SUM_ROUNDING * size / length, _GREATEST_GAIN, _LEAST_GAIN))
     right = residual / length
     with np.errstate(all="ignore"):
         if preconditioner is None:

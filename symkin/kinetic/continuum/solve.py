@@ -4,88 +4,43 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from symkin import limits
 from symkin._types import Array, Mask
 from symkin.errors import InputError, SolverError
+from symkin.kinetic.continuum.mesh import AT_AN_EDGE, MOST_NODES, USABLE, starting_mesh, unseen
 from symkin.kinetic.equation import State
-from symkin.kinetic.kernels.panels import panel_count
 from symkin.kinetic.steady.discrete import Solved, interpolated, rates_at, solve_levels
 from symkin.model.levels import Levels
-from symkin.model.noise import Noise
 from symkin.model.quadrature import NODES, Mesh
 from symkin.model.system import System
 
-POINT_WEIGHT = 1e-30  # a condensate is a node of no weight, whose particles count all the same
-MOST_NODES = {True: 400_000, False: limits.DENSE_LEVELS - 2}  # for a smooth spectrum, and for any other
-_USABLE = 1e-4  # the largest error at which a result is still given
-_FINEST_ROUGH_PANEL = 1 / 160  # of the band, within MOST_NODES
-_AT_AN_EDGE = 3  # how much more a missed feature counts where the density of states is singular
-_WIDEST_RATIO = 1e100
-CONDENSING = 1e-14  # the exponent at a band edge below which a condensate forms there
-PROBES = 41
-_STRETCH = 1.5  # the length of a panel of the quadrature, over that of one of the low-rank kernel
-_STEEP = 40  # the range of log S
-_GROWTH_IN_A_PANEL = 30
-_SLOPE_SAMPLES = 1000
-_LEAST_NOISE = 1e-300
+# A condensate is a node of no weight, whose particles count all the same. This weight is far below the rounding of a
+# sum over nodes, and the occupation, which is its inverse, can still be squared.
+POINT_WEIGHT = 1e-30
+CONDENSING = 1e-14  # an exponent at a band edge below this is 0 but for some tens of roundings: a condensate forms
+PROBES = 41  # energies at which two exponents are compared. A free choice: they are as smooth as the spectrum
+_WIDEST_RATIO = 1e100  # of gain and loss: it keeps the exponent finite where one is 0, at an n that no result shows
+_LEAST_RATE = 1e-300  # just above underflow, for energies with neither gain nor loss
+
+# Distances from an edge, in segments of the mesh. Over two decades a density of states that vanishes like a power falls
+# by more than half, while that of the square lattice tends to a constant, and that of the chain grows.
+_NEAR_AN_EDGE, _FALLING = (1e-2, 1e-4), 0.5
+# The shares of the outermost node's particles that a new condensate takes and leaves. Only a start for the iteration.
+_TAKEN, _LEFT = 0.9, 0.1
+
+_MOST_REFINEMENTS = 200  # only guards against a loop without end: the limit on nodes bounds the work
+_EXPONENT_ROUNDING = 2e-15  # ten roundings. For bosons, 1 + n times this is the relative noise of n
+# Across a kink of the spectrum every node has an error of its own, which only halving all panels lowers. A panel must
+# not be split for that scatter, so it counts as noise up to ten times the error of a usable result.
+_KINK_NOISE = 1e-3
+_PANEL_MARGIN = 100  # on the tolerance of one panel, since the errors of about as many panels add up
+# A peak whose exponent is zero to the tolerance at two nodes acts as a point, whatever its shape. Halving it would only
+# take the exponent below rounding, where no iteration finds the fullest node. The exponent there is 1/(1 + n). It is
+# followed to a tenth of the tolerance, and not beyond where it has five digits left.
+_PEAK_MARGIN, _HIGHEST_PEAK = 10, 1e11
 _SINGULAR_PANEL = 0.1  # the relative error of a Gauss rule on a singularity that is barely integrable
-_STALLED = 4  # at a cusp of the band, halving the panels gains less than this factor
-_SLOW_CONVERGENCE = 10  # and the error is then up to so many times the last change
-
-
-class _Logarithm(Noise):
-    """log S, shifted to be positive."""
-
-    def __call__(self, omega: Array) -> Array:
-        return np.log(np.maximum(super().__call__(omega), _LEAST_NOISE)) - 2 * np.log(_LEAST_NOISE)
-
-
-def _longest_for(noise: Noise, width: float) -> float | None:
-    """A Gauss rule follows a steep exponential much further than interpolation does, so there log S decides."""
-    jumps = np.linspace(-width, width, _SLOPE_SAMPLES)
-    logarithm = _Logarithm(noise.spectrum, noise.values, noise.strength)
-    values = logarithm(jumps)
-    if np.ptp(values) > _STEEP and (panels := panel_count([logarithm], width)):
-        slope = np.abs(np.diff(values)).max() / (jumps[1] - jumps[0])
-        return min(_STRETCH * width / panels, _GROWTH_IN_A_PANEL / float(slope))
-    panels = panel_count([noise], width)
-    return _STRETCH * width / panels if panels else None
-
-
-def longest_panel(system: System, width: float) -> float | None:
-    """Return the range of energies over which one Gauss rule resolves the spectra; None if they are not smooth."""
-    lengths = [_longest_for(noise, width) for noise in system.baths.values()]
-    return None if None in lengths else min(filter(None, lengths), default=_STRETCH * width)
-
-
-def band_mesh(system: System) -> tuple[Mesh, bool]:
-    """Return a mesh that resolves the band, pump and loss, and whether it resolves the spectra as well."""
-    segments = system.segments()
-    width = float(np.ptp(Mesh.resolving(segments).nodes[0]))
-    longest = longest_panel(system, width)
-    mesh = Mesh.resolving(segments, longest or width / 8)
-    for source in system.dynamics.sources:
-        if not source.is_constant:
-            mesh = mesh.through(source.knots(system.values, *mesh.extent()))
-    return mesh, longest is not None
-
-
-def unseen(system: System, mesh: Mesh, panel: float | None = None) -> float:
-    """Return the error from features of the spectra that fall between the nodes, or those of shorter panels."""
-    width, longest = float(np.ptp(mesh.nodes[0])), float(np.ptp(mesh.nodes[0], axis=1).max())
-    shares = (noise.unseen(width, longest if panel is None else panel * width) for noise in system.baths.values())
-    return _AT_AN_EDGE * max(shares, default=0.0)
-
-
-def starting_mesh(system: System, tolerance: float = _USABLE) -> tuple[Mesh, bool]:
-    """Return the `band_mesh`, or refuse a spectrum that no mesh within the limit resolves."""
-    mesh, is_smooth = band_mesh(system)
-    if not is_smooth and not unseen(system, mesh, _FINEST_ROUGH_PANEL) <= _AT_AN_EDGE * max(tolerance, _USABLE):
-        raise SolverError(
-            "the spectrum has a narrow line, a jump or another feature that is too fine for the quadrature of the "
-            f"continuum, which resolves about 1/2000 of the band: use a finite L of up to {limits.DENSE_LEVELS} levels"
-        )
-    return mesh, is_smooth
+_STALLED = 4  # a method of the second order gains this factor by halving. At a cusp of the band, less is gained
+_SLOW_CONVERGENCE = 10  # the error is then so many times the last change, if each change is up to 0.9 of the one before
+_EDGE_SLACK = 1e-12  # of the band: the message of `check_inside` prints the edges with 12 digits
 
 
 @dataclass(frozen=True)
@@ -119,7 +74,7 @@ class OnNodes:
 
     def exponent(self, system: System, omega: Array) -> Array:
         gain, loss = rates_at(system, self.solved.levels, self.solved.solution.state, omega)
-        least = np.maximum(gain, loss) / _WIDEST_RATIO + 1e-300
+        least = np.maximum(gain, loss) / _WIDEST_RATIO + _LEAST_RATE
         return np.asarray(np.log(np.maximum(loss, least) / np.maximum(gain, least)))
 
 
@@ -144,91 +99,120 @@ def _can_condense(mesh: Mesh) -> Mask:
     """Tell the edges at which the density of states vanishes like a power: they hold only so many bosons."""
     ratios = []
     inwards = np.where(mesh.edge_places < len(mesh.segments) / 2, 1, -1)
-    for distance in (1e-2, 1e-4):
+    for distance in _NEAR_AN_EDGE:
         energies, densities = mesh.sample(mesh.edge_places + inwards * distance)
         with np.errstate(all="ignore"):
             ratios.append(densities * distance / np.abs(energies - mesh.extent()))
-    return np.asarray(ratios[1] < 0.5 * ratios[0])
+    return np.asarray(ratios[1] < _FALLING * ratios[0])
 
 
-def _solve_on(system: System, mesh: Mesh, edges: tuple[bool, bool], previous: Continuum | None) -> Continuum:
-    levels, start = mesh.levels(), None
-    if previous is not None:
-        old, weights = previous.mesh, mesh.nodes[1].ravel()
-        by_place = np.argsort(old.order)
-        state = State(*(part[by_place] for part in previous.state))
-        masses = (old.by_panel(previous.state.n) * old.nodes[1]).sum(axis=1)
-        starts = NODES * np.searchsorted(mesh.panels[:, 0], old.panels[:, 0])
-        places = old.places.ravel()[old.order[by_place]]
-        start = interpolated(
-            state, sigma=system.sigma, old=places, new=mesh.places.ravel(), counts=weights, starts=starts, masses=masses
-        )
-        start = State(*(part[mesh.order] for part in start))
+def _carried_over(previous: Continuum, mesh: Mesh, sigma: int) -> State:
+    """Return the state on a finer mesh, with as many particles in each of the old panels."""
+    old = previous.mesh
+    by_place = np.argsort(old.order)
+    start = interpolated(
+        State(*(part[by_place] for part in previous.state)),
+        sigma=sigma,
+        old=old.places.ravel()[old.order[by_place]],
+        new=mesh.places.ravel(),
+        counts=mesh.nodes[1].ravel(),
+        starts=NODES * np.searchsorted(mesh.panels[:, 0], old.panels[:, 0]),
+        masses=(old.by_panel(previous.state.n) * old.nodes[1]).sum(axis=1),
+    )
+    return State(*(part[mesh.order] for part in start))
+
+
+def _solve_on(system: System, mesh: Mesh, edges: tuple[bool, bool], previous: Continuum) -> Continuum:
+    levels, start = mesh.levels(), _carried_over(previous, mesh, system.sigma)
     if any(edges):
-        assert previous is not None and start is not None
         # A new condensate takes the particles that the outermost node had to hold in its place.
         n, outermost = start.n.copy(), [0, -1]
         new = np.array(edges) & ~np.array(previous.edges)
-        masses = np.where(new, 0.9 * (n * levels.counts)[outermost], previous.condensates)
-        n[outermost] *= np.where(new, 0.1, 1)
+        masses = np.where(new, _TAKEN * (n * levels.counts)[outermost], previous.condensates)
+        n[outermost] *= np.where(new, _LEFT, 1)
         levels, start = with_points(levels, n, edges=edges, ends=np.array(mesh.extent()), masses=masses)
     return Continuum(solve_levels(system, levels, start), edges, mesh)
+
+
+def _condensing_edges(system: System, current: Continuum, *, ends: Array, is_open: Mask) -> tuple[bool, bool]:
+    """Tell the edges that have a condensate, or need one."""
+    low, high = (is_open & (current.exponent(system, ends) < CONDENSING)) | np.array(current.edges)
+    return bool(low), bool(high)
+
+
+def _panels_with_shape(current: Continuum, tolerance: float) -> Mask:
+    """Tell the panels whose peak, if they have one, is more than a point."""
+    second_highest = np.sort(current.mesh.by_panel(current.state.h), axis=1)[:, -2]
+    return np.asarray(second_highest < min(_PEAK_MARGIN / tolerance, _HIGHEST_PEAK))
+
+
+def _unresolved_panels(system: System, current: Continuum, tolerance: float, *, is_smooth: bool) -> Mask:
+    n, h = (current.mesh.by_panel(part) for part in current.state)
+    noise = (_EXPONENT_ROUNDING * h if system.sigma > 0 else 0.0) + (0 if is_smooth else _KINK_NOISE)
+    return current.mesh.unresolved(np.stack([n, h]), tolerance / _PANEL_MARGIN, noise)
+
+
+def _change(system: System, previous: Continuum, current: Continuum) -> float:
+    """Return the largest change of the exponent, or of the share of a condensate."""
+    energies = previous.mesh.nodes[0]
+    probes = np.linspace(energies.min(), energies.max(), PROBES)
+    of_exponent = np.abs(current.exponent(system, probes) - previous.exponent(system, probes)).max()
+    of_condensates = np.abs(current.condensates - previous.condensates).max() / current.filling
+    return max(float(of_exponent), float(of_condensates))
+
+
+def _refined(system: System, current: Continuum, tolerance: float, *, is_smooth: bool) -> tuple[Continuum, float]:
+    """Add the condensates, zoom in on unresolved panels, and then halve all panels to see the error."""
+    is_open = _can_condense(current.mesh) & (system.sigma > 0)
+    ends, error = np.array(current.mesh.extent()), np.inf
+    for _ in range(_MOST_REFINEMENTS):
+        mesh = current.mesh
+        edges = _condensing_edges(system, current, ends=ends, is_open=is_open)
+        if edges != current.edges:
+            current = _solve_on(system, mesh, edges, current)
+            continue
+
+        n = mesh.by_panel(current.state.n)
+        has_shape = _panels_with_shape(current, tolerance)
+        rough = _unresolved_panels(system, current, tolerance, is_smooth=is_smooth) & has_shape
+        finer = mesh.zoomed(rough, n) if rough.any() else mesh.split(has_shape)
+        if len(finer.panels) * NODES > MOST_NODES[is_smooth]:
+            break
+        previous, current = current, _solve_on(system, finer, edges, current)
+        if rough.any():
+            continue
+
+        last_error, error = error, _change(system, previous, current)
+        if not is_smooth:
+            error = max(error, unseen(system, finer))
+        if any(edges) and not has_shape.all():  # such a peak cannot be told from the condensate
+            in_peak = float((n * mesh.nodes[1])[~has_shape].sum()) / current.filling
+            return current, max(error, _SINGULAR_PANEL * in_peak)
+        if error <= tolerance:
+            break
+        if mesh.is_exhausted and error > last_error / _STALLED:
+            return current, _SLOW_CONVERGENCE * max(error, last_error)
+    return current, error
 
 
 def solve_continuum(system: System, tolerance: float) -> tuple[Continuum, float]:
     """Return the solution, and how much it changed when the whole mesh was last halved."""
     mesh, is_smooth = starting_mesh(system, tolerance)
-    most = MOST_NODES[is_smooth]
-    current, error = _solve_on(system, mesh, (False, False), None), np.inf
-    if not current.state.n.any() or not current.state.h.any():
-        return current, 0.0
-    doubt = current.solved.doubt  # the first mesh chooses among several states, and the finer ones follow it
-    open_edges, ends = _can_condense(mesh) & (system.sigma > 0), np.array(mesh.extent())
-    for _ in range(200):
-        mesh = current.mesh
-        edges = open_edges & (current.exponent(system, ends) < CONDENSING)
-        if np.any(edges & ~np.array(current.edges)):
-            current = _solve_on(
-                system, mesh, (bool(edges[0] or current.edges[0]), bool(edges[1] or current.edges[1])), current
-            )
-            continue
-        n, h = (mesh.by_panel(part) for part in current.state)
-        # Across a kink of the spectrum every node has an error of its own, which only halving all panels lowers.
-        noise = (2e-15 * h if system.sigma > 0 else 0.0) + (0 if is_smooth else 1e-3)
-        rough = mesh.unresolved(np.stack([n, h]), tolerance / 100, noise)
-        # A peak whose exponent is zero to the tolerance at two nodes acts as a point, whatever its shape.
-        # Halving it would only take the exponent below rounding, where no iteration finds the fullest node.
-        has_shape = np.sort(h, axis=1)[:, -2] < min(10 / tolerance, 1e11)
-        rough &= has_shape
-        finer = mesh.zoomed(rough, n) if rough.any() else mesh.split(has_shape)
-        if len(finer.panels) * NODES > most:
-            break
-        previous, current = current, _solve_on(system, finer, current.edges, current)
-        if not rough.any():
-            probes = np.linspace(mesh.nodes[0].min(), mesh.nodes[0].max(), PROBES)
-            last_error = error
-            error = float(np.abs(current.exponent(system, probes) - previous.exponent(system, probes)).max())
-            error = max(error, float(np.abs(current.condensates - previous.condensates).max() / current.filling))
-            error = error if is_smooth else max(error, unseen(system, finer))
-            if any(current.edges) and not has_shape.all():  # such a peak cannot be told from the condensate
-                in_peak = float((n * mesh.nodes[1])[~has_shape].sum()) / current.filling
-                error = max(error, _SINGULAR_PANEL * in_peak)
-                break
-            if error <= tolerance:
-                break
-            if mesh.is_exhausted and error > last_error / _STALLED:
-                error = _SLOW_CONVERGENCE * max(error, last_error)
-                break
-    if not error <= max(tolerance, _AT_AN_EDGE * _USABLE):
+    first = Continuum(solve_levels(system, mesh.levels()), (False, False), mesh)
+    if not first.state.n.any() or not first.state.h.any():
+        return first, 0.0
+    finest, error = _refined(system, first, tolerance, is_smooth=is_smooth)
+    if not error <= max(tolerance, AT_AN_EDGE * USABLE):
         raise SolverError(
-            f"the continuum did not converge within the limit of {most} quadrature nodes, as happens for a spectrum "
-            "with jumps or an extremely narrow line, and at a sharp cusp of the band: use a finite L"
+            f"the continuum did not converge within the limit of {MOST_NODES[is_smooth]} quadrature nodes, as happens "
+            "for a spectrum with jumps or an extremely narrow line, and at a sharp cusp of the band: use a finite L"
         )
-    return replace(current, solved=current.solved._replace(doubt=doubt)), error
+    # The first mesh chooses among several states, and the finer ones follow it.
+    return replace(finest, solved=finest.solved._replace(doubt=first.solved.doubt)), error
 
 
 def check_inside(system: System, omega: Array) -> None:
     low, high = system.band_edges()
-    slack = max(1e-12 * (high - low), 4 * np.spacing(max(abs(low), abs(high))))
+    slack = max(_EDGE_SLACK * (high - low), 4 * np.spacing(max(abs(low), abs(high))))
     if not np.all((omega >= low - slack) & (omega <= high + slack)):
         raise InputError(f"the energies must lie in the band, from {low:.12g} to {high:.12g}")

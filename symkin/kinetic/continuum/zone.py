@@ -13,7 +13,8 @@ from symkin import limits
 from symkin._types import Array
 from symkin.distribution import distribution, vacancies
 from symkin.errors import InputError, SolverError
-from symkin.kinetic.continuum.solve import CONDENSING, PROBES, OnNodes, longest_panel, with_points
+from symkin.kinetic.continuum.mesh import longest_panel
+from symkin.kinetic.continuum.solve import CONDENSING, PROBES, OnNodes, with_points
 from symkin.kinetic.equation import State
 from symkin.kinetic.steady.discrete import solve_levels
 from symkin.model.levels import Levels
@@ -22,19 +23,29 @@ from symkin.model.zone import Cells, Zone
 
 Exponent = Callable[[Array], Array]
 
-_RULES = {2: (14, 11), 3: (9, 7)}  # the points along the side of a cell, for the result and for its error
-_ROUNDS = 8
-_AT_ONCE = 30  # cells whose doubts are within this factor of the worst are halved together
-_RESERVED = 0.3  # of the nodes, for peaks and edges of the occupation
+# The points along the side of a cell, by dimension, for the result and for its error. The coarser rule has about half
+# the nodes, and so a clearly larger error. Three dimensions get fewer, to leave 16,000 cells within the limit on nodes.
+_RULES = {2: (14, 11), 3: (9, 7)}
+_ROUNDS = 8  # a free bound on the solves: the loop ends sooner unless each round halves the error
+_AT_ONCE = 30  # cells with doubts within this factor of the worst are halved together. It trades passes for spare cells
+_RESERVED = 0.3  # of the nodes: resolving the spectrum must leave some for peaks and edges. The share is a free choice
 _SINGULAR_CELL = 3  # at a condensate both rules err alike, and by up to this many times their difference
-_FIRST_GOAL = 1e-5
-_SPLINE_POINTS = 300
-_GRADING = 3.0 ** -np.arange(1, 29)  # of the band, from an edge
-_FINEST = 1e-10  # the least range of energies in a cell, as a share of the band
-_EXPONENT_IN_A_PANEL = 2
-_SATURATED = 40  # an exponent beyond which a Fermi edge no longer shows
-_WORTH_SOLVING = 1e-3
-_NO_PEAK = 1e-3  # the share of the particles in the finest cells, above which a condensate is only a narrow peak
+_FIRST_GOAL = 1e-5  # the first exponent is rough, and not worth resolving to the end: half the usual digits
+_SPLINE_POINTS = 300  # a free choice: the spline only places the cells and starts the iteration, and enters no result
+# Cuts towards a Bose peak, as shares of the band. A pole at the edge then lies half a panel from each panel, which a
+# Gauss rule resolves. The last cut, 4e-14, is where the rounding of the energies begins to show.
+_GRADING = 3.0 ** -np.arange(1, 29)
+_PLATEAU = 1.1  # where the exponent is within this factor of that at the edge, n is flat and needs no further cut
+_FINEST = 1e-10  # of the band: the least range of energies in a cell, of which rounding leaves six digits
+_EXPONENT_IN_A_PANEL = (
+    2  # the poles of a Fermi function lie π off the real axis, over three half widths of such a panel
+)
+_SATURATED = 40  # beyond this exponent, n or 1 − n is below rounding, so a Fermi edge does not show
+_EDGE_HALVINGS = 12  # a free bound, which resolves a Fermi edge 4000 times narrower than a panel
+_WORTH_SOLVING = 1e-3  # the largest error of a result that is still given. Looser than on a line: nodes run out sooner
+# The share of the particles in the finest cells, above which a condensate is only a narrow peak. Those cells hold next
+# to none beside a true condensate, and a good part in a peak, so any share well between will do.
+_NO_PEAK = 1e-3
 
 
 def _interpolated(system: System, solution: OnNodes, low: float, high: float) -> Exponent:
@@ -59,8 +70,8 @@ def _cuts(system: System, zone: Zone, longest: float, exponent: Exponent | None)
     if system.sigma > 0:
         for edge, other in ((low, high), (high, low)):
             graded = edge + (other - edge) * _GRADING
-            cuts = np.union1d(cuts, graded[exponent(graded) > 1.1 * exponent(np.array(edge))])
-    for _ in range(12):
+            cuts = np.union1d(cuts, graded[exponent(graded) > _PLATEAU * exponent(np.array(edge))])
+    for _ in range(_EDGE_HALVINGS):
         steep = np.abs(np.diff(np.clip(exponent(cuts), -_SATURATED, _SATURATED))) > _EXPONENT_IN_A_PANEL
         cuts = np.union1d(cuts, (cuts[1:] + cuts[:-1])[steep] / 2)
     return cuts
@@ -127,6 +138,15 @@ def _as_a_peak(system: System, solution: OnNodes) -> OnNodes:
     return OnNodes(solved._replace(network=system.network_on(levels), solution=moved), (False, False))
 
 
+def _error(system: System, fine: OnNodes, coarse: OnNodes, *, probes: Array, peak: Exponent | None) -> float:
+    """Return how far the two rules differ. `peak` is the exponent, if the points at the edges stand for a peak."""
+    error = float(np.abs(fine.exponent(system, probes) - coarse.exponent(system, probes)).max())
+    if peak is not None:  # its particles sit a fraction of the finest cell from where they belong
+        return max(error, float(np.ptp(peak(probes))) * _FINEST / 10)
+    shares = np.abs(fine.condensates - coarse.condensates) / fine.filling
+    return max(error, _SINGULAR_CELL * float(shares.max()))
+
+
 def solve_zone(system: System, zone: Zone, tolerance: float) -> tuple[OnNodes, float]:
     """Return the solution and its error."""
     (low, high), (points, fewer) = zone.extent, _RULES[zone.dimension]
@@ -144,25 +164,19 @@ def solve_zone(system: System, zone: Zone, tolerance: float) -> tuple[OnNodes, f
     for _ in range(_ROUNDS):
         exponent, count = _interpolated(system, current, low, high), len(cells)
         scale = min(current.filling, 1 - current.filling) if system.sigma < 0 else current.filling
-        # The first exponent is rough, and not worth resolving to the end.
         goal = tolerance if np.isfinite(error) else max(tolerance, _FIRST_GOAL)
         cells, doubts = _refined(cells, system.sigma, exponent, span, scale * goal / (2 * _SINGULAR_CELL))
         cuts = _cuts(system, zone, longest, exponent)
         current = _solve_on(system, zone, cells.levels(points, cuts), current, exponent)
         exponent = _interpolated(system, current, low, high)
         coarser = _solve_on(system, zone, cells.levels(fewer, cuts), current, exponent)
-        error = float(np.abs(current.exponent(system, probes) - coarser.exponent(system, probes)).max())
-        is_finest = doubts[0] <= _FINEST * (high - low)
-        is_peak = doubts[1, is_finest].sum() > _NO_PEAK * current.filling
-        if is_peak:  # its particles sit at most this far from where they belong
-            error = max(error, float(np.ptp(exponent(probes))) * _FINEST / 10)
-        else:
-            shares = np.abs(current.condensates - coarser.condensates) / current.filling
-            error = max(error, _SINGULAR_CELL * float(shares.max()))
+        spans, particles, _ = doubts
+        is_peak = particles[spans <= _FINEST * (high - low)].sum() > _NO_PEAK * current.filling
+        error = _error(system, current, coarser, probes=probes, peak=exponent if is_peak else None)
         if error <= tolerance or error > least / 2:
             break
         if len(cells) == count:
-            span = min(span, float(doubts[0].max())) / 2
+            span = min(span, float(spans.max())) / 2
         least = error if len(cells) > count or span < longest / 2 else np.inf
     if not error < _WORTH_SOLVING:
         raise SolverError(

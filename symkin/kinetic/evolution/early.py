@@ -5,7 +5,8 @@ from numpy.typing import ArrayLike
 
 from symkin._types import Array, Number, Parameters
 from symkin.errors import InputError, SolverError
-from symkin.kinetic.continuum.solve import band_mesh, check_inside, unseen
+from symkin.kinetic.continuum.mesh import band_mesh, unseen
+from symkin.kinetic.continuum.solve import check_inside
 from symkin.kinetic.equation import KineticEquation, State
 from symkin.kinetic.steady.discrete import rates_at
 from symkin.model.model import Model, setup_of

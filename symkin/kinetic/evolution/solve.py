@@ -9,7 +9,7 @@ import numpy as np
 from symkin import limits
 from symkin._types import Array, Number, Numbers, Parameters, Progress, Values
 from symkin.errors import AccuracyWarning, InputError, SolverError
-from symkin.kinetic.continuum.solve import MOST_NODES, starting_mesh
+from symkin.kinetic.continuum.mesh import MOST_NODES, starting_mesh
 from symkin.kinetic.evolution.early import check_rates_exist
 from symkin.kinetic.evolution.initial import Profile, initial_profile
 from symkin.kinetic.evolution.integrator import Trajectory, integrate

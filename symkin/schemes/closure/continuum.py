@@ -7,7 +7,7 @@ from symkin._types import Array
 from symkin.approximation.estimates import FAR
 from symkin.distances import max_error
 from symkin.errors import SolverError
-from symkin.kinetic.continuum.solve import MOST_NODES, starting_mesh, unseen
+from symkin.kinetic.continuum.mesh import MOST_NODES, starting_mesh, unseen
 from symkin.model.quadrature import NODES, Mesh
 from symkin.model.system import System
 from symkin.schemes.closure.on_levels import Closed, ClosureOnLevels

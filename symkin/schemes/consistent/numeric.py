@@ -9,7 +9,7 @@ from symkin.approximation.candidate import Candidate
 from symkin.approximation.estimates import FAR, LEAST_TARGET, MARGIN, TRUSTED, target_for
 from symkin.approximation.result import Approximation, finite
 from symkin.errors import AccuracyWarning, SolverError
-from symkin.kinetic.continuum.solve import starting_mesh
+from symkin.kinetic.continuum.mesh import starting_mesh
 from symkin.model.levels import Levels
 from symkin.model.model import Model
 from symkin.model.quadrature import Mesh

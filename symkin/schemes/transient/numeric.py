@@ -16,7 +16,7 @@ from symkin.expansion.ball_rows import logarithm_of
 from symkin.formulas import tree
 from symkin.formulas.parser import parse
 from symkin.formulas.tree import Node
-from symkin.kinetic.continuum.solve import starting_mesh
+from symkin.kinetic.continuum.mesh import starting_mesh
 from symkin.kinetic.evolution.solve import evolve, read_times
 from symkin.model.levels import Levels
 from symkin.model.parameters import overlay

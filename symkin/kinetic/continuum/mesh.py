@@ -1,0 +1,84 @@
+"""The first quadrature mesh of a band: panels that are short enough for the spectra, the pump and the loss."""
+
+import numpy as np
+
+from symkin import limits
+from symkin._types import Array
+from symkin.errors import SolverError
+from symkin.kinetic.kernels.panels import panel_count
+from symkin.model.noise import Noise
+from symkin.model.quadrature import Mesh
+from symkin.model.system import System
+
+# For a smooth spectrum, a free bound on time and memory, a tenth of the limit on modes. Any other spectrum needs the
+# full matrix of rates, in which two rows are kept free for condensates.
+MOST_NODES = {True: 400_000, False: limits.DENSE_LEVELS - 2}
+USABLE = 1e-4  # the largest error of a result that is still given. A free choice: four digits are enough for a figure
+AT_AN_EDGE = 3  # a margin on a missed feature, which counts for more where the density of states is singular
+# Of the band. The full matrix allows 250 panels, and on a chain the longest spans π/2 times their mean in energy.
+_FINEST_ROUGH_PANEL = 1 / 160
+_FIRST_ROUGH_PANELS = 8  # for a spectrum that sets no length. Only a start, so it leaves room for several halvings
+# The length of a panel of the quadrature, over that of one of the low-rank kernel. The Gauss rule is exact to degree 47
+# and the interpolation to degree 27, a ratio of 1.7.
+_STRETCH = 1.5
+# The range of log S from which S spans more than the digits of a double. The case is a cold Fermi sea: interpolating
+# exp(−400) takes 500 panels, where a Gauss rule needs 25.
+_STEEP = 40
+_GROWTH_IN_A_PANEL = 30  # of log S: the 24 nodes of a panel still integrate such an exponential to rounding
+_SLOPE_SAMPLES = 1000  # a free choice: the slope is used only once log S is known to be smooth
+_LEAST_NOISE = 1e-300  # just above underflow, so that a spectrum of 0 has a logarithm
+
+
+class _Logarithm(Noise):
+    """log S, shifted to be positive."""
+
+    def __call__(self, omega: Array) -> Array:
+        return np.log(np.maximum(super().__call__(omega), _LEAST_NOISE)) - 2 * np.log(_LEAST_NOISE)
+
+
+def _longest_for(noise: Noise, width: float) -> float | None:
+    """A Gauss rule follows a steep exponential much further than interpolation does, so there log S decides."""
+    jumps = np.linspace(-width, width, _SLOPE_SAMPLES)
+    logarithm = _Logarithm(noise.spectrum, noise.values, noise.strength)
+    values = logarithm(jumps)
+    if np.ptp(values) > _STEEP and (panels := panel_count([logarithm], width)):
+        slope = np.abs(np.diff(values)).max() / (jumps[1] - jumps[0])
+        return min(_STRETCH * width / panels, _GROWTH_IN_A_PANEL / float(slope))
+    panels = panel_count([noise], width)
+    return _STRETCH * width / panels if panels else None
+
+
+def longest_panel(system: System, width: float) -> float | None:
+    """Return the range of energies over which one Gauss rule resolves the spectra; None if they are not smooth."""
+    lengths = [_longest_for(noise, width) for noise in system.baths.values()]
+    return None if None in lengths else min(filter(None, lengths), default=_STRETCH * width)
+
+
+def band_mesh(system: System) -> tuple[Mesh, bool]:
+    """Return a mesh that resolves the band, pump and loss, and whether it resolves the spectra as well."""
+    segments = system.segments()
+    width = float(np.ptp(Mesh.resolving(segments).nodes[0]))
+    longest = longest_panel(system, width)
+    mesh = Mesh.resolving(segments, longest or width / _FIRST_ROUGH_PANELS)
+    for source in system.dynamics.sources:
+        if not source.is_constant:
+            mesh = mesh.through(source.knots(system.values, *mesh.extent()))
+    return mesh, longest is not None
+
+
+def unseen(system: System, mesh: Mesh, panel: float | None = None) -> float:
+    """Return the error from features of the spectra that fall between the nodes, or those of shorter panels."""
+    width, longest = float(np.ptp(mesh.nodes[0])), float(np.ptp(mesh.nodes[0], axis=1).max())
+    shares = (noise.unseen(width, longest if panel is None else panel * width) for noise in system.baths.values())
+    return AT_AN_EDGE * max(shares, default=0.0)
+
+
+def starting_mesh(system: System, tolerance: float = USABLE) -> tuple[Mesh, bool]:
+    """Return the `band_mesh`, or refuse a spectrum that no mesh within the limit resolves."""
+    mesh, is_smooth = band_mesh(system)
+    if not is_smooth and not unseen(system, mesh, _FINEST_ROUGH_PANEL) <= AT_AN_EDGE * max(tolerance, USABLE):
+        raise SolverError(
+            "the spectrum has a narrow line, a jump or another feature that is too fine for the quadrature of the "
+            f"continuum, which resolves about 1/2000 of the band: use a finite L of up to {limits.DENSE_LEVELS} levels"
+        )
+    return mesh, is_smooth
