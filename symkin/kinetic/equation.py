@@ -1,13 +1,23 @@
-"""The kinetic equation: its flow and its Jacobian, written once for all solvers.
+"""The kinetic equation as a sum of terms: its flow and its Jacobian, written once for all solvers.
 
-    dn/dt = h·gain − n·loss,      h = 1 + σn,      gain = W·(g·n) + P,      loss = Wᵀ·(g·h) + Γ
+    dn/dt = Σ_terms (h·gain − n·loss),      h = 1 + σn
 
-g counts the modes of each level. Scattering conserves the number of particles g·n. Time is in units of 1/χ².
+    scattering        gain = W·(g·n)     loss = Wᵀ·(g·h)
+    pump and loss     gain = P           loss = Γ
+    each process      any functions of the state (symkin/model/terms.py)
+
+g counts the modes of each level, and time is in units of 1/χ². The Jacobian is
+
+    diag(σ·gain − loss) + Σ_terms (diag(h) ∂gain/∂n − diag(n) ∂loss/∂n)
+
+Code that reads `kernel`, `pump` or `loss` in place of the sum relies on the structure of those terms. It must ask for
+`processes` first, and then include them, leave the work to the general path, or refuse.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
@@ -15,6 +25,9 @@ from symkin._types import Array
 from symkin.kinetic.kernels.choice import choose_kernel
 from symkin.kinetic.kernels.protocol import Kernel, Linearisation
 from symkin.model.network import Network
+from symkin.model.terms import ProcessRates
+
+_NOTHING = np.zeros(1)  # a part of a Jacobian that no term has filled in; it broadcasts
 
 
 class State(NamedTuple):
@@ -34,6 +47,123 @@ class Rates(NamedTuple):
     gain: Array
     loss: Array
 
+    def flow(self, state: State) -> Array:
+        return state.h * self.gain - state.n * self.loss
+
+
+class _Factors(NamedTuple):
+    """A term adds (diag(gain) ∂gain/∂n − diag(loss) ∂loss/∂n) diag(slope) to a Jacobian."""
+
+    gain: Array
+    loss: Array
+    slope: Array | float
+
+
+class KineticTerm(Protocol):
+    """One term of the sum. Except for `careful_flow`, its methods also take several states, stacked as rows."""
+
+    @property
+    def conserves_particles(self) -> bool: ...
+
+    def rates(self, state: State) -> Rates:
+        """Return its gain and its loss."""
+
+    def careful_flow(self, state: State) -> Array:
+        """Return its part of dn/dt, with the least rounding that it can."""
+
+    def with_jacobian(self, matrix: Linearisation, state: State, factors: _Factors) -> Linearisation:
+        """Return the matrix with the derivatives of its gain and its loss added."""
+
+
+@dataclass(eq=False)
+class _Scattering:
+    """All channels together. Their Jacobian stays in terms of W, so that each kernel solves with it in its own way."""
+
+    kernel: Kernel
+    counts: Array
+    sigma: float
+    conserves_particles: ClassVar[bool] = True
+
+    def rates(self, state: State) -> Rates:
+        return Rates(*self.kernel.sums(self.counts * state.n, self.counts * state.h))
+
+    def careful_flow(self, state: State) -> Array:
+        return self.kernel.net_flow(self.counts * state.n, self.counts * state.h) / self.counts
+
+    def with_jacobian(self, matrix: Linearisation, state: State, factors: _Factors) -> Linearisation:
+        return Linearisation(
+            diagonal=matrix.diagonal,
+            gain=factors.gain,
+            loss=-self.sigma * factors.loss,
+            source=self.counts * factors.slope,
+            column=matrix.column,
+            row=matrix.row,
+            full=matrix.full,
+        )
+
+
+@dataclass(eq=False)
+class _PumpAndLoss:
+    constant: Rates
+    conserves_particles: ClassVar[bool] = False
+
+    def rates(self, state: State) -> Rates:
+        return self.constant
+
+    def careful_flow(self, state: State) -> Array:
+        return self.constant.flow(state)
+
+    def with_jacobian(self, matrix: Linearisation, state: State, factors: _Factors) -> Linearisation:
+        return matrix
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ProcessTerm:
+    """A process of the model, with its rates multiplied by the `factor`. Its Jacobian is a full matrix."""
+
+    name: str
+    conserves_particles: bool
+    process: ProcessRates
+    factor: float
+
+    def _for_each(self, method: Callable[[Array, Array], tuple[Array, Array]], state: State) -> tuple[Array, Array]:
+        if state.n.ndim == 1:
+            gain, loss = method(state.n, state.h)
+        else:
+            gain, loss = np.array(list(map(method, state.n, state.h))).swapaxes(0, 1)
+        return self.factor * gain, self.factor * loss
+
+    def rates(self, state: State) -> Rates:
+        return Rates(*self._for_each(self.process.rates, state))
+
+    def careful_flow(self, state: State) -> Array:
+        return self.rates(state).flow(state)
+
+    def derivatives(self, state: State, *, gain: Array, loss: Array) -> Array:
+        """Return diag(gain) ∂gain/∂n − diag(loss) ∂loss/∂n."""
+        of_gain, of_loss = self._for_each(self.process.derivatives, state)
+        return gain[..., None] * of_gain - loss[..., None] * of_loss
+
+    def with_jacobian(self, matrix: Linearisation, state: State, factors: _Factors) -> Linearisation:
+        slopes = np.atleast_1d(factors.slope)[..., None, :]
+        own = self.derivatives(state, gain=factors.gain, loss=factors.loss) * slopes
+        return matrix._replace(full=own if matrix.full is None else matrix.full + own)
+
+
+def process_terms(network: Network) -> tuple[ProcessTerm, ...]:
+    """Return the terms of the network's processes, in its unit."""
+    return tuple(
+        ProcessTerm(name=part.name, conserves_particles=part.conserves_particles, process=own, factor=1 / network.unit)
+        for part, own in zip(network.processes, network.process_rates, strict=True)
+    )
+
+
+def _summed(first: Rates, terms: Iterable[KineticTerm], state: State) -> Rates:
+    for term in terms:
+        gain, loss = term.rates(state)
+        first = Rates(first.gain + gain, first.loss + loss)
+    return first
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class KineticEquation:
@@ -42,6 +172,11 @@ class KineticEquation:
     sigma: float
     pump: Array
     loss: Array
+    processes: tuple[ProcessTerm, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.processes and not self.kernel.is_dense:
+            raise TypeError("only a dense kernel can solve with the Jacobian of a process")
 
     @classmethod
     def of(cls, network: Network, kernel: Kernel | None = None) -> "KineticEquation":
@@ -51,37 +186,60 @@ class KineticEquation:
             sigma=network.sigma,
             pump=network.pump,
             loss=network.loss,
+            processes=process_terms(network),
         )
 
     @cached_property
+    def terms(self) -> tuple[KineticTerm, ...]:
+        scattering = _Scattering(self.kernel, self.counts, self.sigma)
+        if np.count_nonzero(self.pump) or np.count_nonzero(self.loss):
+            return scattering, _PumpAndLoss(Rates(self.pump, self.loss)), *self.processes
+        return scattering, *self.processes
+
+    @cached_property
     def conserves_particles(self) -> bool:
-        return not (np.count_nonzero(self.pump) or np.count_nonzero(self.loss))
+        return all(term.conserves_particles for term in self.terms)
+
+    @property
+    def open_processes(self) -> list[ProcessTerm]:
+        """The processes that change the number of particles."""
+        return [term for term in self.processes if not term.conserves_particles]
+
+    @property
+    def has_exact_flows(self) -> bool:
+        """Whether `careful_flow` resolves a slow exchange, which takes the flow between each two levels."""
+        return self.kernel.is_dense and not self.processes
 
     def state(self, n: Array) -> State:
         return State.of(n, self.sigma)
 
     def scaled(self, factor: float) -> "KineticEquation":
         """Return the equation with all rates multiplied by the factor."""
-        kernel, pump, loss = self.kernel.scaled(factor), factor * self.pump, factor * self.loss
-        return KineticEquation(kernel=kernel, counts=self.counts, sigma=self.sigma, pump=pump, loss=loss)
+        return KineticEquation(
+            kernel=self.kernel.scaled(factor),
+            counts=self.counts,
+            sigma=self.sigma,
+            pump=factor * self.pump,
+            loss=factor * self.loss,
+            processes=tuple(replace(term, factor=factor * term.factor) for term in self.processes),
+        )
 
     def rates(self, state: State) -> Rates:
-        gain, loss = self.kernel.sums(self.counts * state.n, self.counts * state.h)
-        return Rates(gain, loss) if self.conserves_particles else Rates(gain + self.pump, loss + self.loss)
+        terms = self.terms
+        return _summed(terms[0].rates(state), terms[1:], state)
 
     def flow(self, state: State) -> Array:
         """Return dn/dt."""
-        rates = self.rates(state)
-        return state.h * rates.gain - state.n * rates.loss
+        return self.rates(state).flow(state)
 
     def careful_flow(self, state: State) -> Array:
         """Return dn/dt, summed so that the slow exchange between groups of levels keeps its digits."""
-        scattered = self.kernel.net_flow(self.counts * state.n, self.counts * state.h) / self.counts
-        return scattered + (state.h * self.pump - state.n * self.loss)
+        first, *others = (term.careful_flow(state) for term in self.terms)
+        return sum(others, first)
 
-    def exchange(self, state: State) -> tuple[Array, Array]:
-        """Return the particles that the pump brings, and that the loss takes, in unit time."""
-        return (state.h * self.pump) @ self.counts, (state.n * self.loss) @ self.counts
+    def exchange_rates(self, state: State) -> Rates:
+        """Return the gain and the loss by those terms that change the number of particles."""
+        return _summed(Rates(self.pump, self.loss), self.open_processes, state)
 
     def jacobian(
         self,
@@ -96,10 +254,14 @@ class KineticEquation:
     ) -> Linearisation:
         """Differentiate inflow·(h·gain) − outflow·(n·loss), at fixed weights, by variables x with dn/dx = `slope`.
 
-        A caller may know the `diagonal` better, and may subtract the product of a column and a row, the `border`.
+        A caller may know the `diagonal`, which is that at fixed rates, better. It may also subtract the product of a
+        column and a row, the `border`.
         """
         if diagonal is None:
             diagonal = (self.sigma * inflow * rates.gain - outflow * rates.loss) * slope
         column, row = border or (np.zeros(state.n.shape),) * 2
-        gain, loss = inflow * state.h, -self.sigma * outflow * state.n
-        return Linearisation(diagonal, gain, loss, self.counts * slope, column, row)
+        matrix = Linearisation(diagonal, _NOTHING, _NOTHING, _NOTHING, column, row)
+        factors = _Factors(inflow * state.h, outflow * state.n, slope)
+        for term in self.terms:
+            matrix = term.with_jacobian(matrix, state, factors)
+        return matrix

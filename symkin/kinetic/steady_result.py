@@ -207,6 +207,7 @@ def measured(state: SteadyState) -> Measurements:
 @summary.register
 def _(state: SteadyState) -> Summary:
     setup = setup_of(state.model)
+    dynamics = setup.dynamics
     unit = "modes" if state.weights is None else "quadrature nodes"
     accuracy = f"residual {state.residual:.1e}, error about {state.error:.0e}"
     lines = [f"{len(state.energies)} {unit}, {state.method}: {accuracy}."]
@@ -219,7 +220,7 @@ def _(state: SteadyState) -> Summary:
         columns["fraction"] = state.fractions
         selected = [f"{k + 1} ({state.fractions[k]:.6g})" for k in np.flatnonzero(state.fractions)]
         lines.append(f"Selected modes, with their fractions: {', '.join(selected)}.")
-    elif setup.dynamics.is_open or setup.dynamics.rates is not None or len(setup.dynamics.baths) > 1:
+    elif dynamics.is_open or dynamics.rates is not None or len(dynamics.baths) > 1 or dynamics.processes:
         lines += _balance_sheet(state)
     return Summary(columns=list(columns), rows=excerpt(list(columns.values())), findings=lines)
 

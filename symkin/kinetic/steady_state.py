@@ -18,6 +18,7 @@ from symkin.kinetic.steady.strategy import EMPTY
 from symkin.kinetic.steady_result import SteadyState, measured
 from symkin.model.model import Model, setup_of
 from symkin.model.parameters import gathered, to_number
+from symkin.model.support import require
 from symkin.model.system import System
 from symkin.precision import ROUNDING
 
@@ -100,6 +101,7 @@ def solve_with_doubt(
     The text says if the state is unstable or one of several, and is empty otherwise.
     """
     is_selection = math.isinf(system.particles)
+    require("selection" if is_selection else "continuum" if system.is_continuum else "steady", system)
     state, doubt = (_selected(model, system), "") if is_selection else _solved(model, system, tolerance, start)
     if state.error > tolerance:
         reason = f"at the limit of {limits.DENSE_LEVELS} nodes for a spectrum that is not smooth, or at a band's cusp"

@@ -2,19 +2,22 @@
 
     dn_a/dt = (1 + σn_a)(G_a + P_a) − n_a (Λ_a + Γ_a),      G = W·(counts·n),   Λ = Wᵀ·(counts·(1 + σn))
 
-W_ab, the rate from a mode of level b to a mode of level a, is the sum over the channels.
+W_ab, the rate from a mode of level b to a mode of level a, is the sum over the channels. Each of the `processes`
+adds a further term (symkin/model/terms.py).
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
-from symkin._types import Array, Indices
+from symkin._types import Array, Indices, Values
 from symkin.model.couplings import Overlap
 from symkin.model.levels import Levels
 from symkin.model.noise import Noise
+from symkin.model.terms import Process, ProcessRates
 
 _BLOCK_ENTRIES = 2**16  # as many rates at a time as stay in the cache
 
@@ -73,7 +76,10 @@ class GivenRates:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Network:
-    """All rates, the `pump` P and the `loss` Γ among them, are in the `unit` χ²."""
+    """All rates, the `pump` P and the `loss` Γ among them, are in the `unit` χ².
+
+    A network with `processes` has one level for each mode, and the `values` of the parameters that they need.
+    """
 
     levels: Levels
     sigma: int
@@ -82,6 +88,13 @@ class Network:
     loss: Array
     unit: float
     is_continuum: bool
+    processes: tuple[Process, ...] = ()
+    values: Values = field(default_factory=dict)
+
+    @cached_property
+    def process_rates(self) -> tuple[ProcessRates, ...]:
+        """The processes among these levels. Their rates are not in the `unit`."""
+        return tuple(process.on(self.levels.energies, self.sigma, self.values) for process in self.processes)
 
     @property
     def scatterings(self) -> tuple[Scattering, ...]:
@@ -89,7 +102,9 @@ class Network:
 
     @property
     def has_factors(self) -> bool:
-        """Whether every channel is a reservoir whose overlap is a few products, so that no matrix is needed."""
+        """Whether no matrix is needed: each channel is a reservoir whose overlap is a few products, and that is all."""
+        if self.processes:
+            return False
         return sum(channel.overlap.matrix is None for channel in self.scatterings) == len(self.channels) > 0
 
     def rates(self, rows: Indices, *, reverse: bool = False) -> Array:
@@ -112,8 +127,9 @@ class Network:
         return rates
 
     def only(self, name: str) -> "Network":
-        """Return the network with no channel but the one of this name."""
-        return replace(self, channels=tuple(channel for channel in self.channels if channel.name == name))
+        """Return the network with no channel but the one of this name, and no process."""
+        channels = tuple(channel for channel in self.channels if channel.name == name)
+        return replace(self, channels=channels, processes=())
 
     def split(self) -> "Network":
         """Return the same system with one level for each mode."""

@@ -98,14 +98,14 @@ class System:
 
     @cached_property
     def network(self) -> Network:
-        """The network of a finite system. Degenerate modes are one level, unless something is given by mode."""
+        """The network of a finite system. Degenerate modes are one level, unless a list or a process splits it."""
         modes, dynamics = self.eigenmodes, self.dynamics
         levels = modes.levels
         channels: list[Channel] = [
             Scattering(bath.name, noise, modes.overlap(bath.coupling), is_one_of_several=len(self.baths) > 1)
             for bath, noise in self.baths.items()
         ]
-        if dynamics.listed_modes is not None:
+        if dynamics.listed_modes is not None or dynamics.processes:
             levels, channels = levels.split(), [channel.split(levels) for channel in channels]
         if dynamics.rates is not None:
             channels.append(GivenRates(dynamics.rates / self.values["chi"] ** 2))
@@ -115,6 +115,8 @@ class System:
         """Return the network of a continuum on these nodes. A finite system has only its own levels."""
         if not self.is_continuum:
             return self.network
+        if self.dynamics.processes:  # they act among modes, which the nodes of a quadrature are not
+            raise InputError(f"{self.dynamics.processes[0].name} needs a finite L")
         channels: list[Channel] = [
             Scattering(bath.name, noise, Overlap(self.band.factors(levels.energies, self.values, bath.coupling)))
             for bath, noise in self.baths.items()
@@ -138,6 +140,8 @@ class System:
             loss=loss,
             unit=unit,
             is_continuum=self.is_continuum,
+            processes=self.dynamics.processes,
+            values=self.values,
         )
 
     def segments(self) -> list[Segment]:

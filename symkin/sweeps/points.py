@@ -12,10 +12,9 @@ from symkin.kinetic.equation import State
 from symkin.kinetic.observables.currents import currents
 from symkin.kinetic.observables.relaxation import relaxation_rate
 from symkin.kinetic.stacked.currents import stacked_currents
-from symkin.kinetic.stacked.lines import solved_stacks
-from symkin.kinetic.stacked.newton import Solutions
+from symkin.kinetic.stacked.newton import Solutions, solve_stack
 from symkin.kinetic.stacked.relaxation import stacked_relaxation_rates
-from symkin.kinetic.stacked.stack import FAULTS, Stack
+from symkin.kinetic.stacked.stack import FAULTS, Stack, stacks_of
 from symkin.kinetic.steady_result import SteadyState, measured
 from symkin.kinetic.steady_state import TOLERANCE, solve_with_doubt
 from symkin.model.model import Model, setup_of
@@ -33,8 +32,9 @@ def _failure(error: Exception) -> Row:
 def _solve(model: Model, system: System, neighbour: State | None) -> tuple[SteadyState, str]:
     if system.is_continuum:
         return solve_with_doubt(model, system, TOLERANCE)
-    # Bosons can have several states, and a start from the neighbour would choose by the order of the axis.
-    fits = neighbour is not None and system.sigma <= 0 and len(neighbour.n) == len(system.levels)
+    # Among several states, a start from the neighbour would choose by the order of the axis.
+    has_one_state = system.sigma <= 0 and not system.dynamics.processes
+    fits = neighbour is not None and has_one_state and len(neighbour.n) == len(system.levels)
     is_inside = neighbour is not None and neighbour.n.min() > 0 and neighbour.h.min() > 0
     # No tolerance, and so no warning: the error has a column.
     return solve_with_doubt(model, system, math.inf, neighbour if fits and is_inside else None)
@@ -100,10 +100,7 @@ def _together(stack: Stack, solutions: Solutions, relaxation: bool) -> Iterator[
 
 
 def solve_points(model: Model, points: Sequence[Values], schemes: Schemes, relaxation: bool) -> list[Row]:
-    """Return for each point its status and its columns, with None for what does not exist there or is not finite.
-
-    The last parameter of the points is the one that changes fastest.
-    """
+    """Return for each point its status and its columns, with None for what does not exist there or is not finite."""
     setup = setup_of(model)
     rows: dict[int, Row] = {}
     systems: dict[int, System] = {}
@@ -113,9 +110,9 @@ def solve_points(model: Model, points: Sequence[Values], schemes: Schemes, relax
         except FAULTS as error:
             rows[index] = _failure(error)
     outcomes: dict[System, Point | Exception] = {}
-    for stack, solutions in solved_stacks(list(systems.values()), name=list(points[0])[-1]):
+    for stack in stacks_of(list(systems.values())):
         with suppress(*FAULTS):  # its systems are then solved one by one
-            outcomes.update(_together(stack, solutions, relaxation))
+            outcomes.update(_together(stack, solve_stack(stack), relaxation))
     solved: list[Point] = []
     for index, system in systems.items():
         try:

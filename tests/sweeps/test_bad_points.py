@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import symkin as sk
-from symkin.kinetic.stacked import lines, stack
+from symkin.kinetic.stacked import stack
 from symkin.sweeps import divergences, points
 
 
@@ -19,7 +19,7 @@ def test_a_sweep_through_a_strength_of_zero_in_either_direction():
 
 
 @pytest.mark.parametrize(
-    ("module", "name"), [(stack, "_stack"), (lines, "solve_stack"), (points, "_columns"), (divergences, "series_of")]
+    ("module", "name"), [(stack, "_stack"), (points, "solve_stack"), (points, "_columns"), (divergences, "series_of")]
 )
 def test_a_fault_in_the_work_on_many_points_at_once_leaves_their_states(monkeypatch, module, name):
     def fail(*_):

@@ -11,6 +11,7 @@ from symkin.kinetic.equation import KineticEquation, State
 from symkin.kinetic.steady.discrete import rates_at
 from symkin.model.model import Model, setup_of
 from symkin.model.parameters import gathered
+from symkin.model.support import require
 from symkin.model.system import System
 
 _TOLERANCE = 1e-10
@@ -74,6 +75,7 @@ def early_rate(
     True
     """
     system = setup_of(model).system(gathered(parameters, values), is_initial=True)
+    require("early_rate", system)
     check_rates_exist(system)
     if system.is_continuum == (omega is None):
         raise InputError("give the energies omega for L=inf, and only then")

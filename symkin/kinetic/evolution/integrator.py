@@ -31,8 +31,9 @@ def integrate(
     if not np.isfinite(end := float(clock.max())):
         raise SolverError("the last time, multiplied by χ², is past the range of floats: ask for an earlier one")
     states, milestones, method = np.tile(start, (len(times), 1)), [start], "no step needed"
-    has_particles = total > 0 or network.pump.any()
-    if has_particles and end > 0 and (problem.kernel.largest > 0 or not problem.is_conserving):
+    has_particles = total > 0 or problem.inflow_when_empty().any()
+    can_move = problem.kernel.largest > 0 or not problem.is_conserving or bool(network.processes)
+    if has_particles and can_move and end > 0:
         order = np.argsort(clock)
         ascending = clock[order]
         with np.errstate(all="ignore"):

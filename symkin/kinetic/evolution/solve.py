@@ -20,6 +20,7 @@ from symkin.model.model import Model, setup_of
 from symkin.model.network import Network
 from symkin.model.parameters import gathered, overlay, to_number
 from symkin.model.quadrature import NODES
+from symkin.model.support import require
 from symkin.model.system import System
 from symkin.tables.arrays import read_numbers
 
@@ -84,6 +85,7 @@ def evolve(
     given = setup.read(gathered(parameters, values))
     # An initial state brings its own number of particles.
     system = setup.system(given if initial is None else overlay(given, {"nu": 0.0}), is_initial=True)
+    require("evolve", system)
     check_rates_exist(system)
     moments = read_times(times)
     extra_loss, step_error = to_number(loss, "the loss"), read_tolerance(tolerance)

@@ -71,7 +71,12 @@ _kept_dense_kernel = _keeping_the_last(DenseKernel.build)
 
 
 def dense_kernel(network: Network) -> DenseKernel:
-    if (size := len(network.levels)) > limits.DENSE_LEVELS:
+    if (size := len(network.levels)) > limits.DENSE_LEVELS and network.processes:
+        raise InputError(
+            f"{size} modes are past the limit of {limits.DENSE_LEVELS} for a full matrix, which "
+            f"{network.processes[0].name} needs. Lower L"
+        )
+    if size > limits.DENSE_LEVELS:
         raise InputError(
             f"{size} levels are past the limit of {limits.DENSE_LEVELS} for a full matrix of rates, and this system "
             f"has no low-rank form: that needs couplings to all sites or to at most {_MOST_TERMS} in all, and smooth, "

@@ -45,6 +45,8 @@ class DenseKernel:
         if np.count_nonzero(matrix.loss):
             full += self.rates.mT * matrix.loss[..., None]
         full *= matrix.source[..., None, :]
+        if matrix.full is not None:
+            full += matrix.full
         full = full.astype(matrix.diagonal.dtype, copy=False)
         full -= matrix.column[..., None] * matrix.row[..., None, :]
         size = full.shape[-1]

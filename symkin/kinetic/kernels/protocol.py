@@ -14,7 +14,10 @@ Solver = Callable[[Vector], Vector]
 
 
 class Linearisation(NamedTuple):
-    """The matrix diag(diagonal) + (diag(gain) W + diag(loss) Wᵀ) diag(source) − column ⊗ row."""
+    """The matrix diag(diagonal) + (diag(gain) W + diag(loss) Wᵀ) diag(source) − column ⊗ row + full.
+
+    Only the processes of a model give it a `full` part, and only a dense kernel solves with that.
+    """
 
     diagonal: Vector
     gain: Array
@@ -22,11 +25,19 @@ class Linearisation(NamedTuple):
     source: Array
     column: Array
     row: Vector
+    full: Array | None = None
 
     def times(self, x: Vector, forward: Vector, backward: Vector) -> Vector:
         """Return the product with x, given those of W and Wᵀ with source·x."""
         along = (self.row * x).sum(axis=-1, keepdims=True) if x.ndim > 1 else self.row @ x
-        return np.asarray(self.diagonal * x + self.gain * forward + self.loss * backward - self.column * along)
+        product = self.diagonal * x + self.gain * forward + self.loss * backward - self.column * along
+        return np.asarray(product if self.full is None else product + (self.full @ x[..., None])[..., 0])
+
+    @property
+    def vectors(self) -> tuple[Vector, ...]:
+        """The parts of a matrix that has no full part, from which a stack picks its systems."""
+        assert self.full is None
+        return self.diagonal, self.gain, self.loss, self.source, self.column, self.row
 
 
 class Kernel(Protocol):

@@ -1,7 +1,7 @@
 """The heat that each channel gives to the particles, and the entropy that scattering produces.
 
 With the flows f_ab = g_a h_a W_ab g_b n_b of one channel, its heat is Σ (ω_a − ω_b) f_ab, and its entropy production
-Σ_{a<b} (f_ab − f_ba) log(f_ab/f_ba).
+Σ_{a<b} (f_ab − f_ba) log(f_ab/f_ba). The heat of any other term is Σ ω_a g_a dn_a/dt, and a process tells its entropy.
 """
 
 import math
@@ -13,7 +13,7 @@ import numpy as np
 
 from symkin._types import Array
 from symkin.errors import AccuracyWarning
-from symkin.kinetic.equation import State
+from symkin.kinetic.equation import State, process_terms
 from symkin.kinetic.kernels.choice import low_rank_kernel
 from symkin.kinetic.observables.low_rank_sums import fills_an_empty_level, in_low_rank, with_the_fullest_in_pairs
 from symkin.kinetic.observables.pair_sums import Sums, in_pairs
@@ -86,6 +86,14 @@ def currents(system: System, network: Network, state: State, *, is_steady: bool 
     for name, flows in exchanged.items():
         heat[name] = np.array(energies @ flows + 0)  # not -0
         gross[name] = np.array(np.abs(energies * flows).sum())
+    for term in process_terms(network):
+        gain, loss = term.rates(state)
+        inflow, outflow = counts * state.h * gain, counts * state.n * loss
+        # The zero of the energy makes no difference to a term that conserves N, and a distant one would cost digits.
+        heights = energies - energies[0] if term.conserves_particles else energies
+        heat[term.name] = np.array(heights @ (inflow - outflow))
+        gross[term.name] = np.array(np.abs(heights) @ (inflow + outflow))
+        entropy += term.factor * term.process.entropy_production(state.n, state.h)
     if math.isnan(entropy):
         message = (
             "the entropy production is not resolved, as the flows nearly cancel: the state is close to equilibrium, "

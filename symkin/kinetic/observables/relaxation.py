@@ -64,6 +64,7 @@ class _Decay(NamedTuple):
             gain=-jacobian.gain / widths,
             loss=-jacobian.loss / widths,
             source=jacobian.source * widths,
+            full=None if jacobian.full is None else -jacobian.full * widths / widths[:, None],
         )
         normal = matrix.source / np.linalg.norm(matrix.source)
         return cls(equation.kernel, matrix, normal if equation.conserves_particles else np.zeros_like(normal))
@@ -136,7 +137,7 @@ def _slowest(network: Network, equation: KineticEquation, state: State) -> _Foun
     found = None
     if not equation.kernel.is_dense:
         found = _from_reduction(decay)
-    elif size > _ALL_EIGENVALUES and network.has_factors:  # other rates are too rough for a search
+    elif size > _ALL_EIGENVALUES and network.has_factors:  # other rates, and processes, are too rough for a search
         found = _searched_and_proved(decay)
     if found is not None:
         return found

@@ -7,7 +7,6 @@ estimate of the error. Whatever needs more care, as vanishing rates and slow exc
 strategy. A state of bosons must also pass the quick tests that it is the one which the dynamics reach.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, cast
 
@@ -90,7 +89,7 @@ def _iterated(balance: Balance, state: State, stragglers: float) -> _Iterate:
             state, residual, matrix = trial, trial_residual, trial_matrix
         else:
             state, residual = _chosen(is_taken, trial, state), np.where(is_taken[:, None], trial_residual, residual)
-            matrix = Linearisation(*np.where(is_taken[:, None], trial_matrix, matrix))
+            matrix = Linearisation(*np.where(is_taken[:, None], trial_matrix.vectors, matrix.vectors))
         ceiling = np.where(is_taken, np.maximum(size, trial_size), ceiling)
         size = np.where(is_taken, trial_size, size)
         damping = np.where(is_taken, 1, _DAMPING * damping)
@@ -134,13 +133,10 @@ def _balance(stack: Stack, rows: Indices, rank: int) -> Balance:
 
 
 @np.errstate(all="ignore")
-def solve_together(stack: Stack, starts: Sequence[State | None] = ()) -> Solutions:
+def solve_together(stack: Stack) -> Solutions:
     """Return the steady states of those systems that need no special care."""
     count, size = stack.pump.shape
     state = _balance(stack, np.arange(count), 0).uniform()
-    for row, start in enumerate(starts):
-        if start is not None and len(start.n) == size:
-            state.n[row], state.h[row] = start
     is_solved, residual, error = np.zeros(count, dtype=bool), np.zeros(count), np.zeros(count)
     is_left = _in_range(stack.rates) & _in_range(state.n) & _in_range(state.h)
     is_left &= np.isfinite(stack.pump + stack.loss).all(axis=1)
@@ -185,9 +181,9 @@ def _is_plain(stack: Stack, found: Solutions) -> Mask:
     return np.asarray(is_plain)
 
 
-def solve_stack(stack: Stack, starts: Sequence[State | None] = ()) -> Solutions:
+def solve_stack(stack: Stack) -> Solutions:
     """Return the steady states of the valid systems, or why there is none. Bosons that need care get neither."""
-    found = solve_together(stack, starts)
+    found = solve_together(stack)
     if stack.systems[0].sigma > 0:
         return replace(found, is_solved=_is_plain(stack, found))
     n, h = found.state

@@ -41,7 +41,8 @@ class _Matrices(NamedTuple):
     normals: Array
 
     def only(self, mask: Mask | slice) -> "_Matrices":
-        return _Matrices(self.rates[mask], Linearisation(*(part[mask] for part in self.parts)), self.normals[mask])
+        parts = Linearisation(*(part[mask] for part in self.parts.vectors))
+        return _Matrices(self.rates[mask], parts, self.normals[mask])
 
     def full(self) -> Array:
         return StackedKernel(self.rates).assemble(self.parts)

@@ -1,7 +1,8 @@
-"""Which of the steady states of bosons to return: the one that `evolve` reaches from its usual start.
+"""Which of several steady states to return: the one that `evolve` reaches from its usual start.
 
-Newton's method finds any root. So the root is put to ever dearer tests: a proof that it attracts all states; rough
-drifts from several starts, and its eigenvalues; and, if these leave a doubt, an accurate integration in time.
+Bosons can have several, and with a process so can any particles. Newton's method finds any root. So the root is put to
+ever dearer tests: a proof that it attracts all states; rough drifts from several starts, and its eigenvalues; and, if
+these leave a doubt, an accurate integration in time.
 """
 
 from collections.abc import Callable
@@ -25,7 +26,7 @@ from symkin.kinetic.stepping.problem import InitialValueProblem
 from symkin.kinetic.stepping.stepper import Stepper
 from symkin.model.network import Network
 
-UNSTABLE = "the steady state is unstable, and no stable one was found: follow the bosons with evolve"
+UNSTABLE = "the steady state is unstable, and no stable one was found: follow the particles with evolve"
 TESTED_LEVELS = 1000  # up to which the eigenvalues of a root are tested here
 
 _SEARCHED_LEVELS = 300  # up to which a stable root of a closed system is also approached in time
@@ -53,6 +54,8 @@ def is_proved_alone(network: Network, equation: KineticEquation, n: Array) -> bo
 def _settles_elsewhere(equation: KineticEquation, n: Array) -> bool:
     """Tell whether a closed system drifts to another state. Very many bosons oscillate, and come to rest nowhere."""
     assert isinstance(equation.kernel, DenseKernel)
+    if equation.processes:  # a stack holds scattering only
+        return any(end.is_settled and not is_near(end.n, n) for end in drifts(equation, n, steps=_QUICK_STEPS))
     starts = usual_start(equation, n)
     if crowded := crowded_starts(equation, n):  # the system is small, and a stack takes all starts at the cost of one
         starts = np.array([starts, *crowded])
@@ -64,7 +67,10 @@ def _settles_elsewhere(equation: KineticEquation, n: Array) -> bool:
 
 def _followed(network: Network, equation: KineticEquation, start: Array) -> Array:
     """Return the occupations after a long time, or as far as a limited number of accurate steps gets."""
-    fastest = max(equation.rates(equation.state(start)).loss.max(), equation.pump.max())
+    state = equation.state(start)
+    fastest = max(equation.rates(state).loss.max(), equation.exchange_rates(state).gain.max())
+    if not fastest > 0:
+        return start
     stepper = Stepper(InitialValueProblem(network, _ACCURACY), start, end=_LONG_TIME / fastest, tolerance=_ACCURACY)
     with suppress(SolverError):  # from a runaway, or an exchange that is too slow, the drift goes on
         for _ in range(_ACCURATE_STEPS):
@@ -93,7 +99,7 @@ class Search:
     def _is_plain(self, root: Solution) -> bool:
         """Tell whether the quick tests leave no doubt."""
         n = root.state.n
-        if not n.any() or is_proved_alone(self.network, self.equation, n):
+        if not (n * root.state.h).any() or is_proved_alone(self.network, self.equation, n):
             return True
         if not self._is_stable(root):
             return False
@@ -118,12 +124,16 @@ class Search:
         return f"the largest occupation {root.state.n.max():.6g}"
 
     @np.errstate(all="ignore")
-    def chosen(self, first: Solution | None) -> tuple[Solution | None, str]:
-        """Given Newton's root, if it found one, return the state to report, and what its user must be warned of."""
+    def chosen(self, first: Solution | None, *, particles: float) -> tuple[Solution | None, str]:
+        """Given Newton's root, if it found one, return the state to report, and what its user must be warned of.
+
+        The number of `particles` counts only if it is conserved.
+        """
         if first is not None and self._is_plain(first):
             return first, ""
         equation = self.equation
-        known = np.zeros(len(equation.counts)) if first is None else first.state.n
+        filling = particles / equation.counts.sum() if equation.conserves_particles else 0.0
+        known = np.full(len(equation.counts), filling) if first is None else first.state.n
         end = _followed(self.network, equation, usual_start(equation, known))
         reached, has_run_away = self._root_from(end, first)
         known = known if reached is None else reached.state.n
@@ -139,8 +149,9 @@ class Search:
                 raise pumped.endless_growth()
             return (roots[0], UNSTABLE) if roots else (None, "")
         if has_run_away or (reached is not None and stable[0] is not reached):
+            who = "bosons" if equation.sigma > 0 else "particles"
             fate = "grow without end" if has_run_away else "do not settle in it"
-            return stable[0], f"the steady state is stable, but from {start} the bosons {fate}: follow them with evolve"
+            return stable[0], f"the steady state is stable, but from {start} the {who} {fate}: follow them with evolve"
         if len(stable) == 1:
             return stable[0], ""
         which = f"This one is reached from {start}" if reached is not None else f"Neither was reached from {start}"

@@ -20,7 +20,7 @@ class Balance:
 
     The unknown of a level is log n, or log(n/h) for fermions. The error in the number of particles is subtracted
     from every equation. As gains and losses sum to the same total, a root has both right. Where `particles` is None,
-    the imbalance of pump and loss takes the place of that error, which resolves N however weak they are.
+    the imbalance of the terms that change N takes the place of that error, which resolves N however weak they are.
 
     The methods also serve a stack of systems, whose states have a row for each. Its transpose broadcasts with the
     numbers that each system has one of.
@@ -46,7 +46,9 @@ class Balance:
         if self.particles is not None:
             total, particles = g.sum(), np.asarray(self.particles)[..., None]
             return State(ones * (particles / total), ones * ((total + self.sigma * particles) / total))
-        pump, loss = (self.equation.pump @ g)[..., None], (self.equation.loss @ g)[..., None]
+        # The rates of a process depend on the state. Half filling is inside the range of all statistics.
+        rates = self.equation.exchange_rates(self.equation.state(ones / 2))
+        pump, loss = (rates.gain @ g)[..., None], (rates.loss @ g)[..., None]
         decay = loss - self.sigma * pump
         n = np.divide(pump, decay, out=np.ones_like(decay), where=decay > 0)
         h = np.divide(loss, decay, out=np.full_like(decay, 1 + self.sigma), where=decay > 0)
@@ -54,11 +56,9 @@ class Balance:
 
     def number_error(self, state: State) -> tuple[Array, Array]:
         """Return the logarithm of the excess of particles, and its gradient."""
-        equation, g, (n, h) = self.equation, self.equation.counts, state
         if self.particles is None:
-            brought, taken = equation.exchange(state)
-            shares = equation.loss / taken[..., None] - self.sigma * equation.pump / brought[..., None]
-            return np.log(taken / brought), g * self._slope(state) * shares
+            return self._exchange_error(state)
+        g, (n, h) = self.equation.counts, state
         if self.sigma >= 0:
             total = n @ g
             return np.log(total / self.particles), ((g * n).T / total).T
@@ -69,6 +69,16 @@ class Balance:
         above = np.vecdot(g - weights, n) + (abs(surplus) - surplus) / 2
         below = np.vecdot(weights, h) + (abs(surplus) + surplus) / 2
         return np.log(above / below), g * n * h / np.where(full.T, below, above).T
+
+    def _exchange_error(self, state: State) -> tuple[Array, Array]:
+        """Return the logarithm of the particles that are taken over those that are brought, and its gradient."""
+        equation, g, (n, h) = self.equation, self.equation.counts, state
+        gain, loss = equation.exchange_rates(state)
+        brought, taken = (h * gain) @ g, (n * loss) @ g
+        shares = loss / taken[..., None] - self.sigma * gain / brought[..., None]
+        for term in equation.open_processes:
+            shares = shares - term.derivatives(state, gain=g * h / brought, loss=g * n / taken).sum(axis=0) / g
+        return np.log(taken / brought), g * self._slope(state) * shares
 
     def _slope(self, state: State) -> Array:
         return state.n * state.h if self.sigma < 0 else state.n

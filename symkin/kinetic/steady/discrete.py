@@ -30,7 +30,7 @@ _BLOCK_ENTRIES = 2**16
 
 
 class Solved(NamedTuple):
-    """`doubt` is what the user must be warned of. `may_be_unstable` marks bosons on too many levels to be tested."""
+    """`doubt` is what the user must be warned of. `may_be_unstable` marks too many levels for a test of stability."""
 
     network: Network
     method: str
@@ -46,7 +46,9 @@ class Solved(NamedTuple):
 def solve_levels(system: System, levels: Levels, start: State | None = None) -> Solved:
     """Return the steady state next to the `start`. With none, return that which the dynamics reach."""
     network = system.network_on(levels)
-    if start is not None or system.sigma <= 0 or len(levels) == 1:
+    # With scattering, pump and loss alone, only bosons on several levels can have several states.
+    has_one_root = (system.sigma <= 0 or len(levels) == 1) and not network.processes
+    if start is not None or has_one_root:
         return _any_root(system, network, start)
     if system.is_continuum and len(levels) > _FEW_NODES:
         # Bins stand well for a continuum, and are free of the nodes of tiny weight on which bosons pile up.
@@ -67,14 +69,14 @@ def _reached_root(system: System, network: Network) -> Solved:
     try:
         first = _any_root(system, network, None)
     except (InputError, SolverError):
-        if not system.dynamics.is_open:
+        if not (system.dynamics.is_open or network.processes):
             raise
-        solution, doubt = search.chosen(None)
+        solution, doubt = search.chosen(None, particles=system.particles)
         if solution is None:
             raise
         method = equation.kernel.method
     else:
-        solution, doubt = search.chosen(first.solution)
+        solution, doubt = search.chosen(first.solution, particles=system.particles)
         solution, method = solution or first.solution, first.method
     is_untested = len(network.levels) > TESTED_LEVELS and not is_proved_alone(network, equation, solution.state.n)
     return Solved(network, method, solution, doubt, is_untested)
@@ -184,7 +186,10 @@ def _sampled_residual(network: Network, state: State) -> float:
 
 
 def rates_at(system: System, levels: Levels, state: State, omega: Array) -> Rates:
-    """Return the gain and the loss at any energies of a continuum, from its state on the nodes."""
+    """Return the gain and the loss at any energies of a continuum, from its state on the nodes.
+
+    A continuum has only reservoirs, a pump and a loss: `network_on` refuses a process.
+    """
     network, probes = system.network_on(levels), system.network_on(Levels(omega, np.ones_like(omega)))
     gain, loss = np.array(probes.pump), np.array(probes.loss)
     step = max(1, _BLOCK_ENTRIES // len(levels))

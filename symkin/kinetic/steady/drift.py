@@ -1,4 +1,4 @@
-"""Following bosons in time, roughly, by implicit Euler steps that lengthen until they are Newton's.
+"""Following the occupations in time, roughly, by implicit Euler steps that lengthen until they are Newton's.
 
 Such steps damp oscillations, so they come to rest quickly, and nearly always where the true dynamics do. All that is
 here also serves a stack of systems, whose states have a row for each.
@@ -11,6 +11,7 @@ import numpy as np
 
 from symkin._types import Array, Mask
 from symkin.kinetic.equation import KineticEquation, State
+from symkin.precision import ROUNDING
 
 _DILUTE = 0.1  # below this occupation the equation is nearly linear, so changes are measured against n + _DILUTE
 _WEAKEST = 1e-6  # pump and loss over the fastest scattering; weaker ones only take longer to do the same
@@ -37,7 +38,12 @@ def is_near(n: Array, other: Array) -> Mask:
 
 
 def sources_over_scattering(equation: KineticEquation) -> Array:
-    """Return the largest pump or loss, over the fastest rate at which a lone particle is scattered."""
+    """Return the largest pump or loss, over the fastest rate at which a lone particle is scattered.
+
+    With a process no such ratio tells how the terms compete, so they count as equally strong.
+    """
+    if equation.processes:
+        return np.array(1.0)
     counts = np.broadcast_to(equation.counts, equation.pump.shape)
     fastest = equation.kernel.sums(counts, counts)[1].max(axis=-1)
     return np.asarray(np.maximum(equation.pump, equation.loss).max(axis=-1) / fastest)
@@ -55,7 +61,7 @@ def _step(equation: KineticEquation, state: State, interval: Array) -> tuple[Arr
     matrix = equation.jacobian(state, rates, inflow=1 / scale, outflow=1 / scale, slope=sizes, border=border)
     inertia = sizes / (scale * interval[..., None])
     solve = equation.kernel.solver(matrix._replace(diagonal=matrix.diagonal - inertia))
-    flow = equation.careful_flow(state) if state.n.ndim == 1 else state.h * rates.gain - state.n * rates.loss
+    flow = equation.careful_flow(state) if state.n.ndim == 1 else rates.flow(state)
     return sizes * solve(-flow / scale), np.asarray(inertia.max(axis=-1) < _NEWTON)
 
 
@@ -67,13 +73,18 @@ def drift(equation: KineticEquation, n: Array, *, steps: int, goal: Array | None
         factor = np.maximum(1, _WEAKEST / sources)[..., None]
         equation = replace(equation, pump=factor * equation.pump, loss=factor * equation.loss)
     endless = _ENDLESS * equation.counts.sum() * np.maximum(1, sources)
-    interval = np.asarray(1 / equation.rates(equation.state(n)).loss.max(axis=-1))
+    gain, loss = (rates.max(axis=-1) for rates in equation.rates(equation.state(n)))
+    interval = np.asarray(1 / np.where(loss > 0, loss, gain))
     is_settled = has_run_away = np.zeros(n.shape[:-1], dtype=bool)
     for _ in range(steps):
         change, is_newton = _step(equation, equation.state(n), interval)
         size = np.abs(change / (n + _DILUTE)).max(axis=-1)
         is_taken = (size < _LONGEST_STEP) & ((n + change).min(axis=-1) > -_UNDERSHOOT) & ~(is_settled | has_run_away)
-        n = np.where(is_taken[..., None], np.maximum(n + change, _LEAST), n)
+        moved = np.maximum(n + change, _LEAST)
+        if equation.sigma < 0:
+            is_taken = is_taken & (moved.max(axis=-1) < 1 + _UNDERSHOOT)
+            moved = np.minimum(moved, 1 - ROUNDING)
+        n = np.where(is_taken[..., None], moved, n)
         growth = np.where(size < _CALM, _CALM_GROWTH, np.clip(_USUAL_STEP / size, 1, _GROWTH))
         interval = interval * np.where(is_taken, np.where(is_newton, 1, growth), 1 / _GROWTH)
         is_settled = is_settled | (is_taken & is_newton & (size < _SETTLED))

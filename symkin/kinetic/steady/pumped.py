@@ -43,12 +43,30 @@ def _not_unique(equation: KineticEquation, levels: Mask) -> SolverError:
     )
 
 
+def _check_is_inside(equation: KineticEquation) -> None:
+    """Refuse where the empty or the full state is steady. Beside a process, nothing shows that it is the only one."""
+    name, empty = equation.processes[0].name, np.zeros(len(equation.counts))
+    if not equation.exchange_rates(equation.state(empty)).gain.any():
+        cause = "nothing brings particles into an empty system"
+    elif equation.sigma < 0 and not equation.exchange_rates(equation.state(empty + 1)).loss.any():
+        cause = "nothing takes particles out of a full system"
+    else:
+        return
+    raise InputError(
+        f"{cause}, so that state is steady, but with {name} there may be others: follow a chosen initial state with "
+        "evolve"
+    )
+
+
 def evident_state(equation: KineticEquation) -> State | None:
     """Return the steady state if it takes no iteration, and refuse if there plainly is none."""
     pump, loss, sigma = equation.pump, equation.loss, equation.sigma
     decay = loss - sigma * pump
     if equation.conserves_particles:
         raise InputError("the pump and the loss are both zero, so nothing fixes N: leave them out, and give N")
+    if equation.processes:  # all that follows rests on constant rates, and on paths through W
+        _check_is_inside(equation)
+        return None
     if pump.any() and decay.max() <= 0:
         raise _runaway("no mode loses particles faster than it is pumped")
     is_unscattered = equation.kernel.largest == 0 or len(pump) == 1

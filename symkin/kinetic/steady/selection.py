@@ -83,6 +83,7 @@ def _selection(network: Network, *, may_propose: bool) -> Selection | None:
 
 
 def select(network: Network) -> Selection:
+    """Return the limit for scattering alone, which is all that the method "selection" supports."""
     with np.errstate(all="ignore"):
         found = _selection(network, may_propose=True) or _selection(network, may_propose=False)
     if found is None:

@@ -2,7 +2,8 @@
 
 Fermions and classical particles need no test: their Jacobian has no negative entry off its diagonal, so any two states
 approach each other. That of bosons is J_ab = W_ab (1 + n_a) − W_ba n_a, and they can have several steady states,
-unstable ones, or oscillations that never end, with or without a pump.
+unstable ones, or oscillations that never end, with or without a pump. With a process, so can particles of any
+statistics, and no proof of attraction holds.
 """
 
 from collections.abc import Iterator
@@ -11,7 +12,7 @@ from contextlib import suppress
 import numpy as np
 
 from symkin._types import Array, Mask
-from symkin.kinetic.equation import KineticEquation, State
+from symkin.kinetic.equation import KineticEquation
 from symkin.kinetic.kernels.dense import DenseKernel
 from symkin.kinetic.steady.drift import Drifted, drift, sources_over_scattering
 
@@ -36,6 +37,8 @@ def attracts_all(equation: KineticEquation, rates: Array, n: Array) -> Mask:
     For δ_a > 0 > δ_b ≥ −n_b this is not positive if J_ab and J_ba are not negative. So scattering only lowers Σ|δ|,
     and so do a pump and a loss if no mode gains by them.
     """
+    if equation.processes:
+        return np.zeros(n.shape[:-1], dtype=bool)
     return is_cooperative(rates, n) & (equation.loss >= equation.pump).all(axis=-1)
 
 
@@ -48,7 +51,7 @@ def _has_no_growth(matrix: Array) -> bool:
 def is_stable(equation: KineticEquation, n: Array) -> Mask:
     """Tell whether no small disturbance grows, at fixed N if that is conserved. The kernel must be dense."""
     assert isinstance(equation.kernel, DenseKernel)
-    state = State.of(n, 1)
+    state = equation.state(n)
     jacobian = equation.kernel.assemble(equation.jacobian(state, equation.rates(state)))
     # Measured against the fluctuations, the Jacobian of a state in equilibrium is symmetric.
     variances = n * state.h
@@ -76,6 +79,8 @@ def usual_start(equation: KineticEquation, n: Array) -> Array:
 
 def crowded_starts(equation: KineticEquation, n: Array) -> list[Array]:
     """Return starts that lie far from n, to look for a second state."""
+    if equation.sigma < 0:  # fermions cannot crowd, but they can be full, or in the reverse order
+        return [n[..., ::-1] if equation.conserves_particles else np.ones_like(n)]
     if not equation.conserves_particles:
         filling = np.maximum(n @ equation.counts / equation.counts.sum(), sources_over_scattering(equation))
         return [np.ones_like(n) * (_CROWDING * np.maximum(filling, 1)[..., None])]

@@ -49,12 +49,19 @@ def _falls_apart(balance: Balance, weakest: float) -> bool:
     kernel = balance.kernel
     if balance.particles is None or not isinstance(kernel, DenseKernel):
         return False
+    if balance.equation.processes:  # they may link the groups, which only the Jacobian tells
+        return False
     return not linked_to_first(kernel.rates > weakest * kernel.largest).all()
 
 
 def _not_unique(balance: Balance) -> SolverError:
     """Return the error, which names the modes that are cut off if that is the cause."""
     kernel = balance.kernel
+    if processes := balance.equation.processes:
+        return SolverError(
+            f"no unique steady state was found with {processes[0].name}: some modes are decoupled or stay empty, or "
+            "something else than N is conserved. Follow a chosen initial state with evolve"
+        )
     if not isinstance(kernel, DenseKernel) or not _falls_apart(balance, _NO_LINK):
         return SolverError(NOT_UNIQUE)
     if len(kernel.rates) > 3 and links_mirror_modes_only(kernel, _NO_LINK):
@@ -123,7 +130,7 @@ def _judged(balance: Balance, found: Found) -> Solution | None:
     if not exponent_error < SINGULAR:
         return None
     residual = balance.linearise(found.state)[0] if found.residual is None else found.residual
-    if balance.kernel.is_dense and (exponent_error > SLOW_EXCHANGE or error > SOFT):
+    if balance.equation.has_exact_flows and (exponent_error > SLOW_EXCHANGE or error > SOFT):
         polished = on_flows(balance, found.state, tolerance=_POLISHED, iterations=40)
         if polished is None or not _is_restored(balance, polished):
             return None
@@ -131,7 +138,8 @@ def _judged(balance: Balance, found: Found) -> Solution | None:
         residual = balance.linearise(found.state, flows=True)[0]
         error = moved_by_rates(balance, found.state, found.solve, residual)
     error = max(error, float(np.abs(found.solve(residual)).max()))
-    if balance.particles is None and not error < SINGULAR:  # a state that runs away looks ever more nearly balanced
+    # A state that runs away looks ever more nearly balanced. With a process, no exact flows have confirmed the state.
+    if (balance.particles is None or balance.equation.processes) and not error < SINGULAR:
         return None
     return Solution(found.state, float(np.abs(residual).max()), error, exponent_error)
 
@@ -172,7 +180,7 @@ def solve_balance(balance: Balance, start: State | None = None) -> Solution:
             return Solution(evident)
     elif _has_one_state(balance.equation, balance.particles):
         return Solution(balance.uniform())
-    elif kernel.largest == 0:
+    elif kernel.largest == 0 and not balance.equation.processes:
         raise SolverError(
             "the steady state is not unique: every rate between two levels is zero. The spectrum vanishes or "
             "underflows in the band, a strength or the given rates are zero, or the coupling links no two levels"
@@ -180,6 +188,8 @@ def solve_balance(balance: Balance, start: State | None = None) -> Solution:
     elif not kernel.is_dense and kernel.smallest == 0:
         raise _not_unique(balance)
     with np.errstate(all="ignore"):
+        if kernel.largest == 0:  # nothing scatters, and the processes do all the work
+            return _solve(balance, start)
         # Only ratios of rates matter, and those scaled to 1 leave the whole range of doubles for the occupations.
         floor = max(FLOOR, 1e-305 / kernel.largest)
         balance = Balance(balance.equation.scaled(min(1 / kernel.largest, 1e308)), balance.particles)

@@ -77,7 +77,7 @@ class Split:
     def __init__(self, problem: InitialValueProblem, method: Collocation, step: Step, factorise: Factorise) -> None:
         self.problem, self.method, self.factorise, self.length = problem, method, factorise, step.length
         shifts = [method.shifts[0].real / step.length, *(method.shifts[1:] / step.length)]
-        shares = np.abs(step.y) if step.y.any() else problem.equation.pump * step.length
+        shares = np.abs(step.y) if step.y.any() else problem.inflow_when_empty() * step.length
         total_pace = shifts[0] + problem.fastest_source
         unit = total_pace * float(problem.counts @ shares)
         # Each weight is in proportion to its equation, so that it hides none.
@@ -85,7 +85,8 @@ class Split:
         self.weights = column / unit
         negative = problem.negative_jacobian(step.t, step.y)
         diagonal = negative.diagonal + _RESOLVED * step.paces
-        rows = (problem.counts * (shift - problem.growth) / unit for shift in shifts)
+        growth = problem.growth(step.y)
+        rows = (problem.counts * (shift - growth) / unit for shift in shifts)
         self.matrices = [
             negative._replace(diagonal=diagonal + shift, column=-column, row=row)
             for shift, row in zip(shifts, rows, strict=True)
@@ -138,6 +139,8 @@ def _without_scattering(matrix: Linearisation) -> Solver:
 def approximate_solver(problem: InitialValueProblem) -> Factorise | None:
     """Return a cheap stand-in for the kernel's solver, if that needs one."""
     kernel = problem.kernel
+    if problem.equation.processes:  # neither stand-in knows their Jacobian
+        return None
     if isinstance(kernel, LowRankKernel):
         return lambda matrix: kernel.rough.woodbury(matrix, direct=False)
     return _without_scattering if len(problem.counts) > _CHEAP_LU else None

@@ -28,19 +28,24 @@ def _kernels(network: Network, tolerance: float) -> tuple[Kernel, Kernel]:
 class InitialValueProblem:
     """The equation for m = n·exp(Γt) if the loss Γ is uniform and there is no pump, and otherwise for m = n.
 
-    In the first case the loss only weakens σ, by exp(−Γt), and the total of m is conserved. The methods take one time
-    and one state, or a column of times and a stack of states.
+    In the first case the loss only weakens σ, by exp(−Γt), and the total of m is conserved. A process does not scale
+    in that way, so beside one m = n. The methods take one time and one state, or a column of times and a stack of
+    states.
     """
 
     def __init__(self, network: Network, tolerance: float) -> None:
         self.kernel, quick = _kernels(network, tolerance)
-        self.is_conserving = not network.pump.any() and np.ptp(network.loss) == 0
+        equation = KineticEquation.of(network, self.kernel)
+        if equation.processes:
+            self.is_conserving = equation.conserves_particles
+        else:
+            self.is_conserving = not network.pump.any() and bool(np.ptp(network.loss) == 0)
         self.decay = float(network.loss[0]) if self.is_conserving else 0.0
-        self.equation = replace(KineticEquation.of(network, self.kernel), loss=network.loss - self.decay)
+        self.equation = replace(equation, loss=network.loss - self.decay)
         self.quick = replace(self.equation, kernel=quick)
         self.counts, self.modes, self.unit = network.levels.counts, float(network.levels.counts.sum()), network.unit
-        self.growth = network.sigma * network.pump - self.equation.loss  # of each mode, by pump and loss alone
-        self.fastest_source = float(np.abs(self.growth).max())
+        self._growth = network.sigma * network.pump - self.equation.loss  # of each mode, by pump and loss alone
+        self.fastest_source = float(np.abs(self._growth).max())
 
     def _sigma(self, t: Array | float) -> Array | float:
         return self.equation.sigma * np.exp(-self.decay * t) if self.decay else self.equation.sigma
@@ -63,7 +68,25 @@ class InitialValueProblem:
 
     def total_flow(self, m: Array) -> Array:
         """Return the rate at which the total of m changes, to which scattering adds nothing."""
-        return np.asarray(self.counts @ self.equation.pump + m @ (self.counts * self.growth))
+        total = self.counts @ self.equation.pump + m @ (self.counts * self._growth)
+        for term in self.equation.open_processes:
+            state = self.equation.state(m)
+            total = total + term.rates(state).flow(state) @ self.counts
+        return np.asarray(total)
+
+    def growth(self, m: Array) -> Array:
+        """Return the derivative of `total_flow` by the particles in each level, for one state."""
+        growth, g = self._growth, self.counts
+        for term in self.equation.open_processes:
+            state = self.equation.state(m)
+            gain, loss = term.rates(state)
+            by_rates = term.derivatives(state, gain=g * state.h, loss=g * state.n).sum(axis=0) / g
+            growth = growth + self.equation.sigma * gain - loss + by_rates
+        return growth
+
+    def inflow_when_empty(self) -> Array:
+        """Return dm/dt at m = 0."""
+        return self.equation.exchange_rates(self.equation.state(np.zeros(len(self.counts)))).gain
 
     def negative_jacobian(self, t: Array | float, m: Array) -> Linearisation:
         equation = replace(self.equation, sigma=float(np.mean(self._sigma(t)))) if self.decay else self.equation
@@ -71,8 +94,12 @@ class InitialValueProblem:
         return equation.jacobian(state, equation.rates(state), inflow=-1, outflow=-1)
 
     def paces(self, t: float, m: Array) -> Array:
-        """Return the rates at which scattering fills and empties each mode, added up."""
-        gain, loss = self.quick.kernel.sums(self.counts * m, self.counts * self._state(t, m).h)
+        """Return the rates at which scattering and the processes fill and empty each mode, added up."""
+        state = self._state(t, m)
+        gain, loss = self.quick.kernel.sums(self.counts * m, self.counts * state.h)
+        for term in self.equation.processes:
+            own = term.rates(state)
+            gain, loss = gain + own.gain, loss + own.loss
         return np.abs(loss) + np.abs(self._sigma(t) * gain)
 
     def falls_apart(self, *, weak: float, negligible: float) -> bool:
@@ -80,6 +107,8 @@ class InitialValueProblem:
 
         A group is closed if no particle leaves it. Rates, pump and loss are `weak` relative to all that leaves a level.
         """
+        if self.equation.processes:  # they may link any groups, however weakly
+            return False
         if not isinstance(self.kernel, DenseKernel):
             return self.kernel.smallest == 0
 

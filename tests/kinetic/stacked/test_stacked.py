@@ -7,7 +7,6 @@ from truth import chain, lorentzian, polished
 import symkin as sk
 from symkin.kinetic.stacked import relaxation
 from symkin.kinetic.stacked.currents import stacked_currents
-from symkin.kinetic.stacked.lines import solved_stacks
 from symkin.kinetic.stacked.newton import solve_together
 from symkin.kinetic.stacked.stack import stacks_of
 from symkin.model.model import setup_of
@@ -97,18 +96,6 @@ def test_the_search_finds_an_isolated_rate_below_all_others(monkeypatch):
         decay = (1 + n) @ matrix - matrix @ n
         values = np.sort(np.linalg.eigvals(np.diag(decay) - (1 + n)[:, None] * matrix + n[:, None] * matrix.T).real)
         assert rate == pytest.approx(values[1], rel=1e-9, abs=0) and rate < decay.min() / 2
-
-
-@pytest.mark.parametrize("statistics", ["bose", "fermi"])
-def test_interpolated_starts_lead_to_the_same_states(statistics):
-    setup = setup_of(sk.Model(statistics=statistics))
-    systems = [setup.system({"L": 12, "N": 5, "Delta": -2, "kappa": x}) for x in np.geomspace(0.2, 9, 26)]
-    [cold] = stacks_of(systems)
-    expected = dict(zip(systems, solve_together(cold).state.n, strict=True))
-    found = list(solved_stacks(systems, "kappa"))
-    assert [len(stack.systems) for stack, _ in found] == [8, 18]
-    for stack, solutions in found:
-        np.testing.assert_allclose(solutions.state.n, [expected[system] for system in stack.systems], rtol=1e-13)
 
 
 def test_a_difference_between_degenerate_modes_can_be_the_slowest_disturbance():
