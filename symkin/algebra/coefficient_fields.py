@@ -18,10 +18,17 @@ from symkin.formulas.sympy_conversion import to_sympy
 from symkin.formulas.tree import Node, exact
 from symkin.precision import working_precision
 
-_FIRST_PROBES, _MOST_PROBES = 2, 12  # they only spare the proof where a sum is plainly not zero
+# Probes only spare the proof where a sum is plainly not zero. The first two have the two signs of the symbols.
+_FIRST_PROBES = 2
+_MOST_PROBES = 12  # Every named piece is evaluated at every probe. Their number changes the cost, and never a result.
+# Factoring only shortens a coefficient, and is tried on every sum. So it gets a fifth of the terms of a proof.
 _FACTORED_TERMS = 400
-_PROOF_TERMS = 2000  # a zero that takes more to prove is kept
-_GUARD_BITS = 4096  # twice the whole range of doubles
+# A zero that takes more to prove is kept, which is longer but still right. So this is a tenth of what zero_tests.py
+# allows where a verdict rests on the proof.
+_PROOF_TERMS = 2000
+_GUARD_BITS = 4096  # twice the whole range of doubles, so that no ratio of two parameters passes for zero
+_INLINE_LEAVES = 12  # about a third of a printed line: a free choice between many names and long definitions
+_TERMS_PER_LEAF = 8  # a sum with more terms than this for each leaf allowed will hardly factor into so few
 
 
 class BallField:
@@ -77,7 +84,7 @@ class SymbolicField:
     A sum is dropped only if it is proved to be zero. Otherwise it is kept, though it may be zero all the same.
     """
 
-    def __init__(self, taken: Collection[str], positive: Collection[str] = (), inline: float = 12) -> None:
+    def __init__(self, taken: Collection[str], positive: Collection[str] = (), inline: float = _INLINE_LEAVES) -> None:
         self.taken, self.positive, self.inline = taken, positive, inline
         self.definitions: dict[sp.Symbol, sp.Expr] = {}
         self.last: dict[sp.Symbol, sp.Expr] = {}
@@ -118,7 +125,7 @@ class SymbolicField:
         if value.is_Atom:
             return value
         if value.has(sp.Add):
-            tidy = factored(value, int(min(8 * self.inline, _FACTORED_TERMS)))
+            tidy = factored(value, int(min(_TERMS_PER_LEAF * self.inline, _FACTORED_TERMS)))
             value = tidy if tidy is not None and size(tidy) < size(value) else value
             if value != 0 and self.may_vanish(value) and self.is_proved_zero(value):
                 return sp.S.Zero

@@ -17,8 +17,12 @@ from sympy.functions.elementary.trigonometric import TrigonometricFunction
 
 from symkin.algebra.rational_functions import Polynomial, as_fraction, atoms_of, by_power, factored
 
-_ARGUMENT_TERMS = 200  # a longer argument of a function is left as it is written
-_HIGHEST_POWER = 64  # of one generator, that an exponential or a root is written as: a GCD's cost grows with it
+# A longer argument of a function is left as it is written, which can cost a proof but never gives a false one. A free
+# choice: far more than anyone types inside exp(...), and still quick to factor.
+_ARGUMENT_TERMS = 200
+# Of one generator, that an exponential or a root is written as. A GCD's cost grows with it: exp(x) beside exp(x/10⁶)
+# would be a power of a million. A free choice above the small multiples that a Taylor series brings.
+_HIGHEST_POWER = 64
 
 
 class Numerator(NamedTuple):

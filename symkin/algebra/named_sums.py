@@ -19,6 +19,8 @@ from symkin.algebra.expressions import power, product, total
 from symkin.algebra.polynomial_ring import Polynomial
 from symkin.algebra.rational_functions import to_rational
 
+# A Mersenne prime. A polynomial of degree d that is not zero vanishes at a random point with a chance of at most
+# d/_PRIME (Schwartz, J. ACM 27, 701 (1980)), so no proof is tried in vain.
 _PRIME = 2**127 - 1
 
 Scalar: TypeAlias = int | flint.fmpq

@@ -1,4 +1,8 @@
-"""Padé approximants in ε, taken at ε = 1: in numbers to high order, and in closed form to low order."""
+"""Padé approximants in ε, taken at ε = 1: in numbers to high order, and in closed form to low order.
+
+For the approximants from Euclid's algorithm, see McEliece and Shearer, SIAM J. Appl. Math. 34, 611 (1978), and for the
+determinants, Baker and Graves-Morris, Padé Approximants, 2nd ed. (Cambridge, 1996), chapter 1.
+"""
 
 import random
 from collections.abc import Iterator, Sequence
@@ -8,7 +12,10 @@ from typing import NamedTuple
 import flint
 import sympy as sp
 
+# The values of ε between which a change of sign of the denominator shows a pole. A pole spoils the value at 1 the more
+# the closer it is, so they crowd there. Their reach of 6% is a free choice.
 _NEAR = [1 + step / 64 for step in (-4, -2, -1, 0, 1, 2, 4)]
+_SAMPLE_VALUES = 10**6  # for each symbol, so that a determinant vanishes by chance only a few times in a million
 
 
 class PadeValue(NamedTuple):
@@ -69,7 +76,7 @@ def pade_formula(terms: Sequence[sp.Expr]) -> sp.Expr:
     # Whether a determinant of the terms vanishes shows at an arbitrary point, without expanding it.
     names = sorted(set().union(*(term.free_symbols for term in terms)), key=str)
     draw = random.Random(0)
-    point = {name: sp.Rational(draw.randint(10**6, 2 * 10**6), 10**6) for name in names}
+    point = {name: sp.Rational(draw.randint(_SAMPLE_VALUES, 2 * _SAMPLE_VALUES), _SAMPLE_VALUES) for name in names}
     sample = {symbol: term.xreplace(point) for symbol, term in meanings.items()}
     for degree in range(order // 2, 0, -1):
         rows = [[c[k - j] for j in range(degree + 1)] for k in range(order - degree + 1, order + 1)]

@@ -18,10 +18,17 @@ from symkin.formulas.sympy_conversion import readable
 
 OMEGA = sp.Symbol("omega")
 
+# Factors help the reader of a few lines, and a longer polynomial is as easy to read by powers of ω. A free choice, but
+# the printed form of published results depends on it.
 _FACTORED_TERMS = 40
+_EXPANDED_TERMS = 10 * _FACTORED_TERMS  # room for generators that are fractions to be multiplied out before factoring
+# Python's compiler recurses once for each term of a sum, and gives up at some thousands. This leaves room for one such
+# sum inside another for every generator.
 _UNNESTED_TERMS = 50
-_SHOWN_DENOMINATOR = 10**6  # a rounded coefficient with a larger one is shown as a decimal
-_SHOWN_DIGITS = 17
+# A rounded coefficient with a larger denominator is shown as a decimal. It parts fractions such as 1/36 from those of
+# floating-point data, whose denominators are near 2⁵³; any value well between would do.
+_SHOWN_DENOMINATOR = 10**6
+_SHOWN_DIGITS = 17  # the fewest from which every double is read back exactly
 
 
 class _Powers:
@@ -126,7 +133,7 @@ class Ring:
     def _factored(self, polynomial: Polynomial, collect: Sequence[sp.Expr]) -> sp.Expr | None:
         powers = _powers_of(tuple(self._atoms))
         if not (powers.is_faithful and all(base.is_Symbol for base in powers.bases)):
-            return factored(monomials(polynomial.terms(), self._atoms), 10 * _FACTORED_TERMS, collect)
+            return factored(monomials(polynomial.terms(), self._atoms), _EXPANDED_TERMS, collect)
         numbers, rows = powers.of(polynomial)
         present = np.flatnonzero(rows.any(axis=0))
         if not present.size:

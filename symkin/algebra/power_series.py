@@ -14,6 +14,8 @@ from symkin.formulas.functions import is_kink
 from symkin.formulas.parser import derivative
 from symkin.formulas.tree import Node
 
+# The search for the first term must end, as a part may be zero altogether. A free choice, far above the order to which
+# a part of a physical spectrum vanishes.
 _DEEPEST_ZERO = 24
 
 

@@ -19,10 +19,14 @@ from symkin.formulas.functions import PRIMITIVES
 from symkin.formulas.parser import derivative
 from symkin.precision import working_precision
 
-BITS = 640
-DIGITS = 100  # to so many, of its least part, an expression must vanish to count as evidence of an identity
+BITS = 640  # 193 digits: `DIGITS`, and nearly as many again for cancellation and for parts of unlike size
+# To so many, of its least part, an expression must vanish to count as evidence of an identity. A free choice, far
+# beyond the 17 digits to which a pasted decimal can imitate an exact number.
+DIGITS = 100
 
-_UNIFORM_POINTS, _MIXED_POINTS = 4, 12  # for each scale; and with a scale for each symbol
+_UNIFORM_POINTS = 4  # for each scale: all symbols positive, all negative, and two draws of mixed signs
+# With a scale for each symbol. A free choice: more find rarer corners, and each costs one evaluation.
+_MIXED_POINTS = 12
 
 
 def _excludes_zero(value: flint.acb) -> bool:

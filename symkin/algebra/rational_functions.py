@@ -13,8 +13,12 @@ from symkin.algebra.expressions import is_negated, monomial, multiple, power, pr
 
 Polynomial: TypeAlias = flint.fmpq_mpoly
 
+# The cost of factoring grows quickly with the generators, and an expression in more is not read by eye anyway. A free
+# choice: past it the expression stays as it is.
 _FACTORED_ATOMS = 60
-_CANCELLATION = 200  # a product may have this many times more pairs of terms than terms
+# A product may have this many times more pairs of terms than the terms allowed, since like terms merge. With more it
+# would hardly fit, so it is not even computed. A free choice, which bounds the time lost on a failure.
+_CANCELLATION = 200
 
 
 class _NoFraction(Exception):

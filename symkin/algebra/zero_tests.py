@@ -8,9 +8,11 @@ import sympy as sp
 from symkin.algebra import probes
 from symkin.algebra.identities import numerator
 
-_TERMS = 20_000  # of a proof
+# Of a proof. Past it numbers decide, and the result says so. A free choice between proofs and waiting: as_fraction then
+# multiplies at most four million pairs of terms at a time.
+_TERMS = 20_000
 _PRECISIONS = (probes.BITS, 8 * probes.BITS)  # the second sees a part that is 1e-1400 of the rest
-_SUPPORTING_POINTS = 2
+_SUPPORTING_POINTS = 2  # one point could lie on a zero by chance, and many may hide a part in a saturated function
 
 
 class Finding(Enum):

@@ -24,10 +24,14 @@ LOWER_TERM = re.compile(r"n[0-9]+")
 _CONSTANT = re.compile(r"mu|const|[cC][0-9]*")
 _DIMENSIONLESS = re.compile(r"nu|L|lambda0|const|[cCn][0-9]*")
 _INDEXED = re.compile(r"([mwbg])([0-9]{1,2})")
-_EXACT_TERMS = 20_000
-_FLOAT_DIGITS = 15
-_ROUNDED_DIGITS = 11  # those that are compared where the moments come from floating-point energies
-_ENERGIES = (-1.7, -0.6, 0.45, 1.3)  # at which, in standard deviations from the centre of the band
+_EXACT_TERMS = 20_000  # as many as any other proof may take, in algebra/zero_tests.py
+_FLOAT_DIGITS = 15  # the decimal digits that every double holds
+# Those that are compared where the moments come from floating-point energies. Four of a double's are left for the
+# rounding of high moments, and for their cancellation in a term.
+_ROUNDED_DIGITS = 11
+# At which terms are compared, in standard deviations from the centre of the band. They span the band, and avoid 0 and
+# pairs ±x, where an odd or an even error would hide.
+_ENERGIES = (-1.7, -0.6, 0.45, 1.3)
 _UNDECIDED = (
     "verify cannot decide whether the formula is right: it has no proof that the difference is zero, and no point at "
     "which the difference shows, but a kink or a tiny part could hide one. Write the functions of the parameters as "

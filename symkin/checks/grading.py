@@ -23,10 +23,17 @@ from symkin.precision import working_precision
 
 EPSILON = "_epsilon"  # not a name that a formula can hold
 
-_BITS, _STEP = 1024, 1e-60  # central differences with this step are good to its square
+_STEP = 1e-60  # central differences are good to its square, so even a slope of 1e-100 keeps a double's digits
+_BITS = 1024  # 308 digits: the 60 that the difference cancels, the 120 to which it is good, and a reserve
+# Up to ten proofs are tried, most of which fail, so each gets a quarter of the usual terms of zero_tests.py.
 _PROOF_TERMS = 5000
-_COMMON_DIMENSIONS = (0, -1, 1, -2)  # of a spectrum, in powers of energy
+# of a spectrum, in powers of energy. They are a short cut: any other is proved more slowly
+_COMMON_DIMENSIONS = (0, -1, 1, -2)
+# Singular values below this share are rounding, with a margin of some hundreds. They come from parameters that occur
+# only together.
 _FIT_CUTOFF = 1e-13
+# The fit needs one point for each name. The rest is a free margin, as its result is only a guess that is then proved.
+_POINTS_PER_NAME, _SPARE_POINTS = 3, 8
 
 
 class Grading(NamedTuple):
@@ -77,7 +84,7 @@ def _fitted_powers(formula: Node, names: list[str]) -> dict[str, int] | None:
     """Guess the powers of the spectrum's parameters from its slopes at seeded points."""
     random, rows = np.random.default_rng(0), []
     with working_precision(_BITS):
-        for _ in range(3 * len(names) + 8):
+        for _ in range(_POINTS_PER_NAME * len(names) + _SPARE_POINTS):
             point = {name: random.uniform(1, 2) for name in names} | {"omega": random.uniform(0.1, 0.5)}
             rows.append(_slopes(formula, {name: flint.arb(value) for name, value in point.items()}, ["omega", *names]))
         table = np.array(rows, dtype=float)

@@ -28,7 +28,7 @@ from symkin.schemes.exponent.quantities import AdditiveTerm
 from symkin.theory.theory import Theory, parts_of
 
 _TERM_OF_OMEGA = re.compile(r"\b(n[0-9]+)\s*\(\s*(?:omega|ω)\s*\)")
-_FACTORED_TERMS = 200
+_FACTORED_TERMS = 200  # factoring only makes the wrong term easier to read, and nobody reads a longer one
 _NO_SIZE = "The formula has no L, so it was compared with the infinite band."
 _AT_MODES = (
     "It holds at the modes: between their energies, where there is nothing to occupy, it differs from the series."

@@ -1,5 +1,6 @@
 """A theory as a straight-line program for the coefficients of its polynomials in ω. The code targets print it."""
 
+import itertools
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -17,7 +18,7 @@ from symkin.expansion.derivation import Derivation
 from symkin.expansion.taylor_derivation import TaylorDerivation
 from symkin.formulas.ball_values import rational
 
-_TINY = 1e-300
+_TINY = 1e-300  # stands for "above 0" in ranges that include their ends: a round number near the least normal double
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -157,7 +158,7 @@ def _pieces(derivation: TaylorDerivation, wanted: set[sp.Symbol]) -> list[Step]:
 
 def _without_repeats(definitions: dict[sp.Symbol, sp.Expr], derivation: TaylorDerivation) -> list[Step]:
     """Remove the common subexpressions, and put every step after those that it uses."""
-    names = (fresh(f"u{index}", derivation.setup.names) for index in range(1, 10**9))
+    names = (fresh(f"u{index}", derivation.setup.names) for index in itertools.count(1))
     shared, reduced = sp.cse(list(definitions.values()), names)
     waiting, steps = dict(shared), []
 

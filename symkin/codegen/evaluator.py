@@ -12,11 +12,15 @@ from symkin.codegen.names import python_name
 from symkin.errors import AccuracyWarning, InputError
 from symkin.public import exported
 
-RANGE_ORDER = 8  # fewer terms cannot tell whether the series converges
+# The test of the range compares the last two terms with those from half the order on, and needs order 6 for that. One
+# more even order gives it a margin, and is still derived in a moment.
+RANGE_ORDER = 8
+# only bounds the memory: a sweep or a check uses a few at a time, and one of high order has megabytes
+KEPT_MODULES = 32
 _OPTIONS = ("order", "form", "modes", "weights", "mu")
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=KEPT_MODULES)
 def _run(source: str) -> dict[str, Any]:
     # The source is ours alone: the user's formula reaches it only as numbers, operators and checked names.
     namespace: dict[str, Any] = {"__name__": "symkin_generated"}
@@ -25,7 +29,7 @@ def _run(source: str) -> dict[str, Any]:
     return namespace
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=KEPT_MODULES)
 def _other_spellings(source: str) -> dict[str, str]:
     """Map `lambda` to the keyword `lambda_` that the code has, and `np` and `np_` to whichever of them it has."""
     keywords = inspect.signature(_run(source)["occupation"]).parameters

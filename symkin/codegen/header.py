@@ -10,6 +10,10 @@ from symkin.model.setup import Setup
 
 _DEFAULTS = {"spectrum": "lorentzian", "band": "chain", "statistics": "bose", "coupling": "uniform"}
 _IN_MODEL_FILES = frozenset(("reservoirs", "operator"))
+LINE_WIDTH = 116  # one indent short of the 120 columns of the runtime that stands in the same file
+# textwrap takes seconds over the megabytes of a high order, so it is given pieces. Each ends in a short line, and with
+# some hundred lines to a piece that hardly shows.
+_WORDS_AT_ONCE = 2000
 
 
 def _model_words(setup: Setup) -> list[str]:
@@ -53,16 +57,15 @@ def header(
     return ["".join(map(escaped, line)) for line in lines]
 
 
-def wrapped(text: str, first: str, later: str, width: int = 116) -> str:
+def wrapped(text: str, first: str, later: str) -> str:
     """Break code at its spaces."""
-    if len(first) + len(text) <= width:
+    if len(first) + len(text) <= LINE_WIDTH:
         return first + text
-    # textwrap takes seconds over the megabytes of a high order, so it is given them in pieces.
     words = text.split(" ")
-    pieces = [" ".join(words[start : start + 2000]) for start in range(0, len(words), 2000)]
+    pieces = [" ".join(words[start : start + _WORDS_AT_ONCE]) for start in range(0, len(words), _WORDS_AT_ONCE)]
     lines = [
         line
         for piece in pieces
-        for line in textwrap.wrap(piece, width - len(first), break_long_words=False, break_on_hyphens=False)
+        for line in textwrap.wrap(piece, LINE_WIDTH - len(first), break_long_words=False, break_on_hyphens=False)
     ]
     return first + f"\n{later}".join(lines)

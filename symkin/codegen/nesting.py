@@ -13,8 +13,9 @@ from symkin.algebra.polynomial_ring import Polynomial, Ring
 Term = tuple[Sequence[int], flint.fmpq]
 Step = tuple[sp.Symbol, sp.Expr]
 
-_LARGEST_BITS = 400  # whole numbers stay well inside the range of a double
-_KEPT_BITS = 128
+# Whole numbers stay well inside the range of a double, which ends at 1024 bits: rounding may take twice this many.
+_LARGEST_BITS = 400
+_KEPT_BITS = 128  # of the smallest rounded coefficient: 38 digits, ten more than the decimals that the code sums in
 
 
 class Nester:

@@ -11,14 +11,16 @@ from sympy.printing.pycode import PythonCodePrinter
 
 from symkin.algebra.expressions import symbols_in
 from symkin.codegen.coefficient_steps import Inputs, Steps
-from symkin.codegen.header import wrapped
+from symkin.codegen.header import LINE_WIDTH, wrapped
 from symkin.codegen.names import local_name, python_name
 from symkin.codegen.nesting import Step
 from symkin.formulas.functions import Language
 from symkin.formulas.quick_printing import QuickPolynomials
 from symkin.formulas.sympy_conversion import call_as_code
 
-_WIDTH = 116
+# From here on a number is printed as a float: a longer fraction is no easier to read, and NumPy's integers could
+# overflow in a product of more than two.
+SHORT_NUMBER = 10**9
 
 
 class Printer(QuickPolynomials, PythonCodePrinter):
@@ -74,7 +76,7 @@ class NumPyPrinter(Printer):
         return DecimalPrinter()
 
     def _print_Rational(self, number: sp.Rational) -> str:
-        return f"{number.p}/{number.q}" if max(abs(number.p), number.q) < 10**9 else repr(number.p / number.q)
+        return f"{number.p}/{number.q}" if max(abs(number.p), number.q) < SHORT_NUMBER else repr(number.p / number.q)
 
     def _print_Float(self, number: sp.Float) -> str:
         return repr(float(number))
@@ -154,7 +156,7 @@ def assignments(printer: Printer, steps: Sequence[Step], indent: str = "    ") -
     lines = []
     for symbol, value in steps:
         start, text = f"{indent}{printer.doprint(symbol)} = ", printer.doprint(value)
-        lines.append(wrapped(text if len(start + text) <= _WIDTH else f"({text})", start, indent + "    "))
+        lines.append(wrapped(text if len(start + text) <= LINE_WIDTH else f"({text})", start, indent + "    "))
     return lines
 
 

@@ -17,7 +17,9 @@ from symkin._types import Indices
 from symkin.algebra.polynomial_ring import Polynomial
 from symkin.expansion.model_polynomials import Algebra
 
-_PLAIN_SHIFT = 8  # numbers whose unit is within 2^8 of 1 stay as they are
+# Numbers whose unit is within 2^8 of 1 stay as they are, so that the code shows the user's own. Even at order 60 their
+# powers then stay within 2^±500, half the range of a double.
+_PLAIN_SHIFT = 8
 
 
 def _exponents(polynomial: Polynomial) -> Indices:

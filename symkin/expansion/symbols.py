@@ -16,10 +16,14 @@ from symkin.expansion.spectrum_expansion import BETA0, COUNT, Expansion
 from symkin.model.setup import Setup
 from symkin.printing.sections import Equation
 
+# A coefficient with more terms fills pages, factored or not. A free choice, which bounds the wait for the factors.
 _FACTORED_TERMS = 2000
 _STEP = re.compile(r"t[0-9]+x*")
-_REMOVED_STEPS, _SHORT_TERMS = 40, 300
-_PLAIN_LEAVES = 20_000  # of one piece, written out
+# Writing the steps out is only kept if it is shorter, which it hardly is with more steps or terms than these. Both are
+# free choices that bound the time lost on trying.
+_REMOVED_STEPS = 40
+_SHORT_TERMS = 300  # of one piece, with the steps written out
+_PLAIN_LEAVES = 20_000  # of one piece, written out: about ten pages, which is refused unless factoring shortens it
 
 
 class ExpansionInPieces(Expansion):

@@ -9,6 +9,8 @@ from symkin.expansion.spectrum_expansion import BETA0
 from symkin.expansion.taylor_derivation import TaylorDerivation
 from symkin.formulas.sympy_conversion import readable
 
+# About a megabyte of added text. A free choice: pieces that refer to each other grow exponentially when written out,
+# and `sympify` must still read the result.
 _INLINED_LEAVES = 300_000
 _NAME = re.compile(r"Symbol\('\w+'\)|[A-Za-z_]\w*")
 

@@ -13,12 +13,18 @@ from symkin.formulas.ball_values import ball_value
 from symkin.formulas.tree import Node
 from symkin.precision import working_precision
 
-_PRECISIONS = (192, 768, 3072)  # bits
-_DOUBLE_BITS = 53
-_UNDERFLOW = 1e-320
-_NEAR_BITS = 200  # the distance from a singular point is 2^-200 of the smallest scale
-_SAME_LIMIT = 1e-14
-_VANISHING = 1e-6  # of the value, is left on going from the near distance to its square
+# Bits. The first serves ordinary cancellation, the last spans the 2100 bits of the range of doubles, and a factor 4
+# between them makes the failed tries cheap.
+_PRECISIONS = (192, 768, 3072)
+_DOUBLE_BITS = 53  # the significand of a double
+_UNDERFLOW = 1e-320  # a double below this has three digits at most, so a ball that small need not be refined
+# The distance from a singular point is 2^-200 of the smallest scale. Even a formula that nears its limit as the fourth
+# root of the distance is then within `_SAME_LIMIT` of it.
+_NEAR_BITS = 200
+_SAME_LIMIT = 1e-14  # some tens of roundings, as each of the values compared is only good to a double's digits
+# The limit is 0 if at most this share of the value is left on going from the near distance to its square. Any power
+# from the tenth root on passes, while 1/log(x), which only halves, does not.
+_VANISHING = 1e-6
 
 
 def _settled(node: Node, point: Mapping[str, float], side: int = 0, bits: int = 0) -> flint.arb | None:

@@ -2,6 +2,8 @@
 
 Each operation carries a running bound on its rounding error. The few points where the bound is too large are
 computed again in ball arithmetic. Nothing here is shared between calls, so threads may evaluate at once.
+
+For running error bounds, see Higham, Accuracy and Stability of Numerical Algorithms, 2nd ed. (SIAM, 2002), section 3.3.
 """
 
 import math
@@ -16,9 +18,13 @@ from symkin._types import Array, Mask
 from symkin.formulas.functions import PRIMITIVES, Primitive
 from symkin.formulas.tree import Node
 
-_WORST_ERROR = 4000  # in units of the last place, so below 5e-13
-_NUDGE = 1e-8  # the relative step by which a function's condition number is measured
-_UNDEFINED_STRETCH = 64  # points in a row without a value, after which the rest are not tried
+# In units of the last place, so below 5e-13. It lets exp(x) pass over its whole range |x| < 745 with a few roundings in
+# x, where a tighter bound would send the tails of every Gaussian to the slow balls.
+_WORST_ERROR = 4000
+_NUDGE = 1e-8  # the relative step that measures a condition number: the root of rounding, as for any forward difference
+# Points in a row without a value, after which the rest are not tried, as each costs several runs in balls. A free
+# choice: singular points are isolated, so a long run means a whole interval.
+_UNDEFINED_STRETCH = 64
 _SMALLEST_NORMAL = np.finfo(float).tiny
 
 

@@ -34,7 +34,8 @@ _COMPARISONS = {
 }
 _STEP_WITH_VALUE = "Max(sign(x), Min(sign(x) + 1, y))"  # y at x = 0
 _NUMPY_SINC = Shorthand(name="sinc", rewriting="sinc(pi*x)")
-_LONGEST_NUMBER, _LONGEST_EXPONENT = 1200, 3  # characters
+_LONGEST_NUMBER = 1200  # characters: just under the 1233 digits of limits.NUMBER_BITS, checked before any arithmetic
+_LONGEST_EXPONENT = 3  # digits: enough for every double, while 1e999999999 is refused before it is computed
 
 
 @cache

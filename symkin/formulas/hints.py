@@ -8,7 +8,8 @@ from symkin.errors import InputError
 from symkin.formulas.functions import FUNCTIONS, Function, find_function
 from symkin.formulas.tokens import Token, tokens
 
-_LONGEST_QUOTE = 200
+_LONGEST_QUOTE = 200  # characters of a corrected formula: two lines of a terminal, past which it would bury the message
+_CONTEXT = 20  # characters: enough to find the place, and two such quotes leave the message on one line
 _TABLE_FILE = re.compile(r"[^()*^]*\.(?:csv|tsv|txt|dat|asc|npy|npz|mtx|mat|json|xlsx?|h5)", re.IGNORECASE)
 _LEFT_SIDE = re.compile(r"(?:lambda +\w+ *:|\w+ *(?:[(\[][\w ,]*[)\]])? *:?=(?!=))\s*(.+)", re.DOTALL)
 
@@ -76,8 +77,8 @@ def unexpected(text: str, token: Token, expected: str) -> InputError:
         hint = _about_products(text)
     else:
         hint = ""
-    found = "its end" if token.kind == "end" else repr(token.text[:20])
-    before = text[: token.position].rstrip()[-20:]
+    found = "its end" if token.kind == "end" else repr(token.text[:_CONTEXT])
+    before = text[: token.position].rstrip()[-_CONTEXT:]
     place = f"after {before!r}" if before else "at the start"
     return InputError(f"the formula has {found} {place}, where {expected} belongs{'; ' if hint else ''}{hint}")
 

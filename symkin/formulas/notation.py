@@ -27,6 +27,9 @@ _LATEX_SIGNS = {"cdot": "*", "times": "*", "ge": ">=", "geq": ">=", "le": "<=", 
 _LATEX_FRACTIONS = ("frac", "dfrac", "tfrac")
 
 FRACTION = "\\frac"
+# With the prefixes and suffixes of generated code, a name stays within the 63 characters that C99 tells apart. Errors
+# quote as much of a text that should have been a name or a number.
+LONGEST_NAME = 40
 
 
 def plain_text(text: str) -> str:
@@ -84,9 +87,9 @@ def plain_name(text: str) -> str:
     spelt = text if text.isascii() else "".join(map(_spell, plain_text(text)))
     if not spelt.isidentifier():
         spelt = _with_plain_subscripts(spelt.strip("$")).removeprefix("\\")
-    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,39}", spelt) or "__" in spelt:
+    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", spelt) or len(spelt) > LONGEST_NAME or "__" in spelt:
         raise InputError(
-            f"{text[:40]!r} is not allowed as a name: use up to 40 Latin or Greek letters, digits and single "
-            "underscores, starting with a letter"
+            f"{text[:LONGEST_NAME]!r} is not allowed as a name: use up to {LONGEST_NAME} Latin or Greek letters, "
+            "digits and single underscores, starting with a letter"
         )
     return spelt[:-1] if spelt.endswith("_") and keyword.iskeyword(spelt[:-1]) else spelt

@@ -10,7 +10,7 @@ from symkin.formulas import hints
 from symkin.formulas.evaluate import evaluate
 from symkin.formulas.functions import PRIMITIVES
 from symkin.formulas.grammar import Parser, filled
-from symkin.formulas.notation import plain_formula, plain_name, plain_text
+from symkin.formulas.notation import LONGEST_NAME, plain_formula, plain_name, plain_text
 from symkin.formulas.tree import Node
 
 __all__ = ["derivative", "formula_text", "is_sympy", "parse", "parse_number", "plain_name", "plain_text"]
@@ -43,9 +43,9 @@ def parse_number(text: str, what: str) -> float:
     try:
         node = _tree(text)
     except InputError as error:
-        raise InputError(f"{what} must be a number, and {text[:40]!r} is not: {error}") from None
+        raise InputError(f"{what} must be a number, and {text[:LONGEST_NAME]!r} is not: {error}") from None
     if node.names:
-        raise InputError(f"{what} must be a number, not {text[:40]!r}")
+        raise InputError(f"{what} must be a number, not {text[:LONGEST_NAME]!r}")
     return float(evaluate(node, {}))
 
 

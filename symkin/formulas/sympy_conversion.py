@@ -78,7 +78,7 @@ def from_sympy(expression: Any) -> str:
         return str(_FormulaPrinter().doprint(expression))
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=4096)  # only bounds the memory: more names than one theory has, even with named coefficients
 def readable_name(name: str) -> str:
     """Spell a symbol so that `sympify` does not take it for gamma(), I, E or a Python keyword."""
     taken = keyword.iskeyword(name) or name in sp.__all__ or hasattr(builtins, name)

@@ -4,6 +4,7 @@ Whatever is wide stays out of fractions, roots and exponents, so that `latex_lin
 """
 
 from collections.abc import Callable, Collection, Sequence
+from enum import IntEnum
 from itertools import pairwise
 
 import sympy as sp
@@ -19,13 +20,15 @@ from symkin.printing.order import in_reading_order
 from symkin.printing.sections import MEAN, Equation
 
 Power = tuple[sp.Expr, sp.Expr]  # a base and its exponent
+_Place = IntEnum("_Place", "NUMBER SYMBOL OMEGA SUM N0 SUM_OF_TERMS TERM OTHER DERIVATIVE LONG_SUM INTEGRAL")
 
-# Widths, in points.
-_UNBROKEN = 190.0
-_IN_EXPONENT = 90.0
-_SCREEN = 520.0
-_LONG_SUM, _SURELY_WIDE = 60, 900  # characters
-_ROWS_AT_ONCE = 200  # amsmath holds a whole environment in memory
+_UNBROKEN = 190.0  # points: a fraction or a root cannot be broken, so two must fit the 410 of a row on the page
+_IN_EXPONENT = 90.0  # points: a wider exponent is hard to read in small type, and goes into exp(...). A matter of taste
+_SCREEN = 520.0  # points: about 700 pixels, which a notebook's cell shows without scrolling
+# characters: such a sum may be broken over rows, so it stands after the short factors. A matter of taste
+_LONG_SUM = 60
+_SURELY_WIDE = 900  # characters: spares measuring long texts, which are wide even at a quarter of a point to each
+_ROWS_AT_ONCE = 200  # amsmath holds a whole environment in memory. A few pages of rows are far within TeX's limit
 _OPERATORS = {"atan": r"\arctan", "acos": r"\arccos", "asin": r"\arcsin", "Max": r"\max", "Min": r"\min"}
 _OPERATORS |= {name: rf"\{name}" for name in ("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "coth")}
 _OPERATOR_NAMES = {"re": "Re", "im": "Im", "sign": "sgn", "Abs": "abs", "Heaviside": r"\theta"}
@@ -147,17 +150,17 @@ class MathPrinter(LatexPrinter):
         base, text = power[0], self._print(power[0])
         is_of_terms = base.has(AppliedUndef)
         places = (
-            (isinstance(base, sp.Sum | sp.Integral), 10),
-            (base.is_Add and len(text) > _LONG_SUM, 9),
-            (base.is_number and not base.is_Function, 0),
-            (base.is_Symbol, 2 if base == OMEGA else 1),
-            (base.is_Add and not is_of_terms, 3),
-            (text == "n_{0}", 4),
-            (base.is_Add, 5),
-            (base.is_Derivative, 8),
-            (is_of_terms, 6),
+            (isinstance(base, sp.Sum | sp.Integral), _Place.INTEGRAL),
+            (base.is_Add and len(text) > _LONG_SUM, _Place.LONG_SUM),
+            (base.is_number and not base.is_Function, _Place.NUMBER),
+            (base.is_Symbol, _Place.OMEGA if base == OMEGA else _Place.SYMBOL),
+            (base.is_Add and not is_of_terms, _Place.SUM),
+            (text == "n_{0}", _Place.N0),
+            (base.is_Add, _Place.SUM_OF_TERMS),
+            (base.is_Derivative, _Place.DERIVATIVE),
+            (is_of_terms, _Place.TERM),
         )
-        place = next((place for applies, place in places if applies), 7)
+        place = next((place for applies, place in places if applies), _Place.OTHER)
         return place, len(text) if base.is_Add else 0, text.lstrip("\\")
 
     def _half(self, number: sp.Expr, powers: Sequence[Power]) -> str:

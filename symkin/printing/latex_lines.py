@@ -13,6 +13,7 @@ from symkin.results.wrapping import DEEPEST_INDENT, FACTOR, LAST_RESORT, TERM, T
 _TOKEN = re.compile(r"\\[A-Za-z]+|\\.|.")
 _NEXT_FACTOR = re.compile(r" (?:\\[bB]igg?l)?(?:[(\[]|\\\{)| (?=[A-Za-z\\])")
 _OPENING, _CLOSING = ("(", "[", r"\{"), (")", "]", r"\}")
+# Glyphs of about one width share that of the wider ones. Those of operators include the space that TeX sets around.
 _WIDTHS = {
     **dict.fromkeys("0123456789/|", 5.0),
     **dict.fromkeys("abcdefghijklnopqrstuvxyz", 5.8),
@@ -28,12 +29,13 @@ _WIDTHS = {
     **dict.fromkeys((r"\left", r"\right", r"\{", r"\}", r"\langle", r"\rangle", r"\_"), 5.3),
     **{"=": 13.4, r"\,": 1.7, r"\cdot": 7.3, r"\sqrt": 10.0, r"\int": 12.0, r"\sum": 17.0},
 }
-_PER_LETTER = 5.6  # of any other command, such as \sinh
-_SCRIPT = 0.82
-_AROUND_FRACTION, _AFTER_SCRIPT = 2.4, 0.5
-_QUAD, _TIMES = 10.0, 12.3
+_PER_LETTER = 5.6  # of any other command, such as \sinh: the width of an upright n
+_SCRIPT = 0.82  # scripts are set at 7 pt, in a design whose glyphs are wider than 0.7 of those at 10 pt
+_AROUND_FRACTION, _AFTER_SCRIPT = 2.4, 0.5  # TeX's \nulldelimiterspace on both sides, and its \scriptspace
+_QUAD, _TIMES = 10.0, 12.3  # \quad is 1 em, and \times is as wide as +
+# a third of a row: moving such a bracket whole to the next leaves no ugly gap. A matter of taste
 _SHORT_BRACKET = 130.0
-_ALIGNED_LEFT = 75.0  # the widest left side at whose = the rows are aligned
+_ALIGNED_LEFT = 75.0  # the widest left side at whose = the rows are aligned: it leaves them three quarters of any page
 
 
 def _row(tokens: Iterator[re.Match[str]]) -> Iterator[tuple[re.Match[str], float]]:

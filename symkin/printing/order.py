@@ -5,7 +5,9 @@ import sympy as sp
 from symkin.algebra.expressions import is_negated
 from symkin.algebra.polynomial_ring import OMEGA
 
-_SORTED_BY_SYMPY = 12  # terms of a sum
+# Terms of a sum. Up to a line or two, a reader notices SymPy's better order. A free choice, but the printed form of
+# published results depends on it.
+_SORTED_BY_SYMPY = 12
 _NU = sp.Symbol("nu")
 
 

@@ -14,7 +14,7 @@ from symkin.model.setup import Setup
 Row = dict[str, Any]
 
 DIVERGENCES = ("kl_thermal", "kl_gradient", "kl_consistent", "R", "R_consistent")
-GRADIENT_ORDER = 2  # of kl_gradient
+GRADIENT_ORDER = 2  # of kl_gradient: the last order at which the gradient scheme has no pole
 ACCURACY = ("residual", "error")
 FIRST_COLUMNS = (*DIVERGENCES, "delta_n", "relaxation_rate", *ACCURACY)  # no axis has ever had one of these names
 OBSERVABLES = ("particles", "energy", "fullest_fraction", "entropy_production")  # attributes of a steady state

@@ -6,6 +6,8 @@ release 1.0.0 did, and so stays the same while columns and optional model keys a
 A Python function has no text to hash, and its code does not show what it reads from closures, globals or files. So
 its model gets a second hash, of the function's values at every energy difference that the sweep will ask for. Where
 those are too many, or the band is a continuum, a fine grid over the band's width stands for them.
+
+Stored hashes depend on the numbers of samples below: with others, a finished sweep would refuse its own file.
 """
 
 import hashlib
@@ -26,11 +28,11 @@ from symkin.results import plain
 from symkin.sweeps.grid import Grid
 
 _SEPARATOR = "-"
-_SAMPLES_IN_THE_QUESTION = 18
-_MOST_BANDS = 1000
-_MOST_DIFFERENCES = 2**24
-_GRID_POINTS = 2**19  # shared among the bands
-_BLOCK = 2**20
+_SAMPLES_IN_THE_QUESTION = 18  # as in release 1.0.0. An even number avoids ω = 0, where a function may be 0/0
+_MOST_BANDS = 1000  # each is built anew, and still gets 500 of the grid's points
+_MOST_DIFFERENCES = 2**24  # all pairs of 4096 levels: as many values as a single dense solve of that size asks for
+_GRID_POINTS = 2**19  # shared among the bands. For one, it shows a change as narrow as 4e-6 of the band's width
+_BLOCK = 2**20  # values at a time, which is 8 MB: it only bounds the memory
 _FAULTS = (ArithmeticError, RuntimeError, ValueError)  # the sweep records these for the points that meet them
 
 

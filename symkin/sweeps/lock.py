@@ -1,4 +1,9 @@
-"""One sweep at a time for each file. The system drops the lock with its process, so a kill leaves none behind."""
+"""One sweep at a time for each file. The system drops the lock with its process, so a kill leaves none behind.
+
+The package `filelock` does not serve here. On Unix it leaves FILE.lock beside the user's results, by design. Removing
+the file safely needs the check in `_acquire` that the locked file is still the one of that name, which is most of this
+module.
+"""
 
 import errno
 import os

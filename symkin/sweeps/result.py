@@ -133,4 +133,4 @@ def _(sweep: Sweep) -> Summary:
     lines = [f"{len(sweep.status)} points{series}."]
     if failures:
         lines.append(f"{len(failures)} have no result. The first is {failures[0]}")
-    return Summary(columns=list(columns), rows=excerpt(list(columns.values()), 4), findings=lines)
+    return Summary(columns=list(columns), rows=excerpt(list(columns.values()), digits=4), findings=lines)

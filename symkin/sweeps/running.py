@@ -30,9 +30,13 @@ from symkin.sweeps.points import DOUBT, solve_points
 from symkin.sweeps.result import Sweep, restore_sweep
 from symkin.sweeps.workers import Workers
 
-_LAST_ORDER = 12
+_LAST_ORDER = 12  # the highest at which every model has closed forms that are multiplied out, as limits.py says
+# The rough cost of a small system, and of each of its L² rates. They only decide whether processes start at once:
+# Workers measures the true pace, and mends a guess that was too low.
 _SECONDS_A_POINT, _SECONDS_A_RATE = 6e-5, 2e-8
-_SAME_NUMBERS = 1e-6  # relative: what two releases' solvers may differ by
+# Relative: what two releases' solvers may differ by. A free choice, far above their tolerances, and below the effect of
+# a change that somebody made to a function on purpose.
+_SAME_NUMBERS = 1e-6
 
 
 @dataclass(frozen=True, kw_only=True)

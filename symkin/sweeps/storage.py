@@ -26,8 +26,8 @@ RESERVED_NAMES = ("status", "sweep", "file", "allow_pickle")  # the last two are
 
 # The cell of the definition: in quotes, or bare, as some spreadsheets save it between tabs.
 _DEFINITION = re.compile(r'"\s*(?P<quoted>\{""(?:[^"]++|"")*+)"|(?P<bare>\{"format".*\})')
-_LINES_ABOVE_THE_HEADER = 20
-_SPREADSHEET_ROUNDING = 1e-6
+_LINES_ABOVE_THE_HEADER = 20  # room for a title and notes that a user adds. It only ends the search in a foreign file
+_SPREADSHEET_ROUNDING = 1e-6  # a spreadsheet saves the digits that it shows, and seven of them still place a row
 
 Columns = dict[str, tuple[str, ...]]
 

@@ -23,8 +23,10 @@ Output = TypeVar("Output")
 
 _THREAD_COUNTS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 # Left to itself, glibc gives the arrays of each batch back to the system, which then has to clear them again.
+# 32 MB is the highest threshold for mmap that it takes, and its own rule for trimming is twice that.
 _KEPT_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
 _WORTH_PROCESSES = 1.0  # seconds of work, about twice what they take to start
+_QUOTED_CAUSE = 200  # characters, or two lines: an executor's error can hold a whole traceback
 _PICKLING_FAULTS = (pickle.PicklingError, AttributeError, TypeError, ValueError)
 
 
@@ -142,7 +144,7 @@ def _failure(errors: list[BaseException], task: object) -> Exception:
             f"the model's Python function does not pickle ({fault}), so it cannot go to another process: "
             "give workers=1, or a ThreadPoolExecutor"
         )
-    cause = f"{type(errors[0]).__name__}: {' '.join(str(errors[0]).split())[:200]}"
+    cause = f"{type(errors[0]).__name__}: {' '.join(str(errors[0]).split())[:_QUOTED_CAUSE]}"
     return SolverError(
         f"{len(errors)} runs of points were lost with their workers ({cause}): with an output file, start the same "
         "sweep again to resume"

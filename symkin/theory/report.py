@@ -13,6 +13,7 @@ from symkin.errors import InputError, choose
 from symkin.expansion.derivation import Derivation
 from symkin.expansion.symbols import PlainSymbols
 from symkin.expansion.taylor_derivation import TaylorDerivation
+from symkin.formulas.notation import LONGEST_NAME
 from symkin.printing import text
 from symkin.printing.latex import as_math
 from symkin.printing.sections import Equation, Section, is_condition
@@ -83,7 +84,7 @@ class Report:
                     self._derivation, parts = higher, more
         if name not in parts:
             hint = _NO_PIECE if re.fullmatch(r"[bg][0-9]+", name) else ""
-            raise InputError(f"this theory has no {name[:40]!r}: choose from {_listed(list(parts))}{hint}")
+            raise InputError(f"this theory has no {name[:LONGEST_NAME]!r}: choose from {_listed(list(parts))}{hint}")
         return parts[name]()
 
     def _rewritten(self, equations: list[Equation], *, keeps_pieces: bool = False) -> list[Equation]:

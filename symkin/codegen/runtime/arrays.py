@@ -1,4 +1,7 @@
-"""What the NumPy targets of all schemes share. Each copies the definitions that it needs into its modules."""
+"""What the NumPy targets of all schemes share. Each copies the definitions that it needs into its modules.
+
+`_WIDE_DIGITS` is the default precision of `decimal`. A caller who has lowered it gets long doubles instead.
+"""
 
 import decimal
 from typing import Any

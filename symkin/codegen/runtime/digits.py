@@ -1,4 +1,11 @@
-"""Decimal functions for the NumPy target. Everything below the imports is copied into the modules that need it."""
+"""Decimal functions for the NumPy target. Everything below the imports is copied into the modules that need it.
+
+- `_AGREEING_DIGITS` determine a double, and `_BELOW_DOUBLES` is less than the least one, so it settles a true zero.
+- `_RUN_DIGITS` start with 13 to spare, and double so that all runs cost little more than the last. That has over twice
+  the 630 decades of doubles. `_MOST_ASKED_DIGITS` is the last but one, which leaves two runs to compare.
+- The asymptotic series of erfc(x) is good to exp(−x²), so it serves where x² exceeds ln 10 = 2.3 times the digits.
+  `_TAIL_FROM` rounds that up. The series of erf and erfc are 7.1.6 and 7.1.23 of Abramowitz and Stegun (1964).
+"""
 
 import decimal
 import functools
@@ -9,6 +16,11 @@ from numpy.typing import ArrayLike, NDArray
 
 _D = decimal.Decimal
 _Number = _D | int
+_RUN_DIGITS = (30, 50, 100, 200, 400, 800, 1600)
+_AGREEING_DIGITS = 17
+_BELOW_DOUBLES = _D("1e-330")
+_MOST_ASKED_DIGITS = 800
+_TAIL_FROM = 3
 
 
 def _settled(pieces: Callable[..., list[_Number]], count: int, *parameters: ArrayLike) -> NDArray[np.float64]:
@@ -21,14 +33,15 @@ def _settled(pieces: Callable[..., list[_Number]], count: int, *parameters: Arra
     @functools.cache
     def at(*values: float) -> tuple[float, ...]:
         previous = None
-        for digits in (30, 50, 100, 200, 400, 800, 1600):
+        for digits in _RUN_DIGITS:
             with decimal.localcontext(decimal.Context(digits, traps=[])):
                 found = [_D(x) for x in pieces(*map(_D, values))]
                 if not all(x.is_finite() for x in found):
                     previous = None
                     continue
                 if previous and all(
-                    abs(a - b) <= abs(b) / 10**17 + _D("1e-330") for a, b in zip(previous, found, strict=True)
+                    abs(a - b) <= abs(b) / 10**_AGREEING_DIGITS + _BELOW_DOUBLES
+                    for a, b in zip(previous, found, strict=True)
                 ):
                     return tuple(map(float, found))
                 previous = found
@@ -52,8 +65,8 @@ def _sqrt(x: _Number) -> _D:
 
 
 def _exp(x: _Number) -> _D:
-    """Two runs would agree if both lost a tiny exponential beside 1. So NaN asks for more digits, up to 800."""
-    return _D("NaN") if decimal.getcontext().prec < min(abs(_D(x)), _D(800)) else _D(x).exp()
+    """Two runs would agree if both lost a tiny exponential beside 1. So NaN asks for more digits."""
+    return _D("NaN") if decimal.getcontext().prec < min(abs(_D(x)), _D(_MOST_ASKED_DIGITS)) else _D(x).exp()
 
 
 def _log(x: _Number) -> _D:
@@ -95,13 +108,13 @@ def _cos(x: _Number) -> _D:
 
 
 def _erf(x: _Number) -> _D:
-    if x * x > 3 * decimal.getcontext().prec:
+    if x * x > _TAIL_FROM * decimal.getcontext().prec:
         return _sign(x) * (1 - _erfc(abs(_D(x))))
     return 2 / _sqrt(_pi()) * _exp(-x * x) * _power_series(x, lambda k: _D(2 * x * x) / (2 * k + 1))
 
 
 def _erfc(x: _Number) -> _D:
-    if not (x > 0 and x * x > 3 * decimal.getcontext().prec):
+    if not (x > 0 and x * x > _TAIL_FROM * decimal.getcontext().prec):
         return 1 - _erf(x) or _D("NaN")  # never truly zero, so more digits are needed
     return _exp(-x * x) / (x * _sqrt(_pi())) * _power_series(1, lambda k: _D(1 - 2 * k) / (2 * x * x))
 

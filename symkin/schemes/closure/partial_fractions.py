@@ -14,9 +14,11 @@ import sympy as sp
 from symkin.algebra.polynomial_ring import OMEGA
 from symkin.algebra.rational_functions import as_fraction, atoms_of, factored
 
-_MOST_TERMS = 200  # of the sum, and of each polynomial in it
-_MOST_ATOMS = 12  # in one term
-_MOST_POLES = 3  # in one term
+# Past these limits the closure has sums over the band in place of elementary functions, and is as right. They bound
+# the time of SymPy's factoring, whose cost grows quickly with the symbols and the degree.
+_MOST_TERMS = 200  # of the sum, and of each polynomial in it: a free choice, far more lines than anyone types
+_MOST_ATOMS = 12  # in one term: ω, and a centre, a width and an amplitude for each of three lines, with two to spare
+_MOST_POLES = 3  # in one term: as for three filters in a row. Each more multiplies the length of every amplitude
 
 
 class SpectralLine(NamedTuple):

@@ -11,7 +11,7 @@ from symkin.printing.sections import MEAN, Equation, Section
 from symkin.schemes.closure.derivation import GAIN, LOSS, POLYNOMIAL, PROJECTED, SPECTRUM, WEIGHT, ClosureDerivation
 from symkin.schemes.closure.partial_fractions import Lines
 
-_WRITTEN_OUT = 4  # with more constants, sums are printed as sums
+_WRITTEN_OUT = 4  # with more constants, sums are printed as sums: K equations of about K² terms would fill pages
 _G = {1: sp.Function("gplus"), -1: sp.Function("gminus")}
 _SYMPYS_OWN = re.compile(r"\b(Lambda|S)\(")
 

@@ -27,7 +27,11 @@ from symkin.schemes.closure.runtime import averages as closure_averages
 from symkin.schemes.closure.runtime import constants as closure
 from symkin.schemes.closure.runtime import module as closure_module
 
+# Three tables of so many 17-digit numbers are a third of a megabyte of source, and each call sums over all pairs of
+# nodes. A free choice: past it the caller gives the modes.
 _STORED_NODES = 6000
+# Symmetry merges up to 48 modes of a cubic lattice into one level. With twice that ratio the levels will hardly fit, so
+# they are not even computed.
 _LARGEST_LATTICE = 100 * _STORED_NODES
 _ALIASES = (
     "",
@@ -97,7 +101,7 @@ class _Printer(python.NumPyPrinter):
         return f"np.expm1({self.doprint(call.args[0])})"
 
     def _print_Integer(self, number: sp.Integer) -> str:
-        return str(number) if abs(number) < 10**9 else repr(float(number))
+        return str(number) if abs(number) < python.SHORT_NUMBER else repr(float(number))
 
     def _print_re(self, part: sp.Expr) -> str:
         return f"np.real({self.doprint(part.args[0])})"

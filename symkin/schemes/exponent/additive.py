@@ -15,6 +15,8 @@ from sympy.utilities.iterables import partitions
 from symkin.algebra.polynomial_ring import OMEGA
 
 MU = sp.Symbol("mu")
+# n_k in n₀ alone has a term for each partition of k: up to 77 at order 12, and a million at 60. This is as far as
+# `verify` goes, which needs that form.
 EXPLICIT_ORDER = 12
 
 _U, _V = sp.Dummy(), sp.Dummy()

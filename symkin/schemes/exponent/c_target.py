@@ -14,7 +14,10 @@ from symkin.formulas.sympy_conversion import call_as_code
 from symkin.schemes.exponent.derivation import ExponentDerivation
 from symkin.schemes.exponent.program import build_program
 
-_LONGEST = 10**60  # a fraction of longer numbers is written as a decimal, as they might not fit a long double
+# A fraction of longer numbers is written as a decimal, which is then shorter and as exact. Any value would do that is
+# below 1e308, where the long double of some compilers ends.
+_LONGEST = 10**60
+_DIGITS = 36  # determine a long double even where it has quadruple precision
 
 _START = """\
 //
@@ -104,7 +107,7 @@ class _Printer(QuickPolynomials, C99CodePrinter):
 
     def _print_Rational(self, number: sp.Rational) -> str:
         if max(abs(number.p), number.q) > _LONGEST:
-            return f"{number.evalf(36)}L"
+            return f"{number.evalf(_DIGITS)}L"
         return f"{number.p}.0L" if number.q == 1 else f"{number.p}.0L/{number.q}.0L"
 
     _print_Integer = _print_Rational
@@ -113,7 +116,7 @@ class _Printer(QuickPolynomials, C99CodePrinter):
         return repr(float(number))
 
     def _print_Pi(self, constant: sp.Expr) -> str:
-        return f"{constant.evalf(36)}L"
+        return f"{constant.evalf(_DIGITS)}L"
 
     _print_Exp1 = _print_Pi
 

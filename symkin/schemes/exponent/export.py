@@ -9,7 +9,7 @@ from symkin.expansion.written_out import with_names_replaced, with_pieces_writte
 from symkin.formulas.sympy_conversion import readable
 from symkin.schemes.exponent.derivation import ExponentDerivation
 
-_FACTORED_TERMS = 12
+_FACTORED_TERMS = 12  # about a line, which a person may read. Longer texts are for programs, and skip SymPy for speed
 
 
 def _text(ring: Ring, polynomial: Polynomial) -> str:

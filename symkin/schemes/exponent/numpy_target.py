@@ -12,7 +12,11 @@ from symkin.schemes.exponent.derivation import ExponentDerivation
 from symkin.schemes.exponent.python_module import module_lines
 from symkin.schemes.exponent.runtime import series
 
+# two tables of so many 17-digit numbers are 150 kB of source. A free choice: past it, give `modes`
 _STORED_LEVELS = 4096
+# Symmetry merges up to 48 modes of a cubic lattice into one level. With twice that ratio the levels will hardly fit, so
+# they are not even computed.
+_LARGEST_LATTICE = 100 * _STORED_LEVELS
 # Users keep generated modules under version control, so the definitions stay in one order whichever file holds them.
 _RUNTIME_ORDER = (
     "_Warning", "_Error", "_Band", "_BLOCK", "_WIDE_DIGITS", "_checked", "_checked_size", "_check_balance", "_chain",
@@ -114,7 +118,7 @@ def _stored_band(derivation: ExponentDerivation) -> tuple[str, list[str]]:
     band, size, values = derivation.setup.band, derivation.parameters.get("L"), dict(derivation.parameters)
     scales = band.scales_with_hopping
     values |= {"J": 1.0} if scales else {}
-    if not band.names <= set(values) or (size or 0) ** band.dimension > 100 * _STORED_LEVELS:
+    if not band.names <= set(values) or (size or 0) ** band.dimension > _LARGEST_LATTICE:
         return "None", []
     try:
         if size is None:

@@ -9,7 +9,7 @@ from symkin.algebra.polynomial_ring import OMEGA
 from symkin.printing.sections import Equation, Parts, Section, parts_in
 from symkin.schemes.exponent.derivation import ExponentDerivation
 
-_WRITTEN_OUT = 3  # later ODEs and terms refer to the ψ_k by name
+_WRITTEN_OUT = 3  # later ODEs and terms refer to the ψ_k by name: from order 4 on they hold products of these
 _PREVIEWED = 4  # later ψ_k would not fit a screen
 
 

@@ -3,14 +3,14 @@
 from functools import lru_cache
 
 from symkin._types import Values
-from symkin.codegen.evaluator import Evaluator
+from symkin.codegen.evaluator import KEPT_MODULES, Evaluator
 from symkin.codegen.header import header
 from symkin.model.setup import Setup
 from symkin.schemes.exponent import numpy_target
 from symkin.schemes.exponent.derivation import ExponentDerivation
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=KEPT_MODULES)
 def numpy_source(derivation: ExponentDerivation) -> str:
     with derivation.working():
         return numpy_target.render(derivation, header(derivation, "numpy"))

@@ -10,7 +10,9 @@ from symkin.formulas.sympy_conversion import readable
 from symkin.printing.sections import Section
 from symkin.schemes.transient.derivation import NU, TransientDerivation
 
-_TIDY_TERMS = 200  # longer polynomials become text without SymPy, which would take minutes over them
+# Longer polynomials become text without SymPy, which would take minutes over the longest. A free choice: this is about
+# a page, past which nobody gains from a tidy form.
+_TIDY_TERMS = 200
 
 
 def _is_long(derivation: TransientDerivation, k: int) -> bool:

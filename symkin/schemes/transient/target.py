@@ -20,9 +20,14 @@ from symkin.schemes.transient.derivation import NU, TransientDerivation
 from symkin.schemes.transient.runtime import hierarchy as time_hierarchy
 from symkin.schemes.transient.runtime import module as transient
 
-_RANGE_ORDER = 12  # fewer terms cannot tell the range of a spectrum whose series has gaps
-_WIDTH_MOMENT, _WIDTH_FACTOR = 8, sp.Rational(6, 5)  # a high moment's root is a little short of the band's edge
-_LEAST_WIDTH = sp.Rational(1, 10**100)  # for a band of one level
+# Fewer terms cannot tell the range of a spectrum whose series has gaps. The test compares two halves of six orders, so
+# each holds a term even if only every sixth power occurs.
+_RANGE_ORDER = 12
+# A high moment's root is a little short of the band's edge: on the chain the eighth gives 0.85 of it, which 6/5 makes
+# up for.
+_WIDTH_MOMENT, _WIDTH_FACTOR = 8, sp.Rational(6, 5)
+# gives a band of one level a unit, and lies far below any width in any physical unit
+_LEAST_WIDTH = sp.Rational(1, 10**100)
 _SCALES = ("chi", "Omega0")  # these only set the pace, and keep the defaults that they have in `evolve`
 
 _TEMPLATE = '''\

@@ -1,4 +1,14 @@
-"""The band averages of a generated closure. Everything below the imports is copied into each such module."""
+"""The band averages of a generated closure. Everything below the imports is copied into each such module.
+
+- `_ENTRIES` doubles are 2 MB: enough to hide the cost of a call of NumPy, and small beside the memory.
+- A condensate makes the occupation steep at a band edge. `_GRADING` lets the panels grow fourfold away from there, and
+  `_FINEST` ends that at 1e-3 in the angle, which is 1e-6 in the energy. Both only set where the halving starts.
+- `_NUDGE` is far above rounding, so the three values round differently, and its square, which is the second difference
+  of a smooth S, is far below `_NOISE`. That is a tenth of the 1e-9 to which the quadrature is refined.
+- `_SAME_LIMIT` parts a removable 0/0, whose two sides agree to rounding, from a step. Any value well between would do.
+- `_ZONE_PANELS` and `_PANEL_NODES` make cos(m·k) a polynomial on each panel, to rounding, for m up to about 20. Halving
+  a panel only interpolates, so this rule must hold the dispersion already.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -13,6 +23,8 @@ _FINEST = 1e-3  # of the longest panel
 _NUDGE = 1e-9  # of the largest jump
 _NOISE = 1e-10
 _SAME_LIMIT = 1e-6  # of the largest value
+_ZONE_PANELS = 16
+_PANEL_NODES = 24
 
 
 class Nodes(NamedTuple):
@@ -58,8 +70,8 @@ class Nodes(NamedTuple):
 def of_dispersion(energy: Callable[..., Array], size: int | None, dimension: int) -> Nodes:
     """Return the modes of a periodic lattice, or for no `size` a rule over its one-dimensional zone."""
     if size is None:
-        x, rule = np.polynomial.legendre.leggauss(24)
-        energies = energy(np.pi * (np.arange(-15, 16, 2)[:, None] + x) / 16)
+        x, rule = np.polynomial.legendre.leggauss(_PANEL_NODES)
+        energies = energy(np.pi * (np.arange(1 - _ZONE_PANELS, _ZONE_PANELS, 2)[:, None] + x) / _ZONE_PANELS)
         return Nodes(energies, np.broadcast_to(rule, energies.shape), np.ones_like(energies))
     momenta = np.meshgrid(*[2 * np.pi * np.fft.fftfreq(size)] * dimension)
     energies, counts = np.unique(energy(*momenta), return_counts=True)

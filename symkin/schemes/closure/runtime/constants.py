@@ -6,6 +6,22 @@ Inside the gain G and the loss Lambda, the occupation is replaced by the polynom
 
 The constants make the flow (1 + sigma p) G - p Lambda orthogonal to T_1, ..., T_K, and c_0 is the filling. These
 equations are quadratic and have many roots. The one that is meant is where the projected flow comes to rest.
+
+The polynomials come from the Stieltjes procedure (Gautschi, Orthogonal Polynomials: Computation and Approximation,
+Oxford, 2004). The flow is followed by pseudo-transient continuation (Kelley and Keyes, SIAM J. Numer. Anal. 35, 508
+(1998)).
+
+- `_EXHAUSTED` is some tens of roundings of a polynomial of size 1. `_SKEW` is a hundred times that, so that the costly
+  full orthogonalisation is rare, and the overlap still stays below the `_NEARLY_AT_REST` of the flow.
+- `_AT_REST` is a few roundings. Sums over many energies may not get there, so from `_NEARLY_AT_REST` on a step that
+  fails ends the run. There the quadratic terms are 1e-22, and a true step would go astray by far less than
+  `_ROUNDING_ASTRAY`.
+- `_LONG_TIME` makes a step Newton's for all but the slow exchange. At `_LONGEST_TIME` the inertia is far below
+  rounding, and the cap only prevents overflow. `_SHORTEST_TIME` is nine failed steps below the first step from uniform
+  filling.
+- `_MOST_GROWTH` lets the step reach the longest time in ten steps. So `_STEPS_FROM_A_GUESS` is twice what a good guess
+  can need, and a bad one is given up early. `_STEPS_FROM_UNIFORM` is a free choice that bounds the time of a failure,
+  which is reported.
 """
 
 from typing import NamedTuple

@@ -1,4 +1,14 @@
-"""What the functions of a generated closure do. Everything below the imports is copied into each such module."""
+"""What the functions of a generated closure do. Everything below the imports is copied into each such module.
+
+- `_TRUSTED` is about what a plot shows, and the docstring of the generated `occupation` promises it.
+  `_ROUGHLY_RESOLVED` is a tenth of that, so that the quadrature never decides the verdict.
+- `_RESOLVED` is a free choice, far below that and above the rounding of the constants. Gauss's rule converges so fast
+  that it costs few halvings.
+- `_LAST_NODES_TO_HALVE` bounds the time of a call. Sums take S at all pairs of nodes, and so get fewer.
+- T_m is cos(m·angle) on the chain. `_PHASE_PER_PANEL` gives the last of them two and a half periods on a panel, which
+  its nodes integrate. `_LONGEST_PANEL` gives a low order at least seven panels. Both only set where halving starts.
+- `_LEAST_FLOW_NOISE` is the few roundings that the flow has even where it happens to come out as zero.
+"""
 
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -26,7 +36,7 @@ _ROUGHLY_RESOLVED = 1e-4  # and gives a warning if it cannot reach this
 _LAST_NODES_TO_HALVE = {"sums": 3000, "elementary": 10_000}
 _LONGEST_PANEL = 0.5
 _PHASE_PER_PANEL = 16
-_ROUNDING = 1e-15
+_LEAST_FLOW_NOISE = 1e-15
 
 
 class Formulas(NamedTuple):
@@ -102,7 +112,7 @@ class _Closure:
     def _shaken(self) -> Array:
         """Return the constants as rounding could have left them. Slow exchange, as across a gap, magnifies that."""
         projection, constants = self.projection, self.constants
-        noise = max(_ROUNDING, projection.flow(constants)[1]) * np.cos(np.arange(1, len(constants)) ** 2)
+        noise = max(_LEAST_FLOW_NOISE, projection.flow(constants)[1]) * np.cos(np.arange(1, len(constants)) ** 2)
         step = solution_of(projection.jacobian(constants), projection.inflow(constants) * noise)
         return constants + np.append(0, step)
 
@@ -120,6 +130,7 @@ class _Closure:
 
 
 def _testing_order(order: int) -> int:
+    """Double the order. Four more give a low one new constants of both parities to be compared with."""
     return 2 * order + 4
 
 

@@ -1,4 +1,8 @@
-"""The fixed part of the mpmath target. Everything below the imports is copied into each generated module."""
+"""The fixed part of the mpmath target. Everything below the imports is copied into each generated module.
+
+`_EXTRA_DIGITS` double after the second run, so that all runs cost little more than the last. Two runs must agree to a
+sixteenth of the last place, or both lie that far below 1e-300, which settles a true zero.
+"""
 
 import contextlib
 import warnings

@@ -1,4 +1,12 @@
-"""The fixed part of the exponent's NumPy target. Each definition below is copied into each generated module."""
+"""The fixed part of the exponent's NumPy target. Each definition below is copied into each generated module.
+
+- `_BLOCK` doubles are 256 kB, so the few arrays of Horner's rule fit a second-level cache.
+- `_SWAMPED` warns when half of a double's digits are lost.
+- `_COARSE` is less than the width 1 of the Fermi edge in the exponent, so that the edge cannot fall between two nodes.
+- `_NEGLIGIBLE` keeps terms that are only rounding, as for a thermal spectrum, from counting as growth.
+- The terms of a logarithm at its radius of convergence fall as 1/order, so `warn_outside_range` takes twice that for
+  too large. From order 6 on there are two earlier terms, one of each parity, to tell growth by.
+"""
 
 import warnings
 from collections.abc import Callable, Sequence

@@ -1,4 +1,8 @@
-"""The fixed part of the many-body NumPy target. Everything below the imports is copied into each generated module."""
+"""The fixed part of the many-body NumPy target. Everything below the imports is copied into each generated module.
+
+- `_WHOLE` forgives a filling such as 1/3 that was typed with 13 digits, and tells whole numbers apart up to 10¹¹.
+- `_LAST_TERMS` is a free choice: the warning is for a series that is plainly out of its range, with not one sure digit.
+"""
 
 import warnings
 from collections.abc import Sequence

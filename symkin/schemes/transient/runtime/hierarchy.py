@@ -1,8 +1,15 @@
 """The series in time at fixed parameters, in doubles. Everything below the imports is copied into generated modules.
 
 The closed forms are long, and their terms in τ^m·e^(−qτ) cancel by many digits, so numbers come from the recursion of
-`transient.py` itself. Each order is a polynomial in the energy, and is held exactly by its values at Chebyshev points.
+`derivation.py` itself. Each order is a polynomial in the energy, and is held exactly by its values at Chebyshev points.
 In time it is an entire function, and Chebyshev collocation on panels gives it to rounding.
+
+For the method, see Trefethen, Approximation Theory and Approximation Practice (SIAM, 2013).
+
+- `_POINTS` and `_LONGEST_PANEL` go together: over 8 units of τ, 24 points give e^(−τ) to 2e-15, and 20 only to 4e-14.
+- `_EARLY_EDGES` double, as the fast terms e^(−qτ) of high orders matter only while τ is small.
+- `_SHORTEST_RUN` gives a run to τ = 0 a panel to divide by. Any tiny value with a finite reciprocal would do.
+- At `settling_time`, τ^k·e^(−τ)/k! is below 1e-18 for every order.
 """
 
 import functools

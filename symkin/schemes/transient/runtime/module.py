@@ -1,4 +1,10 @@
-"""The fixed part of the NumPy target for the series in time. Everything below the imports is copied into it."""
+"""The fixed part of the NumPy target for the series in time. Everything below the imports is copied into it.
+
+- `_SMALL` and `_LARGE` are free choices: about what a plot shows, and the loss of the first digit.
+- `_NEGLIGIBLE` lets an empty or a full mode miss its bound by the rounding of a sum of many terms.
+- `_PROBES` energies include both ends, where polynomials are largest, and the middle. Only a size is wanted of them.
+- `_FEWEST_TERMS` give each half an even and an odd order.
+"""
 
 import warnings
 from collections.abc import Callable, Sequence
@@ -16,6 +22,7 @@ _Error: type[Exception] = ValueError
 _SMALL, _LARGE = 1e-3, 0.1  # of the filling: a late term is harmless below the first, and fatal above the second
 _NEGLIGIBLE = 1e-12
 _PROBES = 9
+_FEWEST_TERMS = 4
 
 
 class _Run:
@@ -45,7 +52,7 @@ class _Run:
             return f"some occupations are {'negative' if n.min() < 0 else 'above 1'}"
         across = (np.linspace(omega.min(), omega.max(), _PROBES) - self.origin) / self.unit
         sizes = self.hierarchy.sizes(across)[1:]
-        if len(sizes) < 4:
+        if len(sizes) < _FEWEST_TERMS:
             return None
         # Whole orders can vanish, so each half of them is judged by its largest term.
         earlier, later = (half.max() for half in np.array_split(sizes, 2))
