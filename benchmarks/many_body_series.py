@@ -54,11 +54,11 @@ def errors(seed: int) -> list[tuple[float, float]]:
     results = [point.resummed(order) for order in (16, 12, 6)]
     results += [point.partial_sum(order, form) for order in (2, 8) for form in ("additive", "exponential")]
     pairs = []
-    for candidate, variances in results:
-        found = system.levels.per_mode(np.array([candidate.occupations, variances]))
+    for result in results:
+        found = system.levels.per_mode(np.array([result.occupations, result.variances]))
         with np.errstate(all="ignore"):
             error = np.abs(found / np.array([truth.means, truth.variances]) - 1).max()
-        pairs.append((float(np.nan_to_num(error, nan=np.inf)), candidate.estimated_error))
+        pairs.append((float(np.nan_to_num(error, nan=np.inf)), result.estimated_error))
     return pairs
 
 

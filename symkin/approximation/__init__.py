@@ -1,1 +1,1 @@
-"""What all schemes share as solvers: the result, the estimate of its error, Padé approximants and the radius."""
+"""What all schemes share as solvers: the driver, the result, its estimated error, Padé approximants and the radius."""

@@ -23,20 +23,17 @@ from symkin.model.levels import Levels
 from symkin.model.system import System
 from symkin.precision import ROUNDING
 
-TRUSTED = 1e-3  # a result whose estimated error is below this is called converged
-MARGIN = 10  # the estimate must be this many times below a tolerance
-LEAST_TARGET = 5e-15
-_LINEAR = 1e-6  # below this, a step times the crowding needs no test
-FAR = 0.1  # above this, a step says only that the result is far off
-_CHEAP_LEVELS = 300
-_FAR_IMBALANCE = 0.5  # an error e moves log(inflow/outflow) by about 4e at most
-_CONTRACTION = 0.5
-_UNCONFIRMED = 10  # the factor on a step that the next one does not confirm
-
-
-def target_for(tolerance: float) -> float:
-    """Return the estimated error at which a result counts as within the tolerance."""
-    return max(tolerance / MARGIN, LEAST_TARGET)
+# A result whose estimated error is below this is called converged. It is a convention, which the manual states: an
+# error that no plot shows, and far enough below `FAR` for the estimate to be reliable.
+TRUSTED = 1e-3
+FAR = 0.1  # a first step of this size has a second order of a tenth of itself, so a longer one only says "far off"
+_LINEAR = 1e-6  # a step times the crowding; the next order is then a millionth of the step, and needs no test
+_CHEAP_LEVELS = 300  # a choice of cost alone: up to here a dense step takes milliseconds, and none is worth sparing
+_FAR_IMBALANCE = 0.5  # an error e moves log(inflow/outflow) by about 4e at most, so this proves an error above `FAR`
+_CONTRACTION = 0.5  # if the steps keep shrinking by this factor, all later ones add up to no more than the second
+# The factor on a step that the next one does not confirm. Beside a nearly full level of fermions, both steps can be
+# as short as a third of the error.
+_UNCONFIRMED = 10
 
 
 def _largest(change: Array) -> float:
@@ -61,7 +58,8 @@ class Estimates:
         """Return the largest |log(inflow/outflow)|. A level of fermions counts as far as it has room."""
         with np.errstate(all="ignore"):
             rates = self._estimator.equation.rates(state)
-            imbalance = np.abs(np.log(state.h * rates.gain / (state.n * rates.loss))) * np.minimum(state.h, 1)
+            inflow, outflow = state.h * rates.gain, state.n * rates.loss
+            imbalance = np.abs(np.log(inflow / outflow)) * np.minimum(state.h, 1)
         return float(imbalance.max(initial=0, where=np.isfinite(imbalance) & (state.n > EMPTY)))
 
     def __call__(self, n: Array, vacancies: Array | None = None) -> float:
@@ -76,9 +74,15 @@ class Estimates:
         crowding = 1 + n.max() if sigma > 0 else 1
         if size > FAR or size * crowding < _LINEAR:
             return max(size, ROUNDING)
+        return self._tested(first, n, vacancies)
+
+    def _tested(self, first: Array, n: Array, vacancies: Array) -> float:
+        """Return the error by the step `first`, after a second step from where that one ends."""
+        sigma, size = self.system.sigma, _largest(first)
         moved = n * (1 + first)
         if sigma < 0:  # a step may be small for the particles and yet overshoot the few holes
-            moved, vacancies = np.minimum(moved, 1), np.maximum(vacancies - n * first, FAR * vacancies)
+            moved = np.minimum(moved, 1)
+            vacancies = np.maximum(vacancies - n * first, FAR * vacancies)
         else:
             vacancies = 1 + sigma * moved
         second = self._estimator.change(moved, vacancies)

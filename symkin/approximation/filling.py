@@ -13,6 +13,7 @@ from symkin.kinetic.equation import State
 from symkin.model.network import Network
 from symkin.model.system import System
 
+# The sum of a divergent series can have any size. Past this it means nothing, and its square is still a double.
 LARGEST_EXPONENT = 1e100
 
 

@@ -28,6 +28,8 @@ class PadeTable(NamedTuple):
 def _epsilon_algorithm(rows: Array, degrees: Sequence[int]) -> Array:
     """Wynn's rule ε_(m+1)[i] = ε_(m−1)[i+1] + 1/(ε_m[i+1] − ε_m[i]), whose column 2m has denominators of degree m.
 
+    P. Wynn, Math. Tables Aids Comput. 10, 91 (1956).
+
     Where the sums have settled the rule divides by zero, and the last finite approximant stands.
     """
     column = np.cumsum(rows, axis=0)

@@ -10,8 +10,15 @@ import numpy as np
 
 from symkin._types import Array
 
-_WINDOW = 4
-_UNDERFLOW = 1e-250  # zeros that follow a term this small say nothing
+# The lowest order to which a series is taken for its radius: the two windows then lie 16 orders apart, so a factor 5
+# from the oscillation of the terms moves the radius by 10%.
+SURVEYED_ORDER = 32
+SAFE_RADIUS = 1.1  # so only above this does a series surely converge, and an error that stays is a floor
+# An error is a floor if it is this many times what the later terms could still change. Those are known only roughly,
+# and their sum is up to 11 times the first at `SAFE_RADIUS`, so the factor is generous.
+FLOOR_MARGIN = 1e3
+WINDOW = 4  # the least number of orders in a window: two of each parity, since odd or even terms often vanish
+_UNDERFLOW = 1e-250  # zeros that follow a term this small may be underflow (at 1e-308), and not the end of the series
 
 
 def _orders(sizes: Array) -> list[int]:
@@ -33,7 +40,7 @@ def last_order(sizes: Array) -> int | None:
 
 
 def root_test(sizes: Array) -> float:
-    """Return the radius of convergence in ε."""
+    """Return the radius of convergence in ε, by the formula of Cauchy and Hadamard."""
     if last_order(sizes) is not None:
         return math.inf
     if not np.isfinite(sizes).all():
@@ -41,16 +48,20 @@ def root_test(sizes: Array) -> float:
     orders = _orders(sizes)
     if not orders:
         return 0.0
-    width = max(_WINDOW, orders[0] + 1, int(np.diff(orders).max(initial=0)))
+    width = max(WINDOW, orders[0] + 1, int(np.diff(orders).max(initial=0)))
     top = len(sizes) - 1 if orders[-1] >= len(sizes) - width else orders[-1]
     half = top // 2
     weighted = sizes * np.arange(len(sizes))  # a factor 1/k is typical
-    windows = (range(max(half - width, 0) + 1, half + 1), range(max(top - width, half) + 1, top + 1))
-    early, late = (max(window, key=weighted.__getitem__, default=0) for window in windows)
+
+    def largest_term(after: int, last: int) -> int:
+        return max(range(after + 1, last + 1), key=weighted.__getitem__, default=0)
+
+    early = largest_term(max(half - width, 0), half)
+    late = largest_term(max(top - width, half), top)
     if weighted[early] == 0:
         return float(sizes[orders[-1]] ** (-1 / (orders[-1] + 1)))
     # Among oscillating terms the largest stands for its whole window. Between gaps it stands for itself.
-    distance = top - half if width == _WINDOW else late - early
+    distance = top - half if width == WINDOW else late - early
     return math.exp((math.log(weighted[early]) - math.log(weighted[late])) / distance)
 
 

@@ -12,7 +12,8 @@ from symkin.results import Result, Summary, caption, excerpt, record, summary
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_TIMES_SHOWN = 6
+_TIMES_SHOWN = 6  # with the energy, the columns that fit a terminal
+_ROWS_SHOWN = 8  # few enough to leave the findings on the screen
 
 
 @record
@@ -69,7 +70,7 @@ def _in_time(result: Approximation, times: Array, findings: list[str]) -> Summar
     start = f" Initial profile: {result.initial}." if result.initial else ""
     return Summary(
         columns=["energy", *(f"t={time:.4g}" for time in times[shown])],
-        rows=excerpt([result.energies, *result.occupations[shown]], 8),
+        rows=excerpt([result.energies, *result.occupations[shown]], _ROWS_SHOWN),
         findings=[f"The series is in tau = chi^2 S(0) t = {result.rate:.8g} t.{start}", *findings],
     )
 

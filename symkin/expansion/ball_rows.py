@@ -4,22 +4,13 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from symkin._types import Values
-from symkin.algebra.coefficient_fields import BallField
-from symkin.algebra.power_series import Series, log_spectrum
 from symkin.errors import InputError
 from symkin.expansion.number_arrays import Numbers
-from symkin.expansion.spectrum_expansion import shape, spectrum_formula
-from symkin.model.spectra import Spectrum
 from symkin.precision import working_precision
 
-_LEAST_BITS, _MOST_BITS = 64, 40_000
+_LEAST_BITS = 64  # the 53 of a double, and a few to spare for the sums that follow
+_MOST_BITS = 40_000  # ends the doubling for balls that never shrink: 20 times what order 200 with Padé starts from
 _WORD = 64  # the precision rises by whole words, so that a few more rows do not start everything again
-
-
-def logarithm_of(spectrum: Spectrum, values: Values) -> Series:
-    """Return the series of log(S(ω)/S(0)) in balls. Make it and read it at one working precision."""
-    return log_spectrum(BallField(values), shape(spectrum_formula(spectrum)))
 
 
 def _is_accurate(row: Numbers, bits: int) -> bool:
@@ -40,6 +31,7 @@ class BallRows:
     def through(self, last: int, bits: int) -> Numbers:
         """Return the rows 0 to `last`, each right to `bits` bits of its own size, or to twice as many absolutely."""
         bits = max(bits, _LEAST_BITS)
+        # A first guess, which allows each row to lose two bits. It doubles until the rows are accurate.
         needed = 2 * bits + _WORD * (2 + 2 * last // _WORD)
         while needed <= _MOST_BITS:
             if needed > self._precision:

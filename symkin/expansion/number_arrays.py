@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Numbers = NDArray[Any]  # of float64, or of flint.arb
+DOUBLE_BITS = 53  # asking for no more than the mantissa of a double lets a series work in doubles
 
 
 def balls(values: ArrayLike) -> Numbers:

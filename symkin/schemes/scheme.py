@@ -18,7 +18,7 @@ from symkin.printing.sections import Equation, Parts, Section, parts_in
 from symkin.schemes.trial import Reference, Request, Trial, kinetic_reference
 
 if TYPE_CHECKING:
-    from symkin.approximation.result import Approximation
+    from symkin.approximation.solver import SchemeSolver
 
 D = TypeVar("D", bound=Derivation)
 
@@ -129,6 +129,6 @@ class Scheme(ABC, Generic[D]):
         """Return the sentences below the table of a check, before its notes."""
         return []
 
-    def approximate(self, request: Request) -> "Approximation":
-        """Return the result of `approximate`. The request has an order or a tolerance, and not both."""
+    def solver(self, request: Request) -> "SchemeSolver[Any]":
+        """Return what the driver of `approximate` needs of this scheme."""
         raise InputError(f"approximate does not apply to the {self.name} scheme: use check, or the consistent scheme")

@@ -1,6 +1,7 @@
 """A scheme as a solver: occupations to an order or to a tolerance, with no direct solution."""
 
 from symkin._types import Number, Parameters
+from symkin.approximation.driver import approximation
 from symkin.approximation.result import Approximation
 from symkin.errors import InputError
 from symkin.kinetic.steady_state import read_tolerance
@@ -61,4 +62,4 @@ def approximate(
         resum=resum,
         options=options,
     )
-    return chosen.approximate(request)
+    return approximation(chosen.solver(request), model, order=request.order, tolerance=request.tolerance)

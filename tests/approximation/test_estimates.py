@@ -56,7 +56,7 @@ def test_a_state_that_is_not_unique_is_refused(model):
 
 
 def test_a_condensate_in_the_continuum_is_refused(monkeypatch):
-    monkeypatch.setattr("symkin.schemes.consistent.numeric._REFINEMENTS", 2)  # no number of them would do
+    monkeypatch.setattr("symkin.schemes.consistent.numeric.ConsistentSolver.most_meshes", 2)  # no number would do
     model, values = sk.Model("ohmic", density="sqrt(omega)", edges=[0, 1]), {"T": 0.5, "L": "inf"}
     result = sk.approximate(model, order=0, resum=False, nu=0.5, **values)
     np.testing.assert_allclose(result.occupations, sk.steady_state(model, nu=0.5, **values).at(result.energies), 1e-10)

@@ -1,28 +1,32 @@
 """The closure as a solver: occupations with a given number of constants, or with as many as a tolerance takes."""
 
 import math
-import warnings
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
 from symkin import limits
 from symkin._types import Array
 from symkin.approximation.candidate import Candidate
-from symkin.approximation.estimates import MARGIN, TRUSTED, target_for
-from symkin.approximation.result import Approximation, finite
-from symkin.errors import AccuracyWarning, SolverError
+from symkin.approximation.driver import has_converged, solve
+from symkin.approximation.solver import SchemeSolver, cannot_arrive
+from symkin.errors import SolverError
+from symkin.model.levels import Levels
 from symkin.model.system import System
 from symkin.schemes.closure.continuum import ClosureOfContinuum
-from symkin.schemes.closure.on_levels import Closed, ClosureOnLevels
+from symkin.schemes.closure.on_levels import Closed, ClosureOnLevels, described
 from symkin.schemes.trial import Reference, Request, Trial
 
 Closure = ClosureOnLevels | ClosureOfContinuum
 
-_TELLING_ORDER = 256  # from here on, the errors so far tell whether a continuum can arrive by its last order
+# From here on, the errors so far tell whether a continuum can arrive by its last order. Before, a narrow line is not
+# yet resolved and the error has not begun to fall; and the lower orders are cheap beside the last.
+_TELLING_ORDER = 256
 _SETTLED = 1e-14  # constants this far below the largest are rounding, and more of them change nothing
-_SETTLED_ORDER = 32
-_LOST_IN_ROUNDING = 1e-15
-_USERS_FRAME = 5  # the warning, this module's solver, the scheme, the verb, and its caller
+_SETTLED_ORDER = 32  # among fewer constants, the later half may vanish by symmetry or by chance
+_LOST_IN_ROUNDING = 1e-15  # the sums over the levels are rounded by this share of the largest occupation
+_QUADRATURE_SHARE = 0.5  # of the target, which leaves the other half to the closure itself
 
 
 def _closure_of(system: System) -> Closure:
@@ -40,114 +44,96 @@ def _ladder(top: int) -> list[int]:
     return [*sorted(rung for rung in rungs if rung < top), top]
 
 
-def _described(order: int) -> str:
-    return f"closure with {order} constant{'' if order == 1 else 's'}"
-
-
-def _at_order(closure: Closure, order: int) -> tuple[Closed, list[str]]:
-    """Return the closure of this order, or else of the next lower one that has a solution, and a note if so."""
-    if isinstance(closure, ClosureOfContinuum):
-        limits.checked_order(order, closure.most_order, "the closure of this continuum")
-    for rung in reversed(_ladder(order)):
-        if (closed := closure.at(rung)) is not None:
-            note = f"No solution was found for the {_described(order)}, so this is the {_described(closed.order)}."
-            return closure.confirmed(closed, 0.0), [] if rung == order else [note]
-    raise SolverError("the closure has no solution for this model: use the direct solver (steady)")
-
-
 def _has_settled(closed: Closed) -> bool:
     sizes = np.abs(closed.constants)
     return closed.order >= _SETTLED_ORDER and sizes[closed.order // 2 :].max() <= _SETTLED * sizes.max()
 
 
-def _to_tolerance(closure: Closure, tolerance: float) -> Closed:
-    """Return the first closure on the ladder whose estimated error is safely below the tolerance."""
-    target, tried = target_for(tolerance), list[Closed]()
-    for rung in _ladder(closure.most_order):
-        closed = closure.at(min(rung, closure.most_order), tried[-1].constants if tried else None)
-        if closed is not None:
-            if closed.estimated_error <= target:
-                closed = closure.confirmed(closed, target / 2)
-            if closed.estimated_error <= target:
-                return closed
-            tried.append(closed)
-            if closed.quadrature_error > target or _has_settled(closed):
-                break
-        least = min([1.0, *(closed.estimated_error for closed in tried)])
-        # The error falls about geometrically at best. A finite system has a last order that is exact.
-        is_telling = closure.system.is_continuum and rung >= _TELLING_ORDER
-        if rung >= closure.most_order or (is_telling and least ** (2 * closure.most_order / rung) > target):
-            break
-    raise SolverError(_missed(closure.system, tried, tolerance))
+def _is_lost_in_rounding(n: Array, tolerance: float) -> bool:
+    return bool(np.abs(n).min() < _LOST_IN_ROUNDING / tolerance * n.max())
 
 
-def _missed(system: System, tried: list[Closed], tolerance: float) -> str:
-    finding = f"no order up to {max((closed.order for closed in tried), default=0)} meets it"
-    whole_errors = [closed for closed in tried if closed.quadrature_error or not system.is_continuum]
-    best = min(whole_errors, key=lambda closed: closed.estimated_error, default=None)
-    if best is not None and math.isfinite(best.estimated_error):
-        finding = (
-            f"its best estimated error is {best.estimated_error:.0e}, for the {_described(best.order)}, and must be "
-            f"{MARGIN} times below the tolerance"
-        )
-    if best is not None and best.quadrature_error > best.error_on_levels:
-        finding += ". The quadrature of the continuum sets that limit"
-    elif tried and np.abs(tried[-1].occupations).min() < _LOST_IN_ROUNDING / tolerance * tried[-1].occupations.max():
-        finding += ". Its sums lose the digits of occupations that are tiny beside the others"
-    return (
-        f"the closure cannot reach the tolerance {tolerance:g} at these parameters: {finding}. "
-        f"{'Give a finite L, or use' if system.is_continuum else 'Use'} the direct solver (steady, or steady_state in "
-        "Python)"
-    )
+class ClosureSolver(SchemeSolver[Closed]):
+    """In a continuum the estimated error includes the quadrature's, so there is nothing for the driver to refine."""
 
+    subject = "the closure"
+    elsewhere = "The direct solver (steady) applies everywhere."
 
-def _found(request: Request) -> tuple[Closed, list[str]]:
-    closure = _closure_of(request.system)
-    if request.tolerance is not None:
-        return _to_tolerance(closure, request.tolerance), []
-    assert request.order is not None
-    return _at_order(closure, request.order)
+    def __init__(self, system: System) -> None:
+        super().__init__(system)
+        self._closure = _closure_of(system)
 
+    def at_order(self, order: int) -> Closed:
+        """Return the closure of this order, or else of the next lower one that has a solution, with a note."""
+        closure = self._closure
+        if isinstance(closure, ClosureOfContinuum):
+            limits.checked_order(order, closure.most_order, "the closure of this continuum")
+        for rung in reversed(_ladder(order)):
+            closed = closure.at(rung)
+            if closed is None:
+                continue
+            if rung != order:
+                self.notes.append(f"No solution was found for the {described(order)}, so this is the {closed.method}.")
+            return closure.confirmed(closed, 0.0)
+        raise SolverError("the closure has no solution for this model: use the direct solver (steady)")
 
-def _is_converged(closed: Closed, request: Request) -> bool:
-    return bool(closed.estimated_error <= max(TRUSTED, request.tolerance or 0))
+    def attempts(self, target: float) -> Iterator[Closed]:
+        closure, guess, least = self._closure, None, 1.0
+        for rung in _ladder(closure.most_order):
+            closed = closure.at(min(rung, closure.most_order), guess)
+            if closed is not None:
+                if closed.estimated_error <= target:
+                    closed = closure.confirmed(closed, _QUADRATURE_SHARE * target)
+                yield closed
+                if closed.quadrature_error > target or _has_settled(closed):
+                    return
+                guess, least = closed.constants, min(least, closed.estimated_error)
+            if rung >= closure.most_order:
+                return
+            # A finite system is not given up, since its last order is exact.
+            is_telling = self.system.is_continuum and rung >= _TELLING_ORDER
+            if is_telling and cannot_arrive(least, target, order=rung, last=closure.most_order):
+                return
 
+    def levels(self, found: Closed) -> Levels:
+        return found.source.levels
 
-def _warn(closed: Closed, notes: list[str], *, converged: bool) -> None:
-    if not converged:
-        n, sigma = closed.occupations, closed.source.system.sigma
-        fault = f"estimated error {closed.estimated_error:.0e}"
-        if n.min() < 0 or (sigma < 0 and n.max() > 1):
-            fault = f"an occupation is {'negative' if n.min() < 0 else 'above 1'}"
-        advice = "Raise the order, or give a tolerance. The direct solver (steady) applies everywhere."
-        notes = [f"the result has not converged ({fault}).", *notes, advice]
-    if notes:
-        warnings.warn(" ".join(notes), AccuracyWarning, stacklevel=_USERS_FRAME)
+    def own_fields(self, found: Closed) -> dict[str, Any]:
+        return {"constants": found.constants[1:]}
 
+    def fault(self, found: Closed) -> str:
+        if found.occupations.min() < 0:
+            return "an occupation is negative"
+        if self.system.sigma < 0 and found.occupations.max() > 1:
+            return "an occupation is above 1"
+        return super().fault(found)
 
-def approximate(request: Request) -> Approximation:
-    closed, notes = _found(request)
-    system, levels, converged = request.system, closed.source.levels, _is_converged(closed, request)
-    _warn(closed, notes, converged=converged)
-    return Approximation(
-        model=request.model,
-        parameters=system.parameters,
-        energies=levels.energies if system.is_continuum else levels.per_mode(levels.energies),
-        occupations=closed.occupations if system.is_continuum else levels.per_mode(closed.occupations),
-        weights=levels.counts if system.is_continuum else None,
-        order=closed.order,
-        method=_described(closed.order),
-        estimated_error=finite(closed.estimated_error),
-        converged=converged,
-        radius=None,
-        best_order=closed.order,
-        constants=closed.constants[1:],
-    )
+    def reason(self, found: Closed) -> str:
+        return "Raise the order, or give a tolerance."
+
+    def shortfall(self, tried: Sequence[Closed], tolerance: float) -> str:
+        """In a continuum, only an attempt whose quadrature was tested knows its whole error."""
+        known = [closed for closed in tried if closed.quadrature_error or not self.system.is_continuum]
+        best = min(known, key=lambda closed: closed.estimated_error, default=None)
+        finding = f"no order up to {max((closed.order for closed in tried), default=0)} meets it"
+        if best is not None and math.isfinite(best.estimated_error):
+            finding = self.best_error(best, f"for the {best.method}")
+        if best is not None and best.quadrature_error > best.error_on_levels:
+            return f"{finding}. The quadrature of the continuum sets that limit."
+        if tried and _is_lost_in_rounding(tried[-1].occupations, tolerance):
+            return f"{finding}. Its sums lose the digits of occupations that are tiny beside the others."
+        return f"{finding}."
+
+    def instead(self) -> str:
+        start = "Give a finite L, or use" if self.system.is_continuum else "Use"
+        return f"{start} the direct solver (steady, or steady_state in Python)"
 
 
 def trial(request: Request, reference: Reference) -> Trial:
     """Compare every order up to the one asked for. For a tolerance or a high order, the ladder stands for them."""
-    last, notes = _found(request)
+    solver = ClosureSolver(request.system)
+    last = solve(solver, order=request.order, tolerance=request.tolerance)
+    notes = solver.notes
     source, energies = last.source, reference.levels.energies
     top = last.order if request.order is None else request.order
     is_sparse = request.order is None or top > limits.NUMERIC_ORDER
@@ -163,13 +149,13 @@ def trial(request: Request, reference: Reference) -> Trial:
             continue
         n = closed.occupations if evaluated is None else evaluated(closed)
         error = closed.error_on_levels + last.quadrature_error if n.min() >= 0 else math.inf
-        orders.append(Candidate(n, error, order, _described(closed.order)))
+        orders.append(Candidate(n, error, order, closed.method))
         guess = closed.constants
     return Trial(
         orders=orders,
-        converged=bool(orders[-1].estimated_error <= max(TRUSTED, request.tolerance or 0)),
+        converged=has_converged(orders[-1], request.tolerance),
         best_order=min(orders, key=lambda found: found.estimated_error).order,
         form="rational",
-        notes=notes if request.order is not None else [f"The tolerance took the {_described(last.order)}."],
+        notes=notes if request.order is not None else [f"The tolerance took the {last.method}."],
         constants=last.constants[1:],
     )

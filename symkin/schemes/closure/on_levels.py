@@ -2,6 +2,9 @@
 
 Here g_m^+ = W T_m and g_m^- = Wᵀ T_m with the system's own rates W, so any couplings, reservoirs and given rates serve.
 A pump adds to G and a loss to Λ, and c₀ is then one more unknown.
+
+The rates W are the model's. In a continuum and on many levels they are applied through the low-rank kernel of the
+direct solvers, so there a fault of that kernel would not show in a `check`. The tests compare it with plain sums.
 """
 
 import math
@@ -28,9 +31,15 @@ from symkin.model.network import Channel, Network, Scattering
 from symkin.model.system import System
 from symkin.schemes.closure.runtime.constants import Normalisation, Projection, orthogonal_polynomials, solved_constants
 
-_LEAST_ROWS = 32
-_BLOCK_ENTRIES = 2**19
-_DIRECT_SUMS = 2000  # up to so many levels of a finite system, the g_m are summed straight from the spectra
+_LEAST_ROWS = 32  # a projection is made again as the order rises, and this spares that for the first ten rungs
+_BLOCK_ENTRIES = 2**19  # rates at a time: 4 MB, where the matrix of all pairs may not fit into memory
+# Up to so many levels of a finite system, the g_m are summed straight from the spectra, which takes four million values
+# of S. That cost grows as the square, so more levels take the low-rank kernel.
+_DIRECT_SUMS = 2000
+
+
+def described(order: int) -> str:
+    return f"closure with {order} constant{'' if order == 1 else 's'}"
 
 
 class Closed(NamedTuple):
@@ -53,6 +62,10 @@ class Closed(NamedTuple):
     @property
     def order(self) -> int:
         return len(self.constants) - 1
+
+    @property
+    def method(self) -> str:
+        return described(self.order)
 
 
 def _with_settled_diagonals(system: System, network: Network) -> Network:
@@ -77,11 +90,8 @@ class ClosureOnLevels:
     """`most_order` is the highest order that these levels allow, as far as is known yet."""
 
     def __init__(self, system: System, levels: Levels) -> None:
-        self.system, self.levels, self._network = (
-            system,
-            levels,
-            _with_settled_diagonals(system, system.network_on(levels)),
-        )
+        self.system, self.levels = system, levels
+        self._network = _with_settled_diagonals(system, system.network_on(levels))
         self._filling = Filling(system, self._network)
         is_large = system.is_continuum or len(levels) > _DIRECT_SUMS
         self._kernel = low_rank_kernel(self._network) if is_large else None

@@ -12,7 +12,7 @@ from symkin.schemes.scheme import Scheme
 from symkin.schemes.trial import Reference, Request, Trial
 
 if TYPE_CHECKING:
-    from symkin.approximation.result import Approximation
+    from symkin.schemes.closure.numeric import ClosureSolver
 
 
 class Closure(Scheme[ClosureDerivation]):
@@ -46,18 +46,18 @@ class Closure(Scheme[ClosureDerivation]):
         return super().prepare(request)
 
     def trial(self, request: Request, reference: Reference) -> Trial:
-        from symkin.schemes.closure import numeric as solver
+        from symkin.schemes.closure import numeric
 
-        return solver.trial(request, reference)
+        return numeric.trial(request, reference)
 
     def findings(self, *, radius: float | None, best_order: int, converged: bool) -> list[str]:
         verdict = "The last one has converged." if converged else "The last one has not converged: raise the order."
         return [f"The order is the number of constants. {verdict}"]
 
-    def approximate(self, request: Request) -> "Approximation":
-        from symkin.schemes.closure import numeric as solver
+    def solver(self, request: Request) -> "ClosureSolver":
+        from symkin.schemes.closure.numeric import ClosureSolver
 
-        return solver.approximate(request)
+        return ClosureSolver(request.system)
 
 
 SCHEME = Closure()

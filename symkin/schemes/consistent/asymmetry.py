@@ -7,13 +7,15 @@ state of a closed system is thermal, whatever the couplings.
 import flint
 
 from symkin import limits
-from symkin.expansion.ball_rows import logarithm_of
+from symkin.expansion.ball_spectrum import logarithm_of
 from symkin.expansion.detailed_balance import are_thermal
 from symkin.expansion.spectrum_expansion import shape, spectrum_formula
 from symkin.formulas.tree import fix
 from symkin.model.network import Network
 from symkin.precision import EVALF_LOCK, working_precision
 
+# A ball that contains zero counts as a coefficient that vanishes. These bits keep the balls narrow through order 200,
+# even if each order loses four.
 _BITS = 1024
 
 

@@ -12,9 +12,11 @@ from symkin.expansion.number_arrays import Numbers, doubles
 from symkin.precision import working_precision
 from symkin.schemes.consistent.partial_sums import SeriesAtPoint
 
-_ROUNDING = 1e-14
-_OFF_DIAGONAL = 2  # the approximants lie this far from the diagonal at most
-_THERMAL_SUMS = 8  # about this many partial sums of the series about the thermal state are tried
+_UNBEATABLE = 1e-14  # an estimated error that is all rounding, so that no further method is worth its cost
+_OFF_DIAGONAL = 2  # five approximants, whose median survives two with a stray pole
+_THERMAL_SUMS = 8  # about so many partial sums about the thermal state are tried, since each may cost a Newton step
+# Padé approximants come from nearly singular equations, which lose digits in proportion to the order.
+_LEAST_BITS, _BITS_PER_ORDER = 64, 3
 
 
 class Proposal(NamedTuple):
@@ -52,7 +54,7 @@ def _from_ground(rows: Numbers, bits: int) -> Numbers:
 
 def stages(point: SeriesAtPoint, order: int) -> Iterator[list[Proposal]]:
     """Yield the proposals of one method after another, the most promising first."""
-    bits = 64 + 3 * order
+    bits = _LEAST_BITS + _BITS_PER_ORDER * order
     if (thermal := point.series.thermal_terms(order, bits)) is not None:
         rows = _from_ground(thermal, bits)
         with np.errstate(all="ignore"):
@@ -66,10 +68,10 @@ def stages(point: SeriesAtPoint, order: int) -> Iterator[list[Proposal]]:
     yield [*from_ground, *_pade_proposals(rows, bits, "Padé with μ")]
 
 
-def resummed(point: SeriesAtPoint, order: int, good_enough: float = _ROUNDING) -> Candidate:
+def resummed(point: SeriesAtPoint, order: int, good_enough: float = _UNBEATABLE) -> Candidate:
     """Return the candidate with the least estimated error. Later methods are not tried once one is good enough."""
     best, later = point.best_partial_sum(order), stages(point, order)
-    while best.estimated_error > max(good_enough, _ROUNDING) and (stage := next(later, None)) is not None:
+    while best.estimated_error > max(good_enough, _UNBEATABLE) and (stage := next(later, None)) is not None:
         for proposal in stage:
             state = point.state(proposal.exponent)
             if point.rivals(state, best) and (error := point.estimate(*state)) < best.estimated_error:

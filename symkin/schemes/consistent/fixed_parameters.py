@@ -11,22 +11,20 @@ from typing import Any, Protocol
 
 import flint
 import numpy as np
-from numpy.polynomial import chebyshev
 
 from symkin._types import Array
 from symkin.algebra.coefficient_fields import BallField
-from symkin.algebra.recurrences import exponential
 from symkin.distances import normalised_exponent
-from symkin.expansion.ball_rows import BallRows, logarithm_of
+from symkin.expansion.ball_rows import BallRows
+from symkin.expansion.ball_spectrum import logarithm_of, taylor_coefficients
 from symkin.expansion.moments import Moment, band_moments
-from symkin.expansion.number_arrays import Numbers, balls
+from symkin.expansion.number_arrays import DOUBLE_BITS, Numbers, balls
+from symkin.expansion.polynomial_nodes import polynomial_nodes
 from symkin.model.network import Network
 from symkin.model.system import System
 from symkin.precision import working_precision
 from symkin.schemes.consistent.recursion import ConsistentSeries
 from symkin.schemes.consistent.thermal import thermal_terms
-
-NODES = 129
 
 
 class NumericSeries(Protocol):
@@ -37,18 +35,10 @@ class NumericSeries(Protocol):
 
     nodes: Array
 
-    def terms(self, order: int, bits: int = 53) -> Numbers: ...
+    def terms(self, order: int, bits: int = DOUBLE_BITS) -> Numbers: ...
 
     def thermal_terms(self, order: int, bits: int) -> Numbers | None:
         """Return the series about the thermal state, on the nodes or on all levels. None if there is none."""
-
-
-def polynomial_nodes(energies: Array) -> Array:
-    """Return where to take terms that are polynomials: on the levels, or if they are many at Chebyshev points."""
-    low, high = energies[[0, -1]]
-    if len(energies) <= NODES or low == high:
-        return energies
-    return np.asarray(low + (high - low) * (chebyshev.chebpts2(NODES) + 1) / 2)
 
 
 class _BallPolynomials:
@@ -75,14 +65,14 @@ class PolynomialSeries:
 
     def _generate(self) -> Iterator[Numbers]:
         values, nodes = BallField(self.system.values).values, balls(self.nodes)
-        logarithm, known = logarithm_of(self.system.noise, self.system.values), [flint.arb(1)]
+        logarithm = logarithm_of(self.system.noise, self.system.values)
 
         def in_balls(moment: Moment | None) -> Any:
             return moment and cache(lambda j: flint.arb(moment(j, values)))
 
         series = ConsistentSeries(
             _BallPolynomials(),
-            lambda j: exponential(logarithm.__getitem__, known, j),
+            taylor_coefficients(logarithm),
             in_balls(self._moments.plain),
             in_balls(self._moments.weighted),
             1 + 2 * self.system.sigma * values["nu"],
@@ -90,7 +80,7 @@ class PolynomialSeries:
         for k in itertools.count(1):
             yield np.array(list(map(series.phi(k), nodes)))
 
-    def terms(self, order: int, bits: int = 53) -> Numbers:
+    def terms(self, order: int, bits: int = DOUBLE_BITS) -> Numbers:
         return self._rows.through(order, bits)
 
     def thermal_terms(self, order: int, bits: int) -> Numbers | None:

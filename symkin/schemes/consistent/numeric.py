@@ -1,26 +1,28 @@
-"""The series as a solver: occupations to an order or to a tolerance, with an error estimate and no direct solution."""
+"""The consistent series as a solver: the sums and resummations that `approximate` chooses from."""
 
-import warnings
-from collections.abc import Callable
+from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
 from symkin.approximation.candidate import Candidate
-from symkin.approximation.estimates import FAR, LEAST_TARGET, MARGIN, TRUSTED, target_for
-from symkin.approximation.result import Approximation, finite
-from symkin.errors import AccuracyWarning, SolverError
+from symkin.approximation.estimates import FAR
+from symkin.approximation.radius import SURVEYED_ORDER
+from symkin.approximation.solver import SchemeSolver, cannot_arrive
 from symkin.kinetic.continuum.mesh import starting_mesh
 from symkin.model.levels import Levels
-from symkin.model.model import Model
 from symkin.model.quadrature import Mesh
 from symkin.model.system import System
 from symkin.schemes.consistent.candidates import resummed
-from symkin.schemes.consistent.partial_sums import SURVEYED_ORDER, SeriesAtPoint, check_has_series
+from symkin.schemes.consistent.partial_sums import SeriesAtPoint, check_has_series
 
+# The orders at which a tolerance resums. Each costs several times the one before, so the early ones add little, and the
+# last takes seconds.
 _LADDER = (10, 20, 40, 60, 100)
-_HOPELESS = 100
-_REFINEMENTS = 6
-_USERS_FRAME = 5  # the warning, this module's solver, the scheme, the verb, and its caller
+_TELLING_ORDER = 40  # the errors of lower orders scatter too much to tell the pace at which they fall
+_NEXT_TERMS = 2  # one of each parity, since odd or even terms often vanish
+_HOPELESS = 100  # next terms this many times the target rule a sum out; it is generous, as terms may cancel
+_LEAST_ERROR = 5e-15  # a smaller estimate is rounding, and must not ask for an ever finer quadrature
 
 
 def series_on(system: System, levels: Levels) -> SeriesAtPoint:
@@ -39,102 +41,80 @@ def series_at(system: System) -> SeriesAtPoint:
     return series_on(system, _first_mesh(system).levels() if system.is_continuum else system.levels)
 
 
-def _first_good_sum(point: SeriesAtPoint, top: int, target: float) -> Candidate | None:
-    """Return the first partial sum up to the order `top` whose estimated error meets the target."""
-    sizes = np.abs(point.terms(top + 2)).max(axis=1)
-    for k in range(top + 1):
-        # A sum that later terms of a convergent series still move a great deal is not worth an estimate.
-        is_hopeless = point.radius > 1 and sizes[k + 1 : k + 3].max(initial=0) > _HOPELESS * target and k > 0
-        if not is_hopeless and point.partial_sum(k).estimated_error <= target:
-            return point.partial_sum(k)
-    return None
-
-
-def to_tolerance(point: SeriesAtPoint, tolerance: float, *, resum: bool) -> Candidate:
-    """Return the first result whose estimated error is safely below the tolerance."""
-    target, best = target_for(tolerance), point.partial_sum(0)
-    for top in _LADDER:
-        converges = point.radius > 1
-        if (converges or top <= SURVEYED_ORDER) and (met := _first_good_sum(point, top, target)):
-            return met
-        found = resummed(point, top, target) if resum else point.best_partial_sum(top if converges else _LADDER[0])
-        if found.estimated_error <= target:
-            return found
-        best = min(best, found, key=lambda candidate: candidate.estimated_error)
-        # The error falls about geometrically at best, so a start this slow cannot arrive by the last order.
-        if top >= _LADDER[2] and min(best.estimated_error, 1) ** (2 * _LADDER[-1] / top) > target:
-            break
-    findings = [
-        f"the series cannot reach the tolerance {tolerance:g} at these parameters: its best estimated error is "
-        f"{best.estimated_error:.0e}, at order {best.order}, and must be {MARGIN} times below the tolerance.",
-        point.floor(),
-        f"Use {'' if resum else 'resum, '}the closure (--scheme closure, or scheme='closure' in Python), which also "
-        "holds for narrow lines, or the direct solver (steady, or steady_state in Python)",
-    ]
-    raise SolverError(" ".join(filter(None, findings)))
-
-
-def _on_fine_mesh(system: System, solve: Callable[[SeriesAtPoint], Candidate]) -> tuple[SeriesAtPoint, Candidate]:
-    """Refine the quadrature of a continuum until it resolves the occupations, which the estimate takes for granted."""
-    mesh = _first_mesh(system)
-    for _ in range(_REFINEMENTS):
-        point = series_on(system, mesh.levels())
-        found = solve(point)
-        if not found.estimated_error <= FAR:
-            return point, found
-        n = mesh.by_panel(found.occupations)
-        rough = mesh.unresolved(n[None], max(found.estimated_error, LEAST_TARGET) / MARGIN, found.estimated_error)
-        if not rough.any():
-            return point, found
-        mesh = mesh.zoomed(rough, n)
-    raise SolverError(
+class ConsistentSolver(SchemeSolver[Candidate]):
+    subject = "the series"
+    elsewhere = "The closure (--scheme closure) reaches further, and the direct solver (steady) applies everywhere."
+    most_meshes = 6  # each zooms in several times on a sharp peak, so one that outlasts them all is a condensate
+    unresolved = (
         "the series cannot resolve these occupations in the continuum, as happens when bosons condense: give a "
         "finite L, or use the direct solver (steady)"
     )
 
+    def __init__(self, system: System, *, resum: bool) -> None:
+        super().__init__(system)
+        self._resum = resum
+        check_has_series(system)
+        self._mesh = _first_mesh(system) if system.is_continuum else None
 
-def _warn_not_converged(point: SeriesAtPoint, found: Candidate) -> None:
-    reason = point.floor() or ("The series is out of its range." if point.radius <= 1 else "Raise the order.")
-    message = (
-        f"the result has not converged (estimated error {found.estimated_error:.0e}). {reason} "
-        "The closure (--scheme closure) reaches further, and the direct solver (steady) applies everywhere."
-    )
-    warnings.warn(message, AccuracyWarning, stacklevel=_USERS_FRAME)
+    @cached_property
+    def _point(self) -> SeriesAtPoint:
+        return series_on(self.system, self.system.levels if self._mesh is None else self._mesh.levels())
 
+    def at_order(self, order: int) -> Candidate:
+        return resummed(self._point, order) if self._resum else self._point.partial_sum(order)
 
-def approximate_system(
-    model: Model, system: System, *, order: int | None, tolerance: float | None, resum: bool
-) -> Approximation:
-    """Evaluate the consistent series to the order, or if that is None to the tolerance."""
+    def _promising_sums(self, top: int, target: float) -> Iterator[Candidate]:
+        """Yield the partial sums up to `top`, but for those that the next terms of a convergent series still move."""
+        point = self._point
+        sizes = np.abs(point.terms(top + _NEXT_TERMS)).max(axis=1)
+        for k in range(top + 1):
+            next_size = sizes[k + 1 : k + 1 + _NEXT_TERMS].max()
+            if not (k > 0 and point.radius > 1 and next_size > _HOPELESS * target):
+                yield point.partial_sum(k)
 
-    def solve(point: SeriesAtPoint) -> Candidate:
-        if order is not None:
-            return resummed(point, order) if resum else point.partial_sum(order)
-        assert tolerance is not None
-        return to_tolerance(point, tolerance, resum=resum)
+    def attempts(self, target: float) -> Iterator[Candidate]:
+        point = self._point
+        least = point.partial_sum(0).estimated_error
+        for top in _LADDER:
+            converges = point.radius > 1
+            if converges or top <= SURVEYED_ORDER:
+                yield from self._promising_sums(top, target)
+            if self._resum:
+                found = resummed(point, top, target)
+            else:
+                found = point.best_partial_sum(top if converges else _LADDER[0])
+            yield found
+            least = min(least, found.estimated_error)
+            if top >= _TELLING_ORDER and cannot_arrive(least, target, order=top, last=_LADDER[-1]):
+                return
 
-    check_has_series(system)
-    if system.is_continuum:
-        point, found = _on_fine_mesh(system, solve)
-        energies, occupations, weights = point.levels.energies, found.occupations, point.levels.counts
-    else:
-        point = series_at(system)
-        found = solve(point)
-        energies, occupations = map(point.levels.per_mode, (point.levels.energies, found.occupations))
-        weights = None
-    converged = bool(found.estimated_error <= max(TRUSTED, tolerance or 0))
-    if not converged:
-        _warn_not_converged(point, found)
-    return Approximation(
-        model=model,
-        parameters=system.parameters,
-        energies=energies,
-        occupations=occupations,
-        weights=weights,
-        order=found.order,
-        method=found.method,
-        estimated_error=finite(found.estimated_error),
-        converged=converged,
-        radius=finite(point.radius),
-        best_order=point.best_order(found.order),
-    )
+    def refine(self, found: Candidate) -> bool:
+        """The estimate takes the quadrature for granted, so that must resolve the occupations."""
+        error = found.estimated_error
+        if self._mesh is None or not error <= FAR:
+            return False
+        n = self._mesh.by_panel(found.occupations)
+        rough = self._mesh.unresolved(n[None], tolerance=max(error, _LEAST_ERROR) / self.margin, noise=error)
+        if not rough.any():
+            return False
+        self._mesh = self._mesh.zoomed(rough, n)
+        del self._point
+        return True
+
+    def levels(self, found: Candidate) -> Levels:
+        return self._point.levels
+
+    def radius(self, found: Candidate) -> float:
+        return self._point.radius
+
+    def best_order(self, found: Candidate) -> int:
+        return self._point.best_order(found.order)
+
+    def floor(self, found: Candidate) -> str | None:
+        return self._point.floor()
+
+    def instead(self) -> str:
+        return (
+            f"Use {'' if self._resum else 'resum, '}the closure (--scheme closure, or scheme='closure' in Python), "
+            "which also holds for narrow lines, or the direct solver (steady, or steady_state in Python)"
+        )

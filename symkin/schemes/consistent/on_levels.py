@@ -11,27 +11,28 @@ import itertools
 from collections.abc import Callable, Iterator
 from functools import cached_property
 
-import flint
 import numpy as np
 from numpy.polynomial import chebyshev
 
 from symkin import limits
 from symkin._types import Array
-from symkin.algebra.recurrences import exponential
 from symkin.distances import normalised_exponent
 from symkin.distribution import distribution, vacancies
 from symkin.errors import InputError
-from symkin.expansion.ball_rows import BallRows, logarithm_of
-from symkin.expansion.number_arrays import Numbers, balls, doubles
+from symkin.expansion.ball_rows import BallRows
+from symkin.expansion.ball_spectrum import logarithm_of, taylor_coefficients
+from symkin.expansion.number_arrays import DOUBLE_BITS, Numbers, balls, doubles
+from symkin.expansion.polynomial_nodes import polynomial_nodes
 from symkin.model.network import Network
 from symkin.precision import working_precision
 from symkin.schemes.consistent.any_coupling import Start, conserving_start, exponent_terms, pumped_start
-from symkin.schemes.consistent.fixed_parameters import polynomial_nodes
 from symkin.schemes.consistent.laplacian import CouplingOperator
 
+# Balls in arrays are Python objects, so they are kept to sizes at which a high order takes seconds. The first limit
+# must hold the `polynomial_nodes`. The second is lower, since a full matrix costs the square of the levels.
 _BALL_LEVELS, _BALL_LEVELS_WITH_MATRIX = 200, 64
-_MAGNIFICATION = 100  # a Laplacian that magnifies rounding more than this is solved in balls
-_SPECTRUM_BITS = 256
+_MAGNIFICATION = 100  # a Laplacian that magnifies rounding more leaves doubles fewer than 14 digits, and gets balls
+_SPECTRUM_BITS = 256  # β₀ is wanted as a double only; the rest is room for a formula that cancels at ω = 0
 _STORED_VECTORS = 2  # stands for the several vectors that each order keeps
 
 
@@ -92,22 +93,17 @@ class _Expansion:
         self.is_pumped = bool(grid.pump.any()) and not is_trivial
         self._taylor, self._balls = BallRows(self._taylor_rows), BallRows(self._ball_rows)
         self._doubles: list[Array] = []
-        self._double_rows = self._rows(doubles, lambda k: doubles(self._taylor.through(k, 53)).T)
+        self._double_rows = self._rows(doubles, lambda k: doubles(self._taylor.through(k, DOUBLE_BITS)).T)
 
     def _taylor_rows(self) -> Iterator[Numbers]:
         """Yield s_j of all reservoirs, in the unit of the half width, with the slope β/2 taken out of log S."""
-        unit = flint.arb(self.grid.half_width)
-
-        def coefficients(logarithm: Callable[[int], flint.arb]) -> Iterator[flint.arb]:
-            def rest(j: int) -> flint.arb:
-                return logarithm(j) - self.beta / 2 if j == 1 else logarithm(j)
-
-            known = [flint.arb(1)]
-            return (exponential(rest, known, j) * unit**j for j in itertools.count())
-
-        noises = [channel.noise for channel in self.network.scatterings]
-        series = [coefficients(logarithm_of(noise.spectrum, noise.values).__getitem__) for noise in noises]
-        yield from map(np.array, zip(*series, strict=True))
+        series = []
+        for channel in self.network.scatterings:
+            logarithm = logarithm_of(channel.noise.spectrum, channel.noise.values)
+            slope = logarithm[1] - self.beta / 2
+            series.append(taylor_coefficients(logarithm, unit=self.grid.half_width, slope=slope))
+        for j in itertools.count():
+            yield np.array([taylor(j) for taylor in series])
 
     def start(self, numbers: Callable[[Array], Numbers]) -> tuple[list[CouplingOperator], Start]:
         grid, sigma = self.grid, self.sigma
@@ -143,6 +139,7 @@ class _Expansion:
 
     @cached_property
     def _magnifies_rounding(self) -> bool:
+        """Solve for a right side that is as irregular as rounding, but the same in every run."""
         couplings, start = self.start(doubles)
         noise = np.cos(np.arange(len(start.n)) ** 2.0)
         flows = sum(each(np.ones_like(noise)) for each in couplings) * start.n
@@ -155,7 +152,7 @@ class _Expansion:
                 f"{limits.STORED_OCCUPATIONS // _STORED_VECTORS} for orders × levels with these couplings: lower L"
             )
         with np.errstate(all="ignore"):
-            if self.grid.fits_balls and (bits > 53 or self._magnifies_rounding):
+            if self.grid.fits_balls and (bits > DOUBLE_BITS or self._magnifies_rounding):
                 return self._balls.through(order, bits)
             self._doubles.extend(itertools.islice(self._double_rows, max(order + 1 - len(self._doubles), 0)))
         return np.array(self._doubles[: order + 1])
@@ -193,7 +190,7 @@ class LevelSeries:
         shares = np.array([grid.weights @ each(np.ones_like(grid.nodes)) for each in grid.couplings])
         return float(shares @ betas / shares.sum())
 
-    def terms(self, order: int, bits: int = 53) -> Numbers:
+    def terms(self, order: int, bits: int = DOUBLE_BITS) -> Numbers:
         return self._plain.terms(order, bits)
 
     def thermal_terms(self, order: int, bits: int) -> Numbers | None:
@@ -201,6 +198,5 @@ class LevelSeries:
             return None
         levels, sigma, nu = self.network.levels, self._plain.sigma, self._plain.nu
         thermal = normalised_exponent(self._beta * (levels.energies - levels.energies[0]), levels.counts, nu, sigma)
-        return _Expansion(self.network, _Grid(self.network, levels.energies), nu, self._beta, thermal).terms(
-            order, bits
-        )
+        grid = _Grid(self.network, levels.energies)
+        return _Expansion(self.network, grid, nu, beta=self._beta, thermal=thermal).terms(order, bits)

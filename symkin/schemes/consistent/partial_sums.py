@@ -10,7 +10,7 @@ from numpy.polynomial import Chebyshev
 from symkin import limits
 from symkin._types import Array
 from symkin.approximation import radius
-from symkin.approximation.candidate import Candidate
+from symkin.approximation.candidate import EQUALLY_GOOD, Candidate, first_of_the_best
 from symkin.approximation.estimates import FAR, Estimates
 from symkin.approximation.filling import LARGEST_EXPONENT, Filling
 from symkin.distances import max_error
@@ -24,13 +24,15 @@ from symkin.schemes.consistent.asymmetry import Asymmetry
 from symkin.schemes.consistent.fixed_parameters import NumericSeries, PolynomialSeries
 from symkin.schemes.consistent.on_levels import LevelSeries
 
-SURVEYED_ORDER = 32
 _PERIODS = 3  # terms that begin at ε^j may come again no sooner than ε^(3j), where the even powers cancel
-_DIFFERENCE_BITS = 128
-_ROUNDING = 1e-15
-_MISSES, _WORSE = 6, 100  # a search ends when so many orders in a row are no rivals, or so many times worse
-_SAFE_RADIUS = 1.1
-_FLOOR_MARGIN = 1e3
+_DIFFERENCE_BITS = 128  # the difference of two balls keeps the digits of a double even if 75 bits cancel
+_SUM_ROUNDING = 1e-15  # a few roundings, which is what a sum of terms carries
+_NEGLIGIBLE_TERM = _SUM_ROUNDING / 10  # a term below half a rounding of order 0 changes no sum
+_LEAST_REMAINDER = 10 * _SUM_ROUNDING  # the estimate has a rounding of its own, which must not pass for a floor
+_RIVAL_DISTANCE = 1 + EQUALLY_GOOD  # two states with the errors e and 2e lie 3e apart at most
+# The search for the best order ends when so many orders in a row are no rivals, or are so many times worse. Terms
+# oscillate, so one miss says nothing. Larger values only cost more estimates.
+_MISSES, _WORSE = 6, 100
 
 
 def check_has_series(system: System) -> None:
@@ -94,7 +96,7 @@ class SeriesAtPoint:
         if not size < LARGEST_EXPONENT:
             return np.full(len(self.levels), np.nan)
         fit = Chebyshev.fit(self.series.nodes, values, len(values) - 1)
-        return np.asarray(fit.trim(_ROUNDING * size)(self.levels.energies))
+        return np.asarray(fit.trim(_SUM_ROUNDING * size)(self.levels.energies))
 
     def state(self, exponent: Array) -> State:
         """Fix μ for an exponent on the nodes or on the levels."""
@@ -104,7 +106,7 @@ class SeriesAtPoint:
         """Tell whether a state could be within a factor 2 of the best in its error, and so is worth an estimate."""
         if not best.estimated_error < FAR:
             return True
-        return max_error(best.occupations, state.n) <= 3 * max(best.estimated_error, _ROUNDING)
+        return max_error(best.occupations, state.n) <= _RIVAL_DISTANCE * max(best.estimated_error, _SUM_ROUNDING)
 
     def _sum_state(self, order: int) -> State:
         with np.errstate(all="ignore"):
@@ -120,28 +122,32 @@ class SeriesAtPoint:
         """Return the lowest order whose estimated error is within a factor 2 of the least up to `order`."""
         with np.errstate(all="ignore"):
             sizes = np.abs(self.terms(order)).max(axis=1)
-        orders = [0, *(k for k in range(1, order + 1) if sizes[k] > _ROUNDING / 10 * min(sizes[0], 1))]
+        orders = [0, *(k for k in range(1, order + 1) if sizes[k] > _NEGLIGIBLE_TERM * min(sizes[0], 1))]
         # Terms oscillate, so a sum is promising if its last two are small. The search runs outwards from there.
         promising = min(pairwise(orders), key=lambda pair: sizes[list(pair)].max(), default=[0])[-1]
         seen = [self.partial_sum(promising)]
-        for side in (orders[: orders.index(promising)][::-1], orders[orders.index(promising) + 1 :]):
-            misses = 0
-            for k in side:
-                best = min(seen, key=lambda candidate: candidate.estimated_error)
-                if self.rivals(self._sum_state(k), best):
-                    seen.append(self.partial_sum(k))
-                is_close = seen[-1].order == k and seen[-1].estimated_error <= _WORSE * best.estimated_error
-                misses = 0 if is_close else misses + 1
-                if misses == _MISSES:
-                    break
-        least = min(candidate.estimated_error for candidate in seen)
-        close = (candidate for candidate in seen if candidate.estimated_error <= 2 * least)
-        return min(close, key=lambda candidate: candidate.order)
+        place = orders.index(promising)
+        self._search(orders[:place][::-1], seen)
+        self._search(orders[place + 1 :], seen)
+        seen.sort(key=lambda candidate: candidate.order)
+        return seen[first_of_the_best([candidate.estimated_error for candidate in seen])]
+
+    def _search(self, orders: list[int], seen: list[Candidate]) -> None:
+        """Add to `seen` the sums of these orders that rival its best, until too many in a row do not."""
+        misses = 0
+        for k in orders:
+            best = min(seen, key=lambda candidate: candidate.estimated_error)
+            if self.rivals(self._sum_state(k), best):
+                seen.append(self.partial_sum(k))
+            is_close = seen[-1].order == k and seen[-1].estimated_error <= _WORSE * best.estimated_error
+            misses = 0 if is_close else misses + 1
+            if misses == _MISSES:
+                return
 
     @cached_property
     def _sizes(self) -> Array:
         """The size of each term, through an order that lies past any gap at which the series might seem to end."""
-        order = SURVEYED_ORDER
+        order = radius.SURVEYED_ORDER
         while True:
             sizes = np.abs(self.terms(order)).max(axis=1)
             begins = radius.first_order(sizes)
@@ -164,12 +170,14 @@ class SeriesAtPoint:
 
     def floor(self) -> str | None:
         """Say why the series, though it converges, stays away from the solution."""
-        if self.radius <= _SAFE_RADIUS:
+        if self.radius <= radius.SAFE_RADIUS:
             return None
-        top = len(self._sizes) - 1
-        last, remainder = self.partial_sum(top), self._sizes[-max(4, radius.first_order(self._sizes)) :].max()
+        last = self.partial_sum(len(self._sizes) - 1)
+        window = max(radius.WINDOW, radius.first_order(self._sizes))
+        remainder = max(self._sizes[-window:].max(), _LEAST_REMAINDER)
+        # An error of the exponent grows by 1 + n in n. The fullest level is left out, since N fixes its occupation.
         crowding = max(1.0, float(np.sort(last.occupations)[-2:][0]))
-        if not last.estimated_error > _FLOOR_MARGIN * crowding * max(remainder, 10 * _ROUNDING):
+        if not last.estimated_error > radius.FLOOR_MARGIN * crowding * remainder:
             return None
         if math.isinf(last.estimated_error):
             return None

@@ -16,7 +16,7 @@ from symkin.schemes.exponent.scheme import ExponentScheme
 from symkin.schemes.trial import Reference, Request, Trial
 
 if TYPE_CHECKING:
-    from symkin.approximation.result import Approximation
+    from symkin.schemes.consistent.numeric import ConsistentSolver
 
 _FURTHER = (
     "Resummation (--resum) and the closure (--scheme closure) reach further, and the direct solver (steady) applies "
@@ -57,14 +57,14 @@ class Consistent(ExponentScheme):
         return derivation.form in derivation.forms
 
     def prepare(self, request: Request) -> Request:
-        from symkin.schemes.consistent.numeric import series_at, to_tolerance
+        from symkin.approximation.driver import to_tolerance
         from symkin.schemes.consistent.partial_sums import check_has_series
 
         check_has_series(request.system)
         if request.tolerance is not None:
             if request.form == "additive":
                 raise InputError("a tolerance needs the consistent scheme's exponential form")
-            found = to_tolerance(series_at(request.system), request.tolerance, resum=True)
+            found = to_tolerance(self.solver(replace(request, resum=True)), request.tolerance)
             request = replace(request, order=found.order, resum=request.resum or found.method != "series")
         return super().prepare(request)
 
@@ -75,7 +75,7 @@ class Consistent(ExponentScheme):
         assert request.order is not None and request.form is not None
         point = SeriesAtPoint(request.system, reference.levels)
         try:
-            orders = self.generated(request, reference, point) if self.uses_code(request) else []
+            orders = self.generated(request, reference, point.estimate) if self.uses_code(request) else []
         except InputError:  # the closed form is 0/0 at these values, although the series exists
             if request.form == "additive":
                 raise
@@ -105,12 +105,10 @@ class Consistent(ExponentScheme):
 
         return [range_of(radius, best_order, floored=not converged)]
 
-    def approximate(self, request: Request) -> "Approximation":
-        from symkin.schemes.consistent.numeric import approximate_system
+    def solver(self, request: Request) -> "ConsistentSolver":
+        from symkin.schemes.consistent.numeric import ConsistentSolver
 
-        return approximate_system(
-            request.model, request.system, order=request.order, tolerance=request.tolerance, resum=request.resum
-        )
+        return ConsistentSolver(request.system, resum=request.resum)
 
 
 SCHEME = Consistent()

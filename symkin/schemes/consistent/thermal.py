@@ -3,6 +3,10 @@
 The spectrum is written S(u) = exp(β₀u/2)·g(εu), and only g is expanded. At ε = 0 the steady state is exactly
 thermal, however cold or crowded, so the range of this series does not shrink with the filling. Its coefficients
 are polynomials in ω again, but rest on moments weighted with the terms n_k themselves, so they have no closed form.
+
+`LevelSeries.thermal_terms` has the same terms, but works on every level, and so in doubles once the levels are many.
+Here they are compressed, and balls serve at any L. The Padé approximants need that: with Δ = −4, κ = 3 and ν = 5 on
+1,000 sites, order 100 reaches 1e-12 from these terms, and 4e-9 from doubles.
 """
 
 import math
@@ -13,16 +17,17 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from symkin._types import Array
-from symkin.algebra.recurrences import exponential, inner_product, product, square
-from symkin.expansion.ball_rows import logarithm_of
+from symkin.algebra.recurrences import inner_product, product, square
+from symkin.expansion.ball_spectrum import logarithm_of, taylor_coefficients
 from symkin.expansion.number_arrays import Numbers, balls
 from symkin.model.network import Network
 from symkin.model.system import System
 
-_POINTS = 16  # on each panel
-_EVEN_PANELS = 8
-_UNCOMPRESSED = 10 * _POINTS
-_SHARPEST_PEAK = 1e-14
+_POINTS = 16  # on each panel: a peak half a panel away is then interpolated to about 3.7⁻¹⁶, and summed better still
+_EVEN_PANELS = 8  # a free choice: more of them follow polynomials of a higher degree, and cost in proportion
+_SHRINKING = 3  # each panel near the ground level then lies half its own length away from the peak
+_UNCOMPRESSED = 10 * _POINTS  # the panels would have about as many points as these levels
+_SHARPEST_PEAK = 1e-14  # in the exponent, which is rounded at about this size; it ends the panels for a condensate
 
 
 def _compressed(energies: Array, weights: Array, thermal: Array) -> tuple[Array, Array]:
@@ -34,7 +39,7 @@ def _compressed(energies: Array, weights: Array, thermal: Array) -> tuple[Array,
         return energies, weights
     shares = [*np.linspace(1, 1 / _EVEN_PANELS, _EVEN_PANELS)]
     while shares[-1] * np.ptp(thermal) > max(abs(thermal.min()), _SHARPEST_PEAK):
-        shares.append(shares[-1] / 3)
+        shares.append(shares[-1] / _SHRINKING)
     far_edge = energies[np.argmax(np.abs(energies))]
     cuts = np.searchsorted(energies, np.sort(far_edge * np.array(shares[1:])))
     x, parts = chebyshev.chebpts1(_POINTS), []
@@ -86,9 +91,9 @@ def thermal_terms(system: System, network: Network, thermal: Array, order: int, 
     `thermal` is the exponent β₀(ω − μ) of the thermal distribution on the levels.
     """
     sigma, levels = system.sigma, network.levels
-    logarithm, g = logarithm_of(system.noise, system.values), [flint.arb(1)]
+    logarithm = logarithm_of(system.noise, system.values)
     beta0 = 2 * logarithm[1]
-    exponential(lambda j: logarithm[j] if j > 1 else flint.arb(0), g, order + 1)
+    g = list(map(taylor_coefficients(logarithm, slope=flint.arb(0)), range(order + 2)))
 
     ground = int(np.argmin(thermal))
     origin = float(levels.energies[ground])

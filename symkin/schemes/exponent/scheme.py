@@ -1,11 +1,12 @@
 """What the verbs do with an exponent."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from symkin import limits
+from symkin._types import Array
 from symkin.codegen.evaluator import Evaluator, series_of
 from symkin.errors import choose
 from symkin.expansion.quantities import Quantity
@@ -20,7 +21,6 @@ from symkin.schemes.trial import Reference, Request
 
 if TYPE_CHECKING:
     from symkin.approximation.candidate import Candidate
-    from symkin.schemes.consistent.partial_sums import SeriesAtPoint
 
 FORMS = ("exponential", "additive")
 
@@ -69,7 +69,9 @@ class ExponentScheme(Scheme[ExponentDerivation]):
         assert request.order is not None
         return system_evaluator(self.derivation, request.setup, request.order, request.system.values)
 
-    def generated(self, request: Request, reference: Reference, point: "SeriesAtPoint") -> list["Candidate"]:
+    def generated(
+        self, request: Request, reference: Reference, estimate: Callable[[Array], float]
+    ) -> list["Candidate"]:
         """Return the occupations from the generated code, for each order that it reaches."""
         from symkin.approximation.candidate import Candidate
 
@@ -78,4 +80,4 @@ class ExponentScheme(Scheme[ExponentDerivation]):
         series = series_of(evaluator, request.system.values)
         energies, counts = reference.levels.energies, reference.levels.counts
         occupations = [series.occupation(energies, k, request.form, energies, counts) for k in range(reach + 1)]
-        return [Candidate(n, point.estimate(n), k, "generated code") for k, n in enumerate(occupations)]
+        return [Candidate(n, estimate(n), k, "generated code") for k, n in enumerate(occupations)]

@@ -1,7 +1,5 @@
 """What the verbs do with this scheme."""
 
-import math
-
 from symkin.codegen.evaluator import Evaluator
 from symkin.errors import InputError
 from symkin.schemes.consistent.target import evaluator_for
@@ -9,11 +7,6 @@ from symkin.schemes.exponent.derivation import ExponentDerivation
 from symkin.schemes.exponent.scheme import ExponentScheme
 from symkin.schemes.gradient.derivation import GradientDerivation
 from symkin.schemes.trial import Reference, Request, Trial
-
-_NOT_ASYMPTOTIC = (
-    "The gradient scheme does not converge to the kinetic solution: its error falls as ε³ at every order. "
-    "At moderate ε it often fits better than consistent order 2 all the same."
-)
 
 
 class Gradient(ExponentScheme):
@@ -31,22 +24,9 @@ class Gradient(ExponentScheme):
         return super().prepare(request)
 
     def trial(self, request: Request, reference: Reference) -> Trial:
-        from symkin.schemes.consistent.partial_sums import SeriesAtPoint  # `derive` starts without SciPy
+        from symkin.schemes.gradient import numeric  # `derive` starts without SciPy
 
-        assert request.form is not None
-        point = SeriesAtPoint(request.system, reference.levels)
-        orders = self.generated(request, reference, point)
-        floor = point.floor()
-        notes = [floor] if floor else []
-        is_thermal = math.isinf(point.radius) and point.best_order() == 0  # then order 0 is all, in either scheme
-        return Trial(
-            orders=orders,
-            converged=is_thermal and not floor,
-            best_order=min(orders, key=lambda found: found.estimated_error).order,
-            form=request.form,
-            radius=point.radius if math.isfinite(point.radius) else None,
-            notes=notes if is_thermal else [*notes, _NOT_ASYMPTOTIC],
-        )
+        return numeric.trial(request, reference, self.generated)
 
 
 SCHEME = Gradient()

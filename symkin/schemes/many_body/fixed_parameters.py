@@ -10,17 +10,18 @@ import flint
 import numpy as np
 
 from symkin.algebra.coefficient_fields import BallField
-from symkin.algebra.recurrences import Coefficient, exponential
-from symkin.expansion.ball_rows import BallRows, logarithm_of
+from symkin.algebra.recurrences import Coefficient
+from symkin.expansion.ball_rows import BallRows
+from symkin.expansion.ball_spectrum import logarithm_of, taylor_coefficients
 from symkin.expansion.moments import band_moments
 from symkin.expansion.number_arrays import Numbers, balls
+from symkin.expansion.polynomial_nodes import polynomial_nodes
 from symkin.formulas.ball_values import rational
 from symkin.model.system import System
-from symkin.schemes.consistent.fixed_parameters import polynomial_nodes
 from symkin.schemes.many_body.hierarchy import MomentHierarchy
 from symkin.schemes.many_body.observables import variance_term
 
-BITS = 64
+BITS = 64  # a little more than a double: the terms end at order 30, where Padé approximants need no more
 
 
 class ManyBodySeries:
@@ -35,7 +36,7 @@ class ManyBodySeries:
     def _hierarchy(self) -> tuple[MomentHierarchy, flint.arb]:
         """Return the hierarchy, and the mean energy, from which it counts ω: odd moments then vanish more often."""
         system, values = self.system, BallField(self.system.values).values
-        logarithm, known = logarithm_of(system.noise, system.values), [flint.arb(1)]
+        logarithm = logarithm_of(system.noise, system.values)
         about_zero = cache(lambda j: self._moments.plain(j, values))
 
         def central(j: int) -> Coefficient:
@@ -43,7 +44,7 @@ class ManyBodySeries:
 
         h = flint.arb(system.sigma) / int(system.modes)
         hierarchy = MomentHierarchy(
-            taylor=lambda j: exponential(logarithm.__getitem__, known, j),
+            taylor=taylor_coefficients(logarithm),
             moment=lambda j: flint.arb(central(j)),
             filling=h * int(system.particles),
             h=h,

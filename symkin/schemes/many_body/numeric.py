@@ -11,35 +11,45 @@ Any other result has that error, plus its distance from the best.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from symkin import limits
 from symkin._types import Array
 from symkin.approximation import radius
-from symkin.approximation.candidate import Candidate
+from symkin.approximation.candidate import Candidate, first_of_the_best
 from symkin.approximation.estimates import Estimates
 from symkin.approximation.filling import Filling
 from symkin.approximation.pade_table import pade_table
-from symkin.errors import SolverError
+from symkin.approximation.result import finite
+from symkin.approximation.solver import SchemeSolver
 from symkin.expansion.number_arrays import Numbers, doubles
+from symkin.model.levels import Levels
 from symkin.model.system import System
 from symkin.precision import working_precision
 from symkin.schemes.consistent.partial_sums import SeriesAtPoint
 from symkin.schemes.many_body.fixed_parameters import BITS, ManyBodySeries
 from symkin.schemes.many_body.observables import logarithm_of_ratio, vacancy_term, variance_ratio
+from symkin.schemes.trial import Request, Trial
 
-SURVEYED_ORDER = 12  # fewer terms do not tell the error
-_LADDER = range(SURVEYED_ORDER, limits.MANY_BODY_ORDER + 1, 2)
-_EARLIER = {2: 1, 4: 0.2}  # how many orders earlier an approximant is taken, and what its distance counts
-_SAFETY = 3
+_LEAST_ORDER = 12  # the estimate looks four orders back, and approximants of fewer than 8 terms do not tell the error
+_LADDER = range(_LEAST_ORDER, limits.MANY_BODY_ORDER + 1, 2)  # two more orders double the cost
+# How many orders earlier an approximant is taken, and what its distance counts. The second guards against two that
+# agree by chance. Its own error is several times larger, so it counts less.
+_EARLIER = {2: 1, 4: 0.2}
+_SAFETY = 3  # both estimates are indirect; benchmarks/many_body_series.py tests them, with this factor, against `exact`
+# The logarithm of the error is taken to grow as this power of the order at best. Geometric convergence has 1, and Padé
+# approximants do somewhat better. A larger value only makes a hopeless search longer.
 _OPTIMISM = 1.7
-_ROUNDING = 1e-14
-_HIDDEN = 1e3  # a classical error this many times the spread is not one of truncation
-_PADE_BITS = 100
+_STALLED = 0.5  # beside a floor, a step that does not halve the error ends the search
+_LEAST_ERROR = 1e-14  # the rounding of the interpolation and of μ, which the spread of approximants does not show
+_HIDDEN = radius.FLOOR_MARGIN  # a classical error this many times the spread is not one of truncation
+_PADE_BITS = 100  # more than the terms have, so that solving for an approximant adds no rounding of its own
+_SERIES_BITS = 4 * BITS  # likewise for the logarithms and quotients of the terms
 
 FLOOR = (
     "The error has a floor: the series settles, but not on the solution, as happens when the spectrum has a kink or a "
@@ -55,10 +65,17 @@ class MeansAndVariances(NamedTuple):
 
 
 class ManyBodySum(NamedTuple):
-    """The estimated error of the candidate covers the variances too."""
+    """A `Candidate` with the variances, which its estimated error covers too."""
 
-    candidate: Candidate
+    occupations: Array
+    estimated_error: float
+    order: int
+    method: str
     variances: Array
+
+    @property
+    def candidate(self) -> Candidate:
+        return Candidate(self.occupations, self.estimated_error, self.order, self.method)
 
 
 def _pade(rows: Numbers) -> Array:
@@ -102,6 +119,7 @@ class ManyBodyAtPoint:
         nu = system.values["nu"]
         self._is_certain = nu == 0 or 1 + system.sigma * nu == 0 or system.modes == 1  # there is one state only
         self._series = ManyBodySeries(system)
+        # For classical particles the rate equation has the means of the kinetic one, so their series is the consistent.
         self._classical = SeriesAtPoint(replace(system, sigma=0), self.levels)
         self._on_levels = self._classical.on_levels  # both series have the same nodes
         self._known: _Terms | None = None
@@ -110,7 +128,7 @@ class ManyBodyAtPoint:
     def _terms(self, order: int) -> _Terms:
         if self._known is None or len(self._known.exponent) <= order:
             n, variances = self._series.terms(order)
-            with working_precision(4 * BITS):
+            with working_precision(_SERIES_BITS):
                 vacancies = [vacancy_term(n, self.system.sigma, k) for k in range(order + 1)]
                 exponent = [0 * n[0], *logarithm_of_ratio(vacancies.__getitem__, n.__getitem__, order)]
                 exponent[0] = np.log(vacancies[0] / n[0])
@@ -143,24 +161,24 @@ class ManyBodyAtPoint:
             *(share * _between(self._resummed(order - fewer), best) for fewer, share in _EARLIER.items()),
         )
         crowding = 1 + max(0, self.system.sigma) * float(np.nan_to_num(best.occupations).max())
-        return _SAFETY * spread + _ROUNDING, _SAFETY * crowding * self._classical_error(order)
+        return _SAFETY * spread + _LEAST_ERROR, _SAFETY * crowding * self._classical_error(order)
 
     def _found(self, state: MeansAndVariances, order: int, method: str, surveyed: int) -> ManyBodySum:
-        surveyed = max(order, surveyed, SURVEYED_ORDER)
+        surveyed = max(order, surveyed, _LEAST_ORDER)
         error = max(self._errors(surveyed))
         distance = _between(state, self._resummed(surveyed))
         error = math.inf if math.isinf(error + distance) else error + distance * (1 + error)
-        return ManyBodySum(Candidate(state.occupations, error, order, method), state.variances)
+        return ManyBodySum(state.occupations, error, order, method, state.variances)
 
     def _certain(self, order: int) -> ManyBodySum:
         n = np.full(len(self.levels), self.system.values["nu"])
-        return ManyBodySum(Candidate(n, 0.0, order, "series"), np.zeros_like(n))
+        return ManyBodySum(n, 0.0, order, "series", np.zeros_like(n))
 
     def partial_sum(self, order: int, form: str = "additive", surveyed: int = 0) -> ManyBodySum:
         """Return the sum through `order`. Its error is estimated from the terms through `surveyed`, if that is more."""
         if self._is_certain:
             return self._certain(order)
-        self._terms(max(order, surveyed, SURVEYED_ORDER))
+        self._terms(max(order, surveyed, _LEAST_ORDER))
         terms = self._terms(order)
         if form == "additive":
             state = MeansAndVariances(self._sum(terms.occupations), self._sum(terms.variances))
@@ -172,17 +190,17 @@ class ManyBodyAtPoint:
         """Return the Padé approximant, or at low orders a partial sum if that is better."""
         if self._is_certain:
             return self._certain(order)
-        sums = [self.partial_sum(order, form) for form in ("additive", "exponential")]
+        additive = self.partial_sum(order, "additive")
+        exponential = self.partial_sum(order, "exponential")._replace(method="series of the exponent")
         pade = self._found(self._resummed(order), order, "Padé of the exponent", order)
-        sums[1] = sums[1]._replace(candidate=sums[1].candidate._replace(method="series of the exponent"))
-        return min([*sums, pade], key=lambda found: found.candidate.estimated_error)
+        return min(additive, exponential, pade, key=lambda found: found.estimated_error)
 
     def radius(self, order: int, form: str = "additive") -> float:
         """Return the radius of convergence in ε, or inf if the series ends."""
         if self._is_certain:
             return math.inf
-        terms = self._terms(max(order, SURVEYED_ORDER))
-        with working_precision(4 * BITS):
+        terms = self._terms(max(order, _LEAST_ORDER))
+        with working_precision(_SERIES_BITS):
             rows = terms.occupations if form == "additive" else terms.exponent
             changes = [[0 if value.contains(0) else value for value in row] for row in rows - rows[:, :1]]
         with np.errstate(all="ignore"):
@@ -193,38 +211,82 @@ class ManyBodyAtPoint:
 
     def best_order(self, order: int, form: str = "additive") -> int:
         """Return the lowest order whose estimated error is within a factor 2 of the least."""
-        top = max(order, SURVEYED_ORDER)
-        sums = [self.partial_sum(k, form, top).candidate for k in range(top + 1)]
+        top = max(order, _LEAST_ORDER)
+        sums = [self.partial_sum(k, form, top) for k in range(top + 1)]
         if self._is_certain:
             return 0
         # The distance from the best result tells the orders apart, even where that result itself is rough.
-        errors = [max(_distance(each.occupations, self._resummed(top).occupations), _ROUNDING) for each in sums]
-        return next(k for k, error in enumerate(errors) if error <= 2 * min(errors))
+        errors = [max(_distance(each.occupations, self._resummed(top).occupations), _LEAST_ERROR) for each in sums]
+        return first_of_the_best(errors)
 
     def floor(self, order: int) -> str | None:
         """Say why the series, though it settles, stays away from the solution."""
         if self._is_certain:
             return None
-        spread, classical = self._errors(max(order, SURVEYED_ORDER))
+        spread, classical = self._errors(max(order, _LEAST_ORDER))
         return FLOOR if classical > _HIDDEN * spread else None
 
-    def to_tolerance(self, tolerance: float, *, resum: bool, form: str = "additive") -> ManyBodySum:
-        """Return the first result whose estimated error, which holds a margin, meets the tolerance."""
-        errors = []
+
+class ManyBodySolver(SchemeSolver[ManyBodySum]):
+    subject = "the many-body series"
+    # The estimate already holds the factor `_SAFETY`, and each further factor costs orders that double the work.
+    margin = 1
+    elsewhere = "exact solves or samples the rate equation anywhere."
+
+    def __init__(self, system: System, *, resum: bool, form: str = "additive") -> None:
+        super().__init__(system)
+        self._point, self._resum, self._form = ManyBodyAtPoint(system), resum, form
+
+    def at_order(self, order: int) -> ManyBodySum:
+        return self._point.resummed(order) if self._resum else self._point.partial_sum(order, self._form)
+
+    def attempts(self, target: float) -> Iterator[ManyBodySum]:
+        point, previous = self._point, math.inf
         for top in _LADDER:
-            tried = [self.partial_sum(k, form, top) for k in range(top + 1)] + ([self.resummed(top)] if resum else [])
-            for found in tried:
-                if found.candidate.estimated_error <= tolerance:
-                    return found
-            errors.append(min(found.candidate.estimated_error for found in tried))
-            # Each step doubles the cost, and the error falls little faster than geometrically at best.
-            is_slow = min(errors[-1], 1) ** ((_LADDER[-1] / top) ** _OPTIMISM) > tolerance
-            if is_slow or (len(errors) > 1 and self.floor(top) and errors[-1] > errors[-2] / 2):
-                break
-        findings = [
-            f"the many-body series cannot reach the tolerance {tolerance:g} at these parameters: its best estimated "
-            f"error is {min(errors):.0e}, through order {top}.",
-            self.floor(top),
-            f"Use {'' if resum else 'resum, or '}exact, which solves or samples the rate equation",
-        ]
-        raise SolverError(" ".join(filter(None, findings)))
+            tried = [point.partial_sum(k, self._form, surveyed=top) for k in range(top + 1)]
+            if self._resum:
+                tried.append(point.resummed(top))
+            yield from tried
+            least = min(found.estimated_error for found in tried)
+            at_best = min(least, 1) ** ((_LADDER[-1] / top) ** _OPTIMISM)
+            if at_best > target or (least > _STALLED * previous and point.floor(top)):
+                return
+            previous = least
+
+    def levels(self, found: ManyBodySum) -> Levels:
+        return self._point.levels
+
+    def radius(self, found: ManyBodySum) -> float:
+        return self._point.radius(found.order)
+
+    def best_order(self, found: ManyBodySum) -> int:
+        return self._point.best_order(found.order)
+
+    def own_fields(self, found: ManyBodySum) -> dict[str, Any]:
+        return {"variances": self._point.levels.per_mode(found.variances)}
+
+    def floor(self, found: ManyBodySum) -> str | None:
+        return self._point.floor(found.order)
+
+    def instead(self) -> str:
+        return f"Use {'' if self._resum else 'resum, or '}exact, which solves or samples the rate equation"
+
+
+def trial(request: Request) -> Trial:
+    order, form, point = request.order, request.form, ManyBodyAtPoint(request.system)
+    assert order is not None and form is not None
+    sums = [point.partial_sum(k, form, surveyed=order) for k in range(order + 1)]
+    reach, floor = point.radius(order, form), point.floor(order)
+    notes = ["The direct solution is that of the rate equation on all occupation states.", *filter(None, [floor])]
+    if reach <= 1 and not request.resum:
+        notes.append("Resummation (--resum) reaches further.")
+    return Trial(
+        orders=[found.candidate for found in sums],
+        converged=reach > 1 and not floor,
+        best_order=point.best_order(order, form),
+        form=form,
+        radius=finite(reach),
+        resummed=point.resummed(order).candidate if request.resum else None,
+        notes=notes,
+        variances=sums[-1].variances,
+    )

@@ -1,18 +1,18 @@
 """`check` and `approximate` with times."""
 
 import math
-import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
 from symkin import limits
 from symkin._types import Array, Parameters
-from symkin.approximation.candidate import Candidate
-from symkin.approximation.estimates import TRUSTED
-from symkin.approximation.result import Approximation, finite
-from symkin.errors import AccuracyWarning, InputError, SolverError
-from symkin.expansion.ball_rows import logarithm_of
+from symkin.approximation.candidate import EQUALLY_GOOD, Candidate
+from symkin.approximation.result import finite
+from symkin.approximation.solver import SchemeSolver
+from symkin.errors import InputError
+from symkin.expansion.ball_spectrum import logarithm_of
 from symkin.formulas import tree
 from symkin.formulas.parser import parse
 from symkin.formulas.tree import Node
@@ -28,12 +28,14 @@ from symkin.schemes.transient.point import TransientAtPoint, initial_state
 from symkin.schemes.transient.profile import profile_text
 from symkin.schemes.trial import Reference, Request, Trial
 
-_MARGIN = 3  # the estimate must be this many times below a tolerance
+# The orders through which a tolerance searches. Each rung starts afresh and takes 8 terms more than its order: the
+# first then has the 32 that every series takes for its radius, and the second twice as many.
 _LADDER = (24, 56, limits.TRANSIENT_ORDER)
-_SAME_FILLING = 1e-9
-_REFINEMENTS, _RESOLVED = 4, 1e-14
-_DIRECT_TOLERANCE, _LEAST_DIRECT_TOLERANCE = 1e-11, 1e-13
-_USERS_FRAME = 4  # this module's solver, the scheme, the verb, and its caller
+_SAME_FILLING = 1e-9  # far above the rounding of a mean over the modes, and enough for a filling typed to ten digits
+_RESOLVED = 1e-14  # a quadrature is not refined for less, which is the rounding of its sums
+_DIRECT_TOLERANCE = 1e-11  # of `evolve` in a check: its steps multiply below this, for digits that few orders reach
+_DIRECT_MARGIN = 100  # so far `evolve` stays below a tolerance, since its error adds up to ten times its own tolerance
+_LEAST_DIRECT_TOLERANCE = 1e-13  # the least that `evolve` accepts
 _DIRECT = "The direct solver (evolve) applies everywhere"
 
 
@@ -76,52 +78,74 @@ def system_for(setup: Setup, given: Parameters, options: Mapping[str, object]) -
     return system
 
 
-def _solved(request: Request, levels: Levels) -> tuple[TransientAtPoint, Candidate]:
-    """Return the partial sum that is asked for, or the first whose estimated error is safely below the tolerance."""
-    system, profile, times, order = request.system, _profile(request.options), _times(request), request.order
-    if order is not None:
-        point = TransientAtPoint(system, levels, profile, times, order)
-        best = point.best_order(order) if request.resum else order
-        return point, point.partial_sum(best if 2 * point.error(best) < point.error(order) else order)
-    assert request.tolerance is not None
-    for top in _LADDER:
-        point = TransientAtPoint(system, levels, profile, times, top)
-        for k in range(top + 1):
-            if point.error(k) <= request.tolerance / _MARGIN:
-                return point, point.partial_sum(k)
-        if point.radius <= 1 or point.floor():
-            break
-    best = point.best_order(top)
-    findings = [
-        f"the series in time cannot reach the tolerance {request.tolerance:g} at these parameters: its best estimated "
-        f"error is {point.error(best):.0e}, at order {best}, and must be {_MARGIN} times below the tolerance.",
-        point.floor(),
-        _DIRECT,
-    ]
-    raise SolverError(" ".join(filter(None, findings)))
+class TransientSolver(SchemeSolver[Candidate]):
+    subject = "the series in time"
+    # The estimate is the distance from a better sum plus the whole doubt about that one, so it seldom falls short, and
+    # needs less of a margin than a Newton step. A factor 10 would ask for higher orders than the tolerance needs.
+    margin = 3
+    elsewhere = f"{_DIRECT}."
+    most_meshes = 4  # the occupations are polynomials in ω, so three halvings of a fine mesh are ample
+    unresolved = f"the series cannot resolve these occupations in the continuum: give a finite L. {_DIRECT}"
 
+    def __init__(self, request: Request) -> None:
+        super().__init__(request.system)
+        self._options, self._resum = request.options, request.resum
+        self._profile, self._times = _profile(request.options), _times(request)
+        self._mesh = _first_mesh(self.system) if self.system.is_continuum else None
 
-def _on_own_levels(
-    system: System, solve: Callable[[Levels], tuple[TransientAtPoint, Candidate]]
-) -> tuple[TransientAtPoint, Candidate]:
-    """Refine the quadrature of a continuum until it resolves the occupations, which the estimate takes for granted."""
-    if not system.is_continuum:
-        return solve(system.levels)
-    mesh = _first_mesh(system)
-    for _ in range(_REFINEMENTS):
-        point, found = solve(mesh.levels())
-        if not found.estimated_error < 1:
-            return point, found
+    def _expand(self, order: int) -> TransientAtPoint:
+        """Make the series through this order the present one."""
+        levels = self.system.levels if self._mesh is None else self._mesh.levels()
+        self._point = TransientAtPoint(self.system, levels, self._profile, self._times, order)
+        return self._point
+
+    def at_order(self, order: int) -> Candidate:
+        """To resum is here only to stop early, where that is clearly better."""
+        point = self._expand(order)
+        best = point.best_order(order) if self._resum else order
+        is_better = EQUALLY_GOOD * point.error(best) < point.error(order)
+        return point.partial_sum(best if is_better else order)
+
+    def attempts(self, target: float) -> Iterator[Candidate]:
+        for top in _LADDER:
+            point = self._expand(top)
+            # A sum holds all times and modes, so those that miss the target are not all kept.
+            met = (k for k in range(top + 1) if point.error(k) <= target)
+            order = next(met, None)
+            yield point.partial_sum(point.best_order(top) if order is None else order)
+            if point.radius <= 1 or point.floor():
+                return
+
+    def refine(self, found: Candidate) -> bool:
+        """The estimate takes the quadrature for granted, so that must resolve the occupations."""
         error = found.estimated_error
-        rough = mesh.unresolved(mesh.by_panel(found.occupations), max(error / _MARGIN, _RESOLVED), error)
+        if self._mesh is None or not error < 1:
+            return False
+        n = self._mesh.by_panel(found.occupations)
+        rough = self._mesh.unresolved(n, tolerance=max(error / self.margin, _RESOLVED), noise=error)
         if not rough.any():
-            return point, found
-        mesh = mesh.split(rough)
-    raise SolverError(f"the series cannot resolve these occupations in the continuum: give a finite L. {_DIRECT}")
+            return False
+        self._mesh = self._mesh.split(rough)
+        return True
 
+    def levels(self, found: Candidate) -> Levels:
+        return self._point.levels
 
-def order_for_tolerance(request: Request) -> int:
-    return _on_own_levels(request.system, lambda levels: _solved(request, levels))[1].order
+    def radius(self, found: Candidate) -> float:
+        return self._point.radius
+
+    def best_order(self, found: Candidate) -> int:
+        return self._point.best_order()
+
+    def own_fields(self, found: Candidate) -> dict[str, Any]:
+        initial = profile_text(self._options["initial"]) if "initial" in self._options else None
+        return {"times": self._times, "rate": self._point.rate, "initial": initial}
+
+    def floor(self, found: Candidate) -> str | None:
+        return self._point.floor()
+
+    def instead(self) -> str:
+        return _DIRECT
 
 
 def reference(request: Request) -> Reference:
@@ -136,7 +160,7 @@ def reference(request: Request) -> Reference:
         request.model,
         times,
         initial=(lambda omega: initial_state(profile, system, omega)) if "initial" in request.options else None,
-        tolerance=min(_DIRECT_TOLERANCE, max((request.tolerance or 1) / 100, _LEAST_DIRECT_TOLERANCE)),
+        tolerance=min(_DIRECT_TOLERANCE, max((request.tolerance or 1) / _DIRECT_MARGIN, _LEAST_DIRECT_TOLERANCE)),
         parameters=system.parameters,
     )
     levels = system.levels if run.weights is None else Levels(run.energies, run.weights)
@@ -161,30 +185,4 @@ def trial(request: Request, levels: Levels) -> Trial:
             f"Each error is the largest of all times. Below about {10 * _DIRECT_TOLERANCE:g} it is that of evolve.",
             *filter(None, [floor]),
         ],
-    )
-
-
-def approximate(request: Request) -> Approximation:
-    system = request.system
-    point, found = _on_own_levels(system, lambda levels: _solved(request, levels))
-    converged, levels = found.estimated_error <= max(TRUSTED, request.tolerance or 0), point.levels
-    if not converged:
-        reason = point.floor() or ("The series is out of its range." if point.radius <= 1 else "Raise the order.")
-        message = f"the result has not converged (estimated error {found.estimated_error:.0e}). {reason} {_DIRECT}."
-        warnings.warn(message, AccuracyWarning, stacklevel=_USERS_FRAME)
-    return Approximation(
-        model=request.model,
-        parameters=system.parameters,
-        energies=levels.energies if system.is_continuum else levels.per_mode(levels.energies),
-        occupations=found.occupations if system.is_continuum else levels.per_mode(found.occupations),
-        weights=levels.counts if system.is_continuum else None,
-        order=found.order,
-        method=found.method,
-        estimated_error=finite(found.estimated_error),
-        converged=converged,
-        radius=finite(point.radius),
-        best_order=point.best_order(),
-        times=_times(request),
-        rate=point.rate,
-        initial=profile_text(request.options["initial"]) if "initial" in request.options else None,
     )

@@ -7,19 +7,20 @@ import math
 from collections.abc import Iterator
 from functools import cache, cached_property
 
-import flint
 import numpy as np
 from numpy.polynomial import chebyshev
 
 from symkin import limits
 from symkin._types import Array
-from symkin.algebra.recurrences import exponential
-from symkin.approximation.candidate import Candidate
-from symkin.approximation.radius import last_order, root_test
+from symkin.approximation.candidate import Candidate, first_of_the_best
+from symkin.approximation.estimates import FAR
+from symkin.approximation.radius import FLOOR_MARGIN, SAFE_RADIUS, SURVEYED_ORDER, last_order, root_test
 from symkin.distances import max_error
 from symkin.errors import InputError
-from symkin.expansion.ball_rows import BallRows, logarithm_of
-from symkin.expansion.number_arrays import Numbers
+from symkin.expansion.ball_rows import BallRows
+from symkin.expansion.ball_spectrum import logarithm_of, taylor_coefficients
+from symkin.expansion.number_arrays import DOUBLE_BITS, Numbers
+from symkin.expansion.polynomial_nodes import polynomial_nodes
 from symkin.formulas import tree
 from symkin.formulas.evaluate import evaluate
 from symkin.formulas.tree import Node
@@ -27,16 +28,13 @@ from symkin.kinetic.equation import KineticEquation
 from symkin.kinetic.evolution.initial import initial_profile
 from symkin.model.levels import Levels
 from symkin.model.system import System
-from symkin.schemes.consistent.fixed_parameters import polynomial_nodes
-from symkin.schemes.consistent.partial_sums import SURVEYED_ORDER
 from symkin.schemes.transient.defect import remaining_change
 from symkin.schemes.transient.profile import powers_about
 from symkin.schemes.transient.runtime.hierarchy import TimeHierarchy, settling_time
 
-_WINDOW = 8  # so many later terms tell how good a partial sum is
-_ROUNDING = 1e-15
-_LINEAR = 0.1  # a relative change above this, at any earlier time, says only that the series is far off
-_SAFE_RADIUS, _FLOOR_MARGIN, _LEAST_FLOOR = 1.1, 1e3, 1e-11
+_WINDOW = 8  # so many later terms tell how good a partial sum is; twice the root test's, since single terms can vanish
+_SUM_ROUNDING = 1e-15  # a few roundings of each term, relative to its size
+_LEAST_FLOOR = 1e-11  # `evolve` is asked for no more in a check, so a smaller error is not worth calling a floor
 
 
 def initial_state(profile: Node, system: System, energies: Array) -> Array:
@@ -57,11 +55,20 @@ def _taylor(system: System, unit: float, order: int) -> Array:
     """Return the coefficients of S(unit·x)/S(0)."""
 
     def generate() -> Iterator[Numbers]:
-        logarithm, known = logarithm_of(system.noise, system.values), [flint.arb(1)]
+        taylor = taylor_coefficients(logarithm_of(system.noise, system.values), unit=unit)
         for j in range(order + 1):
-            yield np.array([exponential(logarithm.__getitem__, known, j) * flint.arb(unit) ** j])
+            yield np.array([taylor(j)])
 
-    return np.array([0.0 if s.contains(0) else float(s) for (s,) in BallRows(generate).through(order, 53)])
+    rows = BallRows(generate).through(order, DOUBLE_BITS)
+    return np.array([0.0 if s.contains(0) else float(s) for (s,) in rows])
+
+
+def _chebyshev_start(profile: Node, system: System, *, centre: float, half: float) -> Array:
+    """Return the Chebyshev coefficients of the initial profile, in x = (ω − centre)/half."""
+    powers = powers_about(profile, tree.name("_centre"))
+    values = {**system.values, "_centre": centre}
+    scaled = [float(evaluate(power, values)) * half**i for i, power in enumerate(powers)]
+    return np.asarray(chebyshev.poly2cheb(scaled), dtype=float)
 
 
 def _chebyshev_means(x: Array, shares: Array, count: int) -> Array:
@@ -87,10 +94,7 @@ class TransientAtPoint:
             self.taus = np.minimum(self.rate * times, np.finfo(float).max)
         self._x = (levels.energies - centre) / (half or 1)
         self._start = initial_state(profile, system, levels.energies)
-        powers = powers_about(profile, tree.name("_centre"))
-        values = {**system.values, "_centre": centre}
-        scaled = [float(evaluate(power, values)) * half**i for i, power in enumerate(powers)]
-        start = np.asarray(chebyshev.poly2cheb(scaled), dtype=float)
+        start = _chebyshev_start(profile, system, centre=centre, half=half)
         means = _chebyshev_means(self._x, levels.counts / levels.counts.sum(), self.last + len(start))
         self._hierarchy = TimeHierarchy(taylor, means, start, sigma=system.sigma, end=float(self.taus.max()))
         self._sizes = self._hierarchy.sizes(polynomial_nodes(self._x))
@@ -131,9 +135,10 @@ class TransientAtPoint:
         with np.errstate(all="ignore"):
             change, peak = remaining_change(equation, path, self.taus, settling_time(self.last))
             moved = self.taus > 0
-            rounding = _ROUNDING * (nu + self._sizes[: self._anchor + 1].sum())
+            rounding = _SUM_ROUNDING * (nu + self._sizes[: self._anchor + 1].sum())
             doubt = float(((np.abs(change) + rounding)[moved] / np.abs(n[moved])).max(initial=0))
-            return n + change, max(doubt, peak if peak > _LINEAR else 0)
+            # A large change at any earlier time is not linear, and says only that the series is far off.
+            return n + change, max(doubt, peak if peak > FAR else 0)
 
     def _error(self, order: int) -> float:
         """Return the estimated error of a partial sum. It is inf if unknown, and 1 or more if n is impossible."""
@@ -141,7 +146,7 @@ class TransientAtPoint:
         if not (np.isfinite(best).all() and np.isfinite(n).all() and doubt < 1):
             return math.inf
         error = max_error(best, n) + doubt
-        is_possible = min(n.min(), best.min()) >= 0 and (self.system.sigma >= 0 or n.max() <= 1 + 4 * _ROUNDING)
+        is_possible = min(n.min(), best.min()) >= 0 and (self.system.sigma >= 0 or n.max() <= 1 + 4 * _SUM_ROUNDING)
         return error if is_possible else max(error, 1.0)
 
     def partial_sum(self, order: int) -> Candidate:
@@ -152,12 +157,12 @@ class TransientAtPoint:
         if most is None and (last := last_order(self._sizes)) is not None:
             return last
         errors = [self.error(k) for k in range((self._anchor if most is None else most) + 1)]
-        return next(k for k, error in enumerate(errors) if error <= 2 * min(errors))
+        return first_of_the_best(errors)
 
     def floor(self) -> str | None:
         """Say why the series, though it converges, stays away from the solution."""
         remainder = self._sizes[self._anchor + 1 :].max() / (self._hierarchy.nu or 1)
-        if self.radius <= _SAFE_RADIUS or self._corrected[1] <= max(_FLOOR_MARGIN * remainder, _LEAST_FLOOR):
+        if self.radius <= SAFE_RADIUS or self._corrected[1] <= max(FLOOR_MARGIN * remainder, _LEAST_FLOOR):
             return None
         return (
             "The error has a floor: the series converges, but does not solve the kinetic equation, as happens when "

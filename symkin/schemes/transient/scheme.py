@@ -18,7 +18,7 @@ from symkin.schemes.transient.profile import profile_text
 from symkin.schemes.trial import Reference, Request, Trial
 
 if TYPE_CHECKING:
-    from symkin.approximation.result import Approximation
+    from symkin.schemes.transient.numeric import TransientSolver
 
 
 class Transient(Scheme[TransientDerivation]):
@@ -48,36 +48,36 @@ class Transient(Scheme[TransientDerivation]):
         return super().source(derivation, target, heading)
 
     def system(self, setup: Setup, given: Parameters, options: Mapping[str, Any]) -> System:
-        from symkin.schemes.transient import numeric as solver
+        from symkin.schemes.transient import numeric
 
-        return solver.system_for(setup, given, options)
+        return numeric.system_for(setup, given, options)
 
     def prepare(self, request: Request) -> Request:
-        from symkin.schemes.transient import numeric as solver
+        from symkin.approximation.driver import solve
 
         if request.resum or request.form not in (None, "additive"):
             raise InputError("the series in time is a plain sum: it has only the additive form, and is not resummed")
         if request.tolerance is not None:
-            return request.at_order(solver.order_for_tolerance(request))
+            return request.at_order(solve(self.solver(request), tolerance=request.tolerance).order)
         return super().prepare(request)
 
     def reference(self, request: Request) -> Reference:
-        from symkin.schemes.transient import numeric as solver
+        from symkin.schemes.transient import numeric
 
-        return solver.reference(request)
+        return numeric.reference(request)
 
     def trial(self, request: Request, reference: Reference) -> Trial:
-        from symkin.schemes.transient import numeric as solver
+        from symkin.schemes.transient import numeric
 
-        return solver.trial(request, reference.levels)
+        return numeric.trial(request, reference.levels)
 
     def findings(self, *, radius: float | None, best_order: int, converged: bool) -> list[str]:
         return [range_of(radius, best_order, floored=not converged)]
 
-    def approximate(self, request: Request) -> "Approximation":
-        from symkin.schemes.transient import numeric as solver
+    def solver(self, request: Request) -> "TransientSolver":
+        from symkin.schemes.transient.numeric import TransientSolver
 
-        return solver.approximate(request)
+        return TransientSolver(request)
 
 
 SCHEME = Transient()
