@@ -1,7 +1,6 @@
 """The map between the levels and the Chebyshev points of the panels."""
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -13,8 +12,7 @@ from symkin.kinetic.kernels.panels import POINTS, basis
 from symkin.kinetic.kernels.protocol import Vector
 from symkin.kinetic.kernels.toeplitz import BlockToeplitz
 
-_PIECE = 2048
-_SHORTCUT = 20_000  # entries of the basis in a panel, from which the shortcut of `grams` pays
+_PIECE = 2048  # levels, whose basis takes 460 kB and so stays in the second-level cache while it is used
 
 
 class _Piece(NamedTuple):
@@ -114,17 +112,13 @@ class Compression:
                 np.einsum("rtl,tl->rl", by_term, self._beside[:, part], out=result[:, part])
         return _rejoined(result, given).reshape(*values.shape[:-2], self.size)
 
-    def grams(self, *weights: Vector, delicate: bool) -> Vector:
-        """Return transpose · diag(w) · matrix for each w of the weights, as its blocks: one for each panel.
-
-        A shortcut spares most of the work on many levels. It loses a digit or two, which `delicate` forbids.
-        """
+    def grams(self, *weights: Vector) -> Vector:
+        """Return transpose · diag(w) · matrix for each w of the weights, as its blocks: one for each panel."""
         given = np.array(weights)
         rows = _real_rows(given)
         blocks = np.empty((len(rows), self.panels, self.terms, self.points, self.terms, self.points))
-        is_direct = delicate or self.size * self.points < _SHORTCUT * self.panels
-        for term, factor in enumerate(self.factors):
-            blocks[:, :, term] = self._summed(rows, term) if is_direct else self._from_moments(rows * factor)
+        for term in range(self.terms):
+            blocks[:, :, term] = self._summed(rows, term)
         return _rejoined(blocks, given).reshape(len(given), self.panels, self.terms * self.points, -1)
 
     def _summed(self, weights: Array, term: int) -> Array:
@@ -136,26 +130,6 @@ class Compression:
                 own = own * (self._beside[term, part] * self._beside[:, None, part])
             sums[panel] += (own * lagrange) @ lagrange.T
         return sums.transpose(1, 0, 3, 2, 4)
-
-    @cached_property
-    def _nodal(self) -> Array:
-        """The Chebyshev polynomial that vanishes at the points, at each level."""
-        unit = np.eye(self.points + 1)[-1]
-        return np.concatenate([chebyshev.chebval(self._places(panel, part), unit) for panel, part, _ in self._pieces])
-
-    def _from_moments(self, weights: Array) -> Array:
-        """Return the same as `_summed`, from the partial fractions of a product of two Lagrange polynomials.
-
-        With the nodal polynomial T and λ_i = 1/T'(x_i), l_i l_j = T·(λ_j l_i − λ_i l_j)/(x_i − x_j), and Σ_j l_j = 1.
-        """
-        x, identity = chebyshev.chebpts1(self.points), np.eye(self.points)
-        slopes = chebyshev.chebval(x, chebyshev.chebder(np.eye(self.points + 1)[-1]))
-        shape = (len(weights), self.panels, self.terms, self.points, 1)
-        plain, nodal = (self.gather(rows).reshape(shape) for rows in (weights, weights * self._nodal))
-        halves = nodal / slopes / (x[:, None] - x + identity) * (1 - identity)
-        blocks = halves + halves.swapaxes(-2, -1)
-        blocks += identity * (plain - blocks.sum(axis=-1, keepdims=True))
-        return np.asarray(blocks.swapaxes(2, 3))
 
     def panel_sums(self, values: Array) -> Array:
         return self._by_panel(np.array([values[piece.levels].sum() for piece in self._pieces]))

@@ -4,6 +4,9 @@ The band is cut into equal panels, and S(y − ω) is interpolated at Chebyshev 
 W = Σ_t U_t B C_t Bᵀ U_t, with one term for each factor U_t of the overlaps. B has one panel's worth of entries in each
 row, and C is a block Toeplitz matrix whose size, the rank, does not depend on L. Interpolating panel by panel keeps
 small rates accurate relative to themselves, which one global expansion would not.
+
+Such an interpolation of a kernel is the first step of the black-box fast multipole method (Fong and Darve,
+J. Comput. Phys. 228, 8712, 2009).
 """
 
 import copy
@@ -23,15 +26,25 @@ from symkin.kinetic.kernels.woodbury import Woodbury
 from symkin.model.network import Network
 from symkin.model.noise import Noise
 
-_SAME_FACTOR = 1e-14
-_CROWDED = 1e4  # the ratio of diagonal entries from which the solution is refined
-_WEAK_MIRROR = 1e-4  # the share of a change that comes back from the mirror level, up to which an iteration copes
-_ROUGH = 0.1  # the largest relative error of a rate in the rough form
+_SAME_FACTOR = 1e-14  # some tens of roundings, and well below the error of the interpolation
+# The ratio of diagonal entries from which the solution is refined. The Woodbury identity magnifies errors by about this
+# ratio, so up to here half of its eight digits are left. The case is a condensate, whose entry is 1/(1 + n).
+_CROWDED = 1e4
+# The share of a change that comes back from the mirror level, up to which it may be left to Newton's method: an error
+# like that above. The case is a condensate in each of two mirror modes, where the share is of order 1 and Newton
+# stalls.
+_WEAK_MIRROR = 1e-4
+_ROUGH = 0.1  # the largest relative error of a rate in the rough form: an iteration with it gains about a digit a step
+# What GMRES is asked for: half the digits keep Newton's method quadratic. At a digit a step that takes 8 steps, so one
+# that needs the bound on them has stalled.
 _ITERATED, _STEPS = 1e-8, 60
+# The true residual that is accepted. GMRES can underrate it, so it gets a factor 10. The passes are a free bound.
 _REFINED, _REFINEMENTS = 1e-7, 4
-_PRODUCT_NOISE = 1e-14
-_ROUNDING = 1e-16
-# The cube of the rank at which a factorisation takes as long as the iteration that spares it.
+_PRODUCT_NOISE = 1e-14  # of the largest term: a product sums thousands of terms, which leaves some tens of roundings
+_FFT_NOISE = 1e-16  # of the largest block: one operation's worst rounding, since those of an FFT average out
+# A factorisation costs the cube of the rank, and the iteration that spares it a fixed work for each level. These give
+# the cube at which they take as long, which is at a rank of 740 while Python's overhead dominates. The case is a narrow
+# line with crowded bosons, which the iteration solves in a twentieth of the time.
 _WORK_PER_LEVEL, _FEW_LEVELS = 4e4, 10_000
 
 
@@ -71,7 +84,8 @@ def joins_all_levels(terms: Sequence[Term]) -> bool:
 
 
 class LowRankKernel:
-    least_diagonal, is_dense, uses_fft = 1e-12, False, False
+    least_diagonal = 1e-12  # the Woodbury identity divides by it, so it must exceed the error of the rates
+    is_dense, uses_fft = False, False
 
     def __init__(self, network: Network, terms: Sequence[Term], panels: int) -> None:
         energies = network.levels.energies
@@ -105,7 +119,7 @@ class LowRankKernel:
     def quick(self, error: float) -> Self:
         """Return the kernel that multiplies by FFT, if its sums then keep this relative error."""
         kernel = copy.copy(self)
-        kernel.uses_fft = _ROUNDING * self.core.contrast <= error
+        kernel.uses_fft = _FFT_NOISE * self.core.contrast <= error
         return kernel
 
     def with_floor(self, floor: float, *, tilt: float = 1.0) -> Self:

@@ -1,4 +1,7 @@
-"""Chebyshev interpolation on equal panels, and how many of them a spectrum needs."""
+"""Chebyshev interpolation on equal panels, and how many of them a spectrum needs.
+
+See Trefethen, Approximation Theory and Approximation Practice (2013), chapter 8, for how fast it converges.
+"""
 
 from collections.abc import Sequence
 from functools import cache
@@ -10,15 +13,26 @@ from symkin import limits
 from symkin._types import Array
 from symkin.model.noise import Noise
 
+# More points allow longer panels, and so a lower rank, but each level costs work in proportion. With these, a pole that
+# lies 0.65 of a panel's length off its middle is resolved to the tolerance.
 POINTS = 28
+# Relative to the local size of S. It is 250 times below the solvers' default tolerance, and leaves the rounding of the
+# interpolation room for an S that varies a hundredfold within a panel.
 TOLERANCE = 4e-13
 X = chebyshev.chebpts1(POINTS)
 
-_VANISHING = 1e-200  # of the largest value
-_FAR_OFF = 1e-6  # an error above this says that the panels must at least double
-_NEAR_A_ZERO = 0.03  # of the largest value in a block
-_WITHIN_A_PIECE = np.array([0.0, 0.27, 0.5, 0.81])
-_SAMPLES_PER_PIECE = 4  # a piece between two knots that gets as many regular samples needs no more
+_VANISHING = 1e-200  # of the largest value: the solvers take such an occupation for 0, so a level may be cut off
+# Doubling the panels about squares the error, so one above the root of the tolerance needs at least that. A smaller one
+# is met by a quarter more at a time, which keeps the rank near the least.
+_FAR_OFF = 1e-6
+# Of the largest value in a block. No relative error can be kept at a zero of S, so below this it is absolute. A free
+# choice: it shapes only the rough form, and so the cost of a solution.
+_NEAR_A_ZERO = 0.03
+_WITHIN_A_PIECE = np.array([0.0, 0.27, 0.5, 0.81])  # uneven, so that no symmetry of a feature hides it from them all
+_SAMPLES_PER_PIECE = 4  # a piece between two knots that gets as many regular samples as the above needs no more
+# An interval is tested in quarters. With 10 samples in each there are more tests than Chebyshev points, and few panels
+# get more, since a thousand samples of the band cost no more than the call of the spectrum.
+_QUARTERS, _LEAST_SAMPLES, _SAMPLES_IN_BAND = 4, 10, 256
 
 
 @cache
@@ -66,12 +80,14 @@ def _error_at_knots(noise: Noise, width: float, knots: Array, values: Array, sca
 
 def _error(noise: Noise, width: float, panels: int) -> float:
     """Return the largest error of the interpolation, relative to the local size of S. NaN if that vanishes."""
-    half, count = width / panels / 2, 4 * max(10, 256 // panels)
+    half = width / panels / 2
+    count = _QUARTERS * max(_LEAST_SAMPLES, _SAMPLES_IN_BAND // panels)
     x, lagrange = _test_points(count)
-    samples = noise(np.linspace(half - width, width - half, 4 * panels - 1)[:, None] + half * x)
+    middles = np.linspace(half - width, width - half, 4 * panels - 1)  # of intervals that overlap by half
+    samples = noise(middles[:, None] + half * x)
     values, tests = samples[:, :POINTS], samples[:, POINTS:]
     # An isolated zero of S is harmless, but a stretch where it is tiny sets the accuracy that is needed.
-    scales = tests.reshape(len(tests), 4, -1).max(axis=2).min(axis=1)
+    scales = tests.reshape(len(tests), _QUARTERS, -1).max(axis=2).min(axis=1)
     if scales.min() <= _VANISHING * samples.max():
         return np.nan
     worst = float((np.abs(values @ lagrange - tests).max(axis=1) / scales).max())

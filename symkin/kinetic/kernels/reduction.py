@@ -5,6 +5,8 @@ the gain, the loss and the source. The levels with the least entries of D are ke
 this is analytic to the left of an `edge`. Their vectors (D − λ)⁻¹X on the line Re λ = edge span few dimensions, and by
 the maximum principle the same few serve on the whole half plane. Projecting on them thus keeps every eigenvalue there,
 whatever its frequency, with an error of the second order in what is left out.
+
+This is a rational Krylov projection: see Antoulas, Approximation of Large-Scale Dynamical Systems (2005).
 """
 
 from typing import NamedTuple
@@ -17,10 +19,10 @@ from symkin.kinetic.kernels.lowrank import LowRankKernel
 from symkin.kinetic.kernels.panels import POINTS, TOLERANCE, X
 from symkin.kinetic.kernels.protocol import Linearisation, Vector
 
-_LEFT_OUT = 1e-6  # of a vector; its square is still above the rounding of a Gram matrix
-_LEAST_GAP = 1e-11  # of the edge: levels nearer to it than this count as one
-_FREQUENCY_STEP = 3.0  # the ratio of neighbouring samples of Im λ
-_MOST_ROWS = 1024  # that wait to be merged
+_LEFT_OUT = 1e-6  # of a vector. Its square, the error of an eigenvalue, is still above the rounding of a Gram matrix
+_LEAST_GAP = 1e-11  # of the edge: nearer levels count as one, since the rates are hardly better. It bounds the samples
+_FREQUENCY_STEP = 3.0  # the ratio of neighbouring samples of Im λ: 1/(gap + i Im λ) takes about a decade to turn
+_MOST_ROWS = 1024  # that wait to be merged. A free choice: it bounds the memory, and is far more than a merge leaves
 # From values at the points of a panel to Chebyshev polynomials, each as large as it can be in a spectrum.
 _WEIGHTED = chebyshev.chebvander(X, POINTS - 1) * TOLERANCE ** (np.arange(POINTS) / POINTS)
 _WEIGHTED = _WEIGHTED[:, np.abs(_WEIGHTED).max(axis=0) > _LEFT_OUT]
@@ -76,22 +78,34 @@ def _normalised(blocks: Array) -> Array:
     return np.asarray(blocks / np.where(lengths > 0, lengths, 1)[:, None]).reshape(len(blocks), -1)
 
 
-def _merged(rows: _Rows, edge: float) -> _Rows:
-    """Project on the vectors (D − λ)⁻¹X, in the basis in which D is diagonal again."""
-    count = len(rows.diagonal)
-    if count <= _WEIGHTED.shape[1]:
-        return rows
-    gaps = np.maximum(rows.diagonal - edge, _LEAST_GAP * abs(edge))
-    polynomials = (rows.couplings.reshape(-1, POINTS) @ _WEIGHTED).reshape(count, -1, _WEIGHTED.shape[1])
-    plain = _main_directions(np.hstack([_normalised(polynomials), _normalised(rows.normal[:, None, None])]))
-    samples = 3 + int(np.log(gaps.max() / gaps.min()) / np.log(_FREQUENCY_STEP))
+def _responses(gaps: Array) -> Array:
+    """Return columns that span 1/(D − λ) along the line Re λ = edge, given the `gaps` D − edge."""
+    samples = 3 + int(np.log(gaps.max() / gaps.min()) / np.log(_FREQUENCY_STEP))  # a step beyond each end
     frequencies = np.geomspace(gaps.min() / _FREQUENCY_STEP, gaps.max() * _FREQUENCY_STEP, samples)
     inverses = 1 / (gaps[:, None] + 1j * frequencies)
-    responses = np.hstack([inverses.real, inverses.imag, np.ones((count, 1))])
-    responses = _main_directions(_normalised(responses[:, :, None]))
-    products = (responses[:, :, None] * plain[:, None]).reshape(count, -1) / np.abs(responses).max()
-    lengths = np.linalg.norm(products, axis=0)
-    basis = np.linalg.qr(_main_directions(products[:, lengths > _LEFT_OUT / 10])).Q
+    responses = np.hstack([inverses.real, inverses.imag, np.ones((len(gaps), 1))])
+    return _main_directions(_normalised(responses[:, :, None]))
+
+
+def _coupled_directions(rows: _Rows) -> Array:
+    """Return columns that span X, and the normal."""
+    polynomials = (rows.couplings.reshape(-1, POINTS) @ _WEIGHTED).reshape(len(rows.diagonal), -1, _WEIGHTED.shape[1])
+    return _main_directions(np.hstack([_normalised(polynomials), _normalised(rows.normal[:, None, None])]))
+
+
+def _basis_of_products(responses: Array, directions: Array) -> Array:
+    """Return orthonormal columns that span each response times each direction."""
+    products = (responses[:, :, None] * directions[:, None]).reshape(len(responses), -1) / np.abs(responses).max()
+    matters = np.linalg.norm(products, axis=0) > _LEFT_OUT / 10  # a margin, as short columns can add up
+    return np.asarray(np.linalg.qr(_main_directions(products[:, matters])).Q)
+
+
+def _merged(rows: _Rows, edge: float) -> _Rows:
+    """Project on the vectors (D − λ)⁻¹X, in the basis in which D is diagonal again."""
+    if len(rows.diagonal) <= _WEIGHTED.shape[1]:
+        return rows
+    gaps = np.maximum(rows.diagonal - edge, _LEAST_GAP * abs(edge))
+    basis = _basis_of_products(_responses(gaps), _coupled_directions(rows))
     diagonal, rotation = np.linalg.eigh(basis.T @ ((rows.diagonal - edge)[:, None] * basis))
     basis = basis @ rotation
     return _Rows(edge + diagonal, np.tensordot(basis.T, rows.couplings, axes=1), rows.normal @ basis)

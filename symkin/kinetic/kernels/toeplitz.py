@@ -1,5 +1,6 @@
 """The core C of the low-rank kernel: a block Toeplitz matrix, with one block for each distance between two panels."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -8,9 +9,16 @@ from numpy.lib.stride_tricks import sliding_window_view
 from symkin._types import Array
 from symkin.kinetic.kernels.protocol import Vector
 
-_SMALL_RANK = 450  # up to here the full matrix stays in the cache
-_GROUP = 12  # rows of blocks in one matrix product, which is faster than as many products with a vector
-_QUICK_FACTORS = (1, 3, 5, 7, 9, 15)  # an FFT is quick on a power of two times one of these
+_SMALL_RANK = 450  # up to here the full matrix, of 1.6 MB, stays in the cache, and one product with it is the quickest
+# Rows of blocks in one matrix product, which is faster than as many products with a vector. Each row more adds a block
+# of zeros to the work, so there are fewer than the 17 panels of the least rank that comes here.
+_GROUP = 12
+_QUICK_FACTORS = (1, 3, 5, 7, 9, 15)  # an FFT is quick on a power of two times one of these, which pads by 1/5 at most
+
+
+def _quick_length(shortest: int) -> int:
+    """Return the least length from `shortest` on that an FFT is quick on."""
+    return min(odd << (math.ceil(shortest / odd) - 1).bit_length() for odd in _QUICK_FACTORS)
 
 
 class BlockToeplitz:
@@ -52,9 +60,7 @@ class BlockToeplitz:
 
     @cached_property
     def _waves(self) -> Vector:
-        shortest = len(self.blocks)
-        length = min(odd << (-(-shortest // odd) - 1).bit_length() for odd in _QUICK_FACTORS)
-        return np.fft.fft(self._with_transpose[:, ::-1], length, axis=1)
+        return np.fft.fft(self._with_transpose[:, ::-1], _quick_length(len(self.blocks)), axis=1)
 
     @cached_property
     def contrast(self) -> float:
@@ -86,6 +92,7 @@ class BlockToeplitz:
         return np.asarray(by_vector.reshape(2, count, -1)[..., : self.rank])
 
     def _convolved(self, vectors: Vector) -> Vector:
+        """Embed the matrix in a circulant one (Golub and Van Loan, Matrix Computations, chapter 4)."""
         transform, back = (np.fft.fft, np.fft.ifft) if np.iscomplexobj(vectors) else (np.fft.rfft, np.fft.irfft)
         length = self._waves.shape[1]
         waves = transform(vectors.reshape(2, -1, self.panels, self.points).transpose(0, 2, 3, 1), length, axis=1)

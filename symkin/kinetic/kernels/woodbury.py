@@ -4,6 +4,8 @@ The unknowns are z = Bᵀ(source·x) and s = row·x, from which x follows level 
 
     [1 + Γ_gain C + Γ_loss Cᵀ    column] [z]
     [row                         corner] [s] = right,        Γ_gain = Bᵀ diag(source·gain/d) B, and Γ_loss alike.
+
+See Hager, Updating the inverse of a matrix, SIAM Review 31, 221 (1989).
 """
 
 from functools import cached_property
@@ -16,10 +18,14 @@ from symkin.kinetic.kernels.krylov import gmres
 from symkin.kinetic.kernels.protocol import Linearisation, Solver, Vector, lu_solver
 from symkin.kinetic.kernels.toeplitz import BlockToeplitz
 
-_ALWAYS_FACTORISED = 450  # a rank
-_DELICATE = 1e9  # the ratio of diagonal entries from which every digit counts
-_LEAST_SCALE = 1e-280
+# Up to this rank LU takes milliseconds, as do the steps of GMRES in Python, and it cannot stall. The case is a line
+# about as wide as the band, which needs a few panels.
+_ALWAYS_FACTORISED = 450
+_LEAST_SCALE = 1e-280  # for a panel with no sources: dividing by it leaves 28 decades before overflow
+# Half the digits keep Newton's method quadratic. Where the caller wants a direct solution and the rank is too large for
+# LU, three more digits stand in for it.
 _TOLERANCE, _TIGHT_TOLERANCE = 1e-8, 1e-11
+# Free bounds, far above the few steps that are usual. GMRES gets more where LU cannot take over.
 _STEPS, _LAST_RESORT_STEPS = 100, 600
 
 
@@ -34,9 +40,7 @@ class Woodbury:
         self.is_direct = direct or core.rank <= _ALWAYS_FACTORISED
         self.inverse = 1 / matrix.diagonal
         self.gain, self.loss, self.shift = (part * self.inverse for part in (matrix.gain, matrix.loss, matrix.column))
-        sizes = np.abs(matrix.diagonal)
-        is_delicate = sizes.max() > _DELICATE * sizes.min()
-        self.grams = compression.grams(matrix.source * self.gain, matrix.source * self.loss, delicate=is_delicate)
+        self.grams = compression.grams(matrix.source * self.gain, matrix.source * self.loss)
         column, by_gain, by_loss = compression.gather(
             matrix.source * self.shift, matrix.row * self.gain, matrix.row * self.loss
         )

@@ -4,6 +4,9 @@ For A = D − K, the eigenvalues lie among the entries of D, or are isolated. On
 and what is large in that compact operator shows within a few powers. So the search space starts with those powers,
 and with the unit vectors of the least entries of D. It then grows by the residual of its best vector, divided by D − θ.
 What it finds is an eigenvalue, and mostly the leftmost. Whether it is that one is for the caller to show.
+
+See Davidson, J. Comput. Phys. 17, 87 (1975). It is our own code because SciPy has no such method for a matrix that is
+not symmetric. Its `eigs`, which is ARPACK, makes no use of D, and did not converge on these crowded eigenvalues.
 """
 
 from collections.abc import Callable, Sequence
@@ -16,16 +19,18 @@ from symkin.kinetic.kernels.protocol import Vector
 
 Operator = Callable[[Array], Array]
 
-_UNIT_VECTORS = 4
-_POWERS = 14
-_LARGEST_SPACE = 64
-_KEPT = 20  # Ritz vectors at a restart
-_PATIENCE = 40  # steps before the diagonal gives way to a factorisation
-_MOST_STEPS = 300
-_RESIDUAL = 1e-9  # relative to the eigenvalue
-_ROUNDING = 3e-14  # relative to the matrix
-_INDEPENDENT = 1e-11
-_BELOW = 0.9
+# These sizes are free choices. They decide how soon the search ends, and how often the caller must find another way.
+_UNIT_VECTORS = 4  # the least entries of D can come in pairs, from mirror modes or from both edges of the band
+_POWERS = 14  # with the unit vectors they fit into what a restart keeps
+_LARGEST_SPACE = 64  # each step finds all eigenvalues of a matrix of this size, in about a millisecond
+_KEPT = 20  # Ritz vectors at a restart: a third, which leaves room for about 40 steps to the next
+_PATIENCE = 40  # steps before the diagonal gives way to a factorisation: about one filling of the space
+_MOST_STEPS = 300  # seven factorisations, after which a further one is unlikely to help
+
+_RESIDUAL = 1e-9  # relative to the eigenvalue: a tenth of the slack with which `none_is_further_left` proves it
+_PRODUCT_NOISE = 3e-14  # relative to the matrix: a product with it has about a hundred roundings, and so has a residual
+_INDEPENDENT = 1e-11  # of a vector: a smaller new part has under five digits that are not rounding
+_BELOW = 0.9  # a shift lies at this share of its target: near enough to single it out, and far from a singular matrix
 
 
 class Eigenproblem(NamedTuple):
@@ -57,7 +62,7 @@ class _Space:
         """Add the part of the vector that is new, if there is one."""
         rows, normal, k = self._rows[: self.size], self.problem.normal, self.size
         length = np.linalg.norm(vector)
-        for _ in range(2):
+        for _ in range(2):  # the second pass removes the rounding of the first
             vector = vector - (rows @ vector) @ rows
             if normal is not None:
                 vector -= (normal @ vector) * normal
@@ -103,7 +108,7 @@ def _explored(problem: Eigenproblem) -> _Space:
     space, diagonal = _Space(problem), problem.diagonal
     for index in np.argpartition(diagonal, _UNIT_VECTORS)[:_UNIT_VECTORS]:
         space.add(np.eye(1, len(diagonal), index)[0])
-    gaps = np.maximum(diagonal - _BELOW * max(diagonal.min(), 0), _ROUNDING * diagonal.max())
+    gaps = np.maximum(diagonal - _BELOW * max(diagonal.min(), 0), _PRODUCT_NOISE * diagonal.max())
     vector = np.random.default_rng(0).standard_normal(len(diagonal))
     vector = (diagonal * vector - problem.apply(vector)) / gaps
     for _ in range(_POWERS):
@@ -112,6 +117,18 @@ def _explored(problem: Eigenproblem) -> _Space:
         row, image = space.last()
         vector = (diagonal * row - image) / gaps
     return space
+
+
+def _diagonal_correction(diagonal: Array, ritz: Eigenpair, residual: Array) -> Array:
+    """Divide the residual by D − θ, and keep the result from lying along the vector itself.
+
+    See Olsen, Jørgensen and Simons, Chem. Phys. Lett. 169, 463 (1990).
+    """
+    value, vector, least = ritz.value, ritz.vector, _PRODUCT_NOISE * ritz.scale
+    gaps = diagonal - (value if value.imag else value.real)
+    gaps[np.abs(gaps) < least] = least
+    plain, along = residual / gaps, vector / gaps
+    return np.asarray(plain - np.vdot(vector, plain) / np.vdot(vector, along) * along)
 
 
 def search(problem: Eigenproblem, starts: Sequence[Vector] = ()) -> Eigenpair | None:
@@ -123,18 +140,14 @@ def search(problem: Eigenproblem, starts: Sequence[Vector] = ()) -> Eigenpair | 
     for step in range(_MOST_STEPS):
         value, vector, residual = space.best()
         scale = max(space.scale(), float(problem.diagonal.max()))
-        if np.linalg.norm(residual) <= _RESIDUAL * abs(value.real) + _ROUNDING * scale:
+        if np.linalg.norm(residual) <= _RESIDUAL * abs(value.real) + _PRODUCT_NOISE * scale:
             return Eigenpair(value, vector, scale)
         if step % _PATIENCE == 0 and step:
             inverse = problem.shifted(_BELOW * value.real)
         if inverse is not None and not value.imag:
             correction = inverse(residual)
         else:
-            gaps = problem.diagonal - (value if value.imag else value.real)
-            gaps[np.abs(gaps) < _ROUNDING * scale] = _ROUNDING * scale
-            # Olsen's term keeps the correction from lying along the vector itself.
-            plain, along = residual / gaps, vector / gaps
-            correction = plain - np.vdot(vector, plain) / np.vdot(vector, along) * along
+            correction = _diagonal_correction(problem.diagonal, Eigenpair(value, vector, scale), residual)
         added = [space.add(part) for part in ((correction.real, correction.imag) if value.imag else (correction,))]
         if not any(added) and not space.add(residual.real):
             return None

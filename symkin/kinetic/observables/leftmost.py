@@ -1,14 +1,21 @@
 """The eigenvalue of least real part of a full matrix, or of each in a stack: from all of them, or proved to be so.
 
 A matrix may have a unit left null vector, its `normal`, whose zero is left out. Where it has none, the normal is 0.
+
+For Wielandt's deflation and Bendixson's theorem, see Saad, Numerical Methods for Large Eigenvalue Problems (2011), and
+Bendixson, Acta Math. 25, 359 (1902).
 """
 
 import numpy as np
 
 from symkin._types import Array, Mask
 
-_SLACK = 1e-8  # relative: an eigenvalue this near to the one that was found counts as the same
-_PENALTY = 1e3  # times the matrix: it stands for a constraint, and costs three digits
+# Relative: an eigenvalue this near to the one that was found counts as the same. A double one is known only to the root
+# of rounding.
+_SLACK = 1e-8
+# Times the matrix. It stands for a constraint: a smaller one fails more proofs, and each decade costs a digit of the
+# eight that the slack leaves.
+_PENALTY = 1e3
 
 
 def deflated(matrices: Array, normals: Array) -> Array:

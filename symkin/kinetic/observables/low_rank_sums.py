@@ -13,10 +13,14 @@ from symkin.kinetic.kernels.lowrank import LowRankKernel, terms_of
 from symkin.kinetic.observables.pair_sums import NEGLIGIBLE, Block, Sums, of_block
 from symkin.model.network import Network
 
-_FULLEST = 16  # levels whose flows are summed in pairs beside the low-rank form, since they may hold condensates
-_BALANCED = 1e-12  # an x that counts as equilibrium
-_SMALL = 1e-3  # an x up to which the square serves; the relative error is below x²/12
-_ROUNDED = 1e-3  # the rounding of a logarithm, over the relative error of the low-rank form
+# Levels whose flows are summed in pairs beside the low-rank form, since they may hold condensates. A free choice:
+# condensates are few, and each level costs only one row of rates.
+_FULLEST = 16
+_BALANCED = 1e-12  # an x that counts as equilibrium: the rates of the low-rank form are no better
+# An x up to which the square serves. Its relative error is below x²/12, which is 1e-7 here. The plain sum cancels to x
+# of its terms, and so keeps nine digits here. Both have more than the six that are promised.
+_SMALL = 1e-3
+_ROUNDED = 1e-3  # the rounding of a logarithm, 4e-16, over the relative error of the low-rank form, 4e-13
 
 
 class _Flows:

@@ -1,4 +1,8 @@
-"""The heat and the entropy production of one channel, summed pair by pair, so that no digit is lost."""
+"""The heat and the entropy production of one channel, summed pair by pair, so that no digit is lost.
+
+The entropy production is Σ (f − f') log(f/f') over pairs of opposite flows
+(Schnakenberg, Rev. Mod. Phys. 48, 571, 1976).
+"""
 
 from typing import NamedTuple
 
@@ -10,8 +14,12 @@ from symkin.kinetic.kernels.choice import KEPT_LEVELS, dense_kernel
 from symkin.kinetic.steady.strategy import EMPTY
 from symkin.model.network import Network, Scattering
 
-NEGLIGIBLE = 1e-24  # of the flows beside it
-_UNDERFLOW = 1e50 * EMPTY  # the flows of this occupation may balance those of one that is reported as 0
+# Of the flows beside it: the square of the 1e-12 to which flows are known. Near equilibrium the entropy production is
+# quadratic in them, so a flow that is smaller still cannot show in it.
+NEGLIGIBLE = 1e-24
+# The flows of this occupation may balance those of one that is reported as 0. The factor is a free margin for the ratio
+# of two rates, which leaves the result far below any flow that counts.
+_UNDERFLOW = 1e50 * EMPTY
 
 
 class Sums(NamedTuple):

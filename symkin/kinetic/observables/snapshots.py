@@ -24,13 +24,14 @@ from symkin.model.sources import Source
 from symkin.model.system import System
 from symkin.results.records import Record
 
-_ALWAYS_TABULATED = 300  # levels; for more, an interpolation of a spectrum is the cheaper if there is one
-_MOST_TABULATED = 2000  # levels, whose table of a spectrum takes up to 64 MB
+_ALWAYS_TABULATED = 300  # levels, up to which the solvers too evaluate every rate. For more, interpolating is cheaper
+_MOST_TABULATED = 2000  # levels, whose table of a spectrum takes up to 64 MB, which each result would carry
 _SAMPLED_LEVELS = 256  # their differences cover the jumps about as finely as the solvers sample a function
-_SAME_VALUE = 1e-13  # a vectorised function may round differently at another place in its array
-_SAME_PLACE = 1e-13  # relative, for energies that were computed again
-_INTERPOLATED = 1e-11  # the relative error of an interpolation
-_PIECES = 256  # of the band, for that interpolation
+# A vectorised function may round differently at another place in its array, and exp(x) magnifies that by x, up to 700.
+_SAME_VALUE = 1e-13
+_SAME_PLACE = 1e-13  # relative: energies that an eigensolver computes again may differ by hundreds of roundings
+_INTERPOLATED = 1e-11  # 25 times the tolerance of the panels, which is relative to the values nearby and not to each
+_PIECES = 256  # of the band, for a pump or a loss. A free choice: it takes 115 kB, and is checked at the nodes
 
 Function = Callable[[Array], Array]
 # A key of _KINDS, the places and the values: nothing private, so that a pickle can hold it.

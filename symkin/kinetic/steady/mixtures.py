@@ -11,37 +11,52 @@ from symkin._types import Array, Indices
 from symkin.errors import SolverError
 from symkin.precision import working_precision
 
-_SELECTED = 1e-12
-_BALANCED = 1e-11  # the imbalance of gain and loss that a solution in doubles may have
-_SCALINGS = 20
-_SPARE_BITS = 128
+_SELECTED = 1e-12  # the simplex method leaves other modes at 0, or at rounding. A wrong support fails the test below
+_BALANCED = 1e-11  # the imbalance of gain and loss that a solution in doubles may have: it may have lost five digits
+_SCALINGS = (
+    20  # each pass about halves the range of the logarithms, so 11 serve for all doubles, and these have a margin
+)
+_SPARE_BITS = 128  # over twice those of a double, so that neither the regularisation nor rounding shows in the result
 _RANGES = 4  # shares are products of ratios of rates, so the regularisation lies so many of their ranges below 1
-_PIVOTS_PER_MODE = 50
+_PIVOTS_PER_MODE = 50  # a mode usually changes sides a few times at most, so this only stops a cycle
+_JITTER = 1e-9  # of the start: far above rounding, so that it breaks ties, and too small to spoil the guess
 
 
 def imbalances(gain: Array, loss: Array) -> Array:
     return np.divide(gain - loss, gain + loss, out=np.zeros_like(gain), where=gain + loss > 0)
 
 
-def proposed_mixture(rates: Array) -> Array | None:
-    """Solve the linear programme, and return None if that fails. Scaling A as D·A·D changes x by D alone."""
-    from scipy.optimize import linprog
+def _equilibrating_scales(growth: Array) -> Array:
+    """Return D such that the largest entry in each row of D·A·D is near 1.
 
-    growth, ones = rates - rates.T, np.ones(len(rates))
-    scales = np.ones(len(rates))
+    See Ruiz, A scaling algorithm to equilibrate both rows and columns norms in matrices, report RAL-TR-2001-034.
+    """
+    scales = np.ones(len(growth))
     for _ in range(_SCALINGS):
         sizes = np.abs(growth * scales).max(axis=1) * scales
         scales /= np.sqrt(np.where(sizes > 0, sizes, 1))
+    return scales
+
+
+def _proposed_support(growth: Array) -> Indices | None:
+    """Return the modes of any x ≥ 0 with Σx = 1 and A·x ≤ 0, or None if the linear programme fails."""
+    from scipy.optimize import linprog
+
+    zeros, ones = np.zeros(len(growth)), np.ones((1, len(growth)))
+    options = {"maxiter": _PIVOTS_PER_MODE * len(growth)}  # on such rates the simplex method can go round in circles
+    found = linprog(zeros, A_ub=growth, b_ub=zeros, A_eq=ones, b_eq=[1], method="highs-ds", options=options)
+    return np.flatnonzero(found.x > _SELECTED) if found.success else None
+
+
+def proposed_mixture(rates: Array) -> Array | None:
+    """Solve the linear programme, and return None if that fails. Scaling A as D·A·D changes x by D alone."""
+    growth = rates - rates.T
+    scales = _equilibrating_scales(growth)
     scaled = growth * scales * scales[:, None]
-    if not np.isfinite(scaled).all():
+    if not np.isfinite(scaled).all() or (support := _proposed_support(scaled)) is None:
         return None
-    options = {"maxiter": _PIVOTS_PER_MODE * len(rates)}  # on such rates the simplex method can go round in circles
-    found = linprog(0 * ones, scaled, 0 * ones, ones[None], [1], method="highs-ds", options=options)
-    if not found.success:
-        return None
-    support = np.flatnonzero(found.x > _SELECTED)
     # The programme is solved to 1e-7 only, but its support fixes x.
-    equations = np.vstack([scaled[np.ix_(support, support)], ones[support]])
+    equations = np.vstack([scaled[np.ix_(support, support)], np.ones(len(support))])
     weights, _, rank, _ = np.linalg.lstsq(equations, np.eye(len(equations))[-1])
     if rank < len(support) or weights.min() <= 0:
         return None
@@ -85,7 +100,8 @@ def precise_mixture(rates: Array, guess: Array) -> Array:
     """Return the mixture by pivoting from a guess, as the solution of a linear complementarity problem.
 
     With M = 11ᵀ − A, the conditions y ≥ 0, M·y ≥ 1 and y·(M·y − 1) = 0 say just that y is the mixture. A tiny diagonal
-    makes M positive definite, so that every pivot exists (Cottle, Pang and Stone, The Linear Complementarity Problem).
+    makes M positive definite, so that every pivot exists (Cottle, Pang and Stone, The Linear Complementarity Problem,
+    1992, chapter 4).
     """
     size, largest = len(rates), float(rates.max()) or 1.0
     span = np.log2(largest) - np.log2(rates.min(where=rates > 0, initial=largest))
@@ -94,7 +110,7 @@ def precise_mixture(rates: Array, guess: Array) -> Array:
     slack = np.abs(rates @ guess - guess @ rates) / largest
     # Seeded factors keep two modes from changing sides at once.
     start = np.maximum(np.where(is_held, guess, slack), np.finfo(float).tiny)
-    start *= 1 + 1e-9 * np.random.default_rng(0).random(size)
+    start *= 1 + _JITTER * np.random.default_rng(0).random(size)
     with working_precision(2 * bits + _SPARE_BITS):
         given = flint.arb_mat(rates.tolist())
         matrix = flint.arb_mat(size, size, [1] * size**2) - (given - given.transpose()) / largest

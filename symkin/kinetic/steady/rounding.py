@@ -1,4 +1,7 @@
-"""How far rounding moves a steady state, found by solving with its Jacobian for seeded noise."""
+"""How far rounding moves a steady state, found by solving with its Jacobian for seeded noise.
+
+This is statistical condition estimation (Kenney and Laub, SIAM J. Sci. Comput. 15, 36, 1994).
+"""
 
 from functools import cache
 
@@ -10,15 +13,20 @@ from symkin.kinetic.kernels.protocol import Solver
 from symkin.kinetic.steady.balance import Balance
 from symkin.precision import ROUNDING
 
-SINGULAR = 1e-3  # a change of the exponent, by rounding alone, from which the state counts as not unique
-_SHAKE = 1e-6
+# A change of the exponent, by rounding alone, from which the state counts as not unique. A singular Jacobian gives a
+# change of order 1, and the margin is for noise that happens to have little of the null vector.
+SINGULAR = 1e-3
+_SHAKE = 1e-6  # of the rates: far above rounding, so that its effect has digits, and small enough to be linear
+# One sample of noise underrates a slow mode tenfold with a chance of 8%, and three with 0.05%. With a factorised matrix
+# they cost next to nothing, while the low-rank form may iterate for each.
 _DENSE_SAMPLES = 3
+_PERIOD = 4099  # after which the noise repeats: a prime, so that it is not in step with panels or with a lattice
 
 
 @cache
 def _samples(count: int) -> Array:
-    """One sample of noise can miss a slow mode by chance."""
-    return np.random.default_rng(3).standard_normal((count, 4099))
+    """The seed is arbitrary, and fixed so that a reported error can be reproduced."""
+    return np.random.default_rng(3).standard_normal((count, _PERIOD))
 
 
 def rounding_noise(size: int, count: int = _DENSE_SAMPLES) -> Array:

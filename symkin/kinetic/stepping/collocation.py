@@ -43,26 +43,40 @@ class Collocation:
         return np.asarray(self.weights * others.prod(axis=-1))
 
 
-@cache
-def radau(stages: int) -> Collocation:
-    """Return the method with an odd number of stages."""
-    inner = np.sort(legendre.legroots([*np.zeros(stages - 1), -1, 1]).real)[:-1]
-    points = np.concatenate([[0], (inner + 1) / 2, [1]])
-    distances = points[:, None] - points + np.eye(stages + 1)
+def _differentiation(points: Array) -> tuple[Array, Array]:
+    """Return the barycentric weights of the points, and the matrix that takes a polynomial's values to its slopes.
+
+    See Berrut and Trefethen, Barycentric Lagrange interpolation, SIAM Review 46, 501 (2004).
+    """
+    distances = points[:, None] - points + np.eye(len(points))
     weights = 1 / distances.prod(axis=1)
     derivative = weights / weights[:, None] / distances
     np.fill_diagonal(derivative, 0)
     np.fill_diagonal(derivative, -derivative.sum(axis=1))
-    values, vectors = np.linalg.eig(derivative[1:, 1:])
-    kept = np.argsort(values.imag)[stages // 2 :]
+    return weights, derivative
+
+
+def _modes(derivative: Array) -> tuple[Vector, Array]:
+    """Return the `shifts` and `to_modes`, which split Newton's system for all stages (Butcher, BIT 16, 237, 1976)."""
+    values, vectors = np.linalg.eig(derivative)
+    kept = np.argsort(values.imag)[len(values) // 2 :]
     real, *others = np.linalg.inv(vectors)[kept]
-    to_modes = np.array([real.real, *(part for row in others for part in (row.real, row.imag))])
+    return values[kept], np.array([real.real, *(part for row in others for part in (row.real, row.imag))])
+
+
+@cache
+def radau(stages: int) -> Collocation:
+    """Return the method with an odd number of stages."""
+    inner = np.sort(legendre.legroots([*np.zeros(stages - 1), -1, 1]).real)[:-1]  # of P_s − P_(s−1), but for 1
+    points = np.concatenate([[0], (inner + 1) / 2, [1]])
+    weights, derivative = _differentiation(points)
+    shifts, to_modes = _modes(derivative[1:, 1:])
     return Collocation(
         nodes=points[1:],
         derivative=derivative[1:, 1:].copy(),
         highest=np.linalg.inv(legendre.legvander(2 * points - 1, stages))[-1, 1:],
         weights=weights[1:],
-        shifts=values[kept],
+        shifts=shifts,
         to_modes=to_modes,
         from_modes=np.linalg.inv(to_modes),
     )

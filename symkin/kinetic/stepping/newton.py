@@ -1,4 +1,8 @@
-"""The iteration that finds the stages of one step, and the choice of the matrices that it uses."""
+"""The iteration that finds the stages of one step, and the choice of the matrices that it uses.
+
+It is the simplified Newton method, stopped by its rate of contraction, of Hairer and Wanner, Solving Ordinary
+Differential Equations II, section IV.8. The counts of iterations below decide the cost of a run, and not its accuracy.
+"""
 
 import math
 from collections.abc import Callable
@@ -12,21 +16,30 @@ from symkin.kinetic.stepping.collocation import Collocation, radau
 from symkin.kinetic.stepping.correctors import NEAR_ROUNDING, Corrector, Joint, Split, Step, approximate_solver
 from symkin.kinetic.stepping.problem import InitialValueProblem
 
-MANY_ITERATIONS = 11  # from here a longer step would not pay
+MANY_ITERATIONS = (
+    11  # about one for each digit: from here a longer step would not pay, as it contracts more slowly still
+)
 
+# High orders allow long steps at a tight tolerance. A split system is solved in the eigenvectors of the method, whose
+# condition grows exponentially with the stages. A joint system needs no eigenvectors, and so can have more.
 _STAGES, _JOINT_STAGES = 9, 15
+# The joint matrix then has 180 rows, whose LU costs no more than the Python around it. The case is a few condensates
+# that oscillate, where the Jacobian changes too much within a step for one to serve all stages.
 _JOINT_LEVELS = 12
 _JOINT_STIFFNESS = 1000  # in stiffer steps the rounding of the flows would make the number of particles drift
-_MOST_ITERATIONS, _ERRATIC_ITERATIONS = 16, 3
-_CONVERGED = 0.01  # of the error allowed
-_NOISE = 0.3  # of the error allowed: corrections that stop shrinking below this are rounding
-_LEAST_CONTRACTION = 0.02
-_MOVED = 0.02  # the relative correction from which a Jacobian is out of date
-_STALE = 2  # more iterations than its matrices took when they were new
-_RETRY = 4  # the approximate solver is tried again at steps so much shorter than the one that it failed
-_LEVELS_PER_SETBACK = 200  # the larger the system, the more short steps an exact factorisation is worth
-_WEAK = 1e-12
-_NEGLIGIBLE = 1e-3  # of the tolerance
+_MOST_ITERATIONS = 16  # half as many again as are worth while: to finish a slow step is cheaper than to repeat it
+_ERRATIC_ITERATIONS = 3  # the stages start at 0, so the first corrections may grow in a step that converges
+_CONVERGED = 0.01  # of the error allowed: the iteration then adds no more than a step's typical error
+_NOISE = 0.3  # of the error allowed: corrections that stop shrinking below this are rounding, and still fit into it
+_LEAST_CONTRACTION = 0.02  # the first corrections remove the easy part, so a faster contraction is not believed
+_MOVED = 0.02  # the relative correction from which a Jacobian is out of date: it would contract by no better than that
+_STALE = 2  # more iterations than its matrices took when they were new. One more can be chance
+_RETRY = 4  # the approximate solver is tried again at steps so much shorter, since a single halving is routine
+# The approximate solver may be slow twice, and once more for so many levels: the larger the system, the more short
+# steps an exact factorisation is worth.
+_FIRST_SETBACKS, _LEVELS_PER_SETBACK = 2, 200
+_WEAK = 1e-12  # of the fastest rate: a weaker link is within some thousand roundings of it, where a solver may lose it
+_NEGLIGIBLE = 1e-3  # of the tolerance, for what one such link moves in the whole run: many of them may add up
 
 
 class Stages(NamedTuple):
@@ -34,6 +47,15 @@ class Stages(NamedTuple):
     values: Array
     allowed: Array  # the error of each level
     iterations: int
+
+
+def _is_converged(size: float, contraction: float, *, is_first: bool) -> bool:
+    """Judge by the `size` of the last correction, in units of the error allowed."""
+    if is_first:
+        return size <= _CONVERGED
+    if contraction < 1 / 2:  # the corrections to come form a geometric series, whose sum is less than the last
+        return size * max(contraction / (1 - contraction), _LEAST_CONTRACTION) <= _CONVERGED
+    return size <= _NOISE
 
 
 def _iterated(step: Step, correct: Corrector, sizes: Callable[[Array], Array], tolerance: float) -> Stages | None:
@@ -45,13 +67,7 @@ def _iterated(step: Step, correct: Corrector, sizes: Callable[[Array], Array], t
             allowed = tolerance * sizes(step.y + stages[-1])
         size = float((np.abs(correction) / allowed).max())
         contraction = size / previous
-        if iteration == 1:
-            is_converged = size <= _CONVERGED
-        elif contraction < 1 / 2:
-            is_converged = size * max(contraction / (1 - contraction), _LEAST_CONTRACTION) <= _CONVERGED
-        else:
-            is_converged = size <= _NOISE
-        if is_converged:
+        if _is_converged(size, contraction, is_first=iteration == 1):
             return Stages(correct.method, stages, allowed, iteration)
         if not math.isfinite(size) or (contraction >= 1 and iteration > _ERRATIC_ITERATIONS):
             break
@@ -69,7 +85,7 @@ class StageFinder:
         if isinstance(kernel, DenseKernel) and levels <= _JOINT_LEVELS:
             self.joint = Joint(problem, radau(_JOINT_STAGES), kernel)
         self.approximate, self.approximates_below = approximate_solver(problem), math.inf
-        self.patience = 2 + levels // _LEVELS_PER_SETBACK
+        self.patience = _FIRST_SETBACKS + levels // _LEVELS_PER_SETBACK
         self.split: Split | None = None
         self.first_iterations = 0.0
         self.falls_apart: bool | None = None

@@ -1,4 +1,9 @@
-"""The length of each step in time, and when to give up."""
+"""The length of each step in time, and when to give up.
+
+The control of the length follows Hairer and Wanner, Solving Ordinary Differential Equations II, section IV.8. It is our
+own code because SciPy's Radau takes no low-rank solver for its Jacobian, and has the order 5 only. That needs thousands
+of steps, and is ten times as slow on large systems and on condensates that oscillate.
+"""
 
 import math
 
@@ -10,26 +15,40 @@ from symkin.kinetic.stepping.correctors import NEAR_ROUNDING, Step
 from symkin.kinetic.stepping.newton import MANY_ITERATIONS, StageFinder, Stages
 from symkin.kinetic.stepping.problem import InitialValueProblem
 
-_FAINT = 1e-6  # of the filling: smaller occupations have an absolute error
-_DEEPEST_DECAY = 1e-30  # of the highest filling so far, down to which the filling is followed
+# Of the filling: smaller occupations have an absolute error, as one that starts at 0 must. At the default tolerance
+# that error is some tens of roundings of the filling.
+_FAINT = 1e-6
+_DEEPEST_DECAY = 1e-30  # of the highest filling so far. Each decade that is followed costs steps: a free place to stop
 _LOW_RANK_TOLERANCE = 1e-12  # as good as its rates are
-_EARLY_TOLERANCE = 1e-12
-_LEAST_SIZE = 1e-290
-# A step is long from so many times the tolerance, in units of the fastest pace.
+_EARLY_TOLERANCE = 1e-12  # the first stage can be far smaller than the last, whose rounding it shares
+_LEAST_SIZE = 1e-290  # for an empty system: times any tolerance it is still a normal double
+# A step is long from so many times the tolerance, in units of the fastest pace: the rounding of the flows then adds up
+# to about a hundredth of the tolerance, which the iteration aims for. Below the second figure a step is hardly stiff.
 _LONG, _SHORTEST_LONG = 3e13, 100
 
-_ERROR_SHARE = 0.2
-_SAFETY = 0.85
-_SHRINK, _GROW, _LEAP = 0.2, 8.0, 1000.0
-_KEPT = (0.95, 1.15)  # a step that would change by less keeps its length, and with it its matrices
-_FEW_ITERATIONS = 4
-_RECOVERY, _QUICK_RECOVERY = 1.2, 2.0  # how fast steps return to a length at which no stages were found
+_ERROR_SHARE = 0.2  # of the last Legendre coefficient: 20 times the typical error, which `Stepper` explains
+_SAFETY = 0.85  # on the next length. To the power of 9 stages, it aims at a quarter of the error allowed
+_SHRINK, _GROW = 0.2, 8.0  # the bounds on a change of length that Hairer and Wanner's RADAU5 has
+_LEAP = 1000.0  # where nothing moves, the error is only rounding and says nothing, so three decades are taken at once
+# A step that would change by less keeps its length, and with it its matrices. The lower end is within the `_SAFETY`.
+_KEPT = (0.95, 1.15)
+_FEW_ITERATIONS = 4  # nearly three digits in each, so the iteration would also bear a much longer step
+# How fast steps return to a length at which no stages were found. A failure halves the step, which is made up for in
+# four steps, or in one if the iteration is quick.
+_RECOVERY, _QUICK_RECOVERY = 1.2, 2.0
 
-_MOST_STEPS = 1_000_000
-_MOST_SETBACKS, _NEARLY_THERE = 12, 2000  # failed long steps while the time doubles, and steps left to go
-_RUNAWAY = 1e9  # a growth of the filling after which it goes on as it does
-_ASYMPTOTIC = 1e6
-_LARGEST = 1e300
+_MOST_STEPS = 1_000_000  # a free bound on the time of a run: many minutes even for a few levels
+# Failed long steps while the time doubles, and steps left to go. A healthy run fails a few times in a doubling; more
+# show that rounding bounds the length. It is still finished if that takes only seconds.
+_MOST_SETBACKS, _NEARLY_THERE = 12, 2000
+_RUNAWAY = 1e9  # a growth of the filling after which the 1 in 1 + n is forgotten, and it goes on as it does
+_ASYMPTOTIC = 1e6  # scattering over pump and loss, from which the shape of the state is settled to as many digits
+_LARGEST = 1e300  # for the number of particles: a little below the largest double
+
+
+def _length_factor(error: float, *, degree: int) -> float:
+    """Return by how much to change a step, whose `error` grows as its length to the power of the `degree`."""
+    return float(min(max(_SAFETY * error ** (-1 / degree), _SHRINK), _GROW)) if error else _GROW
 
 
 class Stepper:
@@ -75,35 +94,46 @@ class Stepper:
         return np.asarray(step.y + stages.method.interpolation((times - step.t) / step.length) @ stages.values)
 
     def _attempt(self) -> bool:
+        """Try a step, and tell whether it was taken. Either way, choose the next length."""
         self._check_progress()
+        step = self._planned_step()
+        stages = self.finder.find(step, self.tolerance)
+        if stages is None:
+            self.converges_below = self.length = step.length / 2
+            self._note_setback(step)
+            return False
+        error = self._error(step, stages)
+        factor = _length_factor(error, degree=len(stages.method))
+        if error > 1:
+            self.length = step.length * factor
+            return False
+        if step.stiffness > NEAR_ROUNDING and stages.iterations >= MANY_ITERATIONS:
+            self._note_setback(step)
+        self.length = self._next_length(step.length, factor, stages)
+        self._accept(step, stages)
+        return True
+
+    def _planned_step(self) -> Step:
         length = min(self.length, self.end - self.t)
         stiffness = length * float(self.paces.max())
         is_long = stiffness > max(_LONG * self.tolerance, _SHORTEST_LONG)
-        step = Step(self.t, self.y, length, self.paces, stiffness, is_long)
-        stages = self.finder.find(step, self.tolerance)
-        if stages is None:
-            self.converges_below = self.length = length / 2
-            self._note_setback(step)
-            return False
+        return Step(self.t, self.y, length, self.paces, stiffness, is_long)
+
+    def _error(self, step: Step, stages: Stages) -> float:
+        """Return the largest error of a level, in units of that allowed."""
         # An occupation that grows is held to its size early in the step, as far as rounding allows.
         early = max(self.tolerance, _EARLY_TOLERANCE) * self._sizes(step.y + stages.values[0])
         allowed = np.minimum(stages.allowed, early)
-        error = _ERROR_SHARE * float((np.abs(stages.method.highest @ stages.values) / allowed).max())
-        factor = min(max(_SAFETY * error ** (-1 / len(stages.method)), _SHRINK), _GROW) if error else _GROW
-        if error > 1:
-            self.length = length * factor
-            return False
-        if stiffness > NEAR_ROUNDING and stages.iterations >= MANY_ITERATIONS:
-            self._note_setback(step)
-        self.length = self._next_length(length, factor, stages)
+        return _ERROR_SHARE * float((np.abs(stages.method.highest @ stages.values) / allowed).max())
+
+    def _accept(self, step: Step, stages: Stages) -> None:
         self.last = (step, stages)
         self.orders.add(2 * len(stages.method) - 1)
-        self.t = self.end if length == self.end - self.t else self.t + length
+        self.t = self.end if step.length == self.end - self.t else self.t + step.length
         self.y = step.y + stages.values[-1]
         self.paces = self.problem.paces(self.t, self.y)
         if not self.problem.is_conserving:
             self.highest_filling = max(self.highest_filling, self.problem.filling(self.y))
-        return True
 
     def _next_length(self, length: float, factor: float, stages: Stages) -> float:
         if stages.iterations >= MANY_ITERATIONS:

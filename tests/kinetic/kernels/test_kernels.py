@@ -39,15 +39,14 @@ def test_solving_with_crowded_levels(kernels, shift):
 
 
 @pytest.mark.parametrize("terms", [1, 2])
-def test_the_shortcut_for_gram_matrices(terms):
+def test_gram_matrices(terms):
     rng = np.random.default_rng(2)
     energies = np.sort(np.concatenate([rng.uniform(0, 1, 2500), rng.uniform(2.1, 3, 100)]))  # one panel is empty
     compression = Compression(energies, list(rng.random((terms, 2600))), 3)
     weights, values = rng.random(2600) + 1j * rng.random(2600), rng.random((3, 28 * terms))
     expected = compression.gather(weights * compression.spread(values))[0]
-    for delicate in (True, False):
-        found = compression.grams(weights, delicate=delicate)[0] @ values[..., None]
-        np.testing.assert_allclose(found[..., 0], expected, atol=1e-11)
+    found = compression.grams(weights)[0] @ values[..., None]
+    np.testing.assert_allclose(found[..., 0], expected, atol=1e-11)
 
 
 def test_gmres_says_whether_it_got_there():
