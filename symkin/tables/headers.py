@@ -16,7 +16,7 @@ from symkin.tables.layouts import ENERGY, Column, Layout
 from symkin.tables.lines import Line, Misfit
 
 _LONGEST_PREAMBLE = 500  # lines: room for an instrument's settings, while a file without numbers is soon given up
-_SHORTEST_WORD = 3  # letters: fewer could be a unit, or the e of a number
+_SHORTEST_WORD = 3  # letters: fewer could be a unit, as in "Energy, J"
 
 _COUNT = r"#|i|j|k|no\.?|nr\.?|id|idx|index"
 INDEX = re.compile(rf"|{_COUNT}|(?:mode|level|site|row)s?(?:[ _-]?(?:{_COUNT}|number))?|unnamed.*", re.IGNORECASE)
