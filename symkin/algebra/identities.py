@@ -150,15 +150,35 @@ def _reduced(polynomial: Polynomial, index: int, degree: int, radicand: tuple[Po
     return result
 
 
+def _written_out(atom: sp.Expr, definitions: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
+    while not atom.free_symbols.isdisjoint(definitions):
+        atom = atom.xreplace(definitions)
+    return atom
+
+
+def _with_roots_reduced(
+    fraction: tuple[Polynomial, Polynomial], generators: _Generators, variables: list[sp.Symbol], most: int
+) -> Polynomial | None:
+    """Return the numerator after each root's equation has been used, or None if it outgrows `most` terms."""
+    top, bottom = fraction
+    for symbol, (degree, base) in generators.roots.items():
+        radicand = as_fraction(generators.in_symbols(base), most, variables)
+        if radicand is None:
+            return None
+        index = variables.index(symbol)
+        top = _reduced(top, index, degree, radicand)
+        bottom = _reduced(bottom, index, degree, radicand)
+        if len(top) > most or bottom.is_zero():
+            return None
+    return top
+
+
 def _with_relations(
     expression: sp.Expr, most: int, definitions: Mapping[sp.Symbol, sp.Expr], positive: Collection[str]
 ) -> Numerator | None:
+    """Return the numerator in generators that know the relations between functions, and those of roots."""
     atoms = _all_atoms([expression, *definitions.values()], definitions)
-    full = {}
-    for atom in atoms:
-        full[atom] = atom
-        while not full[atom].free_symbols.isdisjoint(definitions):
-            full[atom] = full[atom].xreplace(definitions)
+    full = {atom: _written_out(atom, definitions) for atom in atoms}
     symbols = set().union(*(atom.free_symbols for atom in full.values()))
     signed = {
         x: sp.Dummy(x.name, positive=True) if x.name in positive else sp.Dummy(x.name, real=True) for x in symbols
@@ -168,15 +188,12 @@ def _with_relations(
     known = {**definitions, **{atom: generators.in_symbols(value) for atom, value in rewritten.items()}}
     variables = [*generators.meanings, *sorted(signed.values(), key=sp.default_sort_key)]
     fraction = as_fraction(expression, most, variables, known)
-    for symbol, (degree, base) in generators.roots.items():
-        radicand = as_fraction(generators.in_symbols(base), most, variables)
-        if fraction is None or radicand is None:
-            return None
-        top, bottom = (_reduced(part, variables.index(symbol), degree, radicand) for part in fraction)
-        fraction = (top, bottom) if len(top) <= most and not bottom.is_zero() else None
+    top = None if fraction is None else _with_roots_reduced(fraction, generators, variables, most)
+    if top is None:
+        return None
     plain = {dummy: symbol for symbol, dummy in signed.items()}
     meanings = [generators.meanings.get(variable, variable).xreplace(plain) for variable in variables]
-    return None if fraction is None else Numerator(fraction[0], meanings)
+    return Numerator(top, meanings)
 
 
 def numerator(

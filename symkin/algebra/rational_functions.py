@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cache
+from functools import reduce
 from typing import TypeAlias
 
 import flint
@@ -12,6 +12,7 @@ import sympy as sp
 from symkin.algebra.expressions import is_negated, monomial, multiple, power, product, total, total_of_unlike
 
 Polynomial: TypeAlias = flint.fmpq_mpoly
+_Fraction: TypeAlias = tuple[Polynomial, Polynomial]
 
 # The cost of factoring grows quickly with the generators, and an expression in more is not read by eye anyway. A free
 # choice: past it the expression stays as it is.
@@ -42,57 +43,69 @@ def atoms_of(expression: sp.Expr) -> list[sp.Expr]:
     return sorted(found, key=sp.default_sort_key)
 
 
+class _Fractions:
+    """Arithmetic on pairs of numerator and denominator, which gives up once a polynomial has over `most` terms."""
+
+    def __init__(self, most: int, atoms: Sequence[sp.Expr], definitions: Mapping[sp.Expr, sp.Expr]) -> None:
+        context = flint.fmpq_mpoly_ctx.get(("x", max(1, len(atoms))), "lex")
+        self._most, self._definitions = most, definitions
+        self._one = context.constant(1)
+        self._known = {atom: (generator, self._one) for atom, generator in zip(atoms, context.gens(), strict=False)}
+
+    def of(self, item: sp.Expr) -> _Fraction:
+        if item in self._known:
+            return self._known[item]
+        if item.is_Rational:
+            fraction = self._one * flint.fmpq(item.p, item.q), self._one
+        elif item in self._definitions:
+            fraction = self.of(self._definitions[item])
+        elif _is_whole_power(item):
+            fraction = self._power(self.of(item.base), int(item.exp))
+        elif item.is_Add or item.is_Mul:
+            top, bottom = reduce(self._sum if item.is_Add else self._product, map(self.of, item.args))
+            shared = top.gcd(bottom)
+            fraction = top / shared, bottom / shared
+        else:
+            raise _NoFraction
+        self._known[item] = fraction
+        return fraction
+
+    def _times(self, a: Polynomial, b: Polynomial) -> Polynomial:
+        if len(a) * len(b) > _CANCELLATION * self._most or len(result := a * b) > self._most:
+            raise _NoFraction
+        return result
+
+    def _product(self, a: _Fraction, b: _Fraction) -> _Fraction:
+        return self._times(a[0], b[0]), self._times(a[1], b[1])
+
+    def _sum(self, a: _Fraction, b: _Fraction) -> _Fraction:
+        shared = a[1].gcd(b[1])
+        for_a, for_b = b[1] / shared, a[1] / shared  # what brings each to the least common denominator
+        return self._times(a[0], for_a) + self._times(b[0], for_b), self._times(a[1], for_a)
+
+    def _power(self, base: _Fraction, exponent: int) -> _Fraction:
+        factor = (base[1], base[0]) if exponent < 0 else base
+        result = self._one, self._one
+        for _ in range(abs(exponent)):
+            result = self._product(result, factor)
+        if result[1].is_zero():
+            raise _NoFraction
+        return result
+
+
 def as_fraction(
     expression: sp.Expr, most: int, atoms: Sequence[sp.Expr], definitions: Mapping[sp.Expr, sp.Expr] | None = None
-) -> tuple[Polynomial, Polynomial] | None:
+) -> _Fraction | None:
     """Return numerator and denominator in lowest terms, or None if that takes more than `most` terms.
 
     `definitions` write further atoms in terms of `atoms`, and of each other.
     """
     definitions = definitions or {}
-    context = flint.fmpq_mpoly_ctx.get(("x", max(1, len(atoms))), "lex")
-    generators, one = dict(zip(atoms, context.gens(), strict=False)), context.constant(1)
-
-    def times(a: Polynomial, b: Polynomial) -> Polynomial:
-        if len(a) * len(b) > _CANCELLATION * most or len(result := a * b) > most:
-            raise _NoFraction
-        return result
-
-    @cache
-    def convert(item: sp.Expr) -> tuple[Polynomial, Polynomial]:
-        if item.is_Rational:
-            return one * flint.fmpq(item.p, item.q), one
-        if item in generators:
-            return generators[item], one
-        if item in definitions:
-            return convert(definitions[item])
-        if not (item.is_Add or item.is_Mul or _is_whole_power(item)):
-            raise _NoFraction
-        if item.is_Pow:
-            above, below = convert(item.base)
-            if item.exp < 0:
-                above, below = below, above
-            top, bottom = one, one
-            for _ in range(abs(item.exp)):
-                top, bottom = times(top, above), times(bottom, below)
-            if bottom.is_zero():
-                raise _NoFraction
-            return top, bottom
-        top, bottom = convert(item.args[0])
-        for other_top, other_bottom in map(convert, item.args[1:]):
-            if item.is_Mul:
-                top, bottom = times(top, other_top), times(bottom, other_bottom)
-            else:
-                shared = bottom.gcd(other_bottom)
-                top = times(top, other_bottom / shared) + times(other_top, bottom / shared)
-                bottom = times(bottom, other_bottom / shared)
-        shared = top.gcd(bottom)
-        return top / shared, bottom / shared
-
+    fractions = _Fractions(most, atoms, definitions)
     try:
         for symbol in filter(lambda atom: atom.is_Symbol, definitions):  # in their order, to keep recursion shallow
-            convert(symbol)
-        return convert(expression)
+            fractions.of(symbol)
+        return fractions.of(expression)
     except _NoFraction:
         return None
 

@@ -8,6 +8,7 @@ from fractions import Fraction
 
 import sympy as sp
 
+from symkin._types import Indices
 from symkin.algebra.coefficient_fields import fresh
 from symkin.algebra.expressions import symbols_in
 from symkin.algebra.polynomial_ring import Polynomial
@@ -15,6 +16,7 @@ from symkin.algebra.rational_functions import atoms_of
 from symkin.codegen import units
 from symkin.codegen.nesting import Nester, Step
 from symkin.expansion.derivation import Derivation
+from symkin.expansion.model_polynomials import Algebra
 from symkin.expansion.taylor_derivation import TaylorDerivation
 from symkin.formulas.ball_values import rational
 
@@ -87,6 +89,28 @@ def inputs_of(derivation: TaylorDerivation, used: set[str]) -> Inputs:
     )
 
 
+def _delicate_orders(
+    algebra: Algebra, used: set[sp.Symbol], pieces: list[Step], results: dict[sp.Symbol, int]
+) -> dict[sp.Symbol, int]:
+    """Return those `results` whose definitions may cancel. The rational pieces of a Lorentzian do not."""
+    defined = dict(pieces)
+    if algebra.expansion.is_quadratic and used.isdisjoint(algebra.named) and _are_rational(defined.values()):
+        return {}
+    return {piece: j for piece, j in results.items() if piece in defined}
+
+
+def _scaled_symbols(
+    derivation: TaylorDerivation, used: set[sp.Symbol], unit: sp.Symbol, powers: Indices
+) -> dict[sp.Symbol, Step]:
+    """Return, for each used symbol that has a dimension, the step that measures it in the unit."""
+    scaled = {}
+    for symbol, power in zip(derivation.algebra.ring.symbols, powers, strict=True):
+        if symbol in used and power:
+            name = fresh(f"{symbol.name}_u", derivation.setup.names)
+            scaled[symbol] = (name, symbol * unit ** -int(power))
+    return scaled
+
+
 def steps_to(
     derivation: TaylorDerivation,
     polynomials: Sequence[Polynomial],
@@ -98,35 +122,36 @@ def steps_to(
     """Return the steps to polynomials with these powers of energy as their dimensions, and to the pieces `also`."""
     algebra, ring, taken = derivation.algebra, derivation.algebra.ring, derivation.setup.names
     used = {symbol for polynomial in polynomials for symbol in ring.used(polynomial)}
-    pieces = _pieces(derivation, used | set(also))
-    defined = dict(pieces)
-    gauges = {piece: j for j, piece in enumerate(algebra.expansion.symbols, 1) if piece in used}
-    results = gauges | dict.fromkeys(also, 0) | {piece: j for piece, j in algebra.named.items() if piece in used}
-    is_plain = algebra.expansion.is_quadratic and used.isdisjoint(algebra.named) and _are_rational(defined.values())
-    orders = {} if is_plain else {piece: j for piece, j in results.items() if piece in defined}
-    end = max((place for place, (symbol, _) in enumerate(pieces, 1) if symbol in orders), default=0)
-    pieces += [(symbol, value) for symbol, value in algebra.compounds.items() if symbol in used]
-    inputs = used.union(*(symbols_in(value) for _, value in pieces)) - {symbol for symbol, _ in pieces}
 
-    unit, powers = fresh("unit", taken), units.dimensions(algebra, derivation.order)
+    # The named pieces, of which the first may need more digits.
+    pieces = _pieces(derivation, used | set(also))
+    gauges = {piece: j for j, piece in enumerate(algebra.expansion.symbols, 1) if piece in used}
+    named = {piece: j for piece, j in algebra.named.items() if piece in used}
+    orders = _delicate_orders(algebra, used, pieces, gauges | dict.fromkeys(also, 0) | named)
+    delicate_count = max((place for place, (symbol, _) in enumerate(pieces, 1) if symbol in orders), default=0)
+    pieces += [(symbol, value) for symbol, value in algebra.compounds.items() if symbol in used]
+    read = used.union(*(symbols_in(value) for _, value in pieces))
+    inputs = read - {symbol for symbol, _ in pieces}
+
+    # The unit of energy.
+    unit = fresh("unit", taken)
+    powers = units.dimensions(algebra, derivation.order)
     polynomials, shift = (list(polynomials), 0) if exact else units.in_unit(polynomials, dimensions, powers)
-    renamed = {
-        symbol: (fresh(f"{symbol.name}_u", taken), symbol * unit ** -int(power))
-        for symbol, power in zip(ring.symbols, powers, strict=True)
-        if symbol in used and power and shift != 0
-    }
-    symbols = [renamed[symbol][0] if symbol in renamed else symbol for symbol in ring.symbols]
+    scaled = {} if shift == 0 else _scaled_symbols(derivation, used, unit, powers)
+
+    # The polynomials, in the scaled symbols.
+    symbols = [scaled[symbol][0] if symbol in scaled else symbol for symbol in ring.symbols]
     nest = Nester(ring, symbols, taken, exact=exact)
     nested = list(map(nest, polynomials))
     return Steps(
         inputs=frozenset(symbol.name for symbol in inputs),
-        delicate=pieces[:end],
+        delicate=pieces[:delicate_count],
         orders=orders,
-        plain=pieces[end:],
+        plain=pieces[delicate_count:],
         unit=unit,
         shift=0 if shift is None and not gauges else shift,
         gauges=gauges,
-        scaled=list(renamed.values()),
+        scaled=list(scaled.values()),
         wide=[] if ring.rounded else [new for old, new in zip(ring.symbols, symbols, strict=True) if old in used],
         powers=nest.powers(),
         results=nested,

@@ -173,20 +173,36 @@ class MathPrinter(LatexPrinter):
         front = [] if number == 1 else [self._print(number)]
         return _juxtaposed([*front, *(self._power(*power) for power in powers)])
 
+    def _divisors(self, number: sp.Expr, powers: Sequence[Power]) -> tuple[list[Power], list[Power]]:
+        """Split the negative powers: those that fit below a bar with the number, inverted, and those too wide."""
+        below: list[Power] = []
+        too_wide: list[Power] = []
+        for base, exponent in (power for power in powers if is_negated(power[1])):
+            if _is_wide(self._half(number, [*below, (base, -exponent)])):
+                too_wide.append((base, exponent))
+            else:
+                below.append((base, -exponent))
+        return below, too_wide
+
+    def _multipliers(
+        self, number: sp.Expr, powers: Sequence[Power], *, holds_all: bool
+    ) -> tuple[list[Power], list[Power]]:
+        """Split the powers: those above the bar, and those beside it. Unless it `holds_all`, only constants go up."""
+        above: list[Power] = []
+        beside: list[Power] = []
+        for power in powers:
+            is_plain = not _varies(power[0]) and r"\frac" not in self._print(power[0])
+            fits = (holds_all or is_plain) and not _is_wide(self._half(number, [*above, power]))
+            (above if fits else beside).append(power)
+        return above, beside
+
     def _print_Mul(self, product: sp.Expr) -> str:
         number, rest = product.as_coeff_Mul()
         sign = "-" if number < 0 else ""
         top, bottom = abs(number).as_numer_denom()
-        powers = sorted(
-            (x.args if x.is_Pow else (x, sp.S.One) for x in sp.Mul.make_args(rest)), key=self._reading_place
-        )
-        below: list[Power] = []
-        too_wide: list[Power] = []
-        for base, exponent in (power for power in powers if is_negated(power[1])):
-            if _is_wide(self._half(bottom, [*below, (base, -exponent)])):
-                too_wide.append((base, exponent))
-            else:
-                below.append((base, -exponent))
+        powers = [x.args if x.is_Pow else (x, sp.S.One) for x in sp.Mul.make_args(rest)]
+        powers.sort(key=self._reading_place)
+        below, too_wide = self._divisors(bottom, powers)
         others = [power for power in powers if not is_negated(power[1])]
         if bottom == 1 and not below:
             return sign + self._factors(top, [*others, *too_wide])
@@ -194,13 +210,7 @@ class MathPrinter(LatexPrinter):
             divisor = self._factors(bottom, below)
             is_single = len(below) == (1 if bottom == 1 else 0)
             return f"{sign}{self._factors(top, others)}/{divisor if is_single else _bracketed(divisor)}"
-        above: list[Power] = []
-        beside: list[Power] = []
-        holds_all = any(_varies(base) for base, _ in below)
-        for power in others:
-            is_plain = not _varies(power[0]) and r"\frac" not in self._print(power[0])
-            fits = (holds_all or is_plain) and not _is_wide(self._half(top, [*above, power]))
-            (above if fits else beside).append(power)
+        above, beside = self._multipliers(top, others, holds_all=any(_varies(base) for base, _ in below))
         fraction = rf"\frac{{{self._half(top, above)}}}{{{self._half(bottom, below)}}}"
         return sign + _juxtaposed([fraction, *(self._power(*power) for power in (*beside, *too_wide))])
 

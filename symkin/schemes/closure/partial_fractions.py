@@ -82,15 +82,20 @@ def _at_pole(top: sp.Poly, divisors: list[sp.Poly], centre: sp.Expr, square: sp.
     return _tidy(a) / norm, _tidy(b) / norm
 
 
-def _split(term: sp.Expr, positive: Collection[str]) -> Lines:
-    """Take the partial fractions of one term."""
+def _checked_atoms(term: sp.Expr) -> list[sp.Expr]:
+    """Return the atoms beside ω, if the term is a bounded rational function of ω within the limits."""
     atoms = [OMEGA, *(atom for atom in atoms_of(term) if atom != OMEGA)]
     if len(atoms) > _MOST_ATOMS or any(atom.has(OMEGA) for atom in atoms[1:]):
         raise _NoLines
     fraction = as_fraction(term, _MOST_TERMS, atoms)
     if fraction is None or not fraction[0].degrees()[0] <= fraction[1].degrees()[0] <= 2 * _MOST_POLES:
         raise _NoLines
-    plain = {atom: sp.Dummy() for atom in atoms[1:]}  # so that sqrt(a) or exp(a) is one more symbol
+    return atoms[1:]
+
+
+def _split(term: sp.Expr, positive: Collection[str]) -> Lines:
+    """Take the partial fractions of one term."""
+    plain = {atom: sp.Dummy() for atom in _checked_atoms(term)}  # so that sqrt(a) or exp(a) is one more symbol
     back = {dummy: atom for atom, dummy in plain.items()}
     parts = sp.fraction(_tidy(sp.together(term.xreplace(plain))))
     (top, bottom), _ = sp.parallel_poly_from_expr(parts, OMEGA, field=True)
@@ -105,8 +110,13 @@ def _split(term: sp.Expr, positive: Collection[str]) -> Lines:
         others = [other for other, _ in factors if other != quadratic]
         scale = leading * quadratic.nth(2)
         at_centre, slope = ((part / scale).xreplace(back) for part in _at_pole(top, others, centre, square))
-        parts = (centre.xreplace(back), half_width, at_centre / (2 * half_width), slope / 2)
-        lines.append(SpectralLine(*map(_tidy, parts)))
+        line = SpectralLine(
+            centre=_tidy(centre.xreplace(back)),
+            half_width=_tidy(half_width),
+            absorptive=_tidy(at_centre / (2 * half_width)),
+            dispersive=_tidy(slope / 2),
+        )
+        lines.append(line)
     return Lines(top.quo(bottom).as_expr().xreplace(back), tuple(lines))
 
 

@@ -12,7 +12,7 @@ from symkin.schemes.closure.derivation import GAIN, LOSS, POLYNOMIAL, PROJECTED,
 from symkin.schemes.closure.partial_fractions import Lines
 
 _WRITTEN_OUT = 4  # with more constants, sums are printed as sums: K equations of about K² terms would fill pages
-_G = {1: sp.Function("gplus"), -1: sp.Function("gminus")}
+_G = {1: sp.Function("gplus"), -1: sp.Function("gminus")}  # g⁺ and g⁻, by the sign of the jump
 _SYMPYS_OWN = re.compile(r"\b(Lambda|S)\(")
 
 

@@ -12,7 +12,7 @@ from symkin.codegen.names import c_fields
 from symkin.formulas.quick_printing import QuickPolynomials
 from symkin.formulas.sympy_conversion import call_as_code
 from symkin.schemes.exponent.derivation import ExponentDerivation
-from symkin.schemes.exponent.program import build_program
+from symkin.schemes.exponent.program import Program, build_program
 
 # A fraction of longer numbers is written as a decimal, which is then shorter and as exact. Any value would do that is
 # below 1e308, where the long double of some compilers ends.
@@ -161,40 +161,66 @@ def _size(index: int, least: int, site: int) -> list[str]:
     return [declaration, *_failing_if(f"!(v_L >= {least}) || v_L != floor(v_L){dark}")]
 
 
-def render(derivation: ExponentDerivation, header: list[str]) -> str:
-    program, printer = build_program(derivation), _Printer()
-    steps, spectrum_steps = program.steps, program.spectrum_steps
-    # A parameter that was fixed in the derivation has no field, except one, as a struct cannot be empty.
-    always = "chi" if program.balance else "nu"
-    free = {name: bounds for name, bounds in program.parameters.items() if bounds[0] < bounds[1] or name == always}
-    fields = c_fields(list(free)).values()
-    lines = [f"// {line} " if line.endswith(("\\", "??/")) else f"// {line}" for line in header]
-    lines.append(
-        _START.format(
-            order=derivation.order,
-            sigma=derivation.setup.sigma,
-            slope=program.slope_text,
-            size=_SIZE.format(least=program.least_size) if program.least_size else "",
-            fields=", ".join(fields),
-            members=", ".join(f"p->{field}" for field in fields),
-            unit_for=_UNIT_FOR if None in (steps.shift, spectrum_steps.shift) else "",
-        )
-    )
+def _parameter_lines(program: Program, free: dict[str, tuple[float, float]]) -> list[str]:
+    """Return the lines that read each free parameter, and fail if it is out of its range."""
+    lines = []
     for index, (name, bounds) in enumerate(free.items()):
         if name == "L" and program.least_size:
             lines += _size(index, program.least_size, program.coupled_site)
         else:
             lines += _read(index, name, *bounds)
-    lines += _declarations(printer, steps)
+    return lines
+
+
+def _exponent_lines(printer: _Printer, program: Program) -> list[str]:
+    """Return the lines that fill in the exponent's part of the struct `s`."""
+    lines = _declarations(printer, program.steps)
     if program.balance:
         is_balanced = f"isfinite(v_nu) && v_nu >= 0 && 1 + SYMKIN_SIGMA * v_nu >= 0 && v_{program.balance[1]} >= 0"
         lines += _failing_if(f"!({is_balanced})")
-    lines += ["    s->nu = v_nu;", f"    s->unit = v_{steps.unit};"]
+    lines += ["    s->nu = v_nu;", f"    s->unit = v_{program.steps.unit};"]
     for name, value in (("centre", program.centre), ("origin", program.origin)):
         lines += [_statement(printer, f"s->{name}", value), f"    s->{name} *= s->unit;"]
     for k, row in enumerate(program.psi):
         lines += [_statement(printer, f"s->psi[{k}][{i}]", c) for i, c in enumerate(row) if c != 0]
-    spectrum = [*_declarations(printer, spectrum_steps), f"    s->spectrum_unit = v_{spectrum_steps.unit};"]
-    spectrum += [_statement(printer, f"s->beta_eff[{i}]", c) for i, c in enumerate(spectrum_steps.results)]
-    lines += ["    {", *(f"    {line}" for line in spectrum), "    }", _END]
-    return "\n".join(lines) + "\n" + files("symkin.schemes.exponent.runtime").joinpath("series.c").read_text()
+    return lines
+
+
+def _spectrum_lines(printer: _Printer, steps: Steps) -> list[str]:
+    """Return the lines for β_eff. They are a block, as they declare some of the same names again."""
+    lines = _declarations(printer, steps)
+    lines.append(f"    s->spectrum_unit = v_{steps.unit};")
+    lines += [_statement(printer, f"s->beta_eff[{i}]", c) for i, c in enumerate(steps.results)]
+    return ["    {", *(f"    {line}" for line in lines), "    }"]
+
+
+def _comment(line: str) -> str:
+    """Keep a backslash, or the trigraph for one, from ending the line."""
+    return f"// {line} " if line.endswith(("\\", "??/")) else f"// {line}"
+
+
+def render(derivation: ExponentDerivation, header: list[str]) -> str:
+    program, printer = build_program(derivation), _Printer()
+    # A parameter that was fixed in the derivation has no field, except one, as a struct cannot be empty.
+    always = "chi" if program.balance else "nu"
+    free = {name: bounds for name, bounds in program.parameters.items() if bounds[0] < bounds[1] or name == always}
+    fields = c_fields(list(free)).values()
+    start = _START.format(
+        order=derivation.order,
+        sigma=derivation.setup.sigma,
+        slope=program.slope_text,
+        size=_SIZE.format(least=program.least_size) if program.least_size else "",
+        fields=", ".join(fields),
+        members=", ".join(f"p->{field}" for field in fields),
+        unit_for=_UNIT_FOR if None in (program.steps.shift, program.spectrum_steps.shift) else "",
+    )
+    lines = [
+        *map(_comment, header),
+        start,
+        *_parameter_lines(program, free),
+        *_exponent_lines(printer, program),
+        *_spectrum_lines(printer, program.spectrum_steps),
+        _END,
+    ]
+    runtime = files("symkin.schemes.exponent.runtime").joinpath("series.c").read_text()
+    return "\n".join([*lines, runtime])

@@ -16,30 +16,34 @@ def _text(ring: Ring, polynomial: Polynomial) -> str:
     return readable(ring.to_sympy(polynomial)) if len(polynomial) <= _FACTORED_TERMS else ring.to_text(polynomial)
 
 
+def _series_text(ring: Ring, coefficients: dict[int, Polynomial]) -> str:
+    """Return the text of Σ c_j ω^j."""
+    return _text(ring, sum((c * ring.omega**j for j, c in coefficients.items()), ring.zero))
+
+
+def _ode_text(derivation: ExponentDerivation, k: int, slopes: dict[str, str]) -> str:
+    """Return the left side of the ODE of order k. Its long parts are put in as text, where SymPy has only a name."""
+    if k > derivation.regular_order:
+        side = derivation.ode_with(k, sp.Symbol("_source"))
+        return with_names_replaced(readable(side), {"_source": derivation.source_text(k)})
+
+    def slope(j: int) -> sp.Expr:
+        return sp.S.Zero if slopes[f"_slope{j}"] == "0" else sp.Symbol(f"_slope{j}")
+
+    side = derivation.ode_with(k, derivation.source(k, slope))
+    return with_names_replaced(readable(side), slopes)
+
+
 def export(derivation: ExponentDerivation) -> dict[str, Any]:
     """Return the strings in ω, β₀ and the parameters. Pieces stay named only where the text would grow too long."""
-    algebra, ring, regular = derivation.algebra, derivation.algebra.ring, derivation.regular_order
-
-    def series(coefficients: dict[int, Polynomial]) -> str:
-        return _text(ring, sum((c * ring.omega**j for j, c in coefficients.items()), ring.zero))
-
-    polynomials = [derivation.polynomial(k) for k in range(regular + 1)]
-    slopes = {
-        f"_slope{k}": _text(algebra.on_band, polynomial.derivative(0)) for k, polynomial in enumerate(polynomials)
-    }
-
-    def ode(k: int) -> str:
-        if k > regular:
-            side = derivation.ode_with(k, sp.Symbol("_source"))
-            return with_names_replaced(readable(side), {"_source": derivation.source_text(k)})
-        source = derivation.source(k, lambda j: sp.Symbol(f"_slope{j}") if slopes[f"_slope{j}"] != "0" else sp.S.Zero)
-        return with_names_replaced(readable(derivation.ode_with(k, source)), slopes)
-
+    algebra, regular = derivation.algebra, derivation.regular_order
+    psi = [derivation.polynomial(k) for k in range(regular + 1)]
+    slopes = {f"_slope{k}": _text(algebra.on_band, term.derivative(0)) for k, term in enumerate(psi)}
     strings = [
-        series({j: algebra.taylor(j) for j in range(derivation.order + 2)}),
-        series({j: 2 * algebra.logarithm(j + 1) for j in derivation.orders[::2]}),
-        *(_text(algebra.on_band, polynomial) for polynomial in polynomials),
-        *map(ode, derivation.orders),
+        _series_text(algebra.ring, {j: algebra.taylor(j) for j in range(derivation.order + 2)}),
+        _series_text(algebra.ring, {j: 2 * algebra.logarithm(j + 1) for j in derivation.orders[::2]}),
+        *(_text(algebra.on_band, term) for term in psi),
+        *(_ode_text(derivation, k, slopes) for k in derivation.orders),
     ]
     strings, definitions = with_pieces_written_out(derivation, strings)
     spectrum, beta_eff, *rest = strings

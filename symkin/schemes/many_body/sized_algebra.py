@@ -25,6 +25,7 @@ from symkin.model import bands
 from symkin.model.setup import Setup
 
 L, N, NU = SIZE, sp.Symbol("N"), sp.Symbol("nu")
+# the variance at order k needs the R_m up to m = k + 2, and these the d_i up to i = m
 _DIVISORS = limits.MANY_BODY_SYMBOLIC_ORDER + 2
 _MOST = {  # for each limit of the mean field's closed forms, ours
     limits.SYMBOLIC_ORDER: limits.MANY_BODY_SYMBOLIC_ORDER,
@@ -47,7 +48,9 @@ class SizedAlgebra(Algebra):
     """
 
     def __init__(self, setup: Setup, fixed: Mapping[str, float], expansion: Expansion | None = None) -> None:
-        self.size_symbol, self.nu_symbol, small = (fresh(x, setup.names) for x in ("per_L", "filling", "small_h"))
+        self.size_symbol = fresh("per_L", setup.names)
+        self.nu_symbol = fresh("filling", setup.names)
+        small = fresh("small_h", setup.names)
         self.divisor_symbols = [fresh(f"divisor{i}", setup.names) for i in range(1, _DIVISORS + 1)]
         super().__init__(
             setup, fixed, [*self.divisor_symbols, self.nu_symbol, small, self.size_symbol], expansion=expansion
@@ -58,10 +61,7 @@ class SizedAlgebra(Algebra):
         self.size = sp.Integer(int(fixed["L"])) if self.has_size else L
         self.modes = self.size**band.dimension
         self.filling = sp.Integer(int(fixed["N"])) / self.modes if "N" in fixed else NU
-        ring.shown |= {self.size_symbol: 1 / L, self.nu_symbol: self.filling}
-        ring.shown[self.x_symbol] = 1 + 2 * self.sigma * self.filling
-        for i, symbol in enumerate(self.divisor_symbols, 1):
-            ring.shown[symbol] = L**band.dimension / (L**band.dimension + self.sigma * i)
+        self._show_in_sizes()
 
         per_side = ring.one / int(fixed["L"]) if self.has_size else ring.generators[self.size_symbol]
         self.per_mode = per_side**band.dimension
@@ -74,6 +74,16 @@ class SizedAlgebra(Algebra):
         if not self.has_size and isinstance(band, bands.Chain | bands.Flat):
             self.moment = cache(self._moment_in_size)
         self.most = _MOST[self.most]
+
+    def _show_in_sizes(self) -> None:
+        """Tell the ring what a reader sees in the place of our generators."""
+        shown = self.ring.shown
+        shown[self.size_symbol] = 1 / L
+        shown[self.nu_symbol] = self.filling
+        shown[self.x_symbol] = 1 + 2 * self.sigma * self.filling
+        modes = L**self.setup.band.dimension
+        for i, symbol in enumerate(self.divisor_symbols, 1):
+            shown[symbol] = modes / (modes + self.sigma * i)
 
     def _moment_in_size(self, j: int) -> Polynomial:
         """Return m_j, of degree j at most in 1/L, from its values at j + 1 large sizes."""

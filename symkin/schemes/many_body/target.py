@@ -1,10 +1,12 @@
 """The NumPy target of the many-body scheme: the closed forms of the mean, the variance and the 1/L correction."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import sympy as sp
 
 from symkin import distribution
+from symkin.algebra.polynomial_ring import Polynomial
 from symkin.codegen import python
 from symkin.codegen.coefficient_steps import Steps, centre_of, inputs_of, steps_to
 from symkin.codegen.names import python_name
@@ -12,6 +14,8 @@ from symkin.codegen.runtime import arrays, digits
 from symkin.schemes.many_body.derivation import ManyBodyDerivation
 from symkin.schemes.many_body.runtime import module as many_body
 from symkin.schemes.many_body.sized_algebra import NU, L, N, SizedAlgebra
+
+_Tables = dict[str, list[list[Polynomial]]]  # by letter and by order, the coefficients of the powers of ω − centre
 
 _SIZES = ("L", "N", "nu")
 _SHARED = ("_checked", "_common_shape", "_unit_for", "_widened", "_horner")
@@ -102,31 +106,65 @@ def _from_sizes(steps: Steps, algebra: SizedAlgebra) -> Steps:
     )
 
 
-def render(derivation: ManyBodyDerivation, header: list[str]) -> str:
-    algebra, ring, printer = derivation.algebra, derivation.algebra.ring, python.NumPyPrinter()
-    centre = centre_of(derivation)
-    kinds = {"a": derivation.occupation_polynomial, "v": derivation.variance_polynomial}
-    kinds["c"] = derivation.correction_polynomial
-    tables = {
-        letter: [ring.coefficients(ring.at(term(k), ring.omega + centre)) for k in derivation.orders]
-        for letter, term in kinds.items()
+def _tables(derivation: ManyBodyDerivation, centre: Polynomial) -> _Tables:
+    ring = derivation.algebra.ring
+    terms = {
+        "a": derivation.occupation_polynomial,
+        "v": derivation.variance_polynomial,
+        "c": derivation.correction_polynomial,
     }
-    entries = [(coefficient, -i) for rows in tables.values() for row in rows for i, coefficient in enumerate(row)]
-    steps = steps_to(derivation, [centre, *(c for c, _ in entries)], [1, *(power for _, power in entries)], exact=False)
-    steps = _from_sizes(steps, algebra)
+    return {
+        letter: [ring.coefficients(ring.at(term(k), ring.omega + centre)) for k in derivation.orders]
+        for letter, term in terms.items()
+    }
+
+
+def _steps(derivation: ManyBodyDerivation, centre: Polynomial, tables: _Tables) -> Steps:
+    """Return the steps to the centre, and then to each entry of the tables."""
+    polynomials, dimensions = [centre], [1]
+    for rows in tables.values():
+        for row in rows:
+            polynomials += row
+            dimensions += [-i for i in range(len(row))]
+    steps = steps_to(derivation, polynomials, dimensions, exact=False)
+    return _from_sizes(steps, derivation.algebra)
+
+
+def _table_lines(printer: python.Printer, tables: _Tables, entries: Iterator[sp.Expr]) -> list[str]:
+    """Return the nested lists of the `entries`, in the shape of the tables."""
+    lines = []
+    for letter, rows in tables.items():
+        lines.append("        [")
+        for k, row in enumerate(rows):
+            values = [next(entries) for _ in row]
+            lines += [f"            [  # {letter}_{k}", *python.listing(printer, values, indent=16), "            ],"]
+        lines.append("        ],")
+    return lines
+
+
+def _runtimes(text: str) -> list[str]:
+    """Return the fixed code that this text of a module needs."""
+    parts = [
+        "_Warning = RuntimeWarning\n" + python.runtime_functions(arrays, _SHARED),
+        python.runtime_source(many_body),
+        python.runtime_functions(distribution, ["distribution"]).strip(),
+    ]
+    if "= _settled(" in text:
+        parts.append(python.runtime_source(digits))
+    return parts
+
+
+def render(derivation: ManyBodyDerivation, header: list[str]) -> str:
+    printer = python.NumPyPrinter()
+    centre = centre_of(derivation)
+    tables = _tables(derivation, centre)
+    steps = _steps(derivation, centre, tables)
+
     inputs = inputs_of(derivation, set(steps.inputs) - set(_SIZES))
     inputs = replace(inputs, parameters={name: bounds for name, bounds in inputs.parameters.items() if name != "nu"})
     names = [*inputs.parameters, *_SIZES]
-    size = f"L={derivation.parameters['L']:.0f}" if algebra.has_size else "L"
+    size = f"L={derivation.parameters['L']:.0f}" if derivation.algebra.has_size else "L"
 
-    results = iter(steps.results[1:])
-    listed = []
-    for letter, rows in tables.items():
-        listed.append("        [")
-        for k, row in enumerate(rows):
-            values: list[sp.Expr] = [next(results) for _ in row]
-            listed += [f"            [  # {letter}_{k}", *python.listing(printer, values, 16), "            ],"]
-        listed.append("        ],")
     lines = [
         *_size_lines(derivation),
         *python.checks(inputs, inputs.parameters),
@@ -141,15 +179,8 @@ def render(derivation: ManyBodyDerivation, header: list[str]) -> str:
         locals=python.local_names(names),
         steps="\n".join(lines),
         centre=printer.doprint(steps.results[0]),
-        tables="\n".join(listed),
+        tables="\n".join(_table_lines(printer, tables, iter(steps.results[1:]))),
         unit=steps.unit,
     )
-    parts = [
-        "\n".join([*(f"# {line}" for line in header), text.rstrip()]),
-        "_Warning = RuntimeWarning\n" + python.runtime_functions(arrays, _SHARED),
-        python.runtime_source(many_body),
-        python.runtime_functions(distribution, ["distribution"]).strip(),
-    ]
-    if "= _settled(" in text:
-        parts.append(python.runtime_source(digits))
-    return "\n\n\n".join(parts) + "\n"
+    own_part = "\n".join([*(f"# {line}" for line in header), text.rstrip()])
+    return "\n\n\n".join([own_part, *_runtimes(text)]) + "\n"

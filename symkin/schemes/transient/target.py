@@ -117,19 +117,32 @@ def _definitions(derivation: TransientDerivation, results: Sequence[sp.Expr]) ->
     )
 
 
-def _numbers(derivation: TransientDerivation, depth: int) -> tuple[list[Step], list[sp.Expr]]:
-    """Return the steps to the numbers that the runtime reads. The unit is about half the width of the band."""
-    algebra, expression, centre = derivation.algebra, derivation.expression, centre_of(derivation)
-    powers = derivation.profile_about(centre)
-    moments = [expression(derivation.moment_about(centre, j)) for j in range(max(depth + len(powers), 3))]
-    unit, taylor = sp.Symbol("_unit"), [sp.S.One, *(sp.Symbol(f"_s{j}") for j in range(1, depth + 1))]
+def _taylor_values(derivation: TransientDerivation, taylor: list[sp.Expr]) -> list[sp.Expr]:
+    """Return s_1, s_2, ... of S(ω)/S(0). Each may refer to the earlier ones, by their symbols in `taylor`."""
+    algebra, expression, orders = derivation.algebra, derivation.expression, range(1, len(taylor))
     if algebra.expansion.is_generic or algebra.expansion.is_quadratic:
-        values = [expression(algebra.taylor(j)) for j in range(1, depth + 1)]
-    else:
-        values = [exponential(lambda i: expression(algebra.logarithm(i)), taylor[:j], j) for j in range(1, depth + 1)]
-    even, spread = min((len(moments) - 1) // 2 * 2, _WIDTH_MOMENT), sp.Symbol("_spread")
+        return [expression(algebra.taylor(j)) for j in orders]
+    return [exponential(lambda i: expression(algebra.logarithm(i)), taylor[:j], j) for j in orders]
+
+
+def _unit_steps(unit: sp.Symbol, moments: list[sp.Expr]) -> list[Step]:
+    """Return the steps to about half the width of the band, from its highest even moment that is at hand."""
+    even = min((len(moments) - 1) // 2 * 2, _WIDTH_MOMENT)
+    spread = sp.Symbol("_spread")
     width = _WIDTH_FACTOR * spread ** sp.Rational(1, even) + _LEAST_WIDTH
-    steps = [(spread, sp.Abs(moments[even], evaluate=False)), (unit, width), *zip(taylor[1:], values, strict=True)]
+    return [(spread, sp.Abs(moments[even], evaluate=False)), (unit, width)]
+
+
+def _numbers(derivation: TransientDerivation, depth: int) -> tuple[list[Step], list[sp.Expr]]:
+    """Return the steps to the numbers that the runtime reads."""
+    expression, centre = derivation.expression, centre_of(derivation)
+    powers = derivation.profile_about(centre)
+    last_moment = max(depth + len(powers) - 1, 2)  # the unit needs the second
+    moments = [expression(derivation.moment_about(centre, j)) for j in range(last_moment + 1)]
+    unit = sp.Symbol("_unit")
+    taylor = [sp.S.One, *(sp.Symbol(f"_s{j}") for j in range(1, depth + 1))]
+    values = _taylor_values(derivation, taylor)
+    steps = [*_unit_steps(unit, moments), *zip(taylor[1:], values, strict=True)]
     results = [
         expression(centre),
         unit,
@@ -140,27 +153,37 @@ def _numbers(derivation: TransientDerivation, depth: int) -> tuple[list[Step], l
     return [*_definitions(derivation, values), *steps], results
 
 
+def _signature(names: list[str], required: set[str], defaults: dict[str, float]) -> str:
+    """Return the keyword parameters, each with a comma after it. One that is not needed defaults to None."""
+    endings = {name: "" if name in required else "=None" for name in names}
+    endings |= {name: f"={value!r}" for name, value in defaults.items()}
+    return "".join(f"{python_name(name)}{endings[name]}, " for name in names)
+
+
+def _default_scales(derivation: TransientDerivation, needed: set[str]) -> dict[str, float]:
+    """Return the defaults of those parameters that only set the pace."""
+    setup = derivation.setup
+    known = DEFAULTS | setup.dynamics.defaults | setup.parameters
+    return {name: float(known[name]) for name in _SCALES if name in known and name not in needed}
+
+
 def render(derivation: TransientDerivation, header: list[str]) -> str:
-    setup, algebra, order = derivation.setup, derivation.algebra, derivation.checked(derivation.order)
+    setup, algebra = derivation.setup, derivation.algebra
+    order = derivation.checked(derivation.order)
     has_rate = not algebra.expansion.is_generic
     depth = max(order, _RANGE_ORDER) if has_rate and not algebra.has_generic_band else order
     steps, results = _numbers(derivation, depth)
     rate_steps = _definitions(derivation, [derivation.rate])
-    needed, for_rate = _inputs(steps, results), _inputs(rate_steps, [derivation.rate])
+
+    needed = _inputs(steps, results)
+    for_rate = _inputs(rate_steps, [derivation.rate])
     fixed = {name: float(value) for name, value in derivation.parameters.items() if name != "L"}
     names = sorted(needed | for_rate | set(fixed) | (derivation.taken - {"nu"}))
-    spare = DEFAULTS | setup.dynamics.defaults | setup.parameters
-    defaults = {name: float(spare[name]) for name in _SCALES if name in spare and name not in needed} | fixed
-
-    def signature(required: set[str]) -> str:
-        endings = {name: "" if name in required else "=None" for name in names}
-        endings |= {name: f"={value!r}" for name, value in defaults.items()}
-        return "".join(f"{python_name(name)}{endings[name]}, " for name in names)
+    defaults = _default_scales(derivation, needed) | fixed
+    inputs = Inputs(parameters=ranges_of(derivation, names), scale_parameters=[])
 
     def checks(used: set[str]) -> list[str]:
-        return python.checks(
-            Inputs(parameters=ranges_of(derivation, names), scale_parameters=[]), sorted(used | set(fixed))
-        )
+        return python.checks(inputs, sorted(used | set(fixed)))
 
     rate = _body(rate_steps, [derivation.rate], checks(for_rate), "[0]") if has_rate else None
     text = _TEMPLATE.format(
@@ -170,8 +193,8 @@ def render(derivation: TransientDerivation, header: list[str]) -> str:
         degree=len(derivation.profile_powers) - 1,
         t=derivation.time,
         tau=derivation.tau,
-        signature=signature(needed),
-        rate_signature=f"*, {signature(for_rate)}".removesuffix(", ") if names else "",
+        signature=_signature(names, needed, defaults),
+        rate_signature=f"*, {_signature(names, for_rate, defaults)}".removesuffix(", ") if names else "",
         arguments=", ".join(map(python_name, names)),
         locals=", ".join(map(local_name, names)),
         rate=rate or _NO_RATE.format(tau=derivation.tau),
