@@ -128,7 +128,7 @@ def _(result: Check) -> Summary:
 
 def _system_for(theory: Theory, scheme: Scheme[Any], parameters: Parameters, options: Mapping[str, Any]) -> System:
     setup = setup_of(theory.model)
-    system = scheme.system(setup, overlay(theory.parameters, setup.read(parameters)), options)
+    system = scheme.supported_system(setup, overlay(theory.parameters, setup.read(parameters)), options)
     for name, value in theory.parameters.items():
         if not math.isclose(system.values.get(name, system.particles), value, rel_tol=_SAME_VALUE):
             found = system.values.get(name, system.particles)
@@ -272,7 +272,7 @@ def check_model(
         raise InputError("a tolerance takes the place of the order: give one of them")
     request = Request(
         model=model,
-        system=chosen.system(setup_of(model), parameters, own_options),
+        system=chosen.supported_system(setup_of(model), parameters, own_options),
         order=None if order is None else chosen.checked_order(order),
         tolerance=None if tolerance is None else read_tolerance(tolerance),
         resum=resum,

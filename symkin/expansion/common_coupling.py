@@ -120,7 +120,6 @@ def with_common_coupling(setup: Setup, fixed: Values, *, has_symbolic_size: bool
     Without L among the `fixed` values the band is infinite, unless it `has_symbolic_size`.
     """
     dynamics = setup.dynamics
-    dynamics.check_has_spectra()
     found = _multiples(setup, fixed, has_symbolic_size=has_symbolic_size)
     if found is None or dynamics.couplings == (found[0],):
         return setup

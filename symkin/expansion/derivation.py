@@ -20,6 +20,7 @@ from symkin.expansion.common_coupling import with_common_coupling
 from symkin.expansion.moments import has_symbolic_moments
 from symkin.formulas.sympy_conversion import to_sympy
 from symkin.formulas.tree import exact, number
+from symkin.model import support
 from symkin.model.parameters import describe, keep_exact
 from symkin.model.setup import Setup
 from symkin.precision import EVALF_LOCK
@@ -65,14 +66,9 @@ class Derivation:
     """
 
     scheme: ClassVar[str]
-    has_pump_and_loss: ClassVar[bool] = False
 
     def __init__(self, setup: Setup, order: int, parameters: Values, options: Mapping[str, str] | None = None) -> None:
-        if setup.dynamics.is_open and not self.has_pump_and_loss:
-            raise InputError(
-                f"the {self.scheme} scheme has no pump and no loss: use the consistent scheme, or the direct solvers "
-                "(steady, evolve)"
-            )
+        self.require(setup, parameters)
         self.given, self.order = setup, order
         self.parameters, self.options = dict(parameters), dict(options or {})
         # A value's text tells 1/3 from the float next to it.
@@ -85,6 +81,11 @@ class Derivation:
         )
 
     @classmethod
+    def require(cls, setup: Setup, values: Values) -> None:
+        """Refuse a model with a part that this scheme's closed forms do not support."""
+        support.require(f"{cls.scheme} forms", setup, values)
+
+    @classmethod
     def fixed(cls, setup: Setup, given: Values, spare: Values) -> dict[str, float]:
         """Return the parameters that are numbers: those `given`, and from `spare` what the band cannot do without."""
         band = setup.band
@@ -92,7 +93,7 @@ class Derivation:
         fixed = {name: value for name, value in given.items() if name != "chi" or counts_chi}
         if setup.size:
             fixed["L"] = float(setup.size)
-        if setup.dynamics.is_open and cls.has_pump_and_loss:
+        if setup.dynamics.is_open:
             setup.check_open(fixed)
         if "N" in fixed:
             if math.isinf(fixed.get("L", math.inf)):

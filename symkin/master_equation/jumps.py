@@ -16,20 +16,14 @@ from symkin.errors import InputError, SolverError
 from symkin.kinetic.steady.discrete import solve_levels
 from symkin.master_equation.moments import EMPTY, OccupationMoments
 from symkin.master_equation.states import count_states
+from symkin.model.support import require
 from symkin.model.system import System
 
-_MOST_PARTICLES = 2**53
+_MOST_PARTICLES = 2**53  # past it a float cannot tell N from N + 1, so it cannot say that N is whole
 
 
 def whole_particles(system: System) -> int:
-    """Return N, or refuse a system that has no many-body steady state of a definite N."""
-    if system.dynamics.is_open:
-        raise InputError(
-            f"the many-body methods need a conserved N, and this model has a {system.dynamics.sources[0].name}: "
-            "steady solves its kinetic equation"
-        )
-    if system.is_continuum:
-        raise InputError("the many-body methods need a finite L: for L=inf use steady, as the mean field is then exact")
+    """Return N, or refuse a system that is too large, or whose N is not whole."""
     if system.modes > limits.MANY_BODY_MODES:
         raise InputError(
             f"{system.modes:.0f} modes are past the limit of {limits.MANY_BODY_MODES} for the many-body methods: use "
@@ -132,6 +126,7 @@ def _guess(system: System, particles: int) -> tuple[Array, Array]:
 
 def jumps_of(system: System) -> Jumps:
     """Return the process of a system, or raise a SolverError if it has several steady states."""
+    require("rates", system)
     particles, counts = whole_particles(system), system.levels.counts
     rates = system.network.matrix()
     np.fill_diagonal(rates, 0)

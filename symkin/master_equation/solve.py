@@ -2,7 +2,9 @@
 
 import math
 import warnings
+from collections.abc import Callable
 from numbers import Integral
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,17 +14,42 @@ from symkin.kinetic.steady_result import SteadyState
 from symkin.kinetic.steady_state import read_tolerance, solve_system
 from symkin.master_equation import rates, sampling
 from symkin.master_equation.approximations import approximations, warn_of_lost_coherences
-from symkin.master_equation.jumps import jumps_of
+from symkin.master_equation.jumps import Jumps, jumps_of
 from symkin.master_equation.lindblad import MasterEquation, NotConvergedError
 from symkin.master_equation.moments import OccupationMoments
 from symkin.master_equation.result import ExactState
 from symkin.master_equation.sample_moments import LONG_ENOUGH
 from symkin.model.model import Model, setup_of
 from symkin.model.parameters import gathered, to_number
+from symkin.model.support import require, supports
 from symkin.model.system import System
 
-METHODS = ("lindblad", "rates", "sample")
+# A free choice, below any run that is of use: so many jumps give a standard error of 1% at the very best.
 _FEWEST_EVENTS = 10_000
+# The mean field is only shown beside the result, and differs from it by about 1/L. So it need not warn of 1e-10.
+_MEAN_FIELD_TOLERANCE = 1e-6
+_USERS_FRAME = 4  # `_warn`, its caller here, `exact`, and the user
+
+
+class _Task(NamedTuple):
+    """What a method is given. `seed`, `events` and the `mean_field`, for its relaxation rate, serve a sample."""
+
+    equation: MasterEquation
+    mean_field: SteadyState | None
+    tolerance: float | None
+    seed: int
+    events: int | None
+    progress: Progress | None
+
+
+class _Solution(NamedTuple):
+    """`tolerance` is the one that was aimed at, `states` how many were solved for, and `doubt` a warning."""
+
+    moments: OccupationMoments
+    tolerance: float
+    states: int | None
+    doubt: str
+    sample: sampling.Sample | None = None
 
 
 def _whole_number(value: object, name: str, least: int) -> int:
@@ -34,48 +61,117 @@ def _whole_number(value: object, name: str, least: int) -> int:
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, AccuracyWarning, stacklevel=4)
+    warnings.warn(message, AccuracyWarning, stacklevel=_USERS_FRAME)
 
 
 def _mean_field(model: Model, system: System) -> SteadyState | None:
     try:
-        return solve_system(model, system, tolerance=1e-6)
+        return solve_system(model, system, tolerance=_MEAN_FIELD_TOLERANCE)
     except SolverError as error:
         _warn(f"there is no mean field to compare with: {error}")
         return None
 
 
-def _solved(
-    equation: MasterEquation, method: str | None, tolerance: float, progress: Progress | None
-) -> tuple[str, OccupationMoments]:
-    """Solve the master equation or the rate equation. Unless the first was asked for, the second may stand in."""
-    moments = None
-    if method == "lindblad" or (method is None and equation.refusal is None):
-        try:
-            method, moments = "lindblad", equation.solve(progress)
-        except NotConvergedError:
-            if method is not None:
-                raise
-            _warn("the master equation relaxes too slowly for its iteration, so this is the rate equation's result")
-    if method != "lindblad" or moments is None:
-        method, moments = "rates", rates.solve_rates(equation.jumps, progress)
+def _solved_directly(task: _Task, moments: OccupationMoments, states: int | None) -> _Solution:
+    tolerance, doubt = task.tolerance or rates.TOLERANCE, ""
     if moments.error > tolerance:
-        _warn(f"the occupations are accurate to about {moments.error:.0e} only, not {tolerance:g}")
-    return method, moments
+        doubt = f"the occupations are accurate to about {moments.error:.0e} only, not {tolerance:g}"
+    return _Solution(moments, tolerance, states, doubt)
 
 
-def _judge(found: sampling.Sample, tolerance: float) -> None:
+def _occupation_states(jumps: Jumps) -> int | None:
+    """Classical particles are independent, so their states are never listed."""
+    return jumps.state_count if jumps.sigma else None
+
+
+def _by_master_equation(task: _Task) -> _Solution:
+    equation = task.equation
+    moments = equation.solve(task.progress)
+    states = equation.liouvillian.states.count if equation.has_coherences else _occupation_states(equation.jumps)
+    return _solved_directly(task, moments, states)
+
+
+def _by_rate_equation(task: _Task) -> _Solution:
+    jumps = task.equation.jumps
+    return _solved_directly(task, rates.solve_rates(jumps, task.progress), _occupation_states(jumps))
+
+
+def _doubt_of(found: sampling.Sample, tolerance: float) -> str:
     if found.length < LONG_ENOUGH:
-        _warn(
+        return (
             f"the run is short against the relaxation time: each trajectory lasts {found.length:.2g} of them, and "
             f"needs {LONG_ENOUGH}. It may remember its start, so the standard errors are widened and may "
             "still be too small: raise --events, or use --method rates"
         )
-    elif found.moments.error > tolerance:
-        _warn(
+    if found.moments.error > tolerance:
+        return (
             f"after {found.events:,} jumps the largest relative standard error is {found.moments.error:.2g}, not "
             f"{tolerance:g}: raise --events"
         )
+    return ""
+
+
+def _by_sampling(task: _Task) -> _Solution:
+    rate = None if task.mean_field is None else task.mean_field.relaxation_rate
+    tolerance = task.tolerance or sampling.TOLERANCE
+    found = sampling.sample(
+        task.equation.jumps, rate, seed=task.seed, tolerance=tolerance, events=task.events, progress=task.progress
+    )
+    return _Solution(found.moments, tolerance, states=None, doubt=_doubt_of(found, tolerance), sample=found)
+
+
+# Each declares the parts of a model that it supports in `model/support.py`, under the same name.
+METHODS: dict[str, Callable[[_Task], _Solution]] = {
+    "lindblad": _by_master_equation,
+    "rates": _by_rate_equation,
+    "sample": _by_sampling,
+}
+
+
+def _most_faithful(equation: MasterEquation) -> str:
+    """Return the first method that supports the model, and whose limit it fits."""
+    if rates.size_refusal(equation.jumps):
+        require("sample", equation.system)
+        return "sample"
+    return "lindblad" if supports("lindblad", equation.system) and equation.refusal is None else "rates"
+
+
+def _solved(task: _Task, asked: str | None) -> tuple[str, _Solution]:
+    """Unless the master equation was `asked` for, the rate equation may stand in for it."""
+    method = asked or _most_faithful(task.equation)
+    try:
+        solution = METHODS[method](task)
+    except NotConvergedError:
+        if asked:
+            raise
+        _warn("the master equation relaxes too slowly for its iteration, so this is the rate equation's result")
+        method, solution = "rates", _by_rate_equation(task)
+    if solution.doubt:
+        _warn(solution.doubt)
+    return method, solution
+
+
+def _result(model: Model, task: _Task, method: str, solution: _Solution, sentences: tuple[str, ...]) -> ExactState:
+    system, sample = task.equation.system, solution.sample
+    moments = solution.moments.by_mode(system.levels, system.sigma)
+    zeros = np.zeros_like(moments.means)
+    return ExactState(
+        model=model,
+        parameters=system.parameters,
+        energies=system.levels.split().energies,
+        occupations=moments.means,
+        covariances=moments.covariances,
+        standard_errors=zeros if moments.standard_errors is None else moments.standard_errors,
+        variance_errors=zeros if moments.variance_errors is None else moments.variance_errors,
+        mean_field=None if task.mean_field is None else task.mean_field.occupations,
+        method=method,
+        error=moments.error,
+        approximations=sentences,
+        states=solution.states,
+        seed=None if sample is None else task.seed,
+        events=None if sample is None else sample.events,
+        run_length=None if sample is None or math.isinf(sample.length) else sample.length,
+    )
 
 
 def exact(
@@ -131,7 +227,7 @@ def exact(
     for name in (setup.names & options.keys()) - given.keys():
         if options[name] is not None:
             given[name], options[name] = options[name], None
-    method = None if options["method"] is None else choose("method", options["method"], METHODS)
+    asked = None if options["method"] is None else choose("method", options["method"], METHODS)
     seed = 0 if options["seed"] is None else _whole_number(options["seed"], "the seed", 0)
     events = None if options["events"] is None else _whole_number(options["events"], "events", _FEWEST_EVENTS)
     tolerance = None if tolerance is None else read_tolerance(tolerance)
@@ -140,40 +236,12 @@ def exact(
     wants_lamb_shift = options["lamb_shift"] is None or bool(options["lamb_shift"])
 
     system = setup.system(given)
-    jumps = jumps_of(system)
-    equation = MasterEquation(system, jumps, wants_lamb_shift=wants_lamb_shift)
-    mean_field = _mean_field(model, system)
-    found, is_chosen = None, method is None
-    if method == "sample" or (method is None and rates.size_refusal(jumps)):
-        rate = None if mean_field is None else mean_field.relaxation_rate
-        tolerance = tolerance or sampling.TOLERANCE
-        found = sampling.sample(jumps, rate, seed=seed, tolerance=tolerance, events=events, progress=progress)
-        _judge(found, tolerance)
-        method, moments, states = "sample", found.moments, None
-    else:
-        method, moments = _solved(equation, method, tolerance or rates.TOLERANCE, progress)
-        has_coherences = method == "lindblad" and equation.has_coherences
-        states = equation.liouvillian.states.count if has_coherences else jumps.state_count if system.sigma else None
-
-    if is_chosen and method != "lindblad":
+    if asked:
+        require(asked, system)
+    equation = MasterEquation(system, jumps_of(system), wants_lamb_shift=wants_lamb_shift)
+    task = _Task(equation, _mean_field(model, system), tolerance=tolerance, seed=seed, events=events, progress=progress)
+    chosen, solution = _solved(task, asked)
+    if not asked and chosen != "lindblad":
         warn_of_lost_coherences(equation)
-    sentences = approximations(equation, method, moments, tolerance or rates.TOLERANCE)
-    moments = moments.by_mode(system.levels, system.sigma)
-    zeros = np.zeros_like(moments.means)
-    return ExactState(
-        model=model,
-        parameters=system.parameters,
-        energies=system.levels.split().energies,
-        occupations=moments.means,
-        covariances=moments.covariances,
-        standard_errors=zeros if moments.standard_errors is None else moments.standard_errors,
-        variance_errors=zeros if moments.variance_errors is None else moments.variance_errors,
-        mean_field=None if mean_field is None else mean_field.occupations,
-        method=method,
-        error=moments.error,
-        approximations=sentences,
-        states=states,
-        seed=None if found is None else seed,
-        events=None if found is None else found.events,
-        run_length=None if found is None or math.isinf(found.length) else found.length,
-    )
+    sentences = approximations(equation, chosen, solution.moments, solution.tolerance)
+    return _result(model, task, chosen, solution, sentences)

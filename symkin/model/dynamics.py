@@ -60,8 +60,13 @@ class Dynamics:
         return [source for source in (self.pump, self.loss) if source is not None]
 
     @property
+    def exchanges(self) -> list[Source | Process]:
+        """All that changes the number of particles."""
+        return [*self.sources, *(process for process in self.processes if not process.conserves_particles)]
+
+    @property
     def is_open(self) -> bool:
-        return bool(self.sources)
+        return bool(self.exchanges)
 
     @property
     def competing(self) -> list[str]:
@@ -93,20 +98,12 @@ class Dynamics:
             raise InputError(f"the numbers of modes differ: {listing}")
         return next(iter(sizes.values()), None)
 
-    def check_has_spectra(self) -> None:
-        """Refuse a series where the scattering does not all come from reservoirs."""
-        if self.rates is not None:
-            cause = "given rates have no spectrum to expand"
-        elif not self.baths:
-            cause = "no reservoir scatters the particles"
-        else:
-            return
-        raise InputError(f"this model has no series, since {cause}: use the direct solvers (steady, evolve)")
-
     @property
     def baths_with_one_coupling(self) -> tuple[Bath, ...]:
         """The reservoirs, if their spectra add up to one that gives all rates."""
-        self.check_has_spectra()
+        if self.rates is not None or not self.baths:
+            cause = "no reservoir scatters the particles" if self.rates is None else "given rates have no spectrum"
+            raise InputError(f"no one spectrum gives the rates of this model, since {cause}")
         if len(self.couplings) > 1:
             raise InputError(
                 "reservoirs with different couplings do not add up to one spectrum, so this model has no closed form: "

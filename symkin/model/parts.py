@@ -5,7 +5,7 @@ No method has declared that part, so all refuse it, and none can ignore it.
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import fields
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -43,12 +43,13 @@ LATTICE = Part("the ring, square or cubic lattice")
 FLAT = Part("the flat band")
 DISPERSION = Part("a dispersion")
 DENSITY = Part("a density of states")
-ENERGIES = Part("a list of energies", "It has no continuum limit")
-HOPPING = Part("a hopping matrix", "It has no continuum limit")
+ENERGIES = Part("a list of energies")
+HOPPING = Part("a hopping matrix")
 NO_ENERGIES = Part("modes without energies")
 GENERIC_BAND = Part("the generic band", "It has no energies: choose a named band, or give energies or a formula")
 
-UNIFORM = Part("the uniform coupling")
+UNIFORM = Part("the uniform coupling alone")
+UNIFORM_BESIDE_OTHERS = Part("the uniform coupling beside another")
 EVERY_SITE = Part("the every-site coupling")
 SITES = Part("a coupling at the first site or at chosen sites")
 OPERATOR = Part("a coupling through an operator")
@@ -68,8 +69,9 @@ FINITE_N = Part("a finite N")
 INFINITE_N = Part("N=inf")
 
 FURTHER_TERMS = Part("further terms")
+FURTHER_TERMS_IN_CONTINUUM = Part("further terms with L=inf", "Give a finite L")
 
-_STATISTICS = {1: BOSONS, -1: FERMIONS, 0: CLASSICAL}
+_STATISTICS = {1: BOSONS, -1: FERMIONS, 0: CLASSICAL}  # by the σ of the factor 1 + σn
 _BANDS: dict[type[bands.Band], Part] = {
     bands.Chain: CHAIN,
     bands.Lattice: LATTICE,
@@ -81,7 +83,7 @@ _BANDS: dict[type[bands.Band], Part] = {
     bands.Numbered: NO_ENERGIES,
     bands.Band: GENERIC_BAND,
 }
-_COUPLINGS = {"uniform": UNIFORM, "every-site": EVERY_SITE, "first-site": SITES, "sites": SITES, "operator": OPERATOR}
+_COUPLINGS = {"every-site": EVERY_SITE, "first-site": SITES, "sites": SITES, "operator": OPERATOR}
 _KNOWN_FIELDS = ("baths", "is_listed", "rates", "pump", "loss", "naming", "processes")
 
 
@@ -101,14 +103,22 @@ def _of_source(source: Source) -> Part:
     return FORMULA_SOURCE if source.function is None else FUNCTION_SOURCE
 
 
-def _of_dynamics(dynamics: Dynamics) -> Iterator[Part]:
+def _of_reservoirs(baths: Collection[Bath]) -> Iterator[Part]:
+    is_all_uniform = all(bath.coupling.name == "uniform" for bath in baths)
+    couplings = _COUPLINGS | {"uniform": UNIFORM if is_all_uniform else UNIFORM_BESIDE_OTHERS}
+    for bath in baths:
+        yield couplings.get(bath.coupling.name, Part(f"the coupling {bath.coupling.name}"))
+        yield _of_spectrum(bath.spectrum)
+
+
+def _of_dynamics(dynamics: Dynamics, values: Values) -> Iterator[Part]:
     for field in fields(dynamics):
         value = getattr(dynamics, field.name)
         is_absent = value is None or (isinstance(value, tuple) and not value)
         if field.name not in _KNOWN_FIELDS and not is_absent:
             yield Part(f"the model's {field.name}")
     if dynamics.processes:
-        yield FURTHER_TERMS
+        yield FURTHER_TERMS_IN_CONTINUUM if math.isinf(values.get("L", 0)) else FURTHER_TERMS
     yield from map(_of_source, dynamics.sources)
     if dynamics.rates is not None:
         yield RATES
@@ -125,13 +135,9 @@ def _of_sizes(values: Values) -> Iterator[Part]:
     yield INFINITE_N if math.isinf(values.get("N", 0)) else FINITE_N
 
 
-def parts_of(model: "Setup | System", baths: Iterable[Bath], values: Values) -> list[Part]:
+def parts_of(model: "Setup | System", baths: Collection[Bath], values: Values) -> list[Part]:
     """Return the parts of a model at these values, of whose reservoirs only the `baths` count."""
-    found = list(_of_dynamics(model.dynamics))
-    for bath in baths:
-        name = bath.coupling.name
-        found.append(_COUPLINGS.get(name, Part(f"the coupling {name}")))
-        found.append(_of_spectrum(bath.spectrum))
+    found = [*_of_dynamics(model.dynamics, values), *_of_reservoirs(baths)]
     found.append(_BANDS.get(type(model.band), Part(f"the band ({model.band.label})")))
     found.append(_STATISTICS.get(model.sigma, Part(f"statistics with sigma={model.sigma}")))
     found.extend(_of_sizes(values))

@@ -166,7 +166,7 @@ class Setup:
 
     def check_open(self, parameters: Values) -> None:
         """Refuse a number of particles beside a pump or a loss."""
-        source = self.dynamics.sources[0].name
+        source = self.dynamics.exchanges[0].name
         if given := parameters.keys() & {"N", "nu"}:
             raise InputError(
                 f"{min(given)} is given together with a {source}, but then the number of particles is a result: "

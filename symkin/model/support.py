@@ -19,68 +19,120 @@ if TYPE_CHECKING:
 
 
 class Method(NamedTuple):
-    """A refusal calls the method by its `title`, and recommends it as its `verb`, with the `option` that selects it."""
+    """A refusal calls the method by its `title`, and recommends it as its `verbs` with the `option` that selects it."""
 
     title: str
-    verb: str
+    verbs: tuple[str, ...]
     option: str
-    supported: tuple[Part, ...]
+    supported: frozenset[Part]
 
 
-# Each group is closed: a new part belongs in one only if every method that names the group supports it.
-_SPECTRA = (parts.FORMULA, parts.TABLE, parts.FUNCTION)
+def _solver(title: str, verb: str, *supported: Part) -> Method:
+    return Method(title, (verb,), "", frozenset(supported))
+
+
+def _of_exact(name: str, *supported: Part) -> Method:
+    return Method(f"exact with the method {name}", ("exact",), name, frozenset(supported))
+
+
+def _forms(scheme: str, *supported: Part) -> Method:
+    return Method(f"the closed form of the {scheme} scheme", ("derive",), scheme, frozenset(supported))
+
+
+def _numbers(scheme: str, *supported: Part, verbs: tuple[str, ...] = ("approximate", "check")) -> Method:
+    return Method(f"the {scheme} scheme", verbs, scheme, frozenset(supported))
+
+
+# A new part belongs in one of these groups only if every method that names the group supports it.
+_BASIC = (*parts.STATISTICS, parts.FORMULA, parts.SEVERAL_RESERVOIRS, parts.FINITE_N)
+_SAMPLED_SPECTRA = (parts.TABLE, parts.FUNCTION)
+_BANDS_WITH_SITES = (parts.CHAIN, parts.LATTICE, parts.DISPERSION, parts.HOPPING)
 _BANDS_OF_ANY_SIZE = (parts.CHAIN, parts.LATTICE, parts.FLAT, parts.DISPERSION, parts.DENSITY)
 _BANDS = (*_BANDS_OF_ANY_SIZE, parts.ENERGIES, parts.HOPPING)
-_COUPLINGS = (parts.UNIFORM, parts.EVERY_SITE, parts.SITES, parts.OPERATOR)
+_COUPLINGS_ON_SITES = (parts.EVERY_SITE, parts.SITES, parts.UNIFORM_BESIDE_OTHERS)
+_COUPLINGS = (parts.UNIFORM, *_COUPLINGS_ON_SITES, parts.OPERATOR)
 _GIVEN_RATES = (parts.RATES, parts.NO_RESERVOIR, parts.NO_ENERGIES)
 _SOURCES_BY_ENERGY = (parts.CONSTANT_SOURCE, parts.FORMULA_SOURCE, parts.FUNCTION_SOURCE)
 _SOURCES = (*_SOURCES_BY_ENERGY, parts.LISTED_SOURCE)
+_GENERIC = (parts.GENERIC_SPECTRUM, parts.GENERIC_BAND)
 
-_FINITE_NETWORK = (*_SPECTRA, *_BANDS, *_COUPLINGS, parts.SEVERAL_RESERVOIRS, *_GIVEN_RATES, parts.FINITE_L)
-_FINITE_SYSTEM = (*parts.STATISTICS, *_FINITE_NETWORK, parts.FINITE_N)
-_CONTINUUM = (
-    *parts.STATISTICS, *_SPECTRA, *_BANDS_OF_ANY_SIZE, parts.UNIFORM, parts.EVERY_SITE, parts.SITES,
-    parts.SEVERAL_RESERVOIRS, parts.NO_RESERVOIR, *_SOURCES_BY_ENERGY, parts.INFINITE_L, parts.FINITE_N,
-)  # fmt: skip
+_UNIFORM_SERIES = (*_BASIC, *_BANDS, parts.UNIFORM, parts.FINITE_L)
+_SERIES = (*_UNIFORM_SERIES, *_COUPLINGS, parts.INFINITE_L)
+_CLOSED_NETWORK = (*_BASIC, *_SAMPLED_SPECTRA, *_BANDS, *_COUPLINGS, *_GIVEN_RATES, parts.FINITE_L)
+_NETWORK = (*_CLOSED_NETWORK, *_SOURCES)
 
 METHODS = {
     # `steady_state` takes one of these three: "selection" for N=inf, "continuum" for L=inf, and otherwise "steady".
-    "steady": Method("steady", "steady", "", (*_FINITE_SYSTEM, *_SOURCES)),
-    "continuum": Method("steady for L=inf", "steady", "", _CONTINUUM),
-    "selection": Method("Bose selection (N=inf)", "steady", "", (parts.BOSONS, *_FINITE_NETWORK, parts.INFINITE_N)),
-    "evolve": Method("evolve", "evolve", "", (*_FINITE_SYSTEM, *_SOURCES, parts.INFINITE_L)),
-    "early_rate": Method("early_rate", "early_rate", "", (*_FINITE_SYSTEM, *_SOURCES, parts.INFINITE_L)),
-}
+    "steady": _solver("steady", "steady", *_NETWORK, parts.FURTHER_TERMS),
+    "continuum": _solver(
+        "steady for L=inf", "steady", *_BASIC, *_SAMPLED_SPECTRA, *_BANDS_OF_ANY_SIZE, parts.UNIFORM,
+        *_COUPLINGS_ON_SITES, parts.NO_RESERVOIR, *_SOURCES_BY_ENERGY, parts.INFINITE_L,
+    ),
+    "selection": _solver(
+        "Bose selection (N=inf)", "steady", parts.BOSONS, parts.FORMULA, *_SAMPLED_SPECTRA, *_BANDS, *_COUPLINGS,
+        parts.SEVERAL_RESERVOIRS, *_GIVEN_RATES, parts.FINITE_L, parts.INFINITE_N,
+    ),
+    "evolve": _solver("evolve", "evolve", *_NETWORK, parts.INFINITE_L, parts.FURTHER_TERMS),
+    "early_rate": _solver("early_rate", "early_rate", *_NETWORK, parts.INFINITE_L, parts.FURTHER_TERMS),
+
+    "lindblad": _of_exact(
+        "lindblad", *_BASIC, *_SAMPLED_SPECTRA, *_BANDS_WITH_SITES, *_COUPLINGS_ON_SITES, parts.OPERATOR,
+        parts.RATES, parts.FINITE_L,
+    ),
+    "rates": _of_exact("rates", *_CLOSED_NETWORK),
+    "sample": _of_exact("sample", *_CLOSED_NETWORK),
+
+    "consistent forms": _forms("consistent", *_SERIES, *_GENERIC, parts.CONSTANT_SOURCE),
+    "gradient forms": _forms("gradient", *_SERIES, *_GENERIC),
+    "closure forms": _forms("closure", *_SERIES, *_GENERIC, *_SAMPLED_SPECTRA),
+    "many-body forms": _forms("many-body", *_UNIFORM_SERIES, *_GENERIC),
+    "transient forms": _forms("transient", *_UNIFORM_SERIES, *_GENERIC, parts.INFINITE_L),
+
+    "consistent numbers": _numbers("consistent", *_SERIES, *_SOURCES),
+    "gradient numbers": _numbers("gradient", *_SERIES, verbs=("check",)),
+    "closure numbers": _numbers("closure", *_NETWORK, parts.INFINITE_L),
+    "many-body numbers": _numbers("many-body", *_UNIFORM_SERIES),
+    "transient numbers": _numbers("transient", *_UNIFORM_SERIES, parts.INFINITE_L),
+}  # fmt: skip
 
 
 def _listing(words: Sequence[str]) -> str:
     return words[0] if len(words) == 1 else f"{', '.join(words[:-1])} or {words[-1]}"
 
 
-def what_works(found: Sequence[Part]) -> str:
+def _what_works(found: Sequence[Part]) -> str:
     """Return the sentence that names the methods which support all of these parts."""
     options: dict[str, list[str]] = {}
     for method in METHODS.values():
-        if all(part in method.supported for part in found):
-            options.setdefault(method.verb, []).extend(filter(None, [method.option]))
+        if method.supported.issuperset(found):
+            for verb in method.verbs:
+                options.setdefault(verb, []).extend(filter(None, [method.option]))
     if not options:
         return "No method supports all parts of this model"
     verbs = [f"{verb} ({', '.join(chosen)})" if chosen else verb for verb, chosen in options.items()]
     return f"For the parts of this model, use {_listing(verbs)}"
 
 
-def _unsupported(method: Method, found: Sequence[Part]) -> list[Part]:
-    return [part for part in found if part not in method.supported]
+def _parts_that_count(method: Method, subject: "System | Setup", values: Values) -> list[Part]:
+    if not isinstance(subject, System):
+        return parts_of(subject, subject.dynamics.baths, values)
+    found = parts_of(subject, subject.dynamics.baths, subject.parameters)
+    if method.supported.issuperset(found):
+        return found
+    # A reservoir that does not act is in no method's way. To ask which do can warn, so that comes second.
+    return parts_of(subject, subject.baths, subject.parameters)
+
+
+def supports(method: str, system: System) -> bool:
+    declared = METHODS[method]
+    return declared.supported.issuperset(_parts_that_count(declared, system, {}))
 
 
 def require(method: str, subject: "System | Setup", values: Values | None = None) -> None:
     """Refuse a model with a part that the method does not support. The `values` are those fixed for a Setup."""
     declared = METHODS[method]
-    values = subject.parameters if isinstance(subject, System) else values or {}
-    found = parts_of(subject, subject.dynamics.baths, values)
-    if _unsupported(declared, found) and isinstance(subject, System):
-        found = parts_of(subject, subject.baths, values)  # a reservoir that does not act is in no method's way
-    if missing := _unsupported(declared, found):
+    found = _parts_that_count(declared, subject, values or {})
+    if missing := [part for part in found if part not in declared.supported]:
         refusal = f"{declared.title} does not support {_listing([part.name for part in missing])}"
         advice = [part.advice for part in missing if part.advice]
-        raise InputError(". ".join([refusal, *advice[:1], what_works(found)]))
+        raise InputError(". ".join([refusal, *advice[:1], _what_works(found)]))

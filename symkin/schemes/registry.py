@@ -1,4 +1,7 @@
-"""The list of schemes. Each is a folder beside this file, whose scheme.py defines `SCHEME` and loads on first use."""
+"""The list of schemes. Each is a folder beside this file, whose scheme.py defines `SCHEME` and loads on first use.
+
+A scheme also declares the parts of a model that it supports, as "NAME forms" and "NAME numbers" in `model/support.py`.
+"""
 
 from collections.abc import Collection
 from importlib import import_module

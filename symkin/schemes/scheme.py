@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar, final
 
 from symkin import limits
 from symkin._types import Parameters
@@ -13,6 +13,7 @@ from symkin.errors import InputError
 from symkin.expansion.derivation import Derivation
 from symkin.expansion.quantities import Quantity
 from symkin.model.setup import Setup
+from symkin.model.support import require
 from symkin.model.system import System
 from symkin.printing.sections import Equation, Parts, Section, parts_in
 from symkin.schemes.trial import Reference, Request, Trial, kinetic_reference
@@ -112,6 +113,13 @@ class Scheme(ABC, Generic[D]):
     def system(self, setup: Setup, given: Parameters, options: Mapping[str, Any]) -> System:
         """Return the system for `check` and `approximate`. An option may stand in for a parameter."""
         return setup.system(given)
+
+    @final
+    def supported_system(self, setup: Setup, given: Parameters, options: Mapping[str, Any]) -> System:
+        """Return the `system`, or refuse it for a part that the scheme's numbers do not support. Verbs call this."""
+        system = self.system(setup, given, options)
+        require(f"{self.name} numbers", system)
+        return system
 
     def reference(self, request: Request) -> Reference:
         """Return the solution that `check` compares with."""

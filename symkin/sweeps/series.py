@@ -13,8 +13,9 @@ from symkin.errors import AccuracyWarning, InputError, SolverError
 from symkin.expansion.coupling_forms import covers_the_chain
 from symkin.model.levels import Levels
 from symkin.model.model import Model, setup_of
+from symkin.model.support import require
 from symkin.model.system import System
-from symkin.schemes.consistent.partial_sums import SeriesAtPoint, check_has_series, is_separable
+from symkin.schemes.consistent.partial_sums import SeriesAtPoint, is_separable
 from symkin.schemes.exponent.target import system_evaluator
 from symkin.schemes.registry import scheme_named
 from symkin.sweeps.columns import GRADIENT_ORDER, has_one_closed_reservoir
@@ -37,7 +38,7 @@ def available_schemes(model: Model, system: System, order: int) -> tuple[dict[st
     orders, code = {}, {}
     for scheme, wanted in (("consistent", order), ("gradient", GRADIENT_ORDER)):
         try:
-            check_has_series(system)
+            require(f"{scheme} numbers", system)
             if not is_in_numbers(system, scheme):
                 code[scheme], wanted = own_evaluator(model, wanted, scheme, system.values)
             elif (optional := _code_for_every_site(model, system, wanted)) is not None:

@@ -58,7 +58,7 @@ def approximate(
         model=model,
         order=None if order is None else chosen.checked_order(order),
         tolerance=None if tolerance is None else read_tolerance(tolerance),
-        system=chosen.system(setup, gathered(parameters, keywords), options),
+        system=chosen.supported_system(setup, gathered(parameters, keywords), options),
         resum=resum,
         options=options,
     )

@@ -82,6 +82,7 @@ class Theory:
         values = _read_exactly(setup, given)
         if "L" in values:
             size = "inf" if math.isinf(values["L"]) else "number"
+        scheme.derivation.require(setup, values)  # here L=inf and N are still among the values
         fixed = scheme.derivation.fixed(setup, values, DEFAULTS | setup.parameters)
         options = scheme.read_options(own) | scheme.size_options(setup, order, size)
         derivation = scheme.derivation(setup, order, fixed, options)

@@ -315,7 +315,7 @@ def test_rates_that_all_vanish_are_not_blamed_on_the_spectrum_alone(given, cause
 
 @pytest.mark.parametrize("verb", [sk.derive, sk.check, sk.approximate])
 def test_given_rates_have_no_series(verb):
-    with pytest.raises(sk.InputError, match="no series, since given rates have no spectrum"):
+    with pytest.raises(sk.InputError, match="does not support given rates"):
         verb(sk.Model(rates=[[0, 1], [2, 0]]), order=2)
 
 

@@ -1,4 +1,4 @@
-"""A scheme that symkin does not ship reaches every verb from one module and one line of registration."""
+"""A scheme that symkin does not ship reaches every verb from one module, its registration and what it supports."""
 
 import pickle
 import sys
@@ -12,6 +12,7 @@ import symkin as sk
 from symkin.approximation.candidate import Candidate
 from symkin.expansion.quantities import SeriesQuantity
 from symkin.expansion.taylor_derivation import TaylorDerivation
+from symkin.model import support
 from symkin.printing.sections import Section
 from symkin.schemes import registry
 from symkin.schemes.scheme import Scheme
@@ -60,6 +61,9 @@ class Flat(Scheme):
 def theory(monkeypatch):
     monkeypatch.setitem(sys.modules, "symkin.schemes.flat_line.scheme", SimpleNamespace(SCHEME=Flat()))
     monkeypatch.setitem(registry.SCHEMES, "flat-line", ("colour",))
+    for kind in ("forms", "numbers"):
+        declared = support.METHODS[f"gradient {kind}"]._replace(title="the flat-line scheme", option="flat-line")
+        monkeypatch.setitem(support.METHODS, f"flat-line {kind}", declared)
     return sk.derive(sk.Model(), 1, scheme="flat-line")
 
 
@@ -81,6 +85,7 @@ def test_it_is_checked_against_the_direct_solution(theory):
 def test_what_it_lacks_is_refused_by_name(theory):
     for call, cause in [
         (lambda: theory.psi(0), "flat-line scheme has no psi: it has terms"),
+        (lambda: sk.check(sk.Model(rates=[[0, 1], [2, 0]]), scheme="flat-line"), "flat-line.* not support given rates"),
         (lambda: sk.generate(theory, "c"), "no c target: choose from numpy, latex"),
         (lambda: sk.approximate(sk.Model(), order=1, scheme="flat-line"), "does not apply to the flat-line"),
         (lambda: sk.derive(sk.Model(), scheme="gradient", colour="red"), "colour goes with the flat-line"),

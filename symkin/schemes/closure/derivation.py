@@ -17,7 +17,6 @@ import math
 import sympy as sp
 
 from symkin import limits
-from symkin._types import Values
 from symkin.algebra.coefficient_fields import fresh
 from symkin.algebra.polynomial_ring import OMEGA
 from symkin.errors import InputError
@@ -25,7 +24,6 @@ from symkin.expansion.coupling_forms import Form, coupling_form
 from symkin.expansion.derivation import Derivation, kept
 from symkin.formulas import tree
 from symkin.formulas.sympy_conversion import to_sympy
-from symkin.model.setup import Setup
 from symkin.printing.sections import MEAN
 from symkin.schemes.closure.partial_fractions import Lines, SpectralLine, lines_of
 
@@ -41,18 +39,10 @@ _NOT_SEPARABLE = (
 class ClosureDerivation(Derivation):
     scheme = "closure"
 
-    @classmethod
-    def fixed(cls, setup: Setup, given: Values, spare: Values) -> dict[str, float]:
-        dynamics = setup.dynamics
-        if dynamics.is_open:
-            raise InputError(f"the closed form of the closure has no pump and no loss: {_IN_NUMBERS}")
-        if dynamics.rates is not None:
-            raise InputError(f"given rates have no spectrum, so this model has no closed form: {_IN_NUMBERS}")
-        if len(dynamics.baths) > 1 and any(bath.spectrum.formula is None for bath in dynamics.baths):
-            raise InputError(f"only spectra that are formulas add up to one closed form: {_IN_NUMBERS}")
-        return super().fixed(setup, given, spare)
-
     def validate(self) -> None:
+        baths = self.setup.dynamics.baths
+        if len(baths) > 1 and any(bath.spectrum.formula is None for bath in baths):
+            raise InputError(f"only spectra that are formulas add up to one closed form: {_IN_NUMBERS}")
         if len(self.setup.dynamics.couplings) > 1:
             raise InputError(f"reservoirs with different couplings have no closed form: {_IN_NUMBERS}")
         if coupling_form(self.setup, self.parameters, has_symbolic_size=False) is not Form.SEPARABLE:

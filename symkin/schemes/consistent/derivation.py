@@ -36,7 +36,6 @@ class _Parts(NamedTuple):
 class ConsistentDerivation(ExponentDerivation):
     scheme = "consistent"
     default_form = "exponential"
-    has_pump_and_loss = True
     forms = (Form.SEPARABLE, Form.MIRRORED)
 
     @classmethod

@@ -14,7 +14,7 @@ from symkin.model.levels import Levels
 from symkin.model.quadrature import Mesh
 from symkin.model.system import System
 from symkin.schemes.consistent.candidates import resummed
-from symkin.schemes.consistent.partial_sums import SeriesAtPoint, check_has_series
+from symkin.schemes.consistent.partial_sums import SeriesAtPoint
 
 # The orders at which a tolerance resums. Each costs several times the one before, so the early ones add little, and the
 # last takes seconds.
@@ -37,7 +37,6 @@ def _first_mesh(system: System) -> Mesh:
 
 
 def series_at(system: System) -> SeriesAtPoint:
-    check_has_series(system)
     return series_on(system, _first_mesh(system).levels() if system.is_continuum else system.levels)
 
 
@@ -53,7 +52,6 @@ class ConsistentSolver(SchemeSolver[Candidate]):
     def __init__(self, system: System, *, resum: bool) -> None:
         super().__init__(system)
         self._resum = resum
-        check_has_series(system)
         self._mesh = _first_mesh(system) if system.is_continuum else None
 
     @cached_property

@@ -15,9 +15,9 @@ from symkin.approximation.estimates import FAR, Estimates
 from symkin.approximation.filling import LARGEST_EXPONENT, Filling
 from symkin.distances import max_error
 from symkin.expansion.number_arrays import Numbers, doubles, holds_balls
-from symkin.expansion.spectrum_expansion import spectrum_formula
 from symkin.kinetic.equation import State
 from symkin.model.levels import Levels
+from symkin.model.support import require
 from symkin.model.system import System
 from symkin.precision import working_precision
 from symkin.schemes.consistent.asymmetry import Asymmetry
@@ -33,13 +33,6 @@ _RIVAL_DISTANCE = 1 + EQUALLY_GOOD  # two states with the errors e and 2e lie 3e
 # The search for the best order ends when so many orders in a row are no rivals, or are so many times worse. Terms
 # oscillate, so one miss says nothing. Larger values only cost more estimates.
 _MISSES, _WORSE = 6, 100
-
-
-def check_has_series(system: System) -> None:
-    """Refuse a system whose rates do not all come from spectra with Taylor series."""
-    system.dynamics.check_has_spectra()
-    for noise in system.baths.values():
-        spectrum_formula(noise.spectrum)
 
 
 def is_separable(system: System) -> bool:
@@ -58,7 +51,7 @@ class SeriesAtPoint:
     """The series of a system on its levels, or on the nodes of a continuum."""
 
     def __init__(self, system: System, levels: Levels) -> None:
-        check_has_series(system)
+        require("consistent numbers", system)
         network = system.network_on(levels)
         self.system, self.levels = system, levels
         self.filling = Filling(system, network)

@@ -12,7 +12,6 @@ import sympy as sp
 from symkin.algebra.coefficient_fields import fresh
 from symkin.algebra.power_series import Expander
 from symkin.errors import InputError
-from symkin.expansion.coupling_forms import WHAT_WORKS
 from symkin.expansion.spectrum_expansion import Expansion, spectrum_formula
 from symkin.formulas import tree as f
 from symkin.formulas.evaluate import evaluate
@@ -27,8 +26,6 @@ FILLING = sp.Symbol("nu")
 def _constant(source: Source | None, fixed: Mapping[str, float]) -> Node:
     if source is None:
         return f.number(0)
-    if not source.is_constant:
-        raise InputError(f"a {source.name} that depends on the mode has no closed form: {WHAT_WORKS}")
     rate = f.number(float(source.entry[0])) if source.formula is None else f.fix(source.formula, fixed)
     if not rate.names and not evaluate(rate, {}) >= 0:
         raise InputError(f"the {source.name} must be at least 0, and is {float(evaluate(rate, {})):g}")

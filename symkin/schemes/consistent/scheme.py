@@ -58,9 +58,7 @@ class Consistent(ExponentScheme):
 
     def prepare(self, request: Request) -> Request:
         from symkin.approximation.driver import to_tolerance
-        from symkin.schemes.consistent.partial_sums import check_has_series
 
-        check_has_series(request.system)
         if request.tolerance is not None:
             if request.form == "additive":
                 raise InputError("a tolerance needs the consistent scheme's exponential form")

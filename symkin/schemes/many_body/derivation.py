@@ -35,9 +35,6 @@ class ManyBodyDerivation(TaylorDerivation):
     @classmethod
     def fixed(cls, setup: Setup, given: Values, spare: Values) -> dict[str, float]:
         """Unlike in the mean field, N has a meaning without L, and L has one for the generic band."""
-        scope.check_dynamics(setup.dynamics)
-        if math.isinf(given.get("L", 0)):
-            raise InputError(scope.NO_CONTINUUM)
         if "N" in given:
             scope.check_particles(given["N"])
         if "L" not in given and not setup.band.mode_count and "N" in given:

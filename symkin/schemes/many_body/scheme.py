@@ -11,7 +11,7 @@ from symkin.model.setup import Setup
 from symkin.printing.sections import Section
 from symkin.schemes.many_body import report
 from symkin.schemes.many_body.derivation import ManyBodyDerivation
-from symkin.schemes.many_body.scope import check_system
+from symkin.schemes.many_body.scope import check_particles
 from symkin.schemes.scheme import Scheme
 from symkin.schemes.trial import Reference, Request, Trial
 
@@ -53,7 +53,7 @@ class ManyBody(Scheme[ManyBodyDerivation]):
         from symkin.master_equation.rates import size_refusal
         from symkin.schemes.many_body.numeric import ManyBodySolver
 
-        check_system(request.system)
+        check_particles(request.system.particles)
         form = choose("form", _FORMS[0] if request.form is None else request.form, _FORMS)
         refusal: str | None = f"that takes {limits.MANY_BODY_MODES} modes at most"
         if request.system.modes <= limits.MANY_BODY_MODES:
@@ -92,7 +92,7 @@ class ManyBody(Scheme[ManyBodyDerivation]):
     def solver(self, request: Request) -> "ManyBodySolver":
         from symkin.schemes.many_body.numeric import ManyBodySolver
 
-        check_system(request.system)
+        check_particles(request.system.particles)
         return ManyBodySolver(request.system, resum=request.resum)
 
 

@@ -39,24 +39,6 @@ _SAME_FILLING = 1e-12
 _EXCESS_TERMS = 2000  # a mean that is longer when multiplied out is not compared with the filling
 
 
-def check_applies(setup: Setup) -> None:
-    """Refuse a model that is more than reservoirs with the uniform coupling."""
-    dynamics = setup.dynamics
-    others = [coupling for coupling in dynamics.couplings if coupling.name != "uniform"]
-    if dynamics.rates is not None:
-        cause = "has given rates"
-    elif dynamics.is_open:
-        cause = f"has a {dynamics.sources[0].name}"
-    elif others:
-        cause = f"has another coupling ({others[0]})"
-    else:
-        return
-    raise InputError(
-        "the series in time is for one or several reservoirs with the uniform coupling and nothing else, and this "
-        f"model {cause}: evolve follows any model in time"
-    )
-
-
 class TransientSeries:
     """The solution of du/dτ = ⟨e·(u(y) − u)⟩ + ⟨o·(2·drive + x·(u(y) + u) + 2·crowding·u(y)·u)⟩, order by order.
 
@@ -129,7 +111,6 @@ class TransientDerivation(TaylorDerivation):
 
     @classmethod
     def fixed(cls, setup: Setup, given: Values, spare: Values) -> dict[str, float]:
-        check_applies(setup)
         return super().fixed(setup, given, spare) | {name: given[name] for name in given.keys() & {"chi"}}
 
     def validate(self) -> None:

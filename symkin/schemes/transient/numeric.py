@@ -22,8 +22,8 @@ from symkin.model.levels import Levels
 from symkin.model.parameters import overlay
 from symkin.model.quadrature import Mesh
 from symkin.model.setup import Setup
+from symkin.model.support import require
 from symkin.model.system import System
-from symkin.schemes.transient.derivation import check_applies
 from symkin.schemes.transient.point import TransientAtPoint, initial_state
 from symkin.schemes.transient.profile import profile_text
 from symkin.schemes.trial import Reference, Request, Trial
@@ -55,7 +55,7 @@ def _first_mesh(system: System) -> Mesh:
 
 def system_for(setup: Setup, given: Parameters, options: Mapping[str, object]) -> System:
     """Return the system, with the filling that the initial profile has on its modes."""
-    check_applies(setup)
+    require("transient numbers", setup)  # before the profile is read: a pump would conflict with its filling
     if "initial" not in options:
         return setup.system(given)
     profile, values = _profile(options), setup.read(given)

@@ -161,7 +161,7 @@ def test_check_lists_every_order_and_is_exact_with_one_constant_for_each_level(c
         ("verify omega", "verify does not apply"),
         ("derive --coupling every-site L=9", "not separable"),
         ("derive --sites 1,3", "not separable"),
-        ("derive --pump 1 --loss 2", "no pump"),
+        ("derive --pump 1 --loss 2", "does not support a constant pump"),
     ],
 )
 def test_refusals(cli, words, cause):

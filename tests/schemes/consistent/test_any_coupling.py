@@ -106,14 +106,14 @@ def test_thermal_reservoirs_of_one_temperature_leave_no_later_term():
 @pytest.mark.parametrize(
     ("model", "values", "cause"),
     [
-        (sk.Model(rates=[[0, 1], [2, 0]]), {"N": 1}, "given rates have no spectrum"),
+        (sk.Model(rates=[[0, 1], [2, 0]]), {"N": 1}, "does not support given rates"),
         (sk.Model("ohmic", pump=[0, 0, 0.3], loss=[0.01, 0.02, 0.03]), {"T": 0.5, "chi": 1, "L": 3}, "pump outgrows"),
     ],
     ids=["rates", "pump"],
 )
 def test_a_model_without_a_series_names_what_works(model, values, cause):
     for verb in (sk.approximate, sk.check):
-        with pytest.raises(sk.InputError, match=f"no series.*{cause}.*steady, evolve"):
+        with pytest.raises(sk.InputError, match=f"{cause}.*steady, evolve"):
             verb(model, order=2, **values)
 
 

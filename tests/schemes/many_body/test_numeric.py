@@ -130,9 +130,9 @@ def test_threads_get_the_same_numbers_and_formulas():
 @pytest.mark.parametrize(
     ("model", "values", "cause"),
     [
-        (sk.Model(coupling="every-site"), {}, "uniform coupling.*exact"),
-        (sk.Model(rates=[[0, 1], [2, 0]]), {}, "no spectrum to expand: exact"),
-        (sk.Model(pump=1e-9, loss=1e-8), {"chi": 0.001}, "conserved N.*steady"),
+        (sk.Model(coupling="every-site"), {}, "every-site coupling.*exact"),
+        (sk.Model(rates=[[0, 1], [2, 0]]), {}, "given rates.*exact"),
+        (sk.Model(pump=1e-9, loss=1e-8), {"chi": 0.001}, "pump or loss.*steady"),
         (sk.Model(lambda w: 1 + w**2), {}, "as a formula.*exact"),
         (sk.Model(), {"L": np.inf, "nu": 0.5}, "finite L.*consistent"),
         (sk.Model(), {"L": 5, "nu": 0.5}, "whole number of particles, not N=2.5"),

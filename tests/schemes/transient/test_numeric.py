@@ -123,8 +123,8 @@ def test_the_command_line(cli, tmp_path):
 @pytest.mark.parametrize(
     ("command", "message"),
     [
-        ("derive --transient --coupling every-site", "uniform coupling"),
-        ("check --times 1 --pump 1 --loss 2", "has a pump"),
+        ("derive --transient --coupling every-site", "does not support the every-site coupling"),
+        ("check --times 1 --pump 1 --loss 2", "does not support a constant pump"),
         ("derive --transient --scheme gradient", "not with the gradient"),
         ("generate --transient --target c", "numpy, latex"),
         ("derive --transient --initial exp(omega)", "polynomial"),
