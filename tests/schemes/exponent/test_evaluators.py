@@ -1,4 +1,5 @@
 import decimal
+import functools
 import pickle
 import subprocess
 import sys
@@ -36,6 +37,8 @@ def relative(found, expected):
 def test_order_twenty_against_fifty_digits(statistics, values):
     theory, modes = sk.derive(sk.Model(statistics=statistics), order=20), chain(6)
     fast, precise = theory.evaluator(), module_from(sk.generate(theory, "mpmath"))
+    # Every call below has the same parameters and precision, so the coefficients are computed once.
+    precise.exponent.__globals__["_series"] = functools.cache(precise._series)
     with mp.workdps(50):
         for name in ("exponent", "beta", "beta_eff"):
             expected = [float(getattr(precise, name)(x, **values)) for x in modes]
