@@ -14,8 +14,9 @@ from estimates import ALLOWED, REFERENCE_MARGIN, ROUNDING, Case, map_cases, seed
 import symkin as sk
 from symkin.distances import max_error
 
+# The claim under test: on so many sites, this tolerance is met at this share of the points.
 SIZE, TOLERANCE, LEAST_SHARE = 1000, 1e-6, 0.99
-MODEL_ORDER = 12
+MODEL_ORDER = 12  # a free choice: low enough that errors stay above rounding, so their estimates can be tested
 
 
 def to_tolerance(case: Case, **parameters: float) -> sk.Approximation | None:

@@ -18,9 +18,9 @@ from symkin.schemes.consistent.candidates import resummed
 from symkin.schemes.consistent.numeric import series_at
 
 ALLOWED = 3  # the true error of a converged result is at most this many times its estimate
-ROUNDING = 1e-13
+LEAST_ERROR = 1e-13  # the least tolerance of the direct solver, so it cannot confirm a smaller error
 REFERENCE_MARGIN = 10  # errors within this factor of the direct solution's own count as rounding too
-MODEL_ORDER, MAP_ORDER = 16, 40
+MODEL_ORDER, MAP_ORDER = 16, 40  # low enough for 1,000 models; and high enough for resummation to show on the map
 
 # In the jump x, measured in the spectrum's own scale. The Gaussians allow short jumps only.
 SPECTRA = {
@@ -136,7 +136,7 @@ def measure(case: Case, order: int) -> Measured | str:
     return Measured(
         true=np.nan_to_num(true, nan=np.inf),
         estimated=np.array([each.estimated_error for each in found]),
-        rounding=max(ROUNDING, REFERENCE_MARGIN * state.error),
+        rounding=max(LEAST_ERROR, REFERENCE_MARGIN * state.error),
         method=found[-1].method.split(" [")[0].split(",")[0],
     )
 

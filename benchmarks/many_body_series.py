@@ -15,7 +15,7 @@ from symkin.master_equation.rates import rate_equation_moments
 from symkin.model.model import setup_of
 from symkin.schemes.many_body.numeric import ManyBodyAtPoint
 
-ROUNDING = 1e-12  # the rate equation is not solved better
+LEAST_ERROR = 1e-12  # the rate equation is not solved better
 SIZES = {"bose": [(2, 60), (3, 25), (4, 10), (5, 6), (6, 4), (9, 3), (20, 2), (30, 1)], "classical": [(5, 3), (40, 9)]}
 SIZES["fermi"] = [(3, 1), (4, 2), (7, 3), (9, 7), (10, 5), (16, 2)]
 
@@ -76,7 +76,7 @@ def study(seeds: range) -> None:
     print(f"at order 16: {converged[:, 0].sum()} converged, {(true[:, 0] <= TRUSTED).sum()} truly within {TRUSTED:g}")
     for name, chosen in (("converged", converged), ("estimate below 0.3", estimated < 0.3)):
         with np.errstate(all="ignore"):
-            ratios = np.where(chosen & (true > ROUNDING), true / estimated, np.nan)
+            ratios = np.where(chosen & (true > LEAST_ERROR), true / estimated, np.nan)
         worst = list(rows)[int(np.nanargmax(ratios)) // ratios.shape[1]]
         print(f"{name}: true over estimated error at most {np.nanmax(ratios):.3f} (seed {worst}),", end=" ")
         print(f"median at order 16 {np.nanmedian(ratios[:, 0]):.1e}")

@@ -15,7 +15,7 @@ from symkin.errors import InputError
 from symkin.formulas.sympy_conversion import to_sympy
 from symkin.formulas.tree import Node
 
-_TERMS = 5000  # of the proof
+_TERMS = 5000  # bounds the time of a proof that fails; without one, each odd coefficient is still tested on its own
 
 
 def is_thermal(formula: Node, beta: sp.Expr, positive: Collection[str] = ()) -> bool:

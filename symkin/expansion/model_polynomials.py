@@ -18,8 +18,10 @@ from symkin.formulas.ball_values import rational
 from symkin.formulas.tree import exact
 from symkin.model.setup import Setup
 
-_GENERIC_MOMENTS = limits.SYMBOLIC_ORDER_WITH_PIECES + 1
-_FAR = 5  # standard deviations of the energies, between their mean and zero
+_GENERIC_MOMENTS = limits.SYMBOLIC_ORDER_WITH_PIECES + 1  # the order k rests on the moments through m_(k+1)
+# Standard deviations of the energies, between their mean and zero. Powers of ω cancel by about this factor for each
+# order. A band that has zero at an edge lies at two or three, and keeps the familiar powers of ω.
+_FAR = 5
 
 
 def _order_limit(directions: int) -> int:

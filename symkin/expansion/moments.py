@@ -23,17 +23,23 @@ from symkin.model import bands
 from symkin.model.couplings import Coupling
 from symkin.model.quadrature import Mesh
 from symkin.model.setup import Setup
+from symkin.precision import ROUNDING
 
 # Takes j, and the values of `Moments.names` in any ring that contains the rationals, to m_j.
 Moment = Callable[[int, Mapping[str, Coefficient]], Coefficient]
 
-_EXACT_ENERGIES = 1000
+_EXACT_ENERGIES = 1000  # a longer list was computed and not typed, and its exact sums of powers would only cost time
+# An energy counts as typed if it has six decimals and 14 digits at most. A computed double has 16 or 17 digits, so it
+# seldom passes; and if it does, the fraction is still right to rounding.
 _TYPED_DENOMINATOR, _TYPED_DIGITS = 10**6, 14
-_LONGEST_HOP, _DISPERSION_TERMS = 20, 200  # of a dispersion that gets exact moments
-_CENTRED = 1e-14  # a centre this near to zero, in half widths, is zero
-_ROUNDING = 4e-16  # of a Chebyshev moment, for each degree
-_DIAGONALISED = 5e-14  # the same, where the energies or the weights come from the eigenvectors of a matrix
-_EQUAL_WEIGHTS = 1e-13
+# Exact moments take the j-th power of the dispersion, whose terms multiply with these two. They are a choice of cost,
+# far above any tight-binding model; past them the moments are integrated in numbers.
+_LONGEST_HOP, _DISPERSION_TERMS = 20, 200
+_CENTRED = 1e-14  # in half widths: the edges of a symmetric band are computed, and cancel only to some 50 roundings
+_NOISE_PER_DEGREE = 2 * ROUNDING  # of a Chebyshev moment: each step of the recurrence is a product and a difference
+_DIAGONALISED = 5e-14  # the same from the eigenvectors of a matrix, which carry up to a few hundred roundings
+_EQUAL_WEIGHTS = 2 * _DIAGONALISED  # two weights that differ by no more than the noise of each
+_HALVINGS = 4  # of the panels of a continuum, which resolve the band alone, for Chebyshev polynomials up to order 200
 
 
 class Moments(NamedTuple):
@@ -99,16 +105,16 @@ def _centre(middle: float, half: float) -> Fraction:
     if abs(middle) <= _CENTRED * half:
         return Fraction(0)
     typed = Fraction(f"{middle:.{_TYPED_DIGITS}g}")
-    is_offset = abs(middle) > 2 * half and math.isclose(typed, middle, rel_tol=_ROUNDING)
+    is_offset = abs(middle) > 2 * half and math.isclose(typed, middle, rel_tol=_NOISE_PER_DEGREE)
     return typed if is_offset else Fraction(middle)
 
 
-def _of_points(energies: Array, weights: Array, noise: float = _ROUNDING) -> Moment:
+def _of_points(energies: Array, weights: Array, noise: float = _NOISE_PER_DEGREE) -> Moment:
     """Take the moments in the Chebyshev basis, where rounding is harmless, and convert them exactly."""
     half = np.ptp(energies) / 2 or 1.0
     shift = _centre(float(energies.max() + energies.min()) / 2, half)
     centre = float(shift)
-    rounding = max(noise, _ROUNDING * abs(centre) / half)  # an offset takes digits from the energies
+    rounding = max(noise, _NOISE_PER_DEGREE * abs(centre) / half)  # an offset takes digits from the energies
     x, weights = (energies - centre) / half, weights / weights.sum()
     chebyshev, pair = [flint.fmpq(1)], [np.ones_like(x), x]
 
@@ -129,25 +135,29 @@ def _of_points(energies: Array, weights: Array, noise: float = _ROUNDING) -> Mom
     return lambda j, _: moment(j)
 
 
-def _of_dispersion(band: bands.Dispersion, size: float, fixed: Mapping[str, float]) -> Moments | None:
-    """A trigonometric polynomial is a Laurent polynomial in z = exp(ik), and an average is a constant term."""
-    waves = [sp.Dummy() for _ in band.momenta]
-    energy = to_sympy(fix(band.formula, fixed))
-    momenta = list(map(sp.Symbol, band.momenta))
+def _in_waves(energy: sp.Expr, momenta: Sequence[sp.Symbol], waves: Sequence[sp.Symbol]) -> sp.Expr | None:
+    """Write the cosines in z = exp(ik). None unless the momenta occur in cosines of short whole hops alone."""
     if energy.has(*momenta) and any(not atom.is_Symbol and atom.func != sp.cos for atom in atoms_of(energy)):
         return None
     for cosine in energy.atoms(sp.cos):
         steps = [cosine.args[0].coeff(k) for k in momenta]
-        if cosine.args[0] != sum(n * k for n, k in zip(steps, momenta, strict=True)) or not all(
-            n.is_Integer and abs(n) <= _LONGEST_HOP for n in steps
-        ):
+        is_linear = cosine.args[0] == sum(n * k for n, k in zip(steps, momenta, strict=True))
+        if not (is_linear and all(n.is_Integer and abs(n) <= _LONGEST_HOP for n in steps)):
             return None
         wave = sp.Mul(*(z**n for z, n in zip(waves, steps, strict=True)))
         energy = energy.xreplace({cosine: (wave + 1 / wave) / 2})
+    return None if energy.has(*momenta) else energy
+
+
+def _of_dispersion(band: bands.Dispersion, size: float, fixed: Mapping[str, float]) -> Moments | None:
+    """A trigonometric polynomial is a Laurent polynomial in z = exp(ik), and an average is a constant term."""
+    waves = [sp.Dummy() for _ in band.momenta]
+    momenta = list(map(sp.Symbol, band.momenta))
+    energy = _in_waves(to_sympy(fix(band.formula, fixed)), momenta, waves)
+    if energy is None:
+        return None
     names = tuple(sorted(band.names - set(fixed)))
-    fraction = (
-        None if energy.has(*momenta) else as_fraction(energy, _DISPERSION_TERMS, [*waves, *map(sp.Symbol, names)])
-    )
+    fraction = as_fraction(energy, _DISPERSION_TERMS, [*waves, *map(sp.Symbol, names)])
     if fraction is None or len(fraction[1]) > 1 or any(fraction[1].degrees()[len(waves) :]):
         return None
     top, shifts = fraction[0] / fraction[1].leading_coefficient(), fraction[1].degrees()[: len(waves)]
@@ -238,10 +248,11 @@ def _moments_by_band(
             f"the moments of this band are integrated numerically, and need a value: give {missing[0]}=VALUE"
         )
     if math.isinf(size):
-        # Panels narrow enough for the Chebyshev polynomials of the highest order.
         mesh = Mesh.resolving(band.segments(fixed))
-        levels = mesh.split().split().split().split().levels()
+        for _ in range(_HALVINGS):
+            mesh = mesh.split()
+        levels = mesh.levels()
         return Moments(_of_points(levels.energies, levels.counts), rounded=True)
     levels = band.modes(int(size), fixed, (coupling,)).levels
-    noise = _DIAGONALISED if isinstance(band, bands.Hopping) else _ROUNDING
+    noise = _DIAGONALISED if isinstance(band, bands.Hopping) else _NOISE_PER_DEGREE
     return Moments(_of_points(levels.energies, levels.counts, noise), rounded=True)

@@ -25,13 +25,15 @@ from symkin.model.setup import Setup
 from symkin.model.spectra import Spectrum
 
 BETA0 = sp.Symbol("beta0")
-COUNT = limits.SYMBOLIC_ORDER_WITH_PIECES + 1
+COUNT = limits.SYMBOLIC_ORDER_WITH_PIECES + 1  # the order k rests on the coefficients through ω^(k+1)
 
-# A spectrum with more atoms or terms is not tested for a quadratic inverse.
+# A spectrum with more atoms or terms is not tested for a quadratic inverse. The test multiplies the formula out,
+# which can take very long, and a Lorentzian has a few of each. Without it the result is only longer.
 _TESTED_ATOMS, _TESTED_TERMS = 20, 200
 # A piece is written in the model's own parameters if it rests on so many others at most, and has so many leaves.
+# That is about a printed line, and a choice of looks: a longer piece stays a chain of definitions.
 _RESOLVED_PIECES, _RESOLVED_LEAVES = 12, 60
-_RATIO_TERMS = 50
+_RATIO_TERMS = 50  # q/β₀ is shown only if it is a single product, so a long one is not worth factoring
 
 
 def spectrum_formula(spectrum: Spectrum) -> Node:

@@ -20,7 +20,10 @@ from symkin.schemes.exponent.target import system_evaluator
 from symkin.schemes.registry import scheme_named
 from symkin.sweeps.columns import GRADIENT_ORDER, has_one_closed_reservoir
 
-_QUICKLY_DERIVED = 6  # the order
+# The last order at which the closed form for a reservoir on every site is derived. Its cost grows steeply with the
+# order, and a sweep must earn it back; the numbers on the levels give the same result.
+_QUICKLY_DERIVED = 6
+_USERS_FRAME = 5  # the frames from the warning up to the caller of `sweep`
 
 
 def own_evaluator(model: Model, order: int, scheme: str, values: Values) -> tuple[Evaluator, int]:
@@ -46,7 +49,7 @@ def available_schemes(model: Model, system: System, order: int) -> tuple[dict[st
             orders[scheme] = wanted
         except InputError as error:
             if has_one_closed_reservoir(system.dynamics):
-                warnings.warn(f"kl_{scheme} stays empty, because {error}", AccuracyWarning, stacklevel=5)
+                warnings.warn(f"kl_{scheme} stays empty, because {error}", AccuracyWarning, stacklevel=_USERS_FRAME)
     if "consistent" in orders:
         limits.checked_order(order, orders["consistent"], "a sweep of this model")
     return orders, code

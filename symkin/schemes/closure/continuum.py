@@ -12,11 +12,16 @@ from symkin.model.quadrature import NODES, Mesh
 from symkin.model.system import System
 from symkin.schemes.closure.on_levels import Closed, ClosureOnLevels
 
+# The mesh grows with the order. At this one the halved mesh has some 10⁴ nodes, and twice the order would pass
+# `limits.CLOSURE_ENTRIES`.
 _MOST_ORDER = 1024
-_LEAST_DEGREE = 32
+_LEAST_DEGREE = 32  # the first mesh then serves the first ten rungs of a tolerance, and is not made again for each
 _PHASE_PER_PANEL = 16  # a panel integrates the product of two T_m that each turn by this many radians across it
 _UNHALVED = 2  # the error is at most this many times what halving all panels changes, even for a jump
-_NEGLIGIBLE = 1e-13
+_NEGLIGIBLE = 1e-13  # the least tolerance that can be asked for, so no mesh is refined for less
+_PANEL_MARGIN = 10  # a panel is rough at this many times below the goal, since the errors of several add up
+# A condensate: the outermost node holds so many times the bosons of the rest of the first so many nodes. Gauss weights
+# grow inwards, so a peak that the mesh resolves gives less than 1, and any factor well above that would do.
 _CONDENSED, _NEIGHBOURS = 10, 5
 
 
@@ -76,21 +81,27 @@ class ClosureOfContinuum:
             )
         return closed
 
+    def _finer(self, closed: Closed, goal: float) -> Mesh:
+        """Return the mesh with all panels halved, and zoomed in on the rough ones if that is within the limits."""
+        mesh = self._mesh
+        n = mesh.by_panel(closed.occupations)
+        if self._is_smooth and (rough := mesh.unresolved(n[None], goal / _PANEL_MARGIN, goal)).any():
+            zoomed = mesh.zoomed(rough, n).split()
+            if self._fits(zoomed, closed.order):
+                return zoomed
+        return mesh.split()
+
     def confirmed(self, closed: Closed, target: float) -> Closed:
         """Refine the mesh until its error is below the closure's own, or the target. Add what remains of it."""
         while 0 < closed.error_on_levels <= FAR:
             mesh, goal = self._mesh, max(closed.error_on_levels, target, _NEGLIGIBLE)
-            n = mesh.by_panel(closed.occupations)
-            finer = mesh.split()
-            if self._is_smooth and (rough := mesh.unresolved(n[None], goal / 10, goal)).any():
-                finer = mesh.zoomed(rough, n).split()
-            if not self._fits(finer, closed.order):
-                finer = mesh.split()
+            finer = self._finer(closed, goal)
             nodes = ClosureOnLevels(self.system, finer.levels())
             again = nodes.solved(closed.order, closed.constants)
             if again is None:
                 return closed._replace(quadrature_error=np.inf)
-            change = max_error(nodes.evaluated_at(closed.source.levels.energies)(again), closed.occupations)
+            on_old_nodes = nodes.evaluated_at(closed.source.levels.energies)
+            change = max_error(on_old_nodes(again), closed.occupations)
             hidden = 0.0 if self._is_smooth else unseen(self.system, mesh)
             error = float(np.nan_to_num(max(_UNHALVED * change, hidden), nan=np.inf))
             if error <= goal or not self._fits(finer.split(), closed.order):

@@ -23,8 +23,9 @@ from symkin.algebra.recurrences import Coefficient
 
 # A monomial is one integer, whose digit a counts the variables that have the power a ≥ 1. So a product is a sum.
 Symmetric = dict[int, Coefficient]
-_DIGIT = 6  # bits
-_MOST_POWER = 2**_DIGIT - 1
+_DIGIT = 6  # bits; counts and powers pass the order by one at most, and `limits.MANY_BODY_ORDER` is below 63
+_MOST_POWER = 2**_DIGIT - 1  # also the mask of one digit
+# The monomial x^a, for each a.
 _KEY = (0, *(1 << (_DIGIT * a) for a in range(_MOST_POWER)))
 
 

@@ -80,8 +80,8 @@ def system_for(setup: Setup, given: Parameters, options: Mapping[str, object]) -
 
 class TransientSolver(SchemeSolver[Candidate]):
     subject = "the series in time"
-    # The estimate is the distance from a better sum plus the whole doubt about that one, so it seldom falls short, and
-    # needs less of a margin than a Newton step. A factor 10 would ask for higher orders than the tolerance needs.
+    # The estimate is the distance from a better sum plus the whole doubt about that one, so it is close to the true
+    # error (benchmarks/transient.py), and needs less of a margin. A factor 10 would return higher orders for nothing.
     margin = 3
     elsewhere = f"{_DIRECT}."
     most_meshes = 4  # the occupations are polynomials in ω, so three halvings of a fine mesh are ample
