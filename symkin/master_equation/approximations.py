@@ -10,9 +10,11 @@ from symkin.master_equation.lindblad import MasterEquation
 from symkin.master_equation.moments import OccupationMoments, relative_change
 from symkin.master_equation.rates import size_refusal, solve_rates
 
-_NEARLY_EQUAL = 1e-3  # of the mean spacing of the modes
-_SAME_TEMPERATURE = 1e-9
-_SIGNIFICANT = 10  # times the errors of two solutions
+# Of the mean spacing of the modes. Frequencies this close suggest a symmetry that is slightly broken, which deserves a
+# warning. A free choice: a much larger one would warn of the chance neighbours in any small system.
+_NEARLY_EQUAL = 1e-3
+_SAME_TEMPERATURE = 1e-9  # log(S(ω)/S(−ω))/ω loses digits at a small ω, and this leaves it seven to lose
+_SIGNIFICANT = 10  # times the errors of two solutions, which are estimates and may be some times too small
 
 
 def _weak_coupling(equation: MasterEquation) -> list[str]:

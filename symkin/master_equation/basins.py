@@ -9,7 +9,9 @@ from symkin.master_equation.elimination import ELIMINATED_STATES
 from symkin.master_equation.jumps import Jumps
 from symkin.master_equation.states import count_states
 
-_RARE = 1e-3  # a particle of a basin leaves it in a smaller share of the jumps than this
+# A particle of a basin leaves it in a smaller share of the jumps than this. A residual shows the error of such an
+# exchange reduced by that share, so within a basin three digits are lost, of the five that the tolerance can spare.
+_RARE = 1e-3
 _TINY = np.finfo(float).tiny
 
 

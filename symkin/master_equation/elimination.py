@@ -1,16 +1,18 @@
 """The stationary distribution of a Markov chain, by the elimination of Grassmann, Taksar and Heyman.
 
 Each pivot is the sum of the rates that leave a state, so nothing is ever subtracted, and every probability keeps its
-relative accuracy however widely the rates differ.
+relative accuracy however widely the rates differ (Operations Research 33, 1107, 1985).
 """
 
 import numpy as np
 
 from symkin._types import Array
 
-ELIMINATED_STATES = 2000  # so many take a fraction of a second
-_PANEL = 48  # states that are eliminated between two matrix products
-_LEAST_PIVOT = 1e-290
+ELIMINATED_STATES = 2000  # so many take a fraction of a second and 32 MB, and the time grows with the cube
+# States that are eliminated between two matrix products. A free choice: enough for those to run at full speed, and few
+# enough for the slower work within a panel to stay a small share.
+_PANEL = 48
+_LEAST_PIVOT = 1e-290  # for rates that underflow: dividing by it leaves 18 decades before overflow
 
 
 def stationary(rates: Array) -> Array:

@@ -17,6 +17,7 @@ from symkin.master_equation.transitions import Transitions
 from symkin.model.noise import Noise
 from symkin.model.reservoirs import Bath
 
+_ABOVE_ROUNDING = 10 * SUM_ROUNDING  # of s: a closed form stays below this, so a larger error may have one sign
 _SAMPLED_FREQUENCIES = 65  # enough for the size of s, and cheap beside the L² frequencies of a large system
 
 
@@ -65,5 +66,5 @@ class LambShift:
         """Yield values that are as likely to be right: with errors of random signs, and of one, as a lost tail has."""
         random = np.random.default_rng(0)
         yield {bath: s + random.choice([-1, 1], len(s)) * self.errors[bath] for bath, s in self.values.items()}
-        if any(self.errors[bath].max() > 10 * SUM_ROUNDING * np.abs(s).max() for bath, s in self.values.items()):
+        if any(self.errors[bath].max() > _ABOVE_ROUNDING * np.abs(s).max() for bath, s in self.values.items()):
             yield {bath: s + self.errors[bath] for bath, s in self.values.items()}

@@ -6,9 +6,11 @@ The system's Hamiltonian drops out on these blocks. The Lamb shift H_LS does not
 A move is one transition applied to one state, and each pair of moves that start in one block with one frequency gives a
 term. The terms with two number operators only dephase, and are summed apart, so that a large S(0) cannot drown slow
 rates in rounding. The unknowns are the real matrix Re ρ + Im ρ.
+
+See Davies, Commun. Math. Phys. 39, 91 (1974).
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -18,12 +20,15 @@ from scipy.sparse import coo_array, csr_array
 
 from symkin import limits
 from symkin._types import Array, Indices, Mask, Matrix
+from symkin.master_equation.classes import Classes
 from symkin.master_equation.states import States, count_states
-from symkin.master_equation.transitions import Classes, Transitions
+from symkin.master_equation.transitions import Transitions
 from symkin.model.reservoirs import Bath
 
-_TERMS_AT_A_TIME = 2_000_000
-_TERMS_FOR_EACH_MOVE = 8  # a system with more moves than the limit over this is refused without counting its terms
+_TERMS_AT_A_TIME = 2_000_000  # a term needs a dozen temporary numbers, so this bounds them to about 200 MB
+# A system with more moves than the limit over this is refused without counting its terms, since the table of the moves
+# and its sorting would alone take as much memory as so many terms for each.
+_TERMS_FOR_EACH_MOVE = 8
 
 
 class Moves(NamedTuple):
@@ -138,25 +143,39 @@ class Liouvillian:
         add(moves.target, moves.source, forces[moves.transition] * moves.amplitude)
         return entries if entries.imag.any() else entries.real
 
+    def _jump_terms(self, part: Indices, strengths: Matrix) -> tuple[csr_array, csr_array]:
+        """Return Σ K_tu T_t ρ T_u† and D, from the pairs of moves whose first is in this `part`."""
+        moves, labels = self._moves, self.blocks.labels
+        positions, q = self._meetings.partners(part)
+        p = part[positions]
+        values = strengths[self.transitions.groups.pair(moves.transition[p], moves.transition[q])]
+        is_kept = (values != 0) & ~(moves.is_idle[p] & moves.is_idle[q])
+        is_kept &= labels[moves.target[p]] == labels[moves.target[q]]
+        p, q = p[is_kept], q[is_kept]
+        values = values[is_kept] * moves.amplitude[p] * moves.amplitude[q]
+        i, j, a, b = moves.source[p], moves.source[q], moves.target[p], moves.target[q]
+        meet = a == b
+        decay = csr_array((values[meet], (j[meet], i[meet])), shape=(self.states.count,) * 2)
+        return self._terms((a, b), (i, j), values), decay
+
+    def _decay_terms(self, decay: csr_array) -> Iterator[csr_array]:
+        """Yield −Dρ/2 and −ρD/2."""
+        entries = coo_array(decay)
+        positions, other = self.blocks.partners(entries.row)
+        row, column, halves = entries.row[positions], entries.col[positions], -entries.data[positions] / 2
+        yield self._terms((row, other), (column, other), halves)
+        yield self._terms((other, column), (other, row), halves)
+
     def dissipator(self) -> csr_array:
         """Return the generator without the Lamb shift, in the unit χ²."""
-        moves, meetings, blocks = self._moves, self._meetings, self.blocks
         strengths = self.transitions.strengths()
         generator = self._dephasing(strengths)
         decay = csr_array((self.states.count,) * 2, dtype=strengths.dtype)
-        for part in np.array_split(np.arange(len(moves.source)), 1 + meetings.pair_count // _TERMS_AT_A_TIME):
-            positions, q = meetings.partners(part)
-            p = part[positions]
-            values = strengths[self.transitions.groups.pair(moves.transition[p], moves.transition[q])]
-            is_kept = (values != 0) & ~(moves.is_idle[p] & moves.is_idle[q])
-            is_kept &= blocks.labels[moves.target[p]] == blocks.labels[moves.target[q]]
-            p, q = p[is_kept], q[is_kept]
-            values = values[is_kept] * moves.amplitude[p] * moves.amplitude[q]
-            i, j, a, b = moves.source[p], moves.source[q], moves.target[p], moves.target[q]
-            generator += self._terms((a, b), (i, j), values)
-            decay += csr_array((values[a == b], (j[a == b], i[a == b])), shape=decay.shape)
-        entries = coo_array(decay)
-        positions, other = blocks.partners(entries.row)
-        row, column, halves = entries.row[positions], entries.col[positions], -entries.data[positions] / 2
-        generator += self._terms((row, other), (column, other), halves)
-        return generator + self._terms((other, column), (other, row), halves)
+        parts = 1 + self._meetings.pair_count // _TERMS_AT_A_TIME
+        for part in np.array_split(np.arange(len(self._moves.source)), parts):
+            jumps, its_decay = self._jump_terms(part, strengths)
+            generator += jumps
+            decay += its_decay
+        for terms in self._decay_terms(decay):
+            generator += terms
+        return generator

@@ -12,7 +12,10 @@ import numpy as np
 from symkin._types import Array
 from symkin.model.levels import Levels
 
-EMPTY = 1e-100  # a smaller occupation is not resolved
+# A smaller occupation is not resolved. Errors are weighted with its inverse, whose square must not overflow in a norm.
+EMPTY = 1e-100
+# Probabilities are kept above this, since they are divided by. It is far too small to show in an occupation of EMPTY.
+LEAST_PROBABILITY = 1e-250
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -1,4 +1,8 @@
-"""Iterative refinement of a distribution over states: a start, a measure of the residual, and one step."""
+"""Iterative refinement of a distribution over states: a start, a measure of the residual, and one step.
+
+The step is solved by SciPy's BiCGSTAB (van der Vorst, SIAM J. Sci. Stat. Comput. 13, 631, 1992), and where that fails
+by its GCROT(m, k) (Hicken and Zingg, SIAM J. Sci. Comput. 32, 1672, 2010).
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,13 +15,16 @@ from symkin._types import Array, Indices
 from symkin.master_equation.states import States
 
 SUM_ROUNDING = 1e-15  # the relative error of a short sum of products, such as one step: five roundings
-_GREATEST_GAIN = 1e-7  # of the residual in one step
-_LEAST_GAIN = 1e-2
-_ITERATIONS = 1500
-_CYCLE = 40
-_CYCLES = 40
-_PRECONDITIONED_CYCLES = 5
-_NEARLY_FULL = 0.99
+# The gain of the residual that one step aims for. BiCGSTAB's own residual drifts from the true one, so it is trusted
+# with half the digits, and two steps reach rounding. Near rounding it must still gain enough to show the error.
+_GREATEST_GAIN, _LEAST_GAIN = 1e-7, 1e-2
+_ATTAINABLE = 10 * SUM_ROUNDING  # the least relative residual to aim for: an iteration stalls on its own rounding
+_SHORTFALL = 2  # the true residual may miss the aim by this factor, as the solvers stop by their own estimate of it
+_CYCLE = 40  # of GCROT, which with the kept vectors holds about four times as many vectors of all states
+# Free bounds on the work of one step, of a few thousand products each.
+_CYCLES, _ITERATIONS = 40, 1500
+_PRECONDITIONED_CYCLES = 5  # a preconditioner that needs over a hundred of its dear steps is not worth keeping
+_NEARLY_FULL = 0.99  # up to here the weight of the particles serves for the holes too, at a loss of two digits
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -65,6 +72,39 @@ def importance(states: States, p: Array, *, least: float | Array) -> Array:
     return np.asarray(weights)
 
 
+def _lifted_operator(
+    step: Callable[[Array], Array], weights: Array, lumps: Indices, directions: Array
+) -> LinearOperator:
+    """Return 1 − step for weighted vectors, with its zero eigenvalue lifted, and the tiny ones between lumps.
+
+    `directions` holds a unit vector for each lump, along which that is done.
+    """
+    is_one = not lumps.any()
+
+    def apply(change: Array) -> Array:
+        along = directions @ change if is_one else np.bincount(lumps, directions * change)[lumps]
+        return change - weights * step(change / weights) + directions * along
+
+    return LinearOperator((len(weights), len(weights)), apply, dtype=float)
+
+
+def _missed(operator: LinearOperator, change: Array, right: Array) -> float:
+    return float(np.linalg.norm(operator @ change - right))
+
+
+def _plain_solution(
+    operator: LinearOperator, right: Array, *, gain: float, patience: int | None
+) -> tuple[Array, float]:
+    """Return a solution and its true residual. BiCGSTAB's short recurrence is cheap, but can break down."""
+    change, _ = bicgstab(operator, right, rtol=gain, maxiter=min(patience or _ITERATIONS, 2 * len(right)))
+    missed = _missed(operator, change, right)
+    if patience is not None or missed < _SHORTFALL * gain:
+        return change, missed
+    start = change if missed < 1 else None
+    change, _ = gcrotmk(operator, right, start, rtol=gain, m=_CYCLE, k=_CYCLE // 2, maxiter=_CYCLES)
+    return change, _missed(operator, change, right)
+
+
 def refined(
     step: Callable[[Array], Array],
     x: Array,
@@ -88,27 +128,15 @@ def refined(
     length = np.linalg.norm(residual)
     if length <= enough * size:
         return x, True
-    is_one = not lumps.any()
     directions = scaled / np.maximum(np.sqrt(np.bincount(lumps, scaled**2)), np.finfo(float).tiny)[lumps]
-
-    def apply(change: Array) -> Array:
-        """The last term lifts the zero eigenvalue, and the tiny ones of the exchange between lumps."""
-        along = directions @ change if is_one else np.bincount(lumps, directions * change)[lumps]
-        return change - weights * step(change / weights) + directions * along
-
-    operator = LinearOperator((len(x), len(x)), apply, dtype=float)
-    gain = float(np.clip(10 * SUM_ROUNDING * size / length, _GREATEST_GAIN, _LEAST_GAIN))
+    operator = _lifted_operator(step, weights, lumps, directions)
+    gain = float(np.clip(_ATTAINABLE * size / length, _GREATEST_GAIN, _LEAST_GAIN))
     right = residual / length
     with np.errstate(all="ignore"):
         if preconditioner is None:
-            change, _ = bicgstab(operator, right, rtol=gain, maxiter=min(patience or _ITERATIONS, 2 * len(x)))
+            change, missed = _plain_solution(operator, right, gain=gain, patience=patience)
         else:
             gain = max(gain, preconditioner.gain)
             change = preconditioner.solve(operator, right, weights, directions, gain)
-        missed = np.linalg.norm(apply(change) - right)
-        # The short recurrence is cheap, but can break down.
-        if preconditioner is None and patience is None and not missed < 2 * gain:
-            start = change if missed < 1 else None
-            change, _ = gcrotmk(operator, right, start, rtol=gain, m=_CYCLE, k=_CYCLE // 2, maxiter=_CYCLES)
-            missed = np.linalg.norm(apply(change) - right)
-    return (x + change * length / weights if missed < 1 else x), bool(missed < 2 * gain)
+            missed = _missed(operator, change, right)
+    return (x + change * length / weights if missed < 1 else x), missed < _SHORTFALL * gain

@@ -12,7 +12,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _TITLES = {"lindblad": "Master equation", "rates": "Rate equation", "sample": "Sample of the rate equation"}
-_SIGNIFICANT = 3  # standard errors
+_SIGNIFICANT = 3  # standard errors, which noise alone exceeds in about one mode of a thousand
+_DECIMALS = 12  # of a relative deviation: the further ones are rounding, which would be printed in the place of 0
 
 
 @record
@@ -119,11 +120,11 @@ def _(state: ExactState) -> Summary:
     lines = [_accuracy(state)]
     if state.mean_field is not None:
         columns["mean field"] = state.mean_field
-        columns["off by"] = ["-" if np.isnan(x) else f"{100 * x:+.3g}%" for x in np.round(deviations, 12) + 0.0]
+        columns["off by"] = ["-" if np.isnan(x) else f"{100 * x:+.3g}%" for x in np.round(deviations, _DECIMALS) + 0.0]
     if state.mean_field_error is not None:
         worst = int(np.nanargmax(np.abs(deviations)))
         noise = 100 * state.standard_errors[worst] / state.occupations[worst]
-        size = f"{100 * round(state.mean_field_error, 12):.3g}%" + (f" ± {noise:.1g}%" if is_sample else "")
+        size = f"{100 * round(state.mean_field_error, _DECIMALS):.3g}%" + (f" ± {noise:.1g}%" if is_sample else "")
         lines.append(f"The kinetic equation (mean field) is off by up to {size}, in mode {worst + 1}.")
     rows = excerpt(list(columns.values()), digits=6 if is_sample else 10)
     return Summary(columns=list(columns), rows=rows, findings=[*lines, *state.approximations])

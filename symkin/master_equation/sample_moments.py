@@ -4,6 +4,8 @@ The drift F = dM/dt of a state has the mean zero, and its linear part J·δM car
 M − J⁻¹F has the mean of M, and only the noise of what the mean field leaves out. The walkers are independent, so the
 scatter between them gives the standard errors, whatever the correlations in time. The scatter cannot tell of jumps
 that never happened, or of a start that is not forgotten: the errors are widened for both.
+
+F is a control variate: see Asmussen and Glynn, Stochastic Simulation (2007), chapter V.
 """
 
 import math
@@ -17,9 +19,9 @@ from symkin.master_equation.jumps import Jumps
 from symkin.master_equation.moments import EMPTY, OccupationMoments
 from symkin.master_equation.walkers import WalkerSums
 
-LONG_ENOUGH = 20  # relaxation times for each walker
-_WELL_SEEN = 300
-_MISSED_JUMPS = 3  # a kind of jump that was due so often is absent from 5% of the runs
+LONG_ENOUGH = 20  # relaxation times for each walker: its start is then forgotten to e^(−20), far below any noise
+_WELL_SEEN = 300  # changes of a level, from which their count is good to 6%, and the scatter can be believed
+_MISSED_JUMPS = 3  # a kind of jump that was due so often is absent from 5% of the runs, as e^(−3) = 0.05
 _TINY = np.finfo(float).tiny
 
 
@@ -106,25 +108,36 @@ class _Estimator:
         return held, np.maximum(errors, np.spacing(held))
 
 
-def estimate(jumps: Jumps, sums: WalkerSums, relaxation_time: float) -> tuple[OccupationMoments, float]:
-    """Return the moments of the active levels, and the length of the run in relaxation times."""
-    estimator, walkers = _Estimator(jumps, sums), len(sums.time)
-    excess = estimator.excess
-    covariances = sums.products / sums.time.sum() - np.outer(excess, excess)
-
+def _run_length(estimator: _Estimator, variances: Array, relaxation_time: float) -> float:
+    """Return the time of each walker, in units of the slowest change that the mean field or the walkers show."""
+    sums = estimator.sums
     # A mean over the time T has the variance 2τ·Var/T, which shows slow changes that the mean field does not know.
-    lengths = 2 * covariances.diagonal() / np.maximum(walkers * estimator.scatter(sums.excess) ** 2, _TINY)
-    length = float(min(sums.time.mean() / relaxation_time, lengths[estimator.is_well_seen].min(initial=np.inf)))
-    held, errors = estimator.means(length)
+    lengths = 2 * variances / np.maximum(len(sums.time) * estimator.scatter(sums.excess) ** 2, _TINY)
+    return float(min(sums.time.mean() / relaxation_time, lengths[estimator.is_well_seen].min(initial=np.inf)))
 
-    fraction, is_binary = held % 1, jumps.capacities == 1
+
+def _variances(
+    estimator: _Estimator, found: Array, *, held: Array, errors: Array, length: float
+) -> tuple[Array, Array]:
+    """Return the variances and their errors, from those `found`, and from the means `held` with their `errors`."""
+    sums, is_binary = estimator.sums, estimator.jumps.capacities == 1
+    fraction = held % 1
     least = fraction * (1 - fraction)  # the least variance of a whole number with this mean
-    variances = np.where(is_binary, least, np.maximum(covariances.diagonal(), least))
-    np.fill_diagonal(covariances, variances)
-    variance_errors = np.maximum(estimator.scatter(sums.squares - 2 * excess * sums.excess), errors)
+    variances = np.where(is_binary, least, np.maximum(found, least))
+    variance_errors = np.maximum(estimator.scatter(sums.squares - 2 * estimator.excess * sums.excess), errors)
     if length < LONG_ENOUGH:
         variance_errors = np.maximum(variance_errors, variances * math.exp(-length))
-    variance_errors = np.where(is_binary, errors * (np.abs(1 - 2 * held) + errors), variance_errors)
+    return variances, np.where(is_binary, errors * (np.abs(1 - 2 * held) + errors), variance_errors)
+
+
+def estimate(jumps: Jumps, sums: WalkerSums, relaxation_time: float) -> tuple[OccupationMoments, float]:
+    """Return the moments of the active levels, and the length of the run in relaxation times."""
+    estimator = _Estimator(jumps, sums)
+    covariances = sums.products / sums.time.sum() - np.outer(estimator.excess, estimator.excess)
+    length = _run_length(estimator, covariances.diagonal(), relaxation_time)
+    held, errors = estimator.means(length)
+    variances, variance_errors = _variances(estimator, covariances.diagonal(), held=held, errors=errors, length=length)
+    np.fill_diagonal(covariances, variances)
     error = float(np.max(errors / np.maximum(held, estimator.scales)))
     moments = OccupationMoments(
         means=held, covariances=covariances, error=error, standard_errors=errors, variance_errors=variance_errors

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from symkin._types import Array, Indices, Matrix
-from symkin.master_equation.transitions import Classes
+from symkin.master_equation.classes import Classes
 
 
 def _transposed(matrices: Matrix) -> Matrix:

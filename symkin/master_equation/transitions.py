@@ -19,8 +19,9 @@ from functools import cached_property
 
 import numpy as np
 
-from symkin._types import Array, Indices, Matrix
+from symkin._types import Array, Matrix
 from symkin.errors import AccuracyWarning
+from symkin.master_equation.classes import Classes
 from symkin.model.couplings import Coupling
 from symkin.model.modes import NODE
 from symkin.model.network import GivenRates
@@ -28,63 +29,17 @@ from symkin.model.noise import Noise
 from symkin.model.reservoirs import Bath
 from symkin.model.system import System
 
-_SAME_FREQUENCY = 2e-12  # of the band's width
-_ROUNDING = 4 * np.finfo(float).eps  # of the largest energy: a difference of two frequencies has four energies
+# Of the band's width. An eigensolver's error is up to L roundings of it, and a difference of two frequencies has four
+# energies, so this covers the 2000 modes that are allowed.
+_SAME_FREQUENCY = 2e-12
+# Of the largest energy, for a band far from 0: one rounding for each of four.
+_OFFSET_ROUNDING = 4 * np.finfo(float).eps
+# Of the terms of a sum over sites. What a symmetry cancels leaves up to hundreds of roundings, which must not count as
+# a coupling between dark states.
 _CANCELLED = 1e-13
-_BESIDE_ZERO = 1e-6  # of the band's width
-_DIVERGING = 1.01  # the growth of a spectrum when omega is halved there
-
-
-@dataclass(frozen=True, eq=False)
-class Classes:
-    """A division of items into classes, and a numbering of the ordered pairs of items that share a class."""
-
-    labels: Indices
-
-    @classmethod
-    def of_values(cls, values: Array, gap: float) -> "Classes":
-        """Join the values that lie within `gap` of their neighbours."""
-        order = np.argsort(values)
-        labels = np.empty(len(values), dtype=np.intp)
-        labels[order] = np.cumsum(np.diff(values[order], prepend=values[order[0]]) > gap)
-        return cls(labels)
-
-    @cached_property
-    def sizes(self) -> Indices:
-        return np.bincount(self.labels)
-
-    @property
-    def pair_count(self) -> int:
-        return int(self.sizes @ self.sizes)
-
-    @cached_property
-    def _layout(self) -> tuple[Indices, Indices, Indices, Indices]:
-        """The items by class; where each class starts; each item's place in its class, and its first pair."""
-        order = np.argsort(self.labels, kind="stable")
-        starts = np.cumsum(self.sizes) - self.sizes
-        places = np.empty_like(order)
-        places[order] = np.arange(len(order)) - starts[self.labels[order]]
-        first_pairs = (np.cumsum(self.sizes**2) - self.sizes**2)[self.labels] + places * self.sizes[self.labels]
-        return order, starts, places, first_pairs
-
-    def pair(self, first: Indices, second: Indices) -> Indices:
-        """Return the numbers of these pairs."""
-        _, _, places, first_pairs = self._layout
-        return np.asarray(first_pairs[first] + places[second])
-
-    def partners(self, items: Indices) -> tuple[Indices, Indices]:
-        """Pair each of the `items` with all of its class. Return the positions in `items`, and the partners."""
-        order, starts, _, _ = self._layout
-        sizes = self.sizes[self.labels[items]]
-        positions = np.repeat(np.arange(len(items)), sizes)
-        shifts = starts[self.labels[items]] - (np.cumsum(sizes) - sizes)
-        return positions, order[np.arange(len(positions)) + shifts[positions]]
-
-    def pairs(self) -> tuple[Indices, Indices]:
-        """Return the two items of every pair, in the order of their numbers."""
-        order = self._layout[0]
-        positions, partners = self.partners(order)
-        return order[positions], partners
+# A spectrum is taken to diverge if it grows by the second figure when omega is halved at the first, a share of the
+# band's width. A smooth one is flat there to far better, while a power as weak as ω^(−0.02) shows.
+_BESIDE_ZERO, _DIVERGING = 1e-6, 1.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +56,7 @@ class Transitions:
     def resolution(self) -> float:
         """Frequencies that differ by less than this are equal."""
         largest = np.abs(self.system.levels.energies).max()
-        return float(max(_SAME_FREQUENCY * np.ptp(self.energies), _ROUNDING * largest))
+        return float(max(_SAME_FREQUENCY * np.ptp(self.energies), _OFFSET_ROUNDING * largest))
 
     @cached_property
     def frequencies(self) -> Array:

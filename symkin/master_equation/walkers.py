@@ -2,6 +2,8 @@
 
 All walkers make one jump in each step. A state counts with its mean waiting time, so no clock is drawn. Only a random
 share of the steps is recorded, since one jump changes little of a state with many particles.
+
+See Gillespie, J. Phys. Chem. 81, 2340 (1977).
 """
 
 import numpy as np
@@ -9,11 +11,13 @@ import numpy as np
 from symkin._types import Array, Indices, Mask
 from symkin.master_equation.jumps import Jumps
 
+# A record is made about whenever one particle in so many has moved: a state in between adds little that is new. These
+# two figures trade the cost of the records against the noise, and bias nothing.
 _PARTICLES_FOR_EACH_STRIDE = 8
-_LONGEST_STRIDE = 50
-_REST = 0.3
-_LEAST_DRAWN = 0.5  # of the particles
-_SAFE_RANGE = 1e6  # of rates whose sums may be updated by subtraction
+_LONGEST_STRIDE = 50  # records then cost little beside the jumps, so rarer ones would only lose information
+_REST = 0.3  # the chance of resting in a step of the warm-up: any well between 0 and 1 puts the walkers out of step
+_LEAST_DRAWN = 0.5  # of the particles, so that no level starts with much more than twice its drawn share
+_SAFE_RANGE = 1e6  # of rates whose sums may be updated by subtraction: the slowest then keeps ten digits
 
 
 def _first_states(jumps: Jumps, count: int, random: np.random.Generator) -> Array:

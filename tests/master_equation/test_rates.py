@@ -6,7 +6,7 @@ import pytest
 from truth import SIGMA, chain
 
 import symkin as sk
-from symkin.master_equation import multilevel, rates
+from symkin.master_equation import multilevel, rate_iteration, rates
 from symkin.master_equation.states import States
 
 pytestmark = pytest.mark.filterwarnings("ignore:there is no mean field")
@@ -68,7 +68,7 @@ def test_any_rates_to_the_stated_error(monkeypatch, is_iterated, kind, statistic
 def test_coarser_lattices_give_what_elimination_gives(monkeypatch, kind):
     model = sk.Model(rates=seeded_rates(kind, 4, np.random.default_rng(1)))
     eliminated = sk.exact(model, N=16)
-    refined, outcomes = rates.refined, []
+    refined, outcomes = rate_iteration.refined, []
 
     def only_on_lattices(step, p, *arguments, preconditioner=None, **_):
         if preconditioner is None:
@@ -77,7 +77,7 @@ def test_coarser_lattices_give_what_elimination_gives(monkeypatch, kind):
         outcomes.append(has_converged)
         return better, has_converged
 
-    monkeypatch.setattr(rates, "refined", only_on_lattices)
+    monkeypatch.setattr(rate_iteration, "refined", only_on_lattices)
     monkeypatch.setattr(rates, "ELIMINATED_STATES", 0)
     monkeypatch.setattr(multilevel, "_FACTORISED_CELLS", 50)
     state = sk.exact(model, N=16)
@@ -88,7 +88,7 @@ def test_coarser_lattices_give_what_elimination_gives(monkeypatch, kind):
 
 
 def test_an_iteration_that_runs_out_of_work_names_the_method_to_use(monkeypatch):
-    monkeypatch.setattr(rates, "_WORK", 1e4)
+    monkeypatch.setattr(rate_iteration, "_WORK", 1e4)
     with pytest.raises(sk.SolverError, match="use --method sample"):
         sk.exact(sk.Model(rates=seeded_rates("plain", 4, np.random.default_rng(1))), N=22)
 

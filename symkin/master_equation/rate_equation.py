@@ -1,0 +1,92 @@
+"""The rate equation for the probabilities of all occupation states, as products that need no matrix of all jumps."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csc_array, csr_array
+
+from symkin._types import Array, Indices
+from symkin.master_equation.basins import Basins, basins_of
+from symkin.master_equation.elimination import stationary
+from symkin.master_equation.jumps import Jumps
+from symkin.master_equation.moments import LEAST_PROBABILITY
+from symkin.master_equation.states import States
+
+
+@dataclass(frozen=True, eq=False)
+class RateEquation:
+    """The state m + e_b goes to m + e_a at the rate W_ab (m_b + 1)(g_a + σm_a)."""
+
+    jumps: Jumps
+    states: States
+
+    @cached_property
+    def _room(self) -> Array:
+        return self.jumps.counts + self.jumps.sigma * self.states.fewer
+
+    @cached_property
+    def leaving(self) -> Array:
+        rates = self.states.sources * (self._room @ self.jumps.rates)
+        return np.maximum(np.bincount(self.states.raised.ravel(), rates.ravel()), LEAST_PROBABILITY)
+
+    def _by_entry(self, factors: Array) -> csr_array:
+        """Return the matrix that takes p to factors[m, k]·p[m + e_k]."""
+        indices, starts = self.states.raised.ravel().astype(np.int32), np.arange(factors.size + 1, dtype=np.int32)
+        return csr_array((factors.ravel(), indices, starts), shape=(factors.size, self.states.count))
+
+    @cached_property
+    def _take(self) -> csr_array:
+        return self._by_entry(self.states.sources)
+
+    @cached_property
+    def _put(self) -> csc_array:
+        return self._by_entry(self._room / self.leaving[self.states.raised]).T
+
+    def step(self, p: Array) -> Array:
+        """Return the flow into each state, over its rate of leaving."""
+        taken = (self._take @ p).reshape(self._room.shape)
+        return np.asarray(self._put @ (taken @ self.jumps.rates.T).ravel())
+
+    def matrix(self) -> csc_array:
+        """Return all rates, from column to row."""
+        rates = self._room[:, :, None] * self.jumps.rates * self.states.sources[:, None, :]
+        m, to, source = np.nonzero(rates)
+        places = self.states.raised[m, to], self.states.raised[m, source]
+        return csc_array((rates[m, to, source], places), shape=(self.states.count,) * 2)
+
+    def flows(self, p: Array) -> Array:
+        """Return the mean number of jumps in unit time, from column to row."""
+        return np.asarray(self.jumps.rates * (self._room.T @ (p[self.states.raised] * self.states.sources)))
+
+    @cached_property
+    def basins(self) -> Basins:
+        return basins_of(self.jumps)
+
+    @cached_property
+    def _coarse(self) -> States:
+        return States(self.basins.capacities, self.states.particles)
+
+    @cached_property
+    def lumps(self) -> Indices:
+        """The states, numbered by their particles in each basin."""
+        return self._coarse.number(self.states.occupations @ self.basins.members)
+
+    def rebalanced(self, p: Array) -> Array:
+        """Solve for the probabilities of the lumps, with the distribution within each as it is."""
+        states, coarse, members = self.states, self._coarse, self.basins.members
+        if coarse.count == 1:
+            return p
+        raised = coarse.raised[coarse.number(states.fewer @ members)]
+        within = p / np.bincount(self.lumps, p)[self.lumps]
+        taken = within[states.raised] * states.sources
+        rates = np.zeros((coarse.count, coarse.count))
+        for basin, is_inside in enumerate(members.T > 0):
+            flows = (taken[:, is_inside] @ self.jumps.rates[:, is_inside].T * self._room) @ members
+            np.add.at(rates, (raised, raised[:, [basin]]), flows)
+        return normalised(within * stationary(rates)[self.lumps])
+
+
+def normalised(p: Array) -> Array:
+    p = np.abs(p)
+    return np.asarray(np.maximum(p / p.sum(), LEAST_PROBABILITY))
