@@ -78,5 +78,5 @@ def radau(stages: int) -> Collocation:
         weights=weights[1:],
         shifts=shifts,
         to_modes=to_modes,
-        from_modes=np.linalg.inv(to_modes),
+        from_modes=np.asarray(np.linalg.inv(to_modes), dtype=float),
     )

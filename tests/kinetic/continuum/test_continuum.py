@@ -7,6 +7,7 @@ from scipy.special import expit, ive
 from truth import SIGMA, lorentzian
 
 import symkin as sk
+from symkin.kinetic.continuum.mesh import MOST_NODES
 
 
 @pytest.mark.parametrize(
@@ -97,13 +98,14 @@ def test_a_spectrum_with_a_kink_meets_a_loose_tolerance():
     assert np.log1p(1 / state.at(1.0)) - np.log1p(1 / state.at(-1.0)) == pytest.approx(2, abs=1e-5)
 
 
-def test_a_spectrum_with_a_kink_says_how_far_it_got():
+def test_a_spectrum_with_a_kink_says_how_far_it_got(monkeypatch):
+    monkeypatch.setitem(MOST_NODES, False, 3000)  # so that it runs out of nodes one halving sooner
     model = sk.Model("exp(-Abs(omega - 1))")
     with pytest.warns(sk.AccuracyWarning, match="not smooth"):
         state = sk.steady_state(model, L="inf", nu=0.5)
-    ring = sk.steady_state(sk.Model("exp(-Abs(omega - 1))", band="ring"), L=4000, nu=0.5)
+    ring = sk.steady_state(sk.Model("exp(-Abs(omega - 1))", band="ring"), L=2000, nu=0.5)
     assert state.error < 1e-5
-    np.testing.assert_allclose(state.at(ring.energies[::99]), ring.occupations[::99], rtol=1e-5)
+    np.testing.assert_allclose(state.at(ring.energies[::49]), ring.occupations[::49], rtol=1e-5)
 
 
 def test_energies_outside_the_band_are_refused():
