@@ -31,7 +31,7 @@ class SchemeSolver(ABC, Generic[E]):
     margin
         A result meets a tolerance if its estimated error is this many times below it. An estimate from a Newton step
         may fall short of the true error by a factor 3 (benchmarks/estimates.py), and a factor 10 costs a steady state
-        an order or two. A scheme that declares another margin says why.
+        only a few orders. A scheme that declares another margin says why.
     elsewhere
         The last sentence of the warning: what to use if the result has not converged.
     most_meshes, unresolved

@@ -15,7 +15,7 @@ from symkin.schemes.closure.on_levels import Closed, ClosureOnLevels
 # The mesh grows with the order. At this one the halved mesh has some 10⁴ nodes, and twice the order would pass
 # `limits.CLOSURE_ENTRIES`.
 _MOST_ORDER = 1024
-_LEAST_DEGREE = 32  # the first mesh then serves the first ten rungs of a tolerance, and is not made again for each
+_LEAST_DEGREE = 32  # the first mesh then serves all the low rungs of a tolerance, and is not made again for each
 _PHASE_PER_PANEL = 16  # a panel integrates the product of two T_m that each turn by this many radians across it
 _UNHALVED = 2  # the error is at most this many times what halving all panels changes, even for a jump
 _NEGLIGIBLE = 1e-13  # the least tolerance that can be asked for, so no mesh is refined for less

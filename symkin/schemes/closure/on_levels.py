@@ -31,7 +31,7 @@ from symkin.model.network import Channel, Network, Scattering
 from symkin.model.system import System
 from symkin.schemes.closure.runtime.constants import Normalisation, Projection, orthogonal_polynomials, solved_constants
 
-_LEAST_ROWS = 32  # a projection is made again as the order rises, and this spares that for the first ten rungs
+_LEAST_ROWS = 32  # a projection is made again as the order rises, and this spares that for the many low rungs
 _BLOCK_ENTRIES = 2**19  # rates at a time: 4 MB, where the matrix of all pairs may not fit into memory
 # Up to so many levels of a finite system, the g_m are summed straight from the spectra, which takes four million values
 # of S. That cost grows as the square, so more levels take the low-rank kernel.

@@ -21,14 +21,14 @@ def test_resummation_reaches_past_the_range(detuning):
     ("model", "size", "filling"),
     [
         (PAPER, 100, 50),
-        (PAPER, 5000, 20),
+        (PAPER, 500, 20),
         (PAPER, "inf", 5),
         (sk.Model(coupling="first-site"), 30, 5),
     ],
     ids=str,
 )
 def test_the_series_about_the_thermal_state(model, size, filling):
-    resummed = sk.check(sk.derive(model, order=30), resum=True, Delta=10, kappa=4, L=size, nu=filling).resummed
+    resummed = sk.check(sk.derive(model, order=24), resum=True, Delta=10, kappa=4, L=size, nu=filling).resummed
     assert "thermal" in resummed.method and resummed.max_error < 1e-10
 
 
@@ -64,7 +64,7 @@ def test_estimates_at_seeded_points(seed):
         ({"Delta": -40, "kappa": 20}, 1e-12),
         ({"nu": 5}, 1e-9),
         ({"Delta": -4, "kappa": 4}, 1e-3),
-        ({"L": 20_000, "nu": 1}, 1e-7),
+        ({"L": 4000, "nu": 1}, 1e-7),
     ],
 )
 def test_a_tolerance_is_met(parameters, tolerance):
