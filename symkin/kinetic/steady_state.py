@@ -22,11 +22,12 @@ from symkin.model.support import require
 from symkin.model.system import System
 from symkin.precision import ROUNDING
 
-TOLERANCE = 1e-10
-_SMALLEST_CONDENSATE = 1e-14
+TOLERANCE = 1e-10  # the ten digits that results print
+_LEAST_TOLERANCE = 1e-13  # a few hundred roundings, which sums over many levels can leave
+_SMALLEST_CONDENSATE = 1e-14  # of the particles: the rounding of their sum could make a smaller one
 
 
-def read_tolerance(tolerance: object, smallest: float = 1e-13) -> float:
+def read_tolerance(tolerance: object, smallest: float = _LEAST_TOLERANCE) -> float:
     value = to_number(tolerance, "the tolerance")
     if not smallest <= value < 1:
         raise InputError(f"the tolerance must be from the limit of {smallest:g} up to 1, not {value:g}")

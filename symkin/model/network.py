@@ -19,7 +19,7 @@ from symkin.model.levels import Levels
 from symkin.model.noise import Noise
 from symkin.model.terms import Process, ProcessRates
 
-_BLOCK_ENTRIES = 2**16  # as many rates at a time as stay in the cache
+BLOCK_ENTRIES = 2**16  # as many rates at a time as stay in the cache: half a megabyte
 
 
 class Channel(Protocol):
@@ -46,7 +46,7 @@ class Scattering:
     _whole: dict[Levels, Array] = field(default_factory=dict, init=False, repr=False)
 
     def rates(self, levels: Levels, rows: Indices, *, reverse: bool = False) -> Array:
-        if not self.is_one_of_several or len(rows) < len(levels) or len(levels) ** 2 > _BLOCK_ENTRIES:
+        if not self.is_one_of_several or len(rows) < len(levels) or len(levels) ** 2 > BLOCK_ENTRIES:
             return self._computed(levels, rows, reverse=reverse)
         if levels not in self._whole:  # a small W is kept
             self._whole[levels] = self._computed(levels, np.arange(len(levels)), reverse=False)
@@ -114,12 +114,12 @@ class Network:
 
     def row_blocks(self) -> Iterator[Indices]:
         size = len(self.levels)
-        step = max(1, _BLOCK_ENTRIES // size)
+        step = max(1, BLOCK_ENTRIES // size)
         return (np.arange(start, min(size, start + step)) for start in range(0, size, step))
 
     def matrix(self) -> Array:
         """Return all of W."""
-        if len(self.levels) ** 2 <= _BLOCK_ENTRIES:
+        if len(self.levels) ** 2 <= BLOCK_ENTRIES:
             return self.rates(np.arange(len(self.levels)))
         rates = np.empty((len(self.levels), len(self.levels)))
         for rows in self.row_blocks():

@@ -21,6 +21,7 @@ from symkin.model.reservoirs import Bath
 from symkin.model.sources import Source
 from symkin.model.spectra import Spectrum
 from symkin.model.zone import Zone
+from symkin.precision import ROUNDING
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -48,7 +49,7 @@ class System:
             return self.parameters.get("N", math.nan)
         count = self.parameters["nu"] * self.modes
         # A cold Fermi sea tells 29 particles from 0.29 * 100 = 28.999999999999996.
-        return float(round(count)) if math.isclose(count, round(count), rel_tol=4e-16) else count
+        return float(round(count)) if math.isclose(count, round(count), rel_tol=2 * ROUNDING) else count
 
     @cached_property
     def values(self) -> dict[str, float]:

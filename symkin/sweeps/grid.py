@@ -21,11 +21,11 @@ from symkin.sweeps.columns import FIRST_COLUMNS
 from symkin.sweeps.storage import RESERVED_NAMES
 from symkin.tables.arrays import read_numbers
 
-_POINTS_TRIED = 200
+_POINTS_TRIED = 200  # finds a valid region of half a percent of the grid, and refuses bad input in a blink
 # Up to so many modes, so many points take about a second. Journals count on these cuts, so they stay as they are.
 _RUN_LENGTHS = ((200, 50), (10_000, 5), (math.inf, 1))
-_BATCH_POINTS = 200
-_BATCH_RATES = 2**21
+# Enough points to share the fixed cost of a stack, and few enough to spread over workers. Their rates take 16 MB.
+_BATCH_POINTS, _BATCH_RATES = 200, 2**21
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,9 @@ from symkin.model.parameters import gathered
 from symkin.model.support import require
 from symkin.model.system import System
 
-_TOLERANCE = 1e-10
-_MOST_PANELS = 50_000
+_TOLERANCE = 1e-10  # of the gross flow: the ten digits of a steady state
+_UNSEEN = 10 * _TOLERANCE  # what the nodes may miss of a rough spectrum; that is an estimate, and so has a margin
+_MOST_PANELS = 50_000  # about a million nodes, each of which costs two values of the spectrum for each energy
 
 
 def check_rates_exist(system: System) -> None:
@@ -39,7 +40,7 @@ def _in_the_continuum(system: System, omega: Array) -> Array:
             gain, loss = rates_at(system, levels, _uniform(system, len(levels)), omega)
             flow = h * gain - n * loss
             is_settled = np.all(np.abs(flow - previous) <= _TOLERANCE * (h * gain + n * loss).max(initial=0))
-            if is_settled and (is_smooth or unseen(system, mesh) <= 10 * _TOLERANCE):
+            if is_settled and (is_smooth or unseen(system, mesh) <= _UNSEEN):
                 return np.asarray(flow * system.values["chi"] ** 2)
         mesh = mesh.split()
     raise SolverError(

@@ -19,6 +19,7 @@ from symkin.tables.arrays import read_labelled
 _SAME_ENERGY = 2e-3  # of the band's width, for energies that were written with few digits
 # Panels of 24 nodes across the band, on which a start is sampled. Their nodes are at most 3e-5 of the band apart.
 _SAMPLED_PANELS = 2000
+_MOST_SAMPLED_PANELS = 10 * _SAMPLED_PANELS  # ends the splitting where a panel spans a gap, and never gets short
 _MOST_CROWDED = 1e6  # bosons in a mode: n = G/(Λ − G) between the nodes then has fewer digits than a step needs
 _MOST_KNOTS = 10_000  # a longer table would need too many panels to follow its rows, and is sampled like a function
 
@@ -54,7 +55,7 @@ class Profile:
         """
         fine = mesh
         longest = np.ptp(mesh.nodes[0]) / _SAMPLED_PANELS
-        while np.any(is_long := np.ptp(fine.nodes[0], axis=1) > longest) and len(fine.panels) < 10 * _SAMPLED_PANELS:
+        while np.any(is_long := np.ptp(fine.nodes[0], axis=1) > longest) and len(fine.panels) < _MOST_SAMPLED_PANELS:
             fine = fine.split(is_long)
         if 0 < self.knots.size <= _MOST_KNOTS:
             # With the points between them, even a spike of three rows crowds its panel.

@@ -11,6 +11,8 @@ from symkin.kinetic.stepping.problem import InitialValueProblem
 from symkin.kinetic.stepping.stepper import Stepper
 from symkin.model.network import Network
 
+STATE_ERROR = 100  # times the tolerance: what the errors of all steps may add up to, and so the noise in a state
+
 
 class Trajectory(NamedTuple):
     occupations: Array
@@ -21,6 +23,44 @@ class Trajectory(NamedTuple):
     time_scale: float | None
 
 
+class _Path(NamedTuple):
+    states: Array
+    milestones: list[Array]
+    method: str
+
+
+@np.errstate(all="ignore")
+def _stepped(
+    problem: InitialValueProblem,
+    start: Array,
+    clock: Array,
+    *,
+    tolerance: float,
+    keeps_milestones: bool,
+    progress: Progress | None,
+) -> _Path:
+    """Step to the last time on the `clock`, and read the states at the others off the steps that pass them."""
+    states, milestones = np.tile(start, (len(clock), 1)), [start]
+    order = np.argsort(clock)
+    ascending = clock[order]
+    end = float(ascending[-1])
+    stepper = Stepper(problem, start, end=end, tolerance=tolerance)
+    first_length, marked = stepper.length, 0.0
+    done = np.searchsorted(ascending, 0, side="right")
+    while stepper.t < end:
+        stepper.advance()
+        if ascending[done] <= stepper.t:
+            passed = order[done : np.searchsorted(ascending, stepper.t, side="right")]
+            states[passed] = stepper.within_last_step(clock[passed])
+            done += len(passed)
+        if keeps_milestones and stepper.t > 2 * marked:
+            milestones.append(stepper.y)
+            marked = stepper.t
+        if progress is not None:
+            progress(_doublings(stepper.t, first_length) / _doublings(end, first_length))
+    return _Path(states, milestones, stepper.description)
+
+
 def integrate(
     network: Network, start: Array, times: Array, *, tolerance: float, progress: Progress | None
 ) -> Trajectory:
@@ -28,34 +68,22 @@ def integrate(
     problem, total = InitialValueProblem(network, tolerance), float(network.levels.counts @ start)
     with np.errstate(over="ignore"):
         clock = network.unit * times
-    if not np.isfinite(end := float(clock.max())):
+    if not np.isfinite(clock.max()):
         raise SolverError("the last time, multiplied by χ², is past the range of floats: ask for an earlier one")
-    states, milestones, method = np.tile(start, (len(times), 1)), [start], "no step needed"
     has_particles = total > 0 or problem.inflow_when_empty().any()
     can_move = problem.kernel.largest > 0 or not problem.is_conserving or bool(network.processes)
-    if has_particles and can_move and end > 0:
-        order = np.argsort(clock)
-        ascending = clock[order]
-        with np.errstate(all="ignore"):
-            stepper = Stepper(problem, start, end=end, tolerance=tolerance)
-            first, marked, done = stepper.length, 0.0, np.searchsorted(ascending, 0, side="right")
-            while stepper.t < end:
-                stepper.advance()
-                if ascending[done] <= stepper.t:
-                    passed = order[done : np.searchsorted(ascending, stepper.t, side="right")]
-                    states[passed] = stepper.within_last_step(clock[passed])
-                    done += len(passed)
-                if network.is_continuum and stepper.t > 2 * marked:
-                    milestones.append(stepper.y)
-                    marked = stepper.t
-                if progress is not None:
-                    progress(_doublings(stepper.t, first) / _doublings(end, first))
-        method = stepper.description
+    if has_particles and can_move and clock.max() > 0:
+        states, milestones, method = _stepped(
+            problem, start, clock, tolerance=tolerance, keeps_milestones=network.is_continuum, progress=progress
+        )
+    else:
+        states, milestones, method = np.tile(start, (len(times), 1)), [start], "no step needed"
     shares = states @ problem.counts / total if total > 0 and problem.is_conserving else np.ones(len(times))
-    drift, states = float(np.abs(shares - 1).max()), states / shares[:, None]
+    drift = float(np.abs(shares - 1).max())
+    states = states / shares[:, None]
     survivors = states * np.exp(-problem.decay * clock)[:, None]
     occupations = np.clip(survivors, 0, 1 if network.sigma < 0 else None)
-    if not np.abs(occupations - survivors).max() <= 100 * tolerance * max(start.max(), states.max()):
+    if not np.abs(occupations - survivors).max() <= STATE_ERROR * tolerance * max(start.max(), states.max()):
         raise SolverError("the integration left the range of the occupations: lower the tolerance")
     return Trajectory(
         occupations=occupations,

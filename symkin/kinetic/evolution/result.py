@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     import xarray
     from matplotlib.figure import Figure
 
-_TIMES_SHOWN = 6
+_TIMES_SHOWN, _MODES_SHOWN = 6, 8  # the columns and rows of a table that fits a terminal
 _EARLY = 1e-3  # of the time scale: up to here, the occupations look as if they stood still
 
 
@@ -150,6 +150,6 @@ def _(run: Evolution) -> Summary:
         findings.append(f"Little moves this early: relaxation takes a time of about {run.time_scale:.0e}, or longer.")
     return Summary(
         columns=["energy" if setup.band.has_energies else "mode", *(f"t={time:.4g}" for time in run.times[shown])],
-        rows=excerpt([run.energies, *run.occupations[shown]], 8),
+        rows=excerpt([run.energies, *run.occupations[shown]], _MODES_SHOWN),
         findings=findings,
     )

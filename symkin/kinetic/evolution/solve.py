@@ -12,7 +12,7 @@ from symkin.errors import AccuracyWarning, InputError, SolverError
 from symkin.kinetic.continuum.mesh import MOST_NODES, starting_mesh
 from symkin.kinetic.evolution.early import check_rates_exist
 from symkin.kinetic.evolution.initial import Profile, initial_profile
-from symkin.kinetic.evolution.integrator import Trajectory, integrate
+from symkin.kinetic.evolution.integrator import STATE_ERROR, Trajectory, integrate
 from symkin.kinetic.evolution.result import Evolution
 from symkin.kinetic.steady_result import SteadyState
 from symkin.kinetic.steady_state import read_tolerance
@@ -24,8 +24,8 @@ from symkin.model.support import require
 from symkin.model.system import System
 from symkin.tables.arrays import read_numbers
 
-_SAME_COUNT = 1e-3
-_ROUGH_NOISE = 1e-3
+_SAME_COUNT = 1e-3  # lets through an initial state that was written with three or four digits
+_ROUGH_NOISE = 1e-3  # the kinks of a rough spectrum show in the state on any mesh, and a warning has said so
 
 
 def read_times(times: "Numbers") -> Array:
@@ -140,7 +140,7 @@ def _run_continuum(
 ) -> tuple[Network, Trajectory]:
     """Integrate again on a finer mesh until it resolves the state at the start, on the way and at the end."""
     mesh, is_smooth = starting_mesh(system)
-    most, noise = MOST_NODES[is_smooth], 100 * tolerance if is_smooth else _ROUGH_NOISE
+    most, noise = MOST_NODES[is_smooth], STATE_ERROR * tolerance if is_smooth else _ROUGH_NOISE
     if not is_smooth:
         message = (
             "the spectrum is not smooth, so the continuum's quadrature is not held to the tolerance: use a finite L"
@@ -157,7 +157,7 @@ def _run_continuum(
         network = system.network_on(mesh.levels())
         trajectory = run(network)
         states = mesh.by_panel(np.concatenate([trajectory.occupations, trajectory.milestones]))
-        rough = mesh.unresolved(states, 100 * tolerance, noise)
+        rough = mesh.unresolved(states, STATE_ERROR * tolerance, noise)
         rough &= np.ptp(mesh.nodes[0], axis=1) > tolerance * np.ptp(mesh.nodes[0]) / 2
         if not rough.any():
             return network, trajectory

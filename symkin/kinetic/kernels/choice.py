@@ -17,11 +17,13 @@ from symkin.model.network import Network
 
 Built = TypeVar("Built")
 
-KEPT_LEVELS = 2000  # a larger matrix is not worth its memory
-_ALWAYS_DENSE = 300
-_SMALL = 1000  # up to here a low-rank form must have fewer points than there are levels, and above half as many more
-_MOST_TERMS = 16
-_SAME_SUM = 1e-11
+KEPT_LEVELS = 2000  # a larger matrix, of over 32 MB, is not worth its memory
+_ALWAYS_DENSE = 300  # levels, whose factorisation takes a millisecond or two: a low-rank form has nothing to save
+# Up to here a low-rank form must have fewer points than there are levels. Above, it may have half as many more, since
+# the matrix then also costs L² values of the spectrum, and memory.
+_SMALL = 1000
+_MOST_TERMS = 16  # the rank grows with the products in the overlaps, and the cost of a solution as its cube
+_SAME_SUM = 1e-11  # above the error of a good low-rank form, and below the default tolerance
 
 
 def _agrees_with_all_rates(kernel: Kernel, network: Network) -> bool:

@@ -24,7 +24,8 @@ class DenseKernel:
     large S(0) cannot hide the rates that matter.
     """
 
-    method, least_diagonal, is_dense = "dense", 1e-15, True
+    method, is_dense = "dense", True
+    least_diagonal = 1e-15  # a few roundings of the other entries, which are of order 1
 
     def __init__(self, rates: Array, extremes: tuple[float, float] | None = None) -> None:
         self.rates = rates
@@ -70,7 +71,8 @@ class DenseKernel:
         """Return the net flow into each level, summed so that it conserves particles in every group of levels.
 
         The flows are exactly antisymmetric, and each row is split into parts that add without rounding. A weak
-        flow between two groups is therefore not lost beside the strong flows inside them.
+        flow between two groups is therefore not lost beside the strong flows inside them. The splitting is that of
+        Rump, Ogita and Oishi (SIAM J. Sci. Comput. 31, 189).
         """
         flows = self.rates * vacancies[:, None] * particles
         flows = flows - flows.T

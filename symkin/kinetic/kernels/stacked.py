@@ -1,7 +1,8 @@
 """The rates of a stack of systems, and a solver for their Jacobians that needs no full factorisation.
 
 A Jacobian is D + K with a diagonal D. Where the rates vary smoothly with the energy, the columns of K lie close to the
-span of a few cosines Q, and so Woodbury's formula for D + QQᵀK nearly solves with it.
+span of a few cosines Q, and so Woodbury's formula for D + QQᵀK nearly solves with it
+(Hager, SIAM Review 31, 221).
 """
 
 from contextlib import suppress

@@ -15,7 +15,7 @@ from symkin.model.network import Network
 from symkin.model.quadrature import Mesh
 from symkin.model.system import System
 
-_ROUNDED_HOLE = 1e-17  # the vacancy of a fermion mode whose occupation rounds to 1
+_ROUNDED_HOLE = 1e-17  # the vacancy of a fermion mode that rounds to 1: below half a rounding, but with a logarithm
 
 
 @dataclass(frozen=True, eq=False)

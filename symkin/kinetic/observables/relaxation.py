@@ -21,17 +21,20 @@ from symkin.kinetic.observables.davidson import Eigenproblem, Operator, search
 from symkin.kinetic.observables.leftmost import deflated, none_is_further_left
 from symkin.kinetic.observables.measurements import Measurements
 from symkin.kinetic.steady.discrete import rates_at
+from symkin.kinetic.steady.stability import LEAST_VARIANCE
+from symkin.model.levels import Levels
 from symkin.model.network import Network
+from symkin.model.system import System
 
-_RESOLVED = 1e-12  # of the fastest rate
+_RESOLVED = 1e-12  # of the fastest rate, whose rounding leaves a slower one fewer than four digits
 _ALL_EIGENVALUES = 110  # levels, up to which finding them all is the faster way
 _SLOWEST_LEVELS = (12, 100, 800)  # below the edge of a reduction; each condensate may take one
 _MOST_REDUCED = 4000  # rows, whose eigenvalues take about half a minute
 _STARTS = 6  # eigenvectors of a reduction, among which the mirror term could change the order
 _MIRROR_SHIFT = 100  # over L: a generous limit to the relative change of a rate by the mirror term
-_LEAST_WEIGHT = 1e-250
-_ZOOMS = 8
-_TOLERANCE = 1e-10
+# Each zoom narrows the interval fourfold. At a smooth minimum the error is the square of the width: 4⁻¹⁶ = 2e-10.
+_ZOOMS, _PROBES = 8, 9
+_TOLERANCE = 1e-10  # the default of a steady state, for one that has to be solved again
 
 
 class Relaxation(NamedTuple):
@@ -57,7 +60,7 @@ class _Decay(NamedTuple):
     @classmethod
     def of(cls, equation: KineticEquation, state: State) -> "_Decay":
         jacobian, variances = equation.jacobian(state, equation.rates(state)), state.n * state.h
-        variances = np.maximum(variances / (variances.max() or 1), _LEAST_WEIGHT)
+        variances = np.maximum(variances / (variances.max() or 1), LEAST_VARIANCE)
         widths = np.sqrt(variances / equation.counts)
         matrix = jacobian._replace(
             diagonal=-jacobian.diagonal,
@@ -179,6 +182,33 @@ def relaxation_rate(network: Network, state: State) -> float | None:
     return None if is_bound else rate
 
 
+def _between_nodes(system: System, levels: Levels, state: State, omega: Array) -> tuple[Array, State]:
+    """Return the decay rates of single modes at any energies, and their steady state."""
+    gain, loss = rates_at(system, levels, state, omega)
+    decay = loss - system.sigma * gain
+    return decay, State(gain / decay, loss / decay)
+
+
+def _slowest_mode(system: System, levels: Levels, state: State, node: int) -> tuple[float, float]:
+    """Return the energy and the decay rate of the slowest single mode between the neighbours of a node."""
+    near = levels.energies[[max(node - 1, 0), min(node + 1, len(levels) - 1)]]
+    near = np.where(near == levels.energies[[0, -1]], system.band_edges(), near)
+    for _ in range(_ZOOMS):
+        probes = np.linspace(near[0], near[-1], _PROBES)
+        decays = _between_nodes(system, levels, state, probes)[0]
+        slowest = int(np.argmin(decays))
+        near = probes[max(slowest - 1, 0) : slowest + 2]
+    return float(probes[slowest]), float(decays[slowest])
+
+
+def _on_finer_nodes(system: System, levels: Levels, state: State, finer: Levels) -> State:
+    known = np.minimum(np.searchsorted(levels.energies, finer.energies), len(levels) - 1)
+    is_new = levels.energies[known] != finer.energies
+    refined = np.array(state)[:, known]
+    refined[:, is_new] = _between_nodes(system, levels, state, finer.energies[is_new])[1]
+    return State(*refined)
+
+
 def continuum_relaxation(found: Measurements) -> Relaxation:
     """Return the rate of a continuum with no condensate.
 
@@ -188,32 +218,14 @@ def continuum_relaxation(found: Measurements) -> Relaxation:
     if mesh is None and system.zone is None:  # a result from a pickle
         solution = solve_continuum(system, _TOLERANCE)[0]
         network, state, mesh = solution.solved.network, solution.solved.solution.state, solution.mesh
-    levels = network.levels
-
-    def at(omega: Array) -> tuple[Array, State]:
-        gain, loss = rates_at(system, levels, state, omega)
-        decay = loss - system.sigma * gain
-        return decay, State(gain / decay, loss / decay)
-
-    equation = KineticEquation.of(network)
-    gain, loss = equation.rates(state)
-    slowest = int(np.argmin(loss - system.sigma * gain))
-    near = levels.energies[[max(slowest - 1, 0), min(slowest + 1, len(levels) - 1)]]
-    near = np.where(near == levels.energies[[0, -1]], system.band_edges(), near)
-    for _ in range(_ZOOMS):
-        probes = np.linspace(near[0], near[-1], 9)
-        decays = at(probes)[0]
-        near = probes[max(int(np.argmin(decays)) - 1, 0) : np.argmin(decays) + 2]
-    bottom = float(decays.min())
+    gain, loss = KineticEquation.of(network).rates(state)
+    node = int(np.argmin(loss - system.sigma * gain))
+    energy, bottom = _slowest_mode(system, network.levels, state, node)
     if not bottom > _RESOLVED * loss.max():
         return Relaxation(None)
     if mesh is not None:
-        finer = mesh.closing_in(float(probes[np.argmin(decays)])).levels()
-        known = np.minimum(np.searchsorted(levels.energies, finer.energies), len(levels) - 1)
-        is_new = levels.energies[known] != finer.energies
-        refined = np.array(state)[:, known]
-        refined[:, is_new] = at(finer.energies[is_new])[1]
-        rate, is_bound = relaxation_of(system.network_on(finer), State(*refined))
-    else:
-        rate, is_bound = relaxation_of(network, state)
+        finer = mesh.closing_in(energy).levels()
+        state = _on_finer_nodes(system, network.levels, state, finer)
+        network = system.network_on(finer)
+    rate, is_bound = relaxation_of(network, state)
     return Relaxation(rate and min(rate, bottom * network.unit), is_bound)

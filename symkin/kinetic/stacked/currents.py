@@ -9,7 +9,7 @@ from symkin.kinetic.equation import State
 from symkin.kinetic.observables.currents import balanced
 from symkin.kinetic.stacked.stack import Stack
 
-_BLOCK_ENTRIES = 2**15  # as many flows at a time as stay in the cache
+_BLOCK_ENTRIES = 2**15  # as many flows at a time as stay in the cache, with the several arrays that are made of them
 
 
 @lru_cache(maxsize=16)

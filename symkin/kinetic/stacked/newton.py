@@ -25,18 +25,19 @@ from symkin.kinetic.steady.stability import attracts_all, drifts, is_stable
 from symkin.kinetic.steady.strategy import EMPTY, SLOW_EXCHANGE, SOFT, Solution, solve_balance
 from symkin.precision import ROUNDING
 
-_RANKS = (4, 16, 40)  # of the rounds before the last, which has the exact Jacobian
-_MOST_STEPS = 16  # in a round
-_STRAGGLERS = 0.2  # the share of the systems that a rough round does not wait for
-_STALLED = 1e-14  # a residual that rounding can explain
-_FRESH = 0.05  # a step after which the Jacobian is still good
-_DAMPING, _LEAST_DAMPING = 0.3, 0.05
+# Whatever a stack leaves unsolved goes to the ordinary solver. So the limits of its rounds set only the cost.
+_RANKS = (4, 16, 40)  # of the rounds before the exact Jacobian: broad lines need few cosines, and narrow ones more
+_MOST_STEPS = 16  # in a round: enough for a rough Jacobian that gains one digit in each
+_STRAGGLERS = 0.2  # the share that a rough round does not wait for, since each step is paid for the whole stack
+_STALLED = 1e-14  # a residual that the rounding of sums over a few hundred levels can explain
+_FRESH = 0.05  # a step that changes the Jacobian by some percent, so that its factors still gain a digit
+_DAMPING, _LEAST_DAMPING = 0.3, 0.05  # a step is shortened twice, and after a third failure nobody waits for it
 _NEAR = 0.1  # a residual from which Newton's method will hardly fail
-_STEPS_TO_GET_NEAR = 6
+_STEPS_TO_GET_NEAR = 6  # a system that is still far then needs the continuations of the ordinary solver
 _CHEAP_INVERSE = 48  # levels, above which the ordinary solver is better for a system that is not near
-_REFINEMENTS = 8
-_REFINED = 1e-6  # of the noise
-_DRIFTS = ((4, 20), (16, 60))  # the rank and the most steps of each round
+# Refinement must take the noise to a millionth, which a singular Jacobian cannot: a factor 6 in each step.
+_REFINEMENTS, _REFINED = 8, 1e-6
+_DRIFTS = ((4, 20), (16, 60))  # the rank and the most steps: a cheap round for most systems, and a better for the rest
 _RANGE = 1e100  # rates and occupations stay within this factor of 1, so that their products are normal numbers
 
 
@@ -88,7 +89,8 @@ def _iterated(balance: Balance, state: State, stragglers: float) -> _Iterate:
         if is_taken.all():
             state, residual, matrix = trial, trial_residual, trial_matrix
         else:
-            state, residual = _chosen(is_taken, trial, state), np.where(is_taken[:, None], trial_residual, residual)
+            state = _chosen(is_taken, trial, state)
+            residual = np.where(is_taken[:, None], trial_residual, residual)
             matrix = Linearisation(*np.where(is_taken[:, None], trial_matrix.vectors, matrix.vectors))
         ceiling = np.where(is_taken, np.maximum(size, trial_size), ceiling)
         size = np.where(is_taken, trial_size, size)

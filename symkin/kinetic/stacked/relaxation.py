@@ -3,6 +3,9 @@
 The powers that explore the spectrum are taken of a few vectors at a time, and the search then follows the leftmost
 Ritz value. Its result counts only if the residual is small and no other eigenvalue can lie further left. For the other
 systems, for few levels, and for rates that are not smooth in the energy, all eigenvalues are found.
+
+The search is Davidson's (J. Comput. Phys. 17, 87), with the correction of Olsen, Jørgensen and Simons (Chem. Phys.
+Lett. 169, 463).
 """
 
 from functools import cache
@@ -16,18 +19,20 @@ from symkin.kinetic.kernels.protocol import Linearisation
 from symkin.kinetic.kernels.stacked import StackedKernel, cosines, solved, times
 from symkin.kinetic.observables.leftmost import deflated, least_real_parts, none_is_further_left
 from symkin.kinetic.stacked.stack import Stack
+from symkin.model.network import BLOCK_ENTRIES
 
 _ALL_EIGENVALUES = 36  # levels, up to which finding them all is the faster way
-_BLOCK = 4  # vectors
-_POWERS = 3
-_MOST_STEPS = 20
-_RESIDUAL = 1e-9  # relative to the eigenvalue
-_ROUNDING = 3e-14  # relative to the matrix
-_RESOLVED = 1e-7  # of the fastest rate; a slower one is left to the ordinary solver
-_LEAST_VARIANCE = 1e-100
-_BELOW = 0.9
-_CACHED_ENTRIES = 2**16  # as many entries of full matrices at a time as stay in the cache
-_ROUGHNESS = 0.01  # of the noise in the first vectors, which have length 1
+# A search that fails is replaced by all eigenvalues, so its size sets only the cost.
+_BLOCK, _POWERS = 4, 3  # with the first block, 16 vectors: under half of the smallest matrix that is searched
+_MOST_STEPS = 20  # they fill the space of that matrix, and a search that needs more is no cheaper
+_RESIDUAL = 1e-9  # relative to the eigenvalue, whose error is at most about that, and its square if symmetric
+_PRODUCT_NOISE = 3e-14  # relative to the matrix: the rounding of a product with a few hundred levels
+_RESOLVED = (
+    1e-7  # of the fastest rate. That noise leaves a slower one under seven digits, so the ordinary solver has it
+)
+_LEAST_VARIANCE = 1e-100  # the range in which a stack solves; emptier levels come from the ordinary solver
+_BELOW = 0.9  # of the least diagonal entry: a shift near the slowest rates, that keeps the gaps from vanishing
+_ROUGHNESS = 0.01  # noise in the first vectors, of length 1, so that no symmetry hides an eigenvector from them
 
 
 class _Matrices(NamedTuple):
@@ -88,7 +93,7 @@ def _explored(matrices: _Matrices) -> _Spaces:
     count, _, size = diagonals.shape
     slowest = np.argpartition(diagonals[:, 0], _BLOCK)[:, :_BLOCK]
     spaces = _Spaces(matrices, *np.empty((2, count, 0, size))).extended(np.eye(size)[slowest])
-    gaps = np.maximum(diagonals - _BELOW * np.maximum(diagonals.min(axis=2, keepdims=True), 0), _ROUNDING)
+    gaps = np.maximum(diagonals - _BELOW * np.maximum(diagonals.min(axis=2, keepdims=True), 0), _PRODUCT_NOISE)
     # The eigenvectors are nearly smooth functions times these sizes.
     scattered = matrices.scattered(_first_vectors(size) * (matrices.parts.source[:, None] * diagonals / gaps))
     for _ in range(_POWERS):
@@ -99,7 +104,7 @@ def _explored(matrices: _Matrices) -> _Spaces:
 
 def _correction(diagonals: Array, values: Array, vectors: Array, residuals: Array) -> Array:
     gaps = diagonals - values[:, None]
-    gaps[np.abs(gaps) < _ROUNDING] = _ROUNDING
+    gaps[np.abs(gaps) < _PRODUCT_NOISE] = _PRODUCT_NOISE
     # Olsen's term keeps the correction from lying along the vector itself.
     plain, along = residuals / gaps, vectors / gaps
     return np.asarray(plain - (np.vecdot(vectors, plain) / np.vecdot(vectors, along))[:, None] * along)
@@ -114,12 +119,12 @@ def _searched(matrices: _Matrices) -> tuple[Array, Array]:
     eigenvectors = np.zeros_like(matrices.normals)
     for _ in range(min(_MOST_STEPS, matrices.normals.shape[1] - weights.shape[1] - 1)):
         # One step of inverse iteration keeps up with the Ritz vector.
-        shifts = (values[:, None, None] - _ROUNDING) * np.eye(weights.shape[1])
+        shifts = (values[:, None, None] - _PRODUCT_NOISE) * np.eye(weights.shape[1])
         weights = _normalised(solved(projected - shifts, weights[..., None])[..., 0])
         vectors, images = times(spaces.rows.mT, weights), times(spaces.images.mT, weights)
         values = np.vecdot(vectors, images)
         residuals = images - values[:, None] * vectors
-        tolerances = _RESIDUAL * np.abs(values) + _ROUNDING
+        tolerances = _RESIDUAL * np.abs(values) + _PRODUCT_NOISE
         goes_on = np.sqrt(np.vecdot(residuals, residuals)) > tolerances
         corrections = _correction(spaces.matrices.parts.diagonal, values, vectors, residuals)
         if not goes_on.all():
@@ -137,7 +142,7 @@ def _proved(matrices: _Matrices) -> Array:
     """Return the least real parts where the search finds them and that can be shown, and else NaN."""
     values, vectors = _searched(matrices)
     known = np.stack([matrices.normals, vectors], axis=1)
-    step = max(1, _CACHED_ENTRIES // vectors.shape[1] ** 2)
+    step = max(1, BLOCK_ENTRIES // vectors.shape[1] ** 2)
     for part in (slice(start, start + step) for start in range(0, len(values), step)):
         is_proved = none_is_further_left(matrices.only(part).full(), values[part], known[part])
         values[part] = np.where(is_proved, values[part], np.nan)

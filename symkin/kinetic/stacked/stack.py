@@ -26,10 +26,10 @@ from symkin.model.noise import Noise
 from symkin.model.sources import Source
 from symkin.model.system import System
 
-_MOST_MODES = 300
+_MOST_MODES = 300  # the gain is down to a factor 2 here, and beyond it a single system can take the low-rank form
 _RATES_IN_A_STACK = 2**19  # about as many as stay in the cache
 _FEWEST_SYSTEMS = 3  # fewer are solved faster one by one
-_WORTH_SORTING = 8  # systems with the same energies
+_WORTH_SORTING = 8  # systems with the same energies, among which the cost of finding the distinct jumps is shared
 FAULTS = (ArithmeticError, MemoryError, RuntimeError, ValueError)  # these cost one system, and the others go on
 
 

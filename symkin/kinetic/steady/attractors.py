@@ -27,14 +27,18 @@ from symkin.kinetic.stepping.stepper import Stepper
 from symkin.model.network import Network
 
 UNSTABLE = "the steady state is unstable, and no stable one was found: follow the particles with evolve"
-TESTED_LEVELS = 1000  # up to which the eigenvalues of a root are tested here
+TESTED_LEVELS = 1000  # up to which all eigenvalues take about a second. Beyond, the relaxation rate tests a root
 
-_SEARCHED_LEVELS = 300  # up to which a stable root of a closed system is also approached in time
-_SAMPLED_LEVELS = 100  # evenly spaced, and as many of the fullest, stand for rates that are smooth
+# Up to here a stable root of a closed system is also approached in time. It is the size up to which the kernel is
+# always dense: beyond it, a factorisation for each step would cost far more than the solution did.
+_SEARCHED_LEVELS = 300
+_SAMPLED_LEVELS = 100  # evenly spaced, and as many of the fullest, stand for smooth rates at the cost of a small matrix
+# Limits of cost. The first is paid by closed systems that never rest, and the second only where there is a doubt or a
+# pump, whose bosons must also grow through many decades.
 _QUICK_STEPS, _DRIFT_STEPS = 150, 600
 _ACCURATE_STEPS = 200  # they follow about as many periods of oscillating condensates
-_ACCURACY = 1e-5
-_LONG_TIME = 1e12  # over the time of the fastest rate
+_ACCURACY = 1e-5  # enough to end in the right basin, and loose enough for long steps
+_LONG_TIME = 1e12  # over the time of the fastest rate: slower rates are not resolved beside it
 
 
 def is_proved_alone(network: Network, equation: KineticEquation, n: Array) -> bool:
@@ -77,6 +81,14 @@ def _followed(network: Network, equation: KineticEquation, start: Array) -> Arra
             if stepper.t < stepper.end:
                 stepper.advance()
     return np.maximum(stepper.y, 0)
+
+
+def _distinct(candidates: list[Solution | None]) -> list[Solution]:
+    roots: list[Solution] = []
+    for root in filter(None, candidates):
+        if not any(is_near(root.state.n, other.state.n) for other in roots):
+            roots.append(root)
+    return roots
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -138,24 +150,24 @@ class Search:
         reached, has_run_away = self._root_from(end, first)
         known = known if reached is None else reached.state.n
         others = [self._root_from(start, reached or first)[0] for start in crowded_starts(equation, known)]
-        roots: list[Solution] = []
-        for root in filter(None, (reached, first, *others)):
-            if not any(is_near(root.state.n, other.state.n) for other in roots):
-                roots.append(root)
-        stable = list(filter(self._is_stable, roots))
-        start = "a uniform start" if equation.conserves_particles else "an empty start"
-        if not stable:
-            if has_run_away:
-                raise pumped.endless_growth()
-            return (roots[0], UNSTABLE) if roots else (None, "")
+        roots = _distinct([reached, first, *others])
+        if stable := list(filter(self._is_stable, roots)):
+            return stable[0], self._doubt(stable, reached=reached, has_run_away=has_run_away)
+        if has_run_away:
+            raise pumped.endless_growth()
+        return (roots[0], UNSTABLE) if roots else (None, "")
+
+    def _doubt(self, stable: list[Solution], *, reached: Solution | None, has_run_away: bool) -> str:
+        """Return the warning that goes with the first of the stable roots, given what the usual start led to."""
+        start = "a uniform start" if self.equation.conserves_particles else "an empty start"
         if has_run_away or (reached is not None and stable[0] is not reached):
-            who = "bosons" if equation.sigma > 0 else "particles"
+            who = "bosons" if self.equation.sigma > 0 else "particles"
             fate = "grow without end" if has_run_away else "do not settle in it"
-            return stable[0], f"the steady state is stable, but from {start} the {who} {fate}: follow them with evolve"
+            return f"the steady state is stable, but from {start} the {who} {fate}: follow them with evolve"
         if len(stable) == 1:
-            return stable[0], ""
+            return ""
         which = f"This one is reached from {start}" if reached is not None else f"Neither was reached from {start}"
-        return stable[0], (
+        return (
             f"there is a second stable steady state, with {self._described(stable[1])}. {which}; evolve follows "
             "any other start"
         )

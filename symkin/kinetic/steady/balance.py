@@ -9,9 +9,9 @@ from symkin._types import Array
 from symkin.kinetic.equation import KineticEquation, State
 from symkin.kinetic.kernels.protocol import Kernel, Linearisation
 
-LEAST = 1e-300  # no occupation falls below this
-LONGEST_STEP = 300  # in a logarithm
-_STRAIGHT = 1e-5  # a step, times 1 + n, so short that its curve makes no difference
+LEAST = 1e-300  # no occupation falls below this, so that its logarithm exists and its inverse is a double
+LONGEST_STEP = 300  # in a logarithm: exp of twice this is still a double, which ends at exp(709)
+_STRAIGHT = 1e-5  # a step, times 1 + n, whose curve differs from a line by its square, which the next step mends
 
 
 @dataclass(frozen=True)
@@ -110,11 +110,9 @@ class Balance:
 
     def moved(self, state: State, step: Array, *, flows: bool = False) -> State:
         """Take a step, along a curve on which the equations are nearly linear."""
-        n, h = state
         if self.sigma < 0:
-            grow, shrink = (_linear(step * h), _linear(-step * n)) if flows else (_exponential(step), 1)
-            n, h = np.maximum(n * grow, LEAST), np.maximum(h * shrink, LEAST)
-            return State(n / (n + h), h / (n + h))
+            return _fermions_moved(state, step, flows=flows)
+        n, h = state
         if flows:
             n = n * _linear(step)
         elif np.abs(step * h).max() < _STRAIGHT:
@@ -122,11 +120,7 @@ class Balance:
         elif self.sigma == 0:
             n = n * _exponential(step)
         else:
-            # Downwards the step is taken in the exponent; upwards in log n for few bosons, and in n for many.
-            filled = -np.expm1(-n)
-            rise = np.maximum(step, 0) * (n / filled)
-            gained = np.where(rise < 2 * LONGEST_STEP, np.log1p(filled * np.expm1(rise)), rise + np.log(filled))
-            n = n / (1 + h * np.expm1(np.minimum(np.maximum(-step / h, 0), LONGEST_STEP))) + gained
+            n = _bosons_moved(state, step)
         return self.equation.state(np.maximum(n, LEAST))
 
     def exponent_change(self, state: State, step: Array) -> Array:
@@ -140,10 +134,29 @@ def _ones(shape: tuple[int, ...]) -> Array:
     return ones
 
 
+def _fermions_moved(state: State, step: Array, *, flows: bool) -> State:
+    """Scale the particles and the holes apart, so that both keep their digits, and make them sum to 1 again."""
+    n, h = state
+    grow, shrink = (_linear(step * h), _linear(-step * n)) if flows else (_exponential(step), 1)
+    n = np.maximum(n * grow, LEAST)
+    h = np.maximum(h * shrink, LEAST)
+    return State(n / (n + h), h / (n + h))
+
+
+def _bosons_moved(state: State, step: Array) -> Array:
+    """Downwards the step is taken in the exponent; upwards in log n for few bosons, and in n for many."""
+    n, h = state
+    filled = -np.expm1(-n)
+    rise = np.maximum(step, 0) * (n / filled)
+    gained = np.where(rise < 2 * LONGEST_STEP, np.log1p(filled * np.expm1(rise)), rise + np.log(filled))
+    fall = np.minimum(np.maximum(-step / h, 0), LONGEST_STEP)
+    return np.asarray(n / (1 + h * np.expm1(fall)) + gained)
+
+
 def _exponential(step: Array) -> Array:
     return np.exp(np.minimum(np.maximum(step, -LONGEST_STEP), LONGEST_STEP))
 
 
 def _linear(step: Array) -> Array:
-    """Return 1 + step, bent so as to stay positive."""
+    """Return 1 + step, bent so as to stay positive: below 0.1 it is the hyperbola of the same value there."""
     return np.where(step > -0.9, 1 + step, 0.009 / np.maximum(-step - 0.81, 0.09))

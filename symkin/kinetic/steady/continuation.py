@@ -1,4 +1,7 @@
-"""Reaching a hard steady state from an easy one, in steps that Newton's method can follow."""
+"""Reaching a hard steady state from an easy one, in steps that Newton's method can follow.
+
+Each path predicts and corrects (Allgower and Georg, Numerical Continuation Methods, Springer 1990).
+"""
 
 import math
 from collections.abc import Iterator
@@ -11,46 +14,70 @@ from symkin.distribution import distribution, filling_offset, vacancies
 from symkin.kinetic.equation import State
 from symkin.kinetic.kernels.dense import DenseKernel
 from symkin.kinetic.steady.balance import LEAST, LONGEST_STEP, Balance
-from symkin.kinetic.steady.newton import Found, iterate, on_flows, on_logarithms
+from symkin.kinetic.steady.newton import FEW_ITERATIONS, Found, iterate, on_flows, on_logarithms
 
-FLOOR = 1e-260  # stands in for rates that are zero or underflow
-_MOST_STEPS = 600
-_SHORTEST_STRIDE = 1e-3
-_SHORTEST_FILLING_STRIDE = 1e-9
-_LONGEST_FILLING_STRIDE = math.log(100)
-_COLD = 1e-8  # the least rate over the largest
-_WARM = 4  # the logarithm of that ratio at which cooling starts
-_MOST_COOLINGS = 30
-_ROUGHLY = 1e-6
-_ON_TRACK = 1e-4  # the last Newton step at a point on the way
+FLOOR = 1e-260  # stands in for rates that vanish: far below EMPTY, yet 40 decades above LEAST
+
+# A path only supplies a start, which is then iterated and judged. So these set the cost, and not the digits.
+_MOST_STEPS = 600  # enough to lower the floor all the way, by a factor e at each step
+_ON_TRACK = 1e-4  # the last Newton step at a point on the way, which leaves about its square
+_STEPS_ON_TRACK = 8  # a guess that needs more was too far, and a shorter stride is the cheaper
+_ON_TRACK_RESIDUAL = 1e-11  # without exact flows only the residual tells, and it hides the errors of crowded modes
+_SHORTENING = 3  # after a failure. More than the doubling after a success, so that the same stride does not fail again
+
+# Strides in the logarithm of the floor.
+_FIRST_FLOOR = 10  # times the largest rate, and the occupation: it outweighs the rates, so the state is nearly uniform
+_SHORTEST_STRIDE = 1e-3  # at which all the steps together would not lower the floor by a factor 2
+_LONGEST_STRIDE = 100  # six such reach the FLOOR
+_LAST_LEVEL = math.log(FLOOR) - 35  # e⁻³⁵ = 6e-16: the floor is then lost in the rounding of the least rate
+_NO_RESIDUAL = 1e-15  # without the floor: the state is the root already
+_NO_CHANGE = 1e-9  # of the exponent in a unit stride: the floor has ceased to matter, and Newton's method can finish
+
+# Strides in log N.
+_SHORTEST_FILLING_STRIDE = 1e-9  # a mode joins the condensates within a relative change of N that falls as N grows
+_LONGEST_FILLING_STRIDE = math.log(100)  # the guess is linear in N, and must not leap over several such points
+
+_COLD = 1e-8  # the least rate over the largest. Above it the exponent spans under 18, and cooling has little to add
+_WARM = 4  # the logarithm of that ratio at which cooling starts: the uniform state is then a good guess
+_COOLING_GROWTH = 4  # of the stride, so that five steps span the range of doubles
+_MOST_COOLINGS = 30  # several times that, for strides that fail
+_ROUGHLY = 1e-6  # the residual on the way, which only has to give the slope for the next guess
 
 
 def _corrected(balance: Balance, guess: State) -> Found | None:
     """Take the few Newton steps that a good guess needs."""
     if balance.kernel.is_dense:
-        return on_flows(balance, guess, tolerance=_ON_TRACK, iterations=8)
-    return on_logarithms(balance, guess, tolerance=1e-11, iterations=12)
+        return on_flows(balance, guess, tolerance=_ON_TRACK, iterations=_STEPS_ON_TRACK)
+    return on_logarithms(balance, guess, tolerance=_ON_TRACK_RESIDUAL, iterations=FEW_ITERATIONS)
+
+
+def _extrapolated(balance: Balance, previous: State, state: State, *, last_stride: float, stride: float) -> State:
+    """Carry on the change of the unknowns from the previous state to this one."""
+    trend = np.log(state.n / previous.n)
+    if balance.sigma < 0:
+        trend -= np.log(state.h / previous.h)
+    trend = np.clip(trend * stride / last_stride, -LONGEST_STEP, LONGEST_STEP)
+    return balance.moved(state, trend) if balance.sigma < 0 else balance.equation.state(state.n * np.exp(trend))
 
 
 def lowering_a_floor(balance: Balance) -> State:
     """Start with a large constant added to all rates, which makes the state uniform, and lower it to nothing."""
     state = previous = balance.uniform()
-    level, last_stride, stride = math.log(10 * max(1.0, state.n[0])), 1.0, 1.0
+    level = math.log(_FIRST_FLOOR * max(1.0, state.n[0]))
+    last_stride = stride = 1.0
     for _ in range(_MOST_STEPS):
         lowered = balance.with_kernel(balance.kernel.with_floor(math.exp(level - stride)))
-        trend = np.log(state.n / previous.n) - (np.log(state.h / previous.h) if balance.sigma < 0 else 0)
-        trend = np.clip(trend * stride / last_stride, -LONGEST_STEP, LONGEST_STEP)
-        guess = balance.moved(state, trend) if balance.sigma < 0 else balance.equation.state(state.n * np.exp(trend))
+        guess = _extrapolated(balance, previous, state, last_stride=last_stride, stride=stride)
         if (found := _corrected(lowered, guess)) is None:
-            if (stride := stride / 3) < _SHORTEST_STRIDE:
+            if (stride := stride / _SHORTENING) < _SHORTEST_STRIDE:
                 break
             continue
         previous, state, level = state, found.state, level - stride
-        if np.abs(balance.linearise(state)[0]).max() < 1e-15 or level < math.log(FLOOR) - 35:
+        residual = np.abs(balance.linearise(state)[0]).max()
+        change = np.abs(np.log(state.n / previous.n * previous.h / state.h)).max()
+        if residual < _NO_RESIDUAL or level < _LAST_LEVEL or change < _NO_CHANGE * stride:
             break
-        if np.abs(np.log(state.n / previous.n * previous.h / state.h)).max() < 1e-9 * stride:
-            break
-        last_stride, stride = stride, min(2 * stride, 100)
+        last_stride, stride = stride, min(2 * stride, _LONGEST_STRIDE)
     return state
 
 
@@ -70,13 +97,14 @@ def cooling(balance: Balance) -> State | None:
         higher = min(1.0, power + stride)
         current = balance.with_kernel(DenseKernel(np.exp(higher * logarithms)))
         guess = _from_exponent(balance, exponent + (higher - power) * slope)
-        if (found := on_logarithms(current, guess, tolerance=_ROUGHLY, iterations=12)) is None:
-            stride /= 3
+        if (found := on_logarithms(current, guess, tolerance=_ROUGHLY, iterations=FEW_ITERATIONS)) is None:
+            stride /= _SHORTENING
             continue
         if higher == 1:
             return found.state
         previous, exponent = exponent, np.log(found.state.h) - np.log(found.state.n)
-        slope, power, stride = (exponent - previous) / (higher - power), higher, 4 * stride
+        slope = (exponent - previous) / (higher - power)
+        power, stride = higher, _COOLING_GROWTH * stride
     return None
 
 
@@ -109,6 +137,6 @@ def adding_bosons(balance: Balance, first: float, last: float) -> Iterator[tuple
             guess = current.moved(found.state, tangent * (more / particles - 1), flows=True)
             if (next_found := _corrected(current, guess)) is not None:
                 break
-            if (stride := stride / 3) < _SHORTEST_FILLING_STRIDE:
+            if (stride := stride / _SHORTENING) < _SHORTEST_FILLING_STRIDE:
                 return
         particles, found, stride = more, next_found, min(2 * stride, _LONGEST_FILLING_STRIDE)

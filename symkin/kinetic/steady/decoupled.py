@@ -5,7 +5,7 @@ import numpy as np
 from symkin._types import Array, Mask
 from symkin.kinetic.kernels.dense import DenseKernel
 
-_LISTED = 6  # modes in a message
+_LISTED = 6  # modes in a message: enough to show a pattern, and still one line
 
 
 def links_mirror_modes_only(kernel: DenseKernel, weakest: float) -> bool:

@@ -18,15 +18,17 @@ from symkin.kinetic.steady.pumped import evident_state
 from symkin.kinetic.steady.strategy import Solution, solve_balance
 from symkin.model.couplings import Overlap
 from symkin.model.levels import Levels
-from symkin.model.network import Network
+from symkin.model.network import BLOCK_ENTRIES, Network
 from symkin.model.system import System
 
-_TRUE_RESIDUAL = 1e-11
-_SLOW_EXCHANGE = 1e-11  # an error of the exponent that only the exact sums of a dense kernel remove
-_ROWS_TESTED = 5
-_FEW_NODES, _BINS = 100, 64  # a continuum on more nodes chooses its state on so many bins
-_LEAST_COARSE = 1e-280
-_BLOCK_ENTRIES = 2**16
+_TRUE_RESIDUAL = 1e-11  # with the true rates: above the error of a good low-rank form, and below the default tolerance
+_SLOW_EXCHANGE = 1e-11  # an error of the exponent that nears that tolerance, and that only a dense kernel removes
+_ROWS_TESTED = 5  # the edges and three between. Each row holds a band's width of jumps, and costs 2L values of S
+# A continuum on more nodes chooses its state on so many bins, which are few enough for the dense tests to be cheap.
+_FEW_NODES, _BINS = 100, 64
+# Bins for a start: a few to each panel of the spectrum, enough to show the band, and few enough for a dense solution.
+_BINS_PER_PANEL, _FEWEST_BINS, _MOST_BINS = 4, 32, 1000
+_LEAST_COARSE = 1e-280  # gives an empty level a logarithm: below EMPTY, with room above LEAST for its weight
 
 
 class Solved(NamedTuple):
@@ -154,7 +156,7 @@ class _Bins:
 
 def _coarse_start(network: Network, particles: float | None, panels: int) -> State | None:
     """Solve with the levels gathered into bins, a few to each feature of the spectrum."""
-    bins = _Bins(network, min(max(32, 4 * panels), 1000))
+    bins = _Bins(network, min(max(_FEWEST_BINS, _BINS_PER_PANEL * panels), _MOST_BINS))
     try:
         equation = KineticEquation.of(bins.coarse, dense_kernel(bins.coarse))
         return bins.spread(solve_balance(Balance(equation, particles)).state)
@@ -177,7 +179,7 @@ def _sampled_residual(network: Network, state: State) -> float:
     """Return the residual of a few levels with their rates straight from the spectra."""
     counts, worst = network.levels.counts, 0.0
     tested = np.linspace(0, len(counts) - 1, _ROWS_TESTED).astype(int)
-    for row in [tested] if _ROWS_TESTED * len(counts) <= _BLOCK_ENTRIES else tested[:, None]:
+    for row in [tested] if _ROWS_TESTED * len(counts) <= BLOCK_ENTRIES else tested[:, None]:
         inflow = state.h[row] * (network.rates(row) @ (counts * state.n) + network.pump[row])
         outflow = state.n[row] * (network.rates(row, reverse=True) @ (counts * state.h) + network.loss[row])
         differ = inflow != outflow
@@ -192,7 +194,7 @@ def rates_at(system: System, levels: Levels, state: State, omega: Array) -> Rate
     """
     network, probes = system.network_on(levels), system.network_on(Levels(omega, np.ones_like(omega)))
     gain, loss = np.array(probes.pump), np.array(probes.loss)
-    step = max(1, _BLOCK_ENTRIES // len(levels))
+    step = max(1, BLOCK_ENTRIES // len(levels))
     for channel, probe in zip(network.scatterings, probes.scatterings, strict=True):
         particles, vacancies = ((channel.overlap.factors * levels.counts * part).T for part in state)
         for part in (slice(start, start + step) for start in range(0, len(omega), step)):

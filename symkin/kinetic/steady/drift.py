@@ -1,5 +1,6 @@
 """Following the occupations in time, roughly, by implicit Euler steps that lengthen until they are Newton's.
 
+This is pseudo-transient continuation (Kelley and Keyes, SIAM J. Numer. Anal. 35, 508).
 Such steps damp oscillations, so they come to rest quickly, and nearly always where the true dynamics do. All that is
 here also serves a stack of systems, whose states have a row for each.
 """
@@ -16,14 +17,15 @@ from symkin.precision import ROUNDING
 _DILUTE = 0.1  # below this occupation the equation is nearly linear, so changes are measured against n + _DILUTE
 _WEAKEST = 1e-6  # pump and loss over the fastest scattering; weaker ones only take longer to do the same
 _ENDLESS = 1e9  # bosons in each mode, and stimulated scattering over pump and loss, at which growth cannot stop
-_LONGEST_STEP, _USUAL_STEP = 0.8, 0.5  # relative to an occupation
+# Relative to an occupation. Below 1, so that no step empties a full mode; the usual one leaves room to grow.
+_LONGEST_STEP, _USUAL_STEP = 0.8, 0.5
 _UNDERSHOOT = 1e-6  # a step that ends further below 0 has jumped over the growth of a mode
-_LEAST = 1e-30
-_CALM = 1e-3  # a step so small that the next may be far longer
-_GROWTH, _CALM_GROWTH = 3, 100
-_NEWTON = 1e-14  # the inverse of the interval over the rates, below which a step is Newton's
+_LEAST = 1e-30  # keeps a logarithm for Newton's method, and is nothing beside _DILUTE
+_CALM = 1e-3  # a step so small that one _CALM_GROWTH times as long is still below the usual one
+_GROWTH, _CALM_GROWTH = 3, 100  # of the interval: cautious while the state moves, and quick across idle decades
+_NEWTON = 1e-14  # the inverse of the interval over the rates, below which it is lost in rounding: the step is Newton's
 _SETTLED = 1e-5  # the last of Newton's steps, which leaves about its square
-_SAME = 1e-2
+_SAME = 1e-2  # loose, so that a drift can stop early; two roots that are closer than this count as one
 
 
 class Drifted(NamedTuple):

@@ -17,9 +17,9 @@ from symkin.kinetic.steady.rounding import SINGULAR
 from symkin.model.network import Network
 from symkin.precision import ROUNDING
 
-_MOST_CANDIDATES = 500
-_NEUTRAL = 1e-12  # a relative imbalance of gain and loss that rounding cannot tell from none
-_SAMPLES = 2
+_MOST_CANDIDATES = 500  # generic rates select few modes, and the cost of each round grows as the cube of their number
+_NEUTRAL = 1e-12  # a relative imbalance of gain and loss that the rounding of sums over so many cannot tell from none
+_SAMPLES = 2  # one sample of noise can miss the sensitive direction by chance, and each costs an exact solution
 _SHAKE = 16  # times the rounding, so that the shaken rates differ from the given ones
 _NOT_GENERIC = (
     "these rates select no unique set of modes: some modes gain and lose equally fast to double precision, as they "

@@ -17,11 +17,14 @@ from symkin.kinetic.kernels.dense import DenseKernel
 from symkin.kinetic.steady.drift import Drifted, drift, sources_over_scattering
 
 _SLACK = 1e-13  # beside a condensate in equilibrium the two terms of J_ab are equal to rounding
-_RESOLVED = 1e-12  # the least rate of growth, over the fastest rate, that is not rounding
-_LEAST_VARIANCE = 1e-250
-_CROWDING = 100  # a crowded start has so many times the bosons of the state, and of those that outrun pump and loss
-_FEW_LEVELS = 16  # up to which a closed system is also started with all bosons in one level
-_CROWDED_LEVELS = 3  # each of so many of the emptiest
+_RESOLVED = 1e-12  # the least rate of growth, over the fastest rate, that the rounding of eigenvalues cannot make
+LEAST_VARIANCE = 1e-250  # of the largest: an empty level gets a width, and ratios of widths stay far from overflow
+# A crowded start has so many times the bosons of the state, and of those that outrun pump and loss. Any large factor
+# serves that puts it where stimulated scattering decides; a larger one takes more steps to come back.
+_CROWDING = 100
+# A small closed system is also started with all bosons in one level, for each of a few of the emptiest, which lie
+# furthest from the state. Each start costs a drift, so both numbers are limits of cost, and prove nothing.
+_FEW_LEVELS, _CROWDED_LEVELS = 16, 3
 
 
 def is_cooperative(rates: Array, n: Array) -> Mask:
@@ -55,7 +58,7 @@ def is_stable(equation: KineticEquation, n: Array) -> Mask:
     jacobian = equation.kernel.assemble(equation.jacobian(state, equation.rates(state)))
     # Measured against the fluctuations, the Jacobian of a state in equilibrium is symmetric.
     variances = n * state.h
-    variances = np.maximum(variances / variances.max(axis=-1, keepdims=True), _LEAST_VARIANCE)
+    variances = np.maximum(variances / variances.max(axis=-1, keepdims=True), LEAST_VARIANCE)
     widths = np.sqrt(variances / equation.counts)
     jacobian *= widths[..., None, :] / widths[..., None]
     if equation.conserves_particles:  # a change of N is made to decay, which moves no other eigenvalue

@@ -15,24 +15,31 @@ from symkin.kinetic.steady import pumped
 from symkin.kinetic.steady.balance import Balance
 from symkin.kinetic.steady.continuation import FLOOR, adding_bosons, cooling, lowering_a_floor
 from symkin.kinetic.steady.decoupled import links_mirror_modes_only, named_modes
-from symkin.kinetic.steady.newton import Found, iterate, on_flows
+from symkin.kinetic.steady.newton import ITERATIONS, Found, iterate, on_flows
 from symkin.kinetic.steady.rounding import SINGULAR, moved_by_rates, moved_by_rounding, rounding_noise
 
-EMPTY = 1e-200  # occupations below this are reported as 0
+EMPTY = 1e-200  # occupations below this are reported as 0: the FLOOR under vanishing rates could have made them
 NOT_UNIQUE = (
     "the steady state is not unique to double precision: some modes are decoupled from the rest, or exchange "
     "particles with it over 1e13 times more slowly than the fastest rate. Widen the line, couple more sites, or "
     "follow a chosen initial state with evolve"
 )
-SLOW_EXCHANGE = 3e-13  # a change of the exponent, by rounding, from which the flows are summed exactly
-SOFT = 1e-5  # a change of an occupation, by rounding, from which the Jacobian alone is not believed
-_PUSH = 1e-3
-_WEAK_LINK = 1e-13
+# A change of the exponent, by rounding, from which the flows are summed exactly. That is some thousand roundings: well
+# linked levels stay below it and save the work, and the result is still far within the default tolerance.
+SLOW_EXCHANGE = 3e-13
+# A change of an occupation, by rounding, from which the Jacobian alone is not believed. It must lie well below _PUSH.
+SOFT = 1e-5
+_PUSH = 1e-3  # of the occupations: far above that noise, and small enough for the flows to be linear
+_RESTORED = _PUSH / 10  # a state that stays where it was pushed misses this tenfold
+_WEAK_LINK = 1e-13  # of the largest rate: a weaker link leaves under three digits beside it, as NOT_UNIQUE says
 _NO_LINK = 1e-28  # of the largest rate: the square of an overlap that is zero to rounding
-_POLISHED = 1e-13
-_BALANCED = 1e-11
-_TILT = 1e3
-_SAME_LIMIT = 1e-10
+_POLISHED = 1e-13  # the last step on exact flows, which is the least tolerance that a user may ask for
+_BALANCED = 1e-11  # the largest residual that the iterations accept; above it, they have not converged
+_TILT = 1e3  # by which two floors differ in height and in direction: any large factor moves what depends on them
+_SAME_LIMIT = 1e-10  # the default tolerance, within which the states on the two floors count as one
+_ERROR_MARGIN = 10  # or within so many times their error, which is only an estimate
+_LEAST_RATE = 1e-305  # smaller ones are near the subnormal numbers, and have lost digits before they are scaled
+_LARGEST_SCALE = 1e308  # the inverse of a subnormal rate would overflow
 
 
 class Solution(NamedTuple):
@@ -78,8 +85,12 @@ def _not_unique(balance: Balance) -> SolverError:
     )
 
 
+def _on_exact_flows(balance: Balance, state: State) -> Found | None:
+    return on_flows(balance, state, tolerance=_POLISHED, iterations=ITERATIONS)
+
+
 def _polished(balance: Balance, state: State) -> Found | None:
-    found = on_flows(balance, state, tolerance=_POLISHED, iterations=40) if balance.kernel.is_dense else None
+    found = _on_exact_flows(balance, state) if balance.kernel.is_dense else None
     return found or iterate(balance, state)
 
 
@@ -120,8 +131,8 @@ def _is_restored(balance: Balance, found: Found) -> bool:
     if (size := np.abs(step).max()) < SOFT:
         return True
     pushed = balance.moved(found.state, step * (_PUSH / size), flows=True)
-    back = on_flows(balance, pushed, tolerance=_POLISHED, iterations=40)
-    return back is not None and all(map(partial(np.allclose, rtol=_PUSH / 10, atol=EMPTY), back.state, found.state))
+    back = _on_exact_flows(balance, pushed)
+    return back is not None and all(map(partial(np.allclose, rtol=_RESTORED, atol=EMPTY), back.state, found.state))
 
 
 def _judged(balance: Balance, found: Found) -> Solution | None:
@@ -131,7 +142,7 @@ def _judged(balance: Balance, found: Found) -> Solution | None:
         return None
     residual = balance.linearise(found.state)[0] if found.residual is None else found.residual
     if balance.equation.has_exact_flows and (exponent_error > SLOW_EXCHANGE or error > SOFT):
-        polished = on_flows(balance, found.state, tolerance=_POLISHED, iterations=40)
+        polished = _on_exact_flows(balance, found.state)
         if polished is None or not _is_restored(balance, polished):
             return None
         found = polished
@@ -161,7 +172,7 @@ def _with_vanishing_rates(balance: Balance, start: State | None, floor: float) -
     first = _solve(balance.with_kernel(balance.kernel.with_floor(floor, tilt=_TILT)), start)
     second = _solve(balance.with_kernel(balance.kernel.with_floor(_TILT * floor, tilt=1 / _TILT)), first.state)
     n = first.state.n
-    agree = np.isclose(n, second.state.n, rtol=max(_SAME_LIMIT, 10 * first.error), atol=0)
+    agree = np.isclose(n, second.state.n, rtol=max(_SAME_LIMIT, _ERROR_MARGIN * first.error), atol=0)
     if np.any(~agree & (n > np.sqrt(EMPTY) * n.mean())):
         raise _not_unique(balance)
     return first._replace(state=State(np.where(agree, n, 0.0), first.state.h))
@@ -191,8 +202,8 @@ def solve_balance(balance: Balance, start: State | None = None) -> Solution:
         if kernel.largest == 0:  # nothing scatters, and the processes do all the work
             return _solve(balance, start)
         # Only ratios of rates matter, and those scaled to 1 leave the whole range of doubles for the occupations.
-        floor = max(FLOOR, 1e-305 / kernel.largest)
-        balance = Balance(balance.equation.scaled(min(1 / kernel.largest, 1e308)), balance.particles)
+        floor = max(FLOOR, _LEAST_RATE / kernel.largest)
+        balance = Balance(balance.equation.scaled(min(1 / kernel.largest, _LARGEST_SCALE)), balance.particles)
         if not kernel.is_dense or balance.kernel.smallest > max(EMPTY, floor):
             return _solve(balance, start)
         return _with_vanishing_rates(balance, start, floor)

@@ -15,9 +15,10 @@ from symkin.kinetic.stepping.problem import InitialValueProblem
 Factorise = Callable[[Linearisation], Solver]
 
 _RESOLVED = 3e-15  # of a mode's pace: a slower rate drowns in the rounding of a factorisation, and counts as this
-NEAR_ROUNDING = 0.03 / _RESOLVED  # the stiffness of a step from which that matters
-_CHEAP_LU = 150  # levels
-_LEAST_WEIGHT = 1e4
+NEAR_ROUNDING = 0.03 / _RESOLVED  # the stiffness of a step from which that changes its matrix by some percent
+_CHEAP_LU = 150  # levels, up to which a stand-in has little time to save. It sets only the cost, as both converge
+_LEAST_WEIGHT = 1e4  # over the pace of the total: any large weight makes the equation for N prevail where all is slow
+# A solver must shrink an error by a factor 4 in each iteration, on average, for the stages to converge in time.
 _PROBES, _PROBED = 10, 1e-6
 
 
@@ -68,6 +69,8 @@ class Joint:
 
 class Split:
     """One Jacobian J for all stages, so that they split into systems (shift/h − J) of the size of the state.
+
+    That is the simplified Newton iteration of Hairer and Wanner (Solving Ordinary Differential Equations II, IV.8).
 
     Summed over the modes, scattering drops out of the equations. That sum is known without the rounding of the fast
     flows, and is added to every equation with a large weight. The solution stays the same, but the number of particles

@@ -12,7 +12,7 @@ from symkin.kinetic.kernels.dense import DenseKernel
 from symkin.kinetic.kernels.protocol import Kernel, Linearisation
 from symkin.model.network import Network
 
-_FLOW_ERROR = 0.01  # of the tolerance
+_FLOW_ERROR = 0.01  # of the tolerance: as much as the iteration for the stages may leave, so it adds little
 
 
 def _kernels(network: Network, tolerance: float) -> tuple[Kernel, Kernel]:
