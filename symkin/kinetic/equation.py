@@ -91,15 +91,8 @@ class _Scattering:
         return self.kernel.net_flow(self.counts * state.n, self.counts * state.h) / self.counts
 
     def with_jacobian(self, matrix: Linearisation, state: State, factors: _Factors) -> Linearisation:
-        return Linearisation(
-            diagonal=matrix.diagonal,
-            gain=factors.gain,
-            loss=-self.sigma * factors.loss,
-            source=self.counts * factors.slope,
-            column=matrix.column,
-            row=matrix.row,
-            full=matrix.full,
-        )
+        loss, source = -self.sigma * factors.loss, self.counts * factors.slope
+        return Linearisation(matrix.diagonal, factors.gain, loss, source, matrix.column, matrix.row, matrix.full)
 
 
 @dataclass(eq=False)
@@ -200,7 +193,7 @@ class KineticEquation:
     def conserves_particles(self) -> bool:
         return all(term.conserves_particles for term in self.terms)
 
-    @property
+    @cached_property
     def open_processes(self) -> list[ProcessTerm]:
         """The processes that change the number of particles."""
         return [term for term in self.processes if not term.conserves_particles]
