@@ -28,7 +28,8 @@ def _heat_sources(setup: Setup) -> list[str]:
     if not setup.band.has_energies:
         return []
     rates = [] if dynamics.rates is None else ["rates"]
-    return [*(bath.name for bath in dynamics.baths), *rates, *(source.name for source in dynamics.sources)]
+    others = [part.name for part in (*dynamics.sources, *dynamics.processes)]
+    return [*(bath.name for bath in dynamics.baths), *rates, *others]
 
 
 def has_one_closed_reservoir(dynamics: Dynamics) -> bool:

@@ -151,6 +151,8 @@ def test_a_sweep_includes_a_process_and_compares_with_no_series(case):
     assert swept["delta_n"][-1] == pytest.approx(n[0] - n[-1], rel=1e-11)
     assert swept["relaxation_rate"][-1] == pytest.approx(truth.slowest_rate(n), rel=1e-10)
     assert swept["heat_current_bath"][-1] == pytest.approx(ENERGIES @ truth.parts(n)["bath"], rel=1e-9)
+    name = "hops" if truth.hops else "pairs"
+    assert swept[f"heat_current_{name}"][-1] == pytest.approx(ENERGIES @ truth.parts(n)[name], rel=1e-9)
     assert np.isnan(swept["kl_consistent"]).all()
 
 
