@@ -5,7 +5,7 @@ No method has declared that part, so all refuse it, and none can ignore it.
 """
 
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import fields
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -103,12 +103,10 @@ def _of_source(source: Source) -> Part:
     return FORMULA_SOURCE if source.function is None else FUNCTION_SOURCE
 
 
-def _of_reservoirs(baths: Collection[Bath]) -> Iterator[Part]:
-    is_all_uniform = all(bath.coupling.name == "uniform" for bath in baths)
-    couplings = _COUPLINGS | {"uniform": UNIFORM if is_all_uniform else UNIFORM_BESIDE_OTHERS}
-    for bath in baths:
-        yield couplings.get(bath.coupling.name, Part(f"the coupling {bath.coupling.name}"))
-        yield _of_spectrum(bath.spectrum)
+def _of_couplings(dynamics: Dynamics) -> Iterator[Part]:
+    names = [coupling.name for coupling in dynamics.couplings]
+    known = _COUPLINGS | {"uniform": UNIFORM if names == ["uniform"] else UNIFORM_BESIDE_OTHERS}
+    return (known.get(name, Part(f"the coupling {name}")) for name in names)
 
 
 def _of_dynamics(dynamics: Dynamics, values: Values) -> Iterator[Part]:
@@ -135,9 +133,10 @@ def _of_sizes(values: Values) -> Iterator[Part]:
     yield INFINITE_N if math.isinf(values.get("N", 0)) else FINITE_N
 
 
-def parts_of(model: "Setup | System", baths: Collection[Bath], values: Values) -> list[Part]:
-    """Return the parts of a model at these values, of whose reservoirs only the `baths` count."""
-    found = [*_of_dynamics(model.dynamics, values), *_of_reservoirs(baths)]
+def parts_of(model: "Setup | System", baths: Iterable[Bath], values: Values) -> list[Part]:
+    """Return the parts of a model at these values, of whose spectra only those of the `baths` count."""
+    found = [*_of_dynamics(model.dynamics, values), *_of_couplings(model.dynamics)]
+    found.extend(_of_spectrum(bath.spectrum) for bath in baths)
     found.append(_BANDS.get(type(model.band), Part(f"the band ({model.band.label})")))
     found.append(_STATISTICS.get(model.sigma, Part(f"statistics with sigma={model.sigma}")))
     found.extend(_of_sizes(values))

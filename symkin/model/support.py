@@ -119,7 +119,7 @@ def _parts_that_count(method: Method, subject: "System | Setup", values: Values)
     found = parts_of(subject, subject.dynamics.baths, subject.parameters)
     if method.supported.issuperset(found):
         return found
-    # A reservoir that does not act is in no method's way. To ask which do can warn, so that comes second.
+    # The spectrum of a reservoir that does not act is never used. To ask which do act can warn, so that comes second.
     return parts_of(subject, subject.baths, subject.parameters)
 
 

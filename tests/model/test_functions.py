@@ -100,5 +100,5 @@ def test_a_function_as_the_pump_must_be_a_rate_and_has_no_closed_form():
     model = sk.Model(pump=lambda w: w, loss=3)
     with pytest.raises(sk.InputError, match="pump must be at least 0"):
         sk.steady_state(model, L=3, chi=1)
-    with pytest.raises(sk.InputError, match="closed form.*does not support a pump or loss as a Python function"):
+    with pytest.raises(sk.InputError, match=r"closed form.*does not support a pump or loss as a Python function"):
         sk.derive(model, order=1).psi(1)

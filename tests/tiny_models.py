@@ -1,0 +1,252 @@
+"""A tiny model for each part, written twice: as arguments of `Model`, and as plain arrays with no code of symkin's.
+
+The band is narrow against the spectra, so that the series converge fast. All rates are for χ = 1.
+"""
+
+from dataclasses import dataclass, field, replace
+
+import fock
+import numpy as np
+from nonlinear import PairHops, with_process
+from scipy.integrate import solve_ivp
+from scipy.optimize import fsolve
+from truth import SIGMA, chain, chain_functions
+
+import symkin as sk
+from symkin.model import parts
+
+L, N, J = 4, 2, 0.25
+NODES = 24  # of a quadrature over the band, which is then exact to rounding for these smooth models
+FORMULA, OTHER_FORMULA = "1 + omega/8 + omega**2/32", "1 - omega/4 + omega**2/16"
+HOPPING = np.diag([0.125, 0.375, 0.25], 1) + np.diag([0.125, 0.375, 0.25], -1)
+RATES = np.array([[0, 9, 8, 7], [1, 0, 6, 3], [2, 1, 0, 5], [1, 2, 3, 0]]) / 16
+ENERGIES, LOSSES = np.array([-0.375, -0.125, 0.25, 0.5]), np.array([1, 2, 1.5, 3])
+_WITH_HOPPING = ("chain", "ring", "flat")
+FIRST_SITE = np.diag([1.0, 0, 0, 0])
+
+
+def spectrum(omega):
+    return 1 + omega / 8 + omega**2 / 32
+
+
+def other_spectrum(omega):
+    return 1 - omega / 4 + omega**2 / 16
+
+
+def loss_function(omega):
+    return 1 + omega / 2
+
+
+def periodic(dispersion):
+    momenta = np.array(sorted(2 * np.pi * np.arange(L) / L, key=dispersion))
+    nodes = dispersion(2 * np.pi * (np.arange(NODES) + 0.25) / NODES)
+    functions = np.exp(1j * np.outer(np.arange(L), momenta)) / np.sqrt(L)
+    return {"energies": dispersion(momenta), "functions": functions, "nodes": (nodes, np.full(NODES, 1 / NODES))}
+
+
+def even(low, high):
+    points, weights = np.polynomial.legendre.leggauss(NODES)
+    energies = low + (high - low) * (np.arange(L) + 0.5) / L
+    return {"energies": energies, "functions": None, "nodes": (low + (high - low) * (points + 1) / 2, weights / 2)}
+
+
+RING = periodic(lambda k: 2 * J * np.cos(k))
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """`band`, `reservoirs` and `others` are arguments of `Model`, and the rest is the truth about them.
+
+    `baths` has each spectrum with its operators on sites, or with None for the uniform coupling.
+    """
+
+    band: dict = field(default_factory=dict)
+    reservoirs: tuple = ({"spectrum": FORMULA},)
+    others: dict = field(default_factory=dict)
+    statistics: str = "bose"
+    size: float = L
+    particles: float = N
+    energies: np.ndarray = field(default_factory=lambda: J * chain(L))
+    functions: np.ndarray | None = field(default_factory=lambda: chain_functions(L))
+    nodes: tuple = RING["nodes"]
+    baths: tuple = ((spectrum, None),)
+    rates: np.ndarray | float = 0.0
+    pump: float = 0.0
+    loss: object = np.zeros_like
+    pair_rate: float = 0.0
+
+    @property
+    def sigma(self):
+        return SIGMA[self.statistics]
+
+    def model(self):
+        reservoirs = [sk.Reservoir(**reservoir) for reservoir in self.reservoirs]
+        model = sk.Model(reservoirs=reservoirs, statistics=self.statistics, **self.band, **self.others)
+        return with_process(model, PairHops(self.pair_rate)) if self.pair_rate else model
+
+    def values(self):
+        has_hopping = self.reservoirs and self.band.get("band", "other" if self.band else "chain") in _WITH_HOPPING
+        values = {"L": self.size, "chi": 1} | ({"J": J} if has_hopping else {})
+        if np.isinf(self.particles):
+            return values | {"N": np.inf}
+        return values if self.pump else values | ({"nu": N / L} if np.isinf(self.size) else {"N": self.particles})
+
+    def with_spectrum(self, **given):
+        coupling = {key: value for key, value in self.reservoirs[0].items() if key != "spectrum"}
+        return replace(self, reservoirs=(coupling | given,))
+
+    def coupled(self, operators, **given):
+        return replace(self, reservoirs=({"spectrum": FORMULA, **given},), baths=((spectrum, operators),))
+
+    def beside(self, operators, coupling):
+        reservoirs = (*self.reservoirs, {"spectrum": OTHER_FORMULA, **coupling})
+        return replace(self, reservoirs=reservoirs, baths=(*self.baths, (other_spectrum, operators)))
+
+    def _overlap(self, operators, energies):
+        if operators is None or (np.isinf(self.size) and len(operators) == L):
+            return 1 / L if np.isfinite(self.size) else 1
+        if np.isinf(self.size):  # the first site of the chain
+            return np.outer(*[2 - energies**2 / (2 * J**2)] * 2)
+        return sum(np.abs(self.functions.conj().T @ operator @ self.functions) ** 2 for operator in operators)
+
+    def matrix(self, energies):
+        """Return the rates from column to row."""
+        jumps = energies - energies[:, None]
+        return self.rates + sum(self._overlap(operators, energies) * s(jumps) for s, operators in self.baths)
+
+    def equation(self, omega):
+        """Return dn/dt as a function, and the weights. A continuum has the `omega` first, as modes of no weight."""
+        energies, weights = self.energies, np.ones(L)
+        if np.isinf(self.size):
+            energies, weights = np.append(omega, self.nodes[0]), np.append(np.zeros(len(omega)), self.nodes[1])
+        else:
+            np.testing.assert_allclose(omega, energies, atol=1e-9)
+        rates, loss = self.matrix(energies) + np.zeros((len(energies),) * 2), self.loss(energies)
+
+        def flow(n):
+            h = 1 + self.sigma * n
+            down = 2 * self.pair_rate * ((h[:-1] * n[1:]) ** 2 - (n[:-1] * h[1:]) ** 2 / 2)
+            pairs = np.append(down, 0) - np.append(0, down)
+            return h * (rates @ (weights * n) + self.pump) - n * ((weights * h) @ rates + loss) + pairs
+
+        return flow, weights
+
+    def start(self, weights):
+        return np.full(len(weights), 0.0 if self.pump else N / L)
+
+    def steady(self, omega):
+        flow, weights = self.equation(omega)
+
+        def balance(n):
+            return flow(n) + (0 if self.pump else np.average(n, weights=weights) - N / L)
+
+        return fsolve(balance, self.start(weights), xtol=1e-11)[: len(omega)]
+
+    def early(self, omega):
+        flow, weights = self.equation(omega)
+        return flow(self.start(weights))[: len(omega)]
+
+    def evolved(self, omega, time):
+        flow, weights = self.equation(omega)
+        run = solve_ivp(lambda _, n: flow(n), (0, time), self.start(weights), rtol=1e-9, atol=1e-11, method="DOP853")
+        return run.y[: len(omega), -1]
+
+    def rate_equation(self):
+        return fock.rate_equation(self.matrix(self.energies), self.particles, self.sigma)[0]
+
+    def master_equation(self):
+        """Each transition of the uniform coupling and of given rates is a jump by itself."""
+        functions, reservoirs = self.functions, []
+        for s, operators in self.baths:
+            reservoirs += [(operator, lambda omega, s=s: s(omega) / 2) for operator in operators or ()]
+        plain = replace(self, baths=[bath for bath in self.baths if bath[1] is None]).matrix(self.energies)
+        for to, source in np.argwhere(plain * (1 - np.eye(L))):
+            move = np.sqrt(plain[to, source]) * np.outer(functions[:, to], functions[:, source].conj())
+            reservoirs.append((move, lambda _: 0.5))
+        hopping = functions * self.energies @ functions.conj().T
+        return fock.master_equation(hopping, reservoirs, self.particles, self.sigma)[0]
+
+
+EVERY_SITE = [np.diag(site) for site in np.eye(L)]
+_TILTED = periodic(lambda k: np.cos(k) / 2 + np.sin(k) / 8)
+
+
+def _on_band(case, given, **truth):
+    return replace(case, band=given, **truth)
+
+
+def _with_plane_waves(case):
+    """For these every site is as good as the uniform coupling, so that the schemes have a closed form."""
+    return _on_band(case, {"dispersion": "cos(k)/2 + sin(k)/8"}, **_TILTED)
+
+
+def _with_loss(case, given, loss):
+    return replace(case, others={"pump": 0.25, "loss": given}, pump=0.25, loss=loss)
+
+
+def _with_rates(case):
+    return replace(case, others={"rates": RATES}, rates=RATES)
+
+
+def _with_sites_beside(case):
+    return _with_plane_waves(case).coupled(None).beside(EVERY_SITE, {"coupling": "every-site"})
+
+
+def _with_second_reservoir(case):
+    return case.beside(case.baths[0][1], case.reservoirs[0] | {"spectrum": OTHER_FORMULA})
+
+
+def _without_reservoir(case):
+    case = replace(_with_plane_waves(case), reservoirs=(), baths=())
+    return _with_rates(case) if np.isfinite(case.size) else _with_loss(case, "1 + omega/2", loss_function)
+
+
+def _with_table(case):
+    """A straight line, which interpolation leaves as it is."""
+    tabulated = case.with_spectrum(spectrum_table=[[-4, 0.5], [0, 1], [4, 1.5]])
+    return replace(tabulated, baths=((lambda omega: 1 + omega / 8, case.baths[0][1]),))
+
+
+def _unchanged(case):
+    return case
+
+
+# How to give each part to a case, which is bosons on a finite chain with one reservoir.
+WITH_PART = {
+    parts.BOSONS: _unchanged,
+    parts.FERMIONS: lambda case: replace(case, statistics="fermi"),
+    parts.CLASSICAL: lambda case: replace(case, statistics="classical"),
+    parts.FORMULA: _unchanged,
+    parts.TABLE: _with_table,
+    parts.FUNCTION: lambda case: case.with_spectrum(spectrum=spectrum),
+    parts.GENERIC_SPECTRUM: lambda case: case.with_spectrum(spectrum="generic"),
+    parts.CHAIN: _unchanged,
+    parts.LATTICE: lambda case: _on_band(case, {"band": "ring"}, **RING),
+    parts.FLAT: lambda case: _on_band(case, {"band": "flat"}, **even(-2 * J, 2 * J)),
+    parts.DISPERSION: _with_plane_waves,
+    parts.DENSITY: lambda case: _on_band(case, {"density": "1", "edges": [-0.25, 0.75]}, **even(-0.25, 0.75)),
+    parts.ENERGIES: lambda case: _on_band(case, {"energies": ENERGIES}, energies=ENERGIES, functions=None),
+    parts.HOPPING: lambda case: _on_band(
+        case, {"hopping": HOPPING}, energies=np.linalg.eigh(HOPPING)[0], functions=np.linalg.eigh(HOPPING)[1]
+    ),
+    parts.NO_ENERGIES: lambda case: replace(_with_rates(case), reservoirs=(), baths=(), energies=np.arange(1.0, L + 1)),
+    parts.GENERIC_BAND: lambda case: _on_band(case, {"band": "generic"}),
+    parts.UNIFORM: lambda case: case.coupled(None) if case.baths[0][1] else case,
+    parts.UNIFORM_BESIDE_OTHERS: _with_sites_beside,
+    parts.EVERY_SITE: lambda case: _with_plane_waves(case).coupled(EVERY_SITE, coupling="every-site"),
+    parts.SITES: lambda case: case.coupled([FIRST_SITE], coupling="first-site"),
+    parts.OPERATOR: lambda case: case.coupled([FIRST_SITE], operator=FIRST_SITE),
+    parts.SEVERAL_RESERVOIRS: _with_second_reservoir,
+    parts.NO_RESERVOIR: _without_reservoir,
+    parts.RATES: _with_rates,
+    parts.CONSTANT_SOURCE: lambda case: _with_loss(case, 1, np.ones_like),
+    parts.FORMULA_SOURCE: lambda case: _with_loss(case, "1 + omega/2", loss_function),
+    parts.FUNCTION_SOURCE: lambda case: _with_loss(case, loss_function, loss_function),
+    parts.LISTED_SOURCE: lambda case: _with_loss(case, LOSSES, lambda _: LOSSES),
+    parts.FINITE_L: lambda case: case if np.isfinite(case.size) else replace(case, size=L),
+    parts.INFINITE_L: lambda case: replace(case, size=np.inf) if np.isfinite(case.size) else case,
+    parts.FINITE_N: lambda case: case if np.isfinite(case.particles) else replace(case, particles=N),
+    parts.INFINITE_N: lambda case: replace(case, particles=np.inf) if np.isfinite(case.particles) else case,
+    parts.FURTHER_TERMS: lambda case: replace(case, pair_rate=0.5, size=L),
+    parts.FURTHER_TERMS_IN_CONTINUUM: lambda case: replace(case, pair_rate=0.5, size=np.inf),
+}
