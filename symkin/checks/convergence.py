@@ -27,7 +27,8 @@ from symkin.theory.theory import Theory, parts_of
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_SAME_VALUE = 1e-15  # relative
+# Relative, a few roundings: the filling that a theory has fixed comes back as N over the number of modes.
+_SAME_VALUE = 1e-15
 
 
 @record

@@ -22,7 +22,9 @@ from symkin.model.setup import Setup
 Multiples = tuple[Coupling, list[Fraction]]  # the common coupling, and its factor in each of the model's couplings
 
 _UNIFORM, _EVERY_SITE = Coupling.named("uniform"), Coupling.named("every-site")
-_SIMPLE_DENOMINATOR, _ROUNDING = 10**4, 1e-13  # a computed multiple this near to such a fraction is that fraction
+# A computed multiple this near to such a fraction is that fraction. The distance allows for the rounding of the
+# overlaps. The fractions are 1e-8 apart or more, so hardly any other number comes so near to one.
+_SIMPLE_DENOMINATOR, _SAME_MULTIPLE = 10**4, 1e-13
 
 
 def _at_site(site: int) -> Coupling:
@@ -69,7 +71,7 @@ def _candidates(band: bands.Band, overlaps: dict[Coupling, Overlap]) -> Iterator
 
 def _as_fraction(multiple: float) -> Fraction:
     simple = Fraction(multiple).limit_denominator(_SIMPLE_DENOMINATOR)
-    return simple if math.isclose(simple, multiple, rel_tol=_ROUNDING) else Fraction(f"{multiple:.15g}")
+    return simple if math.isclose(simple, multiple, rel_tol=_SAME_MULTIPLE) else Fraction(f"{multiple:.15g}")
 
 
 def _by_overlaps(setup: Setup, size: float, fixed: Values) -> Multiples | None:

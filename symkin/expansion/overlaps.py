@@ -12,7 +12,9 @@ from symkin.model.couplings import Coupling, Overlap
 from symkin.model.modes import Modes
 
 _SAME = 1e-10  # the small entries of an operator's γ lose some digits beside its large ones
-_FEW_LEVELS = 200  # up to so many, an overlap that is held as factors is multiplied out
+# Up to so many, an overlap that is held as factors is multiplied out, to find a product that the factors hide. A free
+# choice: the matrix must cost little beside a derivation.
+_FEW_LEVELS = 200
 
 
 def known_modes(band: Band, size: float, fixed: Values, couplings: Sequence[Coupling]) -> Modes | None:

@@ -19,6 +19,7 @@ from symkin.expansion.spectrum_expansion import Expansion
 from symkin.expansion.symbols import ExpansionInPieces, shortened
 from symkin.printing.sections import Equation
 
+# A free choice for a quick test of the sign of S. It is even, so that ω = 0, often 0/0, is not among them.
 _SAMPLED_JUMPS = 200
 
 

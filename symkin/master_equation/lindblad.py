@@ -1,4 +1,4 @@
-"""The steady state of the weak-coupling master equation.
+"""The steady state of the weak-coupling master equation of Davies, Commun. Math. Phys. 39, 91 (1974).
 
 It is found by iterative refinement, once from the mean field and once from a random state. A symmetry of the jump
 operators keeps the two apart, which is how several steady states show themselves.
@@ -33,12 +33,21 @@ from symkin.master_equation.transitions import Transitions
 from symkin.model.reservoirs import Bath
 from symkin.model.system import System
 
+# Of refinement. One that works gains digits in each round, so this only ends one that has stalled.
 _ROUNDS = 20
-_PLAIN_STEPS = 500
-_ROUGH = 1e-5  # the last change in a solution that is only compared with another
+_PLAIN_STEPS = 500  # damped steps before a second try from the random state: a free choice, bounded by their cost
+# The last change in a solution that is only compared with another. It need not be below `_DIFFERENT`.
+_ROUGH = 1e-5
+# A rough solution leaves a residual of some hundred roundings as it is: with several steady states, solving for
+# rounding would move it among them.
 _ROUGH_RESIDUAL = 3e-14
-_DIFFERENT = 1e-5
-_ABSOLUTE = 1e-3  # the scale of the error of an occupation that may be exactly zero
+_DIFFERENT = 1e-5  # two solutions further apart than their `_ROUGH` accuracy explains are two steady states
+# An occupation that may be exactly zero has no relative error, so its error counts against this. A free choice: small
+# beside a particle, and large enough that rounding meets the tolerance.
+_ABSOLUTE = 1e-3
+# A disturbed solution is held tighter than the `_ROUGH` at which the iteration gives up.
+_RESPONSE_CHANGE = _ROUGH / 10
+_ERROR_FLOOR = 10 * SUM_ROUNDING  # the sums that give the means round too, which no disturbance shows
 
 
 class NotConvergedError(SolverError):
@@ -212,7 +221,7 @@ class _Iteration:
         """Return the largest relative change of a mean with these `values` of s, and with another rounding."""
         step = self._step(self._hamiltonian(values))
         rounding = SUM_ROUNDING * np.random.default_rng(0).uniform(-1, 1, len(x))
-        moved, _ = self._settled(lambda y: step(y) + rounding * y, x, _ROUGH / 10, self.least)
+        moved, _ = self._settled(lambda y: step(y) + rounding * y, x, _RESPONSE_CHANGE, self.least)
         means, others = (y[self.diagonal] @ self.states.occupations for y in (x, moved))
         return float(np.max(np.abs(others - means) / np.maximum(np.abs(means), self.least)))
 
@@ -234,4 +243,4 @@ class _Iteration:
         apart = np.abs(other - x)[self.diagonal].sum()
         progress(0.9)
         response = max(self._response(x, values) for values in self.lamb_shift.within_errors())
-        return np.maximum(x[self.diagonal], 0), float(max(change, apart) + response + 10 * SUM_ROUNDING)
+        return np.maximum(x[self.diagonal], 0), float(max(change, apart) + response + _ERROR_FLOOR)

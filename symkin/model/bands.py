@@ -26,7 +26,13 @@ from symkin.tables.arrays import read_numbers
 Couplings = tuple[Coupling, ...]
 
 KEYS = ("band", "energies", "dispersion", "density", "hopping")
-_AT_THE_EDGE = 1e-16  # the least weight of a mode of the infinite chain on a site
+# The weight of a mode of the infinite chain on a site vanishes at the band's edges. This floor, a rounding of the
+# weights of order 1, keeps such a node linked to the others, so that its occupation is not 0/0.
+_AT_THE_EDGE = 1e-16
+# Between these momenta the slope of |k|^p grows by 10^(4 − 4p), and the nearer still moves the energy in doubles.
+_CUSP_MOMENTA = (1e-4, 1e-8)
+_CUSP_GROWTH = 2  # a kink keeps its slope, and any power below 0.92 gains more than this
+_CUSP_RISE = 1e-13  # of the energy: a rise within some hundred roundings gives no slope to trust
 
 
 class Band:
@@ -185,10 +191,10 @@ class Dispersion(Band):
 
     def _has_cusp_at_zero(self, values: Values) -> bool:
         """Tell whether the slope grows without bound towards k = 0, as for sqrt(Abs(k))."""
-        momenta = np.array([0, 1e-4, 1e-8])
+        momenta = np.array([0, *_CUSP_MOMENTA])
         energies = self._energies([momenta], values)
         far, near = np.abs(energies[1:] - energies[0]) / momenta[1:]
-        return bool(near > 2 * far and near * momenta[-1] > 1e-13 * abs(energies[0]))
+        return bool(near > _CUSP_GROWTH * far and near * momenta[-1] > _CUSP_RISE * abs(energies[0]))
 
 
 class Density(Band):

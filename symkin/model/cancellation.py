@@ -17,11 +17,13 @@ from symkin._types import Array
 
 Function = Callable[[Array], Array]
 
-_TINY, _HUGE = 1e-60, 1e10  # ω₀ lies between these in any unit of energy
-_STRIDES = (4.0**13, 4.0)  # of the search for ω₀, coarse and then fine
-_MARGIN = 8  # times ω₀/|ω|, for the function's other roundings
-_NODES = np.array([-4.0, -3, -2, -1, 1, 2, 3, 4])  # in units of the half width of the bridge
-_BEST_ERROR = 1e-14  # of the function at the widest bridge that is tried
+_TINY, _HUGE = 1e-60, 1e10  # wide enough to hold ω₀ in any usual unit, from joules to hertz
+# Of the search for ω₀: the coarse one crosses that range in nine steps, and the fine one is within `_MARGIN`.
+_STRIDES = (4.0**13, 4.0)
+_MARGIN = 8  # times ω₀/|ω|: a free choice, which leaves room for the few other roundings in a function
+# In half widths of the bridge: outside it, where the function has its digits, and enough for the degree 7.
+_NODES = np.array([-4.0, -3, -2, -1, 1, 2, 3, 4])
+_BEST_ERROR = 1e-14  # of the function at the widest bridge that is tried: further out there is little left to restore
 _NARROWINGS = 3.0 ** -np.arange(20)  # of that bridge, down to where five digits are left
 _STENCIL = 1 + np.sqrt(np.arange(2, 14)) / 50  # uneven, so that no pattern in the rounding passes for a polynomial
 _STENCIL_DEGREE = 5  # it fits a smooth function on so short a stretch to rounding

@@ -11,8 +11,14 @@ from symkin.errors import AccuracyWarning, InputError
 from symkin.model.levels import Levels
 
 NAMED = ("uniform", "every-site", "first-site")
-MOST_FACTORS = 8  # an overlap that needs more products is held as a matrix, where one fits
+# Each product of an overlap is one more term of the low-rank kernel. Past this many it is held as a matrix, where one
+# fits. A free choice, which covers a few sites at each end of a chain.
+MOST_FACTORS = 8
+# Of the hopping: a matrix that was computed, as U·H·U†, is Hermitian only up to its summed rounding.
 _ASYMMETRY = 1e-12
+_ENTRY_ROUNDINGS = 4  # of the largest entry: what adding a large offset and taking it off can leave
+# An overlap this near to one product is taken for it. That is above the rounding of eigenvectors, and changes the rates
+# by far less than the solvers' default tolerance of 1e-10.
 _SAME_PRODUCT = 1e-12
 
 
@@ -64,7 +70,7 @@ def check_hermitian(matrix: Matrix, what: str) -> None:
     asymmetry = np.abs(matrix - matrix.conj().T)
     # The diagonal may hold a large offset, which says nothing of the size of the hopping.
     scale = np.abs(matrix - np.mean(matrix.diagonal().real) * np.eye(size)).max()
-    if asymmetry.max() > max(_ASYMMETRY * scale, 4 * np.finfo(float).eps * np.abs(matrix).max()):
+    if asymmetry.max() > max(_ASYMMETRY * scale, _ENTRY_ROUNDINGS * np.finfo(float).eps * np.abs(matrix).max()):
         row, column = np.argwhere(asymmetry == asymmetry.max())[0] + 1
         raise InputError(f"{what} must be Hermitian, and is not at row {row}, column {column}")
 

@@ -12,10 +12,12 @@ import numpy as np
 from symkin._types import Array, Indices, Mask, Matrix
 from symkin.connectivity import linked_groups
 from symkin.model.couplings import Coupling, Overlap, warn_of_dark_modes
-from symkin.model.levels import ROUNDING, Levels, level_starts
+from symkin.model.levels import SAME_ENERGY, Levels, level_starts
 from symkin.model.modes import NODE, RANK_TOLERANCE, Modes, moving_part
 
-_DEGENERATE = 1e-12  # of the largest distance from the band's centre
+# Of the largest distance from the band's centre. Diagonalising splits a level by up to the rounding times the number of
+# sites, which is about this for the largest matrices.
+_DEGENERATE = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +54,7 @@ def diagonalised(matrix: Matrix, couplings: Sequence[Coupling]) -> Eigenmodes:
         block = np.ix_(*[np.flatnonzero(parts == part)] * 2)
         energies[parts == part], vectors[block] = np.linalg.eigh(centred[block])
     ascending = np.argsort(energies, kind="stable")
-    gap = max(_DEGENERATE * np.abs(energies).max(), ROUNDING * abs(centre))
+    gap = max(_DEGENERATE * np.abs(energies).max(), SAME_ENERGY * abs(centre))
     starts = level_starts(energies[ascending], gap)
     counts = np.diff(starts, append=size).astype(float)
     levels = Levels(centre + np.add.reduceat(energies[ascending], starts) / counts, counts)

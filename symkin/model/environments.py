@@ -12,7 +12,8 @@ from symkin.errors import InputError
 Function = Callable[[Array], Any]
 
 _TABLE_SLACK = 1e-12  # of its range, for rounding in the energies
-_ROUNDING = 1e-12  # of a complex value, for its imaginary part
+# Of a value: a real spectrum that is computed in complex numbers keeps some thousand roundings at most.
+_IMAGINARY_NOISE = 1e-12
 _OTHER_TIMES = (0.0, 1234.5)  # at which a coefficient must be the same; the second is no multiple of a usual period
 
 
@@ -70,7 +71,7 @@ def _coefficient_at(coefficient: Any, energy: float) -> Any:
 
 def _coefficient_on(coefficient: Any, omega: Array) -> Any:
     values = np.array([_coefficient_at(coefficient, energy) for energy in np.ravel(omega)]).reshape(np.shape(omega))
-    return values if np.any(np.abs(values.imag) > _ROUNDING * np.abs(values)) else values.real
+    return values if np.any(np.abs(values.imag) > _IMAGINARY_NOISE * np.abs(values)) else values.real
 
 
 def _from_coefficient(coefficient: Any) -> Function:

@@ -15,11 +15,18 @@ from symkin.formulas.functions import is_kink
 from symkin.formulas.tree import Node
 from symkin.precision import working_precision
 
-_BITS = 64
-_FINEST = 2.0**-44  # of the whole range: kinks and removable singularities end the halving here
+_BITS = 64  # one machine word, the cheapest precision that holds a double: the width of a piece sets a ball's radius
+# Of the whole range. Kinks and removable singularities never turn tame, so the halving ends here, while a piece is
+# still some hundred roundings long.
+_FINEST = 2.0**-44
+# A budget of ball operations, some seconds' worth, so that a formula like sin(1/omega) is given up.
 _MOST_OPERATIONS = 2_000_000
+_FEWEST_TRIALS = 100  # pieces that even a huge formula may try: enough to follow one kink down to `_FINEST`
+# A whole power up to this is a short product, which makes no narrow feature. A free choice, well below the degree that
+# one Gauss rule integrates.
 _GENTLE_POWER = 8
 _SATURATED = 750  # past this argument, exp and its kin are 0, constant or infinite in double precision
+_NARROW = 0.5  # of the distance from zero: on such a ball a power or a logarithm stays clear of its singularity
 _PERIODIC = ("sin", "cos")
 
 
@@ -39,13 +46,13 @@ def _check_argument(node: Node, args: list[Any]) -> bool:
         exponent = node.args[1]
         if exponent.op == "number" and exponent.value in range(_GENTLE_POWER + 1):
             return False
-        is_tame = _is_narrow(first, 0.5 / max(1.0, abs(float(args[1].mid())) / 4))
+        is_tame = _is_narrow(first, _NARROW / max(1.0, abs(float(args[1].mid())) / 4))
         is_tame = is_tame and args[1].rad() * abs(abs(first).log()) <= 1
     elif is_kink(node.op):
         is_tame = not (first - args[1] if len(args) > 1 else first).contains(0)
     elif node.op == "log":
-        is_tame = _is_narrow(first, 0.5)
-    elif node.op not in _PERIODIC and _is_narrow(first, 0.5) and abs(first) > _SATURATED:
+        is_tame = _is_narrow(first, _NARROW)
+    elif node.op not in _PERIODIC and _is_narrow(first, _NARROW) and abs(first) > _SATURATED:
         return True
     else:
         is_tame = first.rad() <= 1
@@ -79,7 +86,7 @@ def _knots(formula: Node, values: tuple[tuple[str, float], ...], low: float, hig
     with working_precision(_BITS):
         known = {name: flint.arb(value) for name, value in values}
         while waiting:
-            if (operations := operations + formula.size) > max(_MOST_OPERATIONS, 100 * formula.size):
+            if (operations := operations + formula.size) > max(_MOST_OPERATIONS, _FEWEST_TRIALS * formula.size):
                 return None
             half = (waiting[-1] - knots[-1]) / 2
             try:

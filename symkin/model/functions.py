@@ -16,6 +16,8 @@ from symkin.errors import InputError
 from symkin.model.parameters import is_reserved
 
 _NOT_FOR_ARRAYS = (AssertionError, AttributeError, IndexError, TypeError, ValueError)
+# NumPy may round an entry differently in another array, and a function may magnify that. A dependence on the other
+# energies, such as a normalisation, shows in the first digits.
 _SAME_VALUE = 1e-9
 _PLAIN_NAME = re.compile(r"[A-Za-z](_?[A-Za-z0-9]){0,19}")
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from symkin._types import Array, Indices
 
-ROUNDING = 2e-15  # energies that agree to this share of the largest are one level
+# Of the largest energy. Ten roundings: equal energies of a lattice come from sums of cosines in different orders.
+SAME_ENERGY = 2e-15
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +55,6 @@ def level_starts(energies: Array, gap: float) -> Indices:
 def merged(energies: Array) -> Levels:
     """Merge the modes that are degenerate to rounding."""
     energies = np.sort(energies, axis=None)
-    starts = level_starts(energies, ROUNDING * np.abs(energies).max())
+    starts = level_starts(energies, SAME_ENERGY * np.abs(energies).max())
     counts = np.diff(starts, append=len(energies))
     return Levels(energies[starts + counts // 2], counts.astype(float))

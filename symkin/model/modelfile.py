@@ -11,7 +11,7 @@ from symkin.formulas.hints import is_file_name
 from symkin.model.reservoirs import KEYS as RESERVOIR_KEYS
 from symkin.model.setup import KEYS
 
-FORMAT = 2
+FORMAT = 2  # the newest version of model files: it rises when an older symkin could not read a new file
 _TABLES = ("energies", "hopping", "spectrum_table", "rates", "operator")
 _FORMULAS_OR_TABLES = ("pump", "loss")
 

@@ -11,8 +11,13 @@ from symkin.errors import InputError
 from symkin.model.couplings import MOST_FACTORS, Coupling, Overlap, warn_of_dark_modes
 from symkin.model.levels import Levels
 
-NODE = 1e-26  # a probability below this is a node of the wave function, up to rounding
+# A probability below this is a node: its amplitude, 1e-13, is within the rounding of a computed eigenvector.
+NODE = 1e-26
+# An amplitude below this links nothing. It is 1000 times that of a `NODE`, and its rate, 1e-20 of the others, is lost
+# in their rounding.
 RANK_TOLERANCE = 1e-10
+# The test holds the amplitudes of all modes on all coupled sites. Past this size, a free choice that keeps it brief,
+# the warning is given untested.
 _MODES_TESTED_FOR_DARKNESS = 2000
 
 

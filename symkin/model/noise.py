@@ -14,8 +14,13 @@ from symkin.model.features import formula_knots
 from symkin.model.quadrature import NODES
 from symkin.model.spectra import Spectrum
 
-FUNCTION_PIECES = 2**15  # a Python function is taken to have no feature narrower than the jumps' range over this
+# A Python function is taken to have no feature narrower than the jumps' range over this. Samples can prove nothing, so
+# it is a free choice: as many as a function of arrays gives in milliseconds.
+FUNCTION_PIECES = 2**15
+# From as many pieces as a Python function has, a shorter rule on each bounds the number of samples.
 _MOST_PIECES = 2**15
+_FEW_NODES = 8  # that rule: a third of the cost, on pieces that are far shorter than a panel
+_SHIFTS = (0.0, 0.382)  # of a panel: the second is the golden section, so that no feature lies on a cut in both
 
 
 def _integrals(noise: "Noise", cuts: Array, points: int) -> Array:
@@ -75,11 +80,11 @@ class Noise:
         if knots is None:
             return np.inf
         worst = 0.0
-        for shift in (0.0, 0.382):
+        for shift in _SHIFTS:
             inner = np.arange(shift * panel - width, width, panel)
             cuts = np.unique(np.concatenate([[-width], inner, [width]]))
             fine = np.union1d(cuts, knots)
-            points = NODES if len(fine) < _MOST_PIECES else 8
+            points = NODES if len(fine) < _MOST_PIECES else _FEW_NODES
             exact = np.add.reduceat(_integrals(self, fine, points), np.searchsorted(fine, cuts[:-1]))
             if exact.sum() > 0:
                 worst = max(worst, float(np.linalg.norm((_integrals(self, cuts, NODES) - exact) / exact.sum())))

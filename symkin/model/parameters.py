@@ -10,6 +10,7 @@ from symkin.errors import InputError
 from symkin.formulas.parser import formula_text, is_sympy, parse, parse_number, plain_name
 from symkin.formulas.tree import Exact, number
 
+# A point of the paper's model, at which its series converges. Stored results and users' calls rely on these values.
 DEFAULTS = {"Delta": -10.0, "kappa": 4.0, "J": 1.0, "L": 100.0, "N": 50.0, "chi": 0.001, "Omega0": 0.1}
 COMMON = (*DEFAULTS, "nu")
 

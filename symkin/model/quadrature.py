@@ -15,11 +15,32 @@ from symkin.model.levels import Levels
 # Maps t in (0, 1) to the energy and the states per unit t.
 Segment = Callable[[Array], tuple[Array, Array]]
 
+# In each panel. A free choice: enough for the Legendre coefficients of a smooth function to fall to rounding, which
+# shows that it is resolved, and few enough that splitting a panel is cheap.
 NODES = 24
-_MOST_PANELS = 50_000
-_SHORTEST_PANEL = 1e-10  # of a segment
-_KNOTS_PER_PANEL = 4
-_CLOSING_STEPS = 6
+_MOST_PANELS = 50_000  # over a million nodes, more than any solver takes: it ends the splitting of a hopeless mesh
+# Of a segment: the outermost nodes of such a panel are only some thousand roundings from its ends.
+_SHORTEST_PANEL = 1e-10
+_KNOTS_PER_PANEL = 4  # so a piece between knots has about six nodes, which see a formula that is tame on it
+_CLOSING_STEPS = 6  # halvings towards an energy: a free choice, since the solvers refine further where they must
+_NEAR = 1 / 8  # of a panel's range: the neighbour of a panel that holds the energy at its very end is halved too
+_BAND_TOLERANCE = 1e-14  # the band's own weights are made exact to a few dozen roundings, as all else rests on them
+# A panel near the shortest that still holds 100 times its share of the states lies on a singularity, which splitting
+# has not resolved.
+_SINGULAR_PANEL, _SINGULAR_WEIGHT = 1e-9, 1e-7
+# Each step narrows the search 16 times. The energy is stationary at an edge, so a place that is right to 16⁻⁸ gives all
+# its digits.
+_EDGE_STEPS, _EDGE_POINTS = 8, 33
+_TAIL = 3  # the last coefficients that are looked at: more than one, since symmetry can make every second vanish
+_ANALYTIC = 1e-8  # a tail below this leaves an error of about its square, which is rounding
+_SHARP = 100  # times the median of a panel: a free choice, for a peak that one halving would not resolve
+_HIGHEST_PEAK = 1e9  # closing in on a higher one could take the panels past what doubles resolve
+# A peak is located no better than the spacing of the nodes, which is finest at the ends of a panel.
+_PEAK_SPLITS, _END_PEAK_SPLITS = 2, 4
+# Cuts at a fixed ratio resolve a pole near the edge alike at every scale. The last is 1e-4 from the end, which on a
+# cosine is 1e-8 in energy.
+_GRADING = 0.5 * 4.0 ** -np.arange(1, 7)
+_BISECTIONS = 53  # one for each bit of a double
 _X, _W = legendre.leggauss(NODES)
 # Takes the terms of a panel's quadrature sum to the Legendre coefficients of the integrand.
 _TO_LEGENDRE = legendre.legvander(_X, NODES - 1) * (np.arange(NODES) + 0.5)
@@ -39,10 +60,12 @@ class Mesh:
         mesh = cls(segments, np.column_stack([cuts[:-1], cuts[1:]]))
         while len(mesh.panels) < _MOST_PANELS:
             energies = mesh.nodes[0]
-            rough = mesh.unresolved(np.stack([np.ones_like(energies), np.abs(energies).max() * 2 + energies]), 1e-14)
+            positive_energies = np.abs(energies).max() * 2 + energies
+            rough = mesh.unresolved(np.stack([np.ones_like(energies), positive_energies]), _BAND_TOLERANCE)
             rough |= np.ptp(energies, axis=1) > width
             if not rough.any():
-                if np.any(mesh.nodes[1][np.diff(mesh.panels)[:, 0] < 1e-9].sum(axis=1) > 1e-7):
+                is_tiny = np.diff(mesh.panels)[:, 0] < _SINGULAR_PANEL
+                if np.any(mesh.nodes[1][is_tiny].sum(axis=1) > _SINGULAR_WEIGHT):
                     break
                 return mesh
             mesh = mesh.split(rough)
@@ -111,10 +134,11 @@ class Mesh:
         edges = []
         for sign in (1, -1):
             near = places
-            for _ in range(8):
+            for _ in range(_EDGE_STEPS):
                 best = int(np.argmin(sign * self.sample(near)[0]))
                 place = near[best]
-                near = np.union1d(place, np.linspace(near[max(best - 1, 0)], near[min(best + 1, len(near) - 1)], 33))
+                left, right = near[max(best - 1, 0)], near[min(best + 1, len(near) - 1)]
+                near = np.union1d(place, np.linspace(left, right, _EDGE_POINTS))
             edges.append(place)
         return np.array(edges)
 
@@ -136,8 +160,8 @@ class Mesh:
         say nothing.
         """
         terms = functions * self.nodes[1]
-        masses, tails = terms.sum(axis=-1), np.abs(terms @ _TO_LEGENDRE[:, -3:]).max(axis=-1)
-        rough = (tails > 1e-8 * masses) & (tails > tolerance * masses.sum(axis=-1, keepdims=True))
+        masses, tails = terms.sum(axis=-1), np.abs(terms @ _TO_LEGENDRE[:, -_TAIL:]).max(axis=-1)
+        rough = (tails > _ANALYTIC * masses) & (tails > tolerance * masses.sum(axis=-1, keepdims=True))
         rough &= tails > NODES * (terms * noise).sum(axis=-1)
         return np.asarray(rough.any(axis=0) & (np.diff(self.panels)[:, 0] > _SHORTEST_PANEL))
 
@@ -150,13 +174,10 @@ class Mesh:
         mesh = self.split(chosen)
         tops = values.argmax(axis=1)
         highest, second = np.sort(values, axis=1)[:, :-3:-1].T
-        sharp = (
-            chosen & (highest > 100 * np.median(values, axis=1)) & (second < 1e9)
-        )  # or it may pass what doubles resolve
+        sharp = chosen & (highest > _SHARP * np.median(values, axis=1)) & (second < _HIGHEST_PEAK)
         peaks, at_end = self.places[sharp, tops[sharp]], np.isin(tops[sharp], (0, NODES - 1))
-        # A peak is located no better than the spacing of the nodes, which is finest at the ends of a panel.
-        for depth in range(4):
-            holding = np.searchsorted(mesh.panels[:, 0], peaks[at_end | (depth < 2)]) - 1
+        for depth in range(_END_PEAK_SPLITS):
+            holding = np.searchsorted(mesh.panels[:, 0], peaks[at_end | (depth < _PEAK_SPLITS)]) - 1
             mesh = mesh.split(np.isin(np.arange(len(mesh.panels)), holding))
         return mesh
 
@@ -166,15 +187,13 @@ class Mesh:
         for _ in range(_CLOSING_STEPS):
             energies = np.hstack([mesh.sample(mesh.panels)[0], mesh.nodes[0]])
             distances = np.maximum(energies.min(axis=1) - energy, energy - energies.max(axis=1))
-            mesh = mesh.split(
-                (distances <= np.ptp(energies, axis=1) / 8) & (np.diff(mesh.panels)[:, 0] > _SHORTEST_PANEL)
-            )
+            is_near = distances <= _NEAR * np.ptp(energies, axis=1)
+            mesh = mesh.split(is_near & (np.diff(mesh.panels)[:, 0] > _SHORTEST_PANEL))
         return mesh
 
     def graded(self) -> "Mesh":
         """Return the mesh with panels that shrink towards both ends, where bosons crowd."""
-        steps, end = 0.5 * 4.0 ** -np.arange(1, 7), len(self.segments)
-        cuts = np.unique([*self.panels.ravel(), *steps, *(end - steps)])
+        cuts = np.unique([*self.panels.ravel(), *_GRADING, *(len(self.segments) - _GRADING)])
         return Mesh(self.segments, np.column_stack([cuts[:-1], cuts[1:]]))
 
     def quantiles(self, count: int) -> Array:
@@ -185,7 +204,7 @@ class Mesh:
         for index, part in enumerate(np.split(shares, np.searchsorted(shares, below[1:-1]))):
             cumulative = legendre.legint(self.nodes[1][index] @ _TO_LEGENDRE, lbnd=-1)
             x = np.zeros_like(part)
-            for step in 0.5 ** np.arange(1, 54 if part.size else 1):
+            for step in 0.5 ** np.arange(1, _BISECTIONS + 1 if part.size else 1):
                 x += np.where(legendre.legval(x, cumulative) < part - below[index], step, -step)
             places.append(self.panels[index, 0] + np.diff(self.panels[index]) * (x + 1) / 2)
         return np.asarray(self.sample(np.concatenate(places))[0])

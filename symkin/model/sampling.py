@@ -7,11 +7,12 @@ from numpy.polynomial import chebyshev
 
 from symkin._types import Array
 
-_SAMPLES = 2**15  # a function is taken to have no feature narrower than its range over this
-_DEGREE = 12
+# A function is taken to have no feature narrower than its range over this, as a spectrum is in `noise.py`.
+_SAMPLES = 2**15
+_DEGREE = 12  # a quarter of the degree that a panel's Gauss rule integrates, which leaves room for the occupations
 _TOLERANCE = 1e-9  # of the largest sample; a Gauss rule on such a piece has about twice the digits
-_NARROWEST = 2.0**-40  # of the range: where the search for a step ends
-_MOST_PIECES = 2000
+_NARROWEST = 2.0**-40  # of the range: the search for a step ends here, where misplacing it costs 1e-12 of an integral
+_MOST_PIECES = 2000  # a step takes up to 40 pieces, so this admits some 50 steps, and gives up soon on noise
 
 
 def sampled_knots(function: Callable[[Array], Array], low: float, high: float) -> Array | None:

@@ -20,7 +20,7 @@ from symkin.model.reservoirs import SPECTRUM_KEYS
 from symkin.model.spectra import Spectrum
 from symkin.model.system import System
 
-STATISTICS = {"bose": 1, "fermi": -1, "classical": 0}
+STATISTICS = {"bose": 1, "fermi": -1, "classical": 0}  # the σ of the factor 1 + σn
 BAND_KEYS = bands.KEYS
 KEYS = (
     *SPECTRUM_KEYS, *BAND_KEYS, "edges", "sites", "statistics", "coupling", "reservoirs", "rates", "pump", "loss",
@@ -123,7 +123,7 @@ class Setup:
         if self.size not in (None, size):
             source = "the band, which has" if self.band.mode_count else "the shape of a list or matrix, which is for"
             raise InputError(f"L={size:g} conflicts with {source} {(self.size or 0) ** dimension} modes: leave L out")
-        if math.isfinite(size) and min(size, 1e9) ** dimension > limits.MODES:
+        if math.isfinite(size) and min(size, limits.MODES + 1) ** dimension > limits.MODES:
             hint = " (L counts the sites along one side)" if dimension > 1 else ""
             raise InputError(f"L={size:g} is past the limit of {limits.MODES} modes{hint}; L=inf is the continuum")
 

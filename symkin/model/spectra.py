@@ -20,7 +20,8 @@ from symkin.model.functions import SpectrumFunction, keywords_of
 from symkin.tables import layouts
 from symkin.tables.arrays import read_numbers
 
-_DRIVE = 0.1
+_DRIVE = 0.1  # for each cavity, the default of the single cavity's Omega0
+_MOST_CAVITIES = 20  # each has three parameters; a free choice, which keeps a slip of the hand from a huge formula
 
 
 def _line(detuning: str, width: str) -> str:
@@ -174,8 +175,8 @@ def from_formula(given: object) -> Spectrum:
     if key == "generic":
         return Spectrum(key)
     if count := re.fullmatch(r"cavities:([0-9]{1,4})", key):
-        if not 1 <= int(count[1]) <= 20:
-            raise InputError("the number of cavities must be from 1 to the limit of 20")
+        if not 1 <= int(count[1]) <= _MOST_CAVITIES:
+            raise InputError(f"the number of cavities must be from 1 to the limit of {_MOST_CAVITIES}")
         formula = parse(_cavities(int(count[1])))
     elif key in _NAMED:
         formula = parse(_NAMED[key])

@@ -14,13 +14,19 @@ from symkin.model.levels import Levels
 Energies = Callable[[list[Array]], Array]  # of the momenta, which broadcast
 
 _FIRST_CELLS = 4  # along each axis, so that the usual special points are corners
+# Along each axis, by dimension: some 10⁴ in all, and a power of two, so that the usual special points are among them.
 _SEARCH_POINTS = {2: 128, 3: 32}
+# Several, since the best point of the coarse grid may lie in the wrong valley. A free choice.
 _SEARCH_STARTS = 8
-_SEARCH_STEPS = 40
-_BINS = 256  # in each panel
-_NODES = 12  # in each panel
+_SEARCH_STEPS = 40  # they narrow the search by 1e-9, and the energy is stationary at an edge, so it has all its digits
+_SEARCH_SHRINK = 0.6  # above the stencil's spacing of 1/2, so that the next one covers the best point's neighbours
+# In each panel. A bin keeps four moments, so its error falls as the fourth power of its width: 256⁻⁴ is 2e-10.
+_BINS = 256
+# In each panel. A free choice: far fewer than the bins, so that these determine the rule.
+_NODES = 12
 _EXHAUSTED = 1e-7  # of a panel's length: the states lie at fewer energies than the rule has nodes
-_CHUNK = 2**20
+_CHUNK = 2**20  # nodes at a time: 8 MB for each array, however many cells there are
+_LEAST_VARIANCE = 1e-9  # in squared bin widths: it keeps a bin with all its states at one energy from 0/0
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +44,7 @@ class Zone:
         for sign in (1, -1):
             best = coarse[np.argsort(sign * self.energies(list(coarse.T)))[:_SEARCH_STARTS]]
             for step in range(_SEARCH_STEPS):
-                near = np.clip(best[:, None] + stencil * (axis[1] - axis[0]) * 0.6**step, -np.pi, np.pi)
+                near = np.clip(best[:, None] + stencil * (axis[1] - axis[0]) * _SEARCH_SHRINK**step, -np.pi, np.pi)
                 values = sign * self.energies(list(np.moveaxis(near, -1, 0)))
                 best = near[np.arange(len(best)), values.argmin(axis=1)]
             edges.append(sign * float(values.min()))
@@ -112,7 +118,7 @@ class Cells:
 def _two_point_rules(moments: Array) -> tuple[Array, Array]:
     """Return two places and two weights for each bin, with its first four moments."""
     mean, square, cube = moments[1:] / np.maximum(moments[0], np.finfo(float).tiny)
-    variance = np.maximum(square - mean**2, 1e-9)
+    variance = np.maximum(square - mean**2, _LEAST_VARIANCE)
     lean = np.clip((cube - 3 * mean * square + 2 * mean**3) / (2 * variance), -0.5, 0.5)
     reach = np.sqrt(lean**2 + variance)
     places = np.clip([mean + lean - reach, mean + lean + reach], 0, 1)
@@ -120,7 +126,10 @@ def _two_point_rules(moments: Array) -> tuple[Array, Array]:
 
 
 def _gauss_rule(x: Array, weights: Array) -> tuple[Array, Array]:
-    """Run Lanczos's iteration on the discrete measure, and diagonalise the result (Golub and Welsch)."""
+    """Run Lanczos's iteration on the discrete measure, and diagonalise the result.
+
+    The method is that of Golub and Welsch, Math. Comp. 23, 221 (1969).
+    """
     basis = np.sqrt(weights / weights.sum())[None]
     while len(basis) < _NODES:
         vector = x * basis[-1]

@@ -35,8 +35,9 @@ from symkin.schemes.transient.profile import powers_about
 
 NU = sp.Symbol("nu")
 _CENTRE = "_centre"  # no parameter begins with an underscore
-_SAME_FILLING = 1e-12
-_EXCESS_TERMS = 2000  # a mean that is longer when multiplied out is not compared with the filling
+_SAME_FILLING = 1e-12  # relative: a filling and a profile that were typed as decimals agree only up to their rounding
+# A free choice that keeps `derive` quick: a mean with more terms is taken to differ from the filling.
+_EXCESS_TERMS = 2000
 
 
 class TransientSeries:
