@@ -61,6 +61,13 @@ def test_links_lead_somewhere():
             assert not heading or heading in anchors(path), (page.name, target, heading)
 
 
+def test_the_files_that_the_page_for_developers_names_exist():
+    files = [path.as_posix() for folder in ("symkin", "tests", ".ci") for path in (ROOT / folder).rglob("*.py")]
+    named = re.findall(r"`([a-z_./]+\.py)`", (ROOT / "docs/development.md").read_text(encoding="utf-8"))
+    assert named
+    assert [name for name in named if not any(file.endswith(f"/{name}") for file in files)] == []
+
+
 def test_the_model_files_shown_are_the_examples():
     shown = [block for page in PAGES for block in blocks(page, "toml")]
     assert sorted(shown) == sorted(path.read_text() for path in ROOT.glob("examples/*.toml"))
