@@ -1,5 +1,6 @@
 """Each method agrees with independent truth on each part of a model that it declares, and refuses all others."""
 
+import inspect
 import re
 import warnings
 from dataclasses import dataclass, fields, replace
@@ -10,6 +11,7 @@ import numpy as np
 import pytest
 import sympy as sp
 from tiny_models import EVERY_SITE, FORMULA, WITH_PART, Case, J, L, N, spectrum
+from truth import module_from
 
 import symkin as sk
 from symkin.master_equation import solve
@@ -109,7 +111,7 @@ def numbers(scheme, case):
 
 
 def closure_without_code(theory):
-    """Without a formula the closed form is a band average of S, which is taken here for the mode at 0.1."""
+    """Without a formula the closed form is a band average, whose integrand must be S of the jump."""
     mean = theory.g(0)
     integrand, y = mean.args
     found = sp.lambdify([y, sp.Symbol("omega")], integrand, {"S": spectrum, "T": lambda m, y: 1})
@@ -117,6 +119,7 @@ def closure_without_code(theory):
 
 
 def forms(scheme, case):
+    """Run the generated code. What is generic in it gets the moments or the Taylor coefficients of the case."""
     order, tolerance = ORDERS[scheme]
     values = case.values()
     if case.band == {"band": "generic"} and np.isfinite(case.size):
@@ -125,15 +128,13 @@ def forms(scheme, case):
     theory = sk.derive(case.model(), order, scheme=scheme, **values)
     if scheme == "closure" and case.reservoirs[0].get("spectrum") != FORMULA:
         return closure_without_code(theory)
-    code, omega = theory.evaluator(), PROBES if np.isinf(case.size) else case.energies
+    code, omega = module_from(sk.generate(theory, "numpy")), PROBES if np.isinf(case.size) else case.energies
     known = {f"m{j}": np.mean(case.energies**j) for j in range(1, 3 * order)}
     known |= {f"s{j}": 0 for j in range(3, 3 * order)} | {"s1": 1 / 8, "s2": 1 / 32, "nu": N / L, "L": L}
-    known |= {"modes": case.energies} if "L" not in values else {}
-    signature = re.search(r"def occupation\((.*?)\):", code.source, re.DOTALL)[1]
-    keywords = {name: value for name, value in known.items() if re.search(rf"\b{name}\b", signature)}
-    keywords = {name: value for name, value in keywords.items() if name not in values}
-    keywords |= {"tau": TIME * len(case.baths)} if scheme == "transient" else {}
-    return close(code(omega, **keywords), truth_of(scheme, case, omega), tolerance)
+    known |= {"tau": TIME * len(case.baths)} | ({} if "L" in values else {"modes": case.energies})
+    free = (known.keys() - values.keys()) & inspect.signature(code.occupation).parameters.keys()
+    found = code.occupation(omega, **{name: known[name] for name in free})
+    return close(found, truth_of(scheme, case, omega), tolerance)
 
 
 BASE = Case()
