@@ -39,7 +39,7 @@ class _Workspace(NamedTuple):
     known: dict[Hashable, Any]
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=16)  # a free choice: a user returns to a few models, and each may hold large polynomials
 def _workspace(key: Hashable) -> _Workspace:
     return _Workspace(threading.RLock(), {})
 
@@ -55,6 +55,23 @@ def _has_functions(setup: Setup, parameters: Values) -> bool:
             return True
         waiting = {part for node in waiting for part in node.args}
     return False
+
+
+def _filling(setup: Setup, *, particles: float, size: float) -> float:
+    """Return N over the number of modes, as an exact fraction that has been checked."""
+    if math.isinf(size):
+        raise InputError("the infinite band has a filling and no N: give nu, or give L as well")
+    filling = exact(particles) / int(size) ** setup.band.dimension
+    return keep_exact(setup.read({"nu": filling})["nu"], filling)
+
+
+def _check_rational(fixed: Values, names: tuple[str, ...]) -> None:
+    """These parameters enter the coefficients of polynomials over the rationals."""
+    for name in names:
+        if name in fixed and number(fixed[name]).op != "number":
+            raise InputError(
+                f"{name}={fixed[name]} is not rational: leave {name} a symbol, and substitute it afterwards"
+            )
 
 
 class Derivation:
@@ -96,15 +113,8 @@ class Derivation:
         if setup.dynamics.is_open:
             setup.check_open(fixed)
         if "N" in fixed:
-            if math.isinf(fixed.get("L", math.inf)):
-                raise InputError("the infinite band has a filling and no N: give nu, or give L as well")
-            filling = exact(fixed.pop("N")) / int(fixed["L"]) ** band.dimension
-            fixed["nu"] = keep_exact(setup.read({"nu": filling})["nu"], filling)
-        for name in ("nu", "J") if band.scales_with_hopping else ("nu",):
-            if name in fixed and number(fixed[name]).op != "number":
-                raise InputError(
-                    f"{name}={fixed[name]} is not rational: leave {name} a symbol, and substitute it afterwards"
-                )
+            fixed["nu"] = _filling(setup, particles=fixed.pop("N"), size=fixed.get("L", math.inf))
+        _check_rational(fixed, ("nu", "J") if band.scales_with_hopping else ("nu",))
         if math.isinf(fixed.get("L", 0)):
             del fixed["L"]
         if "L" in fixed and band.label == "generic":

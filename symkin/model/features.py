@@ -76,7 +76,7 @@ def _bounded(node: Node, known: dict[str, Any], constants: dict[int, Any]) -> An
     return ball_operation(node, args)
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=64)  # one solve asks again for each of its spectra and sources, and seldom has more
 def _knots(formula: Node, values: tuple[tuple[str, float], ...], low: float, high: float) -> Array | None:
     import flint
 

@@ -135,16 +135,8 @@ class Setup:
         With a pump or a loss, N is a result, unless it `is_initial`. It may be inf only where the caller `may_select`.
         A caller that has warned of a default χ already, or has no use for χ, `is_quiet`.
         """
-        defaults = {**DEFAULTS, **self.dynamics.defaults, "L": self.size or DEFAULTS["L"]}
-        if self.dynamics.is_open and not is_initial:
-            del defaults["N"]
-        elif self.dynamics.pump is not None:
-            defaults = overlay(defaults, {"nu": 0.0})
-        values = overlay(defaults, self._parameters, self.read(given))
-        if missing := sorted(self.names - {"nu"} - set(values)):
-            hint = " (Euler's number is exp(1))" if {"e", "E"} & set(missing) else ""
-            hint += " if it is a parameter. It cannot be the time: spectra are constant in time" * (missing[0] == "t")
-            raise InputError(f"no value for {', '.join(missing)}: give {missing[0]}=VALUE{hint}")
+        values = overlay(self._defaults(is_initial=is_initial), self._parameters, self.read(given))
+        self._check_complete(values)
         names = [*sorted(self.names - {"nu", "chi"}), *_SIZES]
         system = self.system_at({name: float(values[name]) for name in names if name in values})
         if self.dynamics.is_open and not is_initial:
@@ -154,6 +146,22 @@ class Setup:
         if self.dynamics.competing and not is_quiet:
             self.warn_of_default_chi(given, competitor=" or ".join(self.dynamics.competing))
         return system
+
+    def _defaults(self, *, is_initial: bool) -> dict[str, float]:
+        """An open model has no default N in its steady state, and with a pump it starts empty."""
+        defaults = {**DEFAULTS, **self.dynamics.defaults, "L": self.size or DEFAULTS["L"]}
+        if self.dynamics.is_open and not is_initial:
+            del defaults["N"]
+        elif self.dynamics.pump is not None:
+            defaults = overlay(defaults, {"nu": 0.0})
+        return defaults
+
+    def _check_complete(self, values: Values) -> None:
+        if missing := sorted(self.names - {"nu"} - set(values)):
+            hint = " (Euler's number is exp(1))" if {"e", "E"} & set(missing) else ""
+            if missing[0] == "t":
+                hint += " if it is a parameter. It cannot be the time: spectra are constant in time"
+            raise InputError(f"no value for {', '.join(missing)}: give {missing[0]}=VALUE{hint}")
 
     def warn_of_default_chi(self, given: Mapping[str, Any], *, competitor: str) -> None:
         """Warn where χ was not given, though it decides how the reservoirs fare against other rates."""
