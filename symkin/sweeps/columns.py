@@ -28,13 +28,13 @@ def _heat_sources(setup: Setup) -> list[str]:
     if not setup.band.has_energies:
         return []
     rates = [] if dynamics.rates is None else ["rates"]
-    others = [part.name for part in (*dynamics.sources, *dynamics.processes)]
+    others = [*(source.name for source in dynamics.sources), *(process.name for process in dynamics.processes)]
     return [*(bath.name for bath in dynamics.baths), *rates, *others]
 
 
 def has_one_closed_reservoir(dynamics: Dynamics) -> bool:
     """Tell whether a sweep of this model is about its series, as in the paper, and not about its currents."""
-    return len(dynamics.baths) == 1 and dynamics.rates is None and not dynamics.is_open
+    return len(dynamics.baths) == 1 and dynamics.rates is None and not (dynamics.is_open or dynamics.processes)
 
 
 def columns_of(setup: Setup) -> list[str]:
