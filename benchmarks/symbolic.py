@@ -55,7 +55,7 @@ def fresh(statement: str, repeats: int = 1) -> tuple[float, float]:
 
 
 def plain_recursion(order: int) -> None:
-    """The same recursion with all five generators, of which the scheme removes some by homogeneity."""
+    """The same recursion with all five generators, and FLINT's own products."""
     algebra = Algebra(setup_of(sk.Model()), {})
     ConsistentSeries(algebra.ring, algebra.taylor, algebra.moment, None, algebra.x).phi(order + 1)
 

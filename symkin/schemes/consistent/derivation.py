@@ -8,6 +8,7 @@ import sympy as sp
 
 from symkin import limits
 from symkin._types import Values
+from symkin.algebra.dense_products import DenseProducts
 from symkin.algebra.polynomial_ring import Polynomial
 from symkin.errors import InputError
 from symkin.expansion.coupling_forms import WHAT_WORKS, Form
@@ -165,7 +166,12 @@ class ConsistentDerivation(ExponentDerivation):
             algebra.x,
             damping=quotients.damping(algebra.ring),
             tidy=partial(quotients.reduced, algebra.ring),
+            products=self._products,
         )
+
+    @property
+    def _products(self) -> DenseProducts:
+        return self.recall("products", DenseProducts)
 
     @property
     def _homogeneity(self) -> Homogeneity:
@@ -198,5 +204,7 @@ class ConsistentDerivation(ExponentDerivation):
             # The cost of an order is set by the size of the one before it.
             algebra.within_limit(series.f[order], order, hint)
             series.phi(order + 1)
+        if k == self.order:
+            self._products.forget()
         term = self._homogeneity.restored(series.phi(k + 1), k + 1)
         return self._parts.quotients.together(algebra.ring, algebra.ring.without_constant(term, algebra.origin))

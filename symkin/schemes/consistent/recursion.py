@@ -40,7 +40,7 @@ class ConsistentSeries:
     """The terms of the exponent, each computed once and on demand.
 
     `taylor(j)` is s_j, `moment(j)` is m_j, and `weighted(j)` the moment with the weights of a separable coupling.
-    `tidy` rewrites each result before it is used again.
+    `tidy` rewrites each result before it is used again, and `products` adds up the products of pairs.
     """
 
     def __init__(
@@ -53,8 +53,9 @@ class ConsistentSeries:
         *,
         damping: Damping | None = None,
         tidy: Callable[[Coefficient], Coefficient] = lambda polynomial: polynomial,
+        products: Callable[[Pairs], Coefficient] = _sum_of_products,
     ) -> None:
-        self.damping, self.tidy = damping, tidy
+        self.damping, self.tidy, self.products = damping, tidy, products
         self.ring, self.taylor, self.moment, self.weighted, self.x = ring, taylor, moment, weighted, x
         self.f, self.d, self.p, self.slopes = [ring.zero], [ring.one], [ring.one], [ring.zero]
         # At order k, jumps[i] = ⟨(y − ω)^(k−i) g(y)⟩, with g = f_i, or 1 for i = 0. `parts` are the g's coefficients.
@@ -76,13 +77,13 @@ class ConsistentSeries:
 
     def _inner(self, a: list[Coefficient], b: list[Coefficient], k: int) -> Coefficient:
         """Return the order k of a·b, without the orders 0."""
-        return _sum_of_products([(a[i], b[k - i]) for i in range(1, k)])
+        return self.products([(a[i], b[k - i]) for i in range(1, k)])
 
     def _square(self, k: int) -> Coefficient:
         """Return the order k of f², for half the work."""
         f, middle = self.f, k // 2
-        square = self.ring.zero + 2 * _sum_of_products([(f[i], f[k - i]) for i in range(1, (k + 1) // 2)])
-        return square if k % 2 else square + _sum_of_products([(f[middle], f[middle])])
+        square = self.ring.zero + 2 * self.products([(f[i], f[k - i]) for i in range(1, (k + 1) // 2)])
+        return square if k % 2 else square + self.products([(f[middle], f[middle])])
 
     def _with_images(self, jumps: list[Coefficient], k: int) -> list[Coefficient]:
         if self.damping is None or self.damping.mirror is None:
