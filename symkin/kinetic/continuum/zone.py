@@ -37,9 +37,8 @@ _SPLINE_POINTS = 300  # a free choice: the spline only places the cells and star
 _GRADING = 3.0 ** -np.arange(1, 29)
 _PLATEAU = 1.1  # where the exponent is within this factor of that at the edge, n is flat and needs no further cut
 _FINEST = 1e-10  # of the band: the least range of energies in a cell, of which rounding leaves six digits
-_EXPONENT_IN_A_PANEL = (
-    2  # the poles of a Fermi function lie π off the real axis, over three half widths of such a panel
-)
+# The poles of a Fermi function lie π off the real axis, over three half widths of such a panel.
+_EXPONENT_IN_A_PANEL = 2
 _SATURATED = 40  # beyond this exponent, n or 1 − n is below rounding, so a Fermi edge does not show
 _EDGE_HALVINGS = 12  # a free bound, which resolves a Fermi edge 4000 times narrower than a panel
 _WORTH_SOLVING = 1e-3  # the largest error of a result that is still given. Looser than on a line: nodes run out sooner

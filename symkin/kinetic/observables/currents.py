@@ -21,9 +21,8 @@ from symkin.kinetic.steady.strategy import EMPTY
 from symkin.model.network import Channel, Network
 from symkin.model.system import System
 
-_SUMMED_IN_PAIRS = (
-    1000  # levels, up to which that is the first resort where the low-rank form loses digits: it is cheap
-)
+# Levels, up to which that is the first resort where the low-rank form loses digits: it is cheap.
+_SUMMED_IN_PAIRS = 1000
 _MOST_IN_PAIRS = 30_000  # levels, whose pairs take some tens of seconds
 _RESOLVED = 1e-5  # of the parts that cancel: a sum this large keeps about eight digits
 _STILL_USABLE = 1e-7  # the same where there is no other way, which leaves about six digits

@@ -27,9 +27,8 @@ _BLOCK, _POWERS = 4, 3  # with the first block, 16 vectors: under half of the sm
 _MOST_STEPS = 20  # they fill the space of that matrix, and a search that needs more is no cheaper
 _RESIDUAL = 1e-9  # relative to the eigenvalue, whose error is at most about that, and its square if symmetric
 _PRODUCT_NOISE = 3e-14  # relative to the matrix: the rounding of a product with a few hundred levels
-_RESOLVED = (
-    1e-7  # of the fastest rate. That noise leaves a slower one under seven digits, so the ordinary solver has it
-)
+# Of the fastest rate. That noise leaves a slower one under seven digits, so the ordinary solver has it.
+_RESOLVED = 1e-7
 _LEAST_VARIANCE = 1e-100  # the range in which a stack solves; emptier levels come from the ordinary solver
 _BELOW = 0.9  # of the least diagonal entry: a shift near the slowest rates, that keeps the gaps from vanishing
 _ROUGHNESS = 0.01  # noise in the first vectors, of length 1, so that no symmetry hides an eigenvector from them

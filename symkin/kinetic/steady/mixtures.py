@@ -13,9 +13,8 @@ from symkin.precision import working_precision
 
 _SELECTED = 1e-12  # the simplex method leaves other modes at 0, or at rounding. A wrong support fails the test below
 _BALANCED = 1e-11  # the imbalance of gain and loss that a solution in doubles may have: it may have lost five digits
-_SCALINGS = (
-    20  # each pass about halves the range of the logarithms, so 11 serve for all doubles, and these have a margin
-)
+# Each pass about halves the range of the logarithms, so 11 serve for all doubles, and these have a margin.
+_SCALINGS = 20
 _SPARE_BITS = 128  # over twice those of a double, so that neither the regularisation nor rounding shows in the result
 _RANGES = 4  # shares are products of ratios of rates, so the regularisation lies so many of their ranges below 1
 _PIVOTS_PER_MODE = 50  # a mode usually changes sides a few times at most, so this only stops a cycle

@@ -11,9 +11,8 @@ from symkin.kinetic.steady.decoupled import named_modes
 from symkin.kinetic.steady.drift import drift
 from symkin.kinetic.steady.newton import Found, iterate
 
-_MOST_STEPS = (
-    3000  # of the last resort, so generous: a growth by 1e9 takes about 50, and each change of condensate more
-)
+# Of the last resort, so generous: a growth by 1e9 takes about 50, and each change of condensate more.
+_MOST_STEPS = 3000
 
 
 def _runaway(reason: str) -> InputError:

@@ -16,9 +16,8 @@ from symkin.kinetic.stepping.collocation import Collocation, radau
 from symkin.kinetic.stepping.correctors import NEAR_ROUNDING, Corrector, Joint, Split, Step, approximate_solver
 from symkin.kinetic.stepping.problem import InitialValueProblem
 
-MANY_ITERATIONS = (
-    11  # about one for each digit: from here a longer step would not pay, as it contracts more slowly still
-)
+# About one for each digit: from here a longer step would not pay, as it contracts more slowly still.
+MANY_ITERATIONS = 11
 
 # High orders allow long steps at a tight tolerance. A split system is solved in the eigenvectors of the method, whose
 # condition grows exponentially with the stages. A joint system needs no eigenvectors, and so can have more.
