@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 
@@ -13,6 +14,9 @@ settings.load_profile("seeded")
 # The tests already run side by side.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 threadpool_limits(1)
+
+# SymPy's caches and the collected tests are millions of objects, which each full collection would walk through.
+gc.set_threshold(100_000, 20, 100)
 
 
 class Outcome:

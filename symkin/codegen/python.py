@@ -4,6 +4,7 @@ import ast
 import inspect
 import math
 from collections.abc import Iterable, Sequence
+from functools import cache
 from types import ModuleType
 
 import sympy as sp
@@ -82,6 +83,7 @@ class NumPyPrinter(Printer):
         return repr(float(number))
 
 
+@cache
 def runtime_source(module: ModuleType) -> str:
     """Return the text of a runtime module, from the end of its imports."""
     source = inspect.getsource(module)
@@ -89,7 +91,8 @@ def runtime_source(module: ModuleType) -> str:
     return "\n".join(source.split("\n")[imports[-1].end_lineno :]).strip("\n")
 
 
-def merged_runtimes(modules: Sequence[ModuleType], order: Sequence[str]) -> str:
+@cache
+def merged_runtimes(modules: tuple[ModuleType, ...], order: tuple[str, ...]) -> str:
     """Return the text of several runtime modules as one: the constants, and then the functions and classes.
 
     In both groups the names in `order` come first, in that order.

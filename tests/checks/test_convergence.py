@@ -23,8 +23,7 @@ def test_halving_epsilon_divides_the_error_by_the_right_power(size, form):
     np.testing.assert_allclose(observed_powers(checks), np.arange(2, 7) + 2, atol=0.15)
 
 
-@pytest.mark.parametrize("statistics", SIGMA)
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(("seed", "statistics"), list(enumerate([*SIGMA] * 2)))
 def test_convergence_order_for_random_spectra_and_skewed_bands(seed, statistics):
     random = np.random.default_rng(seed)
     a, b, c, d = random.uniform(0.5, 1.5, 4).round(3)

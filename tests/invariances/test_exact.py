@@ -11,7 +11,7 @@ from scipy.stats import unitary_group
 
 import symkin as sk
 from symkin import limits
-from symkin.master_equation import liouvillian, rates
+from symkin.master_equation import liouvillian, rate_iteration, rates
 
 pytestmark = pytest.mark.filterwarnings("ignore:after .* jumps", "ignore:the run is short")
 
@@ -172,7 +172,7 @@ def test_against_the_whole_liouvillian(seed, method):
 def test_a_threshold_within_a_method(seed, monkeypatch):
     expected = {method: solution(seed, method) for method in ("lindblad", "rates")}
     monkeypatch.setattr(rates, "ELIMINATED_STATES", 0)
-    monkeypatch.setattr(rates, "_FACTORISED_LEVELS", 4 * (seed % 3 == 0))
+    monkeypatch.setattr(rate_iteration, "_FACTORISED_LEVELS", 4 * (seed % 3 == 0))
     monkeypatch.setattr(liouvillian, "_TERMS_AT_A_TIME", 500)
     for method, state in expected.items():
         assert_same(seeded_case(seed).solve(method=method), state)

@@ -145,7 +145,7 @@ def _stored_band(derivation: ExponentDerivation) -> tuple[str, list[str]]:
 def render(derivation: ExponentDerivation, header: list[str]) -> str:
     stored, tables = _stored_band(derivation)
     band = "By default these are the band's own." if tables else "This module stores none."
-    runtime = python.merged_runtimes([arrays, series], _RUNTIME_ORDER)
+    runtime = python.merged_runtimes((arrays, series), _RUNTIME_ORDER)
     lines = module_lines(derivation, header, python.NumPyPrinter(), _TEMPLATE, runtime, band=band, stored=stored)
     lines += ["", "", python.runtime_source(distribution)]
     if any("= _settled(" in line for line in lines):
