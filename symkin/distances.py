@@ -7,7 +7,7 @@ from symkin.distribution import distribution, filling_offset
 
 _SMALL_DEVIATION = 0.01  # below this δ − log(1 + δ) cancels by two digits, and eight terms of its series reach rounding
 _DEVIATION_SERIES = [(-1) ** k / k for k in range(9, 1, -1)]
-_LARGEST_EXPONENT = 1e100  # a diverged series; any bound serves that leaves its products within the range of doubles
+LARGEST_EXPONENT = 1e100  # a diverged series; any bound serves that leaves its products within the range of doubles
 
 
 def max_error(reference: Array, approximation: Array) -> float:
@@ -41,6 +41,6 @@ def normalised_exponent(exponent: Array, counts: Array, nu: float, sigma: int) -
 
 def occupations_from(exponent: Array, counts: Array, nu: float, sigma: int) -> Array:
     """Return n = 1/(exp φ − σ) at the filling ν, for an exponent known up to a constant; NaN if it is not finite."""
-    if not np.abs(exponent).max() < _LARGEST_EXPONENT:
+    if not np.abs(exponent).max() < LARGEST_EXPONENT:
         return np.full(len(counts), np.nan)
     return distribution(normalised_exponent(exponent, counts, nu, sigma), sigma)

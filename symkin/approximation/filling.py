@@ -7,14 +7,11 @@ filling too, with other weights. Where those weights are not all positive, the s
 import numpy as np
 
 from symkin._types import Array
-from symkin.distances import normalised_exponent
+from symkin.distances import LARGEST_EXPONENT, normalised_exponent
 from symkin.distribution import distribution, vacancies
 from symkin.kinetic.equation import State
 from symkin.model.network import Network
 from symkin.model.system import System
-
-# The sum of a divergent series can have any size. Past this it means nothing, and its square is still a double.
-LARGEST_EXPONENT = 1e100
 
 
 class Filling:

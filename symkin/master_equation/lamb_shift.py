@@ -12,10 +12,10 @@ import numpy as np
 from symkin._types import Array
 from symkin.master_equation.lorentzians import lorentzians
 from symkin.master_equation.principal_value import NoShiftError, principal_value
-from symkin.master_equation.refinement import SUM_ROUNDING
 from symkin.master_equation.transitions import Transitions
 from symkin.model.noise import Noise
 from symkin.model.reservoirs import Bath
+from symkin.precision import SUM_ROUNDING
 
 _ABOVE_ROUNDING = 10 * SUM_ROUNDING  # of s: a closed form stays below this, so a larger error may have one sign
 _SAMPLED_FREQUENCIES = 65  # enough for the size of s, and cheap beside the L² frequencies of a large system

@@ -26,12 +26,13 @@ from symkin.master_equation.lamb_shift import LambShift
 from symkin.master_equation.liouvillian import Liouvillian
 from symkin.master_equation.moments import EMPTY, OccupationMoments
 from symkin.master_equation.rates import TOLERANCE, size_refusal, solve_rates
-from symkin.master_equation.refinement import SUM_ROUNDING, importance, product_state, refined
+from symkin.master_equation.refinement import importance, product_state, refined
 from symkin.master_equation.states import States
 from symkin.master_equation.step import RelaxingStep
 from symkin.master_equation.transitions import Transitions
 from symkin.model.reservoirs import Bath
 from symkin.model.system import System
+from symkin.precision import SUM_ROUNDING
 
 # Of refinement. One that works gains digits in each round, so this only ends one that has stalled.
 _ROUNDS = 20

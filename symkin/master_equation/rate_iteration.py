@@ -19,8 +19,9 @@ from symkin.master_equation.elimination import ELIMINATED_STATES
 from symkin.master_equation.moments import EMPTY, relative_change
 from symkin.master_equation.multilevel import MarkovChain
 from symkin.master_equation.rate_equation import RateEquation, normalised
-from symkin.master_equation.refinement import SUM_ROUNDING, Preconditioner, importance, product_state, refined
+from symkin.master_equation.refinement import Preconditioner, importance, product_state, refined
 from symkin.master_equation.states import States
+from symkin.precision import SUM_ROUNDING
 
 _MARGIN = 3  # on the tolerance, to leave room for the rounding that is added to the last change
 _ROUNDS = 25  # a free bound: each round gains two digits or more, so only slow exchange between basins needs over six

@@ -13,9 +13,9 @@ from symkin.master_equation.jumps import Jumps, jumps_of
 from symkin.master_equation.moments import EMPTY, OccupationMoments
 from symkin.master_equation.rate_equation import RateEquation
 from symkin.master_equation.rate_iteration import iterated, too_slow
-from symkin.master_equation.refinement import SUM_ROUNDING
 from symkin.master_equation.states import States
 from symkin.model.system import System
+from symkin.precision import SUM_ROUNDING
 
 TOLERANCE = 1e-10  # that of the kinetic equation's steady state, with which the result is compared
 _USELESS_ERROR = 1e-3  # sampling reaches this by default, so a worse iteration is refused in its favour

@@ -13,8 +13,8 @@ from scipy.special import gammaln
 
 from symkin._types import Array, Indices
 from symkin.master_equation.states import States
+from symkin.precision import SUM_ROUNDING
 
-SUM_ROUNDING = 1e-15  # the relative error of a short sum of products, such as one step: five roundings
 # The gain of the residual that one step aims for. BiCGSTAB's own residual drifts from the true one, so it is trusted
 # with half the digits, and two steps reach rounding. Near rounding it must still gain enough to show the error.
 _GREATEST_GAIN, _LEAST_GAIN = 1e-7, 1e-2

@@ -27,10 +27,10 @@ _KEPT = 20  # Ritz vectors at a restart: a third, which leaves room for about 40
 _PATIENCE = 40  # steps before the diagonal gives way to a factorisation: about one filling of the space
 _MOST_STEPS = 300  # seven factorisations, after which a further one is unlikely to help
 
-_RESIDUAL = 1e-9  # relative to the eigenvalue: a tenth of the slack with which `none_is_further_left` proves it
-_PRODUCT_NOISE = 3e-14  # relative to the matrix: a product with it has about a hundred roundings, and so has a residual
+RESIDUAL = 1e-9  # relative to the eigenvalue: a tenth of the slack with which `none_is_further_left` proves it
+PRODUCT_NOISE = 3e-14  # relative to the matrix: a product with it has about a hundred roundings, and so has a residual
 _INDEPENDENT = 1e-11  # of a vector: a smaller new part has under five digits that are not rounding
-_BELOW = 0.9  # a shift lies at this share of its target: near enough to single it out, and far from a singular matrix
+BELOW = 0.9  # a shift lies at this share of its target: near enough to single it out, and far from a singular matrix
 
 
 class Eigenproblem(NamedTuple):
@@ -108,7 +108,7 @@ def _explored(problem: Eigenproblem) -> _Space:
     space, diagonal = _Space(problem), problem.diagonal
     for index in np.argpartition(diagonal, _UNIT_VECTORS)[:_UNIT_VECTORS]:
         space.add(np.eye(1, len(diagonal), index)[0])
-    gaps = np.maximum(diagonal - _BELOW * max(diagonal.min(), 0), _PRODUCT_NOISE * diagonal.max())
+    gaps = np.maximum(diagonal - BELOW * max(diagonal.min(), 0), PRODUCT_NOISE * diagonal.max())
     vector = np.random.default_rng(0).standard_normal(len(diagonal))
     vector = (diagonal * vector - problem.apply(vector)) / gaps
     for _ in range(_POWERS):
@@ -124,7 +124,7 @@ def _diagonal_correction(diagonal: Array, ritz: Eigenpair, residual: Array) -> A
 
     See Olsen, Jørgensen and Simons, Chem. Phys. Lett. 169, 463 (1990).
     """
-    value, vector, least = ritz.value, ritz.vector, _PRODUCT_NOISE * ritz.scale
+    value, vector, least = ritz.value, ritz.vector, PRODUCT_NOISE * ritz.scale
     gaps = diagonal - (value if value.imag else value.real)
     gaps[np.abs(gaps) < least] = least
     plain, along = residual / gaps, vector / gaps
@@ -140,10 +140,10 @@ def search(problem: Eigenproblem, starts: Sequence[Vector] = ()) -> Eigenpair | 
     for step in range(_MOST_STEPS):
         value, vector, residual = space.best()
         scale = max(space.scale(), float(problem.diagonal.max()))
-        if np.linalg.norm(residual) <= _RESIDUAL * abs(value.real) + _PRODUCT_NOISE * scale:
+        if np.linalg.norm(residual) <= RESIDUAL * abs(value.real) + PRODUCT_NOISE * scale:
             return Eigenpair(value, vector, scale)
         if step % _PATIENCE == 0 and step:
-            inverse = problem.shifted(_BELOW * value.real)
+            inverse = problem.shifted(BELOW * value.real)
         if inverse is not None and not value.imag:
             correction = inverse(residual)
         else:

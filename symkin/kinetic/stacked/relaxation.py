@@ -17,6 +17,7 @@ from symkin._types import Array, Mask
 from symkin.kinetic.equation import Rates, State
 from symkin.kinetic.kernels.protocol import Linearisation
 from symkin.kinetic.kernels.stacked import StackedKernel, cosines, solved, times
+from symkin.kinetic.observables.davidson import BELOW, PRODUCT_NOISE, RESIDUAL
 from symkin.kinetic.observables.leftmost import deflated, least_real_parts, none_is_further_left
 from symkin.kinetic.stacked.stack import Stack
 from symkin.model.network import BLOCK_ENTRIES
@@ -25,12 +26,9 @@ _ALL_EIGENVALUES = 36  # levels, up to which finding them all is the faster way
 # A search that fails is replaced by all eigenvalues, so its size sets only the cost.
 _BLOCK, _POWERS = 4, 3  # with the first block, 16 vectors: under half of the smallest matrix that is searched
 _MOST_STEPS = 20  # they fill the space of that matrix, and a search that needs more is no cheaper
-_RESIDUAL = 1e-9  # relative to the eigenvalue, whose error is at most about that, and its square if symmetric
-_PRODUCT_NOISE = 3e-14  # relative to the matrix: the rounding of a product with a few hundred levels
 # Of the fastest rate. That noise leaves a slower one under seven digits, so the ordinary solver has it.
 _RESOLVED = 1e-7
 _LEAST_VARIANCE = 1e-100  # the range in which a stack solves; emptier levels come from the ordinary solver
-_BELOW = 0.9  # of the least diagonal entry: a shift near the slowest rates, that keeps the gaps from vanishing
 _ROUGHNESS = 0.01  # noise in the first vectors, of length 1, so that no symmetry hides an eigenvector from them
 
 
@@ -92,7 +90,7 @@ def _explored(matrices: _Matrices) -> _Spaces:
     count, _, size = diagonals.shape
     slowest = np.argpartition(diagonals[:, 0], _BLOCK)[:, :_BLOCK]
     spaces = _Spaces(matrices, *np.empty((2, count, 0, size))).extended(np.eye(size)[slowest])
-    gaps = np.maximum(diagonals - _BELOW * np.maximum(diagonals.min(axis=2, keepdims=True), 0), _PRODUCT_NOISE)
+    gaps = np.maximum(diagonals - BELOW * np.maximum(diagonals.min(axis=2, keepdims=True), 0), PRODUCT_NOISE)
     # The eigenvectors are nearly smooth functions times these sizes.
     scattered = matrices.scattered(_first_vectors(size) * (matrices.parts.source[:, None] * diagonals / gaps))
     for _ in range(_POWERS):
@@ -103,7 +101,7 @@ def _explored(matrices: _Matrices) -> _Spaces:
 
 def _correction(diagonals: Array, values: Array, vectors: Array, residuals: Array) -> Array:
     gaps = diagonals - values[:, None]
-    gaps[np.abs(gaps) < _PRODUCT_NOISE] = _PRODUCT_NOISE
+    gaps[np.abs(gaps) < PRODUCT_NOISE] = PRODUCT_NOISE
     # Olsen's term keeps the correction from lying along the vector itself.
     plain, along = residuals / gaps, vectors / gaps
     return np.asarray(plain - (np.vecdot(vectors, plain) / np.vecdot(vectors, along))[:, None] * along)
@@ -118,12 +116,12 @@ def _searched(matrices: _Matrices) -> tuple[Array, Array]:
     eigenvectors = np.zeros_like(matrices.normals)
     for _ in range(min(_MOST_STEPS, matrices.normals.shape[1] - weights.shape[1] - 1)):
         # One step of inverse iteration keeps up with the Ritz vector.
-        shifts = (values[:, None, None] - _PRODUCT_NOISE) * np.eye(weights.shape[1])
+        shifts = (values[:, None, None] - PRODUCT_NOISE) * np.eye(weights.shape[1])
         weights = _normalised(solved(projected - shifts, weights[..., None])[..., 0])
         vectors, images = times(spaces.rows.mT, weights), times(spaces.images.mT, weights)
         values = np.vecdot(vectors, images)
         residuals = images - values[:, None] * vectors
-        tolerances = _RESIDUAL * np.abs(values) + _PRODUCT_NOISE
+        tolerances = RESIDUAL * np.abs(values) + PRODUCT_NOISE
         goes_on = np.sqrt(np.vecdot(residuals, residuals)) > tolerances
         corrections = _correction(spaces.matrices.parts.diagonal, values, vectors, residuals)
         if not goes_on.all():

@@ -12,23 +12,22 @@ from symkin._types import Array
 from symkin.approximation import radius
 from symkin.approximation.candidate import EQUALLY_GOOD, Candidate, first_of_the_best
 from symkin.approximation.estimates import FAR, Estimates
-from symkin.approximation.filling import LARGEST_EXPONENT, Filling
-from symkin.distances import max_error
+from symkin.approximation.filling import Filling
+from symkin.distances import LARGEST_EXPONENT, max_error
 from symkin.expansion.number_arrays import Numbers, doubles, holds_balls
 from symkin.kinetic.equation import State
 from symkin.model.levels import Levels
 from symkin.model.support import require
 from symkin.model.system import System
-from symkin.precision import working_precision
+from symkin.precision import SUM_ROUNDING, working_precision
 from symkin.schemes.consistent.asymmetry import Asymmetry
 from symkin.schemes.consistent.fixed_parameters import NumericSeries, PolynomialSeries
 from symkin.schemes.consistent.on_levels import LevelSeries
 
 _PERIODS = 3  # terms that begin at ε^j may come again no sooner than ε^(3j), where the even powers cancel
 _DIFFERENCE_BITS = 128  # the difference of two balls keeps the digits of a double even if 75 bits cancel
-_SUM_ROUNDING = 1e-15  # a few roundings, which is what a sum of terms carries
-_NEGLIGIBLE_TERM = _SUM_ROUNDING / 10  # a term below half a rounding of order 0 changes no sum
-_LEAST_REMAINDER = 10 * _SUM_ROUNDING  # the estimate has a rounding of its own, which must not pass for a floor
+_NEGLIGIBLE_TERM = SUM_ROUNDING / 10  # a term below half a rounding of order 0 changes no sum
+_LEAST_REMAINDER = 10 * SUM_ROUNDING  # the estimate has a rounding of its own, which must not pass for a floor
 _RIVAL_DISTANCE = 1 + EQUALLY_GOOD  # two states with the errors e and 2e lie 3e apart at most
 # The search for the best order ends when so many orders in a row are no rivals, or are so many times worse. Terms
 # oscillate, so one miss says nothing. Larger values only cost more estimates.
@@ -89,7 +88,7 @@ class SeriesAtPoint:
         if not size < LARGEST_EXPONENT:
             return np.full(len(self.levels), np.nan)
         fit = Chebyshev.fit(self.series.nodes, values, len(values) - 1)
-        return np.asarray(fit.trim(_SUM_ROUNDING * size)(self.levels.energies))
+        return np.asarray(fit.trim(SUM_ROUNDING * size)(self.levels.energies))
 
     def state(self, exponent: Array) -> State:
         """Fix μ for an exponent on the nodes or on the levels."""
@@ -99,7 +98,7 @@ class SeriesAtPoint:
         """Tell whether a state could be within a factor 2 of the best in its error, and so is worth an estimate."""
         if not best.estimated_error < FAR:
             return True
-        return max_error(best.occupations, state.n) <= _RIVAL_DISTANCE * max(best.estimated_error, _SUM_ROUNDING)
+        return max_error(best.occupations, state.n) <= _RIVAL_DISTANCE * max(best.estimated_error, SUM_ROUNDING)
 
     def _sum_state(self, order: int) -> State:
         with np.errstate(all="ignore"):

@@ -28,12 +28,12 @@ from symkin.kinetic.equation import KineticEquation
 from symkin.kinetic.evolution.initial import initial_profile
 from symkin.model.levels import Levels
 from symkin.model.system import System
+from symkin.precision import SUM_ROUNDING
 from symkin.schemes.transient.defect import remaining_change
 from symkin.schemes.transient.profile import powers_about
 from symkin.schemes.transient.runtime.hierarchy import TimeHierarchy, settling_time
 
 _WINDOW = 8  # so many later terms tell how good a partial sum is; twice the root test's, since single terms can vanish
-_SUM_ROUNDING = 1e-15  # a few roundings of each term, relative to its size
 _LEAST_FLOOR = 1e-11  # `evolve` is asked for no more in a check, so a smaller error is not worth calling a floor
 
 
@@ -135,7 +135,7 @@ class TransientAtPoint:
         with np.errstate(all="ignore"):
             change, peak = remaining_change(equation, path, self.taus, settling_time(self.last))
             moved = self.taus > 0
-            rounding = _SUM_ROUNDING * (nu + self._sizes[: self._anchor + 1].sum())
+            rounding = SUM_ROUNDING * (nu + self._sizes[: self._anchor + 1].sum())
             doubt = float(((np.abs(change) + rounding)[moved] / np.abs(n[moved])).max(initial=0))
             # A large change at any earlier time is not linear, and says only that the series is far off.
             return n + change, max(doubt, peak if peak > FAR else 0)
@@ -146,7 +146,7 @@ class TransientAtPoint:
         if not (np.isfinite(best).all() and np.isfinite(n).all() and doubt < 1):
             return math.inf
         error = max_error(best, n) + doubt
-        is_possible = min(n.min(), best.min()) >= 0 and (self.system.sigma >= 0 or n.max() <= 1 + 4 * _SUM_ROUNDING)
+        is_possible = min(n.min(), best.min()) >= 0 and (self.system.sigma >= 0 or n.max() <= 1 + 4 * SUM_ROUNDING)
         return error if is_possible else max(error, 1.0)
 
     def partial_sum(self, order: int) -> Candidate:
