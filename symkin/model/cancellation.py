@@ -25,6 +25,8 @@ _MARGIN = 8  # times ω₀/|ω|: a free choice, which leaves room for the few ot
 _NODES = np.array([-4.0, -3, -2, -1, 1, 2, 3, 4])
 _BEST_ERROR = 1e-14  # of the function at the widest bridge that is tried: further out there is little left to restore
 _NARROWINGS = 3.0 ** -np.arange(20)  # of that bridge, down to where five digits are left
+_ROUGH_ERROR = 1e-3  # of the function at the innermost test, which can still tell a line from its tails
+_TESTED_SIZES = 24  # about two in each decade between there and the widest bridge
 _STENCIL = 1 + np.sqrt(np.arange(2, 14)) / 50  # uneven, so that no pattern in the rounding passes for a polynomial
 _STENCIL_DEGREE = 5  # it fits a smooth function on so short a stretch to rounding
 _NO_DIGITS, _ALL_DIGITS = 1e-3, 1e-11  # the noise between which its power is measured
@@ -111,17 +113,33 @@ def _noisy_edge(function: Function) -> tuple[float, int] | None:
 
 
 def _polynomial_bridge(function: Function, edge: float, power: int) -> Bridge | None:
-    """Return the widest bridge that agrees with the function within its error."""
+    """Return the widest bridge that agrees with the function within its error.
+
+    It is tested all the way in, since a wide one may span a whole line, and fit only the flat tails beyond.
+    """
+    innermost = edge * _ROUGH_ERROR ** (-1 / power)
     for half_width in edge * _BEST_ERROR ** (-1 / power) * _NARROWINGS ** (1 / power):
-        nodes, tests = half_width * _NODES, half_width * np.array([-0.5, 0.5])
+        nodes = half_width * _NODES
+        sizes = np.geomspace(min(innermost, half_width / 2), half_width / 2, _TESTED_SIZES)
+        tests = np.concatenate([-sizes, sizes])
         try:
             polynomial = Polynomial.fit(nodes, function(nodes), len(nodes) - 1)
             expected = function(tests)
         except _FAULTS:  # as beyond the end of a table
             continue
-        if np.allclose(polynomial(tests), expected, rtol=_MARGIN * (edge / tests[1]) ** power, atol=0):
+        allowed = _MARGIN * (edge / np.abs(tests)) ** power * expected
+        if np.all(np.abs(polynomial(tests) - expected) <= allowed):
             return Bridge(function, edge, half_width, polynomial, power)
     return None
+
+
+def _rough_bridge(function: Function, edge: float) -> Bridge:
+    """For a function that no polynomial fits, as at a sharp cusp. It has a value at 0 if both sides nearly agree."""
+    with suppress(*_FAULTS):
+        values = function(edge / _ROUGH_ERROR * np.array([-1.0, 1.0]))
+        if np.ptp(values) <= _MARGIN * _ROUGH_ERROR * values.max():
+            return Bridge(function, edge, edge, Polynomial([values.mean()]))
+    return Bridge(function, edge)
 
 
 def _limit_bridge(function: Function) -> Bridge | None:
@@ -138,7 +156,7 @@ def bridge_across_zero(function: Function, *, unchecked: Function) -> Bridge | N
     The function must raise where it is not finite. `unchecked` is the same without that test.
     """
     if (edge := _edge(function)) is not None:
-        return _polynomial_bridge(function, edge, power=1) or Bridge(function, edge)
+        return _polynomial_bridge(function, edge, power=1) or _rough_bridge(function, edge)
     with suppress(*_FAULTS):
         if np.isfinite(unchecked(np.zeros(1))).all():
             return None

@@ -126,3 +126,15 @@ def test_a_pump_that_is_zero_over_zero_at_a_mode():
     pumps = (lambda w: 0.1 * w / (np.exp(w) - 1), "0.1*omega/(exp(omega) - 1)")
     found, expected = (sk.steady_state(sk.Model(pump=pump, loss=1), L=3, chi=1).occupations for pump in pumps)
     np.testing.assert_allclose(found, expected, rtol=1e-10)
+
+
+@pytest.mark.parametrize("temperature", [1, 1e3, 1e5])
+@pytest.mark.parametrize(
+    ("cutoff", "accuracy"),
+    [(lambda w: np.abs(w) < 5, 1e-9), (lambda w: np.exp(-(w**2)), 1e-8), (lambda w: np.exp(-np.abs(w)), 1e-4)],
+    ids=["hard", "smooth", "with a cusp"],
+)
+@pytest.mark.parametrize("background", [0, 1])
+def test_the_limit_at_zero_is_not_taken_from_the_tails_of_a_cutoff(background, cutoff, accuracy, temperature):
+    model = sk.Model(lambda w: background + w * cutoff(w) / (1 - np.exp(-w / temperature)))
+    assert model.spectrum([0, 1])[0] == pytest.approx(background + temperature, rel=accuracy)
