@@ -25,8 +25,15 @@ KINDS = {
 }
 
 
+def _starts_as_json(path: PathLike) -> bool:
+    with open(path, "rb") as file:
+        return file.read(1) == b"{"
+
+
 def _read(path: PathLike) -> Json:
     suffix = Path(path).suffix.lower()
+    if suffix in (".npz", ".csv") and _starts_as_json(path):  # a theory is saved as JSON under any name
+        return storage.read_json(path)
     if suffix == ".npz" and (data := read_npz(path)) is not None:
         return upgraded(data, path)
     return storage.read(path)  # the tables of a sweep, or JSON of any kind

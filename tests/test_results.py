@@ -80,3 +80,10 @@ def test_an_evolution_as_a_dataset():
     last = run.to_xarray().sel(time=1e10)
     assert last["occupations"].values.tolist() == run.occupations[1].tolist()
     assert float((last["omega"] * last["occupations"]).sum()) == pytest.approx(float(last["energy"]))
+
+
+@pytest.mark.parametrize("name", ["theory.npz", "theory.csv"])
+def test_a_theory_opens_under_any_name(tmp_path, name):
+    theory = sk.derive(sk.Model(), order=2)
+    theory.save(tmp_path / name)
+    assert sk.load(tmp_path / name) == theory

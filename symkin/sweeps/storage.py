@@ -63,6 +63,10 @@ def read(path: PathLike) -> Json:
         return _read_csv(path)
     if suffix == ".npz":
         return _read_npz(path)
+    return read_json(path)
+
+
+def read_json(path: PathLike) -> Json:
     return upgraded(json.loads(read_text(path, limit=LONGEST_FILE)), path)
 
 
