@@ -15,7 +15,7 @@ from symkin.approximation.estimates import TRUSTED
 from symkin.distances import max_error
 from symkin.model.model import setup_of
 from symkin.schemes.consistent.candidates import resummed
-from symkin.schemes.consistent.numeric import series_at
+from symkin.schemes.consistent.numeric import ConsistentSolver
 
 ALLOWED = 3  # the true error of a converged result is at most this many times its estimate
 LEAST_ERROR = 1e-13  # the least tolerance of the direct solver, so it cannot confirm a smaller error
@@ -126,7 +126,7 @@ def measure(case: Case, order: int) -> Measured | str:
     except sk.SolverError:
         state = None
     try:
-        point = series_at(system)
+        point = ConsistentSolver(system, resum=True).point
     except sk.SolverError:
         return "refused by both" if state is None else "refused by the series alone"
     if state is None:

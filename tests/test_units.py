@@ -22,7 +22,7 @@ from truth import module_from, omega
 import symkin as sk
 from symkin.model.model import setup_of
 from symkin.schemes.consistent.candidates import stages
-from symkin.schemes.consistent.numeric import series_at
+from symkin.schemes.consistent.numeric import ConsistentSolver
 from symkin.testing import assert_converges
 
 SEEDS = range(int(os.environ.get("SYMKIN_UNIT_SEEDS", "1")))
@@ -175,7 +175,7 @@ def closure_target(case):
 @probe(FINITE, SERIES)
 def resummation(case):
     """Every candidate counts, and not only the one that wins."""
-    point = series_at(setup_of(case.model).system(case.values))
+    point = ConsistentSolver(setup_of(case.model).system(case.values), resum=True).point
     return [point.state(each.exponent).n for stage in stages(point, 6) for each in stage]
 
 

@@ -130,9 +130,9 @@ class MasterEquation:
         p, error = self._populations(progress or (lambda _: None))
         whole, excess, covariances = self.liouvillian.states.moments(p)
         means = (1 - whole) - excess if self.liouvillian.is_of_holes else whole + excess
-        starts = (np.cumsum(self.system.levels.counts) - self.system.levels.counts).astype(int)
-        means = np.add.reduceat(np.where(means < EMPTY, 0.0, means), starts)
-        covariances = np.add.reduceat(np.add.reduceat(covariances, starts), starts, axis=1)
+        levels = self.system.levels
+        means = levels.sums(np.where(means < EMPTY, 0.0, means))
+        covariances = levels.sums(levels.sums(covariances, axis=0))
         return OccupationMoments(means=means, covariances=covariances, error=error)
 
 

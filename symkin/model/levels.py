@@ -36,10 +36,14 @@ class Levels:
         """Undo `per_mode`."""
         return values[..., np.cumsum(self.counts).astype(int) - 1]
 
+    def sums(self, values: Array, *, axis: int = -1) -> Array:
+        """Add up the modes of each level."""
+        starts = (np.cumsum(self.counts) - self.counts).astype(int)
+        return np.asarray(np.add.reduceat(values, starts, axis=axis))
+
     def means(self, values: Array) -> Array:
         """Average over the modes of each level, along the last axis. For |φ|² that is the same in any basis."""
-        starts = (np.cumsum(self.counts) - self.counts).astype(int)
-        return np.asarray(np.add.reduceat(values, starts, axis=-1) / self.counts)
+        return self.sums(values) / self.counts
 
     def split(self) -> "Levels":
         """Return one level for each mode."""

@@ -6,9 +6,8 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from symkin._types import Array
+from symkin.model.noise import FUNCTION_PIECES
 
-# A function is taken to have no feature narrower than its range over this, as a spectrum is in `noise.py`.
-_SAMPLES = 2**15
 _DEGREE = 12  # a quarter of the degree that a panel's Gauss rule integrates, which leaves room for the occupations
 _TOLERANCE = 1e-9  # of the largest sample; a Gauss rule on such a piece has about twice the digits
 _NARROWEST = 2.0**-40  # of the range: the search for a step ends here, where misplacing it costs 1e-12 of an integral
@@ -17,7 +16,7 @@ _MOST_PIECES = 2000  # a step takes up to 40 pieces, so this admits some 50 step
 
 def sampled_knots(function: Callable[[Array], Array], low: float, high: float) -> Array | None:
     """Halve the range until a polynomial on each piece meets all samples. None if that takes too many pieces."""
-    grid = np.linspace(low, high, _SAMPLES + 1)
+    grid = np.linspace(low, high, FUNCTION_PIECES + 1)
     samples = function(grid)
     allowed = _TOLERANCE * np.abs(samples).max()
     knots, waiting = [low], [(low, high)]

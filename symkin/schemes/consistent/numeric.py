@@ -36,10 +36,6 @@ def _first_mesh(system: System) -> Mesh:
     return starting_mesh(system)[0].split().graded()
 
 
-def series_at(system: System) -> SeriesAtPoint:
-    return series_on(system, _first_mesh(system).levels() if system.is_continuum else system.levels)
-
-
 class ConsistentSolver(SchemeSolver[Candidate]):
     subject = "the series"
     elsewhere = "The closure (--scheme closure) reaches further, and the direct solver (steady) applies everywhere."
@@ -55,15 +51,15 @@ class ConsistentSolver(SchemeSolver[Candidate]):
         self._mesh = _first_mesh(system) if system.is_continuum else None
 
     @cached_property
-    def _point(self) -> SeriesAtPoint:
+    def point(self) -> SeriesAtPoint:
         return series_on(self.system, self.system.levels if self._mesh is None else self._mesh.levels())
 
     def at_order(self, order: int) -> Candidate:
-        return resummed(self._point, order) if self._resum else self._point.partial_sum(order)
+        return resummed(self.point, order) if self._resum else self.point.partial_sum(order)
 
     def _promising_sums(self, top: int, target: float) -> Iterator[Candidate]:
         """Yield the partial sums up to `top`, but for those that the next terms of a convergent series still move."""
-        point = self._point
+        point = self.point
         sizes = np.abs(point.terms(top + _NEXT_TERMS)).max(axis=1)
         for k in range(top + 1):
             next_size = sizes[k + 1 : k + 1 + _NEXT_TERMS].max()
@@ -71,7 +67,7 @@ class ConsistentSolver(SchemeSolver[Candidate]):
                 yield point.partial_sum(k)
 
     def attempts(self, target: float) -> Iterator[Candidate]:
-        point = self._point
+        point = self.point
         least = point.partial_sum(0).estimated_error
         for top in _LADDER:
             converges = point.radius > 1
@@ -96,20 +92,20 @@ class ConsistentSolver(SchemeSolver[Candidate]):
         if not rough.any():
             return False
         self._mesh = self._mesh.zoomed(rough, n)
-        del self._point
+        del self.point
         return True
 
     def levels(self, found: Candidate) -> Levels:
-        return self._point.levels
+        return self.point.levels
 
     def radius(self, found: Candidate) -> float:
-        return self._point.radius
+        return self.point.radius
 
     def best_order(self, found: Candidate) -> int:
-        return self._point.best_order(found.order)
+        return self.point.best_order(found.order)
 
     def floor(self, found: Candidate) -> str | None:
-        return self._point.floor()
+        return self.point.floor()
 
     def instead(self) -> str:
         return (
