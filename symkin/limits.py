@@ -4,6 +4,7 @@ Each lets a request that would take many minutes or gigabytes be refused at once
 point at which a method stops being right. The times are those of docs/performance.md.
 """
 
+import re
 from numbers import Integral
 
 from symkin.errors import InputError
@@ -45,6 +46,11 @@ ZONE_NODES = 12_000_000  # momenta: each array over them takes 0.1 GB
 STORED_OCCUPATIONS = 100_000_000  # 0.8 GB of doubles in one result
 SWEEP_POINTS = 1_000_000  # ten minutes at the smallest cost of a point, and all rows are held in memory
 
+DIGITS = 1000  # of a direct solution: seconds for a hundred levels
+CHECK_DIGITS = 300  # of a check, which also evaluates every order with them
+PRECISE_LEVELS = 1500  # a matrix of balls then takes 0.3 GB, and a proof holds several
+PRECISE_LEVEL_DIGITS = 300_000  # levels × digits: the time grows about as the square of this product
+
 MANY_BODY_MODES = 2000  # the result holds L² covariances, and the master equation L² transitions
 RATE_STATES = 3_000_000  # 1.35 million states take 1 GB
 LINDBLAD_TERMS = 60_000_000  # L = N = 9 bosons on the chain fit, in about 1 GB
@@ -57,3 +63,14 @@ def checked_order(order: object, limit: int, what: str) -> int:
     if int(order) > limit:
         raise InputError(f"order {order} is past the limit of {limit} for {what}")
     return int(order)
+
+
+def checked_digits(digits: object, limit: int = DIGITS) -> int:
+    """Return `digits` as an int, from a whole number or its text, or refuse it in words that name the limit."""
+    if isinstance(digits, str) and re.fullmatch(r"[0-9]{1,20}", digits.strip()):
+        digits = int(digits)
+    if isinstance(digits, bool) or not isinstance(digits, Integral) or int(digits) < 1:
+        raise InputError(f"digits must be a whole number from 1 to the limit of {limit}, not {digits!r:.40}")
+    if int(digits) > limit:
+        raise InputError(f"{digits} digits are past the limit of {limit}")
+    return int(digits)

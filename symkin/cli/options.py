@@ -68,6 +68,23 @@ initial = click.option(
 )
 
 
+def digits(limit: int, purpose: str) -> Callable[[Any], Any]:
+    """Return the option --digits. The verb checks the number, with `limits.checked_digits`."""
+    return click.option("--digits", metavar="D", type=int, help=f"{purpose} Up to {limit}.")
+
+
+def keep_digits_apart(model: "sk.Model", values: Mapping[str, str]) -> dict[str, str]:
+    """Return the parameters such that the keyword `digits` is the option, also if the model has one of that name."""
+    from symkin.model.model import setup_of
+
+    setup = setup_of(model)
+    if "digits" in values and "digits" not in setup.names:
+        raise InputError(f"digits is not a parameter of the model: write --digits {values['digits']}")
+    if "digits" in setup.names and "digits" not in values:
+        return {**values, "digits": repr(setup.system(values, may_select=True).parameters["digits"])}
+    return dict(values)
+
+
 def read_words(words: Sequence[str]) -> dict[str, str]:
     from symkin.formulas.parser import plain_name
     from symkin.model.parameters import check_not_an_option
