@@ -41,7 +41,8 @@ __all__ = [
 
 if TYPE_CHECKING:
     from symkin.approximation.result import Approximation
-    from symkin.checks.convergence import Check, Comparison, check
+    from symkin.checks.convergence import check
+    from symkin.checks.result import Check, Comparison
     from symkin.checks.verification import Verification, verify
     from symkin.codegen.evaluator import Evaluator
     from symkin.errors import AccuracyWarning, InputError, SolverError
@@ -65,8 +66,8 @@ if TYPE_CHECKING:
 _HOMES = {
     "AccuracyWarning": "errors",
     "Approximation": "approximation.result",
-    "Check": "checks.convergence",
-    "Comparison": "checks.convergence",
+    "Check": "checks.result",
+    "Comparison": "checks.result",
     "Evaluator": "codegen.evaluator",
     "Evolution": "kinetic.evolution.result",
     "ExactState": "master_equation.result",

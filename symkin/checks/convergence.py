@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from symkin._types import Array, Number, Parameters
 from symkin.approximation.candidate import Candidate
 from symkin.approximation.estimates import TRUSTED
 from symkin.approximation.result import finite
+from symkin.checks.digits import read_digits, refuse_estimated_choices, with_precise_errors
+from symkin.checks.result import Check, Comparison
 from symkin.distances import kl_divergence, max_error
 from symkin.errors import InputError, SolverError
 from symkin.kinetic.continuum.solve import POINT_WEIGHT
@@ -18,113 +21,13 @@ from symkin.kinetic.steady_state import read_tolerance
 from symkin.model.model import Model, setup_of
 from symkin.model.parameters import gathered, overlay
 from symkin.model.system import System
-from symkin.results import Record, Result, Summary, caption, record, show, summary
 from symkin.schemes.registry import DEFAULT, scheme_and_options, scheme_named
 from symkin.schemes.scheme import Scheme
-from symkin.schemes.trial import Request
+from symkin.schemes.trial import Reference, Request, Trial
 from symkin.theory.theory import Theory, parts_of
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 # Relative, a few roundings: the filling that a theory has fixed comes back as N over the number of modes.
 _SAME_VALUE = 1e-15
-
-
-@record
-class Comparison(Record):
-    """One approximation against the direct solution. `kl` is None where an occupation is negative.
-
-    `estimated_error` is made without the direct solution, and `converged` says whether it is below 1e-3.
-    """
-
-    order: int
-    method: str
-    occupations: Array
-    kl: float | None
-    max_error: float | None
-    estimated_error: float | None
-    converged: bool
-
-    def __repr__(self) -> str:
-        return f"<Order {self.order}, {self.method}: max error {show(self.max_error, 2)}, KL {show(self.kl, 2)}>"
-
-
-@record
-class Check(Result, kind="check"):
-    """A theory against the direct solution.
-
-    Attributes
-    ----------
-    energies, reference, weights, residual
-        The direct solution, as in a steady state.
-    orders, resummed
-        A comparison for each order from 0, and one for the resummed series or None.
-    converged
-        Whether the plain series converges to the direct solution as the order rises.
-    radius, best_order
-        The estimated radius of convergence in ε (None if infinite), and where best to stop the series.
-    notes
-        What else the numbers need to be understood, such as a floor of the error.
-    times, constants, variances, reference_variances
-        None, unless the scheme has them. With times, all occupations have a row for each, and the errors are the
-        largest of all rows. The constants and the variances are those of the last order.
-    """
-
-    scheme: str
-    form: str
-    energies: Array
-    reference: Array
-    weights: Array | None
-    residual: float
-    converged: bool
-    radius: float | None
-    best_order: int
-    orders: tuple[Comparison, ...]
-    resummed: Comparison | None
-    notes: tuple[str, ...]
-    times: Array | None = None
-    constants: Array | None = None
-    variances: Array | None = None
-    reference_variances: Array | None = None
-
-    def plot(self) -> "Figure":
-        """Draw the distributions, and the error against the order."""
-        from symkin.plots.convergence import plot_convergence
-
-        return plot_convergence(
-            caption(self),
-            self.energies,
-            self.reference,
-            orders=self.orders,
-            resummed=self.resummed,
-            best_order=self.best_order,
-            times=self.times,
-        )
-
-
-def _row(label: str, entry: Comparison) -> list[str]:
-    errors = ["-" if error is None else f"{error:.2e}" for error in (entry.max_error, entry.estimated_error)]
-    if entry.occupations.min() < 0:
-        return [label, *errors, "negative n"]
-    return [label, *errors, "inf" if entry.kl is None else f"{entry.kl:.2e}"]
-
-
-@summary.register
-def _(result: Check) -> Summary:
-    rows = [_row(str(entry.order), entry) for entry in result.orders]
-    scheme = scheme_named(result.scheme)
-    lines = scheme.findings(radius=result.radius, best_order=result.best_order, converged=result.converged)
-    if result.resummed:
-        rows.append(_row("resummed", result.resummed))
-        verdict = "" if result.resummed.converged else f" Its estimated error is above {TRUSTED:g}."
-        lines.append(f"Resummed: {result.resummed.method}, from order {result.resummed.order}.{verdict}")
-    return Summary(
-        heading=[f"{result.scheme} scheme, {result.form} form; direct solution with residual {result.residual:.0e}"],
-        columns=("order", "max rel. error", "estimated", "KL divergence"),
-        rows=rows,
-        findings=[*lines, *result.notes],
-    )
 
 
 def _system_for(theory: Theory, scheme: Scheme[Any], parameters: Parameters, options: Mapping[str, Any]) -> System:
@@ -142,12 +45,30 @@ def _refuse_too_many(request: Request) -> None:
         raise InputError(f"orders × modes is past the limit of {limits.STORED_OCCUPATIONS}: lower the order or L")
 
 
+def _takes_digits(scheme: Scheme[Any], request: Request) -> bool:
+    try:
+        scheme.require_digits(request)
+    except InputError:
+        return False
+    return True
+
+
 def _run(scheme: Scheme[Any], request: Request) -> Check:
     _refuse_too_many(request)
+    if request.digits is not None:
+        scheme.require_digits(request)
+        refuse_estimated_choices(request)
     request = scheme.prepare(request)
     _refuse_too_many(request)  # a tolerance has become an order
+    if request.digits is not None:
+        precise = scheme.precise_trial(request)
+        return with_precise_errors(_compared(scheme, request, precise.reference, precise.trial), precise, request)
     reference = scheme.reference(request)
-    trial = scheme.trial(request, reference)
+    result = _compared(scheme, request, reference, scheme.trial(request, reference))
+    return replace(result, takes_digits=_takes_digits(scheme, request))
+
+
+def _compared(scheme: Scheme[Any], request: Request, reference: Reference, trial: Trial) -> Check:
     system, levels = request.system, reference.levels
 
     def shown(values: Array) -> Array:
@@ -195,6 +116,7 @@ def check(
     scheme: str | None = None,
     resum: bool = False,
     form: str | None = None,
+    digits: "Number | None" = None,
     parameters: "Parameters | Number | None" = None,
     **keywords: Number,
 ) -> Check:
@@ -217,6 +139,10 @@ def check(
     form
         "exponential" or "additive". The default is the first for the consistent scheme, and the second, which is the
         paper's Eq. 8, for the gradient scheme.
+    digits
+        Show errors down to 10^-digits, for up to 300 digits. The occupations then come from the generated mpmath code
+        at every order that has a closed form, and for a theory from its own formulas. A model's parameter of this
+        name takes the keyword, unless `parameters` holds it.
     parameters, **keywords
         Values, in place of the model's and the defaults. Those that the theory has fixed cannot change. With
         `times`, the series in time is compared with `evolve`.
@@ -232,9 +158,13 @@ def check(
     >>> result.converged, result.orders[12].max_error < 1e-12
     (True, True)
     """
+    names = (setup_of(theory) if isinstance(theory, Model) else parts_of(theory)[1].setup).names
+    if digits is not None and "digits" in names and "digits" not in gathered(parameters, {}):
+        keywords["digits"], digits = digits, None
     if isinstance(theory, Model):
-        chosen, options = scheme_and_options(DEFAULT if scheme is None else scheme, keywords, setup_of(theory).names)
-        return check_model(theory, order, None, chosen.name, resum, form, gathered(parameters, keywords), **options)
+        chosen, options = scheme_and_options(DEFAULT if scheme is None else scheme, keywords, names)
+        values = gathered(parameters, keywords)
+        return check_model(theory, order, None, chosen.name, resum, form, values, digits=digits, **options)
     own_scheme, derivation = parts_of(theory)
     if scheme is not None and scheme_named(scheme) is not own_scheme:
         raise InputError(f"this theory has the {own_scheme.name} scheme: derive it again, or check its model")
@@ -242,7 +172,7 @@ def check(
         raise InputError(
             f"this theory has the order {theory.order}: derive it again, or check its model to order {order}"
         )
-    chosen, options = scheme_and_options(own_scheme.name, keywords, derivation.setup.names)
+    chosen, options = scheme_and_options(own_scheme.name, keywords, names)
     options = {**theory.options, **options}
     request = Request(
         model=theory.model,
@@ -251,6 +181,8 @@ def check(
         resum=resum,
         form=form,
         options=options,
+        digits=read_digits(digits),
+        derivation=derivation,
     )
     return _run(chosen, request)
 
@@ -263,6 +195,8 @@ def check_model(
     resum: bool,
     form: str | None,
     parameters: Parameters,
+    *,
+    digits: "Number | None" = None,
     **options: object,
 ) -> Check:
     """Derive and check in one step, to an order or to the order that meets a tolerance. `options` are the scheme's."""
@@ -279,6 +213,7 @@ def check_model(
         resum=resum,
         form=form,
         options=own_options,
+        digits=read_digits(digits),
     )
     result = _run(chosen, request)
     last = result.orders[-1]

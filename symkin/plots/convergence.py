@@ -37,8 +37,12 @@ def plot_convergence(
     resummed: Curve | None,
     best_order: int,
     times: Array | None = None,
+    digits: int | None = None,
 ) -> Canvas:
-    """Draw a few of the distributions, and beside them the errors of all. With `times`, each has a row for each."""
+    """Draw a few of the distributions, and beside them the errors of all. With `times`, each has a row for each.
+
+    With `digits`, an error of 0 stands for one below 10^-digits.
+    """
     figure, (left, right) = panels(1, 2, title)
     rows = few_times(times) if times is not None else np.zeros(1, dtype=int)
 
@@ -57,6 +61,9 @@ def plot_convergence(
         left.set_title(textwrap.fill("t = " + ", ".join(f"{t:.3g}" for t in times[rows]), 55), fontsize="small")
     scale_to_occupations(left, reference)
     _draw_errors(right, orders, resummed)
+    if digits and (below := [curve.order for curve in orders if curve.max_error == 0]):
+        right.plot(below, [10.0**-digits] * len(below), "v", color="C0", markersize=4, label=f"below 1e-{digits}")
+        right.set_yscale("log")
     for axes in (left, right):
         axes.legend(frameon=False, fontsize="small")
     return figure

@@ -16,7 +16,7 @@ from symkin.model.setup import Setup
 from symkin.model.support import require
 from symkin.model.system import System
 from symkin.printing.sections import Equation, Parts, Section, parts_in
-from symkin.schemes.trial import Reference, Request, Trial, kinetic_reference
+from symkin.schemes.trial import PreciseTrial, Reference, Request, Trial, kinetic_reference
 
 if TYPE_CHECKING:
     from symkin.approximation.solver import SchemeSolver
@@ -132,6 +132,17 @@ class Scheme(ABC, Generic[D]):
     def trial(self, request: Request, reference: Reference) -> Trial:
         """Return the scheme's numbers on the reference's levels, for `check`. They must not use its solution."""
         raise InputError(f"check does not apply to the {self.name} scheme")
+
+    def require_digits(self, request: Request) -> None:
+        """Refuse, at no cost, a request that `precise_trial` cannot serve. Its order may still be None."""
+        raise InputError(f"the {self.name} scheme has no check with digits: the consistent and the many-body scheme do")
+
+    def precise_trial(self, request: Request) -> PreciseTrial:
+        """Return the reference and the scheme's numbers for `check` with digits, in place of `reference` and `trial`.
+
+        The request has passed `require_digits` and `prepare`, and asks for no resummation. No lock is held.
+        """
+        raise NotImplementedError
 
     def findings(self, *, radius: float | None, best_order: int, converged: bool) -> list[str]:
         """Return the sentences below the table of a check, before its notes."""

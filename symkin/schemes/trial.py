@@ -11,12 +11,22 @@ from symkin.model.setup import Setup
 from symkin.model.system import System
 
 if TYPE_CHECKING:
+    from flint import arb
+
     from symkin.approximation.candidate import Candidate
+    from symkin.expansion.derivation import Derivation
+
+# Beyond the digits that a check shows: three to print an error at that level, and the rest for the sums over levels.
+GUARD_DIGITS = 10
 
 
 @dataclass(frozen=True, kw_only=True)
 class Request:
-    """A verb's arguments, read and checked. `options` are the scheme's own: the theory's, then the verb's as given."""
+    """A verb's arguments, read and checked.
+
+    `options` are the scheme's own: the theory's, then the verb's as given. `derivation` is that of the theory, if the
+    verb was given one. With `digits`, errors are to be shown down to 10^-digits.
+    """
 
     model: Model
     system: System
@@ -25,6 +35,14 @@ class Request:
     resum: bool = False
     form: str | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
+    digits: int | None = None
+    derivation: "Derivation | None" = None
+
+    @property
+    def working_digits(self) -> int:
+        """The relative digits that the numbers of a `PreciseTrial` must have."""
+        assert self.digits is not None
+        return self.digits + GUARD_DIGITS
 
     @property
     def setup(self) -> Setup:
@@ -68,6 +86,34 @@ class Trial:
     notes: Sequence[str] = ()
     constants: Array | None = None
     variances: Array | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class PreciseTrial:
+    """Both sides of a check to `Request.working_digits`. Only the midpoints of the balls are read.
+
+    Attributes
+    ----------
+    reference, trial
+        The same in doubles, which give a `Check` all but its errors. Their methods and notes describe this trial.
+    counts, solution
+        For each level, its number of modes or its weight, and the reference's occupation of one mode.
+    proven
+        Whether the digits of the solution are proved.
+    orders
+        For each of `trial.orders`, the occupations of those levels. They are NaN where the order gives none.
+    remainder
+        About how much all later orders could still change an occupation, relative to it. Without that, an error
+        that stays is not called a floor.
+    """
+
+    reference: Reference
+    trial: Trial
+    counts: Sequence["arb"]
+    solution: Sequence["arb"]
+    proven: bool
+    orders: Sequence[Sequence["arb"]]
+    remainder: float | None = None
 
 
 def kinetic_reference(request: Request) -> Reference:

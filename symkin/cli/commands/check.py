@@ -16,6 +16,7 @@ from symkin.cli.output import emit
 @click.option("--tolerance", metavar="TOL", help="In place of --order: go on until the error is below this.")
 @click.option("--resum", is_flag=True, help="Also resum the series, which reaches past its range.")
 @click.option("--form", metavar="NAME", help="exponential, or additive, the default for the gradient scheme.")
+@click.option("--digits", metavar="D", help="Show errors down to 1e-D, for D up to 300, and not only to rounding.")
 @options.scheme
 @options.times
 @options.initial
@@ -28,6 +29,7 @@ def check(
     tolerance: Any,
     resum: bool,
     form: str | None,
+    digits: str | None,
     scheme: str,
     output: str | None,
     plot: str | None,
@@ -38,11 +40,6 @@ def check(
     """Derive, generate and evaluate the series, and compare it with the direct solution."""
     from symkin.checks.convergence import check_model
 
-    emit(
-        check_model(
-            read_model(given), order, tolerance, scheme, resum, form, read_words(words), **read_time_options(given)
-        ),
-        as_json,
-        plot=plot,
-        output=output,
-    )
+    model, parameters, times = read_model(given), read_words(words), read_time_options(given)
+    result = check_model(model, order, tolerance, scheme, resum, form, parameters, digits=digits, **times)
+    emit(result, as_json, plot=plot, output=output)
