@@ -1,0 +1,1 @@
+"""The steady state to any number of digits, with a proof in ball arithmetic."""

@@ -1,0 +1,60 @@
+"""The steady state of a system to any number of digits."""
+
+from symkin import limits
+from symkin.errors import InputError, SolverError
+from symkin.kinetic.equation import State
+from symkin.kinetic.precise.refinement import PreciseSolution, refine, with_enough_bits
+from symkin.kinetic.steady.discrete import Solved, solve_levels
+from symkin.model.precise.network import check_has_digits, precise_network
+from symkin.model.system import System
+
+# Where doubles find no state, balls try alone on up to so many levels. A refusal then still comes within seconds.
+_LEVELS_WITHOUT_START = 100
+
+
+def check_request(system: System, digits: int) -> None:
+    """Refuse what has no more digits than doubles, or is too large, before any work is done."""
+    check_has_digits(system)
+    if system.is_continuum:
+        return
+    levels = len(system.levels)
+    if levels > limits.PRECISE_LEVELS:
+        raise InputError(
+            f"{levels} levels are past the limit of {limits.PRECISE_LEVELS} for a solution with digits: lower L, or "
+            "leave out digits"
+        )
+    if levels * digits > limits.PRECISE_LEVEL_DIGITS:
+        raise InputError(
+            f"{levels} levels with {digits} digits are past the limit of {limits.PRECISE_LEVEL_DIGITS} for levels × "
+            f"digits: lower L, or ask for at most {limits.PRECISE_LEVEL_DIGITS // levels} digits"
+        )
+
+
+def _refined(system: System, start: State | None, digits: int) -> PreciseSolution:
+    def attempt(is_last: bool) -> PreciseSolution:
+        return refine(precise_network(system), start, digits, may_assume=is_last)
+
+    return with_enough_bits(attempt, digits=digits, levels=len(system.levels))
+
+
+def solve_finite(system: System, digits: int) -> tuple[PreciseSolution, Solved | None]:
+    """Return the solution, and the one in doubles that it refines. A link can be too weak for doubles to find one."""
+    try:
+        solved = solve_levels(system, system.levels)
+    except SolverError as refusal:
+        if len(system.levels) > _LEVELS_WITHOUT_START:
+            raise
+        try:
+            solution = _refined(system, None, digits)
+        except SolverError:
+            raise refusal from None
+        if solution.network.caveat:  # the weak link may be mere rounding
+            raise
+        return solution, None
+    return _refined(system, solved.solution.state, digits), solved
+
+
+def solve_precisely(system: System, digits: int) -> PreciseSolution:
+    """Solve a finite system or a continuum. Call this outside of `working_precision`, which it takes by itself."""
+    check_request(system, digits)
+    return solve_finite(system, digits)[0]
