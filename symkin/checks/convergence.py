@@ -12,7 +12,7 @@ from symkin._types import Array, Number, Parameters
 from symkin.approximation.candidate import Candidate
 from symkin.approximation.estimates import TRUSTED
 from symkin.approximation.result import finite
-from symkin.checks.digits import read_digits, refuse_estimated_choices, with_precise_errors
+from symkin.checks.digits import refuse_estimated_choices, with_precise_errors
 from symkin.checks.result import Check, Comparison
 from symkin.distances import kl_divergence, max_error
 from symkin.errors import InputError, SolverError
@@ -43,6 +43,10 @@ def _system_for(theory: Theory, scheme: Scheme[Any], parameters: Parameters, opt
 def _refuse_too_many(request: Request) -> None:
     if request.system.modes * ((request.order or 0) + 1) > limits.STORED_OCCUPATIONS:
         raise InputError(f"orders × modes is past the limit of {limits.STORED_OCCUPATIONS}: lower the order or L")
+
+
+def _read_digits(digits: object) -> int | None:
+    return None if digits is None else limits.checked_digits(digits, limits.CHECK_DIGITS)
 
 
 def _takes_digits(scheme: Scheme[Any], request: Request) -> bool:
@@ -181,7 +185,7 @@ def check(
         resum=resum,
         form=form,
         options=options,
-        digits=read_digits(digits),
+        digits=_read_digits(digits),
         derivation=derivation,
     )
     return _run(chosen, request)
@@ -213,7 +217,7 @@ def check_model(
         resum=resum,
         form=form,
         options=own_options,
-        digits=read_digits(digits),
+        digits=_read_digits(digits),
     )
     result = _run(chosen, request)
     last = result.orders[-1]

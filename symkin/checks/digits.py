@@ -7,29 +7,16 @@ from itertools import pairwise
 
 from flint import arb
 
-from symkin._types import Number
 from symkin.approximation.candidate import first_of_the_best
 from symkin.approximation.radius import FLOOR_MARGIN, SAFE_RADIUS, WINDOW
 from symkin.approximation.result import finite
 from symkin.checks.result import FLOAT_DECADES, Check, Comparison
 from symkin.errors import InputError
-from symkin.model.parameters import to_number
 from symkin.precision import working_precision
 from symkin.schemes.trial import PreciseTrial, Request
 
 _LEAST_ESTIMATE = 1e-12  # the estimate is a Newton step in doubles, whose own rounding reaches a few percent of this
 _BITS_PER_DIGIT = 7  # twice log₂10, since δ − log(1 + δ) cancels by as many digits as δ is small
-
-
-def read_digits(digits: "Number | None") -> int | None:
-    if digits is None:
-        return None
-    count = to_number(digits, "digits")
-    if count < 1 or count != int(count):
-        raise InputError(f"digits must be a whole number from 1 up, not {count:g}")
-    if count > FLOAT_DECADES:
-        raise InputError(f"{count:g} digits are past the limit of {FLOAT_DECADES} for check, whose errors are floats")
-    return int(count)
 
 
 def refuse_estimated_choices(request: Request) -> None:

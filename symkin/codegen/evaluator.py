@@ -112,8 +112,13 @@ class GeneratedSeries(Protocol):
         """Return the occupations, and warn if some are out of bounds."""
 
 
-def series_of(evaluator: Evaluator, values: Mapping[str, ArrayLike]) -> GeneratedSeries:
-    """Return the series for those of the values that are its parameters."""
-    make = _run(evaluator.source)["_series"]
+def series_in(source: str, values: Mapping[str, Any]) -> Any:
+    """Return the series of a NumPy or an mpmath target, for those of the values that are its parameters."""
+    make = _run(source)["_series"]
     names = inspect.signature(make).parameters
     return make(**{python_name(name): value for name, value in values.items() if python_name(name) in names})
+
+
+def series_of(evaluator: Evaluator, values: Mapping[str, ArrayLike]) -> GeneratedSeries:
+    series: GeneratedSeries = series_in(evaluator.source, values)
+    return series

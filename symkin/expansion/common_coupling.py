@@ -17,7 +17,7 @@ from symkin.model import bands
 from symkin.model.couplings import Coupling, Overlap
 from symkin.model.dynamics import ONE_RESERVOIR_KEYS
 from symkin.model.reservoirs import COUPLING_KEYS, Bath
-from symkin.model.setup import Setup
+from symkin.model.setup import BAND_KEYS, Setup
 
 Multiples = tuple[Coupling, list[Fraction]]  # the common coupling, and its factor in each of the model's couplings
 
@@ -131,3 +131,12 @@ def with_common_coupling(setup: Setup, fixed: Values, *, has_symbolic_size: bool
     reservoirs = [_recoupled(bath, common, of_coupling[bath.coupling] / unit) for bath in dynamics.baths]
     others = {key: value for key, value in setup.entries.items() if key not in ONE_RESERVOIR_KEYS}
     return Setup(others | {"reservoirs": reservoirs})
+
+
+def on_generic_band(setup: Setup, *, is_weighted: bool) -> Setup:
+    """Return a model with one separable coupling on the band whose moments are symbols, with its weights or without."""
+    coupling = Coupling.named("first-site") if is_weighted else _UNIFORM
+    reservoirs = [_recoupled(bath, coupling, Fraction(1)) for bath in setup.dynamics.baths]
+    dropped = (*ONE_RESERVOIR_KEYS, *BAND_KEYS, "edges", "parameters")
+    others = {key: value for key, value in setup.entries.items() if key not in dropped}
+    return Setup(others | {"band": "generic", "reservoirs": reservoirs})

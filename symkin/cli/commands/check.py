@@ -4,6 +4,7 @@ from typing import Any
 
 import click
 
+from symkin import limits
 from symkin.cli import options
 from symkin.cli.command import command
 from symkin.cli.model_options import model_options, read_model
@@ -16,7 +17,7 @@ from symkin.cli.output import emit
 @click.option("--tolerance", metavar="TOL", help="In place of --order: go on until the error is below this.")
 @click.option("--resum", is_flag=True, help="Also resum the series, which reaches past its range.")
 @click.option("--form", metavar="NAME", help="exponential, or additive, the default for the gradient scheme.")
-@click.option("--digits", metavar="D", help="Show errors down to 1e-D, for D up to 300, and not only to rounding.")
+@options.digits(limits.CHECK_DIGITS, "Show the errors down to 1e-D, and not only to rounding.")
 @options.scheme
 @options.times
 @options.initial
@@ -29,7 +30,7 @@ def check(
     tolerance: Any,
     resum: bool,
     form: str | None,
-    digits: str | None,
+    digits: int | None,
     scheme: str,
     output: str | None,
     plot: str | None,

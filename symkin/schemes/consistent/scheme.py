@@ -13,15 +13,11 @@ from symkin.schemes.consistent.derivation import ConsistentDerivation
 from symkin.schemes.consistent.target import evaluator_for
 from symkin.schemes.exponent.derivation import ExponentDerivation
 from symkin.schemes.exponent.scheme import ExponentScheme
-from symkin.schemes.trial import Reference, Request, Trial
+from symkin.schemes.trial import PreciseTrial, Reference, Request, Trial
 
 if TYPE_CHECKING:
     from symkin.schemes.consistent.numeric import ConsistentSolver
 
-_FURTHER = (
-    "Resummation (--resum) and the closure (--scheme closure) reach further, and the direct solver (steady) applies "
-    "everywhere."
-)
 _ADDITIVE_FLOOR = (
     "The error has a floor: this coupling is not separable (γ_kk' is not a product u_k·u_k'), so the additive form is "
     "that of the uniform coupling. The exponential form has no floor."
@@ -47,10 +43,20 @@ class Consistent(ExponentScheme):
         return {"L": size} if size == "L" or (size == "inf" and is_default) else {}
 
     def uses_code(self, request: Request) -> bool:
-        """Closed forms serve a separable coupling. The additive form has nothing else, and takes them for any."""
+        """Closed forms serve a separable coupling. The additive form has nothing else, and takes them for any.
+
+        With digits, the exponential form finds out by itself how far closed forms serve.
+        """
         from symkin.schemes.consistent.partial_sums import is_separable
 
-        return request.form == "additive" or is_separable(request.system)
+        return request.form == "additive" or (request.digits is None and is_separable(request.system))
+
+    def reach(self, request: Request) -> int:
+        from symkin.schemes.consistent.precise_forms import closed_forms
+
+        if request.digits is None:
+            return super().reach(request)
+        return closed_forms(request).derivation.order
 
     def _has_own_code(self, request: Request) -> bool:
         derivation = self.derivation.for_system(request.setup, 0, request.system.values)
@@ -67,8 +73,8 @@ class Consistent(ExponentScheme):
         return super().prepare(request)
 
     def trial(self, request: Request, reference: Reference) -> Trial:
-        from symkin.schemes.consistent.candidates import resummed
         from symkin.schemes.consistent.partial_sums import SeriesAtPoint
+        from symkin.schemes.consistent.verdict import judged
 
         assert request.order is not None and request.form is not None
         point = SeriesAtPoint(request.system, reference.levels)
@@ -84,19 +90,17 @@ class Consistent(ExponentScheme):
         has_other_coupling = (
             request.form == "additive" and not self._has_own_code(request) and math.isfinite(point.radius)
         )
-        floor = _ADDITIVE_FLOOR if has_other_coupling else point.floor()
-        notes = [floor] if floor else []
-        if point.radius <= 1 and not request.resum:
-            notes.append(_FURTHER)
-        return Trial(
-            orders=orders,
-            converged=point.radius > 1 and not floor,
-            best_order=point.best_order(request.order),
-            form=request.form,
-            radius=point.radius if math.isfinite(point.radius) else None,
-            resummed=resummed(point, request.order) if request.resum else None,
-            notes=notes,
-        )
+        return judged(request, point, orders, floor=_ADDITIVE_FLOOR if has_other_coupling else None)
+
+    def require_digits(self, request: Request) -> None:
+        from symkin.kinetic.precise.solve import check_request
+
+        check_request(request.system, 1 if request.digits is None else request.working_digits)
+
+    def precise_trial(self, request: Request) -> PreciseTrial:
+        from symkin.schemes.consistent.precise_trial import precise_trial
+
+        return precise_trial(request)
 
     def findings(self, *, radius: float | None, best_order: int, converged: bool) -> list[str]:
         from symkin.approximation.radius import range_of

@@ -56,7 +56,7 @@ class ExponentScheme(Scheme[ExponentDerivation]):
         form = choose("form", self.derivation.default_form if request.form is None else request.form, FORMS)
         request = replace(request, form=form)
         if self.uses_code(request):
-            _, reach = self._code(request)  # if there is none, say so before solving
+            reach = self.reach(request)  # if there is none, say so before solving
             if form == "additive":
                 limits.checked_order(request.order, reach, "the additive form; the exponential form goes higher")
         return request
@@ -64,6 +64,10 @@ class ExponentScheme(Scheme[ExponentDerivation]):
     def uses_code(self, request: Request) -> bool:
         """Tell whether the occupations come from generated code."""
         return True
+
+    def reach(self, request: Request) -> int:
+        """Return the last order that the generated code gives."""
+        return self._code(request)[1]
 
     def _code(self, request: Request) -> tuple[Evaluator, int]:
         assert request.order is not None

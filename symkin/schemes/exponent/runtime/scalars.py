@@ -105,41 +105,67 @@ class _Series:
     def distribution(self, phi: mpmath.mpf) -> mpmath.mpf:
         return 1 / (mpmath.expm1(phi) if self.sigma > 0 else mpmath.exp(phi) - self.sigma)
 
+    def offset(self, excess: list[mpmath.mpf], weights: list[mpmath.mpf]) -> mpmath.mpf:
+        """Return the t for which the exponents excess + t give the filling nu. The least excess is 0.
+
+        Newton's method takes the steps that stay in the bracket and shrink, and bisection takes the others.
+        """
+        sigma, nu = self.sigma, self.nu
+        if nu == 0 or 1 + sigma * nu == 0:
+            return -mpmath.inf if nu else mpmath.inf
+        high = mpmath.log(1 / nu + sigma)
+        low = mpmath.log1p(weights[excess.index(0)] / nu) if sigma > 0 else high - max(excess)
+        # 1/n = factor*exp(t) + rest, in which bosons keep their digits at a small exponent.
+        factors = list(map(mpmath.expm1 if sigma > 0 else mpmath.exp, excess))
+        t, moved = high, mpmath.inf
+        while True:
+            growth, rest = mpmath.exp(t), mpmath.expm1(t) if sigma > 0 else -sigma
+            n = [1 / (factor * growth + rest) for factor in factors]
+            surplus, slope = mpmath.fdot(weights, n) - nu, mpmath.fdot(weights, [x + sigma * x * x for x in n])
+            step, scale = surplus / slope if slope else mpmath.inf, min(t, 1) if sigma > 0 else 1
+            if 16 * step**2 < mpmath.eps * scale**2:  # the next one would be its square
+                return t + step
+            low, high = (t, high) if surplus > 0 else (low, t)
+            middle = mpmath.sqrt(low * high) if sigma > 0 else (low + high) / 2
+            if not low < middle < high or high - low < mpmath.eps * scale:
+                return middle
+            following = t + step if low < t + step < high and abs(step) < moved / 2 else middle
+            t, moved = following, abs(following - t)
+
     def normalised(
         self, orders: Sequence[int], modes: list[mpmath.mpf], weights: list[mpmath.mpf]
     ) -> Callable[[mpmath.mpf], mpmath.mpf]:
         """Return the exponent as a function of omega, with the constant that gives the filling nu."""
         phi = [self.centred(orders, mode) for mode in modes]
-        lowest, sigma, nu = min(phi), self.sigma, self.nu
-        if nu == 0 or 1 + sigma * nu == 0:
-            return lambda omega: -mpmath.inf if nu else mpmath.inf
-        high = mpmath.log(1 / nu + sigma)
-        low = mpmath.log1p(weights[phi.index(lowest)] / nu) if sigma > 0 else high + lowest - max(phi)
-        while low < (middle := mpmath.sqrt(low * high) if sigma > 0 else (low + high) / 2) < high:
-            if high - low < mpmath.eps * (high if sigma > 0 else 1):
-                break
-            too_many = mpmath.fdot(weights, [self.distribution(x - lowest + middle) for x in phi]) > nu
-            low, high = (middle, high) if too_many else (low, middle)
-        return lambda omega: self.centred(orders, omega) - lowest + middle
+        lowest = min(phi)
+        offset = self.offset([x - lowest for x in phi], weights)
+        return lambda omega: self.centred(orders, omega) - lowest + offset
 
-    def terms(
-        self, order: int, omega: mpmath.mpf, modes: list[mpmath.mpf], weights: list[mpmath.mpf]
-    ) -> list[mpmath.mpf]:
-        """Return n_0, n_1, ... from k n_k = sum_j j (c_j - psi_j) [n (1 + sigma n)]_(k-j), each summing to zero."""
-        thermal, points, sigma = self.normalised([0], modes, weights), [*modes, omega], self.sigma
+    def terms_at(self, order: int, points: list[mpmath.mpf], weights: list[mpmath.mpf]) -> list[list[mpmath.mpf]]:
+        """Return n_0, n_1, ... at each point, from k n_k = sum_j j (c_j - psi_j) [n (1 + sigma n)]_(k-j).
+
+        The first points are the modes, one for each weight, and over them each n_k sums to zero.
+        """
+        count, sigma = len(weights), self.sigma
+        thermal = self.normalised([0], points[:count], weights)
         n = [[self.distribution(thermal(y))] for y in points]
         variances, shifts = [[x[0] * (1 + sigma * x[0])] for x in n], [[0] for _ in points]
-        total = mpmath.fdot(weights, [v[0] for v in variances[:-1]])
+        total = mpmath.fdot(weights, [v[0] for v in variances[:count]])
         for k in range(1, order + 1):
             for y, x, v, shift in zip(points, n, variances, shifts, strict=True):
                 shift.append(-self.centred([k], y))
                 x.append(mpmath.fsum(j * shift[j] * v[k - j] for j in range(1, k + 1)) / k)
-            constant = -mpmath.fdot(weights, [x[k] for x in n[:-1]]) / (total or 1)
+            constant = -mpmath.fdot(weights, [x[k] for x in n[:count]]) / (total or 1)
             for x, v, shift in zip(n, variances, shifts, strict=True):
                 shift[k] += constant
                 x[k] += constant * v[0]
                 v.append(x[k] + sigma * mpmath.fdot(x, x[::-1]))
-        return n[-1]
+        return n
+
+    def terms(
+        self, order: int, omega: mpmath.mpf, modes: list[mpmath.mpf], weights: list[mpmath.mpf]
+    ) -> list[mpmath.mpf]:
+        return self.terms_at(order, [*modes, omega], weights)[-1]
 
     def occupation(
         self, omega: mpmath.mpf, order: int, form: str, modes: list[mpmath.mpf], weights: list[mpmath.mpf]

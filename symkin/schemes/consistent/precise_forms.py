@@ -1,0 +1,120 @@
+"""The closed forms that a check with digits tests, and their values from the generated mpmath code."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+
+import mpmath
+
+from symkin import limits
+from symkin.codegen.evaluator import KEPT_MODULES, series_in
+from symkin.codegen.header import header
+from symkin.errors import InputError
+from symkin.expansion.common_coupling import on_generic_band
+from symkin.formulas.tree import number
+from symkin.schemes.consistent.derivation import ConsistentDerivation
+from symkin.schemes.exponent import mpmath_target
+from symkin.schemes.exponent.runtime.scalars import _Series
+from symkin.schemes.trial import Request
+
+_ROUNDED = (
+    "This theory's coefficients hold the moments of the band as doubles, so its error ends near 1e-16. A check of the "
+    "model takes the moments to all digits."
+)
+
+
+@lru_cache(maxsize=KEPT_MODULES)
+def mpmath_source(derivation: ConsistentDerivation) -> str:
+    with derivation.working():
+        return mpmath_target.render(derivation, header(derivation, "mpmath"))
+
+
+@dataclass(frozen=True, kw_only=True)
+class ClosedForms:
+    """A derivation at an order that its closed forms reach.
+
+    `moments` and `weighted` name m_1, m_2, ... and w_1, w_2, ... where those are symbols. `limitation` says why the
+    forms cannot converge to the solution, if that is known.
+    """
+
+    derivation: ConsistentDerivation
+    moments: tuple[str, ...] = ()
+    weighted: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    limitation: str | None = None
+
+    def series(self, source: str, values: Mapping[str, mpmath.mpf]) -> _Series:
+        """Run the code. A parameter that the derivation has fixed stands in its text, and is not passed."""
+        free = {name: value for name, value in values.items() if name not in self.derivation.parameters}
+        try:
+            series: _Series = series_in(source, free)
+        except (ValueError, ZeroDivisionError):
+            raise InputError("the closed forms are singular at these parameters: derive them with the values") from None
+        return series
+
+
+def _within_reach(derivation: ConsistentDerivation, order: int) -> ConsistentDerivation:
+    with derivation.working():
+        return derivation.at_order(min(order, max(derivation.expanded.most, limits.SYMBOLIC_ORDER_WITH_PIECES)))
+
+
+def _refuse_other_values(theory: ConsistentDerivation, request: Request) -> None:
+    """Values that agree as doubles, such as 1/3 and 0.3333333333333333, differ in the digits that are compared."""
+    given = request.system.parameters
+    for name in theory.parameters.keys() & given.keys():
+        if number(theory.parameters[name]) != number(given[name]):
+            raise InputError(
+                f"the theory was derived for {name}={theory.parameters[name]}, which is not exactly {given[name]}: "
+                f"leave {name} out"
+            )
+
+
+def _holds_for(theory: ConsistentDerivation, size: float) -> bool:
+    if theory.has_symbolic_size:
+        return size >= theory.least_size
+    return theory.parameters.get("L", math.inf) == size
+
+
+def _with_precise_moments(derivation: ConsistentDerivation) -> ClosedForms:
+    """Return the same series for a band whose moments are symbols."""
+    if derivation.setup.dynamics.is_open and derivation.setup.coupling.sites:
+        raise InputError("the closed forms of this model hold the moments of its band as doubles")
+    is_weighted = derivation.expanded.weighted is not None
+    setup = on_generic_band(derivation.setup, is_weighted=is_weighted)
+    fixed = {name: value for name, value in derivation.parameters.items() if name in {*setup.names, "nu", "chi"}}
+    generic = _within_reach(ConsistentDerivation(setup, derivation.order, fixed), derivation.order)
+    with generic.working():
+        names = generic.expanded.moments.names
+    count = len(names) // 2 if is_weighted else len(names)
+    note = "The closed forms are those of the generic band, with the moments of this one to all digits."
+    return ClosedForms(derivation=generic, moments=names[:count], weighted=names[count:], notes=(note,))
+
+
+def closed_forms(request: Request) -> ClosedForms:
+    """Return the theory's formulas, or else the model's for this size. An InputError says why there are none."""
+    assert request.order is not None
+    setup, values, theory = request.setup, request.system.values, request.derivation
+    fixed, notes = {"L": values["L"]}, []
+    if isinstance(theory, ConsistentDerivation):
+        _refuse_other_values(theory, request)
+        fixed |= theory.parameters
+    if not (isinstance(theory, ConsistentDerivation) and _holds_for(theory, values["L"])):
+        derivation = ConsistentDerivation(setup, request.order, ConsistentDerivation.fixed(setup, fixed, values))
+        if theory is not None:
+            notes.append(
+                f"The theory's formulas do not hold for L={values['L']:.0f}, so they were derived again for it. "
+                "L=inf tests them as they stand."
+            )
+    else:
+        derivation = theory
+    with derivation.working():
+        derivation.validate()
+        has_rounded_moments, caveat = derivation.expanded.moments.rounded, derivation.caveat
+    if caveat and theory is None and request.form != "additive":
+        raise InputError(derivation.missing_form)
+    if has_rounded_moments and theory is None:
+        forms = _with_precise_moments(derivation)
+        return forms if caveat is None else ClosedForms(**vars(forms) | {"limitation": f"Note: {caveat}."})
+    limitation = f"Note: {caveat}." if caveat else _ROUNDED if has_rounded_moments else None
+    return ClosedForms(derivation=_within_reach(derivation, request.order), notes=tuple(notes), limitation=limitation)

@@ -1,0 +1,67 @@
+"""The recursion of `any_coupling` on a network in balls, for the orders and the models that have no closed form."""
+
+import itertools
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from flint import arb
+
+from symkin.algebra.coefficient_fields import BallField
+from symkin.algebra.power_series import Expander, log_spectrum
+from symkin.errors import InputError
+from symkin.expansion.ball_spectrum import taylor_coefficients
+from symkin.expansion.number_arrays import Numbers
+from symkin.expansion.spectrum_expansion import shape, spectrum_formula
+from symkin.formulas.tree import fix
+from symkin.model.precise.network import PreciseNetwork, precise_network, precise_network_on
+from symkin.model.spectra import from_formula
+from symkin.model.system import System
+from symkin.schemes.consistent.any_coupling import conserving_start, exponent_terms, pumped_start
+from symkin.schemes.consistent.laplacian import CouplingOperator
+
+_MOST_LEVELS = 400  # each order multiplies with full matrices of balls, which here takes about a second
+
+
+def overlaps_of(system: System, network: PreciseNetwork) -> list[Numbers]:
+    """Return g·γ_ab of each acting reservoir, as its rates for the spectrum 1. The diagonal may be anything."""
+    baths = tuple(replace(bath, spectrum=from_formula("1")) for bath in system.dynamics.baths)
+    flat = replace(system, dynamics=replace(system.dynamics, baths=baths))
+    found = precise_network_on(flat, network.energies, network.counts) if system.is_continuum else precise_network(flat)
+    return [np.array(found.channels[bath.name].tolist()) for bath in system.baths]
+
+
+def _midpoints(values: Numbers | list[arb]) -> Numbers:
+    """Radii would grow with every order. The comparison of two runs bounds the rounding instead."""
+    return np.vectorize(arb.mid, otypes=[object])(np.array(values))
+
+
+def exponent_rows(system: System, network: PreciseNetwork, order: int) -> list[Numbers]:
+    """Return the orders of the exponent on the levels, at the working precision. The band is neither empty nor full."""
+    size = len(network.energies)
+    if size > _MOST_LEVELS:
+        raise InputError(f"{size} levels are past the limit of {_MOST_LEVELS} for digits without a closed form")
+    energies, weights, field = _midpoints(network.energies), _midpoints(network.counts), BallField({})
+    couplings = []
+    spectra: list[Callable[[int], arb]] = []
+    for (_, noise), overlaps in zip(system.baths.items(), overlaps_of(system, network), strict=True):
+        formula = fix(spectrum_formula(noise.spectrum), system.values)
+        at_zero = np.array([Expander(field, "omega").series(formula)[0]])
+        no_factors = np.full((1, size), arb(0))
+        couplings.append(CouplingOperator(strength=at_zero, weights=weights, factors=no_factors, overlaps=overlaps))
+        spectra.append(taylor_coefficients(log_spectrum(field, shape(formula))))
+    couplings = [each.converted(_midpoints) for each in couplings]
+
+    if network.particles is None:
+        pump, loss = _midpoints(network.pump), _midpoints(network.loss)
+        start = pumped_start(couplings, pump, loss - system.sigma * pump, system.sigma)
+    else:
+        n = _midpoints([network.particles / sum(weights)] * size)
+        start = conserving_start(couplings, n, 1 + system.sigma * n)
+    start = replace(start, solve=lambda right, solve=start.solve: _midpoints(solve(right)))  # type: ignore[misc]
+
+    def taylor(k: int) -> Numbers:
+        return np.array([[spectrum(j) for j in range(k + 1)] for spectrum in spectra])
+
+    centred = energies - (energies[0] + energies[-1]) / 2
+    return list(itertools.islice(exponent_terms(couplings, taylor, centred, start, system.sigma), order + 1))
