@@ -19,7 +19,7 @@ from symkin.kinetic.observables.snapshots import Observed, as_it_was
 from symkin.kinetic.steady.discrete import rates_at
 from symkin.model.levels import Levels
 from symkin.model.model import setup_of
-from symkin.results import FrozenDict, Result, Summary, caption, excerpt, record, summary
+from symkin.results import FrozenDict, PreciseNumbers, Result, Summary, caption, excerpt, only_with, record, summary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -49,6 +49,21 @@ class SteadyState(Observed, Result, kind="steady_state", derived=_DERIVED):
         The largest relative mismatch of gain and loss in a mode.
     error
         An estimate of the largest relative error of an occupation; for L = inf, of the error of the exponent.
+        With `digits` it is `precise_error` as far as a double holds that.
+    digits
+        The significant digits that were asked for, or None. The attributes below belong to them.
+    precise_occupations
+        mpmath numbers, each within one unit of its last place; a 0 is exact. They keep their digits whatever
+        `mpmath.mp.dps` is, which sets only how they print and add. Their text is `precise_occupations.decimals`.
+    precise_energies, precise_weights
+        For L = inf, the quadrature nodes and their weights, likewise. Otherwise None.
+    precise_error
+        The largest relative error of an occupation before it was rounded to the digits, as text such as "3.1e-1005".
+        It is a bound for a finite L, and an estimate for L = inf.
+    proven, why_unproven
+        Whether ball arithmetic has shown that exactly one solution lies within the digits, and if not, the reason.
+    caveat
+        Empty, or what stood in for the model as it was written. The digits and the proof are then for that.
     """
 
     energies: Array
@@ -59,6 +74,14 @@ class SteadyState(Observed, Result, kind="steady_state", derived=_DERIVED):
     error: float
     method: str
     fractions: Array | None = None
+    digits: int | None = only_with("digits", default=None)
+    proven: bool = only_with("digits", default=False)
+    why_unproven: str = only_with("digits", default="")
+    caveat: str = only_with("digits", default="")
+    precise_error: str | None = only_with("digits", default=None)
+    precise_occupations: PreciseNumbers | None = only_with("digits", default=None)
+    precise_energies: PreciseNumbers | None = only_with("precise_energies", default=None)
+    precise_weights: PreciseNumbers | None = only_with("precise_weights", default=None)
 
     def __post_init__(self) -> None:
         if self.fractions is not None:  # JSON has no inf
@@ -210,12 +233,17 @@ def _(state: SteadyState) -> Summary:
     dynamics = setup.dynamics
     unit = "modes" if state.weights is None else "quadrature nodes"
     accuracy = f"residual {state.residual:.1e}, error about {state.error:.0e}"
-    lines = [f"{len(state.energies)} {unit}, {state.method}: {accuracy}."]
+    if state.digits is not None:
+        accuracy = f"relative error {'at most' if state.weights is None else 'about'} {state.precise_error}"
+    lines = [f"{len(state.energies)} {unit}, {state.method}: {accuracy}.", *_verdict(state)]
     if (rate := state.relaxation_rate) is not None:
         value = f"at most {rate:.6g}" if state.relaxation_rate_is_bound else f"{rate:.6g}"
         lines.append(f"Slowest relaxation rate: {value}." + (" The state is unstable." if rate < 0 else ""))
     lines += [f"Condensate: {share:.10g} of the particles, at energy {at:g}." for at, share in state.condensates]
-    columns = {"energy" if setup.band.has_energies else "mode": state.energies, "occupation": state.occupations}
+    columns = {
+        "energy" if setup.band.has_energies else "mode": _shown(state.energies, state.precise_energies),
+        "occupation": _shown(state.occupations, state.precise_occupations),
+    }
     if state.fractions is not None:
         columns["fraction"] = state.fractions
         selected = [f"{k + 1} ({state.fractions[k]:.6g})" for k in np.flatnonzero(state.fractions)]
@@ -223,6 +251,21 @@ def _(state: SteadyState) -> Summary:
     elif dynamics.is_open or dynamics.rates is not None or len(dynamics.baths) > 1 or dynamics.processes:
         lines += _balance_sheet(state)
     return Summary(columns=list(columns), rows=excerpt(list(columns.values())), findings=lines)
+
+
+def _shown(doubles: Array, precise: PreciseNumbers | None) -> Array | tuple[str, ...]:
+    return doubles if precise is None else precise.decimals
+
+
+def _verdict(state: SteadyState) -> list[str]:
+    if state.digits is None:
+        return []
+    shown = "this digit" if state.digits == 1 else f"these {state.digits} digits"
+    verdict = (
+        f"Proven: exactly one solution lies within {shown}." if state.proven else f"Not proven: {state.why_unproven}."
+    )
+    subject = "The proof is" if state.proven else "The digits are"
+    return [verdict, f"{subject} for {state.caveat}."] if state.caveat else [verdict]
 
 
 def _balance_sheet(state: SteadyState) -> list[str]:

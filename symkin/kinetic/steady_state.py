@@ -13,7 +13,7 @@ from symkin.kinetic.equation import State
 from symkin.kinetic.observables.measurements import Measurements
 from symkin.kinetic.observables.relaxation import relaxation_of
 from symkin.kinetic.steady.attractors import UNSTABLE
-from symkin.kinetic.steady.discrete import solve_levels
+from symkin.kinetic.steady.discrete import Solved, solve_levels
 from symkin.kinetic.steady.strategy import EMPTY
 from symkin.kinetic.steady_result import SteadyState, measured
 from symkin.model.model import Model, setup_of
@@ -25,6 +25,7 @@ from symkin.precision import ROUNDING
 TOLERANCE = 1e-10  # the ten digits that results print
 _LEAST_TOLERANCE = 1e-13  # a few hundred roundings, which sums over many levels can leave
 _SMALLEST_CONDENSATE = 1e-14  # of the particles: the rounding of their sum could make a smaller one
+_UNTESTED = "doubles cannot resolve this steady state, so it was not tested for stability, nor was a second one sought"
 
 
 def read_tolerance(tolerance: object, smallest: float = _LEAST_TOLERANCE) -> float:
@@ -85,13 +86,31 @@ def _solved(model: Model, system: System, tolerance: float, start: State | None)
         # The solver's own state has the digits of the holes in a full Fermi sea.
         n, h = solved.solution.state
         vars(state)["_measured"] = Measurements(system, solved.network, State(np.where(n < EMPTY, 0.0, n), h), mesh)
-    if solved.may_be_unstable and not system.is_continuum:
+    return state, solved.doubt if system.is_continuum else _doubt(state, solved)
+
+
+def _doubt(state: SteadyState, solved: Solved) -> str:
+    """Say if a finite state is unstable or one of several."""
+    if solved.may_be_unstable:
         rate, is_bound = relaxation_of(solved.network, measured(state).state)
         if not is_bound:  # a bound warns when it is asked for
             vars(state)["relaxation_rate"] = rate
         if rate is not None and rate < 0:
-            return state, UNSTABLE
-    return state, solved.doubt
+            return UNSTABLE
+    return solved.doubt
+
+
+def _solve_with_digits(model: Model, system: System, digits: int) -> SteadyState:
+    """FLINT and mpmath load here, so that a solution in doubles starts without them."""
+    from symkin.kinetic.precise.result import precise_state
+    from symkin.kinetic.precise.solve import solve_with_origin
+
+    solution, solved = solve_with_origin(system, digits)
+    state = precise_state(model, system, solution, digits)
+    doubt = _UNTESTED if system.sigma > 0 and not system.is_continuum else ""
+    if doubt := doubt if solved is None else _doubt(state, solved):
+        warnings.warn(doubt, AccuracyWarning, stacklevel=3)
+    return state
 
 
 def solve_with_doubt(
@@ -122,7 +141,13 @@ def solve_system(model: Model, system: System, tolerance: float = TOLERANCE) -> 
 
 
 def steady_state(
-    model: Model, /, *, tolerance: Number = TOLERANCE, parameters: "Parameters | None" = None, **values: Number
+    model: Model,
+    /,
+    *,
+    tolerance: Number = TOLERANCE,
+    digits: "Number | None" = None,
+    parameters: "Parameters | None" = None,
+    **values: Number,
 ) -> SteadyState:
     """Solve 0 = (1 + σn_k)(G_k + P_k) − n_k (Λ_k + Γ_k) directly.
 
@@ -137,8 +162,12 @@ def steady_state(
     tolerance
         A result with a larger error warns. The continuum's quadrature is refined until the exponent log(Λ/G) changes
         by less than this.
+    digits
+        Give each occupation to so many significant digits, up to 1,000, as `precise_occupations`, and prove them in
+        ball arithmetic. This takes the place of the tolerance. The spectra must be formulas.
     parameters, **values
-        The model's parameters, as a mapping or as keywords.
+        The model's parameters, as a mapping or as keywords. One that is named digits takes that keyword, unless it
+        stands in the mapping.
 
     Returns
     -------
@@ -151,5 +180,10 @@ def steady_state(
     >>> print(f"{state.occupations[0]:.10f}")
     1.2658821492
     """
-    system = setup_of(model).system(gathered(parameters, values), may_select=True)
-    return solve_system(model, system, read_tolerance(tolerance))
+    setup, given = setup_of(model), gathered(parameters, values)
+    if digits is not None and "digits" in setup.names - given.keys():
+        given["digits"], digits = digits, None
+    system, tolerance = setup.system(given, may_select=True), read_tolerance(tolerance)
+    if digits is None:
+        return solve_system(model, system, tolerance)
+    return _solve_with_digits(model, system, limits.checked_digits(digits))

@@ -19,13 +19,15 @@ Entries with a name from `arrays.BY_MODE` become the columns of its CSV file.
 from symkin.results.arrays import read_npz
 from symkin.results.display import Summary, excerpt, show
 from symkin.results.documents import LONGEST_FILE, SUFFIXES, document, plain, reading, to_json
-from symkin.results.records import FrozenDict, Record, record, restore
+from symkin.results.precise_numbers import PreciseNumbers
+from symkin.results.records import FrozenDict, Record, only_with, record, restore
 from symkin.results.result import Result, caption, dataset, summary
 
 __all__ = [
     "LONGEST_FILE",
     "SUFFIXES",
     "FrozenDict",
+    "PreciseNumbers",
     "Record",
     "Result",
     "Summary",
@@ -33,6 +35,7 @@ __all__ = [
     "dataset",
     "document",
     "excerpt",
+    "only_with",
     "plain",
     "read_npz",
     "reading",

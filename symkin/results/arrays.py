@@ -28,6 +28,12 @@ BY_MODE = {
     "standard_errors": "standard_error",
     "mean_field": "mean_field",
 }
+# The same for numbers with more digits, which a table holds as their decimals.
+_PRECISE_BY_MODE = {
+    "precise_energies": "precise_energy",
+    "precise_occupations": "precise_occupation",
+    "precise_weights": "precise_weight",
+}
 _REST_OF_NPZ = "result"
 
 
@@ -53,7 +59,8 @@ def as_csv(content: Mapping[str, Any]) -> str:
     columns |= _inner_occupations(content)
     if content.get("times") is not None:
         columns = {"time": content["times"][:, None]} | columns
-    return csv_text(dict(zip(columns, map(np.ravel, np.broadcast_arrays(*columns.values())), strict=True)))
+    precise = {column: content[name].decimals for name, column in _PRECISE_BY_MODE.items() if content.get(name)}
+    return csv_text(dict(zip(columns, map(np.ravel, np.broadcast_arrays(*columns.values())), strict=True)) | precise)
 
 
 def as_npz(kind: str, content: Mapping[str, Any]) -> bytes:

@@ -5,7 +5,6 @@ import json
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 from zipfile import BadZipFile
 
@@ -16,7 +15,8 @@ from symkin.errors import InputError
 from symkin.files import PathLike
 from symkin.migrations import FORMAT, Json
 from symkin.model.model import Model, setup_of
-from symkin.results.records import Record
+from symkin.results.precise_numbers import PreciseNumbers
+from symkin.results.records import Record, stored_fields
 
 if TYPE_CHECKING:
     pass
@@ -30,7 +30,9 @@ _MAY_BE_INFINITE = ("L", "N")
 def plain(value: object) -> Any:
     """Return strict JSON data, with null for what is not finite, and "inf" for an infinite L or N."""
     if isinstance(value, Record):
-        return {field.name: plain(getattr(value, field.name)) for field in fields(value)}
+        return {name: plain(getattr(value, name)) for name in stored_fields(value)}
+    if isinstance(value, PreciseNumbers):
+        return list(value.decimals)
     if isinstance(value, Model):
         return setup_of(value).to_json()
     if isinstance(value, np.ndarray):

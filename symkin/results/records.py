@@ -1,5 +1,6 @@
 """Immutable records, whose annotations say how each field is frozen, and read back from a file or a pickle."""
 
+import dataclasses
 from collections.abc import Mapping
 from dataclasses import MISSING, dataclass, fields
 from functools import cached_property
@@ -12,6 +13,7 @@ from symkin._types import Array, Indices
 from symkin.migrations import Json
 from symkin.model.model import Model, model_from_json
 from symkin.public import exported
+from symkin.results.precise_numbers import PreciseNumbers
 
 if TYPE_CHECKING:
     pass
@@ -41,6 +43,17 @@ def record(cls: type[AnyRecord]) -> type[AnyRecord]:
     return exported(dataclass(frozen=True, eq=False, repr=False, kw_only=True)(cls))
 
 
+def only_with(name: str, *, default: object) -> Any:
+    """Declare a field that is stored only if the field `name` is not None, as it belongs to an option."""
+    return dataclasses.field(default=default, metadata={"only_with": name})
+
+
+def stored_fields(stored: "Record") -> list[str]:
+    """Return the names of the fields that go into a file or a pickle."""
+    needs = {field.name: field.metadata.get("only_with") for field in fields(stored)}
+    return [name for name, needed in needs.items() if needed is None or getattr(stored, needed) is not None]
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Record:
     """An immutable record of numbers and arrays."""
@@ -50,8 +63,9 @@ class Record:
             object.__setattr__(self, field.name, _frozen(getattr(self, field.name), field.type))
 
     def __getstate__(self) -> Json:
-        names = [*(field.name for field in fields(self)), *_cached_properties(type(self))]
-        return {name: vars(self)[name] for name in names if name in vars(self)}
+        names = [*stored_fields(self), *_cached_properties(type(self))]
+        state = {name: vars(self)[name] for name in names if name in vars(self)}
+        return {name: value.decimals if isinstance(value, PreciseNumbers) else value for name, value in state.items()}
 
     def __setstate__(self, state: Json) -> None:
         vars(self).update(vars(restore(type(self), state)))
@@ -92,6 +106,8 @@ def _frozen(value: Any, annotation: object) -> Any:
         return FrozenDict({name: _frozen(item, arguments[1]) for name, item in value.items()})
     if origin is tuple:
         return tuple(_frozen(item, arguments[0]) for item in value)
+    if annotation is PreciseNumbers:
+        return PreciseNumbers(value)
     if annotation is float:
         return float(value)
     if isinstance(value, Mapping) and isinstance(annotation, type):

@@ -1,7 +1,7 @@
 """The base of all results."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import singledispatch
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,7 +15,7 @@ from symkin.model.parameters import describe
 from symkin.results.arrays import as_csv, as_npz
 from symkin.results.display import Summary, as_html, as_text
 from symkin.results.documents import document, plain, to_json
-from symkin.results.records import DERIVED, Record
+from symkin.results.records import DERIVED, Record, stored_fields
 
 if TYPE_CHECKING:
     import xarray
@@ -64,7 +64,7 @@ class Result(Record):
 
 
 def _content(result: Result) -> dict[str, Any]:
-    names = [*(field.name for field in fields(result)), *DERIVED[type(result)]]
+    names = [*stored_fields(result), *DERIVED[type(result)]]
     return {name: getattr(result, name) for name in names}
 
 

@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import symkin as sk
+from symkin import limits
 from symkin.cli import options
 from symkin.cli.command import command
 from symkin.cli.model_options import model_options, read_model
-from symkin.cli.options import EPILOG, read_list, read_words
+from symkin.cli.options import EPILOG, keep_digits_apart, read_list, read_words
 from symkin.cli.output import emit
 from symkin.errors import InputError
 
@@ -18,11 +19,13 @@ if TYPE_CHECKING:
 
 @command(
     "symkin steady Delta=-3 kappa=0.5 L=20 N=10 -o state.csv",
+    "symkin steady --digits 40 Delta=-3 kappa=1 L=6 N=3",
     "symkin steady --spectrum ohmic T=1 L=inf nu=0.5 --at -1,0,1",
     "symkin steady --spectrum ohmic T=0.5 chi=1 L=6 --pump 0,0,0,0,0,0.3 --loss 0.1",
     epilog=f"{EPILOG} N=inf gives Bose selection.",
 )
 @click.option("--tolerance", metavar="TOL", default="1e-10", show_default=True, help="The accuracy asked for.")
+@options.digits(limits.DIGITS, "Give each occupation to D significant digits, and prove them.")
 @click.option("--at", metavar="W1,W2,...", help="For L=inf: report the occupations at these energies.")
 @options.output
 @options.plot
@@ -30,6 +33,7 @@ if TYPE_CHECKING:
 @model_options
 def steady(
     tolerance: str,
+    digits: int | None,
     at: str | None,
     output: str | None,
     plot: str | None,
@@ -41,7 +45,8 @@ def steady(
     if at is not None and output is not None and output.lower().endswith(".npz"):
         raise InputError("with --at, the file of -o must end in .csv or .json")
     energies = None if at is None else read_list(at, "--at")
-    state = sk.steady_state(read_model(given), tolerance=tolerance, parameters=read_words(words))
+    model, values = read_model(given), read_words(words)
+    state = sk.steady_state(model, tolerance=tolerance, digits=digits, parameters=keep_digits_apart(model, values))
     if energies is None:
         emit(state, as_json, plot=plot, output=output)
     else:

@@ -29,7 +29,7 @@ class Krawczyk:
     def __init__(self, root: Root) -> None:
         self.scaled, self.inverse = root.scaled, root.inverse.matrix
         self.bits = root.inverse.bits + _GUARD_BITS
-        self.step = largest((self.inverse * self.scaled.residual(root.point)).entries())
+        self.step = largest((self.inverse * root.residual).entries())
         jacobian = self.scaled.jacobian(root.point)
         with working_precision(self.bits):
             rounded = jacobian * arb(1)  # the product would take its time from the digits of the entries

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from flint import arb
+from flint import arb, arb_mat
 
 from symkin.errors import SolverError
 from symkin.kinetic.precise.equation import Point, PreciseEquation, TooFewBits, largest
@@ -16,10 +16,11 @@ _NOISE_MARGIN = 4  # the radius of a step must leave most of the target to its m
 
 
 class Root(NamedTuple):
-    """An approximate solution, with the scaled equations and the inverse that led to it."""
+    """An approximate solution, with the scaled equations, their values there, and the inverse that led to it."""
 
     point: Point
     scaled: ScaledEquation
+    residual: arb_mat
     inverse: Inverse
 
 
@@ -30,10 +31,11 @@ def iterate(equation: PreciseEquation, point: Point, target: arb) -> Root:
         inverse = approximate_inverse(scaled.jacobian(point))
         last = arb.pos_inf()
         while True:
-            steps = (-(inverse.matrix * scaled.residual(point))).entries()
+            residual = scaled.residual(point)
+            steps = (-(inverse.matrix * residual)).entries()
             size, noise = largest(steps), largest([step.rad() for step in steps])
             if size < target:
-                return Root(point, scaled, inverse)
+                return Root(point, scaled, residual, inverse)
             if not noise * _NOISE_MARGIN < max(target, size):
                 raise TooFewBits("the rates cancel to more digits than they have")
             if not size * _LEAST_GAIN < last:

@@ -42,15 +42,21 @@ class PreciseSolution:
     proven: bool
     why_unproven: str
     error: arb
+    residual: float = 0.0  # the largest relative mismatch of gain and loss
 
 
 def _target_digits(digits: int) -> int:
     return max(digits, _FEWEST_DIGITS) + _GUARD_DIGITS
 
 
+def needed_bits(digits: int) -> int:
+    """Return the bits to which a solution with so many digits is computed."""
+    return math.ceil(_target_digits(digits) * math.log2(10))
+
+
 def with_enough_bits(attempt: Callable[[bool], Found], *, digits: int, levels: int) -> Found:
     """Run `attempt` at a rising working precision until it has bits enough. Its argument tells it of its last turn."""
-    needed = math.ceil(_target_digits(digits) * math.log2(10))
+    needed = needed_bits(digits)
     *earlier, last = (needed + spare for spare in _SPARE_BITS if spare * levels <= _MOST_LEVEL_BITS)
     for bits in earlier:
         try:
@@ -107,7 +113,7 @@ def refine(network: PreciseNetwork, start: State | None, digits: int, *, may_ass
     With `may_assume`, a rate that cannot be told from zero is taken for it, and nothing is proven.
     """
     parts = partition(network, may_assume=may_assume)
-    n, h, error, why_unproven = [], [], arb(0), parts.doubt
+    n, h, error, residual, why_unproven = [], [], arb(0), 0.0, parts.doubt
     if parts.active:
         equation = PreciseEquation.on(network, parts.active, parts.particles)
         if start is not None:
@@ -120,6 +126,7 @@ def refine(network: PreciseNetwork, start: State | None, digits: int, *, may_ass
         n = [value + width for value, width in zip(point.n, widths, strict=True)]
         h = [value + network.sigma * width for value, width in zip(point.h, widths, strict=True)]
         error = largest([value.rad() / value for value in n + h])
+        residual = 2 * float(largest(root.residual.entries()))  # it is in turnovers, which are gain plus loss
         why_unproven = why_unproven or _why_not_even(network, parts) or _why_not_alone(test, point, radius, digits)
     return PreciseSolution(
         network=network,
@@ -128,4 +135,5 @@ def refine(network: PreciseNetwork, start: State | None, digits: int, *, may_ass
         proven=not why_unproven,
         why_unproven=why_unproven,
         error=error,
+        residual=residual,
     )

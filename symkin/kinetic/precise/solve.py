@@ -12,7 +12,7 @@ from symkin.model.system import System
 _LEVELS_WITHOUT_START = 100
 
 
-def check_request(system: System, digits: int) -> None:
+def _check_request(system: System, digits: int) -> None:
     """Refuse what has no more digits than doubles, or is too large, before any work is done."""
     check_has_digits(system)
     if system.is_continuum:
@@ -37,8 +37,7 @@ def _refined(system: System, start: State | None, digits: int) -> PreciseSolutio
     return with_enough_bits(attempt, digits=digits, levels=len(system.levels))
 
 
-def solve_finite(system: System, digits: int) -> tuple[PreciseSolution, Solved | None]:
-    """Return the solution, and the one in doubles that it refines. A link can be too weak for doubles to find one."""
+def _solve_finite(system: System, digits: int) -> tuple[PreciseSolution, Solved | None]:
     try:
         solved = solve_levels(system, system.levels)
     except SolverError as refusal:
@@ -54,7 +53,12 @@ def solve_finite(system: System, digits: int) -> tuple[PreciseSolution, Solved |
     return _refined(system, solved.solution.state, digits), solved
 
 
+def solve_with_origin(system: System, digits: int) -> tuple[PreciseSolution, Solved | None]:
+    """Return the solution, and the finite one in doubles that it refines. A link can be too weak for there to be one."""
+    _check_request(system, digits)
+    return _solve_finite(system, digits)
+
+
 def solve_precisely(system: System, digits: int) -> PreciseSolution:
     """Solve a finite system or a continuum. Call this outside of `working_precision`, which it takes by itself."""
-    check_request(system, digits)
-    return solve_finite(system, digits)[0]
+    return solve_with_origin(system, digits)[0]

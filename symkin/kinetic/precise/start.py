@@ -1,7 +1,7 @@
 """A first point for Newton's method, also where doubles hold no occupation.
 
 Occupations such as 1e-400 are found from their logarithms, which doubles do hold: Newton's method on
-log(inflow/outflow) = 0 in the variables u = log(odds). These equations are nearly linear where the occupations are tiny.
+log(inflow/outflow) = 0 in the variables u = log(odds). Where occupations are tiny, these equations are nearly linear.
 """
 
 from collections.abc import Sequence

@@ -1,0 +1,72 @@
+"""A precise solution as the result that users get."""
+
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from flint import arb
+
+from symkin._types import Array
+from symkin.kinetic.equation import State
+from symkin.kinetic.observables.measurements import Measurements
+from symkin.kinetic.precise.decimals import decimal
+from symkin.kinetic.precise.refinement import PreciseSolution, needed_bits
+from symkin.kinetic.steady.strategy import EMPTY
+from symkin.kinetic.steady_result import SteadyState
+from symkin.model.model import Model
+from symkin.model.system import System
+from symkin.precision import working_precision
+from symkin.results import PreciseNumbers
+
+_SPARE_BITS = 128  # for the powers of ten that scale a number, whose own exponents take up to a machine word
+_ERROR_DIGITS = 2
+_ROUNDED_UP = 1.06  # rounding to two digits can take 5% off, and a bound must stay a bound
+
+
+def _doubles(balls: Sequence[arb]) -> Array:
+    return np.array([float(ball) for ball in balls])
+
+
+def _decimals(balls: Sequence[arb], digits: int, places: Sequence[int]) -> PreciseNumbers:
+    texts = [decimal(ball, digits) for ball in balls]
+    return PreciseNumbers(texts[place] for place in places)
+
+
+def precise_state(model: Model, system: System, solution: PreciseSolution, digits: int) -> SteadyState:
+    network, places = solution.network, solution.network.of_modes
+    n, h = _doubles(solution.occupations)[places], _doubles(solution.holes)[places]
+    nodes: dict[str, Any]
+    with working_precision(needed_bits(digits) + _SPARE_BITS):
+        occupations = _decimals(solution.occupations, digits, places.tolist())
+        error = decimal(_ROUNDED_UP * solution.error.upper(), _ERROR_DIGITS)
+        if system.is_continuum:
+            energies = [arb(0) if energy.contains(0) else energy for energy in network.energies]
+            nodes = {
+                "energies": _doubles(energies),
+                "weights": _doubles(network.counts),
+                "precise_energies": _decimals(energies, digits, places.tolist()),
+                "precise_weights": _decimals(network.counts, digits, places.tolist()),
+            }
+        else:
+            nodes = {"energies": system.levels.per_mode(system.levels.energies), "weights": None}
+    state = SteadyState(
+        model=model,
+        parameters=system.parameters,
+        occupations=n,
+        condensates=np.zeros(0),
+        residual=solution.residual,
+        error=max(float(error), sys.float_info.min),
+        method="ball arithmetic",
+        digits=digits,
+        proven=solution.proven,
+        why_unproven=solution.why_unproven,
+        caveat=network.caveat,
+        precise_occupations=occupations,
+        precise_error=error,
+        **nodes,
+    )
+    if not system.is_continuum:  # the holes of a full Fermi sea keep their digits, as in a solution in doubles
+        by_level = State(*(system.levels.per_level(np.where(part < EMPTY, 0.0, part)) for part in (n, h)))
+        vars(state)["_measured"] = Measurements(system, system.network, by_level, None)
+    return state
