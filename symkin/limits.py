@@ -50,6 +50,7 @@ DIGITS = 1000  # of a direct solution: seconds for a hundred levels
 CHECK_DIGITS = 300  # of a check, which also evaluates every order with them
 PRECISE_LEVELS = 1500  # a matrix of balls then takes 0.3 GB, and a proof holds several
 PRECISE_LEVEL_DIGITS = 300_000  # levels × digits: the time grows about as the square of this product
+WHO_HAS_DIGITS = "only steady, check and assert_converges give more digits than doubles hold"
 
 MANY_BODY_MODES = 2000  # the result holds L² covariances, and the master equation L² transitions
 RATE_STATES = 3_000_000  # 1.35 million states take 1 GB

@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from symkin import limits
 from symkin.errors import InputError
 
 _SEVERAL_RESERVOIRS = "for several reservoirs, list each under [[reservoirs]] in a model file, and give --model FILE"
@@ -23,7 +24,12 @@ class Command(click.Command):
         self.examples = examples
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        _, _, as_given = self.make_parser(ctx).parse_args(list(args))
+        try:
+            _, _, as_given = self.make_parser(ctx).parse_args(list(args))
+        except click.NoSuchOption as error:
+            if error.option_name == "--digits":
+                raise InputError(f"{self.name} has no --digits: {limits.WHO_HAS_DIGITS}") from None
+            raise
         for option, count in Counter(as_given).items():
             if count > 1 and isinstance(option, click.Option) and not (option.is_flag or option.multiple):
                 advice = _ADVICE.get(str(option.name), "it takes one value")

@@ -111,10 +111,7 @@ class Setup:
 
     def _check_value(self, name: str, value: float) -> None:
         if name == "digits" and name not in self.names:
-            raise InputError(
-                "digits is not a parameter of the model, and as an option only steady, check and assert_converges "
-                "have it: all else computes in doubles"
-            )
+            raise InputError(f"digits is not a parameter of the model, and {limits.WHO_HAS_DIGITS}")
         if name not in self.names and name not in COMMON:
             raise unknown("parameter", name, list(dict.fromkeys([*sorted(self.names), *_SIZES])))
         has_limit = value == 0 and any(bath.spectrum.may_vanish(name) for bath in self.dynamics.baths)

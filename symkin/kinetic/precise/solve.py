@@ -54,7 +54,7 @@ def _solve_finite(system: System, digits: int) -> tuple[PreciseSolution, Solved 
 
 
 def solve_with_origin(system: System, digits: int) -> tuple[PreciseSolution, Solved | None]:
-    """Return the solution, and the finite one in doubles that it refines. A link can be too weak for there to be one."""
+    """Return the solution, and the finite one in doubles that it refines. Doubles find none if a link is too weak."""
     _check_request(system, digits)
     return _solve_finite(system, digits)
 
