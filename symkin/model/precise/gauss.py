@@ -7,7 +7,7 @@ from flint import arb, arb_poly, ctx
 
 from symkin.errors import InputError, SolverError
 from symkin.model.bands import Chain, Lattice
-from symkin.model.precise.gauss_moments import band_moments
+from symkin.model.precise.gauss_moments import band_moments, most_moments
 from symkin.model.precise.network import precise_values
 from symkin.model.system import System
 from symkin.precision import working_precision
@@ -17,6 +17,19 @@ from symkin.precision import working_precision
 _BITS_FOR_EACH_NODE = (12, 48)
 _SPARE_BITS = 64  # a machine word, for the few nodes whose loss does not yet follow that law
 _BITS_OF_START = 24  # Newton's method doubles the right bits of a node, and doubles give it at least so many
+# Each costs some ten seconds at 100 digits: the first for its matrix of rates, and the second for the rule itself.
+_MOST_COSINES, _MOST_FROM_MOMENTS = 600, 300
+
+
+def _has_cosines(system: System) -> bool:
+    return isinstance(system.band, Chain | Lattice) and system.band.dimension == 1
+
+
+def most_nodes(system: System) -> int:
+    """Return the limit on the nodes of a rule, or refuse a band that has none."""
+    if _has_cosines(system):
+        return _MOST_COSINES
+    return min(_MOST_FROM_MOMENTS, most_moments(system) // 2)
 
 
 def gauss_rule(system: System, nodes: int) -> tuple[list[arb], list[arb]]:
@@ -24,7 +37,7 @@ def gauss_rule(system: System, nodes: int) -> tuple[list[arb], list[arb]]:
     band, bits = system.band, ctx.prec
     if band.scales_with_hopping and system.values["J"] == 0:
         raise InputError("J = 0 leaves no continuum: give another J, or a finite L")
-    if isinstance(band, Chain | Lattice) and band.dimension == 1:
+    if _has_cosines(system):
         edge = 2 * abs(precise_values(system)["J"])
         energies = [edge * (arb(k) / (2 * nodes)).sin_pi() for k in range(1 - nodes, nodes, 2)]
         return energies, [1 / arb(nodes)] * nodes

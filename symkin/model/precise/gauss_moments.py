@@ -17,12 +17,13 @@ from symkin.model.precise.network import precise_values
 from symkin.model.system import System
 from symkin.precision import working_precision
 
-_MOST_MOMENTA = 80_000  # in one grid: some seconds. Two entangled momenta then allow 128 nodes, and three allow 16
+_MOST_MOMENTA = 80_000  # in one grid: some seconds. Two entangled momenta allow 140 nodes, and three allow 21
 _FEWEST_POINTS = 32  # between two edges of a density: with those for the moments, they sample each tame piece
 _DOUBLINGS = 3  # of those points. An analytic density converges as fast as the spectrum must, and others never do
 # Of its distance from the nearest edge. A root at an edge makes pieces of about half that distance, and a piece far
 # shorter means a narrow feature.
 _NARROWEST_PIECE = 1 / 100
+_DEGREE_BITS = 64  # a harmonic is a small whole number, which any precision holds
 _GUARD_BITS = 32  # for the rounding of a sum over points, and for a density that cancels near an edge
 
 
@@ -34,8 +35,14 @@ class Moments(NamedTuple):
     moments: list[arb]
 
 
-class TooManyMomenta(InputError):
-    """A rule with fewer nodes may still be had."""
+def most_moments(system: System) -> int:
+    """Return how many moments the limit on momenta allows."""
+    if not isinstance(band := system.band, Dispersion):
+        return _MOST_MOMENTA
+    with working_precision(_DEGREE_BITS):
+        degrees = _degrees(band, precise_values(system))
+    grids = [[degrees[name] for name in names] for names, _ in _independent_parts(band.formula, frozenset(degrees))]
+    return min(int((_MOST_MOMENTA / max(1, math.prod(grid))) ** (1 / len(grid))) for grid in grids if grid)
 
 
 def band_moments(system: System, count: int, bits: int) -> Moments:
@@ -123,20 +130,22 @@ def _independent_parts(node: Node, momenta: frozenset[str]) -> list[tuple[frozen
     return parts
 
 
-def _of_dispersion(band: Dispersion, values: dict[str, arb], count: int) -> Moments:
-    """An even grid of momenta averages a trigonometric polynomial exactly, if it has more points than harmonics."""
-    values = {name: x for name, x in values.items() if name not in band.momenta}
+def _degrees(band: Dispersion, values: dict[str, arb]) -> dict[str, int]:
     degrees = {momentum: _degree(band.formula, momentum, values) for momentum in band.momenta}
     if math.inf in degrees.values():
         raise InputError(
             "for L=inf, more digits need a dispersion that is a polynomial in sines and cosines of whole multiples "
             "of the momenta: give a finite L, or the density of states"
         )
+    return {momentum: int(degree) for momentum, degree in degrees.items()}
+
+
+def _of_dispersion(band: Dispersion, values: dict[str, arb], count: int) -> Moments:
+    """An even grid of momenta averages a trigonometric polynomial exactly, if it has more points than harmonics."""
+    degrees = _degrees(band, values)
     centre, scale, parts = arb(0), arb(0), []
     for names, terms in _independent_parts(band.formula, frozenset(band.momenta)):
-        sizes = [int(degrees[name]) * (count - 1) + 1 for name in names]
-        if math.prod(sizes) > _MOST_MOMENTA:
-            raise TooManyMomenta(f"the Gauss rule of this dispersion is past the limit of {_MOST_MOMENTA} momenta")
+        sizes = [degrees[name] * (count - 1) + 1 for name in names]
         axes = [[2 * arb.pi() * i / size for i in range(size)] for size in sizes]
         points = (values | dict(zip(names, point, strict=True)) for point in product(*axes))
         energies = [sum(math.prod(ball_value(x, point) for x in term) for term in terms) for point in points]
