@@ -13,12 +13,11 @@ from flint import arb
 
 from symkin import limits
 from symkin.errors import InputError, SolverError
-from symkin.kinetic.equation import State
 from symkin.kinetic.precise.equation import largest
 from symkin.kinetic.precise.nystrom import is_trivial, occupations_at
 from symkin.kinetic.precise.refinement import PreciseSolution, refine, with_enough_bits
 from symkin.kinetic.precise.resolution import Features
-from symkin.kinetic.steady.discrete import solve_levels
+from symkin.kinetic.steady.discrete import Solved, solve_levels
 from symkin.model.bands import Chain
 from symkin.model.levels import Levels
 from symkin.model.precise.gauss import gauss_rule, most_nodes
@@ -48,19 +47,26 @@ class _Attempt(NamedTuple):
     digits: float  # that are right
 
 
-def _start(system: System, energies: list[arb], weights: list[arb]) -> State | None:
+def _in_doubles(system: System, energies: list[arb], weights: list[arb]) -> Solved | None:
     levels = Levels(*(np.array([float(x) for x in part]) for part in (energies, weights)))
     try:
-        return solve_levels(system, levels).solution.state
+        return solve_levels(system, levels)
     except SolverError:  # balls can do without, and say why if they fail too
         return None
+
+
+def doubt_of(system: System, solution: PreciseSolution) -> str:
+    """Say if the state on the solution's rule is one of several, and nothing otherwise."""
+    solved = _in_doubles(system, solution.network.energies, solution.network.counts)
+    return solved.doubt if solved else ""
 
 
 def _on_rule(system: System, nodes: int, digits: int) -> PreciseSolution:
     def attempt(is_last: bool) -> PreciseSolution:
         energies, weights = gauss_rule(system, nodes)
         network = precise_network_on(system, energies, weights)
-        return refine(network, _start(system, energies, weights), digits, may_assume=is_last)
+        solved = _in_doubles(system, energies, weights)
+        return refine(network, solved.solution.state if solved else None, digits, may_assume=is_last)
 
     return with_enough_bits(attempt, digits=digits, levels=nodes)
 

@@ -5,18 +5,24 @@ This is Nyström's interpolation (Acta Math. 54, 185 (1930)), which is as accura
 
 from collections.abc import Sequence
 
+import numpy as np
 from flint import arb, ctx
 
 from symkin.errors import SolverError
 from symkin.formulas.ball_values import ball_value
-from symkin.kinetic.precise.refinement import PreciseSolution
+from symkin.formulas.tree import number
+from symkin.kinetic.continuum.solve import check_inside
+from symkin.kinetic.precise.decimals import decimal
+from symkin.kinetic.precise.refinement import PreciseSolution, needed_bits
 from symkin.model.bands import Chain
 from symkin.model.couplings import Coupling
+from symkin.model.parameters import keep_exact, to_number
 from symkin.model.precise.network import precise_values
 from symkin.model.system import System
 from symkin.precision import working_precision
 
-_LOST_BITS = 32  # half the spare bits of a solve: what G and Λ may lose to rounding
+_SPARE_BITS = 64  # as in the solve on one rule
+_LOST_BITS = 32  # half of those: what G and Λ may lose to rounding
 # Multiples of the precision, for an energy that is moved off a 0/0. The last holds one of the eighth order.
 _MORE_BITS = (4, 10)
 
@@ -76,3 +82,15 @@ def occupations_at(system: System, solution: PreciseSolution, energies: Sequence
     odds = [_odds_at(system, solution, omega) for omega in energies]
     holes = [1 / (1 - system.sigma * ratio) for ratio in odds]
     return [ratio * h for ratio, h in zip(odds, holes, strict=True)], holes
+
+
+def decimal_at(system: System, solution: PreciseSolution, omega: object, digits: int) -> str:
+    """Return the digits of n at one energy of the band, which is exact as written: a number, a text or an mpf."""
+    rounded = to_number(omega, "omega")
+    check_inside(system, np.array([rounded]))
+    with working_precision(needed_bits(digits) + _SPARE_BITS):
+        if hasattr(omega, "_mpf_"):
+            energy = arb(omega)
+        else:
+            energy = ball_value(number(keep_exact(rounded, omega)), {})
+        return decimal(occupations_at(system, solution, [energy])[0][0], digits)
