@@ -26,7 +26,7 @@ def _model_words(setup: Setup) -> list[str]:
             text = value if isinstance(value, str) else ",".join(map(str, value))
         else:
             text = "FILE"
-        if key != "parameters" and text != _DEFAULTS.get(key):
+        if key not in ("parameters", "written") and text != _DEFAULTS.get(key):
             words += [f"--{key.replace('_', '-')}", text]
     return words
 

@@ -21,7 +21,7 @@ from symkin.expansion.moments import has_symbolic_moments
 from symkin.formulas.sympy_conversion import to_sympy
 from symkin.formulas.tree import exact, number
 from symkin.model import support
-from symkin.model.parameters import describe, keep_exact
+from symkin.model.parameters import describe
 from symkin.model.setup import Setup
 from symkin.precision import EVALF_LOCK
 
@@ -62,7 +62,7 @@ def _filling(setup: Setup, *, particles: float, size: float) -> float:
     if math.isinf(size):
         raise InputError("the infinite band has a filling and no N: give nu, or give L as well")
     filling = exact(particles) / int(size) ** setup.band.dimension
-    return keep_exact(setup.read({"nu": filling})["nu"], filling)
+    return setup.read({"nu": filling})["nu"]
 
 
 def _check_rational(fixed: Values, names: tuple[str, ...]) -> None:

@@ -2,7 +2,12 @@
 
 import math
 import os
+import sys
+from decimal import Decimal
 from fractions import Fraction
+from typing import Any
+
+import numpy as np
 
 from symkin import limits
 from symkin.errors import InputError
@@ -11,9 +16,12 @@ from symkin.formulas.evaluate import evaluate
 from symkin.formulas.functions import PRIMITIVES
 from symkin.formulas.grammar import Parser, filled
 from symkin.formulas.notation import LONGEST_NAME, plain_formula, plain_name, plain_text
-from symkin.formulas.tree import Node
+from symkin.formulas.tree import Exact, Node, number
 
-__all__ = ["derivative", "formula_text", "is_sympy", "parse", "parse_number", "plain_name", "plain_text"]
+__all__ = ["derivative", "formula_text", "is_sympy", "keep_exact", "parse", "parse_number", "plain_name", "plain_text"]
+
+
+_WHOLE_DOUBLES = 2**53  # below this every whole number is a double
 
 
 def _tree(text: str) -> Node:
@@ -46,7 +54,46 @@ def parse_number(text: str, what: str) -> float:
         raise InputError(f"{what} must be a number, and {text[:LONGEST_NAME]!r} is not: {error}") from None
     if node.names:
         raise InputError(f"{what} must be a number, not {text[:LONGEST_NAME]!r}")
-    return float(evaluate(node, {}))
+    return keep_exact(float(evaluate(node, {})), text)
+
+
+def keep_exact(value: float, given: Any) -> float:
+    """Return the value that was read from `given`, with its exact form attached if a float does not hold that."""
+    if isinstance(given, Exact):
+        return given
+    if not math.isfinite(value) or isinstance(given, float) or not _may_have_more_digits(value, given):
+        return value
+    kept = Exact(value)
+    kept.text = formula_text(given)
+    kept.node = parse(kept.text)
+    if _tree_or_none(short := "".join(kept.text.split())) == kept.node:  # a space may stand for a product
+        kept.text = short
+    return float(value) if kept.node == number(float(value)) else kept
+
+
+def _tree_or_none(text: str) -> Node | None:
+    try:
+        return _tree(text)
+    except InputError:
+        return None
+
+
+def _may_have_more_digits(value: float, given: Any) -> bool:
+    if isinstance(given, int | np.integer):
+        return abs(value) >= _WHOLE_DOUBLES
+    return isinstance(given, str | Fraction | Decimal | np.longdouble) or is_sympy(given) or hasattr(given, "_mpf_")
+
+
+def _mpmath_text(value: Any) -> str:
+    """An mpmath number stands, as a float does, for a short decimal that gives it again at its precision."""
+    from mpmath import libmp
+
+    parts = value._mpf_
+    bits = max(value.context.prec, parts[-1])
+    if bits <= sys.float_info.mant_dig and float(value) == value:
+        return repr(float(value))
+    short = libmp.to_str(parts, libmp.prec_to_dps(bits))
+    return str(short if libmp.from_str(short, bits, "n") == parts else libmp.to_str(parts, libmp.repr_dps(bits)))
 
 
 def derivative(function: str, x: Node) -> Node:
@@ -60,8 +107,10 @@ def formula_text(formula: object) -> str:
     """Return the text of a formula given as text, as a number or as a SymPy expression."""
     if isinstance(formula, str):
         return formula.strip()
-    if isinstance(formula, int | float | Fraction):
+    if isinstance(formula, int | float | Fraction | Decimal | np.integer | np.longdouble):
         return str(formula)
+    if hasattr(formula, "_mpf_") and not is_sympy(formula):
+        return _mpmath_text(formula)
     if not is_sympy(formula):
         is_table = isinstance(formula, os.PathLike | list) or bool(getattr(formula, "shape", ()))
         hint = f". {hints.TABLES}" if is_table else ""

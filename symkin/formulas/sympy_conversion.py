@@ -2,6 +2,7 @@
 
 import builtins
 import keyword
+import sys
 from collections.abc import Callable
 from functools import lru_cache, reduce
 from typing import Any
@@ -57,7 +58,8 @@ class _FormulaPrinter(StrPrinter):
         return "exp(1)"
 
     def _print_Float(self, number: sp.Float) -> str:
-        return repr(float(number))
+        is_double = number._prec <= sys.float_info.mant_dig  # noqa: SLF001, as SymPy shows it nowhere else
+        return repr(float(number)) if is_double else str(super()._print_Float(number))
 
     def _print_Heaviside(self, step: sp.Expr) -> str:
         return f"Heaviside({', '.join(map(self._print, step.pargs))})"

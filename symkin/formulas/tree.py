@@ -33,6 +33,10 @@ class Exact(float):
     def __str__(self) -> str:
         return self.text
 
+    def __reduce__(self) -> tuple[type, tuple[float]]:
+        """A pickle names nothing private. What must stay exact in one, as a model does, stores the text."""
+        return float, (float(self),)
+
 
 def exact(value: float | Fraction) -> Fraction:
     """Return the rational number that a value prints as, so that 0.1 is 1/10."""

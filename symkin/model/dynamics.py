@@ -197,7 +197,9 @@ def _warn_of_diagonal(diagonal: Array, rates: Array) -> None:
 
 def _read_rates(given: Any, naming: Naming, *, stand_alone: bool) -> Array:
     naming.modes_are_sites |= stand_alone
-    rates = np.array(naming.by_mode(read_labelled(given, "the rates", []), "the rates", defines_modes=stand_alone))
+    table = read_labelled(given, "the rates", [])
+    naming.written["the rates"] = table.written
+    rates = np.array(naming.by_mode(table, "the rates", defines_modes=stand_alone))
     if rates.ndim != 2 or rates.shape[0] != rates.shape[1] or not rates.size:
         raise InputError(f"the rates must be a square matrix, from column to row, not of shape {rates.shape}")
     diagonal = rates.diagonal().copy()
@@ -220,6 +222,7 @@ def read_dynamics(given: Mapping[str, Any], band_names: Collection[str], naming:
         raise InputError(f"{len(listed)} reservoirs are past the limit of {limits.RESERVOIRS}")
     taken = {*band_names, "nu", "chi"}
     baths = tuple(read_bath(entry, place, taken, naming) for place, entry in enumerate(listed, 1))
+    naming.written |= {bath.operator_name: bath.written for bath in baths}
     names = [bath.name for bath in baths]
     if len(set(names)) < len(names):
         raise InputError(f"two reservoirs are named {max(names, key=names.count)}: give each a name of its own")

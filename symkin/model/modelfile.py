@@ -8,10 +8,12 @@ from typing import Any
 from symkin.errors import InputError, unknown
 from symkin.files import PathLike, read_text
 from symkin.formulas.hints import is_file_name
+from symkin.formulas.parser import keep_exact
 from symkin.model.reservoirs import KEYS as RESERVOIR_KEYS
 from symkin.model.setup import KEYS
 
 FORMAT = 2  # the newest version of model files: it rises when an older symkin could not read a new file
+_SHORT = 15  # characters: a double keeps every decimal of so many digits
 _TABLES = ("energies", "hopping", "spectrum_table", "rates", "operator")
 _FORMULAS_OR_TABLES = ("pump", "loss")
 
@@ -21,10 +23,14 @@ def _is_a_parameter(key: str, entries: dict[str, Any]) -> bool:
     return entries.get("format") == 1 and key in ("reservoirs", "rates", "pump")
 
 
+def _as_written(text: str) -> float:
+    return keep_exact(float(text), text.replace("_", "")) if len(text) > _SHORT or "e" in text.lower() else float(text)
+
+
 def read_model_file(path: PathLike) -> dict[str, Any]:
     """Return the arguments of `Model`. The names of table files are taken relative to the model file."""
     try:
-        entries = tomllib.loads(read_text(path))
+        entries = tomllib.loads(read_text(path), parse_float=_as_written)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}") from None
     keys = ["format", *KEYS]

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from symkin.errors import AccuracyWarning, InputError
 from symkin.tables import layouts
 from symkin.tables.arrays import read_labelled
 from symkin.tables.labels import Labelled, Names, listed, positions
+from symkin.tables.written import Written
 
 
 def _warn(message: str) -> None:
@@ -49,6 +50,7 @@ class Naming:
     ascending: Indices | None = None  # the order that sorts `energies`, if they were given in another
     modes_are_sites: bool = False  # as in a list of energies, or in rates that stand alone
     is_provisional: bool = False  # for a reservoir that is not yet in a model
+    written: dict[str, Written] = field(default_factory=dict)  # the further digits of each list, by its name
 
     def _refuse_sites(self, table: Labelled, what: str) -> None:
         has_names_of_sites = bool(table.names) and set(table.names) == set(self.sites)
@@ -94,8 +96,11 @@ def with_band_read(given: Mapping[str, Any]) -> tuple[dict[str, Any], Naming]:
         order = np.argsort(table.numbers.ravel(), kind="stable")
         ascending = order if np.any(np.diff(order) < 0) else None
         naming = Naming(modes=table.names, ascending=ascending, modes_are_sites=True)
+        naming.written["the energies"] = table.written
         return {**given, "energies": table.numbers}, naming
     if "hopping" in given:
         table = read_labelled(given["hopping"], "hopping", [], "iufc")
-        return {**given, "hopping": table.numbers}, Naming(sites=table.names)
+        return {**given, "hopping": table.numbers}, Naming(
+            sites=table.names, written={"the hopping matrix": table.written}
+        )
     return dict(given), Naming()

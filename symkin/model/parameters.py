@@ -3,12 +3,11 @@
 import math
 import re
 from collections.abc import Iterable, Mapping
-from fractions import Fraction
 from typing import Any
 
 from symkin.errors import InputError
-from symkin.formulas.parser import formula_text, is_sympy, parse, parse_number, plain_name
-from symkin.formulas.tree import Exact, number
+from symkin.formulas.parser import keep_exact, parse_number, plain_name
+from symkin.formulas.tree import Exact
 
 # A point of the paper's model, at which its series converges. Stored results and users' calls rely on these values.
 DEFAULTS = {"Delta": -10.0, "kappa": 4.0, "J": 1.0, "L": 100.0, "N": 50.0, "chi": 0.001, "Omega0": 0.1}
@@ -65,6 +64,11 @@ def to_number(value: Any, name: str) -> float:
     return real
 
 
+def _as_written(value: Any, name: str) -> float:
+    real = to_number(value, name)
+    return real if isinstance(value, str) else keep_exact(real, value)
+
+
 def read_values(given: Mapping[str, Any]) -> dict[str, float]:
     """Return the parameters under their plain names, checked as far as that needs no model."""
     values: dict[str, float] = {}
@@ -72,7 +76,7 @@ def read_values(given: Mapping[str, Any]) -> dict[str, float]:
         name = plain_name(key)
         if name in values:
             raise InputError(f"{name} is given twice")
-        values[name] = to_number(value, name)
+        values[name] = float(to_number(value, name)) if name == "L" else _as_written(value, name)
     if "N" in values and "nu" in values:
         raise InputError("give either N or nu, not both")
     size = values.get("L", 1)
@@ -86,14 +90,9 @@ def read_values(given: Mapping[str, Any]) -> dict[str, float]:
     return values
 
 
-def keep_exact(value: float, given: Any) -> float:
-    """Return the value that was read from `given`, with its exact form attached if a float does not hold that."""
-    if not math.isfinite(value) or not (isinstance(given, str | Fraction) or is_sympy(given)):
-        return value
-    kept = Exact(value)
-    kept.text = "".join(formula_text(given).split())
-    kept.node = parse(kept.text)
-    return value if kept.node == number(value) else kept
+def plain_values(values: Mapping[str, float]) -> dict[str, float | str]:
+    """Return the parameters for a file or a pickle, in which an exact one is its text."""
+    return {name: str(value) if isinstance(value, Exact) else value for name, value in values.items()}
 
 
 def overlay(*layers: Mapping[str, float]) -> dict[str, float]:

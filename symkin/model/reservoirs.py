@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,7 @@ from symkin.model.spectra import Spectrum, read_spectrum
 from symkin.public import exported
 from symkin.tables.arrays import read_labelled
 from symkin.tables.labels import Labelled, Names
+from symkin.tables.written import Written
 
 SPECTRUM_KEYS = ("spectrum", "spectrum_table")
 COUPLING_KEYS = ("coupling", "sites", "operator")
@@ -81,8 +82,11 @@ class Reservoir:
         return hash(self._bath.key)
 
     def __getstate__(self) -> dict[str, Any]:
-        entries, names = self._bath.entries, self._bath.site_names
-        return entries | {"operator": {"names": names, "numbers": entries["operator"]}} if names else entries
+        entries, names, written = self._bath.entries, self._bath.site_names, self._bath.written
+        if not names and not written:
+            return entries
+        digits = {"written": written.to_json()} if written else {}
+        return entries | {"operator": {"names": names, "numbers": entries["operator"], **digits}}
 
     def __setstate__(self, entries: dict[str, Any]) -> None:
         self._bath = read_bath(entries)
@@ -101,6 +105,11 @@ class Bath:
     strength: Node
     entries: dict[str, Any]
     site_names: Names = ()  # of the operator's rows, until a model has put them in its own order
+    written: Written = field(default_factory=Written)  # the further digits of the operator
+
+    @property
+    def operator_name(self) -> str:
+        return f"the operator of {self.name}"
 
     @property
     def names(self) -> frozenset[str]:
@@ -140,14 +149,15 @@ class Bath:
 
 
 def _read_operator(given: Any) -> Labelled:
-    if isinstance(given, dict) and given.keys() == {"names", "numbers"}:  # as a Reservoir hands it on
-        return Labelled(given["numbers"], tuple(given["names"]), is_matrix=True)
+    if isinstance(given, dict) and given.keys() - {"written"} == {"names", "numbers"}:  # as a Reservoir hands it on
+        written = Written.from_json(given.get("written", ()))
+        return Labelled(given["numbers"], tuple(given["names"]), is_matrix=True, written=written)
     return read_labelled(given, "the operator", [], "iufc")
 
 
 def _read_coupling(given: Mapping[str, Any], naming: Naming) -> tuple[Coupling, dict[str, Any]]:
     if "operator" in given:
-        operator = naming.by_site(_read_operator(given["operator"]), "the operator")
+        operator = naming.by_site(given["operator"], "the operator")
         return Coupling.through(operator), {"operator": operator}
     if "sites" in given:
         sites = given["sites"]
@@ -192,6 +202,8 @@ def read_bath(
     refuse_both(given, SPECTRUM_KEYS, COUPLING_KEYS)
     spectrum, entries = read_spectrum(given, taken)
     own = Naming(is_provisional=True)
+    if "operator" in given:
+        given["operator"] = _read_operator(given["operator"])
     coupling, coupling_entry = _read_coupling(given, naming or own)
     entries |= coupling_entry
     if (strength := _text(given.get("strength", 1), "the strength")) != "1":
@@ -205,7 +217,13 @@ def read_bath(
         entries["name"] = _read_name(given["name"])
     name = entries.get("name", f"reservoir{place}")
     bath = Bath(
-        name=name, spectrum=spectrum, coupling=coupling, strength=parse(strength), entries=entries, site_names=own.sites
+        name=name,
+        spectrum=spectrum,
+        coupling=coupling,
+        strength=parse(strength),
+        entries=entries,
+        site_names=own.sites,
+        written=given["operator"].written if "operator" in given else Written(),
     )
     if not bath.strength.names and not 0 <= evaluate(bath.strength, {}) < np.inf:
         raise InputError(f"the strength of {name} must be at least 0, not the negative {strength}")

@@ -10,15 +10,17 @@ from typing import Any
 from symkin import limits
 from symkin._types import Values
 from symkin.errors import AccuracyWarning, InputError, choose, unknown
+from symkin.formulas.tree import Exact
 from symkin.model import bands, couplings
 from symkin.model.couplings import Coupling
 from symkin.model.dynamics import read_dynamics
 from symkin.model.entries import from_plain, refuse_both, to_plain
 from symkin.model.naming import with_band_read
-from symkin.model.parameters import COMMON, DEFAULTS, check_formula_names, overlay, read_values
+from symkin.model.parameters import COMMON, DEFAULTS, check_formula_names, overlay, plain_values, read_values
 from symkin.model.reservoirs import SPECTRUM_KEYS
 from symkin.model.spectra import Spectrum
 from symkin.model.system import System
+from symkin.tables.written import Written
 
 STATISTICS = {"bose": 1, "fermi": -1, "classical": 0}  # the σ of the factor 1 + σn
 BAND_KEYS = bands.KEYS
@@ -29,8 +31,12 @@ KEYS = (
 _SIZES = ("L", "N", "nu", "chi")  # the parameters that every model has
 
 
+def _real(value: float) -> float:
+    return value if isinstance(value, Exact) else float(value)
+
+
 class Setup:
-    """`given` holds the arguments of `Model`."""
+    """`given` holds the arguments of `Model`, and from a file or a pickle "written", its lists' further digits."""
 
     def __init__(self, given: Mapping[str, Any]) -> None:
         refuse_both(given, BAND_KEYS)
@@ -40,6 +46,7 @@ class Setup:
         given, naming = with_band_read(given)
         self.band, self._band_entries = bands.read_band(given)
         self.dynamics = read_dynamics(given, self.band.names, naming)
+        naming.written |= {what: Written.from_json(data) for what, data in given.get("written", {}).items()}
         self.statistics = choose("statistics", given.get("statistics", "bose"), STATISTICS)
         if self.dynamics.rates is not None and not self.dynamics.baths and given.keys().isdisjoint(BAND_KEYS):
             self.band, self._band_entries = bands.Numbered(len(self.dynamics.rates)), {}
@@ -140,7 +147,7 @@ class Setup:
         values = overlay(self._defaults(is_initial=is_initial), self._parameters, self.read(given))
         self._check_complete(values)
         names = [*sorted(self.names - {"nu", "chi"}), *_SIZES]
-        system = self.system_at({name: float(values[name]) for name in names if name in values})
+        system = self.system_at({name: _real(values[name]) for name in names if name in values})
         if self.dynamics.is_open and not is_initial:
             self.check_open(system.parameters)
         else:
@@ -200,19 +207,24 @@ class Setup:
     @property
     def entries(self) -> dict[str, Any]:
         """The arguments of `Model` that give this again."""
-        return self._arranged(self.dynamics.entries(), self._band_entries, self.parameters)
+        return self._arranged(self.dynamics.entries(), self._band_entries, plain_values(self._parameters))
 
     def _arranged(self, dynamics: dict[str, Any], band: dict[str, Any], parameters: dict[str, Any]) -> dict[str, Any]:
         """The fingerprints of stored sweeps rest on this order."""
         found = dynamics | band | {"statistics": self.statistics, "parameters": parameters}
-        return {key: found[key] for key in KEYS if key in found}
+        written = {what: digits.to_json() for what, digits in self.dynamics.naming.written.items() if digits}
+        return {key: found[key] for key in KEYS if key in found} | ({"written": written} if written else {})
 
     def replace(self, **entries: Any) -> "Setup":
-        return Setup(self.entries | entries)
+        """The further digits of a list go with it."""
+        own = self.entries
+        replaced = tuple("the operator" if key == "reservoirs" else f"the {key}" for key in entries)
+        written = {what: digits for what, digits in own.get("written", {}).items() if not what.startswith(replaced)}
+        return Setup(own | entries | {"written": written})
 
     def to_json(self) -> dict[str, Any]:
         """Return the arguments as plain data. A Python function cannot be stored, so its name stands for it."""
-        parameters = {name: "inf" if math.isinf(value) else value for name, value in self._parameters.items()}
+        parameters = {name: "inf" if x == math.inf else x for name, x in plain_values(self._parameters).items()}
         return self._arranged(self.dynamics.to_json(), to_plain(self._band_entries), parameters)
 
     @classmethod
@@ -222,7 +234,8 @@ class Setup:
     @cached_property
     def _key(self) -> tuple[str, tuple[int, ...]]:
         functions = tuple(function.identity for function in self.dynamics.functions)
-        return json.dumps(self.to_json(), sort_keys=True), functions
+        in_doubles = {key: value for key, value in self.to_json().items() if key != "written"}
+        return json.dumps(in_doubles, sort_keys=True), functions
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Setup) and self._key == other._key

@@ -113,7 +113,9 @@ def read_source(name: str, given: Any, taken: Collection[str], naming: Naming) -
             source.at(np.zeros(1), {})
         return None if source.formula == number(0) else source
     layout = layouts.by_mode(name, "rate", "rates", "P" if name == "pump" else "Gamma")
-    rates = naming.by_mode(read_labelled(given, f"the {name}", [layout]), f"the {name}")
+    table = read_labelled(given, f"the {name}", [layout])
+    naming.written[f"the {name}"] = table.written
+    rates = naming.by_mode(table, f"the {name}")
     if rates.size != max(rates.shape) or not rates.size:
         raise InputError(f"the {name} must be one list, with a rate for each mode")
     if rates.min() < 0:

@@ -60,7 +60,7 @@ def question_of(fingerprint: str) -> str:
 
 def _hash_of_question(grid: Grid, order: int, relaxation: bool) -> str:
     setup = setup_of(grid.model)
-    model = {key: value for key, value in setup.to_json().items() if key != "parameters"}
+    model = {key: value for key, value in setup.to_json().items() if key not in ("parameters", "written")}
     samples = []
     if functions := _functions(grid.system):
         with suppress(*_FAULTS):

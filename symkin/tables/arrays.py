@@ -10,10 +10,12 @@ from numpy.typing import NDArray
 
 from symkin._types import Array
 from symkin.errors import AccuracyWarning, InputError
+from symkin.formulas.parser import is_sympy
 from symkin.tables.labels import Labelled, Reading, arranged_list, arranged_matrix
 from symkin.tables.layouts import Layout
 from symkin.tables.lines import Misfit
 from symkin.tables.shapes import check_size
+from symkin.tables.written import ROUNDED, as_number, written_in
 
 _IMAGINARY_NOISE = 1e-14  # an imaginary part below this share of the largest number is what an eigensolver leaves
 
@@ -38,9 +40,11 @@ def _check_given(value: object, what: str, layouts: Sequence[Layout]) -> None:
 
 def _as_array(value: object) -> NDArray[Any]:
     array = np.asarray(value)
+    if array.dtype.kind == "U" and array.ndim:
+        array = np.asarray(value, dtype=object)
     if array.dtype != object:
         return array
-    array = array.astype(complex)
+    array = np.vectorize(as_number, otypes=[object])(array).astype(complex)
     return array if array.imag.any() else array.real
 
 
@@ -102,10 +106,10 @@ def read_labelled(value: Any, what: str, layouts: Sequence[Layout], kinds: str =
     from symkin.tables.reader import read_table
 
     is_file = isinstance(value, str | os.PathLike)
-    reading = None
+    reading, written = None, None
     if is_file:
         what, reading = f"{what} in {value}", read_table(value, layouts)
-        value = reading.table
+        value, written = reading.table, reading.written
     try:
         _check_given(value, what, layouts)
         reading = read_object(value, what, layouts) or reading  # a .npy file may hold records
@@ -118,14 +122,15 @@ def read_labelled(value: Any, what: str, layouts: Sequence[Layout], kinds: str =
         _refuse_gaps(reading._replace(table=array), what)
     if array.dtype.kind not in f"{kinds}c" or not array.ndim or not np.isfinite(array).all():
         raise InputError(f"{what} must be a list of finite real numbers{'' if is_file else ', or the name of a file'}")
+    written = written or written_in(value if reading is None or is_sympy(value) else reading.table)
     if reading is not None:  # these have no choice of type or of orientation
         array = array.real if array.dtype.kind == "c" and not array.imag.any() else array
         is_row = array.ndim == 2 and len(array) == 1 and array.size not in map(len, layouts)
         if is_row and 1 in map(len, layouts):
             array, reading = array.T, reading._replace(rows=reading.columns, columns=reading.rows)
     if array.dtype.kind == "c" and "c" not in kinds:
-        array = _real(array, what)
+        array, written = _real(array, what), ROUNDED if array.imag.any() else written
     table = Labelled(array) if reading is None else _arranged(reading._replace(table=array), what, layouts)
     numbers = np.array(table.numbers, dtype=complex if array.dtype.kind == "c" else float, order="C")
     numbers.flags.writeable = False
-    return table._replace(numbers=numbers)
+    return table._replace(numbers=numbers, written=written)

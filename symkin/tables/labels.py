@@ -14,6 +14,7 @@ from symkin._types import Indices
 from symkin.tables.dialects import Numbers
 from symkin.tables.headers import INDEX
 from symkin.tables.lines import Misfit
+from symkin.tables.written import Written
 
 Names = tuple[str, ...]
 
@@ -42,6 +43,7 @@ class Reading(NamedTuple):
     remarks: Sequence[str] = ()  # on what was left out or is in doubt, which a user should hear of
     rows: Axis = Axis()
     columns: Axis = Axis()
+    written: Written = Written()
 
 
 class Labelled(NamedTuple):
@@ -52,6 +54,7 @@ class Labelled(NamedTuple):
     is_counted: bool = False
     subject: str = ""  # "mode" or "site", if a title says what the rows are
     is_matrix: bool = False
+    written: Written = Written()
 
 
 def listed(names: Sequence[str]) -> str:

@@ -11,6 +11,7 @@ from symkin.tables.delimited import read_delimited
 from symkin.tables.labels import Reading
 from symkin.tables.layouts import Layout
 from symkin.tables.lines import Misfit, numbered_lines
+from symkin.tables.written import written_in_text
 
 
 def _read_text(text: str, layouts: Sequence[Layout], path: PathLike) -> Reading:
@@ -38,7 +39,7 @@ def _read_file(path: PathLike, layouts: Sequence[Layout]) -> Reading:
         raise
     if not np.isfinite(reading.table).all():
         raise Misfit("a number is too large for double precision")
-    return reading
+    return reading._replace(written=written_in_text(text, reading.table))
 
 
 def read_table(path: PathLike, layouts: Sequence[Layout]) -> Reading:

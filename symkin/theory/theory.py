@@ -16,25 +16,13 @@ from symkin.errors import AccuracyWarning, InputError, SolverError
 from symkin.expansion.coupling_forms import DARK_MODES, has_dark_modes
 from symkin.expansion.derivation import Derivation
 from symkin.files import PathLike, write_atomically
-from symkin.formulas.parser import plain_name
-from symkin.formulas.tree import Exact
 from symkin.model.model import Model, setup_of
-from symkin.model.parameters import DEFAULTS, gathered, keep_exact
-from symkin.model.setup import Setup
+from symkin.model.parameters import DEFAULTS, gathered, plain_values
 from symkin.public import exported
 from symkin.results import FrozenDict, document, plain, to_json
 from symkin.schemes.registry import scheme_and_options, scheme_named
 from symkin.schemes.scheme import Scheme
 from symkin.theory.report import Report
-
-
-def _with_exact_text(parameters: Parameters) -> dict[str, Number]:
-    return {name: str(value) if isinstance(value, Exact) else value for name, value in parameters.items()}
-
-
-def _read_exactly(setup: Setup, parameters: Parameters) -> dict[str, float]:
-    given = {plain_name(name): value for name, value in _with_exact_text(parameters).items()}
-    return {name: keep_exact(value, given[name]) for name, value in setup.read(parameters).items()}
 
 
 def _takes_size_symbol(parameters: dict[str, Any]) -> bool:
@@ -79,7 +67,7 @@ class Theory:
         given, own = dict(self.parameters), dict(self.options)
         size = "L" if _takes_size_symbol(given) else own.get("L")
         own.pop("L", None)
-        values = _read_exactly(setup, given)
+        values = setup.read(given)
         if "L" in values:
             size = "inf" if math.isinf(values["L"]) else "number"
         scheme.derivation.require(setup, values)  # here L=inf and N are still among the values
@@ -229,7 +217,7 @@ class Theory:
     def to_dict(self) -> dict[str, Any]:
         """Return what `save` writes and `symkin derive --json` prints: the results as text that SymPy reads."""
         scheme, derivation = parts_of(self)
-        content = plain({"model": self.model, "parameters": _with_exact_text(self.parameters)})
+        content = plain({"model": self.model, "parameters": plain_values(self.parameters)})
         content |= {"scheme": self.scheme, "order": self.order}
         if self.options:
             content["options"] = dict(self.options)
@@ -247,7 +235,7 @@ class Theory:
         return hash(parts_of(self)[1])
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
-        return Theory, (self.model, self.order, self.scheme, _with_exact_text(self.parameters), dict(self.options))
+        return Theory, (self.model, self.order, self.scheme, plain_values(self.parameters), dict(self.options))
 
     def __repr__(self) -> str:
         return f"<Theory: {self.model}; {self.scheme} scheme, order {self.order}>"
