@@ -54,6 +54,7 @@ WHO_HAS_DIGITS = "only steady, check and assert_converges give more digits than 
 
 MANY_BODY_MODES = 2000  # the result holds L² covariances, and the master equation L² transitions
 RATE_STATES = 3_000_000  # 1.35 million states take 1 GB
+PRECISE_RATE_STATES = 500  # a full matrix of balls is solved, and L = N = 6 bosons fit
 LINDBLAD_TERMS = 60_000_000  # L = N = 9 bosons on the chain fit, in about 1 GB
 
 

@@ -83,6 +83,19 @@ class NumPyPrinter(Printer):
         return repr(float(number))
 
 
+class MpmathPrinter(Printer):
+    prefix, is_exact = "mpmath.", True
+    language: Language = "mpmath"
+
+    def _print_Rational(self, number: sp.Rational) -> str:
+        return f"{'-' * (number.p < 0)}mpmath.mpf({abs(number.p)})/{number.q}"
+
+    _print_Half = _print_Rational
+
+    def _print_Float(self, number: sp.Float) -> str:
+        return f'mpmath.mpf("{number}")'
+
+
 @cache
 def runtime_source(module: ModuleType) -> str:
     """Return the text of a runtime module, from the end of its imports."""

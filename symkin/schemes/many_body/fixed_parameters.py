@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from fractions import Fraction
 from functools import cache
 
@@ -24,6 +24,40 @@ from symkin.schemes.many_body.observables import variance_term
 BITS = 64  # a little more than a double: the terms end at order 30, where Padé approximants need no more
 
 
+def _hierarchy(system: System, about_zero: Callable[[int], Coefficient]) -> MomentHierarchy:
+    """Return the hierarchy that counts ω from the mean energy: odd moments then vanish more often."""
+
+    def central(j: int) -> Coefficient:
+        return sum(math.comb(j, i) * about_zero(j - i) * (-about_zero(1)) ** i for i in range(j + 1))
+
+    h = flint.arb(system.sigma) / int(system.modes)
+    return MomentHierarchy(
+        taylor=taylor_coefficients(logarithm_of(system.noise, system.values)),
+        moment=lambda j: flint.arb(central(j)),
+        filling=h * int(system.particles),
+        h=h,
+        over=lambda value, i: value / (1 + i * h),
+        last=system.particles,
+    )
+
+
+def term_rows(system: System, energies: Numbers, about_zero: Callable[[int], Coefficient]) -> Iterator[Numbers]:
+    """Yield each order of the means at these energies, followed by that of the variances. `about_zero` gives m_j."""
+    sigma, modes, particles = system.sigma, int(system.modes), int(system.particles)
+    hierarchy, points, n = _hierarchy(system, about_zero), energies - flint.arb(about_zero(1)), []
+
+    def at_points(m: int, k: int, uniform: Fraction) -> Numbers:
+        polynomial = flint.arb_poly(hierarchy.polynomial(m, k)) * flint.arb(rational(uniform))
+        return np.array(list(map(polynomial, points)))
+
+    for k in itertools.count():
+        n.append(at_points(1, k, Fraction(particles, modes)))
+        pairs = 0 * n[k]
+        if sigma >= 0:
+            pairs = at_points(2, k, Fraction((1 + sigma) * particles * (particles - 1), modes * (modes + sigma)))
+        yield np.concatenate([n[k], variance_term(n, pairs, k)])
+
+
 class ManyBodySeries:
     """The terms of the mean and of the variance, at the energies `nodes`. The band must be neither empty nor full."""
 
@@ -33,41 +67,9 @@ class ManyBodySeries:
         self._moments = band_moments(system.band, system.coupling, system.values["L"], system.values, symbolic=False)
         self._rows = BallRows(self._generate)
 
-    def _hierarchy(self) -> tuple[MomentHierarchy, flint.arb]:
-        """Return the hierarchy, and the mean energy, from which it counts ω: odd moments then vanish more often."""
-        system, values = self.system, BallField(self.system.values).values
-        logarithm = logarithm_of(system.noise, system.values)
-        about_zero = cache(lambda j: self._moments.plain(j, values))
-
-        def central(j: int) -> Coefficient:
-            return sum(math.comb(j, i) * about_zero(j - i) * (-about_zero(1)) ** i for i in range(j + 1))
-
-        h = flint.arb(system.sigma) / int(system.modes)
-        hierarchy = MomentHierarchy(
-            taylor=taylor_coefficients(logarithm),
-            moment=lambda j: flint.arb(central(j)),
-            filling=h * int(system.particles),
-            h=h,
-            over=lambda value, i: value / (1 + i * h),
-            last=system.particles,
-        )
-        return hierarchy, flint.arb(about_zero(1))
-
     def _generate(self) -> Iterator[Numbers]:
-        sigma, modes, particles = self.system.sigma, int(self.system.modes), int(self.system.particles)
-        hierarchy, centre = self._hierarchy()
-        points, n = balls(self.nodes) - centre, []
-
-        def on_nodes(m: int, k: int, uniform: Fraction) -> Numbers:
-            polynomial = flint.arb_poly(hierarchy.polynomial(m, k)) * flint.arb(rational(uniform))
-            return np.array(list(map(polynomial, points)))
-
-        for k in itertools.count():
-            n.append(on_nodes(1, k, Fraction(particles, modes)))
-            pairs = 0 * n[k]
-            if sigma >= 0:
-                pairs = on_nodes(2, k, Fraction((1 + sigma) * particles * (particles - 1), modes * (modes + sigma)))
-            yield np.concatenate([n[k], variance_term(n, pairs, k)])
+        values = BallField(self.system.values).values
+        yield from term_rows(self.system, balls(self.nodes), cache(lambda j: self._moments.plain(j, values)))
 
     def terms(self, order: int) -> tuple[Numbers, Numbers]:
         """Return the balls of the mean and of the variance, one row for each order. One that may be zero is zero."""

@@ -36,8 +36,8 @@ from symkin.schemes.many_body.fixed_parameters import BITS, ManyBodySeries
 from symkin.schemes.many_body.observables import logarithm_of_ratio, vacancy_term, variance_ratio
 from symkin.schemes.trial import Request, Trial
 
-_LEAST_ORDER = 12  # the estimate looks four orders back, and approximants of fewer than 8 terms do not tell the error
-_LADDER = range(_LEAST_ORDER, limits.MANY_BODY_ORDER + 1, 2)  # two more orders double the cost
+LEAST_ORDER = 12  # the estimate looks four orders back, and approximants of fewer than 8 terms do not tell the error
+_LADDER = range(LEAST_ORDER, limits.MANY_BODY_ORDER + 1, 2)  # two more orders double the cost
 # How many orders earlier an approximant is taken, and what its distance counts. The second guards against two that
 # agree by chance. Its own error is several times larger, so it counts less.
 _EARLIER = {2: 1, 4: 0.2}
@@ -117,7 +117,7 @@ class ManyBodyAtPoint:
         Estimates(system, self.levels).check_unique()
         self._filling = Filling(system, system.network)
         nu = system.values["nu"]
-        self._is_certain = nu == 0 or 1 + system.sigma * nu == 0 or system.modes == 1  # there is one state only
+        self.is_certain = nu == 0 or 1 + system.sigma * nu == 0 or system.modes == 1  # there is one state only
         self._series = ManyBodySeries(system)
         # For classical particles the rate equation has the means of the kinetic one, so their series is the consistent.
         self._classical = SeriesAtPoint(replace(system, sigma=0), self.levels)
@@ -164,7 +164,7 @@ class ManyBodyAtPoint:
         return _SAFETY * spread + _LEAST_ERROR, _SAFETY * crowding * self._classical_error(order)
 
     def _found(self, state: MeansAndVariances, order: int, method: str, surveyed: int) -> ManyBodySum:
-        surveyed = max(order, surveyed, _LEAST_ORDER)
+        surveyed = max(order, surveyed, LEAST_ORDER)
         error = max(self._errors(surveyed))
         distance = _between(state, self._resummed(surveyed))
         error = math.inf if math.isinf(error + distance) else error + distance * (1 + error)
@@ -176,9 +176,9 @@ class ManyBodyAtPoint:
 
     def partial_sum(self, order: int, form: str = "additive", surveyed: int = 0) -> ManyBodySum:
         """Return the sum through `order`. Its error is estimated from the terms through `surveyed`, if that is more."""
-        if self._is_certain:
+        if self.is_certain:
             return self._certain(order)
-        self._terms(max(order, surveyed, _LEAST_ORDER))
+        self._terms(max(order, surveyed, LEAST_ORDER))
         terms = self._terms(order)
         if form == "additive":
             state = MeansAndVariances(self._sum(terms.occupations), self._sum(terms.variances))
@@ -188,7 +188,7 @@ class ManyBodyAtPoint:
 
     def resummed(self, order: int) -> ManyBodySum:
         """Return the Padé approximant, or at low orders a partial sum if that is better."""
-        if self._is_certain:
+        if self.is_certain:
             return self._certain(order)
         additive = self.partial_sum(order, "additive")
         exponential = self.partial_sum(order, "exponential")._replace(method="series of the exponent")
@@ -197,9 +197,9 @@ class ManyBodyAtPoint:
 
     def radius(self, order: int, form: str = "additive") -> float:
         """Return the radius of convergence in ε, or inf if the series ends."""
-        if self._is_certain:
+        if self.is_certain:
             return math.inf
-        terms = self._terms(max(order, _LEAST_ORDER))
+        terms = self._terms(max(order, LEAST_ORDER))
         with working_precision(_SERIES_BITS):
             rows = terms.occupations if form == "additive" else terms.exponent
             changes = [[0 if value.contains(0) else value for value in row] for row in rows - rows[:, :1]]
@@ -211,9 +211,9 @@ class ManyBodyAtPoint:
 
     def best_order(self, order: int, form: str = "additive") -> int:
         """Return the lowest order whose estimated error is within a factor 2 of the least."""
-        top = max(order, _LEAST_ORDER)
+        top = max(order, LEAST_ORDER)
         sums = [self.partial_sum(k, form, top) for k in range(top + 1)]
-        if self._is_certain:
+        if self.is_certain:
             return 0
         # The distance from the best result tells the orders apart, even where that result itself is rough.
         errors = [max(_distance(each.occupations, self._resummed(top).occupations), _LEAST_ERROR) for each in sums]
@@ -221,9 +221,9 @@ class ManyBodyAtPoint:
 
     def floor(self, order: int) -> str | None:
         """Say why the series, though it settles, stays away from the solution."""
-        if self._is_certain:
+        if self.is_certain:
             return None
-        spread, classical = self._errors(max(order, _LEAST_ORDER))
+        spread, classical = self._errors(max(order, LEAST_ORDER))
         return FLOOR if classical > _HIDDEN * spread else None
 
 
@@ -272,8 +272,8 @@ class ManyBodySolver(SchemeSolver[ManyBodySum]):
         return f"Use {'' if self._resum else 'resum, or '}exact, which solves or samples the rate equation"
 
 
-def trial(request: Request) -> Trial:
-    order, form, point = request.order, request.form, ManyBodyAtPoint(request.system)
+def trial(request: Request, point: ManyBodyAtPoint) -> Trial:
+    order, form = request.order, request.form
     assert order is not None and form is not None
     sums = [point.partial_sum(k, form, surveyed=order) for k in range(order + 1)]
     reach, floor = point.radius(order, form), point.floor(order)

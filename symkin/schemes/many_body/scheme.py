@@ -13,7 +13,7 @@ from symkin.schemes.many_body import report
 from symkin.schemes.many_body.derivation import ManyBodyDerivation
 from symkin.schemes.many_body.scope import check_particles
 from symkin.schemes.scheme import Scheme
-from symkin.schemes.trial import Reference, Request, Trial
+from symkin.schemes.trial import PreciseTrial, Reference, Request, Trial
 
 if TYPE_CHECKING:
     from symkin.schemes.many_body.numeric import ManyBodySolver
@@ -26,6 +26,7 @@ class ManyBody(Scheme[ManyBodyDerivation]):
 
     derivation = ManyBodyDerivation
     offers = ("beta_eff", "corrections", "definitions", "explicit", "spectrum", "term", "terms", "variances")
+    targets = ("numpy", "mpmath", "latex")
     most_order, subject = limits.MANY_BODY_ORDER, "the many-body series"
     title = "Perturbation series for the many-body steady state"
 
@@ -40,9 +41,12 @@ class ManyBody(Scheme[ManyBodyDerivation]):
         return report.export(derivation)
 
     def source(self, derivation: ManyBodyDerivation, target: str, heading: list[str]) -> str:
-        from symkin.schemes.many_body.target import render
+        if target == "latex":
+            return super().source(derivation, target, heading)
+        from symkin.schemes.many_body import mpmath_target
+        from symkin.schemes.many_body import target as numpy_target
 
-        return render(derivation, heading) if target == "numpy" else super().source(derivation, target, heading)
+        return (numpy_target if target == "numpy" else mpmath_target).render(derivation, heading)
 
     def quantities(self, derivation: ManyBodyDerivation) -> Mapping[str, Quantity]:
         return report.quantities(derivation)
@@ -82,7 +86,20 @@ class ManyBody(Scheme[ManyBodyDerivation]):
     def trial(self, request: Request, reference: Reference) -> Trial:
         from symkin.schemes.many_body import numeric
 
-        return numeric.trial(request)
+        return numeric.trial(request, numeric.ManyBodyAtPoint(request.system))
+
+    def require_digits(self, request: Request) -> None:
+        from symkin.master_equation.precise import check_is_small
+        from symkin.model.precise.network import check_has_digits
+
+        check_particles(request.system.particles)
+        check_has_digits(request.system)
+        check_is_small(request.system)
+
+    def precise_trial(self, request: Request) -> PreciseTrial:
+        from symkin.schemes.many_body.precise import precise_trial
+
+        return precise_trial(request)
 
     def findings(self, *, radius: float | None, best_order: int, converged: bool) -> list[str]:
         from symkin.approximation.radius import range_of

@@ -150,7 +150,7 @@ def test_limits_name_what_works(cli):
         ("check L=3000 N=1", "2000 modes at most"),
         ("approximate --order 31", "limit of 30"),
         ("derive --order 11", "approximate go higher"),
-        ("generate --target c", "choose from numpy, latex"),
+        ("generate --target c", "choose from numpy, mpmath, latex"),
     ]:
         outcome = cli(f"{words} --scheme many-body")
         assert outcome.status == 2 and cause in outcome.err
