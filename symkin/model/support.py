@@ -52,7 +52,8 @@ _BANDS = (*_BANDS_OF_ANY_SIZE, parts.ENERGIES, parts.HOPPING)
 _COUPLINGS_ON_SITES = (parts.EVERY_SITE, parts.SITES, parts.UNIFORM_BESIDE_OTHERS)
 _COUPLINGS = (parts.UNIFORM, *_COUPLINGS_ON_SITES, parts.OPERATOR)
 _GIVEN_RATES = (parts.RATES, parts.NO_RESERVOIR, parts.NO_ENERGIES)
-_SOURCES_BY_ENERGY = (parts.CONSTANT_SOURCE, parts.FORMULA_SOURCE, parts.FUNCTION_SOURCE)
+_WRITTEN_SOURCES = (parts.CONSTANT_SOURCE, parts.FORMULA_SOURCE)
+_SOURCES_BY_ENERGY = (*_WRITTEN_SOURCES, parts.FUNCTION_SOURCE)
 _SOURCES = (*_SOURCES_BY_ENERGY, parts.LISTED_SOURCE)
 _GENERIC = (parts.GENERIC_SPECTRUM, parts.GENERIC_BAND)
 
@@ -72,6 +73,14 @@ METHODS = {
         "Bose selection (N=inf)", "steady", parts.BOSONS, parts.FORMULA, *_SAMPLED_SPECTRA, *_BANDS, *_COUPLINGS,
         parts.SEVERAL_RESERVOIRS, *_GIVEN_RATES, parts.FINITE_L, parts.INFINITE_N,
     ),
+    # With digits it takes one of these two. They serve fewer models, so a refusal need not recommend them.
+    "digits": Method("a solution with digits", (), "", frozenset([
+        *_BASIC, *_BANDS, *_COUPLINGS, *_GIVEN_RATES, *_WRITTEN_SOURCES, parts.LISTED_SOURCE, parts.FINITE_L,
+    ])),
+    "continuum digits": Method("a solution with digits for L=inf", (), "", frozenset([
+        *_BASIC, *_BANDS_OF_ANY_SIZE, parts.UNIFORM, *_COUPLINGS_ON_SITES, parts.NO_RESERVOIR, *_WRITTEN_SOURCES,
+        parts.INFINITE_L,
+    ])),
     "evolve": _solver("evolve", "evolve", *_NETWORK, parts.INFINITE_L, parts.FURTHER_TERMS),
     "early_rate": _solver("early_rate", "early_rate", *_NETWORK, parts.INFINITE_L, parts.FURTHER_TERMS),
 

@@ -71,7 +71,7 @@ def approximate_inverse(jacobian: arb_mat) -> Inverse:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ScaledEquation:
-    """The equations times their `weights`, as functions of x, where n changes by `scales`·x.
+    """The equations times their positive `weights`, as functions of x, where n changes by `scales`·x.
 
     In a closed system the equation of the level `replaced` is Σ g n − N.
     """
@@ -84,7 +84,7 @@ class ScaledEquation:
     @classmethod
     def near(cls, equation: PreciseEquation, point: Point) -> "ScaledEquation":
         scales = point.scales
-        turnovers = [(inflow + outflow).mid() for inflow, outflow in zip(*equation.flows(point), strict=True)]
+        turnovers = [abs(inflow + outflow).mid() for inflow, outflow in zip(*equation.flows(point), strict=True)]
         replaced = None
         if equation.particles is not None:
             # The sum of the others fixes the busiest level to the most digits.

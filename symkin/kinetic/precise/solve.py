@@ -6,6 +6,7 @@ from symkin.kinetic.equation import State
 from symkin.kinetic.precise.refinement import PreciseSolution, refine, with_enough_bits
 from symkin.kinetic.steady.discrete import Solved, solve_levels
 from symkin.model.precise.network import check_has_digits, precise_network
+from symkin.model.support import require
 from symkin.model.system import System
 
 # Where doubles find no state, balls try alone on up to so many levels. A refusal then still comes within seconds.
@@ -14,6 +15,7 @@ _LEVELS_WITHOUT_START = 100
 
 def _check_request(system: System, digits: int) -> None:
     """Refuse what has no more digits than doubles, or is too large, before any work is done."""
+    require("continuum digits" if system.is_continuum else "digits", system)
     check_has_digits(system)
     if system.is_continuum:
         return
