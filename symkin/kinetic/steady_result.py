@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from symkin._types import Array, Matrix
+from symkin._types import Array, Matrix, Number
 from symkin.errors import AccuracyWarning, InputError
 from symkin.kinetic.continuum.solve import POINT_WEIGHT, check_inside
 from symkin.kinetic.observables.measurements import Measurements, mode_functions, rate_matrix
@@ -60,6 +60,8 @@ class SteadyState(Observed, Result, kind="steady_state", derived=_DERIVED):
     precise_error
         The largest relative error of an occupation before it was rounded to the digits, as text such as "3.1e-1005".
         It is a bound for a finite L, and an estimate for L = inf.
+    exact_parameters
+        The text of the parameters that `parameters` can only round, such as "1/3". None if there are none.
     proven, why_unproven
         Whether ball arithmetic has shown that exactly one solution lies within the digits, and if not, the reason.
     caveat
@@ -80,6 +82,7 @@ class SteadyState(Observed, Result, kind="steady_state", derived=_DERIVED):
     caveat: str = only_with("digits", default="")
     precise_error: str | None = only_with("digits", default=None)
     precise_occupations: PreciseNumbers | None = only_with("digits", default=None)
+    exact_parameters: Mapping[str, str] | None = only_with("exact_parameters", default=None)
     precise_energies: PreciseNumbers | None = only_with("precise_energies", default=None)
     precise_weights: PreciseNumbers | None = only_with("precise_weights", default=None)
 
@@ -182,6 +185,15 @@ class SteadyState(Observed, Result, kind="steady_state", derived=_DERIVED):
         finite = (rest > 0) & ~np.isin(points.ravel(), self.condensates.reshape(-1, 2)[:, 0])
         return np.divide(gain, rest, out=np.where(gain > 0, np.inf, 0.0), where=finite).reshape(points.shape)
 
+    def precise_at(self, omega: "Number | Iterable[Number]") -> PreciseNumbers:
+        """Return the continuum solution to its `digits` at one or more energies, which are exact as written."""
+        if self.weights is None or self.digits is None:
+            raise InputError("precise_at needs a solution with L=inf and digits: read .precise_occupations, or use .at")
+        if "_decimal_at" not in vars(self):
+            raise InputError("a stored result holds its digits on the nodes only: solve again to use precise_at")
+        points = omega if isinstance(omega, Iterable) and np.ndim(omega) else [omega]  # type: ignore[arg-type]
+        return PreciseNumbers(map(vars(self)["_decimal_at"], points))
+
     def plot(self) -> "Figure":
         """Draw the occupations against the energy; for N = inf, also the fractions of the selected modes."""
         from symkin.plots.occupations import plot_selection, plot_state
@@ -250,7 +262,13 @@ def _(state: SteadyState) -> Summary:
         lines.append(f"Selected modes, with their fractions: {', '.join(selected)}.")
     elif dynamics.is_open or dynamics.rates is not None or len(dynamics.baths) > 1 or dynamics.processes:
         lines += _balance_sheet(state)
-    return Summary(columns=list(columns), rows=excerpt(list(columns.values())), findings=lines)
+    exact = " ".join(f"{name}={text}" for name, text in (state.exact_parameters or {}).items())
+    return Summary(
+        heading=[f"Exactly: {exact}"] if exact else [],
+        columns=list(columns),
+        rows=excerpt(list(columns.values())),
+        findings=lines,
+    )
 
 
 def _shown(doubles: Array, precise: PreciseNumbers | None) -> Array | tuple[str, ...]:

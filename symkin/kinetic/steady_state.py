@@ -102,13 +102,19 @@ def _doubt(state: SteadyState, solved: Solved) -> str:
 
 def _solve_with_digits(model: Model, system: System, digits: int) -> SteadyState:
     """FLINT and mpmath load here, so that a solution in doubles starts without them."""
+    from symkin.kinetic.precise.continuum import doubt_of
     from symkin.kinetic.precise.result import precise_state
     from symkin.kinetic.precise.solve import solve_with_origin
 
     solution, solved = solve_with_origin(system, digits)
     state = precise_state(model, system, solution, digits)
-    doubt = _UNTESTED if system.sigma > 0 and not system.is_continuum else ""
-    if doubt := doubt if solved is None else _doubt(state, solved):
+    if solved is not None:
+        doubt = _doubt(state, solved)
+    elif system.sigma > 0:
+        doubt = doubt_of(system, solution) if system.is_continuum else _UNTESTED
+    else:
+        doubt = ""
+    if doubt:
         warnings.warn(doubt, AccuracyWarning, stacklevel=3)
     return state
 

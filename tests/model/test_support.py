@@ -51,6 +51,13 @@ def steady(case):
     close(state.occupations[places], case.steady(state.energies[places]))
 
 
+def digits(case):
+    state = sk.steady_state(case.model(), digits=12, **case.values())
+    places = some(case, state.energies)
+    close(np.array(state.precise_occupations[places], dtype=float), case.steady(state.energies[places]))
+    assert state.proven == np.isfinite(case.size)
+
+
 def selection(case):
     """By substitution: the selected modes balance one another, and the others are saturated by them."""
     state = sk.steady_state(case.model(), **case.values())
@@ -142,6 +149,8 @@ COMPARISONS = {
     "steady": (steady, BASE),
     "continuum": (steady, replace(BASE, size=np.inf)),
     "selection": (selection, replace(BASE, particles=np.inf)),
+    "digits": (digits, BASE),
+    "continuum digits": (digits, replace(BASE, size=np.inf)),
     "evolve": (evolve, BASE),
     "early_rate": (early_rate, BASE),
     "lindblad": (lindblad, BASE.coupled(EVERY_SITE, coupling="every-site")),
@@ -156,6 +165,8 @@ PASSED_ON = {
     "steady": (parts.INFINITE_L, parts.INFINITE_N),
     "continuum": (parts.FINITE_L, parts.FURTHER_TERMS),
     "selection": (parts.FINITE_N,),
+    "digits": (parts.INFINITE_L,),
+    "continuum digits": (parts.FINITE_L,),
 }
 
 
@@ -245,6 +256,8 @@ def test_the_spectrum_of_a_reservoir_that_does_not_act_is_not_refused():
 COLUMNS = {
     **{name: [(name, "✓")] for name in ("steady", "evolve", "early_rate", *solve.METHODS)},
     "steady, L=inf": [("continuum", "✓")],
+    "digits": [("digits", "✓")],
+    "digits, L=inf": [("continuum digits", "✓")],
     "steady, N=inf": [("selection", "✓")],
     **{scheme: [(f"{scheme} forms", "F"), (f"{scheme} numbers", "N")] for scheme in SCHEMES},
 }

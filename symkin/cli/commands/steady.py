@@ -1,6 +1,6 @@
 """symkin steady."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
@@ -12,9 +12,6 @@ from symkin.cli.model_options import model_options, read_model
 from symkin.cli.options import EPILOG, keep_digits_apart, read_list, read_words
 from symkin.cli.output import emit
 from symkin.errors import InputError
-
-if TYPE_CHECKING:
-    from symkin._types import Array
 
 
 @command(
@@ -44,18 +41,17 @@ def steady(
     """Solve for the steady state directly, with its heat currents and other observables."""
     if at is not None and output is not None and output.lower().endswith(".npz"):
         raise InputError("with --at, the file of -o must end in .csv or .json")
-    energies = None if at is None else read_list(at, "--at")
+    if at is not None:
+        read_list(at, "--at")  # refuse a faulty list before the solve
     model, values = read_model(given), read_words(words)
     state = sk.steady_state(model, tolerance=tolerance, digits=digits, parameters=keep_digits_apart(model, values))
-    if energies is None:
+    if at is None:
         emit(state, as_json, plot=plot, output=output)
     else:
-        _emit_at(state, energies, as_json, plot=plot, output=output)
+        _emit_at(state, at, as_json, plot=plot, output=output)
 
 
-def _emit_at(
-    state: "sk.SteadyState", at: "Array | float", as_json: bool, *, plot: str | None, output: str | None
-) -> None:
+def _emit_at(state: "sk.SteadyState", at: str, as_json: bool, *, plot: str | None, output: str | None) -> None:
     """Report a continuum at the user's energies, in place of its quadrature nodes."""
     import numpy as np
 
@@ -63,11 +59,20 @@ def _emit_at(
     from symkin.results import plain, to_json
     from symkin.tables.writer import csv_text
 
-    energies = np.sort(np.atleast_1d(at))
+    listed = np.atleast_1d(read_list(at, "--at"))
+    energies = np.sort(listed)
     occupations = state.at(energies)
-    document = to_json(state.to_dict() | {"at": plain({"energies": energies, "occupations": occupations})})
+    entries: dict[str, Any] = {"energies": energies, "occupations": occupations}
+    columns: dict[str, Any] = {"energy": energies, "occupation": occupations}
+    cells, verdict = [f"{n:.12g}" for n in occupations], ""
+    if state.digits is not None:
+        written = listed.tolist() if ":" in at else at.split(",")
+        cells = list(state.precise_at([written[place] for place in np.argsort(listed)]).decimals)
+        entries["occupations"] = columns["occupation"] = np.array(cells, dtype=float)
+        entries["precise_occupations"] = columns["precise_occupation"] = cells
+        verdict = f"\nRelative error about {state.precise_error}. Not proven: {state.why_unproven}.\n"
+    document = to_json(state.to_dict() | {"at": plain(entries)})
     if output is not None:
-        is_csv = output.lower().endswith(".csv")
-        write_atomically(output, csv_text({"energy": energies, "occupation": occupations}) if is_csv else document)
-    table = "".join(f"{energy:>16.12g}  {n:.12g}\n" for energy, n in zip(energies, occupations, strict=True))
-    emit(state, as_json, plot=plot, text=document if as_json else table)
+        write_atomically(output, csv_text(columns) if output.lower().endswith(".csv") else document)
+    table = "".join(f"{energy:>16.12g}  {cell}\n" for energy, cell in zip(energies, cells, strict=True))
+    emit(state, as_json, plot=plot, text=document if as_json else table + verdict)

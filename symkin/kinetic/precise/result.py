@@ -2,15 +2,18 @@
 
 import sys
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from flint import arb
 
 from symkin._types import Array
+from symkin.formulas.tree import Exact
 from symkin.kinetic.equation import State
 from symkin.kinetic.observables.measurements import Measurements
 from symkin.kinetic.precise.decimals import decimal
+from symkin.kinetic.precise.nystrom import decimal_at
 from symkin.kinetic.precise.refinement import PreciseSolution, needed_bits
 from symkin.kinetic.steady.strategy import EMPTY
 from symkin.kinetic.steady_result import SteadyState
@@ -64,9 +67,12 @@ def precise_state(model: Model, system: System, solution: PreciseSolution, digit
         caveat=network.caveat,
         precise_occupations=occupations,
         precise_error=error,
+        exact_parameters={name: x.text for name, x in system.parameters.items() if isinstance(x, Exact)} or None,
         **nodes,
     )
-    if not system.is_continuum:  # the holes of a full Fermi sea keep their digits, as in a solution in doubles
+    if system.is_continuum:
+        vars(state)["_decimal_at"] = partial(decimal_at, system, solution, digits=digits)
+    else:  # the holes of a full Fermi sea keep their digits, as in a solution in doubles
         by_level = State(*(system.levels.per_level(np.where(part < EMPTY, 0.0, part)) for part in (n, h)))
         vars(state)["_measured"] = Measurements(system, system.network, by_level, None)
     return state

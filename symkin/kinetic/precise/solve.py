@@ -3,6 +3,7 @@
 from symkin import limits
 from symkin.errors import InputError, SolverError
 from symkin.kinetic.equation import State
+from symkin.kinetic.precise.continuum import solve_continuum_precisely
 from symkin.kinetic.precise.refinement import PreciseSolution, refine, with_enough_bits
 from symkin.kinetic.steady.discrete import Solved, solve_levels
 from symkin.model.precise.network import check_has_digits, precise_network
@@ -58,6 +59,8 @@ def _solve_finite(system: System, digits: int) -> tuple[PreciseSolution, Solved 
 def solve_with_origin(system: System, digits: int) -> tuple[PreciseSolution, Solved | None]:
     """Return the solution, and the finite one in doubles that it refines. Doubles find none if a link is too weak."""
     _check_request(system, digits)
+    if system.is_continuum:
+        return solve_continuum_precisely(system, digits), None
     return _solve_finite(system, digits)
 
 

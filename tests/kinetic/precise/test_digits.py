@@ -104,8 +104,8 @@ def test_two_groups_with_a_weak_link(statistics, link):
         ({"rates": ONE_WAY}, {"N": 7}, ["7.0000", "0", "0"]),
         ({"rates": ONE_WAY, "statistics": "fermi"}, {"N": 1.25}, ["1.0000", "0.25000", "0"]),
         ({"spectrum": "ohmic", "statistics": "fermi"}, {"L": 4, "N": 2, "T": 0}, ["1.0000", "1.0000", "0", "0"]),
-        ({"loss": 1}, {"L": 2}, ["0", "0"]),
-        ({"pump": 1, "statistics": "fermi"}, {"L": 2}, ["1.0000", "1.0000"]),
+        ({"loss": 1}, {"L": 2, "chi": 1}, ["0", "0"]),
+        ({"pump": 1, "statistics": "fermi"}, {"L": 2, "chi": 1}, ["1.0000", "1.0000"]),
         (
             {"rates": ONE_WAY, "statistics": "classical", "pump": [0, 1, 0], "loss": [3, 0, 0]},
             {"chi": 1},
@@ -119,7 +119,9 @@ def test_modes_that_are_exactly_empty_or_full(model, values, expected):
 
 
 def test_the_precision_rises_where_the_spectrum_cancels():
-    state = sk.steady_state(sk.Model("exp(omega)*(1 + sin(1)^2*1e40 - (1 - cos(1)^2)*1e40*a)"), digits=30, L=2, N=1, a=1)
+    state = sk.steady_state(
+        sk.Model("exp(omega)*(1 + sin(1)^2*1e40 - (1 - cos(1)^2)*1e40*a)"), digits=30, L=2, N=1, a=1
+    )
     with mp.workdps(50):
         assert_digits(state, root([[0, mp.e**2], [mp.e**-2, 0]], 1, [0.9, 0.1], particles=1))
 

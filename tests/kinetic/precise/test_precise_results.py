@@ -64,7 +64,9 @@ def test_a_parameter_named_digits_wins_over_the_keyword(cli):
     assert printed == both.to_dict()
 
 
-@pytest.mark.parametrize("words", ["evolve --times 1 --digits 20", "sweep Delta=-1,-2 --digits 20", "sweep J=1,2 digits=20"])
+@pytest.mark.parametrize(
+    "words", ["evolve --times 1 --digits 20", "sweep Delta=-1,-2 --digits 20", "sweep J=1,2 digits=20"]
+)
 def test_other_verbs_refuse_digits(cli, words):
     outcome = cli(words)
     assert outcome.status == 2 and "only steady, check and assert_converges" in outcome.err
