@@ -13,9 +13,9 @@ from symkin.algebra.identities import is_proved_zero
 from symkin.algebra.probes import Probe, scales_of
 from symkin.algebra.rational_functions import factored, size
 from symkin.algebra.zero_tests import Finding, decide
-from symkin.formulas.ball_values import ball_function, ball_power, ball_value, rational
+from symkin.formulas.ball_values import ball_function, ball_power, ball_value
 from symkin.formulas.sympy_conversion import to_sympy
-from symkin.formulas.tree import Node, exact
+from symkin.formulas.tree import Node, number
 from symkin.precision import working_precision
 
 # Probes only spare the proof where a sum is plainly not zero. The first two have the two signs of the symbols.
@@ -41,7 +41,7 @@ class BallField:
     def __init__(self, values: Mapping[str, float], bits: int | None = None) -> None:
         self._given, self._bits = values, bits
         with self.working():
-            self.values = {name: flint.arb(rational(exact(x))) for name, x in values.items() if math.isfinite(x)}
+            self.values = {name: ball_value(number(x), {}) for name, x in values.items() if math.isfinite(x)}
 
     def working(self) -> AbstractContextManager[None]:
         return nullcontext() if self._bits is None else working_precision(self._bits)

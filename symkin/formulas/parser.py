@@ -64,8 +64,12 @@ def keep_exact(value: float, given: Any) -> float:
     if not math.isfinite(value) or isinstance(given, float) or not _may_have_more_digits(value, given):
         return value
     kept = Exact(value)
-    kept.text = formula_text(given)
-    kept.node = parse(kept.text)
+    try:
+        kept.text = formula_text(given)
+        kept.node = _tree(kept.text)
+    except InputError:  # such as SymPy's zeta(3), or more digits than a formula may have
+        kept.text, kept.node, kept.is_rounded = repr(float(value)), number(float(value)), True
+        return kept
     if _tree_or_none(short := "".join(kept.text.split())) == kept.node:  # a space may stand for a product
         kept.text = short
     return float(value) if kept.node == number(float(value)) else kept

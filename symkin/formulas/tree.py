@@ -29,6 +29,7 @@ class Exact(float):
 
     text: str
     node: Node
+    is_rounded = False  # if no formula holds what was given, so that the float stands in for it
 
     def __str__(self) -> str:
         return self.text

@@ -22,7 +22,7 @@ from symkin.tables.lines import numbered_lines
 
 _MOST_KEPT = 100_000  # entries of a file that are not zero: to keep their digits then takes some tenths of a second
 _WHOLE_DOUBLES = 2**53  # up to here every whole number is a double
-_PLAIN_TYPES = frozenset([int, float, complex, bool, np.float64, np.complex128, np.float32])
+_PLAIN_TYPES = frozenset([int, float, complex, bool, np.float64, np.complex128, np.float32, np.int32])
 # A double keeps 15 digits, so a longer number has 8 on one side of its mark. Digits are also lost near underflow.
 _MAY_BE_LONG = re.compile(r"[0-9]{8}|-0*[1-9][0-9]{2}")
 _DECIMALS = {
@@ -77,16 +77,21 @@ def written_in_text(text: str, numbers: NDArray[Any]) -> Written:
     if np.count_nonzero(numbers) > _MOST_KEPT:
         return ROUNDED
     body = "\n".join(line.text for line in numbered_lines(text) if not line.is_comment)
-    sizes, found = _sizes(numbers), dict[float, Decimal]()
-    for mark in ".,":
-        for digits, exponent in set(_DECIMALS[mark].findall(body)) if mark == "." or mark in body else ():
-            decimal = Decimal(f"{digits.replace(',', '.')}e{exponent or 0}")
-            size = float(decimal)
-            if size in sizes and (found.setdefault(size, decimal) != decimal or (decimal and not size)):
-                return ROUNDED
-    if sizes - found.keys() - {0.0, 1.0}:  # a file may imply zeros, and the ones of a pattern or of I
+    sizes = _sizes(numbers)
+    # The file's own decimal mark finds all numbers, but for the zeros and the ones that it may imply.
+    readings = [_decimals(body, mark, sizes) for mark in ".," if mark == "." or mark in body]
+    complete = [found for found in readings if sizes - {0.0, 1.0} <= set(map(float, found))]
+    decimals = sorted(set().union(*complete))
+    if not complete or len({0.0, *map(float, decimals)}) < len({0, *decimals}):  # two of them share a double
         return ROUNDED
-    return Written(tuple((size, str(x)) for size, x in sorted(found.items()) if x != Decimal(repr(size))))
+    return Written(tuple((float(x), str(x)) for x in decimals if x != Decimal(repr(float(x)))))
+
+
+def _decimals(text: str, mark: str, sizes: set[float]) -> set[Decimal]:
+    """Return the decimals in a text that round to one of the sizes."""
+    matches = set(_DECIMALS[mark].findall(text))
+    decimals = (Decimal(f"{digits.replace(',', '.')}e{exponent or 0}") for digits, exponent in matches)
+    return {decimal for decimal in decimals if float(decimal) in sizes}
 
 
 def as_number(entry: Any) -> Any:
@@ -94,7 +99,7 @@ def as_number(entry: Any) -> Any:
     try:
         return parse_number(entry, "an entry") if isinstance(entry, str) else entry
     except InputError:
-        raise ValueError(entry) from None
+        return complex(entry)
 
 
 def _parts(entries: Iterable[Any]) -> Iterator[float]:
@@ -102,7 +107,7 @@ def _parts(entries: Iterable[Any]) -> Iterator[float]:
     for entry in map(as_number, entries):
         rounded = complex(entry)
         if is_sympy(entry):
-            parts = entry.as_real_imag()
+            parts = (entry, 0) if entry.is_real else entry.as_real_imag()
         else:
             parts = (
                 (entry, 0) if isinstance(entry, float) else (getattr(entry, "real", entry), getattr(entry, "imag", 0))
@@ -129,15 +134,17 @@ def _entries(given: Any) -> list[Any]:
 def written_in(given: Any) -> Written:
     """Return what the entries of a list, an array or a SymPy matrix hold beyond their doubles."""
     found: dict[float, tuple[Node, str]] = {}
-    try:
-        for part in _parts(_entries(given)):
-            node, text = tree.number(part), part.text if isinstance(part, Exact) else ""
-            if part < 0:
-                node, text = tree.negate(node), text and f"-({text})"
-            if (text and not part) or not _is_same(found.setdefault(abs(part), (node, text))[0], node):
-                return ROUNDED
-    except InputError:  # a number that no formula can hold
+    entries = _entries(given)
+    if any(isinstance(x, str) and _MAY_BE_LONG.search(x) and isinstance(as_number(x), complex) for x in entries):
         return ROUNDED
+    for part in _parts(entries):
+        if isinstance(part, Exact) and (part.is_rounded or not part):
+            return ROUNDED
+        node, text = tree.number(part), part.text if isinstance(part, Exact) else ""
+        if part < 0:
+            node, text = tree.negate(node), text and f"-({text})"
+        if not _is_same(found.setdefault(abs(part), (node, text))[0], node):
+            return ROUNDED
     return Written(tuple((size, text) for size, (_, text) in sorted(found.items()) if text))
 
 

@@ -1,12 +1,14 @@
 """The exact energies and modes of each kind of band."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from functools import cache, partial
 from itertools import product
 from typing import Any
 
+import flint
 import numpy as np
 from flint import acb, arb, fmpq
 
@@ -21,10 +23,13 @@ from symkin.model.precise.functions import Balls
 from symkin.model.precise.hopping import hopping_modes, rounded_functions
 from symkin.model.precise.listed import Listed, as_matrix
 from symkin.model.precise.modes import PreciseModes, summed_products
+from symkin.model.precise.quantiles import quantiles
 from symkin.model.precise.singular import limit
 from symkin.model.system import System
+from symkin.precision import working_precision
 
 _CONSTANTS = Constants()
+_GUARD_BITS = 32  # for the errors of the integrals, which add up from mode to mode
 
 
 def precise_modes(system: System, values: Mapping[str, Node], caveats: list[str]) -> PreciseModes:
@@ -43,8 +48,14 @@ def precise_modes(system: System, values: Mapping[str, Node], caveats: list[str]
         return replace(_grouped(energies, levels.counts, caveats), is_mirrored=True)
     if isinstance(band, bands.EnergyList):
         return _grouped(Listed.of(system, "the energies", band.energies).nodes(), levels.counts, caveats)
+    if isinstance(band, bands.Density):
+        with suppress(Undecided), working_precision(flint.ctx.prec + _GUARD_BITS):
+            balls = quantiles(band, values, levels.per_mode(levels.energies).tolist())
+            known = {f"energy {index}": ball for index, ball in enumerate(balls)}
+            counts = np.ones(size, dtype=int)
+            return PreciseModes(energies=list(map(tree.name, known)), counts=counts, constants=Constants(known))
     if band.has_energies:
-        caveats.append("the rounded energies of the density of states")
+        caveats.append("the rounded energies of the density of states, whose integrals could not be enclosed")
     energies = [tree.number(Fraction(energy)) for energy in levels.energies.tolist()]
     return PreciseModes(energies=energies, counts=levels.counts.astype(int))
 
@@ -99,6 +110,7 @@ def _standing_waves(size: int, hopping: Node) -> PreciseModes:
         is_mirrored=True,
         functions=lambda: as_matrix(functions()),
         on_sites=on_sites,
+        roots_of_unity=2 * period,
     )
 
 
@@ -142,7 +154,12 @@ def _plane_waves(system: System, values: Mapping[str, Node], caveats: list[str])
     if isinstance(rounded, Eigenmodes) and np.any(np.diff(rounded.levels.energies) == 0):
         caveats.append("the rounded modes into which the operator splits degenerate levels")
         return replace(modes, functions=partial(rounded_functions, rounded.vectors))
-    return replace(modes, functions=partial(_waves, np.array(momenta), np.array(order), size), on_sites=on_sites)
+    return replace(
+        modes,
+        functions=partial(_waves, np.array(momenta), np.array(order), size),
+        on_sites=on_sites,
+        roots_of_unity=size,
+    )
 
 
 def _waves(places: Indices, order: Indices, size: int) -> Any:

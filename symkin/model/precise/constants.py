@@ -14,6 +14,7 @@ from functools import reduce
 import flint
 from flint import arb
 
+from symkin.errors import InputError
 from symkin.formulas import tree
 from symkin.formulas.ball_values import ball_value
 from symkin.formulas.functions import is_kink
@@ -111,6 +112,13 @@ class Constants:
     def ball(self, node: Node) -> arb:
         return ball_value(node, self.known)
 
+    def ball_at(self, formula: Node, values: Mapping[str, Node]) -> arb:
+        """Return a formula at these values, with exact steps and zeros where they can be had."""
+        try:
+            return self.ball(self.value(formula, values))
+        except (Undecided, InputError):
+            return ball_value(formula, {name: self.ball(values[name]) for name in formula.names})
+
     def is_zero(self, node: Node) -> bool:
         """Tell whether the number is proved to be zero."""
         ball = self.ball(node)
@@ -118,7 +126,7 @@ class Constants:
             return bool(ball.is_zero())
         try:
             return all(map(_is_algebraic_zero, self._expanded(node, []).values()))
-        except Undecided:
+        except (Undecided, InputError):  # the second if the exact numbers outgrow the limits of a formula
             return False
 
     def sign(self, node: Node) -> int:

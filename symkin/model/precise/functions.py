@@ -49,10 +49,7 @@ class BallFunction:
         return [f"the rounded value of {self._what} at omega = {omega:.6g}, {reason}" for omega in self._rounded[:1]]
 
     def _constant(self, node: Node) -> arb:
-        try:
-            return self._constants.ball(self._constants.value(node, self._values))
-        except Undecided:
-            return arb.nan()
+        return self._constants.ball_at(node, self._values)
 
     def _compiled(self, node: Node, factor: arb | None = None) -> Callable[[Balls], Balls]:
         """Return the formula as a function of an array, in which all that is constant has been computed."""
@@ -76,9 +73,8 @@ class BallFunction:
         return lambda omega: apply(*(part(omega) for part in parts))
 
     def _compiled_power(self, node: Node) -> Callable[[Balls], Balls]:
-        base, exponent = self._compiled(node.args[0]), node.args[1]
-        if exponent.names <= self._values.keys():  # a whole exponent must be known as one, for a negative base
-            exponent = tree.substitute(exponent, self._values)
+        base = self._compiled(node.args[0])
+        exponent = tree.substitute(node.args[1], self._values)  # a whole one must be known as such, for a negative base
         if exponent.value == 2:
             return lambda omega: (value := base(omega)) * value
         if exponent.value == -1:

@@ -5,6 +5,7 @@ residual then bounds the error of the energies by Weyl's inequality, and that of
 and Kahan, SIAM J. Numer. Anal. 7, 1 (1970). The characteristic polynomial proves degeneracies and nodes.
 """
 
+import math
 from dataclasses import replace
 from fractions import Fraction
 from itertools import pairwise
@@ -27,7 +28,7 @@ from symkin.model.precise.modes import PreciseModes
 from symkin.model.system import System
 from symkin.precision import working_precision
 
-REFINED_SITES = 300  # each step takes three products of such matrices, and 100 digits some ten seconds in all
+REFINED_SITES = 300  # the cost grows as the cube, and for 100 digits is then about half a minute
 _GUARD_BITS = 128  # the error is the residual over a gap, and gaps go down to 1e-12 of the band
 _MOST_STEPS = 16  # each doubles the digits, so that these take the first digit far past a thousand
 
@@ -48,19 +49,26 @@ def _norm(balls: Balls) -> arb:
     return sum((ball.abs_upper() ** 2 for ball in balls.flat), arb(0)).sqrt().upper()
 
 
+def _improved(matrix: Any, vectors: Any, clusters: Indices) -> tuple[Any, arb]:
+    """Return better eigenvectors, and the size of the step. Those of one cluster are only made orthonormal."""
+    is_apart, dual = clusters != clusters[:, None], adjoint(vectors)
+    excess, projected = as_array((dual * vectors).mid()), as_array((dual * (matrix * vectors).mid()).mid())
+    energies = np.array([(a / b).real.mid() for a, b in zip(projected.diagonal(), excess.diagonal(), strict=True)])
+    np.fill_diagonal(excess, excess.diagonal() - 1)
+    gaps = np.where(is_apart, energies - energies[:, None], 1)
+    step = np.where(is_apart, (projected - excess * energies) / gaps, excess / -2)
+    return (vectors + vectors * as_matrix(step, is_complex=isinstance(matrix, acb_mat)).mid()).mid(), _norm(step)
+
+
 def _refined(matrix: Any, vectors: Any, clusters: Indices) -> Any:
-    """Return better eigenvectors. Those of one cluster are only made orthonormal among themselves."""
-    is_complex, is_apart = isinstance(matrix, acb_mat), clusters != clusters[:, None]
+    """Each step squares the error, and takes only the bits that it can fill."""
+    wanted, bits = flint.ctx.prec, _GUARD_BITS
     for _ in range(_MOST_STEPS):
-        dual = adjoint(vectors)
-        excess, projected = as_array((dual * vectors).mid()), as_array((dual * (matrix * vectors)).mid())
-        energies = np.array([(a / b).real.mid() for a, b in zip(projected.diagonal(), excess.diagonal(), strict=True)])
-        np.fill_diagonal(excess, excess.diagonal() - 1)
-        gaps = np.where(is_apart, energies - energies[:, None], 1)
-        step = np.where(is_apart, (projected - excess * energies) / gaps, excess / -2)
-        vectors = (vectors + vectors * as_matrix(step, is_complex=is_complex).mid()).mid()
-        if not _norm(step) > arb(2) ** -(flint.ctx.prec // 2):  # the next step would be its square
+        with working_precision(bits := min(wanted, bits + _GUARD_BITS // 2)):
+            vectors, step = _improved(matrix, vectors, clusters)
+        if not step.is_finite() or (bits == wanted and step < arb(2) ** ((_GUARD_BITS - wanted) // 2)):
             break
+        bits = max(bits, -4 * int(float(step.log()) / math.log(2))) if step > 0 else wanted
     return vectors
 
 

@@ -12,7 +12,7 @@ from flint import arb, arb_mat
 from symkin._types import Indices
 from symkin.errors import InputError
 from symkin.formulas import tree
-from symkin.formulas.tree import Node
+from symkin.formulas.tree import Exact, Node
 from symkin.model.bands import Chain
 from symkin.model.precise.bands import precise_modes
 from symkin.model.precise.constants import ZERO, Constants, Undecided, difference
@@ -82,11 +82,9 @@ def precise_network(system: System) -> PreciseNetwork:
     """Return the network of a finite system."""
     check_has_digits(system)
     rounded = system.network.levels  # and the checks that building it makes
-    caveats = [
-        f"the numbers of {what} rounded to doubles, as their further digits could not be kept"
-        for what, written in system.dynamics.naming.written.items()
-        if written.is_rounded
-    ]
+    lost = [what for what, written in system.dynamics.naming.written.items() if written.is_rounded]
+    lost += [name for name, value in system.parameters.items() if isinstance(value, Exact) and value.is_rounded]
+    caveats = [f"{what} rounded to doubles, as the further digits could not be kept" for what in lost]
     try:
         modes = precise_modes(system, _exact_values(system), caveats)
     except Undecided:
@@ -118,9 +116,7 @@ def precise_network_on(system: System, energies: list[arb], weights: list[arb]) 
 def _acting(system: System) -> list[Bath]:
     """A strength that is 0 in doubles may be a tiny number."""
     values = _exact_values(system)
-    is_off = (Constants().is_zero(tree.substitute(bath.strength, values)) for bath in system.dynamics.baths)
-    pairs = zip(system.dynamics.baths, is_off, strict=True)
-    return [bath for bath, off in pairs if bath in system.baths or (not off and bath.spectrum.formula is not None)]
+    return [bath for bath in system.dynamics.baths if not Constants().ball_at(bath.strength, values).is_zero()]
 
 
 def _overlap(system: System, modes: PreciseModes, bath: Bath, caveats: list[str]) -> Balls:
@@ -129,7 +125,7 @@ def _overlap(system: System, modes: PreciseModes, bath: Bath, caveats: list[str]
         return np.array(arb(1) / int(system.modes), dtype=object)
     if coupling.operator is None:
         return modes.site_overlap(coupling.sites)
-    return modes.operator_overlap(Listed.of(system, bath.operator_name, coupling.operator).hermitian(caveats))
+    return modes.operator_overlap(Listed.of(system, bath.operator_name, coupling.operator), caveats)
 
 
 def _overlap_in_continuum(system: System, energies: list[arb], bath: Bath) -> Balls:
@@ -186,15 +182,18 @@ class _Builder:
     def _formula(self, bath: Bath) -> Node:
         """Take the limit of a named spectrum only where its parameter is exactly 0."""
         spectrum = bath.spectrum
-        assert spectrum.formula is not None
+        if spectrum.formula is None:
+            raise InputError(f"digits needs the spectrum of {bath.name} as a formula")
         if spectrum.at_zero is None:
             return spectrum.formula
         name, at_zero = spectrum.at_zero
-        vanishes = self._modes.constants.is_zero(tree.substitute(spectrum.bindings[name], self._values))
+        vanishes = self._modes.constants.ball_at(spectrum.bindings[name], self._values).is_zero()
         return at_zero if vanishes else spectrum.formula
 
     def _scattering(self, bath: Bath, overlap: Balls) -> arb_mat:
-        factor = self._modes.constants.ball(tree.substitute(bath.strength, self._values))
+        factor = self._modes.constants.ball_at(bath.strength, self._values)
+        if not factor.is_finite() or factor < 0:
+            raise InputError(f"the strength of {bath.name} is negative or has no value, when all digits count")
         factor = factor if overlap.ndim else factor * overlap.item()
         spectrum = self._function(self._formula(bath), factor=factor, what="the spectrum")
         rates = self._at_jumps(spectrum)

@@ -221,3 +221,36 @@ def test_what_has_no_digits_is_refused(keys):
 def test_ordinary_models_need_no_sympy():
     code = "import sys, symkin.model.precise.network; assert 'sympy' not in sys.modules"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_selection_rules_of_an_operator_are_exact_zeros():
+    network = network_of(Model(reservoirs=[Reservoir(operator=np.diag([0.1, 0.7, 0, 0.7, 0.1]))]), L=5)
+    assert [network.rates[0, mode].is_zero() for mode in range(1, 5)] == [True, False, True, False]
+    nearly = [[1, 0, 0], [0, 0, 0], [0, 0, "1 + 1e-100"]]
+    assert "rounded" in network_of(Model(reservoirs=[Reservoir(operator=nearly)]), L=3).caveat
+    nearly = [[1, "1e-100", 0], ["1e-100", 0, 0], [0, 0, 1]]
+    assert not network_of(Model(reservoirs=[Reservoir(operator=nearly)]), L=3).rates[0, 1].is_zero()
+
+
+def test_a_density_of_states_has_exact_quantiles():
+    linear = network_of(Model(density="Abs(omega)", edges=[-1, "sqrt(2)"]), L=4)
+    assert linear.caveat == ""
+    assert holds(linear.energies[0], -MP.sqrt(5 / 8))
+    assert holds(linear.energies[3], MP.sqrt(13 / 8))
+    assert "rounded energies" in network_of(Model(density="1/sqrt(omega)", edges=[0, 1]), L=3).caveat
+
+
+def test_numbers_beyond_formulas_still_serve():
+    assert "kappa rounded" in network_of(Model(), L=2, kappa=sp.zeta(3)).caveat
+    assert network_of(Model(), L=2, kappa="0." + "7" * 1000).caveat == ""
+
+
+@pytest.mark.parametrize("delimiter", [",", " "])
+def test_a_saved_matrix_is_exact_as_printed(tmp_path, delimiter):
+    matrix = np.array([[0, 1, 0.1], [1.5, 0, 0.1], [2, 3, 0]])
+    np.savetxt(tmp_path / "rates.txt", matrix, delimiter=delimiter)
+    model = Model(rates=tmp_path / "rates.txt")
+    network = network_of(model, chi=1)
+    assert network.caveat == ""
+    assert holds(network.rates[0, 2], "1.000000000000000056e-01")
+    assert model == Model(rates=matrix)
