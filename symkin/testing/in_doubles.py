@@ -1,32 +1,20 @@
-"""Assertions for the test suites of symkin's users. A failure is an AssertionError that explains itself."""
+"""`assert_converges` in double precision: the slope of the error, as the band is halved down to rounding."""
 
-import inspect
 import math
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
-import sympy as sp
 from numpy.typing import ArrayLike
 
-from symkin import limits
-from symkin._types import Array, Formula, Number, Parameters
-from symkin.checks.verification import verify
-from symkin.codegen.names import python_name
+from symkin._types import Array
 from symkin.distances import max_error, occupations_from
-from symkin.errors import InputError, choose
-from symkin.expansion.detailed_balance import is_thermal
-from symkin.formulas.tree import fix
+from symkin.errors import InputError
 from symkin.kinetic.steady_result import measured
 from symkin.kinetic.steady_state import solve_system
 from symkin.model.model import Model, setup_of
-from symkin.model.parameters import gathered
 from symkin.model.system import System
-from symkin.precision import EVALF_LOCK
-from symkin.results import summary
-from symkin.theory.theory import Theory
-
-__all__ = ["assert_converges", "assert_matches"]
+from symkin.testing.narrowing import HALVED, NOT_HALVED, USUAL_CAUSES, is_flat, wanted_keywords
 
 _HALVINGS = 16  # even an error of order ε³ falls from 1 to rounding in so many
 _SLACK = 0.2  # in the observed power of ε: the next term bends it by less, and a wrong order lacks a whole 1
@@ -35,29 +23,12 @@ _ENERGY_ROUNDING = 1e-15  # of an energy, and of the few operations on it
 _NEAR_ROUNDING = 1e-9  # below this error the user's function may round worse than that, so its noise is measured
 _NUDGE = 1e-6  # a relative change of the band, which changes every rounding error and hardly any other
 _CLEAR_OF_NOISE = 8  # times the noise, an error is known well enough for _SLACK
-_HALVED = 0.01  # a width that misses its half by more would bias the observed power noticeably
 _FLAT = 1e-3  # below this variation across the band, a wrong unit is likelier than a wish for so narrow a band
-
-
-def assert_matches(theory: Theory, formula: Formula, /, *, quantity: str = "exponent") -> None:
-    """Assert that a formula agrees with the theory through its order. The arguments are those of `symkin.verify`.
-
-    >>> import symkin as sk
-    >>> assert_matches(sk.derive(sk.Model(), order=2), "beta0*omega + b2*omega*(omega^2 + 6*J^2)")
-    """
-    __tracebackhide__ = True
-    verdict = verify(theory, formula, quantity=quantity)
-    if not verdict.passed:
-        raise AssertionError("\n".join(summary(verdict).findings))
 
 
 def _narrowed(model: Model, system: System, epsilon: float) -> System:
     """Return the system with every energy of its band multiplied by ε."""
     setup = setup_of(model)
-    if setup.band.names & setup.dynamics.names:
-        raise InputError(
-            "a parameter is in both the spectrum and the band, so the band cannot shrink alone: rename one"
-        )
     for key in ("energies", "hopping"):
         if key in setup.entries:
             setup = setup.replace(**{key: epsilon * setup.entries[key]})
@@ -65,13 +36,8 @@ def _narrowed(model: Model, system: System, epsilon: float) -> System:
 
 
 def _call(function: Callable[..., ArrayLike], energies: Array, available: Mapping[str, float | Array]) -> Array:
-    accepted = inspect.signature(function).parameters
-    takes_all = any(parameter.kind is parameter.VAR_KEYWORD for parameter in accepted.values())
-    keywords = {python_name(name): value for name, value in available.items()}
-    chosen = {
-        name: x for name, x in keywords.items() if name in accepted or (takes_all and name not in ("modes", "weights"))
-    }
-    return np.broadcast_to(np.asarray(function(energies, **chosen), dtype=float), energies.shape)
+    found = function(energies, **wanted_keywords(function, available))
+    return np.broadcast_to(np.asarray(found, dtype=float), energies.shape)
 
 
 class _Step(NamedTuple):
@@ -117,7 +83,7 @@ def _wide_enough(model: Model, whole: System, function: Callable[..., ArrayLike]
     if not (step.error < step.noise and step.variation**power < step.noise):
         return whole
     if step.variation < _FLAT:
-        if step.variation <= step.noise and _is_flat(whole):
+        if step.variation <= step.noise and is_flat(whole):
             return whole
         raise AssertionError(
             f"the occupations vary by only {step.variation:.0e}, so a wrong term of order {power - 2} would be lost in "
@@ -131,24 +97,12 @@ def _wide_enough(model: Model, whole: System, function: Callable[..., ArrayLike]
     return whole
 
 
-def _is_flat(system: System) -> bool:
-    """Tell whether all modes are proved to hold the same, as they do for even spectra."""
-    dynamics = system.dynamics
-    if dynamics.is_open or dynamics.rates is not None:
-        return False
-    formulas = [bath.spectrum.formula for bath in dynamics.baths]
-    with EVALF_LOCK:
-        return all(formula is not None and is_thermal(fix(formula, system.values), sp.S.Zero) for formula in formulas)
-
-
 def _steps(model: Model, whole: System, function: Callable[..., ArrayLike], quantity: str) -> list[_Step]:
     steps: list[_Step] = []
     for halvings in range(_HALVINGS):
         step = _step(model, _narrowed(model, whole, 0.5**halvings), function, quantity)
-        if steps and not math.isclose(steps[-1].width, 2 * step.width, rel_tol=_HALVED):
-            raise InputError(
-                "halving the band's parameters does not halve its energies: write it with one energy scale"
-            )
+        if steps and not math.isclose(steps[-1].width, 2 * step.width, rel_tol=HALVED):
+            raise InputError(NOT_HALVED)
         if step.noise <= step.error < _NEAR_ROUNDING:
             nudged = _narrowed(model, whole, 0.5**halvings * (1 + _NUDGE))
             step = _with_measured_noise(step, _step(model, nudged, function, quantity))
@@ -158,46 +112,12 @@ def _steps(model: Model, whole: System, function: Callable[..., ArrayLike], quan
     return steps
 
 
-def assert_converges(
-    model: Model,
-    function: Callable[..., ArrayLike],
-    /,
-    *,
-    order: int,
-    quantity: str = "exponent",
-    parameters: "Parameters | Number | None" = None,
-    **keywords: Number,
+def assert_in_doubles(
+    model: Model, whole: System, function: Callable[..., ArrayLike], *, order: int, quantity: str
 ) -> None:
-    """Assert that the error of `function` against the direct solution falls as ε^(order + 2).
-
-    The band is halved again and again, from the given parameters down to rounding level, and the last step that
-    rounding does not spoil decides. A band too narrow to show a term of this order is widened first, or refused if
-    the occupations are all but equal. An error far smaller than the next term, such as 1% of a term above order 4,
-    sinks below rounding before it shows; `assert_matches` has no such limit.
-
-    Parameters
-    ----------
-    model
-        What is studied.
-    function
-        It is called as `function(omega, **parameters)`, with those of the parameters, `modes` and `weights` that it
-        names.
-    order
-        The order through which it claims to be right.
-    quantity
-        What it returns: the "exponent" up to a constant, or the "occupation".
-    parameters, **keywords
-        The values to start from. A formula for the infinite band needs `L="inf"`.
-
-    Examples
-    --------
-    >>> import symkin as sk
-    >>> assert_converges(sk.Model(), sk.derive(sk.Model(), order=3).evaluator().exponent, order=3, L="inf", nu=0.5)
-    """
     __tracebackhide__ = True
-    quantity = choose("quantity", quantity, ("exponent", "occupation"))
-    power = limits.checked_order(order, limits.VERIFY_ORDER, "a test of convergence in double precision") + 2
-    system = _wide_enough(model, setup_of(model).system(gathered(parameters, keywords)), function, quantity, power)
+    power = order + 2
+    system = _wide_enough(model, whole, function, quantity, power)
     steps = _steps(model, system, function, quantity)
     noise = steps[-1].noise
     clear = [step.error for step in steps if not step.error < noise]
@@ -213,5 +133,5 @@ def assert_converges(
         table = "\n".join(f"  ε = 2^-{index:<2}  error {step.error:.3e}" for index, step in enumerate(steps))
         raise AssertionError(
             f"order {order} means an error that falls as ε^{power}, but it falls as ε^{observed:.1f}:\n{table}\n"
-            "A finite system needs its own moments, and the series of another coupling leaves a floor."
+            + USUAL_CAUSES
         )

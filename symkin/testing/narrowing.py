@@ -1,0 +1,45 @@
+"""What the tests of convergence share, in doubles and with more digits."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import sympy as sp
+
+from symkin.codegen.names import python_name
+from symkin.errors import InputError
+from symkin.expansion.detailed_balance import is_thermal
+from symkin.formulas.tree import fix
+from symkin.model.system import System
+from symkin.precision import EVALF_LOCK
+
+HALVED = 0.01  # a width that misses its half by more would bias the observed power noticeably
+NOT_HALVED = "halving the band's parameters does not halve its energies: write it with one energy scale"
+USUAL_CAUSES = "A finite system needs its own moments, and the series of another coupling leaves a floor."
+
+
+def check_can_shrink(system: System) -> None:
+    if system.band.names & system.dynamics.names:
+        raise InputError(
+            "a parameter is in both the spectrum and the band, so the band cannot shrink alone: rename one"
+        )
+
+
+def wanted_keywords(function: Callable[..., Any], available: Mapping[str, Any]) -> dict[str, Any]:
+    """Return those of the parameters, `modes` and `weights` that the function takes."""
+    accepted = inspect.signature(function).parameters
+    takes_all = any(parameter.kind is parameter.VAR_KEYWORD for parameter in accepted.values())
+    keywords = {python_name(name): value for name, value in available.items()}
+    return {
+        name: x for name, x in keywords.items() if name in accepted or (takes_all and name not in ("modes", "weights"))
+    }
+
+
+def is_flat(system: System) -> bool:
+    """Tell whether all modes are proved to hold the same, as they do for even spectra."""
+    dynamics = system.dynamics
+    if dynamics.is_open or dynamics.rates is not None:
+        return False
+    formulas = [bath.spectrum.formula for bath in dynamics.baths]
+    with EVALF_LOCK:
+        return all(formula is not None and is_thermal(fix(formula, system.values), sp.S.Zero) for formula in formulas)
