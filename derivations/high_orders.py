@@ -33,6 +33,6 @@ save(
     figure,
     "high_orders",
     f"""The closed forms of orders 1 to {ORDER}, through their generated code, against direct solutions with {DIGITS}
-    proven digits. Δ = −10J/ε and κ = 4J/ε; open chain, L = {SIZE}, N = {SIZE // 2}. (a) The error of each order. (b) The
-    power of ε between the two smallest values.""",
+    proven digits. Δ = −10J/ε and κ = 4J/ε; open chain, L = {SIZE}, N = {SIZE // 2}. (a) The error of each order.
+    (b) The power of ε between the two smallest values.""",
 )
