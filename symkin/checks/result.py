@@ -49,7 +49,7 @@ class Check(Result, kind="check"):
     Attributes
     ----------
     energies, reference, weights, residual
-        The direct solution, as in a steady state.
+        The direct solution, as in a steady state. With digits, `residual` is the relative error of that solution.
     orders, resummed
         A comparison for each order from 0, and one for the resummed series or None.
     converged

@@ -105,13 +105,14 @@ def test_a_wrong_coefficient_at_order_20_shows(high, monkeypatch, plant):
         (sk.Model(statistics="fermi", coupling="every-site"), SMALL, "additive", "generated code"),
         (sk.Model(pump="1/10", loss="1/3"), {"L": 3, "chi": "10*sqrt(3)*10^7"}, "exponential", "generated code"),
         (sk.Model(hopping=HOPPING, sites=[2]), {"N": "4/3"}, "exponential", "generated code"),
+        (sk.Model(energies=["0.100000000000000001", 0.5, 1]), {"N": 2}, "additive", "generated code"),
         (sk.Model(statistics="classical"), {"L": "inf", "nu": "1/3"}, "additive", "generated code"),
         (sk.Model(sites=[1, 2]), {"L": 5, "N": 2, "J": "sqrt(2)"}, "exponential", "ball arithmetic"),
     ],
 )
 def test_each_kind_of_model_converges_past_rounding(model, values, form, method):
     result = sk.check(model, order=6, digits=40, form=form, **FAR, **values)
-    assert result.converged and 0 < result.orders[6].max_error < 1e-24
+    assert result.converged and 0 < result.orders[6].max_error < 1e-26
     assert result.orders[6].method == method
     assert any("recursion" in note for note in result.notes) == (method != "generated code")
     assert result.proven == math.isfinite(result.parameters["L"])

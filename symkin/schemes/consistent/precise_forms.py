@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import lru_cache
 
 import mpmath
@@ -12,12 +13,16 @@ from symkin.codegen.evaluator import KEPT_MODULES, series_in
 from symkin.codegen.header import header
 from symkin.errors import InputError
 from symkin.expansion.common_coupling import on_generic_band
-from symkin.formulas.tree import number
+from symkin.formulas.tree import exact, number
+from symkin.model.system import System
 from symkin.schemes.consistent.derivation import ConsistentDerivation
 from symkin.schemes.exponent import mpmath_target
 from symkin.schemes.exponent.runtime.scalars import _Series
 from symkin.schemes.trial import Request
 
+_OTHER_SIZE = (
+    "The theory's formulas do not hold for this L, so they were derived again for it. L=inf tests them as they stand."
+)
 _ROUNDED = (
     "This theory's coefficients hold the moments of the band as doubles, so its error ends near 1e-16. A check of the "
     "model takes the moments to all digits."
@@ -54,19 +59,22 @@ class ClosedForms:
         return series
 
 
-def _within_reach(derivation: ConsistentDerivation, order: int) -> ConsistentDerivation:
+def _within_reach(derivation: ConsistentDerivation) -> ConsistentDerivation:
     with derivation.working():
-        return derivation.at_order(min(order, max(derivation.expanded.most, limits.SYMBOLIC_ORDER_WITH_PIECES)))
+        most = max(derivation.expanded.most, limits.SYMBOLIC_ORDER_WITH_PIECES)
+    return derivation.at_order(min(derivation.order, most))
 
 
-def _refuse_other_values(theory: ConsistentDerivation, request: Request) -> None:
+def _refuse_other_values(theory: ConsistentDerivation, system: System) -> None:
     """Values that agree as doubles, such as 1/3 and 0.3333333333333333, differ in the digits that are compared."""
-    given = request.system.parameters
+    given: dict[str, float | Fraction] = dict(system.parameters)
+    if "N" in given:
+        given["nu"] = exact(given["N"]) / int(system.modes)
     for name in theory.parameters.keys() & given.keys():
         if number(theory.parameters[name]) != number(given[name]):
             raise InputError(
                 f"the theory was derived for {name}={theory.parameters[name]}, which is not exactly {given[name]}: "
-                f"leave {name} out"
+                "leave the value to the theory"
             )
 
 
@@ -83,7 +91,7 @@ def _with_precise_moments(derivation: ConsistentDerivation) -> ClosedForms:
     is_weighted = derivation.expanded.weighted is not None
     setup = on_generic_band(derivation.setup, is_weighted=is_weighted)
     fixed = {name: value for name, value in derivation.parameters.items() if name in {*setup.names, "nu", "chi"}}
-    generic = _within_reach(ConsistentDerivation(setup, derivation.order, fixed), derivation.order)
+    generic = _within_reach(ConsistentDerivation(setup, derivation.order, fixed))
     with generic.working():
         names = generic.expanded.moments.names
     count = len(names) // 2 if is_weighted else len(names)
@@ -91,30 +99,35 @@ def _with_precise_moments(derivation: ConsistentDerivation) -> ClosedForms:
     return ClosedForms(derivation=generic, moments=names[:count], weighted=names[count:], notes=(note,))
 
 
-def closed_forms(request: Request) -> ClosedForms:
-    """Return the theory's formulas, or else the model's for this size. An InputError says why there are none."""
+def _derivation_for(request: Request) -> ConsistentDerivation:
+    """Return the theory's own derivation where it holds for this size, and else one with the same fixed values."""
     assert request.order is not None
     setup, values, theory = request.setup, request.system.values, request.derivation
-    fixed, notes = {"L": values["L"]}, []
+    fixed = {"L": values["L"]}
     if isinstance(theory, ConsistentDerivation):
-        _refuse_other_values(theory, request)
+        _refuse_other_values(theory, request.system)
+        if _holds_for(theory, values["L"]):
+            return theory
         fixed |= theory.parameters
-    if not (isinstance(theory, ConsistentDerivation) and _holds_for(theory, values["L"])):
-        derivation = ConsistentDerivation(setup, request.order, ConsistentDerivation.fixed(setup, fixed, values))
-        if theory is not None:
-            notes.append(
-                f"The theory's formulas do not hold for L={values['L']:.0f}, so they were derived again for it. "
-                "L=inf tests them as they stand."
-            )
-    else:
-        derivation = theory
+    return ConsistentDerivation(setup, request.order, ConsistentDerivation.fixed(setup, fixed, values))
+
+
+def closed_forms(request: Request) -> ClosedForms:
+    """Return the theory's formulas, or else the model's for this size. An InputError says why there are none."""
+    derivation, theory = _derivation_for(request), request.derivation
     with derivation.working():
         derivation.validate()
-        has_rounded_moments, caveat = derivation.expanded.moments.rounded, derivation.caveat
-    if caveat and theory is None and request.form != "additive":
-        raise InputError(derivation.missing_form)
-    if has_rounded_moments and theory is None:
-        forms = _with_precise_moments(derivation)
-        return forms if caveat is None else ClosedForms(**vars(forms) | {"limitation": f"Note: {caveat}."})
-    limitation = f"Note: {caveat}." if caveat else _ROUNDED if has_rounded_moments else None
-    return ClosedForms(derivation=_within_reach(derivation, request.order), notes=tuple(notes), limitation=limitation)
+        is_rounded, caveat = derivation.expanded.moments.rounded, derivation.caveat
+    # Exact moments are those of the doubles, which an energy written with more digits is not.
+    is_rounded = is_rounded or bool(request.system.dynamics.naming.written.get("the energies"))
+    limitation = caveat and f"Note: {caveat}."
+    if theory is None:
+        if caveat and request.form != "additive":
+            raise InputError(derivation.missing_form)
+        forms = _with_precise_moments(derivation) if is_rounded else ClosedForms(derivation=_within_reach(derivation))
+        return replace(forms, limitation=limitation)
+    return ClosedForms(
+        derivation=_within_reach(derivation),
+        notes=() if derivation is theory else (_OTHER_SIZE,),
+        limitation=limitation or (_ROUNDED if is_rounded else None),
+    )

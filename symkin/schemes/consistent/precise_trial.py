@@ -42,7 +42,7 @@ def _generated(request: Request, solution: PreciseSolution) -> _Generated:
         if request.form == "additive" or request.derivation is not None:  # nothing else would test what was asked
             raise
         return _Generated([], (), None, str(error).partition(": ")[0])
-    return _Generated(orders, forms.notes, forms.limitation, f"those end at order {forms.derivation.order}")
+    return _Generated(orders, forms.notes, forms.limitation, f"closed forms end at order {forms.derivation.order}")
 
 
 def _levels_in_doubles(request: Request, solution: PreciseSolution) -> tuple[Levels, Array]:
@@ -72,7 +72,8 @@ def precise_trial(request: Request) -> PreciseTrial:
     if reach <= order:
         run = partial(from_recursion, order, point.filling.nu, system, solution.network)
         orders = [*orders, *settled(run, solution.occupations, request.working_digits)[reach:]]
-        notes.append(f"From order {reach} on, the recursion in balls was tested, and no closed form: {code.end}.")
+        which = f"From order {reach} on, this" if reach else "This"
+        notes.append(f"{which} tests the recursion in balls, and not a closed form: {code.end}.")
     if not solution.proven:
         notes.append(f"The direct solution is not proven: {solution.why_unproven}.")
     elif solution.network.caveat:
