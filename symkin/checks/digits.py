@@ -58,11 +58,14 @@ def _with_errors(entry: Comparison, precise: PreciseTrial, found: Sequence[arb],
 
 
 def _has_floor(result: Check, precise: PreciseTrial, error: float) -> bool:
-    """Tell whether the last error is far above both the last terms and all that later ones could change."""
+    """Tell whether the last error is far above all that later terms could change."""
     if precise.remainder is None or (result.radius is not None and result.radius <= SAFE_RADIUS):
         return False
-    last_changes = [_max_error(*pair) for pair in pairwise(precise.orders[-WINDOW - 1 :])]
-    return error > FLOOR_MARGIN * max([precise.remainder, *last_changes])
+    remainder = precise.remainder
+    # Additive terms also hold products of earlier ones, and a remainder of 0 may only be too small for doubles.
+    if result.form == "additive" or remainder == 0:
+        remainder = max([remainder, *(_max_error(*pair) for pair in pairwise(precise.orders[-WINDOW - 1 :]))])
+    return error > FLOOR_MARGIN * remainder
 
 
 def with_precise_errors(result: Check, precise: PreciseTrial, request: Request) -> Check:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from symkin._types import Array
 from symkin.approximation.estimates import TRUSTED
 from symkin.distances import max_error
-from symkin.results import Record, Result, Summary, caption, record, show, summary
+from symkin.results import Record, Result, Summary, caption, only_with, record, show, summary
 from symkin.schemes.registry import scheme_named
 
 if TYPE_CHECKING:
@@ -85,8 +85,8 @@ class Check(Result, kind="check"):
     constants: Array | None = None
     variances: Array | None = None
     reference_variances: Array | None = None
-    digits: int | None = None
-    proven: bool = False
+    digits: int | None = only_with("digits", default=None)
+    proven: bool = only_with("digits", default=False)
     takes_digits: bool = False
 
     def plot(self) -> "Figure":
