@@ -15,7 +15,9 @@ from symkin.formulas.functions import is_kink
 from symkin.formulas.tree import Node
 from symkin.precision import working_precision
 
-_BITS = 64  # one machine word, the cheapest precision that holds a double: the width of a piece sets a ball's radius
+# The width of a piece, and not rounding, must set a ball's radius. With these, 1 − exp(−ω/T) is told from zero on the
+# finest piece up to a T of 1e60 times the range. Python's own work is most of the cost.
+_BITS = 256
 # Of the whole range. Kinks and removable singularities never turn tame, so the halving ends here, while a piece is
 # still some hundred roundings long.
 _FINEST = 2.0**-44
