@@ -3,6 +3,7 @@
 from flint import arb
 
 _SMALLEST_PLAIN = -4  # the lowest power of ten that is written without an exponent, as in Python's own format
+_TIE_DIGITS = 3  # past the last place: above all rounding, which could break a tie either way
 
 
 def _rounded(ball: arb, digits: int) -> tuple[int, int]:
@@ -17,8 +18,8 @@ def _rounded(ball: arb, digits: int) -> tuple[int, int]:
 
 
 def last_place(ball: arb, digits: int) -> arb:
-    """Return one unit in the last place of `decimal(ball, digits)`."""
-    return arb(10) ** _rounded(ball, digits)[1]
+    """Return one unit in the last place of `decimal(ball, digits)`. At a tie such as 9.5 it is the larger."""
+    return arb(10) ** _rounded(ball * (1 + arb(10) ** -(digits + _TIE_DIGITS)), digits)[1]
 
 
 def decimal(ball: arb, digits: int) -> str:

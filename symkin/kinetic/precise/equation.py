@@ -18,6 +18,9 @@ from flint import arb, arb_mat
 from symkin.errors import SolverError
 from symkin.model.precise.network import PreciseNetwork
 
+_OVERSHOOT = 1.01  # a step from far above a tiny occupation is −1 but for the error of the inverse, of either sign
+_LEFT_OVER = 0.1  # of an occupation, after a step that goes further: a free choice
+
 
 class TooFewBits(SolverError):
     """The balls are too wide at this working precision. The message says for what."""
@@ -67,8 +70,20 @@ class Point(NamedTuple):
         return self.n if self.sigma >= 0 else [(n * h).mid() for n, h in zip(self.n, self.h, strict=True)]
 
     def moved(self, steps: Sequence[arb]) -> "Point":
-        """Change log(odds) by the steps, which cannot leave the range of the occupations."""
-        return Point.of(self.sigma, [odds * step.mid().exp() for odds, step in zip(self.odds, steps, strict=True)])
+        """Change each n by so many scales, to first order. Where few particles or few holes are left, that is exact.
+
+        A step that would take away more than there is, or all, leaves a share, so the point stays within the range.
+        """
+
+        def factor(step: arb) -> arb:
+            left = abs(1 + step).mid()
+            return left if step > -_OVERSHOOT and left > 0 else arb(_LEFT_OVER)
+
+        moved = [
+            odds / factor(-step.mid()) if self.sigma < 0 and odds > 1 else odds * factor(step.mid())
+            for odds, step in zip(self.odds, steps, strict=True)
+        ]
+        return Point.of(self.sigma, moved)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -8,10 +8,9 @@ from symkin.errors import SolverError
 from symkin.kinetic.precise.equation import Point, PreciseEquation, TooFewBits, largest
 from symkin.kinetic.precise.linearisation import Inverse, ScaledEquation, approximate_inverse
 
-_LONGEST_STEP = 2  # of log(odds): beyond a factor e², a linearisation says little
 _LINEAR = 1e-9  # an inverse from farther away would gain fewer digits in each step than one in doubles can
 _LEAST_GAIN = 100  # by which a step must fall below the last, or else the inverse is renewed
-_MOST_INVERSES = 100  # one serves a good start. A slow exchange that doubles missed can take dozens of damped steps
+_MOST_INVERSES = 100  # one serves a good start. A slow exchange that doubles missed can take dozens
 _NOISE_MARGIN = 4  # the radius of a step must leave most of the target to its midpoint
 
 
@@ -40,8 +39,7 @@ def iterate(equation: PreciseEquation, point: Point, target: arb) -> Root:
                 raise TooFewBits("the rates cancel to more digits than they have")
             if not size * _LEAST_GAIN < last:
                 break
-            damping = _LONGEST_STEP / size if size > _LONGEST_STEP else 1
-            point, last = point.moved([damping * step for step in steps]), size
+            point, last = point.moved(steps), size
             if size > _LINEAR:
                 break
     raise SolverError("the steady state did not converge to more digits: leave out digits to get that in doubles")

@@ -83,6 +83,14 @@ def test_a_cold_fermi_sea_has_digits_below_the_range_of_doubles():
     assert state.occupations[-1] == 0 < state.precise_occupations[-1] < mpf("1e-700")
 
 
+@pytest.mark.parametrize("statistics", ["bose", "classical"])
+def test_a_cold_gas_on_many_levels_is_thermal_to_the_last_digit(statistics):
+    state = sk.steady_state(sk.Model("ohmic", statistics=statistics), digits=20, L=25, N=3, T=1e-5)
+    with mp.workdps(40):
+        fugacity = mpf(3) / (1 + 3 * SIGMA[statistics])
+        assert_digits(state, [3, *(fugacity * mpmath.exp(10**5 * (chain(25)[0] - x)) for x in chain(25)[1:])])
+
+
 @pytest.mark.parametrize("link", ["1e-12", "1e-40"])
 @pytest.mark.parametrize("statistics", SIGMA)
 @pytest.mark.filterwarnings("ignore:doubles cannot resolve")

@@ -51,6 +51,35 @@ def test_too_few_digits_for_a_proof_say_so(cli):
     assert "Not proven" in cli(words).out
 
 
+def test_a_continuum_has_digits_at_any_energy_and_no_proof(cli):
+    found = json.loads(cli("steady L=inf nu=1/2 --digits 16 --at 1/3,-2 --json").out)
+    assert found["at"]["precise_occupations"][0] == "1.260800778344288"
+    assert found["proven"] is False and "estimated" in found["why_unproven"]
+    assert len(found["precise_energies"]) == len(found["precise_occupations"])
+    assert 0 < float(found["precise_error"]) < 1e-16
+
+
+def test_a_parameter_that_no_double_holds_is_kept_as_it_was_written():
+    state = pickle.loads(pickle.dumps(sk.steady_state(sk.Model(), digits=20, L=2, N="1/3")))
+    assert state.exact_parameters == {"N": "1/3"} and "N=1/3" in repr(state)
+
+
+@pytest.mark.parametrize(
+    ("rates", "particles", "words"),
+    [
+        ([[0, 93, 0], [100, 0, 0.029], [0.132, 0, 0]], 806, "second stable steady state"),
+        (
+            [[0, 0.051, 0, 0.002], [0, 0, 0.315, 0.709], [0.14, 0.312, 0, 100], [0.002, 0.001, 92.57, 0]],
+            382,
+            "unstable",
+        ),
+    ],
+)
+def test_a_proven_state_still_warns_if_it_is_unstable_or_one_of_several(rates, particles, words):
+    with pytest.warns(sk.AccuracyWarning, match=words):
+        assert sk.steady_state(sk.Model(rates=rates), N=particles, digits=20).proven
+
+
 def test_a_caveat_is_shown(state):
     assert "The proof is for the rounded modes." in repr(replace(state, caveat="the rounded modes"))
 
