@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from functools import cache, partial
-from itertools import product
+from itertools import pairwise, product
 from typing import Any
 
 import flint
@@ -151,7 +151,9 @@ def _plane_waves(system: System, values: Mapping[str, Node], caveats: list[str])
     def on_sites(sites: Sequence[int]) -> Balls:
         return np.array(arb(len(sites) or len(momenta)) / len(momenta) ** 2, dtype=object)
 
-    if isinstance(rounded, Eigenmodes) and np.any(np.diff(rounded.levels.energies) == 0):
+    if isinstance(rounded, Eigenmodes) and any(
+        _CONSTANTS.is_zero(difference(*two)) for two in pairwise(modes.energies)
+    ):
         caveats.append("the rounded modes into which the operator splits degenerate levels")
         return replace(modes, functions=partial(rounded_functions, rounded.vectors))
     return replace(

@@ -28,7 +28,7 @@ ZERO, ONE = tree.number(0), tree.number(1)
 _MOST_BITS = 100_000  # of a proof: a cosine then takes some tens of milliseconds
 _MOST_TERMS = 1000  # of a product that is multiplied out, which keeps a proof as brief
 _SPARE_BITS = 64  # for the rounding of the evaluation itself
-_SHARPER_BITS = 4096  # twice the range of doubles, to see the sign of a number that is merely tiny
+_SHARPER_BITS = 4096  # twice the range of doubles, to see a number that is merely tiny
 _CONSTANT: Monomial = frozenset()
 _AT_ZERO = {"exp": ONE, "cos": ONE, "cosh": ONE, "erfc": ONE} | dict.fromkeys(
     ("sin", "sinh", "tanh", "atan", "erf"), ZERO
@@ -112,10 +112,18 @@ class Constants:
     def ball(self, node: Node) -> arb:
         return ball_value(node, self.known)
 
+    def sharp_ball(self, node: Node) -> arb:
+        """Return the ball, from far more bits if cancellation has taken half of them."""
+        if (ball := self.ball(node)).is_finite() and 2 * ball.rel_accuracy_bits() > flint.ctx.prec:
+            return ball
+        with working_precision(flint.ctx.prec + _SHARPER_BITS):
+            ball = self.ball(node)
+        return +ball
+
     def ball_at(self, formula: Node, values: Mapping[str, Node]) -> arb:
         """Return a formula at these values, with exact steps and zeros where they can be had."""
         try:
-            return self.ball(self.value(formula, values))
+            return self.sharp_ball(self.value(formula, values))
         except (Undecided, InputError):
             return ball_value(formula, {name: self.ball(values[name]) for name in formula.names})
 
@@ -132,11 +140,9 @@ class Constants:
     def sign(self, node: Node) -> int:
         if self.is_zero(node):
             return 0
-        for bits in (flint.ctx.prec, flint.ctx.prec + _SHARPER_BITS):
-            with working_precision(bits):
-                if not (ball := self.ball(node)).contains(0):
-                    return 1 if ball > 0 else -1
-        raise Undecided
+        if (ball := self.sharp_ball(node)).contains(0):
+            raise Undecided
+        return 1 if ball > 0 else -1
 
     def value(self, formula: Node, values: Mapping[str, Node]) -> Node:
         """Return a formula at these values, with its kinks decided and its zeros exact. 0/0 is `Undecided`."""
@@ -159,7 +165,7 @@ class Constants:
                 raise Undecided
             return ZERO if sign else ONE
         result = tree.rebuild(op, args)
-        if not self.ball(result).is_finite():
+        if not (self.ball(result).is_finite() or self.sharp_ball(result).is_finite()):
             raise Undecided
         return ZERO if self.is_zero(result) else result
 

@@ -1,7 +1,7 @@
 """A spectrum, a pump or a loss in balls, at many energies at once."""
 
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial, reduce
 from typing import Any
 
@@ -9,18 +9,18 @@ import numpy as np
 from flint import arb
 from numpy.typing import NDArray
 
+from symkin._types import Mask
 from symkin.errors import InputError
 from symkin.formulas import tree
 from symkin.formulas.ball_values import ball_operation
 from symkin.formulas.evaluate import evaluate
-from symkin.formulas.functions import PRIMITIVES
+from symkin.formulas.functions import PRIMITIVES, is_kink
 from symkin.formulas.tree import Node
-from symkin.model.precise.constants import ZERO, Constants, Undecided
+from symkin.model.precise.constants import ZERO, Constants, Undecided, difference
 from symkin.model.precise.singular import limit
 
 Balls = NDArray[Any]  # of objects
 
-_STRADDLING_BITS = 8  # a ball with fewer right bits than this may lie across a step or a kink
 # Singular points are isolated. With more than this the formula has no value on a whole interval, and each costs time.
 _MOST_ROUNDED = 64
 
@@ -37,10 +37,10 @@ class BallFunction:
     ) -> None:
         self._formula, self._factor, self._what = formula, factor, what
         self._values, self._constants = values, constants
-        self._has_kinks = tree.find_kink(formula, "omega") is not None
         self._has_steps = _has_steps(formula)
         self._exactly: dict[Node, arb | None] = {}
         self._rounded: list[float] = []
+        self._kinks = [self._compiled(argument) for argument in _kink_arguments(formula)]
         self._quickly = self._compiled(tree.Node("mul", (formula,), names=formula.names), factor)
 
     @property
@@ -90,8 +90,10 @@ class BallFunction:
         """
         with np.errstate(all="ignore"):
             results = self._quickly(omega)
-        is_settled = _is_sharp if self._has_kinks else arb.is_finite
-        for place in np.flatnonzero(~np.fromiter(map(is_settled, results), dtype=bool, count=len(results))):
+            is_open = ~_each(arb.is_finite, results)
+            for argument in self._kinks:
+                is_open |= _each(_may_vanish, argument(omega))
+        for place in np.flatnonzero(is_open):
             results[place] = self._carefully(exact(place), results[place], may_lack_zero=may_lack_zero)
         return results
 
@@ -107,7 +109,7 @@ class BallFunction:
                 value = find(self._formula, values)
             except (Undecided, InputError):  # the second if the exact numbers outgrow the limits of a formula
                 continue
-            return arb.nan() if value is None else self._factor * self._constants.ball(value)
+            return arb.nan() if value is None else self._factor * self._constants.sharp_ball(value)
         return None
 
     def _carefully(self, omega: Node, rough: arb, *, may_lack_zero: bool) -> arb:
@@ -148,5 +150,17 @@ def _has_steps(node: Node) -> bool:
     return (node.op in PRIMITIVES and PRIMITIVES[node.op].is_step) or any(map(_has_steps, node.args))
 
 
-def _is_sharp(ball: arb) -> bool:
-    return bool(ball.is_finite() and ball.rel_accuracy_bits() >= _STRADDLING_BITS)
+def _kink_arguments(node: Node) -> Iterator[Node]:
+    """Yield the formulas in omega at whose zeros there is a kink or a step."""
+    if is_kink(node.op) and "omega" in node.names:
+        yield reduce(difference, node.args)
+    for arg in node.args:
+        yield from _kink_arguments(arg)
+
+
+def _may_vanish(ball: arb) -> bool:
+    return not (ball > 0 or ball < 0 or ball.is_zero())
+
+
+def _each(test: Callable[[arb], bool], balls: Balls) -> Mask:
+    return np.fromiter(map(test, balls), dtype=bool, count=len(balls))

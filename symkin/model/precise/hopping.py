@@ -30,6 +30,7 @@ from symkin.precision import working_precision
 
 REFINED_SITES = 300  # the cost grows as the cube, and for 100 digits is then about half a minute
 _GUARD_BITS = 128  # the error is the residual over a gap, and gaps go down to 1e-12 of the band
+_MOST_WORK = 2e11  # sites⁴ × bits of an entry, for a characteristic polynomial: some seconds
 _MOST_STEPS = 16  # each doubles the digits, so that these take the first digit far past a thousand
 
 
@@ -98,11 +99,14 @@ def _enclosed(matrix: Any, vectors: Any, clusters: Indices) -> _Enclosure | None
 
 
 def _characteristic(listed: Listed, sites: Indices) -> fmpq_poly | None:
-    """Return the characteristic polynomial on these sites, squared for a complex matrix. None unless it is rational."""
+    """Return the characteristic polynomial on these sites, squared if complex. None if it is irrational or slow."""
     block = listed.numbers[np.ix_(sites, sites)]
     real = np.block([[block.real, -block.imag], [block.imag, block.real]]) if listed.is_complex else block
     nodes = {number: listed.written.node(number) for number in np.unique(real).tolist()}
     if not listed.is_hermitian or any(node.op != "number" for node in nodes.values()):
+        return None
+    whole = math.lcm(*(node.value.denominator for node in nodes.values()))
+    if len(real) ** 4 * max(int(node.value * whole).bit_length() for node in nodes.values()) > _MOST_WORK:
         return None
     entries = {number: rational(node.value) for number, node in nodes.items()}
     return fmpq_mat(*real.shape, [entries[number] for number in real.ravel().tolist()]).charpoly()

@@ -75,7 +75,7 @@ def _exact_values(system: System) -> dict[str, Node]:
 
 def precise_values(system: System) -> dict[str, arb]:
     """Return the finite parameters, with nu among them unless it is a result."""
-    return {name: Constants().ball(value) for name, value in _exact_values(system).items()}
+    return {name: Constants().sharp_ball(value) for name, value in _exact_values(system).items()}
 
 
 def precise_network(system: System) -> PreciseNetwork:

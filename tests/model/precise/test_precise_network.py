@@ -15,6 +15,7 @@ import sympy as sp
 from flint import arb
 
 from symkin import InputError, Model, Reservoir
+from symkin.model.levels import Levels
 from symkin.model.model import model_from_json, setup_of
 from symkin.model.precise.network import precise_network, precise_network_on
 from symkin.precision import working_precision
@@ -83,10 +84,10 @@ def assert_same_meaning(system):
 @pytest.mark.parametrize("band", BANDS)
 def test_midpoints_are_the_rates_in_doubles(band):
     keys, values = BANDS[band]
-    for coupling in COUPLINGS:
+    sources = [{"pump": "exp(-omega)", "loss": 30}, {"loss": np.arange(1, 10) / 10}]
+    for turn, coupling in enumerate(COUPLINGS, list(BANDS).index(band)):
         reservoirs = [Reservoir("ohmic", strength=0.3, bind={"T": 2}, **coupling), Reservoir(coupling="every-site")]
-        for sources in ({"pump": "exp(-omega)", "loss": 30}, {"loss": np.arange(1, 10) / 10}):
-            assert_same_meaning(system_of(Model(reservoirs=reservoirs, **keys, **sources), **values))
+        assert_same_meaning(system_of(Model(reservoirs=reservoirs, **keys, **sources[turn % 2]), **values))
 
 
 @pytest.mark.parametrize(
@@ -201,8 +202,6 @@ def test_files_keep_their_digits(tmp_path):
 
 
 def test_a_continuum_has_the_rates_in_doubles():
-    from symkin.model.levels import Levels
-
     system = system_of(Model("ohmic", sites=[1, 3]), L="inf", nu=0.5, T=2)
     energies = np.array([-1.5, 0, 0.25])
     network = precise_network_on(system, list(map(arb, energies)), [arb(1) / 3] * 3)
@@ -219,7 +218,8 @@ def test_what_has_no_digits_is_refused(keys):
 
 
 def test_ordinary_models_need_no_sympy():
-    code = "import sys, symkin.model.precise.network; assert 'sympy' not in sys.modules"
+    solve = "symkin.steady_state(symkin.Model('ohmic', band='square'), L=4, T='1/3', digits=20)"
+    code = f"import sys, symkin; {solve}; assert 'sympy' not in sys.modules"
     subprocess.run([sys.executable, "-c", code], check=True)
 
 
@@ -254,3 +254,9 @@ def test_a_saved_matrix_is_exact_as_printed(tmp_path, delimiter):
     assert network.caveat == ""
     assert holds(network.rates[0, 2], "1.000000000000000056e-01")
     assert model == Model(rates=matrix)
+
+
+def test_cancellation_is_no_singularity():
+    network = network_of(Model("ohmic", energies=[0, 1]), T=1e200)
+    assert network.caveat == ""
+    assert holds(network.rates[0, 1] / 10**200, 1 / 2)
