@@ -18,6 +18,7 @@ from symkin.schemes.exponent.runtime.scalars import _Series
 PAPER = sk.Model()
 SMALL = {"L": 3, "N": 2}
 FAR = {"Delta": -(10**4), "kappa": 3000}
+DEEP = {"Delta": -(10**6), "kappa": 3 * 10**5, "digits": 140}
 HOPPING = [[0.1, -1, 0.3], [-1, 0.25, -0.7], [0.3, -0.7, -0.4]]
 
 
@@ -28,7 +29,7 @@ def errors_of(result):
 @pytest.fixture(scope="module")
 def high():
     theory = sk.derive(PAPER, order=22, **SMALL)
-    return theory, sk.check(theory, digits=100, **FAR)
+    return theory, sk.check(theory, **DEEP)
 
 
 def test_the_errors_are_those_of_the_printed_formula_against_an_independent_solution():
@@ -92,9 +93,9 @@ def plant_in_the_text(monkeypatch):
 def test_a_wrong_coefficient_at_order_20_shows(high, monkeypatch, plant):
     theory, right = high
     plant(monkeypatch)
-    wrong = sk.check(theory, digits=100, **FAR)
+    wrong = sk.check(theory, **DEEP)
     np.testing.assert_array_equal(errors_of(wrong)[:20], errors_of(right)[:20])
-    assert errors_of(wrong)[22] > 1e3 * errors_of(right)[22]
+    assert errors_of(wrong)[22] > 1e6 * errors_of(right)[22]
     assert not wrong.converged and "floor" in wrong.notes[-1]
 
 

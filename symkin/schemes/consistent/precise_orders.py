@@ -29,7 +29,7 @@ def _moments(names: Sequence[str], energies: Vector, weights: Vector) -> dict[st
 
 def _factors(system: System, network: PreciseNetwork) -> Vector:
     """Return a multiple of the u in γ_ab = u_a·u_b. It is a row of γ, whose entry on the diagonal comes from others."""
-    overlaps = sum(overlaps_of(system, network))
+    overlaps = np.sum(overlaps_of(system, network), axis=0)
     row = list(overlaps[0])
     if len(row) > 2:
         row[0] = overlaps[0, 1] * overlaps[0, 2] / overlaps[1, 2]

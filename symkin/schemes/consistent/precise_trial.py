@@ -7,7 +7,7 @@ import numpy as np
 from flint import arb
 
 from symkin import limits
-from symkin._types import Array
+from symkin._types import Indices
 from symkin.approximation.candidate import Candidate
 from symkin.approximation.radius import SURVEYED_ORDER, WINDOW
 from symkin.codegen.mpmath_runs import settled
@@ -45,12 +45,13 @@ def _generated(request: Request, solution: PreciseSolution) -> _Generated:
     return _Generated(orders, forms.notes, forms.limitation, f"closed forms end at order {forms.derivation.order}")
 
 
-def _levels_in_doubles(request: Request, solution: PreciseSolution) -> tuple[Levels, Array]:
+def _levels_in_doubles(request: Request, solution: PreciseSolution) -> tuple[Levels, Indices]:
     """Return the levels on which a `Check` holds the occupations, and the place of each among the precise ones."""
     network, system = solution.network, request.system
     if system.is_continuum:
         return Levels(doubles(network.energies), doubles(network.counts)), np.arange(len(network.energies))
-    return system.levels, system.levels.per_level(network.of_modes)
+    last_modes = np.cumsum(system.levels.counts).astype(int) - 1
+    return system.levels, network.of_modes[last_modes]
 
 
 def _remainder(point: SeriesAtPoint, order: int, fullest: float) -> float | None:
