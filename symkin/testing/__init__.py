@@ -62,7 +62,7 @@ def assert_converges(
     digits
         Compare with a direct solution of so many digits, and extrapolate to ε = 0. The function then gets mpmath
         numbers, one energy at a time, and must keep their digits. An error of 1e-10 of a term of the given order
-        shows, or the assertion fails and names the digits that it needs: about 50 for order 12.
+        shows, or the assertion fails and says how many digits to try. Start from 4·(order + 3).
     parameters, **keywords
         The values to start from. A formula for the infinite band needs `L="inf"`. A parameter that is named digits
         takes that keyword, unless it stands in the mapping.

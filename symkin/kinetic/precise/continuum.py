@@ -39,7 +39,7 @@ _SPARE_BITS = 64  # as in the solve on one rule
 # With so many nodes the rate of convergence has settled, to within `_HOPE`, and they cost under a second.
 _TRIAL_NODES = 64
 _HOPE = 2  # times the limit: the digits of a Gaussian line come faster and faster
-_EASY_NODES = 32  # a model that needs more is worth the test of whether the limit would resolve its formulas at all
+_EASY_NODES = 20  # a model that needs more is worth the test of whether the limit would resolve its formulas at all
 
 
 class _Attempt(NamedTuple):
@@ -135,6 +135,8 @@ def solve_continuum_precisely(system: System, digits: int) -> PreciseSolution:
     coarse = _on_rule(system, nodes, wanted + _GUARD_DIGITS)
     edges = system.band_edges()
     features = Features(system, *edges)
+    if features.has_kink:  # it is below the digits, or no number of nodes will do
+        most = min(most, rounded_up(max(_TRIAL_NODES, _MOST_GROWTH * nodes)))
     attempts, aim = [_Attempt(0, 0.0)], 0.0
     while True:
         before, nodes = nodes, min(most, rounded_up(max(_LEAST_GROWTH * nodes, min(aim, _MOST_GROWTH * nodes))))
@@ -148,7 +150,7 @@ def solve_continuum_precisely(system: System, digits: int) -> PreciseSolution:
             if attempts[-1].digits >= wanted:
                 n, h = ([x * arb(1, error.upper()) for x in part] for part in (fine.occupations, fine.holes))
                 return replace(fine, occupations=n, holes=h, proven=False, why_unproven=_WHY_UNPROVEN, error=error)
-            is_too_fine = before < _EASY_NODES <= nodes and _digits_of(features.unseen(most)) < wanted
+            is_too_fine = before < _EASY_NODES <= nodes and _digits_of(_MARGIN * features.least_unseen(most)) < wanted
         # The digits are those of the coarser rule, so the rule that has them must be followed by one more.
         needed = _nodes_needed(attempts, wanted + 1)
         is_hopeless = (nodes >= _TRIAL_NODES and change is None) or (before >= _TRIAL_NODES and needed > _HOPE * most)
