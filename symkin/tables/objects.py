@@ -124,7 +124,8 @@ def _from_labelled(value: Any, layouts: Sequence[Layout]) -> Reading | None:
     axes = _axes(value) or ([] if names is None else [Axis(), _axis(None, names)])
     if not layouts and len(axes) == 2 and set(axes[0].labels) != set(axes[1].labels):
         refuse_edge_list(axes[1].labels)
-    return _with_energies_from_index(Reading(np.asarray(value), (), *axes[:2]), layouts) if axes else None
+    rows, columns, *_ = *axes, Axis(), Axis()
+    return _with_energies_from_index(Reading(np.asarray(value), (), rows, columns), layouts) if axes else None
 
 
 def read_object(value: Any, what: str, layouts: Sequence[Layout]) -> Reading | None:

@@ -93,7 +93,7 @@ class BallFunction:
             is_open = ~_each(arb.is_finite, results)
             for argument in self._kinks:
                 is_open |= _each(_may_vanish, argument(omega))
-        for place in np.flatnonzero(is_open):
+        for place in np.flatnonzero(is_open).tolist():
             results[place] = self._carefully(exact(place), results[place], may_lack_zero=may_lack_zero)
         return results
 

@@ -91,7 +91,7 @@ class PreciseModes:
         """Return γ_ab, with exact zeros for the selection rules that can be proved."""
         elements = self._moving_part(operator.hermitian(caveats))
         is_small = np.array([[ball.contains(0) for ball in row] for row in elements])
-        np.fill_diagonal(is_small, is_small.diagonal() & (self._levels.per_mode(self.counts) > 1))
+        np.fill_diagonal(is_small, is_small.diagonal() & np.repeat(self.counts > 1, self.counts))
         bits = self._separating_bits(operator) if is_small.any() else None
         if bits is not None and bits * len(elements) ** 3 <= _MOST_WORK:
             with working_precision(2 * bits):
