@@ -13,6 +13,8 @@ from symkin._types import Indices, Mask
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
+_FEW = 32  # levels: even along a chain of so many, a search takes about as long as SciPy does to check its input
+
 
 def reached(start: Mask, neighbours: Callable[[Mask], Mask]) -> Mask:
     """Tell the levels to which a path leads from the `start`. `neighbours` takes one step, and needs no matrix."""
@@ -31,6 +33,9 @@ def linked_to_first(links: Mask) -> Mask:
 
 def linked_groups(links: "Mask | csr_array") -> Indices:
     """Number the groups that links in either direction hold together, in the order of their first members."""
+    if isinstance(links, np.ndarray) and 0 < len(links) <= _FEW and linked_to_first(links != 0).all():
+        return np.zeros(len(links), dtype=np.intp)
+
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import connected_components
 

@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 
 import sympy as sp
 
@@ -181,10 +182,17 @@ def _pieces(derivation: TaylorDerivation, wanted: set[sp.Symbol]) -> list[Step]:
     return [*_without_repeats(first, derivation), *(step for step in needed.items() if step[0] in field.last)]
 
 
+@lru_cache(maxsize=16)  # only bounds the memory: the targets of a theory, and the bands of a spectrum, share these
+def _common_parts(values: tuple[sp.Expr, ...], taken: frozenset[str]) -> tuple[tuple[Step, ...], tuple[sp.Expr, ...]]:
+    """Return the subexpressions that repeat, with their names, and the values in terms of those."""
+    names = (fresh(f"u{index}", taken) for index in itertools.count(1))
+    shared, reduced = sp.cse(list(values), names)
+    return tuple(shared), tuple(reduced)
+
+
 def _without_repeats(definitions: dict[sp.Symbol, sp.Expr], derivation: TaylorDerivation) -> list[Step]:
     """Remove the common subexpressions, and put every step after those that it uses."""
-    names = (fresh(f"u{index}", derivation.setup.names) for index in itertools.count(1))
-    shared, reduced = sp.cse(list(definitions.values()), names)
+    shared, reduced = _common_parts(tuple(definitions.values()), frozenset(derivation.setup.names))
     waiting, steps = dict(shared), []
 
     def emit(symbol: sp.Symbol, value: sp.Expr) -> None:

@@ -1,8 +1,10 @@
 """The NumPy target, run in memory."""
 
 import inspect
+import re
 from collections.abc import Mapping
 from functools import lru_cache, wraps
+from types import CodeType
 from typing import Any, Protocol
 
 from numpy.typing import ArrayLike
@@ -18,13 +20,22 @@ RANGE_ORDER = 8
 # only bounds the memory: a sweep or a check uses a few at a time, and one of high order has megabytes
 KEPT_MODULES = 32
 _OPTIONS = ("order", "form", "modes", "weights", "mu")
+_BETWEEN_DEFINITIONS = re.compile(r"\n\n\n(?=def |class |@)")
+_KEPT_DEFINITIONS = 256  # only bounds the memory: those of all runtimes, and of the last few modules
+
+
+@lru_cache(maxsize=_KEPT_DEFINITIONS)
+def _compiled(definition: str) -> CodeType:
+    """Most of a module is its runtime, which is the same in all, and takes longer to compile than the rest."""
+    return compile(definition, "<symkin generated>", "exec")
 
 
 @lru_cache(maxsize=KEPT_MODULES)
 def _run(source: str) -> dict[str, Any]:
     # The source is ours alone: the user's formula reaches it only as numbers, operators and checked names.
     namespace: dict[str, Any] = {"__name__": "symkin_generated"}
-    exec(compile(source, "<symkin generated>", "exec"), namespace)
+    for definition in _BETWEEN_DEFINITIONS.split(source):
+        exec(_compiled(definition), namespace)
     namespace.update(_Warning=AccuracyWarning, _Error=InputError)
     return namespace
 

@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Collection, Mapping
-from functools import cache
+from functools import cache, lru_cache
 
 import sympy as sp
 
@@ -26,11 +26,23 @@ _SHORT_TERMS = 300  # of one piece, with the steps written out
 _PLAIN_LEAVES = 20_000  # of one piece, written out: about ten pages, which is refused unless factoring shortens it
 
 
-class ExpansionInPieces(Expansion):
-    """Has a piece for each power of ω, even if two would do.
+@lru_cache(maxsize=4)  # only bounds the memory: every Lorentzian in symbols has the same
+def _later_pieces(slope: sp.Expr, curvature: sp.Expr) -> tuple[sp.Expr, ...]:
+    """Return g₂, b₂, g₄, ... for S(0)/S = 1 − slope·ω − curvature·ω².
 
-    Where S(0)/S = 1 − β₀ω/2 − qω², the ω^j coefficient of log S is p_j/j, with p_j = β₀p_(j−1)/2 + q·p_(j−2).
+    The ω^j coefficient of log S is p_j/j, with p_j = slope·p_(j−1) + curvature·p_(j−2).
     """
+    sums, pieces = [sp.Integer(2), slope], []
+    for j in range(2, COUNT + 1):
+        sums.append(sp.expand(slope * sums[-1] + curvature * sums[-2]))
+        value = factored(sums[-1] * (2 if j % 2 else 1) / j, _FACTORED_TERMS)
+        assert value is not None
+        pieces.append(value)
+    return tuple(pieces)
+
+
+class ExpansionInPieces(Expansion):
+    """Has a piece for each power of ω, even if two would do."""
 
     def __init__(self, setup: Setup, fixed: Mapping[str, float]) -> None:
         super().__init__(setup, fixed)
@@ -39,11 +51,7 @@ class ExpansionInPieces(Expansion):
         slope, curvature = self._value(0) / 2, self._value(1).xreplace(self.shown)
         self.symbols = [BETA0, *(fresh(f"b{j - 1}" if j % 2 else f"g{j}", setup.names) for j in range(2, COUNT + 1))]
         self.is_quadratic, self.shown, self._values = False, {}, self._values[:1]
-        sums = [sp.Integer(2), slope]
-        for j, symbol in enumerate(self.symbols[1:], 2):
-            sums.append(sp.expand(slope * sums[-1] + curvature * sums[-2]))
-            value = factored(sums[-1] * (2 if j % 2 else 1) / j, _FACTORED_TERMS)
-            assert value is not None
+        for symbol, value in zip(self.symbols[1:], _later_pieces(slope, curvature), strict=True):
             if not value.is_Rational:
                 self.field.definitions[symbol] = value
             self._values.append(value if value.is_Rational else symbol)

@@ -18,8 +18,9 @@ def rational(value: Fraction) -> Any:
 
 def ball_power(base: Any, exponent: Fraction) -> Any:
     if exponent.denominator == 1:
+        whole = exponent.numerator
         # FLINT's own power of a ball that is centred on zero is NaN.
-        return math.prod([base] * int(exponent)) if exponent > 0 and base.contains(0) else base ** int(exponent)
+        return math.prod([base] * whole) if whole > 0 and base.contains(0) else base**whole
     return base if base.is_zero() and exponent > 0 else base ** type(base)(rational(exponent))
 
 

@@ -33,7 +33,8 @@ def _settled(node: Node, point: Mapping[str, float], side: int = 0, bits: int = 
     for precision in _PRECISIONS:
         with working_precision(precision + 2 * bits):
             balls = {name: flint.arb(x) for name, x in point.items()}
-            balls[moved] += side * flint.arb(2) ** -bits
+            if side:
+                balls[moved] += side * flint.arb(2) ** -bits
             ball = ball_value(node, balls)
             if ball.is_finite() and ball.rel_accuracy_bits() >= _DOUBLE_BITS:
                 return ball

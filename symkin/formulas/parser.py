@@ -5,6 +5,7 @@ import os
 import sys
 from decimal import Decimal
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,7 @@ __all__ = ["derivative", "formula_text", "is_sympy", "keep_exact", "parse", "par
 _WHOLE_DOUBLES = 2**53  # below this every whole number is a double
 
 
+@lru_cache(maxsize=64)  # only bounds the memory: a program builds its models from a few formulas
 def _tree(text: str) -> Node:
     if len(text) > limits.FORMULA_LENGTH:
         raise InputError(f"the formula is past the limit of {limits.FORMULA_LENGTH} characters")

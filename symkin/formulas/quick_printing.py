@@ -28,13 +28,19 @@ class QuickPolynomials(StrPrinter):
         first, *later = map(self._print, expression.args)
         return " ".join([first, *(f"- {text[1:]}" if text.startswith("-") else f"+ {text}" for text in later)])
 
+    def _product(self, factors: list[sp.Expr]) -> str:
+        return "*".join(f"({self._print(factor)})" if factor.is_Add else self._print(factor) for factor in factors)
+
     def _print_Mul(self, expression: sp.Expr) -> str:
         factors = list(expression.args)
+        if factors[0].is_Float and isinstance(self, CodePrinter) and all(map(_is_plain, factors[1:])):
+            sign, size = ("-", -factors[0]) if factors[0].num < 0 else ("", factors[0])
+            return f"{sign}{self._print(size)}*{self._product(factors[1:])}"
         number = factors.pop(0) if factors[0].is_Rational else sp.S.One
         divisor = factors.pop().base if number.q == 1 and _is_divisor(factors[-1]) else None
         if not factors or not all(map(_is_plain, factors)):
             return str(super()._print_Mul(expression))
-        text = "*".join(f"({self._print(factor)})" if factor.is_Add else self._print(factor) for factor in factors)
+        text = self._product(factors)
         if number.q != 1 and isinstance(self, CodePrinter):  # code has its own way to spell a fraction
             text = f"({self._print(sp.Rational.from_coprime_ints(abs(number.p), number.q))})*{text}"
         else:

@@ -5,6 +5,7 @@ argument sweeps through the range in which it bends. So an interval is halved un
 argument is proved to vary little on it. A few samples on each of the resulting pieces then see all of the formula.
 """
 
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
@@ -41,13 +42,17 @@ def _is_narrow(ball: Any, share: float) -> bool:
     return bool(ball.rad() <= share * abs(ball.mid()))
 
 
+def _is_always_tame(node: Node) -> bool:
+    if node.op == "pow":
+        exponent = node.args[1]
+        return exponent.op == "number" and exponent.value in range(_GENTLE_POWER + 1)
+    return node.op in ("add", "mul")
+
+
 def _check_argument(node: Node, args: list[Any]) -> bool:
     """Raise unless the operation is tame on these balls. Return whether its value is saturated."""
     first = args[0]
     if node.op == "pow":
-        exponent = node.args[1]
-        if exponent.op == "number" and exponent.value in range(_GENTLE_POWER + 1):
-            return False
         is_tame = _is_narrow(first, _NARROW / max(1.0, abs(float(args[1].mid())) / 4))
         is_tame = is_tame and args[1].rad() * abs(abs(first).log()) <= 1
     elif is_kink(node.op):
@@ -63,19 +68,25 @@ def _check_argument(node: Node, args: list[Any]) -> bool:
     return False
 
 
-def _bounded(node: Node, known: dict[str, Any], constants: dict[int, Any]) -> Any:
+def _bounding(node: Node, known: dict[str, Any]) -> Callable[[Any], Any]:
+    """Return the function that takes a ball of omega to a ball of the formula, and raises where that is not tame."""
     from symkin.formulas.ball_values import ball_operation, ball_value  # a small system starts without FLINT
 
     if "omega" not in node.names:
-        if id(node) not in constants:
-            constants[id(node)] = ball_value(node, known).mid()
-        return constants[id(node)]
+        constant = ball_value(node, known).mid()
+        return lambda _: constant
     if node.op == "name":
-        return known["omega"]
-    args = [_bounded(arg, known, constants) for arg in node.args]
-    if node.op not in ("add", "mul") and _check_argument(node, args):
-        args = [arg.mid() for arg in args]
-    return ball_operation(node, args)
+        return lambda omega: omega
+    parts = [_bounding(arg, known) for arg in node.args]
+    is_always_tame = _is_always_tame(node)
+
+    def bounded(omega: Any) -> Any:
+        args = [part(omega) for part in parts]
+        if not is_always_tame and _check_argument(node, args):
+            args = [arg.mid() for arg in args]
+        return ball_operation(node, args)
+
+    return bounded
 
 
 @lru_cache(maxsize=64)  # one solve asks again for each of its spectra and sources, and seldom has more
@@ -84,16 +95,15 @@ def _knots(formula: Node, values: tuple[tuple[str, float], ...], low: float, hig
 
     finest = _FINEST * max(high - low, abs(low), abs(high))
     knots, waiting, operations = [low], [high], 0
-    constants: dict[int, Any] = {}
     with working_precision(_BITS):
-        known = {name: flint.arb(value) for name, value in values}
+        bounded = _bounding(formula, {name: flint.arb(value) for name, value in values})
         while waiting:
             if (operations := operations + formula.size) > max(_MOST_OPERATIONS, _FEWEST_TRIALS * formula.size):
                 return None
             half = (waiting[-1] - knots[-1]) / 2
             try:
                 if half > finest:
-                    _bounded(formula, known | {"omega": flint.arb(knots[-1] + half, half)}, constants)
+                    bounded(flint.arb(knots[-1] + half, half))
             except _Unresolved:
                 waiting.append(knots[-1] + half)
             else:

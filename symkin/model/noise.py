@@ -1,7 +1,7 @@
 """A spectrum at definite parameter values, and how finely it must be sampled to be seen whole."""
 
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -23,9 +23,12 @@ _FEW_NODES = 8  # that rule: a third of the cost, on pieces that are far shorter
 _SHIFTS = (0.0, 0.382)  # of a panel: the second is the golden section, so that no feature lies on a cut in both
 
 
+_gauss_rule = cache(legendre.leggauss)
+
+
 def _integrals(noise: "Noise", cuts: Array, points: int) -> Array:
     """Return ∫S between neighbouring cuts, each by a Gauss rule."""
-    x, weights = legendre.leggauss(points)
+    x, weights = _gauss_rule(points)
     halves = np.diff(cuts) / 2
     return np.asarray(noise(cuts[:-1, None] + halves[:, None] * (x + 1)) @ weights * halves)
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from symkin import limits
-from symkin._types import Array
+from symkin._types import Array, Indices
 from symkin.model.noise import Noise
 
 # More points allow longer panels, and so a lower rank, but each level costs work in proportion. With these, a pole that
@@ -33,6 +33,7 @@ _SAMPLES_PER_PIECE = 4  # a piece between two knots that gets as many regular sa
 # An interval is tested in quarters. With 10 samples in each there are more tests than Chebyshev points, and few panels
 # get more, since a thousand samples of the band cost no more than the call of the spectrum.
 _QUARTERS, _LEAST_SAMPLES, _SAMPLES_IN_BAND = 4, 10, 256
+_BLOCK = 4096  # points at a time, whose coefficients take 900 kB and so stay in the cache
 
 
 @cache
@@ -44,6 +45,15 @@ def _from_values(points: int) -> Array:
 def basis(x: Array, points: int = POINTS) -> Array:
     """Return the Lagrange polynomials of the Chebyshev points at x, one in each row."""
     return np.asarray(_from_values(points).T @ chebyshev.chebvander(x, points - 1).T)
+
+
+def on_own_panels(coefficients: Array, *, owners: Indices, x: Array) -> Array:
+    """Return at each x the Chebyshev series in the column of `coefficients` that owns it."""
+    values, flat_owners, flat_x = np.empty(np.size(x)), np.ravel(owners), np.ravel(x)
+    for start in range(0, len(values), _BLOCK):
+        block = slice(start, start + _BLOCK)
+        values[block] = chebyshev.chebval(flat_x[block], coefficients.take(flat_owners[block], axis=1), tensor=False)
+    return values.reshape(np.shape(x))
 
 
 def with_fewer_points(blocks: Array, error: float) -> Array:
@@ -74,7 +84,7 @@ def _error_at_knots(noise: Noise, width: float, knots: Array, values: Array, sca
     places = (points + width) / (2 * width) * len(values)
     owners = np.minimum(places.astype(int), len(values) - 1)
     coefficients = _from_values(POINTS) @ values.T
-    interpolated = chebyshev.chebval(2 * (places - owners) - 1, coefficients[:, owners], tensor=False)
+    interpolated = on_own_panels(coefficients, owners=owners, x=2 * (places - owners) - 1)
     return float((np.abs(interpolated - noise(points)) / scales[owners]).max())
 
 

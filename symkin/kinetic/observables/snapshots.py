@@ -14,7 +14,7 @@ from numpy.polynomial import chebyshev
 
 from symkin._types import Array
 from symkin.errors import InputError
-from symkin.kinetic.kernels.panels import POINTS, X, panel_count
+from symkin.kinetic.kernels.panels import POINTS, X, on_own_panels, panel_count
 from symkin.migrations import Json
 from symkin.model.functions import SpectrumFunction
 from symkin.model.model import Model, setup_of
@@ -88,8 +88,8 @@ class _Interpolation(_Samples):
         first, last = self.places[:, 0], self.places[:, -1]
         middles, halves = (first + last) / 2, (last - first) / np.ptp(X)
         owners = np.searchsorted((middles + halves)[:-1], omega)
-        coefficients = self._coefficients[:, owners]
-        return np.maximum(chebyshev.chebval((omega - middles[owners]) / halves[owners], coefficients, tensor=False), 0)
+        x = (omega - middles[owners]) / halves[owners]
+        return np.maximum(on_own_panels(self._coefficients, owners=owners, x=x), 0)
 
 
 _KINDS = {"samples": _Samples, "table": _Table, "interpolation": _Interpolation}
