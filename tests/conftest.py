@@ -1,6 +1,8 @@
+import atexit
 import gc
 import json
 import os
+import sys
 
 import pytest
 from hypothesis import settings
@@ -17,6 +19,23 @@ threadpool_limits(1)
 
 # SymPy's caches and the collected tests are millions of objects, which each full collection would walk through.
 gc.set_threshold(100_000, 20, 100)
+atexit.register(gc.freeze)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """Keep what is imported here, as bytecode and out of the way of the garbage collector.
+
+    Containers often set PYTHONDONTWRITEBYTECODE. Every process that a test starts would then compile symkin again.
+    """
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(sys, "dont_write_bytecode", False)
+        gc.disable()
+        try:
+            return (yield)
+        finally:
+            gc.freeze()
+            gc.enable()
 
 
 class Outcome:

@@ -211,7 +211,7 @@ def differences(values):
 
 def of_formula(case, formula):
     """Evaluate a formula in doubles, as a reader would."""
-    function = sp.lambdify([omega, *map(sp.Symbol, case.arguments)], formula, "math")
+    function = sp.lambdify([omega, *map(sp.Symbol, case.arguments)], formula, "math", docstring_limit=0)
     return differences([function(float(w), *case.arguments.values()) for w in case.energies])
 
 

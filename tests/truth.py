@@ -79,6 +79,13 @@ def chain_functions(size):
     )
 
 
+def random_unitary(size, random):
+    """Draw from the Haar measure (Mezzadri, Notices of the AMS 54, 592), without the slow import of scipy.stats."""
+    real, imaginary = random.normal(size=(2, size, size))
+    unitary, triangle = np.linalg.qr(real + 1j * imaginary)
+    return unitary * np.sign(triangle.diagonal())
+
+
 def ohmic(temperature):
     return lambda w: temperature / exprel(-w / temperature)
 

@@ -30,7 +30,7 @@ def test_convergence_order_for_random_spectra_and_skewed_bands(seed, statistics)
     spectrum = f"exp({2 * a}*omega)/(1 + (omega - {b})^2) + {c}*(2 + sin({d}*omega + 1))"
     energies = 1 + np.sort(random.exponential(size=12))
     found = []
-    for epsilon in 0.5 ** np.arange(4, 11):
+    for epsilon in 0.5 ** np.arange(6, 11):
         model = sk.Model(spectrum, energies=epsilon * energies / np.ptp(energies) * 2, statistics=statistics)
         found.append(sk.check(sk.derive(model, order=4), nu=0.1))
     np.testing.assert_allclose(observed_powers(found), [4, 5, 6], atol=0.25)

@@ -39,7 +39,11 @@ def test_a_formula_survives_the_trip_through_sympy(text):
     assert evaluate(parse(from_sympy(expression)), point) == pytest.approx(float(expression.subs(point)), abs=1e-9)
 
 
-@given(st.text(max_size=30) | st.text("0123456789+-*/^()., eomegaxp_ω²", max_size=20))
+# The default alphabet is the same, but Hypothesis takes seconds to find it by encoding every character.
+@given(
+    st.text(st.characters(exclude_categories=["Cs"]), max_size=30)
+    | st.text("0123456789+-*/^()., eomegaxp_ω²", max_size=20)
+)
 def test_any_text_is_read_or_refused_cleanly(text):
     try:
         node = parse(text)

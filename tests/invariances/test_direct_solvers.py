@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
-from scipy.stats import unitary_group
+from truth import random_unitary
 
 import symkin as sk
 
@@ -46,7 +46,7 @@ def seeded(kind, seed):
     elif kind == "ring":
         hopping = np.roll(np.eye(SIZE), 1, axis=0) + np.roll(np.eye(SIZE), -1, axis=0)
     else:
-        basis = unitary_group.rvs(SIZE, random_state=random)
+        basis = random_unitary(SIZE, random)
         hopping = (basis * [-1, -1, -1, 0.2, 1.5, 1.5]) @ basis.conj().T
     reservoirs = (
         {"spectrum": SPECTRA[0], "operator": hermitian(random), "strength": 0.7, "name": "first"},
@@ -78,7 +78,7 @@ def sites_as_operators(written, random):
 
 
 def in_another_basis(written, random):
-    turn = unitary_group.rvs(SIZE, random_state=random)
+    turn = random_unitary(SIZE, random)
     return sites_as_operators(written, random).changed(
         lambda x: {"operator": turn @ x["operator"] @ turn.conj().T}, hopping=turn @ written.hopping @ turn.conj().T
     )
@@ -172,7 +172,7 @@ def test_sectors_that_span_two_unjoined_parts_stay_apart_in_any_basis(is_turned)
     """The operator joins two dimers, but keeps their even and their odd combinations apart."""
     flip, side = np.array([[0, 1], [1, 0]]), np.diag([1, -1])
     hopping, operator = np.kron(np.eye(2), flip), np.kron(np.eye(2) + 0.3 * flip, side)
-    turn = unitary_group.rvs(4, random_state=1) if is_turned else np.eye(4)
+    turn = random_unitary(4, np.random.RandomState(1)) if is_turned else np.eye(4)
     reservoir = sk.Reservoir("ohmic", operator=turn @ operator @ turn.conj().T)
     with pytest.raises(sk.SolverError, match="not unique"):
         sk.steady_state(sk.Model(hopping=turn @ hopping @ turn.conj().T, reservoirs=[reservoir]), T=1, N=2)

@@ -7,7 +7,7 @@ import fock
 import numpy as np
 import pytest
 from scipy.linalg import block_diag
-from scipy.stats import unitary_group
+from truth import random_unitary
 
 import symkin as sk
 from symkin import limits
@@ -80,8 +80,8 @@ def turned(matrix, unitary):
 @functools.cache
 def seeded_case(seed):
     random = np.random.default_rng(seed)
-    hopping = turned(np.diag(ENERGIES[seed % 4]), unitary_group.rvs(4, random_state=random))
-    operator = turned(np.diag(random.normal(size=4)), unitary_group.rvs(4, random_state=random))
+    hopping = turned(np.diag(ENERGIES[seed % 4]), random_unitary(4, random))
+    operator = turned(np.diag(random.normal(size=4)), random_unitary(4, random))
     couplings = [{"operator": operator}, {"sites": tuple(random.permutation(4)[:2])}, {}][: 3 if seed % 3 else 2]
     lines = [Line(*random.uniform([-2, 0.5, 0.3], [2, 2, 1]).tolist(), **coupling) for coupling in couplings]
     return Case(hopping, tuple(lines), sigma=1 if seed < 4 else -1, particles=int(random.integers(2, 4)))
@@ -116,7 +116,7 @@ def in_another_basis(case, random):
     """Turn the modes of each level against the reservoirs, which become operators for that. H stays as it is."""
     energies, modes = np.linalg.eigh(case.hopping)
     counts = np.unique(energies.round(9), return_counts=True)[1]
-    blocks = [unitary_group.rvs(count, random_state=random) if count > 1 else 1 for count in counts]
+    blocks = [random_unitary(count, random) if count > 1 else 1 for count in counts]
     unitary = modes @ block_diag(*blocks) @ modes.conj().T
     lines = [line for line in case.lines if not line.sites]
     for line in (line for line in case.lines if line.sites):

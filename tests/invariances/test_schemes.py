@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 import pytest
-from scipy.stats import unitary_group
+from truth import random_unitary
 
 import symkin as sk
 
@@ -70,7 +70,7 @@ class Draw:
         self.statistics = str(self.random.choice(STATISTICS))
         self.energies = np.linspace(-0.3, 0.3, 5) + self.random.uniform(-0.04, 0.04, 5)
         self.energies[2] = self.energies[1 if degenerate else 2]
-        self.modes = unitary_group.rvs(5, random_state=self.random)
+        self.modes = random_unitary(5, self.random)
         self.hopping = self.in_sites(np.diag(self.energies))
         vectors = self.random.uniform(0.5, 1, (5, rank)) * np.exp(2j * np.pi * self.random.random((5, rank)))
         self.operator = self.in_sites(vectors @ vectors.conj().T)
@@ -127,7 +127,7 @@ def test_a_symmetric_band_stays_symmetric_in_any_order_of_its_sites():
 def test_another_basis_of_a_degenerate_level(answer):
     """The turn commutes with H, so it changes only the basis in which the operator is given."""
     draw, turn = Draw(2, degenerate=True), np.eye(5, dtype=complex)
-    turn[1:3, 1:3] = unitary_group.rvs(2, random_state=draw.random)
+    turn[1:3, 1:3] = random_unitary(2, draw.random)
     turn = draw.in_sites(turn)
     turned = turn @ draw.operator @ turn.conj().T
     assert_same(answer, draw.model({"operator": draw.operator}), draw.model({"operator": turned}))

@@ -1,5 +1,7 @@
 """Standard errors are claims: they must cover the solution of the rate equation."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 
@@ -17,8 +19,13 @@ CASES = {
 }
 
 
+@cache
+def solved(model, **values):
+    return sk.exact(model, method="rates", **values)
+
+
 def scores(model, values, seed, events=40_000):
-    truth = sk.exact(model, method="rates", **values)
+    truth = solved(model, **values)
     state = sk.exact(model, method="sample", seed=seed, events=events, **values)
     assert state.occupations.sum() == pytest.approx(values["N"], rel=1e-10)
     return (

@@ -189,7 +189,11 @@ def test_a_killed_command_resumes(cli, tmp_path, long_sweep, sent):
         "sweep Delta=-10:-0.5:20 kappa=1:10.75:40 L=80 --workers 2 -o map.csv",
         tmp_path / "map.csv.journal",
     )
-    with subprocess.Popen([sys.executable, "-m", "symkin", *words.split()], stderr=subprocess.DEVNULL) as process:
+    # A shell starts its background jobs with SIGINT ignored, and their children inherit that unless it is handled.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    process = subprocess.Popen([sys.executable, "-m", "symkin", *words.split()], stderr=subprocess.DEVNULL)
+    signal.signal(signal.SIGINT, before)
+    with process:
         while process.poll() is None and (not journal.exists() or journal.read_text().count("\n") < 3):
             time.sleep(0.005)
         process.send_signal(getattr(signal, sent))
@@ -208,7 +212,8 @@ def test_a_dask_cluster_also_when_a_worker_dies(cli):
     grid = {"Delta": [-10, -8, -6, -5, -4, -3, -2, -1], "kappa": [1, 3], "L": 210, "relaxation": False}
     expected = sk.sweep(PAPER, workers=1, **grid)
     settings = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with distributed.LocalCluster(**settings) as cluster, distributed.Client(cluster) as client:
+    forking = pytest.importorskip("dask").config.set({"distributed.worker.multiprocessing-method": "forkserver"})
+    with forking, distributed.LocalCluster(**settings) as cluster, distributed.Client(cluster) as client:
         assert cli(f"{words} --scheduler", cluster.scheduler_address).status == 0
         assert_same(sk.load("map.npz"), expected)
         victims, shares = [next(iter(client.run(os.getpid).values()))], []

@@ -39,11 +39,11 @@ def test_crowded_bosons_on_the_chain():
     state = sk.steady_state(sk.Model("ohmic"), T=2, L="inf", nu=1e4)
     with mp.workdps(25):
 
-        def filling(log_gap):
+        def filling(gap):
             cuts = [0, *np.geomspace(1e-5, 1, 6), mp.pi]
-            return mp.quad(lambda k: 1 / mp.expm1(2 * mp.sin(k / 2) ** 2 + mp.exp(log_gap)), cuts) / mp.pi
+            return mp.quad(lambda k: 1 / mp.expm1(2 * mp.sin(k / 2) ** 2 + gap), cuts) / mp.pi
 
-        gap = float(mp.exp(mp.findroot(lambda x: mp.log(filling(x) / 1e4), -19)))
+        gap = np.exp(brentq(lambda x: float(mp.log(filling(mp.exp(x)) / 1e4)), -20, -19, xtol=1e-13))
     points = np.array([-1.999, 0, 2])
     np.testing.assert_allclose(state.at(points), 1 / np.expm1((points + 2) / 2 + gap), rtol=1e-10)
 

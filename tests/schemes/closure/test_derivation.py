@@ -30,7 +30,7 @@ def test_elementary_forms_are_the_band_averages(formula, site):
     for m, sign in [(0, 1), (1, -1), (2, 1), (5, -1)]:
         jumps = sign * (1.4 * np.cos(ANGLES) - energies[:, None])
         expected = np.mean(weights * spectrum(jumps) * np.cos(m * ANGLES), axis=1)
-        g = sp.lambdify([omega, sp.Symbol("a")], theory.g(m, sign))
+        g = sp.lambdify([omega, sp.Symbol("a")], theory.g(m, sign), docstring_limit=0)
         assert g(energies, -0.6) == pytest.approx(expected, abs=1e-12)
 
 

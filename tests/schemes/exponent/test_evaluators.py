@@ -39,6 +39,15 @@ def test_order_twenty_against_fifty_digits(statistics, values):
     fast, precise = theory.evaluator(), module_from(sk.generate(theory, "mpmath"))
     # Every call below has the same parameters and precision, so the coefficients are computed once.
     precise.exponent.__globals__["_series"] = functools.cache(precise._series)
+    # So is the chemical potential of each order, as the modes are the same too.
+    normalised, known = precise._Series.normalised, {}
+
+    def normalised_once(series, orders, *band):
+        if tuple(orders) not in known:
+            known[tuple(orders)] = normalised(series, orders, *band)
+        return known[tuple(orders)]
+
+    precise._Series.normalised = normalised_once
     with mp.workdps(50):
         for name in ("exponent", "beta", "beta_eff"):
             expected = [float(getattr(precise, name)(x, **values)) for x in modes]
@@ -78,7 +87,7 @@ def test_the_code_computes_the_sympy_expressions(model):
     point[sp.Symbol("mu")] = scaled_mu / code.beta_eff(0, **floats)
     thermal_term = theory.explicit(theory.term(0)).xreplace(point)
     for k in range(7):
-        expected = theory.explicit(theory.term(k)).xreplace({n(0): thermal_term}).xreplace(point)
+        expected = theory.explicit(theory.term(k)).xreplace({n(0): thermal_term, **point})
         assert getattr(code, f"n{k}")(1.25, **floats) == pytest.approx(float(expected), rel=1e-9, abs=0)
         assert code.term(k, 1.25, constants=[scaled_mu, *constants], **floats) == pytest.approx(
             float(expected), rel=1e-9, abs=0

@@ -14,7 +14,7 @@ import symkin as sk
 def solves(theory, k):
     """Put the closed forms of n_2 to n_k into the ODE of order k, and eliminate n₀' with the ODE of order 0."""
     sigma, x = theory.model.sigma, sp.Dummy()
-    terms = {n(j): theory.term(j).subs(n(0), x) for j in range(1, k + 1)}
+    terms = {n(j): theory.term(j).xreplace({n(0): x}) for j in range(1, k + 1)}
     slope = terms[n(k)].diff(omega) - terms[n(k)].diff(x) * beta0 * x * (1 + sigma * x)
     side = theory.ode(k).lhs.xreplace({n(k).diff(omega): slope, n(0): x, **terms})
     inverse = sp.Dummy()

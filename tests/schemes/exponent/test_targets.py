@@ -109,18 +109,15 @@ def test_latex_compiles_and_fits_the_page(tmp_path, model, order, scheme):
     assert "Overfull" not in done.stdout
 
 
-def test_output_is_the_same_in_another_process():
+def test_output_is_the_same_in_another_process(capsys):
     script = (
         "import symkin as sk; theory = sk.derive(sk.Model('cavities', band='square'), order=4)\n"
-        f"print([sk.generate(theory, target) for target in {TARGETS}], theory.to_dict(), theory)"
+        f"print(ascii([*(sk.generate(theory, target) for target in {TARGETS}), theory.to_dict(), str(theory)]))"
     )
-    runs = [
-        subprocess.run(
-            [sys.executable, "-c", script], env={**os.environ, "PYTHONHASHSEED": seed}, capture_output=True, check=True
-        )
-        for seed in "12"
-    ]
-    assert runs[0].stdout == runs[1].stdout
+    other_hashes = {**os.environ, "PYTHONHASHSEED": "2" if os.environ.get("PYTHONHASHSEED") == "1" else "1"}
+    there = subprocess.check_output([sys.executable, "-c", script], env=other_hashes, text=True)
+    exec(script, {})
+    assert capsys.readouterr().out == there
 
 
 @pytest.mark.parametrize("target", TARGETS)

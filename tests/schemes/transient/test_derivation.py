@@ -29,7 +29,7 @@ def test_the_terms_solve_the_kinetic_equation(statistics, initial, order, offset
     ring, w, t, decay, _, _, *s = sp.ring(["omega", "tau", "E", "nu", "a", "s1", "s2", "s3", "s4"], sp.QQ)
 
     def read(text):
-        return ring(sp.sympify(text).subs(sp.exp(-tau), sp.Symbol("E")))
+        return ring(sp.sympify(text).replace(sp.exp, lambda x: sp.Symbol("E") ** (-x / tau)))
 
     terms, taylor = list(map(read, texts)), [1, *s]
     on = {x: [term.subs(w, x) for term in terms] for x in levels}
