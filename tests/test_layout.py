@@ -4,6 +4,8 @@ import ast
 import io
 import tokenize
 from collections import Counter
+from functools import cache
+from itertools import takewhile
 from pathlib import Path
 
 import pytest
@@ -12,8 +14,12 @@ from symkin.schemes.registry import SCHEMES
 
 SOURCE = Path(__file__).parents[1] / "symkin"
 TEXTS = {path.relative_to(SOURCE).as_posix(): path.read_text(encoding="utf-8") for path in sorted(SOURCE.rglob("*.py"))}
-TREES = {name: ast.parse(text) for name, text in TEXTS.items()}
 FOLDERS = sorted({name.split("/")[0] for name in TEXTS})
+
+
+@cache
+def tree(name):
+    return ast.parse(TEXTS[name])
 
 
 def is_numeric(node):
@@ -26,12 +32,14 @@ def is_numeric(node):
 
 def unexplained(name):
     """A reason stands beside a constant or just above it. A file that is copied as text has it in its docstring."""
+    assignments = (node for node in tree(name).body if isinstance(node, ast.Assign | ast.AnnAssign))
+    constants = [node for node in assignments if is_numeric(node.value)]
+    last_line = constants[-1].end_lineno if constants else 0
     tokens = tokenize.generate_tokens(io.StringIO(TEXTS[name]).readline)
+    tokens = takewhile(lambda token: token.start[0] <= last_line, tokens)
     comments = {token.start[0]: token.start[1] for token in tokens if token.type == tokenize.COMMENT}
-    docstring = ast.get_docstring(TREES[name]) or ""
-    for node in TREES[name].body:
-        if not isinstance(node, ast.Assign | ast.AnnAssign) or not is_numeric(node.value):
-            continue
+    docstring = ast.get_docstring(tree(name)) or ""
+    for node in constants:
         target = ast.unparse(node.targets[0] if isinstance(node, ast.Assign) else node.target).strip("()")
         is_beside = any(line in comments for line in range(node.lineno, node.end_lineno + 1))
         is_above = comments.get(node.lineno - 1) == 0
@@ -46,7 +54,7 @@ def test_every_numeric_constant_has_a_reason(folder):
 
 
 def test_no_two_public_classes_share_a_name():
-    names = Counter(node.name for tree in TREES.values() for node in tree.body if isinstance(node, ast.ClassDef))
+    names = Counter(node.name for name in TEXTS for node in tree(name).body if isinstance(node, ast.ClassDef))
     assert [name for name, count in names.items() if count > 1 and not name.startswith("_")] == []
 
 
