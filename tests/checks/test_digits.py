@@ -54,7 +54,8 @@ def test_the_errors_are_those_of_the_printed_formula_against_an_independent_solu
         series = [1 / mp.expm1(x + shift) for x in phi]
         error = max(abs(n / p - 1) for n, p in zip(series, true, strict=True))
         divergence = sum(p * mp.log(p / n) for n, p in zip(series, true, strict=True)) / 2
-    assert error < 1e-25
+    assert error < 1e-25 and result.orders[6].estimated_error is None
+    assert result.orders[0].estimated_error == pytest.approx(result.orders[0].max_error, rel=0.01, abs=0)
     assert result.orders[6].max_error == pytest.approx(float(error), rel=1e-8, abs=0)
     assert result.orders[6].kl == pytest.approx(float(divergence), rel=1e-8, abs=0)
 
@@ -64,8 +65,6 @@ def test_every_order_improves_far_below_rounding(high):
     assert result.proven and result.converged and result.best_order == 22 and not result.notes
     assert np.all(errors_of(result)[2:] < errors_of(result)[1:-1] / 100) and errors_of(result)[22] > 0
     assert {entry.method for entry in result.orders} == {"generated code"}
-    assert result.orders[0].estimated_error == pytest.approx(result.orders[0].max_error, rel=0.01)
-    assert result.orders[22].estimated_error is None
 
 
 def plant_in_the_derivation(monkeypatch):
