@@ -28,6 +28,7 @@ _UNNESTED_TERMS = 50
 # A rounded coefficient with a larger denominator is shown as a decimal. It parts fractions such as 1/36 from those of
 # floating-point data, whose denominators are near 2⁵³; any value well between would do.
 _SHOWN_DENOMINATOR = 10**6
+_SHOWN_NUMERATOR = 10**12  # likewise: in large units, floating-point data are long whole numbers
 _SHOWN_DIGITS = 17  # the fewest from which every double is read back exactly
 
 
@@ -164,7 +165,8 @@ class Ring:
 
     def number(self, value: flint.fmpq) -> sp.Expr:
         number = to_rational(value)
-        return sp.Float(number, _SHOWN_DIGITS) if self.rounded and number.q > _SHOWN_DENOMINATOR else number
+        is_long = number.q > _SHOWN_DENOMINATOR or abs(number.p) > _SHOWN_NUMERATOR
+        return sp.Float(number, _SHOWN_DIGITS) if self.rounded and is_long else number
 
     def to_text(self, polynomial: Polynomial) -> str:
         """Return text that `sympify` reads. Going round SymPy makes this a hundred times faster at high order."""

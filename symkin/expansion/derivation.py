@@ -90,7 +90,8 @@ class Derivation:
         self.parameters, self.options = dict(parameters), dict(options or {})
         # A value's text tells 1/3 from the float next to it.
         values = tuple((name, value, str(value)) for name, value in sorted(parameters.items()))
-        self._key: Hashable = (self.scheme, setup, values, tuple(sorted(self.options.items())))
+        digits = setup.dynamics.naming.written.get("the energies") or None  # equal setups may differ in these
+        self._key: Hashable = (self.scheme, setup, digits, values, tuple(sorted(self.options.items())))
         self._lock, self._known = _workspace(self._key)
         self._has_functions = bool(self.options) or _has_functions(setup, parameters)
         self.setup = self.recall(

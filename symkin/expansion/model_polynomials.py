@@ -12,7 +12,7 @@ from symkin.algebra.coefficient_fields import fresh
 from symkin.algebra.polynomial_ring import OMEGA, Polynomial, Ring
 from symkin.algebra.recurrences import logarithm
 from symkin.errors import InputError
-from symkin.expansion.moments import Moments, band_moments, generic_moments
+from symkin.expansion.moments import Moments, as_written, band_moments, generic_moments
 from symkin.expansion.spectrum_expansion import Expansion
 from symkin.formulas.ball_values import rational
 from symkin.formulas.tree import exact
@@ -33,7 +33,7 @@ def _order_limit(directions: int) -> int:
 
 def _moments_of(setup: Setup, fixed: Mapping[str, float]) -> Moments:
     if setup.band.label != "generic":
-        return band_moments(setup.band, setup.coupling, fixed.get("L", math.inf), fixed)
+        return as_written(band_moments(setup.band, setup.coupling, fixed.get("L", math.inf), fixed), setup)
     plain, weighted = ([fresh(f"{x}{j + 1}", setup.names).name for j in range(_GENERIC_MOMENTS)] for x in "mw")
     return generic_moments(plain, weighted if setup.coupling.is_local else ())
 

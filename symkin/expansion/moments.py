@@ -96,6 +96,32 @@ def _is_short_decimal(energy: Fraction) -> bool:
     return _TYPED_DENOMINATOR % energy.denominator == 0 and Fraction(f"{float(energy):.{_TYPED_DIGITS}g}") == energy
 
 
+def _are_typed(energies: Sequence[Fraction]) -> bool:
+    """Small energies count their decimals from the first digit of the largest, so that their unit does not matter."""
+    decade = math.floor(math.log10(max(map(abs, energies)) or 1))
+    return all(_is_short_decimal(energy * 10 ** max(0, -decade)) for energy in energies)
+
+
+def _of_list(energies: Sequence[Fraction]) -> Moment:
+    return lambda j, _: rational(sum((energy**j for energy in energies), Fraction(0)) / len(energies))
+
+
+def as_written(moments: Moments, setup: Setup) -> Moments:
+    """Return the moments of listed energies that were written with more digits than their doubles hold.
+
+    Short fractions such as 1/3 are exact. Any other such list is shown in decimals, even if its doubles look typed.
+    """
+    band, written = setup.band, setup.dynamics.naming.written.get("the energies")
+    if not written or not isinstance(band, bands.EnergyList) or len(band.energies) > _EXACT_ENERGIES:
+        return moments
+    nodes = list(map(written.node, band.energies.tolist()))
+    if written.is_rounded or any(node.op != "number" for node in nodes):
+        return moments._replace(rounded=True)
+    energies = [Fraction(node.value) for node in nodes]
+    is_long = math.lcm(*(energy.denominator for energy in energies)) > _TYPED_DENOMINATOR
+    return moments if is_long and moments.rounded else Moments(_of_list(energies), rounded=is_long)
+
+
 def _in_hopping(count: Callable[[int], Fraction]) -> Moment:
     return lambda j, values: values["J"] ** j * rational(count(j))
 
@@ -241,8 +267,8 @@ def _moments_by_band(
         return moments
     if isinstance(band, bands.EnergyList) and len(band.energies) <= _EXACT_ENERGIES:
         energies = [exact(float(energy)) for energy in band.energies]
-        if all(map(_is_short_decimal, energies)):
-            return Moments(lambda j, _: rational(sum((energy**j for energy in energies), Fraction(0)) / len(energies)))
+        if _are_typed(energies):
+            return Moments(_of_list(energies))
     if missing := sorted(band.names - set(fixed)):
         raise InputError(
             f"the moments of this band are integrated numerically, and need a value: give {missing[0]}=VALUE"
