@@ -1,0 +1,70 @@
+"""Every printed coefficient against the direct solutions. SYMKIN_SEEDS=20 draws twenty sets of cases."""
+
+import os
+
+import mpmath
+import pytest
+import sympy as sp
+from selftest import claims
+from selftest.formulas import OMEGA
+from selftest.matrix import AXES, Case, covering
+
+COUNTS = {"consistent": 14, "many-body": 6, "transient": 3, "gradient": 3, "closure": 2}
+SEEDS = range(int(os.environ.get("SYMKIN_SEEDS", "1")))
+CASES = [case for seed in SEEDS for scheme, count in COUNTS.items() for case in covering(scheme, count, seed)]
+
+
+def failures(case, *functions, **options):
+    with mpmath.workdps(claims.digits_for(case)):
+        made = [claim for function in functions for claim in function(case, **options)]
+        assert made
+        return {claim.name: mpmath.nstr(claim.error, 3) for claim in made if not claim.holds}
+
+
+@pytest.mark.filterwarnings("ignore:some superpositions of degenerate modes")
+@pytest.mark.parametrize("case", CASES, ids=str)
+def test_the_formulas_hold_in_every_coefficient(case):
+    assert failures(case, *claims.CLAIMS[case.scheme]) == {}, repr(case)
+
+
+@pytest.mark.parametrize("axis", AXES)
+def test_the_cases_of_the_consistent_scheme_take_every_value_of_an_axis(axis):
+    assert {getattr(case, axis) for case in CASES if case.scheme == "consistent"} == set(AXES[axis])
+
+
+def with_one_wrong(power):
+    """Return a change of the last term, whose coefficient of this power of ω it makes wrong by 1e-6."""
+
+    def change(terms):
+        coefficient = terms[-1].diff(OMEGA, power).subs(OMEGA, 0) / sp.factorial(power)
+        return [*terms[:-1], terms[-1] + coefficient * OMEGA**power / 10**6]
+
+    return change
+
+
+@pytest.mark.parametrize(
+    ("scheme", "function", "band", "power", "names"),
+    [
+        ("consistent", claims.exponent, "chain", 1, {"printed exponent"}),
+        ("consistent", claims.exponent, "chain", 5, {"printed exponent"}),
+        ("consistent", claims.exponent, "hopping", 2, {"printed exponent, power 5"}),
+        ("many-body", claims.moments, "flat", 3, {"printed occupations", "printed variances"}),
+        ("transient", claims.in_time, "flat", 1, {"printed series in time"}),
+    ],
+)
+def test_a_last_coefficient_that_is_wrong_by_a_millionth_fails(scheme, function, band, power, names):
+    case = Case(
+        scheme=scheme,
+        seed=0,
+        statistics="bose",
+        spectrum="2 + tanh((omega - w0)/g)",
+        band=band,
+        coupling="uniform",
+        reservoirs=1,
+        pumped=False,
+        size="number",
+        fixed="none",
+        scale=0,
+        scale_of="band",
+    )
+    assert set(failures(case, function, change=with_one_wrong(power))) == names
