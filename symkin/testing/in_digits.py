@@ -15,12 +15,12 @@ from typing import Any, NamedTuple
 import mpmath
 import numpy as np
 
-from symkin.errors import InputError
+from symkin.errors import InputError, SolverError
 from symkin.model.precise.network import check_has_digits
 from symkin.model.system import System
 from symkin.precision import EVALF_LOCK
 from symkin.testing.narrowing import HALVED, NOT_HALVED, USUAL_CAUSES, is_flat
-from symkin.testing.samples import GUARD_DIGITS, Sample, sample
+from symkin.testing.samples import GUARD_DIGITS, ErrorSample, sample
 
 _VISIBLE = 1e-10  # of a term: an error of 1e-6 in a coefficient that makes up a ten-thousandth of it
 _WIDTHS = 10  # in one extrapolation. More would need a wider band to start from, and fewer need more digits
@@ -33,6 +33,7 @@ _JUMPS = np.linspace(-1, 1, 32)  # in widths of the band: an even number, which 
 _MOST_DOUBLINGS = 200  # of the band, either way: 60 powers of ten, beyond any choice of units
 _NOT_DYADIC = Fraction(4, 5)  # a factor of each ε, so that no right value fits into a double by chance
 _MOST_SLIDES = 24  # halvings beyond the first estimate, for a weak line that is far narrower than the main one
+_RETREAT, _MOST_RETREATS = 64, 4  # about as far in all, in few steps, as each refusal costs a second
 _CONFIRMATIONS = 4  # a limit that is not 0 on so many sets of widths in a row is no passing effect of such a line
 _DIGITS_FOR_EACH_ORDER = 4  # the narrowest band is about 1e-3 of the widest, and one digit is to spare
 _LIKE_DOUBLES = 1e-13  # a relative error below this can be a few hundred roundings of doubles
@@ -81,6 +82,18 @@ def _widest(system: System) -> Fraction:
     return _NOT_DYADIC * Fraction(2) ** (doublings - crowding)
 
 
+def _within_reach(compare: Callable[[Fraction], ErrorSample], widest: Fraction, depth: int) -> Fraction:
+    """Lower the widest ε until the band at this depth can be solved. A weak line may be too narrow for a continuum."""
+    for _ in range(_MOST_RETREATS):
+        try:
+            compare(widest / Fraction(2) ** depth)
+        except SolverError:
+            widest /= _RETREAT
+        else:
+            break
+    return widest
+
+
 def _first_depth(order: int, digits: int) -> int:
     """Return the halvings at which the noise, rising as t^−(K+1), about meets the extrapolation's own error."""
     bits = digits * math.log2(10) - order * math.log2(_FASTEST_FALL)
@@ -97,7 +110,7 @@ def _richardson(values: list[mpmath.mpf]) -> list[mpmath.mpf]:
     return limits
 
 
-def _limit(at: Callable[[int], Sample], depth: int, order: int) -> _Limit:
+def _limit(at: Callable[[int], ErrorSample], depth: int, order: int) -> _Limit:
     depths = range(depth - _WIDTHS + 1, depth + 1)
     if not math.isclose(at(depth - 1).width / at(depth).width, 2, rel_tol=HALVED):
         raise InputError(NOT_HALVED)
@@ -112,7 +125,7 @@ def _limit(at: Callable[[int], Sample], depth: int, order: int) -> _Limit:
     return _Limit(depth, max(abs(level[-1]) for level in limits), truncation, noise, floor)
 
 
-def _limits(at: Callable[[int], Sample], *, order: int, depth: int, needed: mpmath.mpf) -> list[_Limit]:
+def _limits(at: Callable[[int], ErrorSample], *, order: int, depth: int, needed: mpmath.mpf) -> list[_Limit]:
     """Narrow the band further until noise outweighs what that gains, or the verdict is plain."""
     limits = [_limit(at, depth, order)]
     while len(limits) <= _MOST_SLIDES:
@@ -125,11 +138,11 @@ def _limits(at: Callable[[int], Sample], *, order: int, depth: int, needed: mpma
     return limits
 
 
-def _error(found: Sample) -> mpmath.mpf:
+def _error(found: ErrorSample) -> mpmath.mpf:
     return max(map(abs, found.deviations))
 
 
-def _size_of_term(system: System, found: Sample, depth: int, order: int) -> mpmath.mpf:
+def _size_of_term(system: System, found: ErrorSample, depth: int, order: int) -> mpmath.mpf:
     """Estimate a term of this order on the widest band. The function's own error is the next one, if that is likely."""
     if found.variation > found.floor:
         first = mpmath.ldexp(found.variation, depth)
@@ -139,7 +152,7 @@ def _size_of_term(system: System, found: Sample, depth: int, order: int) -> mpma
     return min(max(following, first / _FASTEST_FALL**order), first / _SLOWEST_FALL**order)
 
 
-def _failure(at: Callable[[int], Sample], limit: _Limit, *, order: int, widest: Fraction) -> Exception:
+def _failure(at: Callable[[int], ErrorSample], limit: _Limit, *, order: int, widest: Fraction) -> Exception:
     last = at(limit.depth)
     if last.has_doubles:
         return InputError("the function's values have the digits of doubles only: with digits, compute all in mpmath")
@@ -165,16 +178,15 @@ def _failure(at: Callable[[int], Sample], limit: _Limit, *, order: int, widest: 
 def assert_in_digits(system: System, function: Callable[..., Any], *, order: int, quantity: str, digits: int) -> None:
     __tracebackhide__ = True
     check_has_digits(system)
-    widest = _widest(system)
-    compare = partial(sample, system, function, order=order, quantity=quantity, digits=digits)
+    compare = cache(partial(sample, system, function, order=order, quantity=quantity, digits=digits))
+    depth = _first_depth(order, digits)
+    first = depth - _WIDTHS + 1
 
-    @cache
-    def at(depth: int) -> Sample:
-        return compare(widest / Fraction(2) ** depth)
+    def at(halvings: int) -> ErrorSample:
+        return compare(widest / Fraction(2) ** halvings)
 
     with EVALF_LOCK, mpmath.workdps(digits + GUARD_DIGITS):
-        depth = _first_depth(order, digits)
-        first = depth - _WIDTHS + 1
+        widest = _within_reach(compare, _widest(system), first)
         needed = _VISIBLE * _size_of_term(system, at(first), first, order)
         limits = _limits(at, order=order, depth=depth, needed=needed)
         # The last significant limit stands, unless one on a narrower band is sharp enough to contradict it.

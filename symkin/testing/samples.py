@@ -34,7 +34,7 @@ _NEEDS_MPMATH = (
 )
 
 
-class Sample(NamedTuple):
+class ErrorSample(NamedTuple):
     """All of it is of the exponent less its value on one level, or of the logarithm of the occupation."""
 
     deviations: list[mpmath.mpf]
@@ -110,7 +110,7 @@ def _as_number(value: Any) -> mpmath.mpf:
 
 def sample(
     whole: System, function: Callable[..., Any], epsilon: Fraction, *, order: int, quantity: str, digits: int
-) -> Sample:
+) -> ErrorSample:
     """Compare the two on the band times ε. Call this under EVALF_LOCK, with mpmath's precision set."""
     system, factor = _narrowed(whole, epsilon)
     solution = solve_precisely(system, digits + GUARD_DIGITS)
@@ -144,7 +144,7 @@ def sample(
         deviations = [x / n[mode] - 1 for x, mode in zip(found, chosen, strict=True)]
         size = mpmath.mpf(1)
     floor = (1 + size + max(map(abs, truth))) * mpmath.mpf(10) ** -(digits + GUARD_DIGITS)
-    return Sample(
+    return ErrorSample(
         deviations=deviations,
         noise=size * mpmath.mpf(10) ** -digits + floor,
         floor=floor,

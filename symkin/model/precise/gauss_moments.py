@@ -27,7 +27,7 @@ _DEGREE_BITS = 64  # a harmonic is a small whole number, which any precision hol
 _GUARD_BITS = 32  # for the rounding of a sum over points, and for a density that cancels near an edge
 
 
-class Moments(NamedTuple):
+class BandMoments(NamedTuple):
     """The averages of x^0, x^1, ... over the band, where ω = centre + scale·x and x stays near [−1, 1]."""
 
     centre: arb
@@ -45,14 +45,14 @@ def most_moments(system: System) -> int:
     return min(int((_MOST_MOMENTA / max(1, math.prod(grid))) ** (1 / len(grid))) for grid in grids if grid)
 
 
-def band_moments(system: System, count: int, bits: int) -> Moments:
+def band_moments(system: System, count: int, bits: int) -> BandMoments:
     """Return `count` moments. Those of a density are exact for one that differs from it by about 2^−bits."""
     band, values = system.band, precise_values(system)
     if isinstance(band, Flat):
-        return Moments(arb(0), 2 * abs(values["J"]), [arb(1 - k % 2) / (k + 1) for k in range(count)])
+        return BandMoments(arb(0), 2 * abs(values["J"]), [arb(1 - k % 2) / (k + 1) for k in range(count)])
     if isinstance(band, Lattice):
         walks = [arb(0) if k % 2 else math.comb(k, k // 2) / arb(2 * band.dimension) ** k for k in range(count)]
-        return Moments(arb(0), 2 * band.dimension * abs(values["J"]), reduce(_of_sum, [walks] * band.dimension))
+        return BandMoments(arb(0), 2 * band.dimension * abs(values["J"]), reduce(_of_sum, [walks] * band.dimension))
     if isinstance(band, Dispersion):
         return _of_dispersion(band, values, count)
     if isinstance(band, Density):
@@ -140,7 +140,7 @@ def _degrees(band: Dispersion, values: dict[str, arb]) -> dict[str, int]:
     return {momentum: int(degree) for momentum, degree in degrees.items()}
 
 
-def _of_dispersion(band: Dispersion, values: dict[str, arb], count: int) -> Moments:
+def _of_dispersion(band: Dispersion, values: dict[str, arb], count: int) -> BandMoments:
     """An even grid of momenta averages a trigonometric polynomial exactly, if it has more points than harmonics."""
     degrees = _degrees(band, values)
     centre, scale, parts = arb(0), arb(0), []
@@ -154,7 +154,7 @@ def _of_dispersion(band: Dispersion, values: dict[str, arb], count: int) -> Mome
         centre += mean
         scale += max(abs(x).mid() for x in parts[-1])
     moments = [_power_sums([x / scale for x in part], [arb(1)] * len(part), count) for part in parts]
-    return Moments(centre, scale, reduce(_of_sum, moments))
+    return BandMoments(centre, scale, reduce(_of_sum, moments))
 
 
 def _has_narrow_feature(system: System, band: Density, low: float, high: float) -> bool:
@@ -165,7 +165,7 @@ def _has_narrow_feature(system: System, band: Density, low: float, high: float) 
     return bool(np.any(np.diff(knots) < _NARROWEST_PIECE * distances))
 
 
-def _of_density(system: System, band: Density, count: int, bits: int) -> Moments:
+def _of_density(system: System, band: Density, count: int, bits: int) -> BandMoments:
     """Integrate between the edges by Gauss-Legendre rules in θ, with ω linear in cos θ, until two rules agree."""
     values = precise_values(system)
     edges: list[arb] = []
@@ -193,7 +193,7 @@ def _of_density(system: System, band: Density, count: int, bits: int) -> Moments
             coarse, moments = moments, moments_on(points * 2**doubling)
             change = sum(abs(x - y) for x, y in zip(coarse, moments, strict=True))
             if change < arb(2) ** -bits:
-                return Moments(centre, scale, moments)
+                return BandMoments(centre, scale, moments)
             # Each doubling at best squares the error.
             if not change ** (2 ** (_DOUBLINGS - doubling)) < arb(2) ** -bits:
                 break
