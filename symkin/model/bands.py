@@ -27,7 +27,8 @@ Couplings = tuple[Coupling, ...]
 
 KEYS = ("band", "energies", "dispersion", "density", "hopping")
 # The weight of a mode of the infinite chain on a site vanishes at the band's edges. This floor, a rounding of the
-# weights of order 1, keeps such a node linked to the others, so that its occupation is not 0/0.
+# weights of order 1, keeps such a node linked to the others, so that its occupation is not 0/0. For site j it is taken
+# j² times, which is how the weights of several sites compare next to a zero that they share.
 _AT_THE_EDGE = 1e-16
 # Between these momenta the slope of |k|^p grows by 10^(4 − 4p), and the nearer still moves the energy in doubles.
 _CUSP_MOMENTA = (1e-4, 1e-8)
@@ -110,7 +111,8 @@ class Chain(Band):
             return super().factors(energies, values, coupling)
         x = np.minimum(np.abs(energies / (2 * values["J"])), 1)
         angles = np.arctan2(np.sqrt((1 - x) * (1 + x)), x)
-        return np.maximum(2 * np.sin(np.outer(coupling.sites, angles)) ** 2, _AT_THE_EDGE)
+        sites = np.array(coupling.sites, dtype=float)[:, None]
+        return np.maximum(2 * np.sin(sites * angles) ** 2, _AT_THE_EDGE * sites**2)
 
 
 class Lattice(Band):

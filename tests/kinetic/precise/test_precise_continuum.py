@@ -93,3 +93,9 @@ def test_the_estimate_covers_the_error(seed, band):
 def test_what_no_rule_resolves_is_refused(model, nu, reason):
     with pytest.raises((sk.InputError, sk.SolverError), match=reason):
         solved(sk.Model(**model), 15, nu=nu)
+
+
+def test_doubles_have_the_limit_where_the_weights_of_all_coupled_sites_vanish():
+    model, energies = sk.Model(sites=[2, 4]), [-2, 0, 2]
+    precise = [float(n) for n in solved(model, 12).precise_at(energies)]
+    assert sk.steady_state(model, L="inf", nu=0.5).at(energies) == pytest.approx(precise, rel=1e-9)
