@@ -117,9 +117,9 @@ def sample(
     network, count = solution.network, max(_FEWEST_ENERGIES, order + _EXTRA_ENERGIES)
     if system.is_continuum:  # the nodes of one rule keep their places in the band, whatever ε is
         with working_precision(needed_bits(digits + GUARD_DIGITS) + _SPARE_BITS):
-            balls = gauss_rule(system, count)
-            balls += occupations_at(system, solution, balls[0])
-        energies, weights, n, h = map(_numbers, balls)
+            nodes, shares = gauss_rule(system, count)
+            occupations, holes = occupations_at(system, solution, nodes)
+        energies, weights, n, h = map(_numbers, (nodes, shares, occupations, holes))
     else:
         parts = (network.energies, solution.occupations, solution.holes)
         energies, n, h = (_numbers([part[level] for level in network.of_modes]) for part in parts)

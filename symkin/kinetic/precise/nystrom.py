@@ -56,8 +56,8 @@ class _Sums:
             spectrum = self._function(bath.spectrum.at(system.values).formula, ball_value(bath.strength, self.values))
             factors = np.array([self._factors(bath.coupling, node) for node in self.nodes], dtype=object)
             self.baths.append((spectrum, bath.coupling, masses[:, :, None] * factors))
-        sources = (system.dynamics.pump, system.dynamics.loss)
-        self.sources = [self._function(source and source.formula, 1 / self.values["chi"] ** 2) for source in sources]
+        formulas = [source.formula if source else None for source in (system.dynamics.pump, system.dynamics.loss)]
+        self.sources = [self._function(formula, 1 / self.values["chi"] ** 2) for formula in formulas]
 
     def _function(self, formula: Node | None, factor: arb) -> Callable[[Balls], Balls]:
         exact = {name: number(x) for name, x in self.system.parameters.items() if name != "L"}

@@ -149,7 +149,7 @@ def _of_dispersion(band: Dispersion, values: dict[str, arb], count: int) -> Band
         axes = [[2 * arb.pi() * i / size for i in range(size)] for size in sizes]
         points = (values | dict(zip(names, point, strict=True)) for point in product(*axes))
         energies = [sum(math.prod(ball_value(x, point) for x in term) for term in terms) for point in points]
-        mean = (sum(energies) / len(energies)).mid()
+        mean = arb(sum(energies) / len(energies)).mid()
         parts.append([energy - mean for energy in energies])
         centre += mean
         scale += max(abs(x).mid() for x in parts[-1])
