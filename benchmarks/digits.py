@@ -45,7 +45,7 @@ def large() -> None:
 
 def findroot() -> None:
     """The baseline starts from the solution in doubles, and proves nothing. It runs without and with a Jacobian."""
-    size = 60
+    size = 150
     modes, values = range(size), {"L": size, "N": size // 2}
     sk.steady_state(sk.Model(), digits=DIGITS, L=2, N=1)  # the imports
     start = time.process_time()

@@ -16,7 +16,7 @@ from symkin.errors import SolverError
 from symkin.kinetic.precise.equation import TooFewBits
 from symkin.model.precise.network import PreciseNetwork
 
-NOT_UNIQUE = (
+_NOT_UNIQUE = (
     "the steady state is not unique: the rates leave some modes decoupled from the rest. Add a rate, couple more "
     "sites, or follow a chosen initial state with evolve"
 )
@@ -105,7 +105,7 @@ def partition(network: PreciseNetwork, *, may_assume: bool) -> Partition:
     if found is None:
         if not may_assume and (is_unknown.any() or pump.is_unknown.any() or loss.is_unknown.any()):
             raise TooFewBits("a rate cannot be told from zero")
-        raise SolverError(NOT_UNIQUE)
+        raise SolverError(_NOT_UNIQUE)
     is_empty, is_full = found.is_empty, found.is_full
     must_be_zero = (is_empty[:, None] & ~is_empty) | (~is_full[:, None] & is_full)
     if is_unknown[must_be_zero].any() or pump.is_unknown[is_empty].any() or loss.is_unknown[is_full].any():

@@ -6,6 +6,7 @@ from symkin.kinetic.equation import State
 from symkin.kinetic.precise.continuum import solve_continuum_precisely
 from symkin.kinetic.precise.refinement import PreciseSolution, refine, with_enough_bits
 from symkin.kinetic.steady.discrete import Solved, solve_levels
+from symkin.kinetic.steady.strategy import NOT_UNIQUE
 from symkin.model.precise.network import check_has_digits, precise_network
 from symkin.model.support import require
 from symkin.model.system import System
@@ -49,6 +50,8 @@ def _solve_finite(system: System, digits: int) -> tuple[PreciseSolution, Solved 
         try:
             solution = _refined(system, None, digits)
         except SolverError:
+            if str(refusal) == NOT_UNIQUE:  # that blames double precision, and any other message names the modes
+                raise
             raise refusal from None
         if solution.network.caveat:  # the weak link may be mere rounding
             raise

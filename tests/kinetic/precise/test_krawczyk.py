@@ -1,5 +1,8 @@
 """The proof fails where it must."""
 
+import itertools
+
+import numpy as np
 import pytest
 from flint import arb, arb_mat
 
@@ -64,6 +67,35 @@ def test_a_box_with_two_solutions_is_not_proven():
 
 def test_a_small_residual_without_a_solution_is_not_proven():
     assert about(two_roots(-(2.0**-60)), 1 + 2.0**-30, 2 + 2.0**-30).radius() is None
+
+
+@pytest.mark.parametrize("sigma", [1, -1])
+@pytest.mark.parametrize("width", [0.01, 3])  # the wide box takes the sharper bound
+@pytest.mark.parametrize("particles", [None, 2])
+def test_the_bound_on_the_slope_holds_at_every_corner_of_the_box(sigma, width, particles):
+    """The slope is taken from differences of the residual, which are exact for a quadratic."""
+    sources = [0, 0, 0] if particles else [1, 0, 2]
+    equation = PreciseEquation(
+        sigma=sigma,
+        counts=[arb(1), arb(3), arb(2)],
+        rates=arb_mat([[0, 9, 1], [2, 0, 7], [5, 0.125, 0]]),
+        pump=[arb(x) / 4 for x in sources],
+        loss=list(map(arb, sources)),
+        particles=particles,
+    )
+    point = Point.of(sigma, [arb(2), arb(0.25), arb(0.5)])
+    scaled = ScaledEquation.near(equation, point)
+    inverse = approximate_inverse(scaled.jacobian(point))
+    bound = Krawczyk(Root(point, scaled, scaled.residual(point), inverse)).slope([width * x for x in scaled.scales])
+
+    def stepped(x):
+        n = [centre + float(shift) * scale for centre, shift, scale in zip(point.n, x, scaled.scales, strict=True)]
+        step = inverse.matrix * scaled.residual(Point(sigma, n, [1 + sigma * value for value in n]))
+        return x - np.array(step.entries(), dtype=float)
+
+    corners = map(np.array, itertools.product([-width, width], repeat=3))
+    worst = max(sum(abs(stepped(x + e) - stepped(x - e)) / 2 for e in np.eye(3)).max() for x in corners)
+    assert worst * (1 - 1e-9) <= float(bound) < max(1, 10 * worst)  # below 1, nothing is gained by sharpness
 
 
 @pytest.mark.parametrize(
