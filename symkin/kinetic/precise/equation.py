@@ -37,7 +37,7 @@ def largest(values: Sequence[arb]) -> arb:
     return max((value.abs_upper() for value in values), default=arb(0))
 
 
-class Point(NamedTuple):
+class PrecisePoint(NamedTuple):
     """Occupations n with h = 1 + σn. The smaller of the two is exact, so that the holes of a Fermi sea keep digits."""
 
     sigma: int
@@ -45,7 +45,7 @@ class Point(NamedTuple):
     h: list[arb]
 
     @classmethod
-    def of(cls, sigma: int, odds: Sequence[arb]) -> "Point":
+    def of(cls, sigma: int, odds: Sequence[arb]) -> "PrecisePoint":
         """Return a point near these `odds`, which are n/h for fermions and n otherwise."""
         if sigma >= 0:
             n = [value.mid() for value in odds]
@@ -69,7 +69,7 @@ class Point(NamedTuple):
         """The change of n for each unit of log(odds). It is at most n and at most h, so errors in it are relative."""
         return self.n if self.sigma >= 0 else [(n * h).mid() for n, h in zip(self.n, self.h, strict=True)]
 
-    def moved(self, steps: Sequence[arb]) -> "Point":
+    def moved(self, steps: Sequence[arb]) -> "PrecisePoint":
         """Change each n by so many scales, to first order. Where few particles or few holes are left, that is exact.
 
         A step that would take away more than there is, or all, leaves a share, so the point stays within the range.
@@ -83,7 +83,7 @@ class Point(NamedTuple):
             odds / factor(-step.mid()) if self.sigma < 0 and odds > 1 else odds * factor(step.mid())
             for odds, step in zip(self.odds, steps, strict=True)
         ]
-        return Point.of(self.sigma, moved)
+        return PrecisePoint.of(self.sigma, moved)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -125,13 +125,13 @@ class PreciseEquation:
     def weighted(self, values: Sequence[arb]) -> list[arb]:
         return [count * value for count, value in zip(self.counts, values, strict=True)]
 
-    def gain_and_loss(self, point: Point) -> tuple[list[arb], list[arb]]:
+    def gain_and_loss(self, point: PrecisePoint) -> tuple[list[arb], list[arb]]:
         """Return G + P and Λ + Γ."""
         gain = self.rates * column(self.weighted(point.n)) + column(self.pump)
         loss = (arb_mat([self.weighted(point.h)]) * self.rates).transpose() + column(self.loss)
         return gain.entries(), loss.entries()
 
-    def flows(self, point: Point) -> tuple[list[arb], list[arb]]:
+    def flows(self, point: PrecisePoint) -> tuple[list[arb], list[arb]]:
         """Return the particles that enter each level in unit time, and those that leave it."""
         gain, loss = self.gain_and_loss(point)
         inflow = [vacancies * rate for vacancies, rate in zip(self.weighted(point.h), gain, strict=True)]
@@ -139,10 +139,11 @@ class PreciseEquation:
         return inflow, outflow
 
     def beyond_sea(self, is_in_sea: Sequence[bool]) -> arb:
-        """Return N less the modes of these levels."""
+        """Return N less the modes of these levels, for a closed system."""
+        assert self.particles is not None
         return self.particles - sum(count for count, inside in zip(self.counts, is_in_sea, strict=True) if inside)
 
-    def surplus(self, point: Point) -> arb:
+    def surplus(self, point: PrecisePoint) -> arb:
         """Return Σ g n − N. Fermions are counted from the Fermi level: particles above it, less holes below."""
         is_in_sea = [self.sigma < 0 and n > h for n, h in zip(point.n, point.h, strict=True)]
         signed = [-h if inside else n for n, h, inside in zip(point.n, point.h, is_in_sea, strict=True)]

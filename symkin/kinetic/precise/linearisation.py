@@ -10,10 +10,10 @@ from functools import cached_property
 import numpy as np
 from flint import arb, arb_mat, ctx
 
-from symkin.kinetic.precise.equation import Point, PreciseEquation, TooFewBits, column, largest
+from symkin.kinetic.precise.equation import PreciseEquation, PrecisePoint, TooFewBits, column, largest
 from symkin.precision import working_precision
 
-_DOUBLE_BITS = 53
+_DOUBLE_BITS = 53  # of a double's mantissa
 _FIRST_BITS = 128  # two machine words, for a matrix that doubles cannot invert
 # An inverse must be good to this many bits. Each step then gains three digits, and the proof has ample room.
 _SPARE_BITS = 10
@@ -82,7 +82,7 @@ class ScaledEquation:
     replaced: int | None
 
     @classmethod
-    def near(cls, equation: PreciseEquation, point: Point) -> "ScaledEquation":
+    def near(cls, equation: PreciseEquation, point: PrecisePoint) -> "ScaledEquation":
         scales = point.scales
         turnovers = [abs(inflow + outflow).mid() for inflow, outflow in zip(*equation.flows(point), strict=True)]
         replaced = None
@@ -99,13 +99,13 @@ class ScaledEquation:
     def mass_scales(self) -> list[arb]:
         return self.equation.weighted(self.scales)
 
-    def residual(self, point: Point) -> arb_mat:
+    def residual(self, point: PrecisePoint) -> arb_mat:
         values = [inflow - outflow for inflow, outflow in zip(*self.equation.flows(point), strict=True)]
         if self.replaced is not None:
             values[self.replaced] = self.equation.surplus(point)
         return column([weight * value for weight, value in zip(self.weights, values, strict=True)])
 
-    def jacobian(self, point: Point) -> arb_mat:
+    def jacobian(self, point: PrecisePoint) -> arb_mat:
         """∂E_a/∂n_b is g_a g_b (h_a W_ab − σ n_a W_ba), and g_a (σ(G_a + P_a) − (Λ_a + Γ_a)) on the diagonal."""
         equation, sigma, masses = self.equation, self.equation.sigma, self.mass_scales
         gain, loss = equation.gain_and_loss(point)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from flint import arb, arb_mat
 
 from symkin.errors import SolverError
-from symkin.kinetic.precise.equation import Point, PreciseEquation, TooFewBits, largest
+from symkin.kinetic.precise.equation import PreciseEquation, PrecisePoint, TooFewBits, largest
 from symkin.kinetic.precise.linearisation import Inverse, ScaledEquation, approximate_inverse
 
 _LINEAR = 1e-9  # an inverse from farther away would gain fewer digits in each step than one in doubles can
@@ -17,13 +17,13 @@ _NOISE_MARGIN = 4  # the radius of a step must leave most of the target to its m
 class Root(NamedTuple):
     """An approximate solution, with the scaled equations, their values there, and the inverse that led to it."""
 
-    point: Point
+    point: PrecisePoint
     scaled: ScaledEquation
     residual: arb_mat
     inverse: Inverse
 
 
-def iterate(equation: PreciseEquation, point: Point, target: arb) -> Root:
+def iterate(equation: PreciseEquation, point: PrecisePoint, target: arb) -> Root:
     """Return a point whose next step, with its radius, would change no occupation by more than the share `target`."""
     for _ in range(_MOST_INVERSES):
         scaled = ScaledEquation.near(equation, point)

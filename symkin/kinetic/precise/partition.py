@@ -67,16 +67,16 @@ def _groups(links: Mask) -> tuple[list[Mask], Mask]:
     return [groups == group for group in order], reaches[np.ix_(order, order)]
 
 
-def _closed(network: PreciseNetwork, links: Mask) -> Partition | None:
+def _closed(network: PreciseNetwork, links: Mask, particles: arb) -> Partition | None:
     """Fill the groups from the lowest up. That is the only state if all that hold particles lie below all with room."""
     groups, reaches = _groups(links)
     is_empty, is_full = np.ones(len(links), dtype=bool), np.zeros(len(links), dtype=bool)
-    left, doubt = network.particles, ""
+    left, doubt = particles, ""
     for group in groups:
         if left.is_zero():
             break
         is_empty &= ~group
-        beyond = left - sum(network.counts[level] for level in np.flatnonzero(group))
+        beyond: arb = left - sum(network.counts[level] for level in np.flatnonzero(group))
         if network.sigma >= 0 or beyond < 0:
             break
         is_full |= group
@@ -101,7 +101,7 @@ def partition(network: PreciseNetwork, *, may_assume: bool) -> Partition:
     if network.particles is None:
         found = _open(network.sigma, links, is_pumped=pump.is_positive, is_lossy=loss.is_positive)
     else:
-        found = _closed(network, links)
+        found = _closed(network, links, network.particles)
     if found is None:
         if not may_assume and (is_unknown.any() or pump.is_unknown.any() or loss.is_unknown.any()):
             raise TooFewBits("a rate cannot be told from zero")

@@ -10,7 +10,7 @@ from flint import arb
 from symkin.errors import SolverError
 from symkin.kinetic.equation import State
 from symkin.kinetic.precise.decimals import last_place
-from symkin.kinetic.precise.equation import Point, PreciseEquation, TooFewBits, largest
+from symkin.kinetic.precise.equation import PreciseEquation, PrecisePoint, TooFewBits, largest
 from symkin.kinetic.precise.krawczyk import Krawczyk
 from symkin.kinetic.precise.newton import iterate
 from symkin.kinetic.precise.partition import Partition, partition
@@ -71,7 +71,7 @@ def with_enough_bits(attempt: Callable[[bool], Found], *, digits: int, levels: i
         raise SolverError(f"{digits} digits cannot be had, even with {last} bits: {error}") from None
 
 
-def _why_not_alone(test: Krawczyk, point: Point, radius: arb, digits: int) -> str:
+def _why_not_alone(test: Krawczyk, point: PrecisePoint, radius: arb, digits: int) -> str:
     """Say why a second solution within the printed digits is not ruled out, or nothing if it is.
 
     Fermions and classical particles have none at all. Two states differ by a vector that the Jacobian at their mean

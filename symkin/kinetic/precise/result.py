@@ -23,7 +23,7 @@ from symkin.precision import working_precision
 from symkin.results import PreciseNumbers
 
 _SPARE_BITS = 128  # for the powers of ten that scale a number, whose own exponents take up to a machine word
-_ERROR_DIGITS = 2
+_ERROR_DIGITS = 2  # enough for a bound
 _ROUNDED_UP = 1.06  # rounding to two digits can take 5% off, and a bound must stay a bound
 
 

@@ -14,7 +14,7 @@ from flint import arb
 from symkin._types import Array, Mask
 from symkin.errors import SolverError
 from symkin.kinetic.equation import State
-from symkin.kinetic.precise.equation import Point, PreciseEquation, TooFewBits
+from symkin.kinetic.precise.equation import PreciseEquation, PrecisePoint, TooFewBits
 from symkin.precision import working_precision
 
 # The solver in doubles puts a floor under vanishing rates, and vouches for nothing below 1e-100 of the mean.
@@ -117,12 +117,12 @@ class _LogBalance:
         return u
 
 
-def first_point(equation: PreciseEquation, start: State | None) -> Point:
+def first_point(equation: PreciseEquation, start: State | None) -> PrecisePoint:
     """Return a point near the solution, from the state in doubles on the same levels if there is one."""
     sigma = equation.sigma
     if equation.particles is not None and len(equation) == 1:
         room = equation.counts[0] - equation.particles if sigma < 0 else equation.counts[0]
-        return Point.of(sigma, [equation.particles / room])
+        return PrecisePoint.of(sigma, [equation.particles / room])
     if start is None:
         u, is_free = np.zeros(len(equation)), np.ones(len(equation), dtype=bool)
     else:
@@ -134,4 +134,4 @@ def first_point(equation: PreciseEquation, start: State | None) -> Point:
             u = _LogBalance(equation, is_free, dilute=start is not None).solved(u)
     if not np.isfinite(u).all():
         raise TooFewBits("no start was found for the smallest occupations")
-    return Point.of(sigma, [arb(value).exp() for value in u.tolist()])
+    return PrecisePoint.of(sigma, [arb(value).exp() for value in u.tolist()])

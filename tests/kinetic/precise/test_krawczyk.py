@@ -7,7 +7,7 @@ import pytest
 from flint import arb, arb_mat
 
 from symkin.kinetic.precise.decimals import decimal, last_place
-from symkin.kinetic.precise.equation import Point, PreciseEquation
+from symkin.kinetic.precise.equation import PreciseEquation, PrecisePoint
 from symkin.kinetic.precise.krawczyk import Krawczyk
 from symkin.kinetic.precise.linearisation import ScaledEquation, approximate_inverse
 from symkin.kinetic.precise.newton import Root
@@ -32,7 +32,7 @@ def two_modes(*, down, up, pump=(0, 0), loss=(0, 0), particles=None):
 
 
 def about(equation, *n):
-    point = Point.of(1, list(map(arb, n)))
+    point = PrecisePoint.of(1, list(map(arb, n)))
     scaled = ScaledEquation.near(equation, point)
     return Krawczyk(Root(point, scaled, scaled.residual(point), approximate_inverse(scaled.jacobian(point))))
 
@@ -83,14 +83,14 @@ def test_the_bound_on_the_slope_holds_at_every_corner_of_the_box(sigma, width, p
         loss=list(map(arb, sources)),
         particles=particles,
     )
-    point = Point.of(sigma, [arb(2), arb(0.25), arb(0.5)])
+    point = PrecisePoint.of(sigma, [arb(2), arb(0.25), arb(0.5)])
     scaled = ScaledEquation.near(equation, point)
     inverse = approximate_inverse(scaled.jacobian(point))
     bound = Krawczyk(Root(point, scaled, scaled.residual(point), inverse)).slope([width * x for x in scaled.scales])
 
     def stepped(x):
         n = [centre + float(shift) * scale for centre, shift, scale in zip(point.n, x, scaled.scales, strict=True)]
-        step = inverse.matrix * scaled.residual(Point(sigma, n, [1 + sigma * value for value in n]))
+        step = inverse.matrix * scaled.residual(PrecisePoint(sigma, n, [1 + sigma * value for value in n]))
         return x - np.array(step.entries(), dtype=float)
 
     corners = map(np.array, itertools.product([-width, width], repeat=3))
