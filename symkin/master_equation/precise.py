@@ -20,8 +20,8 @@ from symkin.model.system import System
 from symkin.precision import working_precision
 
 _BITS_PER_DIGIT = 10 / 3  # a little more than log₂10
-# The first serves rates of like size. The last lets a probability or a variance lie 300 decades below the largest.
-_EXTRA_BITS = (96, 384, 1200)
+# Elimination loses some bits for each state. The last also lets a probability lie 300 decades below the largest.
+_EXTRA_BITS = (128, 800, 3000)
 
 
 class PreciseMoments(NamedTuple):
@@ -83,7 +83,7 @@ def _probabilities(network: PreciseNetwork, counts: list[int], states: list[tupl
     total[0, 0] = 1
     for column in range(size):
         generator[0, column] = 1
-    return list(generator.solve(total, nonstop=True).entries())
+    return list(generator.solve(total, nonstop=True, algorithm="lu").entries())
 
 
 def _moments(network: PreciseNetwork, particles: int) -> PreciseMoments:

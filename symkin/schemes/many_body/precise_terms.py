@@ -4,6 +4,8 @@ A row holds one order: the means on the levels of a network, followed by the var
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
+from fractions import Fraction
 from functools import cache
 
 import numpy as np
@@ -15,6 +17,7 @@ from symkin.errors import InputError
 from symkin.expansion.ball_rows import BallRows
 from symkin.expansion.common_coupling import on_generic_band
 from symkin.expansion.number_arrays import Numbers
+from symkin.formulas.parser import keep_exact
 from symkin.model.precise.network import PreciseNetwork, precise_values
 from symkin.model.system import System
 from symkin.schemes.many_body import mpmath_target
@@ -40,6 +43,8 @@ def _moment(network: PreciseNetwork, j: int) -> arb:
 
 def from_hierarchy(system: System, network: PreciseNetwork, order: int, bits: int) -> Numbers:
     """Return the rows through this order. The band is neither empty nor full."""
+    filling = Fraction(round(system.particles), int(system.modes))  # a spectrum may hold it, and no double does
+    system = replace(system, parameters=system.parameters | {"nu": keep_exact(float(filling), filling)})
 
     def generate() -> Iterator[Numbers]:
         return term_rows(system, _energies(network), cache(lambda j: _moment(network, j)))

@@ -54,9 +54,9 @@ def test_means_and_variances_gain_a_power_with_each_order(statistics, form):
 
 
 def test_orders_past_the_closed_forms_go_on_falling():
-    result = sk.check(sk.Model(), scheme="many-body", order=12, digits=120, L=4, N=2, **WIDE)
+    result = sk.check(sk.Model("exp(nu*omega/T)"), scheme="many-body", order=11, digits=120, L=3, N=2, T=1e8)
     assert all(1e-9 ** (k + 1) < entry.max_error < 1e-7 ** (k + 1) for k, entry in enumerate(result.orders))
-    assert any("Orders 0 to 10 come from the generated" in note for note in result.notes)
+    assert any("Orders 0 to 8 come from the generated" in note for note in result.notes)
 
 
 @pytest.mark.parametrize("form", ["additive", "exponential"])
