@@ -19,6 +19,7 @@ from selftest.matrix import DIMENSIONS, EPSILON, LISTS
 import symkin as sk
 
 VISIBLE = 1e-10
+GENERIC_AT_ZERO = sp.Function("S")(0)
 
 
 @dataclass(frozen=True)
@@ -178,7 +179,7 @@ def in_time(case, change=None):
     def truth(epsilon):
         return direct.evolved(direct.unsolved(case, epsilon).network, initial, time_for(epsilon))
 
-    tau = {theory.tau: printed(theory.rate) * time_for(EPSILON) / numbers["chi"] ** 2}
+    tau = {theory.tau: printed(theory.rate, more={GENERIC_AT_ZERO: 1}) * time_for(EPSILON) / numbers["chi"] ** 2}
     rows = [[printed(term, omega, tau) for omega in levels.energies] for term in terms]
     yield from series("printed series in time", rows, truth, first=0, rounded=is_rounded(case, terms))
 
@@ -204,7 +205,8 @@ def gradient(case):
             there, leaving = n(x + small(1) * (y - x)), rates[b][a] * levels.weights[b] / weight
             flow += rates[a][b] * there * (1 + case.sigma * here) - leaving * here * (1 + case.sigma * there)
         flows.append(flow / mpmath.fsum(rates[a]))
-    yield Claim("gradient hierarchy", flows, [0] * len(flows), small(order + 1))
+    last = 0 if is_rounded(case, [theory.psi(k) for k in range(order + 1)]) else order  # decimals hide later orders
+    yield Claim("gradient hierarchy", flows, [0] * len(flows), small(last + 1))
     yield from _odes(case, additive, wide)
 
 

@@ -1,6 +1,7 @@
 """Every printed coefficient against the direct solutions. SYMKIN_SEEDS=20 draws twenty sets of cases."""
 
 import os
+from dataclasses import replace
 
 import mpmath
 import pytest
@@ -12,6 +13,20 @@ from selftest.matrix import AXES, Case, covering
 COUNTS = {"consistent": 14, "many-body": 6, "transient": 3, "gradient": 3, "closure": 2}
 SEEDS = range(int(os.environ.get("SYMKIN_SEEDS", "1")))
 CASES = [case for seed in SEEDS for scheme, count in COUNTS.items() for case in covering(scheme, count, seed)]
+PLAIN = Case(
+    scheme="consistent",
+    seed=0,
+    statistics="bose",
+    spectrum="2 + tanh((omega - w0)/g)",
+    band="chain",
+    coupling="uniform",
+    reservoirs=1,
+    pumped=False,
+    size="number",
+    fixed="none",
+    scale=0,
+    scale_of="band",
+)
 
 
 def failures(case, *functions, **options):
@@ -30,6 +45,11 @@ def test_the_formulas_hold_in_every_coefficient(case):
 @pytest.mark.parametrize("axis", AXES)
 def test_the_cases_of_the_consistent_scheme_take_every_value_of_an_axis(axis):
     assert {getattr(case, axis) for case in CASES if case.scheme == "consistent"} == set(AXES[axis])
+
+
+def test_the_elementary_closure_of_the_infinite_chain_holds():
+    case = replace(PLAIN, scheme="closure", spectrum="lorentzian", size="inf")
+    assert failures(case, claims.closure) == {}
 
 
 def with_one_wrong(power):
@@ -53,18 +73,5 @@ def with_one_wrong(power):
     ],
 )
 def test_a_last_coefficient_that_is_wrong_by_a_millionth_fails(scheme, function, band, power, names):
-    case = Case(
-        scheme=scheme,
-        seed=0,
-        statistics="bose",
-        spectrum="2 + tanh((omega - w0)/g)",
-        band=band,
-        coupling="uniform",
-        reservoirs=1,
-        pumped=False,
-        size="number",
-        fixed="none",
-        scale=0,
-        scale_of="band",
-    )
+    case = replace(PLAIN, scheme=scheme, band=band)
     assert set(failures(case, function, change=with_one_wrong(power))) == names
