@@ -15,7 +15,7 @@ from symkin.model.system import System
 _LEVELS_WITHOUT_START = 100
 
 
-def _check_request(system: System, digits: int) -> None:
+def check_request(system: System, digits: int) -> None:
     """Refuse what has no more digits than doubles, or is too large, before any work is done."""
     require("continuum digits" if system.is_continuum else "digits", system)
     check_has_digits(system)
@@ -61,7 +61,7 @@ def _solve_finite(system: System, digits: int) -> tuple[PreciseSolution, Solved 
 
 def solve_with_origin(system: System, digits: int) -> tuple[PreciseSolution, Solved | None]:
     """Return the solution, and the finite one in doubles that it refines. Doubles find none if a link is too weak."""
-    _check_request(system, digits)
+    check_request(system, digits)
     if system.is_continuum:
         return solve_continuum_precisely(system, digits), None
     return _solve_finite(system, digits)

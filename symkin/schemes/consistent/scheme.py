@@ -93,9 +93,9 @@ class Consistent(ExponentScheme):
         return judged(request, point, orders, floor=_ADDITIVE_FLOOR if has_other_coupling else None)
 
     def require_digits(self, request: Request) -> None:
-        from symkin.model.precise.network import check_has_digits
+        from symkin.kinetic.precise.solve import check_request
 
-        check_has_digits(request.system)
+        check_request(request.system, 1 if request.digits is None else request.working_digits)
 
     def precise_trial(self, request: Request) -> PreciseTrial:
         from symkin.schemes.consistent.precise_trial import precise_trial

@@ -1,7 +1,5 @@
 """The mpmath target: a module that evaluates the series at any working precision."""
 
-import sympy as sp
-
 from symkin.codegen import python
 from symkin.schemes.exponent.derivation import ExponentDerivation
 from symkin.schemes.exponent.python_module import module_lines
@@ -75,19 +73,6 @@ def _beta_eff({spectrum_locals}):
 '''
 
 
-class _Printer(python.Printer):
-    prefix, is_exact = "mpmath.", True
-    language = "mpmath"
-
-    def _print_Rational(self, number: sp.Rational) -> str:
-        return f"{'-' * (number.p < 0)}mpmath.mpf({abs(number.p)})/{number.q}"
-
-    _print_Half = _print_Rational
-
-    def _print_Float(self, number: sp.Float) -> str:
-        return f'mpmath.mpf("{number}")'
-
-
 def render(derivation: ExponentDerivation, header: list[str]) -> str:
-    lines = module_lines(derivation, header, _Printer(), _TEMPLATE, python.runtime_source(scalars))
+    lines = module_lines(derivation, header, python.MpmathPrinter(), _TEMPLATE, python.runtime_source(scalars))
     return "\n".join([*lines, ""])
