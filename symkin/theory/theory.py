@@ -15,6 +15,7 @@ from symkin.codegen.evaluator import Evaluator
 from symkin.errors import AccuracyWarning, InputError, SolverError
 from symkin.expansion.coupling_forms import DARK_MODES, has_dark_modes
 from symkin.expansion.derivation import Derivation
+from symkin.expansion.observables import HasObservables
 from symkin.files import PathLike, write_atomically
 from symkin.model.model import Model, setup_of
 from symkin.model.parameters import DEFAULTS, gathered, plain_values
@@ -171,6 +172,18 @@ class Theory:
     def pade(self) -> sp.Expr:
         """The Padé approximant in ε of the exponent, in closed form, for orders up to 8."""
         return self._offered("pade")
+
+    def observable(self, name: str) -> sp.Expr:
+        """Return an observable of the steady state, for each mode."""
+        scheme, derivation = parts_of(self)
+        if not isinstance(derivation, HasObservables):
+            raise InputError(f"the {scheme.name} scheme has no observables in closed form: use the consistent scheme")
+        with derivation.working():
+            if (found := derivation.closed_form(name)) is None:
+                raise InputError(
+                    f"this theory has no {name!r}: choose from {', '.join(derivation.closed_form_names())}"
+                )
+        return found.expression
 
     @property
     def definitions(self) -> dict[sp.Symbol, sp.Expr]:

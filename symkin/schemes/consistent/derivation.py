@@ -15,13 +15,18 @@ from symkin.expansion.coupling_forms import WHAT_WORKS, Form
 from symkin.expansion.derivation import SIZE, kept
 from symkin.expansion.model_polynomials import Algebra
 from symkin.expansion.moments import chain_moments_in_size
+from symkin.expansion.observables import ClosedForm
+from symkin.formulas.tree import Node
 from symkin.model.setup import Setup
-from symkin.schemes.consistent import named_terms
 from symkin.schemes.consistent.damping import Quotients
 from symkin.schemes.consistent.homogeneity import Homogeneity
+from symkin.schemes.consistent.named_terms import WRITTEN_OUT, NamedTerms, coefficient_symbols
+from symkin.schemes.consistent.observables import catalogue
+from symkin.schemes.consistent.observables.closed_forms import closed_form
+from symkin.schemes.consistent.observables.series import SeriesObservable
+from symkin.schemes.consistent.observables.source import SteadyDerivation
 from symkin.schemes.consistent.pump_and_loss import define_balance
 from symkin.schemes.consistent.recursion import ConsistentSeries
-from symkin.schemes.exponent.derivation import ExponentDerivation
 
 _LAST_GENERATED_ORDER = 20  # past it, or past 3/5 of the limit, numbers are faster than closed forms
 
@@ -34,7 +39,7 @@ class _Parts(NamedTuple):
     expanded: Algebra
 
 
-class ConsistentDerivation(ExponentDerivation):
+class ConsistentDerivation(SteadyDerivation):
     scheme = "consistent"
     default_form = "exponential"
     forms = (Form.SEPARABLE, Form.MIRRORED)
@@ -79,12 +84,14 @@ class ConsistentDerivation(ExponentDerivation):
 
     @property
     def expanded(self) -> Algebra:
-        """The algebra in which all terms are multiplied out."""
         return self._parts.expanded
 
     @property
+    def quotients(self) -> Quotients:
+        return self._parts.quotients
+
+    @property
     def has_named_terms(self) -> bool:
-        """Whether the coefficients of the ψ_k are named pieces, because they are too long to be multiplied out."""
         return self.expanded.most < min(self.order, limits.SYMBOLIC_ORDER_WITH_PIECES)
 
     @property
@@ -95,7 +102,7 @@ class ConsistentDerivation(ExponentDerivation):
     def algebra(self) -> Algebra:
         if not self.has_named_terms:
             return self.expanded
-        return self.recall("named", lambda: self._parts.build(named=named_terms.coefficient_symbols(self.setup.names)))
+        return self.recall("named", lambda: self._parts.build(named=coefficient_symbols(self.setup.names)))
 
     def checked(self, k: int) -> int:
         most = max(self.expanded.most, limits.SYMBOLIC_ORDER_WITH_PIECES)
@@ -153,7 +160,7 @@ class ConsistentDerivation(ExponentDerivation):
         return self.recall("series", self._make_series)
 
     def _make_series(self) -> ConsistentSeries:
-        algebra, quotients, homogeneity = self.expanded, self._parts.quotients, self._homogeneity
+        algebra, quotients, homogeneity = self.expanded, self.quotients, self._homogeneity
 
         def reduced(term: Callable[[int], Polynomial]) -> Callable[[int], Polynomial]:
             return cache(lambda j: homogeneity.reduced(term(j)))
@@ -180,9 +187,9 @@ class ConsistentDerivation(ExponentDerivation):
 
     @property
     @kept
-    def _named_terms(self) -> named_terms.NamedTerms:
-        damping = self._parts.quotients.damping(self.expanded.ring)
-        return named_terms.NamedTerms(self.expanded, damping, self.setup.names)
+    def named_terms(self) -> NamedTerms:
+        damping = self.quotients.damping(self.expanded.ring)
+        return NamedTerms(self.expanded, damping, self.setup.names)
 
     def polynomial(self, k: int) -> Polynomial:
         return self._polynomial(self.checked(k))
@@ -192,11 +199,12 @@ class ConsistentDerivation(ExponentDerivation):
         if not self.has_named_terms:
             return self._multiplied_out(k)
         ring = self.algebra.ring
-        if k <= named_terms.WRITTEN_OUT:
+        if k <= WRITTEN_OUT:
             return self._multiplied_out(k).project_to_context(ring.context)
-        return self._named_terms.polynomial(k, ring, self.origin)
+        return self.named_terms.polynomial(k, ring, self.origin)
 
-    def _multiplied_out(self, k: int) -> Polynomial:
+    def _series_through(self, k: int) -> ConsistentSeries:
+        """Return the recursion, once it has reached ψ_k."""
         series, algebra = self.series, self.expanded
         has_names_later = algebra.most < limits.SYMBOLIC_ORDER_WITH_PIECES
         hint = f" From order {algebra.most + 1} on, derive names the coefficients instead." if has_names_later else ""
@@ -206,5 +214,41 @@ class ConsistentDerivation(ExponentDerivation):
             series.phi(order + 1)
         if k == self.order:
             self._products.forget()
-        term = self._homogeneity.restored(series.phi(k + 1), k + 1)
-        return self._parts.quotients.together(algebra.ring, algebra.ring.without_constant(term, algebra.origin))
+        return series
+
+    def _multiplied_out(self, k: int) -> Polynomial:
+        ring = self.expanded.ring
+        return self.quotients.together(ring, ring.without_constant(self.exponent_term(k + 1), self.expanded.origin))
+
+    def exponent_term(self, k: int) -> Polynomial:
+        return self._homogeneity.restored(self._series_through(k - 1).phi(k), k)
+
+    @kept
+    def departure(self, k: int) -> Polynomial:
+        return self._homogeneity.restored(self._series_through(k - 1).f[k], k)
+
+    @property
+    def observable_names(self) -> tuple[str, ...]:
+        """What can be measured in this model, and has a closed form."""
+        return tuple(catalogue.makers(self))
+
+    @property
+    def constant_names(self) -> tuple[str, ...]:
+        """The constants of the additive form. They are series too, but no direct solution has them."""
+        return ()
+
+    def observable_series(self, name: str) -> SeriesObservable:
+        """Return one of `observable_names` or `constant_names`."""
+        self.checked(self.order)
+        return self.recall(("observable", name, self.order), catalogue.makers(self)[name])
+
+    def closed_form_names(self) -> tuple[str, ...]:
+        return (*self.observable_names, *self.constant_names)
+
+    def closed_form(self, name: str) -> ClosedForm | None:
+        if name not in self.closed_form_names():
+            return None
+        return self.recall(("closed form", name, self.order), lambda: closed_form(self, self.observable_series(name)))
+
+    def closed_mean(self, polynomial: Node) -> ClosedForm:
+        raise InputError("the consistent scheme has no such mean")

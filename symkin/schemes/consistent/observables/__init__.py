@@ -1,0 +1,1 @@
+"""What is measured in the steady state, as series in ε."""

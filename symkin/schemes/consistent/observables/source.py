@@ -1,0 +1,64 @@
+"""What the observables need of the derivation of the consistent scheme."""
+
+from abc import abstractmethod
+
+import sympy as sp
+
+from symkin.algebra.polynomial_ring import Polynomial
+from symkin.expansion.model_polynomials import Algebra
+from symkin.schemes.consistent.damping import Quotients
+from symkin.schemes.consistent.named_terms import NamedTerms
+from symkin.schemes.consistent.pump_and_loss import FILLING
+from symkin.schemes.exponent.derivation import ExponentDerivation
+
+
+class SteadyDerivation(ExponentDerivation):
+    """The steady state n = ν + ν(1 + σν)·f, with f = Σ ε^k f_k."""
+
+    @property
+    @abstractmethod
+    def expanded(self) -> Algebra:
+        """The algebra in which all terms are multiplied out."""
+
+    @property
+    @abstractmethod
+    def quotients(self) -> Quotients:
+        """The generators for 1/L and 1/(1 + λ₀). Pass a product through `reduced`, and a result through `together`."""
+
+    @property
+    @abstractmethod
+    def has_named_terms(self) -> bool:
+        """Whether the coefficients of the ψ_k are named pieces, because they are too long to be multiplied out."""
+
+    @property
+    @abstractmethod
+    def named_terms(self) -> NamedTerms:
+        """The same recursion as a chain of definitions."""
+
+    @abstractmethod
+    def departure(self, k: int) -> Polynomial:
+        """Return f_k in the `expanded` ring. Its mean over the modes is zero, and so is f₀."""
+
+    @abstractmethod
+    def exponent_term(self, k: int) -> Polynomial:
+        """Return the ε^k term of φ in the `expanded` ring, for k ≥ 1: ψ_(k−1) with its constant."""
+
+    @property
+    def filling(self) -> sp.Expr:
+        """ν: a number if it is fixed, or if a pump and a loss make it one, and else its symbol."""
+        if not self.expanded.balance:
+            return self.numbers.get(FILLING, FILLING)
+        value = self.expanded.expansion.field.definitions[FILLING]
+        return value if value.is_Rational else FILLING
+
+    @property
+    def variance(self) -> sp.Expr:
+        """ν(1 + σν)."""
+        return self.filling * (1 + self.setup.sigma * self.filling)
+
+    def least_size_for(self, power: int, degree: int = 0) -> int:
+        """Return the least L, if that is a symbol, for the mean of f_power times a polynomial of this degree.
+
+        The moment m_j needs walks of j steps, which must not feel both ends of the chain.
+        """
+        return max(1, power // 2 + max(self.setup.coupling.sites, default=0), (power + degree) // 2)
