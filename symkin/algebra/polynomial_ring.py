@@ -11,6 +11,7 @@ import numpy as np
 import sympy as sp
 
 from symkin._types import Indices
+from symkin.algebra.collecting import Collector, length
 from symkin.algebra.expressions import monomial, multiple, power, product, replaced, total, total_of_unlike
 from symkin.algebra.rational_functions import Polynomial as Polynomial
 from symkin.algebra.rational_functions import factored, factored_fraction, monomials, to_rational
@@ -22,6 +23,11 @@ OMEGA = sp.Symbol("omega")
 # the printed form of published results depends on it.
 _FACTORED_TERMS = 40
 _EXPANDED_TERMS = 10 * _FACTORED_TERMS  # room for generators that are fractions to be multiplied out before factoring
+# Collecting costs ten times as much for each term as writing by powers of ω, so it ends where nobody reads on. With L,
+# λ₀ or e^(−τ), these many terms shrink to some pages.
+_COLLECTED_TERMS_WITH_FACTORS = 3000
+_COLLECTED_TERMS = 100  # without them it saves a third at most, which only counts within one page
+_CLEARLY_SHORTER = 0.85  # a smaller gain is not worth leaving the powers of ω, in which the paper has its results
 # Python's compiler recurses once for each term of a sum, and gives up at some thousands. This leaves room for one such
 # sum inside another for every generator.
 _UNNESTED_TERMS = 50
@@ -56,6 +62,7 @@ class _Powers:
 
 
 _powers_of = lru_cache(maxsize=64)(_Powers)
+_collector_of = lru_cache(maxsize=64)(Collector)
 
 
 class Ring:
@@ -108,7 +115,26 @@ class Ring:
     def used(self, polynomial: Polynomial) -> list[sp.Expr]:
         return [symbol for symbol, degree in zip(self.symbols, polynomial.degrees(), strict=True) if degree > 0]
 
-    def to_sympy(self, polynomial: Polynomial, collect: Sequence[sp.Expr] = ()) -> sp.Expr:
+    def to_sympy(self, polynomial: Polynomial) -> sp.Expr:
+        """Return the polynomial for reading: collected by its pieces, or `in_powers` if that is about as short."""
+        if polynomial.is_constant() or len(polynomial) > _COLLECTED_TERMS_WITH_FACTORS:
+            return self.in_powers(polynomial)
+        shifted = self._shifted(polynomial)
+        collector = self._collector(shifted)
+        if collector.has_whole_factors:
+            return collector.collected(shifted, self.number, rounded=self.rounded)
+        in_powers = self.in_powers(polynomial)
+        if self.rounded or not 1 < len(shifted) <= _COLLECTED_TERMS:
+            return in_powers
+        collected = collector.collected(shifted, self.number, rounded=False)
+        return collected if length(collected) < _CLEARLY_SHORTER * length(in_powers) else in_powers
+
+    def _collector(self, polynomial: Polynomial) -> Collector:
+        pairs = zip(self.symbols, polynomial.degrees(), strict=True)
+        meanings = tuple(self.shown.get(symbol, symbol) if degree else None for symbol, degree in pairs)
+        return _collector_of(tuple(getattr(symbol, "name", "") for symbol in self.symbols), meanings)
+
+    def in_powers(self, polynomial: Polynomial, collect: Sequence[sp.Expr] = ()) -> sp.Expr:
         """Return the polynomial in powers of ω: factored if it is short, and else with common powers taken out.
 
         Inside the factors, the powers of `collect` are gathered before those of ω.

@@ -26,14 +26,15 @@ def _index(factor: sp.Expr, stem: str) -> int:
     return int(index) if index.isdigit() else 0
 
 
-def _rank(term: sp.Expr) -> tuple[bool, int, int, int, float, int]:
-    """Sort by the unknown n_k, the power of ω, ψ_k, the rate of decay, and the power of a sum such as 2ν + 1."""
+def _rank(term: sp.Expr) -> tuple[bool, int, int, int, int, float, int]:
+    """Sort by the unknown n_k, the power of ω, ψ_k, the power of τ, the rate of decay, and the power of 2ν + 1."""
     factors = sp.Mul.make_args(term)
     powers = [factor.args if factor.is_Pow else (factor, sp.S.One) for factor in factors]
     unknown = max(_index(base, "n") for base, _ in powers)
-    decay = sum(-float(x.args[0].as_coeff_Mul()[0]) for x in factors if isinstance(x, sp.exp) and is_negated(x.args[0]))
+    decays = [x.args[0].as_coeff_Mul() for x in factors if isinstance(x, sp.exp) and is_negated(x.args[0])]
+    growth, decay = sum(_degree(term, time) for _, time in decays), -sum(float(rate) for rate, _ in decays)
     sums = (int(e) for base, e in powers if base.is_Add and e.is_Integer and e > 0 and _is_filling(base))
-    return not term.is_Derivative, -unknown, _degree(term, OMEGA), _index(term, "psi"), decay, -sum(sums)
+    return not term.is_Derivative, -unknown, _degree(term, OMEGA), _index(term, "psi"), growth, decay, -sum(sums)
 
 
 def _is_filling(total: sp.Expr) -> bool:

@@ -101,7 +101,7 @@ class GradientSeries:
         parts = by_power(self.source(k), self.first).items()
         collect = self.ring.symbols[: self.first : -1]  # the n_r, from the highest
         inverse = self.ring.shown[self.inverse_symbol]
-        return sp.Add(*(self.algebra.on_band.to_sympy(part, collect) * inverse**power for power, part in parts))
+        return sp.Add(*(self.algebra.on_band.in_powers(part, collect) * inverse**power for power, part in parts))
 
 
 class GradientDerivation(ExponentDerivation):

@@ -22,7 +22,6 @@ from symkin.model import bands
 from symkin.model.setup import Setup
 from symkin.schemes.many_body import scope
 from symkin.schemes.many_body.hierarchy import MomentHierarchy
-from symkin.schemes.many_body.layout import laid_out
 from symkin.schemes.many_body.observables import logarithm_of_ratio, variance_term
 from symkin.schemes.many_body.sized_algebra import NU, N, SizedAlgebra
 
@@ -186,7 +185,7 @@ class ManyBodyDerivation(TaylorDerivation):
             "variance": self.variance_polynomial,
             "correction": self.correction_polynomial,
         }
-        return laid_out(self.algebra, polynomials[quantity](k))
+        return self.algebra.on_band.to_sympy(polynomials[quantity](k))
 
     def in_particles(self, expression: sp.Expr) -> sp.Expr:
         return replaced(expression, {NU: N / self.algebra.modes})

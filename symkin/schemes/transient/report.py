@@ -21,7 +21,9 @@ def _is_long(derivation: TransientDerivation, k: int) -> bool:
 
 def _text(derivation: TransientDerivation, k: int) -> str:
     if not _is_long(derivation, k):
-        return readable(derivation.term(k))
+        # In powers of ω, as stored files have it.
+        term = derivation.factor * derivation.ring.in_powers(derivation.polynomial(k))
+        return readable(term if k else derivation.filling + term)
     text = derivation.ring.to_text(derivation.polynomial(k))
     if k == 0:
         return f"{readable(derivation.filling)} + {text}"
