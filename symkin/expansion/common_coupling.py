@@ -6,7 +6,7 @@ The multiples go into the strengths. A named coupling or a single site is prefer
 import math
 from collections.abc import Iterator
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,7 +19,14 @@ from symkin.model.dynamics import ONE_RESERVOIR_KEYS
 from symkin.model.reservoirs import COUPLING_KEYS, Bath
 from symkin.model.setup import BAND_KEYS, Setup
 
-Multiples = tuple[Coupling, list[Fraction]]  # the common coupling, and its factor in each of the model's couplings
+
+class Multiples(NamedTuple):
+    """Each of the model's couplings is the `common` one, times its entry in `factors`, times `unit`."""
+
+    common: Coupling
+    factors: list[Fraction]
+    unit: Fraction = Fraction(1)
+
 
 _UNIFORM, _EVERY_SITE = Coupling.named("uniform"), Coupling.named("every-site")
 # A computed multiple this near to such a fraction is that fraction. The distance allows for the rounding of the
@@ -34,11 +41,12 @@ def _at_site(site: int) -> Coupling:
 def _on_lattice(couplings: tuple[Coupling, ...], count: float) -> Multiples | None:
     """Plane waves weigh alike on all of the `count` sites."""
     if math.isfinite(count):
-        return _UNIFORM, [Fraction(len(coupling.sites) or int(count), int(count)) for coupling in couplings]
+        shares = [Fraction(len(coupling.sites) or int(count), int(count)) for coupling in couplings]
+        return Multiples(_UNIFORM, shares)
     if len({coupling.is_local for coupling in couplings}) > 1:
         return None
     common = _at_site(1) if couplings[0].is_local else _UNIFORM
-    return common, [Fraction(len(coupling.sites) or 1) for coupling in couplings]
+    return Multiples(common, [Fraction(len(coupling.sites) or 1) for coupling in couplings])
 
 
 def _on_chain(couplings: tuple[Coupling, ...], size: float, *, has_symbolic_size: bool) -> Multiples | None:
@@ -46,9 +54,9 @@ def _on_chain(couplings: tuple[Coupling, ...], size: float, *, has_symbolic_size
     if all(coupling.is_local for coupling in couplings):
         depths = {min(site, size + 1 - site) for coupling in couplings for site in coupling.sites}
         counts = [Fraction(len(coupling.sites)) for coupling in couplings]
-        return (_at_site(int(min(depths))), counts) if len(depths) == 1 else None
+        return Multiples(_at_site(int(min(depths))), counts) if len(depths) == 1 else None
     if math.isinf(size) and not has_symbolic_size and not any(coupling.is_local for coupling in couplings):
-        return _UNIFORM, [Fraction(1)] * len(couplings)
+        return Multiples(_UNIFORM, [Fraction(1)] * len(couplings))
     return None
 
 
@@ -86,7 +94,7 @@ def _by_overlaps(setup: Setup, size: float, fixed: Values) -> Multiples | None:
         multiples = [multiple for multiple in found if multiple is not None]
         if len(multiples) == len(found) and any(multiples):
             unit = 1.0 if setup.dynamics.is_open else next(filter(None, multiples))
-            return candidate, [_as_fraction(multiple / unit) for multiple in multiples]
+            return Multiples(candidate, [_as_fraction(multiple / unit) for multiple in multiples], _as_fraction(unit))
     return None
 
 
@@ -116,19 +124,32 @@ def _recoupled(bath: Bath, coupling: Coupling, multiple: Fraction) -> dict[str, 
     return entries | ({"sites": list(coupling.sites)} if coupling.name == "sites" else {"coupling": coupling.name})
 
 
+def _normalised(setup: Setup, fixed: Values, *, has_symbolic_size: bool) -> Multiples | None:
+    """Return None for a model that stays as it is. A closed one has no other rate, so its first factor becomes 1."""
+    found = _multiples(setup, fixed, has_symbolic_size=has_symbolic_size)
+    if found is None or setup.dynamics.couplings == (found.common,):
+        return None
+    first = Fraction(1) if setup.dynamics.is_open else next(filter(None, found.factors))
+    return Multiples(found.common, [factor / first for factor in found.factors], found.unit * first)
+
+
+def dropped_factor(setup: Setup, fixed: Values, *, has_symbolic_size: bool = False) -> Fraction:
+    """Return the rates of the model over those of `with_common_coupling`."""
+    found = _normalised(setup, fixed, has_symbolic_size=has_symbolic_size)
+    return Fraction(1) if found is None else found.unit
+
+
 def with_common_coupling(setup: Setup, fixed: Values, *, has_symbolic_size: bool = False) -> Setup:
     """Return a model with one coupling and the same steady state, or this one if there is none or no need.
 
     Without L among the `fixed` values the band is infinite, unless it `has_symbolic_size`.
     """
     dynamics = setup.dynamics
-    found = _multiples(setup, fixed, has_symbolic_size=has_symbolic_size)
-    if found is None or dynamics.couplings == (found[0],):
+    found = _normalised(setup, fixed, has_symbolic_size=has_symbolic_size)
+    if found is None:
         return setup
-    common, multiples = found
-    unit = Fraction(1) if dynamics.is_open else next(filter(None, multiples))  # a closed model has no other rate
-    of_coupling = dict(zip(dynamics.couplings, multiples, strict=True))
-    reservoirs = [_recoupled(bath, common, of_coupling[bath.coupling] / unit) for bath in dynamics.baths]
+    of_coupling = dict(zip(dynamics.couplings, found.factors, strict=True))
+    reservoirs = [_recoupled(bath, found.common, of_coupling[bath.coupling]) for bath in dynamics.baths]
     others = {key: value for key, value in setup.entries.items() if key not in ONE_RESERVOIR_KEYS}
     return Setup(others | {"reservoirs": reservoirs})
 

@@ -74,16 +74,21 @@ class Expansion:
             self.names = frozenset[str]()
             return
         self.names = shape(spectrum_formula(setup.spectrum)).names - {"omega"}
-        self._formula = formula = f.fix(shape(spectrum_formula(setup.spectrum.at(fixed))), fixed)
+        self._expand(f.fix(shape(spectrum_formula(setup.spectrum.at(fixed))), fixed))
+
+    def _expand(self, formula: Node, suffix: str = "") -> None:
+        """Make the pieces of this formula, with the suffix in their names."""
+        self._formula = formula
         self.logarithm = log_spectrum(self.field, formula)
         self.is_quadratic = _has_quadratic_inverse(formula)
-        later = [fresh(f"b{j - 1}" if j % 2 else f"g{j}", taken) for j in range(2, COUNT + 1)]
-        self.symbols = [BETA0, fresh("q", taken)] if self.is_quadratic else [BETA0, *later]
+        later = ["q"] if self.is_quadratic else [f"b{j - 1}" if j % 2 else f"g{j}" for j in range(2, COUNT + 1)]
+        beta0 = fresh(BETA0.name + suffix, self.field.taken) if suffix else BETA0
+        self.symbols = [beta0, *(fresh(name + suffix, self.field.taken) for name in later)]
         self._values: list[sp.Expr] = []
         if self.is_quadratic and not self._value(0).is_Rational:
-            ratio = factored(self.field.resolved(self._value(1) / BETA0), _RATIO_TERMS)
+            ratio = factored(self.field.resolved(self._value(1) / beta0), _RATIO_TERMS)
             if ratio is not None and not ratio.has(sp.Add):
-                self.shown[self.symbols[1]] = BETA0 * ratio  # q = β₀/(4Δ), which is how the paper writes it
+                self.shown[self.symbols[1]] = beta0 * ratio  # q = β₀/(4Δ), which is how the paper writes it
 
     @cached_property
     def _is_thermal(self) -> bool:

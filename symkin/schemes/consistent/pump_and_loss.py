@@ -49,10 +49,16 @@ def _at_zero(setup: Setup, fixed: Mapping[str, float], expansion: Expansion) -> 
     return Expander(expansion.field, "omega").series(f.fix(spectrum_formula(setup.spectrum), fixed))[0]
 
 
+def decay_rate(setup: Setup, fixed: Mapping[str, float]) -> Node:
+    """Return Γ − σP."""
+    pump, loss = (_constant(source, fixed) for source in (setup.dynamics.pump, setup.dynamics.loss))
+    return f.add(loss, f.multiply(f.number(-setup.sigma), pump))
+
+
 def define_balance(setup: Setup, fixed: Mapping[str, float], expansion: Expansion) -> tuple[sp.Symbol, sp.Symbol]:
     """Add ν and λ₀ to the definitions of the expansion, and return their symbols."""
     pump, loss = (_constant(source, fixed) for source in (setup.dynamics.pump, setup.dynamics.loss))
-    decay = f.add(loss, f.multiply(f.number(-setup.sigma), pump))
+    decay = decay_rate(setup, fixed)
     is_growing = setup.sigma >= 0 and loss == f.number(0)
     if is_growing or to_sympy(decay) == 0 or (not decay.names and evaluate(decay, {}) < 0):
         raise InputError("the pump outgrows the loss, so there is no steady state to expand: raise the loss")
