@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from symkin._types import Array, Matrix, Number
 from symkin.errors import AccuracyWarning, InputError
 from symkin.kinetic.continuum.solve import POINT_WEIGHT, check_inside
+from symkin.kinetic.observables.heat_noise import HeatNoise, heat_noise
 from symkin.kinetic.observables.measurements import Measurements, mode_functions, rate_matrix
 from symkin.kinetic.observables.relaxation import Relaxation, continuum_relaxation, relaxation_of
 from symkin.kinetic.observables.snapshots import Observed, as_it_was
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
 
 _DERIVED = (
     "relaxation_rate", "condensate_fraction", "particles", "energy", "fullest_fraction", "site_occupations",
-    "heat_currents", "entropy_production", "relaxation_rate_is_bound",
+    "heat_currents", "entropy_production", "relaxation_rate_is_bound", "heat_noise", "why_no_heat_noise",
 )  # fmt: skip
 
 
@@ -158,6 +159,26 @@ class SteadyState(Observed, Result, kind="steady_state", derived=_DERIVED):
         return None if currents is None or currents.heat is None else FrozenDict(currents.heat)
 
     @cached_property
+    def heat_noise(self) -> Mapping[str, float] | None:
+        """The growth in unit time of the variance of each heat, with the keys of `heat_currents`.
+
+        It is exact for classical particles, and else right to leading order in L. If it is None, `why_no_heat_noise`
+        tells the reason, and so does a warning if the noise exists and was not found.
+        """
+        found = _heat_noise(self)
+        vars(self)["_why_no_heat_noise"] = found.reason
+        if found.is_failure:
+            warnings.warn(found.reason, AccuracyWarning, stacklevel=3)
+        return None if found.values is None else FrozenDict(found.values)
+
+    @cached_property
+    def why_no_heat_noise(self) -> str:
+        """Empty, or the reason why `heat_noise` is None."""
+        if self.heat_noise is not None:
+            return ""
+        return vars(self).get("_why_no_heat_noise") or _heat_noise(self).reason
+
+    @cached_property
     def entropy_production(self) -> float | None:
         """The entropy that the reservoirs and the given rates produce in unit time; inf if a flow has no reverse.
 
@@ -212,6 +233,31 @@ def _relaxation(state: SteadyState) -> Relaxation:
     if any(bath.coupling.is_local for bath in found.system.baths):
         return Relaxation(None)
     return Relaxation(0.0) if state.condensate_fraction else continuum_relaxation(found)
+
+
+def _is_unstable(state: SteadyState) -> bool:
+    """Fermions and classical particles are always stable, unless a process acts."""
+    system = measured(state).system
+    if system.sigma <= 0 and not system.dynamics.processes:
+        return False
+    rate = state.relaxation_rate if "relaxation_rate" in vars(state) else _relaxation(state).rate
+    return rate is not None and rate < 0
+
+
+def _heat_noise(state: SteadyState) -> HeatNoise:
+    found = measured(state)
+    dynamics = found.system.dynamics
+    if not found.system.band.has_energies or state.fractions is not None:
+        return HeatNoise(None, "there is no heat without energies, or for N=inf")
+    if any(bath.spectrum.is_lost for bath in dynamics.baths) or any(
+        source.function is not None and source.function.is_lost for source in dynamics.sources
+    ):
+        return HeatNoise(None, "the noise of the heat needs a Python function that the stored result does not hold")
+    noise = heat_noise(found.system, found.network, found.state)
+    is_zero = noise.values is not None and not any(noise.values.values())  # a bounded heat has no noise in any state
+    if not is_zero and _is_unstable(state):
+        return HeatNoise(None, "the heat has no noise in an unstable state, whose fluctuations grow")
+    return noise
 
 
 def _read_only(array: Array | None) -> Array | None:
@@ -292,6 +338,11 @@ def _balance_sheet(state: SteadyState) -> list[str]:
     if state.heat_currents is not None:
         listed = ", ".join(f"{name} {heat:.10g}" for name, heat in state.heat_currents.items())
         lines.append(f"Heat into the particles: {listed}.")
+        if state.heat_noise is None:
+            lines.append(f"{state.why_no_heat_noise[0].upper()}{state.why_no_heat_noise[1:]}.")
+        else:
+            listed = ", ".join(f"{name} {noise:.8g}" for name, noise in state.heat_noise.items())
+            lines.append(f"Noise of the heat: {listed}.")
     if state.entropy_production is not None and math.isfinite(state.entropy_production):
         lines.append(f"Entropy production: {state.entropy_production:.10g}.")
     return lines

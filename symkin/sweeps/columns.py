@@ -7,6 +7,7 @@ one has it filled in.
 from collections.abc import Collection
 from typing import Any
 
+from symkin.kinetic.observables.heat_noise import heat_names
 from symkin.model.dynamics import Dynamics
 from symkin.model.setup import Setup
 
@@ -18,18 +19,8 @@ GRADIENT_ORDER = 2  # of kl_gradient: the last order at which the gradient schem
 ACCURACY = ("residual", "error")
 FIRST_COLUMNS = (*DIVERGENCES, "delta_n", "relaxation_rate", *ACCURACY)  # no axis has ever had one of these names
 OBSERVABLES = ("particles", "energy", "fullest_fraction", "entropy_production")  # attributes of a steady state
-HEAT_CURRENT = "heat_current_"
+HEAT_CURRENT, HEAT_NOISE = "heat_current_", "heat_noise_"
 _BESIDE_AN_AXIS = "_result"
-
-
-def _heat_sources(setup: Setup) -> list[str]:
-    """Return the keys of the model's heat currents."""
-    dynamics = setup.dynamics
-    if not setup.band.has_energies:
-        return []
-    rates = [] if dynamics.rates is None else ["rates"]
-    others = [*(source.name for source in dynamics.sources), *(process.name for process in dynamics.processes)]
-    return [*(bath.name for bath in dynamics.baths), *rates, *others]
 
 
 def has_one_closed_reservoir(dynamics: Dynamics) -> bool:
@@ -38,7 +29,8 @@ def has_one_closed_reservoir(dynamics: Dynamics) -> bool:
 
 
 def columns_of(setup: Setup) -> list[str]:
-    return [*FIRST_COLUMNS, *OBSERVABLES, *(HEAT_CURRENT + name for name in _heat_sources(setup))]
+    names = heat_names(setup.dynamics) if setup.band.has_energies else []
+    return [*FIRST_COLUMNS, *OBSERVABLES, *(kind + name for kind in (HEAT_CURRENT, HEAT_NOISE) for name in names)]
 
 
 def name_beside(axes: Collection[str], column: str) -> str:

@@ -10,16 +10,20 @@ from symkin._types import Array, Values
 from symkin.errors import InputError
 from symkin.kinetic.equation import State
 from symkin.kinetic.observables.currents import currents
+from symkin.kinetic.observables.heat_noise import heat_noise
 from symkin.kinetic.observables.relaxation import relaxation_rate
 from symkin.kinetic.stacked.currents import stacked_currents
+from symkin.kinetic.stacked.heat_noise import stacked_heat_noise
 from symkin.kinetic.stacked.newton import Solutions, solve_stack
 from symkin.kinetic.stacked.relaxation import stacked_relaxation_rates
 from symkin.kinetic.stacked.stack import FAULTS, Stack, stacks_of
+from symkin.kinetic.steady.attractors import UNSTABLE
 from symkin.kinetic.steady_result import SteadyState, measured
 from symkin.kinetic.steady_state import TOLERANCE, solve_with_doubt
 from symkin.model.model import Model, setup_of
+from symkin.model.network import Network
 from symkin.model.system import System
-from symkin.sweeps.columns import HEAT_CURRENT, OBSERVABLES, Row, columns_of
+from symkin.sweeps.columns import HEAT_CURRENT, HEAT_NOISE, OBSERVABLES, Row, columns_of
 from symkin.sweeps.divergences import Point, Schemes, add_divergences
 
 DOUBT = "doubt"  # the key of a row whose state is unstable or one of several, for the text of the warning
@@ -40,6 +44,10 @@ def _solve(model: Model, system: System, neighbour: State | None) -> tuple[Stead
     return solve_with_doubt(model, system, math.inf, neighbour if fits and is_inside else None)
 
 
+def _noise_cells(system: System, network: Network, state: State) -> Row:
+    return {HEAT_NOISE + name: noise for name, noise in (heat_noise(system, network, state).values or {}).items()}
+
+
 def _alone(model: Model, system: System, neighbour: State | None, relaxation: bool) -> Point:
     state, doubt = _solve(model, system, neighbour)
     ends = state.at(np.array(system.band_edges())) if system.is_continuum else state.occupations[[0, -1]]
@@ -55,6 +63,8 @@ def _alone(model: Model, system: System, neighbour: State | None, relaxation: bo
         **{HEAT_CURRENT + name: heat for name, heat in (state.heat_currents or {}).items()},
     }
     found = measured(state)
+    if state.heat_currents is not None and doubt != UNSTABLE and (row["relaxation_rate"] or 0) >= 0:
+        row |= _noise_cells(found.system, found.network, found.state)
     return Point(row, found.system, found.levels, found.state)
 
 
@@ -72,6 +82,7 @@ def _columns(stack: Stack, solutions: Solutions, relaxation: bool) -> dict[str, 
     if stack.systems[0].band.has_energies:
         columns["energy"] = (stack.energies * n) @ stack.counts
         columns |= {HEAT_CURRENT + name: current for name, current in heat.items()}
+        columns |= {HEAT_NOISE + name: noise for name, noise in stacked_heat_noise(stack, solutions.state).items()}
     if relaxation:
         columns["relaxation_rate"] = stacked_relaxation_rates(stack, solutions.state, solutions.is_solved)
     return columns
@@ -85,12 +96,17 @@ def _together(stack: Stack, solutions: Solutions, relaxation: bool) -> Iterator[
     with np.errstate(all="ignore"):
         columns = _columns(stack, solutions, relaxation)
     table = np.array(list(columns.values())).T.tolist()
+    lacks_noise = np.isnan([column for name, column in columns.items() if name.startswith(HEAT_NOISE)]).any(axis=0)
+    unresolved = set(np.flatnonzero(lacks_noise).tolist())
     for index in np.flatnonzero(solutions.is_solved).tolist():
         system, state = stack.systems[index], State(solutions.state.n[index], solutions.state.h[index])
         row: Row = dict(zip(columns, table[index], strict=True), status="ok")
         try:
             if not math.isfinite(row["entropy_production"]):
                 row["entropy_production"] = currents(system, system.network, state).entropy_production
+            if index in unresolved:
+                row = {name: cell for name, cell in row.items() if not name.startswith(HEAT_NOISE)}
+                row |= _noise_cells(system, system.network, state)
             if relaxation and math.isnan(row["relaxation_rate"]):
                 row["relaxation_rate"] = relaxation_rate(system.network, state)
         except FAULTS as error:

@@ -12,7 +12,7 @@ from symkin.migrations import Json
 from symkin.model.model import setup_of
 from symkin.results import Result, Summary, caption, dataset, document, excerpt, plain, record, restore, summary
 from symkin.sweeps import storage
-from symkin.sweeps.columns import ACCURACY, DIVERGENCES, HEAT_CURRENT, OBSERVABLES, has_one_closed_reservoir
+from symkin.sweeps.columns import ACCURACY, DIVERGENCES, HEAT_CURRENT, HEAT_NOISE, OBSERVABLES, has_one_closed_reservoir
 
 if TYPE_CHECKING:
     import xarray
@@ -38,7 +38,7 @@ class Sweep(Result, kind="sweep"):
         kl_thermal, kl_gradient (Eq. 8) and kl_consistent (at `order`); R and `R_consistent`, the first over each of
         the others; delta_n, the occupation of the lowest mode less that of the highest; relaxation_rate, where
         it is known to be the slowest; the solver's residual and error; and particles, energy, fullest_fraction,
-        entropy_production and heat_current_NAME for each reservoir, as in a steady state.
+        entropy_production, and heat_current_NAME and heat_noise_NAME for each reservoir, as in a steady state.
     status
         For each point, in the order of `ravel`: "ok", or why it is "invalid" or "failed".
     """
@@ -95,6 +95,8 @@ class Sweep(Result, kind="sweep"):
 def _title(column: str, order: int) -> str:
     if column.startswith(HEAT_CURRENT):
         return f"heat current from {column.removeprefix(HEAT_CURRENT)}"
+    if column.startswith(HEAT_NOISE):
+        return f"noise of the heat from {column.removeprefix(HEAT_NOISE)}"
     return _TITLES.get(column, column.replace("_", " ")).format(order=order)
 
 
@@ -111,7 +113,7 @@ def _worth_showing(sweep: Sweep) -> dict[str, Array]:
     if not dynamics.is_open:
         hidden.add("particles")
     if has_one_closed_reservoir(dynamics):
-        hidden.add(HEAT_CURRENT + dynamics.baths[0].name)  # it is zero
+        hidden.update(kind + dynamics.baths[0].name for kind in (HEAT_CURRENT, HEAT_NOISE))  # they are zero
         if not np.isnan(sweep["kl_thermal"]).all():  # the subject is the series
             hidden.update(OBSERVABLES)
     shown = {name: values for name, values in sweep.values.items() if name not in hidden and not np.isnan(values).all()}
@@ -127,6 +129,7 @@ def _(sweep: Sweep) -> Summary:
     shown = _worth_showing(sweep)
     if not has_one_closed_reservoir(setup_of(sweep.model).dynamics):  # the currents need the room
         shown = {name: values for name, values in shown.items() if name not in DIVERGENCES}
+        shown = {name: values for name, values in shown.items() if not name.startswith(HEAT_NOISE)}
     columns = storage.flat_columns(sweep.axes, shown)
     failures = [status for status in sweep.status if status != "ok"]
     series = f"; the consistent series is taken at order {sweep.order}" if "kl_consistent" in shown else ""

@@ -20,7 +20,7 @@ from symkin.model.model import Model, setup_of
 from symkin.model.parameters import gathered
 from symkin.results import reading
 from symkin.sweeps import storage
-from symkin.sweeps.columns import Row, columns_of, name_beside
+from symkin.sweeps.columns import OBSERVABLES, Row, columns_of, name_beside
 from symkin.sweeps.divergences import Schemes, prepared_schemes
 from symkin.sweeps.fingerprint import fingerprint, question_of
 from symkin.sweeps.grid import Grid, read_grid
@@ -69,8 +69,9 @@ class _Job:
             columns = set(columns_of(setup_of(grid.model)))
             outdated = {start for start, rows in done.items() if not columns <= rows[0].keys()}
             if not schemes.is_separable:
-                # Release 1.0.0 took the series of the uniform coupling here, and one map must not mix the two.
-                done = {start: rows for start, rows in done.items() if start not in outdated}
+                # Release 1.0.0, which had no observables, took the series of the uniform coupling here, and one map
+                # must not mix the two.
+                done = {start: rows for start, rows in done.items() if set(OBSERVABLES) <= rows[0].keys()}
             for index, rows in workers.completed(self._tasks(schemes, done.keys(), outdated)):
                 first = grid.batches[index][0].start
                 for run in grid.batches[index]:

@@ -1,0 +1,175 @@
+"""The noise of each heat current in a steady state: the rate at which the variance of its heat grows."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from symkin import limits
+from symkin._types import Array
+from symkin.kinetic.equation import State, process_terms
+from symkin.kinetic.kernels.choice import low_rank_kernel
+from symkin.kinetic.observables.noise_equation import Counted, NoiseEquation
+from symkin.kinetic.observables.noise_parts import (
+    DenseScattering,
+    Exchange,
+    HasJumps,
+    LowRankScattering,
+    Part,
+    ProcessJumps,
+)
+from symkin.model.dynamics import Dynamics
+from symkin.model.network import Network
+from symkin.model.system import System
+
+_UNRESOLVED = "the noise of the heat is not resolved, as some disturbance decays too slowly beside the fastest jumps"
+_MOST_RATES = 2 * limits.DENSE_LEVELS**2  # of all channels together: two reservoirs fit wherever the dense solver does
+_TOO_LARGE = (
+    f"the noise of the heat needs the rates of each reservoir in full, and reservoirs × levels² is past the limit of "
+    f"{_MOST_RATES:,}. Lower L"
+)
+
+Scatterings = Mapping[str, DenseScattering | LowRankScattering]
+
+
+class HeatNoise(NamedTuple):
+    """The noises by name, or None and the `reason`. That `is_failure` if there is a noise, and it was not found."""
+
+    values: dict[str, float] | None
+    reason: str = ""
+    is_failure: bool = False
+
+
+def heat_names(dynamics: Dynamics) -> list[str]:
+    """Return the keys of the heat currents."""
+    rates = [] if dynamics.rates is None else ["rates"]
+    others = [*(source.name for source in dynamics.sources), *(process.name for process in dynamics.processes)]
+    return [*(bath.name for bath in dynamics.baths), *rates, *others]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Fluctuations:
+    """A steady state with its jumps. Without low-rank forms and processes it may be a stack, with a row for each."""
+
+    energies: Array
+    counts: Array
+    sigma: int
+    state: State
+    pump: Array
+    loss: Array
+
+    def dense(self, rates: Array) -> DenseScattering:
+        """Return the jumps of these rates, whose diagonal is overwritten."""
+        np.einsum("...ii->...i", rates)[...] = 0
+        particles, vacancies = self.counts * self.state.n, self.counts * self.state.h
+        return DenseScattering(rates=rates, particles=particles, vacancies=vacancies, sigma=self.sigma)
+
+    def exchanges(self) -> dict[str, Part]:
+        pump = Exchange(flows=self.counts * self.state.h * self.pump, slope=self.sigma * self.pump)
+        loss = Exchange(flows=self.counts * self.state.n * self.loss, slope=-self.loss)
+        return {name: part for name, part in (("pump", pump), ("loss", loss)) if part.flows.any() or part.slope.any()}
+
+    @np.errstate(all="ignore")
+    def noises(self, scatterings: Scatterings, others: Mapping[str, Part]) -> dict[str, Array]:
+        """Return the noise of each part, with NaN where it is not resolved."""
+        variances = self.state.n * self.state.h
+        is_pivot = np.arange(variances.shape[-1]) == variances.argmax(axis=-1, keepdims=True)
+        equation = NoiseEquation(parts=[*_joined(scatterings), *others.values()], is_pivot=is_pivot)
+        is_low_rank = any(isinstance(part, LowRankScattering) for part in scatterings.values())
+        solve = equation.iterated if is_low_rank else equation.factorised
+        heights = self.energies - equation.at_pivot(self.energies)  # a distant zero would cost digits
+
+        def of_scattering(name: str) -> Counted:
+            own, rest = scatterings[name], _joined({key: part for key, part in scatterings.items() if key != name})
+            # The energy is bounded, so the heat of all the others has the same noise. The rarer jumps cancel less.
+            traffic = sum(part.turnover.sum(axis=-1, keepdims=True) for part in rest)
+            is_busiest = own.turnover.sum(axis=-1, keepdims=True) > traffic
+            shift = np.where(is_busiest, heights, 0)
+            return [(own, heights - shift), *((part, -shift) for part in (*rest, *others.values()))]
+
+        def of_other(own: Part) -> Counted:
+            heat = heights if own.conserves_particles else self.energies
+            return [(part, heat if part is own else 0.0) for part in equation.parts]
+
+        parts: dict[str, Part] = {**scatterings, **others}
+        is_pair = len(parts) == 2 and all(part.conserves_particles for part in parts.values())
+        found: dict[str, Array] = {}
+        for name, part in parts.items():
+            if is_pair and found:  # what one gives, the other takes
+                return dict.fromkeys(parts, *found.values())
+            found[name] = equation.noise(of_scattering(name) if name in scatterings else of_other(part), solve)
+        return found
+
+
+def _joined(scatterings: Scatterings) -> list[DenseScattering | LowRankScattering]:
+    """Dense rates are added up, so that many reservoirs cost little more than two."""
+    parts = list(scatterings.values())
+    dense = [part for part in parts if isinstance(part, DenseScattering)]
+    if len(dense) < 2:
+        return parts
+    return [replace(dense[0], rates=sum((part.rates for part in dense[1:]), dense[0].rates))]
+
+
+def _low_rank(network: Network, found: Fluctuations) -> Scatterings | None:
+    particles, vacancies = found.counts * found.state.n, found.counts * found.state.h
+    fullest, parts = int(np.argmax(found.state.n * found.state.h)), {}
+    for channel in network.channels:
+        alone = network if len(network.channels) == 1 else network.only(channel.name)
+        if (kernel := low_rank_kernel(alone)) is None:
+            return None
+        parts[channel.name] = LowRankScattering(
+            kernel=kernel, particles=particles, vacancies=vacancies, sigma=found.sigma, fullest=fullest
+        )
+    return parts
+
+
+def _in_network_units(network: Network, state: State) -> dict[str, Array] | None:
+    """Try the low-rank form, and then the full matrices. None if those are needed and too large."""
+    levels = network.levels
+    found = Fluctuations(
+        energies=levels.energies,
+        counts=levels.counts,
+        sigma=network.sigma,
+        state=state,
+        pump=network.pump,
+        loss=network.loss,
+    )
+    others = found.exchanges()
+    others |= {term.name: ProcessJumps(term=term, state=state, sigma=found.sigma) for term in process_terms(network)}
+    is_alone = len(network.channels) + len(others) <= 1  # its heat is the change of the energy, which is bounded
+    if is_alone or not state.n.any() or not state.h.any():
+        return {}
+    if not network.channels and not network.processes:
+        return _without_scattering(found)
+    noises = None
+    if network.has_factors and (scatterings := _low_rank(network, found)):
+        noises = found.noises(scatterings, others)
+        if np.isfinite(list(noises.values())).all():
+            return noises
+    if max(len(network.channels), 1) * len(levels) ** 2 > _MOST_RATES:
+        return noises
+    dense = {channel.name: found.dense(np.array(network.only(channel.name).matrix())) for channel in network.channels}
+    return found.noises(dense, others)
+
+
+def _without_scattering(found: Fluctuations) -> dict[str, Array]:
+    """Each mode is by itself, and needs no matrix. A particle that enters it is later lost, whatever the statistics."""
+    decay = found.loss - found.sigma * found.pump
+    factors = np.divide(found.loss**2 + found.pump**2 * found.sigma**2, decay**2, where=decay > 0, out=0 * decay)
+    noise = np.array((found.counts * found.state.n * found.loss * factors) @ found.energies**2)
+    return {"pump": noise, "loss": noise}
+
+
+def heat_noise(system: System, network: Network, state: State) -> HeatNoise:
+    """Return the noises in a stable steady state of the levels, with the keys of the heat currents."""
+    for part, rates in zip(network.processes, network.process_rates, strict=True):
+        if not isinstance(rates, HasJumps):
+            return HeatNoise(None, f"the noise of the heat is unknown, as {part.name} does not tell its single jumps")
+    noises = _in_network_units(network, state)
+    if noises is None:
+        return HeatNoise(None, _TOO_LARGE, is_failure=True)
+    if not np.isfinite(list(noises.values())).all():
+        return HeatNoise(None, _UNRESOLVED, is_failure=True)
+    zeros = dict.fromkeys(heat_names(system.dynamics), 0.0)
+    return HeatNoise(zeros | {name: float(noise * network.unit) for name, noise in noises.items()})

@@ -1,0 +1,129 @@
+"""The linear equation behind the noise of a heat current, for one system or for a stack of them.
+
+A jump gives heat at once, and more later, while the disturbance that it leaves decays. Let p_a be the heat still to
+come from one more particle in level a. With the Jacobian 𝒥 and the current Q it solves 𝒥ᵀp = −∇Q + const, where the
+constant is 0 unless N is conserved. The jumps are then independent, and
+
+    noise = Σ_jumps rate·(its own heat + its change of Σ p_a n_a)²
+
+This is the linear noise approximation (van Kampen, Stochastic Processes in Physics and Chemistry, chapter X).
+
+The unknowns are p less its value at the `pivot` level. The pivot's place holds that value if N can change, and else the
+constant. So a slow pump keeps its digits beside fast scattering.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from symkin._types import Array, Mask
+from symkin.kinetic.kernels.krylov import gmres
+from symkin.kinetic.kernels.protocol import lu_solver
+from symkin.kinetic.kernels.stacked import solved, times
+from symkin.kinetic.observables.noise_parts import Exchange, LowRankScattering, Part
+
+Solver = Callable[[Array], Array]
+
+_ROUNDS = 12  # of refinement: each gains at least the two digits of `_CONTRACTION`, so more would not help
+_SETTLED = 1e-8  # a relative change of the noise. What is left after it is smaller by the `_CONTRACTION`
+# The largest error of a factorisation on a known solution. Past it, rounding has swamped some slow exchange, and
+# refinement could stand still at a wrong value.
+_CONTRACTION = 1e-2
+_RESOLVED = 1e-6  # the most that rounding may be of the noise: the six digits that the entropy production has too
+_ZERO = 100  # roundings, up to which a noise is 0: that of a reservoir whose jumps are part of no cycle
+_ITERATED = 1e-9  # what GMRES is asked for, so that its second pass only confirms the first
+_MOST_STEPS, _KRYLOV_ENTRIES = 600, 60_000_000  # of GMRES, and steps × levels, whose two arrays then take 1 GB
+_LEAST_DECAY = 1e-13  # of Λ: beside a condensate, Λ − G is the rounding of its terms
+
+Counted = Sequence[tuple[Part, Array | float]]  # each part, with the energies by which its jumps count as heat
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class NoiseEquation:
+    """The `parts` are all that changes the state. `is_pivot` marks one level of each system."""
+
+    parts: Sequence[Part]
+    is_pivot: Mask
+
+    @cached_property
+    def _is_closed(self) -> bool:
+        return all(part.conserves_particles for part in self.parts)
+
+    @cached_property
+    def _pivot_column(self) -> Array:
+        ones = np.ones(self.is_pivot.shape)
+        if self._is_closed:
+            return ones
+        return np.sum([part.response(ones) for part in self.parts if not part.conserves_particles], axis=0)
+
+    def at_pivot(self, values: Array) -> Array:
+        return np.where(self.is_pivot, values, 0).sum(axis=-1, keepdims=True)
+
+    def _worth(self, part: Part, unknowns: Array, heat: Array | float) -> Array:
+        relative = np.where(self.is_pivot, 0, unknowns) + heat
+        return relative if part.conserves_particles else relative + self.at_pivot(unknowns)
+
+    def _residual(self, counted: Counted, unknowns: Array) -> Array:
+        total = np.sum([part.response(self._worth(part, unknowns, heat)) for part, heat in counted], axis=0)
+        return np.asarray(total + self.at_pivot(unknowns) if self._is_closed else total)
+
+    def _times(self, unknowns: Array) -> Array:
+        return self._residual([(part, 0.0) for part in self.parts], unknowns)
+
+    @cached_property
+    def factorised(self) -> Solver:
+        """The solver for dense parts. It gives NaN for a system whose factors fail on a known solution."""
+        size = self.is_pivot.shape[-1]
+        matrix = np.zeros((*self.is_pivot.shape, size))
+        for part in self.parts:
+            part.add_to(matrix)
+        matrix.mT[self.is_pivot] = 0
+        scales = np.abs(matrix).max(axis=-1)
+        column = self._pivot_column
+        scales = np.where(scales > 0, scales, np.abs(column).max(axis=-1, keepdims=True))
+        height = np.abs(column / scales).max(axis=-1, keepdims=True)
+        matrix.mT[self.is_pivot] = (column / height).reshape(-1, size)
+        matrix /= scales[..., None]
+        units = np.where(self.is_pivot, 1 / height, 1)
+        inverse = lu_solver(matrix) if matrix.ndim == 2 else _stacked_solver(matrix)
+        known = np.broadcast_to(np.random.default_rng(0).uniform(-1, 1, size), units.shape)
+        missed = np.abs(inverse(self._times(known * units) / scales) - known).max(axis=-1, keepdims=True)
+        units = np.where(missed < _CONTRACTION, units, np.nan)
+        return lambda right: units * inverse(right / scales)
+
+    def iterated(self, right: Array) -> Array:
+        """The solver for the low-rank form, in which the matrix is a diagonal plus a smoothing operator."""
+        scatterings = [part for part in self.parts if isinstance(part, LowRankScattering)]
+        slopes = [part.slope for part in self.parts if isinstance(part, Exchange)]
+        scales = sum(sum(part.sums) for part in scatterings) + sum(map(np.abs, slopes))
+        decay = sum(part.decay for part in scatterings) - sum(slopes)
+        height = np.abs(self._pivot_column / scales).max()
+        diagonal = np.where(self.is_pivot, height, -np.maximum(np.abs(decay) / scales, _LEAST_DECAY))
+        unknowns, is_met = gmres(
+            lambda vector: self._times(vector) / scales,
+            lambda vector: vector / diagonal,
+            right / scales,
+            tolerance=_ITERATED,
+            steps=min(_MOST_STEPS, _KRYLOV_ENTRIES // len(right)),
+        )
+        return unknowns if is_met else np.full_like(right, np.nan)
+
+    def noise(self, counted: Counted, solve: Solver) -> Array:
+        """Refine p until the noise settles. It is NaN where it does not, or where rounding hides it."""
+        unknowns, noise = np.zeros(self.is_pivot.shape), np.array(np.inf)
+        for _ in range(_ROUNDS):
+            unknowns = unknowns - solve(self._residual(counted, unknowns))
+            earlier = noise
+            noise, rounding = np.sum([part.variance(self._worth(part, unknowns, heat)) for part, heat in counted], 0)
+            is_zero = np.abs(noise) <= _ZERO * rounding
+            is_settled = np.abs(noise - earlier) <= _SETTLED * noise + rounding
+            if np.all(is_settled | is_zero | np.isnan(noise)):
+                break
+        return np.where(is_zero, 0.0, np.where(is_settled & (rounding <= _RESOLVED * noise), noise, np.nan))
+
+
+def _stacked_solver(matrices: Array) -> Solver:
+    inverse = solved(matrices, np.eye(matrices.shape[-1]))
+    return lambda right: times(inverse, right)
