@@ -25,6 +25,8 @@ class ClosedForm:
         The last power of ε that holds.
     notes
         What a reader must know of this observable, as sentences that start with "Note: ". One gives `through`.
+    model_notes
+        What stands in place of the derivation's notes, where those give a bound on L that is too low.
     definitions
         The named pieces that it holds, each after those that it uses.
     least_size
@@ -38,6 +40,7 @@ class ClosedForm:
     expression: sp.Expr
     through: int
     notes: tuple[str, ...] = ()
+    model_notes: tuple[str, ...] | None = None
     definitions: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
     least_size: int | None = None
     caveat: str | None = None

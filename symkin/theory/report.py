@@ -11,19 +11,24 @@ from symkin.codegen import latex_target
 from symkin.codegen.header import header
 from symkin.errors import InputError, choose
 from symkin.expansion.derivation import Derivation
+from symkin.expansion.observables import ClosedForm
 from symkin.expansion.symbols import PlainSymbols
 from symkin.expansion.taylor_derivation import TaylorDerivation
 from symkin.formulas.notation import LONGEST_NAME
+from symkin.formulas.sympy_conversion import readable
 from symkin.printing import text
 from symkin.printing.latex import as_math
 from symkin.printing.sections import Equation, Section, is_condition
 from symkin.public import exported
+from symkin.results import document
 from symkin.results.wrapping import text_width
 from symkin.schemes.scheme import Scheme
+from symkin.theory import observables
 
 SYMBOLS = ("default", "compact", "plain")
 
 _NO_PIECE = ". A Lorentzian has such pieces only in the compact symbols, and a piece that is a number has no name"
+_OBSERVABLE = re.compile(r"occupation|mu|energy|delta_n|entropy(_production)?|damping|heat_(current|noise)_.*")
 _NUMBERED = re.compile(r"([A-Za-z]+)([0-9]{1,3})")
 
 
@@ -36,14 +41,6 @@ def _in_pieces(derivation: Derivation) -> Derivation:
     except InputError as error:
         raise InputError(f"in compact symbols, {error}") from None
     return other
-
-
-def _listed(names: list[str]) -> str:
-    """Return the names, with psi0 to psi4 for a run of them."""
-    runs: dict[str, list[str]] = {}
-    for name in names:
-        runs.setdefault(name.rstrip("0123456789_"), []).append(name)
-    return ", ".join(f"{run[0]} to {run[-1]}" if len(run) > 2 else ", ".join(run) for run in runs.values())
 
 
 @exported
@@ -63,16 +60,20 @@ class Report:
     ) -> None:
         self._scheme, self._symbols, self._remake = scheme, choose("symbols", symbols, SYMBOLS), remake
         self._name = only
-        with derivation.working():
+        self._observable: ClosedForm | None = None
+        with derivation.working(on_users_formula=only is not None):
             self._derivation = _in_pieces(derivation) if self._symbols == "compact" else derivation
             self._only = None if only is None else self._rewritten(self._part(only), keeps_pieces=True)
 
     def _part(self, name: str) -> list[Equation]:
         """Return the equations of this name. A term past the theory's order raises the order."""
         scheme, derivation = self._scheme, self._derivation
-        parts = scheme.parts(derivation)
         if not isinstance(name, str):
             raise InputError(f"expected the name of a quantity, not {type(name).__name__}")
+        if found := observables.find(derivation, name):
+            self._observable = found
+            return [(found.left, found.expression)]
+        parts = scheme.parts(derivation)
         as_printed = {fresh(own, derivation.taken).name: own for own in parts}
         name = name if name in parts else as_printed.get(name, name)
         term = _NUMBERED.fullmatch(name)
@@ -84,7 +85,10 @@ class Report:
                     self._derivation, parts = higher, more
         if name not in parts:
             hint = _NO_PIECE if re.fullmatch(r"[bg][0-9]+", name) else ""
-            raise InputError(f"this theory has no {name[:LONGEST_NAME]!r}: choose from {_listed(list(parts))}{hint}")
+            if not (measured := observables.names_of(derivation)) and _OBSERVABLE.fullmatch(name):
+                raise InputError(observables.no_observables(derivation))
+            choices = observables.listed([*parts, *measured])
+            raise InputError(f"this theory has no {name[:LONGEST_NAME]!r}: choose from {choices}{hint}")
         return parts[name]()
 
     def _rewritten(self, equations: list[Equation], *, keeps_pieces: bool = False) -> list[Equation]:
@@ -104,13 +108,57 @@ class Report:
         if self._only is None or len(self._only) > 1:
             raise InputError("this report has several formulas: ask for one, as in theory.report('psi2').expression")
         [(left, right)] = self._only
-        return left if is_condition((left, right)) else right
+        return left if self._observable is None and is_condition((left, right)) else right
+
+    @property
+    def is_observable(self) -> bool:
+        """Whether this is the report of one observable, which has `through` and `to_dict`."""
+        return self._observable is not None
+
+    def _measured(self) -> ClosedForm:
+        if self._observable is None:
+            raise InputError("this report is not of one observable: ask for one, as in theory.report('energy')")
+        return self._observable
+
+    @property
+    def through(self) -> int:
+        """The last power of ε that holds, in the report of one observable."""
+        return self._measured().through
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return one observable as `symkin derive --only NAME --json` prints it: as text that SymPy reads.
+
+        Returns
+        -------
+        dict
+            The `expression`, its `terms` by the power of ε, the power `through` which it holds, the `definitions`
+            of its pieces, the `notes`, and the `least_size` if L is a symbol.
+        """
+        found, derivation = self._measured(), self._derivation
+        with derivation.working(on_users_formula=True):
+            terms = self._rewritten([(found.left, term) for term in found.terms.values()])
+            pieces = dict(self._rewritten(list(found.definitions.items()), keeps_pieces=True))
+            content = {
+                "name": self._name,
+                "scheme": derivation.scheme,
+                "order": derivation.order,
+                "through": found.through,
+                "expression": readable(self.expression),
+                "terms": {str(power): readable(term) for power, (_, term) in zip(found.terms, terms, strict=True)},
+                "definitions": {symbol.name: readable(value) for symbol, value in pieces.items()},
+                "least_size": found.least_size,
+                "notes": self.notes,
+            }
+        return document("observable", content)
 
     @property
     def notes(self) -> list[str]:
         """What a reader must know before using the formulas. The text of one quantity leaves them out."""
+        found = self._observable
         with self._derivation.working():
-            return self._derivation.notes
+            if found is None:
+                return self._derivation.notes
+            return [*found.notes, *(self._derivation.notes if found.model_notes is None else found.model_notes)]
 
     def text(self, width: int | None = None) -> str:
         """Return the report as text. One quantity is its bare formula, which `sympy.sympify` and `verify` read.
@@ -132,7 +180,8 @@ class Report:
             if self._only is None:
                 return text.as_text(self._derivation.summary(), self._sections(for_text=True), width, taken)
             left = self._only[0][0]
-            if len(self._only) > 1 or (left.is_Symbol and left.name != self._name):  # a section, such as definitions
+            is_section = len(self._only) > 1 or (left.is_Symbol and left.name != self._name)  # such as definitions
+            if is_section and self._observable is None:
                 return text.equations_to_paste(self._only, width, taken=taken)
             return text.formula_to_paste(self.expression, width, taken=taken)
 
@@ -147,18 +196,29 @@ class Report:
         derivation = self._derivation
         with derivation.working():
             if self._only is not None:
-                return latex_target.to_paste(derivation, self._only)
+                lines = latex_target.to_paste(derivation, self._only).splitlines(keepends=True)
+                comments = [f"% {note.encode('unicode_escape').decode()}\n" for note in self.notes]
+                return "".join([*comments, *lines[len(derivation.notes) :]])  # an observable has notes of its own
             heading = header(derivation, "latex", symbols=None if self._symbols == "default" else self._symbols)
             return latex_target.render(derivation, heading, self._sections(for_text=False), self._scheme.title)
 
     def __repr__(self) -> str:
-        return self.text()
+        notes = [] if self._observable is None else self.notes
+        return "\n".join([self.text(), *(f"# {note}" for note in notes)])  # as comments, which `sympify` passes over
+
+    @property
+    def _validity(self) -> str:
+        """The title of an observable in Jupyter, which shows no notes."""
+        if (found := self._observable) is None:
+            return ""
+        bound = "" if found.least_size is None else f", for L from {found.least_size} on"
+        return (f"through the power {found.through} of ε" if found.terms or found.caveat else "at every order") + bound
 
     def _repr_latex_(self) -> str:
         derivation = self._derivation
         with derivation.working():
             if self._only is not None:
-                return as_math("", self._only, derivation.taken)
+                return as_math(self._validity, self._only, derivation.taken)
             equations, goes_on = self._scheme.preview(derivation)
             title = f"{derivation.scheme} scheme, order {derivation.order}"
             return as_math(title, self._rewritten(equations), derivation.taken, goes_on=goes_on)

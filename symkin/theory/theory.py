@@ -3,7 +3,7 @@
 import inspect
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, InitVar, dataclass, field
 from functools import partial, wraps
 from typing import Any
@@ -15,14 +15,16 @@ from symkin.codegen.evaluator import Evaluator
 from symkin.errors import AccuracyWarning, InputError, SolverError
 from symkin.expansion.coupling_forms import DARK_MODES, has_dark_modes
 from symkin.expansion.derivation import Derivation
-from symkin.expansion.observables import HasObservables
+from symkin.expansion.observables import ClosedForm
 from symkin.files import PathLike, write_atomically
+from symkin.formulas.parser import formula_text
 from symkin.model.model import Model, setup_of
 from symkin.model.parameters import DEFAULTS, gathered, plain_values
 from symkin.public import exported
 from symkin.results import FrozenDict, document, plain, to_json
 from symkin.schemes.registry import scheme_and_options, scheme_named
 from symkin.schemes.scheme import Scheme
+from symkin.theory import observables
 from symkin.theory.report import Report
 
 
@@ -84,7 +86,7 @@ class Theory:
             if derivation.caveat:
                 warnings.warn(derivation.caveat, AccuracyWarning, stacklevel=4)
         vars(self).update(order=order, scheme=scheme.name, parameters=FrozenDict(fixed), options=FrozenDict(options))
-        vars(self).update(_parts=(scheme, derivation))
+        vars(self).update(_parts=(scheme, derivation), _pieces={})
 
     def _offered(self, name: str) -> Any:
         """Return a result of the derivation, or its method, which then takes the lock for each call."""
@@ -173,22 +175,66 @@ class Theory:
         """The Padé approximant in ε of the exponent, in closed form, for orders up to 8."""
         return self._offered("pade")
 
-    def observable(self, name: str) -> sp.Expr:
-        """Return an observable of the steady state, for each mode."""
-        scheme, derivation = parts_of(self)
-        if not isinstance(derivation, HasObservables):
-            raise InputError(f"the {scheme.name} scheme has no observables in closed form: use the consistent scheme")
-        with derivation.working():
-            if (found := derivation.closed_form(name)) is None:
-                raise InputError(
-                    f"this theory has no {name!r}: choose from {', '.join(derivation.closed_form_names())}"
-                )
+    def _handed_out(self, find: Callable[[Derivation], ClosedForm]) -> sp.Expr:
+        """Return an observable, and keep its pieces for `definitions`."""
+        derivation = parts_of(self)[1]
+        with derivation.working(on_users_formula=True):
+            found = find(derivation)
+            vars(self)["_pieces"].update(found.definitions)
+        if found.caveat:
+            warnings.warn(found.caveat, AccuracyWarning, stacklevel=3)
         return found.expression
+
+    def observable(self, name: str) -> sp.Expr:
+        """Return an observable of the steady state, for each mode.
+
+        At order K it holds through ε^(K+1), and μ through ε^K. If its first term lies past that, it goes on to that
+        term. `report(name).through` gives the power, and `report(name).notes` what else must be known.
+
+        Parameters
+        ----------
+        name
+            "occupation", "mu", "energy", "delta_n", "entropy", "entropy_production", "heat_current_NAME",
+            "heat_noise_NAME" or "damping", or one of the constants "mu_thermal", "c1", "c2", ... of the additive
+            form. A wrong name lists those of this theory.
+
+        Returns
+        -------
+        sympy.Expr
+
+        Examples
+        --------
+        >>> derive(Model(statistics="classical"), order=1).observable("energy")
+        -2*J**2*beta0*nu
+        """
+        return self._handed_out(partial(observables.named, name=name))
+
+    def mean(self, polynomial: "str | sp.Expr | Number") -> sp.Expr:
+        """Return the mean over the modes of n(ω) times a polynomial in ω, so that `mean("omega")` is the energy.
+
+        Parameters
+        ----------
+        polynomial
+            A formula, as text or in SymPy. Its coefficients may hold parameters. `report("mean(omega^2)")` prints
+            the same result, with the power of ε through which it holds.
+
+        Returns
+        -------
+        sympy.Expr
+
+        Examples
+        --------
+        >>> derive(Model(statistics="classical"), order=1).mean("omega^2")
+        J**4*beta0**2*nu + 2*J**2*nu
+        """
+        return self._handed_out(partial(observables.mean_of, formula=formula_text(polynomial)))
 
     @property
     def definitions(self) -> dict[sp.Symbol, sp.Expr]:
         """What the named pieces (beta0, b2, g2, t1, ...) stand for, each after those that it uses."""
-        return dict(self._offered("definitions"))
+        own = dict(self._offered("definitions"))
+        with parts_of(self)[1].working():
+            return own | vars(self)["_pieces"]
 
     def explicit(self, expression: sp.Expr) -> sp.Expr:
         """Return the expression in the model's own parameters, with no named piece left.
@@ -205,7 +251,8 @@ class Theory:
         Parameters
         ----------
         only
-            The one quantity to give, such as "psi4", "exponent" or "definitions". A wrong name lists them all.
+            The one quantity to give, such as "psi4", "exponent", "energy", "mean(omega^2)" or "definitions".
+            A wrong name lists them all.
         symbols
             "compact" writes the results in the pieces β₀, b₂, g₂, ... of the spectrum, and "plain" in its own
             parameters. The "default" is that of `psi` and the other results.

@@ -10,15 +10,25 @@ from symkin.cli.model_options import model_options
 from symkin.cli.options import SYMBOLIC_EPILOG, read_theory
 from symkin.errors import InputError
 
+_WHOLE_JSON = (
+    "--json goes with neither --only nor --symbols, unless --only names an observable: it holds the whole derivation, "
+    "in fixed symbols"
+)
+
 
 @command(
     "symkin derive --order 4",
     "symkin derive --only psi4 --symbols compact --latex",
+    "symkin derive --only energy --order 3",
     "symkin derive --spectrum thermal-cavity --statistics fermi --latex",
     epilog=SYMBOLIC_EPILOG,
 )
 @click.option("--order", metavar="K", type=int, default=2, show_default=True, help="The last order.")
-@click.option("--only", metavar="NAME", help="Print one quantity, to paste: psi4, exponent, n2, definitions, ...")
+@click.option(
+    "--only",
+    metavar="NAME",
+    help="Print one quantity, to paste: psi4, exponent, n2, definitions, energy, mu, 'mean(omega^2)', ...",
+)
 @click.option(
     "--symbols",
     metavar="NAME",
@@ -53,16 +63,21 @@ def derive(
 
     if latex and (as_json or resum):
         raise InputError("--latex goes with neither --json nor --resum. --only pade gives the approximant in LaTeX")
-    if as_json and (only is not None or symbols != "default"):
-        raise InputError("--json goes with neither --only nor --symbols: it holds every quantity, in fixed symbols")
+    if as_json and only is None and symbols != "default":
+        raise InputError(_WHOLE_JSON)
     if resum and only is not None:
         raise InputError("--only does not go with --resum: --only pade gives the approximant")
     theory = read_theory(order, scheme, words, given)
     pade = theory.pade if resum else None
-    if as_json:
+    if as_json and only is None:
         click.echo(to_json(theory.to_dict() | ({} if pade is None else {"pade": readable(pade)})), nl=False)
         return
     report = theory.report(only, symbols=symbols)
+    if as_json:
+        if not report.is_observable:
+            raise InputError(_WHOLE_JSON)
+        click.echo(to_json(report.to_dict()), nl=False)
+        return
     if latex:
         click.echo(report.latex(), nl=False)
         return

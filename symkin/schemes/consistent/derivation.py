@@ -16,13 +16,14 @@ from symkin.expansion.derivation import SIZE, kept
 from symkin.expansion.model_polynomials import Algebra
 from symkin.expansion.moments import chain_moments_in_size
 from symkin.expansion.observables import ClosedForm
-from symkin.formulas.tree import Node
+from symkin.formulas.sympy_conversion import to_sympy
+from symkin.formulas.tree import Node, fix
 from symkin.model.setup import Setup
 from symkin.schemes.consistent.damping import Quotients
 from symkin.schemes.consistent.homogeneity import Homogeneity
 from symkin.schemes.consistent.named_terms import WRITTEN_OUT, NamedTerms, coefficient_symbols
-from symkin.schemes.consistent.observables import catalogue
-from symkin.schemes.consistent.observables.closed_forms import closed_form
+from symkin.schemes.consistent.observables import catalogue, means
+from symkin.schemes.consistent.observables.closed_forms import closed_form, closed_mean
 from symkin.schemes.consistent.observables.series import SeriesObservable
 from symkin.schemes.consistent.observables.source import SteadyDerivation
 from symkin.schemes.consistent.pump_and_loss import define_balance
@@ -122,9 +123,12 @@ class ConsistentDerivation(SteadyDerivation):
 
     @property
     def notes(self) -> list[str]:
+        return self.notes_for(self.least_size)
+
+    def notes_for(self, least_size: int) -> list[str]:
         notes = super().notes
         if self.has_symbolic_size:
-            notes.append(f"Note: these formulas hold for L >= {self.least_size}. L=inf gives the infinite band.")
+            notes.append(f"Note: these formulas hold for L >= {least_size}. L=inf gives the infinite band.")
         if self.coupled_site > 1:
             notes.append(
                 f"Note: L+1 must have no factor in common with {self.coupled_site}. Otherwise some modes have a node "
@@ -230,25 +234,34 @@ class ConsistentDerivation(SteadyDerivation):
     @property
     def observable_names(self) -> tuple[str, ...]:
         """What can be measured in this model, and has a closed form."""
-        return tuple(catalogue.makers(self))
+        return catalogue.observable_names(self)
 
     @property
     def constant_names(self) -> tuple[str, ...]:
         """The constants of the additive form. They are series too, but no direct solution has them."""
-        return ()
+        return catalogue.constant_names(self)
 
     def observable_series(self, name: str) -> SeriesObservable:
         """Return one of `observable_names` or `constant_names`."""
+        if (make := catalogue.maker(self, name)) is None:
+            raise InputError(f"this theory has no observable {name!r}: choose from {', '.join(self.observable_names)}")
+        return self.recall(("observable", name, self.checked(self.order)), make)
+
+    def mean_series(self, polynomial: sp.Expr) -> SeriesObservable:
+        """Return the mean over the modes of n times a polynomial in ω, in which fixed parameters are numbers."""
         self.checked(self.order)
-        return self.recall(("observable", name, self.order), catalogue.makers(self)[name])
+        return means.mean(self, polynomial)
 
     def closed_form_names(self) -> tuple[str, ...]:
         return (*self.observable_names, *self.constant_names)
 
     def closed_form(self, name: str) -> ClosedForm | None:
-        if name not in self.closed_form_names():
+        if catalogue.maker(self, name) is None:
             return None
-        return self.recall(("closed form", name, self.order), lambda: closed_form(self, self.observable_series(name)))
+        source = self.reaching(catalogue.order_for(self, name))
+        key = ("closed form", name, source.order)
+        return self.recall(key, lambda: closed_form(source, source.observable_series(name)))
 
     def closed_mean(self, polynomial: Node) -> ClosedForm:
-        raise InputError("the consistent scheme has no such mean")
+        formula = to_sympy(polynomial)
+        return closed_mean(self, self.mean_series(to_sympy(fix(polynomial, self.parameters))), formula)

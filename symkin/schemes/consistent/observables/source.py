@@ -43,6 +43,10 @@ class SteadyDerivation(ExponentDerivation):
     def exponent_term(self, k: int) -> Polynomial:
         """Return the ε^k term of φ in the `expanded` ring, for k ≥ 1: ψ_(k−1) with its constant."""
 
+    @abstractmethod
+    def notes_for(self, least_size: int) -> list[str]:
+        """Return the notes for formulas that hold from this size on, if L is a symbol."""
+
     @property
     def filling(self) -> sp.Expr:
         """ν: a number if it is fixed, or if a pump and a loss make it one, and else its symbol."""
