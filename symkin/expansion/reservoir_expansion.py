@@ -21,7 +21,7 @@ from symkin.model.setup import Setup
 
 
 def suffixes(baths: Sequence[Bath]) -> list[str]:
-    """Return what marks the pieces of each reservoir: its name, or the places if the names would not tell them apart."""
+    """Return what marks the pieces of each reservoir: its name, or its place if the names are too alike."""
     places = [f"_{place}" for place in range(1, len(baths) + 1)]
     words = [re.sub(r"[^A-Za-z0-9]", "", bath.entries.get("name", "")) for bath in baths]
     marks = [f"_{word}" if word else place for word, place in zip(words, places, strict=True)]

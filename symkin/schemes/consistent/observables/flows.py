@@ -19,6 +19,7 @@ from symkin.schemes.consistent.observables.source import SteadyDerivation
 from symkin.schemes.consistent.pump_and_loss import decay_rate
 
 _CHANGES = {"pump": 1, "loss": -1}  # of the number of particles, by one jump
+_ONE_ENERGY = "all modes have the same energy"
 _TRIED_FIRST = 4  # powers of ε: a proof that all vanish may take a second, so it is tried only if these do
 _SEARCHED = 12  # powers of ε in which a first term is looked for, as each model has them multiplied out
 _MOST_RESERVOIRS = 20  # in the entropy production, where each has its own pieces; those take a second at order 12
@@ -39,7 +40,7 @@ def makers(derivation: SteadyDerivation) -> dict[str, Callable[[], SeriesObserva
 def _ring(derivation: SteadyDerivation, givers: list[str], *, is_noise: bool = False) -> FlowRing:
     if derivation.form not in derivation.forms:
         raise InputError(f"{derivation.missing_form} of its rates: {WHAT_WORKS}")
-    most = min(derivation.expanded.most, limits.SYMBOLIC_ORDER_WITH_PIECES)
+    most = derivation.expanded.most
     limits.checked_order(derivation.order, most, "closed forms of the rates of this model; approximate goes higher")
     return FlowRing(derivation, [name for name in _active(derivation) if name in givers], is_noise=is_noise)
 
@@ -62,9 +63,12 @@ def _vanishing(name: str, flows: FlowRing, through: int, reason: str) -> SeriesO
     return SeriesObservable(name=name, terms=zeros, ring=flows.ring, through=through, vanishes=reason)
 
 
-def _last_known(derivation: SteadyDerivation) -> int:
-    """Return the last power for which there are pieces, and moments for two more steps."""
-    return COUNT - 2 if derivation.expanded.has_generic_band else COUNT
+def _within_pieces(derivation: SteadyDerivation, flows: FlowRing, power: int) -> int:
+    """Return this power of ε, or the last for which there are pieces, and moments for two more steps."""
+    algebra = derivation.expanded
+    if algebra.has_generic_band:
+        return min(power, COUNT - 2)
+    return power if algebra.expansion.is_quadratic and flows.reservoirs.have_one_shape else min(power, COUNT)
 
 
 def _observable(
@@ -78,15 +82,16 @@ def _observable(
     steps: int = 0,
     delay: int = 0,
 ) -> SeriesObservable:
-    """`proof` says why all orders vanish, if it can. The power p of ε holds moments through p + `steps`, and f
-    through p − `delay`.
+    """Return the series as far as the order fixes it. `proof` says why all its terms vanish, if it can.
+
+    The power p of ε holds the moments through p + `steps`, and f through p − `delay`.
     """
-    through = min(derivation.order + 1 + delay, _last_known(derivation))
+    through = _within_pieces(derivation, flows, derivation.order + 1 + delay)
     if prefactor == 0:
         return _vanishing(name, flows, through, "no particle can jump at this filling")
     if not any(series[power] for power in range(_TRIED_FIRST)) and (reason := proof()):
         return _vanishing(name, flows, through, reason)
-    reach = max(through, min(_SEARCHED + delay, _last_known(derivation)))
+    reach = max(through, _within_pieces(derivation, flows, _SEARCHED + delay))
     through = last_power(lambda power: series[power].is_zero(), through=through, reach=reach)
     totals = f"Note: {name} is multiplied by the number of modes, as the reservoirs sit on a few sites."
     return SeriesObservable(
@@ -100,11 +105,15 @@ def _observable(
     )
 
 
+def _has_one_energy(derivation: SteadyDerivation) -> bool:
+    moment = derivation.expanded.moment
+    return bool(moment(2) == moment(1) ** 2)
+
+
 def _why_no_net_flow(derivation: SteadyDerivation, flows: FlowRing) -> str | None:
     """Say why each jump of each reservoir is as frequent as its reverse, if that is proved."""
-    moment = derivation.expanded.moment
-    if moment(2) == moment(1) ** 2:
-        return "all modes have the same energy"
+    if _has_one_energy(derivation):
+        return _ONE_ENERGY
     if derivation.setup.dynamics.is_open:
         return "every spectrum is even, so that all modes are filled alike" if flows.reservoirs.are_even() else None
     if flows.reservoirs.are_thermal():
@@ -153,8 +162,7 @@ def _heat_noise(derivation: SteadyDerivation, giver: str) -> SeriesObservable:
         return _vanishing(name, flows, derivation.order + 1, reason)
 
     def proof() -> str | None:
-        moment = derivation.expanded.moment
-        return "all modes have the same energy" if moment(2) == moment(1) ** 2 else None
+        return _ONE_ENERGY if _has_one_energy(derivation) else None
 
     prefactor = derivation.variance * _rate(derivation, flows, giver)
     found = _observable(derivation, flows, name, series, prefactor=prefactor, proof=proof, steps=2, delay=delay)
@@ -162,6 +170,12 @@ def _heat_noise(derivation: SteadyDerivation, giver: str) -> SeriesObservable:
         note = "Note: r0, r1, ... are the means over the modes of omega^j/u, where u is a mode's weight and has mean 1."
         return replace(found, notes=(*found.notes, note))
     return found
+
+
+def _has_two_energies(derivation: SteadyDerivation) -> bool:
+    """Tell whether the band has two energies at most: the Hankel determinant of its moments through m₄ is then 0."""
+    m1, m2, m3, m4 = map(derivation.expanded.moment, range(1, 5))
+    return bool((m2 - m1**2) * (m4 - m2**2) == (m3 - m1 * m2) ** 2)
 
 
 def _entropy_production(derivation: SteadyDerivation) -> SeriesObservable:
@@ -173,12 +187,17 @@ def _entropy_production(derivation: SteadyDerivation) -> SeriesObservable:
         )
     flows = _ring(derivation, active)
     affinities = flows.affinities()
-    if not any(affinities[power] for power in range(_TRIED_FIRST)) and (reason := _why_no_net_flow(derivation, flows)):
+    may_balance = _has_one_energy(derivation) or not any(affinities[power] for power in range(_TRIED_FIRST))
+    if may_balance and (reason := _why_no_net_flow(derivation, flows)):
         return _vanishing(name, flows, derivation.order + 1, reason)
     delay = next((power for power in range(_SEARCHED) if affinities[power]), _SEARCHED)
     series = flows.sums.entropy_production(affinities, first=delay)
     prefactor = derivation.variance * _rate(derivation, flows)
-    proof = partial(_why_no_net_flow, derivation, flows)
+
+    def proof() -> str | None:
+        is_balanced = flows.reservoirs.have_one_shape and not flows.sums.decay and _has_two_energies(derivation)
+        return "between two energies each jump balances its reverse" if is_balanced else None
+
     return _observable(derivation, flows, name, series, prefactor=prefactor, proof=proof, delay=delay)
 
 

@@ -9,6 +9,7 @@ import sympy as sp
 from symkin.algebra.coefficient_fields import fresh
 from symkin.algebra.identities import is_proved_zero
 from symkin.algebra.polynomial_ring import Polynomial, Ring
+from symkin.algebra.rational_functions import monomials
 from symkin.algebra.recurrences import logarithm
 from symkin.expansion.detailed_balance import is_thermal
 from symkin.expansion.model_polynomials import Algebra
@@ -37,7 +38,7 @@ class Reservoirs:
         self._baths = {bath.name: bath for bath in baths if not is_silent(bath, self._fixed)}
         self._suffixes = dict(zip((bath.name for bath in baths), suffixes(baths), strict=True))
         self.active, self.is_lone = list(self._baths), len(self._baths) == 1
-        self._own = cache(self._expansion)
+        self._own, self._common = cache(self._expansion), cache(self._common_piece)
 
     def _expansion(self, name: str) -> ReservoirExpansion:
         suffix = "" if self.is_lone else self._suffixes[name]
@@ -73,38 +74,46 @@ class Reservoirs:
     def share(self, name: str) -> sp.Expr:
         return self.leading(name) / self.total
 
-    def _has_common_shape(self) -> bool:
+    @cached_property
+    def have_one_shape(self) -> bool:
+        """Whether the spectra differ only by constant factors, so that the model's pieces are those of each."""
         formulas = (strength_times_spectrum(bath, self._fixed) for bath in self._baths.values())
         return self.is_lone or len(set(map(shape, formulas))) == 1
 
     def symbols(self, name: str) -> tuple[list[sp.Symbol], dict[sp.Expr, sp.Expr]]:
         """Return the generators for the reservoir's own pieces, and how some of them are shown."""
-        return ([], {}) if self._has_common_shape() else (self._own(name).symbols, self._own(name).shown)
+        return ([], {}) if self.have_one_shape else (self._own(name).symbols, self._own(name).shown)
 
     def spectrum(self, name: str, ring: Ring) -> Series:
         """Return the Taylor coefficients of S over its leading term."""
-        if self._has_common_shape():
+        if self.have_one_shape:
             return Series(lambda j: self._algebra.taylor(j).project_to_context(ring.context))
         own, known = self._own(name), [ring.one]
 
         def term(j: int) -> Polynomial:
             coefficient = own.taylor(ring, known, j)
             self._defined(name, ring.used(coefficient))
-            return self._with_common_slope(name, coefficient, ring)
+            return self._in_common_pieces(name, coefficient, ring)
 
         return Series(term)
 
-    def _with_common_slope(self, name: str, coefficient: Polynomial, ring: Ring) -> Polynomial:
-        """Write the model's β₀ for an equal one of the reservoir, so that no term is zero without showing it."""
-        own = self._own(name).symbols[0]
-        if own not in ring.used(coefficient) or not self._has_common_slope(name):
-            return coefficient
-        common = (2 * self._algebra.taylor(1)).project_to_context(ring.context)
-        return coefficient.compose(*(common if symbol == own else x for symbol, x in ring.generators.items()))
+    def _common_piece(self, name: str, symbol: sp.Symbol) -> Polynomial | None:
+        """Return the model's piece that is proved to equal this one of the reservoir, if there is one."""
+        own, expansion, ring = self._own(name), self._algebra.expansion, self._algebra.ring
+        index = own.symbols.index(symbol)
+        if index and own.is_quadratic != expansion.is_quadratic:
+            return None
+        piece = expansion.piece(ring, index)
+        difference = symbol - monomials(piece.terms(), ring.symbols)
+        return piece if self._field.may_vanish(difference) and self._field.is_proved_zero(difference) else None
 
-    def _has_common_slope(self, name: str) -> bool:
-        difference = self._own(name).symbols[0] - self._slope
-        return self._field.may_vanish(difference) and self._field.is_proved_zero(difference)
+    def _in_common_pieces(self, name: str, coefficient: Polynomial, ring: Ring) -> Polynomial:
+        """Write the model's pieces for equal ones of the reservoir, so that a difference of them shows as 0."""
+        pieces = {symbol: self._common(name, symbol) for symbol in ring.used(coefficient)}
+        equal = {
+            symbol: piece.project_to_context(ring.context) for symbol, piece in pieces.items() if piece is not None
+        }
+        return coefficient.compose(*(ring.generators | equal).values()) if equal else coefficient
 
     @cached_property
     def _slope(self) -> sp.Expr:
@@ -127,7 +136,7 @@ class Reservoirs:
 
     def is_like_the_sum(self, name: str) -> bool:
         """Tell whether the spectrum is proved to be a multiple of that of all reservoirs."""
-        if self._has_common_shape():
+        if self.have_one_shape:
             return True
         spectra = {other: to_sympy(self._own(other).formula) for other in self.active}
         ratio = self._field.resolved(self.share(name))

@@ -20,7 +20,7 @@ def _too_large(limit: str, power: int) -> InputError:
 
 
 class Series:
-    """Each coefficient is computed on first use. In a product, the left factor is read only where the right is not 0."""
+    """Each coefficient is computed on first use. A product reads its left factor only where the right is not 0."""
 
     def __init__(self, term: Term) -> None:
         self._term = cache(term)

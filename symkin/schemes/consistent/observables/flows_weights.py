@@ -44,13 +44,16 @@ class Weights:
         return math.isfinite(self._length)
 
     @cached_property
-    def _computed(self) -> tuple[Levels, Array] | None:
+    def _computed(self) -> tuple[Levels, Array]:
         """The levels, for J = 1 if the band scales with it, and their u, where only the wave functions give these."""
-        if not has_computed_weights(self._band, self._coupling, self._length):
-            return None
         modes = known_modes(self._band, self._length, self._derivation.parameters, [self._coupling])
         weights = None if modes is None else separable_weights(modes.overlap(self._coupling))
-        return None if modes is None or weights is None else (modes.levels, weights)
+        if modes is None or weights is None:
+            raise InputError(
+                "this closed form needs each mode's own weight in the coupling, which is no polynomial in the entries "
+                "of the matrices: give values for their parameters"
+            )
+        return modes.levels, weights
 
     @property
     def _site(self) -> int | None:
@@ -72,11 +75,13 @@ class Weights:
         modes = sp.S.One if self.are_totals else self._size**self._band.dimension
         if derivation.form is Form.MIRRORED:
             own = self._size / (self._size + 1)
-        elif sites != 1 and self._computed is not None:
+        elif self._coupling.name == "uniform":
+            own = sp.S.One
+        elif sites == 1 or not has_computed_weights(self._band, self._coupling, self._length):
+            own = sites / modes if sites else sp.S.One
+        else:
             levels, weights = self._computed
             own = sp.Float(float(levels.counts @ weights) ** 2) / modes
-        else:
-            own = sites / modes if sites else sp.S.One
         return own * (sp.Rational(factor) if factor.denominator <= _TYPED_DENOMINATOR else sp.Float(float(factor)))
 
     @property
@@ -127,11 +132,6 @@ class Weights:
 
     def _of_levels(self, j: int) -> flint.fmpq:
         """The doubles are summed exactly, since their powers cancel in a band far from zero."""
-        if self._computed is None:
-            raise InputError(
-                "the noise of a reservoir on one site needs each mode's weight there, which is no polynomial in the "
-                "entries of the hopping: give values for them"
-            )
         levels, weights = self._computed
         shares = levels.counts / weights * (levels.counts @ weights) / np.sum(levels.counts) ** 2
         pairs = zip(shares.tolist(), levels.energies.tolist(), strict=True)
