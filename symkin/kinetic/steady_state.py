@@ -25,7 +25,10 @@ from symkin.precision import ROUNDING
 TOLERANCE = 1e-10  # the ten digits that results print
 _LEAST_TOLERANCE = 1e-13  # a few hundred roundings, which sums over many levels can leave
 _SMALLEST_CONDENSATE = 1e-14  # of the particles: the rounding of their sum could make a smaller one
-_UNTESTED = "doubles cannot resolve this steady state, so it was not tested for stability, nor was a second one sought"
+_UNTESTED = (
+    "doubles cannot resolve this steady state, so it was not tested for stability, nor was a second one sought. Its "
+    "relaxation rate and observables come from the model in doubles, and may be far off"
+)
 
 
 def read_tolerance(tolerance: object, smallest: float = _LEAST_TOLERANCE) -> float:
@@ -110,10 +113,10 @@ def _solve_with_digits(model: Model, system: System, digits: int) -> SteadyState
     state = precise_state(model, system, solution, digits)
     if solved is not None:
         doubt = _doubt(state, solved)
-    elif system.sigma > 0:
-        doubt = doubt_of(system, solution) if system.is_continuum else _UNTESTED
+    elif system.is_continuum:
+        doubt = doubt_of(system, solution) if system.sigma > 0 else ""
     else:
-        doubt = ""
+        doubt = _UNTESTED
     if doubt:
         warnings.warn(doubt, AccuracyWarning, stacklevel=3)
     return state

@@ -1,5 +1,7 @@
 """The steady state of a system to any number of digits."""
 
+import numpy as np
+
 from symkin import limits
 from symkin.errors import InputError, SolverError
 from symkin.kinetic.equation import State
@@ -13,6 +15,8 @@ from symkin.model.system import System
 
 # Where doubles find no state, balls try alone on up to so many levels. A refusal then still comes within seconds.
 _LEVELS_WITHOUT_START = 100
+# Of the largest occupation: far above what rounding the parameters moves, and below what a jump across a step does.
+_SAME_STATE = 1e-6
 
 
 def check_request(system: System, digits: int) -> None:
@@ -41,26 +45,37 @@ def _refined(system: System, start: State | None, digits: int) -> PreciseSolutio
     return with_enough_bits(attempt, digits=digits, levels=len(system.levels))
 
 
+def _without_start(system: System, digits: int, refusal: SolverError) -> PreciseSolution:
+    """Solve in balls alone, or raise the `refusal`."""
+    if len(system.levels) > _LEVELS_WITHOUT_START:
+        raise refusal
+    try:
+        solution = _refined(system, None, digits)
+    except SolverError:
+        raise refusal from None
+    if solution.network.caveat:  # the weak link may be mere rounding
+        raise refusal
+    return solution
+
+
+def _is_same_state(solution: PreciseSolution, solved: Solved) -> bool:
+    precise = np.array([float(n) for n in solution.occupations])
+    rounded = solved.solution.state.n[solution.network.rounded_levels]
+    return bool(np.abs(precise - rounded).max() <= max(_SAME_STATE, solved.solution.error) * precise.max())
+
+
 def _solve_finite(system: System, digits: int) -> tuple[PreciseSolution, Solved | None]:
     try:
         solved = solve_levels(system, system.levels)
+        # This too can fail where the further digits open a link, as for a jump just past a step of the spectrum.
+        solution = _refined(system, solved.solution.state, digits)
     except SolverError as refusal:
-        if len(system.levels) > _LEVELS_WITHOUT_START:
-            raise
-        try:
-            solution = _refined(system, None, digits)
-        except SolverError:
-            if str(refusal) == NOT_UNIQUE:  # that blames double precision, and any other message names the modes
-                raise
-            raise refusal from None
-        if solution.network.caveat:  # the weak link may be mere rounding
-            raise
-        return solution, None
-    return _refined(system, solved.solution.state, digits), solved
+        return _without_start(system, digits, refusal), None
+    return solution, solved if _is_same_state(solution, solved) else None
 
 
 def solve_with_origin(system: System, digits: int) -> tuple[PreciseSolution, Solved | None]:
-    """Return the solution, and the finite one in doubles that it refines. Doubles find none if a link is too weak."""
+    """Return the solution, and the finite one in doubles that it refines, unless doubles find none or another."""
     check_request(system, digits)
     if system.is_continuum:
         return solve_continuum_precisely(system, digits), None

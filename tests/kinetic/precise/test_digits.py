@@ -173,3 +173,20 @@ def test_a_state_that_is_not_unique_is_refused(statistics):
     two_sinks = [[0, 0, 1], [0, 0, 1], [0, 0, 0]]
     with pytest.raises(sk.SolverError, match="not unique"):
         sk.steady_state(sk.Model(rates=two_sinks, statistics=statistics), digits=20, N=1)
+
+
+@pytest.mark.parametrize("given", [{"N": "4.00000000000000001"}, {"nu": "1.00000000000000001"}])
+def test_fermions_that_overfill_the_modes_beyond_doubles_are_refused(given):
+    with pytest.raises(sk.InputError, match="more fermions than modes"):
+        sk.steady_state(sk.Model(statistics="fermi"), digits=30, L=4, **given)
+
+
+def test_a_link_that_only_the_further_digits_open_is_followed():
+    model = sk.Model(
+        "(omega > 1) + (omega < -2.5)/10", energies=[0, "1.00000000000000000000001", 3], statistics="classical"
+    )
+    with pytest.warns(sk.AccuracyWarning, match="may be far off"):
+        state = sk.steady_state(model, digits=30, N=2)
+    with mp.workdps(50):
+        rates = [[0, 1, 1], [0, 0, 1], [mpf(1) / 10, 0, 0]]
+        assert_digits(state, root(rates, 0, [1.7, 0.1, 0.1], particles=2))
