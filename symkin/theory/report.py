@@ -7,6 +7,7 @@ from typing import Any
 import sympy as sp
 
 from symkin.algebra.coefficient_fields import fresh
+from symkin.algebra.expressions import symbols_in
 from symkin.codegen import latex_target
 from symkin.codegen.header import header
 from symkin.errors import InputError, choose
@@ -29,6 +30,7 @@ SYMBOLS = ("default", "compact", "plain")
 
 _NO_PIECE = ". A Lorentzian has such pieces only in the compact symbols, and a piece that is a number has no name"
 _OBSERVABLE = re.compile(r"occupation|mu|energy|delta_n|entropy(_production)?|damping|heat_(current|noise)_.*")
+_NOTED_PIECES = 20  # more definitions than fit a screen would bury the formula
 _NUMBERED = re.compile(r"([A-Za-z]+)([0-9]{1,3})")
 
 
@@ -125,6 +127,17 @@ class Report:
         """The last power of ε that holds, in the report of one observable."""
         return self._measured().through
 
+    @property
+    def definitions(self) -> dict[sp.Symbol, sp.Expr]:
+        """The named pieces that one observable holds, each after those that it uses."""
+        pieces, wanted = self._measured().definitions, set(symbols_in(self.expression))
+        with self._derivation.working():
+            equations = self._rewritten(list(pieces.items()), keeps_pieces=True)
+        for symbol, value in reversed(equations):
+            if symbol in wanted:
+                wanted |= symbols_in(value)
+        return {symbol: value for symbol, value in equations if symbol in wanted}
+
     def to_dict(self) -> dict[str, Any]:
         """Return one observable as `symkin derive --only NAME --json` prints it: as text that SymPy reads.
 
@@ -137,7 +150,6 @@ class Report:
         found, derivation = self._measured(), self._derivation
         with derivation.working(on_users_formula=True):
             terms = self._rewritten([(found.left, term) for term in found.terms.values()])
-            pieces = dict(self._rewritten(list(found.definitions.items()), keeps_pieces=True))
             content = {
                 "name": self._name,
                 "scheme": derivation.scheme,
@@ -145,7 +157,7 @@ class Report:
                 "through": found.through,
                 "expression": readable(self.expression),
                 "terms": {str(power): readable(term) for power, (_, term) in zip(found.terms, terms, strict=True)},
-                "definitions": {symbol.name: readable(value) for symbol, value in pieces.items()},
+                "definitions": {symbol.name: readable(value) for symbol, value in self.definitions.items()},
                 "least_size": found.least_size,
                 "notes": self.notes,
             }
@@ -158,7 +170,16 @@ class Report:
         with self._derivation.working():
             if found is None:
                 return self._derivation.notes
-            return [*found.notes, *(self._derivation.notes if found.model_notes is None else found.model_notes)]
+            of_model = self._derivation.notes if found.model_notes is None else found.model_notes
+            return [*found.notes, *self._notes_on_pieces(), *of_model]
+
+    def _notes_on_pieces(self) -> list[str]:
+        """Define the pieces of an observable that the plain report lacks, such as those of a single reservoir."""
+        shown = self._derivation.definitions if isinstance(self._derivation, TaylorDerivation) else {}
+        further = {symbol: value for symbol, value in self.definitions.items() if symbol not in shown}
+        if len(further) > _NOTED_PIECES:
+            return [f"Note: it rests on {len(further)} further pieces. --json and the report's definitions give them."]
+        return [f"Note: {symbol} = {readable(value)}." for symbol, value in further.items()]
 
     def text(self, width: int | None = None) -> str:
         """Return the report as text. One quantity is its bare formula, which `sympy.sympify` and `verify` read.

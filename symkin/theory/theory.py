@@ -175,12 +175,16 @@ class Theory:
         """The Padé approximant in ε of the exponent, in closed form, for orders up to 8."""
         return self._offered("pade")
 
+    def _keep(self, pieces: Mapping[sp.Symbol, sp.Expr]) -> None:
+        """Add the pieces of an observable to `definitions`."""
+        with parts_of(self)[1].working():
+            vars(self)["_pieces"].update(pieces)
+
     def _handed_out(self, find: Callable[[Derivation], ClosedForm]) -> sp.Expr:
-        """Return an observable, and keep its pieces for `definitions`."""
         derivation = parts_of(self)[1]
         with derivation.working(on_users_formula=True):
             found = find(derivation)
-            vars(self)["_pieces"].update(found.definitions)
+        self._keep(found.definitions)
         if found.caveat:
             warnings.warn(found.caveat, AccuracyWarning, stacklevel=3)
         return found.expression
@@ -231,7 +235,10 @@ class Theory:
 
     @property
     def definitions(self) -> dict[sp.Symbol, sp.Expr]:
-        """What the named pieces (beta0, b2, g2, t1, ...) stand for, each after those that it uses."""
+        """What the named pieces (beta0, b2, g2, t1, ...) stand for, each after those that it uses.
+
+        The pieces that only an observable holds, such as S0_hot, are among them once it has been asked for.
+        """
         own = dict(self._offered("definitions"))
         with parts_of(self)[1].working():
             return own | vars(self)["_pieces"]
@@ -266,7 +273,10 @@ class Theory:
         >>> derive(Model()).report("psi2", symbols="compact")
         b2*omega*(6*J**2 + omega**2)
         """
-        return Report(*parts_of(self), only, symbols, partial(self.report, only, symbols=symbols))
+        report = Report(*parts_of(self), only, symbols, partial(self.report, only, symbols=symbols))
+        if report.is_observable and symbols == "default":
+            self._keep(report.definitions)
+        return report
 
     def evaluator(self) -> Evaluator:
         """Return the generated NumPy code for this theory, ready to call."""

@@ -18,6 +18,7 @@ from symkin.schemes.consistent.observables.source import SteadyDerivation
 
 _HOPPING = sp.Symbol("J")
 _LISTED_MODES = 64  # the least and the greatest of more formulas than these would be of no use to a reader
+_COMPARED_DIGITS = 100  # far more than doubles hold. Energies that agree to so many are taken for equal
 _SYMMETRIC = 1e-14  # in half widths: computed edges of a symmetric band cancel only to some 50 roundings
 
 Pair = tuple[sp.Expr, sp.Expr]
@@ -40,8 +41,10 @@ def _magnitude(value: sp.Expr) -> sp.Expr:
 
 def _extremes(values: Sequence[sp.Expr]) -> Pair:
     distinct = list(dict.fromkeys(values))
-    are_numbers = all(value.is_number for value in distinct)
-    return sp.Min(*distinct, evaluate=are_numbers), sp.Max(*distinct, evaluate=are_numbers)
+    if all(value.is_number for value in distinct):
+        ordered = sorted(distinct, key=lambda value: value.evalf(_COMPARED_DIGITS))
+        return ordered[0], ordered[-1]
+    return sp.Min(*distinct, evaluate=False), sp.Max(*distinct, evaluate=False)
 
 
 def _of_cosine(amplitude: sp.Expr, size: sp.Expr) -> Pair:
@@ -100,15 +103,17 @@ def _of_dispersion(band: bands.Dispersion, fixed: Mapping[str, float], size: sp.
         return found
     offset, rest = sp.expand_mul(energy).as_independent(*momenta, as_Add=True)
     scale, profile = sp.factor_terms(rest).as_independent(*momenta, as_Add=False)
-    if profile.free_symbols <= set(momenta):
+    if size**band.dimension <= _LISTED_MODES:
+        grid = itertools.product([2 * sp.pi * step / size for step in range(size)], repeat=band.dimension)
+        low, high = _extremes([profile.xreplace(dict(zip(momenta, point, strict=True))) for point in grid])
+    elif profile.free_symbols <= set(momenta):
         low, high = _computed(Setup({"dispersion": from_sympy(profile)}), {"L": float(size)})
-        middle, half = offset + scale * (low + high) / 2, _magnitude(scale) * (high - low) / 2
-        return middle - half, middle + half
-    if size**band.dimension > _LISTED_MODES:
+    else:
         return None
-    grid = itertools.product([2 * sp.pi * step / size for step in range(size)], repeat=band.dimension)
-    lower, upper = _extremes([rest.xreplace(dict(zip(momenta, point, strict=True))) for point in grid])
-    return offset + lower, offset + upper
+    if scale.is_positive:
+        return offset + scale * low, offset + scale * high
+    middle, half = offset + scale * (low + high) / 2, _magnitude(scale) * (high - low) / 2
+    return middle - half, middle + half
 
 
 def _absolute(derivation: SteadyDerivation) -> Pair | None:
