@@ -76,16 +76,21 @@ class Estimates:
             return max(size, ROUNDING)
         return self._tested(first, n, vacancies)
 
+    def _moved(self, state: State, change: Array) -> State:
+        sigma, moved = self.system.sigma, state.n * (1 + change)
+        if sigma < 0:  # a step may be small for the particles and yet overshoot the few holes
+            return State(np.minimum(moved, 1), np.maximum(state.h - state.n * change, FAR * state.h))
+        return State(moved, 1 + sigma * moved)
+
+    @np.errstate(invalid="ignore")
+    def stepped(self, state: State) -> State:
+        """Return the state after one Newton step. It is not finite where the equation does not fix the state."""
+        return state if self._is_evident else self._moved(state, self._estimator.change(*state))
+
     def _tested(self, first: Array, n: Array, vacancies: Array) -> float:
         """Return the error by the step `first`, after a second step from where that one ends."""
-        sigma, size = self.system.sigma, _largest(first)
-        moved = n * (1 + first)
-        if sigma < 0:  # a step may be small for the particles and yet overshoot the few holes
-            moved = np.minimum(moved, 1)
-            vacancies = np.maximum(vacancies - n * first, FAR * vacancies)
-        else:
-            vacancies = 1 + sigma * moved
-        second = self._estimator.change(moved, vacancies)
+        size = _largest(first)
+        second = self._estimator.change(*self._moved(State(n, vacancies), first))
         rest = _largest(second)
         if rest > _CONTRACTION * size:
             return _UNCONFIRMED * max(size, rest)

@@ -34,6 +34,7 @@ _PRECISE_BY_MODE = {
     "precise_occupations": "precise_occupation",
     "precise_weights": "precise_weight",
 }
+IN_TABLE = {*BY_MODE, *_PRECISE_BY_MODE, "condensate_fraction"}  # the derived values that `as_csv` reads
 _REST_OF_NPZ = "result"
 
 

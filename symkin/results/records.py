@@ -96,6 +96,8 @@ def _frozen(value: Any, annotation: object) -> Any:
     if value is None or type(value) is annotation:
         return value
     origin, arguments = get_origin(annotation), get_args(annotation)
+    if origin in (Union, UnionType) and type(value) in arguments:
+        return value
     if annotation in (Array, Indices):
         array = np.array(value, dtype=float if annotation == Array else np.intp)
         array.flags.writeable = False

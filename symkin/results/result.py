@@ -1,6 +1,6 @@
 """The base of all results."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import singledispatch
 from pathlib import Path
@@ -12,7 +12,7 @@ from symkin.files import PathLike, write_atomically
 from symkin.migrations import Json
 from symkin.model.model import Model
 from symkin.model.parameters import describe
-from symkin.results.arrays import as_csv, as_npz
+from symkin.results.arrays import IN_TABLE, as_csv, as_npz
 from symkin.results.display import Summary, as_html, as_text
 from symkin.results.documents import document, plain, to_json
 from symkin.results.records import DERIVED, Record, stored_fields
@@ -37,7 +37,7 @@ class Result(Record):
 
     def to_dict(self) -> Json:
         """Return what `save` writes and `--json` prints."""
-        return document(_KINDS[type(self)], plain(_content(self)))
+        return document(_KINDS[type(self)], plain(self._content()))
 
     def save(self, path: PathLike) -> None:
         """Write the result to a file.
@@ -50,22 +50,25 @@ class Result(Record):
         """
         suffix = Path(path).suffix.lower()
         if suffix == ".csv":
-            write_atomically(path, as_csv(_content(self)))
+            write_atomically(path, as_csv(self._content(only=IN_TABLE)))
         elif suffix == ".npz":
-            write_atomically(path, as_npz(_KINDS[type(self)], _content(self)))
+            write_atomically(path, as_npz(_KINDS[type(self)], self._content()))
         else:
             write_atomically(path, to_json(self.to_dict()))
+
+    def _content(self, only: Container[str] | None = None) -> dict[str, Any]:
+        """Return what is saved. Derived values can be costly, so a file that holds `only` some asks for no others."""
+        derived = [name for name in DERIVED[type(self)] if only is None or name in only]
+        return {name: getattr(self, name) for name in stored_fields(self)} | self._derived(derived)
+
+    def _derived(self, names: Sequence[str]) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in names}
 
     def __repr__(self) -> str:
         return as_text(_headed_summary(self))
 
     def _repr_html_(self) -> str:
         return as_html(_headed_summary(self))
-
-
-def _content(result: Result) -> dict[str, Any]:
-    names = [*stored_fields(result), *DERIVED[type(result)]]
-    return {name: getattr(result, name) for name in names}
 
 
 @singledispatch
