@@ -19,6 +19,7 @@ __all__ = [
     "ExactState",
     "InputError",
     "Model",
+    "ObservableComparison",
     "Report",
     "Reservoir",
     "SolverError",
@@ -42,7 +43,7 @@ __all__ = [
 if TYPE_CHECKING:
     from symkin.approximation.result import Approximation
     from symkin.checks.convergence import check
-    from symkin.checks.result import Check, Comparison
+    from symkin.checks.result import Check, Comparison, ObservableComparison
     from symkin.checks.verification import Verification, verify
     from symkin.codegen.evaluator import Evaluator
     from symkin.errors import AccuracyWarning, InputError, SolverError
@@ -68,6 +69,7 @@ _HOMES = {
     "Approximation": "approximation.result",
     "Check": "checks.result",
     "Comparison": "checks.result",
+    "ObservableComparison": "checks.result",
     "Evaluator": "codegen.evaluator",
     "Evolution": "kinetic.evolution.result",
     "ExactState": "master_equation.result",

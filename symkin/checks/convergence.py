@@ -1,8 +1,9 @@
 """The main job: derive, generate, evaluate, and compare each order with the direct solution."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,8 @@ from symkin.approximation.candidate import Candidate
 from symkin.approximation.estimates import TRUSTED
 from symkin.approximation.result import finite
 from symkin.checks.digits import refuse_estimated_choices, with_precise_errors
-from symkin.checks.result import Check, Comparison
+from symkin.checks.observables import compared_in_balls, compared_in_doubles
+from symkin.checks.result import Check, Comparison, ObservableComparison
 from symkin.distances import kl_divergence, max_error
 from symkin.errors import InputError, SolverError
 from symkin.kinetic.continuum.solve import POINT_WEIGHT
@@ -21,6 +23,7 @@ from symkin.kinetic.steady_state import read_tolerance
 from symkin.model.model import Model, setup_of
 from symkin.model.parameters import gathered, overlay
 from symkin.model.system import System
+from symkin.results import FrozenDict
 from symkin.schemes.registry import DEFAULT, scheme_and_options, scheme_named
 from symkin.schemes.scheme import Scheme
 from symkin.schemes.trial import Reference, Request, Trial
@@ -66,10 +69,24 @@ def _run(scheme: Scheme[Any], request: Request) -> Check:
     _refuse_too_many(request)  # a tolerance has become an order
     if request.digits is not None:
         precise = scheme.precise_trial(request)
-        return with_precise_errors(_compared(scheme, request, precise.reference, precise.trial), precise, request)
+        result = with_precise_errors(_compared(scheme, request, precise.reference, precise.trial), precise, request)
+        return _with_observables(result, request, partial(compared_in_balls, scheme, request, precise))
     reference = scheme.reference(request)
-    result = _compared(scheme, request, reference, scheme.trial(request, reference))
-    return replace(result, takes_digits=_takes_digits(scheme, request))
+    trial = scheme.trial(request, reference)
+    result = replace(_compared(scheme, request, reference, trial), takes_digits=_takes_digits(scheme, request))
+    last = trial.orders[-1].occupations
+    return _with_observables(result, request, partial(compared_in_doubles, scheme, request, reference, last))
+
+
+def _with_observables(
+    result: Check, request: Request, compare: Callable[[], Mapping[str, ObservableComparison]]
+) -> Check:
+    """Leave the comparison until it is read, unless the model has a Python function, which may change by then."""
+    dynamics = request.system.dynamics
+    vars(result)["_compare_observables"] = compare
+    if any(part.function is not None for part in (*(bath.spectrum for bath in dynamics.baths), *dynamics.sources)):
+        vars(result)["observables"] = FrozenDict(compare())
+    return result
 
 
 def _compared(scheme: Scheme[Any], request: Request, reference: Reference, trial: Trial) -> Check:

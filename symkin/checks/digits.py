@@ -16,6 +16,7 @@ from symkin.precision import working_precision
 from symkin.schemes.trial import PreciseTrial, Request
 
 _LEAST_ESTIMATE = 1e-12  # the estimate is a Newton step in doubles, whose own rounding reaches a few percent of this
+_BEYOND_BOUND = 2  # the bound is of first order in the error, and its terms are rounded: this is ample for both
 _BITS_PER_DIGIT = 7  # twice log₂10, since δ − log(1 + δ) cancels by as many digits as δ is small
 
 
@@ -57,11 +58,15 @@ def _with_errors(entry: Comparison, precise: PreciseTrial, found: Sequence[arb],
     )
 
 
-def _has_floor(result: Check, precise: PreciseTrial, error: float) -> bool:
+def _has_floor(result: Check, precise: PreciseTrial, errors: Sequence[float]) -> bool:
     """Tell whether the last error is far above all that later terms could change."""
     if precise.remainder is None or (result.radius is not None and result.radius <= SAFE_RADIUS):
         return False
-    remainder = precise.remainder
+    error, remainder = errors[-1], precise.remainder
+    if precise.expected is not None and error > _BEYOND_BOUND * precise.expected:
+        return True
+    if remainder == 0 and error > FLOOR_MARGIN * min(errors):  # a term that should be nothing has made it worse
+        return True
     # Additive terms also hold products of earlier ones, and a remainder of 0 may only be too small for doubles.
     if result.form == "additive" or remainder == 0:
         remainder = max([remainder, *(_max_error(*pair) for pair in pairwise(precise.orders[-WINDOW - 1 :]))])
@@ -75,7 +80,7 @@ def with_precise_errors(result: Check, precise: PreciseTrial, request: Request) 
         pairs = zip(result.orders, precise.orders, strict=True)
         orders = tuple(_with_errors(entry, precise, found, request.digits) for entry, found in pairs)
         errors = [math.inf if entry.max_error is None else entry.max_error for entry in orders]
-        has_floor = result.converged and _has_floor(result, precise, errors[-1])
+        has_floor = result.converged and _has_floor(result, precise, errors)
     best = orders[first_of_the_best(errors)].order
     floor = (
         f"The error has a floor of {errors[-1]:.0e}, which the later terms are too small to remove: a term is wrong "

@@ -1,13 +1,15 @@
 """The result of `check`, and how it is displayed."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import cached_property
 from itertools import takewhile
 from typing import TYPE_CHECKING
 
 from symkin._types import Array
 from symkin.approximation.estimates import TRUSTED
 from symkin.distances import max_error
-from symkin.results import Record, Result, Summary, caption, only_with, record, show, summary
+from symkin.migrations import Json
+from symkin.results import FrozenDict, Record, Result, Summary, caption, only_with, record, show, summary
 from symkin.schemes.registry import scheme_named
 
 if TYPE_CHECKING:
@@ -43,7 +45,26 @@ class Comparison(Record):
 
 
 @record
-class Check(Result, kind="check"):
+class ObservableComparison(Record):
+    """An observable for one mode: the direct solution's `reference`, and the scheme's `value`.
+
+    `through` is the last power of ε of the closed form that gave the value. It is None if the occupations of the last
+    order gave it. `error` is relative, and 0 below the `resolution`, which is the relative error of the reference or
+    the level of the digits. Both are None where the reference is zero within its error.
+    """
+
+    reference: float
+    value: float | None
+    error: float | None
+    resolution: float | None
+    through: int | None
+
+    def __repr__(self) -> str:
+        return f"<{show(self.value)} against {show(self.reference)}: error {show(self.error, 2)}>"
+
+
+@record
+class Check(Result, kind="check", derived=["observables"]):
     """A theory against the direct solution.
 
     Attributes
@@ -89,6 +110,17 @@ class Check(Result, kind="check"):
     proven: bool = only_with("digits", default=False)
     takes_digits: bool = False
 
+    @cached_property
+    def observables(self) -> Mapping[str, ObservableComparison]:
+        """The energy, δn, the heat currents, their noise and the entropy production, by their closed forms' names.
+
+        They are computed when first read. A large system has only the first two, and a check in time has none.
+        """
+        return FrozenDict(vars(self).get("_compare_observables", dict)())
+
+    def __getstate__(self) -> Json:
+        return super().__getstate__() | {"observables": self.observables}
+
     def plot(self) -> "Figure":
         """Draw the distributions, and the error against the order."""
         from symkin.plots.convergence import plot_convergence
@@ -131,6 +163,13 @@ def _at_rounding(orders: Sequence[Comparison]) -> list[Comparison]:
     return found if len(found) >= _FEWEST_FOLDED else []
 
 
+def _observable_row(name: str, entry: ObservableComparison) -> list[str]:
+    error = f"< {entry.resolution:.0e}" if entry.error == 0 else _cell(entry.error)
+    source = "last order" if entry.through is None else f"formula to ε^{entry.through}"
+    direct = "≈ 0" if entry.resolution is None else show(entry.reference, 10)
+    return [name, direct, show(entry.value, 10), error, source]
+
+
 def _heading(result: Check) -> str:
     if result.digits is None:
         accuracy = f"with residual {result.residual:.0e}"
@@ -157,4 +196,8 @@ def _(result: Check) -> Summary:
         columns=("order", "max rel. error", "estimated", "KL divergence"),
         rows=rows,
         findings=[*lines, *result.notes],
+        appendix=Summary(
+            columns=("for each mode", "direct", "scheme", "rel. error", "from"),
+            rows=[_observable_row(name, entry) for name, entry in result.observables.items()],
+        ),
     )

@@ -15,12 +15,16 @@ _ROWS_AT_EACH_END = 8  # both ends and the findings then fit that height
 
 @dataclass(frozen=True, kw_only=True)
 class Summary:
-    """What a result displays below its model and parameters: more lines of heading, a table, and sentences."""
+    """What a result displays below its model and parameters: more lines of heading, a table, and sentences.
+
+    The `appendix` follows them, with a table of its own.
+    """
 
     heading: Sequence[str] = ()
     columns: Sequence[str] = ()
     rows: Sequence[Sequence[str]] = ()
     findings: Sequence[str] = ()
+    appendix: "Summary | None" = None
 
 
 def as_text(shown: Summary) -> str:
@@ -29,7 +33,8 @@ def as_text(shown: Summary) -> str:
     table = ["  ".join(map(str.rjust, line, widths)) for line in lines]
     heading = [wrap_sentences(line, text_width(), hanging=True) for line in shown.heading]
     findings = [wrap_sentences(line, text_width()) for line in shown.findings]
-    return "\n\n".join("\n".join(block) for block in (heading, table, findings) if block)
+    appendix = as_text(shown.appendix).splitlines() if shown.appendix else []
+    return "\n\n".join("\n".join(block) for block in (heading, table, findings, appendix) if block)
 
 
 def as_html(shown: Summary) -> str:
@@ -38,7 +43,8 @@ def as_html(shown: Summary) -> str:
 
     body = "".join(f"<tr>{tag('td', row)}</tr>" for row in shown.rows)
     table = f"<table><tr>{tag('th', shown.columns)}</tr>{body}</table>" if shown.rows else ""
-    return f"<div>{tag('p', shown.heading)}{table}{tag('p', shown.findings)}</div>"
+    appendix = as_html(shown.appendix) if shown.appendix else ""
+    return f"<div>{tag('p', shown.heading)}{table}{tag('p', shown.findings)}{appendix}</div>"
 
 
 def show(value: object, digits: int = 12) -> str:

@@ -16,10 +16,13 @@ from symkin.model.setup import Setup
 from symkin.model.support import require
 from symkin.model.system import System
 from symkin.printing.sections import Equation, Parts, Section, parts_in
-from symkin.schemes.trial import PreciseTrial, Reference, Request, Trial, kinetic_reference
+from symkin.schemes.trial import PreciseTrial, Reference, Request, SeriesValue, Trial, kinetic_reference
 
 if TYPE_CHECKING:
+    from flint import arb
+
     from symkin.approximation.solver import SchemeSolver
+    from symkin.model.precise.network import PreciseNetwork
 
 D = TypeVar("D", bound=Derivation)
 
@@ -143,6 +146,15 @@ class Scheme(ABC, Generic[D]):
         The request has passed `require_digits` and `prepare`, and asks for no resummation. No lock is held.
         """
         raise NotImplementedError
+
+    def closed_observables(
+        self, request: Request, direct: Mapping[str, "arb"], *, network: "PreciseNetwork | None"
+    ) -> Mapping[str, SeriesValue]:
+        """Return the closed forms' values for the names in `direct`, whose values say only what size to expect.
+
+        A check with digits passes its network. For a name that is left out, it takes the last order's occupations.
+        """
+        return {}
 
     def findings(self, *, radius: float | None, best_order: int, converged: bool) -> list[str]:
         """Return the sentences below the table of a check, before its notes."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 from symkin._types import Array
 from symkin.model.levels import Levels
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
     from symkin.approximation.candidate import Candidate
     from symkin.expansion.derivation import Derivation
+    from symkin.kinetic.precise.refinement import PreciseSolution
 
 # Beyond the digits that a check shows: three to print an error at that level, and the rest for the sums over levels.
 GUARD_DIGITS = 10
@@ -105,6 +106,10 @@ class PreciseTrial:
     remainder
         About how much all later orders could still change an occupation, relative to it. Without that, an error
         that stays is not called a floor.
+    expected
+        A bound for the error of the last order if all its terms are right, where the scheme knows one.
+    solved
+        The whole solution, if it is one of the kinetic equation, for its observables.
     """
 
     reference: Reference
@@ -114,6 +119,15 @@ class PreciseTrial:
     proven: bool
     orders: Sequence[Sequence["arb"]]
     remainder: float | None = None
+    expected: float | None = None
+    solved: "PreciseSolution | None" = None
+
+
+class SeriesValue(NamedTuple):
+    """An observable for one mode, from a closed form that holds `through` this power of ε, or else with None."""
+
+    value: "arb"
+    through: int | None
 
 
 def kinetic_reference(request: Request) -> Reference:

@@ -98,6 +98,26 @@ def test_a_wrong_coefficient_at_order_20_shows(high, monkeypatch, plant):
     assert not wrong.converged and "floor" in wrong.notes[-1]
 
 
+@pytest.mark.parametrize("form", ["exponential", "additive"])
+@pytest.mark.parametrize(("order", "detuning"), [(2, -200), (4, -4 * 10**4), (5, -(10**8))])
+def test_a_term_that_is_wrong_by_a_millionth_is_a_floor(monkeypatch, form, order, detuning):
+    """At these detunings the fault is only some tens of times the error of the right formula."""
+    right = ConsistentDerivation.polynomial
+
+    def polynomial(self, k):
+        return right(self, k) * (1 + flint.fmpq(k == order, 10**6))
+
+    def checked():
+        return sk.check(PAPER, order=5, digits=60, form=form, Delta=detuning, kappa=-detuning // 3, **SMALL)
+
+    assert (result := checked()).converged
+    monkeypatch.setattr(ConsistentDerivation, "polynomial", polynomial)
+    monkeypatch.setattr(precise_trial, "mpmath_source", mpmath_source.__wrapped__)
+    wrong = checked()
+    assert 3 < errors_of(wrong)[5] / errors_of(result)[5] < 1000
+    assert not wrong.converged and "floor" in wrong.notes[-1]
+
+
 @pytest.mark.parametrize(
     ("model", "values", "form", "method"),
     [

@@ -54,15 +54,21 @@ def _partial_sums(series: _Series, terms: Rows, weights: Vector | None) -> Rows:
     return rows
 
 
-def from_code(forms: ClosedForms, source: str, form: str, system: System, network: PreciseNetwork) -> Rows:
-    """Return the orders that the closed forms reach, from their generated code `source`."""
+def arguments(forms: ClosedForms, system: System, network: PreciseNetwork) -> dict[str, mpmath.mpf]:
+    """Return the value of each symbol that the closed forms may hold."""
     energies, counts = list(map(as_mpf, network.energies)), list(map(as_mpf, network.counts))
     values = {name: as_mpf(value) for name, value in precise_values(system).items()}
     values |= {"L": mpmath.mpf(system.values["L"])} | _moments(forms.moments, energies, counts)
     if forms.weighted:
         weights = [count * factor for count, factor in zip(counts, _factors(system, network), strict=True)]
         values |= _moments(forms.weighted, energies, weights)
-    series, orders = forms.series(source, values), range(forms.derivation.order + 1)
+    return values
+
+
+def from_code(forms: ClosedForms, source: str, form: str, system: System, network: PreciseNetwork) -> Rows:
+    """Return the orders that the closed forms reach, from their generated code `source`."""
+    energies, counts = list(map(as_mpf, network.energies)), list(map(as_mpf, network.counts))
+    series, orders = forms.series(source, arguments(forms, system, network)), range(forms.derivation.order + 1)
     if form == "additive":
         terms = series.terms_at(orders[-1], energies, _shares(counts))
         return [[mpmath.fsum(of_level[: k + 1]) for of_level in terms] for k in orders]

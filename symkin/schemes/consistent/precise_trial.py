@@ -6,10 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from flint import arb
 
-from symkin import limits
 from symkin._types import Indices
 from symkin.approximation.candidate import Candidate
-from symkin.approximation.radius import SURVEYED_ORDER, WINDOW
 from symkin.codegen.mpmath_runs import settled
 from symkin.errors import InputError
 from symkin.expansion.number_arrays import doubles
@@ -18,6 +16,7 @@ from symkin.model.levels import Levels
 from symkin.schemes.consistent.partial_sums import SeriesAtPoint
 from symkin.schemes.consistent.precise_forms import closed_forms, mpmath_source
 from symkin.schemes.consistent.precise_orders import from_code, from_recursion
+from symkin.schemes.consistent.truncation import expected_error, later_terms
 from symkin.schemes.consistent.verdict import judged
 from symkin.schemes.trial import PreciseTrial, Reference, Request
 
@@ -56,12 +55,12 @@ def _levels_in_doubles(request: Request, solution: PreciseSolution) -> tuple[Lev
 
 def _remainder(point: SeriesAtPoint, order: int, fullest: float) -> float | None:
     """Return what the next terms of the exponent change, which grows by 1 + n in n."""
-    last = min(max(order + 2 * WINDOW, SURVEYED_ORDER), limits.NUMERIC_ORDER)
-    return float(np.abs(point.terms(last)[order + 1 :]).max()) * (1 + fullest) if last > order else None
+    later = later_terms(point, order)
+    return float(np.abs(later).max()) * (1 + fullest) if len(later) else None
 
 
 def precise_trial(request: Request) -> PreciseTrial:
-    assert request.order is not None
+    assert request.order is not None and request.form is not None
     system, order = request.system, request.order
     solution = solve_precisely(system, request.working_digits)
     levels, places = _levels_in_doubles(request, solution)
@@ -93,4 +92,6 @@ def precise_trial(request: Request) -> PreciseTrial:
         proven=solution.proven,
         orders=orders,
         remainder=_remainder(point, order, float(occupations.max())),
+        expected=expected_error(point, occupations, order=order, form=request.form),
+        solved=solution,
     )

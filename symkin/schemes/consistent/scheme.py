@@ -1,6 +1,7 @@
 """What the verbs do with this scheme."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -13,9 +14,12 @@ from symkin.schemes.consistent.derivation import ConsistentDerivation
 from symkin.schemes.consistent.target import evaluator_for
 from symkin.schemes.exponent.derivation import ExponentDerivation
 from symkin.schemes.exponent.scheme import ExponentScheme
-from symkin.schemes.trial import PreciseTrial, Reference, Request, Trial
+from symkin.schemes.trial import PreciseTrial, Reference, Request, SeriesValue, Trial
 
 if TYPE_CHECKING:
+    from flint import arb
+
+    from symkin.model.precise.network import PreciseNetwork
     from symkin.schemes.consistent.numeric import ConsistentSolver
 
 _ADDITIVE_FLOOR = (
@@ -101,6 +105,13 @@ class Consistent(ExponentScheme):
         from symkin.schemes.consistent.precise_trial import precise_trial
 
         return precise_trial(request)
+
+    def closed_observables(
+        self, request: Request, direct: Mapping[str, "arb"], *, network: "PreciseNetwork | None"
+    ) -> Mapping[str, SeriesValue]:
+        from symkin.schemes.consistent.observable_values import closed_values
+
+        return closed_values(request, direct, network)
 
     def findings(self, *, radius: float | None, best_order: int, converged: bool) -> list[str]:
         from symkin.approximation.radius import range_of
