@@ -13,7 +13,7 @@ from symkin.expansion.reservoir_expansion import is_silent
 from symkin.expansion.spectrum_expansion import COUNT
 from symkin.formulas.sympy_conversion import to_sympy
 from symkin.schemes.consistent.observables.flows_ring import FlowRing
-from symkin.schemes.consistent.observables.flows_series import Series
+from symkin.schemes.consistent.observables.flows_series import LazySeries
 from symkin.schemes.consistent.observables.series import SeriesObservable, last_power
 from symkin.schemes.consistent.observables.source import SteadyDerivation
 from symkin.schemes.consistent.pump_and_loss import decay_rate
@@ -75,7 +75,7 @@ def _observable(
     derivation: SteadyDerivation,
     flows: FlowRing,
     name: str,
-    series: Series,
+    series: LazySeries,
     *,
     prefactor: sp.Expr,
     proof: Callable[[], str | None],

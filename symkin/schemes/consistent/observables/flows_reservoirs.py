@@ -16,7 +16,7 @@ from symkin.expansion.model_polynomials import Algebra
 from symkin.expansion.reservoir_expansion import ReservoirExpansion, is_silent, strength_times_spectrum, suffixes
 from symkin.expansion.spectrum_expansion import shape
 from symkin.formulas.sympy_conversion import to_sympy
-from symkin.schemes.consistent.observables.flows_series import Series
+from symkin.schemes.consistent.observables.flows_series import LazySeries
 from symkin.schemes.consistent.observables.source import SteadyDerivation
 
 _PROOF_TERMS = 2000  # bounds the time of a proof that fails. Without one a result is longer, and still right.
@@ -84,10 +84,10 @@ class Reservoirs:
         """Return the generators for the reservoir's own pieces, and how some of them are shown."""
         return ([], {}) if self.have_one_shape else (self._own(name).symbols, self._own(name).shown)
 
-    def spectrum(self, name: str, ring: Ring) -> Series:
+    def spectrum(self, name: str, ring: Ring) -> LazySeries:
         """Return the Taylor coefficients of S over its leading term."""
         if self.have_one_shape:
-            return Series(lambda j: self._algebra.taylor(j).project_to_context(ring.context))
+            return LazySeries(lambda j: self._algebra.taylor(j).project_to_context(ring.context))
         own, known = self._own(name), [ring.one]
 
         def term(j: int) -> Polynomial:
@@ -95,7 +95,7 @@ class Reservoirs:
             self._defined(name, ring.used(coefficient))
             return self._in_common_pieces(name, coefficient, ring)
 
-        return Series(term)
+        return LazySeries(term)
 
     def _common_piece(self, name: str, symbol: sp.Symbol) -> Polynomial | None:
         """Return the model's piece that is proved to equal this one of the reservoir, if there is one."""
@@ -119,10 +119,10 @@ class Reservoirs:
     def _slope(self) -> sp.Expr:
         return self._algebra.ring.to_sympy(2 * self._algebra.taylor(1))
 
-    def imbalance(self, name: str, ring: Ring) -> Series:
+    def imbalance(self, name: str, ring: Ring) -> LazySeries:
         """Return log(S(u)/S(−u)), by its Taylor coefficients."""
         spectrum, known = self.spectrum(name, ring), [ring.zero]
-        return Series(lambda j: 2 * logarithm(spectrum.__getitem__, known, j) if j % 2 else ring.zero)
+        return LazySeries(lambda j: 2 * logarithm(spectrum.__getitem__, known, j) if j % 2 else ring.zero)
 
     def are_thermal(self) -> bool:
         """Tell whether all are proved to be thermal at one temperature."""

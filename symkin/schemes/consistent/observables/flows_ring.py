@@ -9,8 +9,8 @@ from symkin.algebra.polynomial_ring import Polynomial, Ring
 from symkin.expansion.coupling_forms import Form
 from symkin.expansion.derivation import SIZE
 from symkin.schemes.consistent.observables.flows_reservoirs import Reservoirs, element
-from symkin.schemes.consistent.observables.flows_series import Partners, Series
-from symkin.schemes.consistent.observables.flows_sums import Sums
+from symkin.schemes.consistent.observables.flows_series import LazySeries, Partners
+from symkin.schemes.consistent.observables.flows_sums import JumpSums
 from symkin.schemes.consistent.observables.flows_weights import Weights
 from symkin.schemes.consistent.observables.source import SteadyDerivation
 
@@ -83,17 +83,17 @@ class FlowRing:
                 polynomial %= generators[first] * generators[second] - 1
         return quotients.reduced(self.ring, polynomial)
 
-    def _make_sums(self) -> Sums:
+    def _make_sums(self) -> JumpSums:
         derivation, ring = self._derivation, self.ring
         quotients = derivation.quotients.damping(ring)
         mirror = ring.zero if quotients is None or quotients.mirror is None else quotients.mirror
         exponent = self._lifted(derivation.exponent_term)
-        return Sums(
+        return JumpSums(
             partners=Partners(ring, self._make_mean(), mirror),
             x=self._algebra.x.project_to_context(ring.context),
-            f=Series(self._lifted(derivation.departure)),
-            phi=Series(lambda k: exponent(k) if k else ring.zero),
-            spectrum=Series(self._lifted(self._algebra.taylor)),
+            f=LazySeries(self._lifted(derivation.departure)),
+            phi=LazySeries(lambda k: exponent(k) if k else ring.zero),
+            spectrum=LazySeries(self._lifted(self._algebra.taylor)),
             quotients=quotients,
             decay=element(ring, self._decay),
             lifetime=element(ring, self._lifetime),
@@ -104,20 +104,20 @@ class FlowRing:
     def share(self, name: str) -> Polynomial:
         return element(self.ring, self._shares[name])
 
-    def spectrum(self, name: str) -> Series:
+    def spectrum(self, name: str) -> LazySeries:
         """Return the reservoir's spectrum over its leading coefficient."""
         bracket, power = self.reservoirs.spectrum(name, self.ring), self.reservoirs.power(name)
-        return Series(lambda j: bracket[j - power] if j >= power else self.ring.zero)
+        return LazySeries(lambda j: bracket[j - power] if j >= power else self.ring.zero)
 
-    def affinities(self) -> Series:
+    def affinities(self) -> LazySeries:
         """Return Σ_r T_r(u)·log(S_r(u)/S_r(−u)).
 
         In a closed model the heat currents sum to zero, so β₀u is taken off each logarithm. The sum then starts later.
         """
         sums, zero = self.sums, self.ring.zero
-        common = Series(lambda j: 2 * sums.spectrum[1] if j == 1 and not sums.decay else zero)
+        common = LazySeries(lambda j: 2 * sums.spectrum[1] if j == 1 and not sums.decay else zero)
         parts = [
             (self.spectrum(name) * (self.reservoirs.imbalance(name, self.ring) - common)).times(self.share(name))
             for name in self._shares
         ]
-        return Series(lambda j: sum((part[j] for part in parts), zero))
+        return LazySeries(lambda j: sum((part[j] for part in parts), zero))

@@ -19,7 +19,7 @@ def _too_large(limit: str, power: int) -> InputError:
     )
 
 
-class Series:
+class LazySeries:
     """Each coefficient is computed on first use. A product reads its left factor only where the right is not 0."""
 
     def __init__(self, term: Term) -> None:
@@ -32,37 +32,37 @@ class Series:
         return term
 
     @classmethod
-    def constant(cls, value: Polynomial) -> "Series":
+    def constant(cls, value: Polynomial) -> "LazySeries":
         return cls(lambda power: 0 * value if power else value)
 
-    def each(self, function: Callable[[Polynomial], Polynomial]) -> "Series":
-        return Series(lambda power: function(self[power]))
+    def each(self, function: Callable[[Polynomial], Polynomial]) -> "LazySeries":
+        return LazySeries(lambda power: function(self[power]))
 
-    def times(self, factor: Polynomial | int) -> "Series":
+    def times(self, factor: Polynomial | int) -> "LazySeries":
         return self.each(lambda term: term * factor)
 
-    def reflected(self) -> "Series":
+    def reflected(self) -> "LazySeries":
         """Return the series at −ε. For a spectrum that reverses the jump."""
-        return Series(lambda power: -self[power] if power % 2 else self[power])
+        return LazySeries(lambda power: -self[power] if power % 2 else self[power])
 
-    def __add__(self, other: "Series") -> "Series":
-        return Series(lambda power: self[power] + other[power])
+    def __add__(self, other: "LazySeries") -> "LazySeries":
+        return LazySeries(lambda power: self[power] + other[power])
 
-    def __sub__(self, other: "Series") -> "Series":
-        return Series(lambda power: self[power] - other[power])
+    def __sub__(self, other: "LazySeries") -> "LazySeries":
+        return LazySeries(lambda power: self[power] - other[power])
 
-    def __mul__(self, other: "Series") -> "Series":
+    def __mul__(self, other: "LazySeries") -> "LazySeries":
         def term(power: int) -> Polynomial:
             pairs = [(self[power - j], other[j]) for j in range(power + 1) if other[j]]
             if sum(len(a) * len(b) for a, b in pairs) > _MOST_PAIRS:
                 raise _too_large(f"{_MOST_PAIRS} products of terms", power)
             return sum((a * b for a, b in pairs), 0 * other[0])
 
-        return Series(term)
+        return LazySeries(term)
 
-    def later(self) -> "Series":
+    def later(self) -> "LazySeries":
         """Return the series without its order 0."""
-        return Series(lambda power: self[power] if power else 0 * self[0])
+        return LazySeries(lambda power: self[power] if power else 0 * self[0])
 
 
 class Partners:
@@ -74,7 +74,7 @@ class Partners:
     def __init__(self, ring: Ring, mean: Callable[[Polynomial], Polynomial], mirror: Polynomial) -> None:
         self.ring, self.mean, self.mirror = ring, mean, mirror
 
-    def average(self, spectrum: Series, function: Series, *, steps: int = 0) -> Series:
+    def average(self, spectrum: LazySeries, function: LazySeries, *, steps: int = 0) -> LazySeries:
         """Return ⟨(y − ω)^steps·T(y − ω)·g(y)⟩ for the `function` g, where T has these Taylor coefficients."""
         ring = self.ring
 
@@ -94,4 +94,4 @@ class Partners:
         def term(order: int) -> Polynomial:
             return sum((spectrum[j] * jump(order - j, j + steps) for j in range(order + 1) if spectrum[j]), ring.zero)
 
-        return Series(term)
+        return LazySeries(term)

@@ -13,11 +13,11 @@ from functools import cached_property
 
 from symkin.algebra.polynomial_ring import Polynomial
 from symkin.schemes.consistent.damping import Damping
-from symkin.schemes.consistent.observables.flows_series import Partners, Series
+from symkin.schemes.consistent.observables.flows_series import LazySeries, Partners
 
 
 @dataclass(frozen=True, kw_only=True)
-class Sums:
+class JumpSums:
     """`f` and `phi` are those of the recursion, and `spectrum` is that of all reservoirs.
 
     `decay` is λ, the rate of pump and loss, and `lifetime` is 1/λ. Both are 0 in a closed model.
@@ -26,9 +26,9 @@ class Sums:
 
     partners: Partners
     x: Polynomial
-    f: Series
-    phi: Series
-    spectrum: Series
+    f: LazySeries
+    phi: LazySeries
+    spectrum: LazySeries
     quotients: Damping | None
     decay: Polynomial
     lifetime: Polynomial
@@ -36,61 +36,61 @@ class Sums:
     tidy: Callable[[Polynomial], Polynomial]
 
     @cached_property
-    def _one(self) -> Series:
-        return Series.constant(self.partners.ring.one)
+    def _one(self) -> LazySeries:
+        return LazySeries.constant(self.partners.ring.one)
 
     @cached_property
-    def _energy(self) -> Series:
-        return Series.constant(self.partners.ring.omega)
+    def _energy(self) -> LazySeries:
+        return LazySeries.constant(self.partners.ring.omega)
 
     @cached_property
-    def _a(self) -> Series:
+    def _a(self) -> LazySeries:
         return self._one + self.f.times((self.x + 1) / 2)
 
     @cached_property
-    def _b(self) -> Series:
+    def _b(self) -> LazySeries:
         return self._one + self.f.times((self.x - 1) / 2)
 
-    def _mean(self, series: Series) -> Series:
+    def _mean(self, series: LazySeries) -> LazySeries:
         return series.each(lambda term: self.tidy(self.partners.mean(term)))
 
-    def _average(self, spectrum: Series, function: Series, *, steps: int = 0) -> Series:
+    def _average(self, spectrum: LazySeries, function: LazySeries, *, steps: int = 0) -> LazySeries:
         return self.partners.average(spectrum, function, steps=steps).each(self.tidy)
 
-    def _over_jumps(self, spectrum: Series, *, steps: int) -> Series:
+    def _over_jumps(self, spectrum: LazySeries, *, steps: int) -> LazySeries:
         """Return the sum of the flows, each times (y − ω)^steps."""
         return self._mean(self._b * self._average(spectrum, self._a, steps=steps))
 
-    def _response(self, spectrum: Series, function: Series, *, steps: int = 0) -> Series:
+    def _response(self, spectrum: LazySeries, function: LazySeries, *, steps: int = 0) -> LazySeries:
         """Return ⟨(y − ω)^steps·g(y)·k⟩, where k is what one more particle at ω adds to the net flow from ω to y."""
-        odd = Series(lambda j: spectrum[j] * (j % 2))
+        odd = LazySeries(lambda j: spectrum[j] * (j % 2))
         of_uniform_state = self._average(spectrum - odd.times(self.x + 1), function, steps=steps)
         return of_uniform_state - self._average(odd, function * self.f, steps=steps).times((self.x**2 - 1) / 2)
 
     @cached_property
-    def _scattering_rate(self) -> Series:
+    def _scattering_rate(self) -> LazySeries:
         return self._response(self.spectrum, self._one)
 
     @cached_property
-    def _gain(self) -> Series:
+    def _gain(self) -> LazySeries:
         return self._b * self._average(self.spectrum, self._a)
 
     @cached_property
-    def _loss(self) -> Series:
+    def _loss(self) -> LazySeries:
         return self._a * self._average(self.spectrum.reflected(), self._b)
 
-    def damping(self) -> Series:
+    def damping(self) -> LazySeries:
         """Return Λ + Γ − σ(G + P). On every site of the chain, a mode's jump to itself weighs as that to its image."""
-        return self._scattering_rate + Series.constant(self.partners.mirror + self.decay)
+        return self._scattering_rate + LazySeries.constant(self.partners.mirror + self.decay)
 
-    def heat(self, spectrum: Series) -> Series:
+    def heat(self, spectrum: LazySeries) -> LazySeries:
         return self._over_jumps(spectrum, steps=1).times(-1)
 
-    def exchanged_heat(self, change: int) -> Series:
+    def exchanged_heat(self, change: int) -> LazySeries:
         """Return the heat of the pump, whose `change` of N is 1, or of the loss, for −1, in units of λ."""
         return self._mean((self._b if change > 0 else self._a) * self._energy).times(change)
 
-    def entropy_production(self, affinities: Series, *, first: int) -> Series:
+    def entropy_production(self, affinities: LazySeries, *, first: int) -> LazySeries:
         """Take Σ_r T_r(u)·log(S_r(u)/S_r(−u)) for `affinities`. In a closed model, any T(u)·βu may be taken off.
 
         The rest of log(F/Fᵀ) is φ(ω) − φ(y), which counts only where scattering changes the occupations. Both φ
@@ -100,7 +100,7 @@ class Sums:
         if not self.decay:
             return of_reservoirs
         change, zero = (self._gain - self._loss).each(self.tidy), self.partners.ring.zero
-        of_state = Series(lambda k: sum((change[k - j] * self.phi[j] for j in range(first, k - first + 1)), zero))
+        of_state = LazySeries(lambda k: sum((change[k - j] * self.phi[j] for j in range(first, k - first + 1)), zero))
         return of_reservoirs + self._mean(of_state)
 
     def _solved(self, source: Polynomial) -> Polynomial:
@@ -115,24 +115,24 @@ class Sums:
             varying = self.quotients.solved(self.partners.ring.coefficients(varying))
         return self.tidy(varying + mean * self.lifetime)
 
-    def _later_heat(self, gradient: Series) -> Series:
+    def _later_heat(self, gradient: LazySeries) -> LazySeries:
         """Solve 𝒥ᵀp = −∇Q order by order. Scattering gives 𝒥ᵀp = ⟨k·(p(y) − p(ω))⟩, and pump and loss −λp."""
-        later: Series = Series(lambda order: self._solved(source[order]))
+        later: LazySeries = LazySeries(lambda order: self._solved(source[order]))
         by_partners = self._response(self.spectrum.later(), later)
         source = gradient + by_partners - later * self._scattering_rate.later()
         return later
 
-    def _noise_of_later_heat(self, later: Series) -> Series:
+    def _noise_of_later_heat(self, later: LazySeries) -> LazySeries:
         """Return the sum of all flows, each times (p(ω) − p(y))²."""
         squares = later * (self._gain + self._loss)
         products = self._b * self._average(self.spectrum, later * self._a)
         return self._mean(later * (squares - products.times(2)))
 
-    def _shot_noise(self, *, pumped: Series, lost: Series) -> Series:
+    def _shot_noise(self, *, pumped: LazySeries, lost: LazySeries) -> LazySeries:
         """Return the noise of pump and loss in units of λ, given the heat that each of their jumps brings."""
         return self._mean(pumped * self._b * pumped + lost * self._a * lost)
 
-    def noise(self, spectrum: Series, share: Polynomial) -> Series:
+    def noise(self, spectrum: LazySeries, share: Polynomial) -> LazySeries:
         """Return the noise of the reservoir whose spectrum is `share` times this one, divided by `share`."""
         later = self._later_heat(self._response(spectrum, self._one, steps=1))
         arriving = self._b * self._average(spectrum, self._a, steps=1)
@@ -142,7 +142,7 @@ class Sums:
             indirect += self._shot_noise(pumped=later, lost=later).times(self.decay)
         return self._over_jumps(spectrum, steps=2) + indirect.times(share)
 
-    def exchanged_noise(self, change: int) -> Series:
+    def exchanged_noise(self, change: int) -> LazySeries:
         """Return the noise of the pump or the loss, in units of λ."""
         later = self._later_heat(self._energy.times(self.decay * (change * self.x - 1) / 2))
         own = later + self._energy
