@@ -4,7 +4,10 @@ Each pivot is the sum of the rates that leave a state, so nothing is ever subtra
 relative accuracy however widely the rates differ (Operations Research 33, 1107, 1985).
 """
 
+from collections.abc import Callable
+
 import numpy as np
+from scipy.linalg import solve_triangular
 
 from symkin._types import Array
 
@@ -15,8 +18,11 @@ _PANEL = 48
 _LEAST_PIVOT = 1e-290  # for rates that underflow: dividing by it leaves 18 decades before overflow
 
 
-def stationary(rates: Array) -> Array:
-    """Return the probabilities for the `rates` from column to row, of a chain in which all states reach the first."""
+def _eliminated(rates: Array) -> tuple[Array, Array, Array]:
+    """Eliminate the states from the last one on. Return the factors, the pivots, and the rates of leaving.
+
+    Above the diagonal, column k tells where state k leads among the earlier ones. Below it, row k has their jumps to k.
+    """
     rates = np.array(rates)
     np.fill_diagonal(rates, 0)
     leaving = np.maximum(rates.sum(axis=0), _LEAST_PIVOT)
@@ -31,13 +37,35 @@ def stationary(rates: Array) -> Array:
             pivots[k] = max(rates[:k, k].sum(), _LEAST_PIVOT)
             rates[:k, k] /= pivots[k]
         rates[:start, :start] += rates[:start, start:end] @ rates[start:end, :start]
-    flows = np.ones(size)
-    for k in range(1, size):
+    return rates, pivots, leaving
+
+
+def stationary(rates: Array) -> Array:
+    """Return the probabilities for the `rates` from column to row, of a chain in which all states reach the first."""
+    rates, pivots, leaving = _eliminated(rates)
+    flows = np.ones(len(rates))
+    for k in range(1, len(rates)):
         flows[k] = rates[k, :k] @ flows[:k] / pivots[k]
         if flows[k] > 1:
             flows[: k + 1] /= flows[k]
     probabilities = flows / leaving
     return np.asarray(probabilities / probabilities.sum())
+
+
+def deviation_solver(rates: Array, *, pinned: int) -> Callable[[Array], Array]:
+    """Return the map from net inflows that sum to zero, to the z that has them and is 0 at the `pinned` state."""
+    order = np.roll(np.arange(len(rates)), -pinned)
+    factors, pivots, leaving = _eliminated(rates[np.ix_(order, order)])
+    factors = -factors[1:, 1:]
+    np.fill_diagonal(factors, pivots[1:])
+
+    def solve(inflows: Array) -> Array:
+        sources = solve_triangular(factors, -inflows[order[1:]], unit_diagonal=True, check_finite=False)
+        z = np.zeros(len(order))
+        z[order[1:]] = solve_triangular(factors, sources, lower=True, check_finite=False) / leaving[1:]
+        return z
+
+    return solve
 
 
 def birth_and_death(up: Array, down: Array) -> Array:

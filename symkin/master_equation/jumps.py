@@ -71,6 +71,10 @@ class Jumps:
     def state_count(self) -> int:
         return count_states(self.capacities, self.particles) if len(self.counts) else 1
 
+    @property
+    def has_fewer_holes(self) -> bool:
+        return bool(self.sigma < 0 and 2 * self.particles > self.counts.sum())
+
     def of_holes(self) -> "Jumps":
         """Return the same process of fermions, as one of their holes."""
         holes = round(self.counts.sum()) - self.particles
@@ -88,6 +92,7 @@ class Jumps:
             means=self.fixed + widened(moments.means),
             covariances=widened(widened(moments.covariances).T),
             error=moments.error,
+            distribution=moments.distribution,
             standard_errors=None if moments.standard_errors is None else widened(moments.standard_errors),
             variance_errors=None if moments.variance_errors is None else widened(moments.variance_errors),
         )

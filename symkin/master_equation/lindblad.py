@@ -114,7 +114,7 @@ class MasterEquation:
             found.append(States(basins.capacities, jumps.particles).number(liouvillian.states.occupations @ members))
         return found[:1] if np.array_equal(found[0], found[1]) else found
 
-    def _populations(self, progress: Progress) -> tuple[Array, float]:
+    def _populations(self, progress: Progress) -> tuple[Array, Array, float]:
         *first, last = self._lumpings()
         for lumps in first:
             with suppress(SolverError):  # jumps within a level need not mix it
@@ -127,13 +127,13 @@ class MasterEquation:
             raise InputError(f"{self.refusal}: use --method {'sample' if size_refusal(self.jumps) else 'rates'}")
         if self.is_rate_equation:
             return solve_rates(self.jumps, progress)
-        p, error = self._populations(progress or (lambda _: None))
+        p, rho, error = self._populations(progress or (lambda _: None))
         whole, excess, covariances = self.liouvillian.states.moments(p)
         means = (1 - whole) - excess if self.liouvillian.is_of_holes else whole + excess
         levels = self.system.levels
         means = levels.sums(np.where(means < EMPTY, 0.0, means))
         covariances = levels.sums(levels.sums(covariances, axis=0))
-        return OccupationMoments(means=means, covariances=covariances, error=error)
+        return OccupationMoments(means=means, covariances=covariances, error=error, distribution=rho)
 
 
 class _Iteration:
@@ -226,8 +226,8 @@ class _Iteration:
         means, others = (y[self.diagonal] @ self.states.occupations for y in (x, moved))
         return float(np.max(np.abs(others - means) / np.maximum(np.abs(means), self.least)))
 
-    def populations(self, progress: Progress) -> tuple[Array, float]:
-        """Return the probabilities of the states, and an estimate of the largest relative error of a mean."""
+    def populations(self, progress: Progress) -> tuple[Array, Array, float]:
+        """Return the probabilities of the states, all of x, and an estimate of the largest relative error of a mean."""
         step, x = self._step(self.hamiltonian), np.zeros(len(self.left))
         x[self.diagonal] = self.start
         progress(0.25)
@@ -244,4 +244,4 @@ class _Iteration:
         apart = np.abs(other - x)[self.diagonal].sum()
         progress(0.9)
         response = max(self._response(x, values) for values in self.lamb_shift.within_errors())
-        return np.maximum(x[self.diagonal], 0), float(max(change, apart) + response + _ERROR_FLOOR)
+        return np.maximum(x[self.diagonal], 0), x, float(max(change, apart) + response + _ERROR_FLOOR)

@@ -10,7 +10,7 @@ rates in rounding. The unknowns are the real matrix Re ρ + Im ρ.
 See Davies, Commun. Math. Phys. 39, 91 (1974).
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -124,9 +124,36 @@ class Liouvillian:
         keys = moves.target * len(groups.sizes) + groups.labels[moves.transition]
         return Classes(np.unique(keys, return_inverse=True)[1])
 
+    def _arriving_together(self) -> Iterator[tuple[Indices, Indices]]:
+        """Yield the pairs of `_arrivals`, some at a time."""
+        parts = 1 + self._arrivals.pair_count // _TERMS_AT_A_TIME
+        for part in np.array_split(np.arange(len(self._all_moves.source)), parts):
+            positions, partners = self._arrivals.partners(part)
+            yield part[positions], partners
+
+    def encounters(self, rho: Matrix) -> Matrix:
+        """Return ⟨T_u† T_t⟩ for all pairs (t, u) of the transitions' `groups`, from ρ by pairs of `blocks`."""
+        moves, blocks, groups = self._all_moves, self.blocks, self.transitions.groups
+        means = np.zeros(groups.pair_count, dtype=complex)
+        for p, q in self._arriving_together():
+            is_kept = blocks.labels[moves.source[p]] == blocks.labels[moves.source[q]]
+            p, q = p[is_kept], q[is_kept]
+            terms = moves.amplitude[p] * moves.amplitude[q] * rho[blocks.pair(moves.source[p], moves.source[q])]
+            np.add.at(means, groups.pair(moves.transition[p], moves.transition[q]), terms)
+        return means
+
+    def one_body(self, rho: Matrix) -> Matrix:
+        """Return ⟨a†_k a_k'⟩, from ρ by pairs of `blocks`."""
+        labels, size = self.blocks.labels, len(self.transitions.energies)
+        is_kept = labels[self._all_moves.source] == labels[self._all_moves.target]
+        moves = Moves._make(field[is_kept] for field in self._all_moves)
+        means = np.zeros(size**2, dtype=complex)
+        np.add.at(means, moves.transition, moves.amplitude * rho[self.blocks.pair(moves.source, moves.target)])
+        return np.eye(size) - means.reshape(size, size) if self.is_of_holes else means.reshape(size, size)
+
     def lamb_shift(self, values: Mapping[Bath, Array]) -> Matrix:
         """Return H_LS for all pairs of `blocks`, in the unit χ², from each reservoir's `values` of s."""
-        moves, arrivals, blocks = self._all_moves, self._arrivals, self.blocks
+        moves, blocks = self._all_moves, self.blocks
         entries = np.zeros(blocks.pair_count, dtype=complex)
 
         def add(rows: Indices, columns: Indices, terms: Matrix) -> None:
@@ -134,9 +161,7 @@ class Liouvillian:
             np.add.at(entries, blocks.pair(rows[is_kept], columns[is_kept]), terms[is_kept].astype(complex))
 
         shifts = self.transitions.shifts(values)
-        for part in np.array_split(np.arange(len(moves.source)), 1 + arrivals.pair_count // _TERMS_AT_A_TIME):
-            positions, q = arrivals.partners(part)
-            p = part[positions]
+        for p, q in self._arriving_together():
             terms = shifts[self.transitions.groups.pair(moves.transition[p], moves.transition[q])]
             add(moves.source[q], moves.source[p], terms * moves.amplitude[p] * moves.amplitude[q])
         forces = self.transitions.forces(values, self.particles, is_of_holes=self.is_of_holes)
@@ -166,9 +191,9 @@ class Liouvillian:
         yield self._terms((row, other), (column, other), halves)
         yield self._terms((other, column), (other, row), halves)
 
-    def dissipator(self) -> csr_array:
-        """Return the generator without the Lamb shift, in the unit χ²."""
-        strengths = self.transitions.strengths()
+    def dissipator(self, names: Collection[str] | None = None) -> csr_array:
+        """Return the generator without the Lamb shift, in the unit χ²: all of it, or the part of some channels."""
+        strengths = self.transitions.strengths(names)
         generator = self._dephasing(strengths)
         decay = csr_array((self.states.count,) * 2, dtype=strengths.dtype)
         parts = 1 + self._meetings.pair_count // _TERMS_AT_A_TIME

@@ -20,13 +20,17 @@ LEAST_PROBABILITY = 1e-250
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class OccupationMoments:
-    """`error` estimates the largest relative error of a mean. Only a sample has the two kinds of standard errors."""
+    """`error` estimates the largest relative error of a mean. Only a sample has the two kinds of standard errors.
+
+    `distribution` is the many-body state, if one was solved for, in the numbering of its equation.
+    """
 
     means: Array
     covariances: Array
     error: float
     standard_errors: Array | None = None
     variance_errors: Array | None = None
+    distribution: Array | None = None
 
     @property
     def variances(self) -> Array:

@@ -45,8 +45,15 @@ class RateEquation:
 
     def step(self, p: Array) -> Array:
         """Return the flow into each state, over its rate of leaving."""
+        return self._arriving(p, self.jumps.rates)
+
+    def _arriving(self, p: Array, rates: Array) -> Array:
         taken = (self._take @ p).reshape(self._room.shape)
-        return np.asarray(self._put @ (taken @ self.jumps.rates.T).ravel())
+        return np.asarray(self._put @ (taken @ rates.T).ravel())
+
+    def inflow(self, p: Array, rates: Array) -> Array:
+        """Return the flow into each state, with these `rates` in the place of W."""
+        return self.leaving * self._arriving(p, rates)
 
     def matrix(self) -> csc_array:
         """Return all rates, from column to row."""
@@ -55,9 +62,13 @@ class RateEquation:
         places = self.states.raised[m, to], self.states.raised[m, source]
         return csc_array((rates[m, to, source], places), shape=(self.states.count,) * 2)
 
+    def encounters(self, p: Array) -> Array:
+        """Return ⟨(g_a + σM_a) M_b⟩ for different levels a and b."""
+        return np.asarray(self._room.T @ (p[self.states.raised] * self.states.sources))
+
     def flows(self, p: Array) -> Array:
         """Return the mean number of jumps in unit time, from column to row."""
-        return np.asarray(self.jumps.rates * (self._room.T @ (p[self.states.raised] * self.states.sources)))
+        return self.jumps.rates * self.encounters(p)
 
     @cached_property
     def basins(self) -> Basins:

@@ -28,7 +28,7 @@ _ROUNDS = 25  # a free bound: each round gains two digits or more, so only slow 
 _FAILURES = 1  # a step that falls short still improves the start of the next, so it gets a second chance
 _WORK = 4e9  # the most steps times states of one solution: a free bound, which gives up after some minutes
 
-_FACTORISED_LEVELS = 3  # their states form a plane, on which a sparse factorisation stays sparse
+FACTORISED_LEVELS = 3  # their states form a plane, on which a sparse factorisation stays sparse
 _SHIFT = 100 * SUM_ROUNDING  # of the rates of leaving: just enough for no pivot to be lost in their rounding
 
 # Coarser lattices are for bosons that circulate among a few levels, which need about N² jumps to cross their lattice.
@@ -104,7 +104,7 @@ def iterated(equation: RateEquation, *, tolerance: float, progress: Progress | N
     """The error is the last change, or what is left of the imbalance of a set of levels, or of rounding."""
     states, jumps, lumps = equation.states, equation.jumps, equation.lumps
     p = equation.rebalanced(normalised(product_state(states, jumps.sigma, jumps.counts, jumps.odds)))
-    refine = _factorised_step(equation) if len(states.capacities) <= _FACTORISED_LEVELS else _Refiner(equation)
+    refine = _factorised_step(equation) if len(states.capacities) <= FACTORISED_LEVELS else _Refiner(equation)
     means, error, failures = p @ states.occupations, np.inf, 0
     for _ in range(_ROUNDS):
         weights = importance(states, p, least=EMPTY) + 1 / np.maximum(np.bincount(lumps, p), EMPTY)[lumps]

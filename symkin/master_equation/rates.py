@@ -70,13 +70,11 @@ def solve_rates(jumps: Jumps, progress: Progress | None = None) -> OccupationMom
         return jumps.in_all_levels(OccupationMoments(means=np.zeros(0), covariances=np.zeros((0, 0)), error=0.0))
     if jumps.sigma == 0:
         return jumps.in_all_levels(_independent(jumps))
-    has_fewer_holes = jumps.sigma < 0 and 2 * jumps.particles > jumps.counts.sum()
-    states, p, error = probabilities(jumps.of_holes() if has_fewer_holes else jumps, progress)
+    states, p, error = probabilities(jumps.of_holes() if jumps.has_fewer_holes else jumps, progress)
     whole, excess, covariances = states.moments(p)
-    means = (jumps.counts - whole) - excess if has_fewer_holes else whole + excess
-    return jumps.in_all_levels(
-        OccupationMoments(means=np.where(means < EMPTY, 0.0, means), covariances=covariances, error=error)
-    )
+    means = (jumps.counts - whole) - excess if jumps.has_fewer_holes else whole + excess
+    means = np.where(means < EMPTY, 0.0, means)
+    return jumps.in_all_levels(OccupationMoments(means=means, covariances=covariances, error=error, distribution=p))
 
 
 def rate_equation_moments(system: System) -> OccupationMoments:

@@ -92,9 +92,7 @@ def _missed(operator: LinearOperator, change: Array, right: Array) -> float:
     return float(np.linalg.norm(operator @ change - right))
 
 
-def _plain_solution(
-    operator: LinearOperator, right: Array, *, gain: float, patience: int | None
-) -> tuple[Array, float]:
+def plain_solution(operator: LinearOperator, right: Array, *, gain: float, patience: int | None) -> tuple[Array, float]:
     """Return a solution and its true residual. BiCGSTAB's short recurrence is cheap, but can break down."""
     change, _ = bicgstab(operator, right, rtol=gain, maxiter=min(patience or _ITERATIONS, 2 * len(right)))
     missed = _missed(operator, change, right)
@@ -134,7 +132,7 @@ def refined(
     right = residual / length
     with np.errstate(all="ignore"):
         if preconditioner is None:
-            change, missed = _plain_solution(operator, right, gain=gain, patience=patience)
+            change, missed = plain_solution(operator, right, gain=gain, patience=patience)
         else:
             gain = max(gain, preconditioner.gain)
             change = preconditioner.solve(operator, right, weights, directions, gain)

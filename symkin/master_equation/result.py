@@ -1,12 +1,19 @@
 """A many-body steady state as users get it."""
 
+import math
+import warnings
+from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from symkin._types import Array
+from symkin.errors import AccuracyWarning
+from symkin.master_equation.observables import Currents, Observables
+from symkin.migrations import Json
 from symkin.model.model import setup_of
-from symkin.results import Result, Summary, caption, excerpt, record, summary
+from symkin.results import FrozenDict, Result, Summary, caption, excerpt, record, summary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -14,11 +21,16 @@ if TYPE_CHECKING:
 _TITLES = {"lindblad": "Master equation", "rates": "Rate equation", "sample": "Sample of the rate equation"}
 _SIGNIFICANT = 3  # standard errors, which noise alone exceeds in about one mode of a thousand
 _DECIMALS = 12  # of a relative deviation: the further ones are rounding, which would be printed in the place of 0
+_SITES_SHOWN = 8  # as many as fit on a line
+_ON_DEMAND = ("site_occupations", "site_errors", "heat_currents", "heat_noise", "entropy_production")
+_DERIVED = ("variances", "correlations", "mean_field_error", "energy", "energy_error", *_ON_DEMAND)
 
 
 @record
-class ExactState(Result, kind="exact_state", derived=["variances", "correlations", "mean_field_error"]):
+class ExactState(Result, kind="exact_state", derived=_DERIVED):
     """The steady state of N particles, beside that of the kinetic equation.
+
+    The observables are computed when they are first read. A file or a pickle that was stored without them has None.
 
     Attributes
     ----------
@@ -72,6 +84,74 @@ class ExactState(Result, kind="exact_state", derived=["variances", "correlations
         deviations = _deviations(self)
         return None if np.isnan(deviations).all() else float(np.nanmax(np.abs(deviations)))
 
+    @property
+    def energy(self) -> float | None:
+        """Σ ω_k ⟨n_k⟩. None for a bare matrix of rates."""
+        return float(self.energies @ self.occupations) if setup_of(self.model).band.has_energies else None
+
+    @property
+    def energy_error(self) -> float | None:
+        """A bound on the standard error of the `energy`. It is zero unless the method is "sample"."""
+        if self.energy is None:
+            return None
+        # N is fixed, so any zero of the energy gives a bound, and the median of the errors gives the least.
+        running = np.cumsum(self.standard_errors)
+        zero = self.energies[np.searchsorted(running, running[-1] / 2)]
+        return float(np.abs(self.energies - zero) @ self.standard_errors)
+
+    @cached_property
+    def site_occupations(self) -> Array | None:
+        """The mean number of particles on each site, with the coherences for "lindblad". None if there are no sites."""
+        found = _observables(self)
+        return None if found is None else _read_only(found.site_occupations())
+
+    @cached_property
+    def site_errors(self) -> Array | None:
+        """Bounds on the standard errors of the `site_occupations`. They are zero unless the method is "sample"."""
+        found = _observables(self)
+        return None if found is None else _read_only(found.site_errors())
+
+    @cached_property
+    def heat_currents(self) -> Mapping[str, float] | None:
+        """The energy that each reservoir gives to the particles in unit time, by name. They sum to zero.
+
+        Given rates have the key "rates". None for a sample, and where `energy` is.
+        """
+        currents = None if self.energy is None else _currents(self)
+        return None if currents is None else FrozenDict(currents.heat)
+
+    @cached_property
+    def heat_noise(self) -> Mapping[str, float] | None:
+        """The growth in unit time of the variance of each heat.
+
+        It is None where `heat_currents` is, and with a warning where it is not resolved.
+        """
+        found, currents = _observables(self), _currents(self)
+        if found is None or currents is None or self.energy is None:
+            return None
+        noises = found.heat_noise(currents)
+        if any(map(math.isnan, noises.values())):
+            message = (
+                "the noise of the heat is not resolved, as the state relaxes too slowly beside its fastest jumps, or "
+                "the jumps all but cancel: steady gives that of the kinetic equation"
+            )
+            warnings.warn(message, AccuracyWarning, stacklevel=3)
+            return None
+        return FrozenDict(noises)
+
+    @cached_property
+    def entropy_production(self) -> float | None:
+        """The entropy that the reservoirs and the given rates produce in unit time; inf if a jump has no reverse.
+
+        None for a sample.
+        """
+        currents = _currents(self)
+        return None if currents is None else currents.entropy_production
+
+    def __getstate__(self) -> Json:
+        _compute_all(self)  # a pickle does not hold the many-body state
+        return super().__getstate__()
+
     def plot(self) -> "Figure":
         """Draw the occupations beside the mean field, its relative error, and the variances."""
         from symkin.plots.manybody import plot_comparison
@@ -91,6 +171,37 @@ class ExactState(Result, kind="exact_state", derived=["variances", "correlations
         )
 
 
+def with_observables(state: ExactState, observables: Callable[[], Observables]) -> ExactState:
+    """Give a new result the means to compute its observables."""
+    vars(state)["_observables"] = observables
+    if setup_of(state.model).dynamics.functions:  # a Python function may give other values later
+        _compute_all(state)
+    return state
+
+
+def _observables(state: ExactState) -> Observables | None:
+    return vars(state)["_observables"]() if "_observables" in vars(state) else None
+
+
+def _currents(state: ExactState) -> Currents | None:
+    if "_currents" not in vars(state):
+        found = _observables(state)
+        vars(state)["_currents"] = None if found is None else found.currents()
+    currents: Currents | None = vars(state)["_currents"]
+    return currents
+
+
+def _compute_all(state: ExactState) -> None:
+    for name in _ON_DEMAND:
+        getattr(state, name)
+
+
+def _read_only(array: Array | None) -> Array | None:
+    if array is not None:
+        array.flags.writeable = False
+    return array
+
+
 def _deviations(state: ExactState) -> Array:
     """Return mean field/occupation − 1, or NaN where that is unknown."""
     n, deviations = state.occupations, np.full(len(state.occupations), np.nan)
@@ -105,6 +216,28 @@ def _accuracy(state: ExactState) -> str:
         return f"{title}{f' on {state.states:,} states' if state.states else ''}: error about {state.error:.0e}."
     length = "" if state.run_length is None else f", {state.run_length:.3g} relaxation times in each trajectory"
     return f"{title}: {state.events:,} jumps from seed {state.seed}{length}; standard errors up to {state.error:.2%}."
+
+
+def _balance_sheet(state: ExactState) -> list[str]:
+    """The currents of a lone reservoir are not worth their lines, or their time."""
+    lines, dynamics = [], setup_of(state.model).dynamics
+    if state.energy is not None:
+        is_sample = state.method == "sample"
+        value = f"{state.energy:.6g} ± {state.energy_error:.1g}" if is_sample else f"{state.energy:.10g}"
+        lines.append(f"Energy: {value}.")
+    if dynamics.rates is None and len(dynamics.baths) == 1:
+        return lines
+    if len(state.energies) <= _SITES_SHOWN and state.site_occupations is not None:
+        lines.append(f"Particles on the sites: {', '.join(f'{n:.6g}' for n in state.site_occupations)}.")
+    if state.heat_currents is not None:
+        listed = ", ".join(f"{name} {heat:.10g}" for name, heat in state.heat_currents.items())
+        lines.append(f"Heat into the particles: {listed}.")
+    if state.heat_noise is not None:
+        listed = ", ".join(f"{name} {noise:.8g}" for name, noise in state.heat_noise.items())
+        lines.append(f"Noise of the heat: {listed}.")
+    if state.entropy_production is not None and math.isfinite(state.entropy_production):
+        lines.append(f"Entropy production: {state.entropy_production:.10g}.")
+    return lines
 
 
 @summary.register
@@ -127,4 +260,4 @@ def _(state: ExactState) -> Summary:
         size = f"{100 * round(state.mean_field_error, _DECIMALS):.3g}%" + (f" ± {noise:.1g}%" if is_sample else "")
         lines.append(f"The kinetic equation (mean field) is off by up to {size}, in mode {worst + 1}.")
     rows = excerpt(list(columns.values()), digits=6 if is_sample else 10)
-    return Summary(columns=list(columns), rows=rows, findings=[*lines, *state.approximations])
+    return Summary(columns=list(columns), rows=rows, findings=[*lines, *state.approximations, *_balance_sheet(state)])

@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from numbers import Integral
 from typing import NamedTuple
 
@@ -17,7 +18,8 @@ from symkin.master_equation.approximations import approximations, warn_of_lost_c
 from symkin.master_equation.jumps import Jumps, jumps_of
 from symkin.master_equation.lindblad import MasterEquation, NotConvergedError
 from symkin.master_equation.moments import OccupationMoments
-from symkin.master_equation.result import ExactState
+from symkin.master_equation.observables import Observables
+from symkin.master_equation.result import ExactState, with_observables
 from symkin.master_equation.sample_moments import LONG_ENOUGH
 from symkin.model.model import Model, setup_of
 from symkin.model.parameters import gathered, to_number
@@ -155,7 +157,7 @@ def _result(model: Model, task: _Task, method: str, solution: _Solution, sentenc
     system, sample = task.equation.system, solution.sample
     moments = solution.moments.by_mode(system.levels, system.sigma)
     zeros = np.zeros_like(moments.means)
-    return ExactState(
+    state = ExactState(
         model=model,
         parameters=system.parameters,
         energies=system.levels.split().energies,
@@ -172,6 +174,9 @@ def _result(model: Model, task: _Task, method: str, solution: _Solution, sentenc
         events=None if sample is None else sample.events,
         run_length=None if sample is None or math.isinf(sample.length) else sample.length,
     )
+    # A copy of the equation has none of its large tables, which the result should not hold on to.
+    equation = replace(task.equation)
+    return with_observables(state, lambda: Observables(equation=replace(equation), method=method, moments=moments))
 
 
 def exact(
@@ -214,7 +219,8 @@ def exact(
     Returns
     -------
     ExactState
-        Means, variances and correlations, beside the mean field. Several steady states raise a SolverError.
+        Means, variances and correlations, beside the mean field, and the observables.
+        Several steady states raise a SolverError.
 
     Examples
     --------

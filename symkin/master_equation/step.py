@@ -65,19 +65,23 @@ class RelaxingStep:
         """`hamiltonian` has one entry for each pair. The entry `held` takes the shortest step, whatever its decay."""
         decay = -dissipator.diagonal()
         self._dissipator = dissipator
-        self._decay = np.where(decay > 0, decay, decay.max() or 1)
+        self.decay = np.where(decay > 0, decay, decay.max() or 1)
         if held is not None:
-            self._decay[held] = self._decay.max()
+            self.decay[held] = self.decay.max()
         self._stacks = []
         if hamiltonian is not None:
             starts = np.cumsum(blocks.sizes**2) - blocks.sizes**2
             for size in np.unique(blocks.sizes[blocks.sizes > 1]):
                 pairs = starts[blocks.sizes == size, None, None] + np.arange(size**2).reshape(size, size)
-                self._stacks.append(_Stack.of(pairs, hamiltonian[pairs], self._decay[pairs]))
+                self._stacks.append(_Stack.of(pairs, hamiltonian[pairs], self.decay[pairs]))
 
-    def __call__(self, x: Array) -> Array:
-        dissipated = self._dissipator @ x
-        change = dissipated / self._decay
+    def change(self, x: Array, *, source: Array | None = None) -> Array:
+        """Return the change of x in one step, with a `source` added to dρ/dt."""
+        dissipated = self._dissipator @ x if source is None else self._dissipator @ x + source
+        change = dissipated / self.decay
         for stack in self._stacks:
             change[stack.pairs] = stack.change(x, dissipated)
-        return np.asarray(x + change)
+        return np.asarray(change)
+
+    def __call__(self, x: Array) -> Array:
+        return x + self.change(x)

@@ -13,7 +13,7 @@ Transition (k, k') has the number kL + k'.
 """
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -140,13 +140,18 @@ class Transitions:
                 warnings.warn(message, AccuracyWarning, stacklevel=2)
         return values
 
-    def strengths(self) -> Matrix:
-        """Return K_tu for all pairs of `groups`, in the unit χ²."""
-        strengths = self._summed({bath: self._spectrum(bath, noise) for bath, noise in self.system.baths.items()})
+    @cached_property
+    def _spectra(self) -> dict[Bath, Array]:
+        return {bath: self._spectrum(bath, noise) for bath, noise in self.system.baths.items()}
+
+    def strengths(self, names: Collection[str] | None = None) -> Matrix:
+        """Return K_tu for all pairs of `groups`, in the unit χ²: of all channels, or of those with these `names`."""
+        names = [channel.name for channel in self.system.network.channels] if names is None else names
+        strengths = self._summed({bath: values for bath, values in self._spectra.items() if bath.name in names})
         size = len(self.energies)
         each = np.arange(size**2)
         for channel in self.system.network.channels:
-            if isinstance(channel, GivenRates):
+            if isinstance(channel, GivenRates) and channel.name in names:
                 strengths[self.groups.pair(each, each)] += (channel.matrix * (1 - np.eye(size))).ravel()
         return strengths
 

@@ -1,0 +1,103 @@
+"""What is measured on a many-body steady state: the particles on the sites, the heat, its noise, and the entropy.
+
+With the mean flows F_ab of a reservoir from level b to level a, its heat is Σ (ω_a − ω_b) F_ab. The entropy of a steady
+state does not change, so all that is produced goes to the reservoirs: Σ F_ab log(W_ab/W_ba). For the rate equation this
+equals Schnakenberg's sum over all pairs of states, and for the master equation it is that of Spohn (J. Math. Phys. 19,
+1227, 1978), with each frequency of a reservoir at its own temperature.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from symkin._types import Array, Mask
+from symkin.kinetic.observables.currents import balanced
+from symkin.kinetic.observables.heat_noise import heat_names
+from symkin.kinetic.observables.pair_sums import NEGLIGIBLE
+from symkin.master_equation.counting import noises
+from symkin.master_equation.lindblad import MasterEquation
+from symkin.master_equation.lindblad_counting import LindbladCounting
+from symkin.master_equation.moments import OccupationMoments
+from symkin.master_equation.rate_counting import RateCounting
+from symkin.model.network import Channel, Network, Scattering
+
+
+class Currents(NamedTuple):
+    """`traffic` is the number of jumps in unit time, of each channel."""
+
+    heat: dict[str, float]
+    traffic: dict[str, float]
+    entropy_production: float
+
+
+@np.errstate(all="ignore")
+def _entropy(network: Network, channel: Channel, *, flows: Array, is_active: Mask, exponent: Array) -> float:
+    """The `exponent` adds nothing to the sum over all channels, and makes each term small near equilibrium."""
+    net = np.triu(flows - flows.T)
+    to, start = np.nonzero(net)
+    net, levels = net[to, start], np.flatnonzero(is_active)
+    if isinstance(channel, Scattering):  # this holds also where one of the two rates underflows
+        released = network.levels.energies[levels[start]] - network.levels.energies[levels[to]]
+        ratios = np.zeros(len(net))
+        ratios[released != 0] = channel.noise.log_ratio(released[released != 0])
+    else:
+        logarithms = np.log(channel.rates(network.levels, levels)[:, levels])
+        ratios = logarithms[to, start] - logarithms[start, to]
+    is_one_way = np.isinf(ratios)
+    if np.abs(net[is_one_way]).sum() > NEGLIGIBLE * np.abs(flows).sum():
+        return math.inf
+    return float(net @ np.where(np.isfinite(ratios), ratios + exponent[to] - exponent[start], 0))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Observables:
+    """Each is computed when it is asked for, and keeps nothing. The `moments` are by mode."""
+
+    equation: MasterEquation
+    method: str
+    moments: OccupationMoments
+
+    def _counting(self) -> RateCounting | LindbladCounting:
+        equation, distribution = self.equation, self.moments.distribution
+        if self.method == "lindblad" and not equation.is_rate_equation and distribution is not None:
+            return LindbladCounting(equation=equation, steady=distribution)
+        return RateCounting(network=equation.system.network, process=equation.jumps, distribution=distribution)
+
+    def site_occupations(self) -> Array | None:
+        if isinstance(counting := self._counting(), LindbladCounting):
+            return counting.site_occupations(self.moments.means)
+        return self.equation.system.eigenmodes.on_sites(self.moments.means)
+
+    def site_errors(self) -> Array | None:
+        """Return bounds on the standard errors of a sample, which hold however the modes are correlated."""
+        errors = self.moments.standard_errors
+        return self.equation.system.eigenmodes.on_sites(np.zeros_like(self.moments.means) if errors is None else errors)
+
+    def currents(self) -> Currents | None:
+        """A sample has none: its walkers record occupations, and no jumps."""
+        if self.method == "sample":
+            return None
+        system, is_active = self.equation.system, self.equation.jumps.is_active
+        heat = {name: np.array(0.0) for name in heat_names(system.dynamics)}
+        if not is_active.any():
+            return Currents(dict.fromkeys(heat, 0.0), traffic={}, entropy_production=0.0)
+        counting, network = self._counting(), system.network
+        energies, exponent = network.levels.energies[is_active], counting.exponent
+        gross, traffic, entropy = dict(heat), {}, 0.0
+        for channel in network.channels:
+            flows = counting.unit * counting.flows(channel.name)
+            traffic[channel.name] = float(np.abs(flows).sum())
+            heat[channel.name] = np.sum((energies[:, None] - energies) * (flows - flows.T)) / 2
+            gross[channel.name] = traffic[channel.name] * np.ptp(energies)
+            entropy += _entropy(network, channel, flows=flows, is_active=is_active, exponent=exponent)
+        is_alone = len(network.channels) == 1
+        steady = {name: 0.0 if is_alone else float(value) for name, value in balanced(heat, gross).items()}
+        return Currents(steady, traffic, entropy_production=max(entropy, 0.0))
+
+    def heat_noise(self, currents: Currents) -> dict[str, float]:
+        """Return the noises, with NaN for one that is not resolved."""
+        counting = self._counting()
+        found = noises(counting, currents.traffic, error=self.moments.error)
+        return {name: float(counting.unit * found.get(name, 0.0)) for name in currents.heat}
