@@ -29,6 +29,9 @@ _TOO_LARGE = (
     f"the noise of the heat needs the rates of each reservoir in full, and reservoirs × levels² is past the limit of "
     f"{_MOST_RATES:,}. Lower L"
 )
+# Modes with a node at the reservoirs' sites hold their particles for a time that grows as L³, and the current follows
+# the number of the others. A quadrature would turn that into a finite number that depends on its nodes.
+_UNBOUNDED = "the noise of the heat can grow without bound with L, for reservoirs on a few sites: give a finite L"
 
 Scatterings = Mapping[str, DenseScattering | LowRankScattering]
 
@@ -166,6 +169,8 @@ def heat_noise(system: System, network: Network, state: State) -> HeatNoise:
     for part, rates in zip(network.processes, network.process_rates, strict=True):
         if not isinstance(rates, HasJumps):
             return HeatNoise(None, f"the noise of the heat is unknown, as {part.name} does not tell its single jumps")
+    if network.is_continuum and len(system.baths) > 1 and any(bath.coupling.is_local for bath in system.baths):
+        return HeatNoise(None, _UNBOUNDED)
     noises = _in_network_units(network, state)
     if noises is None:
         return HeatNoise(None, _TOO_LARGE, is_failure=True)

@@ -22,9 +22,9 @@ from symkin._types import Array, Mask
 from symkin.kinetic.kernels.krylov import gmres
 from symkin.kinetic.kernels.protocol import lu_solver
 from symkin.kinetic.kernels.stacked import solved, times
-from symkin.kinetic.observables.noise_parts import Exchange, LowRankScattering, Part
+from symkin.kinetic.observables.noise_parts import DenseScattering, Exchange, LowRankScattering, Part
 
-Solver = Callable[[Array], Array]
+Solver = Callable[[Array, float], Array]  # of a right side, and the tolerance at which an iteration may stop
 
 _ROUNDS = 12  # of refinement: each gains at least the two digits of `_CONTRACTION`, so more would not help
 _SETTLED = 1e-8  # a relative change of the noise. What is left after it is smaller by the `_CONTRACTION`
@@ -33,7 +33,7 @@ _SETTLED = 1e-8  # a relative change of the noise. What is left after it is smal
 _CONTRACTION = 1e-2
 _RESOLVED = 1e-6  # the most that rounding may be of the noise: the six digits that the entropy production has too
 _ZERO = 100  # roundings, up to which a noise is 0: that of a reservoir whose jumps are part of no cycle
-_ITERATED = 1e-9  # what GMRES is asked for, so that its second pass only confirms the first
+_ITERATED, _CORRECTED = 1e-10, 1e-3  # what GMRES is asked for at first, and in the later passes that confirm it
 _MOST_STEPS, _KRYLOV_ENTRIES = 600, 60_000_000  # of GMRES, and steps × levels, whose two arrays then take 1 GB
 _LEAST_DECAY = 1e-13  # of Λ: beside a condensate, Λ − G is the rounding of its terms
 
@@ -80,7 +80,9 @@ class NoiseEquation:
         for part in self.parts:
             part.add_to(matrix)
         matrix.mT[self.is_pivot] = 0
-        scales = np.abs(matrix).max(axis=-1)
+        # The row of a condensate is the small difference of these sums, and its rounding must stay small.
+        gross = sum(part.sums[1] for part in self.parts if isinstance(part, DenseScattering))
+        scales = np.maximum(np.abs(matrix).max(axis=-1), gross)
         column = self._pivot_column
         scales = np.where(scales > 0, scales, np.abs(column).max(axis=-1, keepdims=True))
         height = np.abs(column / scales).max(axis=-1, keepdims=True)
@@ -91,9 +93,9 @@ class NoiseEquation:
         known = np.broadcast_to(np.random.default_rng(0).uniform(-1, 1, size), units.shape)
         missed = np.abs(inverse(self._times(known * units) / scales) - known).max(axis=-1, keepdims=True)
         units = np.where(missed < _CONTRACTION, units, np.nan)
-        return lambda right: units * inverse(right / scales)
+        return lambda right, _tolerance: units * inverse(right / scales)
 
-    def iterated(self, right: Array) -> Array:
+    def iterated(self, right: Array, tolerance: float) -> Array:
         """The solver for the low-rank form, in which the matrix is a diagonal plus a smoothing operator."""
         scatterings = [part for part in self.parts if isinstance(part, LowRankScattering)]
         slopes = [part.slope for part in self.parts if isinstance(part, Exchange)]
@@ -105,7 +107,7 @@ class NoiseEquation:
             lambda vector: self._times(vector) / scales,
             lambda vector: vector / diagonal,
             right / scales,
-            tolerance=_ITERATED,
+            tolerance=tolerance,
             steps=min(_MOST_STEPS, _KRYLOV_ENTRIES // len(right)),
         )
         return unknowns if is_met else np.full_like(right, np.nan)
@@ -113,8 +115,8 @@ class NoiseEquation:
     def noise(self, counted: Counted, solve: Solver) -> Array:
         """Refine p until the noise settles. It is NaN where it does not, or where rounding hides it."""
         unknowns, noise = np.zeros(self.is_pivot.shape), np.array(np.inf)
-        for _ in range(_ROUNDS):
-            unknowns = unknowns - solve(self._residual(counted, unknowns))
+        for done in range(_ROUNDS):
+            unknowns = unknowns - solve(self._residual(counted, unknowns), _CORRECTED if done else _ITERATED)
             earlier = noise
             noise, rounding = np.sum([part.variance(self._worth(part, unknowns, heat)) for part, heat in counted], 0)
             is_zero = np.abs(noise) <= _ZERO * rounding
@@ -124,6 +126,6 @@ class NoiseEquation:
         return np.where(is_zero, 0.0, np.where(is_settled & (rounding <= _RESOLVED * noise), noise, np.nan))
 
 
-def _stacked_solver(matrices: Array) -> Solver:
+def _stacked_solver(matrices: Array) -> Callable[[Array], Array]:
     inverse = solved(matrices, np.eye(matrices.shape[-1]))
     return lambda right: times(inverse, right)

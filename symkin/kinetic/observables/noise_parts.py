@@ -63,10 +63,14 @@ class DenseScattering:
     conserves_particles: ClassVar[bool] = True
 
     @cached_property
+    def sums(self) -> tuple[Array, Array]:
+        return times(self.rates, self.particles), times(self.rates.mT, self.vacancies)
+
+    @cached_property
     def turnover(self) -> Array:
         """The flows into and out of each level."""
-        inflow = self.vacancies * times(self.rates, self.particles)
-        return np.asarray(inflow + self.particles * times(self.rates.mT, self.vacancies))
+        gain, loss = self.sums
+        return self.vacancies * gain + self.particles * loss
 
     def response(self, worth: Array) -> Array:
         gains = worth[..., :, None] - worth[..., None, :]
