@@ -24,7 +24,7 @@ _BESIDE_THE_STATE = 100  # a state that is itself less accurate has said so, and
 _GAIN = 1e-11  # of the residual in an iteration: about what rounding allows, and it leaves the noise nine digits
 
 
-class Solved(NamedTuple):
+class Deviation(NamedTuple):
     """A solution of M₀z = b, and the sum of the sizes of its residuals."""
 
     z: Array
@@ -46,20 +46,20 @@ class Generator(Protocol):
     def jumps(self, names: Collection[str]) -> Callable[[Array, int], Array]:
         """Return the map from a vector and j to M_j times that vector, for the jumps of these reservoirs."""
 
-    def solve(self, right: Array) -> Solved:
+    def solve(self, right: Array) -> Deviation:
         """Solve with M₀ for a right side without trace. Any multiple of the steady state may be added."""
 
 
-def iterated_solution(apply: Callable[[Array], Array], right: Array, *, null: Array) -> Solved:
+def iterated_solution(apply: Callable[[Array], Array], right: Array, *, null: Array) -> Deviation:
     """Solve with a map that is near the identity, but for its one `null` vector."""
     length = float(np.linalg.norm(right))
     if length == 0:
-        return Solved(right, 0.0)
+        return Deviation(right, 0.0)
     null = null / np.abs(null).max()
     null /= np.linalg.norm(null)
     lifted = LinearOperator((len(right),) * 2, lambda vector: apply(vector) + null * (null @ vector), dtype=float)
     solution = length * plain_solution(lifted, right / length, gain=_GAIN, patience=None)[0]
-    return Solved(solution, float(np.abs(apply(solution) - right).sum()))
+    return Deviation(solution, float(np.abs(apply(solution) - right).sum()))
 
 
 @np.errstate(all="ignore")

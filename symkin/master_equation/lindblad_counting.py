@@ -12,7 +12,7 @@ import numpy as np
 from scipy.sparse import coo_array
 
 from symkin._types import Array, Matrix
-from symkin.master_equation.counting import Solved, iterated_solution
+from symkin.master_equation.counting import Deviation, iterated_solution
 from symkin.master_equation.lindblad import MasterEquation
 from symkin.master_equation.step import RelaxingStep
 
@@ -103,7 +103,7 @@ class LindbladCounting:
         hamiltonian = liouvillian.lamb_shift(shifts) if shifts else None
         return RelaxingStep(liouvillian.blocks, liouvillian.dissipator(), hamiltonian)
 
-    def solve(self, right: Array) -> Solved:
+    def solve(self, right: Array) -> Deviation:
         """The unknowns are scaled to flows, in which slow and fast states weigh alike."""
         step, (left, other) = self._step, self.equation.liouvillian.blocks.pairs()
         states = np.arange(self.equation.liouvillian.states.count)
@@ -114,4 +114,4 @@ class LindbladCounting:
             leaving * step.change(np.zeros_like(right), source=-right),
             null=leaving * self.steady,
         )
-        return Solved(flows / leaving, residual)
+        return Deviation(flows / leaving, residual)

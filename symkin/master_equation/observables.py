@@ -24,7 +24,7 @@ from symkin.master_equation.rate_counting import RateCounting
 from symkin.model.network import Channel, Network, Scattering
 
 
-class Currents(NamedTuple):
+class MeanFlows(NamedTuple):
     """`traffic` is the number of jumps in unit time, of each channel."""
 
     heat: dict[str, float]
@@ -75,14 +75,14 @@ class Observables:
         errors = self.moments.standard_errors
         return self.equation.system.eigenmodes.on_sites(np.zeros_like(self.moments.means) if errors is None else errors)
 
-    def currents(self) -> Currents | None:
+    def currents(self) -> MeanFlows | None:
         """A sample has none: its walkers record occupations, and no jumps."""
         if self.method == "sample":
             return None
         system, is_active = self.equation.system, self.equation.jumps.is_active
         heat = {name: np.array(0.0) for name in heat_names(system.dynamics)}
         if not is_active.any():
-            return Currents(dict.fromkeys(heat, 0.0), traffic={}, entropy_production=0.0)
+            return MeanFlows(dict.fromkeys(heat, 0.0), traffic={}, entropy_production=0.0)
         counting, network = self._counting(), system.network
         energies, exponent = network.levels.energies[is_active], counting.exponent
         gross, traffic, entropy = dict(heat), {}, 0.0
@@ -94,9 +94,9 @@ class Observables:
             entropy += _entropy(network, channel, flows=flows, is_active=is_active, exponent=exponent)
         is_alone = len(network.channels) == 1
         steady = {name: 0.0 if is_alone else float(value) for name, value in balanced(heat, gross).items()}
-        return Currents(steady, traffic, entropy_production=max(entropy, 0.0))
+        return MeanFlows(steady, traffic, entropy_production=max(entropy, 0.0))
 
-    def heat_noise(self, currents: Currents) -> dict[str, float]:
+    def heat_noise(self, currents: MeanFlows) -> dict[str, float]:
         """Return the noises, with NaN for one that is not resolved."""
         counting = self._counting()
         found = noises(counting, currents.traffic, error=self.moments.error)

@@ -9,7 +9,7 @@ from scipy.sparse import csc_array, diags_array
 from scipy.sparse.linalg import splu
 
 from symkin._types import Array
-from symkin.master_equation.counting import Solved, iterated_solution
+from symkin.master_equation.counting import Deviation, iterated_solution
 from symkin.master_equation.elimination import ELIMINATED_STATES, deviation_solver
 from symkin.master_equation.jumps import Jumps
 from symkin.master_equation.rate_equation import RateEquation
@@ -86,28 +86,28 @@ class RateCounting:
         return lambda vector, power: self._equation.inflow(vector, self._followed(rates * self._gains**power))
 
     @cached_property
-    def _solver(self) -> Callable[[Array], Solved]:
+    def _solver(self) -> Callable[[Array], Deviation]:
         equation, likeliest = self._equation, int(np.argmax(self.steady))
         if equation.states.count <= ELIMINATED_STATES:
             eliminated = deviation_solver(equation.matrix().toarray(), pinned=likeliest)
-            return lambda right: Solved(eliminated(right), residual=0.0)  # no slow rate is lost in a subtraction
+            return lambda right: Deviation(eliminated(right), residual=0.0)  # no slow rate is lost in a subtraction
         if len(equation.jumps.counts) <= FACTORISED_LEVELS:
             return _factorised(equation, pinned=likeliest)
         return self._iterated
 
-    def _iterated(self, right: Array) -> Solved:
+    def _iterated(self, right: Array) -> Deviation:
         """The unknowns are the flows out of the states, in which slow and fast states weigh alike."""
         equation, leaving = self._equation, self._equation.leaving
         flows, residual = iterated_solution(
             lambda flows: flows - leaving * equation.step(flows / leaving), -right, null=leaving * self.steady
         )
-        return Solved(flows / leaving, residual)
+        return Deviation(flows / leaving, residual)
 
-    def solve(self, right: Array) -> Solved:
+    def solve(self, right: Array) -> Deviation:
         return self._solver(right)
 
 
-def _factorised(equation: RateEquation, *, pinned: int) -> Callable[[Array], Solved]:
+def _factorised(equation: RateEquation, *, pinned: int) -> Callable[[Array], Deviation]:
     """A leak from the `pinned` state makes the matrix regular. Nothing leaks in the solution, as b has no trace."""
     generator = csc_array(equation.matrix() - diags_array(equation.leaving))
     leak = np.zeros(equation.states.count)
@@ -115,8 +115,8 @@ def _factorised(equation: RateEquation, *, pinned: int) -> Callable[[Array], Sol
     matrix = csc_array(generator - diags_array(leak))
     factors = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
 
-    def solve(right: Array) -> Solved:
+    def solve(right: Array) -> Deviation:
         z = factors.solve(right)
-        return Solved(z, float(np.abs(generator @ z - right).sum()))
+        return Deviation(z, float(np.abs(generator @ z - right).sum()))
 
     return solve

@@ -10,7 +10,7 @@ import numpy as np
 
 from symkin._types import Array
 from symkin.errors import AccuracyWarning
-from symkin.master_equation.observables import Currents, Observables
+from symkin.master_equation.observables import MeanFlows, Observables
 from symkin.migrations import Json
 from symkin.model.model import setup_of
 from symkin.results import FrozenDict, Result, Summary, caption, excerpt, record, summary
@@ -183,11 +183,11 @@ def _observables(state: ExactState) -> Observables | None:
     return vars(state)["_observables"]() if "_observables" in vars(state) else None
 
 
-def _currents(state: ExactState) -> Currents | None:
+def _currents(state: ExactState) -> MeanFlows | None:
     if "_currents" not in vars(state):
         found = _observables(state)
         vars(state)["_currents"] = None if found is None else found.currents()
-    currents: Currents | None = vars(state)["_currents"]
+    currents: MeanFlows | None = vars(state)["_currents"]
     return currents
 
 

@@ -15,8 +15,8 @@ from symkin.kinetic.observables.noise_parts import (
     DenseScattering,
     Exchange,
     HasJumps,
+    JumpKind,
     LowRankScattering,
-    Part,
     ProcessJumps,
 )
 from symkin.model.dynamics import Dynamics
@@ -68,13 +68,13 @@ class Fluctuations:
         particles, vacancies = self.counts * self.state.n, self.counts * self.state.h
         return DenseScattering(rates=rates, particles=particles, vacancies=vacancies, sigma=self.sigma)
 
-    def exchanges(self) -> dict[str, Part]:
+    def exchanges(self) -> dict[str, JumpKind]:
         pump = Exchange(flows=self.counts * self.state.h * self.pump, slope=self.sigma * self.pump)
         loss = Exchange(flows=self.counts * self.state.n * self.loss, slope=-self.loss)
         return {name: part for name, part in (("pump", pump), ("loss", loss)) if part.flows.any() or part.slope.any()}
 
     @np.errstate(all="ignore")
-    def noises(self, scatterings: Scatterings, others: Mapping[str, Part]) -> dict[str, Array]:
+    def noises(self, scatterings: Scatterings, others: Mapping[str, JumpKind]) -> dict[str, Array]:
         """Return the noise of each part, with NaN where it is not resolved."""
         variances = self.state.n * self.state.h
         is_pivot = np.arange(variances.shape[-1]) == variances.argmax(axis=-1, keepdims=True)
@@ -91,11 +91,11 @@ class Fluctuations:
             shift = np.where(is_busiest, heights, 0)
             return [(own, heights - shift), *((part, -shift) for part in (*rest, *others.values()))]
 
-        def of_other(own: Part) -> Counted:
+        def of_other(own: JumpKind) -> Counted:
             heat = heights if own.conserves_particles else self.energies
             return [(part, heat if part is own else 0.0) for part in equation.parts]
 
-        parts: dict[str, Part] = {**scatterings, **others}
+        parts: dict[str, JumpKind] = {**scatterings, **others}
         is_pair = len(parts) == 2 and all(part.conserves_particles for part in parts.values())
         found: dict[str, Array] = {}
         for name, part in parts.items():

@@ -22,11 +22,11 @@ from symkin._types import Array, Mask
 from symkin.kinetic.kernels.krylov import gmres
 from symkin.kinetic.kernels.protocol import lu_solver
 from symkin.kinetic.kernels.stacked import solved, times
-from symkin.kinetic.observables.noise_parts import DenseScattering, Exchange, LowRankScattering, Part
+from symkin.kinetic.observables.noise_parts import DenseScattering, Exchange, JumpKind, LowRankScattering
 
 Solver = Callable[[Array, float], Array]  # of a right side, and the tolerance at which an iteration may stop
 
-_ROUNDS = 12  # of refinement: each gains at least the two digits of `_CONTRACTION`, so more would not help
+_ROUNDS = 8  # of refinement: each gains at least the two digits of `_CONTRACTION`, so more would not help
 _SETTLED = 1e-8  # a relative change of the noise. What is left after it is smaller by the `_CONTRACTION`
 # The largest error of a factorisation on a known solution. Past it, rounding has swamped some slow exchange, and
 # refinement could stand still at a wrong value.
@@ -37,14 +37,14 @@ _ITERATED, _CORRECTED = 1e-10, 1e-3  # what GMRES is asked for at first, and in 
 _MOST_STEPS, _KRYLOV_ENTRIES = 600, 60_000_000  # of GMRES, and steps × levels, whose two arrays then take 1 GB
 _LEAST_DECAY = 1e-13  # of Λ: beside a condensate, Λ − G is the rounding of its terms
 
-Counted = Sequence[tuple[Part, Array | float]]  # each part, with the energies by which its jumps count as heat
+Counted = Sequence[tuple[JumpKind, Array | float]]  # each part, with the energies by which its jumps count as heat
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class NoiseEquation:
     """The `parts` are all that changes the state. `is_pivot` marks one level of each system."""
 
-    parts: Sequence[Part]
+    parts: Sequence[JumpKind]
     is_pivot: Mask
 
     @cached_property
@@ -61,7 +61,7 @@ class NoiseEquation:
     def at_pivot(self, values: Array) -> Array:
         return np.where(self.is_pivot, values, 0).sum(axis=-1, keepdims=True)
 
-    def _worth(self, part: Part, unknowns: Array, heat: Array | float) -> Array:
+    def _worth(self, part: JumpKind, unknowns: Array, heat: Array | float) -> Array:
         relative = np.where(self.is_pivot, 0, unknowns) + heat
         return relative if part.conserves_particles else relative + self.at_pivot(unknowns)
 
@@ -114,15 +114,17 @@ class NoiseEquation:
 
     def noise(self, counted: Counted, solve: Solver) -> Array:
         """Refine p until the noise settles. It is NaN where it does not, or where rounding hides it."""
-        unknowns, noise = np.zeros(self.is_pivot.shape), np.array(np.inf)
+        unknowns, found = np.zeros(self.is_pivot.shape), [np.full(self.is_pivot.shape[:-1], np.inf)]
         for done in range(_ROUNDS):
             unknowns = unknowns - solve(self._residual(counted, unknowns), _CORRECTED if done else _ITERATED)
-            earlier = noise
             noise, rounding = np.sum([part.variance(self._worth(part, unknowns, heat)) for part, heat in counted], 0)
             is_zero = np.abs(noise) <= _ZERO * rounding
-            is_settled = np.abs(noise - earlier) <= _SETTLED * noise + rounding
+            is_settled = np.abs(noise - found[-1]) <= _SETTLED * noise + rounding
+            found.append(noise)
             if np.all(is_settled | is_zero | np.isnan(noise)):
                 break
+        # Among very crowded levels the rounding of the residual keeps the noise moving, and its scatter is the error.
+        is_settled |= np.ptp(found[-_ROUNDS // 2 :], axis=0) <= _RESOLVED * noise
         return np.where(is_zero, 0.0, np.where(is_settled & (rounding <= _RESOLVED * noise), noise, np.nan))
 
 

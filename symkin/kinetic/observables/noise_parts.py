@@ -24,7 +24,7 @@ class Variance(NamedTuple):
     rounding: Array
 
 
-class Part(Protocol):
+class JumpKind(Protocol):
     @property
     def conserves_particles(self) -> bool: ...
 

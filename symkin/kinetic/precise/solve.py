@@ -8,7 +8,6 @@ from symkin.kinetic.equation import State
 from symkin.kinetic.precise.continuum import solve_continuum_precisely
 from symkin.kinetic.precise.refinement import PreciseSolution, refine, with_enough_bits
 from symkin.kinetic.steady.discrete import Solved, solve_levels
-from symkin.kinetic.steady.strategy import NOT_UNIQUE
 from symkin.model.precise.network import check_has_digits, precise_network
 from symkin.model.support import require
 from symkin.model.system import System
