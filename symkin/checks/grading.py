@@ -4,13 +4,16 @@
 stretch the spectrum. Each works only if that side of the model is in symbols, for a bare number has no order.
 """
 
-from collections.abc import Collection, Mapping
+import math
+import re
+from collections.abc import Collection, Iterator, Mapping
 from typing import NamedTuple
 
 import flint
 import numpy as np
 import sympy as sp
 
+from symkin.algebra import probes
 from symkin.algebra.identities import is_proved_zero
 from symkin.algebra.polynomial_ring import OMEGA
 from symkin.expansion.spectrum_expansion import shape
@@ -22,7 +25,13 @@ from symkin.formulas.tree import Node
 from symkin.precision import working_precision
 
 EPSILON = "_epsilon"  # not a name that a formula can hold
+NO_ORDERS = (
+    "the formula cannot be split into orders, since both the band and the spectrum hold numbers without a symbol for "
+    "their scale: leave the parameters of one of them symbolic, or write the moments as m1, m2, ..."
+)
 
+_MOMENT = re.compile(r"[mw]([0-9]+)x*")
+_TESTED_TERMS = 2  # of an observable: the first gives its dimension, and the second shows that the powers count ε
 _STEP = 1e-60  # central differences are good to its square, so even a slope of 1e-100 keeps a double's digits
 _BITS = 1024  # 308 digits: the 60 that the difference cancels, the 120 to which it is good, and a reserve
 # Up to ten proofs are tried, most of which fail, so each gets a quarter of the usual terms of zero_tests.py.
@@ -141,3 +150,69 @@ def choose_grading(
     if powers is not None and _can_stretch(derivation, names, pieces):
         return Grading({**powers, **pieces}, of_band=False)
     return Grading({"omega": 1, **moments}, of_band=True, is_sure=False)
+
+
+def _degree(derivation: TaylorDerivation, expression: sp.Expr, powers: Mapping[str, int]) -> int | None:
+    """Return d if, at a seeded point, the expression gains 2^d where each name gains 2^power. ν and λ₀ stay."""
+    algebra = derivation.algebra
+    field = algebra.expansion.field
+    definitions = field.needed([expression], keep=algebra.balance)
+    free = expression.free_symbols.union(*(value.free_symbols for value in definitions.values())) - set(definitions)
+    with working_precision(probes.BITS):
+        before = probes.Probe(0, definitions, field.positive)
+        moved = {symbol: before(symbol) * flint.arb(2) ** powers.get(symbol.name, 0) for symbol in free}
+        after = probes.Probe(0, definitions, field.positive, given=moved)
+        for symbol in definitions:  # in their order, to keep recursion shallow
+            before(symbol), after(symbol)
+        ratio = after(expression) / before(expression)
+        if not ratio.is_finite() or ratio.contains(0):
+            return None
+        degree = round(float(abs(ratio).log()) / math.log(2))
+        return degree if ratio.overlaps(flint.acb(2) ** degree) else None
+
+
+def _scalings(
+    derivation: TaylorDerivation,
+    theirs: frozenset[str],
+    ours: set[str],
+    moments: Mapping[str, int],
+    pieces: Mapping[str, int],
+) -> Iterator[Grading]:
+    """Yield the ways to count ε, for two formulas with these names. Named pieces may still lack their powers."""
+    setup = derivation.setup
+    band, dynamics = setup.band.names, setup.dynamics
+    if _band_scales(derivation) and band.isdisjoint(dynamics.names):
+        generic = filter(None, map(_MOMENT.fullmatch, ours - setup.names))
+        powers = {**dict.fromkeys(["omega", *band], 1), **{match[0]: int(match[1]) for match in generic}, **moments}
+        yield Grading(powers, of_band=True)
+    # Stretching changes S(0), and with it the ratio of a pump or a loss to scattering.
+    of_sources = {name for source in dynamics.sources if source.formula for name in source.formula.names}
+    if dynamics.is_open and not (theirs.isdisjoint(dynamics.names) and ours.isdisjoint(of_sources)):
+        return
+    if (stretched := _spectrum_powers(derivation)) is not None:
+        yield Grading({**stretched, **pieces}, of_band=False)
+
+
+def grading_of_terms(
+    derivation: TaylorDerivation,
+    names: frozenset[str],
+    moments: Mapping[str, int],
+    pieces: Mapping[str, int],
+    terms: Mapping[int, sp.Expr],
+) -> tuple[Grading, int] | None:
+    """Return a grading of a formula with these names, and the s for which it gives `terms[p]` the power p + s.
+
+    s is the observable's dimension if the band shrinks, and holds the power of S(0) if the spectrum stretches.
+    """
+    algebra = derivation.algebra
+    tested = sorted(terms)[:_TESTED_TERMS]
+    ours = {symbol.name for power in tested for symbol in terms[power].free_symbols}
+    defined = [x for x in algebra.expansion.field.definitions if x.name in names and x not in algebra.balance]
+    for grading in _scalings(derivation, names, ours, moments, pieces):
+        found = {symbol.name: _degree(derivation, symbol, grading.powers) for symbol in defined}
+        known = {name: degree for name, degree in found.items() if degree is not None}
+        degrees = {power: _degree(derivation, terms[power], grading.powers) for power in tested}
+        shifts = {None if degree is None else degree - power for power, degree in degrees.items()}
+        if len(known) == len(found) and len(shifts) == 1 and (shift := shifts.pop()) is not None:
+            return grading._replace(powers=known | grading.powers), shift
+    return None

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -16,9 +16,12 @@ from symkin.algebra.polynomial_ring import OMEGA
 from symkin.algebra.power_series import Expander, NoSeries
 from symkin.algebra.rational_functions import factored
 from symkin.checks.agreement import LOWER_TERM, Judge
-from symkin.checks.grading import EPSILON, Grading, choose_grading
+from symkin.checks.grading import EPSILON, NO_ORDERS, Grading, choose_grading
+from symkin.checks.observable_formulas import first_wrong_term, own_names
 from symkin.errors import InputError, choose
+from symkin.expansion.observables import ClosedForm, HasObservables
 from symkin.expansion.quantities import Quantity, SeriesQuantity
+from symkin.expansion.taylor_derivation import TaylorDerivation
 from symkin.formulas.parser import formula_text, parse, plain_text
 from symkin.formulas.sympy_conversion import readable, to_sympy
 from symkin.formulas.tree import Node
@@ -28,6 +31,8 @@ from symkin.schemes.exponent.quantities import AdditiveTerm
 from symkin.theory.theory import Theory, parts_of
 
 _TERM_OF_OMEGA = re.compile(r"\b(n[0-9]+)\s*\(\s*(?:omega|ω)\s*\)")
+_SPECTRUM_AT_ZERO = re.compile(r"\bS\s*\(\s*0\s*\)")
+_OF_THE_EXPONENT = re.compile(r"mu|const|[cCn][0-9]*")
 _FACTORED_TERMS = 200  # factoring only makes the wrong term easier to read, and nobody reads a longer one
 _NO_SIZE = "The formula has no L, so it was compared with the infinite band."
 _AT_MODES = (
@@ -50,6 +55,8 @@ class Verification(Result, kind="verification"):
     digits
         How many were compared there: 100, counted from the least part of the term; or 11 at most, of the whole term,
         where the band is given by floating-point energies.
+    correct_to_power
+        For an observable, the last power of ε through which the formula is right, up to the last that the theory has.
     """
 
     formula: str
@@ -63,6 +70,7 @@ class Verification(Result, kind="verification"):
     expected: str | None
     note: str
     digits: int | None = None
+    correct_to_power: int | None = None
 
     def __bool__(self) -> bool:
         return self.passed
@@ -73,6 +81,8 @@ def _(result: Verification) -> Summary:
     subject = f"The formula for n{result.order}" if result.quantity == "term" else f"The formula for {result.quantity}"
     if result.quantity == "term":
         verdict = "right, up to its constant of integration" if result.passed else "wrong"
+    elif result.correct_to_power is not None and result.correct_to_order >= 0:
+        verdict = f"right through order {result.correct_to_order} and through epsilon^{result.correct_to_power}"
     else:
         verdict = (
             f"right through order {result.correct_to_order}" if result.correct_to_order >= 0 else "wrong at order 0"
@@ -84,7 +94,9 @@ def _(result: Verification) -> Summary:
             how += ", as the energies are floating-point numbers"
     lines = [f"{subject} is {verdict}, against the {result.scheme} scheme (decided {how})."]
     if result.found is not None:
-        lines += [f"First wrong term, of order {result.correct_to_order + 1}:"]
+        power = result.correct_to_power
+        place = f"order {result.correct_to_order + 1}" if power is None else f"epsilon^{power + 1}"
+        lines += [f"First wrong term, of {place}:"]
         lines += [f"  yours: {result.found}", f"  right: {result.expected}"]
     return Summary(findings=[*lines, *filter(None, [result.note])])
 
@@ -161,10 +173,7 @@ def _graded_mismatch(judge: Judge, node: Node, quantity: SeriesQuantity) -> _Mis
     names_its_moments = judge.moments and node.names.isdisjoint(judge.derivation.setup.band.names)
     # A term that is missing altogether holds no number that could belong to another order.
     if mismatch and mismatch.found != 0 and quantity.holds_moments and not grading.is_sure and not names_its_moments:
-        raise InputError(
-            "the formula cannot be split into orders, since both the band and the spectrum hold numbers without a "
-            "symbol for their scale: leave the parameters of one of them symbolic, or write the moments as m1, m2, ..."
-        )
+        raise InputError(NO_ORDERS)
     return mismatch
 
 
@@ -195,6 +204,59 @@ def _verdict(theory: Theory, text: str, node: Node, name: str, quantity: Quantit
     )
 
 
+def _closed_form(derivation: object, name: str) -> ClosedForm | None:
+    return derivation.closed_form(name) if isinstance(derivation, HasObservables) else None
+
+
+def _named(quantity: str, quantities: Collection[str], derivation: object) -> tuple[str, ClosedForm | None]:
+    """Return the name as it is spelt, and the closed form if it is that of an observable and of no other quantity."""
+    if isinstance(quantity, str) and quantity not in quantities and (form := _closed_form(derivation, quantity)):
+        return quantity, form
+    observables = derivation.closed_form_names() if isinstance(derivation, HasObservables) else ()
+    name = choose("quantity", quantity, dict.fromkeys([*quantities, *observables]))
+    return name, None if name in quantities else _closed_form(derivation, name)
+
+
+def _last_order(derivation: TaylorDerivation, name: str, power: int) -> int:
+    """Return the last order, below the derivation's, whose closed form ends at this power of ε or before it."""
+    for order in range(derivation.order):
+        form = _closed_form(derivation.at_order(order), name)
+        if form is None or not form.terms or form.through > power:
+            return order - 1
+    return derivation.order - 1
+
+
+def _observable_verdict(
+    theory: Theory, text: str, node: Node, name: str, derivation: TaylorDerivation, form: ClosedForm
+) -> Verification:
+    of_omega = isinstance(form.left, sp.Function)
+    for stray in sorted(node.names - derivation.setup.names - set(own_names(form))):
+        if _OF_THE_EXPONENT.fullmatch(stray) or (stray == "omega" and not of_omega):
+            raise InputError(f"a formula for {name} cannot hold {stray}: write it in the parameters and in nu")
+    judge = Judge(derivation, node, own_names(form))
+    wrong = first_wrong_term(judge, form)
+    notes = [
+        form.least_size and f"The closed form holds for L >= {form.least_size}.",
+        form.caveat and f"Note: {form.caveat}.",
+    ]
+    return Verification(
+        model=theory.model,
+        parameters=theory.parameters,
+        formula=text,
+        quantity=name,
+        scheme=theory.scheme,
+        order=theory.order,
+        correct_to_order=theory.order if wrong is None else _last_order(derivation, name, wrong.power - 1),
+        correct_to_power=form.through if wrong is None else wrong.power - 1,
+        passed=wrong is None,
+        method="exact" if judge.digits is None else "numeric",
+        found=None if wrong is None else _tidy_text(wrong.found),
+        expected=None if wrong is None else readable(wrong.expected),
+        note=" ".join(note for note in notes if note),
+        digits=judge.digits,
+    )
+
+
 def _tidy_text(expression: sp.Expr) -> str:
     tidy = factored(expression, _FACTORED_TERMS, [OMEGA])
     return readable(expression if tidy is None else tidy)
@@ -214,6 +276,8 @@ def verify(theory: Theory, formula: Formula, /, *, quantity: str = "exponent") -
     quantity
         "exponent" for φ(ω) up to a constant, "beta", "beta_eff", or "term" for n_K up to its constant of integration.
         The many-body scheme has "exponent", "occupation", "variance" and "correction".
+        Any name of `Theory.observable` serves too, such as "energy" or "heat_current_hot". The formula is then that
+        for each mode, and may use the pieces that the closed form has, such as S0.
 
     Returns
     -------
@@ -235,13 +299,17 @@ def verify(theory: Theory, formula: Formula, /, *, quantity: str = "exponent") -
     scheme, derivation = parts_of(theory)
     limits.checked_order(theory.order, limits.VERIFY_ORDER, "verify")
     text = formula_text(formula)
-    node = parse(_TERM_OF_OMEGA.sub(r"\1", plain_text(text)))
+    node = parse(_SPECTRUM_AT_ZERO.sub("S0", _TERM_OF_OMEGA.sub(r"\1", plain_text(text))))
     leaves_size_out = derivation.has_symbolic_size and "L" not in node.names and quantity != "beta_eff"
     if leaves_size_out:
         derivation = derivation.for_infinite_band()
     with derivation.working(on_users_formula=True):
         quantities = scheme.quantities(derivation)
-        name = choose("quantity", quantity, quantities)
-        verdict = _verdict(theory, text, node, name, quantities[name])
+        name, form = _named(quantity, quantities, derivation)
+        if form is None:
+            verdict = _verdict(theory, text, node, name, quantities[name])
+        else:
+            assert isinstance(derivation, TaylorDerivation)
+            verdict = _observable_verdict(theory, text, node, name, derivation, form)
         notes = [verdict.note, derivation.caveat and f"Note: {derivation.caveat}.", leaves_size_out and _NO_SIZE]
     return replace(verdict, note=" ".join(note for note in notes if note))

@@ -32,7 +32,8 @@ _ONLY_STEADY = (
     "--quantity",
     metavar="NAME",
     default="exponent",
-    help="exponent (default), beta, beta_eff, or term for n_K. Many-body: exponent, occupation, variance, correction.",
+    help="exponent (default), beta, beta_eff, term for n_K, or an observable such as energy or heat_current_NAME. "
+    "Many-body: exponent, occupation, variance, correction.",
 )
 @options.scheme
 @options.as_json
