@@ -101,13 +101,13 @@ def _delicate_orders(
 
 
 def _scaled_symbols(
-    derivation: TaylorDerivation, used: set[sp.Symbol], unit: sp.Symbol, powers: Indices
+    algebra: Algebra, taken: frozenset[str], used: set[sp.Symbol], unit: sp.Symbol, powers: Indices
 ) -> dict[sp.Symbol, Step]:
     """Return, for each used symbol that has a dimension, the step that measures it in the unit."""
     scaled = {}
-    for symbol, power in zip(derivation.algebra.ring.symbols, powers, strict=True):
+    for symbol, power in zip(algebra.ring.symbols, powers, strict=True):
         if symbol in used and power:
-            name = fresh(f"{symbol.name}_u", derivation.setup.names)
+            name = fresh(f"{symbol.name}_u", taken)
             scaled[symbol] = (name, symbol * unit ** -int(power))
     return scaled
 
@@ -119,13 +119,18 @@ def steps_to(
     *,
     exact: bool,
     also: Sequence[sp.Symbol] = (),
+    algebra: Algebra | None = None,
 ) -> Steps:
-    """Return the steps to polynomials with these powers of energy as their dimensions, and to the pieces `also`."""
-    algebra, ring, taken = derivation.algebra, derivation.algebra.ring, derivation.setup.names
+    """Return the steps to polynomials with these powers of energy as their dimensions, and to the pieces `also`.
+
+    They belong to the `algebra`, which by default is the derivation's.
+    """
+    algebra = algebra or derivation.algebra
+    ring, taken = algebra.ring, derivation.setup.names
     used = {symbol for polynomial in polynomials for symbol in ring.used(polynomial)}
 
     # The named pieces, of which the first may need more digits.
-    pieces = _pieces(derivation, used | set(also))
+    pieces = _pieces(algebra, taken, used | set(also))
     gauges = {piece: j for j, piece in enumerate(algebra.expansion.symbols, 1) if piece in used}
     named = {piece: j for piece, j in algebra.named.items() if piece in used}
     orders = _delicate_orders(algebra, used, pieces, gauges | dict.fromkeys(also, 0) | named)
@@ -138,7 +143,7 @@ def steps_to(
     unit = fresh("unit", taken)
     powers = units.dimensions(algebra, derivation.order)
     polynomials, shift = (list(polynomials), 0) if exact else units.in_unit(polynomials, dimensions, powers)
-    scaled = {} if shift == 0 else _scaled_symbols(derivation, used, unit, powers)
+    scaled = {} if shift == 0 else _scaled_symbols(algebra, taken, used, unit, powers)
 
     # The polynomials, in the scaled symbols.
     symbols = [scaled[symbol][0] if symbol in scaled else symbol for symbol in ring.symbols]
@@ -174,12 +179,12 @@ def _are_rational(values: Iterable[sp.Expr]) -> bool:
     return all(atom.is_Symbol for value in values for atom in atoms_of(value))
 
 
-def _pieces(derivation: TaylorDerivation, wanted: set[sp.Symbol]) -> list[Step]:
+def _pieces(algebra: Algebra, taken: frozenset[str], wanted: set[sp.Symbol]) -> list[Step]:
     """Return the definitions that these symbols rest on. The named terms of a recursion have no repeats."""
-    field = derivation.algebra.expansion.field
+    field = algebra.expansion.field
     needed = field.needed(wanted)
     first = {symbol: value for symbol, value in needed.items() if symbol not in field.last}
-    return [*_without_repeats(first, derivation), *(step for step in needed.items() if step[0] in field.last)]
+    return [*_without_repeats(first, taken), *(step for step in needed.items() if step[0] in field.last)]
 
 
 @lru_cache(maxsize=16)  # only bounds the memory: the targets of a theory, and the bands of a spectrum, share these
@@ -190,9 +195,9 @@ def _common_parts(values: tuple[sp.Expr, ...], taken: frozenset[str]) -> tuple[t
     return tuple(shared), tuple(reduced)
 
 
-def _without_repeats(definitions: dict[sp.Symbol, sp.Expr], derivation: TaylorDerivation) -> list[Step]:
+def _without_repeats(definitions: dict[sp.Symbol, sp.Expr], taken: frozenset[str]) -> list[Step]:
     """Remove the common subexpressions, and put every step after those that it uses."""
-    shared, reduced = _common_parts(tuple(definitions.values()), frozenset(derivation.setup.names))
+    shared, reduced = _common_parts(tuple(definitions.values()), frozenset(taken))
     waiting, steps = dict(shared), []
 
     def emit(symbol: sp.Symbol, value: sp.Expr) -> None:

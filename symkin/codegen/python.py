@@ -186,7 +186,9 @@ def _unit(steps: Steps) -> str:
     return f"_unit_for({', '.join(f'({local_name(piece.name)}, {j})' for piece, j in steps.gauges.items())})"
 
 
-def step_lines(printer: Printer, steps: Steps) -> list[str]:
+def step_lines(printer: Printer, steps: Steps, *, unit: str | None = None) -> list[str]:
+    """`unit` is an expression for the unit of energy, for steps that leave it free and have nothing to gauge it by."""
+    is_open_to_any = steps.shift == 0 and bool(steps.scaled)
     lines = []
     if steps.delicate:
         used = set().union(*(symbols_in(value) for _, value in steps.delicate)) - set(dict(steps.delicate))
@@ -197,7 +199,8 @@ def step_lines(printer: Printer, steps: Steps) -> list[str]:
         lines.append(_unpacked(steps.orders, "_settled", "_pieces", str(len(steps.orders)), inputs))
     lines += assignments(printer, steps.plain)
     if not printer.is_exact:
-        lines += [wrapped(_unit(steps), f"    {steps.unit} = ", " " * 8), *assignments(printer, steps.scaled)]
+        chosen = unit if unit and is_open_to_any else _unit(steps)
+        lines += [wrapped(chosen, f"    {steps.unit} = ", " " * 8), *assignments(printer, steps.scaled)]
         if steps.wide:
             lines.append(_unpacked(steps.wide, "_widened", local_names(symbol.name for symbol in steps.wide)))
     return [*lines, *assignments(printer, steps.powers)]

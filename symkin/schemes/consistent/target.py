@@ -3,12 +3,12 @@
 from symkin.codegen.evaluator import RANGE_ORDER, Evaluator
 from symkin.schemes.consistent.derivation import ConsistentDerivation
 from symkin.schemes.exponent.derivation import ExponentDerivation
-from symkin.schemes.exponent.target import numpy_source
+from symkin.schemes.exponent.target import numpy_source, whole_source
 
 
 def evaluator_for(derivation: ExponentDerivation) -> Evaluator:
     """Return the code, with enough of the consistent series beside it to tell whether the series is in its range."""
-    source, setup = numpy_source(derivation), derivation.setup
+    source, setup = whole_source(derivation), derivation.setup
     # The generic spectrum and band have more parameters at a higher order.
     if setup.spectrum.is_generic or setup.band.label == "generic":
         return Evaluator(source, source)

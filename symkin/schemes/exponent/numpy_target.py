@@ -1,9 +1,14 @@
 """The NumPy target: a module that needs nothing else. The in-memory evaluator runs the same text."""
 
+from collections.abc import Callable
+from types import ModuleType
+from typing import NamedTuple
+
 import numpy as np
 
 from symkin import distribution
 from symkin.codegen import python
+from symkin.codegen.coefficient_steps import Inputs
 from symkin.codegen.header import wrapped
 from symkin.codegen.runtime import arrays, digits
 from symkin.errors import InputError
@@ -89,7 +94,7 @@ def constants(*, {signature}, modes=None, weights=None):
 def term(order, omega, *, {signature}, modes=None, weights=None, mu=None, constants=None):
     """Return one term n_k of the additive form. `mu` and `constants` take the place of those that nu fixes."""
     return _series({keywords}).terms(omega, order, modes, weights, mu, constants, lambda n: n[-1])
-{terms}
+{terms}{further}
 
 def _series(*, {signature}):
     return _coefficients({arguments})
@@ -111,6 +116,13 @@ def _beta_eff({spectrum_locals}):
 {spectrum_coefficients}
     return _table, {unit}
 '''
+
+
+class Addition(NamedTuple):
+    """What a scheme adds to the module: more `functions`, given the parameters of the others, and their `runtime`."""
+
+    functions: Callable[[Inputs], str]
+    runtime: ModuleType
 
 
 def _stored_band(derivation: ExponentDerivation) -> tuple[str, list[str]]:
@@ -142,11 +154,12 @@ def _stored_band(derivation: ExponentDerivation) -> tuple[str, list[str]]:
     return f"lambda: ({energies}, _WEIGHTS, {size is None})", lines
 
 
-def render(derivation: ExponentDerivation, header: list[str]) -> str:
+def render(derivation: ExponentDerivation, header: list[str], addition: Addition | None = None) -> str:
     stored, tables = _stored_band(derivation)
     band = "By default these are the band's own." if tables else "This module stores none."
-    runtime = python.merged_runtimes((arrays, series), _RUNTIME_ORDER)
-    lines = module_lines(derivation, header, python.NumPyPrinter(), _TEMPLATE, runtime, band=band, stored=stored)
+    runtime = python.merged_runtimes((arrays, series, *([addition.runtime] if addition else [])), _RUNTIME_ORDER)
+    printer, further = python.NumPyPrinter(), addition.functions if addition else None
+    lines = module_lines(derivation, header, printer, _TEMPLATE, runtime, further, band=band, stored=stored)
     lines += ["", "", python.runtime_source(distribution)]
     if any("= _settled(" in line for line in lines):
         lines += ["", "", python.runtime_source(digits)]

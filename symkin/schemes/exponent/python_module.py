@@ -1,7 +1,7 @@
 """What the NumPy and the mpmath target of an exponent share: the blanks of their templates."""
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 
 import sympy as sp
 
@@ -100,9 +100,10 @@ def module_lines(
     printer: python.Printer,
     template: str,
     runtime: str,
+    further: Callable[[Program], str] | None = None,
     **blanks: str,
 ) -> list[str]:
-    """Fill in the target's template, and add the text of its runtime."""
+    """Fill in the target's template, and add the text of its runtime. `further` writes more functions."""
     program = build_program(derivation, exact=printer.is_exact)
     for_spectrum = [name for name in program.parameters if name in program.spectrum_steps.inputs]
     keywords = [python_name(name) for name in program.parameters]
@@ -127,6 +128,7 @@ def module_lines(
         spectrum_locals=python.local_names(for_spectrum),
         spectrum_coefficients=_spectrum_body(program, for_spectrum, printer),
         terms="".join(_TERM.format(k=k) for k in derivation.orders),
+        further=f"\n\n{further(program)}\n" if further else "",
         **blanks,
     )
     text = _with_old_spellings(text, [*program.parameters, *program.scale_parameters])

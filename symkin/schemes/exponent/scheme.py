@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from symkin import limits
@@ -15,7 +14,7 @@ from symkin.schemes.exponent import report as exponent_report
 from symkin.schemes.exponent.derivation import ExponentDerivation
 from symkin.schemes.exponent.export import export
 from symkin.schemes.exponent.quantities import exponent_quantities
-from symkin.schemes.exponent.target import system_evaluator
+from symkin.schemes.exponent.target import renderer, system_evaluator
 from symkin.schemes.scheme import Scheme
 from symkin.schemes.trial import Reference, Request
 
@@ -46,7 +45,7 @@ class ExponentScheme(Scheme[ExponentDerivation]):
     def source(self, derivation: ExponentDerivation, target: str, heading: list[str]) -> str:
         if target == "latex":
             return super().source(derivation, target, heading)
-        return str(import_module(f"symkin.schemes.exponent.{target}_target").render(derivation, heading))
+        return renderer(self.name, target)(derivation, heading)
 
     def quantities(self, derivation: ExponentDerivation) -> Mapping[str, Quantity]:
         return exponent_quantities(derivation)

@@ -87,16 +87,15 @@ class _State:
         about_centre += self.mean(self.x * self.departure.sum(axis=0))
         return self.of["nu"] * self.of["centre"] + self.of["unit"] * about_centre
 
-    def entropy(self, through: int) -> Array:
+    def entropy(self) -> Array:
         """Use d(entropy) = phi*dn."""
-        nu, sigma, powers = self.of["nu"], self.sigma, np.arange(through + 1)[:, None, None]
-        changes = _product(_padded(self.phi, 0, through + 1), powers * _padded(self.departure, 0, through + 1))
-        of_holes = (sigma + nu) * np.log1p(np.where(1 + sigma * nu > 0, sigma * nu, 0)) if sigma else nu
-        if sigma > 0:  # at a large filling its two parts would cancel
-            uniform = np.log1p(nu) + np.where(nu > 0, nu * np.log1p(1 / nu), 0)
+        nu, powers = self.of["nu"], np.arange(len(self.phi))[:, None, None]
+        changes = _product(self.phi, powers * self.departure)[1:] / powers[1:]
+        if self.sigma > 0:  # in a form whose parts do not cancel at a large filling
+            uniform = np.log1p(nu) + nu * np.log1p(1 / nu)
         else:
-            uniform = of_holes - nu * np.log(np.where(nu > 0, nu, 1))
-        return np.asarray(uniform + self.mean(changes[1:] / powers[1:]).sum(axis=0))
+            uniform = ((nu - 1) * np.log1p(-nu) if self.sigma else nu) - nu * np.log(nu)
+        return np.asarray(np.where(self.variance > 0, uniform, 0) + self.mean(changes).sum(axis=0))
 
     def exponent_at_centre(self) -> Array:
         return np.asarray(np.log1p(1 / self.of["nu"] + (self.sigma - 1)) + self.constants.sum(axis=0))
@@ -145,7 +144,9 @@ class _Jumps:
     def spectrum(self, source: int) -> _Terms:
         bracket = _exponential(self.of["logarithms"][source])
         bracket[0] = 1
-        return self.in_steps(self.of["rates"][source] * _padded(bracket, int(self.of["powers"][source, 0]), self.length))
+        return self.in_steps(
+            self.of["rates"][source] * _padded(bracket, int(self.of["powers"][source, 0]), self.length)
+        )
 
     def flows(self, source: int) -> _Terms:
         return _product(self.spectrum(source), _product(self.h[:, :, None], self.n[:, None]))
@@ -159,10 +160,18 @@ class _Jumps:
         """Return the flows of the pump and of the loss, and the energy of their particles."""
         return self.pump * self.h, self.loss * self.n, self.x + self.of["centre"] / self.of["unit"]
 
+    def net_heat(self, source: int) -> Array:
+        flows = self.flows(source)
+        return self.of["unit"] * self.total((flows - flows.swapaxes(1, 2)) * self.step / 2)
+
     def heat(self, source: int) -> Array:
         if source < self.count:
-            flows = self.flows(source)
-            return self.of["unit"] * self.total((flows - flows.swapaxes(1, 2)) * self.step / 2)
+            # The particles nearly follow a reservoir that outweighs the rest, so its heat keeps more digits as theirs.
+            outweighs = (
+                (self.decay == 0) & (2 * self.of["rates"][source] > self.rate) & (self.of["powers"][source] == 0)
+            )
+            others = (other for other in range(self.count) if other != source and outweighs.any())
+            return np.where(outweighs, 0.0 - sum(map(self.net_heat, others)), self.net_heat(source))
         pumped, lost, energies = self.exchanges()
         flows = pumped if source == self.count else -lost
         return self.of["unit"] * self.mean(flows.sum(axis=0) * energies).real
@@ -174,7 +183,9 @@ class _Jumps:
             odd = logarithm * (np.arange(len(logarithm)) % 2)[:, None]
             affinity = self.in_steps(2 * odd) + (self.phi[:, :, None] - self.phi[:, None])
             affinity[:first] = affinity[len(self.state.phi) :] = 0
-            result += self.total(_product(self.flows(source).swapaxes(1, 2), _product(_exponential(affinity), affinity)))
+            result += self.total(
+                _product(self.flows(source).swapaxes(1, 2), _product(_exponential(affinity), affinity))
+            )
         return result / 2
 
     def damping(self) -> Array:
@@ -216,30 +227,37 @@ class _Jumps:
 class _Observables:
     """The observables at given parameters.
 
-    `moments` are those about the centre, from the 0th on and in the unit of `band_unit`: "plain" ones, and where the
-    coupling weighs the modes, "weighted" ones and those with the "inverse" weights. Each of the `reservoirs` gives its
-    rate, the power of omega that this multiplies, the coefficients of log S from omega on, and the unit of those.
+    `plain` are the band's moments about its centre, from the 0th on and in `band_unit`, and `weighted` those with each
+    mode's weight in the coupling. `inverse` gives those with 1 over that weight, and their unit. Each of the
+    `reservoirs` is a rate, the power of omega that this multiplies, the series of log S from omega on, and its unit.
     """
 
     def __init__(
         self,
         series: _Series,
-        *,
-        moments: dict[str, Sequence[ArrayLike]],
-        band_unit: ArrayLike,
-        lambda0: ArrayLike,
+        plain: Sequence[ArrayLike],
+        weighted: Sequence[ArrayLike],
+        band_unit: Array,
         mirror: ArrayLike,
+        lambda0: ArrayLike,
+        *,
         reservoirs: Callable[[], Sequence[tuple[Array, int, Sequence[ArrayLike], Array]]],
+        inverse: Callable[[], tuple[Sequence[ArrayLike], Array]],
     ) -> None:
-        self.series, self.lambda0, self.mirror, self.reservoirs = series, lambda0, mirror, reservoirs
-        tables = {kind: self.stacked(values, series.shape) for kind, values in moments.items()}
-        powers = np.arange(len(tables["plain"])).reshape(-1, *[1] * len(series.shape))
-        radius = np.max([np.abs(table[1:]) ** (1 / powers[1:]) for table in tables.values()], axis=(0, 1))
-        self.reach = radius * band_unit  # about as far as the band extends from its centre
-        self.radius = np.where(radius > 0, self.reach / series.unit, 1)
-        count = len(powers) + len(powers) % 2  # so that the image of a node is a node
-        scaled = {kind: table / np.where(radius > 0, radius, 1) ** powers for kind, table in tables.items()}
-        self.moments = {kind: _padded(table, 0, count) for kind, table in ({"weighted": scaled["plain"]} | scaled).items()}
+        self.series, self.mirror, self.lambda0 = series, mirror, lambda0
+        self.reservoirs, self.inverse = reservoirs, inverse
+        self.shape = np.broadcast_shapes(series.shape, *map(np.shape, (*plain, *weighted)))
+        sizes = [np.abs(moment) ** (1 / j) for j, moment in enumerate(self.stacked(plain, self.shape)) if j]
+        self.reach = np.max(sizes, axis=0) * band_unit  # about as far as the band extends from its centre
+        self.radius = np.where(self.reach > 0, self.reach / series.unit, 1)
+        self.moments = {"plain": self.in_radius(plain, band_unit), "weighted": self.in_radius(weighted, band_unit)}
+
+    @np.errstate(all="ignore")
+    def in_radius(self, moments: Sequence[ArrayLike], unit: Array) -> Array:
+        """Return an even number of moments, so that the image of a node is a node. Underflow has left some 0."""
+        radius = self.radius * self.series.unit / unit
+        scaled = [np.where(x != 0, x / radius**j, 0) for j, x in enumerate(self.stacked(moments, self.shape))]
+        return _padded(np.array(scaled), 0, len(moments) + len(moments) % 2)
 
     def stacked(self, values: Sequence[ArrayLike], shape: tuple[int, ...]) -> Array:
         return np.array([np.broadcast_to(np.asarray(value, dtype=float), shape) for value in values])
@@ -250,7 +268,8 @@ class _Observables:
 
     def of_reservoirs(self) -> tuple[dict[str, Array], tuple[int, ...]]:
         rates, powers, logarithms, units = zip(*self.reservoirs(), strict=True)
-        shape, unit = np.broadcast_shapes(self.series.shape, *map(np.shape, rates)), self.series.unit
+        numbers = [*rates, *(number for row in logarithms for number in row)]
+        shape, unit = np.broadcast_shapes(self.shape, *map(np.shape, numbers)), self.series.unit
         if not all(np.all(np.asarray(rate) >= 0) for rate in rates):
             raise _Error("the rate of each reservoir must be finite and at least 0")
         tables = [
@@ -266,15 +285,17 @@ class _Observables:
         series = self.series
         self.warn_outside_range()
         with np.errstate(all="ignore"):
-            own, shape = self.of_reservoirs() if with_jumps else ({}, series.shape)
+            own, shape = self.of_reservoirs() if with_jumps else ({}, self.shape)
             numbers = {"nu": series.nu, "unit": series.unit, "centre": series.centre, "radius": self.radius}
             numbers |= {"lambda0": self.lambda0, "mirror": self.mirror}
             of = {name: self.stacked([value], shape).ravel() for name, value in numbers.items()}
-            of |= {name: self.stacked(list(table), shape).reshape(len(table), -1) for name, table in self.moments.items()}
+            of |= {
+                name: self.stacked(list(table), shape).reshape(len(table), -1) for name, table in self.moments.items()
+            }
             of["psi"] = np.array([self.stacked(list(row), shape).reshape(len(row), -1) for row in series.table])
             of |= {name: table.reshape(*table.shape[: table.ndim - len(shape)], -1) for name, table in own.items()}
             nodes = len(of["plain"])
-            block = max(1, _PAIR_VALUES // (nodes**2 * (nodes * len(self.moments) if with_jumps else 1)))
+            block = max(1, _PAIR_VALUES // (nodes**2 * (nodes * len(self.moments) ** 2 if with_jumps else 1)))
             parts = [
                 measure(_State({name: table[..., start : start + block] for name, table in of.items()}, series.sigma))
                 for start in range(0, max(1, len(of["nu"])), block)
@@ -289,18 +310,32 @@ class _Observables:
         return result[()]
 
     def over_jumps(self, measure: Callable[[_Jumps], Array], through: int, *, with_inverse: bool = False) -> Array:
+        if with_inverse:
+            self.moments["inverse"] = self.in_radius(*self.inverse())
         jumps = functools.partial(_Jumps, length=through + 1, with_inverse=with_inverse)
         return self.finite(lambda state: measure(jumps(state)), with_jumps=True)
 
-    def zero(self) -> Array:
-        return np.zeros(self.of_reservoirs()[1])[()]
+    def of_source(
+        self,
+        measure: Callable[[_Jumps, int], Array],
+        name: object,
+        sources: dict[str, tuple[int, int] | None],
+        *,
+        with_inverse: bool = False,
+    ) -> Array:
+        """`sources` has the number of each source of heat and the last power, or None if it is proved to give none."""
+        if not isinstance(name, str) or name not in sources:
+            raise _Error(f"unknown source of heat {name!r:.60}: choose from {', '.join(sources)}")
+        if (source := sources[name]) is None:
+            return np.zeros(self.of_reservoirs()[1])[()]
+        return self.over_jumps(lambda jumps: measure(jumps, source[0]), source[1], with_inverse=with_inverse)
 
     def at(self, coefficients: Array, omega: ArrayLike) -> Array:
         return _horner(coefficients, self.series.from_centre(np.asarray(omega, dtype=float)) / self.radius)[()]
 
-    def departure_on(self, modes: Array) -> Array:
-        """Return n - nu for energies that have one more axis than the parameters."""
-        x = self.series.from_centre(modes, on_modes=True) / self.radius[..., None]
+    def departure_on(self, distances: Array) -> Array:
+        """Return n - nu at these distances from the centre, which have one more axis than the parameters."""
+        x = distances / (self.series.unit * self.radius)[..., None]
         return _horner(self.finite(_State.occupation)[..., None], x)
 
     def occupation(self, omega: ArrayLike) -> Array:
@@ -312,7 +347,7 @@ class _Observables:
     def delta_n(self, edges: Sequence[ArrayLike] | None, modes: ArrayLike | None) -> Array:
         if modes is not None:
             modes = np.atleast_1d(_checked("modes", modes))
-            edges = modes.min(axis=-1), modes.max(axis=-1)
+            edges = modes.min(axis=-1) - self.series.centre, modes.max(axis=-1) - self.series.centre
         if edges is None:
             raise _Error("give modes=, the energies of the modes or of the two edges of the band")
         ends = self.departure_on(np.stack(np.broadcast_arrays(*edges), axis=-1))
@@ -321,10 +356,13 @@ class _Observables:
     def mean(self, function: Any, modes: ArrayLike | None, weights: ArrayLike | None) -> Array:
         modes, weights = self.series.modes(modes, weights)
         if not callable(function) and (isinstance(function, str) or np.ndim(function) != 1 or not len(function)):
-            raise _Error("give the polynomial as a function of omega, or as its coefficients of 1, omega, omega**2, ...")
+            raise _Error(
+                "give the polynomial as a function of omega, or as its coefficients of 1, omega, omega**2, ..."
+            )
         values = function(modes) if callable(function) else _horner(_checked("the coefficients", function), modes)
         uniform = self.series.nu * np.sum(weights * values, axis=-1)
-        return np.asarray(uniform + np.sum(weights * values * self.departure_on(modes), axis=-1))[()]
+        departures = self.departure_on(modes - self.series.centre[..., None])
+        return np.asarray(uniform + np.sum(weights * values * departures, axis=-1))[()]
 
     def mu(self) -> Array:
         series = self.series
@@ -336,10 +374,3 @@ class _Observables:
             message = "mu is not finite where beta0 = 0, or where all modes are empty or full: use constants()"
             warnings.warn(message, _Warning, stacklevel=3)
         return np.asarray(result)[()]
-
-
-def _source(name: object, sources: dict[str, int | None]) -> int | None:
-    """Return the number of a source of heat, or None if it is proved to give none."""
-    if not isinstance(name, str) or name not in sources:
-        raise _Error(f"unknown source of heat {name!r:.60}: choose from {', '.join(sources)}")
-    return sources[name]

@@ -1,0 +1,1 @@
+"""What the NumPy target of this scheme copies into its modules, beside the runtime of any exponent."""
