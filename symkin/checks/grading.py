@@ -30,7 +30,7 @@ NO_ORDERS = (
     "their scale: leave the parameters of one of them symbolic, or write the moments as m1, m2, ..."
 )
 
-_MOMENT = re.compile(r"[mw]([0-9]+)x*")
+_OF_GENERIC_BAND = re.compile(r"(?:[mwr]([0-9]+)|omega_min|omega_max)x*")  # its moments and its edges
 _TESTED_TERMS = 2  # of an observable: the first gives its dimension, and the second shows that the powers count ε
 _STEP = 1e-60  # central differences are good to its square, so even a slope of 1e-100 keeps a double's digits
 _BITS = 1024  # 308 digits: the 60 that the difference cancels, the 120 to which it is good, and a reserve
@@ -182,13 +182,18 @@ def _scalings(
     setup = derivation.setup
     band, dynamics = setup.band.names, setup.dynamics
     if _band_scales(derivation) and band.isdisjoint(dynamics.names):
-        generic = filter(None, map(_MOMENT.fullmatch, ours - setup.names))
-        powers = {**dict.fromkeys(["omega", *band], 1), **{match[0]: int(match[1]) for match in generic}, **moments}
-        yield Grading(powers, of_band=True)
+        powers = dict.fromkeys(["omega", *band], 1)
+        if setup.band.label == "generic":
+            further = (ours | theirs) - setup.names
+            powers |= {x[0]: int(x[1] or 1) for x in map(_OF_GENERIC_BAND.fullmatch, further) if x}
+        yield Grading(powers | dict(moments), of_band=True)
     # Stretching changes S(0), and with it the ratio of a pump or a loss to scattering.
     of_sources = {name for source in dynamics.sources if source.formula for name in source.formula.names}
-    if dynamics.is_open and not (theirs.isdisjoint(dynamics.names) and ours.isdisjoint(of_sources)):
-        return
+    if dynamics.is_open:
+        names_the_ratio = derivation.algebra.balance[1].name in theirs
+        may_hold_it = not (theirs.isdisjoint(dynamics.names) or names_the_ratio)
+        if may_hold_it or not of_sources.isdisjoint(theirs | ours):
+            return
     if (stretched := _spectrum_powers(derivation)) is not None:
         yield Grading({**stretched, **pieces}, of_band=False)
 

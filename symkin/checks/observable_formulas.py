@@ -9,13 +9,14 @@ import sympy as sp
 
 from symkin.algebra.coefficient_fields import SymbolicField
 from symkin.algebra.expressions import total
+from symkin.algebra.polynomial_ring import OMEGA
 from symkin.algebra.power_series import Expander, NoSeries, Series
 from symkin.checks.agreement import Judge
 from symkin.checks.grading import EPSILON, NO_ORDERS, Grading, grading_of_terms
 from symkin.errors import InputError
 from symkin.expansion.observables import ClosedForm
+from symkin.expansion.taylor_derivation import TaylorDerivation
 from symkin.formulas.sympy_conversion import to_sympy
-from symkin.formulas.tree import Node
 
 _FILLING = sp.Symbol("nu")
 _POWERS = (0, 1, -1, 2, -2)  # of ν and 1 + σν under a logarithm. The closed forms have ±1, and a square is rare
@@ -27,9 +28,10 @@ class WrongTerm(NamedTuple):
     expected: sp.Expr
 
 
-def own_names(form: ClosedForm) -> dict[str, sp.Expr]:
+def own_names(derivation: TaylorDerivation, form: ClosedForm) -> dict[str, sp.Expr]:
     """Return the names that a formula for this observable may use beside the usual ones."""
-    return {symbol.name: symbol for symbol in (*form.definitions, sp.Symbol("chi"))}
+    symbols = {*form.definitions, *form.expression.free_symbols, sp.Symbol("chi")} - {OMEGA}
+    return {symbol.name: symbol for symbol in symbols - set(derivation.numbers)}
 
 
 class _Comparison:

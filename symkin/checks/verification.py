@@ -229,11 +229,11 @@ def _last_order(derivation: TaylorDerivation, name: str, power: int) -> int:
 def _observable_verdict(
     theory: Theory, text: str, node: Node, name: str, derivation: TaylorDerivation, form: ClosedForm
 ) -> Verification:
-    of_omega = isinstance(form.left, sp.Function)
-    for stray in sorted(node.names - derivation.setup.names - set(own_names(form))):
+    of_omega, names = isinstance(form.left, sp.Function), own_names(derivation, form)
+    for stray in sorted(node.names - derivation.setup.names - set(names)):
         if _OF_THE_EXPONENT.fullmatch(stray) or (stray == "omega" and not of_omega):
             raise InputError(f"a formula for {name} cannot hold {stray}: write it in the parameters and in nu")
-    judge = Judge(derivation, node, own_names(form))
+    judge = Judge(derivation, node, names)
     wrong = first_wrong_term(judge, form)
     notes = [
         form.least_size and f"The closed form holds for L >= {form.least_size}.",

@@ -20,6 +20,7 @@ RANGE_ORDER = 8
 # only bounds the memory: a sweep or a check uses a few at a time, and one of high order has megabytes
 KEPT_MODULES = 32
 _OPTIONS = ("order", "form", "modes", "weights", "mu")
+_OBSERVABLE = re.compile(r"closed_occupation|mu|energy|entropy.*|delta_n|mean|damping|heat_.*")
 _BETWEEN_DEFINITIONS = re.compile(r"\n\n\n(?=def |class |@)")
 _KEPT_DEFINITIONS = 256  # only bounds the memory: those of all runtimes, and of the last few modules
 
@@ -59,7 +60,8 @@ class Evaluator:
     """Generated NumPy code. Calling it gives the occupation, and warns outside the range of the series.
 
     Every function of the module is an attribute: `exponent`, `psi`, `beta`, `beta_eff`, `occupation`, `constants`,
-    `term` and `n0`, `n1`, .... `source` is the text that `symkin.generate` writes. It pickles without SymPy.
+    `term` and `n0`, `n1`, .... The consistent scheme adds its observables, such as `energy` and `heat_current_NAME`.
+    `source` is the text that `symkin.generate` writes. It pickles without SymPy.
 
     >>> import symkin as sk
     >>> n = sk.derive(sk.Model(), order=6).evaluator()
@@ -105,9 +107,26 @@ class Evaluator:
         if name.startswith("_") or name == "source" or name not in _run(self.source):
             raise AttributeError(f"the evaluator has no attribute {name!r}")
         found = _run(self.source)[name]
-        if not inspect.isfunction(found) or not _other_spellings(self.source):
+        tests_range = bool(_OBSERVABLE.fullmatch(name)) and "_observables" in _run(self.source)
+        tests_range &= self._range_source != self.source
+        if not tests_range and not (inspect.isfunction(found) and _other_spellings(self.source)):
             return found
-        return wraps(found)(lambda *arguments, **keywords: found(*arguments, **_respelt(self.source, keywords)))
+
+        @wraps(found)
+        def call(*arguments: Any, **keywords: Any) -> Any:
+            given = _respelt(self.source, keywords)
+            result = found(*arguments, **given)
+            if tests_range:
+                self._test_range(given)
+            return result
+
+        return call
+
+    def _test_range(self, given: Mapping[str, Any]) -> None:
+        make = _run(self._range_source)["_series"]
+        names = inspect.signature(make).parameters
+        series = make(**{name: value for name, value in given.items() if name in names})
+        series.warn_outside_range(RANGE_ORDER, given.get("modes"))
 
     def __repr__(self) -> str:
         return f"<Evaluator: {'; '.join(line[2:] for line in self.source.splitlines()[:3])}>"

@@ -202,7 +202,7 @@ class _Jumps:
         return np.asarray((varying - odd) / (rate + self.decay) + odd / (self.rate + self.decay) + lasting)
 
     def noise(self, source: int) -> Array:
-        """Each jump counts with the square of its own heat plus its change of p, a particle's heat in all later time."""
+        """Each jump counts with the square of its heat plus its change of p, a particle's heat in all later time."""
         pumped, lost, energies = self.exchanges()
         responses = list(map(self.response, range(self.count)))
         response = sum(responses[1:], responses[0])
