@@ -15,7 +15,7 @@ from symkin.codegen.names import local_name, python_name
 from symkin.errors import InputError
 from symkin.expansion.detailed_balance import are_thermal
 from symkin.formulas.tree import fix
-from symkin.schemes.consistent.observable_inputs import Helper, ObservableInputs
+from symkin.schemes.consistent.observable_inputs import PrivateFunction, ObservableInputs
 from symkin.schemes.consistent.observables.source import SteadyDerivation
 from symkin.schemes.consistent.runtime import observables
 from symkin.schemes.exponent import numpy_target
@@ -44,9 +44,9 @@ class _Functions:
         self.derivation, self.program, self.inputs = derivation, program, ObservableInputs(derivation)
         self.through, self.band = derivation.order + 1, self.inputs.band
         self.is_closed = not derivation.setup.dynamics.is_open
-        self.spectra: list[Helper] = []
-        self.edges: Helper | None = None
-        self.inverse: Helper | None = None
+        self.spectra: list[PrivateFunction] = []
+        self.edges: PrivateFunction | None = None
+        self.inverse: PrivateFunction | None = None
         with suppress(InputError):  # a function that needs one of these asks again, and passes the reason on
             self.spectra = self.inputs.spectra
             self.inverse = None if self._is_lone else self.inputs.inverse

@@ -26,7 +26,7 @@ from symkin.schemes.consistent.observables.flows_weights import Weights
 from symkin.schemes.consistent.observables.source import SteadyDerivation
 
 
-class Helper(NamedTuple):
+class PrivateFunction(NamedTuple):
     """A private function: its source, the expression that calls it, and the parameters that it reads."""
 
     source: str
@@ -34,7 +34,7 @@ class Helper(NamedTuple):
     inputs: frozenset[str]
 
 
-class Reservoir(NamedTuple):
+class ExpandedReservoir(NamedTuple):
     """g·S(ω) starts with `leading`·ω^`power`, and the rest of it has the logarithm of the `algebra`."""
 
     bath: Bath
@@ -83,14 +83,14 @@ class ObservableInputs:
 
     def _helper(
         self, name: str, about: str, body: list[str], inputs: frozenset[str], first: Sequence[str] = ()
-    ) -> Helper:
+    ) -> PrivateFunction:
         names = sorted(inputs)
         checked = Inputs(parameters=ranges_of(self.derivation, names), scale_parameters=[])
         arguments = ", ".join([*first, *map(local_name, names)])
         lines = ['@np.errstate(all="ignore")', f"def {name}({arguments}):", f'    """{about}"""']
         lines += python.checks(checked, (each for each in names if each != "L"))
         lines += ["    L = np.asarray(L, dtype=float)"] if "L" in inputs else []
-        return Helper("\n".join([*lines, *body]), f"{name}({arguments})", inputs)
+        return PrivateFunction("\n".join([*lines, *body]), f"{name}({arguments})", inputs)
 
     def _table(self, name: str, values: Sequence[sp.Expr]) -> list[str]:
         return [f"    {name} = [", *python.listing(self._printer, values, indent=8), "    ]"]
@@ -120,7 +120,7 @@ class ObservableInputs:
         return min(highest, COUNT) if self.derivation.expanded.has_generic_band else highest
 
     @cached_property
-    def band(self) -> Helper:
+    def band(self) -> PrivateFunction:
         derivation, algebra, count = self.derivation, self.derivation.expanded, self.highest_moment + 1
         steps = self._moment_steps(algebra, [algebra.moment, *filter(None, [algebra.weighted])], count - 1)
         is_mirrored = derivation.form is Form.MIRRORED
@@ -138,7 +138,7 @@ class ObservableInputs:
         return self._helper("_band_of", about, body, steps.inputs | {x.name for x in mirror.free_symbols}, ["_unit"])
 
     @cached_property
-    def inverse(self) -> Helper | None:
+    def inverse(self) -> PrivateFunction | None:
         """The moments with 1 over each mode's weight in the coupling. None where all modes weigh alike."""
         derivation, weights, own = self.derivation, self.weights, self.derivation.expanded
         if weights.are_equal:
@@ -159,7 +159,7 @@ class ObservableInputs:
         return self._helper("_inverse_of", about, [*body, f"    return _table, {steps.unit}"], steps.inputs, ["_unit"])
 
     @cached_property
-    def edges(self) -> Helper:
+    def edges(self) -> PrivateFunction:
         derivation, algebra = self.derivation, self.derivation.expanded
         if why_no_edges(derivation) or algebra.has_generic_band:
             raise InputError("the edges of this band have no formula")
@@ -180,13 +180,13 @@ class ObservableInputs:
         return _formula(weight.xreplace({x: sp.Symbol(f"np.asarray({x})") for x in (OMEGA, SIZE, sp.Symbol("J"))}))
 
     @cached_property
-    def reservoirs(self) -> list[Reservoir]:
+    def reservoirs(self) -> list[ExpandedReservoir]:
         """Those that have a strength."""
         derivation, setup, fixed = self.derivation, self.derivation.setup, self.derivation.parameters
         if derivation.form not in derivation.forms:
             raise InputError(f"{derivation.missing_form} of its rates: {WHAT_WORKS}")
         if setup.spectrum.is_generic:
-            return [Reservoir(setup.dynamics.baths[0], derivation.expanded, fresh("S0", setup.names), 0)]
+            return [ExpandedReservoir(setup.dynamics.baths[0], derivation.expanded, fresh("S0", setup.names), 0)]
         found = []
         for bath in setup.dynamics.baths:
             if not is_silent(bath, fixed):
@@ -197,11 +197,11 @@ class ObservableInputs:
                 )
                 if not expansion.is_quadratic and derivation.order >= COUNT:
                     raise InputError(f"the spectrum of {bath.name} has pieces only through order {COUNT - 1}")
-                found.append(Reservoir(bath, algebra, expansion.leading, expansion.power))
+                found.append(ExpandedReservoir(bath, algebra, expansion.leading, expansion.power))
         return found
 
     @cached_property
-    def spectra(self) -> list[Helper]:
+    def spectra(self) -> list[PrivateFunction]:
         """One for each of the `reservoirs`."""
         derivation, scale, chi = self.derivation, self.weights.scale, sp.Symbol("chi")
         if derivation.form is Form.MIRRORED:  # the runtime has the factor L/(L + 1)

@@ -1,0 +1,71 @@
+"""`verify` on the observables: right formulas pass in any spelling, and wrong ones never do."""
+
+import pytest
+
+import symkin as sk
+from symkin.testing import assert_matches
+
+V = "nu*(1 + nu)"
+BETA0 = "(-4*Delta/(Delta^2 + kappa^2/4))"
+ENERGY = f"-2*J^2*beta0*{V} - J^4*{V}*(18*b2 - beta0^3*(1 + 2*{V}))"
+HEAT = f"2*J^2*{V}*chi^2*(1/Tc - 1/Th)*Th*Tc/(Th + Tc)"
+BATHS = sk.Model(reservoirs=[sk.Reservoir("ohmic", bind={"T": f"T{x[0]}"}, name=x) for x in ("hot", "cold")])
+FERMIONS = sk.Model(statistics="fermi")
+
+
+@pytest.mark.parametrize(
+    ("model", "order", "given", "quantity", "formula"),
+    [
+        (sk.Model(), 2, {}, "energy", ENERGY),
+        (sk.Model(), 2, {"J": 1}, "energy", ENERGY),
+        (sk.Model(), 1, {}, "delta_n", f"4*{V}*sinh(J*{BETA0})"),
+        (sk.Model(), 0, {}, "occupation", "1/((1 + 1/nu)*exp(beta0*omega) - 1)"),
+        (sk.Model(), 0, {}, "entropy_production", f"36*J^6*b2^2*{V}*chi^2*S(0)"),
+        (sk.Model(), 0, {"J": 1}, "damping", "chi^2*S0*exp((1 + 2*nu)*beta0*omega/2)"),
+        (sk.Model(), 1, {}, "entropy", f"log(1 + nu) + nu*log(1 + 1/nu) - J^2*beta0^2*{V}"),
+        (FERMIONS, 0, {}, "mu", "-log(1/nu - 1)/beta0"),
+        (FERMIONS, 0, {"nu": 0.25}, "mu", "(log(2) - log(6))/beta0"),
+        (sk.Model(), 2, {}, "heat_current_reservoir1", "0"),
+        (BATHS, 1, {}, "heat_current_hot", HEAT),
+        (sk.Model(), 2, {"J": 1, "Delta": -40, "kappa": 20}, "energy", ENERGY),
+    ],
+)
+def test_right_formulas_pass(model, order, given, quantity, formula):
+    assert_matches(sk.derive(model, order=order, **given), formula, quantity=quantity)
+
+
+@pytest.mark.parametrize(
+    ("model", "given", "quantity", "formula", "order", "power"),
+    [
+        (sk.Model(), {}, "energy", f"-2*J^2*beta0*{V}", 1, 2),
+        (sk.Model(), {"J": 1}, "energy", ENERGY.replace("18", "17"), 1, 2),
+        (sk.Model(), {}, "energy", ENERGY.replace(f"-2*J^2*beta0*{V}", ""), -1, 0),
+        (sk.Model(), {}, "energy", f"{ENERGY} + 1/beta0", -1, -2),
+        (sk.Model(), {}, "occupation", "nu", -1, 0),
+        (sk.Model(), {}, "entropy_production", "0", -1, 5),
+        (sk.Model(), {}, "entropy_production", f"36*J^6*b2^2*{V}*S0", -1, 5),
+        (sk.Model(), {}, "heat_current_reservoir1", "J^20*beta0^19", -1, -1),
+        (FERMIONS, {}, "mu", "-log(1 - 1/nu)/beta0", -1, -2),
+        (FERMIONS, {}, "mu", "0", -1, -2),
+        (BATHS, {}, "heat_current_cold", HEAT, -1, 0),
+        (BATHS, {}, "heat_current_hot", HEAT, 1, 2),
+    ],
+)
+def test_wrong_formulas_fail_at_their_first_wrong_power(model, given, quantity, formula, order, power):
+    verdict = sk.verify(sk.derive(model, order=2, **given), formula, quantity=quantity)
+    assert (verdict.passed, verdict.correct_to_order, verdict.correct_to_power) == (False, order, power)
+    assert f"First wrong term, of epsilon^{power + 1}" in str(verdict)
+
+
+@pytest.mark.parametrize(
+    ("given", "quantity", "formula", "message"),
+    [
+        ({}, "occupation", "1/(exp(beta0*(omega - mu)) - 1)", "cannot hold mu"),
+        ({}, "energy", f"{ENERGY} + omega^9", "cannot hold omega"),
+        ({}, "enrgy", "0", "did you mean energy"),
+        ({"J": 1, "Delta": -40, "kappa": 20}, "energy", "-nu/7", "cannot be split into orders"),
+    ],
+)
+def test_what_cannot_be_judged_is_refused(given, quantity, formula, message):
+    with pytest.raises(sk.InputError, match=message):
+        sk.verify(sk.derive(sk.Model(), order=2, **given), formula, quantity=quantity)
