@@ -15,7 +15,7 @@ from symkin.codegen.names import local_name, python_name
 from symkin.errors import InputError
 from symkin.expansion.detailed_balance import are_thermal
 from symkin.formulas.tree import fix
-from symkin.schemes.consistent.observable_inputs import PrivateFunction, ObservableInputs
+from symkin.schemes.consistent.observable_inputs import ObservableInputs, PrivateFunction
 from symkin.schemes.consistent.observables.source import SteadyDerivation
 from symkin.schemes.consistent.runtime import observables
 from symkin.schemes.exponent import numpy_target

@@ -89,7 +89,7 @@ class ObservableInputs:
         arguments = ", ".join([*first, *map(local_name, names)])
         lines = ['@np.errstate(all="ignore")', f"def {name}({arguments}):", f'    """{about}"""']
         lines += python.checks(checked, (each for each in names if each != "L"))
-        lines += ["    L = np.asarray(L, dtype=float)"] if "L" in inputs else []
+        lines += ["    L = np.asarray(L, dtype=np.float64)"] if "L" in inputs else []
         return PrivateFunction("\n".join([*lines, *body]), f"{name}({arguments})", inputs)
 
     def _table(self, name: str, values: Sequence[sp.Expr]) -> list[str]:
