@@ -39,7 +39,10 @@ def names_of(derivation: Derivation) -> list[str]:
 
 
 def mean_of(derivation: Derivation, formula: str) -> ClosedForm:
-    return _with_observables(derivation).closed_mean(parse(formula))
+    source, polynomial = _with_observables(derivation), parse(formula)
+    if "n" in polynomial.names - derivation.taken:
+        raise InputError("a mean multiplies by n itself: give only the polynomial in omega")
+    return source.closed_mean(polynomial)
 
 
 def find(derivation: Derivation, name: str) -> ClosedForm | None:
@@ -50,6 +53,8 @@ def find(derivation: Derivation, name: str) -> ClosedForm | None:
         return None
     if (found := derivation.closed_form(name)) is not None:
         return found
+    if not any(name.startswith(taken) for taken in derivation.taken):  # spares listing the names
+        return None
     as_printed = {fresh(own, derivation.taken).name: own for own in derivation.closed_form_names()}
     return derivation.closed_form(as_printed[name]) if name in as_printed else None
 

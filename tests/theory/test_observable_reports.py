@@ -61,6 +61,11 @@ def test_coefficients_of_a_mean_take_the_fixed_parameters():
     assert sp.expand(theory.mean("J*omega/a + 1") - 2 * theory.observable("energy") / sp.Symbol("a")) == sp.Symbol("nu")
 
 
+def test_a_rate_takes_the_coupling_that_is_fixed():
+    fixed, free = (sk.derive(sk.Model(), 0, **values).observable("damping") for values in ({"chi": 3}, {}))
+    assert sp.expand(fixed - free.subs("chi", 3)) == 0
+
+
 def test_the_text_of_a_mean_is_never_executed(tmp_path):
     with pytest.raises(sk.InputError):
         sk.derive(sk.Model()).mean(f"open({str(tmp_path / 'made')!r}, 'w')")

@@ -53,6 +53,11 @@ class ConsistentDerivation(SteadyDerivation):
         reach = max(algebra.most * 3 // 5, limits.SYMBOLIC_ORDER_WITH_BOTH if algebra.expansion.is_quadratic else 0)
         return derivation.at_order(min(order, _LAST_GENERATED_ORDER, reach))
 
+    @classmethod
+    def fixed(cls, setup: Setup, given: Values, spare: Values) -> dict[str, float]:
+        """χ drops out of the steady state of a closed model, but not out of its rates."""
+        return super().fixed(setup, given, spare) | {name: given[name] for name in given.keys() & {"chi"}}
+
     def command_words(self) -> list[str]:
         return [f"{name}={text}" for name, text in self.options.items()]
 

@@ -171,6 +171,7 @@ def test_a_mean_raises_the_bound_on_the_size():
         ({}, {"nu": 0}, "mu", "infinite"),
         ({"dispersion": "cos(k) + a*cos(3*k)"}, {}, "delta_n", "no formula in a"),
         ({}, {}, "mean(exp(omega))", "only for a polynomial"),
+        ({}, {}, "mean(omega*n)", "by n itself"),
         ({}, {}, "mean(1/omega)", "only for a polynomial"),
         ({}, {}, "mean((1 + omega)^999)", "limit of degree"),
         ({"band": "generic"}, {}, "mean(omega^30)", "generic band"),

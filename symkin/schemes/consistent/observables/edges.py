@@ -3,25 +3,27 @@
 import itertools
 import math
 from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import sympy as sp
 
 from symkin.algebra.coefficient_fields import fresh
+from symkin.algebra.polynomial_ring import Polynomial
 from symkin.errors import InputError
 from symkin.expansion.derivation import SIZE
 from symkin.formulas.sympy_conversion import from_sympy, to_sympy
 from symkin.formulas.tree import exact, fix
 from symkin.model import bands
 from symkin.model.setup import Setup
+from symkin.schemes.consistent.observables.eigenvalues import Pair, candidates
 from symkin.schemes.consistent.observables.source import SteadyDerivation
 
 _HOPPING = sp.Symbol("J")
 _LISTED_MODES = 64  # the least and the greatest of more formulas than these would be of no use to a reader
+_SOLVED_SITES = 8  # of a hopping matrix. A choice of cost: its moments through this power must be quick
 _COMPARED_DIGITS = 100  # far more than doubles hold. Energies that agree to so many are taken for equal
 _SYMMETRIC = 1e-14  # in half widths: computed edges of a symmetric band cancel only to some 50 roundings
-
-Pair = tuple[sp.Expr, sp.Expr]
 
 
 class Edges(NamedTuple):
@@ -116,6 +118,23 @@ def _of_dispersion(band: bands.Dispersion, fixed: Mapping[str, float], size: sp.
     return middle - half, middle + half
 
 
+def _of_matrix(derivation: SteadyDerivation, count: int) -> Pair | None:
+    algebra = derivation.expanded
+    if count > _SOLVED_SITES or algebra.ring.rounded:
+        return None
+    centre = algebra.moment(1)
+
+    def central_moment(j: int) -> Polynomial:
+        return sum(math.comb(j, i) * algebra.moment(i) * (-centre) ** (j - i) for i in range(j + 1))
+
+    pairs = candidates(algebra.ring, cache(central_moment), count)
+    if pairs is None:
+        return None
+    lows, highs = zip(*pairs, strict=True)
+    middle = algebra.ring.to_sympy(centre)
+    return middle + _extremes(lows)[0], middle + _extremes(highs)[1]
+
+
 def _absolute(derivation: SteadyDerivation) -> Pair | None:
     """Return the edges, with floats where they are computed. None if they have no formula."""
     setup, band, fixed = derivation.setup, derivation.setup.band, derivation.parameters
@@ -138,6 +157,8 @@ def _absolute(derivation: SteadyDerivation) -> Pair | None:
         return lower, upper
     if isinstance(band, bands.Density) and size == sp.oo:
         return _extremes([to_sympy(fix(edge, fixed)) for edge in band.edges])
+    if isinstance(band, bands.Hopping) and (found := _of_matrix(derivation, int(size))):
+        return found
     return _computed(setup, fixed) if band.names <= set(fixed) else None
 
 
@@ -146,9 +167,10 @@ def _found(derivation: SteadyDerivation) -> Pair | None:
 
 
 def why_no_edges(derivation: SteadyDerivation) -> str | None:
-    if _found(derivation) is not None:
-        return None
+    """Return why the edges cannot be written, or None if they can. With numbers for all parameters they always can."""
     names = ", ".join(sorted(derivation.setup.band.names - set(derivation.parameters)))
+    if not names or _found(derivation) is not None:
+        return None
     return f"the edges of this band have no formula in {names}: give values, or put the edges into occupation"
 
 
@@ -160,12 +182,13 @@ def edges_of(derivation: SteadyDerivation) -> Edges:
     for edge, name in zip(found, ("lower_edge", "upper_edge"), strict=True):
         fractions = {number: sp.Rational(number) for number in edge.atoms(sp.Float)}
         distance = edge.xreplace(fractions) - derivation.origin_expression
-        if distance.has(sp.Min, sp.Max):  # too long to stand in every term
+        if distance.has(sp.Min, sp.Max, sp.acos):  # too long to stand in every term
             piece = fresh(name, derivation.taken)
             field.definitions[piece], distance = distance, piece
         distances.append(distance)
-    if any(edge.has(_HOPPING) for edge in found):
+    if any(edge.has(_HOPPING) for edge in found) and not isinstance(derivation.setup.band, bands.Hopping):
         notes.append("Note: the lower edge is told from the upper one for J > 0.")
     if derivation.expanded.has_generic_band:
         notes.append(f"Note: {found[0]} and {found[1]} are the edges of the band.")
-    return Edges(*distances, rounded=any(edge.has(sp.Float) for edge in found), notes=tuple(notes))
+    lower, upper = distances
+    return Edges(lower, upper, rounded=any(edge.has(sp.Float) for edge in found), notes=tuple(notes))
