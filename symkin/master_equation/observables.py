@@ -89,8 +89,8 @@ class Observables:
         for channel in network.channels:
             flows = counting.unit * counting.flows(channel.name)
             traffic[channel.name] = float(np.abs(flows).sum())
-            heat[channel.name] = np.sum((energies[:, None] - energies) * (flows - flows.T)) / 2
-            gross[channel.name] = traffic[channel.name] * np.ptp(energies)
+            heat[channel.name] = np.array(np.vdot(energies[:, None] - energies, flows - flows.T) / 2)
+            gross[channel.name] = np.array(traffic[channel.name] * np.ptp(energies))
             entropy += _entropy(network, channel, flows=flows, is_active=is_active, exponent=exponent)
         is_alone = len(network.channels) == 1
         steady = {name: 0.0 if is_alone else float(value) for name, value in balanced(heat, gross).items()}
