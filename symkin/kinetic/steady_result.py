@@ -25,6 +25,7 @@ from symkin.results import FrozenDict, PreciseNumbers, Result, Summary, caption,
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_NOISE_PRINTED = 100_000  # modes, up to which the noise adds less than a second to the text
 _DERIVED = (
     "relaxation_rate", "condensate_fraction", "particles", "energy", "fullest_fraction", "site_occupations",
     "heat_currents", "entropy_production", "relaxation_rate_is_bound", "heat_noise", "why_no_heat_noise",
@@ -332,17 +333,21 @@ def _verdict(state: SteadyState) -> list[str]:
     return [verdict, f"{subject} for {state.caveat}."] if state.caveat else [verdict]
 
 
+def _noise_line(state: SteadyState) -> str:
+    if len(state.energies) > _NOISE_PRINTED:
+        return "Noise of the heat: not printed for so many modes; read heat_noise, or use --json."
+    if state.heat_noise is None:
+        return f"{state.why_no_heat_noise[0].upper()}{state.why_no_heat_noise[1:]}."
+    return f"Noise of the heat: {', '.join(f'{name} {noise:.8g}' for name, noise in state.heat_noise.items())}."
+
+
 def _balance_sheet(state: SteadyState) -> list[str]:
     fullest = f", with {state.fullest_fraction:.6g} of them in the fullest mode" if state.fullest_fraction else ""
     lines = [f"Particles{'' if state.weights is None else ' in each mode'}: {state.particles:.10g}{fullest}."]
     if state.heat_currents is not None:
         listed = ", ".join(f"{name} {heat:.10g}" for name, heat in state.heat_currents.items())
         lines.append(f"Heat into the particles: {listed}.")
-        if state.heat_noise is None:
-            lines.append(f"{state.why_no_heat_noise[0].upper()}{state.why_no_heat_noise[1:]}.")
-        else:
-            listed = ", ".join(f"{name} {noise:.8g}" for name, noise in state.heat_noise.items())
-            lines.append(f"Noise of the heat: {listed}.")
+        lines.append(_noise_line(state))
     if state.entropy_production is not None and math.isfinite(state.entropy_production):
         lines.append(f"Entropy production: {state.entropy_production:.10g}.")
     return lines

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -74,13 +75,15 @@ class Fluctuations:
         return {name: part for name, part in (("pump", pump), ("loss", loss)) if part.flows.any() or part.slope.any()}
 
     @np.errstate(all="ignore")
-    def noises(self, scatterings: Scatterings, others: Mapping[str, JumpKind]) -> dict[str, Array]:
-        """Return the noise of each part, with NaN where it is not resolved."""
+    def noises(
+        self, scatterings: Scatterings, others: Mapping[str, JumpKind], *, whole: LowRankScattering | None = None
+    ) -> dict[str, Array]:
+        """Return the noise of each part, with NaN where it is not resolved. Low-rank forms come with their sum."""
         variances = self.state.n * self.state.h
         is_pivot = np.arange(variances.shape[-1]) == variances.argmax(axis=-1, keepdims=True)
-        equation = NoiseEquation(parts=[*_joined(scatterings), *others.values()], is_pivot=is_pivot)
-        is_low_rank = any(isinstance(part, LowRankScattering) for part in scatterings.values())
-        solve = equation.iterated if is_low_rank else equation.factorised
+        scattering = [whole] if whole else _joined(scatterings)
+        equation = NoiseEquation(parts=[*scattering, *others.values()], is_pivot=is_pivot)
+        solve = equation.iterated if whole else equation.factorised
         heights = self.energies - equation.at_pivot(self.energies)  # a distant zero would cost digits
 
         def of_scattering(name: str) -> Counted:
@@ -114,17 +117,20 @@ def _joined(scatterings: Scatterings) -> list[DenseScattering | LowRankScatterin
     return [replace(dense[0], rates=sum((part.rates for part in dense[1:]), dense[0].rates))]
 
 
-def _low_rank(network: Network, found: Fluctuations) -> Scatterings | None:
+def _low_rank(network: Network, found: Fluctuations, others: Mapping[str, JumpKind]) -> dict[str, Array] | None:
+    """Return the noises, if each channel has a low-rank form."""
     particles, vacancies = found.counts * found.state.n, found.counts * found.state.h
-    fullest, parts = int(np.argmax(found.state.n * found.state.h)), {}
+    fullest = int(np.argmax(found.state.n * found.state.h))
+    jumps = partial(LowRankScattering, particles=particles, vacancies=vacancies, sigma=found.sigma, fullest=fullest)
+    if (whole := low_rank_kernel(network)) is None:
+        return None
+    parts = {}
     for channel in network.channels:
-        alone = network if len(network.channels) == 1 else network.only(channel.name)
-        if (kernel := low_rank_kernel(alone)) is None:
+        kernel = whole if len(network.channels) == 1 else low_rank_kernel(network.only(channel.name))
+        if kernel is None:
             return None
-        parts[channel.name] = LowRankScattering(
-            kernel=kernel, particles=particles, vacancies=vacancies, sigma=found.sigma, fullest=fullest
-        )
-    return parts
+        parts[channel.name] = jumps(kernel=kernel)
+    return found.noises(parts, others, whole=jumps(kernel=whole))
 
 
 def _in_network_units(network: Network, state: State) -> dict[str, Array] | None:
@@ -145,11 +151,9 @@ def _in_network_units(network: Network, state: State) -> dict[str, Array] | None
         return {}
     if not network.channels and not network.processes:
         return _without_scattering(found)
-    noises = None
-    if network.has_factors and (scatterings := _low_rank(network, found)):
-        noises = found.noises(scatterings, others)
-        if np.isfinite(list(noises.values())).all():
-            return noises
+    noises = _low_rank(network, found, others)
+    if noises is not None and np.isfinite(list(noises.values())).all():
+        return noises
     if max(len(network.channels), 1) * len(levels) ** 2 > _MOST_RATES:
         return noises
     dense = {channel.name: found.dense(np.array(network.only(channel.name).matrix())) for channel in network.channels}
