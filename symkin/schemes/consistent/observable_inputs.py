@@ -123,9 +123,9 @@ class ObservableInputs:
     def band(self) -> PrivateFunction:
         derivation, algebra, count = self.derivation, self.derivation.expanded, self.highest_moment + 1
         steps = self._moment_steps(algebra, [algebra.moment, *filter(None, [algebra.weighted])], count - 1)
-        is_mirrored = derivation.form is Form.MIRRORED
-        size = SIZE if derivation.has_symbolic_size else derivation.numbers.get(SIZE)
-        mirror = 1 / (2 * size) if is_mirrored else sp.S.Zero
+        mirror: sp.Expr = (
+            1 / (2 * derivation.numbers.get(SIZE, SIZE)) if derivation.form is Form.MIRRORED else sp.S.Zero
+        )
         lambda0 = algebra.balance[1] if algebra.balance else 0
         body = [
             f"    _mirror = {_formula(mirror)}",

@@ -189,7 +189,7 @@ class _Jumps:
         return result / 2
 
     def damping(self) -> Array:
-        series = self.over_partners(sum(map(self.response, range(self.count))))
+        series = self.over_partners(np.sum([self.response(source) for source in range(self.count)], axis=0))
         series[0] += self.decay + self.share * self.mirror * self.rate  # a mode's jump to itself weighs as its image
         return self.state.coefficients(series)
 
@@ -288,7 +288,7 @@ class _Observables:
             own, shape = self.of_reservoirs() if with_jumps else ({}, self.shape)
             numbers = {"nu": series.nu, "unit": series.unit, "centre": series.centre, "radius": self.radius}
             numbers |= {"lambda0": self.lambda0, "mirror": self.mirror}
-            of = {name: self.stacked([value], shape).ravel() for name, value in numbers.items()}
+            of: dict[str, Array] = {name: self.stacked([value], shape).ravel() for name, value in numbers.items()}
             of |= {
                 name: self.stacked(list(table), shape).reshape(len(table), -1) for name, table in self.moments.items()
             }
