@@ -210,11 +210,13 @@ def _closed_form(derivation: object, name: str) -> ClosedForm | None:
 
 def _named(quantity: str, quantities: Collection[str], derivation: object) -> tuple[str, ClosedForm | None]:
     """Return the name as it is spelt, and the closed form if it is that of an observable and of no other quantity."""
-    if isinstance(quantity, str) and quantity not in quantities and (form := _closed_form(derivation, quantity)):
+    if isinstance(quantity, str) and quantity.lower() in quantities:
+        return quantity.lower(), None
+    if isinstance(quantity, str) and (form := _closed_form(derivation, quantity)):
         return quantity, form
     observables = derivation.closed_form_names() if isinstance(derivation, HasObservables) else ()
     name = choose("quantity", quantity, dict.fromkeys([*quantities, *observables]))
-    return name, None if name in quantities else _closed_form(derivation, name)
+    return name, _closed_form(derivation, name)
 
 
 def _last_order(derivation: TaylorDerivation, name: str, power: int) -> int:
@@ -237,7 +239,7 @@ def _observable_verdict(
     wrong = first_wrong_term(judge, form)
     notes = [
         form.least_size and f"The closed form holds for L >= {form.least_size}.",
-        form.caveat and f"Note: {form.caveat}.",
+        *form.notes,
     ]
     return Verification(
         model=theory.model,

@@ -34,7 +34,12 @@ def _observables(_least, {arguments}):
     """Return the observables at these parameters. A chain must have so many sites for the moments that are needed."""
 {checks}    _at = _series({keywords})
     _unit = _at.unit
-    return _Observables(_at, *{band}, reservoirs=lambda: [{reservoirs}], inverse=lambda: {inverse})'''
+    return _Observables(
+        _at,
+        *{band},
+        reservoirs=lambda: [{reservoirs}],
+        inverse=lambda: {inverse},
+    )'''
 
 
 class _Functions:
@@ -213,7 +218,8 @@ class _Functions:
     def _rates(self) -> Iterator[str]:
         p, first = self.through, _LATE_AFFINITY if self.spectra and self._share_beta0 else 1
         last = max((source[1] for source in self._sources.values() if source), default=p)
-        rate, lone = partial(self._function, is_rate=True), " A lone reservoir gives none at any order."
+        rate = partial(self._function, is_rate=True)
+        lone = " For a lone reservoir it is 0 at every order." if self.spectra and self._is_lone else ""
         yield rate(
             "entropy_production",
             f"Return the entropy that scattering produces for each mode, through epsilon**{p + first}.",

@@ -20,6 +20,7 @@ from symkin.expansion.derivation import SIZE
 from symkin.expansion.model_polynomials import Algebra
 from symkin.expansion.reservoir_expansion import ReservoirExpansion, is_silent
 from symkin.expansion.spectrum_expansion import COUNT
+from symkin.model import bands
 from symkin.model.reservoirs import Bath
 from symkin.schemes.consistent.observables.edges import edges_of, why_no_edges
 from symkin.schemes.consistent.observables.flows_weights import Weights
@@ -161,6 +162,9 @@ class ObservableInputs:
     @cached_property
     def edges(self) -> PrivateFunction:
         derivation, algebra = self.derivation, self.derivation.expanded
+        band, fixed = derivation.setup.band, derivation.parameters
+        if isinstance(band, bands.Hopping | bands.EnergyList | bands.Density) and {"L", *band.names} <= set(fixed):
+            raise InputError("the module's own modes give the edges")
         if why_no_edges(derivation) or algebra.has_generic_band:
             raise InputError("the edges of this band have no formula")
         found = edges_of(derivation)

@@ -106,6 +106,14 @@ def test_the_unit_of_energy_does_not_matter(paper, unit):
     assert measured(unit) == pytest.approx(measured(1), rel=1e-12, abs=0)
 
 
+def test_delta_n_of_a_matrix_is_that_of_its_outermost_modes():
+    hopping = np.array([[0, 0.3, 0], [0.3, 0.1, 0.2], [0, 0.2, -0.1]])
+    code = sk.derive(sk.Model(reservoirs=[sk.Reservoir(strength="g")], hopping=hopping), order=1).evaluator()
+    values = taken_by(code, VALUES)
+    n = code.closed_occupation(np.linalg.eigvalsh(hopping), **values)
+    assert code.delta_n(**values) == pytest.approx(n[0] - n[-1], rel=1e-12)
+
+
 def test_an_offset_of_the_band_costs_no_digits():
     code = sk.derive(two_baths(dispersion="e0 - 2*J*cos(k)"), order=1).evaluator()
     values = taken_by(code, VALUES)

@@ -345,6 +345,9 @@ class _Observables:
         return n
 
     def delta_n(self, edges: Sequence[ArrayLike] | None, modes: ArrayLike | None) -> Array:
+        if modes is None and edges is None and self.series.band is not None:
+            stored, _, is_quadrature = self.series.band()
+            modes = None if is_quadrature else stored
         if modes is not None:
             modes = np.atleast_1d(_checked("modes", modes))
             edges = modes.min(axis=-1) - self.series.centre, modes.max(axis=-1) - self.series.centre
