@@ -175,7 +175,7 @@ def damping(omega, *, Delta, kappa, J, nu, chi, Omega0):
 def heat_current(_name, /, *, Delta, kappa, J, nu, chi, Omega0):
     """Return the heat that the named reservoir, pump or loss gives for each mode, through epsilon**9.
 
-    A lone reservoir gives none at any order.
+    For a lone reservoir it is 0 at every order.
     """
     _at = _observables(5, Delta, kappa, J, nu, chi, Omega0)
     return _at.of_source(_Jumps.heat, _name, _SOURCES)
@@ -184,7 +184,7 @@ def heat_current(_name, /, *, Delta, kappa, J, nu, chi, Omega0):
 def heat_noise(_name, /, *, Delta, kappa, J, nu, chi, Omega0):
     """Return the rate at which the variance of that heat grows for each mode, through epsilon**9.
 
-    A lone reservoir gives none at any order.
+    For a lone reservoir it is 0 at every order.
     """
     _at = _observables(5, Delta, kappa, J, nu, chi, Omega0)
     return _at.of_source(_Jumps.noise, _name, _SOURCES, with_inverse=False)
@@ -207,7 +207,12 @@ def _observables(_least, Delta, kappa, J, nu, chi, Omega0):
     """Return the observables at these parameters. A chain must have so many sites for the moments that are needed."""
     _at = _series(Delta=Delta, kappa=kappa, J=J, nu=nu)
     _unit = _at.unit
-    return _Observables(_at, *_band_of(_unit, J), reservoirs=lambda: [_reservoir_1(Delta, Omega0, chi, kappa)], inverse=lambda: None)
+    return _Observables(
+        _at,
+        *_band_of(_unit, J),
+        reservoirs=lambda: [_reservoir_1(Delta, Omega0, chi, kappa)],
+        inverse=lambda: None,
+    )
 
 
 @np.errstate(all="ignore")
