@@ -172,7 +172,7 @@ def test_against_the_whole_liouvillian(seed, method):
 def test_a_threshold_within_a_method(seed, monkeypatch):
     expected = {method: solution(seed, method) for method in ("lindblad", "rates")}
     monkeypatch.setattr(rates, "ELIMINATED_STATES", 0)
-    monkeypatch.setattr(rate_iteration, "_FACTORISED_LEVELS", 4 * (seed % 3 == 0))
+    monkeypatch.setattr(rate_iteration, "FACTORISED_LEVELS", 4 * (seed % 3 == 0))
     monkeypatch.setattr(liouvillian, "_TERMS_AT_A_TIME", 500)
     for method, state in expected.items():
         assert_same(seeded_case(seed).solve(method=method), state)
