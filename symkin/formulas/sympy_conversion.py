@@ -12,6 +12,7 @@ from sympy.core.function import AppliedUndef
 from sympy.printing.str import StrPrinter
 
 from symkin.errors import InputError
+from symkin.formulas.complex_parts import UNIT
 from symkin.formulas.functions import PRIMITIVES, Language
 from symkin.formulas.notation import plain_name
 from symkin.formulas.quick_printing import QuickPolynomials
@@ -78,6 +79,19 @@ def from_sympy(expression: Any) -> str:
         raise InputError(f"expected a SymPy expression, not {type(expression).__name__}")
     with EVALF_LOCK:  # the printer sorts the terms
         return str(_FormulaPrinter().doprint(expression))
+
+
+def from_complex_sympy(expression: Any) -> str:
+    """Write an entry of a matrix, which may hold the imaginary unit. Its symbols are real, whatever they assume."""
+    if not isinstance(expression, sp.Expr):
+        raise InputError(f"expected a SymPy expression, not {type(expression).__name__}")
+    if any(symbol.name == UNIT for symbol in expression.atoms(sp.Symbol)):
+        raise InputError(f"a symbol may not be named {UNIT} here: use sympy.I for the imaginary unit, or rename it")
+    with EVALF_LOCK:
+        if expression.has(sp.conjugate, sp.re, sp.im):
+            expression = expression.xreplace({x: sp.Symbol(x.name, real=True) for x in expression.atoms(sp.Symbol)})
+            expression = expression.replace(sp.conjugate, lambda x: x.xreplace({sp.I: -sp.I}))
+        return from_sympy(expression.xreplace({sp.I: sp.Symbol(UNIT)}))
 
 
 @lru_cache(maxsize=4096)  # only bounds the memory: more names than one theory has, even with named coefficients

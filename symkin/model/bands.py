@@ -1,27 +1,31 @@
 """Bands: the mode energies of a finite system, and the density of states of an infinite one."""
 
 from collections.abc import Callable, Mapping
-from functools import partial, reduce
+from copy import copy
+from functools import cached_property, partial, reduce
 from itertools import pairwise
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from symkin import limits
 from symkin._types import Array, Indices, Matrix, Values
 from symkin.errors import InputError, choose
+from symkin.formulas.degrees import scaling_names
 from symkin.formulas.evaluate import evaluate
 from symkin.formulas.parser import formula_text, parse
 from symkin.formulas.tree import Node
 from symkin.model import densities
-from symkin.model.couplings import Coupling, check_hermitian
+from symkin.model.couplings import Coupling, check_always_hermitian, check_hermitian, hermitian_at
 from symkin.model.eigenmodes import Eigenmodes, diagonalised, kept_apart
 from symkin.model.levels import Levels, merged
+from symkin.model.matrices import FormulaMatrix
 from symkin.model.modes import Modes, PlaneWaves, StandingWaves
 from symkin.model.quadrature import Mesh, Segment
 from symkin.model.zone import Zone
 from symkin.tables import layouts
 from symkin.tables.arrays import read_numbers
+from symkin.tables.written import Written
 
 Couplings = tuple[Coupling, ...]
 
@@ -46,6 +50,21 @@ class Band:
     mode_count: int | None = None
     scales_with_hopping = False  # whether its energies are J times fixed numbers
     has_energies = True
+    further_names: frozenset[str] = frozenset()  # those among `names` that leave the energies alone
+
+    @property
+    def energy_names(self) -> frozenset[str]:
+        """The parameters to scale for a narrower band. A flux is not among them."""
+        return self.names - self.further_names
+
+    def depending_on(self, names: frozenset[str]) -> Self:
+        """Return the band of one system whose operators or rates have these parameters.
+
+        Systems share their modes, overlaps and given rates where the `names` of their bands have equal values.
+        """
+        other = copy(self)
+        other.names, other.further_names = self.names | names, names - self.names
+        return other
 
     def modes(self, size: int, values: Values, couplings: Couplings = ()) -> Modes:
         """Return the modes, grouped into levels as the reservoirs with these `couplings` see them."""
@@ -258,12 +277,37 @@ class Hopping(Band):
     def __init__(self, matrix: Matrix) -> None:
         check_hermitian(matrix, "the hopping matrix")
         self.label, self.mode_count, self.matrix = f"hopping matrix of {len(matrix)} sites", len(matrix), matrix
+        self.written = Written()
         self._known: dict[Couplings, Eigenmodes] = {}
 
+    def matrix_at(self, values: Values) -> Matrix:
+        return self.matrix
+
     def modes(self, size: int, values: Values, couplings: Couplings = ()) -> Modes:
+        if self.names:  # nothing is kept, as the next call may have other values
+            return diagonalised(self.matrix_at(values), couplings).with_warning()
         if couplings not in self._known:
-            self._known[couplings] = diagonalised(self.matrix, couplings)
+            self._known[couplings] = diagonalised(self.matrix_at(values), couplings)
         return self._known[couplings].with_warning()
+
+
+class FormulaHopping(Hopping):
+    """The eigenmodes of a matrix with formulas among its entries."""
+
+    def __init__(self, formulas: FormulaMatrix) -> None:
+        check_always_hermitian(formulas)
+        self.label, self.mode_count = f"hopping matrix of {len(formulas)} sites", len(formulas)
+        self.formulas, self.names, self._known = formulas, formulas.names, {}
+
+    @cached_property
+    def energy_names(self) -> frozenset[str]:
+        """There are none if no parameters scale every entry, as where a bare number stands among the entries."""
+        if self.formulas.numbers.any():
+            return frozenset()
+        return scaling_names(part for entry in self.formulas.formulas for part in entry.parts)
+
+    def matrix_at(self, values: Values) -> Matrix:
+        return hermitian_at(self.formulas, values)
 
 
 NAMED: dict[str, Band] = {
@@ -288,6 +332,8 @@ def read_band(given: Mapping[str, Any]) -> tuple[Band, dict[str, Any]]:
             raise InputError(f"{energies.size} energies are past the limit of {limits.MODES} modes")
         band = EnergyList(energies[:, 0] if energies.shape[1:] == (1,) else energies)
         return band, {"energies": band.energies}
+    if isinstance(given.get("hopping"), FormulaMatrix):
+        return FormulaHopping(given["hopping"]), {"hopping": given["hopping"].stored()}
     if "hopping" in given:
         matrix = read_numbers(given["hopping"], "hopping", [], "iufc")
         return Hopping(matrix), {"hopping": matrix}

@@ -1,14 +1,16 @@
 """Where a reservoir acts, and the overlap γ of two modes that follows from it."""
 
+import json
 import warnings
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from symkin._types import Array, Indices, Mask, Matrix
+from symkin._types import Array, Indices, Mask, Matrix, Values
 from symkin.errors import AccuracyWarning, InputError
 from symkin.model.levels import Levels
+from symkin.model.matrices import FormulaMatrix
 
 NAMED = ("uniform", "every-site", "first-site")
 # Each product of an overlap is one more term of the low-rank kernel. Past this many it is held as a matrix, where one
@@ -27,13 +29,15 @@ class Coupling:
     """`name` is one of NAMED, "sites" or "operator".
 
     `sites` count from 1, and each has a reservoir of its own: γ_kk' = Σ_j |φ_k(j)|²|φ_k'(j)|². An `operator` A, in
-    the basis of sites, couples to a single one: γ_kk' = |⟨k|A|k'⟩|².
+    the basis of sites, couples to a single one: γ_kk' = |⟨k|A|k'⟩|². One that has `formulas` holds no
+    numbers until it is taken `at` some values.
     """
 
     name: str
     sites: tuple[int, ...] = ()
     operator: Matrix | None = field(default=None, compare=False)
     _entries: bytes = field(default=b"", repr=False)  # of the operator, by which couplings compare
+    formulas: FormulaMatrix | None = field(default=None, compare=False, repr=False)
 
     @classmethod
     def named(cls, name: str) -> "Coupling":
@@ -43,6 +47,17 @@ class Coupling:
     def through(cls, operator: Matrix) -> "Coupling":
         check_hermitian(operator, "the operator")
         return cls("operator", (), operator, operator.tobytes())
+
+    @classmethod
+    def through_formulas(cls, formulas: FormulaMatrix) -> "Coupling":
+        check_always_hermitian(formulas)
+        return cls("operator", (), formulas.unknown, json.dumps(formulas.stored()).encode(), formulas)
+
+    def at(self, values: Values) -> "Coupling":
+        if self.formulas is None:
+            return self
+        operator = hermitian_at(self.formulas, values)
+        return replace(self, operator=operator, _entries=operator.tobytes())
 
     @property
     def is_local(self) -> bool:
@@ -67,12 +82,40 @@ def check_hermitian(matrix: Matrix, what: str) -> None:
     size = len(matrix)
     if matrix.shape != (size, size) or not size:
         raise InputError(f"{what} must be square, not of shape {matrix.shape}")
+    if (place := _asymmetric_place(matrix)) is not None:
+        raise InputError(f"{what} must be Hermitian, and is not at row {place[0] + 1}, column {place[1] + 1}")
+
+
+def _asymmetric_place(matrix: Matrix) -> tuple[int, int] | None:
     asymmetry = np.abs(matrix - matrix.conj().T)
     # The diagonal may hold a large offset, which says nothing of the size of the hopping.
-    scale = np.abs(matrix - np.mean(matrix.diagonal().real) * np.eye(size)).max()
+    scale = np.abs(matrix - np.mean(matrix.diagonal().real) * np.eye(len(matrix))).max()
     if asymmetry.max() > max(_ASYMMETRY * scale, _ENTRY_ROUNDINGS * np.finfo(float).eps * np.abs(matrix).max()):
-        row, column = np.argwhere(asymmetry == asymmetry.max())[0] + 1
-        raise InputError(f"{what} must be Hermitian, and is not at row {row}, column {column}")
+        row, column = np.argwhere(asymmetry == asymmetry.max())[0]
+        return row, column
+    return None
+
+
+def _not_hermitian(formulas: FormulaMatrix, row: int, column: int) -> str:
+    fault = "real" if row == column else f"the conjugate of {formulas.described(column, row)}"
+    return f"{formulas.what} must be Hermitian, and {formulas.described(row, column)} is not {fault}"
+
+
+def check_always_hermitian(formulas: FormulaMatrix) -> None:
+    """Refuse a matrix that is Hermitian at special values at most."""
+    for point in formulas.generic_points({}):
+        matrix = formulas.unchecked(point)
+        has_value = np.isfinite(matrix)
+        if (place := _asymmetric_place(np.where(has_value & has_value.T, matrix, 0))) is not None:
+            hint = ". The imaginary unit is I or 1j, and every other name is a real parameter"
+            raise InputError(_not_hermitian(formulas, *place) + hint)
+
+
+def hermitian_at(formulas: FormulaMatrix, values: Values) -> Matrix:
+    matrix = formulas.at(values)
+    if (place := _asymmetric_place(matrix)) is not None:
+        raise InputError(f"{_not_hermitian(formulas, *place)} for {formulas.described_values(values)}")
+    return matrix
 
 
 def warn_of_dark_modes() -> None:

@@ -9,13 +9,15 @@ from typing import Any
 import numpy as np
 
 from symkin import limits
-from symkin._types import Array, Indices
+from symkin._types import Array, Indices, Values
 from symkin.errors import AccuracyWarning, InputError
 from symkin.formulas import tree
 from symkin.model.bands import KEYS as BAND_KEYS
 from symkin.model.couplings import Coupling
 from symkin.model.entries import refuse_both, to_plain
 from symkin.model.functions import SpectrumFunction
+from symkin.model.matrices import FormulaMatrix
+from symkin.model.matrix_reading import read_formula_matrix
 from symkin.model.naming import Naming
 from symkin.model.reservoirs import COUPLING_KEYS, SPECTRUM_KEYS, Bath, read_bath
 from symkin.model.sources import Source, read_source
@@ -45,7 +47,10 @@ def _with_common_factors(terms: list[tree.Node]) -> tree.Node:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Dynamics:
-    """`rates[k, k']` is the rate from mode k' to mode k. `is_listed` tells how the reservoirs were given."""
+    """`rates[k, k']` is the rate from mode k' to mode k. `is_listed` tells how the reservoirs were given.
+
+    Rates and operators that have formulas hold no numbers until the dynamics are taken `at` some values.
+    """
 
     baths: tuple[Bath, ...]
     is_listed: bool
@@ -54,6 +59,26 @@ class Dynamics:
     loss: Source | None
     naming: Naming
     processes: tuple[Process, ...] = ()
+    rate_formulas: FormulaMatrix | None = None
+
+    @cached_property
+    def matrices(self) -> dict[str, FormulaMatrix]:
+        """The operators and the rates that have formulas, by name."""
+        found = {bath.operator_name: bath.coupling.formulas for bath in self.baths} | {"the rates": self.rate_formulas}
+        return {what: matrix for what, matrix in found.items() if matrix is not None}
+
+    @cached_property
+    def matrix_names(self) -> frozenset[str]:
+        return frozenset().union(*(matrix.names for matrix in self.matrices.values()))
+
+    def at(self, values: Values) -> "Dynamics":
+        """Return the dynamics with numbers in all matrices."""
+        if not self.matrices:
+            return self
+        couplings = {coupling: coupling.at(values) for coupling in self.couplings}
+        baths = tuple(replace(bath, coupling=couplings[bath.coupling]) for bath in self.baths)
+        rates = self.rates if self.rate_formulas is None else _rates_at(self.rate_formulas, values)
+        return replace(self, baths=baths, rates=rates)
 
     @property
     def sources(self) -> list[Source]:
@@ -72,11 +97,12 @@ class Dynamics:
     def competing(self) -> list[str]:
         """The rates that χ² does not multiply, by name."""
         sources = [f"the {source.name}" for source in self.sources if "chi" not in source.names]
-        return sources if self.rates is None else ["the given rates", *sources]
+        has_chi = self.rate_formulas is not None and "chi" in self.rate_formulas.names
+        return sources if self.rates is None or has_chi else ["the given rates", *sources]
 
     @cached_property
     def names(self) -> frozenset[str]:
-        return frozenset().union(*(bath.names for bath in self.baths), *(source.names for source in self.sources))
+        return self.matrix_names.union(*(bath.names for bath in self.baths), *(source.names for source in self.sources))
 
     @property
     def functions(self) -> list[SpectrumFunction]:
@@ -155,7 +181,8 @@ class Dynamics:
             return replace(source, entry=source.entry[order]) if source and source.is_list else source
 
         rates = None if self.rates is None else self.rates[np.ix_(order, order)]
-        return replace(self, rates=rates, pump=moved(self.pump), loss=moved(self.loss))
+        formulas = self.rate_formulas and self.rate_formulas.reordered(order)
+        return replace(self, rates=rates, rate_formulas=formulas, pump=moved(self.pump), loss=moved(self.loss))
 
     def _as_given(self, reservoirs: list[dict[str, Any]]) -> dict[str, Any]:
         """Return the reservoirs as a list, or a single one as the model's own keys."""
@@ -164,7 +191,9 @@ class Dynamics:
         return reservoirs[0] if reservoirs else {}
 
     def _by_mode_entries(self) -> dict[str, Any]:
-        rates = {} if self.rates is None else {"rates": self.rates}
+        rates = (
+            {} if self.rates is None else {"rates": self.rate_formulas.stored() if self.rate_formulas else self.rates}
+        )
         return rates | {source.name: source.entry for source in self.sources}
 
     def entries(self) -> dict[str, Any]:
@@ -193,6 +222,19 @@ def _warn_of_diagonal(diagonal: Array, rates: Array) -> None:
             f"other rates add up to {leaving[mode]:.10g}: give a decay as loss, and put zeros on the diagonal"
         )
     warnings.warn(message, AccuracyWarning, stacklevel=2)
+
+
+def _rates_at(formulas: FormulaMatrix, values: Values) -> Array:
+    matrix = formulas.at(values)
+    rates = matrix - np.diag(matrix.diagonal())
+    if rates.min() < 0:
+        row, column = np.argwhere(rates < 0)[0]
+        raise InputError(
+            f"the rates must be at least 0, and {formulas.described(row, column)} is {rates[row, column]:g} for "
+            f"{formulas.described_values(values)}"
+        )
+    _warn_of_diagonal(matrix.diagonal(), rates)
+    return np.asarray(rates)
 
 
 def _read_rates(given: Any, naming: Naming, *, stand_alone: bool) -> Array:
@@ -227,8 +269,21 @@ def read_dynamics(given: Mapping[str, Any], band_names: Collection[str], naming:
     if len(set(names)) < len(names):
         raise InputError(f"two reservoirs are named {max(names, key=names.count)}: give each a name of its own")
     stand_alone = not baths and given.keys().isdisjoint(BAND_KEYS)
-    rates = _read_rates(given["rates"], naming, stand_alone=stand_alone) if "rates" in given else None
+    rates, formulas = None, read_formula_matrix(given.get("rates"), "the rates", may_be_complex=False)
+    if formulas is not None:
+        naming.modes_are_sites |= stand_alone
+        rates = formulas.unknown
+    elif "rates" in given:
+        rates = _read_rates(given["rates"], naming, stand_alone=stand_alone)
     pump, loss = (read_source(key, given[key], taken, naming) if key in given else None for key in ("pump", "loss"))
     if not baths and rates is None and pump is None and loss is None:
         raise InputError("the list of reservoirs is empty: give at least one, or rates")
-    return Dynamics(baths=baths, is_listed="reservoirs" in given, rates=rates, pump=pump, loss=loss, naming=naming)
+    return Dynamics(
+        baths=baths,
+        is_listed="reservoirs" in given,
+        rates=rates,
+        pump=pump,
+        loss=loss,
+        naming=naming,
+        rate_formulas=formulas,
+    )

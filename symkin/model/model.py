@@ -41,7 +41,7 @@ class Model:
     density, edges
         The density of states as a formula in omega, and the energies between which it holds.
     hopping
-        A Hermitian matrix, or the name of its file.
+        A Hermitian matrix, or the name of its file. Its entries may be formulas, with I for the imaginary unit.
     statistics
         "bose", "fermi" or "classical".
     coupling, sites
@@ -51,7 +51,7 @@ class Model:
     rates
         A matrix of rates from the mode of a column to the mode of a row, or the name of its file. It stands alone,
         unless a spectrum, a coupling or reservoirs are given too. Modes count in the order of `energies` where those
-        are given, and otherwise in ascending energy.
+        are given, and otherwise in ascending energy. Its entries may be formulas.
     pump, loss
         P and Γ, which add P(1 + σn) − Γn to dn/dt: a number, a formula in omega, a Python function of ω, or a
         list by mode.

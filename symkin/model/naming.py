@@ -9,6 +9,7 @@ import numpy as np
 
 from symkin._types import Array, Indices
 from symkin.errors import AccuracyWarning, InputError
+from symkin.model.matrix_reading import read_formula_matrix
 from symkin.tables import layouts
 from symkin.tables.arrays import read_labelled
 from symkin.tables.labels import Labelled, Names, listed, positions
@@ -90,7 +91,7 @@ class Naming:
 
 
 def with_band_read(given: Mapping[str, Any]) -> tuple[dict[str, Any], Naming]:
-    """Return the arguments of `Model` with plain numbers for the energies or the hopping, and their names."""
+    """Return the arguments of `Model` with the energies or the hopping read, and their names."""
     if "energies" in given:
         table = read_labelled(given["energies"], "energies", [layouts.ENERGIES])
         order = np.argsort(table.numbers.ravel(), kind="stable")
@@ -98,6 +99,8 @@ def with_band_read(given: Mapping[str, Any]) -> tuple[dict[str, Any], Naming]:
         naming = Naming(modes=table.names, ascending=ascending, modes_are_sites=True)
         naming.written["the energies"] = table.written
         return {**given, "energies": table.numbers}, naming
+    if (formulas := read_formula_matrix(given.get("hopping"), "the hopping matrix")) is not None:
+        return {**given, "hopping": formulas}, Naming()
     if "hopping" in given:
         table = read_labelled(given["hopping"], "hopping", [], "iufc")
         return {**given, "hopping": table.numbers}, Naming(

@@ -80,11 +80,12 @@ _BANDS: dict[type[bands.Band], Part] = {
     bands.Density: DENSITY,
     bands.EnergyList: ENERGIES,
     bands.Hopping: HOPPING,
+    bands.FormulaHopping: HOPPING,
     bands.Numbered: NO_ENERGIES,
     bands.Band: GENERIC_BAND,
 }
 _COUPLINGS = {"every-site": EVERY_SITE, "first-site": SITES, "sites": SITES, "operator": OPERATOR}
-_KNOWN_FIELDS = ("baths", "is_listed", "rates", "pump", "loss", "naming", "processes")
+_KNOWN_FIELDS = ("baths", "is_listed", "rates", "pump", "loss", "naming", "processes", "rate_formulas")
 
 
 def _of_spectrum(spectrum: Spectrum) -> Part:

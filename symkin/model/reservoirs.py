@@ -16,6 +16,8 @@ from symkin.formulas.tree import Node
 from symkin.model import couplings
 from symkin.model.couplings import Coupling
 from symkin.model.entries import from_plain, refuse_both, to_plain
+from symkin.model.matrices import FormulaMatrix
+from symkin.model.matrix_reading import read_formula_matrix
 from symkin.model.naming import Naming
 from symkin.model.noise import Noise
 from symkin.model.spectra import Spectrum, read_spectrum
@@ -47,7 +49,7 @@ class Reservoir:
         Sites, counted from 1, that each have an independent reservoir of this kind.
     operator
         A Hermitian matrix A in the basis of sites, or the name of its file, through which a single reservoir
-        couples: γ_kk' = |⟨k|A|k'⟩|².
+        couples: γ_kk' = |⟨k|A|k'⟩|². Its entries may be formulas.
     strength
         g, as a number or a formula in the parameters.
     bind
@@ -113,7 +115,8 @@ class Bath:
 
     @property
     def names(self) -> frozenset[str]:
-        return self.spectrum.names | self.strength.names
+        formulas = self.coupling.formulas
+        return self.spectrum.names | self.strength.names | (formulas.names if formulas else frozenset())
 
     def _strength_at(self, values: Values) -> float:
         strength = 1.0 if "strength" not in self.entries else float(evaluate(self.strength, values))
@@ -148,7 +151,9 @@ class Bath:
         return f"{name}{self.label}, {self.coupling}"
 
 
-def _read_operator(given: Any) -> Labelled:
+def _read_operator(given: Any) -> Labelled | FormulaMatrix:
+    if (formulas := read_formula_matrix(given, "the operator")) is not None:
+        return formulas
     if isinstance(given, dict) and given.keys() - {"written"} == {"names", "numbers"}:  # as a Reservoir hands it on
         written = Written.from_json(given.get("written", ()))
         return Labelled(given["numbers"], tuple(given["names"]), is_matrix=True, written=written)
@@ -156,6 +161,8 @@ def _read_operator(given: Any) -> Labelled:
 
 
 def _read_coupling(given: Mapping[str, Any], naming: Naming) -> tuple[Coupling, dict[str, Any]]:
+    if isinstance(given.get("operator"), FormulaMatrix):
+        return Coupling.through_formulas(given["operator"]), {"operator": given["operator"].stored()}
     if "operator" in given:
         operator = naming.by_site(given["operator"], "the operator")
         return Coupling.through(operator), {"operator": operator}
@@ -223,7 +230,7 @@ def read_bath(
         strength=parse(strength),
         entries=entries,
         site_names=own.sites,
-        written=given["operator"].written if "operator" in given else Written(),
+        written=given["operator"].written if isinstance(given.get("operator"), Labelled) else Written(),
     )
     if not bath.strength.names and not 0 <= evaluate(bath.strength, {}) < np.inf:
         raise InputError(f"the strength of {name} must be at least 0, not the negative {strength}")

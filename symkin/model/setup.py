@@ -10,6 +10,7 @@ from typing import Any
 from symkin import limits
 from symkin._types import Values
 from symkin.errors import AccuracyWarning, InputError, choose, unknown
+from symkin.formulas.complex_parts import UNIT
 from symkin.formulas.tree import Exact
 from symkin.model import bands, couplings
 from symkin.model.couplings import Coupling
@@ -19,7 +20,7 @@ from symkin.model.naming import with_band_read
 from symkin.model.parameters import COMMON, DEFAULTS, check_formula_names, overlay, plain_values, read_values
 from symkin.model.reservoirs import SPECTRUM_KEYS
 from symkin.model.spectra import Spectrum
-from symkin.model.system import System
+from symkin.model.system import System, matrices_of
 from symkin.tables.written import Written
 
 STATISTICS = {"bose": 1, "fermi": -1, "classical": 0}  # the σ of the factor 1 + σn
@@ -47,6 +48,8 @@ class Setup:
         self.band, self._band_entries = bands.read_band(given)
         self.dynamics = read_dynamics(given, self.band.names, naming)
         naming.written |= {what: Written.from_json(data) for what, data in given.get("written", {}).items()}
+        if isinstance(self.band, bands.Hopping):
+            self.band.written = naming.written.get("the hopping matrix", Written())
         self.statistics = choose("statistics", given.get("statistics", "bose"), STATISTICS)
         if self.dynamics.rates is not None and not self.dynamics.baths and given.keys().isdisjoint(BAND_KEYS):
             self.band, self._band_entries = bands.Numbered(len(self.dynamics.rates)), {}
@@ -55,7 +58,14 @@ class Setup:
             self.dynamics = self.dynamics.reordered(self.band.order)
         self.names = self.dynamics.names | self.band.names
         check_formula_names(self.names)
+        self._check_unit(is_parameter=UNIT in self.names)
         self._parameters = self.read(given.get("parameters") or {})
+
+    def _check_unit(self, *, is_parameter: bool) -> None:
+        """Outside a matrix, I is a name like any other. One model cannot have it in both meanings."""
+        for what, matrix in matrices_of(self.band, self.dynamics).items():
+            if is_parameter and matrix.has_unit:
+                raise InputError(f"{UNIT} is the imaginary unit in {what}, and so cannot be a parameter: rename that")
 
     def _check_parts_fit(self) -> None:
         band, dynamics = self.band, self.dynamics
@@ -120,6 +130,7 @@ class Setup:
         if name == "digits" and name not in self.names:
             raise InputError(f"digits is not a parameter of the model, and {limits.WHO_HAS_DIGITS}")
         if name not in self.names and name not in COMMON:
+            self._check_unit(is_parameter=name == UNIT)
             raise unknown("parameter", name, list(dict.fromkeys([*sorted(self.names), *_SIZES])))
         has_limit = value == 0 and any(bath.spectrum.may_vanish(name) for bath in self.dynamics.baths)
         if (name == "kappa" or name in self.dynamics.positive) and value <= 0 and not has_limit:
@@ -202,7 +213,10 @@ class Setup:
 
     def system_at(self, parameters: Values) -> System:
         """Return the system for parameters that are complete, and have been checked."""
-        return System(band=self.band, sigma=self.sigma, dynamics=self.dynamics, parameters=dict(parameters))
+        band, dynamics = self.band, self.dynamics
+        if dynamics.matrices:
+            band, dynamics = band.depending_on(dynamics.matrix_names), dynamics.at(parameters)
+        return System(band=band, sigma=self.sigma, dynamics=dynamics, parameters=dict(parameters))
 
     @property
     def entries(self) -> dict[str, Any]:

@@ -9,10 +9,11 @@ import numpy as np
 
 from symkin._types import Array
 from symkin.errors import AccuracyWarning, InputError
-from symkin.model.bands import Band
+from symkin.model.bands import Band, FormulaHopping
 from symkin.model.couplings import Coupling, Overlap
 from symkin.model.dynamics import Dynamics
 from symkin.model.levels import Levels
+from symkin.model.matrices import FormulaMatrix
 from symkin.model.modes import Modes
 from symkin.model.network import Channel, GivenRates, Network, Scattering
 from symkin.model.noise import Noise
@@ -22,6 +23,11 @@ from symkin.model.sources import Source
 from symkin.model.spectra import Spectrum
 from symkin.model.zone import Zone
 from symkin.precision import ROUNDING
+
+
+def matrices_of(band: Band, dynamics: Dynamics) -> dict[str, FormulaMatrix]:
+    """Return the matrices that have formulas, by name."""
+    return dynamics.matrices | ({band.formulas.what: band.formulas} if isinstance(band, FormulaHopping) else {})
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -56,6 +62,10 @@ class System:
         """The parameters, with nu among them unless it is a result."""
         filling = self.particles / self.modes
         return self.parameters if math.isnan(filling) else {"nu": filling} | self.parameters
+
+    @property
+    def matrices(self) -> dict[str, FormulaMatrix]:
+        return matrices_of(self.band, self.dynamics)
 
     @property
     def noise(self) -> Spectrum:

@@ -33,17 +33,21 @@ _DECIMALS = {
 
 @dataclass(frozen=True)
 class Written:
-    """`texts` pairs the size of a double with the size that it stands for. If the list `is_rounded`, that is lost."""
+    """`texts` pairs the size of a double with the size that it stands for. If the list `is_rounded`, that is lost.
+
+    `nodes` does the same for the values of formulas, which depend on the parameters and so are never stored.
+    """
 
     texts: tuple[tuple[float, str], ...] = ()
     is_rounded: bool = False
+    nodes: tuple[tuple[float, Node], ...] = ()
 
     def __bool__(self) -> bool:
-        return bool(self.texts) or self.is_rounded
+        return bool(self.texts or self.nodes) or self.is_rounded
 
     @cached_property
-    def _by_size(self) -> dict[float, str]:
-        return dict(self.texts)
+    def _by_size(self) -> dict[float, str | Node]:
+        return dict([*self.texts, *self.nodes])
 
     def __contains__(self, number: float) -> bool:
         return abs(number) in self._by_size
@@ -52,7 +56,8 @@ class Written:
         """Return the exact value of an entry, or of its real or imaginary part."""
         if number not in self:
             return tree.number(number)
-        size = parse(self._by_size[abs(number)])
+        known = self._by_size[abs(number)]
+        size = parse(known) if isinstance(known, str) else known
         return tree.negate(size) if number < 0 else size
 
     def to_json(self) -> Any:

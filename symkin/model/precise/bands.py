@@ -40,7 +40,7 @@ def precise_modes(system: System, values: Mapping[str, Node], caveats: list[str]
     if isinstance(band, bands.Lattice | bands.Dispersion):
         return _plane_waves(system, values, caveats)
     if isinstance(band, bands.Hopping):
-        return hopping_modes(system, Listed.of(system, "the hopping matrix", band.matrix), caveats)
+        return hopping_modes(system, Listed.of(system, "the hopping matrix", band.matrix_at(system.values)), caveats)
     levels = system.eigenmodes.levels
     if isinstance(band, bands.Flat):
         hopping = _CONSTANTS.applied("Abs", values["J"])

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from symkin.formulas.ball_values import ball_value
 from symkin.formulas.tree import Node
 from symkin.model.precise.constants import Constants, difference
+from symkin.model.precise.entries import written_at
 from symkin.model.system import System
 from symkin.tables.written import Written
 
@@ -27,6 +28,13 @@ def adjoint(matrix: Any) -> Any:
     return matrix.transpose().conjugate() if isinstance(matrix, acb_mat) else matrix.transpose()
 
 
+def written_of(system: System, what: str) -> Written:
+    """Return what the doubles of one list or matrix stand for."""
+    if what in system.matrices:
+        return written_at(system.matrices[what], system.values)
+    return system.dynamics.naming.written.get(what, Written())
+
+
 @dataclass(frozen=True, eq=False)
 class Listed:
     """The `numbers` in doubles, and what each stands for."""
@@ -37,7 +45,7 @@ class Listed:
 
     @classmethod
     def of(cls, system: System, what: str, numbers: NDArray[Any]) -> "Listed":
-        return cls(what, numbers, system.dynamics.naming.written.get(what, Written()))
+        return cls(what, numbers, written_of(system, what))
 
     @property
     def is_complex(self) -> bool:

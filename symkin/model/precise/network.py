@@ -17,7 +17,7 @@ from symkin.model.bands import Chain
 from symkin.model.precise.bands import precise_modes
 from symkin.model.precise.constants import ZERO, Constants, Undecided, difference
 from symkin.model.precise.functions import BallFunction, Balls
-from symkin.model.precise.listed import Listed, as_matrix
+from symkin.model.precise.listed import Listed, as_matrix, written_of
 from symkin.model.precise.modes import PreciseModes, summed_products
 from symkin.model.reservoirs import Bath
 from symkin.model.sources import Source
@@ -82,7 +82,8 @@ def precise_network(system: System) -> PreciseNetwork:
     """Return the network of a finite system."""
     check_has_digits(system)
     rounded = system.network.levels  # and the checks that building it makes
-    lost = [what for what, written in system.dynamics.naming.written.items() if written.is_rounded]
+    lists = system.dynamics.naming.written | system.matrices
+    lost = [what for what in lists if written_of(system, what).is_rounded]
     lost += [name for name, value in system.parameters.items() if isinstance(value, Exact) and value.is_rounded]
     caveats = [f"{what} rounded to doubles, as the further digits could not be kept" for what in lost]
     try:
