@@ -22,6 +22,8 @@ SYMBOLIC_ORDER_WITH_PIECES = 22
 SYMBOLIC_ORDER_WITH_BOTH = 12  # multiplied out. The consistent scheme goes on with named coefficients.
 # In one closed form, for models whose symbols make it grow faster than the orders above foresee.
 SYMBOLIC_TERMS = 60_000
+# Sites × entries that are not zero, of a hopping matrix whose names stay symbols: a chain of 200 sites, or a full 46.
+TRACE_ENTRIES = 100_000
 GRADIENT_ORDER = 12  # it has a pole from order 3 on, so higher orders only show its equations
 NUMERIC_ORDER = 200  # twice the last order that a tolerance tries, which takes seconds
 # Newton's method factorises a matrix of this size; the narrowest lines of the paper's map need 768.

@@ -4,15 +4,20 @@ import math
 from collections.abc import Mapping
 from enum import Enum, auto
 
+from symkin.expansion.krylov_ranks import Reach, generic_reach
 from symkin.expansion.overlaps import known_modes, link_all_levels, separable_weights
 from symkin.model import bands
-from symkin.model.couplings import Coupling
+from symkin.model.couplings import Coupling, warn_of_dark_modes
 from symkin.model.setup import Setup
 
 WHAT_WORKS = "check and approximate give its series in numbers, and steady and evolve solve it directly"
 DARK_MODES = (
     "the steady state is not unique: the coupling leaves some modes decoupled from the rest, as where a mode has a "
     "node on every coupled site. Couple other sites, or follow a chosen initial state with evolve"
+)
+SPECIAL_VALUES = (
+    "Note: these formulas hold for generic values of the matrix's parameters. At special ones a mode may have a node "
+    "on the coupled site, and the steady state is then not unique."
 )
 
 
@@ -33,6 +38,18 @@ def covers_the_chain(setup: Setup, size: float) -> bool:
     return isinstance(setup.band, bands.Chain) and is_on_every_site(setup.coupling, size)
 
 
+def is_uniform_or_one_site(coupling: Coupling) -> bool:
+    """For these couplings the moments of a hopping matrix are entries of its powers."""
+    return coupling.name == "uniform" or len(coupling.sites) == 1
+
+
+def site_among_symbols(setup: Setup, fixed: Mapping[str, float]) -> int | None:
+    """Return the coupled site of a hopping matrix that still has symbols."""
+    band, couplings = setup.band, setup.dynamics.couplings
+    has_symbols = isinstance(band, bands.FormulaHopping) and not band.names <= set(fixed)
+    return couplings[0].sites[0] if has_symbols and len(couplings) == 1 and len(couplings[0].sites) == 1 else None
+
+
 def has_computed_weights(band: bands.Band, coupling: Coupling, size: float) -> bool:
     """Tell whether only the wave functions can say if the coupling is separable, and with which weights.
 
@@ -46,7 +63,7 @@ def has_computed_weights(band: bands.Band, coupling: Coupling, size: float) -> b
 
 def coupling_form(setup: Setup, fixed: Mapping[str, float], *, has_symbolic_size: bool) -> Form:
     band, coupling, size = setup.band, setup.coupling, fixed.get("L", math.inf)
-    if coupling.name in ("uniform", "first-site"):
+    if coupling.name in ("uniform", "first-site") or site_among_symbols(setup, fixed):
         return Form.SEPARABLE
     if covers_the_chain(setup, size):
         return Form.MIRRORED if has_symbolic_size or math.isfinite(size) else Form.SEPARABLE
@@ -61,9 +78,14 @@ def coupling_form(setup: Setup, fixed: Mapping[str, float], *, has_symbolic_size
 
 def has_dark_modes(setup: Setup, fixed: Mapping[str, float]) -> bool:
     """Tell whether some modes keep their particles, so that the series would give one of many steady states."""
-    dynamics = setup.dynamics
+    dynamics = setup.with_operators_at(fixed).dynamics
     if dynamics.is_open or any(coupling.name == "uniform" for coupling in dynamics.couplings):
         return False
+    if (site := site_among_symbols(setup, fixed)) and isinstance(setup.band, bands.FormulaHopping):
+        reach = generic_reach(setup.band.formulas, fixed, site)
+        if reach is Reach.ALL_LEVELS:
+            warn_of_dark_modes()
+        return reach is Reach.SOME_LEVELS
     modes = known_modes(setup.band, fixed.get("L", math.inf), fixed, dynamics.couplings)
     return modes is not None and not link_all_levels([modes.overlap(coupling) for coupling in dynamics.couplings])
 

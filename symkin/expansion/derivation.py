@@ -17,10 +17,11 @@ from symkin import limits
 from symkin._types import Values
 from symkin.errors import InputError
 from symkin.expansion.common_coupling import with_common_coupling
-from symkin.expansion.moments import has_symbolic_moments
+from symkin.expansion.coupling_forms import SPECIAL_VALUES, site_among_symbols
+from symkin.expansion.moments import check_matrices_have_values, has_symbolic_moments
 from symkin.formulas.sympy_conversion import to_sympy
 from symkin.formulas.tree import exact, number
-from symkin.model import support
+from symkin.model import bands, support
 from symkin.model.parameters import describe
 from symkin.model.setup import Setup
 from symkin.precision import EVALF_LOCK
@@ -46,6 +47,8 @@ def _workspace(key: Hashable) -> _Workspace:
 
 def _has_functions(setup: Setup, parameters: Values) -> bool:
     """Tell whether any formula of the model, or any value, goes beyond arithmetic."""
+    if isinstance(setup.band, bands.FormulaHopping) or (isinstance(setup.band, bands.Hopping) and setup.band.written):
+        return True
     formulas = [getattr(setup.band, "formula", None), *map(number, parameters.values())]
     formulas += [formula for bath in setup.dynamics.baths for formula in (bath.spectrum.formula, bath.strength)]
     formulas += [source.formula for source in setup.dynamics.sources]
@@ -90,12 +93,16 @@ class Derivation:
         self.parameters, self.options = dict(parameters), dict(options or {})
         # A value's text tells 1/3 from the float next to it.
         values = tuple((name, value, str(value)) for name, value in sorted(parameters.items()))
-        digits = setup.dynamics.naming.written.get("the energies") or None  # equal setups may differ in these
+        written = setup.dynamics.naming.written  # equal setups may differ in these
+        digits = written.get("the energies") or written.get("the hopping matrix") or None
         self._key: Hashable = (self.scheme, setup, digits, values, tuple(sorted(self.options.items())))
         self._lock, self._known = _workspace(self._key)
         self._has_functions = bool(self.options) or _has_functions(setup, parameters)
         self.setup = self.recall(
-            "setup", lambda: with_common_coupling(setup, parameters, has_symbolic_size=self.has_symbolic_size)
+            "setup",
+            lambda: with_common_coupling(
+                setup.with_operators_at(parameters), parameters, has_symbolic_size=self.has_symbolic_size
+            ),
         )
 
     @classmethod
@@ -121,9 +128,10 @@ class Derivation:
         if "L" in fixed and band.label == "generic":
             raise InputError("the generic band has no L: its moments m1, m2, ... stand for any size")
         with EVALF_LOCK if _has_functions(setup, {}) else nullcontext():
-            if has_symbolic_moments(setup):
-                return fixed
-        return {name: spare[name] for name in sorted(band.names) if name in spare} | fixed
+            needed = setup.dynamics.matrix_names | (frozenset() if has_symbolic_moments(setup) else band.names)
+        fixed = {name: spare[name] for name in sorted(needed) if name in spare} | fixed
+        check_matrices_have_values(setup, fixed)
+        return fixed
 
     def validate(self) -> None:
         """Refuse a model or an order that the scheme cannot treat. `derive` calls this, so it must be quick."""
@@ -215,6 +223,7 @@ class Derivation:
             f"Scheme: {self.scheme}",
             f"Order: {self.order}",
             *self.notes,
+            *([SPECIAL_VALUES] if site_among_symbols(self.setup, self.parameters) else []),
         ]
 
     def command_words(self) -> list[str]:

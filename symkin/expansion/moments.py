@@ -10,12 +10,14 @@ import flint
 import numpy as np
 import sympy as sp
 
+from symkin import limits
 from symkin._types import Array
 from symkin.algebra.rational_functions import as_fraction, atoms_of
 from symkin.algebra.recurrences import Coefficient
 from symkin.errors import InputError
-from symkin.expansion.coupling_forms import has_computed_weights
+from symkin.expansion.coupling_forms import WHAT_WORKS, has_computed_weights, is_uniform_or_one_site
 from symkin.expansion.overlaps import known_modes, separable_weights
+from symkin.expansion.traces import Traces, size_of_work
 from symkin.formulas.ball_values import rational
 from symkin.formulas.sympy_conversion import to_sympy
 from symkin.formulas.tree import exact, fix
@@ -35,6 +37,8 @@ _TYPED_DENOMINATOR, _TYPED_DIGITS = 10**6, 14
 # Exact moments take the j-th power of the dispersion, whose terms multiply with these two. They are a choice of cost,
 # far above any tight-binding model; past them the moments are integrated in numbers.
 _LONGEST_HOP, _DISPERSION_TERMS = 20, 200
+# Sites × entries of a hopping matrix without symbols, whose exact powers then take some hundredths of a second each.
+_EXACT_MATRIX = 20_000
 _CENTRED = 1e-14  # in half widths: the edges of a symmetric band are computed, and cancel only to some 50 roundings
 _NOISE_PER_DEGREE = 2 * ROUNDING  # of a Chebyshev moment: each step of the recurrence is a product and a difference
 _DIAGONALISED = 5e-14  # the same from the eigenvectors of a matrix, which carry up to a few hundred roundings
@@ -46,7 +50,7 @@ class Moments(NamedTuple):
     """`weighted` carries the weights of a separable coupling, and is None where there are none.
 
     `rounded` says that the moments come from floating-point energies. On a periodic lattice, m_j is that of the
-    infinite band once L > j·`longest_hop`.
+    infinite band once L > j·`longest_hop`. `compounds` defines those of the `names` that are no parameters.
     """
 
     plain: Moment
@@ -54,6 +58,7 @@ class Moments(NamedTuple):
     names: tuple[str, ...] = ()
     rounded: bool = False
     longest_hop: int = 1
+    compounds: Mapping[sp.Symbol, sp.Expr] = {}
 
 
 def _closed_walks(j: int, period: float) -> int:
@@ -204,12 +209,67 @@ def _of_dispersion(band: bands.Dispersion, size: float, fixed: Mapping[str, floa
     return Moments(moment, names=names, longest_hop=int(max(shifts)))
 
 
+def _has_typed_entries(band: bands.Hopping) -> bool:
+    numbers = band.formulas.numbers if isinstance(band, bands.FormulaHopping) else band.matrix
+    doubles = np.unique(np.abs([numbers.real, numbers.imag])).tolist()
+    return not band.written.is_rounded and _are_typed(
+        [exact(x) for x in doubles if x not in band.written] or [Fraction(0)]
+    )
+
+
+def _of_matrix(band: bands.Hopping, coupling: Coupling, fixed: Mapping[str, float]) -> Moments | None:
+    """Return the traces of the powers. Without symbols they serve only where they are short fractions."""
+    has_symbols = not band.names <= set(fixed)
+    if not is_uniform_or_one_site(coupling):
+        return None
+    if not has_symbols and (size_of_work(band) > _EXACT_MATRIX or not _has_typed_entries(band)):
+        return None
+    try:
+        traces = Traces(band, fixed)
+    except InputError:
+        if has_symbols:
+            raise
+        return None  # the doubles take the limit at a removable singularity, or name the fault
+    if not has_symbols and (traces.names or not _are_short(traces.rationals)):
+        return None
+    weighted = partial(traces.moment, site=coupling.sites[0]) if coupling.sites else None
+    return Moments(traces.moment, weighted, traces.names, compounds=traces.compounds)
+
+
+def _are_short(numbers: Sequence[Fraction]) -> bool:
+    return math.lcm(*(x.denominator for x in numbers)) <= _TYPED_DENOMINATOR or _are_typed(numbers)
+
+
+def _why_values_are_needed(setup: Setup) -> str | None:
+    """Return why the names in the model's matrices cannot stay symbols, or None if they can."""
+    band, couplings = setup.band, setup.dynamics.couplings
+    if setup.dynamics.matrix_names:
+        return "the names in an operator cannot stay symbols"
+    if not isinstance(band, bands.FormulaHopping):
+        return None
+    if len(couplings) != 1 or not is_uniform_or_one_site(couplings[0]):
+        return "the names in a hopping matrix stay symbols only with the uniform coupling, or with one coupled site"
+    if size_of_work(band) > limits.TRACE_ENTRIES:
+        return f"with symbols, the sites times the entries of a hopping matrix have the limit {limits.TRACE_ENTRIES}"
+    return None
+
+
+def check_matrices_have_values(setup: Setup, fixed: Mapping[str, float]) -> None:
+    """Refuse symbols in matrices that have no closed form with them."""
+    of_band = setup.band.names if isinstance(setup.band, bands.FormulaHopping) else frozenset()
+    missing = sorted(setup.dynamics.matrix_names - set(fixed)) or sorted(of_band - set(fixed))
+    if missing and (reason := _why_values_are_needed(setup)):
+        raise InputError(f"{reason}: give {missing[0]}=VALUE. With values, {WHAT_WORKS}")
+
+
 @lru_cache(maxsize=16)
 def has_symbolic_moments(setup: Setup) -> bool:
     """Tell whether the band's parameters can stay symbols in its moments."""
     band = setup.band
     if isinstance(band, bands.Dispersion):
         return _of_dispersion(band, math.inf, {}) is not None
+    if isinstance(band, bands.FormulaHopping):
+        return _why_values_are_needed(setup) is None
     return not isinstance(band, bands.Density)
 
 
@@ -239,6 +299,8 @@ def band_moments(
     A coupling that is not separable gets the moments of the uniform coupling.
     """
     coupling.check_fits(size**band.dimension)
+    if symbolic and isinstance(band, bands.Hopping) and (moments := _of_matrix(band, coupling, fixed)):
+        return moments
     moments = _moments_by_band(band, coupling, size, fixed, symbolic=symbolic)
     modes = known_modes(band, size, fixed, [coupling]) if has_computed_weights(band, coupling, size) else None
     weights = None if modes is None else separable_weights(modes.overlap(coupling))

@@ -297,7 +297,7 @@ class FormulaHopping(Hopping):
     def __init__(self, formulas: FormulaMatrix) -> None:
         check_always_hermitian(formulas)
         self.label, self.mode_count = f"hopping matrix of {len(formulas)} sites", len(formulas)
-        self.formulas, self.names, self._known = formulas, formulas.names, {}
+        self.formulas, self.names, self.written, self._known = formulas, formulas.names, Written(), {}
 
     @cached_property
     def energy_names(self) -> frozenset[str]:

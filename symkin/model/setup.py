@@ -14,7 +14,7 @@ from symkin.formulas.complex_parts import UNIT
 from symkin.formulas.tree import Exact
 from symkin.model import bands, couplings
 from symkin.model.couplings import Coupling
-from symkin.model.dynamics import read_dynamics
+from symkin.model.dynamics import ONE_RESERVOIR_KEYS, read_dynamics
 from symkin.model.entries import from_plain, refuse_both, to_plain
 from symkin.model.naming import with_band_read
 from symkin.model.parameters import COMMON, DEFAULTS, check_formula_names, overlay, plain_values, read_values
@@ -235,6 +235,15 @@ class Setup:
         replaced = tuple("the operator" if key == "reservoirs" else f"the {key}" for key in entries)
         written = {what: digits for what, digits in own.get("written", {}).items() if not what.startswith(replaced)}
         return Setup(own | entries | {"written": written})
+
+    def with_operators_at(self, values: Values) -> "Setup":
+        """Return the model with numbers in its operators, and with no values of its own."""
+        if not any(coupling.formulas for coupling in self.dynamics.couplings):
+            return self
+        baths = self.dynamics.at(values).baths
+        reservoirs = [x.entries | ({"operator": x.coupling.operator} if x.coupling.formulas else {}) for x in baths]
+        others = {key: value for key, value in self.entries.items() if key not in (*ONE_RESERVOIR_KEYS, "parameters")}
+        return Setup(others | {"reservoirs": reservoirs})
 
     def to_json(self) -> dict[str, Any]:
         """Return the arguments as plain data. A Python function cannot be stored, so its name stands for it."""
