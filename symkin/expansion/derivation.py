@@ -133,6 +133,12 @@ class Derivation:
         check_matrices_have_values(setup, fixed)
         return fixed
 
+    @classmethod
+    def fixed_for_system(cls, setup: Setup, given: Values, values: Values) -> dict[str, float]:
+        """Return `fixed` where all `values` are known. A matrix takes them, as it may have a name on every site."""
+        names = setup.band.names if isinstance(setup.band, bands.FormulaHopping) else ()
+        return cls.fixed(setup, {name: values[name] for name in sorted(names)} | dict(given), values)
+
     def validate(self) -> None:
         """Refuse a model or an order that the scheme cannot treat. `derive` calls this, so it must be quick."""
         limits.checked_order(self.order, limits.NUMERIC_ORDER, "the series")

@@ -64,6 +64,7 @@ class Band:
         """
         other = copy(self)
         other.names, other.further_names = self.names | names, names - self.names
+        other.scales_with_hopping = False  # so that no series is taken over from a system that differs in these
         return other
 
     def modes(self, size: int, values: Values, couplings: Couplings = ()) -> Modes:

@@ -107,7 +107,7 @@ def test_masked_entries_are_no_levels():
         ([[0] * 6001] * 6001, "limit of 6000"),
         (qutip.basis(2, 0), "ket"),
         (qutip.spre(qutip.sigmax()), "super"),
-        (sp.Matrix([[0, sp.Symbol("t")], [1, 0]]), "symbols t"),
+        (sp.Matrix([[0, sp.Symbol("t")], [1, 0]]), "t at row 1, column 2 is not the conjugate"),
         (SimpleNamespace(finalized=None, hoppings=None), "finalized"),
         (SimpleNamespace(hamiltonian_submatrix=None, cell_hamiltonian=None), "infinite"),
         (quspin_stand_in(FLUX, {np.cos: FLUX}), "depends on time.*toarray"),

@@ -193,6 +193,10 @@ class Constants:
             angle = args[0].get(frozenset([(tree.PI, 1)]))
             if angle is not None and angle.op == "number":
                 return _sum([(_CONSTANT, cosine(angle.value - Fraction(node.op == "sin", 2)))])
+        if node.op == "sin":
+            sines = (part for part in parts if part.op == "sin")
+            if mirrored := next((x for x in sines if self.is_zero(tree.add(*x.args, *node.args))), None):
+                return {frozenset([(mirrored, 1)]): tree.negate(ONE)}
         same = next((part for part in parts if self._is_same_call(part, node)), None)
         if same is None:
             parts.append(same := node)

@@ -21,7 +21,9 @@ def _exact_value(formula: Node, values: Values, constants: Constants) -> Node | 
     if len(point) != 1:  # a limit in several parameters may depend on its direction
         return None
     [(name, value)] = point.items()
-    return limit(tree.substitute(formula, {name: tree.name("omega")}), {"omega": value}, constants)
+    with suppress(Undecided):
+        return limit(tree.substitute(formula, {name: tree.name("omega")}), {"omega": value}, constants)
+    return None
 
 
 def written_at(matrix: FormulaMatrix, values: Values) -> Written:
