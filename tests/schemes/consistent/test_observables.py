@@ -181,3 +181,16 @@ def test_a_mean_raises_the_bound_on_the_size():
 def test_what_has_no_closed_form_is_refused(arguments, values, name, words):
     with pytest.raises(sk.InputError, match=words):
         sk.derive(sk.Model(**arguments), **values).observable(name)
+
+
+@pytest.mark.parametrize(
+    "hopping",
+    [
+        [[0, "a"], ["a", "d"]],
+        [[0, "a", 0], ["a", "d", 1], [0, 1, 1]],
+        [[0, "a", 0, 0], ["a", 0, "d", 0], [0, "d", 0, "a"], [0, 0, "a", 0]],
+    ],
+    ids=["dimer", "trimer", "dimerised chain"],
+)
+def test_the_outermost_modes_of_a_small_matrix_keep_its_symbols(hopping):
+    assert_matches_direct(sk.Model(SPECTRUM, hopping=hopping), 1, {}, {"a": "-2/3", "d": "3/2", "nu": 1})
