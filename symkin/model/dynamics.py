@@ -225,7 +225,7 @@ def _warn_of_diagonal(diagonal: Array, rates: Array) -> None:
 
 
 def _rates_at(formulas: FormulaMatrix, values: Values) -> Array:
-    matrix = formulas.at(values)
+    matrix = formulas.at(values).real
     rates = matrix - np.diag(matrix.diagonal())
     if rates.min() < 0:
         row, column = np.argwhere(rates < 0)[0]
@@ -272,7 +272,7 @@ def read_dynamics(given: Mapping[str, Any], band_names: Collection[str], naming:
     rates, formulas = None, read_formula_matrix(given.get("rates"), "the rates", may_be_complex=False)
     if formulas is not None:
         naming.modes_are_sites |= stand_alone
-        rates = formulas.unknown
+        rates = formulas.unknown.real
     elif "rates" in given:
         rates = _read_rates(given["rates"], naming, stand_alone=stand_alone)
     pump, loss = (read_source(key, given[key], taken, naming) if key in given else None for key in ("pump", "loss"))

@@ -62,7 +62,7 @@ def _text(entry: Any) -> str:
 
 def _is_double(entry: Any) -> bool:
     if isinstance(entry, int | np.integer):
-        return abs(entry) <= _WHOLE_DOUBLES and not isinstance(entry, bool)
+        return abs(int(entry)) <= _WHOLE_DOUBLES and not isinstance(entry, bool)
     return isinstance(entry, float | complex | np.float32 | np.complex64) and not isinstance(entry, Exact)
 
 
