@@ -12,15 +12,18 @@ import sympy as sp
 
 from symkin import limits
 from symkin._types import Values
+from symkin.algebra.coefficient_fields import fresh
 from symkin.algebra.expressions import replaced
 from symkin.algebra.polynomial_ring import Polynomial
 from symkin.errors import InputError
 from symkin.expansion.derivation import kept
+from symkin.expansion.observables import ClosedForm
 from symkin.expansion.taylor_derivation import TaylorDerivation
-from symkin.formulas.tree import exact
+from symkin.formulas.tree import Node, exact
 from symkin.model import bands
 from symkin.model.setup import Setup
 from symkin.schemes.many_body import scope
+from symkin.schemes.many_body.closed_forms import CLOSED_FORMS
 from symkin.schemes.many_body.hierarchy import MomentHierarchy
 from symkin.schemes.many_body.observables import logarithm_of_ratio, variance_term
 from symkin.schemes.many_body.sized_algebra import NU, N, SizedAlgebra
@@ -69,10 +72,17 @@ class ManyBodyDerivation(TaylorDerivation):
     @property
     def least_size(self) -> int:
         """The least L for which the results hold, if L is a symbol in them."""
-        least = self.algebra.least_size(self.order)
-        if self.setup.sigma < 0:  # the divisors reach M − order
-            while least**self.setup.band.dimension <= self.order:
-                least += 1
+        return self.least_size_for(moments=self.order, divisors=self.order)
+
+    @property
+    def least_size_for_pairs(self) -> int:
+        return max(2, self.least_size_for(moments=self.order, divisors=self.order + 1))
+
+    def least_size_for(self, *, moments: int, divisors: int) -> int:
+        """Return the least L for a result with so many moments, which for fermions divides by M − 1 to M − divisors."""
+        least = self.algebra.least_size(moments)
+        while self.setup.sigma < 0 and least**self.setup.band.dimension <= divisors:
+            least += 1
         return least
 
     @property
@@ -124,6 +134,63 @@ class ManyBodyDerivation(TaylorDerivation):
     def occupation_polynomial(self, k: int) -> Polynomial:
         return self.algebra.nu * self._ratio(self.checked(k))
 
+    @property
+    def _uniform_pairs(self) -> Polynomial:
+        """⟨n_k n_k'⟩ at ε = 0, which is N(N − 1)/(M(M + σ))."""
+        algebra = self.algebra
+        return algebra.over(algebra.nu * (algebra.nu - algebra.per_mode), 1)
+
+    @property
+    def has_pairs(self) -> bool:
+        """Whether there are two different modes."""
+        return bool(self.algebra.modes != 1)
+
+    @kept
+    def correlation_polynomial(self, k: int) -> Polynomial:
+        """Return the order k of ⟨n_k n_k'⟩ for two different modes."""
+        if not self.has_pairs:
+            raise InputError("the correlation is that of two different modes, and this model has one")
+        algebra, ring = self.algebra, self.algebra.ring
+        self._ratio(self.checked(k))  # refuses an order that would be too long
+        x, y = ring.omega, ring.generators[algebra.second_energy]
+        terms = (c * (x**a * y**b + x**b * y**a) / 2 for a, b, c in self.hierarchy.pair_terms(k))
+        return algebra.reduced(self._uniform_pairs * sum(terms, ring.zero))
+
+    @kept
+    def energy_polynomial(self, k: int) -> Polynomial:
+        """Return the order k of ⟨ω n⟩, the energy for each mode."""
+        algebra = self.algebra
+        parts = algebra.ring.coefficients(self.occupation_polynomial(k))
+        return algebra.reduced(sum((part * algebra.moment(i) for i, part in enumerate(parts, 1)), algebra.ring.zero))
+
+    @property
+    def has_one_state(self) -> bool:
+        """Whether the band is empty, full or one mode, so that the spectrum changes nothing."""
+        algebra = self.algebra
+        return (algebra.nu * (1 + algebra.sigma * algebra.nu)).is_zero() or not self.has_pairs
+
+    @property
+    def energy_order(self) -> int:
+        """The order, or if the energy has no term that early, the first that has one or the last with a closed form."""
+        order, most = self.checked(self.order), self.algebra.most
+        if self.has_one_state:
+            return order
+        return max(order, next((k for k in range(most) if not self.energy_polynomial(k).is_zero()), most))
+
+    def own_symbol(self, name: str) -> sp.Symbol:
+        return fresh(name, self.taken)
+
+    def closed_form_names(self) -> tuple[str, ...]:
+        return tuple(CLOSED_FORMS)
+
+    def closed_form(self, name: str) -> ClosedForm | None:
+        return CLOSED_FORMS[name](self) if name in CLOSED_FORMS else None
+
+    def closed_mean(self, polynomial: Node) -> ClosedForm:
+        raise InputError(
+            "the many-body series has no mean of any polynomial: it has the energy, which is that of omega"
+        )
+
     def variance_polynomial(self, k: int) -> Polynomial:
         return self._variance(self.checked(k))
 
@@ -133,8 +200,7 @@ class ManyBodyDerivation(TaylorDerivation):
         n = [self.occupation_polynomial(j) for j in range(k + 1)]
         pairs = algebra.ring.zero
         if algebra.sigma >= 0:
-            uniform = algebra.over(algebra.nu * (algebra.nu - algebra.per_mode), 1)
-            pairs = (1 + algebra.sigma) * uniform * self._on_diagonal(self.hierarchy, 2, k)
+            pairs = (1 + algebra.sigma) * self._uniform_pairs * self._on_diagonal(self.hierarchy, 2, k)
         return algebra.reduced(variance_term(n, pairs, k))
 
     def _exponent_of(self, ratio: Callable[[int], Polynomial], x: Polynomial, k: int) -> Polynomial:
@@ -179,13 +245,15 @@ class ManyBodyDerivation(TaylorDerivation):
 
     @kept
     def shown(self, quantity: str, k: int) -> sp.Expr:
-        """Return a term of the occupation, the variance or the correction as the report has it: in ν, and not in N."""
+        """Return a term of a quantity as the report has it: in ν, and not in N."""
         polynomials = {
             "occupation": self.occupation_polynomial,
             "variance": self.variance_polynomial,
             "correction": self.correction_polynomial,
+            "energy": self.energy_polynomial,
+            "correlation": self.correlation_polynomial,
         }
-        return self.algebra.on_band.to_sympy(polynomials[quantity](k))
+        return self.algebra.to_sympy(polynomials[quantity](k))
 
     def in_particles(self, expression: sp.Expr) -> sp.Expr:
         return replaced(expression, {NU: N / self.algebra.modes})

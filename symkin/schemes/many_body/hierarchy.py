@@ -88,6 +88,12 @@ class MomentHierarchy:
             coefficients[degree] = coefficients[degree] + value
         return coefficients
 
+    def pair_terms(self, k: int) -> Iterator[tuple[int, int, Coefficient]]:
+        """Yield a, b and c for each term c·(x^a y^b + x^b y^a)/2 in the order k of R₂(x, y)."""
+        for monomial, value in self.term(2, k).items():
+            a, b, *_ = (*_powers(monomial), 0, 0)
+            yield a, b, value
+
     def term(self, m: int, k: int) -> Symmetric:
         if m > self.last or (m == 0 and k > 0):
             return {}

@@ -73,7 +73,7 @@ class GeneratedTerms:
         derivation = theory if isinstance(theory, ManyBodyDerivation) else _of_model(request)
         with derivation.working():
             algebra, self.order = derivation.algebra, min(request.order, derivation.algebra.most)
-            self._source = mpmath_target.render(derivation.at_order(self.order), [])
+            self._source = mpmath_target.render(derivation.at_order(self.order), [], has_observables=False)
             self._moments = algebra.moments.names if algebra.has_generic_band else ()
         self._fixed = derivation.parameters
         self.notes = [f"Orders 0 to {self.order} come from the generated mpmath code of the closed forms."]

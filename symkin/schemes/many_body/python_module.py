@@ -1,29 +1,55 @@
 """What the NumPy and the mpmath target of the many-body scheme share: the blanks of their templates."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import sympy as sp
 
 from symkin.algebra.polynomial_ring import Polynomial
+from symkin.algebra.rational_functions import by_power
 from symkin.codegen import python
 from symkin.codegen.coefficient_steps import Steps, centre_of, inputs_of, steps_to
 from symkin.codegen.names import python_name
 from symkin.schemes.many_body.derivation import ManyBodyDerivation
 from symkin.schemes.many_body.sized_algebra import NU, L, N, SizedAlgebra
 
-_Tables = dict[str, list[list[Polynomial]]]  # by letter and by order, the coefficients of the powers of ω − centre
-
 _SIZES = ("L", "N", "nu")
 
 
-def _size_lines(derivation: ManyBodyDerivation) -> list[str]:
+class _Table(NamedTuple):
+    """`rows` has for each order the coefficients of the powers of ω − centre. The first has the `dimension`."""
+
+    label: str
+    rows: list[list[Polynomial]]
+    dimension: int = 0
+
+
+class _Function(NamedTuple):
+    """A private function of the module, which computes some tables from the parameters."""
+
+    name: str
+    summary: str
+    tables: list[_Table]
+    least_size: int
+
+
+class Templates(NamedTuple):
+    """The texts of one target. `tables` is that of a `_Function`, and the others have the public functions."""
+
+    module: str
+    tables: str
+    energy: str
+    correlation: str
+
+
+def _size_lines(derivation: ManyBodyDerivation, least_size: int) -> list[str]:
     """Return the lines that check L and N, and set the filling."""
     fixed, modes = derivation.parameters, f"L**{derivation.setup.band.dimension}".removesuffix("**1")
     size = f'_checked("L", L, {fixed["L"]!r}, {fixed["L"]!r})' if "L" in fixed else None
     numbers = {name: float(fixed[name]) for name in ("N", "nu") if name in fixed}
     return [
-        f"    L = {size}" if size else f'    L = _whole("L", L, {derivation.least_size})',
+        f"    L = {size}" if size else f'    L = _whole("L", L, {least_size})',
         f"    N = _particles({modes}, N, nu, {numbers!r}, {derivation.setup.sigma})",
         f"    nu = N/{modes}",
     ]
@@ -43,63 +69,111 @@ def _from_sizes(steps: Steps, algebra: SizedAlgebra) -> Steps:
     )
 
 
-def _tables(derivation: ManyBodyDerivation, centre: Polynomial) -> _Tables:
-    ring = derivation.algebra.ring
-    terms = {
-        "a": derivation.occupation_polynomial,
-        "v": derivation.variance_polynomial,
-        "c": derivation.correction_polynomial,
-    }
-    return {
-        letter: [ring.coefficients(ring.at(term(k), ring.omega + centre)) for k in derivation.orders]
-        for letter, term in terms.items()
-    }
+def _table(derivation: ManyBodyDerivation, label: str, term: Callable[[int], Polynomial]) -> _Table:
+    ring, centre = derivation.algebra.ring, centre_of(derivation)
+    return _Table(label, [ring.coefficients(ring.at(term(k), ring.omega + centre)) for k in derivation.orders])
 
 
-def _steps(derivation: ManyBodyDerivation, centre: Polynomial, tables: _Tables, *, exact: bool) -> Steps:
+def _series(derivation: ManyBodyDerivation) -> _Function:
+    tables = [
+        _table(derivation, "a", derivation.occupation_polynomial),
+        _table(derivation, "v", derivation.variance_polynomial),
+        _table(derivation, "c", derivation.correction_polynomial),
+    ]
+    summary = "Return the terms of the mean, of the variance and of the correction."
+    return _Function("_series", summary, tables, derivation.least_size)
+
+
+def _energy(derivation: ManyBodyDerivation) -> _Function:
+    order = derivation.energy_order
+    table = _Table("E", [[derivation.energy_polynomial(k)] for k in range(order + 1)], dimension=1)
+    least_size = derivation.least_size_for(moments=order + 1, divisors=order)
+    return _Function("_energies", "Return the terms of the energy.", [table], least_size)
+
+
+def _correlation(derivation: ManyBodyDerivation) -> _Function:
+    """The correlation is symmetric, so half its coefficients will do."""
+    algebra, ring, centre = derivation.algebra, derivation.algebra.ring, centre_of(derivation)
+    tables = [_Table(f"T{j}", [], dimension=-2 * j) for j in range(derivation.order // 2 + 1)]
+    for k in derivation.orders:
+        term = algebra.about(ring.at(derivation.correlation_polynomial(k), ring.omega + centre), centre)
+        parts = by_power(term, ring.symbols.index(algebra.second_energy))
+        for j, table in enumerate(tables):
+            row = ring.coefficients(parts.get(j, ring.zero))[j:]
+            table.rows.append([c if i else c / 2 for i, c in enumerate(row)])
+    summary = "Return the T_j in the correlation sum_j (x*y)**j*(T_j(x) + T_j(y)), with x and y from the centre."
+    return _Function("_pairs", summary, tables, derivation.least_size_for_pairs)
+
+
+def _steps(derivation: ManyBodyDerivation, tables: list[_Table], *, exact: bool) -> Steps:
     """Return the steps to the centre, and then to each entry of the tables."""
-    polynomials, dimensions = [centre], [1]
-    for rows in tables.values():
-        for row in rows:
+    polynomials, dimensions = [centre_of(derivation)], [1]
+    for table in tables:
+        for row in table.rows:
             polynomials += row
-            dimensions += [-i for i in range(len(row))]
+            dimensions += [table.dimension - i for i in range(len(row))]
     steps = steps_to(derivation, polynomials, dimensions, exact=exact)
     return _from_sizes(steps, derivation.algebra)
 
 
-def _table_lines(printer: python.Printer, tables: _Tables, entries: Iterator[sp.Expr]) -> list[str]:
+def _table_lines(printer: python.Printer, tables: list[_Table], entries: Iterator[sp.Expr]) -> list[str]:
     """Return the nested lists of the `entries`, in the shape of the tables."""
     lines = []
-    for letter, rows in tables.items():
+    for table in tables:
         lines.append("        [")
-        for k, row in enumerate(rows):
-            values = [next(entries) for _ in row]
-            lines += [f"            [  # {letter}_{k}", *python.listing(printer, values, indent=16), "            ],"]
+        for k, row in enumerate(table.rows):
+            values = python.listing(printer, [next(entries) for _ in row], indent=16)
+            lines += [f"            [  # {table.label}_{k}", *values, "            ],"]
         lines.append("        ],")
     return lines
 
 
-def module_text(derivation: ManyBodyDerivation, header: list[str], printer: python.Printer, template: str) -> str:
-    """Fill in the target's template."""
-    centre = centre_of(derivation)
-    tables = _tables(derivation, centre)
-    steps = _steps(derivation, centre, tables, exact=printer.is_exact)
-
-    inputs = inputs_of(derivation, set(steps.inputs) - set(_SIZES))
+def _blanks(
+    derivation: ManyBodyDerivation, printer: python.Printer, function: _Function, steps: Steps, used: frozenset[str]
+) -> dict[str, object]:
+    """`used` are the names that the function takes, beside those of the model."""
+    inputs = inputs_of(derivation, set(used) - set(_SIZES))
     inputs = replace(inputs, parameters={name: bounds for name, bounds in inputs.parameters.items() if name != "nu"})
     names = [*inputs.parameters, *_SIZES]
     size = f"L={derivation.parameters['L']:.0f}" if derivation.algebra.has_size else "L"
+    return {
+        "name": function.name,
+        "summary": function.summary,
+        "order": len(function.tables[0].rows) - 1,
+        "sigma": derivation.setup.sigma,
+        "omega2": derivation.algebra.second_energy.name,
+        "signature": ", ".join(filter(None, [python.signature(inputs), size, "N=None", "nu=None"])),
+        "arguments": ", ".join(map(python_name, names)),
+        "locals": python.local_names(names),
+        "checks": "\n".join([*_size_lines(derivation, function.least_size), *python.checks(inputs, inputs.parameters)]),
+        "steps": "\n".join(python.step_lines(printer, steps)),
+        "centre": printer.doprint(steps.results[0]),
+        "tables": "\n".join(_table_lines(printer, function.tables, iter(steps.results[1:]))),
+        "unit": steps.unit,
+    }
 
-    text = template.format(
-        order=derivation.order,
-        sigma=derivation.setup.sigma,
-        signature=", ".join(filter(None, [python.signature(inputs), size, "N=None", "nu=None"])),
-        arguments=", ".join(map(python_name, names)),
-        locals=python.local_names(names),
-        checks="\n".join([*_size_lines(derivation), *python.checks(inputs, inputs.parameters)]),
-        steps="\n".join(python.step_lines(printer, steps)),
-        centre=printer.doprint(steps.results[0]),
-        tables="\n".join(_table_lines(printer, tables, iter(steps.results[1:]))),
-        unit=steps.unit,
-    )
-    return "\n".join([*(f"# {line}" for line in header), text.rstrip()])
+
+def module_text(
+    derivation: ManyBodyDerivation,
+    header: list[str],
+    printer: python.Printer,
+    templates: Templates,
+    *,
+    has_observables: bool = True,
+) -> str:
+    """Fill in the target's templates. Each observable has its own tables, so that it costs the others nothing."""
+    functions = [(_series(derivation), templates.module)]
+    if has_observables:
+        functions.append((_energy(derivation), templates.energy))
+    if has_observables and derivation.has_pairs:
+        functions.append((_correlation(derivation), templates.correlation))
+    public, private = [], []
+    used = frozenset[str]()
+    for function, template in functions:
+        steps = _steps(derivation, function.tables, exact=printer.is_exact)
+        blanks = _blanks(derivation, printer, function, steps, used | steps.inputs)
+        if function.name == "_series":
+            used = steps.inputs  # the observables take whatever `occupation` does
+        public.append(template.format_map(blanks).rstrip())
+        private.append(templates.tables.format_map(blanks).rstrip())
+    return "\n".join([*(f"# {line}" for line in header), "\n\n\n".join([*public, *private])])

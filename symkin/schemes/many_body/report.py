@@ -73,5 +73,6 @@ def quantities(derivation: ManyBodyDerivation) -> dict[str, Quantity]:
         "occupation": of_modes(term=derivation.occupation_polynomial),
         "variance": of_modes(term=derivation.variance_polynomial),
         "exponent": of_modes(term=derivation.exponent_polynomial, up_to_constant=True),
+        "energy": quantity(term=derivation.energy_polynomial, band_power=1),
         "correction": quantity(term=derivation.correction_polynomial, up_to_constant=True),
     }

@@ -7,14 +7,16 @@ named bands they are polynomials in 1/L once L is large enough, and these are fo
 
 import math
 from collections.abc import Mapping
-from functools import cache
+from copy import copy
+from functools import cache, cached_property
 
 import flint
 import sympy as sp
 
 from symkin import limits
 from symkin.algebra.coefficient_fields import fresh
-from symkin.algebra.polynomial_ring import Polynomial
+from symkin.algebra.polynomial_ring import Polynomial, Ring
+from symkin.algebra.rational_functions import monomials
 from symkin.expansion.derivation import SIZE
 from symkin.expansion.model_polynomials import Algebra
 from symkin.expansion.moments import band_moments
@@ -43,6 +45,8 @@ class SizedAlgebra(Algebra):
         M and ν in SymPy.
     nu, per_mode, h
         ν, 1/M and σ/M in the ring.
+    second_energy
+        The symbol for the energy of a second mode.
     first_order_h, mean_field_moment
         A free generator for h, and the moments without their own terms in 1/L, for the correction to the mean field.
     """
@@ -52,9 +56,9 @@ class SizedAlgebra(Algebra):
         self.nu_symbol = fresh("filling", setup.names)
         small = fresh("small_h", setup.names)
         self.divisor_symbols = [fresh(f"divisor{i}", setup.names) for i in range(1, _DIVISORS + 1)]
-        super().__init__(
-            setup, fixed, [*self.divisor_symbols, self.nu_symbol, small, self.size_symbol], expansion=expansion
-        )
+        self.second_energy = fresh("omega2", setup.names)
+        extra = [*self.divisor_symbols, self.nu_symbol, small, self.size_symbol, self.second_energy]
+        super().__init__(setup, fixed, extra, expansion=expansion)
         ring, band = self.ring, setup.band
         self.setup, self.fixed, self.sigma = setup, fixed, setup.sigma
         self.has_size = "L" in fixed
@@ -104,6 +108,21 @@ class SizedAlgebra(Algebra):
             return max(1, order // 2)
         is_periodic = isinstance(band, bands.Lattice | bands.Dispersion) and not self.moments.rounded
         return order * self.moments.longest_hop + 1 if is_periodic else 1
+
+    def about(self, polynomial: Polynomial, centre: Polynomial) -> Polynomial:
+        """Return the polynomial with the second energy counted from the centre."""
+        second = self.ring.generators[self.second_energy]
+        return polynomial.compose(*(x + centre if x == second else x for x in self.ring.context.gens()))
+
+    @cached_property
+    def _on_pairs(self) -> Ring:
+        ring, origin = copy(self.on_band), monomials(self.origin.terms(), self.ring.symbols)
+        ring.shown = ring.shown | {self.second_energy: self.second_energy - origin}
+        return ring
+
+    def to_sympy(self, polynomial: Polynomial) -> sp.Expr:
+        """Return a function of one or two energies, with both written about `origin`."""
+        return self._on_pairs.to_sympy(self.about(polynomial, self.origin))
 
     def over(self, value: Polynomial, i: int) -> Polynomial:
         """Return value/(1 + ih)."""

@@ -1,15 +1,15 @@
-"""The NumPy target of the many-body scheme: the closed forms of the mean, the variance and the 1/L correction."""
+"""The NumPy target of the many-body scheme: the closed forms of the moments, the energy and the 1/L correction."""
 
 from symkin import distribution
 from symkin.codegen import python
 from symkin.codegen.runtime import arrays, digits
 from symkin.schemes.many_body.derivation import ManyBodyDerivation
-from symkin.schemes.many_body.python_module import module_text
+from symkin.schemes.many_body.python_module import Templates, module_text
 from symkin.schemes.many_body.runtime import module as many_body
 
 _SHARED = ("_checked", "_common_shape", "_unit_for", "_widened", "_horner")
 
-_TEMPLATE = '''\
+_MODULE = '''\
 """The many-body steady state of N particles coupled to an engineered reservoir, as a series.
 
 The mean occupation is a_0 + a_1 + ... + a_{order}, and sigma = {sigma}. omega is the energy of a mode. Parameters are
@@ -55,11 +55,12 @@ def variance(omega, *, {signature}, order=ORDER):
 def correction(omega, *, {signature}, order=ORDER):
     """Return c_1 + c_2 + .... Over the number of modes, it adds to the mean field's exponent, up to a constant."""
     return _series({arguments})[2].total(order, omega)
+'''
 
-
+_TABLES = '''\
 @np.errstate(all="ignore")
-def _series({locals}):
-    """Return the terms of the mean, of the variance and of the correction."""
+def {name}({locals}):
+    """{summary}"""
 {checks}
     _shape = _common_shape({locals})
 {steps}
@@ -69,6 +70,20 @@ def _series({locals}):
     ]
     return [_Terms(_rows, _shape, {unit}, _centre) for _rows in _tables]
 '''
+
+_ENERGY = '''\
+def energy(*, {signature}, order={order}):
+    """Return the mean energy over the number of modes, through `order`."""
+    return _energy(_energies({arguments})[0], order)
+'''
+
+_CORRELATION = '''\
+def correlation(omega, {omega2}, *, {signature}, order=ORDER):
+    """Return <n_k n_k'> for two different modes. For one mode, <n_k^2> is variance + occupation**2."""
+    return _correlation(_pairs({arguments}), order, omega, {omega2})
+'''
+
+_TEMPLATES = Templates(module=_MODULE, tables=_TABLES, energy=_ENERGY, correlation=_CORRELATION)
 
 
 def _runtimes(text: str) -> list[str]:
@@ -84,5 +99,5 @@ def _runtimes(text: str) -> list[str]:
 
 
 def render(derivation: ManyBodyDerivation, header: list[str]) -> str:
-    text = module_text(derivation, header, python.NumPyPrinter(), _TEMPLATE)
+    text = module_text(derivation, header, python.NumPyPrinter(), _TEMPLATES)
     return "\n\n\n".join([text, *_runtimes(text)]) + "\n"

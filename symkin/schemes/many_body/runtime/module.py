@@ -16,6 +16,7 @@ from symkin.distribution import distribution
 
 _WHOLE = 1e-12  # nu times the number of modes may miss a whole number by this share
 _LAST_TERMS = 0.1  # of the sum: if one of the last two terms is larger, the series is out of its range
+_OUT_OF_RANGE = "the series is out of its range at these parameters, or needs a higher order"
 
 
 def _whole(name: str, value: ArrayLike, least: float) -> Array:
@@ -73,6 +74,11 @@ def _logarithm(terms: Sequence[Array]) -> Array:
     return np.log(terms[0]) + sum(slope / k for k, slope in enumerate(slopes, 1))
 
 
+def _last_of(terms: Sequence[Array]) -> Array:
+    """Return the larger of the last two terms, of those past order 1."""
+    return np.max(np.abs(terms[max(2, len(terms) - 2) :]), axis=0) if len(terms) > 2 else np.zeros(())
+
+
 def _summed(terms: Sequence[Array], sigma: int, form: str) -> Array:
     """Return the occupation, and warn where the series is plainly out of its range."""
     n = np.sum(terms, axis=0)
@@ -83,8 +89,26 @@ def _summed(terms: Sequence[Array], sigma: int, form: str) -> Array:
         n = np.where((terms[0] == 0) | (vacancies[0] == 0), terms[0], resummed)[()]
     elif form != "additive":
         raise _Error(f"the form must be 'additive' or 'exponential', not {form!r}")
-    last = np.max(np.abs(terms[max(2, len(terms) - 2) :]), axis=0) if len(terms) > 2 else 0
-    if np.any((n < 0) | (1 + sigma * n < -_WHOLE) | (last > _LAST_TERMS * np.abs(n))):
-        message = "the series is out of its range at these parameters, or needs a higher order"
-        warnings.warn(message, _Warning, stacklevel=3)
+    if np.any((n < 0) | (1 + sigma * n < -_WHOLE) | (_last_of(terms) > _LAST_TERMS * np.abs(n))):
+        warnings.warn(_OUT_OF_RANGE, _Warning, stacklevel=3)
     return n
+
+
+def _energy(series: _Terms, order: int) -> Array:
+    """Return the energy. Its order 0 holds any offset of the band, and so is left out of the test of the range."""
+    terms = series.through(order, 0)
+    if np.any(_last_of(terms) > _LAST_TERMS * np.abs(np.sum(terms[1:], axis=0))):
+        warnings.warn(_OUT_OF_RANGE, _Warning, stacklevel=3)
+    return series.unit * np.sum(terms, axis=0)
+
+
+def _correlation(tables: Sequence[_Terms], order: int, first: ArrayLike, second: ArrayLike) -> Array:
+    x, y = (np.asarray(omega, dtype=float) / tables[0].unit - tables[0].centre for omega in (first, second))
+    terms = [np.zeros(())] * len(tables[0].through(order, 0))
+    for table in reversed(tables):
+        rows = zip(terms, table.through(order, first), table.through(order, second), strict=True)
+        terms = [later * x * y + at_first + at_second for later, at_first, at_second in rows]
+    pairs = np.sum(terms, axis=0)
+    if np.any((pairs < 0) | (_last_of(terms) > _LAST_TERMS * np.abs(pairs))):
+        warnings.warn(_OUT_OF_RANGE, _Warning, stacklevel=3)
+    return pairs

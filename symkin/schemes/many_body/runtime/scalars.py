@@ -67,3 +67,8 @@ def _summed(terms: Sequence[mpmath.mpf], sigma: int, form: str) -> mpmath.mpf:
         return terms[0]
     phi = _logarithm(vacancies) - _logarithm(terms)
     return 1 / (mpmath.expm1(phi) if sigma > 0 else mpmath.exp(phi) - sigma)
+
+
+def _correlation(tables: Sequence[_Terms], order: int, first: object, second: object) -> mpmath.mpf:
+    x, y = (_checked("omega", omega) - tables[0].centre for omega in (first, second))
+    return _horner([table.total(order, first) + table.total(order, second) for table in tables], x * y)

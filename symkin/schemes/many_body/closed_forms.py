@@ -1,0 +1,83 @@
+"""The energy and the correlation ⟨n_k n_k'⟩ of the many-body series, for a reader."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import sympy as sp
+
+from symkin.algebra.expressions import total
+from symkin.algebra.polynomial_ring import OMEGA
+from symkin.expansion.observables import ClosedForm
+
+if TYPE_CHECKING:
+    from symkin.schemes.many_body.derivation import ManyBodyDerivation
+
+
+def _closed_form(
+    derivation: "ManyBodyDerivation",
+    name: str,
+    *,
+    left: sp.Expr,
+    through: int,
+    least_size: int,
+    meaning: str,
+    vanishes: str | None,
+) -> ClosedForm:
+    """`vanishes` says why no order has a term, if that is proved."""
+    shown = {k: derivation.shown(name, k) for k in range(through + 1)}
+    terms = {k: derivation.in_particles(term) for k, term in shown.items() if term != 0}
+    caveat = None
+    if vanishes:
+        reach = f"It vanishes at every order, because {vanishes}."
+    elif terms:
+        reach = f"It holds through epsilon^{through}."
+    else:
+        reach = f"It has no term through epsilon^{through}, where closed forms end, and a later one may not vanish."
+        caveat = f"{name}: {reach}"
+    has_bound = least_size > 1 and not derivation.algebra.has_size
+    bound = f" It needs L >= {least_size}: give L for a smaller one." if has_bound else ""
+    expression = total(terms.values())
+    return ClosedForm(
+        left=left,
+        terms=terms,
+        expression=expression,
+        through=through,
+        notes=(f"Note: {name} is {meaning}. {reach}{bound}",),
+        definitions=derivation.algebra.expansion.field.needed([expression]),
+        least_size=least_size if has_bound else None,
+        caveat=caveat,
+    )
+
+
+def _energy(derivation: "ManyBodyDerivation") -> ClosedForm:
+    through = derivation.energy_order
+    is_zero = derivation.has_one_state and derivation.energy_polynomial(0).is_zero()
+    return _closed_form(
+        derivation,
+        "energy",
+        left=derivation.own_symbol("energy"),
+        through=through,
+        least_size=derivation.least_size_for(moments=through + 1, divisors=through),
+        meaning="the mean energy over the number of modes",
+        vanishes="the particles have one state only, whose energy is 0" if is_zero else None,
+    )
+
+
+def _correlation(derivation: "ManyBodyDerivation") -> ClosedForm:
+    through, second = derivation.checked(derivation.order), derivation.algebra.second_energy
+    meaning = (
+        f"<n_k n_k'> for two different modes with the energies omega and {second}. For one mode, <n_k^2> is the "
+        "variance plus the square of the occupation"
+    )
+    return _closed_form(
+        derivation,
+        "correlation",
+        left=sp.Function("correlation")(OMEGA, second),
+        through=through,
+        least_size=derivation.least_size_for_pairs,
+        meaning=meaning,
+        vanishes="there are fewer than two particles" if derivation.correlation_polynomial(0).is_zero() else None,
+    )
+
+
+CLOSED_FORMS: dict[str, Callable[["ManyBodyDerivation"], ClosedForm]] = {"energy": _energy, "correlation": _correlation}
