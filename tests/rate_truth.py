@@ -49,8 +49,8 @@ def canonical(energies, beta, sigma, particles):
     return _moments(states, p / p.sum())
 
 
-def exact_terms(energies, taylor, sigma, particles):
-    """Return each order of the means and of the variances as fractions, by perturbation theory on all states."""
+def exact_probabilities(energies, taylor, sigma, particles):
+    """Return each order of the probabilities as fractions, by perturbation theory on all states, and the states."""
     states = states_of(len(energies), particles, sigma)
     parts = [flint.fmpq_mat(generator(energies, lambda u, j=j: u**j, sigma, states)) for j in range(len(taylor))]
     for column in range(len(states)):
@@ -62,6 +62,11 @@ def exact_terms(energies, taylor, sigma, particles):
     for k in range(1, len(taylor)):
         p.append(-inverse * sum((parts[j] * p[k - j] for j in range(2, k + 1)), parts[1] * p[k - 1]))
     p = np.array([[Fraction(int(x.p), int(x.q)) for x in each.entries()] for each in p])
-    n = np.array(states, dtype=object)
+    return p, np.array(states, dtype=object)
+
+
+def exact_terms(energies, taylor, sigma, particles):
+    """Return each order of the means and of the variances."""
+    p, n = exact_probabilities(energies, taylor, sigma, particles)
     means, squares = p @ n, p @ n**2
     return means, [squares[k] - sum(means[j] * means[k - j] for j in range(k + 1)) for k in range(len(taylor))]

@@ -51,7 +51,7 @@ def _closed_form(
 
 def _energy(derivation: "ManyBodyDerivation") -> ClosedForm:
     through = derivation.energy_order
-    is_zero = derivation.has_one_state and derivation.energy_polynomial(0).is_zero()
+    is_zero = derivation.has_one_state and derivation.shown("energy", 0) == 0
     return _closed_form(
         derivation,
         "energy",
@@ -76,7 +76,7 @@ def _correlation(derivation: "ManyBodyDerivation") -> ClosedForm:
         through=through,
         least_size=derivation.least_size_for_pairs,
         meaning=meaning,
-        vanishes="there are fewer than two particles" if derivation.correlation_polynomial(0).is_zero() else None,
+        vanishes="there are fewer than two particles" if derivation.shown("correlation", 0) == 0 else None,
     )
 
 

@@ -166,8 +166,8 @@ class ManyBodyDerivation(TaylorDerivation):
     @property
     def has_one_state(self) -> bool:
         """Whether the band is empty, full or one mode, so that the spectrum changes nothing."""
-        algebra = self.algebra
-        return (algebra.nu * (1 + algebra.sigma * algebra.nu)).is_zero() or not self.has_pairs
+        filling = self.algebra.filling.xreplace(self.numbers)
+        return bool(filling * (1 + self.setup.sigma * filling) == 0) or not self.has_pairs
 
     @property
     def energy_order(self) -> int:
@@ -175,7 +175,7 @@ class ManyBodyDerivation(TaylorDerivation):
         order, most = self.checked(self.order), self.algebra.most
         if self.has_one_state:
             return order
-        return max(order, next((k for k in range(most) if not self.energy_polynomial(k).is_zero()), most))
+        return max(order, next((k for k in range(most) if self.shown("energy", k) != 0), most))
 
     def own_symbol(self, name: str) -> sp.Symbol:
         return fresh(name, self.taken)
