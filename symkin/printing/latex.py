@@ -34,6 +34,7 @@ _OPERATORS |= {name: rf"\{name}" for name in ("exp", "log", "sin", "cos", "tan",
 _OPERATOR_NAMES = {"re": "Re", "im": "Im", "sign": "sgn", "Abs": "abs", "Heaviside": r"\theta"}
 _FUNCTIONS = {"gplus": "g^{+}", "gminus": "g^{-}"}
 _FUNCTIONS |= {"occupation": "n", "variance": r"\operatorname{Var} n", "correction": r"\delta\phi"}
+_FUNCTIONS |= {"correlation": r"\langle n n' \rangle"}
 
 
 def _is_wide(latex: str, most: float = _UNBROKEN) -> bool:
@@ -223,7 +224,7 @@ class MathPrinter(LatexPrinter):
         if isinstance(call, AppliedUndef):
             if _is_term(call):
                 return self.function_name(name) + raised
-            *indices, argument = arguments
+            *indices, argument = [", ".join(arguments)] if name == "correlation" else arguments
             subscript = f"_{{{','.join(indices)}}}" if indices else ""
             inside = rf"\biggl({argument}\biggr)" if r"\frac" in argument else f"({argument})"
             return f"{self.function_name(name)}{subscript}{inside}{raised}"

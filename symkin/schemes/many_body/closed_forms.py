@@ -35,14 +35,14 @@ def _closed_form(
         reach = f"It has no term through epsilon^{through}, where closed forms end, and a later one may not vanish."
         caveat = f"{name}: {reach}"
     has_bound = least_size > 1 and not derivation.algebra.has_size
-    bound = f" It needs L >= {least_size}: give L for a smaller one." if has_bound else ""
     expression = total(terms.values())
     return ClosedForm(
         left=left,
         terms=terms,
         expression=expression,
         through=through,
-        notes=(f"Note: {name} is {meaning}. {reach}{bound}",),
+        notes=(f"Note: {name} is {meaning}. {reach}",),
+        model_notes=tuple(derivation.notes_for(least_size)),
         definitions=derivation.algebra.expansion.field.needed([expression]),
         least_size=least_size if has_bound else None,
         caveat=caveat,

@@ -87,6 +87,10 @@ class ManyBodyDerivation(TaylorDerivation):
 
     @property
     def notes(self) -> list[str]:
+        return self.notes_for(self.least_size)
+
+    def notes_for(self, least_size: int) -> list[str]:
+        """Return the notes for results that hold from this L on."""
         algebra, band = self.algebra, self.setup.band
         if algebra.has_size:
             is_limit = self.setup.sigma < 0 and algebra.modes <= self.order
@@ -101,9 +105,7 @@ class ManyBodyDerivation(TaylorDerivation):
             )
         else:
             assumed = "the moments are exactly those of the finite band"
-        valid = (
-            f". The results hold for L >= {self.least_size}: give L for a smaller one" if self.least_size > 1 else ""
-        )
+        valid = f". The results hold for L >= {least_size}: give L for a smaller one" if least_size > 1 else ""
         sides = f" L counts the sites along one side, so there are {algebra.modes} modes." if band.dimension > 1 else ""
         return [f"Note: L is a symbol, and {assumed}{valid}.{sides}"]
 
@@ -146,15 +148,19 @@ class ManyBodyDerivation(TaylorDerivation):
         return bool(self.algebra.modes != 1)
 
     @kept
-    def correlation_polynomial(self, k: int) -> Polynomial:
-        """Return the order k of ⟨n_k n_k'⟩ for two different modes."""
+    def _pair_ratio(self, k: int) -> Polynomial:
+        """Return the order k of ⟨n_k n_k'⟩ over its value at ε = 0."""
         if not self.has_pairs:
             raise InputError("the correlation is that of two different modes, and this model has one")
         algebra, ring = self.algebra, self.algebra.ring
         self._ratio(self.checked(k))  # refuses an order that would be too long
         x, y = ring.omega, ring.generators[algebra.second_energy]
         terms = (c * (x**a * y**b + x**b * y**a) / 2 for a, b, c in self.hierarchy.pair_terms(k))
-        return algebra.reduced(self._uniform_pairs * sum(terms, ring.zero))
+        return algebra.reduced(sum(terms, ring.zero))
+
+    def correlation_polynomial(self, k: int) -> Polynomial:
+        """Return the order k of ⟨n_k n_k'⟩ for two different modes."""
+        return self.algebra.reduced(self._pair_ratio(k) * self._uniform_pairs)
 
     @kept
     def energy_polynomial(self, k: int) -> Polynomial:
@@ -246,12 +252,15 @@ class ManyBodyDerivation(TaylorDerivation):
     @kept
     def shown(self, quantity: str, k: int) -> sp.Expr:
         """Return a term of a quantity as the report has it: in ν, and not in N."""
+        if quantity == "correlation":  # the ring would write the factor N − 1 in 1 + 2σν
+            ratio, modes = self.algebra.to_sympy(self._pair_ratio(k)), self.algebra.modes
+            filling = self.algebra.filling.xreplace(self.numbers)
+            return ratio * filling * (filling * modes - 1) / (modes + self.setup.sigma)
         polynomials = {
             "occupation": self.occupation_polynomial,
             "variance": self.variance_polynomial,
             "correction": self.correction_polynomial,
             "energy": self.energy_polynomial,
-            "correlation": self.correlation_polynomial,
         }
         return self.algebra.to_sympy(polynomials[quantity](k))
 
