@@ -113,7 +113,7 @@ class _Functions:
         least = max(derivation.least_size, derivation.least_size_for(degree) if is_rate else degree // 2)
         try:
             if degree > self.inputs.highest_moment:
-                raise InputError(f"{name} needs more moments than the generic band has: lower the order")
+                raise InputError(f"{name} needs moments of the band that are past the limit: lower the order")
             lines = f"    _at = _observables({least}, {self.arguments})\n    {body()}"
         except InputError as error:
             lines = f"    raise _Error({str(error)!a})"

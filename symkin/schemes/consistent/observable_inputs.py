@@ -112,13 +112,21 @@ class ObservableInputs:
 
     @cached_property
     def highest_moment(self) -> int:
-        """The entropy production and the noise reach furthest, and the generic band has no more than COUNT."""
+        """The entropy production and the noise reach furthest. The generic band, or a matrix of formulas, may not."""
         try:
             delay = max(reservoir.power for reservoir in self.reservoirs)
         except InputError:
             delay = 0
-        highest = self.derivation.order + 3 + max(1, delay)
-        return min(highest, COUNT) if self.derivation.expanded.has_generic_band else highest
+        algebra, order = self.derivation.expanded, self.derivation.order
+        wanted = order + 3 + max(1, delay)
+        highest = min(wanted, COUNT) if algebra.has_generic_band else wanted
+        for j in range(order + 1, highest + 1):
+            try:
+                for moment in filter(None, [algebra.moment, algebra.weighted]):
+                    moment(j)
+            except InputError:
+                return j - 1
+        return highest
 
     @cached_property
     def band(self) -> PrivateFunction:

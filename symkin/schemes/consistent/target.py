@@ -1,6 +1,7 @@
 """The evaluator of an exponent. Only the consistent series can tell the range, so it serves the gradient scheme too."""
 
 from symkin.codegen.evaluator import RANGE_ORDER, Evaluator
+from symkin.errors import InputError
 from symkin.schemes.consistent.derivation import ConsistentDerivation
 from symkin.schemes.exponent.derivation import ExponentDerivation
 from symkin.schemes.exponent.target import numpy_source, whole_source
@@ -15,4 +16,7 @@ def evaluator_for(derivation: ExponentDerivation) -> Evaluator:
     if isinstance(derivation, ConsistentDerivation) and derivation.order >= RANGE_ORDER:
         return Evaluator(source, source)
     # Without a symbol for L, as a short chain is past the reach of that at this order.
-    return Evaluator(source, numpy_source(ConsistentDerivation(setup, RANGE_ORDER, derivation.parameters)))
+    try:
+        return Evaluator(source, numpy_source(ConsistentDerivation(setup, RANGE_ORDER, derivation.parameters)))
+    except InputError:  # a matrix with many symbols does not reach that order, and has only its own terms for the test
+        return Evaluator(source, source)
