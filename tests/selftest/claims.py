@@ -6,6 +6,7 @@ coefficient of 1e14, and shows an error of 1e-10 in the last one, or the roundin
 To hold a further quantity to the matrix, write a function from a case to its claims, and list it in `CLAIMS`.
 """
 
+import os
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cache
@@ -17,8 +18,13 @@ from selftest.formulas import OMEGA, Additive, Closure, Printed, generated, is_r
 from selftest.matrix import DIMENSIONS, EPSILON, LISTS
 
 import symkin as sk
+from symkin.formulas.parser import parse
+from symkin.theory.theory import parts_of
 
 VISIBLE = 1e-10
+THOROUGH = "SYMKIN_SEEDS" in os.environ
+CUBE = "mean(omega^3)"
+RATES = ("heat_", "entropy_production", "damping")
 GENERIC_AT_ZERO = sp.Function("S")(0)
 
 
@@ -112,6 +118,80 @@ def additive_form(case):
         modes = {"modes": solution.energies, "weights": solution.weights}
         n = generated(theory, numbers).occupation(solution.energies[0], form=form, **modes)
         yield Claim(f"generated {form} form", [n], solution.occupations[:1], small(case.order + 1))
+
+
+def _measured(case, name, epsilon):
+    """Return a list of direct values. A rate is rescaled to the S(0) of the usual ε."""
+    solution = direct.steady(case, epsilon)
+    found = solution.observables
+    if name == "occupation":
+        return solution.occupations[:3]
+    balls = found.damping[:3] if name == "damping" else [found.mean(lambda x: x**3) if name == CUBE else found[name]]
+    rescaled = number(epsilon / EPSILON) ** case.spectrum_dimension if name.startswith(RATES) else 1
+    return [value * rescaled for value in direct.midpoints(balls)]
+
+
+def _unit_of(case, name, solution):
+    """The size that the term of ε⁰ would have."""
+    powers = {"energy": 1, "heat_current": 1, "heat_noise": 2, CUBE: 3}
+    power = next((power for start, power in powers.items() if name.startswith(start)), 0)
+    rate = abs(direct.midpoints(solution.observables.damping)[0]) if name.startswith(RATES) else 1
+    # Pump, loss and the means count the energy from zero, and reservoirs see differences only.
+    is_absolute = name in ("energy", CUBE) or name.endswith(("_pump", "_loss"))
+    energy = max(map(abs, solution.energies)) if is_absolute else number(case.unit)
+    return rate * energy**power
+
+
+def _observable(case, theory, numbers, name, change):
+    solution, derivation = direct.steady(case, EPSILON), parts_of(theory)[1]
+    with derivation.working():
+        form = derivation.closed_mean(parse("omega^3")) if name == CUBE else derivation.closed_form(name)
+    if name == "damping" and form.expression.has(sp.Symbol("u")):  # the weight of a mode, which no formula gives
+        return
+    printed, unit = Printed(theory, numbers, form.definitions), _unit_of(case, name, solution)
+    # The direct solution has the digits for one power past the order, and twice as many where it enters squared.
+    last = min(form.through, theory.order + (4 if name == "entropy_production" else 2))
+    first = min([last, *form.terms])
+    terms = (change or list)([form.terms.get(power, sp.S.Zero) for power in range(first, last + 1)])
+    places = solution.energies[:3] if name in ("occupation", "damping") else [0]
+    at_zero = {sp.Symbol("S0"): 1} if case.spectrum == "generic" else {}
+    rows = [[printed(term, omega, at_zero) / unit for omega in places] for term in terms]
+
+    def truth(epsilon):
+        return [value / unit for value in _measured(case, name, epsilon)]
+
+    has_rounded_edges = name == "delta_n" and case.band not in ("chain", "flat", "ring", "square", "cubic", *LISTS)
+    rounded = has_rounded_edges or is_rounded(case, terms)
+    yield from series(name, rows, truth, first=first, rounded=rounded)
+
+
+def _potential(case, theory, numbers):
+    """With its μ, the printed exponent is log(h/n) itself."""
+    solution, terms = direct.steady(case, EPSILON), [theory.psi(k) for k in range(theory.order + 1)]
+    mu = theory.observable("mu")
+    if is_rounded(case, [mu, *terms]):
+        return
+    printed, omega = Printed(theory, numbers), solution.energies[0]
+    phi = printed(sp.Add(*terms), omega) - printed(terms[0], printed(mu))
+    yield Claim("mu", [phi], solution.exponents[:1], small(theory.order + 1))
+    additive = Additive(theory, numbers, solution, solution.mean(solution.occupations))
+    for symbol, truth in additive.constants.items():
+        is_potential = symbol.name == "mu"
+        constant = theory.observable("mu_thermal" if is_potential else symbol.name)
+        size = number(case.unit) * small(theory.order) if is_potential else small(theory.order + 1)
+        yield Claim(f"additive {symbol}", [Printed(theory, numbers)(constant)], [truth], size)
+
+
+def observables(case, change=None, only=None):
+    """Every observable in closed form, and a mean, against its definition on the direct solution."""
+    is_long = case.pumped or case.reservoirs > 1 or case.spectrum != "lorentzian"
+    theory = case.theory(order=2 if is_long and not THOROUGH else None)  # to print a long formula takes seconds
+    numbers = numbers_for(case, case.values())
+    for name in only or (*parts_of(theory)[1].observable_names, CUBE):
+        if name == "mu":
+            yield from _potential(case, theory, numbers)
+        else:
+            yield from _observable(case, theory, numbers, name, change)
 
 
 def moments(case, change=None):
@@ -222,7 +302,7 @@ def closure(case):
 
 
 CLAIMS = {
-    "consistent": (exponent, additive_form),
+    "consistent": (exponent, additive_form, observables),
     "many-body": (moments, correction),
     "transient": (in_time,),
     "gradient": (gradient,),

@@ -8,6 +8,7 @@ from flint import arb, arb_mat
 from selftest.matrix import as_typed
 
 from symkin.codegen.mpmath_runs import as_mpf
+from symkin.kinetic.precise.observables import PreciseObservables, precise_observables
 from symkin.kinetic.precise.solve import solve_precisely
 from symkin.master_equation.precise import precise_moments
 from symkin.model.model import setup_of
@@ -29,6 +30,7 @@ class Direct:
     network: PreciseNetwork
     occupations: list | None = None
     variances: list | None = None
+    observables: PreciseObservables | None = None
 
     @property
     def energies(self):
@@ -68,7 +70,7 @@ def _steady(case, epsilon, digits):
         return Direct(network, midpoints(means), midpoints(variances))
     solution = solve_precisely(system, digits)
     assert solution.proven or system.is_continuum, solution.why_unproven
-    return Direct(solution.network, midpoints(solution.occupations))
+    return Direct(solution.network, midpoints(solution.occupations), observables=precise_observables(system, solution))
 
 
 def unsolved(case, epsilon):

@@ -46,7 +46,8 @@ def numbers_for(case, values):
     """Return the parameters by name, with N and the moments of the generic band."""
     found = dict(values)
     if case.band == "generic":
-        found |= {f"m{j}": sum(energy**j for energy in case.energies) / case.side for j in range(1, case.order + 3)}
+        found |= {f"m{j}": sum(energy**j for energy in case.energies) / case.side for j in range(1, 3 * case.order + 3)}
+        found |= {"omega_min": case.energies[0], "omega_max": case.energies[-1]}
     if case.scheme == "many-body":
         found |= {"L": found.get("L", case.side)}
         found["N"] = found["nu"] * found["L"] ** DIMENSIONS.get(case.band, 1)

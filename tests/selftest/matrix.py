@@ -191,7 +191,7 @@ class Case:
             values["nu"] = self._number("nu") / 2
         return values | ({} if self.band in LISTS else {"L": self.side})
 
-    def theory(self, epsilon=EPSILON, **options):
+    def theory(self, epsilon=EPSILON, order=None, **options):
         values, chance = self.values(epsilon), random.Random(self.seed)
         share = {"none": 0, "some": 0.5, "all": 1}[self.fixed]
         given = {name: value for name, value in values.items() if chance.random() < share and name != "L"}
@@ -201,7 +201,7 @@ class Case:
             given["J"] = values["J"]
         if "L" in values:
             given["L"] = "L" if self.size == "symbol" else self.side
-        return sk.derive(self.model(), self.order, scheme=self.scheme, **as_typed(given), **options)
+        return sk.derive(self.model(), order or self.order, scheme=self.scheme, **as_typed(given), **options)
 
 
 def as_typed(values):

@@ -67,7 +67,7 @@ def with_one_wrong(power):
     [
         ("consistent", claims.exponent, "chain", 1, {"printed exponent"}),
         ("consistent", claims.exponent, "chain", 5, {"printed exponent"}),
-        ("consistent", claims.exponent, "hopping", 2, {"printed exponent, power 5"}),
+        ("consistent", claims.exponent, "density", 2, {"printed exponent, power 5"}),
         ("many-body", claims.moments, "flat", 3, {"printed occupations", "printed variances"}),
         ("transient", claims.in_time, "flat", 1, {"printed series in time"}),
     ],
@@ -75,3 +75,12 @@ def with_one_wrong(power):
 def test_a_last_coefficient_that_is_wrong_by_a_millionth_fails(scheme, function, band, power, names):
     case = replace(PLAIN, scheme=scheme, band=band)
     assert set(failures(case, function, change=with_one_wrong(power))) == names
+
+
+@pytest.mark.parametrize("name", ["energy", "entropy_production", "heat_noise_reservoir1"])
+def test_a_last_term_of_an_observable_that_is_wrong_by_a_millionth_fails(name):
+    def change(terms):
+        last = max(place for place, term in enumerate(terms) if term != 0)
+        return [term * (1 + sp.Rational(int(place == last), 10**6)) for place, term in enumerate(terms)]
+
+    assert set(failures(replace(PLAIN, reservoirs=2), claims.observables, change=change, only=[name])) == {name}

@@ -13,13 +13,14 @@ from flint import arb, ctx
 from symkin.errors import SolverError
 from symkin.kinetic.precise.nystrom import occupations_at
 from symkin.kinetic.precise.refinement import PreciseSolution
-from symkin.model.bands import Chain
+from symkin.model.bands import Chain, Flat, Lattice
 from symkin.model.precise.functions import Balls
 from symkin.model.precise.listed import as_array, as_matrix
 from symkin.model.system import System
 from symkin.precision import working_precision
 
 _SPARE_BITS = 64  # so that the sums add no rounding to the error of the solution
+_ROUNDED_EDGE = 1e-14  # relative: an edge that is found by a search is good to some tens of roundings
 
 
 def _x_log_x(x: arb) -> arb:
@@ -101,17 +102,21 @@ class PreciseObservables(Mapping[str, arb]):
             return list((loss - gain * network.sigma) * self._unit)
 
     def _delta_n(self) -> arb:
-        system, n = self._system, self._solution.occupations
-        if system.is_continuum:
-            n = occupations_at(system, self._solution, self._edges())[0]
-        return n[0] - n[-1]
+        system, band, n = self._system, self._system.band, self._solution.occupations
+        if not system.is_continuum:
+            return n[0] - n[-1]
 
-    def _edges(self) -> list[arb]:
-        """Only the chain's are known to all digits. Elsewhere n is taken at the edges as doubles hold them."""
-        if isinstance(self._system.band, Chain):
-            edge = 2 * abs(self._network.values["J"])
-            return [-edge, edge]
-        return list(map(arb, self._system.band_edges()))
+        def across(low: arb, high: arb) -> arb:
+            ends = occupations_at(system, self._solution, [low, high])[0]
+            return ends[0] - ends[1]
+
+        if isinstance(band, Chain | Flat | Lattice):
+            edge = 2 * abs(self._network.values["J"]) * (band.dimension if isinstance(band, Lattice) else 1)
+            return across(-edge, edge)
+        # Other edges are known as doubles, so the ball also holds what their rounding changes.
+        low, high = map(arb, system.band_edges())
+        step, found = _ROUNDED_EDGE * (abs(low) + abs(high)), across(low, high)
+        return found + arb(0, (found - across(low + step, high - step)).abs_upper())
 
     def _entropy(self) -> arb:
         solution, sigma, total = self._solution, self._network.sigma, arb(0)
