@@ -85,7 +85,8 @@ class Ring:
             return self
         other, distance = copy(self), sp.Dummy("distance")
         other.origin, other.symbols = origin, [distance, *self.symbols[1:]]
-        other.shown = self.shown | {distance: OMEGA - monomials(origin.terms(), self.symbols)}
+        meanings = [self.shown.get(symbol, symbol) for symbol in self.symbols]
+        other.shown = self.shown | {distance: OMEGA - monomials(origin.terms(), meanings)}
         return other
 
     def at(self, polynomial: Polynomial, energy: Polynomial) -> Polynomial:

@@ -65,10 +65,10 @@ def _band_scales(derivation: TaylorDerivation) -> bool:
     if band.label == "generic":
         return True
     elsewhere = {*derivation.parameters, *derivation.algebra.expansion.names, *derivation.further_names}
-    if not band.names or not band.names.isdisjoint(elsewhere):
+    if not band.energy_names or not band.energy_names.isdisjoint(elsewhere):
         return False
     algebra = derivation.algebra
-    places = [index for index, symbol in enumerate(algebra.ring.symbols) if str(symbol) in band.names]
+    places = [index for index, symbol in enumerate(algebra.ring.symbols) if str(symbol) in band.energy_names]
     # The second moment holds the square of every part of the energy, so no part of another degree can hide.
     return all(sum(powers[i] for i in places) == j for j in (1, 2) for powers in algebra.moment(j).monoms())
 
@@ -143,7 +143,7 @@ def choose_grading(
     derivation: TaylorDerivation, names: frozenset[str], moments: Mapping[str, int], pieces: Mapping[str, int]
 ) -> Grading:
     """`moments` and `pieces` are those in the formula, each with its power of ε on its own side."""
-    band = derivation.setup.band.names
+    band = derivation.setup.band.energy_names
     if _band_scales(derivation):
         return Grading({**dict.fromkeys(["omega", *band], 1), **moments}, of_band=True)
     powers = _spectrum_powers(derivation)

@@ -7,6 +7,7 @@ from symkin._version import __version__
 from symkin.expansion.derivation import Derivation
 from symkin.model.parameters import describe
 from symkin.model.setup import Setup
+from symkin.model.system import matrices_of
 
 _DEFAULTS = {"spectrum": "lorentzian", "band": "chain", "statistics": "bose", "coupling": "uniform"}
 _IN_MODEL_FILES = frozenset(("reservoirs", "operator"))
@@ -18,7 +19,7 @@ _WORDS_AT_ONCE = 2000
 
 def _model_words(setup: Setup) -> list[str]:
     """Return the options that give the model. FILE stands for what only a file can hold."""
-    if not _IN_MODEL_FILES.isdisjoint(setup.entries):
+    if not _IN_MODEL_FILES.isdisjoint(setup.entries) or matrices_of(setup.band, setup.dynamics):
         return ["--model", "FILE"]
     words = []
     for key, value in setup.entries.items():

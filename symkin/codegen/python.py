@@ -68,10 +68,10 @@ class DecimalPrinter(Printer):
 
 
 class NumPyPrinter(Printer):
-    """Prints rational functions. All else is in the delicate pieces."""
+    """Prints rational functions, and the entries of a matrix. All else is in the delicate pieces."""
 
     prefix, is_exact = "np.", False
-    language: Language = "decimal"
+    language: Language = "numpy"
 
     def for_delicate_pieces(self) -> Printer:
         return DecimalPrinter()

@@ -70,7 +70,11 @@ class Algebra:
         named: Mapping[sp.Symbol, int] | None = None,
     ) -> None:
         self.expansion, self.moments = expansion or Expansion(setup, fixed), moments or _moments_of(setup, fixed)
-        self.balance, self.named, compounds = balance, dict(named or {}), dict(compounds or {})
+        self.balance, self.named, compounds = (
+            balance,
+            dict(named or {}),
+            {**(compounds or {}), **self.moments.compounds},
+        )
         self.has_generic_band = setup.band.label == "generic"
         free = [sp.Symbol(name) for name in self.moments.names if name not in fixed]
         of_band = [symbol for symbol in free if symbol not in compounds]

@@ -232,8 +232,6 @@ def _of_matrix(band: bands.Hopping, coupling: Coupling, fixed: Mapping[str, floa
         return None  # the doubles take the limit at a removable singularity, or name the fault
     if not has_symbols and (traces.names or not _are_short(traces.rationals)):
         return None
-    if traces.compounds:
-        raise InputError("entries with phases, roots or quotients have no closed form in symbols: give their values")
     weighted = partial(traces.moment, site=coupling.sites[0]) if coupling.sites else None
     return Moments(traces.moment, weighted, traces.names, compounds=traces.compounds)
 

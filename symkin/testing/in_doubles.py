@@ -30,9 +30,11 @@ def _narrowed(model: Model, system: System, epsilon: float) -> System:
     """Return the system with every energy of its band multiplied by ε."""
     setup = setup_of(model)
     for key in ("energies", "hopping"):
-        if key in setup.entries:
+        if isinstance(setup.entries.get(key), np.ndarray):
             setup = setup.replace(**{key: epsilon * setup.entries[key]})
-    return setup.system({name: x * epsilon if name in setup.band.names else x for name, x in system.parameters.items()})
+    return setup.system(
+        {name: x * epsilon if name in setup.band.energy_names else x for name, x in system.parameters.items()}
+    )
 
 
 def _call(function: Callable[..., ArrayLike], energies: Array, available: Mapping[str, float | Array]) -> Array:

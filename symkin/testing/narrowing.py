@@ -10,6 +10,7 @@ from symkin.codegen.names import python_name
 from symkin.errors import InputError
 from symkin.expansion.detailed_balance import is_thermal
 from symkin.formulas.tree import fix
+from symkin.model.bands import FormulaHopping
 from symkin.model.system import System
 from symkin.precision import EVALF_LOCK
 
@@ -19,7 +20,9 @@ USUAL_CAUSES = "A finite system needs its own moments, and the series of another
 
 
 def check_can_shrink(system: System) -> None:
-    if system.band.names & system.dynamics.names:
+    if isinstance(system.band, FormulaHopping) and not system.band.energy_names:
+        raise InputError(NOT_HALVED)
+    if system.band.energy_names & system.dynamics.names:
         raise InputError(
             "a parameter is in both the spectrum and the band, so the band cannot shrink alone: rename one"
         )

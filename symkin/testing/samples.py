@@ -71,10 +71,10 @@ def _stretched(system: System, epsilon: Fraction) -> System:
 
 def _narrowed(system: System, epsilon: Fraction) -> tuple[System, Fraction]:
     """Return a system with the occupations of the narrowed one, and the factor that its energies still lack."""
-    if not system.band.names:
+    if not system.band.energy_names:
         return _stretched(system, epsilon), epsilon
     parameters = {
-        name: _scaled(x, epsilon) if name in system.band.names else x for name, x in system.parameters.items()
+        name: _scaled(x, epsilon) if name in system.band.energy_names else x for name, x in system.parameters.items()
     }
     return replace(system, parameters=parameters), Fraction(1)
 

@@ -48,7 +48,7 @@ class ConsistentDerivation(SteadyDerivation):
     @classmethod
     def for_system(cls, setup: Setup, order: int, values: Values) -> Self:
         """Take the system's own moments, without which the series does not converge to its solution."""
-        derivation = cls(setup, order, cls.fixed(setup, {"L": values["L"]}, values))
+        derivation = cls(setup, order, cls.fixed_for_system(setup, {"L": values["L"]}, values))
         algebra = derivation.expanded
         reach = max(algebra.most * 3 // 5, limits.SYMBOLIC_ORDER_WITH_BOTH if algebra.expansion.is_quadratic else 0)
         return derivation.at_order(min(order, _LAST_GENERATED_ORDER, reach))

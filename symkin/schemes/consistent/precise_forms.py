@@ -109,7 +109,7 @@ def _derivation_for(request: Request) -> ConsistentDerivation:
         if _holds_for(theory, values["L"]):
             return theory
         fixed |= theory.parameters
-    return ConsistentDerivation(setup, request.order, ConsistentDerivation.fixed(setup, fixed, values))
+    return ConsistentDerivation(setup, request.order, ConsistentDerivation.fixed_for_system(setup, fixed, values))
 
 
 def closed_forms(request: Request) -> ClosedForms:

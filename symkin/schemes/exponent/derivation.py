@@ -90,7 +90,8 @@ class ExponentDerivation(TaylorDerivation, ABC):
 
     @property
     def origin_expression(self) -> sp.Expr:
-        return monomials(self.origin.terms(), self.algebra.ring.symbols)
+        ring = self.algebra.ring
+        return monomials(self.origin.terms(), [ring.shown.get(symbol, symbol) for symbol in ring.symbols])
 
     @property
     def caveat(self) -> str | None:

@@ -112,7 +112,7 @@ class GradientDerivation(ExponentDerivation):
     def for_system(cls, setup: Setup, order: int, values: Values) -> Self:
         """Take the moments of the infinite band, as published. A site is counted from the nearer end of the chain."""
         setup = with_common_coupling(setup, values)
-        return cls(setup, order, cls.fixed(setup, {}, values))
+        return cls(setup, order, cls.fixed_for_system(setup, {}, values))
 
     @property
     @kept

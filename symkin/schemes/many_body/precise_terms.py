@@ -55,7 +55,7 @@ def from_hierarchy(system: System, network: PreciseNetwork, order: int, bits: in
 def _of_model(request: Request) -> ManyBodyDerivation:
     """Return the derivation for this L that keeps all other symbols, on the generic band if its own is rounded."""
     system = request.system
-    fixed = ManyBodyDerivation.fixed(request.setup, {"L": system.values["L"]}, system.values)
+    fixed = ManyBodyDerivation.fixed_for_system(request.setup, {"L": system.values["L"]}, system.values)
     derivation = ManyBodyDerivation(request.setup, 0, fixed)
     with derivation.working():
         if not derivation.algebra.moments.rounded:

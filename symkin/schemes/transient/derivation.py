@@ -169,7 +169,8 @@ class TransientDerivation(TaylorDerivation):
 
     def expression(self, polynomial: Polynomial) -> sp.Expr:
         """Return a polynomial in the symbols of the band and the spectrum, with no attempt at a tidy form."""
-        return monomials(polynomial.terms(), self.algebra.ring.symbols)
+        entries = self.algebra.moments.compounds
+        return monomials(polynomial.terms(), [entries.get(symbol, symbol) for symbol in self.algebra.ring.symbols])
 
     def moment_about(self, centre: Polynomial, j: int) -> Polynomial:
         """Return ⟨(ω − centre)^j⟩."""
