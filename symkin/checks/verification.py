@@ -163,7 +163,8 @@ def _mismatches(judge: Judge, node: Node, quantity: Quantity | None) -> Iterator
 
 
 def _graded_mismatch(judge: Judge, node: Node, quantity: SeriesQuantity) -> _Mismatch | None:
-    grading = choose_grading(judge.derivation, node.names, judge.moments, judge.pieces)
+    of_band = judge.moments | dict.fromkeys(quantity.energies, 1)
+    grading = choose_grading(judge.derivation, node.names, of_band, judge.pieces)
     try:
         mismatch = _series_mismatch(judge, node, grading, quantity)
     except NoSeries as error:

@@ -38,6 +38,8 @@ class SeriesQuantity(Quantity):
         Whether the terms have a meaning only at the energies of the modes, of which there is a given number.
     names
         Further names that a formula may use, with what they stand for. They have no order in ε.
+    energies
+        The names of further energies, which shrink with the band as ω does.
     """
 
     term: Callable[[int], Polynomial]
@@ -49,3 +51,4 @@ class SeriesQuantity(Quantity):
     holds_moments: bool = True
     only_at_modes: bool = False
     names: Mapping[str, sp.Expr] = field(default_factory=dict)
+    energies: tuple[str, ...] = ()

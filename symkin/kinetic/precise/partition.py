@@ -69,7 +69,7 @@ def _groups(links: Mask) -> tuple[list[Mask], Mask]:
 
 def _closed(network: PreciseNetwork, links: Mask, particles: arb) -> Partition | None:
     """Fill the groups from the lowest up. That is the only state if all that hold particles lie below all with room."""
-    if network.particles < 0 or (network.sigma < 0 and network.particles > sum(network.counts)):
+    if particles < 0 or (network.sigma < 0 and particles > sum(network.counts)):
         raise InputError("N is negative, or more fermions than modes, when all its digits count")
     groups, reaches = _groups(links)
     is_empty, is_full = np.ones(len(links), dtype=bool), np.zeros(len(links), dtype=bool)

@@ -8,6 +8,7 @@ from symkin.kinetic.equation import State
 from symkin.kinetic.precise.continuum import solve_continuum_precisely
 from symkin.kinetic.precise.refinement import PreciseSolution, refine, with_enough_bits
 from symkin.kinetic.steady.discrete import Solved, solve_levels
+from symkin.kinetic.steady.strategy import NOT_UNIQUE
 from symkin.model.precise.network import check_has_digits, precise_network
 from symkin.model.support import require
 from symkin.model.system import System
@@ -51,6 +52,8 @@ def _without_start(system: System, digits: int, refusal: SolverError) -> Precise
     try:
         solution = _refined(system, None, digits)
     except SolverError:
+        if str(refusal) == NOT_UNIQUE:  # that blames double precision, and any other message names the modes
+            raise
         raise refusal from None
     if solution.network.caveat:  # the weak link may be mere rounding
         raise refusal

@@ -74,5 +74,6 @@ def quantities(derivation: ManyBodyDerivation) -> dict[str, Quantity]:
         "variance": of_modes(term=derivation.variance_polynomial),
         "exponent": of_modes(term=derivation.exponent_polynomial, up_to_constant=True),
         "energy": quantity(term=derivation.energy_polynomial, band_power=1),
+        "correlation": quantity(term=derivation.correlation_polynomial, energies=(algebra.second_energy.name,)),
         "correction": quantity(term=derivation.correction_polynomial, up_to_constant=True),
     }

@@ -142,3 +142,10 @@ def test_the_numpy_module_warns_out_of_range_and_knows_the_least_size():
         code.correlation(-1, 1, L=6, **values)
     with pytest.raises(sk.InputError, match="from 5 up"):
         code.correlation(-1, 1, L=4, **values)
+
+
+def test_verify_grades_both_energies_of_the_correlation_and_knows_the_filling():
+    first = "nu*(N - 1)/(L + 1)*(1 - beta0*(omega + omega2)*(L + N)/(L + 2))"
+    assert sk.verify(derive(2), first, quantity="correlation").correct_to_order == 1
+    assert sk.verify(derive(2), first.replace("omega2", "omega"), quantity="correlation").correct_to_order == 0
+    assert sk.verify(derive(2), derive(2).observable("correlation"), quantity="correlation")

@@ -93,7 +93,10 @@ def _by_axes(energy: sp.Expr, momenta: Sequence[sp.Symbol], size: sp.Expr) -> Pa
 def _computed(setup: Setup, values: Mapping[str, float]) -> Pair:
     """Return the edges from numbers, as floats."""
     system = setup.system_at({"L": math.inf, "nu": 0, **values})
-    low, high = system.band_edges() if system.is_continuum else system.eigenmodes.levels.energies[[0, -1]]
+    if system.is_continuum:
+        low, high = system.band_edges()
+    else:
+        low, high = setup.band.levels(int(values["L"]), values).energies[[0, -1]]
     if abs(low + high) < _SYMMETRIC * (high - low) / 2:
         low = -high
     return sp.Float(float(low)), sp.Float(float(high))
