@@ -21,7 +21,7 @@ from symkin.algebra.rational_functions import Polynomial, as_fraction, atoms_of
 _PIECE = re.compile(r"(beta0?|q|[bgs][0-9]+)x*(_\w+)?")  # the pieces of a spectrum, perhaps of one reservoir
 _SECOND_ENERGY = re.compile(r"omega2x*")
 _MEANING_TERMS = 100  # a generator that stands for a longer fraction is left as it is. A free choice
-_COMPARED_TERMS = 400  # about two pages. Past it only one plan is tried, since each costs as much as the first
+_COMPARED_TERMS = 150  # about a page. Past it only one plan is tried, since each costs as much as the first
 _LONG_NUMBER = 10**6  # a factor with a larger coefficient holds rounded data; as `Ring` tells them from fractions
 _CACHED = 2**14  # entries, which only bounds the memory
 

@@ -26,7 +26,7 @@ _EXPANDED_TERMS = 10 * _FACTORED_TERMS  # room for generators that are fractions
 # Collecting costs ten times as much for each term as writing by powers of ω, so it ends where nobody reads on. With L,
 # λ₀ or e^(−τ), these many terms shrink to some pages.
 _COLLECTED_TERMS_WITH_FACTORS = 3000
-_COLLECTED_TERMS = 100  # without them it saves a third at most, which only counts within one page
+_COLLECTED_TERMS = 60  # without them it saves a third at most, which only counts within one page
 _CLEARLY_SHORTER = 0.85  # a smaller gain is not worth leaving the powers of ω, in which the paper has its results
 # Python's compiler recurses once for each term of a sum, and gives up at some thousands. This leaves room for one such
 # sum inside another for every generator.

@@ -1,20 +1,39 @@
 """The energy and the correlation ⟨n_k n_k'⟩ of the many-body series, for a reader."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import sympy as sp
 
 from symkin.algebra.expressions import total
 from symkin.algebra.polynomial_ring import OMEGA
 from symkin.expansion.observables import ClosedForm
+from symkin.schemes.many_body.sized_algebra import SizedAlgebra
 
-if TYPE_CHECKING:
-    from symkin.schemes.many_body.derivation import ManyBodyDerivation
+
+class _Series(Protocol):
+    """What is needed here of `ManyBodyDerivation`, which imports this module."""
+
+    order: int
+
+    @property
+    def algebra(self) -> SizedAlgebra: ...
+    @property
+    def energy_order(self) -> int: ...
+    @property
+    def has_one_state(self) -> bool: ...
+    @property
+    def least_size_for_pairs(self) -> int: ...
+    def least_size_for(self, *, moments: int, divisors: int) -> int: ...
+    def checked(self, k: int) -> int: ...
+    def shown(self, quantity: str, k: int) -> sp.Expr: ...
+    def in_particles(self, expression: sp.Expr) -> sp.Expr: ...
+    def notes_for(self, least_size: int) -> list[str]: ...
+    def own_symbol(self, name: str) -> sp.Symbol: ...
 
 
 def _closed_form(
-    derivation: "ManyBodyDerivation",
+    derivation: _Series,
     name: str,
     *,
     left: sp.Expr,
@@ -49,7 +68,7 @@ def _closed_form(
     )
 
 
-def _energy(derivation: "ManyBodyDerivation") -> ClosedForm:
+def _energy(derivation: _Series) -> ClosedForm:
     through = derivation.energy_order
     is_zero = derivation.has_one_state and derivation.shown("energy", 0) == 0
     return _closed_form(
@@ -63,7 +82,7 @@ def _energy(derivation: "ManyBodyDerivation") -> ClosedForm:
     )
 
 
-def _correlation(derivation: "ManyBodyDerivation") -> ClosedForm:
+def _correlation(derivation: _Series) -> ClosedForm:
     through, second = derivation.checked(derivation.order), derivation.algebra.second_energy
     meaning = (
         f"<n_k n_k'> for two different modes with the energies omega and {second}. For one mode, <n_k^2> is the "
@@ -80,4 +99,4 @@ def _correlation(derivation: "ManyBodyDerivation") -> ClosedForm:
     )
 
 
-CLOSED_FORMS: dict[str, Callable[["ManyBodyDerivation"], ClosedForm]] = {"energy": _energy, "correlation": _correlation}
+CLOSED_FORMS: dict[str, Callable[[_Series], ClosedForm]] = {"energy": _energy, "correlation": _correlation}
