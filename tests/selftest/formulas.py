@@ -39,6 +39,8 @@ def _computed(expression, known):
     parts = [value_of(part, known) for part in expression.args]
     if expression.is_Add or expression.is_Mul:
         return mpmath.fsum(parts) if expression.is_Add else mpmath.fprod(parts)
+    if isinstance(expression, sp.Min | sp.Max):
+        return min(parts) if isinstance(expression, sp.Min) else max(parts)
     return getattr(mpmath, {"Pow": "power", "Abs": "fabs"}.get(name := type(expression).__name__, name))(*parts)
 
 
