@@ -39,9 +39,15 @@ _OPTIONS = {
     "rates": ("FILE", "A matrix of rates, from column to row: alone, or on top of a spectrum that is given."),
     "pump": ("RATE", "A number, a formula in omega, or a rate for each mode as A,B,... or in a file."),
     "loss": ("RATE", "Given like --pump. With a number GAMMA and no pump, N falls as exp(-GAMMA t)."),
+    "collisions": ("RATE", "The rate C of two-particle collisions: a number, a formula, or inf for a thermal state."),
+    "interaction": (
+        "U",
+        "For exact: the energy of two particles on a site, as a number or a formula, or a matrix file.",
+    ),
 }
 _FILES = ("model", "spectrum_table", "energies", "hopping", "rates")
 _SOURCES = ("pump", "loss")
+_INTERACTIONS = ("collisions", "interaction")
 _LISTS = ("energies", *_SOURCES)
 
 
@@ -62,7 +68,8 @@ def _given(options: Mapping[str, Any]) -> Entries:
 def file_words(options: Mapping[str, Any]) -> list[str] | None:
     """Return the model's options as typed, if some name files, which the model itself does not remember."""
     given = _given(options)
-    if not any(name in _FILES or (name in _SOURCES and os.path.isfile(text)) for name, text in given.items()):
+    may_be_files = (*_SOURCES, "interaction")
+    if not any(name in _FILES or (name in may_be_files and os.path.isfile(text)) for name, text in given.items()):
         return None
     return [word for name, text in given.items() for word in (_flag(name), text)]
 
@@ -100,7 +107,7 @@ def _from_file(path: str, given: Entries) -> "Model":
 
     stored = read_model_file(path)
     entries = _overridden(stored, given, path)
-    if given.keys().isdisjoint((*SPECTRUM_KEYS, *_SOURCES)):
+    if given.keys().isdisjoint((*SPECTRUM_KEYS, *_SOURCES, *_INTERACTIONS)):
         return Model(**entries)
     setup = setup_of(Model(**_without(entries, "parameters")))
     unused = _names_in_rates(stored) - setup.names - {"nu", "chi"}

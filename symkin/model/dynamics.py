@@ -1,5 +1,6 @@
-"""All that changes the occupations: reservoirs, given rates, pump and loss, with the parameters still open."""
+"""All that changes the occupations: reservoirs, given rates, pump, loss and interactions, with open parameters."""
 
+import math
 import warnings
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
@@ -16,6 +17,7 @@ from symkin.model.bands import KEYS as BAND_KEYS
 from symkin.model.couplings import Coupling
 from symkin.model.entries import refuse_both, to_plain
 from symkin.model.functions import SpectrumFunction
+from symkin.model.interactions import Collisions, Interaction, read_collisions, read_interaction
 from symkin.model.matrices import FormulaMatrix
 from symkin.model.matrix_reading import read_formula_matrix
 from symkin.model.naming import Naming
@@ -60,6 +62,8 @@ class Dynamics:
     naming: Naming
     processes: tuple[Process, ...] = ()
     rate_formulas: FormulaMatrix | None = None
+    collisions: Collisions | None = None
+    interaction: Interaction | None = None
 
     @cached_property
     def matrices(self) -> dict[str, FormulaMatrix]:
@@ -80,6 +84,20 @@ class Dynamics:
         rates = self.rates if self.rate_formulas is None else _rates_at(self.rate_formulas, values)
         return replace(self, baths=baths, rates=rates)
 
+    def with_collisions_at(self, values: Values) -> "Dynamics":
+        """Return the dynamics without collisions of rate 0. On a finite system, a finite rate makes them a process."""
+        if self.collisions is None or self.collisions.is_fast:
+            return self
+        if self.collisions.rate(values) == 0:
+            return replace(self, collisions=None)
+        return self if math.isinf(values["L"]) else replace(self, processes=(*self.processes, self.collisions))
+
+    @property
+    def interactions(self) -> dict[str, Collisions | Interaction]:
+        """The collisions and the interaction, where given, by their keys."""
+        found = {"collisions": self.collisions, "interaction": self.interaction}
+        return {key: part for key, part in found.items() if part is not None}
+
     @property
     def sources(self) -> list[Source]:
         return [source for source in (self.pump, self.loss) if source is not None]
@@ -97,12 +115,15 @@ class Dynamics:
     def competing(self) -> list[str]:
         """The rates that χ² does not multiply, by name."""
         sources = [f"the {source.name}" for source in self.sources if "chi" not in source.names]
+        if self.collisions is not None and not self.collisions.is_fast and "chi" not in self.collisions.names:
+            sources.append("the collisions")
         has_chi = self.rate_formulas is not None and "chi" in self.rate_formulas.names
         return sources if self.rates is None or has_chi else ["the given rates", *sources]
 
     @cached_property
     def names(self) -> frozenset[str]:
-        return self.matrix_names.union(*(bath.names for bath in self.baths), *(source.names for source in self.sources))
+        parts = (*self.baths, *self.sources, *self.interactions.values())
+        return self.matrix_names.union(*(part.names for part in parts))
 
     @property
     def functions(self) -> list[SpectrumFunction]:
@@ -190,19 +211,20 @@ class Dynamics:
             return {"reservoirs": reservoirs}
         return reservoirs[0] if reservoirs else {}
 
-    def _by_mode_entries(self) -> dict[str, Any]:
+    def _other_entries(self) -> dict[str, Any]:
         rates = (
             {} if self.rates is None else {"rates": self.rate_formulas.stored() if self.rate_formulas else self.rates}
         )
-        return rates | {source.name: source.entry for source in self.sources}
+        sources = {source.name: source.entry for source in self.sources}
+        return rates | sources | {key: part.entry for key, part in self.interactions.items()}
 
     def entries(self) -> dict[str, Any]:
         """Return the arguments of `Model` that give this again."""
-        return self._as_given([bath.entries for bath in self.baths]) | self._by_mode_entries()
+        return self._as_given([bath.entries for bath in self.baths]) | self._other_entries()
 
     def to_json(self) -> dict[str, Any]:
         functions = {source.name: source.function.stored() for source in self.sources if source.function}
-        return self._as_given([bath.to_json() for bath in self.baths]) | to_plain(self._by_mode_entries()) | functions
+        return self._as_given([bath.to_json() for bath in self.baths]) | to_plain(self._other_entries()) | functions
 
 
 def _warn_of_diagonal(diagonal: Array, rates: Array) -> None:
@@ -276,7 +298,10 @@ def read_dynamics(given: Mapping[str, Any], band_names: Collection[str], naming:
     elif "rates" in given:
         rates = _read_rates(given["rates"], naming, stand_alone=stand_alone)
     pump, loss = (read_source(key, given[key], taken, naming) if key in given else None for key in ("pump", "loss"))
-    if not baths and rates is None and pump is None and loss is None:
+    collisions = read_collisions(given.get("collisions"))
+    if collisions is not None and collisions.name in names:
+        raise InputError("a reservoir is named collisions, and the model has collisions too: rename the reservoir")
+    if not baths and rates is None and pump is None and loss is None and collisions is None:
         raise InputError("the list of reservoirs is empty: give at least one, or rates")
     return Dynamics(
         baths=baths,
@@ -286,4 +311,6 @@ def read_dynamics(given: Mapping[str, Any], band_names: Collection[str], naming:
         loss=loss,
         naming=naming,
         rate_formulas=formulas,
+        collisions=collisions,
+        interaction=read_interaction(given.get("interaction"), naming),
     )

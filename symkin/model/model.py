@@ -55,6 +55,12 @@ class Model:
     pump, loss
         P and Γ, which add P(1 + σn) − Γn to dn/dt: a number, a formula in omega, a Python function of ω, or a
         list by mode.
+    collisions
+        The rate C of two-particle collisions, which χ² does not multiply: a number, a formula in parameters, or
+        "inf" for collisions that keep the state thermal. A finite C needs L=inf or equally spaced levels.
+    interaction
+        For `exact` alone, the energy ½ Σ U_ij :n_i n_j:. A number or a formula is U on each site. A symmetric
+        matrix by site, or the name of its file, is U_ij. Its entries may be formulas.
     parameters
         Values for the calls that need numbers and are not given them.
 
@@ -82,6 +88,8 @@ class Model:
         rates: "Numbers | None" = None,
         pump: "SpectrumLike | Numbers | None" = None,
         loss: "SpectrumLike | Numbers | None" = None,
+        collisions: "Formula | None" = None,
+        interaction: "Formula | Numbers | None" = None,
         parameters: "Parameters | None" = None,
     ) -> None:
         given = {key: value for key, value in locals().items() if key != "self" and value is not None}

@@ -9,18 +9,22 @@ from symkin.errors import InputError, unknown
 from symkin.files import PathLike, read_text
 from symkin.formulas.hints import is_file_name
 from symkin.formulas.parser import keep_exact
+from symkin.model import interactions
 from symkin.model.reservoirs import KEYS as RESERVOIR_KEYS
 from symkin.model.setup import KEYS
 
 FORMAT = 2  # the newest version of model files: it rises when an older symkin could not read a new file
 _SHORT = 15  # characters: a double keeps every decimal of so many digits
 _TABLES = ("energies", "hopping", "spectrum_table", "rates", "operator")
-_FORMULAS_OR_TABLES = ("pump", "loss")
+_FORMULAS_OR_TABLES = ("pump", "loss", "interaction")
 
 
 def _is_a_parameter(key: str, entries: dict[str, Any]) -> bool:
-    """The keys that came with format 2 were free as names of parameters in format 1."""
-    return entries.get("format") == 1 and key in ("reservoirs", "rates", "pump")
+    """The keys that came with format 2 were free as names of parameters in format 1.
+
+    Those of the interactions are free in both. The model refuses them as parameters unless its formulas use them.
+    """
+    return key in interactions.KEYS or (entries.get("format") == 1 and key in ("reservoirs", "rates", "pump"))
 
 
 def _as_written(text: str) -> float:

@@ -68,6 +68,13 @@ INFINITE_L = Part("L=inf", "Give a finite L")
 FINITE_N = Part("a finite N")
 INFINITE_N = Part("N=inf")
 
+COLLISIONS = Part("collisions at a finite rate")
+COLLISIONS_IN_CONTINUUM = Part("collisions at a finite rate with L=inf")
+FAST_COLLISIONS = Part("fast collisions")
+INTERACTION = Part(
+    "an interaction", "Only exact takes interaction. In the kinetic equation, particles interact through collisions"
+)
+
 FURTHER_TERMS = Part("further terms")
 FURTHER_TERMS_IN_CONTINUUM = Part("further terms with L=inf", "Give a finite L")
 
@@ -85,7 +92,9 @@ _BANDS: dict[type[bands.Band], Part] = {
     bands.Band: GENERIC_BAND,
 }
 _COUPLINGS = {"every-site": EVERY_SITE, "first-site": SITES, "sites": SITES, "operator": OPERATOR}
-_KNOWN_FIELDS = ("baths", "is_listed", "rates", "pump", "loss", "naming", "processes", "rate_formulas")
+_KNOWN_FIELDS = (
+    "baths", "is_listed", "rates", "pump", "loss", "naming", "processes", "rate_formulas", "collisions", "interaction",
+)  # fmt: skip
 
 
 def _of_spectrum(spectrum: Spectrum) -> Part:
@@ -116,8 +125,14 @@ def _of_dynamics(dynamics: Dynamics, values: Values) -> Iterator[Part]:
         is_absent = value is None or (isinstance(value, tuple) and not value)
         if field.name not in _KNOWN_FIELDS and not is_absent:
             yield Part(f"the model's {field.name}")
-    if dynamics.processes:
-        yield FURTHER_TERMS_IN_CONTINUUM if math.isinf(values.get("L", 0)) else FURTHER_TERMS
+    is_continuum = math.isinf(values.get("L", 0))
+    if dynamics.interaction is not None:
+        yield INTERACTION
+    if dynamics.collisions is not None:
+        at_finite_rate = COLLISIONS_IN_CONTINUUM if is_continuum else COLLISIONS
+        yield FAST_COLLISIONS if dynamics.collisions.is_fast else at_finite_rate
+    if any(process is not dynamics.collisions for process in dynamics.processes):
+        yield FURTHER_TERMS_IN_CONTINUUM if is_continuum else FURTHER_TERMS
     yield from map(_of_source, dynamics.sources)
     if dynamics.rates is not None:
         yield RATES

@@ -12,7 +12,7 @@ from symkin._types import Values
 from symkin.errors import AccuracyWarning, InputError, choose, unknown
 from symkin.formulas.complex_parts import UNIT
 from symkin.formulas.tree import Exact
-from symkin.model import bands, couplings
+from symkin.model import bands, couplings, interactions
 from symkin.model.couplings import Coupling
 from symkin.model.dynamics import ONE_RESERVOIR_KEYS, read_dynamics
 from symkin.model.entries import from_plain, refuse_both, to_plain
@@ -27,13 +27,28 @@ STATISTICS = {"bose": 1, "fermi": -1, "classical": 0}  # the σ of the factor 1 
 BAND_KEYS = bands.KEYS
 KEYS = (
     *SPECTRUM_KEYS, *BAND_KEYS, "edges", "sites", "statistics", "coupling", "reservoirs", "rates", "pump", "loss",
-    "parameters",
+    *interactions.KEYS, "parameters",
 )  # fmt: skip
 _SIZES = ("L", "N", "nu", "chi")  # the parameters that every model has
+_PARTS_MEANT = {"U": "interaction", "C": "collisions"}  # by the usual symbols of their strengths
 
 
 def _real(value: float) -> float:
     return value if isinstance(value, Exact) else float(value)
+
+
+def _refuse_as_a_parameter(name: str) -> None:
+    """Point to the part of the model that a name which the model lacks most likely stands for."""
+    if key := _PARTS_MEANT.get(name):
+        raise InputError(
+            f"unknown parameter {name}: the model does not contain it. To make it the strength of the {key}, give "
+            f'--{key} {name}, or {key}="{name}" in Model or in a model file'
+        )
+    if name in interactions.KEYS:
+        raise InputError(
+            f"{name} is a part of the model, and no parameter: give it as --{name} VALUE, as Model({name}=VALUE), or "
+            "in a model file above the heading [parameters]"
+        )
 
 
 class Setup:
@@ -79,6 +94,8 @@ class Setup:
                 f"the band has {band.mode_count} modes, but the shape of the rates, the pump or the loss is for "
                 f"{dynamics.listed_modes}"
             )
+        if dynamics.collisions is not None and not band.has_energies:
+            raise InputError("collisions conserve the energy, so they need the energies of the modes: give them")
         if not band.has_energies and not all(source.is_constant or source.is_list for source in dynamics.sources):
             raise InputError("a pump or a loss in omega needs the energies of the modes: give them, or a list by mode")
 
@@ -105,7 +122,8 @@ class Setup:
     def size(self) -> int | None:
         """L, if a list or a matrix fixes it."""
         operators = [len(x.operator) for x in self.dynamics.couplings if x.operator is not None]
-        count = self.band.mode_count or self.dynamics.listed_modes or next(iter(operators), None)
+        sites = self.dynamics.interaction.sites if self.dynamics.interaction else None
+        count = self.band.mode_count or self.dynamics.listed_modes or next(iter(operators), sites)
         if count is None:
             return None
         side = round(count ** (1 / self.band.dimension))
@@ -117,6 +135,8 @@ class Setup:
 
     def read(self, given: Mapping[str, Any]) -> dict[str, float]:
         """Check parameter values one by one."""
+        for name in given.keys() - self.names if isinstance(given, Mapping) else ():
+            _refuse_as_a_parameter(name)
         values = read_values(given)
         for name, value in values.items():
             self._check_value(name, value)
@@ -163,8 +183,8 @@ class Setup:
             self.check_open(system.parameters)
         else:
             self._check_particles(system, may_select=may_select)
-        if self.dynamics.competing and not is_quiet:
-            self.warn_of_default_chi(given, competitor=" or ".join(self.dynamics.competing))
+        if system.dynamics.competing and not is_quiet:
+            self.warn_of_default_chi(given, competitor=" or ".join(system.dynamics.competing))
         return system
 
     def _defaults(self, *, is_initial: bool) -> dict[str, float]:
@@ -216,6 +236,7 @@ class Setup:
         band, dynamics = self.band, self.dynamics
         if dynamics.matrices:
             band, dynamics = band.depending_on(dynamics.matrix_names), dynamics.at(parameters)
+        dynamics = dynamics.with_collisions_at(parameters)
         return System(band=band, sigma=self.sigma, dynamics=dynamics, parameters=dict(parameters))
 
     @property
@@ -273,5 +294,5 @@ class Setup:
             parts = [dynamics.baths[0].label, self.band.label, self.statistics, str(dynamics.baths[0].coupling)]
         if dynamics.rates is not None:
             parts.append("given rates")
-        parts += map(str, dynamics.sources)
+        parts += map(str, [*dynamics.sources, *dynamics.interactions.values()])
         return "; ".join(parts)
