@@ -156,6 +156,8 @@ class MeanObservables:
 
     def estimates(self, attribute: str, *, with_errors: bool = True) -> dict[str, Estimate]:
         system, levels, n = self._system, self._levels, self._n
+        value: Any
+        size: Any
         if attribute == "energy" and system.band.has_energies:
             value, size = n @ (levels.counts * levels.energies), np.abs(n) @ np.abs(levels.counts * levels.energies)
         elif attribute == "site_occupations" and not system.is_continuum:

@@ -160,7 +160,7 @@ def _observables(result: Approximation, system: System) -> SteadyObservables | M
         levels, n = system.levels, system.levels.per_level(result.occupations)
     else:
         levels, n = Levels(result.energies, result.weights), result.occupations
-    functions = [part.function for part in (*(bath.spectrum for bath in system.baths), *system.dynamics.sources)]
+    functions = [bath.spectrum.function for bath in system.baths] + [x.function for x in system.dynamics.sources]
     is_lost = any(function is not None and function.is_lost for function in functions)
     has_currents = result.times is None and result.variances is None and not is_lost
     return (SteadyObservables if has_currents else MeanObservables)(system, levels, n, error)

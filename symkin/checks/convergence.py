@@ -84,7 +84,8 @@ def _with_observables(
     """Leave the comparison until it is read, unless the model has a Python function, which may change by then."""
     dynamics = request.system.dynamics
     vars(result)["_compare_observables"] = compare
-    if any(part.function is not None for part in (*(bath.spectrum for bath in dynamics.baths), *dynamics.sources)):
+    functions = [bath.spectrum.function for bath in dynamics.baths] + [source.function for source in dynamics.sources]
+    if any(function is not None for function in functions):
         vars(result)["observables"] = FrozenDict(compare())
     return result
 

@@ -50,7 +50,8 @@ def _in_doubles(request: Request, reference: Reference, n: Array, *, is_direct: 
     attributes = ["energy"]
     if is_kinetic and is_small:
         attributes += ["entropy_production"] if _has_one_giver(system) else _FLOWS
-    modes, found = float(levels.counts.sum()), {}
+    modes = float(levels.counts.sum())
+    found: dict[str, arb] = {}
     for attribute in attributes:
         estimates = observables.estimates(attribute, with_errors=is_small)
         found |= {name: _ball(x.value / modes, x.error / modes if is_direct else 0) for name, x in estimates.items()}
