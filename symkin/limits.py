@@ -41,6 +41,7 @@ VERIFY_ORDER = 12  # the highest at which every model has terms that are multipl
 
 MODES = 4_000_000  # a million modes take 0.6 GB, so this fits an ordinary laptop
 DENSE_LEVELS = 6000  # a full matrix then takes 0.3 GB, and a solve holds several
+COLLIDING_LEVELS = 2000  # equally spaced, with collisions at a finite rate: each step handles all pairs of them
 RESERVOIRS = 1000  # each is evaluated by itself in every solve; independent ones on many sites are a single entry
 # The finest division of the band for the low-rank form, and so about the narrowest line that it resolves.
 KERNEL_PANELS = 2048

@@ -25,7 +25,7 @@ from symkin._types import Array
 from symkin.kinetic.kernels.choice import choose_kernel
 from symkin.kinetic.kernels.protocol import Kernel, Linearisation
 from symkin.model.network import Network
-from symkin.model.terms import ProcessRates
+from symkin.model.terms import Elastic, ProcessRates
 
 _NOTHING = np.zeros(1)  # a part of a Jacobian that no term has filled in; it broadcasts
 
@@ -119,6 +119,11 @@ class ProcessTerm:
     process: ProcessRates
     factor: float
 
+    @cached_property
+    def elastic(self) -> Elastic | None:
+        """The process, if it conserves the energy too."""
+        return self.process if isinstance(self.process, Elastic) else None
+
     def _for_each(self, method: Callable[[Array, Array], tuple[Array, Array]], state: State) -> tuple[Array, Array]:
         if state.n.ndim == 1:
             gain, loss = method(state.n, state.h)
@@ -130,7 +135,7 @@ class ProcessTerm:
         return Rates(*self._for_each(self.process.rates, state))
 
     def careful_flow(self, state: State) -> Array:
-        return self.rates(state).flow(state)
+        return self.factor * self.elastic.net_flow(*state) if self.elastic else self.rates(state).flow(state)
 
     def derivatives(self, state: State, *, gain: Array, loss: Array) -> Array:
         """Return diag(gain) ∂gain/∂n − diag(loss) ∂loss/∂n."""
@@ -201,7 +206,14 @@ class KineticEquation:
     @property
     def has_exact_flows(self) -> bool:
         """Whether `careful_flow` resolves a slow exchange, which takes the flow between each two levels."""
-        return self.kernel.is_dense and not self.processes
+        return self.kernel.is_dense and all(term.elastic for term in self.processes)
+
+    @property
+    def heights(self) -> Array | None:
+        """The energies that the processes conserve, if there are such, and they differ from level to level."""
+        if len(self.processes) != 1 or (elastic := self.processes[0].elastic) is None:
+            return None
+        return elastic.heights if elastic.heights.any() else None
 
     def state(self, n: Array) -> State:
         return State.of(n, self.sigma)

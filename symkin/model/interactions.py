@@ -12,6 +12,8 @@ from symkin.errors import InputError
 from symkin.formulas.hints import is_file_name
 from symkin.formulas.parser import formula_text, is_sympy, parse
 from symkin.formulas.tree import Node, number
+from symkin.model.ladder import ladder_of
+from symkin.model.ladder_collisions import LadderCollisions
 from symkin.model.matrices import FormulaMatrix, rounded_value
 from symkin.model.matrix_reading import read_formula_matrix
 from symkin.model.naming import Naming
@@ -72,7 +74,7 @@ class Collisions:
         return rate
 
     def on(self, energies: Array, sigma: int, values: Values) -> ProcessRates:
-        raise InputError("collisions at a finite rate need L=inf")
+        return LadderCollisions(ladder=ladder_of(energies), sigma=sigma, rate=self.rate(values))
 
     def __str__(self) -> str:
         return f"collisions {self.entry}"
@@ -145,6 +147,8 @@ def _read_constant(given: Any, key: str, allowed: str) -> tuple[str, Node]:
         formula = parse(text)
     except InputError as error:
         raise InputError(f"{key} must be {allowed}: {error}") from None
+    if not formula.names.isdisjoint(("nan", *_FAST_SPELLINGS)):  # they would pass for parameters
+        raise InputError(f"{key} must be {allowed}, not {text:.40}")
     if "omega" in formula.names:
         raise InputError(f"{key} cannot depend on omega: it must be {allowed}")
     return text, formula

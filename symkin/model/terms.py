@@ -5,7 +5,7 @@ h = 1 + σn, where the gain and the loss are any functions of the occupations of
 process by the general, dense path, with one level for each mode of a finite system.
 """
 
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from symkin._types import Array, Values
 
@@ -24,6 +24,24 @@ class ProcessRates(Protocol):
 
     def entropy_production(self, n: Array, h: Array) -> float:
         """Return the entropy that the process produces in unit time; inf if a flow has no reverse."""
+
+
+@runtime_checkable
+class Elastic(Protocol):
+    """What the rates of a process have beyond `ProcessRates` if it conserves N and the energy.
+
+    It then has no heat current, and the solvers keep their digits however much faster it is than the other terms.
+    """
+
+    @property
+    def heights(self) -> Array:
+        """The energies that it conserves, up to their zero and their unit."""
+
+    def net_flow(self, n: Array, h: Array) -> Array:
+        """Return its dn/dt, which conserves both to the rounding of the net flows, and not of the gross ones."""
+
+    def beyond_invariants(self, n: Array, h: Array, worth: Array) -> Array:
+        """Return a quantity of each mode less the nearest a + b·heights, of which the process changes nothing."""
 
 
 class Process(Protocol):

@@ -46,9 +46,9 @@ class DenseKernel:
         if np.count_nonzero(matrix.loss):
             full += self.rates.mT * matrix.loss[..., None]
         full *= matrix.source[..., None, :]
+        full = full.astype(matrix.diagonal.dtype, copy=False)
         if matrix.full is not None:
             full += matrix.full
-        full = full.astype(matrix.diagonal.dtype, copy=False)
         full -= matrix.column[..., None] * matrix.row[..., None, :]
         size = full.shape[-1]
         diagonal = full.reshape(*full.shape[:-2], size * size)[..., :: size + 1]

@@ -88,13 +88,15 @@ def currents(system: System, network: Network, state: State, *, is_steady: bool 
         heat[name] = np.array(energies @ flows + 0)  # not -0
         gross[name] = np.array(np.abs(energies * flows).sum())
     for term in process_terms(network):
+        entropy += term.factor * term.process.entropy_production(state.n, state.h)
+        if term.elastic:  # it exchanges no heat
+            continue
         gain, loss = term.rates(state)
         inflow, outflow = counts * state.h * gain, counts * state.n * loss
         # The zero of the energy makes no difference to a term that conserves N, and a distant one would cost digits.
         heights = energies - energies[0] if term.conserves_particles else energies
         heat[term.name] = np.array(heights @ (inflow - outflow))
         gross[term.name] = np.array(np.abs(heights) @ (inflow + outflow))
-        entropy += term.factor * term.process.entropy_production(state.n, state.h)
     if math.isnan(entropy):
         message = (
             "the entropy production is not resolved, as the flows nearly cancel: the state is close to equilibrium, "

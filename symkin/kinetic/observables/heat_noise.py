@@ -48,7 +48,7 @@ class HeatNoise(NamedTuple):
 def heat_names(dynamics: Dynamics) -> list[str]:
     """Return the keys of the heat currents."""
     rates = [] if dynamics.rates is None else ["rates"]
-    others = [*(source.name for source in dynamics.sources), *(process.name for process in dynamics.processes)]
+    others = [*(source.name for source in dynamics.sources), *(x.name for x in dynamics.processes if x is not dynamics.collisions)]
     return [*(bath.name for bath in dynamics.baths), *rates, *others]
 
 
@@ -99,6 +99,7 @@ class Fluctuations:
             return [(part, heat if part is own else 0.0) for part in equation.parts]
 
         parts: dict[str, JumpKind] = {**scatterings, **others}
+        parts = {name: part for name, part in parts.items() if not _is_elastic(part)}
         is_pair = len(parts) == 2 and all(part.conserves_particles for part in parts.values())
         found: dict[str, Array] = {}
         for name, part in parts.items():
@@ -106,6 +107,11 @@ class Fluctuations:
                 return dict.fromkeys(parts, *found.values())
             found[name] = equation.noise(of_scattering(name) if name in scatterings else of_other(part), solve)
         return found
+
+
+def _is_elastic(part: JumpKind) -> bool:
+    """Collisions exchange no heat, though their jumps add to the noise of the others."""
+    return isinstance(part, ProcessJumps) and part.term.elastic is not None
 
 
 def _joined(scatterings: Scatterings) -> list[DenseScattering | LowRankScattering]:
@@ -146,7 +152,8 @@ def _in_network_units(network: Network, state: State) -> dict[str, Array] | None
     )
     others = found.exchanges()
     others |= {term.name: ProcessJumps(term=term, state=state, sigma=found.sigma) for term in process_terms(network)}
-    is_alone = len(network.channels) + len(others) <= 1  # its heat is the change of the energy, which is bounded
+    with_heat = len(network.channels) + sum(not _is_elastic(part) for part in others.values())
+    is_alone = with_heat <= 1  # its heat is the change of the energy, which is bounded
     if is_alone or not state.n.any() or not state.h.any():
         return {}
     if not network.channels and not network.processes:

@@ -167,11 +167,15 @@ class ProcessJumps:
         return through_rates + np.diag(self.sigma * gain - loss)
 
     def response(self, worth: Array) -> Array:
-        return worth @ self._jacobian
+        return self._what_changes(worth) @ self._jacobian
+
+    def _what_changes(self, worth: Array) -> Array:
+        """Beside fast collisions nearly all of the worth is conserved, and would leave only its rounding."""
+        return self.term.elastic.beyond_invariants(*self.state, worth) if self.term.elastic else worth
 
     def variance(self, worth: Array) -> Variance:
         assert isinstance(self.term.process, HasJumps)
-        value = np.array(self.term.factor * self.term.process.variance_rate(*self.state, worth))
+        value = np.array(self.term.factor * self.term.process.variance_rate(*self.state, self._what_changes(worth)))
         return Variance(value, rounding=ROUNDING * value)
 
     def add_to(self, matrix: Array) -> None:

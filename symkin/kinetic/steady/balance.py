@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from symkin._types import Array
+from symkin.kinetic.energy_flow import centred, heating_and_cooling, without_collisions
 from symkin.kinetic.equation import KineticEquation, State
 from symkin.kinetic.kernels.protocol import Kernel, Linearisation
 
@@ -21,6 +22,7 @@ class Balance:
     The unknown of a level is log n, or log(n/h) for fermions. The error in the number of particles is subtracted
     from every equation. As gains and losses sum to the same total, a root has both right. Where `particles` is None,
     the imbalance of the terms that change N takes the place of that error, which resolves N however weak they are.
+    Beside collisions the imbalance of heating and cooling is added too, which resolves the energy however fast they are.
 
     The methods also serve a stack of systems, whose states have a row for each. Its transpose broadcasts with the
     numbers that each system has one of.
@@ -106,7 +108,29 @@ class Balance:
             diagonal=diagonal,
             border=(ones, gradient),
         )
+        if equation.heights is not None:
+            # Each equation is the net flow over this scale, which for log(inflow/outflow) is their logarithmic mean.
+            scale = inflow if flows else outflow * np.where(residual == 0, 1, np.expm1(residual) / residual)
+            heights = centred(equation.heights, equation.counts * scale)
+            surplus, by_occupations = self._energy_error(state, heights, flows=flows)
+            column = heights / np.abs(heights).max()
+            residual = residual + surplus * column
+            matrix = matrix._replace(full=matrix.full + np.outer(column, by_occupations * slope))
         return (residual.T - excess).T, matrix
+
+    def _energy_error(self, state: State, heights: Array, *, flows: bool) -> tuple[float, Array]:
+        """Return the logarithm of heating over cooling, or with `flows` their scaled difference, and its gradient.
+
+        It is added to the equations in proportion to the `heights`, whose mean by the equations' scales is 0. Their
+        sum then still demands the right N, and their sum with the heights that no energy flows: no root is added.
+        """
+        heating, cooling = heating_and_cooling(self.equation, state, heights)
+        if not flows:
+            gradient = heating.gradient / heating.value - cooling.gradient / cooling.value
+            return np.log(heating.value / cooling.value), gradient
+        gross = (heating.value + cooling.value) / 2
+        net = (self.equation.counts * heights) @ without_collisions(self.equation).careful_flow(state)
+        return net / gross, (heating.gradient - cooling.gradient) / gross
 
     def moved(self, state: State, step: Array, *, flows: bool = False) -> State:
         """Take a step, along a curve on which the equations are nearly linear."""

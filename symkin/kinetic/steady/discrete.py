@@ -9,6 +9,7 @@ import numpy as np
 from symkin import limits
 from symkin._types import Array, Indices
 from symkin.errors import InputError, SolverError
+from symkin.kinetic.energy_flow import conserves_energy
 from symkin.kinetic.equation import KineticEquation, Rates, State
 from symkin.kinetic.kernels.choice import dense_kernel, low_rank_kernel
 from symkin.kinetic.kernels.lowrank import LowRankKernel
@@ -67,6 +68,11 @@ def _reached_root(system: System, network: Network) -> Solved:
     equation = KineticEquation.of(network)
     if system.dynamics.is_open and evident_state(equation) is not None:
         return _any_root(system, network, None)
+    if conserves_energy(equation) and system.particles > 0 and system.modes + system.sigma * system.particles > 0:
+        raise SolverError(
+            "the steady state is not unique: collisions conserve the energy, and no reservoir or rate changes it. "
+            "Add a reservoir, or follow a chosen initial state with evolve"
+        )
     search = Search(network=network, equation=equation, solve=lambda near: _any_root(system, network, near).solution)
     try:
         first = _any_root(system, network, None)

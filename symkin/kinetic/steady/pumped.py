@@ -65,11 +65,15 @@ def evident_state(equation: KineticEquation) -> State | None:
     decay = loss - sigma * pump
     if equation.conserves_particles:
         raise InputError("the pump and the loss are both zero, so nothing fixes N: leave them out, and give N")
+    only_collides = all(term.elastic for term in equation.processes)
+    if only_collides and pump.any() and decay.max() <= 0:
+        raise _runaway("no mode loses particles faster than it is pumped")
     if equation.processes:  # all that follows rests on constant rates, and on paths through W
+        if only_collides and not (pump.any() and loss.any()):
+            if _reached(equation, forward=not loss.any()).all() and (not pump.any() or pump.all()):
+                return equation.state(np.full(len(pump), float(pump.any())))  # all is drained, or filled
         _check_is_inside(equation)
         return None
-    if pump.any() and decay.max() <= 0:
-        raise _runaway("no mode loses particles faster than it is pumped")
     is_unscattered = equation.kernel.largest == 0 or len(pump) == 1
     if is_unscattered and np.any((decay <= 0) & (pump > 0)):
         raise _runaway("nothing scatters the particles out of a mode that gains faster than it loses")

@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from symkin._types import Array
+from symkin.kinetic.energy_flow import centred
 from symkin.kinetic.kernels.dense import DenseKernel
 from symkin.kinetic.kernels.lowrank import LowRankKernel
 from symkin.kinetic.kernels.protocol import Linearisation, Solver, Vector, lu_solver
@@ -74,7 +75,8 @@ class Split:
 
     Summed over the modes, scattering drops out of the equations. That sum is known without the rounding of the fast
     flows, and is added to every equation with a large weight. The solution stays the same, but the number of particles
-    is right, and the matrices are regular, however long the step and however rough J is.
+    is right, and the matrices are regular, however long the step and however rough J is. Beside collisions the same
+    is done for the energy.
     """
 
     def __init__(self, problem: InitialValueProblem, method: Collocation, step: Step, factorise: Factorise) -> None:
@@ -94,8 +96,23 @@ class Split:
             negative._replace(diagonal=diagonal + shift, column=-column, row=row)
             for shift, row in zip(shifts, rows, strict=True)
         ]
+        self.heights, self.energy_weights = None, np.zeros_like(shares)
+        if problem.equation.heights is not None:
+            self._add_energy(centred(problem.equation.heights, problem.counts * column), step, shares, shifts)
         self.true_matrix = self.matrices[0]._replace(diagonal=negative.diagonal + shifts[0])
         self.solvers = [factorise(self.matrices[0])]
+
+    def _add_energy(self, heights: Array, step: Step, shares: Array, shifts: list[complex]) -> None:
+        """The `heights` have no mean by the weights of the total, so the two added equations do not mix."""
+        problem = self.problem
+        growth, spread = problem.energy_growth(step.y, heights), (problem.counts * shares) @ heights**2
+        unit = shifts[0].real * spread + np.abs(growth * heights) @ shares
+        if not unit > 0:  # all particles are on one rung
+            return
+        self.heights, self.energy_weights = heights, shares * step.paces * heights / unit
+        for place, (shift, matrix) in enumerate(zip(shifts, self.matrices, strict=True)):
+            added = np.outer(self.energy_weights, shift * problem.counts * heights - growth)
+            self.matrices[place] = matrix._replace(full=matrix.full + added)
 
     def is_faithful(self, sizes: Array) -> bool:
         """Tell whether iterating with the solver removes any error, among occupations of these sizes.
@@ -119,6 +136,9 @@ class Split:
         slopes = method.derivative @ stages / step.length
         residual = (problem.careful_flow if step.is_long else problem.flow)(times, states) - slopes
         residual += (problem.total_flow(states) - slopes @ problem.counts)[:, None] * self.weights
+        if self.heights is not None:
+            power = problem.energy_flow(states, self.heights, is_careful=step.is_long)
+            residual += (power - slopes @ (problem.counts * self.heights))[:, None] * self.energy_weights
         parts = method.to_modes @ residual
         parts[0] = self.solvers[0](parts[0])
         for solve, real, imaginary in zip(self.solvers[1:], parts[1::2], parts[2::2], strict=True):

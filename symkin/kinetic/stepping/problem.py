@@ -6,6 +6,7 @@ import numpy as np
 
 from symkin._types import Array
 from symkin.connectivity import closed_group_count
+from symkin.kinetic.energy_flow import heating_and_cooling, without_collisions
 from symkin.kinetic.equation import KineticEquation, State
 from symkin.kinetic.kernels.choice import dense_kernel, low_rank_kernel
 from symkin.kinetic.kernels.dense import DenseKernel
@@ -83,6 +84,17 @@ class InitialValueProblem:
             by_rates = term.derivatives(state, gain=g * state.h, loss=g * state.n).sum(axis=0) / g
             growth = growth + self.equation.sigma * gain - loss + by_rates
         return growth
+
+    def energy_flow(self, m: Array, heights: Array, *, is_careful: bool) -> Array:
+        """Return the rate at which Σ heights·m changes in each state of a stack, to which collisions add nothing."""
+        others = without_collisions(self.equation)
+        flow = others.careful_flow if is_careful else others.flow
+        return np.asarray(np.array([flow(others.state(n)) for n in m]) @ (self.counts * heights))
+
+    def energy_growth(self, m: Array, heights: Array) -> Array:
+        """Return the derivative of `energy_flow` by each occupation, for one state."""
+        heating, cooling = heating_and_cooling(self.equation, self.equation.state(m), heights)
+        return heating.gradient - cooling.gradient
 
     def inflow_when_empty(self) -> Array:
         """Return dm/dt at m = 0."""
