@@ -64,7 +64,7 @@ _NETWORK = (*_CLOSED_NETWORK, *_SOURCES)
 
 METHODS = {
     # `steady_state` takes one of these three: "selection" for N=inf, "continuum" for L=inf, and otherwise "steady".
-    "steady": _solver("steady", "steady", *_NETWORK, parts.FURTHER_TERMS),
+    "steady": _solver("steady", "steady", *_NETWORK, parts.COLLISIONS, parts.FURTHER_TERMS),
     "continuum": _solver(
         "steady for L=inf", "steady", *_BASIC, *_SAMPLED_SPECTRA, *_BANDS_OF_ANY_SIZE, parts.UNIFORM,
         *_COUPLINGS_ON_SITES, parts.NO_RESERVOIR, *_SOURCES_BY_ENERGY, parts.INFINITE_L,
@@ -81,8 +81,10 @@ METHODS = {
         *_BASIC, *_BANDS_OF_ANY_SIZE, parts.UNIFORM, *_COUPLINGS_ON_SITES, parts.NO_RESERVOIR, *_WRITTEN_SOURCES,
         parts.INFINITE_L,
     ])),
-    "evolve": _solver("evolve", "evolve", *_NETWORK, parts.INFINITE_L, parts.FURTHER_TERMS),
-    "early_rate": _solver("early_rate", "early_rate", *_NETWORK, parts.INFINITE_L, parts.FURTHER_TERMS),
+    "evolve": _solver("evolve", "evolve", *_NETWORK, parts.COLLISIONS, parts.INFINITE_L, parts.FURTHER_TERMS),
+    "early_rate": _solver(
+        "early_rate", "early_rate", *_NETWORK, parts.COLLISIONS, parts.INFINITE_L, parts.FURTHER_TERMS,
+    ),
 
     "lindblad": _of_exact(
         "lindblad", *_BASIC, *_SAMPLED_SPECTRA, *_BANDS_WITH_SITES, *_COUPLINGS_ON_SITES, parts.OPERATOR,

@@ -25,7 +25,8 @@ _BESIDE_AN_AXIS = "_result"
 
 def has_one_closed_reservoir(dynamics: Dynamics) -> bool:
     """Tell whether a sweep of this model is about its series, as in the paper, and not about its currents."""
-    return len(dynamics.baths) == 1 and dynamics.rates is None and not (dynamics.is_open or dynamics.processes)
+    has_others = dynamics.is_open or dynamics.processes or dynamics.collisions or dynamics.rates is not None
+    return len(dynamics.baths) == 1 and not has_others
 
 
 def columns_of(setup: Setup) -> list[str]:

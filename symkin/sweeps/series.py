@@ -36,7 +36,9 @@ def available_schemes(model: Model, system: System, order: int) -> tuple[dict[st
 
     For a single reservoir the series is the point of a sweep, so a warning says why one is missing.
     """
-    if math.isinf(system.particles):
+    # A finite rate of collisions has no series, though it may be 0 at this one point.
+    collisions = setup_of(model).dynamics.collisions
+    if math.isinf(system.particles) or (collisions is not None and not collisions.is_fast):
         return {}, {}
     orders, code = {}, {}
     for scheme, wanted in (("consistent", order), ("gradient", GRADIENT_ORDER)):

@@ -48,7 +48,10 @@ class HeatNoise(NamedTuple):
 def heat_names(dynamics: Dynamics) -> list[str]:
     """Return the keys of the heat currents."""
     rates = [] if dynamics.rates is None else ["rates"]
-    others = [*(source.name for source in dynamics.sources), *(x.name for x in dynamics.processes if x is not dynamics.collisions)]
+    others = [
+        *(source.name for source in dynamics.sources),
+        *(x.name for x in dynamics.processes if x is not dynamics.collisions),
+    ]
     return [*(bath.name for bath in dynamics.baths), *rates, *others]
 
 

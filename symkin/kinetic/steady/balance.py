@@ -22,7 +22,7 @@ class Balance:
     The unknown of a level is log n, or log(n/h) for fermions. The error in the number of particles is subtracted
     from every equation. As gains and losses sum to the same total, a root has both right. Where `particles` is None,
     the imbalance of the terms that change N takes the place of that error, which resolves N however weak they are.
-    Beside collisions the imbalance of heating and cooling is added too, which resolves the energy however fast they are.
+    Beside collisions, the imbalance of heating and cooling is added too. It resolves the energy however fast they are.
 
     The methods also serve a stack of systems, whose states have a row for each. Its transpose broadcasts with the
     numbers that each system has one of.

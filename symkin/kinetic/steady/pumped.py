@@ -69,9 +69,8 @@ def evident_state(equation: KineticEquation) -> State | None:
     if only_collides and pump.any() and decay.max() <= 0:
         raise _runaway("no mode loses particles faster than it is pumped")
     if equation.processes:  # all that follows rests on constant rates, and on paths through W
-        if only_collides and not (pump.any() and loss.any()):
-            if _reached(equation, forward=not loss.any()).all() and (not pump.any() or pump.all()):
-                return equation.state(np.full(len(pump), float(pump.any())))  # all is drained, or filled
+        if only_collides and not (pump.any() and loss.any()) and _reached(equation, forward=not loss.any()).all():
+            return equation.state(np.full(len(pump), float(pump.any())))  # all is drained, or filled
         _check_is_inside(equation)
         return None
     is_unscattered = equation.kernel.largest == 0 or len(pump) == 1
