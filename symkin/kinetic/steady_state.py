@@ -18,6 +18,7 @@ from symkin.kinetic.steady.strategy import EMPTY
 from symkin.kinetic.steady_result import SteadyState, measured
 from symkin.model.model import Model, setup_of
 from symkin.model.parameters import gathered, to_number
+from symkin.model.steps import step_doubt
 from symkin.model.support import require
 from symkin.model.system import System
 from symkin.precision import ROUNDING
@@ -25,10 +26,8 @@ from symkin.precision import ROUNDING
 TOLERANCE = 1e-10  # the ten digits that results print
 _LEAST_TOLERANCE = 1e-13  # a few hundred roundings, which sums over many levels can leave
 _SMALLEST_CONDENSATE = 1e-14  # of the particles: the rounding of their sum could make a smaller one
-_UNTESTED = (
-    "doubles cannot resolve this steady state, so it was not tested for stability, nor was a second one sought. Its "
-    "relaxation rate and observables come from the model in doubles, and may be far off"
-)
+_UNTESTED = "doubles cannot resolve this steady state, so it was not tested for stability, nor was a second one sought"
+_FROM_DOUBLES = ". Its relaxation rate and observables come from the model in doubles, and may be far off"
 
 
 def read_tolerance(tolerance: object, smallest: float = _LEAST_TOLERANCE) -> float:
@@ -95,7 +94,7 @@ def _solved(model: Model, system: System, tolerance: float, start: State | None)
 def _doubt(state: SteadyState, solved: Solved) -> str:
     """Say if a finite state is unstable or one of several."""
     if solved.may_be_unstable:
-        rate, is_bound = relaxation_of(solved.network, measured(state).state)
+        rate, is_bound = relaxation_of(measured(state).network, measured(state).state)
         if not is_bound:  # a bound warns when it is asked for
             vars(state)["relaxation_rate"] = rate
         if rate is not None and rate < 0:
@@ -116,7 +115,7 @@ def _solve_with_digits(model: Model, system: System, digits: int) -> SteadyState
     elif system.is_continuum:
         doubt = doubt_of(system, solution) if system.sigma > 0 else ""
     else:
-        doubt = _UNTESTED
+        doubt = _UNTESTED if step_doubt(system) else _UNTESTED + _FROM_DOUBLES
     if doubt:
         warnings.warn(doubt, AccuracyWarning, stacklevel=3)
     return state
@@ -144,8 +143,8 @@ def solve_with_doubt(
 def solve_system(model: Model, system: System, tolerance: float = TOLERANCE) -> SteadyState:
     """Solve, and warn of all that is in doubt."""
     state, doubt = solve_with_doubt(model, system, tolerance)
-    if doubt:
-        warnings.warn(doubt, AccuracyWarning, stacklevel=3)
+    for message in filter(None, (step_doubt(system), doubt)):
+        warnings.warn(message, AccuracyWarning, stacklevel=3)
     return state
 
 

@@ -62,7 +62,7 @@ class Scattering:
 
 @dataclass(frozen=True, eq=False)
 class GivenRates:
-    """A matrix that the user gave, on levels of one mode each."""
+    """A matrix of rates between the levels. One that the user gave has one mode in each."""
 
     matrix: Array
     name: str = "rates"
@@ -71,7 +71,7 @@ class GivenRates:
         return (self.matrix.T if reverse else self.matrix)[rows]
 
     def split(self, levels: Levels) -> "GivenRates":
-        return self
+        return replace(self, matrix=self.matrix[np.ix_(levels.of_modes, levels.of_modes)])
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

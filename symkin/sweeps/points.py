@@ -22,11 +22,12 @@ from symkin.kinetic.steady_result import SteadyState, measured
 from symkin.kinetic.steady_state import TOLERANCE, solve_with_doubt
 from symkin.model.model import Model, setup_of
 from symkin.model.network import Network
+from symkin.model.steps import step_doubt
 from symkin.model.system import System
 from symkin.sweeps.columns import HEAT_CURRENT, HEAT_NOISE, OBSERVABLES, Row, columns_of
 from symkin.sweeps.divergences import Point, Schemes, add_divergences
 
-DOUBT = "doubt"  # the key of a row whose state is unstable or one of several, for the text of the warning
+DOUBT = "doubt"  # the key of a row whose state is unstable, one of several, or on a step, for the warning's text
 
 
 def _failure(error: Exception) -> Row:
@@ -137,6 +138,7 @@ def solve_points(model: Model, points: Sequence[Values], schemes: Schemes, relax
             outcome = error
         if isinstance(outcome, Point):
             solved.append(outcome)
+            outcome.row[DOUBT] = step_doubt(system) or outcome.row.get(DOUBT)
         rows[index] = outcome.row if isinstance(outcome, Point) else _failure(outcome)
     add_divergences(model, solved, schemes)
     names = columns_of(setup)

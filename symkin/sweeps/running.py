@@ -18,6 +18,7 @@ from symkin.errors import AccuracyWarning, InputError
 from symkin.files import PathLike, check_writable
 from symkin.model.model import Model, setup_of
 from symkin.model.parameters import gathered
+from symkin.model.steps import ON_A_STEP
 from symkin.results import reading
 from symkin.sweeps import storage
 from symkin.sweeps.columns import OBSERVABLES, Row, columns_of, name_beside
@@ -30,6 +31,8 @@ from symkin.sweeps.points import DOUBT, solve_points
 from symkin.sweeps.result import Sweep, restore_sweep
 from symkin.sweeps.workers import Workers
 
+_ONE_OF_SEVERAL = "the state is not the only one that the bosons can end in"
+_BY_ROUNDING = "the state depends on rounding"
 _LAST_ORDER = 12  # the highest at which every model has closed forms that are multiplied out, as limits.py says
 # The rough cost of a small system, and of each of its L² rates. They only decide whether processes start at once:
 # Workers measures the true pace, and mends a guess that was too low.
@@ -109,13 +112,17 @@ class _Job:
         return result
 
     def _warn_of_doubts(self, rows: list[Row]) -> None:
-        doubtful = [index for index, row in enumerate(rows) if DOUBT in row]
-        if doubtful:
+        kinds: dict[str, list[int]] = {}
+        for index, row in enumerate(rows):
+            if DOUBT in row:
+                kinds.setdefault(_BY_ROUNDING if row[DOUBT].startswith(ON_A_STEP) else _ONE_OF_SEVERAL, []).append(
+                    index
+                )
+        for kind, doubtful in kinds.items():
             point = self.grid.point(doubtful[0])
             place = " ".join(f"{name}={point[name]:g}" for name in self.grid.axes)
             message = (
-                f"at {len(doubtful)} of {len(rows)} points the state is not the only one that the bosons can end in. "
-                f"At the first, {place}, {rows[doubtful[0]][DOUBT]}"
+                f"at {len(doubtful)} of {len(rows)} points {kind}. At the first, {place}, {rows[doubtful[0]][DOUBT]}"
             )
             warnings.warn(message, AccuracyWarning, stacklevel=5)
 

@@ -20,6 +20,7 @@ from symkin.model.model import Model, setup_of
 from symkin.model.network import Network
 from symkin.model.parameters import gathered, overlay, to_number
 from symkin.model.quadrature import NODES
+from symkin.model.steps import step_doubt
 from symkin.model.support import require
 from symkin.model.system import System
 from symkin.tables.arrays import read_numbers
@@ -86,6 +87,8 @@ def evolve(
     # An initial state brings its own number of particles.
     system = setup.system(given if initial is None else overlay(given, {"nu": 0.0}), is_initial=True)
     require("evolve", system)
+    if doubt := step_doubt(system):
+        warnings.warn(doubt, AccuracyWarning, stacklevel=2)
     check_rates_exist(system)
     moments = read_times(times)
     extra_loss, step_error = to_number(loss, "the loss"), read_tolerance(tolerance)

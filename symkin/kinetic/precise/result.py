@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -17,7 +18,12 @@ from symkin.kinetic.precise.nystrom import decimal_at
 from symkin.kinetic.precise.refinement import PreciseSolution, needed_bits
 from symkin.kinetic.steady.strategy import EMPTY
 from symkin.kinetic.steady_result import SteadyState
+from symkin.model.levels import Levels
 from symkin.model.model import Model
+from symkin.model.network import GivenRates, Network
+from symkin.model.precise.listed import as_array
+from symkin.model.precise.network import PreciseNetwork
+from symkin.model.steps import step_doubt
 from symkin.model.system import System
 from symkin.precision import working_precision
 from symkin.results import PreciseNumbers
@@ -36,6 +42,19 @@ def _decimals(balls: Sequence[arb], digits: int, places: Sequence[int]) -> Preci
     return PreciseNumbers(texts[place] for place in places)
 
 
+def _in_doubles(system: System, precise: PreciseNetwork) -> Network:
+    """Return the system's network, or the precise one rounded, where doubles may be on the wrong side of a step."""
+    if not step_doubt(system):
+        return system.network
+    return replace(
+        system.network,
+        levels=Levels(_doubles([arb(0) if x.contains(0) else x for x in precise.energies]), _doubles(precise.counts)),
+        channels=tuple(GivenRates(as_array(rates).astype(float), name) for name, rates in precise.channels.items()),
+        pump=_doubles(precise.pump),
+        loss=_doubles(precise.loss),
+    )
+
+
 def precise_state(model: Model, system: System, solution: PreciseSolution, digits: int) -> SteadyState:
     network, places = solution.network, solution.network.of_modes
     n, h = _doubles(solution.occupations)[places], _doubles(solution.holes)[places]
@@ -52,7 +71,8 @@ def precise_state(model: Model, system: System, solution: PreciseSolution, digit
                 "precise_weights": _decimals(network.counts, digits, places.tolist()),
             }
         else:
-            nodes = {"energies": system.levels.per_mode(system.levels.energies), "weights": None}
+            rounded = _in_doubles(system, network)
+            nodes = {"energies": rounded.levels.per_mode(rounded.levels.energies), "weights": None}
     state = SteadyState(
         model=model,
         parameters=system.parameters,
@@ -73,6 +93,6 @@ def precise_state(model: Model, system: System, solution: PreciseSolution, digit
     if system.is_continuum:
         vars(state)["_decimal_at"] = partial(decimal_at, system, solution, digits=digits)
     else:  # the holes of a full Fermi sea keep their digits, as in a solution in doubles
-        by_level = State(*(system.levels.per_level(np.where(part < EMPTY, 0.0, part)) for part in (n, h)))
-        vars(state)["_measured"] = Measurements(system, system.network, by_level, None)
+        by_level = State(*(rounded.levels.per_level(np.where(part < EMPTY, 0.0, part)) for part in (n, h)))
+        vars(state)["_measured"] = Measurements(system, rounded, by_level, None)
     return state

@@ -185,7 +185,7 @@ def test_a_link_that_only_the_further_digits_open_is_followed():
     model = sk.Model(
         "(omega > 1) + (omega < -2.5)/10", energies=[0, "1.00000000000000000000001", 3], statistics="classical"
     )
-    with pytest.warns(sk.AccuracyWarning, match="may be far off"):
+    with pytest.warns(sk.AccuracyWarning, match="not tested for stability"):
         state = sk.steady_state(model, digits=30, N=2)
     with mp.workdps(50):
         rates = [[0, 1, 1], [0, 0, 1], [mpf(1) / 10, 0, 0]]
