@@ -104,7 +104,7 @@ class Cells:
             for moment in moments:
                 moment += np.bincount(bins, terms, count)
                 terms = terms * (places - bins)
-        offsets, weights = _two_point_rules(moments)
+        offsets, weights = two_point_rules(moments)
         places = ((np.arange(count) % _BINS + offsets) / _BINS).T.reshape(len(cuts) - 1, -1)
         rules = []
         for low, length, x, own in zip(cuts, np.diff(cuts), places, weights.T.reshape(places.shape), strict=False):
@@ -115,7 +115,7 @@ class Cells:
         return Levels(energies[counts > 0], counts[counts > 0])
 
 
-def _two_point_rules(moments: Array) -> tuple[Array, Array]:
+def two_point_rules(moments: Array) -> tuple[Array, Array]:
     """Return two places and two weights for each bin, with its first four moments."""
     mean, square, cube = moments[1:] / np.maximum(moments[0], np.finfo(float).tiny)
     variance = np.maximum(square - mean**2, _LEAST_VARIANCE)

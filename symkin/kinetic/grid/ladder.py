@@ -1,0 +1,197 @@
+"""Ever finer grids for a system, and the limit of the solutions on them.
+
+The error of a grid falls as the square of its step, so two grids give a better value (Richardson's extrapolation). What
+is left falls less regularly, as the step to the power 3/2 at the edge of a chain, and erratically at a kink. So the
+estimate assumes no order: it takes the last two changes of the extrapolated values.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from symkin import limits
+from symkin._types import Array
+from symkin.errors import InputError, SolverError
+from symkin.kinetic.continuum.mesh import longest_panel
+from symkin.kinetic.grid.cells import BandStates, EnergyCells
+from symkin.kinetic.grid.equation import GridEquation
+from symkin.model.levels import Levels
+from symkin.model.noise import Noise
+from symkin.model.system import System
+
+Curve = Callable[[Array], Array]  # of the energy, which runs along the last axis of its values
+
+TOLERANCE = 1e-6  # what grids of some thousand cells reach, within a second
+USABLE = 1e-3  # the largest error of a result that is still given. A free choice: enough for a figure
+_FIRST_CELLS = 128  # a free choice: the search for the state runs on this grid, and the others only refine it
+_CELLS_IN_A_PANEL = 16  # of the spectra's Gauss rule: about its number of nodes, so that samples miss no line
+_MOST_SAMPLED_CELLS = 4096  # a narrower line is averaged, so that the coarse grids need not resolve it
+_X, _W = legendre.leggauss(6)  # between knots, and within one cell, a spectrum is tame
+_SEEN = 0.02  # the share of a pump, a loss or a start that a grid may get wrong. Refining then shows the error
+_MARGIN = 2  # on the last change, which equals the error if that falls only as the step does
+_FASTEST_GAIN = 8  # by one halving. A change that falls by more is taken for luck
+_GAP = 3  # times the usual distance of two nodes' second neighbours, which is one cell
+_LEAST_NODES = 256  # cells of a result: enough for a figure
+_ROUGH_NODES = 2048  # the same for a kink of the spectrum, where the currents err by the square of the step
+_REPRESENTED = 0.1  # of the error: what the nodes of a result may add to it
+
+
+def through(energies: Array, values: Array) -> Curve:
+    """Return the cubic spline through values on ascending nodes, with a separate piece on each side of a gap."""
+    from scipy.interpolate import make_interp_spline
+
+    starts = _after_gaps(energies)
+    pieces = [
+        make_interp_spline(x, y, k=min(3, len(x) - 1), axis=-1, check_finite=False)
+        for x, y in zip(np.split(energies, starts), np.split(values, starts, axis=-1), strict=True)
+    ]
+    borders = (energies[starts - 1] + energies[starts]) / 2
+
+    def curve(points: Array) -> Array:
+        result, owners = np.empty((*values.shape[:-1], len(points))), np.searchsorted(borders, points)
+        for index, piece in enumerate(pieces):
+            result[..., owners == index] = piece(points[owners == index])
+        return result
+
+    return curve
+
+
+def _reach(energies: Array) -> float:
+    return float(np.median(energies[2:] - energies[:-2])) if len(energies) > 2 else np.inf
+
+
+def _after_gaps(energies: Array) -> Array:
+    return np.flatnonzero(np.diff(energies) > _GAP * _reach(energies)) + 1
+
+
+def check_no_gap(energies: Array, points: Array) -> None:
+    """Refuse points that lie in a gap between the nodes of a result."""
+    above = np.clip(np.searchsorted(energies, points), 1, len(energies) - 1)
+    distances = np.minimum(np.abs(energies[above] - points), np.abs(points - energies[above - 1]))
+    if np.any(is_far := distances > _GAP * _reach(energies) / 2):
+        raise InputError(f"the band has no states at {points[is_far][0]:.6g}, so collisions give no occupation there")
+
+
+def _averaged(noise: Noise, cells: EnergyCells) -> Array:
+    """Return S on the jumps of the grid, with its area in each cell shared between the ends as the states are."""
+    width, count = cells.high - cells.low, 2 * len(cells)
+    if (knots := noise.knots(width)) is None:
+        raise SolverError("the spectrum varies too quickly for the grid on which collisions are solved")
+    cuts = np.union1d(np.linspace(-width, width, count + 1), knots)
+    halves = np.diff(cuts)[:, None] / 2
+    jumps = cuts[:-1, None] + halves * (_X + 1)
+    areas, places = (noise(jumps) * halves * _W).ravel(), (jumps.ravel() + width) / cells.step
+    owners = np.clip(places.astype(int), 0, count - 1)
+    upper = areas * np.clip(places - owners, 0, 1)
+    shared = np.bincount(owners, areas - upper, count + 1) + np.bincount(owners + 1, upper, count + 1)
+    shared[[0, -1]] *= 2  # these have a cell on one side only
+    return shared / cells.step
+
+
+class Ladder:
+    """The equation of a system on grids, each with twice the cells of the last."""
+
+    def __init__(self, system: System, *, extra_loss: float = 0.0) -> None:
+        if any(bath.coupling.is_local for bath in system.baths):
+            raise InputError(
+                "for L=inf the rates of a reservoir on a few sites vanish as 1/L, so collisions at any rate are "
+                'infinitely faster: give collisions="inf"'
+            )
+        self.system, self.band, self._extra_loss = system, BandStates(system), extra_loss
+        width = self.band.high - self.band.low
+        panel = longest_panel(system, width)
+        needed = np.inf if panel is None else _CELLS_IN_A_PANEL * width / panel
+        # Samples keep the detailed balance of a thermal bath exactly, and averages miss no line and smooth a kink.
+        self.is_smooth = needed <= _MOST_SAMPLED_CELLS
+        self._least = needed if self.is_smooth else 0.0
+        for source in system.dynamics.sources:
+            if not source.is_constant:
+                knots = source.knots(system.values, self.band.low, self.band.high)
+                self.resolve(lambda energies, own=source: own.at(energies, system.values), knots, f"the {source.name}")
+
+    def resolve(self, function: Callable[..., Array], knots: Array, name: str) -> None:
+        """Trust no grid whose samples miss a part of this function of the energy."""
+        low, high = self.band.low, self.band.high
+        cuts = np.union1d(np.clip(knots, low, high), np.linspace(low, high, limits.GRID_CELLS // len(_X)))
+        halves = np.diff(cuts)[:, None] / 2
+        area = float(np.sum(function((cuts[:-1, None] + halves * (_X + 1)).ravel()) * (halves * _W).ravel()))
+        count = _FIRST_CELLS
+        while count <= limits.GRID_CELLS // 8:
+            points = np.linspace(low, high, count + 1)
+            if abs(np.trapezoid(function(points), points) - area) <= _SEEN * area:
+                self._least = max(self._least, count)
+                return
+            count *= 2
+        raise SolverError(f"{name} has a feature that is too narrow for the grid on which collisions are solved")
+
+    def is_trusted(self, equation: GridEquation) -> bool:
+        return len(equation.cells) >= self._least
+
+    def __iter__(self) -> Iterator[GridEquation]:
+        count = _FIRST_CELLS
+        while count <= limits.GRID_CELLS:
+            yield self._equation(self.band.cells(count))
+            count *= 2
+
+    def _equation(self, cells: EnergyCells) -> GridEquation:
+        system, jumps = self.system, cells.step * np.arange(-len(cells), len(cells) + 1)
+        is_sampled = self.is_smooth and len(cells) >= self._least
+        kernel = np.zeros(len(jumps))
+        for noise in system.baths.values():
+            kernel += noise(jumps) if is_sampled else _averaged(noise, cells)
+        network = system.network_on(cells.ends)
+        assert system.dynamics.collisions is not None
+        return GridEquation(
+            cells=cells,
+            sigma=system.sigma,
+            collisions=system.dynamics.collisions.rate(system.values),
+            kernel=network.unit * kernel,
+            pump=network.unit * network.pump,
+            loss=network.unit * network.loss + self._extra_loss,
+        )
+
+
+@dataclass
+class Limit:
+    """The solutions on successive grids. `distance` is the error of the second of two sets of values."""
+
+    ladder: Ladder
+    distance: Callable[[Array, Array], float]
+    error: float = np.inf
+    _curves: list[Curve] = field(default_factory=list)
+    _change: float = np.inf
+
+    def _extrapolated(self, points: Array, *, back: int = 0) -> Array:
+        coarse, fine = (self._curves[index - back](points) for index in (-2, -1))
+        return fine + (fine - coarse) / 3
+
+    def add(self, cells: EnergyCells, values: Array) -> None:
+        self._cells, self._curves = cells, [*self._curves[-2:], through(cells.ends.energies, values)]
+        if len(self._curves) > 2:
+            points = self._probes
+            change = self.distance(self._extrapolated(points), self._extrapolated(points, back=1))
+            self.error, self._change = _MARGIN * max(change, self._change / _FASTEST_GAIN), change
+
+    @property
+    def _probes(self) -> Array:
+        cells, has_states = self._cells, self._cells.weights[[0, -1]] > 0
+        return np.union1d(cells.gauss.energies, np.array([cells.low, cells.high])[has_states])
+
+    def on_nodes(self, occupations: Callable[[Array], Array]) -> tuple[Levels, Array, float]:
+        """Return the fewest nodes that stand for the limit between them and in sums, its values, and its error."""
+        finest, points = self._cells.gauss, self._probes
+        truth, particles = self._extrapolated(points), occupations(self._extrapolated(finest.energies)) @ finest.counts
+        count = max(_LEAST_NODES if self.ladder.is_smooth else _ROUGH_NODES, len(self._cells) // 16)
+        while True:
+            nodes = self.ladder.band.cells(count).gauss
+            values = self._extrapolated(nodes.energies)
+            miscount = np.abs(occupations(values) @ nodes.counts - particles) / np.where(particles > 0, particles, 1)
+            added = max(self.distance(truth, through(nodes.energies, values)(points)), float(miscount.max()))
+            if added <= _REPRESENTED * max(self.error, _REPRESENTED * TOLERANCE) or count >= len(self._cells):
+                return nodes, values, self.error + added
+            count *= 2
+
+    def is_met(self, tolerance: float) -> bool:
+        return self.error * (1 + _REPRESENTED) <= tolerance
