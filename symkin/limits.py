@@ -47,6 +47,7 @@ RESERVOIRS = 1000  # each is evaluated by itself in every solve; independent one
 KERNEL_PANELS = 2048
 ZONE_NODES = 12_000_000  # momenta: each array over them takes 0.1 GB
 GRID_CELLS = 2**17  # of a continuum with collisions: the last grid takes some seconds, and GMRES up to 0.5 GB
+GRID_CELLS_IN_TIME = 2**15  # the same in evolve, where that grid takes about a minute
 STORED_OCCUPATIONS = 100_000_000  # 0.8 GB of doubles in one result
 SWEEP_POINTS = 1_000_000  # ten minutes at the smallest cost of a point, and all rows are held in memory
 

@@ -129,9 +129,9 @@ class Ladder:
     def is_trusted(self, equation: GridEquation) -> bool:
         return len(equation.cells) >= self._least
 
-    def __iter__(self) -> Iterator[GridEquation]:
+    def grids(self, most: int) -> Iterator[GridEquation]:
         count = _FIRST_CELLS
-        while count <= limits.GRID_CELLS:
+        while count <= most:
             yield self._equation(self.band.cells(count))
             count *= 2
 
@@ -179,7 +179,7 @@ class Limit:
         cells, has_states = self._cells, self._cells.weights[[0, -1]] > 0
         return np.union1d(cells.gauss.energies, np.array([cells.low, cells.high])[has_states])
 
-    def on_nodes(self, occupations: Callable[[Array], Array]) -> tuple[Levels, Array, float]:
+    def on_nodes(self, occupations: Callable[[Array], Array], tolerance: float) -> tuple[Levels, Array, float]:
         """Return the fewest nodes that stand for the limit between them and in sums, its values, and its error."""
         finest, points = self._cells.gauss, self._probes
         truth, particles = self._extrapolated(points), occupations(self._extrapolated(finest.energies)) @ finest.counts
@@ -189,9 +189,13 @@ class Limit:
             values = self._extrapolated(nodes.energies)
             miscount = np.abs(occupations(values) @ nodes.counts - particles) / np.where(particles > 0, particles, 1)
             added = max(self.distance(truth, through(nodes.energies, values)(points)), float(miscount.max()))
-            if added <= _REPRESENTED * max(self.error, _REPRESENTED * TOLERANCE) or count >= len(self._cells):
+            if added <= max(_REPRESENTED * self.error, min(tolerance, TOLERANCE) - self.error) or count >= len(self._cells):
                 return nodes, values, self.error + added
             count *= 2
+
+    @property
+    def method(self) -> str:
+        return f"extrapolated from grids of {len(self._cells) // 2} and {len(self._cells)} cells"
 
     def is_met(self, tolerance: float) -> bool:
         return self.error * (1 + _REPRESENTED) <= tolerance

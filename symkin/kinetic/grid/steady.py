@@ -140,7 +140,7 @@ def solve_on_grids(system: System, tolerance: float) -> OnGrid:
     """Refine until the error is within the tolerance, or up to the limit on cells."""
     ladder, sigma, filling = Ladder(system), system.sigma, system.particles
     limit, last, fullest = Limit(ladder, partial(_distance, sigma=sigma)), None, math.inf
-    for equation in ladder:
+    for equation in ladder.grids(limits.GRID_CELLS):
         cells, ends = equation.cells, equation.cells.ends
         if (uniform := _uniform_state(equation, filling)) is not None:
             if not ladder.is_trusted(equation):
@@ -164,6 +164,5 @@ def solve_on_grids(system: System, tolerance: float) -> OnGrid:
             f"the continuum with collisions did not converge within the limit of {limits.GRID_CELLS} cells, as happens "
             'for a very narrow line, a jump of the pump or the loss, and bosons that condense: try collisions="inf"'
         )
-    nodes, exponent, error = limit.on_nodes(partial(distribution, sigma=sigma))
-    method = f"extrapolated from grids of {len(cells) // 2} and {len(cells)} cells"
-    return OnGrid(nodes, _state(exponent, sigma), root.residual, error + root.error, method)
+    nodes, exponent, error = limit.on_nodes(partial(distribution, sigma=sigma), tolerance - root.error)
+    return OnGrid(nodes, _state(exponent, sigma), root.residual, error + root.error, limit.method)
