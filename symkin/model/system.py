@@ -44,6 +44,12 @@ class System:
         return math.isinf(self.parameters["L"])
 
     @property
+    def needs_grid(self) -> bool:
+        """Whether it is a continuum with collisions at a finite rate, which `network_on` leaves out."""
+        collisions = self.dynamics.collisions
+        return self.is_continuum and collisions is not None and not collisions.is_fast
+
+    @property
     def modes(self) -> float:
         """The number of modes, or 1 for a continuum, whose weights sum to 1."""
         return 1.0 if self.is_continuum else self.parameters["L"] ** self.band.dimension

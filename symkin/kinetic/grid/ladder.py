@@ -33,8 +33,10 @@ _SEEN = 0.02  # the share of a pump, a loss or a start that a grid may get wrong
 _MARGIN = 2  # on the last change, which equals the error if that falls only as the step does
 _FASTEST_GAIN = 8  # by one halving. A change that falls by more is taken for luck
 _GAP = 3  # times the usual distance of two nodes' second neighbours, which is one cell
-_LEAST_NODES = 256  # cells of a result: enough for a figure
-_ROUGH_NODES = 2048  # the same for a kink of the spectrum, where the currents err by the square of the step
+# The cells of a result. The least are enough for a figure. With a kink of the spectrum its currents err by the square of
+# the step, and are summed over all pairs of nodes, which takes some seconds at the most.
+_SMOOTH_RESULT, _ROUGH_RESULT = (256, limits.GRID_CELLS), (2048, 8192)
+_MISSED_AREA = 1e-4  # of a spectrum, by one sample in each cell. The two nodes of a cell do better by some digits
 _REPRESENTED = 0.1  # of the error: what the nodes of a result may add to it
 
 
@@ -74,20 +76,33 @@ def check_no_gap(energies: Array, points: Array) -> None:
         raise InputError(f"the band has no states at {points[is_far][0]:.6g}, so collisions give no occupation there")
 
 
-def _averaged(noise: Noise, cells: EnergyCells) -> Array:
+def _averaged(noise: Noise, *, width: float, cells: int) -> Array:
     """Return S on the jumps of the grid, with its area in each cell shared between the ends as the states are."""
-    width, count = cells.high - cells.low, 2 * len(cells)
+    step, count = width / cells, 2 * cells
     if (knots := noise.knots(width)) is None:
         raise SolverError("the spectrum varies too quickly for the grid on which collisions are solved")
     cuts = np.union1d(np.linspace(-width, width, count + 1), knots)
     halves = np.diff(cuts)[:, None] / 2
     jumps = cuts[:-1, None] + halves * (_X + 1)
-    areas, places = (noise(jumps) * halves * _W).ravel(), (jumps.ravel() + width) / cells.step
+    areas, places = (noise(jumps) * halves * _W).ravel(), (jumps.ravel() + width) / step
     owners = np.clip(places.astype(int), 0, count - 1)
     upper = areas * np.clip(places - owners, 0, 1)
     shared = np.bincount(owners, areas - upper, count + 1) + np.bincount(owners + 1, upper, count + 1)
     shared[[0, -1]] *= 2  # these have a cell on one side only
-    return shared / cells.step
+    return shared / step
+
+
+def misses_a_spectrum(system: System, energies: Array) -> bool:
+    """Tell whether sums over pairs of these nodes of a result get the area of a spectrum wrong."""
+    width = float(np.ptp(energies))
+    cells = max(round(width / _reach(energies)), 1)
+    for noise in system.baths.values():
+        area = np.trapezoid(_averaged(noise, width=width, cells=cells))
+        for own in (cells, cells + 1):  # one set of samples may be right by luck
+            sampled = np.trapezoid(noise(np.linspace(-width, width, 2 * own + 1))) * cells / own
+            if abs(sampled - area) > _MISSED_AREA * area:
+                return True
+    return False
 
 
 class Ladder:
@@ -104,8 +119,8 @@ class Ladder:
         panel = longest_panel(system, width)
         needed = np.inf if panel is None else _CELLS_IN_A_PANEL * width / panel
         # Samples keep the detailed balance of a thermal bath exactly, and averages miss no line and smooth a kink.
-        self.is_smooth = needed <= _MOST_SAMPLED_CELLS
-        self._least = needed if self.is_smooth else 0.0
+        self._is_sampled, self.is_smooth = needed <= _MOST_SAMPLED_CELLS, panel is not None
+        self._least = needed if self._is_sampled else 0.0
         for source in system.dynamics.sources:
             if not source.is_constant:
                 knots = source.knots(system.values, self.band.low, self.band.high)
@@ -132,15 +147,16 @@ class Ladder:
     def grids(self, most: int) -> Iterator[GridEquation]:
         count = _FIRST_CELLS
         while count <= most:
-            yield self._equation(self.band.cells(count))
+            yield self.on(count)
             count *= 2
 
-    def _equation(self, cells: EnergyCells) -> GridEquation:
+    def on(self, count: int) -> GridEquation:
+        cells = self.band.cells(count)
         system, jumps = self.system, cells.step * np.arange(-len(cells), len(cells) + 1)
-        is_sampled = self.is_smooth and len(cells) >= self._least
+        is_sampled = self._is_sampled and len(cells) >= self._least
         kernel = np.zeros(len(jumps))
         for noise in system.baths.values():
-            kernel += noise(jumps) if is_sampled else _averaged(noise, cells)
+            kernel += noise(jumps) if is_sampled else _averaged(noise, width=cells.high - cells.low, cells=count)
         network = system.network_on(cells.ends)
         assert system.dynamics.collisions is not None
         return GridEquation(
@@ -183,13 +199,15 @@ class Limit:
         """Return the fewest nodes that stand for the limit between them and in sums, its values, and its error."""
         finest, points = self._cells.gauss, self._probes
         truth, particles = self._extrapolated(points), occupations(self._extrapolated(finest.energies)) @ finest.counts
-        count = max(_LEAST_NODES if self.ladder.is_smooth else _ROUGH_NODES, len(self._cells) // 16)
+        count, most = _SMOOTH_RESULT if self.ladder.is_smooth else _ROUGH_RESULT
+        while count < most and misses_a_spectrum(self.ladder.system, self.ladder.band.cells(count).gauss.energies):
+            count *= 2
         while True:
             nodes = self.ladder.band.cells(count).gauss
             values = self._extrapolated(nodes.energies)
             miscount = np.abs(occupations(values) @ nodes.counts - particles) / np.where(particles > 0, particles, 1)
             added = max(self.distance(truth, through(nodes.energies, values)(points)), float(miscount.max()))
-            if added <= max(_REPRESENTED * self.error, min(tolerance, TOLERANCE) - self.error) or count >= len(self._cells):
+            if added <= max(_REPRESENTED * self.error, min(tolerance, TOLERANCE) - self.error) or count >= min(len(self._cells), most):
                 return nodes, values, self.error + added
             count *= 2
 

@@ -17,7 +17,7 @@ from symkin.distribution import distribution, vacancies
 from symkin.errors import SolverError
 from symkin.kinetic.equation import State
 from symkin.kinetic.grid.equation import Flows, GridEquation, ImplicitStep
-from symkin.kinetic.grid.ladder import USABLE, Ladder, Limit, check_no_gap, through
+from symkin.kinetic.grid.ladder import USABLE, Ladder, Limit
 from symkin.model.levels import Levels
 from symkin.model.system import System
 
@@ -55,13 +55,13 @@ def _state(exponent: Array, sigma: int) -> State:
     return State(distribution(exponent, sigma), vacancies(exponent, sigma))
 
 
-def exponent_of(n: Array, sigma: int) -> Array:
+def _exponent_of(n: Array, sigma: int) -> Array:
     return np.log1p(1 / n) if sigma > 0 else np.log1p(sigma * n) - np.log(n)
 
 
 def _moved(exponent: Array, move: Array, sigma: int) -> Array:
     """Return the exponent after log n has risen by `move`; for fermions, log(n/h)."""
-    return exponent_of(distribution(exponent, 1) * np.exp(move), 1) if sigma > 0 else exponent - move
+    return _exponent_of(distribution(exponent, 1) * np.exp(move), 1) if sigma > 0 else exponent - move
 
 
 def _distance(exponent: Array, other: Array, *, sigma: int) -> float:
@@ -147,7 +147,7 @@ def solve_on_grids(system: System, tolerance: float) -> OnGrid:
                 continue
             return OnGrid(cells.gauss, State.of(np.full(len(cells.gauss), uniform), sigma), 0, 0, "uniform filling")
         if last is None:
-            start = exponent_of(np.full(len(ends), filling if equation.conserves_particles else _FIRST_FILLING), sigma)
+            start = _exponent_of(np.full(len(ends), filling if equation.conserves_particles else _FIRST_FILLING), sigma)
         else:
             start = np.interp(ends.energies, *last)
         root = _root(equation, start, filling, is_near=last is not None)
