@@ -104,7 +104,7 @@ class SteadyState(Observed, Result, kind="steady_state", derived=_DERIVED):
         """The slowest decay rate of a small disturbance, in the unit of the energies. Negative if it grows.
 
         It is 0 beside the condensate of a continuum. It is None for one mode, for N = inf, for L = inf with reservoirs
-        on a few sites only, and where it is below 1e-12 of the fastest rate.
+        on a few sites only or with collisions at a finite rate, and where it is below 1e-12 of the fastest rate.
         """
         rate, is_bound = _relaxation(self)
         vars(self)["_is_bound"] = is_bound
@@ -202,6 +202,10 @@ class SteadyState(Observed, Result, kind="steady_state", derived=_DERIVED):
             raise InputError("only the continuum has a value at every energy: give L=inf, or read .occupations")
         points, found = np.asarray(omega, dtype=float), measured(self)
         check_inside(found.system, points)
+        if found.system.needs_grid:
+            from symkin.kinetic.grid.observables import occupations_at
+
+            return occupations_at(found.system, found.levels, found.state, points.ravel()).reshape(points.shape)
         gain, loss = rates_at(found.system, found.levels, found.state, points.ravel())
         rest = loss - found.system.sigma * gain
         finite = (rest > 0) & ~np.isin(points.ravel(), self.condensates.reshape(-1, 2)[:, 0])
@@ -231,7 +235,7 @@ def _relaxation(state: SteadyState) -> Relaxation:
     found = measured(state)
     if state.weights is None:
         return relaxation_of(found.network, found.state)
-    if any(bath.coupling.is_local for bath in found.system.baths):
+    if found.system.needs_grid or any(bath.coupling.is_local for bath in found.system.baths):
         return Relaxation(None)
     return Relaxation(0.0) if state.condensate_fraction else continuum_relaxation(found)
 

@@ -91,6 +91,28 @@ def _solved(model: Model, system: System, tolerance: float, start: State | None)
     return state, solved.doubt if system.is_continuum else _doubt(state, solved)
 
 
+def _on_grids(model: Model, system: System, tolerance: float | None) -> SteadyState:
+    """Solve a continuum with collisions at a finite rate, and warn if the tolerance is missed."""
+    from symkin.kinetic.grid import ladder, steady
+
+    tolerance = ladder.TOLERANCE if tolerance is None else tolerance
+    found = steady.solve_on_grids(system, tolerance)
+    state = SteadyState(
+        model=model,
+        parameters=system.parameters,
+        energies=found.nodes.energies,
+        occupations=found.state.n,
+        weights=found.nodes.counts,
+        condensates=np.zeros(0),
+        residual=found.residual,
+        error=max(found.error, ROUNDING),
+        method=found.method,
+    )
+    vars(state)["_measured"] = Measurements(system, system.network_on(found.nodes), found.state)
+    ladder.warn_if_missed("the steady state", error=state.error, tolerance=tolerance)
+    return state
+
+
 def _doubt(state: SteadyState, solved: Solved) -> str:
     """Say if a finite state is unstable or one of several."""
     if solved.may_be_unstable:
@@ -122,7 +144,7 @@ def _solve_with_digits(model: Model, system: System, digits: int) -> SteadyState
 
 
 def solve_with_doubt(
-    model: Model, system: System, tolerance: float, start: State | None = None
+    model: Model, system: System, tolerance: float | None, start: State | None = None
 ) -> tuple[SteadyState, str]:
     """Solve, from a `start` on the levels of a finite system if one is at hand, and warn if the tolerance is missed.
 
@@ -130,6 +152,9 @@ def solve_with_doubt(
     """
     is_selection = math.isinf(system.particles)
     require("selection" if is_selection else "continuum" if system.is_continuum else "steady", system)
+    if system.needs_grid:
+        return _on_grids(model, system, tolerance), ""
+    tolerance = TOLERANCE if tolerance is None else tolerance
     state, doubt = (_selected(model, system), "") if is_selection else _solved(model, system, tolerance, start)
     if state.error > tolerance:
         reason = f"at the limit of {limits.DENSE_LEVELS} nodes for a spectrum that is not smooth, or at a band's cusp"
@@ -140,7 +165,7 @@ def solve_with_doubt(
     return state, doubt
 
 
-def solve_system(model: Model, system: System, tolerance: float = TOLERANCE) -> SteadyState:
+def solve_system(model: Model, system: System, tolerance: float | None = None) -> SteadyState:
     """Solve, and warn of all that is in doubt."""
     state, doubt = solve_with_doubt(model, system, tolerance)
     for message in filter(None, (step_doubt(system), doubt)):
@@ -152,7 +177,7 @@ def steady_state(
     model: Model,
     /,
     *,
-    tolerance: Number = TOLERANCE,
+    tolerance: "Number | None" = None,
     digits: "Number | None" = None,
     parameters: "Parameters | None" = None,
     **values: Number,
@@ -169,7 +194,7 @@ def steady_state(
         What to solve.
     tolerance
         A result with a larger error warns. The continuum's quadrature is refined until the exponent log(Λ/G) changes
-        by less than this.
+        by less than this. The default is 1e-10, and 1e-6 for L=inf with collisions at a finite rate.
     digits
         Give each occupation to so many significant digits, up to 1,000, as `precise_occupations`, and prove them in
         ball arithmetic. This takes the place of the tolerance. The spectra must be formulas.
@@ -191,7 +216,7 @@ def steady_state(
     setup, given = setup_of(model), gathered(parameters, values)
     if digits is not None and "digits" in setup.names - given.keys():
         given["digits"], digits = digits, None
-    system, tolerance = setup.system(given, may_select=True), read_tolerance(tolerance)
+    system, tolerance = setup.system(given, may_select=True), None if tolerance is None else read_tolerance(tolerance)
     if digits is None:
         return solve_system(model, system, tolerance)
     return _solve_with_digits(model, system, limits.checked_digits(digits))

@@ -19,7 +19,7 @@ from symkin.kinetic.stacked.relaxation import stacked_relaxation_rates
 from symkin.kinetic.stacked.stack import FAULTS, Stack, stacks_of
 from symkin.kinetic.steady.attractors import UNSTABLE
 from symkin.kinetic.steady_result import SteadyState, measured
-from symkin.kinetic.steady_state import TOLERANCE, solve_with_doubt
+from symkin.kinetic.steady_state import solve_with_doubt
 from symkin.model.model import Model, setup_of
 from symkin.model.network import Network
 from symkin.model.steps import step_doubt
@@ -36,7 +36,7 @@ def _failure(error: Exception) -> Row:
 
 def _solve(model: Model, system: System, neighbour: State | None) -> tuple[SteadyState, str]:
     if system.is_continuum:
-        return solve_with_doubt(model, system, TOLERANCE)
+        return solve_with_doubt(model, system, None)
     # Among several states, a start from the neighbour would choose by the order of the axis.
     has_one_state = system.sigma <= 0 and not system.dynamics.processes
     fits = neighbour is not None and has_one_state and len(neighbour.n) == len(system.levels)

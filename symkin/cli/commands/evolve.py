@@ -46,7 +46,11 @@ def _read_initial(path: str | None) -> "sk.SteadyState | str | None":
     metavar="FILE",
     help="Occupations, alone or beside their energies, or a stored steady state. Default: uniform.",
 )
-@click.option("--tolerance", metavar="TOL", default="1e-8", show_default=True, help="The relative error of one step.")
+@click.option(
+    "--tolerance",
+    metavar="TOL",
+    help="The relative error of one step. Default: 1e-8. For L=inf with finite collisions, of the result: 1e-5.",
+)
 @options.output
 @options.plot
 @options.as_json
@@ -54,7 +58,7 @@ def _read_initial(path: str | None) -> "sk.SteadyState | str | None":
 def evolve(
     times: str,
     initial: str | None,
-    tolerance: str,
+    tolerance: str | None,
     output: str | None,
     plot: str | None,
     as_json: bool,

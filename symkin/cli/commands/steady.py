@@ -21,7 +21,9 @@ from symkin.errors import InputError
     "symkin steady --spectrum ohmic T=0.5 chi=1 L=6 --pump 0,0,0,0,0,0.3 --loss 0.1",
     epilog=f"{EPILOG} N=inf gives Bose selection.",
 )
-@click.option("--tolerance", metavar="TOL", default="1e-10", show_default=True, help="The accuracy asked for.")
+@click.option(
+    "--tolerance", metavar="TOL", help="The accuracy asked for. Default: 1e-10; 1e-6 for L=inf with finite collisions."
+)
 @options.digits(limits.DIGITS, "Give each occupation to D significant digits, and prove them.")
 @click.option("--at", metavar="W1,W2,...", help="For L=inf: report the occupations at these energies.")
 @options.output
@@ -29,7 +31,7 @@ from symkin.errors import InputError
 @options.as_json
 @model_options
 def steady(
-    tolerance: str,
+    tolerance: str | None,
     digits: int | None,
     at: str | None,
     output: str | None,

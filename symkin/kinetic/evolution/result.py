@@ -16,7 +16,7 @@ from symkin.kinetic.steady.strategy import EMPTY
 from symkin.model.levels import Levels
 from symkin.model.model import setup_of
 from symkin.model.system import System
-from symkin.results import Result, Summary, caption, dataset, excerpt, record, summary
+from symkin.results import Result, Summary, caption, dataset, excerpt, only_with, record, summary
 
 if TYPE_CHECKING:
     import xarray
@@ -43,6 +43,9 @@ class Evolution(Observed, Result, kind="evolution", derived=["particles", "energ
         scaled to remove it. It is 0 where a pump, or a loss that differs between modes, leaves nothing conserved.
     time_scale
         The time in which the fastest mode relaxes at the start. None if nothing moves.
+    error
+        For L = inf with collisions at a finite rate, an estimate of the largest relative error of an occupation. One
+        below 1e-6 of the filling counts as that large. Otherwise None.
     """
 
     energies: Array
@@ -54,6 +57,7 @@ class Evolution(Observed, Result, kind="evolution", derived=["particles", "energ
     residual: float
     method: str
     time_scale: float | None = None
+    error: float | None = only_with("error", default=None)
 
     @cached_property
     def _system(self) -> System:
@@ -90,6 +94,8 @@ class Evolution(Observed, Result, kind="evolution", derived=["particles", "energ
         is_later = (self.times > 0) & self.occupations.any(axis=1)
         occupations = np.where(is_later[:, None], np.maximum(self.occupations, EMPTY), self.occupations)
         found = [replace(Measurements.of(system, network, n), is_steady=False).currents for n in occupations]
+        if None in found and not any(bath.spectrum.is_lost for bath in system.dynamics.baths):
+            raise InputError("the currents are not resolved, as the spectrum has a jump or a very narrow line")
         if None in found:
             raise InputError(
                 "the currents need the Python function of the spectrum, which a saved result does not hold"
@@ -103,6 +109,10 @@ class Evolution(Observed, Result, kind="evolution", derived=["particles", "energ
 
     @property
     def entropy_production(self) -> Array:
+        if self._system.needs_grid:
+            raise InputError(
+                "for L=inf, the entropy that collisions at a finite rate produce is known in the steady state only"
+            )
         return np.array([currents.entropy_production for currents in self._currents])
 
     def rates(self, reservoir: str | None = None) -> Array:
@@ -145,7 +155,7 @@ def _(run: Evolution) -> Summary:
         finding = f"{how}: N is {run.particles[np.argmax(run.times)]:.8g} at the last."
     else:
         finding = f"{how}: N drifts by {run.residual:.1e}."
-    findings = [finding]
+    findings = [finding] if run.error is None else [finding, f"The error is about {run.error:.0e}."]
     if run.time_scale is not None and run.times.max() < _EARLY * run.time_scale:
         findings.append(f"Little moves this early: relaxation takes a time of about {run.time_scale:.0e}, or longer.")
     return Summary(

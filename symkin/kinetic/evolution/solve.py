@@ -25,6 +25,7 @@ from symkin.model.support import require
 from symkin.model.system import System
 from symkin.tables.arrays import read_numbers
 
+_TOLERANCE = 1e-8  # of one step, so that the errors of all steps leave six digits
 _SAME_COUNT = 1e-3  # lets through an initial state that was written with three or four digits
 _ROUGH_NOISE = 1e-3  # the kinks of a rough spectrum show in the state on any mesh, and a warning has said so
 
@@ -43,7 +44,7 @@ def evolve(
     *,
     initial: "Numbers | Callable[[Array], Array] | SteadyState | None" = None,
     loss: Number = 0.0,
-    tolerance: Number = 1e-8,
+    tolerance: "Number | None" = None,
     progress: Progress | None = None,
     parameters: "Parameters | None" = None,
     **values: Number,
@@ -65,7 +66,8 @@ def evolve(
     loss
         A uniform Γ on top of the model's own. Alone, it makes N ∝ exp(−Γt).
     tolerance
-        The relative error allowed in one step.
+        The relative error allowed in one step, by default 1e-8. For L=inf with collisions at a finite rate it is the
+        error allowed in the result, by default 1e-5.
     progress
         Called now and then with the share of the work that is done.
     parameters, **values
@@ -91,7 +93,7 @@ def evolve(
         warnings.warn(doubt, AccuracyWarning, stacklevel=2)
     check_rates_exist(system)
     moments = read_times(times)
-    extra_loss, step_error = to_number(loss, "the loss"), read_tolerance(tolerance)
+    extra_loss, step_error = to_number(loss, "the loss"), read_tolerance(_TOLERANCE if tolerance is None else tolerance)
     if extra_loss < 0:
         raise InputError(f"the loss must be at least 0, not {extra_loss:g}")
     if extra_loss and not system.dynamics.competing:
@@ -104,7 +106,16 @@ def evolve(
         lossy = replace(network, loss=network.loss + extra_loss / network.unit)
         return integrate(lossy, profile(network.levels.energies), moments, tolerance=step_error, progress=progress)
 
-    if system.is_continuum:
+    error = None
+    if system.needs_grid:
+        from symkin.kinetic.grid import evolution
+
+        step_error = evolution.TOLERANCE if tolerance is None else step_error
+        nodes, trajectory, error = evolution.evolve_on_grids(
+            system, profile, moments, loss=extra_loss, tolerance=step_error, progress=progress
+        )
+        energies, occupations, weights = nodes.energies, trajectory.occupations, nodes.counts
+    elif system.is_continuum:
         network, trajectory = _run_continuum(system, profile, run, step_error)
         energies, occupations, weights = network.levels.energies, trajectory.occupations, network.levels.counts
     else:
@@ -127,6 +138,7 @@ def evolve(
         residual=trajectory.drift,
         method=trajectory.method,
         time_scale=trajectory.time_scale,
+        error=error,
     )
 
 

@@ -27,7 +27,7 @@ _NO_STATES = 1e-30  # of a cell's share: below the rounding of any sum, as in th
 
 @dataclass(frozen=True, eq=False)
 class EnergyCells:
-    """Cells from `low` to `high`. The `moments` are the sums of 1, x, x², x³ over the states of each, with 0 ≤ x ≤ 1."""
+    """Cells from `low` to `high`. The `moments` sum 1, x, x² and x³ over the states of each, with 0 ≤ x ≤ 1."""
 
     low: float
     high: float

@@ -1,6 +1,5 @@
 """The course in time of an infinite band with collisions at a finite rate."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,8 +7,10 @@ import numpy as np
 from symkin import limits
 from symkin._types import Array, Progress
 from symkin.errors import InputError, SolverError
+from symkin.kinetic.evolution.initial import Profile
+from symkin.kinetic.evolution.integrator import Trajectory
 from symkin.kinetic.grid.equation import GridEquation
-from symkin.kinetic.grid.ladder import USABLE, Ladder, Limit
+from symkin.kinetic.grid.ladder import USABLE, Ladder, Limit, warn_if_missed
 from symkin.kinetic.grid.stepping import GridStepper, sizes_of
 from symkin.model.levels import Levels
 from symkin.model.system import System
@@ -26,12 +27,8 @@ _CELLS_TO_JUDGE, _LEAST_GAIN = 2048, 0.7
 
 class Course(NamedTuple):
     nodes: Levels
-    occupations: Array
-    particles: float
-    drift: float
+    trajectory: Trajectory
     error: float
-    method: str
-    time_scale: float | None
 
 
 class _Run(NamedTuple):
@@ -55,24 +52,26 @@ def _run(equation: GridEquation, start: Array, times: Array, tolerance: float) -
 @np.errstate(all="ignore")
 def evolve_on_grids(
     system: System,
-    profile: Callable[[Array], Array],
+    profile: Profile,
     times: Array,
     *,
-    knots: Array,
     loss: float,
     tolerance: float,
     progress: Progress | None,
 ) -> Course:
-    """Integrate on finer grids until the error at all `times` is within the tolerance. The `knots` are the start's."""
+    """Integrate on finer grids until the error at all `times` is within the tolerance."""
     ladder = Ladder(system, extra_loss=loss)
-    ladder.resolve(profile, knots, "the initial state")
+    ladder.resolve(profile, profile.knots, "the initial state")
     times = np.append(times, 0)  # the start tells the number of particles
 
     def distance(n: Array, other: Array) -> float:
         sizes = sizes_of(n, filling=(run.states @ equation.weights)[:, None], highest=run.highest)
         return float((np.abs(n - other) / sizes).max())
 
-    limit, most = Limit(ladder, distance), min(limits.GRID_CELLS_IN_TIME, limits.STORED_OCCUPATIONS // _COPIES // len(times))
+    limit, most = (
+        Limit(ladder, distance),
+        min(limits.GRID_CELLS_IN_TIME, limits.STORED_OCCUPATIONS // _COPIES // len(times)),
+    )
     if most < _CELLS_TO_JUDGE:
         allowed = limits.STORED_OCCUPATIONS // _COPIES // _CELLS_TO_JUDGE - 1
         raise InputError(f"with collisions and L=inf, the limit is {allowed} times: ask for fewer")
@@ -96,12 +95,13 @@ def evolve_on_grids(
     is_counted = equation.conserves_particles and particles[-1] > 0
     if progress is not None:
         progress(1.0)
-    return Course(
-        nodes=nodes,
+    warn_if_missed("the evolution", error=error, tolerance=tolerance)
+    trajectory = Trajectory(
         occupations=states[:-1],
         particles=float(particles[-1]),
         drift=float(np.abs(particles / particles[-1] - 1).max()) if is_counted else 0.0,
-        error=error,
+        milestones=states[:0],
         method=f"backward differences, {limit.method}",
         time_scale=1 / run.fastest if run.fastest > 0 else None,
     )
+    return Course(nodes, trajectory, error)

@@ -5,6 +5,7 @@ is left falls less regularly, as the step to the power 3/2 at the edge of a chai
 estimate assumes no order: it takes the last two changes of the extrapolated values.
 """
 
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
@@ -13,7 +14,7 @@ from numpy.polynomial import legendre
 
 from symkin import limits
 from symkin._types import Array
-from symkin.errors import InputError, SolverError
+from symkin.errors import AccuracyWarning, InputError, SolverError
 from symkin.kinetic.continuum.mesh import longest_panel
 from symkin.kinetic.grid.cells import BandStates, EnergyCells
 from symkin.kinetic.grid.equation import GridEquation
@@ -33,11 +34,20 @@ _SEEN = 0.02  # the share of a pump, a loss or a start that a grid may get wrong
 _MARGIN = 2  # on the last change, which equals the error if that falls only as the step does
 _FASTEST_GAIN = 8  # by one halving. A change that falls by more is taken for luck
 _GAP = 3  # times the usual distance of two nodes' second neighbours, which is one cell
-# The cells of a result. The least are enough for a figure. With a kink of the spectrum its currents err by the square of
-# the step, and are summed over all pairs of nodes, which takes some seconds at the most.
+# The cells of a result. The least are enough for a figure. With a kink of the spectrum its currents err by the square
+# of the step, and are summed over all pairs of nodes, which takes some seconds at the most.
 _SMOOTH_RESULT, _ROUGH_RESULT = (256, limits.GRID_CELLS), (2048, 8192)
 _MISSED_AREA = 1e-4  # of a spectrum, by one sample in each cell. The two nodes of a cell do better by some digits
 _REPRESENTED = 0.1  # of the error: what the nodes of a result may add to it
+
+
+def warn_if_missed(subject: str, *, error: float, tolerance: float) -> None:
+    if error > tolerance:
+        message = (
+            f"{subject} is accurate to about {error:.1e} only, not {tolerance:g}, at the limit of the grid on which "
+            "collisions are solved"
+        )
+        warnings.warn(message, AccuracyWarning, stacklevel=4)
 
 
 def through(energies: Array, values: Array) -> Curve:
@@ -207,7 +217,9 @@ class Limit:
             values = self._extrapolated(nodes.energies)
             miscount = np.abs(occupations(values) @ nodes.counts - particles) / np.where(particles > 0, particles, 1)
             added = max(self.distance(truth, through(nodes.energies, values)(points)), float(miscount.max()))
-            if added <= max(_REPRESENTED * self.error, min(tolerance, TOLERANCE) - self.error) or count >= min(len(self._cells), most):
+            if added <= max(_REPRESENTED * self.error, min(tolerance, TOLERANCE) - self.error) or count >= min(
+                len(self._cells), most
+            ):
                 return nodes, values, self.error + added
             count *= 2
 

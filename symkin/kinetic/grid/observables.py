@@ -61,4 +61,4 @@ def currents_with_collisions(system: System, network: Network, state: State, *, 
         return None
     heat, entropy = currents(system, network, state, is_steady=is_steady)
     own = _produced(system, network.levels, state) if is_steady else math.nan
-    return Currents({**(heat or {}), "collisions": 0.0}, entropy + own)
+    return Currents(heat, entropy + own)

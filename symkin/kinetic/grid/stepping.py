@@ -1,8 +1,8 @@
 """Following the equation on one grid in time, by backward differences of variable step and order.
 
-The formulas are those of Hairer, Nørsett and Wanner, Solving Ordinary Differential Equations I, section III.5. It is our
-own code because SciPy's and the Radau stepper factorise a matrix, while here only its products are cheap. Backward
-differences take one linear equation for a step, which is the fewest.
+The formulas are those of Hairer, Nørsett and Wanner, Solving Ordinary Differential Equations I, section III.5. It is
+our own code since SciPy's and the Radau stepper factorise a matrix, while here only its products are cheap.
+Backward differences take one linear equation for a step, which is the fewest.
 """
 
 import math
@@ -71,7 +71,10 @@ class GridStepper:
         # The slope at the new time is Σ slopes·(new − old), over the states that the formula uses.
         slopes = _lagrange(past, time) / (time - past)
         slope = sum(weight * (guess - state) for weight, state in zip(slopes, self._states, strict=False))
-        flows, sizes = Flows(self._equation, State.of(guess, self._equation.sigma), is_careful=False), self._sizes(guess)
+        flows, sizes = (
+            Flows(self._equation, State.of(guess, self._equation.sigma), is_careful=False),
+            self._sizes(guess),
+        )
         step = ImplicitStep(flows, pace=float(slopes.sum()), sizes=sizes)
         move = step.solve(step.residual(-slope), _LINEAR)
         return None if move is None or not np.isfinite(move).all() else guess + sizes * move

@@ -185,6 +185,8 @@ def heat_noise(system: System, network: Network, state: State) -> HeatNoise:
             return HeatNoise(None, f"the noise of the heat is unknown, as {part.name} does not tell its single jumps")
     if network.is_continuum and len(system.baths) > 1 and any(bath.coupling.is_local for bath in system.baths):
         return HeatNoise(None, _UNBOUNDED)
+    if system.needs_grid and len(system.baths) + len(system.dynamics.sources) > 1:  # one heat alone is bounded
+        return HeatNoise(None, "the noise of the heat is not computed for L=inf with collisions at a finite rate")
     noises = _in_network_units(network, state)
     if noises is None:
         return HeatNoise(None, _TOO_LARGE, is_failure=True)

@@ -57,6 +57,10 @@ class Measurements:
         """None for N = inf, and where a stored result has lost the Python function that was a spectrum."""
         if np.isinf(self.particles) or any(bath.spectrum.is_lost for bath in self.system.dynamics.baths):
             return None
+        if self.system.needs_grid:
+            from symkin.kinetic.grid.observables import currents_with_collisions
+
+            return currents_with_collisions(self.system, self.network, self.state, is_steady=self.is_steady)
         return currents(self.system, self.network, self.state, is_steady=self.is_steady)
 
 
