@@ -203,7 +203,7 @@ class SteadyState(Observed, Result, kind="steady_state", derived=_DERIVED):
         points, found = np.asarray(omega, dtype=float), measured(self)
         check_inside(found.system, points)
         if found.system.needs_grid:
-            from symkin.kinetic.grid.observables import occupations_at
+            from symkin.kinetic.observables.on_grids import occupations_at
 
             return occupations_at(found.system, found.levels, found.state, points.ravel()).reshape(points.shape)
         gain, loss = rates_at(found.system, found.levels, found.state, points.ravel())

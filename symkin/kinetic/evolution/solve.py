@@ -108,10 +108,10 @@ def evolve(
 
     error = None
     if system.needs_grid:
-        from symkin.kinetic.grid import evolution
+        from symkin.kinetic.evolution import on_grids
 
-        step_error = evolution.TOLERANCE if tolerance is None else step_error
-        nodes, trajectory, error = evolution.evolve_on_grids(
+        step_error = on_grids.TOLERANCE if tolerance is None else step_error
+        nodes, trajectory, error = on_grids.evolve_on_grids(
             system, profile, moments, loss=extra_loss, tolerance=step_error, progress=progress
         )
         energies, occupations, weights = nodes.energies, trajectory.occupations, nodes.counts

@@ -58,7 +58,7 @@ class Measurements:
         if np.isinf(self.particles) or any(bath.spectrum.is_lost for bath in self.system.dynamics.baths):
             return None
         if self.system.needs_grid:
-            from symkin.kinetic.grid.observables import currents_with_collisions
+            from symkin.kinetic.observables.on_grids import currents_with_collisions
 
             return currents_with_collisions(self.system, self.network, self.state, is_steady=self.is_steady)
         return currents(self.system, self.network, self.state, is_steady=self.is_steady)
