@@ -111,7 +111,7 @@ class Search:
     def _is_plain(self, root: Solution) -> bool:
         """Tell whether the quick tests leave no doubt."""
         n = root.state.n
-        if not (n * root.state.h).any() or is_proved_alone(self.network, self.equation, n):
+        if not (n * self.equation.state(n).h).any() or is_proved_alone(self.network, self.equation, n):
             return True
         if not self._is_stable(root):
             return False
