@@ -5,6 +5,7 @@ relax. The next order is about δ² times the occupation of the fullest mode. Un
 tests the first: it must be much shorter, and the two together are then the estimate.
 
 On many levels a step is costly, and is spared where inflow and outflow are so far apart that the state is far off.
+With fast collisions the equation is the balance of the power, and `power_balance` takes the steps.
 """
 
 import math
@@ -12,6 +13,7 @@ import math
 import numpy as np
 
 from symkin._types import Array
+from symkin.approximation.power_balance import PowerEstimator
 from symkin.connectivity import closed_group_count
 from symkin.errors import SolverError
 from symkin.kinetic.equation import State
@@ -46,7 +48,8 @@ class Estimates:
 
     def __init__(self, system: System, levels: Levels) -> None:
         self.system, self._network = system, system.network_on(levels)
-        self._estimator = ErrorEstimator(system, levels)
+        self._collides = system.dynamics.has_fast_collisions and len(levels) > 1
+        self._estimator = PowerEstimator(system, levels) if self._collides else ErrorEstimator(system, levels)
         # In a single level, or in a band that is empty or full, the filling alone is the answer.
         if system.dynamics.is_open:
             self._is_evident = evident_state(self._estimator.equation) is not None
@@ -67,7 +70,8 @@ class Estimates:
             return 0.0 if np.isfinite(n).all() else math.inf
         sigma = self.system.sigma
         vacancies = 1 + sigma * n if vacancies is None else vacancies
-        if len(n) > _CHEAP_LEVELS and (imbalance := self._imbalance(State(n, vacancies))) > _FAR_IMBALANCE:
+        is_costly = len(n) > _CHEAP_LEVELS and not self._collides
+        if is_costly and (imbalance := self._imbalance(State(n, vacancies))) > _FAR_IMBALANCE:
             return imbalance
         first = self._estimator.change(n, vacancies)
         size = _largest(first)
@@ -108,7 +112,7 @@ class Estimates:
         """Refuse a system whose steady state depends on how it began. The series would give one of those states."""
         if self._is_evident:
             return
-        is_closed = not self.system.dynamics.is_open
+        may_split = not self.system.dynamics.is_open and not self._collides
         half_filled = np.full(len(self._network.levels), 0.5)
-        if (is_closed and self._is_split()) or np.isinf(self._estimator.change(half_filled)).any():
+        if (may_split and self._is_split()) or np.isinf(self._estimator.change(half_filled)).any():
             raise SolverError(NOT_UNIQUE)

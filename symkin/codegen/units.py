@@ -44,6 +44,8 @@ def dimensions(algebra: Algebra, order: int) -> Indices:
     for index, symbol in enumerate(symbols):
         if symbol in algebra.expansion.symbols:
             found[index] = -1 - algebra.expansion.symbols.index(symbol)
+        elif symbol in algebra.dimensions:
+            found[index] = algebra.dimensions[symbol]
         elif symbol in algebra.named:
             found[index] = -algebra.named[symbol]
         elif algebra.has_generic_band and symbol.name in algebra.moments.names:

@@ -79,7 +79,9 @@ def coupling_form(setup: Setup, fixed: Mapping[str, float], *, has_symbolic_size
 def has_dark_modes(setup: Setup, fixed: Mapping[str, float]) -> bool:
     """Tell whether some modes keep their particles, so that the series would give one of many steady states."""
     dynamics = setup.with_operators_at(fixed).dynamics
-    if dynamics.is_open or any(coupling.name == "uniform" for coupling in dynamics.couplings):
+    if dynamics.is_open or dynamics.has_fast_collisions:
+        return False
+    if any(coupling.name == "uniform" for coupling in dynamics.couplings):
         return False
     if (site := site_among_symbols(setup, fixed)) and isinstance(setup.band, bands.FormulaHopping):
         reach = generic_reach(setup.band.formulas, fixed, site)

@@ -50,7 +50,9 @@ class Algebra:
     expansion, moments
         In place of those that the setup gives.
     compounds
-        Further generators that have no dimension, each with the expression that it stands for. X is always one.
+        Further generators, each with the expression that it stands for. X is always one.
+    dimensions
+        The power of energy in those compounds that are made of the band's symbols.
     balance
         The pieces ν and λ₀, if the expansion defines them by a pump and a loss.
     named
@@ -66,6 +68,7 @@ class Algebra:
         expansion: Expansion | None = None,
         moments: Moments | None = None,
         compounds: Mapping[sp.Symbol, sp.Expr] | None = None,
+        dimensions: Mapping[sp.Symbol, int] | None = None,
         balance: Sequence[sp.Symbol] = (),
         named: Mapping[sp.Symbol, int] | None = None,
     ) -> None:
@@ -75,6 +78,7 @@ class Algebra:
             dict(named or {}),
             {**(compounds or {}), **self.moments.compounds},
         )
+        self.dimensions = dict(dimensions or {})
         self.has_generic_band = setup.band.label == "generic"
         free = [sp.Symbol(name) for name in self.moments.names if name not in fixed]
         of_band = [symbol for symbol in free if symbol not in compounds]
@@ -93,7 +97,7 @@ class Algebra:
         self.moment = cache(lambda j: ring.one * self.moments.plain(j, values))
         weights = self.moments.weighted
         self.weighted = None if weights is None else cache(lambda j: ring.one * weights(j, values))
-        others = set().union(*(value.free_symbols for value in compounds.values()))
+        others = set().union(*(value.free_symbols for x, value in compounds.items() if x not in self.dimensions))
         self.most = _order_limit(len(of_band[1:]) + len(others) + (0 if self.expansion.is_quadratic else 1))
         self._taylor, self._logarithm = [ring.one], [ring.zero]
 

@@ -93,6 +93,10 @@ class Dynamics:
         return self if math.isinf(values["L"]) else replace(self, processes=(*self.processes, self.collisions))
 
     @property
+    def has_fast_collisions(self) -> bool:
+        return self.collisions is not None and self.collisions.is_fast
+
+    @property
     def interactions(self) -> dict[str, Collisions | Interaction]:
         """The collisions and the interaction, where given, by their keys."""
         found = {"collisions": self.collisions, "interaction": self.interaction}

@@ -94,13 +94,13 @@ METHODS = {
     "rates": _of_exact("rates", *_CLOSED_NETWORK),
     "sample": _of_exact("sample", *_CLOSED_NETWORK),
 
-    "consistent forms": _forms("consistent", *_SERIES, *_GENERIC, parts.CONSTANT_SOURCE),
+    "consistent forms": _forms("consistent", *_SERIES, *_GENERIC, parts.CONSTANT_SOURCE, parts.FAST_COLLISIONS),
     "gradient forms": _forms("gradient", *_SERIES, *_GENERIC),
     "closure forms": _forms("closure", *_SERIES, *_GENERIC, *_SAMPLED_SPECTRA),
     "many-body forms": _forms("many-body", *_UNIFORM_SERIES, *_GENERIC),
     "transient forms": _forms("transient", *_UNIFORM_SERIES, *_GENERIC, parts.INFINITE_L),
 
-    "consistent numbers": _numbers("consistent", *_SERIES, *_SOURCES),
+    "consistent numbers": _numbers("consistent", *_SERIES, *_SOURCES, parts.FAST_COLLISIONS),
     "gradient numbers": _numbers("gradient", *_SERIES, verbs=("check",)),
     "closure numbers": _numbers("closure", *_NETWORK, parts.INFINITE_L),
     "many-body numbers": _numbers("many-body", *_UNIFORM_SERIES),

@@ -10,6 +10,9 @@ Write n = Σ ε^k n_k and D = Λ − σG, so that the flow is G − nD. Its orde
 The primed sums run over j ≥ 1, and so hold lower orders only. 𝓛 is the graph Laplacian of the rates at ε = 0: with
 v = √(n_0(1 + σn_0)) and n_k = vz, it gives z·γv − v·γz. It is factorised once. The exponent follows from
 dφ/dε = −(dn/dε)/(n(1 + σn)).
+
+Fast collisions keep φ linear in ω, which fixes n_k up to n_0(1 + σn_0) times a line. Of the equation, only the balance
+of the particles and that of the energy remain, and they give the line.
 """
 
 import math
@@ -25,12 +28,16 @@ from symkin.schemes.consistent.laplacian import CouplingOperator, laplacian_solv
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Start:
-    """The state at ε = 0, and the solver of (𝓛 + Γ − σP) n_k = right side. `boltzmann` is exp(βω/2), or None for 1."""
+    """The state at ε = 0, and the solver of (𝓛 + Γ − σP) n_k = right side. `boltzmann` is exp(βω/2), or None for 1.
+
+    With fast collisions n_k also has a part that the lower orders fix, and `completed` adds the line that this needs.
+    """
 
     n: Numbers
     vacancies: Numbers
     solve: Callable[[Numbers], Numbers]
     boltzmann: Numbers | None = None
+    completed: Callable[[Numbers], Numbers] | None = None
 
 
 def _total(couplings: Sequence[CouplingOperator], z: Numbers) -> Numbers:
@@ -59,6 +66,33 @@ def pumped_start(couplings: Sequence[CouplingOperator], pump: Numbers, decay: Nu
     solve = laplacian_solver(couplings, scattering + decay, column, weights * decay)
     n = solve(pump + column * (weights @ pump))
     return Start(n=n, vacancies=1 + sigma * n, solve=solve)
+
+
+def colliding_start(
+    couplings: Sequence[CouplingOperator],
+    n: Numbers,
+    vacancies: Numbers,
+    boltzmann: Numbers | None = None,
+    *,
+    x: Numbers,
+    decay: Numbers,
+) -> Start:
+    """Start from a state in detailed balance, under fast collisions. `decay` is Γ − σP, the same for all levels."""
+    weights, variance = couplings[0].weights, n * vacancies
+    v, shares = np.sqrt(variance), variance / (weights @ variance)
+    x = x - weights @ (shares * x)
+    # 𝓛 is symmetric in z, so this row gives the power that a change of n loses.
+    losing = weights * (x * _total(couplings, v) - _total(couplings, x * v)) / v + weights * x * decay
+    tilt = variance * x / (losing @ (variance * x))
+
+    def completed(part: Numbers) -> Numbers:
+        part = part - shares * (weights @ part)
+        return part - tilt * (losing @ part)
+
+    def solve(right: Numbers) -> Numbers:
+        return tilt * ((weights * x) @ right)
+
+    return Start(n=n, vacancies=vacancies, solve=solve, boltzmann=boltzmann, completed=completed)
 
 
 class _JumpSums:
@@ -123,6 +157,8 @@ def exponent_terms(
         loss = sum(sums.next_order(s * signs) for sums, s in zip(losses, spectra, strict=True)) * tilt
         rate = loss - sigma * gain
         n.append(start.solve(gain - n[0] * rate - inner_product(n, rates, k)))
+        if start.completed is not None and k > 1:
+            n[k] = n[k] + start.completed(-inner_product(slopes, variances, k) / k)
         if start.boltzmann is None:
             particles.append(n[k])
             vacancies.append(n[k] if sigma > 0 else sigma * n[k])

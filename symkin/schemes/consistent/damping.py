@@ -8,6 +8,8 @@ With one separable coupling and no loss the rate is 1. Two things change it:
 
 So with u = 1/L the odd part is divided by (1 + u)(1 + λ₀), and the even part by 1 + λ₀(1 + u). Each of these
 quotients is a number, or else a generator of the ring.
+
+Fast collisions leave only the slope of the exponent free. Its order is divided by the variance of ω as well.
 """
 
 from collections.abc import Callable, Collection
@@ -18,7 +20,9 @@ import sympy as sp
 
 from symkin.algebra.coefficient_fields import fresh
 from symkin.algebra.polynomial_ring import Polynomial, Ring
+from symkin.algebra.rational_functions import monomials
 from symkin.algebra.recurrences import Coefficient
+from symkin.expansion.model_polynomials import Algebra
 
 
 class Damping(NamedTuple):
@@ -44,11 +48,31 @@ class Damping(NamedTuple):
         return Damping(*(None if part is None else convert(part) for part in self))
 
 
+class _Variance(NamedTuple):
+    """It is `unit` times `rest`, and `inverse` is 1/`rest`. The unit is J² if that divides all moments, and else 1."""
+
+    unit: Polynomial
+    rest: Polynomial
+    inverse: sp.Expr
+
+
+def element(ring: Ring, value: sp.Expr) -> Polynomial:
+    """Return a rational number or a generator."""
+    return ring.one * flint.fmpq(value.p, value.q) if value.is_Rational else ring.generators[value]
+
+
+def _meaning(algebra: Algebra, polynomial: Polynomial) -> sp.Expr:
+    return monomials(polynomial.terms(), [algebra.compounds.get(symbol, symbol) for symbol in algebra.ring.symbols])
+
+
 class Quotients:
     """`inverse_size` is u and `loss` is λ₀, each a number or a symbol. `compounds` defines the generators they need."""
 
     def __init__(self, taken: Collection[str], *, size: sp.Expr, is_mirrored: bool, loss: sp.Expr) -> None:
         self.compounds: dict[sp.Symbol, sp.Expr] = {}
+        self.dimensions: dict[sp.Symbol, int] = {}
+        self.inverse_variance: sp.Expr | None = None  # in the model's parameters
+        self._variance: _Variance | None = None
         self._taken = taken
         self.inverse_size = self._generator("Linv", 1 / size)
         widening = 1 + 1 / size if is_mirrored else sp.S.One
@@ -64,17 +88,40 @@ class Quotients:
         self.compounds[symbol] = value
         return symbol
 
-    def damping(self, ring: Ring) -> Damping | None:
-        def element(value: sp.Expr) -> Polynomial:
-            return ring.one * flint.fmpq(value.p, value.q) if value.is_Rational else ring.generators[value]
+    def add_variance(self, algebra: Algebra, variance: Polynomial, *, scales_with_hopping: bool) -> None:
+        """Prepare to divide by it. An algebra that is built after this has the generator."""
+        ring = algebra.ring
+        unit = ring.generators.get(sp.Symbol("J"), ring.one) ** 2 if scales_with_hopping else ring.one
+        rest = variance / unit
+        inverse = self._generator("Vinv", 1 / _meaning(algebra, rest))
+        if not inverse.is_Rational:
+            self.dimensions[inverse] = 0 if scales_with_hopping else -2
+        self._variance = _Variance(unit, rest, inverse)
+        self.inverse_variance = 1 / _meaning(algebra, unit) / _meaning(algebra, rest)
 
+    def over_variance(
+        self, ring: Ring, reduced: Callable[[Polynomial], Polynomial] = lambda unit: unit
+    ) -> Callable[[Polynomial], Polynomial] | None:
+        """Return the division, or None without fast collisions. `reduced` takes J out, where the dividends lack it."""
+        if self._variance is None:
+            return None
+        unit, inverse = self._variance.unit.project_to_context(ring.context), element(ring, self._variance.inverse)
+        return lambda polynomial: polynomial / reduced(unit) * inverse
+
+    def damping(self, ring: Ring) -> Damping | None:
         if self._mirror is None and self._odd == 1:
             return None
-        mirror = None if self._mirror is None else element(self._mirror) / 2
-        return Damping(ring.omega, mirror, element(self._even), element(self._odd) * element(self._share))
+        mirror = None if self._mirror is None else element(ring, self._mirror) / 2
+        odd = element(ring, self._odd) * element(ring, self._share)
+        return Damping(ring.omega, mirror, element(ring, self._even), odd)
 
     def reduced(self, ring: Ring, polynomial: Polynomial) -> Polynomial:
-        """Use v(1 + u) = 1 for v = L/(L + 1). That leaves partial fractions, which are unique and short."""
+        """Use v(1 + u) = 1 for v = L/(L + 1). That leaves partial fractions, which are unique and short.
+
+        The variance cancels against its inverse in the same way.
+        """
+        if (variance := self._variance) and not variance.inverse.is_Rational:
+            polynomial %= ring.generators[variance.inverse] * variance.rest.project_to_context(ring.context) - 1
         if self._share.is_Rational:
             return polynomial
         return polynomial % (ring.generators[self._share] * (1 + ring.generators[self.inverse_size]) - 1)

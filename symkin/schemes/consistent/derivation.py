@@ -11,7 +11,7 @@ from symkin._types import Values
 from symkin.algebra.dense_products import DenseProducts
 from symkin.algebra.polynomial_ring import Polynomial
 from symkin.errors import InputError
-from symkin.expansion.coupling_forms import WHAT_WORKS, Form
+from symkin.expansion.coupling_forms import DARK_MODES, WHAT_WORKS, Form
 from symkin.expansion.derivation import SIZE, kept
 from symkin.expansion.model_polynomials import Algebra
 from symkin.expansion.moments import chain_moments_in_size
@@ -38,6 +38,16 @@ class _Parts(NamedTuple):
     quotients: Quotients
     build: Callable[..., Algebra]
     expanded: Algebra
+
+
+def _coupled_variance(algebra: Algebra) -> Polynomial | None:
+    """Return the variance of ω with the weights of the coupling. It is None if all modes have one energy."""
+    if algebra.moment(2) == algebra.moment(1) ** 2:
+        return None
+    moment = algebra.weighted or algebra.moment
+    if (variance := moment(2) - moment(1) ** 2).is_zero():
+        raise InputError(DARK_MODES)
+    return variance
 
 
 class ConsistentDerivation(SteadyDerivation):
@@ -73,10 +83,12 @@ class ConsistentDerivation(SteadyDerivation):
         is_mirrored = self.form is Form.MIRRORED
         quotients = Quotients(setup.names, size=size, is_mirrored=is_mirrored, loss=loss)
         moments = chain_moments_in_size(setup.coupling, quotients.inverse_size.name) if self.has_symbolic_size else None
-        build = partial(
-            Algebra, setup, fixed, expansion=expansion, moments=moments, compounds=quotients.compounds, balance=balance
-        )
-        expanded = build()
+        build = partial(Algebra, setup, fixed, expansion=expansion, balance=balance, compounds=quotients.compounds)
+        expanded = build(moments=moments)
+        build = partial(build, moments=expanded.moments, dimensions=quotients.dimensions)
+        if self.has_fast_collisions and (variance := _coupled_variance(expanded)) is not None:
+            quotients.add_variance(expanded, variance, scales_with_hopping=setup.band.scales_with_hopping)
+            expanded = build()
         if balance and (expanded.weighted is not None or self.form not in self.forms):
             raise InputError(
                 "with a pump or a loss, a closed form needs a coupling that scatters all modes alike, such as uniform "
@@ -112,6 +124,8 @@ class ConsistentDerivation(SteadyDerivation):
 
     def checked(self, k: int) -> int:
         most = max(self.expanded.most, limits.SYMBOLIC_ORDER_WITH_PIECES)
+        if self.has_fast_collisions and self.expanded.has_generic_band:  # each order needs one more moment
+            most = limits.SYMBOLIC_ORDER_WITH_PIECES - 1
         return limits.checked_order(k, most, "closed forms of this model; check and approximate go higher")
 
     def reaching(self, k: int) -> Self:
@@ -124,7 +138,14 @@ class ConsistentDerivation(SteadyDerivation):
     @property
     def least_size(self) -> int:
         """The least L for which the formulas hold. ψ_k needs walks of k steps, which must not feel both ends."""
+        if self.has_fast_collisions:
+            return self.least_size_for(self.order + 1)
         return max(1, self.order // 2 + max(self.setup.coupling.sites, default=0))
+
+    @property
+    def coupled_site(self) -> int:
+        """Collisions also fill the modes that have a node on the site."""
+        return 1 if self.has_fast_collisions else super().coupled_site
 
     @property
     def notes(self) -> list[str]:
@@ -145,6 +166,8 @@ class ConsistentDerivation(SteadyDerivation):
                 f"Note: pump and loss set the filling {filling}, and {damping} is their rate over that of scattering. "
                 f"The inverse temperature at order 0 is beta0/(1 + {damping})."
             )
+        if self.has_fast_collisions:
+            notes.append("Note: fast collisions keep the state thermal, so beta does not depend on omega.")
         if self.has_named_terms:
             notes.append("Note: the terms are too long to be multiplied out, so their coefficients are named pieces.")
         return notes
@@ -181,6 +204,7 @@ class ConsistentDerivation(SteadyDerivation):
             algebra.weighted and reduced(algebra.weighted),
             algebra.x,
             damping=quotients.damping(algebra.ring),
+            over_variance=quotients.over_variance(algebra.ring, homogeneity.reduced),
             tidy=partial(quotients.reduced, algebra.ring),
             products=self._products,
         )
@@ -198,7 +222,7 @@ class ConsistentDerivation(SteadyDerivation):
     @kept
     def named_terms(self) -> NamedTerms:
         damping = self.quotients.damping(self.expanded.ring)
-        return NamedTerms(self.expanded, damping, self.setup.names)
+        return NamedTerms(self.expanded, damping, self.setup.names, self.quotients.inverse_variance)
 
     def polynomial(self, k: int) -> Polynomial:
         return self._polynomial(self.checked(k))

@@ -23,6 +23,7 @@ from symkin.expansion.polynomial_nodes import polynomial_nodes
 from symkin.model.network import Network
 from symkin.model.system import System
 from symkin.precision import working_precision
+from symkin.schemes.consistent.on_levels import LevelSeries
 from symkin.schemes.consistent.recursion import ConsistentSeries
 from symkin.schemes.consistent.thermal import thermal_terms
 
@@ -57,8 +58,8 @@ class _BallPolynomials:
 class PolynomialSeries:
     """The series of a closed system whose reservoirs share one separable coupling."""
 
-    def __init__(self, system: System, network: Network) -> None:
-        self.system, self.network = system, network
+    def __init__(self, system: System, network: Network, *, collides: bool = False) -> None:
+        self.system, self.network, self.collides = system, network, collides
         self.nodes = polynomial_nodes(network.levels.energies)
         self._moments = band_moments(system.band, system.coupling, system.values["L"], system.values, symbolic=False)
         self._rows = BallRows(self._generate)
@@ -70,12 +71,14 @@ class PolynomialSeries:
         def in_balls(moment: Moment | None) -> Any:
             return moment and cache(lambda j: flint.arb(moment(j, values)))
 
+        moment = in_balls(self._moments.weighted or self._moments.plain)
         series = ConsistentSeries(
             _BallPolynomials(),
             taylor_coefficients(logarithm),
             in_balls(self._moments.plain),
             in_balls(self._moments.weighted),
             1 + 2 * self.system.sigma * values["nu"],
+            over_variance=(lambda x: x * (1 / (moment(2) - moment(1) * moment(1)))) if self.collides else None,
         )
         for k in itertools.count(1):
             yield np.array(list(map(series.phi(k), nodes)))
@@ -87,6 +90,8 @@ class PolynomialSeries:
         system, levels = self.system, self.network.levels
         if system.values["nu"] == 0 or 1 + system.sigma * system.values["nu"] == 0:
             return None
+        if self.collides:
+            return LevelSeries(self.network, system.values["nu"], collides=True).thermal_terms(order, bits)
         with working_precision(2 * bits):
             beta0 = float(2 * logarithm_of(system.noise, system.values)[1])
         linear = beta0 * (levels.energies - levels.energies[0])

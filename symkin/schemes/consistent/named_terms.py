@@ -34,12 +34,16 @@ def coefficient_symbols(taken: Collection[str]) -> dict[sp.Symbol, int]:
 
 
 class NamedTerms:
-    """`algebra` is the one in which the same terms would be multiplied out."""
+    """`algebra` is the one in which the same terms would be multiplied out. Fast collisions need the last argument."""
 
-    def __init__(self, algebra: Algebra, damping: Damping | None, taken: Collection[str]) -> None:
+    def __init__(
+        self, algebra: Algebra, damping: Damping | None, taken: Collection[str], inverse_variance: sp.Expr | None
+    ) -> None:
         self.algebra, self.taken, self.field = algebra, taken, algebra.expansion.field
         names = (fresh(f"h{index}", taken) for index in itertools.count(1))
         meanings = [algebra.compounds.get(symbol, symbol) for symbol in algebra.ring.symbols[1:]]
+        inverse = Sum({(0, (len(meanings),)): 1})
+        meanings += [] if inverse_variance is None else [inverse_variance]
         self.sums = NamedSums(meanings, names, self.field.define_last, self._is_proved_zero)
         self._taylor = [self.sums.one]
         self.series = ConsistentSeries(
@@ -49,6 +53,7 @@ class NamedTerms:
             algebra.weighted and self._about_origin(algebra.weighted),
             self.sums.of(algebra.x),
             damping=damping and damping.converted(self.sums.of),
+            over_variance=None if inverse_variance is None else lambda dividend: dividend * inverse,
             tidy=self.sums.named,
         )
 

@@ -54,7 +54,7 @@ class _Functions:
         self.inverse: PrivateFunction | None = None
         with suppress(InputError):  # a function that needs one of these asks again, and passes the reason on
             self.spectra = self.inputs.spectra
-            self.inverse = None if self._is_lone else self.inputs.inverse
+            self.inverse = self.inputs.inverse if self._needs_inverse else None
         with suppress(InputError):
             self.edges = self.inputs.edges
         self.helpers = [self.band, *self.spectra, *filter(None, [self.inverse, self.edges])]
@@ -70,6 +70,10 @@ class _Functions:
     @property
     def _is_lone(self) -> bool:
         return self.is_closed and len(self.inputs.reservoirs) == 1
+
+    @property
+    def _needs_inverse(self) -> bool:
+        return not self._is_lone and not self.derivation.has_fast_collisions
 
     @cached_property
     def _share_beta0(self) -> bool:
@@ -196,7 +200,10 @@ class _Functions:
         return "return _at.of_source(_Jumps.heat, _name, _SOURCES)"
 
     def _noise(self) -> str:
-        with_inverse = not self._is_lone and self.inputs.inverse is not None
+        self.derivation.check_has_noise()
+        with_inverse = self._needs_inverse and self.inputs.inverse is not None
+        if self.derivation.quotients.inverse_variance is not None and self.inputs.spectra:
+            return "return _at.of_source(_Jumps.thermal_noise, _name, _SOURCES)"
         return f"return _at.of_source(_Jumps.noise, _name, _SOURCES, with_inverse={with_inverse})"
 
     def _entropy_production(self, first: int) -> str:

@@ -9,7 +9,7 @@ taken at Chebyshev points, with weights that sum polynomials as the levels do, a
 
 import itertools
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -25,7 +25,13 @@ from symkin.expansion.number_arrays import DOUBLE_BITS, Numbers, balls, doubles
 from symkin.expansion.polynomial_nodes import polynomial_nodes
 from symkin.model.network import Network
 from symkin.precision import working_precision
-from symkin.schemes.consistent.any_coupling import Start, conserving_start, exponent_terms, pumped_start
+from symkin.schemes.consistent.any_coupling import (
+    Start,
+    colliding_start,
+    conserving_start,
+    exponent_terms,
+    pumped_start,
+)
 from symkin.schemes.consistent.laplacian import CouplingOperator
 
 # Balls in arrays are Python objects, so they are kept to sizes at which a high order takes seconds. The first limit
@@ -49,8 +55,8 @@ def _node_weights(energies: Array, counts: Array, nodes: Array) -> Array:
 class _Grid:
     """A network on the energies `nodes`: its own levels, or fewer points if nothing tells the levels apart."""
 
-    def __init__(self, network: Network, nodes: Array) -> None:
-        levels = network.levels
+    def __init__(self, network: Network, nodes: Array, *, collides: bool) -> None:
+        levels, self.collides = network.levels, collides
         self.nodes, self.half_width = nodes, float(np.ptp(nodes)) / 2 or 1.0
         kept = np.s_[: len(nodes)]
         self.weights = (
@@ -108,11 +114,14 @@ class _Expansion:
     def start(self, numbers: Callable[[Array], Numbers]) -> tuple[list[CouplingOperator], Start]:
         grid, sigma = self.grid, self.sigma
         couplings = [each.converted(numbers) for each in grid.couplings]
-        if self.is_pumped:
+        begin: Callable[..., Start] = conserving_start
+        if grid.collides:
+            begin = partial(colliding_start, x=numbers(grid.x), decay=numbers(grid.decay * self.is_pumped))
+        elif self.is_pumped:
             return couplings, pumped_start(couplings, numbers(grid.pump), numbers(grid.decay), sigma)
         if self.thermal is None:
             n = numbers(np.full(len(grid.nodes), self.nu))
-            return couplings, conserving_start(couplings, n, 1 + sigma * n)
+            return couplings, begin(couplings, n, 1 + sigma * n)
         ground = int(np.argmin(self.thermal))
         x = numbers(grid.x)
         boltzmann = np.exp((x - x[ground]) * grid.half_width * self.beta / 2)
@@ -121,7 +130,7 @@ class _Expansion:
         else:  # detailed balance must hold to every digit
             n = 1 / (boltzmann**2 * np.exp(numbers(self.thermal[[ground]])) - sigma)
             h = 1 + sigma * n
-        return couplings, conserving_start(couplings, n, h, boltzmann)
+        return couplings, begin(couplings, n, h, boltzmann)
 
     def _rows(self, numbers: Callable[[Array], Numbers], taylor: Callable[[int], Numbers]) -> Iterator[Numbers]:
         couplings, start = self.start(numbers)
@@ -170,14 +179,19 @@ def _check_start(expansion: _Expansion) -> None:
 
 
 class LevelSeries:
-    """`nu` is the filling of a closed system. With a pump it is not used."""
+    """`nu` is the filling of a closed system. With a pump it is not used, unless the system `collides` fast."""
 
-    def __init__(self, network: Network, nu: float) -> None:
-        self.network, self.nu = network, nu
+    def __init__(self, network: Network, nu: float, *, collides: bool = False) -> None:
+        self.network, self.nu, self.collides = network, nu, collides
+        if collides and (np.ptp(network.pump) or np.ptp(network.loss)):
+            raise InputError(
+                "with fast collisions, the series needs a pump and a loss that are the same for all modes: the direct "
+                "solvers (steady, evolve) take any"
+            )
         by_level = [network.pump, network.loss, *(row for x in network.scatterings for row in x.overlap.factors)]
         are_alike = network.has_factors and all(np.ptp(row) == 0 for row in by_level)
         self.nodes = polynomial_nodes(network.levels.energies) if are_alike else network.levels.energies
-        self._plain = _Expansion(network, _Grid(network, self.nodes), nu)
+        self._plain = _Expansion(network, _Grid(network, self.nodes, collides=collides), nu)
         if self._plain.is_pumped:
             _check_start(self._plain)
 
@@ -198,5 +212,5 @@ class LevelSeries:
             return None
         levels, sigma, nu = self.network.levels, self._plain.sigma, self._plain.nu
         thermal = normalised_exponent(self._beta * (levels.energies - levels.energies[0]), levels.counts, nu, sigma)
-        grid = _Grid(self.network, levels.energies)
+        grid = _Grid(self.network, levels.energies, collides=self.collides)
         return _Expansion(self.network, grid, nu, beta=self._beta, thermal=thermal).terms(order, bits)

@@ -57,8 +57,13 @@ class SeriesAtPoint:
         self.is_separable = is_separable(system)
         self._asymmetry = Asymmetry(network)
         self.estimate = Estimates(system, levels)
+        collides = system.dynamics.has_fast_collisions and len(levels) > 1
+        if collides:  # the slope is divided by the response of the power, which must not vanish
+            self.estimate.check_unique()
         self.series: NumericSeries = (
-            PolynomialSeries(system, network) if self.is_separable else LevelSeries(network, self.filling.nu)
+            PolynomialSeries(system, network, collides=collides)
+            if self.is_separable
+            else LevelSeries(network, self.filling.nu, collides=collides)
         )
         self.partial_sum = cache(self._partial_sum)
         self._terms = np.empty((0, 0))

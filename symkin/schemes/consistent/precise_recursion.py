@@ -17,7 +17,7 @@ from symkin.formulas.tree import fix
 from symkin.model.precise.network import PreciseNetwork, precise_network, precise_network_on
 from symkin.model.spectra import from_formula
 from symkin.model.system import System
-from symkin.schemes.consistent.any_coupling import conserving_start, exponent_terms, pumped_start
+from symkin.schemes.consistent.any_coupling import colliding_start, conserving_start, exponent_terms, pumped_start
 from symkin.schemes.consistent.laplacian import CouplingOperator
 
 _MOST_LEVELS = 400  # each order multiplies with full matrices of balls, which here takes about a second
@@ -52,9 +52,15 @@ def exponent_rows(system: System, network: PreciseNetwork, order: int) -> list[N
         spectra.append(taylor_coefficients(log_spectrum(field, shape(formula))))
     couplings = [each.converted(_midpoints) for each in couplings]
 
-    if network.particles is None:
-        pump, loss = _midpoints(network.pump), _midpoints(network.loss)
-        start = pumped_start(couplings, pump, loss - system.sigma * pump, system.sigma)
+    centred = energies - (energies[0] + energies[-1]) / 2
+    pump = _midpoints(network.pump)
+    decay = _midpoints(network.loss) - system.sigma * pump
+    if system.dynamics.has_fast_collisions and size > 1:
+        n = _midpoints(pump / decay if network.particles is None else [network.particles / sum(weights)] * size)
+        start = colliding_start(couplings, n, 1 + system.sigma * n, x=centred, decay=decay)
+        start = replace(start, completed=lambda part, whole=start.completed: _midpoints(whole(part)))  # type: ignore[misc]
+    elif network.particles is None:
+        start = pumped_start(couplings, pump, decay, system.sigma)
     else:
         n = _midpoints([network.particles / sum(weights)] * size)
         start = conserving_start(couplings, n, 1 + system.sigma * n)
@@ -63,5 +69,4 @@ def exponent_rows(system: System, network: PreciseNetwork, order: int) -> list[N
     def taylor(k: int) -> Numbers:
         return np.array([[spectrum(j) for j in range(k + 1)] for spectrum in spectra])
 
-    centred = energies - (energies[0] + energies[-1]) / 2
     return list(itertools.islice(exponent_terms(couplings, taylor, centred, start, system.sigma), order + 1))

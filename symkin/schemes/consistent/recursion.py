@@ -8,6 +8,9 @@ With n = ν + ν(1 + σν) f and X = 1 + 2σν, the steady-state equation for th
 Statistics and filling enter through X alone, and each order is even or odd in X, which halves the work. The
 exponent follows from dφ/dε = −(df/dε)/P with P = 1 + X·f + (X² − 1)/4 · f². docs/theory.md derives all this.
 `damping.py` has what mirror images, a pump and a loss change.
+
+Fast collisions keep φ linear in ω, which fixes f_k up to a line. The order k of the flow is then the f_k without
+collisions less this one. It must bring no energy, so its covariance with ω is zero, and that gives the slope.
 """
 
 from collections.abc import Callable, Sequence
@@ -41,6 +44,7 @@ class ConsistentSeries:
 
     `taylor(j)` is s_j, `moment(j)` is m_j, and `weighted(j)` the moment with the weights of a separable coupling.
     `tidy` rewrites each result before it is used again, and `products` adds up the products of pairs.
+    With fast collisions, `over_variance` divides by the variance of ω, taken with the weights.
     """
 
     def __init__(
@@ -52,10 +56,11 @@ class ConsistentSeries:
         x: Coefficient,
         *,
         damping: Damping | None = None,
+        over_variance: Callable[[Coefficient], Coefficient] | None = None,
         tidy: Callable[[Coefficient], Coefficient] = lambda polynomial: polynomial,
         products: Callable[[Pairs], Coefficient] = _sum_of_products,
     ) -> None:
-        self.damping, self.tidy, self.products = damping, tidy, products
+        self.damping, self.over_variance, self.tidy, self.products = damping, over_variance, tidy, products
         self.ring, self.taylor, self.moment, self.weighted, self.x = ring, taylor, moment, weighted, x
         self.f, self.d, self.p, self.slopes = [ring.zero], [ring.one], [ring.one], [ring.zero]
         # At order k, jumps[i] = ⟨(y − ω)^(k−i) g(y)⟩, with g = f_i, or 1 for i = 0. `parts` are the g's coefficients.
@@ -90,6 +95,15 @@ class ConsistentSeries:
             return jumps
         return [jump + self.damping.image(self.parts[i], k - i) for i, jump in enumerate(jumps)]
 
+    def _thermal_line(self, excess: Coefficient, curved: Coefficient) -> Coefficient:
+        """Return the line that completes `curved` to f_k. `excess` is the f_k without collisions, less `curved`."""
+        assert self.over_variance is not None
+        ring, weighted = self.ring, self.weighted or self.moment
+        parts = ring.coefficients(self.tidy(excess))
+        covariance = self._average(parts, 1, weighted) - self._average(parts, 0, weighted) * weighted(1)
+        line = ring.integral(self.tidy(self.over_variance(self.tidy(covariance))))
+        return line - self._average(ring.coefficients(curved + line), 0, self.moment)
+
     def _advance(self, k: int) -> None:
         ring, x, tidy, weighted = self.ring, self.x, self.tidy, self.weighted or self.moment
         jumps = [
@@ -103,12 +117,17 @@ class ConsistentSeries:
         f = tidy((2 * m if k % 2 else ring.zero) + even + odd * x - self._inner(self.f, self.d, k))
         if self.damping is not None:
             f = tidy(self.damping.solved(ring.coefficients(f)))
-        if self.weighted is not None:
-            # ⟨f_k⟩ is free in the equation, and N fixes it. Without weights the mean of f is zero by itself.
-            f = tidy(f - self._average(ring.coefficients(f), 0, self.moment))
+        if self.over_variance is not None:
+            curved = tidy((ring.zero - self._inner(self.slopes, self.p, k)) * ring.reciprocal(k))
+            line = self._thermal_line(f - curved, curved)
+            f, slope = tidy(curved + line), tidy(-k * line)
+        else:
+            if self.weighted is not None:
+                # ⟨f_k⟩ is free in the equation, and N fixes it. Without weights the mean of f is zero by itself.
+                f = tidy(f - self._average(ring.coefficients(f), 0, self.moment))
+            slope = tidy(-k * f - self._inner(self.slopes, self.p, k))
         d = tidy((-m * x if k % 2 else m) - odd * ((x * x - 1) / 2))
         p = tidy(f * x + tidy(self._square(k)) * ((x * x - 1) / 4))
-        slope = tidy(-k * f - self._inner(self.slopes, self.p, k))
         parts = ring.coefficients(f)
         jumps.append(self._average(parts, 0, weighted))
         # One assignment, so that an interrupt cannot leave the cached orders half extended.

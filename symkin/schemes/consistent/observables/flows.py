@@ -151,11 +151,13 @@ def _heat_current(derivation: SteadyDerivation, giver: str) -> SeriesObservable:
 
 
 def _heat_noise(derivation: SteadyDerivation, giver: str) -> SeriesObservable:
+    derivation.check_has_noise()
     name, flows = f"heat_noise_{giver}", _ring(derivation, [giver], is_noise=True)
     if giver in _CHANGES:
         series, delay = flows.sums.exchanged_noise(_CHANGES[giver]), 0
     elif giver in flows.reservoirs.active:
-        series, delay = flows.sums.noise(flows.spectrum(giver), flows.share(giver)), flows.reservoirs.power(giver)
+        spectrum, delay = flows.spectrum(giver), flows.reservoirs.power(giver)
+        series = flows.sums.noise(spectrum, flows.share(giver), flows.thermal_later_heat(spectrum))
     else:
         return _vanishing(name, flows, derivation.order + 1, "this reservoir has no strength")
     if reason := _why_lone(derivation, flows):
@@ -166,7 +168,7 @@ def _heat_noise(derivation: SteadyDerivation, giver: str) -> SeriesObservable:
 
     prefactor = derivation.variance * _rate(derivation, flows, giver)
     found = _observable(derivation, flows, name, series, prefactor=prefactor, proof=proof, steps=2, delay=delay)
-    if derivation.expanded.has_generic_band and not flows.weights.are_equal:
+    if derivation.expanded.has_generic_band and not flows.weights.are_equal and not derivation.has_fast_collisions:
         note = "Note: r0, r1, ... are the means over the modes of omega^j/u, where u is a mode's weight and has mean 1."
         return replace(found, notes=(*found.notes, note))
     return found

@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from functools import cache, cached_property
 
-import flint
 import sympy as sp
 
 from symkin.algebra.coefficient_fields import fresh
@@ -20,11 +19,6 @@ from symkin.schemes.consistent.observables.flows_series import LazySeries
 from symkin.schemes.consistent.observables.source import SteadyDerivation
 
 _PROOF_TERMS = 2000  # bounds the time of a proof that fails. Without one a result is longer, and still right.
-
-
-def element(ring: Ring, value: sp.Expr) -> Polynomial:
-    """Return a rational number or a generator."""
-    return ring.one * flint.fmpq(value.p, value.q) if value.is_Rational else ring.generators[value]
 
 
 class Reservoirs:

@@ -8,7 +8,8 @@ import sympy as sp
 from symkin.algebra.polynomial_ring import Polynomial, Ring
 from symkin.expansion.coupling_forms import Form
 from symkin.expansion.derivation import SIZE
-from symkin.schemes.consistent.observables.flows_reservoirs import Reservoirs, element
+from symkin.schemes.consistent.damping import element
+from symkin.schemes.consistent.observables.flows_reservoirs import Reservoirs
 from symkin.schemes.consistent.observables.flows_series import LazySeries, Partners
 from symkin.schemes.consistent.observables.flows_sums import JumpSums
 from symkin.schemes.consistent.observables.flows_weights import Weights
@@ -41,7 +42,7 @@ class FlowRing:
         self._shares = {name: self._generator(self.reservoirs.share(name)) for name in names}
         decay = _decay(derivation)
         self._decay, self._lifetime = self._generator(decay), self._generator(1 / decay if decay != 0 else decay)
-        has_inverses = is_noise and not weights.are_equal
+        has_inverses = is_noise and not weights.are_equal and not derivation.has_fast_collisions
         self._inverse_weight = sp.Dummy("inverse_weight") if has_inverses else sp.S.One
         self._symbols += [self._inverse_weight, *weights.inverse_symbols] if has_inverses else []
         rounded = base.rounded or (has_inverses and weights.has_rounded_inverses)
@@ -100,6 +101,18 @@ class FlowRing:
             inverse_weight=element(ring, self._inverse_weight),
             tidy=self._tidy,
         )
+
+    def thermal_later_heat(self, spectrum: LazySeries) -> LazySeries | None:
+        """Return the p of the noise under fast collisions, and else None."""
+        over_variance = self._derivation.quotients.over_variance(self.ring)
+        if over_variance is None:
+            return None
+        moment, ring = self._lifted(self._algebra.moment), self.ring
+
+        def plain_mean(polynomial: Polynomial) -> Polynomial:
+            return self._tidy(sum((c * moment(j) for j, c in enumerate(ring.coefficients(polynomial))), ring.zero))
+
+        return self.sums.thermal_later_heat(spectrum, plain_mean, over_variance)
 
     def share(self, name: str) -> Polynomial:
         return element(self.ring, self._shares[name])

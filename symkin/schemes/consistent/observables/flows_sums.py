@@ -5,6 +5,7 @@ here leave out the factor ν(1 + σν), and count rates in units of that of all 
 
 The noise is that of the equation linearised about its steady state. Let p(ω) be the heat that one more particle at ω
 draws from a source in all later time. Each jump then counts with the square of its own heat plus its change of p.
+Fast collisions at once share out the particle's energy, so p is then linear in ω.
 """
 
 from collections.abc import Callable
@@ -122,6 +123,21 @@ class JumpSums:
         source = gradient + by_partners - later * self._scattering_rate.later()
         return later
 
+    def thermal_later_heat(
+        self,
+        spectrum: LazySeries,
+        plain_mean: Callable[[Polynomial], Polynomial],
+        over_variance: Callable[[Polynomial], Polynomial],
+    ) -> LazySeries:
+        """Return p = −ω·dQ/dP at a fixed N, where Q is the heat of this spectrum and P that of all."""
+        variances = self._a * self._b
+        tilt = variances * (self._energy * variances.each(plain_mean) - (self._energy * variances).each(plain_mean))
+        own, total = (self._mean(tilt * self._response(x, self._one, steps=1)) for x in (spectrum, self.spectrum))
+        odd = 1 if self.quotients is None else self.quotients.odd  # the order 0 of `total` is −variance/odd
+        slope: LazySeries = LazySeries(lambda order: self.tidy(over_variance(source[order]) * odd))
+        source = own + slope * total.later()
+        return slope * self._energy
+
     def _noise_of_later_heat(self, later: LazySeries) -> LazySeries:
         """Return the sum of all flows, each times (p(ω) − p(y))²."""
         squares = later * (self._gain + self._loss)
@@ -132,9 +148,12 @@ class JumpSums:
         """Return the noise of pump and loss in units of λ, given the heat that each of their jumps brings."""
         return self._mean(pumped * self._b * pumped + lost * self._a * lost)
 
-    def noise(self, spectrum: LazySeries, share: Polynomial) -> LazySeries:
-        """Return the noise of the reservoir whose spectrum is `share` times this one, divided by `share`."""
-        later = self._later_heat(self._response(spectrum, self._one, steps=1))
+    def noise(self, spectrum: LazySeries, share: Polynomial, later: LazySeries | None) -> LazySeries:
+        """Return the noise of the reservoir whose spectrum is `share` times this one, divided by `share`.
+
+        `later` is p, if that is not the one without collisions.
+        """
+        later = later or self._later_heat(self._response(spectrum, self._one, steps=1))
         arriving = self._b * self._average(spectrum, self._a, steps=1)
         leaving = self._a * self._average(spectrum.reflected(), self._b, steps=1)
         indirect = self._noise_of_later_heat(later) - self._mean(later * (arriving + leaving)).times(2)

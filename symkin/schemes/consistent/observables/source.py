@@ -5,6 +5,7 @@ from abc import abstractmethod
 import sympy as sp
 
 from symkin.algebra.polynomial_ring import Polynomial
+from symkin.errors import InputError
 from symkin.expansion.model_polynomials import Algebra
 from symkin.schemes.consistent.damping import Quotients
 from symkin.schemes.consistent.named_terms import NamedTerms
@@ -48,6 +49,17 @@ class SteadyDerivation(ExponentDerivation):
         """Return the notes for formulas that hold from this size on, if L is a symbol."""
 
     @property
+    def has_fast_collisions(self) -> bool:
+        return self.setup.dynamics.has_fast_collisions
+
+    def check_has_noise(self) -> None:
+        if self.has_fast_collisions and self.setup.dynamics.is_open:
+            raise InputError(
+                "with fast collisions beside a pump or a loss, the noise of the heat has no closed form: "
+                "approximate and steady give it in numbers"
+            )
+
+    @property
     def filling(self) -> sp.Expr:
         """ν: a number if it is fixed, or if a pump and a loss make it one, and else its symbol."""
         if not self.expanded.balance:
@@ -63,6 +75,8 @@ class SteadyDerivation(ExponentDerivation):
     def least_size_for(self, power: int, degree: int = 0) -> int:
         """Return the least L, if that is a symbol, for the mean of f_power times a polynomial of this degree.
 
-        The moment m_j needs walks of j steps, which must not feel both ends of the chain.
+        The moment m_j needs walks of j steps, which must not feel both ends of the chain. With fast collisions f_k
+        holds m_(k+1), and is divided by a variance that is zero for L = 1.
         """
-        return max(1, power // 2 + max(self.setup.coupling.sites, default=0), (power + degree) // 2)
+        site, least = max(self.setup.coupling.sites, default=0), (power + degree) // 2
+        return max(2, (power + 1) // 2 + site, least) if self.has_fast_collisions else max(1, power // 2 + site, least)
