@@ -40,7 +40,7 @@ class SchemeSolver(ABC, Generic[E]):
 
     subject: ClassVar[str]
     margin: ClassVar[int] = 10
-    elsewhere: ClassVar[str]
+    elsewhere: str
     most_meshes: ClassVar[int] = 1
     unresolved: ClassVar[str] = ""
 

@@ -60,6 +60,7 @@ class Case:
     fixed: str
     scale: int
     scale_of: str
+    collisions: str | None = None
 
     def __str__(self):
         return "-".join(str(value).replace(" ", "")[:14] for value in vars(self).values())
@@ -160,7 +161,7 @@ class Case:
         spectrum = self.spectrum
         if explicit and spectrum == "generic":
             spectrum = "1 + " + " + ".join(f"{name[1:]}*omega^{-j}" for name, j in SPECTRA["generic"][1].items())
-        shared = {"statistics": self.statistics, **self._band(explicit)}
+        shared = {"statistics": self.statistics, "collisions": self.collisions, **self._band(explicit)}
         if self.pumped:
             shared |= {"pump": "P", "loss": "Gamma"}
         if self.reservoirs == 1 and self.coupling != "operator":

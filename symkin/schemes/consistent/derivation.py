@@ -166,7 +166,7 @@ class ConsistentDerivation(SteadyDerivation):
                 f"Note: pump and loss set the filling {filling}, and {damping} is their rate over that of scattering. "
                 f"The inverse temperature at order 0 is beta0/(1 + {damping})."
             )
-        if self.has_fast_collisions:
+        if self.quotients.inverse_variance is not None:
             notes.append("Note: fast collisions keep the state thermal, so beta does not depend on omega.")
         if self.has_named_terms:
             notes.append("Note: the terms are too long to be multiplied out, so their coefficients are named pieces.")

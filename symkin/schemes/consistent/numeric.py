@@ -48,6 +48,8 @@ class ConsistentSolver(SchemeSolver[Candidate]):
     def __init__(self, system: System, *, resum: bool) -> None:
         super().__init__(system)
         self._resum = resum
+        if system.dynamics.has_fast_collisions:  # the closure does not take them
+            self.elsewhere = "The direct solver (steady) applies everywhere."
         self._mesh = _first_mesh(system) if system.is_continuum else None
 
     @cached_property
@@ -108,6 +110,8 @@ class ConsistentSolver(SchemeSolver[Candidate]):
         return self.point.floor()
 
     def instead(self) -> str:
+        if self.system.dynamics.has_fast_collisions:
+            return f"Use {'' if self._resum else 'resum, or '}the direct solver (steady, or steady_state in Python)"
         return (
             f"Use {'' if self._resum else 'resum, '}the closure (--scheme closure, or scheme='closure' in Python), "
             "which also holds for narrow lines, or the direct solver (steady, or steady_state in Python)"

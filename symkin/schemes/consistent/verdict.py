@@ -12,6 +12,7 @@ _FURTHER = (
     "Resummation (--resum) and the closure (--scheme closure) reach further, and the direct solver (steady) applies "
     "everywhere."
 )
+_FURTHER_WITH_COLLISIONS = "Resummation (--resum) may reach further, and the direct solver (steady) applies everywhere."
 
 
 def judged(
@@ -20,7 +21,8 @@ def judged(
     """`floor` says why these orders cannot reach the solution, where that is known without a look at them."""
     assert request.order is not None and request.form is not None
     floor = floor or point.floor()
-    further = _FURTHER if point.radius <= 1 and not request.resum else None
+    remedies = _FURTHER_WITH_COLLISIONS if request.system.dynamics.has_fast_collisions else _FURTHER
+    further = remedies if point.radius <= 1 and not request.resum else None
     return Trial(
         orders=orders,
         converged=point.radius > 1 and not floor,
