@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from flint import arb
+from numpy.polynomial import Polynomial
 
 from symkin._types import Array
 from symkin.approximation.observables import BY_RESERVOIR, MeanObservables, SteadyObservables
@@ -16,6 +17,7 @@ from symkin.errors import SolverError
 from symkin.kinetic.equation import State
 from symkin.kinetic.precise.observables import precise_observables
 from symkin.kinetic.steady.discrete import rates_at
+from symkin.model.levels import Levels
 from symkin.model.system import System
 from symkin.precision import SUM_ROUNDING, working_precision
 from symkin.schemes.scheme import Scheme
@@ -40,6 +42,22 @@ def _ball(value: float, error: float) -> arb:
     return arb(value, error) if math.isfinite(value + error) else arb.nan()
 
 
+@np.errstate(all="ignore")
+def _at_edges(system: System, levels: Levels, state: State) -> Array:
+    """Return the occupations of a steady state at the edges of a continuum. They are NaN beside a condensate."""
+    edges, sigma = np.array(system.band_edges()), system.sigma
+    if system.dynamics.has_fast_collisions:  # the exponent is a line, which nodes with few holes give to few digits
+        exponent = np.log(state.h / state.n)
+        known = np.isfinite(exponent)
+        if known.sum() < 2:
+            return np.full(2, np.nan)
+        line = Polynomial.fit(levels.energies[known], exponent[known], 1, w=np.minimum(state.h[known], 1))
+        gain, loss = np.ones(2), np.exp(line(edges))
+    else:
+        gain, loss = rates_at(system, levels, state, edges)
+    return np.where(loss > sigma * gain, gain / (loss - sigma * gain), np.nan)
+
+
 def _in_doubles(request: Request, reference: Reference, n: Array, *, is_direct: bool) -> dict[str, arb]:
     """Only the direct solution's values get a radius, which is their error."""
     system, levels = request.system, reference.levels
@@ -56,9 +74,7 @@ def _in_doubles(request: Request, reference: Reference, n: Array, *, is_direct: 
         estimates = observables.estimates(attribute, with_errors=is_small)
         found |= {name: _ball(x.value / modes, x.error / modes if is_direct else 0) for name, x in estimates.items()}
     if is_direct and system.is_continuum:
-        gain, loss = rates_at(system, levels, State(n, 1 + system.sigma * n), np.array(system.band_edges()))
-        with np.errstate(all="ignore"):
-            n = np.where(loss > system.sigma * gain, gain / (loss - system.sigma * gain), np.nan)
+        n = _at_edges(system, levels, State(n, 1 + system.sigma * n))
     if system.band.has_energies and (is_direct or not system.is_continuum):
         found["delta_n"] = _ball(n[0] - n[-1], SUM_ROUNDING * (n[0] + n[-1]) if is_direct else 0)
     return found
