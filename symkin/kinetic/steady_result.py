@@ -12,11 +12,13 @@ from numpy.typing import ArrayLike
 
 from symkin._types import Array, Matrix, Number
 from symkin.errors import AccuracyWarning, InputError
+from symkin.kinetic.collisions.fast_state import Thermal, beta_of_ground_state, has_fast_collisions, read_off
 from symkin.kinetic.continuum.solve import POINT_WEIGHT, check_inside
 from symkin.kinetic.observables.heat_noise import HeatNoise, heat_noise
 from symkin.kinetic.observables.measurements import Measurements, mode_functions, rate_matrix
 from symkin.kinetic.observables.relaxation import Relaxation, continuum_relaxation, relaxation_of
 from symkin.kinetic.observables.snapshots import Observed, as_it_was
+from symkin.kinetic.observables.thermal import thermal_relaxation
 from symkin.kinetic.steady.discrete import rates_at
 from symkin.model.levels import Levels
 from symkin.model.model import setup_of
@@ -47,6 +49,10 @@ class SteadyState(Observed, Result, kind="steady_state", derived=_DERIVED):
         For L = inf, pairs (energy, share of all particles) of the condensates.
     fractions
         For N = inf, the share of the particles in each mode; the selected modes have the occupation inf. Else None.
+    beta, chemical_potential
+        With `collisions="inf"`, the β and μ of n = 1/(exp(β(ω − μ)) − σ), and otherwise None. β is negative where the
+        reservoirs heat, and ±inf in a ground state. One level, or modes that are all empty or full, have no β, and
+        β = 0 has no μ.
     residual
         The largest relative mismatch of gain and loss in a mode.
     error
@@ -57,6 +63,8 @@ class SteadyState(Observed, Result, kind="steady_state", derived=_DERIVED):
     precise_occupations
         mpmath numbers, each within one unit of its last place; a 0 is exact. They keep their digits whatever
         `mpmath.mp.dps` is, which sets only how they print and add. Their text is `precise_occupations.decimals`.
+    precise_beta
+        With `collisions="inf"`, β to the digits, as text.
     precise_energies, precise_weights
         For L = inf, the quadrature nodes and their weights, likewise. Otherwise None.
     precise_error
@@ -78,6 +86,9 @@ class SteadyState(Observed, Result, kind="steady_state", derived=_DERIVED):
     error: float
     method: str
     fractions: Array | None = None
+    beta: float | None = only_with("beta", default=None)
+    chemical_potential: float | None = only_with("beta", default=None)
+    precise_beta: str | None = only_with("precise_beta", default=None)
     digits: int | None = only_with("digits", default=None)
     proven: bool = only_with("digits", default=False)
     why_unproven: str = only_with("digits", default="")
@@ -92,6 +103,11 @@ class SteadyState(Observed, Result, kind="steady_state", derived=_DERIVED):
         if self.fractions is not None:  # JSON has no inf
             given = np.array(self.occupations, dtype=float)
             object.__setattr__(self, "occupations", np.where(np.asarray(self.fractions) > 0, np.inf, given))
+        if self.beta is None and self.chemical_potential is not None:  # likewise
+            beta = beta_of_ground_state(np.array(self.occupations))
+            if len(self.condensates):
+                beta = math.copysign(math.inf, np.mean(self.energies) - self.chemical_potential)
+            object.__setattr__(self, "beta", beta)
         super().__post_init__()
 
     @property
@@ -105,6 +121,8 @@ class SteadyState(Observed, Result, kind="steady_state", derived=_DERIVED):
 
         It is 0 beside the condensate of a continuum. It is None for one mode, for N = inf, for L = inf with reservoirs
         on a few sites only or with collisions at a finite rate, and where it is below 1e-12 of the fastest rate.
+        With fast collisions it is that of the energy and of N, also beside a condensate, and None if all is empty or
+        full, or in the ground state of a continuum.
         """
         rate, is_bound = _relaxation(self)
         vars(self)["_is_bound"] = is_bound
@@ -206,6 +224,8 @@ class SteadyState(Observed, Result, kind="steady_state", derived=_DERIVED):
             from symkin.kinetic.observables.on_grids import occupations_at
 
             return occupations_at(found.system, found.levels, found.state, points.ravel()).reshape(points.shape)
+        if has_fast_collisions(found.system):
+            return _thermal_at(self, points)
         gain, loss = rates_at(found.system, found.levels, found.state, points.ravel())
         rest = loss - found.system.sigma * gain
         finite = (rest > 0) & ~np.isin(points.ravel(), self.condensates.reshape(-1, 2)[:, 0])
@@ -231,8 +251,24 @@ class SteadyState(Observed, Result, kind="steady_state", derived=_DERIVED):
         return plot_state(*curve, condensate_fraction=self.condensate_fraction, has_energies=has_energies)
 
 
+def _thermal(state: SteadyState) -> Thermal:
+    found = measured(state)
+    if state.beta is not None and state.chemical_potential is not None and math.isinf(state.beta):
+        return Thermal(state.beta, state.chemical_potential, 0.0)
+    return read_off(found.levels, found.system.sigma, found.state, math.nan if state.beta is None else state.beta)
+
+
+def _thermal_at(state: SteadyState, omega: Array) -> Array:
+    n = _thermal(state).state(omega.ravel(), measured(state).system.sigma).n
+    is_condensate = (n < 0) | np.isin(omega.ravel(), state.condensates.reshape(-1, 2)[:, 0])
+    return np.where(is_condensate, np.inf, n).reshape(omega.shape)
+
+
 def _relaxation(state: SteadyState) -> Relaxation:
     found = measured(state)
+    if has_fast_collisions(found.system):
+        stands_still = state.weights is not None and any(bath.coupling.is_local for bath in found.system.baths)
+        return Relaxation(None if stands_still else thermal_relaxation(found.network, found.state))
     if state.weights is None:
         return relaxation_of(found.network, found.state)
     if found.system.needs_grid or any(bath.coupling.is_local for bath in found.system.baths):
@@ -241,9 +277,9 @@ def _relaxation(state: SteadyState) -> Relaxation:
 
 
 def _is_unstable(state: SteadyState) -> bool:
-    """Fermions and classical particles are always stable, unless a process acts."""
+    """Fermions and classical particles are always stable, unless they collide or a process acts."""
     system = measured(state).system
-    if system.sigma <= 0 and not system.dynamics.processes:
+    if system.sigma <= 0 and not system.dynamics.processes and not has_fast_collisions(system):
         return False
     rate = state.relaxation_rate if "relaxation_rate" in vars(state) else _relaxation(state).rate
     return rate is not None and rate < 0
@@ -283,7 +319,11 @@ def measured(state: SteadyState) -> Measurements:
             levels = Levels(np.insert(state.energies, places, where), np.insert(state.weights, places, POINT_WEIGHT))
             n = np.insert(state.occupations, places, shares * state.particles / POINT_WEIGHT)
         with np.errstate(invalid="ignore"):
-            vars(state)["_measured"] = Measurements.of(system, system.network_on(levels), n)
+            restored = Measurements.of(system, system.network_on(levels), n)
+        if state.beta is not None and math.isfinite(state.beta) and system.sigma < 0:  # β tells the holes
+            thermal = read_off(levels, system.sigma, restored.state, state.beta)
+            restored = replace(restored, state=restored.state._replace(h=thermal.state(levels.energies, -1).h))
+        vars(state)["_measured"] = restored
     found: Measurements = vars(state)["_measured"]
     if (system := as_it_was(state, found.system)) is not found.system:
         found = vars(state)["_measured"] = replace(found, system=system, network=system.network_on(found.levels))
@@ -299,6 +339,8 @@ def _(state: SteadyState) -> Summary:
     if state.digits is not None:
         accuracy = f"relative error {'at most' if state.weights is None else 'about'} {state.precise_error}"
     lines = [f"{len(state.energies)} {unit}, {state.method}: {accuracy}.", *_verdict(state)]
+    if dynamics.collisions is not None and dynamics.collisions.is_fast:
+        lines.append(_temperature_line(state))
     if (rate := state.relaxation_rate) is not None:
         value = f"at most {rate:.6g}" if state.relaxation_rate_is_bound else f"{rate:.6g}"
         lines.append(f"Slowest relaxation rate: {value}." + (" The state is unstable." if rate < 0 else ""))
@@ -335,6 +377,13 @@ def _verdict(state: SteadyState) -> list[str]:
     )
     subject = "The proof is" if state.proven else "The digits are"
     return [verdict, f"{subject} for {state.caveat}."] if state.caveat else [verdict]
+
+
+def _temperature_line(state: SteadyState) -> str:
+    if state.beta is None:
+        return "There is no beta, as the state has one level, or is empty or full."
+    potential = "" if state.chemical_potential is None else f", chemical potential {state.chemical_potential:.10g}"
+    return f"Thermal: beta = {state.precise_beta or format(state.beta, '.10g')}{potential}."
 
 
 def _noise_line(state: SteadyState) -> str:

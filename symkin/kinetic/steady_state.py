@@ -8,6 +8,7 @@ import numpy as np
 from symkin import limits
 from symkin._types import Number, Parameters
 from symkin.errors import AccuracyWarning, InputError
+from symkin.kinetic.collisions.fast_state import has_fast_collisions
 from symkin.kinetic.continuum.solve import Continuum, solve_continuum
 from symkin.kinetic.equation import State
 from symkin.kinetic.observables.measurements import Measurements
@@ -16,6 +17,7 @@ from symkin.kinetic.steady.attractors import UNSTABLE
 from symkin.kinetic.steady.discrete import Solved, solve_levels
 from symkin.kinetic.steady.strategy import EMPTY
 from symkin.kinetic.steady_result import SteadyState, measured
+from symkin.kinetic.thermal_state import thermal_state
 from symkin.model.model import Model, setup_of
 from symkin.model.parameters import gathered, to_number
 from symkin.model.steps import step_doubt
@@ -56,6 +58,8 @@ def _selected(model: Model, system: System) -> SteadyState:
 
 
 def _solved(model: Model, system: System, tolerance: float, start: State | None) -> tuple[SteadyState, str]:
+    if has_fast_collisions(system):
+        return thermal_state(model, system, tolerance)
     condensates: list[tuple[float, float]] = []
     mesh = None
     if system.is_continuum:

@@ -55,7 +55,7 @@ _GIVEN_RATES = (parts.RATES, parts.NO_RESERVOIR, parts.NO_ENERGIES)
 _WRITTEN_SOURCES = (parts.CONSTANT_SOURCE, parts.FORMULA_SOURCE)
 _SOURCES_BY_ENERGY = (*_WRITTEN_SOURCES, parts.FUNCTION_SOURCE)
 _SOURCES = (*_SOURCES_BY_ENERGY, parts.LISTED_SOURCE)
-_FINITE_COLLISIONS = (parts.COLLISIONS, parts.COLLISIONS_IN_CONTINUUM)
+_ANY_COLLISIONS = (parts.COLLISIONS, parts.COLLISIONS_IN_CONTINUUM, parts.FAST_COLLISIONS)
 _GENERIC = (parts.GENERIC_SPECTRUM, parts.GENERIC_BAND)
 
 _UNIFORM_SERIES = (*_BASIC, *_BANDS, parts.UNIFORM, parts.FINITE_L)
@@ -65,10 +65,11 @@ _NETWORK = (*_CLOSED_NETWORK, *_SOURCES)
 
 METHODS = {
     # `steady_state` takes one of these three: "selection" for N=inf, "continuum" for L=inf, and otherwise "steady".
-    "steady": _solver("steady", "steady", *_NETWORK, parts.COLLISIONS, parts.FURTHER_TERMS),
+    "steady": _solver("steady", "steady", *_NETWORK, parts.COLLISIONS, parts.FAST_COLLISIONS, parts.FURTHER_TERMS),
     "continuum": _solver(
         "steady for L=inf", "steady", *_BASIC, *_SAMPLED_SPECTRA, *_BANDS_OF_ANY_SIZE, parts.UNIFORM,
         *_COUPLINGS_ON_SITES, parts.NO_RESERVOIR, *_SOURCES_BY_ENERGY, parts.INFINITE_L, parts.COLLISIONS_IN_CONTINUUM,
+        parts.FAST_COLLISIONS,
     ),
     "selection": _solver(
         "Bose selection (N=inf)", "steady", parts.BOSONS, parts.FORMULA, *_SAMPLED_SPECTRA, *_BANDS, *_COUPLINGS,
@@ -82,9 +83,9 @@ METHODS = {
         *_BASIC, *_BANDS_OF_ANY_SIZE, parts.UNIFORM, *_COUPLINGS_ON_SITES, parts.NO_RESERVOIR, *_WRITTEN_SOURCES,
         parts.INFINITE_L,
     ])),
-    "evolve": _solver("evolve", "evolve", *_NETWORK, *_FINITE_COLLISIONS, parts.INFINITE_L, parts.FURTHER_TERMS),
+    "evolve": _solver("evolve", "evolve", *_NETWORK, *_ANY_COLLISIONS, parts.INFINITE_L, parts.FURTHER_TERMS),
     "early_rate": _solver(
-        "early_rate", "early_rate", *_NETWORK, *_FINITE_COLLISIONS, parts.INFINITE_L, parts.FURTHER_TERMS,
+        "early_rate", "early_rate", *_NETWORK, *_ANY_COLLISIONS, parts.INFINITE_L, parts.FURTHER_TERMS,
     ),
 
     "lindblad": _of_exact(

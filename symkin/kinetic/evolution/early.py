@@ -5,9 +5,11 @@ from numpy.typing import ArrayLike
 
 from symkin._types import Array, Number, Parameters
 from symkin.errors import InputError, SolverError
+from symkin.kinetic.collisions.fast_state import has_fast_collisions
 from symkin.kinetic.continuum.mesh import band_mesh, unseen
 from symkin.kinetic.continuum.solve import check_inside
 from symkin.kinetic.equation import KineticEquation, State
+from symkin.kinetic.evolution.thermal import thermal_early_rate
 from symkin.kinetic.steady.discrete import rates_at
 from symkin.model.model import Model, setup_of
 from symkin.model.parameters import gathered
@@ -39,6 +41,9 @@ def _in_the_continuum(system: System, omega: Array) -> Array:
             levels, previous = mesh.levels(), flow
             gain, loss = rates_at(system, levels, _uniform(system, len(levels)), omega)
             flow = h * gain - n * loss
+            if has_fast_collisions(system):
+                network = system.network_on(levels)
+                flow = thermal_early_rate(network, system.values["nu"], omega) / network.unit
             is_settled = np.all(np.abs(flow - previous) <= _TOLERANCE * (h * gain + n * loss).max(initial=0))
             if is_settled and (is_smooth or unseen(system, mesh) <= _UNSEEN):
                 return np.asarray(flow * system.values["chi"] ** 2)
@@ -53,7 +58,8 @@ def early_rate(
 ) -> Array:
     """Return dn/dt at the uniform filling: χ² ν(1 + σν) Σ_k' γ_kk' [S(ω_k' − ω_k) − S(ω_k − ω_k')].
 
-    This is Eq. 11 of the paper. Further reservoirs, given rates, a pump and a loss add their parts.
+    This is Eq. 11 of the paper. Further reservoirs, given rates, a pump and a loss add their parts. Fast
+    collisions leave the part that is linear in ω, with the same change of N and of the energy.
 
     Parameters
     ----------
@@ -84,5 +90,7 @@ def early_rate(
         points = np.asarray(omega, dtype=float)
         return _in_the_continuum(system, points.ravel()).reshape(points.shape)
     network = system.network
+    if has_fast_collisions(system):
+        return network.levels.per_mode(thermal_early_rate(network, system.values["nu"], network.levels.energies))
     flow = KineticEquation.of(network).flow(_uniform(system, len(network.levels)))
     return network.levels.per_mode(network.unit * flow)

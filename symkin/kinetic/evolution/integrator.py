@@ -21,6 +21,7 @@ class Trajectory(NamedTuple):
     drift: float
     method: str
     time_scale: float | None
+    beta: Array | None = None  # with fast collisions
 
 
 class _Path(NamedTuple):

@@ -9,6 +9,7 @@ import numpy as np
 
 from symkin._types import Array, Matrix
 from symkin.errors import InputError
+from symkin.kinetic.collisions.fast_state import beta_of_ground_state
 from symkin.kinetic.observables.currents import Currents
 from symkin.kinetic.observables.measurements import Measurements, mode_functions, rate_matrix
 from symkin.kinetic.observables.snapshots import Observed, as_it_was
@@ -46,6 +47,9 @@ class Evolution(Observed, Result, kind="evolution", derived=["particles", "energ
     error
         For L = inf with collisions at a finite rate, an estimate of the largest relative error of an occupation. One
         below 1e-6 of the filling counts as that large. Otherwise None.
+    beta
+        With `collisions="inf"`, the inverse temperature at each time, and otherwise None. It is ±inf in a ground state,
+        and NaN where there is no temperature: on one level, and while all modes are empty or full.
     """
 
     energies: Array
@@ -58,6 +62,14 @@ class Evolution(Observed, Result, kind="evolution", derived=["particles", "energ
     method: str
     time_scale: float | None = None
     error: float | None = only_with("error", default=None)
+    beta: Array | None = only_with("beta", default=None)
+
+    def __post_init__(self) -> None:
+        if self.beta is not None:  # JSON has no inf
+            beta, rows = np.array(self.beta, dtype=float), np.array(self.occupations, dtype=float)
+            beta[np.isnan(beta)] = [beta_of_ground_state(n) for n in rows[np.isnan(beta)]]
+            object.__setattr__(self, "beta", beta)
+        super().__post_init__()
 
     @cached_property
     def _system(self) -> System:
@@ -140,6 +152,7 @@ class Evolution(Observed, Result, kind="evolution", derived=["particles", "energ
         if self.weights is not None:
             coordinates["weights"] = ("mode", self.weights)
         totals = {"particles": self.particles, "energy": self.energy, "fullest_fraction": self.fullest_fraction}
+        totals["beta"] = self.beta
         variables = {name: ("time", values) for name, values in totals.items() if values is not None}
         return dataset(self, {"occupations": (("time", "mode"), self.occupations), **variables}, coordinates)
 
@@ -156,6 +169,9 @@ def _(run: Evolution) -> Summary:
     else:
         finding = f"{how}: N drifts by {run.residual:.1e}."
     findings = [finding] if run.error is None else [finding, f"The error is about {run.error:.0e}."]
+    if run.beta is not None:
+        listed = ", ".join("none" if np.isnan(beta) else f"{beta:.8g}" for beta in run.beta[shown])
+        findings.append(f"The start thermalises at once, with its N and its energy. At these times, beta is {listed}.")
     if run.time_scale is not None and run.times.max() < _EARLY * run.time_scale:
         findings.append(f"Little moves this early: relaxation takes a time of about {run.time_scale:.0e}, or longer.")
     return Summary(

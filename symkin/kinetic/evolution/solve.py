@@ -9,11 +9,13 @@ import numpy as np
 from symkin import limits
 from symkin._types import Array, Number, Numbers, Parameters, Progress, Values
 from symkin.errors import AccuracyWarning, InputError, SolverError
+from symkin.kinetic.collisions.fast_state import has_fast_collisions
 from symkin.kinetic.continuum.mesh import MOST_NODES, starting_mesh
 from symkin.kinetic.evolution.early import check_rates_exist
 from symkin.kinetic.evolution.initial import Profile, initial_profile
 from symkin.kinetic.evolution.integrator import STATE_ERROR, Trajectory, integrate
 from symkin.kinetic.evolution.result import Evolution
+from symkin.kinetic.evolution.thermal import integrate_thermal
 from symkin.kinetic.steady_result import SteadyState
 from symkin.kinetic.steady_state import read_tolerance
 from symkin.model.model import Model, setup_of
@@ -51,7 +53,8 @@ def evolve(
 ) -> Evolution:
     """Integrate dn_k/dt = (1 + σn_k)(G_k + P_k) − n_k (Λ_k + Γ_k) from t = 0.
 
-    The rates have their true prefactor χ², and times are in the inverse of the unit of energy.
+    The rates have their true prefactor χ², and times are in the inverse of the unit of energy. With
+    `collisions="inf"` the start thermalises at once, with its N and its energy, and the result has `beta`.
 
     Parameters
     ----------
@@ -104,7 +107,8 @@ def evolve(
         if len(moments) * max(len(network.levels), system.modes) > limits.STORED_OCCUPATIONS:
             raise InputError(f"times × modes is past the limit of {limits.STORED_OCCUPATIONS}: ask for fewer times")
         lossy = replace(network, loss=network.loss + extra_loss / network.unit)
-        return integrate(lossy, profile(network.levels.energies), moments, tolerance=step_error, progress=progress)
+        follow = integrate_thermal if has_fast_collisions(system) else integrate
+        return follow(lossy, profile(network.levels.energies), moments, tolerance=step_error, progress=progress)
 
     error = None
     if system.needs_grid:
@@ -139,6 +143,7 @@ def evolve(
         method=trajectory.method,
         time_scale=trajectory.time_scale,
         error=error,
+        beta=trajectory.beta,
     )
 
 

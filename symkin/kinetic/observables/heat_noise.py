@@ -9,6 +9,7 @@ import numpy as np
 
 from symkin import limits
 from symkin._types import Array
+from symkin.kinetic.collisions.fast_state import has_fast_collisions
 from symkin.kinetic.equation import State, process_terms
 from symkin.kinetic.kernels.choice import low_rank_kernel
 from symkin.kinetic.observables.noise_equation import Counted, NoiseEquation
@@ -20,6 +21,7 @@ from symkin.kinetic.observables.noise_parts import (
     LowRankScattering,
     ProcessJumps,
 )
+from symkin.kinetic.observables.thermal import thermal_noises
 from symkin.model.dynamics import Dynamics
 from symkin.model.network import Network
 from symkin.model.system import System
@@ -183,11 +185,15 @@ def heat_noise(system: System, network: Network, state: State) -> HeatNoise:
     for part, rates in zip(network.processes, network.process_rates, strict=True):
         if not isinstance(rates, HasJumps):
             return HeatNoise(None, f"the noise of the heat is unknown, as {part.name} does not tell its single jumps")
-    if network.is_continuum and len(system.baths) > 1 and any(bath.coupling.is_local for bath in system.baths):
+    noises: Mapping[str, Array | float] | None
+    if has_fast_collisions(system):
+        noises = thermal_noises(network, state)
+    elif network.is_continuum and len(system.baths) > 1 and any(bath.coupling.is_local for bath in system.baths):
         return HeatNoise(None, _UNBOUNDED)
-    if system.needs_grid and len(system.baths) + len(system.dynamics.sources) > 1:  # one heat alone is bounded
+    elif system.needs_grid and len(system.baths) + len(system.dynamics.sources) > 1:  # one heat alone is bounded
         return HeatNoise(None, "the noise of the heat is not computed for L=inf with collisions at a finite rate")
-    noises = _in_network_units(network, state)
+    else:
+        noises = _in_network_units(network, state)
     if noises is None:
         return HeatNoise(None, _TOO_LARGE, is_failure=True)
     if not np.isfinite(list(noises.values())).all():

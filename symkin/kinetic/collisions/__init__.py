@@ -1,0 +1,1 @@
+"""Two-particle collisions in the direct solvers."""

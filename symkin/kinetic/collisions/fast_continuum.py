@@ -1,0 +1,196 @@
+"""The steady state with fast collisions for L = inf, on quadrature nodes that are refined until it settles.
+
+Bosons get a point of no weight at each edge of the band, which holds what the band cannot: the condensate.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from symkin import limits
+from symkin._types import Array
+from symkin.errors import InputError, SolverError
+from symkin.kinetic.collisions.fast_equation import ReducedEquation
+from symkin.kinetic.collisions.fast_state import Thermal, at_filling
+from symkin.kinetic.collisions.fast_steady import ThermalRoot, solve_thermal
+from symkin.kinetic.continuum.mesh import AT_AN_EDGE, MOST_NODES, USABLE, longest_panel, starting_mesh, unseen
+from symkin.kinetic.continuum.solve import POINT_WEIGHT
+from symkin.model.levels import Levels
+from symkin.model.quadrature import NODES
+from symkin.model.system import System
+from symkin.model.zone import Cells, Zone
+from symkin.precision import ROUNDING
+
+_MOST_REFINEMENTS = 200  # only guards against a loop without end: the limit on nodes bounds the work
+_PANEL_MARGIN = 100  # on the tolerance of one panel, since the errors of about as many panels add up
+_FINEST = 1e-10  # of the band: the least range of energies that is resolved, of which rounding leaves six digits
+# The share of the uncondensed particles within that range of an edge, from which the band holds any number there. In
+# three dimensions it is about √_FINEST, and in two at least a tenth.
+_NO_PEAK = 1e-2
+_STALLED = 3  # a halving that gains less than this factor is at the rounding of the energies, or at a cusp
+_RULES = {2: (14, 11), 3: (9, 7)}  # points along the side of a cell of the zone, for the result and for its error
+_AT_ONCE = 30  # cells with doubts within this factor of the worst are halved together
+_ZONE_ROUNDS = 3  # each adapts the cells to the last state. The second is usually good, as that has two numbers only
+_GRADING = 3.0 ** -np.arange(1, 22)  # distances of cuts from a pole of n: each panel is half its length away from it
+_WORTH_SOLVING = 1e-3  # the largest error of a result on a zone that is still given
+
+
+class _Solver(NamedTuple):
+    system: System
+    edges: tuple[float, float]
+
+    @property
+    def width(self) -> float:
+        return self.edges[1] - self.edges[0]
+
+    def on(self, levels: Levels, previous: ThermalRoot | None, *, has_points: bool = True) -> ThermalRoot:
+        system = self.system
+        if has_points and (system.sigma > 0):
+            # A node that rounding has put on an edge would take the condensate from the point.
+            low, high = self.edges
+            inner = np.clip(levels.energies, np.nextafter(low, high), np.nextafter(high, low))
+            levels = Levels(np.r_[low, inner, high], np.r_[POINT_WEIGHT, levels.counts, POINT_WEIGHT])
+        filling = None if system.dynamics.is_open else system.particles
+        network = system.network_on(levels)
+        if previous and previous.is_one_way:  # the rates are not needed again
+            thermal = at_filling(levels, system.sigma, system.particles, previous.thermal.beta)
+            return previous._replace(equation=ReducedEquation(network), thermal=thermal)
+        root = solve_thermal(network, filling, previous.thermal if previous else None)
+        return root._replace(doubt=previous.doubt) if previous else root
+
+    def inner(self, root: ThermalRoot) -> slice:
+        return slice(1, -1) if self.system.sigma > 0 else slice(None)
+
+    def change(self, one: ThermalRoot, other: ThermalRoot) -> float:
+        """Return the largest change of the exponent, relative where that is large, or of a condensate's share."""
+        ends = np.array(self.edges)
+        if math.isinf(one.thermal.beta) and one.thermal.beta == other.thermal.beta:
+            return abs(one.thermal.anchor - other.thermal.anchor) / self.width
+        first, second = one.thermal.exponent(ends), other.thermal.exponent(ends)
+        with np.errstate(invalid="ignore"):
+            of_exponent = np.nan_to_num(np.abs(first - second) / np.maximum(1, np.abs(first)), nan=np.inf).max()
+        of_points = POINT_WEIGHT * np.abs(one.state.n[[0, -1]] - other.state.n[[0, -1]]).max() / one.particles
+        return float(max(of_exponent, of_points))
+
+    def without_false_condensate(self, root: ThermalRoot) -> ThermalRoot:
+        """In one or two dimensions, the points hold what belongs to a peak that is narrower than doubles resolve."""
+        if self.system.sigma <= 0 or not math.isfinite(root.thermal.beta):
+            return root
+        inner, levels = self.inner(root), root.network.levels
+        nodes = Levels(levels.energies[inner], levels.counts[inner])
+        particles = nodes.counts * root.state.n[inner]
+        is_close = np.abs(nodes.energies - root.thermal.anchor) < _FINEST * self.width
+        return (
+            self.on(nodes, root, has_points=False) if particles[is_close].sum() > _NO_PEAK * particles.sum() else root
+        )
+
+
+def _on_a_line(system: System, tolerance: float) -> tuple[ThermalRoot, float]:
+    mesh, is_smooth = starting_mesh(system, tolerance)
+    solver = _Solver(system, mesh.extent())
+    root, error = solver.on(mesh.levels(), None), math.inf
+    if math.isnan(root.thermal.beta):
+        return root, 0.0
+    for _ in range(_MOST_REFINEMENTS):
+        n, h = (mesh.by_panel(part[solver.inner(root)]) for part in root.state)
+        # A Fermi edge decides β even where it holds few of the particles. The rounding of the energies is no feature.
+        functions = np.stack([n, h, n * h] if system.sigma < 0 and math.isfinite(root.thermal.beta) else [n, h])
+        steepness = abs(root.thermal.beta) * np.abs(solver.edges).max() if math.isfinite(root.thermal.beta) else 0
+        noise = ROUNDING * steepness * np.maximum(h, 1)
+        rough = mesh.unresolved(functions, tolerance / _PANEL_MARGIN, noise)
+        rough &= np.ptp(mesh.nodes[0], axis=1) > _FINEST * solver.width / _PANEL_MARGIN
+        finer = mesh.zoomed(rough, n) if rough.any() else mesh.split()
+        if len(finer.panels) * NODES > MOST_NODES[is_smooth]:
+            break
+        mesh, previous, root = finer, root, solver.on(finer.levels(), root)
+        if rough.any():
+            continue
+        last, error = error, solver.change(previous, root)
+        if not is_smooth and math.isfinite(root.thermal.beta):
+            error = max(error, unseen(system, mesh))
+        if error <= max(tolerance, root.error):
+            break
+        if is_smooth and error > last / _STALLED:
+            error = _STALLED * max(error, last)
+            break
+    if not error <= max(tolerance, AT_AN_EDGE * USABLE):
+        raise SolverError(
+            f"the continuum did not converge within the limit of {MOST_NODES[is_smooth]} quadrature nodes, as happens "
+            "for a spectrum with jumps or an extremely narrow line, and at a sharp cusp of the band: use a finite L"
+        )
+    return solver.without_false_condensate(root), error
+
+
+def _doubts(cells: Cells, sigma: int, thermal: Thermal | None) -> Iterator[Array]:
+    """Yield for each cell its range of energies, and by how many particles its two rules differ."""
+    rules = _RULES[cells.zone.dimension]
+    for chunk in cells.chunks(rules[0]):
+        nodes = [chunk.nodes(points) for points in rules]
+        fine, coarse = (np.sum(w * (thermal.state(x, sigma).n if thermal else 0), axis=1) for x, w in nodes)
+        yield np.array([np.ptp(nodes[0][0], axis=1), np.nan_to_num(np.abs(fine - coarse), posinf=0)])
+
+
+def _adapted(cells: Cells, sigma: int, thermal: Thermal | None, *, longest: float, goal: float) -> Cells:
+    """Halve the cells that span more than `longest`, and then the worst ones until the doubts sum to the `goal`."""
+    dimension, finest = cells.zone.dimension, _FINEST * np.ptp(cells.zone.extent)
+    most = limits.ZONE_NODES // _RULES[dimension][0] ** dimension
+    found = np.hstack(list(_doubts(cells, sigma, thermal)))
+    while True:
+        spans, doubts = found[0], np.where(found[0] > finest, found[1], 0)
+        chosen = spans > longest
+        if not chosen.any() and doubts.sum() > goal:
+            chosen = doubts > doubts.max() / _AT_ONCE
+        if not chosen.any() or len(cells) + chosen.sum() * (2**dimension - 1) > most:
+            return cells
+        halves = cells[chosen].halved()
+        cells, found = cells[~chosen] + halves, np.hstack([found[:, ~chosen], *_doubts(halves, sigma, thermal)])
+
+
+def _cuts(system: System, zone: Zone, longest: float, thermal: Thermal | None) -> Array:
+    """Cut the band so that each panel resolves the spectra, the pump and the loss, and a Fermi edge or a Bose peak."""
+    low, high = zone.extent
+    cuts = np.linspace(low, high, math.ceil(2 * (high - low) / longest) + 1)
+    for source in system.dynamics.sources:
+        cuts = cuts if source.is_constant else np.union1d(cuts, source.knots(system.values, low, high))
+    if thermal is None or (potential := thermal.chemical_potential) is None:
+        return cuts
+    centre = min(max(potential, low), high)
+    nearest = max(abs(potential - centre), 0 if system.sigma > 0 else 1 / abs(thermal.beta))
+    distances = (high - low) * _GRADING
+    distances = distances[distances > nearest / _STALLED]
+    return np.unique(np.clip(np.r_[cuts, centre, centre - distances, centre + distances], low, high))
+
+
+def _on_a_zone(system: System, zone: Zone, tolerance: float) -> tuple[ThermalRoot, float]:
+    solver, (points, fewer) = _Solver(system, zone.extent), _RULES[zone.dimension]
+    if not solver.width > 0:
+        raise InputError("the dispersion is flat, which leaves no continuum: give a finite L")
+    if (longest := longest_panel(system, solver.width)) is None:
+        raise SolverError("in several momenta the continuum needs smooth spectra with no narrow line: give a large L")
+    cells = _adapted(zone.first_cells(), system.sigma, None, longest=longest, goal=0)
+    root, error = solver.on(cells.levels(fewer, _cuts(system, zone, longest, None)), None), 0.0
+    for done in range(0 if math.isnan(root.thermal.beta) else _ZONE_ROUNDS):
+        goal = tolerance * root.particles / _PANEL_MARGIN ** (done / 2)
+        cells = _adapted(cells, system.sigma, root.thermal, longest=longest / 2**done, goal=goal)
+        cuts = _cuts(system, zone, longest, root.thermal)
+        root = solver.on(cells.levels(points, cuts), root)
+        # At a condensate both rules err alike, by a few times their difference.
+        error = AT_AN_EDGE * solver.change(root, solver.on(cells.levels(fewer, cuts), root))
+        if done and error <= tolerance:
+            break
+    if not error < _WORTH_SOLVING:
+        raise SolverError(
+            f"the continuum did not converge within the limit of {limits.ZONE_NODES} momenta, as happens for a narrow "
+            "line or a cold Fermi sea in three dimensions: give a large L"
+        )
+    return solver.without_false_condensate(root), error
+
+
+def solve_fast(system: System, tolerance: float) -> ThermalRoot:
+    """Return the steady state of a finite system or a continuum. The error of the latter is that of its exponent."""
+    if not system.is_continuum:
+        return solve_thermal(system.network, None if system.dynamics.is_open else system.particles / system.modes)
+    root, error = _on_a_zone(system, system.zone, tolerance) if system.zone else _on_a_line(system, tolerance)
+    return root._replace(error=max(root.error, error))

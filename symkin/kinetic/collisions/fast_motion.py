@@ -1,0 +1,126 @@
+"""The course in time of a thermal state.
+
+The variables are z = asinh(β·width), and unless N is conserved the logarithm of the filling, or for fermions of its
+odds. Every value of them is a state, and a tolerance on them is one on β and on N, however cold or empty the system is.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from symkin._types import Array
+from symkin.errors import SolverError
+from symkin.kinetic.collisions.fast_equation import ReducedEquation
+from symkin.kinetic.collisions.fast_state import Thermal, at_filling, thermalised
+from symkin.kinetic.equation import State
+
+if TYPE_CHECKING:
+    from scipy.integrate import OdeSolver
+
+# The relative variance of the energy at which cooling is halted, short of underflow. Ten decades above it the halt
+# changes β by less than the least tolerance times β, and from there on a state counts as the ground state.
+_HALTED, _FROZEN = 1e-160, 1e-150
+# The logarithm of the filling below which particles are classical to all digits, so that N only scales the state.
+_DILUTE = -200.0
+_FULLEST = 230.0  # the logarithm of the largest filling, 1e100: its square and the rates still fit a double
+_COLDEST = 45.0  # in z. Beyond, all gaps that doubles hold are frozen, so only a trial step goes there
+_COOLING_STEP = 0.25  # in z, in the search for a start beside the ground state: it cannot jump from 1e-16 to underflow
+_NEGLIGIBLE = 1e-16  # the share of particles or of energy by which a start is moved off an edge of the states
+
+
+class Runaway(SolverError):
+    """The particles outgrow the range of doubles."""
+
+
+class Motion:
+    """The path from the occupations `start`, after they have thermalised.
+
+    An empty or a full system is first moved by its pump or its loss for a time that is negligible beside `soonest`.
+    """
+
+    def __init__(self, equation: ReducedEquation, start: Array, *, soonest: float = math.inf) -> None:
+        self.equation, network = equation, equation.network
+        self._levels, self._sigma = network.levels, network.sigma
+        self._filling = float(np.average(start, weights=self._levels.counts))
+        self.first = thermalised(self._levels, self._sigma, start)
+        beta, holes = self.first.beta, float(np.average(1 + self._sigma * start, weights=self._levels.counts))
+        filling = self._filling
+        if filling == 0 or holes == 0:
+            rates = network.pump if filling == 0 else network.loss
+            moved = _NEGLIGIBLE * min(soonest, 1 / (network.pump + network.loss).max(), self._scattering_time())
+            moved *= float(np.average(rates, weights=self._levels.counts))
+            beta = thermalised(self._levels, 0, rates).beta * (1 if filling == 0 else -1)
+            filling, holes = (moved, 1.0) if filling == 0 else (1.0, moved)
+        odds = [math.log(filling / (holes if self._sigma < 0 else 1))] if equation.is_open else []
+        self.start = np.array([0.0 if math.isnan(beta) else math.asinh(beta * equation.width), *odds])
+        if math.isinf(beta):
+            step, self.start[0] = math.copysign(_COOLING_STEP, beta), 0.0
+            while self._variance(self.at(self.start)[1]) > _NEGLIGIBLE**2 and abs(self.start[0]) < _COLDEST:
+                self.start[0] += step
+
+    def _scattering_time(self) -> float:
+        counts = self._levels.counts
+        spread = self.equation.power.spread(counts, counts)
+        return counts.sum() * self.equation.width**2 / spread if spread > 0 else math.inf
+
+    def at(self, y: Array) -> tuple[Thermal, State]:
+        """Return the state of the variables. Very dilute particles or holes are more than they should be."""
+        beta = math.sinh(np.clip(y[0], -_COLDEST, _COLDEST)) / (self.equation.width or 1)
+        odds = float(np.clip(y[1], _DILUTE, -_DILUTE if self._sigma < 0 else 2 * _FULLEST)) if len(y) > 1 else None
+        if odds is None:
+            thermal = at_filling(self._levels, self._sigma, self._filling, beta)
+        elif self._sigma >= 0:
+            thermal = at_filling(self._levels, self._sigma, math.exp(odds), beta)
+        elif odds <= 0:
+            thermal = at_filling(self._levels, -1, 1 / (1 + math.exp(-odds)), beta)
+        else:
+            holes = at_filling(self._levels, -1, 1 / (1 + math.exp(odds)), -beta)
+            thermal = Thermal(beta, holes.anchor, -holes.offset)
+        return thermal, self.equation.state(thermal)
+
+    def _amount(self, state: State) -> float:
+        """Return the change of N for each unit of its variable."""
+        particles, vacancies = (float(part.sum()) for part in self.equation.weighted(state))
+        return particles * vacancies / (particles + vacancies) if self._sigma < 0 else particles
+
+    def _variance(self, state: State) -> float:
+        return float(self.equation.directions(state).norms[1]) / self._amount(state) / (self.equation.width or 1) ** 2
+
+    def reported(self, y: Array) -> tuple[float, Array]:
+        """Return β and the occupations."""
+        thermal, state = self.at(y)
+        n = state.n * math.exp(min(y[1] - _DILUTE, 0)) if len(y) > 1 else state.n
+        if not self.equation.width:
+            return math.nan, n
+        return (math.copysign(math.inf, y[0]) if self._variance(state) < _FROZEN else thermal.beta), n
+
+    @np.errstate(all="ignore")
+    def _velocity(self, _: float, y: Array) -> Array:
+        equation, state = self.equation, self.at(y)[1]
+        directions, amount = equation.directions(state), self._amount(state)
+        of_particles, of_energy = equation.flow(state, directions)
+        least = _HALTED * amount * equation.width**2 if of_energy * y[0] < 0 else 0.0
+        variance = directions.norms[1] + least
+        of_z = -of_energy / variance * equation.width / np.cosh(y[0]) if variance > 0 else 0.0
+        return np.nan_to_num([of_z, of_particles / amount][: len(y)])
+
+    def steps(self, end: float, tolerance: float) -> Iterator["OdeSolver"]:
+        """Yield the solver after each step. It is Radau IIA, as the energy may relax far faster than N."""
+        from scipy.integrate import Radau
+
+        speed = float(np.abs(self._velocity(0, self.start)).max())
+        first = min(end, tolerance / speed) if speed else end
+        # The variables are logarithms, so the absolute tolerance is the one that counts.
+        relative = max(tolerance / _COLDEST, 200 * np.finfo(float).eps)
+        with np.errstate(all="ignore"):
+            solver = Radau(self._velocity, 0, self.start, end, rtol=relative, atol=tolerance, first_step=first)
+        while solver.status == "running":
+            with np.errstate(all="ignore"):
+                message = solver.step()
+            if solver.status == "failed":
+                raise SolverError(f"the integration of N and the energy failed: {message}")
+            if self._sigma >= 0 and len(solver.y) > 1 and solver.y[1] > _FULLEST:
+                raise Runaway("the particles grow past 1e100 in each mode, as the pump outgrows the loss")
+            yield solver

@@ -1,0 +1,96 @@
+"""Evolution with fast collisions: the start thermalises at once, and then only N and the energy move."""
+
+import math
+import warnings
+
+import numpy as np
+
+from symkin._types import Array, Progress
+from symkin.errors import AccuracyWarning, SolverError
+from symkin.kinetic.collisions.fast_equation import ReducedEquation
+from symkin.kinetic.collisions.fast_motion import Motion
+from symkin.kinetic.collisions.fast_power import DensePower
+from symkin.kinetic.collisions.fast_state import Thermal, thermalised
+from symkin.kinetic.equation import State
+from symkin.kinetic.evolution.integrator import Trajectory
+from symkin.model.network import Network
+
+_MOST_STEPS = 100_000  # they take about ten minutes; a system that comes to rest needs some hundreds
+_TOO_COLD = (
+    "where the excitations are below 1e-150 of the particles, beta is given as infinite, though the reservoir may keep "
+    "it finite: steady gives its limit"
+)
+
+
+def _follow(motion: Motion, clock: Array, *, tolerance: float, progress: Progress | None) -> tuple[Array, list[Array]]:
+    """Return the variables at the times of the `clock`, and some on the way, about three to a decade of time."""
+    path, milestones, marked = np.empty((len(clock), len(motion.start))), [], 0.0
+    for count, solver in enumerate(motion.steps(float(clock.max()), tolerance)):
+        if count == _MOST_STEPS:
+            raise SolverError(f"the integration passed the limit of {_MOST_STEPS} steps: ask for an earlier time")
+        if np.any(passed := (solver.t_old < clock) & (clock <= solver.t)):
+            path[passed] = solver.dense_output()(clock[passed]).T
+        if solver.t > 2 * marked:
+            milestones.append(solver.y)
+            marked = solver.t
+        if progress is not None:
+            progress(float(np.mean(clock <= solver.t)))
+    return path, milestones
+
+
+def integrate_thermal(
+    network: Network, start: Array, times: Array, *, tolerance: float, progress: Progress | None
+) -> Trajectory:
+    """Return the occupations of the levels and β at the given times."""
+    equation, counts = ReducedEquation(network), network.levels.counts
+    with np.errstate(over="ignore"):
+        clock = network.unit * times
+    if not np.isfinite(clock.max()):
+        raise SolverError("the last time, multiplied by χ², is past the range of floats: ask for an earlier one")
+    first = thermalised(network.levels, network.sigma, start)
+    state = equation.state(first)
+    occupations, beta = np.tile(state.n, (len(times), 1)), np.full(len(times), first.beta)
+    milestones, is_later = [state.n], clock > 0
+    can_move = equation.gains_and_losses(state, 0 * start).any() or (equation.width and start.any() and state.h.any())
+    if can_move and is_later.any():
+        motion = Motion(equation, start, soonest=float(clock[is_later].min()))
+        path, on_the_way = _follow(motion, clock[is_later], tolerance=tolerance, progress=progress)
+        beta[is_later], occupations[is_later] = map(list, zip(*map(motion.reported, path), strict=True))
+        milestones += [motion.reported(y)[1] for y in on_the_way] if network.is_continuum else []
+        if np.isinf(beta[is_later]).any() and _may_return(equation, beta[is_later][np.isinf(beta[is_later])][0]):
+            warnings.warn(_TOO_COLD, AccuracyWarning, stacklevel=4)
+    total = float(counts @ start)
+    return Trajectory(
+        occupations=occupations,
+        milestones=np.array(milestones),
+        particles=total,
+        drift=0.0 if equation.is_open or not total else float(np.abs(occupations @ counts / total - 1).max()),
+        method=f"Radau IIA for N and the energy, {equation.power.method}",
+        time_scale=_time_scale(equation, state),
+        beta=beta,
+    )
+
+
+def _may_return(equation: ReducedEquation, beta: float) -> bool:
+    return isinstance(equation.power, DensePower) and not equation.power.lacks_jumps(up=beta > 0)
+
+
+def _time_scale(equation: ReducedEquation, state: State) -> float | None:
+    """Return the time in which the faster of N and the energy relaxes at the start, or None if nothing moves."""
+    rates = np.diagonal(equation.jacobian(state, equation.directions(state)))
+    fastest = equation.network.unit * max(np.abs(rates).max(), np.abs(equation.decay).max())
+    return 1 / float(fastest) if fastest > np.finfo(float).tiny else None
+
+
+def thermal_early_rate(network: Network, filling: float, omega: Array) -> Array:
+    """Return dn/dt at these energies, in true units, from a uniform filling of the network's levels."""
+    equation, levels = ReducedEquation(network), network.levels
+    state = State.of(np.full(len(levels), filling), network.sigma)
+    if not (state.n * state.h).any():  # the first particles, or the first holes, are a classical gas
+        rates = network.loss if filling else network.pump
+        first: Thermal = thermalised(levels, 0, rates)
+        return np.asarray(math.copysign(network.unit, -filling or 1) * first.state(omega, 0).n)
+    directions = equation.directions(state)
+    of_particles, of_energy = equation.flow(state, directions) / np.where(directions.norms > 0, directions.norms, 1)
+    heights = omega - directions.pivot - directions.shift
+    return np.asarray(network.unit * state.n[0] * state.h[0] * (of_particles + of_energy * heights))

@@ -1,0 +1,50 @@
+"""The steady state with fast collisions, as the result that users get."""
+
+import math
+
+import numpy as np
+
+from symkin.kinetic.collisions.fast_continuum import solve_fast
+from symkin.kinetic.continuum.solve import POINT_WEIGHT
+from symkin.kinetic.equation import State
+from symkin.kinetic.observables.measurements import Measurements
+from symkin.kinetic.steady.strategy import EMPTY
+from symkin.kinetic.steady_result import SteadyState
+from symkin.model.levels import Levels
+from symkin.model.model import Model
+from symkin.model.system import System
+
+_SMALLEST_CONDENSATE = 1e-14  # of the particles: the rounding of their sum could make a smaller one
+
+
+def thermal_state(model: Model, system: System, tolerance: float) -> tuple[SteadyState, str]:
+    """Return the state, and a text if it is unstable or one of several."""
+    root = solve_fast(system, tolerance)
+    network, thermal = root.network, root.thermal
+    n, h = root.state
+    n = np.where(n < EMPTY, 0.0, n)
+    energies, counts = network.levels.energies, network.levels.counts
+    if system.is_continuum:
+        is_node = counts != POINT_WEIGHT
+        is_condensate = ~is_node & (counts * n > _SMALLEST_CONDENSATE * root.particles)
+        condensates = np.column_stack([energies, counts * n / (root.particles or 1)])[is_condensate]
+        shown = energies[is_node], n[is_node], counts[is_node]
+        if not np.all(kept := is_node | is_condensate):
+            network, n, h = system.network_on(Levels(energies[kept], counts[kept])), n[kept], h[kept]
+    else:
+        condensates, shown = np.zeros(0), (*map(network.levels.per_mode, (energies, n)), None)
+    state = SteadyState(
+        model=model,
+        parameters=system.parameters,
+        energies=shown[0],
+        occupations=shown[1],
+        weights=shown[2],
+        condensates=condensates if condensates.size else np.zeros(0),
+        beta=None if math.isnan(thermal.beta) else thermal.beta,
+        chemical_potential=thermal.chemical_potential,
+        residual=root.residual,
+        error=root.error,
+        method="fast collisions",
+    )
+    vars(state)["_measured"] = Measurements(system, network, State(n, h))
+    return state, root.doubt
