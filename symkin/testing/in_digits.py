@@ -7,6 +7,7 @@ next terms, and so finds the constant at a far larger ε, and with far fewer dig
 
 import itertools
 import math
+import warnings
 from collections.abc import Callable
 from fractions import Fraction
 from functools import cache, partial
@@ -15,11 +16,11 @@ from typing import Any, NamedTuple
 import mpmath
 import numpy as np
 
-from symkin.errors import InputError, SolverError
+from symkin.errors import AccuracyWarning, InputError, SolverError
 from symkin.model.precise.network import check_has_digits
 from symkin.model.system import System
 from symkin.precision import EVALF_LOCK
-from symkin.testing.narrowing import HALVED, NOT_HALVED, USUAL_CAUSES, is_flat
+from symkin.testing.narrowing import HALVED, NOT_HALVED, is_flat, usual_causes
 from symkin.testing.samples import GUARD_DIGITS, ErrorSample, sample
 
 _VISIBLE = 1e-10  # of a term: an error of 1e-6 in a coefficient that makes up a ten-thousandth of it
@@ -125,6 +126,17 @@ def _limit(at: Callable[[int], ErrorSample], depth: int, order: int) -> _Limit:
     return _Limit(depth, max(abs(level[-1]) for level in limits), truncation, noise, floor)
 
 
+def _power(at: Callable[[int], ErrorSample], limit: _Limit, order: int) -> float:
+    """Return the power of ε in the error that the extrapolation leaves."""
+    growth = limit.size / (_limit(at, limit.depth - 1, order).size + limit.floor)
+    return order + 1 - float(mpmath.log(growth, 2))
+
+
+def _is_wrong(at: Callable[[int], ErrorSample], limit: _Limit, order: int) -> bool:
+    """Extrapolation leaves a power that is not whole, and one that is high enough is no fault."""
+    return limit.is_significant and not _power(at, limit, order) >= order + 2
+
+
 def _limits(at: Callable[[int], ErrorSample], *, order: int, depth: int, needed: mpmath.mpf) -> list[_Limit]:
     """Narrow the band further until noise outweighs what that gains, or the verdict is plain."""
     limits = [_limit(at, depth, order)]
@@ -132,7 +144,7 @@ def _limits(at: Callable[[int], ErrorSample], *, order: int, depth: int, needed:
         last = limits[-1]
         if last.truncation <= (last.noise if last.bound <= needed else last.floor):
             break
-        if len(limits) >= _CONFIRMATIONS and all(limit.is_significant for limit in limits[-_CONFIRMATIONS:]):
+        if len(limits) >= _CONFIRMATIONS and all(_is_wrong(at, x, order) for x in limits[-_CONFIRMATIONS:]):
             break
         limits.append(_limit(at, last.depth + 1, order))
     return limits
@@ -152,12 +164,13 @@ def _size_of_term(system: System, found: ErrorSample, depth: int, order: int) ->
     return min(max(following, first / _FASTEST_FALL**order), first / _SLOWEST_FALL**order)
 
 
-def _failure(at: Callable[[int], ErrorSample], limit: _Limit, *, order: int, widest: Fraction) -> Exception:
+def _failure(
+    system: System, at: Callable[[int], ErrorSample], limit: _Limit, *, order: int, widest: Fraction
+) -> Exception:
     last = at(limit.depth)
     if last.has_doubles:
         return InputError("the function's values have the digits of doubles only: with digits, compute all in mpmath")
-    growth = limit.size / (_limit(at, limit.depth - 1, order).size + limit.floor)
-    power = order + 1 - float(mpmath.log(growth, 2))
+    power = _power(at, limit, order)
     rows = [
         f"  ε = {float(widest) * 2.0**-k:.3e}  error {mpmath.nstr(_error(at(k)), 4)}"
         for k in range(limit.depth - _WIDTHS + 1, limit.depth + 1)
@@ -165,7 +178,7 @@ def _failure(at: Callable[[int], ErrorSample], limit: _Limit, *, order: int, wid
     lines = [
         f"order {order} means an error that falls as ε^{order + 2}, but it falls as ε^{power:.1f} in the limit:",
         *rows,
-        USUAL_CAUSES,
+        usual_causes(system),
     ]
     # The wrong term on the widest band, beside a right one of its order.
     wrong_order = max(0, round(power) - 1)
@@ -173,6 +186,16 @@ def _failure(at: Callable[[int], ErrorSample], limit: _Limit, *, order: int, wid
     if wrong < _LIKE_DOUBLES * mpmath.ldexp(last.variation, limit.depth) / _SLOWEST_FALL**wrong_order:
         lines.append("An error so small can come from a double in the function: write 1/3 as mpmath.mpf(1)/3.")
     return AssertionError("\n".join(lines))
+
+
+def _warn_of_few_energies(count: int, order: int) -> None:
+    """A term of this order has the degree order + 1, and so may vanish at that many energies."""
+    if count < order + 2:
+        message = (
+            f"the function is right at the {count} energies of this system, but a wrong term of order {order} can "
+            f"vanish at all of them: to test a formula in omega, take a system with {order + 2} energies or more"
+        )
+        warnings.warn(message, AccuracyWarning, stacklevel=4)
 
 
 def assert_in_digits(system: System, function: Callable[..., Any], *, order: int, quantity: str, digits: int) -> None:
@@ -191,9 +214,10 @@ def assert_in_digits(system: System, function: Callable[..., Any], *, order: int
         limits = _limits(at, order=order, depth=depth, needed=needed)
         # The last significant limit stands, unless one on a narrower band is sharp enough to contradict it.
         for place, limit in reversed(list(enumerate(limits))):
-            if limit.is_significant and all(limit.size <= 2 * later.bound for later in limits[place + 1 :]):
-                raise _failure(at, limit, order=order, widest=widest)
+            if _is_wrong(at, limit, order) and all(limit.size <= 2 * later.bound for later in limits[place + 1 :]):
+                raise _failure(system, at, limit, order=order, widest=widest)
         if any(limit.bound <= needed for limit in limits):
+            _warn_of_few_energies(at(first).energies, order)
             return
     enough = max(digits + digits // 2, _DIGITS_FOR_EACH_ORDER * (order + 3))
     doubt = "a wrong term could be lost in rounding"

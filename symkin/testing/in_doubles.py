@@ -14,7 +14,7 @@ from symkin.kinetic.steady_result import measured
 from symkin.kinetic.steady_state import solve_system
 from symkin.model.model import Model, setup_of
 from symkin.model.system import System
-from symkin.testing.narrowing import HALVED, NOT_HALVED, USUAL_CAUSES, is_flat, wanted_keywords
+from symkin.testing.narrowing import HALVED, NOT_HALVED, is_flat, usual_causes, wanted_keywords
 
 _HALVINGS = 16  # even an error of order ε³ falls from 1 to rounding in so many
 _SLACK = 0.2  # in the observed power of ε: the next term bends it by less, and a wrong order lacks a whole 1
@@ -135,5 +135,5 @@ def assert_in_doubles(
         table = "\n".join(f"  ε = 2^-{index:<2}  error {step.error:.3e}" for index, step in enumerate(steps))
         raise AssertionError(
             f"order {order} means an error that falls as ε^{power}, but it falls as ε^{observed:.1f}:\n{table}\n"
-            + USUAL_CAUSES
+            + usual_causes(whole)
         )

@@ -16,7 +16,15 @@ from symkin.precision import EVALF_LOCK
 
 HALVED = 0.01  # a width that misses its half by more would bias the observed power noticeably
 NOT_HALVED = "halving the band's parameters does not halve its energies: write it with one energy scale"
-USUAL_CAUSES = "A finite system needs its own moments, and the series of another coupling leaves a floor."
+_USUAL_CAUSES = "A finite system needs its own moments, and the series of another coupling leaves a floor."
+_LISTED = (
+    " The listed energies or hoppings narrow too, so fixed moments, as in generated code, cannot follow: compute them "
+    "from the arguments modes and weights, or give the band a scale, as in hopping=[['-J', 0], [0, '2*J']]."
+)
+
+
+def usual_causes(system: System) -> str:
+    return _USUAL_CAUSES + ("" if system.band.energy_names else _LISTED)
 
 
 def check_can_shrink(system: System) -> None:

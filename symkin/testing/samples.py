@@ -42,6 +42,7 @@ class ErrorSample(NamedTuple):
     floor: mpmath.mpf  # the rounding of the comparison itself, with its guard digits
     variation: mpmath.mpf  # of the direct solution across the band
     width: mpmath.mpf
+    energies: int  # the different ones at which the two were compared
     has_doubles: bool  # whether all that the function returned fits into doubles
 
 
@@ -126,7 +127,8 @@ def sample(
         weights = [mpmath.mpf(1)] * len(energies)
     energies = [energy * factor.numerator / factor.denominator for energy in energies]
 
-    held = [mode for mode in range(len(n)) if n[mode] > 0 and h[mode] > 0]
+    distinct = range(len(n)) if system.is_continuum else np.unique(network.of_modes, return_index=True)[1].tolist()
+    held = [mode for mode in distinct if n[mode] > 0 and h[mode] > 0]
     if len(held) < 2 or energies[0] == energies[-1]:
         raise InputError("a test of convergence needs two energies whose modes are neither empty nor full")
     chosen = [held[place] for place in np.unique(np.linspace(0, len(held) - 1, count).round().astype(int))]
@@ -150,5 +152,6 @@ def sample(
         floor=floor,
         variation=max(truth) - min(truth),
         width=energies[-1] - energies[0],
+        energies=len({energies[mode] for mode in chosen}),
         has_doubles=len(set(found)) > 1 and all(x == float(x) for x in found),
     )

@@ -12,6 +12,7 @@ from symkin.testing import assert_converges
 
 THERMAL = sk.Model("exp(b*omega/2)", statistics="fermi")
 SMALL = {"L": 4, "N": 2}
+pytestmark = pytest.mark.filterwarnings("ignore:the function is right at the")
 
 
 def generated(model, order):
@@ -94,3 +95,26 @@ def test_a_parameter_named_digits_wins():
     model = sk.Model("exp(digits*omega/2)")
     assert_converges(model, lambda omega, digits: digits * omega, order=2, digits=0.5, **SMALL)
     assert_converges(model, lambda w, digits: digits * w, order=2, digits=30, parameters={"digits": 0.5, **SMALL})
+
+
+def test_a_pass_on_too_few_energies_warns(recwarn):
+    assert_converges(THERMAL, lambda w, b: b * w, order=2, digits=30, b=1, **SMALL)
+    assert not recwarn
+    with pytest.warns(sk.AccuracyWarning, match="right at the 2 energies.*with 4 energies"):
+        assert_converges(THERMAL, lambda w, b: b * w + (b * w) ** 2, order=2, digits=30, b=1, L=2, N=1)
+
+
+def test_a_broken_power_passes_only_above_the_order():
+    def with_power(power):
+        return lambda w, b: b * w + abs(b * w) ** power
+
+    assert_converges(THERMAL, with_power(4.5), order=2, digits=40, b=1, **SMALL)
+    with pytest.raises(AssertionError, match=r"falls as ε\^3\.5"):
+        assert_converges(THERMAL, with_power(3.5), order=2, digits=40, b=1, **SMALL)
+
+
+def test_fixed_moments_of_listed_energies_get_advice_that_works():
+    listed, scaled = sk.Model(energies=[-1, 0, 2]), sk.Model(hopping=[["-J", 0, 0], [0, 0, 0], [0, 0, "2*J"]])
+    with pytest.raises(AssertionError, match="give the band a scale"):
+        assert_converges(listed, sk.derive(listed, order=2).evaluator().exponent, order=2, N=2)
+    assert_converges(scaled, generated(scaled, 2)["exponent"], order=2, digits=30, N=2)
