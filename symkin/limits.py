@@ -54,6 +54,7 @@ SWEEP_POINTS = 1_000_000  # ten minutes at the smallest cost of a point, and all
 DIGITS = 1000  # of a direct solution: seconds for a hundred levels
 CHECK_DIGITS = 300  # of a check, which also evaluates every order with them
 PRECISE_LEVELS = 1500  # a matrix of balls then takes 0.3 GB, and a proof holds several
+PRECISE_RECURSION_LEVELS = 400  # each order multiplies with full matrices of balls, which here takes about a second
 PRECISE_LEVEL_DIGITS = 300_000  # levels × digits: the time grows about as the square of this product
 WHO_HAS_DIGITS = "only steady, check and assert_converges give more digits than doubles hold"
 

@@ -15,7 +15,7 @@ from symkin.approximation.estimates import TRUSTED
 from symkin.approximation.result import finite
 from symkin.checks.digits import refuse_estimated_choices, with_precise_errors
 from symkin.checks.observables import compared_in_balls, compared_in_doubles
-from symkin.checks.result import Check, Comparison, ObservableComparison
+from symkin.checks.result import SUGGESTED_DIGITS, Check, Comparison, ObservableComparison
 from symkin.distances import kl_divergence, max_error
 from symkin.errors import InputError, SolverError
 from symkin.kinetic.continuum.solve import POINT_WEIGHT
@@ -52,12 +52,14 @@ def _read_digits(digits: object) -> int | None:
     return None if digits is None else limits.checked_digits(digits, limits.CHECK_DIGITS)
 
 
-def _takes_digits(scheme: Scheme[Any], request: Request) -> bool:
+def _takes_digits(scheme: Scheme[Any], request: Request, trial: Trial) -> bool:
+    system = request.system
     try:
-        scheme.require_digits(request)
+        scheme.require_digits(replace(request, digits=SUGGESTED_DIGITS))
     except InputError:
         return False
-    return True
+    has_forms = trial.orders[-1].method == "generated code"
+    return has_forms or system.is_continuum or len(system.levels) <= limits.PRECISE_RECURSION_LEVELS
 
 
 def _run(scheme: Scheme[Any], request: Request) -> Check:
@@ -73,7 +75,7 @@ def _run(scheme: Scheme[Any], request: Request) -> Check:
         return _with_observables(result, request, partial(compared_in_balls, scheme, request, precise))
     reference = scheme.reference(request)
     trial = scheme.trial(request, reference)
-    result = replace(_compared(scheme, request, reference, trial), takes_digits=_takes_digits(scheme, request))
+    result = replace(_compared(scheme, request, reference, trial), takes_digits=_takes_digits(scheme, request, trial))
     last = trial.orders[-1].occupations
     return _with_observables(result, request, partial(compared_in_doubles, scheme, request, reference, last))
 

@@ -83,8 +83,8 @@ def with_precise_errors(result: Check, precise: PreciseTrial, request: Request) 
         has_floor = result.converged and _has_floor(result, precise, errors)
     best = orders[first_of_the_best(errors)].order
     floor = (
-        f"The error has a floor of {errors[-1]:.0e}, which the later terms are too small to remove: a term is wrong "
-        "or rounded, or the spectrum has a feature that its Taylor series at omega = 0 does not show."
+        f"The error has a floor of {errors[-1]:.0e}, which the next terms are too small to remove: a term is wrong "
+        "or rounded, or the spectrum has a feature that its Taylor series at omega = 0 shows only far later, or never."
     )
     return replace(
         result,

@@ -17,10 +17,10 @@ if TYPE_CHECKING:
 
 FLOAT_DECADES = 300  # doubles end at 1e-308, so a smaller KL divergence is given as 0
 _AT_ROUNDING = 5e-15  # some twenty roundings, which the exponent and the direct solution gather between them
-# Crowded or stiff systems gather more. An error up to this counts as rounding once the orders no longer move.
+# Crowded or stiff systems gather more. An error up to this may be rounding once the orders no longer move.
 _MOST_ROUNDING = 1e-12
 _FEWEST_FOLDED = 3  # two rows are an even order and the odd one that repeats it, and one line would save nothing
-_SUGGESTED_DIGITS = 50  # a free choice: enough for order 30 of most series, and no slower than fewer
+SUGGESTED_DIGITS = 50  # a free choice: enough for order 30 of most series, and no slower than fewer
 
 
 @record
@@ -87,7 +87,7 @@ class Check(Result, kind="check", derived=["observables"]):
         The digits that were asked for, or None; and whether ball arithmetic has proved them for the direct solution.
         They are the digits of the errors: the occupations are rounded to doubles.
     takes_digits
-        Whether this scheme and model can be checked with digits.
+        Whether this scheme and model can be checked with 50 digits.
     """
 
     scheme: str
@@ -186,7 +186,8 @@ def _(result: Check) -> Summary:
     lines = scheme.findings(radius=result.radius, best_order=result.best_order, converged=result.converged)
     if folded:
         span, largest = f"{folded[-1].order} to {folded[0].order}", max(entry.max_error or 0 for entry in folded)
-        lines = [f"Orders {span} are at rounding ({largest:.0e}): --digits {_SUGGESTED_DIGITS} shows more.", *lines]
+        cause = "rounding" if largest <= _AT_ROUNDING else "rounding or at a floor"
+        lines = [f"Orders {span} are at {cause} ({largest:.0e}): --digits {SUGGESTED_DIGITS} shows more.", *lines]
     if result.resummed:
         rows.append(_row("resummed", result.resummed))
         verdict = "" if result.resummed.converged else f" Its estimated error is above {TRUSTED:g}."

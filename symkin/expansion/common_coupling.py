@@ -21,17 +21,22 @@ from symkin.model.setup import BAND_KEYS, Setup
 
 
 class Multiples(NamedTuple):
-    """Each of the model's couplings is the `common` one, times its entry in `factors`, times `unit`."""
+    """Each of the model's couplings is the `common` one, times its entry in `factors`, times `unit`.
+
+    `is_rounded` says that these numbers may be right to the digits of doubles only.
+    """
 
     common: Coupling
     factors: list[Fraction]
     unit: Fraction = Fraction(1)
+    is_rounded: bool = False
 
 
 _UNIFORM, _EVERY_SITE = Coupling.named("uniform"), Coupling.named("every-site")
 # A computed multiple this near to such a fraction is that fraction. The distance allows for the rounding of the
 # overlaps. The fractions are 1e-8 apart or more, so hardly any other number comes so near to one.
 _SIMPLE_DENOMINATOR, _SAME_MULTIPLE = 10**4, 1e-13
+_TYPED_DIGITS = 12  # the further digits of a longer entry could move a multiple by less than that distance
 
 
 def _at_site(site: int) -> Coupling:
@@ -82,6 +87,13 @@ def _as_fraction(multiple: float) -> Fraction:
     return simple if math.isclose(simple, multiple, rel_tol=_SAME_MULTIPLE) else Fraction(f"{multiple:.15g}")
 
 
+def _has_long_entries(setup: Setup, fixed: Values) -> bool:
+    matrices = [coupling.operator for coupling in setup.dynamics.couplings if coupling.operator is not None]
+    matrices += [setup.band.matrix_at(fixed)] if isinstance(setup.band, bands.Hopping) else []
+    entries = (x for matrix in matrices for x in np.unique([matrix.real, matrix.imag]))
+    return any(float(f"{x:.{_TYPED_DIGITS}g}") != x for x in entries)
+
+
 def _by_overlaps(setup: Setup, size: float, fixed: Values) -> Multiples | None:
     couplings = setup.dynamics.couplings
     modes = known_modes(setup.band, size, fixed, couplings)
@@ -94,7 +106,11 @@ def _by_overlaps(setup: Setup, size: float, fixed: Values) -> Multiples | None:
         multiples = [multiple for multiple in found if multiple is not None]
         if len(multiples) == len(found) and any(multiples):
             unit = 1.0 if setup.dynamics.is_open else next(filter(None, multiples))
-            return Multiples(candidate, [_as_fraction(multiple / unit) for multiple in multiples], _as_fraction(unit))
+            factors = [_as_fraction(multiple / unit) for multiple in multiples]
+            is_long = any(factor.denominator > _SIMPLE_DENOMINATOR for factor in factors)
+            has_rival = setup.dynamics.is_open or len(factors) > 1  # a lone rate drops out of the steady state
+            is_rounded = has_rival and (is_long or _has_long_entries(setup, fixed))
+            return Multiples(candidate, factors, _as_fraction(unit), is_rounded)
     return None
 
 
@@ -130,13 +146,19 @@ def _normalised(setup: Setup, fixed: Values, *, has_symbolic_size: bool) -> Mult
     if found is None or setup.dynamics.couplings == (found.common,):
         return None
     first = Fraction(1) if setup.dynamics.is_open else next(filter(None, found.factors))
-    return Multiples(found.common, [factor / first for factor in found.factors], found.unit * first)
+    return found._replace(factors=[factor / first for factor in found.factors], unit=found.unit * first)
 
 
 def dropped_factor(setup: Setup, fixed: Values, *, has_symbolic_size: bool = False) -> Fraction:
     """Return the rates of the model over those of `with_common_coupling`."""
     found = _normalised(setup, fixed, has_symbolic_size=has_symbolic_size)
     return Fraction(1) if found is None else found.unit
+
+
+def has_rounded_strengths(setup: Setup, fixed: Values, *, has_symbolic_size: bool = False) -> bool:
+    """Tell whether `with_common_coupling` puts numbers into the strengths that were computed in doubles."""
+    found = _normalised(setup, fixed, has_symbolic_size=has_symbolic_size)
+    return found is not None and found.is_rounded
 
 
 def with_common_coupling(setup: Setup, fixed: Values, *, has_symbolic_size: bool = False) -> Setup:

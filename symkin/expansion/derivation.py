@@ -16,7 +16,7 @@ import sympy as sp
 from symkin import limits
 from symkin._types import Values
 from symkin.errors import InputError
-from symkin.expansion.common_coupling import with_common_coupling
+from symkin.expansion.common_coupling import has_rounded_strengths, with_common_coupling
 from symkin.expansion.coupling_forms import SPECIAL_VALUES, site_among_symbols
 from symkin.expansion.moments import check_matrices_have_values, has_symbolic_moments
 from symkin.formulas.sympy_conversion import to_sympy
@@ -146,6 +146,14 @@ class Derivation:
     @property
     def has_symbolic_size(self) -> bool:
         return self.options.get("L") == SIZE.name
+
+    @property
+    def has_rounded_strengths(self) -> bool:
+        """Whether the strengths in `setup` hold the weights of couplings as doubles."""
+        given, is_symbolic = self.given.with_operators_at(self.parameters), self.has_symbolic_size
+        return self.recall(
+            "rounded strengths", lambda: has_rounded_strengths(given, self.parameters, has_symbolic_size=is_symbolic)
+        )
 
     @property
     def taken(self) -> frozenset[str]:

@@ -143,7 +143,7 @@ def test_a_theory_is_tested_as_it_stands(tmp_path):
     assert 0 < sk.check(theory, digits=40, kappa=3000).orders[6].max_error < 1e-25
     with pytest.raises(sk.InputError, match="not exactly"):
         sk.check(theory, digits=40, kappa=3000, Delta=-30001 / 3)
-    rounded = sk.check(sk.derive(sk.Model(hopping=HOPPING), order=4), digits=40, N=2, **FAR)
+    rounded = sk.check(sk.derive(sk.Model(hopping=np.multiply(HOPPING, 2**0.5)), order=4), digits=40, N=2, **FAR)
     assert not rounded.converged and "as doubles" in rounded.notes[-1]
     assert "derived again" in sk.check(sk.derive(PAPER), digits=20, **SMALL).notes[0]
 
@@ -217,3 +217,21 @@ def test_the_generated_code_meets_the_filling_to_all_digits(sigma, spread, nu):
         offset = series.offset(excess, [mp.mpf(1) / 4] * 4)
         mean = sum(series.distribution(x + offset) for x in excess) / 4
         assert abs(mean / filling - 1) < 1e-58 * max(50, abs(offset))
+
+
+@pytest.mark.parametrize("hopping", [0.111234567, 0.11000000000000004])
+def test_rounded_weights_beside_a_pump_leave_no_floor_and_are_named(hopping):
+    model = sk.Model(hopping=[[1.2, hopping], [hopping, 1]], sites=[1, 2], pump=0.1, loss=0.7)
+    result = sk.check(model, order=6, digits=60, Delta=-3000, kappa=7000, chi=1e7)
+    assert result.converged and result.orders[-1].max_error < 1e-37
+    assert any("computed in doubles" in note for note in sk.derive(model, order=1).report().notes)
+
+
+def test_a_small_floor_is_not_called_rounding():
+    model = sk.Model("1 + omega/1000 + sqrt((omega - 1)^2)*1e-13")
+    assert "at rounding or at a floor" in str(sk.check(model, order=7, L=6, N=3))
+
+
+@pytest.mark.parametrize(("model", "size"), [({"sites": [1, 2]}, 402), ({"dispersion": "abs(k)"}, "inf")])
+def test_digits_are_not_advised_where_they_are_refused(model, size):
+    assert not sk.check(sk.Model(**model), order=2, L=size, nu=0.5, **FAR).takes_digits

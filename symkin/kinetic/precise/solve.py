@@ -9,6 +9,7 @@ from symkin.kinetic.precise.continuum import solve_continuum_precisely
 from symkin.kinetic.precise.refinement import PreciseSolution, refine, with_enough_bits
 from symkin.kinetic.steady.discrete import Solved, solve_levels
 from symkin.kinetic.steady.strategy import NOT_UNIQUE
+from symkin.model.precise.gauss import most_nodes
 from symkin.model.precise.network import check_has_digits, precise_network
 from symkin.model.support import require
 from symkin.model.system import System
@@ -24,6 +25,7 @@ def check_request(system: System, digits: int) -> None:
     require("continuum digits" if system.is_continuum else "digits", system)
     check_has_digits(system)
     if system.is_continuum:
+        most_nodes(system)  # it refuses a dispersion that has no Gauss rule
         return
     levels = len(system.levels)
     if levels > limits.PRECISE_LEVELS:

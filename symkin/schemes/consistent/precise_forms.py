@@ -27,6 +27,7 @@ _ROUNDED = (
     "This theory's coefficients hold the moments of the band as doubles, so its error ends near 1e-16. A check of the "
     "model takes the moments to all digits."
 )
+_ROUNDED_STRENGTHS = "the closed forms of this model hold the weights of its couplings as doubles"
 
 
 @lru_cache(maxsize=KEPT_MODULES)
@@ -121,6 +122,10 @@ def closed_forms(request: Request) -> ClosedForms:
     # Exact moments are those of the doubles, which an energy written with more digits is not.
     is_rounded = is_rounded or bool(request.system.dynamics.naming.written.get("the energies"))
     limitation = caveat and f"Note: {caveat}."
+    if derivation.has_rounded_strengths:
+        if theory is None and request.form != "additive":
+            raise InputError(_ROUNDED_STRENGTHS)
+        limitation = limitation or f"Note: {_ROUNDED_STRENGTHS}, which can leave a floor."
     if theory is None:
         if caveat and request.form != "additive":
             raise InputError(derivation.missing_form)

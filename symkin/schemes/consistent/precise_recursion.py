@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 from flint import arb
 
+from symkin import limits
 from symkin.algebra.coefficient_fields import BallField
 from symkin.algebra.power_series import Expander, log_spectrum
 from symkin.errors import InputError
@@ -19,8 +20,6 @@ from symkin.model.spectra import from_formula
 from symkin.model.system import System
 from symkin.schemes.consistent.any_coupling import colliding_start, conserving_start, exponent_terms, pumped_start
 from symkin.schemes.consistent.laplacian import CouplingOperator
-
-_MOST_LEVELS = 400  # each order multiplies with full matrices of balls, which here takes about a second
 
 
 def overlaps_of(system: System, network: PreciseNetwork) -> list[Numbers]:
@@ -39,8 +38,8 @@ def _midpoints(values: Numbers | list[arb]) -> Numbers:
 def exponent_rows(system: System, network: PreciseNetwork, order: int) -> list[Numbers]:
     """Return the orders of the exponent on the levels, at the working precision. The band is neither empty nor full."""
     size = len(network.energies)
-    if size > _MOST_LEVELS:
-        raise InputError(f"{size} levels are past the limit of {_MOST_LEVELS} for digits without a closed form")
+    if size > (most := limits.PRECISE_RECURSION_LEVELS):
+        raise InputError(f"{size} levels are past the limit of {most} for digits without a closed form")
     energies, weights, field = _midpoints(network.energies), _midpoints(network.counts), BallField({})
     couplings = []
     spectra: list[Callable[[int], arb]] = []

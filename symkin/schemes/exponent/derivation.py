@@ -105,6 +105,8 @@ class ExponentDerivation(TaylorDerivation, ABC):
     @property
     def notes(self) -> list[str]:
         notes = [f"Note: {self.caveat}."] if self.caveat else []
+        if self.has_rounded_strengths:
+            notes.append("Note: the weights of the couplings are computed in doubles, so fractions hold to 15 digits.")
         if not self.origin.is_zero():
             origin = self.origin_expression
             notes.append(f"Note: the exponent is written about the band centre, and is 0 at omega = {origin}.")
