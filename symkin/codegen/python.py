@@ -96,6 +96,11 @@ class MpmathPrinter(Printer):
         return f'mpmath.mpf("{number}")'
 
 
+def with_math_imported(source: str) -> str:
+    """Add the import to a NumPy module that takes a function such as erf from `math`."""
+    return source.replace("\nimport warnings\n", "\nimport math as _math\nimport warnings\n", int("(_math." in source))
+
+
 @cache
 def runtime_source(module: ModuleType) -> str:
     """Return the text of a runtime module, from the end of its imports."""

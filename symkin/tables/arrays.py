@@ -88,8 +88,8 @@ def read_labelled(value: Any, what: str, layouts: Sequence[Layout], kinds: str =
     Parameters
     ----------
     value
-        A list, an array, a SciPy sparse matrix, a QuTiP operator, a SymPy matrix, a finalised Kwant system, a data
-        frame, a series, an xarray, or the name of a file.
+        A list, an array, a SciPy sparse matrix, a QuTiP operator, a SymPy or mpmath matrix, a finalised Kwant
+        system, a data frame, a series, an xarray, or the name of a file.
     what
         Its name in messages.
     layouts
@@ -105,6 +105,8 @@ def read_labelled(value: Any, what: str, layouts: Sequence[Layout], kinds: str =
     from symkin.tables.objects import read_object  # a model without lists starts without the readers
     from symkin.tables.reader import read_table
 
+    if all(hasattr(value, name) for name in ("rows", "cols", "ctx")):  # NumPy would flatten a matrix of mpmath
+        value = list(value) if layouts and 1 in (value.rows, value.cols) else value.tolist()
     is_file = isinstance(value, str | os.PathLike)
     reading, written = None, None
     if is_file:

@@ -50,7 +50,8 @@ def test_narrowing_the_band_leaves_the_flux_alone():
     theory = sk.derive(model, order=3)
     arguments, exponent = sp.symbols("omega J phi Delta kappa nu"), theory.explicit(theory.exponent)
     assert_converges(model, sp.lambdify(arguments, exponent), order=3, phi=0.3, nu=0.5)
-    assert_converges(model, sp.lambdify(arguments, exponent, "mpmath"), order=3, phi=0.3, nu=0.5, digits=30)
+    with pytest.warns(sk.AccuracyWarning, match="right at the 3 energies"):
+        assert_converges(model, sp.lambdify(arguments, exponent, "mpmath"), order=3, phi=0.3, nu=0.5, digits=30)
     with pytest.raises(AssertionError, match="falls as"):
         assert_converges(model, sp.lambdify(arguments, exponent.subs("phi", 0)), order=3, phi=0.3, nu=0.5)
 
@@ -61,3 +62,11 @@ def test_the_series_in_a_sweep_follows_the_flux():
     z = np.exp(0.9j)
     alone = sk.sweep(sk.Model(hopping=ring(3, z, z.conjugate())), N=[2], order=3)
     assert swept["kl_consistent"][1] == pytest.approx(alone["kl_consistent"][0], rel=1e-5)
+
+
+@pytest.mark.parametrize("scheme", ["consistent", "many-body"])
+def test_generated_code_imports_what_erf_in_an_entry_needs(scheme):
+    source = sk.generate(sk.derive(sk.Model(hopping=[["erf(a)", "J"], ["J", 0]]), order=2, scheme=scheme), "numpy")
+    module = {}
+    exec(source, module)
+    assert "(_math.erf" in source and module["_math"].erf(0) == 0

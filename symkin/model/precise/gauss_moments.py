@@ -162,7 +162,10 @@ def _has_narrow_feature(system: System, band: Density, low: float, high: float) 
     if knots is None:
         return True
     distances = np.minimum(knots[:-1] - low, high - knots[1:])
-    return bool(np.any(np.diff(knots) < _NARROWEST_PIECE * distances))
+    narrow, values = np.flatnonzero(np.diff(knots) < _NARROWEST_PIECE * distances), precise_values(system)
+    pieces = (arb(knots[index]).union(arb(knots[index + 1])) for index in narrow)
+    # A kink inside a step, as that of Abs(omega) > 1 at 0, leaves the density constant.
+    return not all(ball_value(band.formula, values | {"omega": piece}).is_exact() for piece in pieces)
 
 
 def _of_density(system: System, band: Density, count: int, bits: int) -> BandMoments:

@@ -163,4 +163,4 @@ def render(derivation: ExponentDerivation, header: list[str], addition: Addition
     lines += ["", "", python.runtime_source(distribution)]
     if any("= _settled(" in line for line in lines):
         lines += ["", "", python.runtime_source(digits)]
-    return "\n".join([*lines, *tables, ""])
+    return python.with_math_imported("\n".join([*lines, *tables, ""]))

@@ -100,4 +100,4 @@ def _runtimes(text: str) -> list[str]:
 
 def render(derivation: ManyBodyDerivation, header: list[str]) -> str:
     text = module_text(derivation, header, python.NumPyPrinter(), _TEMPLATES)
-    return "\n\n\n".join([text, *_runtimes(text)]) + "\n"
+    return python.with_math_imported("\n\n\n".join([text, *_runtimes(text)]) + "\n")

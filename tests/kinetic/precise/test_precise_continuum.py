@@ -99,3 +99,10 @@ def test_doubles_have_the_limit_where_the_weights_of_all_coupled_sites_vanish():
     model, energies = sk.Model(sites=[2, 4]), [-2, 0, 2]
     precise = [float(n) for n in solved(model, 12).precise_at(energies)]
     assert sk.steady_state(model, L="inf", nu=0.5).at(energies) == pytest.approx(precise, rel=1e-9)
+
+
+def test_a_density_with_a_gap_has_its_moments():
+    system = setup_of(sk.Model(density="(Abs(omega) > 1)", edges=[-2, -1, 1, 2])).system({"L": "inf", "nu": 0.5})
+    with working_precision(100):
+        energies, weights = gauss_rule(system, 4)
+        assert abs(3 * sum(w * x * x for x, w in zip(energies, weights, strict=True)) - 7) < 1e-25

@@ -14,7 +14,7 @@ import pytest
 import sympy as sp
 from flint import arb
 
-from symkin import InputError, Model, Reservoir
+from symkin import InputError, Model, Reservoir, steady_state
 from symkin.model.levels import Levels
 from symkin.model.model import model_from_json, setup_of
 from symkin.model.precise.network import precise_network, precise_network_on
@@ -260,3 +260,11 @@ def test_cancellation_is_no_singularity():
     network = network_of(Model("ohmic", energies=[0, 1]), T=1e200)
     assert network.caveat == ""
     assert holds(network.rates[0, 1] / 10**200, 1 / 2)
+
+
+def test_a_matrix_of_mpmath_keeps_its_shape_and_its_digits():
+    with mpmath.workdps(40):
+        rows = [[0, mpmath.mpf(1) / 3, 0], [mpmath.mpf(1) / 3, 1, 1], [0, 1, 2]]
+        found, listed = (steady_state(Model(hopping=x), N=2, digits=30) for x in (mpmath.matrix(rows), rows))
+    assert found.precise_occupations.decimals == listed.precise_occupations.decimals
+    assert Model(energies=mpmath.matrix([[0, 1, 3]])) == Model(energies=[0, 1, 3])

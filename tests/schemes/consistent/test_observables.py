@@ -194,3 +194,11 @@ def test_what_has_no_closed_form_is_refused(arguments, values, name, words):
 )
 def test_the_outermost_modes_of_a_small_matrix_keep_its_symbols(hopping):
     assert_matches_direct(sk.Model(SPECTRUM, hopping=hopping), 1, {}, {"a": "-2/3", "d": "3/2", "nu": 1})
+
+
+def test_delta_n_of_a_matrix_of_numbers_takes_a_symbolic_strength():
+    reservoirs = [sk.Reservoir("exp(omega/1000)", strength="g"), sk.Reservoir("exp(omega/3000)")]
+    model = sk.Model(reservoirs=reservoirs, hopping=[[0.1, 2**0.5, 0], [2**0.5, 0, 1], [0, 1, 0.3]])
+    theory, values = sk.derive(model, order=2), {"g": 2, "nu": 0.5}
+    n = sk.steady_state(model, **values).occupations
+    assert float(theory.explicit(theory.observable("delta_n")).subs(values)) == pytest.approx(n[0] - n[-1], rel=1e-7)
