@@ -10,10 +10,11 @@ import numpy as np
 
 from symkin._types import Array
 from symkin.errors import AccuracyWarning
+from symkin.master_equation.interacting.measurements import Measurements
 from symkin.master_equation.observables import MeanFlows, Observables
 from symkin.migrations import Json
 from symkin.model.model import setup_of
-from symkin.results import FrozenDict, Result, Summary, caption, excerpt, record, summary
+from symkin.results import FrozenDict, Result, Summary, caption, excerpt, only_with, record, summary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -22,6 +23,7 @@ _TITLES = {"lindblad": "Master equation", "rates": "Rate equation", "sample": "S
 _SIGNIFICANT = 3  # standard errors, which noise alone exceeds in about one mode of a thousand
 _DECIMALS = 12  # of a relative deviation: the further ones are rounding, which would be printed in the place of 0
 _SITES_SHOWN = 8  # as many as fit on a line
+_LEVELS_SHOWN = 4  # many-body states with their probabilities: as many as fit on a line
 _ON_DEMAND = ("site_occupations", "site_errors", "heat_currents", "heat_noise", "entropy_production")
 _DERIVED = ("variances", "correlations", "mean_field_error", "energy", "energy_error", *_ON_DEMAND)
 
@@ -41,7 +43,7 @@ class ExactState(Result, kind="exact_state", derived=_DERIVED):
     standard_errors, variance_errors
         The standard errors of the occupations and of the variances. They are zero unless the method is "sample".
     mean_field
-        The occupations of the kinetic equation, or None if that has no solution to trust.
+        The occupations of the kinetic equation, or None if that has no solution to trust, or if the particles interact.
     method
         "lindblad", "rates" or "sample".
     error
@@ -52,6 +54,9 @@ class ExactState(Result, kind="exact_state", derived=_DERIVED):
         The number of occupation states that were solved for. None for a sample, and for classical particles.
     seed, events, run_length
         For a sample: its seed, its number of jumps, and the length of each trajectory in relaxation times.
+    many_body_energies, probabilities
+        For a model with an interaction: the eigenvalues of H in ascending order, and the probability of each
+        eigenstate. Within a degenerate level these are the eigenvalues of ρ, from the largest.
     """
 
     energies: Array
@@ -67,6 +72,8 @@ class ExactState(Result, kind="exact_state", derived=_DERIVED):
     seed: int | None = None
     events: int | None = None
     run_length: float | None = None
+    many_body_energies: Array | None = only_with("probabilities", default=None)
+    probabilities: Array | None = only_with("probabilities", default=None)
 
     @property
     def variances(self) -> Array:
@@ -86,7 +93,9 @@ class ExactState(Result, kind="exact_state", derived=_DERIVED):
 
     @property
     def energy(self) -> float | None:
-        """Σ ω_k ⟨n_k⟩. None for a bare matrix of rates."""
+        """⟨H⟩, which for free particles is Σ ω_k ⟨n_k⟩. None for a bare matrix of rates."""
+        if self.many_body_energies is not None and self.probabilities is not None:
+            return float(self.many_body_energies @ self.probabilities)
         return float(self.energies @ self.occupations) if setup_of(self.model).band.has_energies else None
 
     @property
@@ -153,9 +162,21 @@ class ExactState(Result, kind="exact_state", derived=_DERIVED):
         return super().__getstate__()
 
     def plot(self) -> "Figure":
-        """Draw the occupations beside the mean field, its relative error, and the variances."""
-        from symkin.plots.manybody import plot_comparison
+        """Draw the occupations beside the mean field, its relative error, and the variances.
 
+        For interacting particles, the probabilities of the many-body states take the place of the mean field.
+        """
+        from symkin.plots.manybody import plot_comparison, plot_interacting
+
+        if self.mean_field is None and self.many_body_energies is not None and self.probabilities is not None:
+            return plot_interacting(
+                caption(self),
+                self.energies,
+                self.occupations,
+                variances=self.variances,
+                many_body_energies=self.many_body_energies,
+                probabilities=self.probabilities,
+            )
         setup = setup_of(self.model)
         return plot_comparison(
             caption(self),
@@ -171,7 +192,7 @@ class ExactState(Result, kind="exact_state", derived=_DERIVED):
         )
 
 
-def with_observables(state: ExactState, observables: Callable[[], Observables]) -> ExactState:
+def with_observables(state: ExactState, observables: Callable[[], Observables | Measurements]) -> ExactState:
     """Give a new result the means to compute its observables."""
     vars(state)["_observables"] = observables
     if setup_of(state.model).dynamics.functions:  # a Python function may give other values later
@@ -179,7 +200,7 @@ def with_observables(state: ExactState, observables: Callable[[], Observables]) 
     return state
 
 
-def _observables(state: ExactState) -> Observables | None:
+def _observables(state: ExactState) -> Observables | Measurements | None:
     return vars(state)["_observables"]() if "_observables" in vars(state) else None
 
 
@@ -225,6 +246,10 @@ def _balance_sheet(state: ExactState) -> list[str]:
         is_sample = state.method == "sample"
         value = f"{state.energy:.6g} ± {state.energy_error:.1g}" if is_sample else f"{state.energy:.10g}"
         lines.append(f"Energy: {value}.")
+    if state.many_body_energies is not None and state.probabilities is not None:
+        likeliest = np.argsort(-state.probabilities, kind="stable")[:_LEVELS_SHOWN]
+        listed = ", ".join(f"{state.probabilities[a]:.6g} at {state.many_body_energies[a]:.10g}" for a in likeliest)
+        lines.append(f"Likeliest many-body states: {listed}.")
     if dynamics.rates is None and len(dynamics.baths) == 1:
         return lines
     if len(state.energies) <= _SITES_SHOWN and state.site_occupations is not None:

@@ -15,6 +15,7 @@ from symkin.kinetic.steady_result import SteadyState
 from symkin.kinetic.steady_state import read_tolerance, solve_system
 from symkin.master_equation import rates, sampling
 from symkin.master_equation.approximations import approximations, warn_of_lost_coherences
+from symkin.master_equation.interacting import steady as interacting
 from symkin.master_equation.jumps import Jumps, jumps_of
 from symkin.master_equation.lindblad import MasterEquation, NotConvergedError
 from symkin.master_equation.moments import OccupationMoments
@@ -153,7 +154,15 @@ def _solved(task: _Task, asked: str | None) -> tuple[str, _Solution]:
     return method, solution
 
 
-def _result(model: Model, task: _Task, method: str, solution: _Solution, sentences: tuple[str, ...]) -> ExactState:
+def _result(
+    model: Model,
+    task: _Task,
+    method: str,
+    solution: _Solution,
+    *,
+    sentences: tuple[str, ...],
+    levels: interacting.ManyBodyLevels | None,
+) -> ExactState:
     system, sample = task.equation.system, solution.sample
     moments = solution.moments.by_mode(system.levels, system.sigma)
     zeros = np.zeros_like(moments.means)
@@ -173,10 +182,59 @@ def _result(model: Model, task: _Task, method: str, solution: _Solution, sentenc
         seed=None if sample is None else task.seed,
         events=None if sample is None else sample.events,
         run_length=None if sample is None or math.isinf(sample.length) else sample.length,
+        many_body_energies=None if levels is None else levels.energies,
+        probabilities=None if levels is None else levels.probabilities,
     )
     # A copy of the equation has none of its large tables, which the result should not hold on to.
     equation = replace(task.equation)
     return with_observables(state, lambda: Observables(equation=replace(equation), method=method, moments=moments))
+
+
+def _check_interacting(system: System, asked: str | None) -> None:
+    try:
+        require("interacting", system)
+    except InputError as refusal:
+        raise InputError(
+            f"{str(refusal).partition('. ')[0]}. It takes a fixed number of bosons or fermions on a finite band with "
+            "sites, and reservoirs on sites or operators, such as --coupling every-site or first-site. For other "
+            "models, give collisions in the place of the interaction, and use steady"
+        ) from None
+    if asked == "sample":
+        raise InputError("the method sample does not support an interaction: use lindblad or rates")
+
+
+def _with_interaction(
+    model: Model,
+    system: System,
+    *,
+    asked: str | None,
+    tolerance: float,
+    wants_lamb_shift: bool,
+    progress: Progress | None,
+) -> ExactState:
+    found = interacting.interacting_state(
+        system, method=asked, wants_lamb_shift=wants_lamb_shift, progress=progress or (lambda _: None)
+    )
+    moments, zeros = found.moments, np.zeros_like(found.moments.means)
+    if moments.error > tolerance:
+        _warn(f"the occupations are accurate to about {moments.error:.0e} only, not {tolerance:g}")
+    state = ExactState(
+        model=model,
+        parameters=system.parameters,
+        energies=found.mode_energies,
+        occupations=moments.means,
+        covariances=moments.covariances,
+        standard_errors=zeros,
+        variance_errors=zeros,
+        mean_field=None,
+        method=found.method,
+        error=moments.error,
+        approximations=found.sentences,
+        states=len(found.levels.energies),
+        many_body_energies=found.levels.energies,
+        probabilities=found.levels.probabilities,
+    )
+    return with_observables(state, lambda: found.measurements)
 
 
 def exact(
@@ -197,7 +255,8 @@ def exact(
     Parameters
     ----------
     model
-        A finite model with a whole, conserved number of particles.
+        A finite model with a whole, conserved number of particles. With an `interaction`, the master equation is
+        that between the eigenstates of the interacting Hamiltonian, and there is no sample and no mean field.
     method
         "lindblad", the weak-coupling master equation; "rates", the rate equation on all occupation states; or
         "sample", trajectories of that equation. The default is the first of these that the model has, and that fits.
@@ -207,7 +266,7 @@ def exact(
         The most jumps that a sample may make. The default is 2e7, and fewer above 100 levels.
     tolerance
         A sample stops when its largest relative standard error is below this, by default 1e-3. The other methods aim
-        at 1e-10. A result with a larger error warns.
+        at 1e-10, or with an interaction at 1e-8. A result with a larger error warns.
     lamb_shift
         False leaves the Lamb shift out of the master equation. By default it is included wherever it is finite.
     progress
@@ -241,7 +300,16 @@ def exact(
         raise InputError(f"lamb_shift must be True or False, not {options['lamb_shift']!r:.40}")
     wants_lamb_shift = options["lamb_shift"] is None or bool(options["lamb_shift"])
 
-    system = setup.system(given)
+    system = whole = setup.system(given)
+    why_free = None
+    if system.dynamics.interaction is not None:
+        _check_interacting(system, asked)
+        if (why_free := interacting.why_free(system)) is None:
+            aim = tolerance or interacting.TOLERANCE
+            return _with_interaction(
+                model, system, asked=asked, tolerance=aim, wants_lamb_shift=wants_lamb_shift, progress=progress
+            )
+        system = interacting.without_interaction(system)
     if asked:
         require(asked, system)
     equation = MasterEquation(system, jumps_of(system), wants_lamb_shift=wants_lamb_shift)
@@ -250,4 +318,8 @@ def exact(
     if not asked and chosen != "lindblad":
         warn_of_lost_coherences(equation)
     sentences = approximations(equation, chosen, solution.moments, solution.tolerance)
-    return _result(model, task, chosen, solution, sentences)
+    levels = None
+    if why_free is not None:
+        sentences = (why_free, *sentences)
+        levels = interacting.free_levels(whole, method=chosen, wants_lamb_shift=wants_lamb_shift)
+    return _result(model, task, chosen, solution, sentences=sentences, levels=levels)

@@ -94,6 +94,12 @@ METHODS = {
     ),
     "rates": _of_exact("rates", *_CLOSED_NETWORK),
     "sample": _of_exact("sample", *_CLOSED_NETWORK),
+    # With an interaction, `exact` takes this in the place of those three.
+    "interacting": _solver(
+        "exact with an interaction", "exact", parts.INTERACTION, parts.BOSONS, parts.FERMIONS, parts.FORMULA,
+        *_SAMPLED_SPECTRA, parts.SEVERAL_RESERVOIRS, *_BANDS_WITH_SITES, parts.EVERY_SITE, parts.SITES, parts.OPERATOR,
+        parts.FINITE_L, parts.FINITE_N,
+    ),
 
     "consistent forms": _forms("consistent", *_SERIES, *_GENERIC, parts.CONSTANT_SOURCE, parts.FAST_COLLISIONS),
     "gradient forms": _forms("gradient", *_SERIES, *_GENERIC),

@@ -46,3 +46,26 @@ def plot_comparison(
             axes.set(xlabel="mode")
             axes.locator_params(axis="x", integer=True)
     return figure
+
+
+def plot_interacting(
+    title: str,
+    energies: Array,
+    occupations: Array,
+    *,
+    variances: Array,
+    many_body_energies: Array,
+    probabilities: Array,
+) -> Canvas:
+    """Draw the occupations of the modes, the probabilities of the many-body states, and the variances."""
+    figure, (left, middle, right) = panels(1, 3, title, width=3.8)
+    for axes, x, y in (
+        (left, energies, occupations),
+        (middle, many_body_energies, probabilities),
+        (right, energies, variances),
+    ):
+        axes.plot(x, y, "o", markersize=4 if len(x) <= MOST_MARKERS else 2)
+        scale_to_occupations(axes, y)
+    middle.set(xlabel="many-body energy", ylabel="probability")
+    right.set(ylabel="variance of $n$")
+    return figure

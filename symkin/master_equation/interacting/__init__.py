@@ -1,0 +1,1 @@
+"""The master equation of interacting particles, between the eigenstates of their Hamiltonian."""

@@ -1,0 +1,142 @@
+"""The master equation of Davies on the blocks of ρ within levels of equal energy.
+
+A jump operator holds all transitions of one frequency. From one level, that frequency leads to one other level. So the
+blocks obey an equation of their own, in which equal frequencies between other pairs of levels play no part:
+
+    dρ_a/dt = Σ_b S(E_b − E_a) A_ab ρ_b A_ab† − Γ_a ρ_a − ρ_a Γ_a†,     Γ_a = Σ_b (S/2 + i·s)(E_a − E_b) A_ba† A_ba
+
+A block is held as the real matrix Re ρ + Im ρ. Its unknowns are its trace, and its entries less the mean diagonal,
+without the first.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import block_diag, coo_array, csr_array
+
+from symkin._types import Array, Indices, Matrix
+from symkin.master_equation.interacting.eigenstates import Eigenstates
+from symkin.model.couplings import Coupling
+
+
+def _on_real_blocks(terms: Matrix, size: int) -> Array:
+    """Turn a map of flattened Hermitian blocks into that of Re ρ + Im ρ."""
+    return np.asarray(terms.real + terms.imag[:, np.arange(size**2).reshape(size, size).T.ravel()])
+
+
+def _bases(size: int) -> tuple[Array, Array]:
+    """Return the maps from a flattened block to its unknowns, and back."""
+    is_diagonal = np.eye(size).ravel()
+    forth, back = np.eye(size**2) - np.outer(is_diagonal, is_diagonal) / size, np.eye(size**2)
+    forth[0] = is_diagonal
+    back[0] = -is_diagonal
+    back[:, 0] = is_diagonal / size
+    return forth, back
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class BlockTerms:
+    """The terms of one coupling, for a spectrum of 1.
+
+    `jumps` acts on the unknowns. `products[b]` has Σ A_ba† A_ba, transposed, for all pairs within the levels a, and
+    `forces` has the part of it that is linear in the constants of the operators.
+    """
+
+    jumps: Array
+    products: Matrix
+    forces: Matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    eigenstates: Eigenstates
+
+    @cached_property
+    def _firsts(self) -> Indices:
+        """The first pair of each level."""
+        areas = self.eigenstates.levels.sizes**2
+        return np.asarray(np.cumsum(areas) - areas)
+
+    @cached_property
+    def _places(self) -> Indices:
+        """The unknown that stands for each pair. The traces come first."""
+        is_further = np.ones(self.eigenstates.levels.pair_count, dtype=bool)
+        is_further[self._firsts] = False
+        return np.argsort(np.argsort(is_further, kind="stable"))
+
+    @cached_property
+    def level_of(self) -> Indices:
+        levels = self.eigenstates.levels
+        return np.asarray(levels.labels[levels.pairs()[0]][np.argsort(self._places)])
+
+    def _degenerate(self) -> Iterator[tuple[int, int, slice]]:
+        """Yield each degenerate level, its size, and its pairs."""
+        for level, states in self.eigenstates.degenerate():
+            size = states.stop - states.start
+            yield level, size, slice(self._firsts[level], self._firsts[level] + size**2)
+
+    @cached_property
+    def _maps(self) -> tuple[csr_array, csr_array]:
+        """From all pairs to the unknowns, and back."""
+        sizes = self.eigenstates.levels.sizes
+        bases = {size: [coo_array(basis) for basis in _bases(size)] for size in np.unique(sizes)}
+        forth, back = (csr_array(block_diag([bases[size][side] for size in sizes])) for side in (0, 1))
+        order = np.argsort(self._places)
+        return forth[order], back[:, order]
+
+    def terms(self, coupling: Coupling) -> BlockTerms:
+        levels = self.eigenstates.levels
+        left, right = levels.pairs()
+        sums, forces = np.zeros((len(left), len(left))), np.zeros(len(left), dtype=complex)
+        for operator, constant in self.eigenstates.operators(coupling):
+            product = operator[np.ix_(left, left)]
+            product *= operator[np.ix_(right, right)].conj()
+            sums = np.add(sums, product, out=product)
+            forces += 2 * constant * operator[right, left]
+        products = np.add.reduceat(sums[left == right], self.eigenstates.starts, axis=0)
+        real = sums.real + sums.imag[:, levels.pair(right, left)] if np.iscomplexobj(sums) else sums
+        forth, back = self._maps
+        return BlockTerms(jumps=np.ascontiguousarray(forth @ real @ back), products=products, forces=forces)
+
+    def between(self, terms: BlockTerms, spectrum: Array) -> Array:
+        """Return the jumps between different levels, from the `spectrum` for each two levels."""
+        weights = (spectrum - np.diag(spectrum.diagonal()))[np.ix_(self.level_of, self.level_of)]
+        return np.asarray(np.multiply(weights, terms.jumps, out=weights))
+
+    def within(self, terms: BlockTerms, spectrum: Array, shift: Array | None) -> coo_array:
+        """Return the decay, the dephasing and the Lamb shift of the degenerate levels.
+
+        The last two conserve the trace and leave an even mixture as it is, which rounding must not spoil.
+        """
+        rows, columns, entries = [], [], []
+        for level, size, pairs in self._degenerate():
+            products = terms.products[:, pairs]
+            rates = np.where(np.arange(len(spectrum)) == level, 0, spectrum[:, level])
+            idle = spectrum[level, level] / 2 * products[level] + 0j
+            if shift is not None:
+                energies = shift[:, level] @ products + shift[level, level] * terms.forces[pairs]
+                idle += 1j * (energies - energies[0] * np.eye(size).ravel())
+            (forth, back), one, places = _bases(size), np.eye(size), self._places[pairs]
+            decay, block = (
+                -forth @ _on_real_blocks(np.kron(drift, one) + np.kron(one, drift.conj()), size) @ back
+                for drift in (np.reshape(part, (size, size)).T for part in (rates @ products / 2, idle))
+            )
+            block += spectrum[level, level] * terms.jumps[np.ix_(places, places)]
+            block[0] = block[:, 0] = 0
+            rows.append(np.repeat(places, size**2))
+            columns.append(np.tile(places, size**2))
+            entries.append((block + decay).ravel())
+        indices = np.concatenate(rows), np.concatenate(columns)
+        return coo_array((np.concatenate(entries), indices), shape=terms.jumps.shape)
+
+    def diagonalised(self, unknowns: Array) -> tuple[Array, Matrix]:
+        """Return the eigenvalues of ρ, falling within each level, and its eigenvectors."""
+        eigenstates, entries = self.eigenstates, self._maps[1] @ unknowns
+        probabilities, vectors = unknowns[eigenstates.levels.labels], eigenstates.vectors.astype(complex)
+        for (_, size, pairs), (_, states) in zip(self._degenerate(), eigenstates.degenerate(), strict=True):
+            block = entries[pairs].reshape(size, size)
+            values, turn = np.linalg.eigh((block + block.T) / 2 + 0.5j * (block - block.T))
+            probabilities[states], vectors[:, states] = values[::-1], vectors[:, states] @ turn[:, ::-1]
+        return probabilities, vectors

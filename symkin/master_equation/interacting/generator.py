@@ -1,0 +1,110 @@
+"""A master equation on levels, solved so that small probabilities keep their digits.
+
+The first unknowns are the probabilities of the levels. The others, if any, are the parts of ρ without trace within
+degenerate levels. Eliminating those leaves a chain of rates between the levels, for `elimination.py`.
+"""
+
+import warnings
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import LinAlgWarning, lu_factor, lu_solve
+from scipy.sparse import coo_array
+
+from symkin._types import Array, Indices
+from symkin.master_equation.counting import Deviation
+from symkin.master_equation.elimination import deviation_solver, stationary
+from symkin.master_equation.interacting.links import final_level, several_steady_states
+
+_CANCELLED = 1e-13  # of a rate: what is left of it when a dark state takes it away, which is hundreds of roundings
+_LEAST_FLOW = 1e-140  # of the largest: equations are divided by their flows, and products of two must not overflow
+
+
+def _stationary(rates: Array) -> Array:
+    first = final_level(rates > 0)
+    if first == 0:
+        return stationary(rates)
+    order = np.roll(np.arange(len(rates)), -first)
+    return np.roll(stationary(rates[np.ix_(order, order)]), first)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LevelGenerator:
+    """`between` has each reservoir's jumps between different levels, from column to row.
+
+    `within` is all that stays in a level, if there are coherences. `level_of` tells the level of each unknown.
+    """
+
+    energies: Array
+    level_of: Indices
+    between: dict[str, Array]
+    within: coo_array | None = None
+
+    def _total(self, names: Collection[str]) -> Array:
+        first, *others = (self.between[name] for name in sorted(names))
+        return sum(others, first)
+
+    @cached_property
+    def _reduced(self) -> tuple[Array, Array, Array, Callable[[Array], Array]]:
+        """The rates between levels, the coherences that each level causes, their effect, and their own inverse."""
+        count, matrix = len(self.energies), self._total(self.between)
+        if self.within is None:
+            return matrix, np.zeros((0, count)), np.zeros((count, 0)), lambda right: right
+        plain = matrix[:count, :count]
+        flows = _stationary(plain) * plain.sum(axis=0)
+        # The pivots must not be chosen among the equations of levels that are all but empty.
+        scales = 1 / np.maximum(flows / (flows.max() or 1), _LEAST_FLOW)[self.level_of[count:]]
+        matrix = matrix + self.within
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", LinAlgWarning)
+            factors = lu_factor(matrix[count:, count:] * scales[:, None], overwrite_a=True, check_finite=False)
+
+        def inverse(right: Array) -> Array:
+            return np.asarray(lu_solve(factors, (right.T * scales).T, check_finite=False))
+
+        caused, effect = -inverse(matrix[count:, :count]), matrix[:count, count:].copy()
+        if not np.isfinite(caused).all():
+            raise several_steady_states()
+        rates = plain + effect @ caused
+        rates[np.abs(rates) < _CANCELLED * plain] = 0
+        np.fill_diagonal(rates, 0)
+        return rates, caused, effect, inverse
+
+    @cached_property
+    def steady(self) -> Array:
+        rates, caused, _, _ = self._reduced
+        with np.errstate(all="ignore"):
+            probabilities = _stationary(rates)
+        if not np.isfinite(probabilities).all():
+            raise several_steady_states()
+        return np.concatenate([probabilities, caused @ probabilities])
+
+    @property
+    def largest_jump(self) -> float:
+        return float(np.ptp(self.energies))
+
+    def trace(self, vector: Array) -> float:
+        return float(vector[: len(self.energies)].sum())
+
+    def flows(self, name: str) -> Array:
+        """Return the mean number of a reservoir's jumps in unit time, from the level of the column to the row's."""
+        count = len(self.energies)
+        terms = self.between[name][:count] * self.steady
+        np.add.at(terms.T, self.level_of[count:], terms.T[count:].copy())
+        return terms[:, :count]
+
+    def jumps(self, names: Collection[str]) -> Callable[[Array, int], Array]:
+        matrix, energies = self._total(names), self.energies[self.level_of]
+        return lambda vector, power: (matrix * (energies[:, None] - energies) ** power) @ vector
+
+    @cached_property
+    def _deviation(self) -> Callable[[Array], Array]:
+        return deviation_solver(self._reduced[0], pinned=int(np.argmax(self.steady[: len(self.energies)])))
+
+    def solve(self, right: Array) -> Deviation:
+        count, (_, caused, effect, inverse) = len(self.energies), self._reduced
+        direct = inverse(right[count:])
+        z = self._deviation(right[:count] - effect @ direct)
+        return Deviation(np.concatenate([z, direct + caused @ z]), residual=0.0)

@@ -1,0 +1,130 @@
+"""What each reservoir links, and the proof that together they leave one steady state.
+
+A symmetry shows as matrix elements that vanish, and rounding leaves a trace of each. So only elements well above that
+trace count as links. Degenerate states are first turned into the eigenvectors of a random mixture of the operators,
+which fall each into one sector (Murota, Kanno, Kojima and Kojima, Japan J. Indust. Appl. Math. 27, 125, 2010).
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import block_diag, csr_array
+
+from symkin._types import Array, Mask, Matrix
+from symkin.connectivity import closed_group_count, linked_to_first, mutual_groups, reached
+from symkin.errors import SolverError
+from symkin.master_equation.interacting.eigenstates import Eigenstates
+from symkin.model.couplings import Coupling
+
+_SIGNIFICANT = 30  # times the estimate of its rounding, which a vanishing element exceeds a few times at the most
+_SMALL = 1e-11  # of an operator: an element that is as small as rounding is dropped only below this
+_WIGGLES = 37.0  # radians across the spectrum: any figure serves that makes the weights of the levels unrelated
+
+
+def several_steady_states() -> SolverError:
+    return SolverError(
+        "the master equation has several steady states, or all but: a symmetry, such as parity with a reservoir on "
+        "the middle site, or a dark state keeps a memory of the start. Couple other sites, or break the symmetry"
+    )
+
+
+def _weights(eigenstates: Eigenstates) -> Array:
+    """Return one for each state. They vary smoothly, so that the mixing of close levels does not show in them."""
+    energies = eigenstates.energies[eigenstates.levels.labels]
+    return np.asarray(2 + np.sin(1 + _WIGGLES * (energies - energies[0]) / (np.ptp(energies) or 1)))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Links:
+    """`squares` is Σ|⟨a|A|b⟩|² between each two levels, over their states and the reservoirs of one coupling.
+
+    `size` is that of the operators. Where states are degenerate, `mixture` is a random sum of the operators, and
+    `is_even` tells that the jumps fill all states of each level alike, so that no coherence arises.
+    """
+
+    eigenstates: Eigenstates
+    squares: Array
+    size: float
+    mixture: Matrix | None
+    is_even: bool
+
+    @classmethod
+    def of(cls, eigenstates: Eigenstates, coupling: Coupling) -> "Links":
+        levels, random = eigenstates.levels, np.random.default_rng(0)
+        squares, mixture = np.zeros(eigenstates.vectors.shape), None
+        blocks = {level: np.zeros((levels.sizes[level],) * 2, dtype=complex) for level, _ in eigenstates.degenerate()}
+        weights = _weights(eigenstates)
+        for operator, constant in eigenstates.operators(coupling):
+            squares += np.abs(operator) ** 2 if np.iscomplexobj(operator) else np.square(operator)
+            if blocks:
+                term = random.uniform(1, 2) * operator
+                mixture = term if mixture is None else mixture + term
+            for level, states in eigenstates.degenerate():
+                rows = operator[states]
+                blocks[level] += (rows * weights) @ rows.conj().T + constant * rows[:, states]
+        size = float(np.sqrt(squares.sum(axis=0).max()))
+        is_even = all(
+            np.abs(block - block[0, 0] * np.eye(len(block))).max()
+            <= min(_SIGNIFICANT * eigenstates.mixing[level], np.sqrt(_SMALL)) * abs(block[0, 0])
+            for level, block in blocks.items()
+        )
+        squares = eigenstates.by_level(squares)
+        return cls(eigenstates=eigenstates, squares=squares, size=size, mixture=mixture, is_even=is_even)
+
+    @property
+    def rounding(self) -> Array:
+        """About the error of an element between each two levels."""
+        errors = self.size * self.eigenstates.mixing
+        return np.asarray(errors + errors[:, None])
+
+    @property
+    def is_certain(self) -> Mask:
+        return np.asarray(self.squares > (_SIGNIFICANT * self.rounding) ** 2)
+
+    @property
+    def is_kept(self) -> Mask:
+        return np.asarray(self.is_certain | (self.squares > (_SMALL * self.size) ** 2))
+
+
+def final_level(links: Mask) -> int:
+    """Return a level to which all others lead, along `links` from column to row, or raise a SolverError."""
+    if reached(np.arange(len(links)) == 0, lambda front: np.asarray(links[front].any(axis=0))).all():
+        return 0
+    if closed_group_count(links) > 1:
+        raise several_steady_states()
+    groups = mutual_groups(links)
+    is_leaking = (links & (groups[:, None] != groups)).any(axis=0)
+    return int(np.argmax(~np.isin(groups, groups[is_leaking])))
+
+
+def check_degenerate_states(eigenstates: Eigenstates, acting: Iterable[tuple[Links, Mask]]) -> None:
+    """Refuse a symmetry that divides degenerate states. The mask has the jumps at which a spectrum is not zero."""
+    of_states, random = np.ix_(*[eigenstates.levels.labels] * 2), np.random.default_rng(0)
+    mixtures = [
+        links.mixture * ((is_open | is_open.T)[of_states] * (random.uniform(1, 2) / links.size))
+        for links, is_open in acting
+        if links.mixture is not None and links.size > 0
+    ]
+    if not mixtures:
+        raise several_steady_states()
+    total, weights = sum(mixtures[1:], mixtures[0]), _weights(eigenstates)
+    errors = eigenstates.mixing[eigenstates.levels.labels]
+    turns = [np.ones((1, 1))] * len(eigenstates.energies)
+    for level, states in eigenstates.degenerate():
+        rows = total[states]
+        first, second, third = rows[:, states], rows @ rows.conj().T, (rows * weights) @ rows.conj().T
+        probe = first + third
+        if np.iscomplexobj(probe):  # a commutator splits the pairs that the reversal of time keeps together
+            probe = probe + 1j * (second @ probe - probe @ second)
+        values, turns[level] = np.linalg.eigh(probe)
+        # States that the probe cannot tell apart belong to copies of one sector, and are left without links.
+        gaps = np.diff(values, prepend=-np.inf, append=np.inf)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            errors[states] *= 1 + np.sqrt(np.trace(second).real) / np.minimum(gaps[:-1], gaps[1:])
+    turn = csr_array(block_diag(turns))
+    is_linked = np.zeros(total.shape, dtype=bool)
+    for mixture in mixtures:
+        is_linked |= np.abs(turn.conj().T @ mixture @ turn) > _SIGNIFICANT * (errors + errors[:, None])
+    if not linked_to_first(is_linked).all():
+        raise several_steady_states()

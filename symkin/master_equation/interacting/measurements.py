@@ -1,0 +1,76 @@
+"""What is measured on the steady state of interacting particles, with the definitions of `observables.py`."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from symkin._types import Array, Matrix
+from symkin.kinetic.observables.currents import balanced
+from symkin.kinetic.observables.pair_sums import NEGLIGIBLE
+from symkin.master_equation.counting import noises
+from symkin.master_equation.interacting.equation import InteractingEquation
+from symkin.master_equation.interacting.generator import LevelGenerator
+from symkin.master_equation.interacting.sector import Sector
+from symkin.master_equation.observables import MeanFlows
+from symkin.model.noise import Noise
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Measurements:
+    """They answer as `Observables` do. All are taken at once, so that a result need not hold the eigenstates."""
+
+    on_sites: Array
+    flows: MeanFlows
+    noises: dict[str, float]
+
+    def site_occupations(self) -> Array:
+        return self.on_sites
+
+    def site_errors(self) -> Array:
+        return np.zeros_like(self.on_sites)
+
+    def currents(self) -> MeanFlows:
+        return self.flows
+
+    def heat_noise(self, currents: MeanFlows) -> dict[str, float]:
+        return self.noises
+
+
+def on_sites(sector: Sector, probabilities: Array, vectors: Matrix) -> Array:
+    weighted = vectors * np.sqrt(probabilities)
+    followed = np.array([np.linalg.norm(sector.annihilator(site) @ weighted) for site in range(sector.modes.count)])
+    return np.maximum(1 - followed**2, 0) if sector.is_of_holes else followed**2
+
+
+@np.errstate(all="ignore")
+def _entropy(noise: Noise, flows: Array, *, energies: Array, exponent: Array) -> float:
+    """The `exponent` adds nothing to the sum over all reservoirs, and makes each term small near equilibrium."""
+    net = np.triu(flows - flows.T)
+    to, start = np.nonzero(net)
+    net, ratios = net[to, start], noise.log_ratio(energies[start] - energies[to])
+    if np.abs(net[np.isinf(ratios)]).sum() > NEGLIGIBLE * np.abs(flows).sum():
+        return math.inf
+    return float(net @ np.where(np.isfinite(ratios), ratios + exponent[to] - exponent[start], 0))
+
+
+def mean_flows(equation: InteractingEquation, generator: LevelGenerator, *, names: list[str], unit: float) -> MeanFlows:
+    """`names` has the reservoirs that do not act too."""
+    energies, sizes = generator.energies, equation.eigenstates.levels.sizes
+    exponent = -np.log(np.maximum(generator.steady[: len(sizes)] / sizes, np.finfo(float).tiny))
+    heat = {name: np.array(0.0) for name in names}
+    gross, traffic, entropy = dict(heat), {}, 0.0
+    for bath, noise in equation.baths.items():
+        flows = unit * generator.flows(bath.name)
+        traffic[bath.name] = float(np.abs(flows).sum())
+        gross[bath.name] = np.array(traffic[bath.name] * generator.largest_jump)
+        if len(equation.baths) > 1:
+            heat[bath.name] = np.array(np.vdot(energies[:, None] - energies, flows - flows.T) / 2)
+        entropy += _entropy(noise, flows, energies=energies, exponent=exponent)
+    steady = {name: float(value) for name, value in balanced(heat, gross).items()}
+    return MeanFlows(steady, traffic, entropy_production=max(entropy, 0.0))
+
+
+def heat_noises(generator: LevelGenerator, flows: MeanFlows, *, unit: float, error: float) -> dict[str, float]:
+    found = noises(generator, flows.traffic, error=error)
+    return {name: unit * found.get(name, 0.0) for name in flows.heat}

@@ -1,0 +1,207 @@
+"""The steady state of interacting particles at a fixed N."""
+
+import math
+import warnings
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from symkin import limits
+from symkin._types import Array, Progress
+from symkin.errors import AccuracyWarning, InputError, SolverError
+from symkin.kinetic.observables.heat_noise import heat_names
+from symkin.master_equation.interacting.eigenstates import Eigenstates
+from symkin.master_equation.interacting.equation import InteractingEquation
+from symkin.master_equation.interacting.links import several_steady_states
+from symkin.master_equation.interacting.measurements import Measurements, heat_noises, mean_flows, on_sites
+from symkin.master_equation.interacting.sector import Sector, count_in_sector
+from symkin.master_equation.interacting.validity import assumptions
+from symkin.master_equation.jumps import whole_particles
+from symkin.master_equation.moments import EMPTY, OccupationMoments, relative_change
+from symkin.model.system import System
+from symkin.precision import SUM_ROUNDING
+
+TOLERANCE = 1e-8  # of an occupation: the rounding of the eigenvectors of thousands of close levels stays below it
+_UNDECIDED = 1e-3  # of the probability: if rounding moves so much, doubles cannot tell the steady state from others
+_LISTED_WHEN_FREE = 300  # states: free particles need no eigenstates, so these are found only where that is quick
+_SAFETY = 3  # on the effect of one random disturbance, which may happen to be small
+
+
+class ManyBodyLevels(NamedTuple):
+    """One entry for each eigenstate. Within a degenerate level the `probabilities` are the eigenvalues of ρ."""
+
+    energies: Array
+    probabilities: Array
+
+
+class InteractingState(NamedTuple):
+    """The `moments` are by mode."""
+
+    method: str
+    mode_energies: Array
+    moments: OccupationMoments
+    levels: ManyBodyLevels
+    measurements: Measurements
+    sentences: tuple[str, ...]
+
+
+def _matrix(system: System) -> Array:
+    assert system.dynamics.interaction is not None
+    matrix = system.dynamics.interaction.matrix(int(system.modes), system.values)
+    return matrix - np.diag(matrix.diagonal()) if system.sigma < 0 else matrix
+
+
+def why_free(system: System) -> str | None:
+    """Return the sentence that says why the interaction changes no state, if that is so."""
+    particles = whole_particles(system)
+    if not _matrix(system).any():
+        if system.sigma < 0:
+            return "Spinless fermions never share a site, so an on-site interaction does nothing: they are free."
+        return "The interaction is zero, so the particles are free."
+    if particles < 2:
+        return "Fewer than two particles do not interact."
+    return "The band is full, and has one state." if system.sigma < 0 and particles == system.modes else None
+
+
+def without_interaction(system: System) -> System:
+    return replace(system, dynamics=replace(system.dynamics, interaction=None))
+
+
+def _state_count(system: System) -> int:
+    return count_in_sector(int(system.modes), whole_particles(system), system.sigma)
+
+
+def _check_size(system: System) -> None:
+    count = _state_count(system)
+    if count > limits.INTERACTING_STATES:
+        shown = f"{count:,}" if count < 10**12 else f"about 10^{math.log10(count):.0f}"
+        raise InputError(
+            f"{shown} states are past the limit of {limits.INTERACTING_STATES:,} for exact with an interaction: lower "
+            "L or N, or use steady with collisions"
+        )
+    if len(system.baths) * count**2 > limits.INTERACTING_RATES:
+        raise InputError(
+            f"{len(system.baths)} reservoirs on {count:,} states are past the limit of {limits.INTERACTING_RATES:,} "
+            "for reservoirs × states²: give equal reservoirs as one with several sites, or lower L or N"
+        )
+
+
+def _equation(system: System, *, method: str | None, wants_lamb_shift: bool) -> InteractingEquation:
+    _check_size(system)
+    for coupling in system.dynamics.couplings:
+        coupling.check_fits(system.modes)
+    if not system.baths:
+        raise SolverError("no reservoir acts, so every eigenstate is steady: give one a strength above 0")
+    modes = system.band.modes(int(system.parameters["L"]), system.values)
+    sector = Sector(modes=modes, interaction=_matrix(system), sigma=system.sigma, particles=whole_particles(system))
+    equation = InteractingEquation(
+        eigenstates=Eigenstates.of(sector),
+        baths=system.baths,
+        wants_coherences=method != "rates",
+        wants_lamb_shift=wants_lamb_shift,
+    )
+    equation.check_uniqueness()
+    return equation
+
+
+def _levels(eigenstates: Eigenstates, probabilities: Array) -> ManyBodyLevels:
+    energies = eigenstates.energies[eigenstates.levels.labels] + eigenstates.sector.offset
+    return ManyBodyLevels(energies, np.maximum(probabilities, 0))
+
+
+def free_levels(system: System, *, method: str, wants_lamb_shift: bool) -> ManyBodyLevels | None:
+    """Return the many-body levels where the interaction changes no state. None if they are many."""
+    count, particles = _state_count(system), whole_particles(system)
+    if count == 1:
+        energy = system.band.levels(int(system.parameters["L"]), system.values).split().energies.mean() * particles
+        return ManyBodyLevels(np.array([energy + _matrix(system).sum() / 2 * (particles > 1)]), np.ones(1))
+    with suppress(SolverError):
+        if count <= _LISTED_WHEN_FREE and method == "lindblad":
+            equation = _equation(system, method=method, wants_lamb_shift=wants_lamb_shift)
+            if not (equation.has_coherences and equation.refusal):
+                generator = equation.generator(with_coherences=equation.keeps_coherences)
+                return _levels(equation.eigenstates, equation.diagonalised(generator)[0])
+    return None
+
+
+def _method(equation: InteractingEquation, asked: str | None) -> str:
+    if asked == "rates" or not (equation.has_coherences and equation.refusal):
+        return asked or "lindblad"
+    if asked:
+        raise InputError(f"{equation.refusal}: use --method rates, or lift the degeneracy")
+    message = (
+        f"{equation.refusal}, so this is the rate equation's result. It lacks those coherences: compare the methods "
+        "at a smaller N or L, or accept this by giving --method"
+    )
+    warnings.warn(message, AccuracyWarning, stacklevel=5)
+    return "rates"
+
+
+def _moments(sector: Sector, weights: Array, error: float) -> OccupationMoments:
+    """Take the `weights` of the occupation states."""
+    whole, excess, covariances = sector.states.moments(weights)
+    means, levels = (1 - whole) - excess if sector.is_of_holes else whole + excess, sector.modes.levels
+    means, covariances = levels.sums(np.where(means < EMPTY, 0.0, means)), levels.sums(levels.sums(covariances, axis=0))
+    return OccupationMoments(means=means, covariances=covariances, error=error).by_mode(levels, sector.sigma)
+
+
+def _occupations(sector: Sector, squares: Array) -> Array:
+    """Return the particles in each level of modes, with a row for each state whose `squares` are a column."""
+    followed = sector.states.occupations.toarray()
+    return np.asarray(squares.T @ sector.modes.levels.sums(1 - followed if sector.is_of_holes else followed))
+
+
+def _error_of_vectors(eigenstates: Eigenstates, probabilities: Array, occupations: Array) -> float:
+    """Rounding mixes each state with its neighbours, which shows as far as their probabilities differ."""
+    gaps = np.diff(eigenstates.energies[eigenstates.levels.labels])
+    angles = np.divide(eigenstates.rounding, gaps, out=np.zeros_like(gaps), where=gaps > 0)
+    near = (angles * np.diff(probabilities))[:, None] * np.sqrt(occupations[:-1] * occupations[1:])
+    angle = eigenstates.rounding / (np.ptp(eigenstates.energies) or np.inf) + SUM_ROUNDING
+    far = angle * probabilities @ np.sqrt(occupations * eigenstates.sector.particles)
+    errors = 2 * (np.abs(near).sum(axis=0) + far)
+    return float(np.max(errors / np.maximum(probabilities @ occupations, EMPTY)))
+
+
+def interacting_state(
+    system: System, *, method: str | None, wants_lamb_shift: bool, progress: Progress
+) -> InteractingState:
+    """Solve by the `method` "lindblad" or "rates", or by the first that fits."""
+    equation = _equation(system, method=method, wants_lamb_shift=wants_lamb_shift)
+    progress(0.6)
+    method, eigenstates, unit = _method(equation, method), equation.eigenstates, system.values["chi"] ** 2
+    generator = equation.generator(with_coherences=equation.keeps_coherences)
+    probabilities, vectors = equation.diagonalised(generator)
+    squares = np.abs(vectors) ** 2
+    occupations = _occupations(eigenstates.sector, squares)
+    progress(0.75)
+
+    others, other_vectors = equation.diagonalised(equation.disturbed(with_coherences=equation.keeps_coherences))
+    if np.abs(others - probabilities).sum() > _UNDECIDED or probabilities.min() < -_UNDECIDED:
+        raise several_steady_states()
+    probabilities = np.maximum(probabilities, 0)
+    means = probabilities @ occupations
+    moved = occupations if other_vectors is vectors else _occupations(eigenstates.sector, np.abs(other_vectors) ** 2)
+    error = _SAFETY * relative_change(others @ moved, means) + _error_of_vectors(
+        eigenstates, probabilities, occupations
+    )
+    progress(0.9)
+
+    flows = mean_flows(equation, generator, names=heat_names(system.dynamics), unit=unit)
+    noises = heat_noises(generator, flows, unit=unit, error=error)
+    if method == "lindblad" and len(system.baths) > 1 and not (equation.is_even or equation.keeps_coherences):
+        noises = dict.fromkeys(noises, math.nan)  # a thermal state has no coherences, but its fluctuations do
+    shares = np.add.reduceat(probabilities[:, None] * occupations, eigenstates.starts) / np.maximum(means, EMPTY)
+    return InteractingState(
+        method=method,
+        mode_energies=eigenstates.sector.modes.levels.split().energies,
+        moments=_moments(eigenstates.sector, squares @ probabilities, error),
+        levels=_levels(eigenstates, probabilities),
+        measurements=Measurements(
+            on_sites=on_sites(eigenstates.sector, probabilities, vectors),
+            flows=flows,
+            noises=noises,
+        ),
+        sentences=assumptions(equation, probabilities=generator.steady[: len(shares)], shares=shares, unit=unit),
+    )
