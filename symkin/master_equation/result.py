@@ -10,7 +10,7 @@ import numpy as np
 
 from symkin._types import Array
 from symkin.errors import AccuracyWarning
-from symkin.master_equation.interacting.measurements import Measurements
+from symkin.master_equation.interacting.measurements import InteractingObservables
 from symkin.master_equation.observables import MeanFlows, Observables
 from symkin.migrations import Json
 from symkin.model.model import setup_of
@@ -192,7 +192,7 @@ class ExactState(Result, kind="exact_state", derived=_DERIVED):
         )
 
 
-def with_observables(state: ExactState, observables: Callable[[], Observables | Measurements]) -> ExactState:
+def with_observables(state: ExactState, observables: Callable[[], Observables | InteractingObservables]) -> ExactState:
     """Give a new result the means to compute its observables."""
     vars(state)["_observables"] = observables
     if setup_of(state.model).dynamics.functions:  # a Python function may give other values later
@@ -200,7 +200,7 @@ def with_observables(state: ExactState, observables: Callable[[], Observables | 
     return state
 
 
-def _observables(state: ExactState) -> Observables | Measurements | None:
+def _observables(state: ExactState) -> Observables | InteractingObservables | None:
     return vars(state)["_observables"]() if "_observables" in vars(state) else None
 
 

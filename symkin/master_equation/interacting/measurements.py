@@ -17,7 +17,7 @@ from symkin.model.noise import Noise
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Measurements:
+class InteractingObservables:
     """They answer as `Observables` do. All are taken at once, so that a result need not hold the eigenstates."""
 
     on_sites: Array

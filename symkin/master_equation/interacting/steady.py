@@ -15,7 +15,7 @@ from symkin.kinetic.observables.heat_noise import heat_names
 from symkin.master_equation.interacting.eigenstates import Eigenstates
 from symkin.master_equation.interacting.equation import InteractingEquation
 from symkin.master_equation.interacting.links import several_steady_states
-from symkin.master_equation.interacting.measurements import Measurements, heat_noises, mean_flows, on_sites
+from symkin.master_equation.interacting.measurements import InteractingObservables, heat_noises, mean_flows, on_sites
 from symkin.master_equation.interacting.sector import Sector, count_in_sector
 from symkin.master_equation.interacting.validity import assumptions
 from symkin.master_equation.jumps import whole_particles
@@ -43,7 +43,7 @@ class InteractingState(NamedTuple):
     mode_energies: Array
     moments: OccupationMoments
     levels: ManyBodyLevels
-    measurements: Measurements
+    measurements: InteractingObservables
     sentences: tuple[str, ...]
 
 
@@ -198,7 +198,7 @@ def interacting_state(
         mode_energies=eigenstates.sector.modes.levels.split().energies,
         moments=_moments(eigenstates.sector, squares @ probabilities, error),
         levels=_levels(eigenstates, probabilities),
-        measurements=Measurements(
+        measurements=InteractingObservables(
             on_sites=on_sites(eigenstates.sector, probabilities, vectors),
             flows=flows,
             noises=noises,
