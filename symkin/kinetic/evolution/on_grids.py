@@ -10,7 +10,7 @@ from symkin.errors import InputError, SolverError
 from symkin.kinetic.evolution.initial import Profile
 from symkin.kinetic.evolution.integrator import Trajectory
 from symkin.kinetic.grid.equation import GridEquation
-from symkin.kinetic.grid.ladder import USABLE, Ladder, Limit, warn_if_missed
+from symkin.kinetic.grid.ladder import USABLE, Grids, Limit, warn_if_missed
 from symkin.kinetic.grid.stepping import GridStepper, sizes_of
 from symkin.model.levels import Levels
 from symkin.model.system import System
@@ -60,7 +60,7 @@ def evolve_on_grids(
     progress: Progress | None,
 ) -> Course:
     """Integrate on finer grids until the error at all `times` is within the tolerance."""
-    ladder = Ladder(system, extra_loss=loss)
+    ladder = Grids(system, extra_loss=loss)
     ladder.resolve(profile, profile.knots, "the initial state")
     times = np.append(times, 0)  # the start tells the number of particles
 

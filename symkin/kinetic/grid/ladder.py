@@ -115,7 +115,7 @@ def misses_a_spectrum(system: System, energies: Array) -> bool:
     return False
 
 
-class Ladder:
+class Grids:
     """The equation of a system on grids, each with twice the cells of the last."""
 
     def __init__(self, system: System, *, extra_loss: float = 0.0) -> None:
@@ -183,7 +183,7 @@ class Ladder:
 class Limit:
     """The solutions on successive grids. `distance` is the error of the second of two sets of values."""
 
-    ladder: Ladder
+    ladder: Grids
     distance: Callable[[Array, Array], float]
     error: float = np.inf
     _curves: list[Curve] = field(default_factory=list)

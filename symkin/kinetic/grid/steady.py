@@ -17,7 +17,7 @@ from symkin.distribution import distribution, vacancies
 from symkin.errors import SolverError
 from symkin.kinetic.equation import State
 from symkin.kinetic.grid.equation import Flows, GridEquation, ImplicitStep
-from symkin.kinetic.grid.ladder import USABLE, Ladder, Limit
+from symkin.kinetic.grid.ladder import USABLE, Grids, Limit
 from symkin.model.levels import Levels
 from symkin.model.system import System
 
@@ -138,7 +138,7 @@ def _refuse_a_peak(energy: float, share: float) -> SolverError:
 @np.errstate(all="ignore")
 def solve_on_grids(system: System, tolerance: float) -> OnGrid:
     """Refine until the error is within the tolerance, or up to the limit on cells."""
-    ladder, sigma, filling = Ladder(system), system.sigma, system.particles
+    ladder, sigma, filling = Grids(system), system.sigma, system.particles
     limit, last, fullest = Limit(ladder, partial(_distance, sigma=sigma)), None, math.inf
     for equation in ladder.grids(limits.GRID_CELLS):
         cells, ends = equation.cells, equation.cells.ends

@@ -10,7 +10,7 @@ from symkin.distribution import distribution, vacancies
 from symkin.errors import AccuracyWarning
 from symkin.kinetic.equation import State
 from symkin.kinetic.grid.equation import Flows, GridEquation
-from symkin.kinetic.grid.ladder import Ladder, check_no_gap, misses_a_spectrum, through
+from symkin.kinetic.grid.ladder import Grids, check_no_gap, misses_a_spectrum, through
 from symkin.kinetic.observables.currents import Currents, currents
 from symkin.model.levels import Levels
 from symkin.model.network import Network
@@ -47,7 +47,7 @@ def _produced_on(equation: GridEquation, exponent: Array) -> float:
 def _produced(system: System, nodes: Levels, state: State) -> float:
     if np.ptp(state.n) == 0:
         return 0.0
-    ladder, curve = Ladder(system), through(nodes.energies, _exponent(state, system.sigma))
+    ladder, curve = Grids(system), through(nodes.energies, _exponent(state, system.sigma))
     count = max(_LEAST_CELLS, len(nodes) // 2)
     coarse, fine = (_produced_on(grid, curve(grid.cells.ends.energies)) for grid in map(ladder.on, (count, 2 * count)))
     return max(fine + (fine - coarse) / 3, 0.0)
