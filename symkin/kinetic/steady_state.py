@@ -8,6 +8,7 @@ import numpy as np
 from symkin import limits
 from symkin._types import Number, Parameters
 from symkin.errors import AccuracyWarning, InputError
+from symkin.kinetic.collisions.fast_continuum import solve_fast
 from symkin.kinetic.collisions.fast_state import has_fast_collisions
 from symkin.kinetic.continuum.solve import Continuum, solve_continuum
 from symkin.kinetic.equation import State
@@ -139,7 +140,9 @@ def _solve_with_digits(model: Model, system: System, digits: int) -> SteadyState
     if solved is not None:
         doubt = _doubt(state, solved)
     elif system.is_continuum:
-        doubt = doubt_of(system, solution) if system.sigma > 0 else ""
+        doubt = doubt_of(system, solution) if system.sigma > 0 or has_fast_collisions(system) else ""
+    elif has_fast_collisions(system):
+        doubt = solve_fast(system).doubt
     else:
         doubt = _UNTESTED if step_doubt(system) else _UNTESTED + _FROM_DOUBLES
     if doubt:

@@ -78,10 +78,11 @@ METHODS = {
     # With digits it takes one of these two. They serve fewer models, so a refusal need not recommend them.
     "digits": Method("a solution with digits", (), "", frozenset([
         *_BASIC, *_BANDS, *_COUPLINGS, *_GIVEN_RATES, *_WRITTEN_SOURCES, parts.LISTED_SOURCE, parts.FINITE_L,
+        parts.FAST_COLLISIONS,
     ])),
     "continuum digits": Method("a solution with digits for L=inf", (), "", frozenset([
         *_BASIC, *_BANDS_OF_ANY_SIZE, parts.UNIFORM, *_COUPLINGS_ON_SITES, parts.NO_RESERVOIR, *_WRITTEN_SOURCES,
-        parts.INFINITE_L,
+        parts.INFINITE_L, parts.FAST_COLLISIONS,
     ])),
     "evolve": _solver("evolve", "evolve", *_NETWORK, *_ANY_COLLISIONS, parts.INFINITE_L, parts.FURTHER_TERMS),
     "early_rate": _solver(

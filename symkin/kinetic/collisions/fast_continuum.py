@@ -60,7 +60,8 @@ class _Solver(NamedTuple):
         root = solve_thermal(network, filling, previous.thermal if previous else None)
         return root._replace(doubt=previous.doubt) if previous else root
 
-    def inner(self, root: ThermalRoot) -> slice:
+    @property
+    def inner(self) -> slice:
         return slice(1, -1) if self.system.sigma > 0 else slice(None)
 
     def change(self, one: ThermalRoot, other: ThermalRoot) -> float:
@@ -72,19 +73,22 @@ class _Solver(NamedTuple):
         with np.errstate(invalid="ignore"):
             of_exponent = np.nan_to_num(np.abs(first - second) / np.maximum(1, np.abs(first)), nan=np.inf).max()
         of_points = POINT_WEIGHT * np.abs(one.state.n[[0, -1]] - other.state.n[[0, -1]]).max() / one.particles
-        return float(max(of_exponent, of_points))
+        return float(of_exponent if self._is_a_peak(other) else max(of_exponent, of_points))
 
-    def without_false_condensate(self, root: ThermalRoot) -> ThermalRoot:
+    def _nodes(self, root: ThermalRoot) -> Levels:
+        return Levels(root.network.levels.energies[self.inner], root.network.levels.counts[self.inner])
+
+    def _is_a_peak(self, root: ThermalRoot) -> bool:
         """In one or two dimensions, the points hold what belongs to a peak that is narrower than doubles resolve."""
         if self.system.sigma <= 0 or not math.isfinite(root.thermal.beta):
-            return root
-        inner, levels = self.inner(root), root.network.levels
-        nodes = Levels(levels.energies[inner], levels.counts[inner])
-        particles = nodes.counts * root.state.n[inner]
-        is_close = np.abs(nodes.energies - root.thermal.anchor) < _FINEST * self.width
-        return (
-            self.on(nodes, root, has_points=False) if particles[is_close].sum() > _NO_PEAK * particles.sum() else root
-        )
+            return False
+        nodes = self._nodes(root)
+        particles = nodes.counts * root.state.n[self.inner]
+        is_close = np.abs(nodes.energies[:, None] - self.edges).min(axis=1) < _FINEST * self.width
+        return bool(particles[is_close].sum() > _NO_PEAK * particles.sum())
+
+    def without_false_condensate(self, root: ThermalRoot) -> ThermalRoot:
+        return self.on(self._nodes(root), root, has_points=False) if self._is_a_peak(root) else root
 
 
 def _on_a_line(system: System, tolerance: float) -> tuple[ThermalRoot, float]:
@@ -94,7 +98,7 @@ def _on_a_line(system: System, tolerance: float) -> tuple[ThermalRoot, float]:
     if math.isnan(root.thermal.beta):
         return root, 0.0
     for _ in range(_MOST_REFINEMENTS):
-        n, h = (mesh.by_panel(part[solver.inner(root)]) for part in root.state)
+        n, h = (mesh.by_panel(part[solver.inner]) for part in root.state)
         # A Fermi edge decides β even where it holds few of the particles. The rounding of the energies is no feature.
         functions = np.stack([n, h, n * h] if system.sigma < 0 and math.isfinite(root.thermal.beta) else [n, h])
         steepness = abs(root.thermal.beta) * np.abs(solver.edges).max() if math.isfinite(root.thermal.beta) else 0
@@ -188,7 +192,7 @@ def _on_a_zone(system: System, zone: Zone, tolerance: float) -> tuple[ThermalRoo
     return solver.without_false_condensate(root), error
 
 
-def solve_fast(system: System, tolerance: float) -> ThermalRoot:
+def solve_fast(system: System, tolerance: float = USABLE) -> ThermalRoot:
     """Return the steady state of a finite system or a continuum. The error of the latter is that of its exponent."""
     if not system.is_continuum:
         return solve_thermal(system.network, None if system.dynamics.is_open else system.particles / system.modes)

@@ -27,7 +27,7 @@ _DILUTE = -200.0
 _FULLEST = 230.0  # the logarithm of the largest filling, 1e100: its square and the rates still fit a double
 _COLDEST = 45.0  # in z. Beyond, all gaps that doubles hold are frozen, so only a trial step goes there
 _COOLING_STEP = 0.25  # in z, in the search for a start beside the ground state: it cannot jump from 1e-16 to underflow
-_NEGLIGIBLE = 1e-16  # the share of particles or of energy by which a start is moved off an edge of the states
+_NEGLIGIBLE = 1e-16  # of the width: the spread of the energy with which a start is moved off a ground state
 
 
 class Runaway(SolverError):
@@ -37,20 +37,22 @@ class Runaway(SolverError):
 class Motion:
     """The path from the occupations `start`, after they have thermalised.
 
-    An empty or a full system is first moved by its pump or its loss for a time that is negligible beside `soonest`.
+    An empty or a full system is first moved by its pump or its loss for a moment, which ends before `soonest`.
     """
 
-    def __init__(self, equation: ReducedEquation, start: Array, *, soonest: float = math.inf) -> None:
+    def __init__(self, equation: ReducedEquation, start: Array, *, tolerance: float, soonest: float = math.inf) -> None:
         self.equation, network = equation, equation.network
+        self._tolerance, self._first_time = tolerance, 0.0
         self._levels, self._sigma = network.levels, network.sigma
         self._filling = float(np.average(start, weights=self._levels.counts))
-        self.first = thermalised(self._levels, self._sigma, start)
-        beta, holes = self.first.beta, float(np.average(1 + self._sigma * start, weights=self._levels.counts))
+        beta = thermalised(self._levels, self._sigma, start).beta
+        holes = float(np.average(1 + self._sigma * start, weights=self._levels.counts))
         filling = self._filling
         if filling == 0 or holes == 0:
             rates = network.pump if filling == 0 else network.loss
-            moved = _NEGLIGIBLE * min(soonest, 1 / (network.pump + network.loss).max(), self._scattering_time())
-            moved *= float(np.average(rates, weights=self._levels.counts))
+            fastest = max((network.pump + network.loss).max(), 1 / self._scattering_time())
+            self._first_time = min(soonest / 2, tolerance / fastest)
+            moved = self._first_time * float(np.average(rates, weights=self._levels.counts))
             beta = thermalised(self._levels, 0, rates).beta * (1 if filling == 0 else -1)
             filling, holes = (moved, 1.0) if filling == 0 else (1.0, moved)
         odds = [math.log(filling / (holes if self._sigma < 0 else 1))] if equation.is_open else []
@@ -88,13 +90,16 @@ class Motion:
     def _variance(self, state: State) -> float:
         return float(self.equation.directions(state).norms[1]) / self._amount(state) / (self.equation.width or 1) ** 2
 
+    def is_frozen(self, state: State) -> bool:
+        return self._variance(state) < _FROZEN
+
     def reported(self, y: Array) -> tuple[float, Array]:
         """Return β and the occupations."""
         thermal, state = self.at(y)
         n = state.n * math.exp(min(y[1] - _DILUTE, 0)) if len(y) > 1 else state.n
         if not self.equation.width:
             return math.nan, n
-        return (math.copysign(math.inf, y[0]) if self._variance(state) < _FROZEN else thermal.beta), n
+        return (math.copysign(math.inf, y[0]) if self.is_frozen(state) else thermal.beta), n
 
     @np.errstate(all="ignore")
     def _velocity(self, _: float, y: Array) -> Array:
@@ -106,16 +111,17 @@ class Motion:
         of_z = -of_energy / variance * equation.width / np.cosh(y[0]) if variance > 0 else 0.0
         return np.nan_to_num([of_z, of_particles / amount][: len(y)])
 
-    def steps(self, end: float, tolerance: float) -> Iterator["OdeSolver"]:
+    def steps(self, end: float) -> Iterator["OdeSolver"]:
         """Yield the solver after each step. It is Radau IIA, as the energy may relax far faster than N."""
         from scipy.integrate import Radau
 
         speed = float(np.abs(self._velocity(0, self.start)).max())
-        first = min(end, tolerance / speed) if speed else end
+        tolerance, begin = self._tolerance, self._first_time
+        first = min(end - begin, tolerance / speed if speed else math.inf)
         # The variables are logarithms, so the absolute tolerance is the one that counts.
         relative = max(tolerance / _COLDEST, 200 * np.finfo(float).eps)
         with np.errstate(all="ignore"):
-            solver = Radau(self._velocity, 0, self.start, end, rtol=relative, atol=tolerance, first_step=first)
+            solver = Radau(self._velocity, begin, self.start, end, rtol=relative, atol=tolerance, first_step=first)
         while solver.status == "running":
             with np.errstate(all="ignore"):
                 message = solver.step()

@@ -32,11 +32,13 @@ _NEARBY = 1e-3  # the first step from the root of a coarser quadrature; each fur
 _SLOPE_STEP = 1e-5  # for a difference quotient: far above rounding, and far below the scale 1 of the imbalance
 _SAME_ROOT = 1e-6  # of z and of log N: far above the error of a root
 _VISIBLE = 460.0  # the exponent up to which an occupation is reported, and so has an error
-_PATH_TOLERANCE = 1e-4  # enough to end in the right basin
-_MOST_STEPS = 2000  # of the motion: a system that still moves then oscillates
-_ARRIVED = 1e-3  # a step of Newton's method that is this short stays in the basin
-_NEWTON_STEPS, _LAST_STEP = 12, 1e-9  # the error is squared in each step, so one this short leaves only rounding
+_PATH_TOLERANCE = 1e-3  # enough to end in the right basin
+_MOST_STEPS, _OTHER_STEPS = 600, 100  # limits of cost for the motion from the default start, and from the others
+_ARRIVED = 0.1  # a relative step of Newton's method this short is where the motion is nearly linear
+_LONGEST_STEP = 0.3  # of a damped one: it keeps the exponent of bosons positive
+_NEWTON_STEPS, _LAST_STEP = 100, 1e-9  # the error is squared in each step, so one this short leaves only rounding
 _CROWDED, _OTHER_STARTS = 1e4, (-30.0, 30.0)  # the filling and the β·width of starts with a condensate at either edge
+_STILL_MOVING = "this state is stable, but N and the energy were not seen to settle in it: follow them with evolve"
 _NOT_UNIQUE = (
     "the steady state is not unique: no rate changes the energy, so the collisions keep that of the start. Add a "
     "reservoir, or follow a chosen initial state with evolve"
@@ -185,28 +187,29 @@ def _rate(root: ThermalRoot) -> float:
 
 
 @np.errstate(all="ignore")
-def _polished(equation: ReducedEquation, thermal: Thermal) -> ThermalRoot | None:
-    """Return the root of an open system by Newton's method, if that is near."""
+def _polished(equation: ReducedEquation, thermal: Thermal, *, may_be_far: bool = False) -> ThermalRoot | None:
+    """Return the root of an open system by Newton's method, if that is near. Towards one that is far, it is damped."""
     sigma = equation.network.sigma
     for _ in range(_NEWTON_STEPS):
         state = equation.state(thermal)
-        directions = equation.directions(state)
+        directions, particles = equation.directions(state), equation.weighted(state)[0].sum()
         sums = equation.gains_and_losses(state, directions.quantities[1])
         (a, b), (c, d) = equation.jacobian(state, directions)
         inverse = np.array([[d, -b], [-c, a]]) / (a * d - b * c)
-        (of_particles, of_energy), particles = inverse @ (sums[:, 1] - sums[:, 0]), equation.weighted(state)[0].sum()
-        of_offset, of_beta = -np.array([of_particles, of_energy]) / directions.norms
-        of_offset += of_beta * (thermal.anchor - directions.pivot - directions.shift)
-        scale = max(abs(thermal.beta), 1 / equation.width)
-        length = np.max(
-            np.abs([of_beta / scale, of_particles / particles, of_offset * (sigma < 0) / equation.width / scale])
-        )
-        if not length < _ARRIVED:
+        step = inverse @ (sums[:, 1] - sums[:, 0])
+        at_centre, of_beta = -step / directions.norms
+        of_h = np.abs(sigma * state.n * (at_centre + of_beta * directions.quantities[1])).max()
+        length = np.max([abs(of_beta) / max(abs(thermal.beta), 1 / equation.width), abs(step[0]) / particles, of_h])
+        if not length < (math.inf if may_be_far else _ARRIVED):
             return None
-        thermal = Thermal(thermal.beta + float(of_beta), thermal.anchor, thermal.offset + float(of_offset))
+        share = min(1, _LONGEST_STEP / length)
+        of_offset = at_centre + of_beta * (thermal.anchor - directions.pivot - directions.shift)
+        thermal = Thermal(
+            float(thermal.beta + share * of_beta), thermal.anchor, float(thermal.offset + share * of_offset)
+        )
         noise = np.abs(inverse) @ (sums.max(axis=1) * [SUM_ROUNDING, equation.power.rounding])
         error = float(_error(equation, thermal.beta, noise[1] / directions.norms[1]) + noise[0] / particles)
-        if length < max(_LAST_STEP, error):
+        if length < min(_ARRIVED, max(_LAST_STEP, error)):
             comes, goes = equation.gains_and_losses(equation.state(thermal), directions.quantities[1]).T
             return ThermalRoot(equation, thermal, float(np.max(np.abs(comes - goes) / np.maximum(comes, goes))), error)
     return None
@@ -223,14 +226,17 @@ def _in_the_ground_state(equation: ReducedEquation, beta: float) -> ThermalRoot 
     return ThermalRoot(equation, at_filling(network.levels, network.sigma, float(filling), beta))
 
 
-def _followed(equation: ReducedEquation, start: State) -> ThermalRoot:
-    """Return the stable root at which the motion from this start comes to rest."""
-    motion = Motion(equation, start.n)
-    for solver in islice(motion.steps(math.sqrt(np.finfo(float).max), _PATH_TOLERANCE), _MOST_STEPS):
-        if math.isinf(beta := motion.reported(solver.y)[0]) and (root := _in_the_ground_state(equation, beta)):
+def _followed(equation: ReducedEquation, start: State, steps: int = _MOST_STEPS) -> ThermalRoot:
+    """Return the stable root at which the motion from this start comes to rest, or else the one that it circles."""
+    motion = Motion(equation, start.n, tolerance=_PATH_TOLERANCE)
+    for solver in islice(motion.steps(math.sqrt(np.finfo(float).max)), steps):
+        thermal, state = motion.at(solver.y)
+        if motion.is_frozen(state) and (root := _in_the_ground_state(equation, math.copysign(math.inf, thermal.beta))):
             return root
-        if (root := _polished(equation, motion.at(solver.y)[0])) and _rate(root) > 0:
+        if (root := _polished(equation, thermal)) and _rate(root) > 0:
             return root
+    if root := _polished(equation, thermal, may_be_far=True):
+        return root._replace(doubt=_STILL_MOVING if _rate(root) > 0 else UNSTABLE)
     raise SolverError("N and the energy come to rest nowhere, and may oscillate: follow them with evolve")
 
 
@@ -272,10 +278,10 @@ def _from_condensates(equation: ReducedEquation) -> list[ThermalRoot]:
     for tilt in _OTHER_STARTS:
         start = at_filling(equation.network.levels, 1, _CROWDED, tilt / equation.width)
         try:
-            roots.append(_followed(equation, equation.state(start)))
+            roots.append(_followed(equation, equation.state(start), _OTHER_STEPS))
         except SolverError:  # this start leads to no steady state
             continue
-    return roots
+    return [root for root in roots if root.doubt != UNSTABLE]
 
 
 def _drained(equation: ReducedEquation) -> ThermalRoot:

@@ -22,10 +22,10 @@ _TOO_COLD = (
 )
 
 
-def _follow(motion: Motion, clock: Array, *, tolerance: float, progress: Progress | None) -> tuple[Array, list[Array]]:
+def _follow(motion: Motion, clock: Array, progress: Progress | None) -> tuple[Array, list[Array]]:
     """Return the variables at the times of the `clock`, and some on the way, about three to a decade of time."""
     path, milestones, marked = np.empty((len(clock), len(motion.start))), [], 0.0
-    for count, solver in enumerate(motion.steps(float(clock.max()), tolerance)):
+    for count, solver in enumerate(motion.steps(float(clock.max()))):
         if count == _MOST_STEPS:
             raise SolverError(f"the integration passed the limit of {_MOST_STEPS} steps: ask for an earlier time")
         if np.any(passed := (solver.t_old < clock) & (clock <= solver.t)):
@@ -53,8 +53,8 @@ def integrate_thermal(
     milestones, is_later = [state.n], clock > 0
     can_move = equation.gains_and_losses(state, 0 * start).any() or (equation.width and start.any() and state.h.any())
     if can_move and is_later.any():
-        motion = Motion(equation, start, soonest=float(clock[is_later].min()))
-        path, on_the_way = _follow(motion, clock[is_later], tolerance=tolerance, progress=progress)
+        motion = Motion(equation, start, tolerance=tolerance, soonest=float(clock[is_later].min()))
+        path, on_the_way = _follow(motion, clock[is_later], progress)
         beta[is_later], occupations[is_later] = map(list, zip(*map(motion.reported, path), strict=True))
         milestones += [motion.reported(y)[1] for y in on_the_way] if network.is_continuum else []
         if np.isinf(beta[is_later]).any() and _may_return(equation, beta[is_later][np.isinf(beta[is_later])][0]):

@@ -13,10 +13,13 @@ from flint import arb
 
 from symkin import limits
 from symkin.errors import InputError, SolverError
+from symkin.kinetic.collisions.fast_state import has_fast_collisions
+from symkin.kinetic.collisions.fast_steady import ThermalRoot, solve_thermal
 from symkin.kinetic.precise.equation import largest
 from symkin.kinetic.precise.nystrom import is_trivial, occupations_at
 from symkin.kinetic.precise.refinement import PreciseSolution, refine, with_enough_bits
 from symkin.kinetic.precise.resolution import Features
+from symkin.kinetic.precise.thermal import refine_thermal
 from symkin.kinetic.steady.discrete import Solved, solve_levels
 from symkin.model.bands import Chain
 from symkin.model.levels import Levels
@@ -47,16 +50,26 @@ class _Attempt(NamedTuple):
     digits: float  # that are right
 
 
+def _rounded(energies: list[arb], weights: list[arb]) -> Levels:
+    return Levels(*(np.array([float(x) for x in part]) for part in (energies, weights)))
+
+
+def _thermal_root(system: System, energies: list[arb], weights: list[arb]) -> ThermalRoot:
+    filling = None if system.dynamics.is_open else system.particles
+    return solve_thermal(system.network_on(_rounded(energies, weights)), filling)
+
+
 def _in_doubles(system: System, energies: list[arb], weights: list[arb]) -> Solved | None:
-    levels = Levels(*(np.array([float(x) for x in part]) for part in (energies, weights)))
     try:
-        return solve_levels(system, levels)
+        return solve_levels(system, _rounded(energies, weights))
     except SolverError:  # balls can do without, and say why if they fail too
         return None
 
 
 def doubt_of(system: System, solution: PreciseSolution) -> str:
     """Say if the state on the solution's rule is one of several, and nothing otherwise."""
+    if has_fast_collisions(system):
+        return _thermal_root(system, solution.network.energies, solution.network.counts).doubt
     solved = _in_doubles(system, solution.network.energies, solution.network.counts)
     return solved.doubt if solved else ""
 
@@ -65,6 +78,9 @@ def _on_rule(system: System, nodes: int, digits: int) -> PreciseSolution:
     def attempt(is_last: bool) -> PreciseSolution:
         energies, weights = gauss_rule(system, nodes)
         network = precise_network_on(system, energies, weights)
+        if has_fast_collisions(system):
+            root = _thermal_root(system, energies, weights)
+            return refine_thermal(network, root.thermal, root.network.levels.energies, digits)
         solved = _in_doubles(system, energies, weights)
         return refine(network, solved.solution.state if solved else None, digits, may_assume=is_last)
 
@@ -72,7 +88,7 @@ def _on_rule(system: System, nodes: int, digits: int) -> PreciseSolution:
 
 
 def _change(system: System, coarse: PreciseSolution, fine: PreciseSolution, edges: tuple[float, float]) -> arb | None:
-    """Return the largest relative change of n and of 1 + σn. None if bosons overflow at an edge of the band."""
+    """Return the largest relative change of n, 1 + σn and β. None if bosons overflow at an edge of the band."""
     energies = fine.network.energies
     fullest = max(range(len(energies)), key=lambda a: fine.occupations[a].mid())
     chosen = sorted({fullest, *np.linspace(0, len(energies) - 1, _PROBES).astype(int).tolist()})
@@ -83,6 +99,8 @@ def _change(system: System, coarse: PreciseSolution, fine: PreciseSolution, edge
     h += [fine.holes[a] for a in chosen]
     old_n, old_h = occupations_at(system, coarse, [*map(arb, edges), *(energies[a] for a in chosen)])
     pairs = [(old.mid(), new.mid()) for old, new in zip(old_n + old_h, n + h, strict=True)]
+    if coarse.thermal and fine.thermal and not fine.thermal.beta.contains(0):
+        pairs.append((coarse.thermal.beta.mid(), fine.thermal.beta.mid()))
     return largest([old / new - 1 for old, new in pairs if old != new])
 
 
@@ -149,6 +167,8 @@ def solve_continuum_precisely(system: System, digits: int) -> PreciseSolution:
             attempts.append(_Attempt(before, _digits_of(error)))
             if attempts[-1].digits >= wanted:
                 n, h = ([x * arb(1, error.upper()) for x in part] for part in (fine.occupations, fine.holes))
+                if fine.thermal is not None:
+                    fine = replace(fine, thermal=fine.thermal._replace(beta=fine.thermal.beta * arb(1, error.upper())))
                 return replace(fine, occupations=n, holes=h, proven=False, why_unproven=_WHY_UNPROVEN, error=error)
             is_too_fine = before < _EASY_NODES <= nodes and _digits_of(_MARGIN * features.least_unseen(most)) < wanted
         # The digits are those of the coarser rule, so the rule that has them must be followed by one more.

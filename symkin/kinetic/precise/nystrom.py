@@ -16,7 +16,7 @@ from symkin.formulas.parser import keep_exact
 from symkin.formulas.tree import Node, number
 from symkin.kinetic.continuum.solve import check_inside
 from symkin.kinetic.precise.decimals import decimal
-from symkin.kinetic.precise.refinement import PreciseSolution, needed_bits
+from symkin.kinetic.precise.refinement import PreciseSolution, PreciseThermal, needed_bits
 from symkin.model.bands import Chain
 from symkin.model.couplings import Coupling
 from symkin.model.parameters import to_number
@@ -113,6 +113,8 @@ def occupations_at(system: System, solution: PreciseSolution, energies: Sequence
     """Return n and 1 + σn at energies in the band. Call this inside `working_precision`, with some 64 spare bits."""
     if is_trivial(solution):
         return [solution.occupations[0]] * len(energies), [solution.holes[0]] * len(energies)
+    if solution.thermal is not None:
+        return PreciseThermal(*(part.mid() for part in solution.thermal)).at(energies, system.sigma)
     odds = _odds_at(system, solution, energies)
     holes = [1 / (1 - system.sigma * ratio) for ratio in odds]
     return [ratio * h for ratio, h in zip(odds, holes, strict=True)], holes

@@ -11,6 +11,7 @@ import numpy as np
 from flint import arb, ctx
 
 from symkin.errors import SolverError
+from symkin.kinetic.collisions.fast_state import has_fast_collisions
 from symkin.kinetic.precise.nystrom import occupations_at
 from symkin.kinetic.precise.refinement import PreciseSolution
 from symkin.model.bands import Chain, Flat, Lattice
@@ -173,14 +174,33 @@ class PreciseObservables(Mapping[str, arb]):
 
     @cached_property
     def _adjoint(self) -> Balls:
-        """The transposed Jacobian. With a fixed N, p is 0 on the first level, whose column serves the constant."""
+        """The transposed Jacobian."""
         size = len(self._energies)
         matrix = self._response(sum(self._rates.values(), np.full((size, size), arb(0))))
         for change, _, slopes in self._exchanges.values():
             matrix[np.diag_indices(size)] += slopes * change
-        if self._network.particles is not None:
-            matrix[:, 0] = arb(1)
         return matrix
+
+    def _for_any_state(self, gradient: Balls) -> Balls:
+        """With a fixed N, p is 0 on the first level, whose column serves the constant."""
+        matrix, is_closed = self._adjoint.copy(), self._network.particles is not None
+        if is_closed:
+            matrix[:, 0] = arb(1)
+        later = as_array(as_matrix(matrix).solve(as_matrix(-gradient[:, None])))[:, 0]
+        if is_closed:
+            later[0] = arb(0)
+        return np.asarray(later)
+
+    def _for_thermal_states(self, gradient: Balls) -> Balls:
+        """With fast collisions p is linear in ω, and its equation holds for the changes that keep a state thermal."""
+        variances = self._particles * self._solution.holes
+        heights = self._energies - variances @ self._energies / variances.sum()
+        ones = np.full(len(heights), arb(1))
+        basis = np.array([ones] if self._solution.thermal is None else [heights, ones])
+        basis = basis if self._network.particles is None else basis[:1]
+        changes = basis * variances
+        factors = as_matrix(changes @ self._adjoint @ basis.T).solve(as_matrix(-changes @ gradient[:, None]))
+        return np.asarray(as_array(factors)[:, 0] @ basis)
 
     def _later_heat(self, name: str) -> Balls:
         """Return p, the heat that `name` gives in all later time because of one more particle in a level."""
@@ -190,12 +210,9 @@ class PreciseObservables(Mapping[str, arb]):
             change, _, slopes = self._exchanges[name]
             gradient = slopes * self._energies * change
         try:
-            later = as_array(as_matrix(self._adjoint).solve(as_matrix(-gradient[:, None])))[:, 0]
+            return (self._for_thermal_states if has_fast_collisions(self._system) else self._for_any_state)(gradient)
         except ZeroDivisionError:
             raise SolverError("these digits do not resolve the noise, as a mode hardly relaxes: ask for more") from None
-        if self._network.particles is not None:
-            later[0] = arb(0)
-        return np.asarray(later)
 
     def _heat_noise(self, name: str) -> arb:
         """Sum the flows with the squares of the heat that each jump brings, at once and later."""

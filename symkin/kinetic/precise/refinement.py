@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from flint import arb
 
@@ -25,7 +25,21 @@ _FEWEST_DIGITS = 17  # so that the doubles of a result are right, however few di
 # Beyond the digits. The first serves unless something cancels; the last holds rates that differ by 1e-4000.
 _SPARE_BITS = (64, 256, 1024, 4096, 16384)
 _MOST_LEVEL_BITS = 1_200_000  # levels × spare bits: as costly as the largest request that the limits admit
-_PRINTED_REACH = 1.51  # in last places: a decimal lies 0.51 from the point at most, and allows one more on each side
+PRINTED_REACH = 1.51  # in last places: a decimal lies 0.51 from the point at most, and allows one more on each side
+
+
+class PreciseThermal(NamedTuple):
+    """The exponent φ = β(ω − anchor) + offset of a state with fast collisions."""
+
+    beta: arb
+    anchor: arb
+    offset: arb
+
+    def at(self, energies: Sequence[arb], sigma: int) -> tuple[list[arb], list[arb]]:
+        """Return n and 1 + σn."""
+        phis = [self.beta * (energy - self.anchor) + self.offset for energy in energies]
+        n = [1 / (phi.expm1() if sigma > 0 else phi.exp() - sigma) for phi in phis]
+        return n, [1 / (1 + (-phi).exp()) for phi in phis] if sigma < 0 else [1 + sigma * x for x in n]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,6 +57,7 @@ class PreciseSolution:
     why_unproven: str
     error: arb
     residual: float = 0.0  # the largest relative mismatch of gain and loss
+    thermal: PreciseThermal | None = None  # with fast collisions, if the state has a temperature
 
 
 def _target_digits(digits: int) -> int:
@@ -78,7 +93,7 @@ def _why_not_alone(test: Krawczyk, point: PrecisePoint, radius: arb, digits: int
     takes to zero. That matrix has no negative entry off its diagonal and no positive column sum, so whether it is
     regular depends only on which entries vanish. Those are the same as at the point, where the test showed it regular.
     """
-    if point.sigma <= 0 or test.is_alone(radius, [_PRINTED_REACH * last_place(n, digits) for n in point.n]):
+    if point.sigma <= 0 or test.is_alone(radius, [PRINTED_REACH * last_place(n, digits) for n in point.n]):
         return ""
     return (
         f"a solution with these digits exists, but a second one is not ruled out in all the range that {digits} "

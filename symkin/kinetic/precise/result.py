@@ -55,6 +55,16 @@ def _in_doubles(system: System, precise: PreciseNetwork) -> Network:
     )
 
 
+def _temperature(solution: PreciseSolution, digits: int) -> dict[str, Any]:
+    if solution.thermal is None:
+        return {}
+    beta, anchor, offset = solution.thermal
+    if beta.contains(0):
+        return {"beta": 0.0, "precise_beta": f"0 ± {decimal(_ROUNDED_UP * beta.abs_upper(), _ERROR_DIGITS)}"}
+    potential = float(anchor - offset / beta)
+    return {"beta": float(beta), "chemical_potential": potential, "precise_beta": decimal(beta, digits)}
+
+
 def precise_state(model: Model, system: System, solution: PreciseSolution, digits: int) -> SteadyState:
     network, places = solution.network, solution.network.of_modes
     n, h = _doubles(solution.occupations)[places], _doubles(solution.holes)[places]
@@ -73,6 +83,7 @@ def precise_state(model: Model, system: System, solution: PreciseSolution, digit
         else:
             rounded = _in_doubles(system, network)
             nodes = {"energies": rounded.levels.per_mode(rounded.levels.energies), "weights": None}
+        nodes |= _temperature(solution, digits)
     state = SteadyState(
         model=model,
         parameters=system.parameters,

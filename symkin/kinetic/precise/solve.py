@@ -4,9 +4,12 @@ import numpy as np
 
 from symkin import limits
 from symkin.errors import InputError, SolverError
+from symkin.kinetic.collisions.fast_continuum import solve_fast
+from symkin.kinetic.collisions.fast_state import has_fast_collisions
 from symkin.kinetic.equation import State
 from symkin.kinetic.precise.continuum import solve_continuum_precisely
 from symkin.kinetic.precise.refinement import PreciseSolution, refine, with_enough_bits
+from symkin.kinetic.precise.thermal import refine_thermal
 from symkin.kinetic.steady.discrete import Solved, solve_levels
 from symkin.kinetic.steady.strategy import NOT_UNIQUE
 from symkin.model.precise.gauss import most_nodes
@@ -78,12 +81,22 @@ def _solve_finite(system: System, digits: int) -> tuple[PreciseSolution, Solved 
     return solution, solved if _is_same_state(solution, solved) else None
 
 
+def _solve_thermal(system: System, digits: int) -> PreciseSolution:
+    start = solve_fast(system).thermal
+
+    def attempt(_: bool) -> PreciseSolution:
+        network = precise_network(system)
+        return refine_thermal(network, start, system.levels.energies[network.rounded_levels], digits)
+
+    return with_enough_bits(attempt, digits=digits, levels=len(system.levels))
+
+
 def solve_with_origin(system: System, digits: int) -> tuple[PreciseSolution, Solved | None]:
     """Return the solution, and the finite one in doubles that it refines, unless doubles find none or another."""
     check_request(system, digits)
     if system.is_continuum:
         return solve_continuum_precisely(system, digits), None
-    return _solve_finite(system, digits)
+    return (_solve_thermal(system, digits), None) if has_fast_collisions(system) else _solve_finite(system, digits)
 
 
 def solve_precisely(system: System, digits: int) -> PreciseSolution:
