@@ -50,6 +50,62 @@ def even(low, high):
     return {"energies": energies, "functions": None, "nodes": (low + (high - low) * (points + 1) / 2, weights / 2)}
 
 
+def colliding_on_levels(energies, sigma):
+    """Return the collision term for C = 1 as a function, summed over all quadruples of equally spaced levels."""
+    a, b, c, d = np.ix_(*[energies] * 4)
+    delta = np.isclose(a + b, c + d) / (np.diff(np.unique(energies.round(9))).min() * len(energies) ** 3)
+
+    def flow(n):
+        h = 1 + sigma * n
+        return np.einsum("abcd,a,b,c,d->a", delta, h, h, n, n) - np.einsum("abcd,a,b,c,d->a", delta, n, n, h, h)
+
+    return flow
+
+
+def colliding_on_nodes(energies, sigma):
+    """The same in a flat band, by Gauss's rule on each side of the kink, for a polynomial through the last NODES."""
+    x, w = np.polynomial.legendre.leggauss(8)
+    x, w, edge = (x + 1) / 2, w / 2, 2 * J
+    first = energies[:, None]
+    second = np.hstack([-edge + (edge - first) * x, -first + (edge + first) * x])
+    outer = np.hstack([(edge - first) * w, (edge + first) * w])
+    total = (first + second)[..., None]
+    low, length = np.maximum(total, 0) - edge, 2 * edge - np.abs(total)
+    third = low + length * x
+
+    def flow(n):
+        shape = np.polynomial.Legendre.fit(energies[-NODES:], n[-NODES:], 10, domain=[-edge, edge])
+        n1, n2, n3, n4 = n[:, None, None], shape(second)[..., None], shape(third), shape(total - third)
+        net = (1 + sigma * n1) * (1 + sigma * n2) * n3 * n4 - n1 * n2 * (1 + sigma * n3) * (1 + sigma * n4)
+        return np.sum(outer * ((length * net) @ w), axis=1) / (2 * edge) ** 3
+
+    return flow
+
+
+def kept_thermal(flow, energies, weights, variances):
+    """Return the change along the thermal states that has the same change of N and of the energy."""
+    moments = np.array([np.ones_like(energies), energies])
+    tangents = variances * moments
+    return np.linalg.solve(moments * weights @ tangents.T, moments * weights @ flow) @ tangents
+
+
+def between_eigenstates(hopping, reservoirs, case):
+    """Return the occupations from the rates between many-body states, none of which are degenerate."""
+    basis = np.array(fock.states(L, case.particles, case.sigma))
+    moves = fock.hops(list(map(tuple, basis.tolist())), case.sigma)
+    on_site = case.interaction / 2 * np.sum(basis * (basis - 1), axis=1)
+    energies, states = np.linalg.eigh(np.tensordot(hopping, moves, 2) + np.diag(on_site))
+
+    def elements(operator):
+        return states.conj().T @ np.tensordot(operator, moves, 2) @ states
+
+    rates = sum(2 * s(energies - energies[:, None]) * np.abs(elements(operator)) ** 2 for operator, s in reservoirs)
+    generator = rates - np.diag(rates.sum(axis=0))
+    generator[0] = 1
+    p = np.linalg.solve(generator, np.eye(len(basis))[0])
+    return np.array([p @ elements(np.outer(mode, mode.conj())).diagonal().real for mode in case.functions.T])
+
+
 RING = periodic(lambda k: 2 * J * np.cos(k))
 
 
@@ -74,6 +130,8 @@ class Case:
     pump: float = 0.0
     loss: object = np.zeros_like
     pair_rate: float = 0.0
+    collisions: float = 0.0
+    interaction: float = 0.0
 
     @property
     def sigma(self):
@@ -81,7 +139,8 @@ class Case:
 
     def model(self):
         reservoirs = [sk.Reservoir(**reservoir) for reservoir in self.reservoirs]
-        model = sk.Model(reservoirs=reservoirs, statistics=self.statistics, **self.band, **self.others)
+        others = self.others | {"collisions": self.collisions or None, "interaction": self.interaction or None}
+        model = sk.Model(reservoirs=reservoirs, statistics=self.statistics, **self.band, **others)
         return with_process(model, PairHops(self.pair_rate)) if self.pair_rate else model
 
     def values(self):
@@ -123,18 +182,28 @@ class Case:
             np.testing.assert_allclose(omega, energies, atol=1e-9)
         rates, loss = self.matrix(energies) + np.zeros((len(energies),) * 2), self.loss(energies)
 
+        if self.collisions and np.isfinite(self.collisions):
+            collide = (colliding_on_nodes if np.isinf(self.size) else colliding_on_levels)(energies, self.sigma)
+
+        def with_collisions(n):
+            if np.isinf(self.collisions):
+                return kept_thermal(flow(n), energies, weights, n * (1 + self.sigma * n))
+            return flow(n) + self.collisions * collide(n)
+
         def flow(n):
             h = 1 + self.sigma * n
             down = 2 * self.pair_rate * ((h[:-1] * n[1:]) ** 2 - (n[:-1] * h[1:]) ** 2 / 2)
             pairs = np.append(down, 0) - np.append(0, down)
             return h * (rates @ (weights * n) + self.pump) - n * ((weights * h) @ rates + loss) + pairs
 
-        return flow, weights
+        return with_collisions if self.collisions else flow, weights
 
     def start(self, weights):
         return np.full(len(weights), 0.0 if self.pump else N / L)
 
     def steady(self, omega):
+        if np.isinf(self.collisions):  # any state with the right N and energy is a root, but only one is reached
+            return self.evolved(omega, 60)
         flow, weights = self.equation(omega)
 
         def balance(n):
@@ -164,6 +233,8 @@ class Case:
             move = np.sqrt(plain[to, source]) * np.outer(functions[:, to], functions[:, source].conj())
             reservoirs.append((move, lambda _: 0.5))
         hopping = functions * self.energies @ functions.conj().T
+        if self.interaction:
+            return between_eigenstates(hopping, reservoirs, self)
         return fock.master_equation(hopping, reservoirs, self.particles, self.sigma)[0]
 
 
@@ -207,6 +278,12 @@ def _with_table(case):
     return replace(tabulated, baths=((lambda omega: 1 + omega / 8, case.baths[0][1]),))
 
 
+def _with_collisions(case, size):
+    """They need equally spaced levels, which a band without sites has."""
+    flat = _on_band(case.coupled(None), {"band": "flat"}, **even(-2 * J, 2 * J))
+    return replace(flat, collisions=2.0, size=size)
+
+
 def _unchanged(case):
     return case
 
@@ -247,6 +324,10 @@ WITH_PART = {
     parts.INFINITE_L: lambda case: replace(case, size=np.inf) if np.isfinite(case.size) else case,
     parts.FINITE_N: lambda case: case if np.isfinite(case.particles) else replace(case, particles=N),
     parts.INFINITE_N: lambda case: replace(case, particles=np.inf) if np.isfinite(case.particles) else case,
+    parts.COLLISIONS: lambda case: _with_collisions(case, L),
+    parts.COLLISIONS_IN_CONTINUUM: lambda case: _with_collisions(case, np.inf),
+    parts.FAST_COLLISIONS: lambda case: replace(case, collisions=np.inf),
+    parts.INTERACTION: lambda case: replace(case, interaction=0.4),
     parts.FURTHER_TERMS: lambda case: replace(case, pair_rate=0.5, size=L),
     parts.FURTHER_TERMS_IN_CONTINUUM: lambda case: replace(case, pair_rate=0.5, size=np.inf),
 }

@@ -23,9 +23,24 @@ from symkin.tables.arrays import read_labelled
 
 KEYS = ("collisions", "interaction")
 FAST = "inf"
+_KEYS_MEANT = {"U": "interaction", "C": "collisions"}  # by the usual symbols of their strengths
 _FAST_SPELLINGS = (FAST, "+inf", "infinity", "oo", "∞")
 _MATRIX = "the interaction"
 _SYMMETRIC = 1e-12  # of the largest entry: what a matrix computed in doubles, or written with 13 digits, may lack
+
+
+def refuse_as_a_parameter(name: str) -> None:
+    """Point to the part of the model that a name which the model lacks most likely stands for."""
+    if key := _KEYS_MEANT.get(name):
+        raise InputError(
+            f"unknown parameter {name}: the model does not contain it. To make it the strength of the {key}, give "
+            f'--{key} {name}, or {key}="{name}" in Model or in a model file'
+        )
+    if name in KEYS:
+        raise InputError(
+            f"{name} is a part of the model, and no parameter: give it as --{name} VALUE, as Model({name}=VALUE), or "
+            "in a model file above the heading [parameters]"
+        )
 
 
 def _value(formula: Node, values: Values, what: str) -> float:

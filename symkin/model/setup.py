@@ -30,25 +30,10 @@ KEYS = (
     *interactions.KEYS, "parameters",
 )  # fmt: skip
 _SIZES = ("L", "N", "nu", "chi")  # the parameters that every model has
-_PARTS_MEANT = {"U": "interaction", "C": "collisions"}  # by the usual symbols of their strengths
 
 
 def _real(value: float) -> float:
     return value if isinstance(value, Exact) else float(value)
-
-
-def _refuse_as_a_parameter(name: str) -> None:
-    """Point to the part of the model that a name which the model lacks most likely stands for."""
-    if key := _PARTS_MEANT.get(name):
-        raise InputError(
-            f"unknown parameter {name}: the model does not contain it. To make it the strength of the {key}, give "
-            f'--{key} {name}, or {key}="{name}" in Model or in a model file'
-        )
-    if name in interactions.KEYS:
-        raise InputError(
-            f"{name} is a part of the model, and no parameter: give it as --{name} VALUE, as Model({name}=VALUE), or "
-            "in a model file above the heading [parameters]"
-        )
 
 
 class Setup:
@@ -94,6 +79,9 @@ class Setup:
                 f"the band has {band.mode_count} modes, but the shape of the rates, the pump or the loss is for "
                 f"{dynamics.listed_modes}"
             )
+        sites = dynamics.interaction.sites if dynamics.interaction else None
+        if band.mode_count and sites not in (None, band.mode_count):
+            raise InputError(f"the interaction is a matrix for {sites} sites, but the model has {band.mode_count}")
         if dynamics.collisions is not None and not band.has_energies:
             raise InputError("collisions conserve the energy, so they need the energies of the modes: give them")
         if not band.has_energies and not all(source.is_constant or source.is_list for source in dynamics.sources):
@@ -136,7 +124,7 @@ class Setup:
     def read(self, given: Mapping[str, Any]) -> dict[str, float]:
         """Check parameter values one by one."""
         for name in given.keys() - self.names if isinstance(given, Mapping) else ():
-            _refuse_as_a_parameter(name)
+            interactions.refuse_as_a_parameter(name)
         values = read_values(given)
         for name, value in values.items():
             self._check_value(name, value)

@@ -19,6 +19,7 @@ GRADIENT_ORDER = 2  # of kl_gradient: the last order at which the gradient schem
 ACCURACY = ("residual", "error")
 FIRST_COLUMNS = (*DIVERGENCES, "delta_n", "relaxation_rate", *ACCURACY)  # no axis has ever had one of these names
 OBSERVABLES = ("particles", "energy", "fullest_fraction", "entropy_production")  # attributes of a steady state
+THERMAL = ("beta", "chemical_potential")  # likewise, with fast collisions
 HEAT_CURRENT, HEAT_NOISE = "heat_current_", "heat_noise_"
 _BESIDE_AN_AXIS = "_result"
 
@@ -31,7 +32,9 @@ def has_one_closed_reservoir(dynamics: Dynamics) -> bool:
 
 def columns_of(setup: Setup) -> list[str]:
     names = heat_names(setup.dynamics) if setup.band.has_energies else []
-    return [*FIRST_COLUMNS, *OBSERVABLES, *(kind + name for kind in (HEAT_CURRENT, HEAT_NOISE) for name in names)]
+    heat = [kind + name for kind in (HEAT_CURRENT, HEAT_NOISE) for name in names]
+    is_thermal = setup.dynamics.collisions is not None and setup.dynamics.collisions.is_fast
+    return [*FIRST_COLUMNS, *(THERMAL if is_thermal else ()), *OBSERVABLES, *heat]
 
 
 def name_beside(axes: Collection[str], column: str) -> str:

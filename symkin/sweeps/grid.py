@@ -14,8 +14,10 @@ from symkin._types import Array, Values
 from symkin.errors import InputError, unknown
 from symkin.formulas.parser import plain_name
 from symkin.kinetic.stacked.stack import can_be_stacked
+from symkin.model.interactions import refuse_as_a_parameter
 from symkin.model.model import Model, setup_of
 from symkin.model.parameters import overlay
+from symkin.model.support import require
 from symkin.model.system import System
 from symkin.sweeps.columns import FIRST_COLUMNS
 from symkin.sweeps.storage import RESERVED_NAMES
@@ -53,8 +55,17 @@ class Grid:
         """Some valid point. If a spread of points holds none, the fault is in the input as a whole."""
         for index in np.linspace(math.prod(self.shape) - 1, 0, _POINTS_TRIED).astype(int):
             with suppress(InputError):
-                return setup_of(self.model).system(self.point(index), may_select=True)
-        return setup_of(self.model).system(self.point(0), may_select=True)
+                return self._system_at(index)
+        return self._system_at(0)
+
+    def _system_at(self, index: int) -> System:
+        """This one point warns of a default χ for all, though the collisions may act only at the others."""
+        setup, point = setup_of(self.model), self.point(index)
+        system, collisions = setup.system(point, may_select=True), setup.dynamics.collisions
+        is_swept = collisions is not None and not collisions.names.isdisjoint(self.axes)
+        if is_swept and setup.dynamics.competing and not system.dynamics.competing:
+            setup.warn_of_default_chi(point, competitor="the collisions")
+        return system
 
     @cached_property
     def fixed(self) -> dict[str, float]:
@@ -104,6 +115,8 @@ class Grid:
 
 def read_grid(model: Model, parameters: Mapping[str, Any]) -> Grid:
     """Make an axis of each parameter that has several values."""
+    if setup_of(model).dynamics.interaction is not None:  # at once, and not point by point
+        require("steady", setup_of(model))
     lengths = {name: len(value) for name, value in parameters.items() if isinstance(value, range) or np.ndim(value)}
     if not lengths or 0 in lengths.values():
         raise InputError("a sweep needs at least one parameter with several values, such as Delta=-10:-1:50")
@@ -124,6 +137,7 @@ def _read_axis(model: Model, name: str, values: list[Any]) -> Array:
         raise InputError(f"the values of {name} must be a flat list without repeats")
     known = {*setup_of(model).names, "L", "N", "nu", "chi"}
     if name not in known:
+        refuse_as_a_parameter(name)
         raise unknown("parameter to sweep", name, sorted(known))
     if name in (*FIRST_COLUMNS, *RESERVED_NAMES):
         raise InputError(f"{name} names a column of the results: rename the parameter")

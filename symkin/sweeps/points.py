@@ -24,7 +24,7 @@ from symkin.model.model import Model, setup_of
 from symkin.model.network import Network
 from symkin.model.steps import step_doubt
 from symkin.model.system import System
-from symkin.sweeps.columns import HEAT_CURRENT, HEAT_NOISE, OBSERVABLES, Row, columns_of
+from symkin.sweeps.columns import HEAT_CURRENT, HEAT_NOISE, OBSERVABLES, THERMAL, Row, columns_of
 from symkin.sweeps.divergences import Point, Schemes, add_divergences
 
 DOUBT = "doubt"  # the key of a row whose state is unstable, one of several, or on a step, for the warning's text
@@ -60,7 +60,7 @@ def _alone(model: Model, system: System, neighbour: State | None, relaxation: bo
         "relaxation_rate": state.relaxation_rate if relaxation and not state.relaxation_rate_is_bound else None,
         "residual": state.residual,
         "error": state.error,
-        **{name: getattr(state, name) for name in OBSERVABLES},
+        **{name: getattr(state, name) for name in (*OBSERVABLES, *THERMAL)},
         **{HEAT_CURRENT + name: heat for name, heat in (state.heat_currents or {}).items()},
     }
     found = measured(state)

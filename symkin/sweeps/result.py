@@ -1,6 +1,7 @@
 """The result of a sweep."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
@@ -12,7 +13,15 @@ from symkin.migrations import Json
 from symkin.model.model import setup_of
 from symkin.results import Result, Summary, caption, dataset, document, excerpt, plain, record, restore, summary
 from symkin.sweeps import storage
-from symkin.sweeps.columns import ACCURACY, DIVERGENCES, HEAT_CURRENT, HEAT_NOISE, OBSERVABLES, has_one_closed_reservoir
+from symkin.sweeps.columns import (
+    ACCURACY,
+    DIVERGENCES,
+    HEAT_CURRENT,
+    HEAT_NOISE,
+    OBSERVABLES,
+    THERMAL,
+    has_one_closed_reservoir,
+)
 
 if TYPE_CHECKING:
     import xarray
@@ -39,6 +48,7 @@ class Sweep(Result, kind="sweep"):
         the others; delta_n, the occupation of the lowest mode less that of the highest; relaxation_rate, where
         it is known to be the slowest; the solver's residual and error; and particles, energy, fullest_fraction,
         entropy_production, and heat_current_NAME and heat_noise_NAME for each reservoir, as in a steady state.
+        With `collisions="inf"` also beta and chemical_potential.
     status
         For each point, in the order of `ravel`: "ok", or why it is "invalid" or "failed".
     """
@@ -101,7 +111,7 @@ def _title(column: str, order: int) -> str:
 
 
 def _scale(column: str, values: Array) -> Literal["linear", "log", "auto"]:
-    if column == "delta_n" or column.startswith(HEAT_CURRENT) or np.any(values < 0):
+    if column in ("delta_n", *THERMAL) or column.startswith(HEAT_CURRENT) or np.any(values < 0):
         return "linear"
     return "log" if column in (*DIVERGENCES, "relaxation_rate") else "auto"
 
@@ -112,10 +122,10 @@ def _worth_showing(sweep: Sweep) -> dict[str, Array]:
     hidden = set(ACCURACY)
     if not dynamics.is_open:
         hidden.add("particles")
-    if has_one_closed_reservoir(dynamics):
+    if has_one_closed_reservoir(replace(dynamics, collisions=None)):
         hidden.update(kind + dynamics.baths[0].name for kind in (HEAT_CURRENT, HEAT_NOISE))  # they are zero
-        if not np.isnan(sweep["kl_thermal"]).all():  # the subject is the series
-            hidden.update(OBSERVABLES)
+    if has_one_closed_reservoir(dynamics) and not np.isnan(sweep["kl_thermal"]).all():  # the subject is the series
+        hidden.update(OBSERVABLES)
     shown = {name: values for name, values in sweep.values.items() if name not in hidden and not np.isnan(values).all()}
     return shown or {"delta_n": sweep["delta_n"]}
 

@@ -162,8 +162,8 @@ COMPARISONS = {
 WITHOUT_SITES = (parts.FLAT, parts.DENSITY, parts.ENERGIES)
 # `steady_state` hands a model with these parts to another of its three methods.
 PASSED_ON = {
-    "steady": (parts.INFINITE_L, parts.INFINITE_N),
-    "continuum": (parts.FINITE_L, parts.FURTHER_TERMS),
+    "steady": (parts.INFINITE_L, parts.INFINITE_N, parts.COLLISIONS_IN_CONTINUUM),
+    "continuum": (parts.FINITE_L, parts.FURTHER_TERMS, parts.COLLISIONS),
     "selection": (parts.FINITE_N,),
     "digits": (parts.INFINITE_L,),
     "continuum digits": (parts.FINITE_L,),
