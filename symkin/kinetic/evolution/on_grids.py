@@ -19,7 +19,9 @@ TOLERANCE = 1e-5  # each grid takes hundreds of steps, so the default is a digit
 # The error allowed in a step on a grid of so many cells, over the tolerance. It falls in proportion on finer grids, so
 # that the difference of two grids shows the error of the steps too.
 _STEP_SHARE, _AT_CELLS = 0.003, 1024
-_STEP_ERRORS = (1e-11, 1e-6)  # the least that rounding allows, and the most at which one linear equation is enough
+_LEAST_STEP_ERROR = 1e-11  # what rounding allows
+_LOOSEST = 1e-4  # the tolerance up to which one linear equation is enough for a step on the first grid
+_STEPS_ADD_UP = 30  # times the error of a step: added to the estimate, as two grids may err alike in time
 _COPIES = 20  # of all states on the finest grid, which the splines of three grids and their comparison hold
 # From so many cells on, an error above the usable one must fall by this factor, or the grids left will not mend it.
 _CELLS_TO_JUDGE, _LEAST_GAIN = 2048, 0.7
@@ -33,6 +35,7 @@ class Course(NamedTuple):
 
 class _Run(NamedTuple):
     states: Array
+    step_error: float
     highest: float
     fastest: float
 
@@ -41,12 +44,12 @@ def _run(equation: GridEquation, start: Array, times: Array, tolerance: float) -
     end, weights = float(times.max()), equation.weights
     pump, loss = float(weights @ equation.pump), float(weights @ equation.loss)
     highest = max(float(weights @ start), pump * end / (1 + (pump + loss) * end), float(np.sqrt(np.finfo(float).tiny)))
-    step_error = min(_STEP_SHARE * tolerance, _STEP_ERRORS[1]) * _AT_CELLS / len(equation.cells)
-    stepper = GridStepper(equation, start, highest=highest, tolerance=float(np.clip(step_error, *_STEP_ERRORS)))
+    step_error = max(_STEP_SHARE * min(tolerance, _LOOSEST) * _AT_CELLS / len(equation.cells), _LEAST_STEP_ERROR)
+    stepper = GridStepper(equation, start, highest=highest, tolerance=step_error)
     states = np.empty((len(times), len(start)))
     for index in np.argsort(times):
         states[index] = stepper.state_at(float(times[index]), end=end)
-    return _Run(states, stepper.highest, stepper.fastest)
+    return _Run(states, step_error, stepper.highest, stepper.fastest)
 
 
 @np.errstate(all="ignore")
@@ -79,7 +82,8 @@ def evolve_on_grids(
         run, last_error = _run(equation, profile(equation.cells.ends.energies), times, tolerance), limit.error
         limit.add(equation.cells, run.states)
         is_stuck = len(equation.cells) >= _CELLS_TO_JUDGE and limit.error > max(USABLE, _LEAST_GAIN * last_error)
-        if limit.is_met(tolerance) or is_stuck:
+        in_time = _STEPS_ADD_UP * run.step_error
+        if limit.is_final(tolerance - in_time) or is_stuck:
             break
         if progress is not None:
             progress(len(equation.cells) / most / 2)
@@ -89,7 +93,8 @@ def evolve_on_grids(
             "condense, for a very narrow line, and for a jump of the start, the pump or the loss: ask for earlier "
             "times, smooth the jump, or use equally spaced levels"
         )
-    nodes, states, error = limit.on_nodes(np.asarray, tolerance)
+    nodes, states, error = limit.on_nodes(np.asarray, tolerance - in_time)
+    error += in_time
     states = np.clip(states, 0, 1 if system.sigma < 0 else None)
     particles = states @ nodes.counts
     is_counted = equation.conserves_particles and particles[-1] > 0

@@ -1,8 +1,9 @@
 """Ever finer grids for a system, and the limit of the solutions on them.
 
 The error of a grid falls as the square of its step, so two grids give a better value (Richardson's extrapolation). What
-is left falls less regularly, as the step to the power 3/2 at the edge of a chain, and erratically at a kink. So the
-estimate assumes no order: it takes the last two changes of the extrapolated values.
+is left falls less regularly, as the step to the power 3/2 at the edge of a chain, erratically at a kink, and as its
+root where collisions among three infinite peaks of the density of states leave a cusp in n. So the estimate assumes no
+order: it takes the last changes of the extrapolated values, all over the band.
 """
 
 import warnings
@@ -32,11 +33,12 @@ _MOST_SAMPLED_CELLS = 4096  # a narrower line is averaged, so that the coarse gr
 _X, _W = legendre.leggauss(6)  # between knots, and within one cell, a spectrum is tame
 _SEEN = 0.02  # the share of a pump, a loss or a start that a grid may get wrong. Refining then shows the error
 _MARGIN = 2  # on the last change, which equals the error if that falls only as the step does
+_SLOW_MARGIN = 2.5  # the same if it falls as the root of the step: 1/(√2 − 1)
+_CELLS_TO_GIVE_UP = 2**14  # from here on a grid takes seconds, and is not spent on a tolerance that is out of reach
 _FASTEST_GAIN = 8  # by one halving. A change that falls by more is taken for luck
 _GAP = 3  # times the usual distance of two nodes' second neighbours, which is one cell
-# The cells of a result. The least are enough for a figure. With a kink of the spectrum its currents err by the square
-# of the step, and are summed over all pairs of nodes, which takes some seconds at the most.
-_SMOOTH_RESULT, _ROUGH_RESULT = (256, limits.GRID_CELLS), (2048, 8192)
+_LEAST_RESULT = 256  # cells of a result: enough for a figure
+ROUGH_RESULT = 2048  # the same with a kink of the spectrum, at which the currents err by the square of the step
 _MISSED_AREA = 1e-4  # of a spectrum, by one sample in each cell. The two nodes of a cell do better by some digits
 _REPRESENTED = 0.1  # of the error: what the nodes of a result may add to it
 
@@ -187,7 +189,7 @@ class Limit:
     distance: Callable[[Array, Array], float]
     error: float = np.inf
     _curves: list[Curve] = field(default_factory=list)
-    _change: float = np.inf
+    _changes: list[float] = field(default_factory=lambda: [np.inf] * 2)
 
     def _extrapolated(self, points: Array, *, back: int = 0) -> Array:
         coarse, fine = (self._curves[index - back](points) for index in (-2, -1))
@@ -197,8 +199,17 @@ class Limit:
         self._cells, self._curves = cells, [*self._curves[-2:], through(cells.ends.energies, values)]
         if len(self._curves) > 2:
             points = self._probes
-            change = self.distance(self._extrapolated(points), self._extrapolated(points, back=1))
-            self.error, self._change = _MARGIN * max(change, self._change / _FASTEST_GAIN), change
+            self._changes.append(self.distance(self._extrapolated(points), self._extrapolated(points, back=1)))
+            before, last = self._changes[-2:]
+            self.error = (
+                _SLOW_MARGIN * max(last, before) if self._is_slow else _MARGIN * max(last, before / _FASTEST_GAIN)
+            )
+
+    @property
+    def _is_slow(self) -> bool:
+        """Whether one of the last two changes fell by less than the step did, as they do at a cusp of n."""
+        first, second, last = self._changes[-3:]
+        return bool(last > second / 2 or second > first / 2)
 
     @property
     def _probes(self) -> Array:
@@ -209,17 +220,18 @@ class Limit:
         """Return the fewest nodes that stand for the limit between them and in sums, its values, and its error."""
         finest, points = self._cells.gauss, self._probes
         truth, particles = self._extrapolated(points), occupations(self._extrapolated(finest.energies)) @ finest.counts
-        count, most = _SMOOTH_RESULT if self.ladder.is_smooth else _ROUGH_RESULT
-        while count < most and misses_a_spectrum(self.ladder.system, self.ladder.band.cells(count).gauss.energies):
+        band, count = self.ladder.band, _LEAST_RESULT if self.ladder.is_smooth else ROUGH_RESULT
+        while self.ladder.is_smooth and count < limits.GRID_CELLS:
+            if not misses_a_spectrum(self.ladder.system, band.cells(count).gauss.energies):
+                break
             count *= 2
+        allowed = max(_REPRESENTED * self.error, min(tolerance, TOLERANCE) - self.error)
         while True:
-            nodes = self.ladder.band.cells(count).gauss
+            nodes = band.cells(count).gauss
             values = self._extrapolated(nodes.energies)
             miscount = np.abs(occupations(values) @ nodes.counts - particles) / np.where(particles > 0, particles, 1)
             added = max(self.distance(truth, through(nodes.energies, values)(points)), float(miscount.max()))
-            if added <= max(_REPRESENTED * self.error, min(tolerance, TOLERANCE) - self.error) or count >= min(
-                len(self._cells), most
-            ):
+            if added <= allowed or count >= len(self._cells):
                 return nodes, values, self.error + added
             count *= 2
 
@@ -227,5 +239,10 @@ class Limit:
     def method(self) -> str:
         return f"extrapolated from grids of {len(self._cells) // 2} and {len(self._cells)} cells"
 
-    def is_met(self, tolerance: float) -> bool:
-        return self.error * (1 + _REPRESENTED) <= tolerance
+    def is_final(self, tolerance: float) -> bool:
+        """Tell whether the tolerance is met, or a usable result converges too slowly to meet it within the limit."""
+        if self.error * (1 + _REPRESENTED) <= tolerance:
+            return True
+        if not self.error < USABLE / 2 or len(self._cells) < _CELLS_TO_GIVE_UP:
+            return False
+        return self._is_slow and self.error * len(self._cells) / limits.GRID_CELLS > tolerance

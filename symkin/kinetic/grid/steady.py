@@ -157,7 +157,7 @@ def solve_on_grids(system: System, tolerance: float) -> OnGrid:
             if sigma > 0 and len(cells) >= _CELLS_FOR_A_PEAK and particles.max() > _KEPT_BY_A_PEAK * fullest:
                 raise _refuse_a_peak(ends.energies[particles.argmax()], particles.max() / particles.sum())
         fullest = particles.max()
-        if limit.is_met(max(tolerance, root.error)):
+        if limit.is_final(max(tolerance, root.error)):
             break
     if not limit.error + root.error <= max(tolerance, USABLE):
         raise SolverError(

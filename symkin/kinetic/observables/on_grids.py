@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,13 +11,13 @@ from symkin.distribution import distribution, vacancies
 from symkin.errors import AccuracyWarning
 from symkin.kinetic.equation import State
 from symkin.kinetic.grid.equation import Flows, GridEquation
-from symkin.kinetic.grid.ladder import Grids, check_no_gap, misses_a_spectrum, through
+from symkin.kinetic.grid.ladder import ROUGH_RESULT, Grids, check_no_gap, misses_a_spectrum, through
 from symkin.kinetic.observables.currents import Currents, currents
 from symkin.model.levels import Levels
 from symkin.model.network import Network
 from symkin.model.system import System
 
-_LEAST_CELLS = 2048  # of the coarser of two grids, whose extrapolation is then about as good as the state
+_LEAST_CELLS, _MOST_CELLS = 2048, 2**14  # of the coarser of two grids: their extrapolation is as good as the state
 
 
 def _exponent(state: State, sigma: int) -> Array:
@@ -44,21 +45,36 @@ def _produced_on(equation: GridEquation, exponent: Array) -> float:
     return float(weights @ ((line(energies) - exponent) * flow))
 
 
-def _produced(system: System, nodes: Levels, state: State) -> float:
+def _produced(grids: Grids, nodes: Levels, state: State) -> float:
     if np.ptp(state.n) == 0:
         return 0.0
-    ladder, curve = Grids(system), through(nodes.energies, _exponent(state, system.sigma))
-    count = max(_LEAST_CELLS, len(nodes) // 2)
-    coarse, fine = (_produced_on(grid, curve(grid.cells.ends.energies)) for grid in map(ladder.on, (count, 2 * count)))
+    curve = through(nodes.energies, _exponent(state, grids.system.sigma))
+    count = min(max(len(nodes) // 2, _LEAST_CELLS), _MOST_CELLS)
+    coarse, fine = (_produced_on(grid, curve(grid.cells.ends.energies)) for grid in map(grids.on, (count, 2 * count)))
     return max(fine + (fine - coarse) / 3, 0.0)
+
+
+def _thinned(grids: Grids, network: Network, state: State) -> tuple[Network, State]:
+    """Return fewer nodes, as the currents of a spectrum that is not smooth are summed over all their pairs."""
+    system, old, nodes = grids.system, network.levels.energies, grids.band.cells(ROUGH_RESULT).gauss
+    if min(state.n.min(), state.h.min()) > 0:
+        n, h = np.exp(through(old, np.log(state))(nodes.energies))
+    else:
+        n, h = np.maximum(through(old, np.array(state))(nodes.energies), 0)
+    extra_loss = network.loss[0] - system.network_on(network.levels).loss[0]  # that of `evolve`
+    thin = system.network_on(nodes)
+    return replace(thin, loss=thin.loss + extra_loss), State(n, h)
 
 
 def currents_with_collisions(system: System, network: Network, state: State, *, is_steady: bool) -> Currents | None:
     """Return the currents, in which the entropy production is NaN unless the state is steady."""
+    grids, nodes, given = Grids(system), network.levels, state
+    if not grids.is_smooth and len(nodes) > 2 * ROUGH_RESULT:
+        network, state = _thinned(grids, network, state)
     if misses_a_spectrum(system, network.levels.energies):
         message = "the currents are not resolved: the spectrum has a jump or a line that falls between the nodes"
         warnings.warn(message, AccuracyWarning, stacklevel=2)
         return None
     heat, entropy = currents(system, network, state, is_steady=is_steady)
-    own = _produced(system, network.levels, state) if is_steady else math.nan
+    own = _produced(grids, nodes, given) if is_steady else math.nan
     return Currents(heat, entropy + own)
