@@ -1,10 +1,12 @@
 """The first slope of the occupations, from uniform filling."""
 
+import warnings
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from symkin._types import Array, Number, Parameters
-from symkin.errors import InputError, SolverError
+from symkin.errors import AccuracyWarning, InputError, SolverError
 from symkin.kinetic.collisions.fast_state import has_fast_collisions
 from symkin.kinetic.continuum.mesh import band_mesh, unseen
 from symkin.kinetic.continuum.solve import check_inside
@@ -13,6 +15,7 @@ from symkin.kinetic.evolution.thermal import thermal_early_rate
 from symkin.kinetic.steady.discrete import rates_at
 from symkin.model.model import Model, setup_of
 from symkin.model.parameters import gathered
+from symkin.model.steps import step_doubt
 from symkin.model.support import require
 from symkin.model.system import System
 
