@@ -70,8 +70,8 @@ def _pairs_at_steps(formula: Node, values: Values, energies: Array, blur: float)
     reach, found = 2 * np.ptp(energies), [np.zeros((2, 0), dtype=int)]
     for step in dict.fromkeys(_steps(formula)):
         knots = formula_knots(step, values, -reach, reach)
-        places = [] if knots is None else knots[:-1][np.diff(knots) < _AT_A_STEP * reach]
-        for place in np.unique(np.round(np.divide(places, _AT_A_STEP * reach))) * _AT_A_STEP * reach:
+        places = np.zeros(0) if knots is None else knots[:-1][np.diff(knots) < _AT_A_STEP * reach]
+        for place in np.unique(np.round(places / (_AT_A_STEP * reach))) * _AT_A_STEP * reach:
             ends = np.minimum(
                 np.searchsorted(energies, energies + place - _AT_A_STEP * reach - blur), len(energies) - 1
             )

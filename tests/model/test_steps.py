@@ -48,6 +48,8 @@ def test_evolutions_and_sweeps_warn_too():
     model = sk.Model("0.1 + (omega >= g)", parameters={"L": 5, "N": 2})
     with pytest.warns(sk.AccuracyWarning, match=ON_A_STEP):
         sk.evolve(model, [1], g=1)
+    with pytest.warns(sk.AccuracyWarning, match=ON_A_STEP):
+        sk.early_rate(model, g=1)
     with pytest.warns(sk.AccuracyWarning, match=f"at 1 of 3 points.*g=1, .*{ON_A_STEP}"):
         sk.sweep(model, g=[0.9, 1, 1.1], workers=1)
 

@@ -87,6 +87,8 @@ def early_rate(
     system = setup_of(model).system(gathered(parameters, values), is_initial=True)
     require("early_rate", system)
     check_rates_exist(system)
+    if doubt := step_doubt(system):
+        warnings.warn(doubt, AccuracyWarning, stacklevel=2)
     if system.is_continuum == (omega is None):
         raise InputError("give the energies omega for L=inf, and only then")
     if omega is not None:
