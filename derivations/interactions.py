@@ -10,7 +10,7 @@ figure, (a, b, c) = panels(3)
 # The narrowest line of Fig. 2(a), in the continuum. With chi = Omega0 = 1, C is in the unit of the reservoir's rates.
 cavity = {"Delta": -3, "kappa": 0.1, "Omega0": 1, "chi": 1, "L": "inf", "nu": 0.5}
 omega = np.linspace(-2, 2, 161)
-for rate, colour in zip((0, 0.01, 0.1, 1), COLOURS, strict=False):
+for rate, colour in zip((0, 0.1, 1, 10, 100), COLOURS, strict=False):
     state = sk.steady_state(sk.Model(collisions=rate), tolerance=1e-5, **cavity)
     a.plot(omega, state.at(omega), color=colour, label=f"$C = {rate}$")
     b.plot(omega, np.log1p(1 / state.at(omega)), color=colour)

@@ -165,3 +165,17 @@ def test_the_second_peak():
     run = sk.evolve(PAPER, [1e7], Delta=-0.5, kappa=0.1)
     peaks = run.energies[find_peaks(run.occupations[0], prominence=0.005)[0]]
     np.testing.assert_allclose(peaks[peaks > 0.7], [2 - 2 * 0.5, 2 - 0.5], atol=0.1)
+
+
+def test_collisions_keep_the_cooling_and_thermalise():
+    values = {"Delta": -3, "kappa": 0.1, "Omega0": 1, "chi": 1, "L": "inf", "nu": 0.5}
+    states = [sk.steady_state(sk.Model(collisions=rate), tolerance=1e-3, **values) for rate in (0, 1, "inf")]
+    assert [state.energy / 0.5 for state in states] == pytest.approx([-1.77, -1.83, -1.88], abs=0.006)
+    points = np.linspace(-2, 2, 41)
+    exponents = [np.log1p(1 / state.at(points)) for state in states]
+    bends = [np.std(phi - np.polyval(np.polyfit(points, phi, 1), points)) for phi in exponents]
+    assert bends[0] > bends[1] > 1e-9 > bends[2]
+
+    trimer = sk.Model(hopping=[[0, 1, 0], [1, 0.3, 1], [0, 1, -0.2]], sites=[1], interaction="U")
+    weak, strong = (sk.exact(trimer, U=U, N=2, Delta=-1.5, kappa=1).probabilities[0] for U in (-1, -5))
+    assert weak > strong > 0.5

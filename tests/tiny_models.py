@@ -90,20 +90,24 @@ def kept_thermal(flow, energies, weights, variances):
 
 
 def between_eigenstates(hopping, reservoirs, case):
-    """Return the occupations from the rates between many-body states, none of which are degenerate."""
-    basis = np.array(fock.states(L, case.particles, case.sigma))
-    moves = fock.hops(list(map(tuple, basis.tolist())), case.sigma)
-    on_site = case.interaction / 2 * np.sum(basis * (basis - 1), axis=1)
-    energies, states = np.linalg.eigh(np.tensordot(hopping, moves, 2) + np.diag(on_site))
+    """Return the occupations from the secular master equation between the many-body eigenstates."""
+    basis = fock.states(L, case.particles, case.sigma)
+    moves, n, one = fock.hops(basis, case.sigma), np.array(basis), np.eye(len(basis))
+    hamiltonian = np.tensordot(hopping, moves, 2) + np.diag(case.interaction / 2 * np.sum(n * (n - 1), axis=1))
+    energies, states = np.linalg.eigh(hamiltonian)
 
     def elements(operator):
         return states.conj().T @ np.tensordot(operator, moves, 2) @ states
 
-    rates = sum(2 * s(energies - energies[:, None]) * np.abs(elements(operator)) ** 2 for operator, s in reservoirs)
-    generator = rates - np.diag(rates.sum(axis=0))
-    generator[0] = 1
-    p = np.linalg.solve(generator, np.eye(len(basis))[0])
-    return np.array([p @ elements(np.outer(mode, mode.conj())).diagonal().real for mode in case.functions.T])
+    falls = energies - energies[:, None]
+    is_secular = np.abs(falls[:, None, :, None] - falls[:, None]) < 1e-9
+    jumps = np.array([np.sqrt(2 * s(falls)) * elements(operator) for operator, s in reservoirs])
+    refill = is_secular * np.einsum("cai,cbj->abij", jumps, jumps.conj())
+    drift = -1j * np.diag(energies) - np.einsum("aaij->ji", refill) / 2
+    generator = np.kron(drift, one) + np.kron(one, drift.conj()) + refill.reshape(one.size, -1)
+    generator[0] = one.ravel()
+    density = np.linalg.solve(generator, np.eye(one.size)[0]).reshape(one.shape)
+    return np.array([np.trace(density @ elements(np.outer(mode, mode.conj()))).real for mode in case.functions.T])
 
 
 RING = periodic(lambda k: 2 * J * np.cos(k))

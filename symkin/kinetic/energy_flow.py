@@ -14,7 +14,7 @@ from symkin.kinetic.equation import KineticEquation, State
 from symkin.kinetic.kernels.dense import DenseKernel
 
 
-class Power(NamedTuple):
+class OneWayPower(NamedTuple):
     """The energy that goes one way in unit time, and its derivative by each occupation."""
 
     value: float
@@ -27,7 +27,7 @@ def centred(heights: Array, weights: Array) -> Array:
     return np.asarray(heights - weights @ heights / weights.sum())
 
 
-def _one_way(equation: KineticEquation, state: State, heights: Array) -> Power:
+def _one_way(equation: KineticEquation, state: State, heights: Array) -> OneWayPower:
     """Return the power of all jumps that raise Σ heights·n."""
     assert isinstance(equation.kernel, DenseKernel)
     g, (n, h) = equation.counts, state
@@ -35,10 +35,10 @@ def _one_way(equation: KineticEquation, state: State, heights: Array) -> Power:
     by_vacancy = rises @ (g * n) + np.maximum(heights, 0) * equation.pump
     by_loss = np.maximum(-heights, 0) * equation.loss
     value = (g * h) @ by_vacancy + (g * n) @ by_loss
-    return Power(value, g * ((g * h) @ rises + by_loss + equation.sigma * by_vacancy))
+    return OneWayPower(value, g * ((g * h) @ rises + by_loss + equation.sigma * by_vacancy))
 
 
-def heating_and_cooling(equation: KineticEquation, state: State, heights: Array) -> tuple[Power, Power]:
+def heating_and_cooling(equation: KineticEquation, state: State, heights: Array) -> tuple[OneWayPower, OneWayPower]:
     """Return both powers, with these `heights` as the energies of the levels."""
     return _one_way(equation, state, heights), _one_way(equation, state, -heights)
 

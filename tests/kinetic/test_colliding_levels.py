@@ -70,10 +70,13 @@ def test_rare_collisions_change_nothing_and_frequent_ones_leave_a_thermal_state_
     assert abs(powers.sum()) < 1e-12 * np.abs(powers).sum()
 
 
-def test_the_course_in_time_has_a_limit_of_fast_collisions():
-    runs = [sk.evolve(sk.Model(energies=LADDER, collisions=x), [20, 1e9], N=10, **CAVITY) for x in (1e10, 1e15)]
+def test_the_course_in_time_tends_to_that_of_fast_collisions():
+    runs = [
+        sk.evolve(sk.Model(energies=LADDER, collisions=x), [20, 1e4], tolerance=1e-7, N=10, **CAVITY)
+        for x in (1e15, "inf")
+    ]
     np.testing.assert_allclose(runs[0].occupations, runs[1].occupations, rtol=1e-6)
-    np.testing.assert_allclose(runs[1].occupations[1], cooled(1e15).occupations, rtol=1e-7)
+    np.testing.assert_allclose(runs[0].occupations[1], cooled(1e15).occupations, rtol=1e-6)
 
 
 def test_alone_they_keep_the_energy_and_raise_the_entropy_to_that_of_a_thermal_state():

@@ -91,6 +91,12 @@ def test_their_usual_symbols_point_to_the_options(name, option):
 
 def test_only_exact_takes_an_interaction():
     model = sk.Model(interaction=-5, coupling="every-site")
-    for verb in (sk.steady_state, sk.derive, sk.check, sk.approximate, partial(sk.sweep, kappa=[1, 2])):
+    for verb in (
+        sk.steady_state,
+        sk.derive,
+        sk.check,
+        partial(sk.approximate, order=2),
+        partial(sk.sweep, kappa=[1, 2]),
+    ):
         with pytest.raises(sk.InputError, match=r"exact.*collisions"):
             verb(model)

@@ -86,6 +86,12 @@ def lindblad(case):
     close(state.occupations, case.master_equation())
 
 
+def interacting(case):
+    """The state does not depend on χ, but the rates must stay below the splittings."""
+    state = sk.exact(case.model(), lamb_shift=False, **case.values() | {"chi": 1e-4})
+    close(state.occupations, case.master_equation())
+
+
 def rates(case):
     close(sk.exact(case.model(), method="rates", **case.values()).occupations, case.rate_equation())
 
@@ -154,18 +160,20 @@ COMPARISONS = {
     "evolve": (evolve, BASE),
     "early_rate": (early_rate, BASE),
     "lindblad": (lindblad, BASE.coupled(EVERY_SITE, coupling="every-site")),
+    "interacting": (interacting, replace(BASE.coupled(EVERY_SITE, coupling="every-site"), interaction=0.4)),
     "rates": (rates, BASE),
     "sample": (sample, BASE),
     **{f"{scheme} forms": (partial(forms, scheme), BASE) for scheme in SCHEMES},
     **{f"{scheme} numbers": (partial(numbers, scheme), BASE) for scheme in SCHEMES},
 }
 WITHOUT_SITES = (parts.FLAT, parts.DENSITY, parts.ENERGIES)
-# `steady_state` hands a model with these parts to another of its three methods.
+# `steady_state` hands a model with these parts to another of its three methods, and `exact` to its own.
 PASSED_ON = {
     "steady": (parts.INFINITE_L, parts.INFINITE_N, parts.COLLISIONS_IN_CONTINUUM),
     "continuum": (parts.FINITE_L, parts.FURTHER_TERMS, parts.COLLISIONS),
     "selection": (parts.FINITE_N,),
     "digits": (parts.INFINITE_L,),
+    "lindblad": (parts.INTERACTION,),
     "continuum digits": (parts.FINITE_L,),
 }
 
@@ -233,7 +241,7 @@ def test_a_part_that_nobody_has_heard_of_is_refused_by_all(change, name, monkeyp
 
     monkeypatch.setattr(Case, "model", changed)
     for compare, base in COMPARISONS.values():
-        with pytest.raises(sk.InputError, match=f"does not support .*{name}.*No method supports"):
+        with pytest.raises(sk.InputError, match=f"does not support .*{name}.*(No method supports|It takes)"):
             compare(base)
 
 
@@ -256,6 +264,7 @@ def test_the_spectrum_of_a_reservoir_that_does_not_act_is_not_refused():
 COLUMNS = {
     **{name: [(name, "✓")] for name in ("steady", "evolve", "early_rate", *solve.METHODS)},
     "steady, L=inf": [("continuum", "✓")],
+    "interaction": [("interacting", "✓")],
     "digits": [("digits", "✓")],
     "digits, L=inf": [("continuum digits", "✓")],
     "steady, N=inf": [("selection", "✓")],
