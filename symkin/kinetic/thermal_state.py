@@ -1,10 +1,14 @@
 """The steady state with fast collisions, as the result that users get."""
 
 import math
+import warnings
+from contextlib import suppress
 
 import numpy as np
 
+from symkin.errors import AccuracyWarning, InputError, SolverError
 from symkin.kinetic.collisions.fast_continuum import solve_fast
+from symkin.kinetic.collisions.fast_steady import ThermalRoot
 from symkin.kinetic.continuum.solve import POINT_WEIGHT
 from symkin.kinetic.equation import State
 from symkin.kinetic.observables.measurements import Measurements
@@ -15,12 +19,39 @@ from symkin.model.model import Model
 from symkin.model.system import System
 
 _SMALLEST_CONDENSATE = 1e-14  # of the particles: the rounding of their sum could make a smaller one
+# β times the width, below which the rounding of S(ω) − S(−ω) reaches the eleventh digit of β, though of no occupation.
+_NEARLY_UNIFORM = 1e-4
+_LEVELS_IN_BALLS = 300  # whose rates take about a second in balls
+_DIGITS = 15
+_USABLE = 1e-6  # the relative error of β from which there is a warning: the six digits of the other observables
+
+
+def _sharp_beta(system: System, root: ThermalRoot, tolerance: float) -> float:
+    """Return β. A very small one gets its digits in balls, where the model allows that, or else a warning."""
+    beta, width = root.thermal.beta, root.equation.width
+    if not abs(beta) * width < _NEARLY_UNIFORM:
+        return beta
+    if system.is_continuum or len(system.levels) <= _LEVELS_IN_BALLS:
+        from symkin.kinetic.precise.solve import solve_precisely
+
+        with suppress(InputError, SolverError):
+            if (thermal := solve_precisely(system, _DIGITS).thermal) is not None:
+                sharp = 0.0 if thermal.beta.contains(0) else float(thermal.beta)
+                if abs(sharp - beta) * width < _NEARLY_UNIFORM:
+                    return sharp
+    if root.error > max(_USABLE, tolerance) * abs(beta) * width > 0:
+        message = (
+            f"beta is so small that it is known only to about ±{root.error / width:.0e}; the occupations are not "
+            "affected. A spectrum that is a formula gives all its digits, with digits"
+        )
+        warnings.warn(message, AccuracyWarning, stacklevel=6)
+    return beta
 
 
 def thermal_state(model: Model, system: System, tolerance: float) -> tuple[SteadyState, str]:
     """Return the state, and a text if it is unstable or one of several."""
     root = solve_fast(system, tolerance)
-    network, thermal = root.network, root.thermal
+    network, thermal = root.network, root.thermal._replace(beta=_sharp_beta(system, root, tolerance))
     n, h = root.state
     n = np.where(n < EMPTY, 0.0, n)
     energies, counts = network.levels.energies, network.levels.counts

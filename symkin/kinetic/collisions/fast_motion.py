@@ -6,6 +6,7 @@ odds. Every value of them is a state, and a tolerance on them is one on β and o
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -24,6 +25,9 @@ if TYPE_CHECKING:
 _HALTED, _FROZEN = 1e-160, 1e-150
 # The logarithm of the filling below which particles are classical to all digits, so that N only scales the state.
 _DILUTE = -200.0
+_VANISHED = 750.0  # in that logarithm: past it the particles or the holes underflow, and are not followed closely
+_LEAST_RELATIVE = 5e-14  # the integrator takes no smaller relative tolerance
+_LONGEST_STEP = 2.0  # in the logarithm of the time, so that no slow change is stepped over
 _FULLEST = 230.0  # the logarithm of the largest filling, 1e100: its square and the rates still fit a double
 _COLDEST = 45.0  # in z. Beyond, all gaps that doubles hold are frozen, so only a trial step goes there
 _COOLING_STEP = 0.25  # in z, in the search for a start beside the ground state: it cannot jump from 1e-16 to underflow
@@ -42,7 +46,7 @@ class Motion:
 
     def __init__(self, equation: ReducedEquation, start: Array, *, tolerance: float, soonest: float = math.inf) -> None:
         self.equation, network = equation, equation.network
-        self._tolerance, self._first_time = tolerance, 0.0
+        self._tolerance, self._soonest, self._first_time = tolerance, soonest, 0.0
         self._levels, self._sigma = network.levels, network.sigma
         self._filling = float(np.average(start, weights=self._levels.counts))
         beta = thermalised(self._levels, self._sigma, start).beta
@@ -59,8 +63,14 @@ class Motion:
         self.start = np.array([0.0 if math.isnan(beta) else math.asinh(beta * equation.width), *odds])
         if math.isinf(beta):
             step, self.start[0] = math.copysign(_COOLING_STEP, beta), 0.0
-            while self._variance(self.at(self.start)[1]) > _NEGLIGIBLE**2 and abs(self.start[0]) < _COLDEST:
+            while abs(self.start[0]) < _COLDEST and not self._stands_for_the_ground_state(self.start):
                 self.start[0] += step
+
+    def _stands_for_the_ground_state(self, y: Array) -> bool:
+        """Tell whether the excitations are negligible, or few and far outnumbered by the time that is first reported."""
+        variance = self._variance(self.at(y)[1])
+        heating = -self._velocity(y)[0] * math.copysign(self._soonest, y[0]) if variance < self._tolerance else 0
+        return bool(variance < _NEGLIGIBLE**2 or heating * self._tolerance > 1)
 
     def _scattering_time(self) -> float:
         counts = self._levels.counts
@@ -102,26 +112,39 @@ class Motion:
         return (math.copysign(math.inf, y[0]) if self.is_frozen(state) else thermal.beta), n
 
     @np.errstate(all="ignore")
-    def _velocity(self, _: float, y: Array) -> Array:
+    def _velocity(self, y: Array) -> Array:
         equation, state = self.equation, self.at(y)[1]
         directions, amount = equation.directions(state), self._amount(state)
         of_particles, of_energy = equation.flow(state, directions)
         least = _HALTED * amount * equation.width**2 if of_energy * y[0] < 0 else 0.0
         variance = directions.norms[1] + least
         of_z = -of_energy / variance * equation.width / np.cosh(y[0]) if variance > 0 else 0.0
-        return np.nan_to_num([of_z, of_particles / amount][: len(y)])
+        if len(y) == 1:
+            return np.array([of_z])
+        fading = np.exp(min(0, _VANISHED - abs(y[1]))) if of_particles * y[1] > 0 else 1.0
+        return np.array([of_z, fading * of_particles / amount])
+
+    def stretched(self, times: Array) -> Array:
+        """Return the logarithm of the time, in which a start from nothing and a slow cooling are straight lines."""
+        return np.logaddexp(0, np.log(times - self._first_time) - self._log_unit)
+
+    @cached_property
+    def _log_unit(self) -> float:
+        speed = float(np.abs(self._velocity(self.start)).max())
+        return -math.log(max(speed, 1 / self._soonest, np.finfo(float).tiny))
 
     def steps(self, end: float) -> Iterator["OdeSolver"]:
-        """Yield the solver after each step. It is Radau IIA, as the energy may relax far faster than N."""
+        """Yield the solver, whose time is `stretched`, after each step. The energy may relax far faster than N."""
         from scipy.integrate import Radau
 
-        speed = float(np.abs(self._velocity(0, self.start)).max())
-        tolerance, begin = self._tolerance, self._first_time
-        first = min(end - begin, tolerance / speed if speed else math.inf)
+        def velocity(time: float, y: Array) -> Array:
+            return np.asarray(np.exp(time + self._log_unit) * self._velocity(y))
+
         # The variables are logarithms, so the absolute tolerance is the one that counts.
-        relative = max(tolerance / _COLDEST, 200 * np.finfo(float).eps)
+        relative = max(self._tolerance / _COLDEST, _LEAST_RELATIVE)
+        last = float(self.stretched(np.array(end)))
         with np.errstate(all="ignore"):
-            solver = Radau(self._velocity, begin, self.start, end, rtol=relative, atol=tolerance, first_step=first)
+            solver = Radau(velocity, 0, self.start, last, rtol=relative, atol=self._tolerance, max_step=_LONGEST_STEP)
         while solver.status == "running":
             with np.errstate(all="ignore"):
                 message = solver.step()

@@ -33,7 +33,7 @@ _SLOPE_STEP = 1e-5  # for a difference quotient: far above rounding, and far bel
 _SAME_ROOT = 1e-6  # of z and of log N: far above the error of a root
 _VISIBLE = 460.0  # the exponent up to which an occupation is reported, and so has an error
 _PATH_TOLERANCE = 1e-3  # enough to end in the right basin
-_MOST_STEPS, _OTHER_STEPS = 600, 100  # limits of cost for the motion from the default start, and from the others
+_MOST_STEPS, _OTHER_STEPS = 300, 60  # limits of cost for the motion from the default start, and from the others
 _ARRIVED = 0.1  # a relative step of Newton's method this short is where the motion is nearly linear
 _LONGEST_STEP = 0.3  # of a damped one: it keeps the exponent of bosons positive
 _NEWTON_STEPS, _LAST_STEP = 100, 1e-9  # the error is squared in each step, so one this short leaves only rounding
@@ -267,6 +267,8 @@ def _solve_open(equation: ReducedEquation, near: Thermal | None) -> ThermalRoot:
     elif near is not None and math.isfinite(near.beta):
         return _followed(equation, empty) if not (root := _polished(equation, near)) else root
     root = _followed(equation, empty)
+    if root.doubt:
+        return root
     if sigma > 0 and decay.min() <= 0:
         roots = _from_condensates(equation)
     others = [other for other in roots if not root.is_same(other)]

@@ -25,16 +25,17 @@ _TOO_COLD = (
 def _follow(motion: Motion, clock: Array, progress: Progress | None) -> tuple[Array, list[Array]]:
     """Return the variables at the times of the `clock`, and some on the way, about three to a decade of time."""
     path, milestones, marked = np.empty((len(clock), len(motion.start))), [], 0.0
-    for count, solver in enumerate(motion.steps(float(clock.max()))):
+    end, clock = float(clock.max()), motion.stretched(clock)
+    for count, solver in enumerate(motion.steps(end)):
         if count == _MOST_STEPS:
             raise SolverError(f"the integration passed the limit of {_MOST_STEPS} steps: ask for an earlier time")
         if np.any(passed := (solver.t_old < clock) & (clock <= solver.t)):
             path[passed] = solver.dense_output()(clock[passed]).T
-        if solver.t > 2 * marked:
+        if solver.t > marked + math.log(2):
             milestones.append(solver.y)
             marked = solver.t
         if progress is not None:
-            progress(float(np.mean(clock <= solver.t)))
+            progress(solver.t / solver.t_bound)
     return path, milestones
 
 
