@@ -22,6 +22,7 @@ _LEAST = 1e-300  # just above underflow, so that 0 has a logarithm
 # Tilts across the whole result, up to the range of doubles in both directions. Neighbours differ by 4%.
 _TILTS = np.sinh(np.linspace(-8, 8, 401))
 _SAMPLES = 256  # of a list, by which a tilt is chosen: a poor choice costs only another tilt
+_TOO_SHORT_TO_TILT = 128  # cells, up to which the plain sum costs less than one tilt
 _SUMMED_DIRECTLY = 2**13 + 1  # entries, up to which the plain sum costs as much as some tens of tilts
 
 
@@ -37,11 +38,11 @@ class _Tilt(NamedTuple):
 class Convolution:
     """The middle third of a convolution with 3M + 1 entries: that of three lists on M cells, or of a kernel and a list.
 
-    If it `is_careful`, `rounding` bounds the relative error of each entry. Otherwise the error is a rounding of the
-    largest, and the lists may have any sign.
+    `rounding` bounds the error of each entry, relative to it or to its `floor`, whichever is larger. With no floor the
+    error is a rounding of the largest entry, and the lists may have any sign.
     """
 
-    def __init__(self, lists: Sequence[Array], *, is_careful: bool) -> None:
+    def __init__(self, lists: Sequence[Array], *, floor: Array | float | None) -> None:
         self._lists, self._cells = lists, (sum(map(len, lists)) - len(lists)) // 3
         self._length = fft.next_fast_len(2 * self._cells + 1, real=True)  # the outer thirds may wrap onto each other
         self._tilts: list[_Tilt] = []
@@ -51,8 +52,8 @@ class Convolution:
             return
         errors = np.full(self._cells + 1, np.inf)
         self._add_tilt(0.0, errors)
-        if is_careful:
-            self._mend_small_entries(errors)
+        if floor is not None:
+            self._mend_small_entries(errors, np.maximum(floor, _LEAST))
 
     def _middle(self, waves: Vector) -> Array:
         return np.asarray(fft.irfft(waves, self._length)[self._cells : 2 * self._cells + 1])
@@ -77,11 +78,11 @@ class Convolution:
         self.values[entries] = scales[entries] * whole[self._cells + entries]
         self._tilts.append(_Tilt(factors, waves, entries, scales[entries]))
 
-    def _mend_small_entries(self, errors: Array) -> None:
+    def _mend_small_entries(self, errors: Array, floor: Array) -> None:
         def doubts() -> Array:
-            return errors / np.maximum(self.values, np.maximum(errors, _LEAST))
+            return errors / np.maximum(self.values, np.maximum(errors, floor))
 
-        if doubts().max() > _ENOUGH:
+        if doubts().max() > _ENOUGH and self._cells > _TOO_SHORT_TO_TILT:
             heights, tried = self._heights(), {0.0}
             while len(tried) <= _MOST_TILTS and (doubtful := np.flatnonzero(doubts() > _ENOUGH)).size:
                 place = 1 + doubtful[len(doubtful) // 2] / self._cells

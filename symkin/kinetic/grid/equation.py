@@ -60,13 +60,17 @@ class Flows:
     def __init__(self, equation: GridEquation, state: State, *, is_careful: bool) -> None:
         self.equation, self.state = equation, state
         particles, vacancies = map(equation.weighted, state)
-        lists = (
-            (particles, particles, vacancies[::-1]),
-            (vacancies, vacancies, particles[::-1]),
-            (equation.kernel[::-1], particles),
-            (equation.kernel, vacancies),
-        )
-        self._sums = [Convolution(each, is_careful=is_careful) for each in lists]
+        factor, in_gaps = equation.collisions / equation.cells.step, np.where(equation.cells.weights > 0, 0, np.inf)
+
+        def summed(*lists: Array, floor: Array) -> Convolution:
+            return Convolution(lists, floor=floor if is_careful else None)
+
+        gain = summed(particles, particles, vacancies[::-1], floor=in_gaps)
+        loss = summed(vacancies, vacancies, particles[::-1], floor=in_gaps)
+        # A reservoir may bring nothing to a mode, so its rates need digits only beside those of the collisions.
+        brought = summed(equation.kernel[::-1], particles, floor=in_gaps + factor * gain.values)
+        taken = summed(equation.kernel, vacancies, floor=in_gaps + factor * loss.values)
+        self._sums = gain, loss, brought, taken
         self.fast, scattering = self._rates([each.values for each in self._sums])
         self.slow = Rates(scattering.gain + equation.pump, scattering.loss + equation.loss)
         self.total = Rates(self.fast.gain + self.slow.gain, self.fast.loss + self.slow.loss)

@@ -23,6 +23,7 @@ from symkin.model.system import System
 
 _MOST_STEPS = 1500  # a step changes φ by about 1, and a state's exponents reach 600
 _MOST_REFINING_STEPS = 100  # from the state of a coarser grid, where three are usual
+_MOST_FAILURES = 6  # of GMRES. Each shortens the step tenfold, and costs as much as twenty steps
 _LARGEST_EXPONENT = 600  # beyond it, an occupation times a weight and a rate underflows
 _LONGEST_MOVE = 2.0  # of log n in one step. A free choice: the linear equation says little about a longer one
 _FASTER = 10.0  # the most by which a step in time grows. Steps aim at half the longest move
@@ -35,6 +36,7 @@ _RUNAWAY = 1e12  # bosons in a mode: 1 + n then has only four digits of its 1
 # From so many cells on, a node that keeps this much of its particles when the cells are halved holds a condensate, or a
 # peak that the last grid would not resolve either. In a smooth state it keeps from 0.35 to 0.71.
 _CELLS_FOR_A_PEAK, _KEPT_BY_A_PEAK = 4096, 0.9
+_UNBOUNDED = "there is no steady state: the pump outgrows the loss, and the particles multiply without bound"
 
 
 class OnGrid(NamedTuple):
@@ -78,12 +80,13 @@ def _check_range(exponent: Array, equation: GridEquation) -> None:
             'a finite rate with L=inf: raise the temperature, or give collisions="inf"'
         )
     if equation.sigma > 0 and exponent.min() < 1 / _RUNAWAY and not equation.conserves_particles:
-        raise SolverError("there is no steady state: the pump outgrows the loss, and the bosons multiply without bound")
+        raise SolverError(_UNBOUNDED)
 
 
 def _root(equation: GridEquation, exponent: Array, filling: float, *, is_near: bool) -> _Root:
     """Step in time until Newton's method takes over. If the start `is_near`, try that at once."""
     sigma, pace, last = equation.sigma, 0.0 if is_near else math.nan, math.inf
+    failures = 0
     for _ in range(_MOST_REFINING_STEPS if is_near else _MOST_STEPS):
         _check_range(exponent, equation)
         n, h = state = _state(exponent, sigma)
@@ -97,6 +100,8 @@ def _root(equation: GridEquation, exponent: Array, filling: float, *, is_near: b
         if move is None or not length <= _LONGEST_MOVE:
             pace = _FASTER * pace or slow_rate
             if move is None or not np.isfinite(length):
+                if (failures := failures + 1) > _MOST_FAILURES:
+                    break
                 continue
             move *= _LONGEST_MOVE / 2 / length
         elif pace:
@@ -121,11 +126,9 @@ def _uniform_state(equation: GridEquation, filling: float) -> float | None:
         return filling if is_still else None
     if not equation.pump.any():
         return 0.0
-    if equation.loss.any():
-        return None
-    if equation.sigma >= 0:
-        raise SolverError("there is no steady state: a pump without a loss adds particles without bound")
-    return 1.0
+    if equation.sigma >= 0 and np.all(equation.loss <= equation.sigma * equation.pump):
+        raise SolverError(_UNBOUNDED)
+    return None if equation.loss.any() else 1.0
 
 
 def _refuse_a_peak(energy: float, share: float) -> SolverError:

@@ -114,6 +114,6 @@ def test_what_the_grid_cannot_give_is_refused_or_warned_of(monkeypatch):
 )
 def test_a_convolution_keeps_the_digits_of_its_smallest_entries(logarithm):
     a = np.exp(logarithm(np.linspace(0, 1, 201)))
-    found, truth = Convolution([a, a, a], is_careful=True), np.convolve(np.convolve(a, a), a)[200:401]
+    found, truth = Convolution([a, a, a], floor=0), np.convolve(np.convolve(a, a), a)[200:401]
     assert found.values == pytest.approx(truth, rel=1e-9, abs=0)
     assert found.varied([a, None, 2 * a]) == pytest.approx(3 * truth, rel=1e-8, abs=0)
