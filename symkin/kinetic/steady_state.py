@@ -96,7 +96,7 @@ def _solved(model: Model, system: System, tolerance: float, start: State | None)
     return state, solved.doubt if system.is_continuum else _doubt(state, solved)
 
 
-def _on_grids(model: Model, system: System, tolerance: float | None) -> SteadyState:
+def _on_grids(model: Model, system: System, tolerance: float | None) -> tuple[SteadyState, str]:
     """Solve a continuum with collisions at a finite rate, and warn if the tolerance is missed."""
     from symkin.kinetic.grid import ladder, steady
 
@@ -115,7 +115,7 @@ def _on_grids(model: Model, system: System, tolerance: float | None) -> SteadySt
     )
     vars(state)["_measured"] = Measurements(system, system.network_on(found.nodes), found.state)
     ladder.warn_if_missed("the steady state", error=state.error, tolerance=tolerance)
-    return state
+    return state, UNSTABLE if found.is_unstable else ""
 
 
 def _doubt(state: SteadyState, solved: Solved) -> str:
@@ -160,7 +160,7 @@ def solve_with_doubt(
     is_selection = math.isinf(system.particles)
     require("selection" if is_selection else "continuum" if system.is_continuum else "steady", system)
     if system.needs_grid:
-        return _on_grids(model, system, tolerance), ""
+        return _on_grids(model, system, tolerance)
     tolerance = TOLERANCE if tolerance is None else tolerance
     state, doubt = (_selected(model, system), "") if is_selection else _solved(model, system, tolerance, start)
     if state.error > tolerance:

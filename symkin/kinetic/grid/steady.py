@@ -36,6 +36,7 @@ _RUNAWAY = 1e12  # bosons in a mode: 1 + n then has only four digits of its 1
 # From so many cells on, a node that keeps this much of its particles when the cells are halved holds a condensate, or a
 # peak that the last grid would not resolve either. In a smooth state it keeps from 0.35 to 0.71.
 _CELLS_FOR_A_PEAK, _KEPT_BY_A_PEAK = 4096, 0.9
+_GROWING = 1e-11  # of the fastest rate: well above the rounding of an eigenvalue, such as the 0 that N has
 _UNBOUNDED = "there is no steady state: the pump outgrows the loss, and the particles multiply without bound"
 
 
@@ -45,6 +46,7 @@ class OnGrid(NamedTuple):
     residual: float
     error: float
     method: str
+    is_unstable: bool = False
 
 
 class _Root(NamedTuple):
@@ -119,6 +121,16 @@ def _root(equation: GridEquation, exponent: Array, filling: float, *, is_near: b
     )
 
 
+def _is_unstable(equation: GridEquation, exponent: Array) -> bool:
+    """Tell whether a disturbance grows, from the full Jacobian. Only bosons can amplify one."""
+    if equation.sigma <= 0:
+        return False
+    state = _state(exponent, 1)
+    flows = Flows(equation, state, is_careful=True)
+    rates = np.linalg.eigvals([np.add(*flows.varied(change)) / state.n for change in np.diag(state.n)])
+    return bool(rates.real.max() > _GROWING * np.abs(rates).max())
+
+
 def _uniform_state(equation: GridEquation, filling: float) -> float | None:
     """Return the occupation of all modes, if the steady state is empty or full, or if only collisions act."""
     if equation.conserves_particles:
@@ -154,6 +166,8 @@ def solve_on_grids(system: System, tolerance: float) -> OnGrid:
         else:
             start = np.interp(ends.energies, *last)
         root = _root(equation, start, filling, is_near=last is not None)
+        if last is None:
+            is_unstable = _is_unstable(equation, root.exponent)
         last, particles = (ends.energies, root.exponent), ends.counts * distribution(root.exponent, sigma)
         if ladder.is_trusted(equation):
             limit.add(cells, root.exponent)
@@ -168,4 +182,4 @@ def solve_on_grids(system: System, tolerance: float) -> OnGrid:
             'for a very narrow line, a jump of the pump or the loss, and bosons that condense: try collisions="inf"'
         )
     nodes, exponent, error = limit.on_nodes(partial(distribution, sigma=sigma), tolerance - root.error)
-    return OnGrid(nodes, _state(exponent, sigma), root.residual, error + root.error, limit.method)
+    return OnGrid(nodes, _state(exponent, sigma), root.residual, error + root.error, limit.method, is_unstable)
