@@ -15,6 +15,7 @@ ELIMINATED_STATES = 2000  # so many take a fraction of a second and 32 MB, and t
 # States that are eliminated between two matrix products. A free choice: enough for those to run at full speed, and few
 # enough for the slower work within a panel to stay a small share.
 _PANEL = 48
+_ROWS = 128  # of such a product at a time, so that it is still in the cache when it is added
 _LEAST_PIVOT = 1e-290  # for rates that underflow: dividing by it leaves 18 decades before overflow
 
 
@@ -36,7 +37,9 @@ def _eliminated(rates: Array) -> tuple[Array, Array, Array]:
             rates[:k, k] += rates[:k, k + 1 : end] @ rates[k + 1 : end, k]
             pivots[k] = max(rates[:k, k].sum(), _LEAST_PIVOT)
             rates[:k, k] /= pivots[k]
-        rates[:start, :start] += rates[:start, start:end] @ rates[start:end, :start]
+        for top in range(0, start, _ROWS):
+            rows = slice(top, min(top + _ROWS, start))
+            rates[rows, :start] += rates[rows, start:end] @ rates[start:end, :start]
     return rates, pivots, leaving
 
 

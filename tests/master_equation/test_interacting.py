@@ -193,6 +193,13 @@ def test_a_symmetry_that_leaves_several_steady_states_is_refused(model, spectrum
         sk.exact(sk.Model(spectrum, interaction=-1.7, **model), N=3)
 
 
+def test_at_zero_temperature_only_a_single_ground_state_is_unique():
+    model = sk.Model("Max(omega, 0)", band="ring", coupling="every-site", interaction=1, parameters={"L": 3, "N": 2})
+    assert sk.exact(model, J=-1).probabilities.tolist() == [1, 0, 0, 0, 0, 0]
+    with pytest.raises(sk.SolverError, match="several steady states"):
+        sk.exact(model, J=1)
+
+
 def test_energies_in_hertz_on_an_offset_give_the_same_state():
     model = partial(sk.Model, sites=[1, 2], parameters={"N": 3})
     plain = sk.exact(model(hopping=ring(3), interaction=-5), **LINE)

@@ -91,8 +91,7 @@ class Blocks:
         left, right = levels.pairs()
         sums, forces = np.zeros((len(left), len(left))), np.zeros(len(left), dtype=complex)
         for operator, constant in self.eigenstates.operators(coupling):
-            product = operator[np.ix_(left, left)]
-            product *= operator[np.ix_(right, right)].conj()
+            product = operator[np.ix_(left, left)] * operator[np.ix_(right, right)].conj()
             sums = np.add(sums, product, out=product)
             forces += 2 * constant * operator[right, left]
         products = np.add.reduceat(sums[left == right], self.eigenstates.starts, axis=0)

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy.linalg import eigh
+from scipy.sparse import diags_array
 
 from symkin._types import Array, Indices, Matrix
 from symkin.connectivity import linked_groups
@@ -18,17 +19,22 @@ from symkin.precision import ROUNDING, SUM_ROUNDING
 # told apart are then mixed by a thousandth.
 _SAME_LEVEL = 1000
 _OFFSET_ROUNDINGS = 8  # of the offset: a difference of two energies has that of each mode in both, and nothing worse
+_MIXED_TERMS = 200_000_000  # in the estimate of rounding: a fraction of a second, and four neighbours at the limit
 _LARGE = 1000  # states, from which a complex matrix is worth LAPACK's faster and slightly less accurate method
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Eigenstates:
-    """The `vectors` are columns, in ascending energy. `energies` has one for each of the `levels`, less the offset."""
+    """The `vectors` are columns, in ascending energy. `energies` has one for each of the `levels`, less the offset.
+
+    `spreads` tells how far apart the eigenvalues of each level were found.
+    """
 
     sector: Sector
     vectors: Matrix
     levels: Classes
     energies: Array
+    spreads: Array
 
     @classmethod
     def of(cls, sector: Sector) -> "Eigenstates":
@@ -44,7 +50,10 @@ class Eigenstates:
         gap = _SAME_LEVEL * SUM_ROUNDING * np.abs(energies).max() + _OFFSET_ROUNDINGS * ROUNDING * sector.offset_size
         levels = Classes.of_values(energies[order], gap)
         means = np.bincount(levels.labels, energies[order]) / levels.sizes
-        return cls(sector=sector, vectors=np.take(vectors, order, axis=1), levels=levels, energies=means)
+        lasts = np.cumsum(levels.sizes) - 1
+        spreads = energies[order[lasts]] - energies[order[lasts - levels.sizes + 1]]
+        vectors = np.take(vectors, order, axis=1)
+        return cls(sector=sector, vectors=vectors, levels=levels, energies=means, spreads=spreads)
 
     @property
     def is_degenerate(self) -> bool:
@@ -81,6 +90,21 @@ class Eigenstates:
         """For each level, about the amplitude of the others that rounding adds to its vectors."""
         gaps = np.diff(self.energies, prepend=-np.inf, append=np.inf)
         return np.asarray(SUM_ROUNDING + self.rounding / np.minimum(gaps[:-1], gaps[1:]))
+
+    def admixed(self, squares: Array) -> Array:
+        """Return the squares that each level's row gains from the others', as rounding mixes their vectors."""
+        count = len(self.energies)
+        reach = min(count - 1, _MIXED_TERMS // count**2)
+        angles = [self.rounding / (self.energies[step:] - self.energies[:-step]) for step in range(1, reach + 1)]
+        near = diags_array([np.zeros(count), *angles], offsets=range(reach + 1), format="csr").power(2)
+        gained = (near + near.T) @ squares
+        if reach < count - 1:  # all further levels are taken to lie at the nearest of them
+            gaps = self.energies[reach + 1 :] - self.energies[: -reach - 1]
+            far = np.full(reach + 1, np.inf)
+            gained += np.outer(
+                (self.rounding / np.minimum(np.append(gaps, far), np.append(far, gaps))) ** 2, squares.sum(axis=0)
+            )
+        return np.asarray(gained)
 
     def operators(self, coupling: Coupling) -> Iterator[tuple[Matrix, float]]:
         """Yield ⟨a|A|b⟩ for each independent reservoir of a coupling, and a constant that was kept out of A."""

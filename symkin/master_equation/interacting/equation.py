@@ -11,6 +11,7 @@ from scipy.sparse import coo_array
 
 from symkin import limits
 from symkin._types import Array, Matrix
+from symkin.connectivity import reached
 from symkin.master_equation.interacting.coherences import Blocks, BlockTerms
 from symkin.master_equation.interacting.eigenstates import Eigenstates
 from symkin.master_equation.interacting.generator import LevelGenerator
@@ -122,10 +123,16 @@ class InteractingEquation:
 
     def check_uniqueness(self) -> None:
         is_open = {bath: spectrum > 0 for bath, spectrum in self.spectra.items()}
-        final_level(np.any([self.links[bath.coupling].is_certain & is_open[bath] for bath in self.baths], axis=0))
-        if self.eigenstates.is_degenerate and self.wants_coherences:
-            acting = [(self.links[bath.coupling], is_open[bath]) for bath in self.baths]
-            check_degenerate_states(self.eigenstates, acting)
+        jumps = np.any([self.links[bath.coupling].is_certain & is_open[bath] for bath in self.baths], axis=0)
+        is_final = np.arange(len(jumps)) == final_level(jumps)
+        if not (self.eigenstates.is_degenerate and self.wants_coherences):
+            return
+        acting = [(self.links[bath.coupling], is_open[bath]) for bath in self.baths]
+        check_degenerate_states(self.eigenstates, acting, among=np.ones_like(is_final))
+        # At zero temperature a degenerate ground state is never left, and keeps whatever superposition it has.
+        is_visited = reached(is_final, lambda front: np.asarray(jumps[:, front].any(axis=1)))
+        if not is_visited.all():
+            check_degenerate_states(self.eigenstates, acting, among=is_visited)
 
     def _on_levels(self, rates: dict[Bath, Array]) -> LevelGenerator:
         sizes = self.eigenstates.levels.sizes

@@ -7,6 +7,7 @@ which fall each into one sector (Murota, Kanno, Kojima and Kojima, Japan J. Indu
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import block_diag, csr_array
@@ -16,6 +17,7 @@ from symkin.connectivity import closed_group_count, linked_to_first, mutual_grou
 from symkin.errors import SolverError
 from symkin.master_equation.interacting.eigenstates import Eigenstates
 from symkin.model.couplings import Coupling
+from symkin.precision import SUM_ROUNDING
 
 _SIGNIFICANT = 30  # times the estimate of its rounding, which a vanishing element exceeds a few times at the most
 _SMALL = 1e-11  # of an operator: an element that is as small as rounding is dropped only below this
@@ -25,7 +27,8 @@ _WIGGLES = 37.0  # radians across the spectrum: any figure serves that makes the
 def several_steady_states() -> SolverError:
     return SolverError(
         "the master equation has several steady states, or all but: a symmetry, such as parity with a reservoir on "
-        "the middle site, or a dark state keeps a memory of the start. Couple other sites, or break the symmetry"
+        "the middle site, a dark state, or a link too weak for double precision keeps a memory of the start. Couple "
+        "other sites, or break the symmetry"
     )
 
 
@@ -52,17 +55,18 @@ class Links:
     @classmethod
     def of(cls, eigenstates: Eigenstates, coupling: Coupling) -> "Links":
         levels, random = eigenstates.levels, np.random.default_rng(0)
-        squares, mixture = np.zeros(eigenstates.vectors.shape), None
+        squares: Matrix = np.zeros(eigenstates.vectors.shape)
+        mixture = None
         blocks = {level: np.zeros((levels.sizes[level],) * 2, dtype=complex) for level, _ in eigenstates.degenerate()}
         weights = _weights(eigenstates)
         for operator, constant in eigenstates.operators(coupling):
-            squares += np.abs(operator) ** 2 if np.iscomplexobj(operator) else np.square(operator)
             if blocks:
                 term = random.uniform(1, 2) * operator
                 mixture = term if mixture is None else mixture + term
             for level, states in eigenstates.degenerate():
                 rows = operator[states]
                 blocks[level] += (rows * weights) @ rows.conj().T + constant * rows[:, states]
+            squares += np.abs(operator) ** 2 if np.iscomplexobj(operator) else np.square(operator, out=operator)
         size = float(np.sqrt(squares.sum(axis=0).max()))
         is_even = all(
             np.abs(block - block[0, 0] * np.eye(len(block))).max()
@@ -72,13 +76,13 @@ class Links:
         squares = eigenstates.by_level(squares)
         return cls(eigenstates=eigenstates, squares=squares, size=size, mixture=mixture, is_even=is_even)
 
-    @property
+    @cached_property
     def rounding(self) -> Array:
         """About the error of an element between each two levels."""
-        errors = self.size * self.eigenstates.mixing
-        return np.asarray(errors + errors[:, None])
+        gained = self.eigenstates.admixed(self.squares)
+        return np.asarray(np.sqrt(gained + gained.T + (SUM_ROUNDING * self.size) ** 2))
 
-    @property
+    @cached_property
     def is_certain(self) -> Mask:
         return np.asarray(self.squares > (_SIGNIFICANT * self.rounding) ** 2)
 
@@ -98,18 +102,20 @@ def final_level(links: Mask) -> int:
     return int(np.argmax(~np.isin(groups, groups[is_leaking])))
 
 
-def check_degenerate_states(eigenstates: Eigenstates, acting: Iterable[tuple[Links, Mask]]) -> None:
-    """Refuse a symmetry that divides degenerate states. The mask has the jumps at which a spectrum is not zero."""
+def check_degenerate_states(eigenstates: Eigenstates, acting: Iterable[tuple[Links, Mask]], *, among: Mask) -> None:
+    """Refuse a symmetry that divides the states `among` these levels, given the jumps at which each spectrum acts."""
+    is_inside = among[eigenstates.levels.labels]
     of_states, random = np.ix_(*[eigenstates.levels.labels] * 2), np.random.default_rng(0)
-    mixtures = [
-        links.mixture * ((is_open | is_open.T)[of_states] * (random.uniform(1, 2) / links.size))
-        for links, is_open in acting
+    mixtures = {
+        (links, place): links.mixture
+        * (((is_open | is_open.T) & among & among[:, None])[of_states] * (random.uniform(1, 2) / links.size))
+        for place, (links, is_open) in enumerate(acting)
         if links.mixture is not None and links.size > 0
-    ]
+    }
     if not mixtures:
         raise several_steady_states()
-    total, weights = sum(mixtures[1:], mixtures[0]), _weights(eigenstates)
-    errors = eigenstates.mixing[eigenstates.levels.labels]
+    total, weights = np.asarray(sum(mixtures.values())), _weights(eigenstates)
+    angles = np.zeros(len(total))  # by which rounding may turn a state within its level
     turns = [np.ones((1, 1))] * len(eigenstates.energies)
     for level, states in eigenstates.degenerate():
         rows = total[states]
@@ -120,11 +126,12 @@ def check_degenerate_states(eigenstates: Eigenstates, acting: Iterable[tuple[Lin
         values, turns[level] = np.linalg.eigh(probe)
         # States that the probe cannot tell apart belong to copies of one sector, and are left without links.
         gaps = np.diff(values, prepend=-np.inf, append=np.inf)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            errors[states] *= 1 + np.sqrt(np.trace(second).real) / np.minimum(gaps[:-1], gaps[1:])
+        error = eigenstates.mixing[level] * (1 + np.sqrt(np.trace(second).real))
+        angles[states] = error / np.maximum(np.minimum(gaps[:-1], gaps[1:]), error)
     turn = csr_array(block_diag(turns))
     is_linked = np.zeros(total.shape, dtype=bool)
-    for mixture in mixtures:
-        is_linked |= np.abs(turn.conj().T @ mixture @ turn) > _SIGNIFICANT * (errors + errors[:, None])
-    if not linked_to_first(is_linked).all():
+    for (links, _), mixture in mixtures.items():
+        errors = links.rounding[of_states] + (angles + angles[:, None]) * np.sqrt(links.squares)[of_states]
+        is_linked |= np.abs(turn.conj().T @ mixture @ turn) > _SIGNIFICANT / links.size * errors
+    if not linked_to_first(is_linked[np.ix_(is_inside, is_inside)]).all():
         raise several_steady_states()

@@ -26,7 +26,7 @@ from symkin.precision import SUM_ROUNDING
 TOLERANCE = 1e-8  # of an occupation: the rounding of the eigenvectors of thousands of close levels stays below it
 _UNDECIDED = 1e-3  # of the probability: if rounding moves so much, doubles cannot tell the steady state from others
 _LISTED_WHEN_FREE = 300  # states: free particles need no eigenstates, so these are found only where that is quick
-_SAFETY = 3  # on the effect of one random disturbance, which may happen to be small
+_SAFETY = 6  # on the effect of one random disturbance, which may happen to be small
 
 
 class ManyBodyLevels(NamedTuple):

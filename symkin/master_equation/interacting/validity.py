@@ -14,6 +14,7 @@ from symkin.master_equation.principal_value import NoShiftError
 # Of an occupation, or of all jumps: close levels with less than this share get no warning. A free choice, since among
 # thousands of levels some are always close.
 _MATTERS = 1e-3
+_RESOLVED = 30  # times the rounding of an energy: diagonalising splits equal energies by less
 _SAMPLED_FREQUENCIES = 257  # enough for the size of s, and cheap beside all jumps
 _USERS_FRAME = 7  # `_warn`, its caller, `assumptions`, `interacting_state`, its caller, `exact`, and the user
 
@@ -40,11 +41,17 @@ def _paces(equation: InteractingEquation) -> tuple[Array, Array]:
 
 def _weak_coupling(equation: InteractingEquation, probabilities: Array, shares: Array, unit: float) -> list[str]:
     lines = ["Still assumed: weak coupling to reservoirs without memory (Born, Markov, secular)."]
-    splittings = np.diff(equation.eigenstates.energies)
+    splittings, spreads = np.diff(equation.eigenstates.energies), equation.eigenstates.spreads
     if not len(splittings):
         return lines
     rates, shifts = _paces(equation)
     paces = unit * np.maximum(rates, shifts)
+    is_split = (spreads > _RESOLVED * equation.eigenstates.rounding) & (spreads > _MATTERS * paces)
+    if shares[is_split].sum(axis=0).max() > _MATTERS and not equation.is_thermal:
+        _warn(
+            f"some many-body energies are taken as equal, though they differ by {spreads[is_split].max():.2g}, and "
+            "their rates are too small to hide that: raise chi, or move the energies further apart"
+        )
     paces = np.maximum(paces[:-1], paces[1:])
     is_close = paces >= splittings
     if not is_close.any():
