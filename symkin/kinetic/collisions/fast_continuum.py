@@ -33,6 +33,7 @@ _STALLED = 3  # a halving that gains less than this factor is at the rounding of
 _RULES = {2: (14, 11), 3: (9, 7)}  # points along the side of a cell of the zone, for the result and for its error
 _AT_ONCE = 30  # cells with doubts within this factor of the worst are halved together
 _ZONE_ROUNDS = 3  # each adapts the cells to the last state. The second is usually good, as that has two numbers only
+_FIRST_GOAL = 1e-5  # the first state is rough, and not worth resolving to the end: half the usual digits
 _GRADING = 3.0 ** -np.arange(1, 22)  # distances of cuts from a pole of n: each panel is half its length away from it
 _WORTH_SOLVING = 1e-3  # the largest error of a result on a zone that is still given
 
@@ -176,13 +177,16 @@ def _on_a_zone(system: System, zone: Zone, tolerance: float) -> tuple[ThermalRoo
     cells = _adapted(zone.first_cells(), system.sigma, None, longest=longest, goal=0)
     root, error = solver.on(cells.levels(fewer, _cuts(system, zone, longest, None)), None), 0.0
     for done in range(0 if math.isnan(root.thermal.beta) else _ZONE_ROUNDS):
-        goal = tolerance * root.particles / _PANEL_MARGIN ** (done / 2)
-        cells = _adapted(cells, system.sigma, root.thermal, longest=longest / 2**done, goal=goal)
+        goal = root.particles * (tolerance / _STALLED**done if done else max(tolerance, _FIRST_GOAL))
+        count = len(cells)
+        cells = _adapted(cells, system.sigma, root.thermal, longest=longest / max(done, 1), goal=goal)
+        if done > 1 and len(cells) == count:
+            break
         cuts = _cuts(system, zone, longest, root.thermal)
         root = solver.on(cells.levels(points, cuts), root)
         # At a condensate both rules err alike, by a few times their difference.
         error = AT_AN_EDGE * solver.change(root, solver.on(cells.levels(fewer, cuts), root))
-        if done and error <= tolerance:
+        if error <= tolerance:
             break
     if not error < _WORTH_SOLVING:
         raise SolverError(

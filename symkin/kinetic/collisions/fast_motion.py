@@ -67,7 +67,7 @@ class Motion:
                 self.start[0] += step
 
     def _stands_for_the_ground_state(self, y: Array) -> bool:
-        """Tell whether the excitations are negligible, or few and far outnumbered by the time that is first reported."""
+        """Tell whether the excitations are negligible, or few and far outnumbered by the first time to report."""
         variance = self._variance(self.at(y)[1])
         heating = -self._velocity(y)[0] * math.copysign(self._soonest, y[0]) if variance < self._tolerance else 0
         return bool(variance < _NEGLIGIBLE**2 or heating * self._tolerance > 1)

@@ -85,7 +85,7 @@ class DensePower:
             return np.vstack([self._log_moved(energies[x, None] - energies, x) for x in self._network.row_blocks()])
 
     def in_logarithms(self, particles: Array, vacancies: Array) -> tuple[float, float]:
-        """Return the logarithms of the heating and the cooling from those of N and H, for a state too cold for doubles."""
+        """Return the logarithms of the heating and the cooling from those of N and H, for a very cold state."""
         from scipy.special import logsumexp
 
         flows, is_up = vacancies[:, None] + self._logarithms + particles, np.tri(len(particles), dtype=bool)

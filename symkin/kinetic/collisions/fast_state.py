@@ -25,7 +25,7 @@ class Thermal(NamedTuple):
     """The exponent φ = β(ω − anchor) + offset.
 
     For bosons the anchor is the fullest level, so that the offset of a condensate keeps its digits. For an infinite β
-    it is the chemical potential. β is NaN where every value gives this state: on one level, and if all is empty or full.
+    it is the chemical potential. β is NaN where any value gives this state: on one level, or if all is empty or full.
     """
 
     beta: float

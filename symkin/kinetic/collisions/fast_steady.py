@@ -295,7 +295,7 @@ def _drained(equation: ReducedEquation) -> ThermalRoot:
 
 
 def solve_thermal(network: Network, filling: float | None, near: Thermal | None = None) -> ThermalRoot:
-    """Return the root that `evolve` reaches, or the one `near` a known state. No `filling` means pump and loss fix it."""
+    """Return the root that `evolve` reaches, or that `near` a known state. Without a `filling`, a pump fixes it."""
     equation = ReducedEquation(network)
     if filling is None:
         try:

@@ -13,6 +13,7 @@ from symkin.kinetic.collisions.fast_power import DensePower
 from symkin.kinetic.collisions.fast_state import Thermal, thermalised
 from symkin.kinetic.equation import State
 from symkin.kinetic.evolution.integrator import Trajectory
+from symkin.kinetic.steady.strategy import EMPTY
 from symkin.model.network import Network
 
 _MOST_STEPS = 100_000  # they take about ten minutes; a system that comes to rest needs some hundreds
@@ -60,12 +61,17 @@ def integrate_thermal(
         milestones += [motion.reported(y)[1] for y in on_the_way] if network.is_continuum else []
         if np.isinf(beta[is_later]).any() and _may_return(equation, beta[is_later][np.isinf(beta[is_later])][0]):
             warnings.warn(_TOO_COLD, AccuracyWarning, stacklevel=4)
-    total = float(counts @ start)
+    total, drift = float(counts @ start), 0.0
+    if not network.pump.any() and not np.ptp(network.loss):  # N is known, and the occupations are scaled to it
+        expected = total * np.exp(-network.loss[0] * clock)
+        shares = np.divide(occupations @ counts, expected, out=np.ones_like(expected), where=expected > EMPTY)
+        drift = float(np.abs(shares - 1).max())
+        occupations = np.minimum(occupations / shares[:, None], 1 if network.sigma < 0 else np.inf)
     return Trajectory(
         occupations=occupations,
         milestones=np.array(milestones),
         particles=total,
-        drift=0.0 if equation.is_open or not total else float(np.abs(occupations @ counts / total - 1).max()),
+        drift=drift,
         method=f"Radau IIA for N and the energy, {equation.power.method}",
         time_scale=_time_scale(equation, state),
         beta=beta,
