@@ -166,6 +166,8 @@ def _read_constant(given: Any, key: str, allowed: str) -> tuple[str, Node]:
         raise InputError(f"{key} must be {allowed}, not {text:.40}")
     if "omega" in formula.names:
         raise InputError(f"{key} cannot depend on omega: it must be {allowed}")
+    if "nu" in formula.names:
+        raise InputError(f"nu is the filling, on which {key} cannot depend: rename it")
     return text, formula
 
 

@@ -41,6 +41,7 @@ def test_equal_rates_give_equal_models():
         ({"collisions": "-inf"}, "must be a number"),
         ({"collisions": [1, 2]}, "must be a number"),
         ({"collisions": "omega"}, "cannot depend on omega"),
+        ({"collisions": "C*nu"}, "nu is the filling"),
         ({"collisions": 1, "rates": [[0, 1], [1, 0]]}, "need the energies"),
         ({"interaction": "inf"}, "finite real number"),
         ({"interaction": [1, 2]}, "square matrix"),
