@@ -145,7 +145,7 @@ class ProcessTerm:
     def with_jacobian(self, matrix: Linearisation, state: State, factors: _Factors) -> Linearisation:
         slopes = np.atleast_1d(factors.slope)[..., None, :]
         own = self.derivatives(state, gain=factors.gain, loss=factors.loss) * slopes
-        return matrix._replace(full=own if matrix.full is None else matrix.full + own)
+        return matrix.plus(own)
 
 
 def process_terms(network: Network) -> tuple[ProcessTerm, ...]:

@@ -33,6 +33,10 @@ class Linearisation(NamedTuple):
         product = self.diagonal * x + self.gain * forward + self.loss * backward - self.column * along
         return np.asarray(product if self.full is None else product + (self.full @ x[..., None])[..., 0])
 
+    def plus(self, full: Array) -> "Linearisation":
+        """Return the matrix with a full one added."""
+        return self._replace(full=full if self.full is None else self.full + full)
+
     @property
     def vectors(self) -> tuple[Vector, ...]:
         """The parts of a matrix that has no full part, from which a stack picks its systems."""

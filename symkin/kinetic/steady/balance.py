@@ -115,7 +115,7 @@ class Balance:
             surplus, by_occupations = self._energy_error(state, heights, flows=flows)
             column = heights / np.abs(heights).max()
             residual = residual + surplus * column
-            matrix = matrix._replace(full=matrix.full + np.outer(column, by_occupations * slope))
+            matrix = matrix.plus(np.outer(column, by_occupations * slope))
         return (residual.T - excess).T, matrix
 
     def _energy_error(self, state: State, heights: Array, *, flows: bool) -> tuple[float, Array]:

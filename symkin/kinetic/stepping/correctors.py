@@ -96,7 +96,8 @@ class Split:
             negative._replace(diagonal=diagonal + shift, column=-column, row=row)
             for shift, row in zip(shifts, rows, strict=True)
         ]
-        self.heights, self.energy_weights = None, np.zeros_like(shares)
+        self.heights: Array | None = None
+        self.energy_weights = np.zeros_like(shares)
         if problem.equation.heights is not None:
             self._add_energy(centred(problem.equation.heights, problem.counts * column), step, shares, shifts)
         self.true_matrix = self.matrices[0]._replace(diagonal=negative.diagonal + shifts[0])
@@ -112,7 +113,7 @@ class Split:
         self.heights, self.energy_weights = heights, shares * step.paces * heights / unit
         for place, (shift, matrix) in enumerate(zip(shifts, self.matrices, strict=True)):
             added = np.outer(self.energy_weights, shift * problem.counts * heights - growth)
-            self.matrices[place] = matrix._replace(full=matrix.full + added)
+            self.matrices[place] = matrix.plus(added)
 
     def is_faithful(self, sizes: Array) -> bool:
         """Tell whether iterating with the solver removes any error, among occupations of these sizes.
