@@ -19,8 +19,9 @@ VALUES = {"Delta": -3, "kappa": 1, "U": 1, "chi": 0.01, "Omega0": 1}
 MODEL = sk.Model(coupling="every-site", interaction="U")
 
 
-def spectrum(omega):
-    line = VALUES["kappa"] / ((omega + VALUES["Delta"]) ** 2 + VALUES["kappa"] ** 2 / 4)
+def spectrum(w):
+    """QuTiP takes a function for one of the frequency only if its argument has this name."""
+    line = VALUES["kappa"] / ((w + VALUES["Delta"]) ** 2 + VALUES["kappa"] ** 2 / 4)
     return VALUES["chi"] ** 2 / (VALUES["Delta"] ** 2 + VALUES["kappa"] ** 2 / 4) * line
 
 
@@ -43,12 +44,17 @@ def chain_in_qutip(size: int, particles: int) -> tuple:
 
 
 def qutip_steady_state(size: int, particles: int) -> tuple[float, np.ndarray]:
-    """Time the secular tensor and its steady state, both in the basis of eigenstates, where the tensor is sparse."""
+    """Time the secular tensor and its steady state, in the basis of eigenstates.
+
+    There the terms are sparse. `bloch_redfield_tensor` gives a full matrix, which is far slower.
+    """
     import qutip
 
     hamiltonian, numbers = chain_in_qutip(size, particles)
     start = time.process_time()
-    tensor, _ = qutip.bloch_redfield_tensor(hamiltonian, [(n, spectrum) for n in numbers], sec_cutoff=1e-6)
+    tensor = qutip.liouvillian(qutip.qdiags(hamiltonian.eigenenergies(), 0).to("csr"))
+    for n in numbers:
+        tensor += qutip.brterm(hamiltonian, n, spectrum, sec_cutoff=1e-6)[0].to("csr")
     state = qutip.steadystate(tensor)
     return time.process_time() - start, state.diag().real
 

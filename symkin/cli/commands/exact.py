@@ -15,6 +15,7 @@ from symkin.errors import InputError
 
 @command(
     "symkin exact --coupling every-site L=6 N=3 Delta=-3 kappa=0.1",
+    "symkin exact --coupling first-site --interaction U L=3 N=2 U=-5 Delta=-1.5 kappa=1",
     "symkin exact --method sample --seed 1 --tolerance 0.01 L=20 N=10 -o sample.csv",
     epilog=EPILOG.partition(" nu= may")[0] + " nu= may replace N=.",
 )

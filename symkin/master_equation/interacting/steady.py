@@ -12,6 +12,7 @@ from symkin import limits
 from symkin._types import Array, Progress
 from symkin.errors import AccuracyWarning, InputError, SolverError
 from symkin.kinetic.observables.heat_noise import heat_names
+from symkin.master_equation.elimination import ELIMINATED_STATES
 from symkin.master_equation.interacting.eigenstates import Eigenstates
 from symkin.master_equation.interacting.equation import InteractingEquation
 from symkin.master_equation.interacting.links import several_steady_states
@@ -120,7 +121,7 @@ def free_levels(system: System, *, method: str, wants_lamb_shift: bool) -> ManyB
     with suppress(SolverError):
         if count <= _LISTED_WHEN_FREE and method == "lindblad":
             equation = _equation(system, method=method, wants_lamb_shift=wants_lamb_shift)
-            if not (equation.has_coherences and equation.refusal):
+            if equation.eigenstates.levels.pair_count <= ELIMINATED_STATES or equation.is_even:
                 generator = equation.generator(with_coherences=equation.keeps_coherences)
                 return _levels(equation.eigenstates, equation.diagonalised(generator)[0])
     return None
