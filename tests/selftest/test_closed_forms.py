@@ -47,6 +47,19 @@ def test_the_cases_of_the_consistent_scheme_take_every_value_of_an_axis(axis):
     assert {getattr(case, axis) for case in CASES if case.scheme == "consistent"} == set(AXES[axis])
 
 
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"coupling": "every-site", "size": "symbol", "reservoirs": 2, "spectrum": "ohmic", "statistics": "fermi"},
+        {"band": "generic"},
+        {"coupling": "second site", "size": "inf", "spectrum": "lorentzian", "scale": 10},
+    ],
+    ids=str,
+)
+def test_the_formulas_of_fast_collisions_hold_in_every_coefficient(changes):
+    assert failures(replace(PLAIN, collisions="inf", **changes), claims.exponent, claims.observables) == {}
+
+
 def test_the_elementary_closure_of_the_infinite_chain_holds():
     case = replace(PLAIN, scheme="closure", spectrum="lorentzian", size="inf")
     assert failures(case, claims.closure) == {}

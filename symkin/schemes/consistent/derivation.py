@@ -222,7 +222,15 @@ class ConsistentDerivation(SteadyDerivation):
     @kept
     def named_terms(self) -> NamedTerms:
         damping = self.quotients.damping(self.expanded.ring)
-        return NamedTerms(self.expanded, damping, self.setup.names, self.quotients.inverse_variance)
+        inverse_variance = self.quotients.inverse_variance
+        if inverse_variance is not None and self._is_thermal_anyway():  # names would hide zeros that are slow to prove
+            inverse_variance = None
+        return NamedTerms(self.expanded, damping, self.setup.names, inverse_variance)
+
+    def _is_thermal_anyway(self) -> bool:
+        """Tell whether every b_j that an order can hold is zero, so that collisions change nothing."""
+        odd = range(3, limits.SYMBOLIC_ORDER_WITH_PIECES + 2, 2)
+        return not self.setup.dynamics.is_open and not any(map(self.expanded.logarithm, odd))
 
     def polynomial(self, k: int) -> Polynomial:
         return self._polynomial(self.checked(k))
