@@ -129,7 +129,8 @@ class ConsistentSeries:
         d = tidy((-m * x if k % 2 else m) - odd * ((x * x - 1) / 2))
         p = tidy(f * x + tidy(self._square(k)) * ((x * x - 1) / 4))
         parts = ring.coefficients(f)
-        jumps.append(self._average(parts, 0, weighted))
+        is_centred = self.over_variance is not None and self.weighted is None  # among names, a slow zero to prove
+        jumps.append(ring.zero if is_centred else self._average(parts, 0, weighted))
         # One assignment, so that an interrupt cannot leave the cached orders half extended.
         self.f, self.d, self.p, self.slopes, self.jumps, self.parts = (
             [*self.f, f], [*self.d, d], [*self.p, p], [*self.slopes, slope], jumps, [*self.parts, parts],
