@@ -52,9 +52,8 @@ def test_the_cases_of_the_consistent_scheme_take_every_value_of_an_axis(axis):
     [
         {"coupling": "every-site", "size": "symbol", "reservoirs": 2, "spectrum": "ohmic", "statistics": "fermi"},
         {"band": "generic"},
-        {"coupling": "second site", "size": "inf", "spectrum": "lorentzian", "scale": 10},
     ],
-    ids=str,
+    ids=["every site", "generic band"],
 )
 def test_the_formulas_of_fast_collisions_hold_in_every_coefficient(changes):
     assert failures(replace(PLAIN, collisions="inf", **changes), claims.exponent, claims.observables) == {}

@@ -227,6 +227,7 @@ class _Functions:
         last = max((source[1] for source in self._sources.values() if source), default=p)
         rate = partial(self._function, is_rate=True)
         lone = " For a lone reservoir it is 0 at every order." if self.spectra and self._is_lone else ""
+        without = " It leaves out the collisions." if self.derivation.has_fast_collisions else ""
         yield rate(
             "entropy_production",
             f"Return the entropy that scattering produces for each mode, through epsilon**{p + first}.",
@@ -235,7 +236,7 @@ class _Functions:
         )
         yield rate(
             "damping",
-            f"Return the rate at which the mode omega relaxes, through epsilon**{p}.",
+            f"Return the rate at which the mode omega relaxes, through epsilon**{p}.{without}",
             self._damping,
             degree=p,
             first="omega, ",

@@ -7,6 +7,7 @@ from scipy.optimize import brentq
 from truth import chain, chain_functions, lorentzian, thermal
 
 import symkin as sk
+from symkin import limits
 
 VALUES = {"Delta": -12, "kappa": 9, "nu": 0.4}
 
@@ -56,11 +57,13 @@ def test_generated_code_divides_by_the_variance_in_any_unit(unit):
     assert found * unit == pytest.approx(balanced(energies, 1, 1), rel=1e-8)
 
 
-def test_named_coefficients_hold_for_a_skewed_band():
-    energies = np.array([-1, 0.2, 0.5, 1.6])
-    code = sk.derive(model(band="generic"), order=13).evaluator()
-    found = code.beta(1, **{f"m{j}": np.mean(energies**j) for j in range(1, 16)}, **VALUES)
-    assert found == pytest.approx(balanced(energies, 1, 1), rel=1e-9)
+def test_named_coefficients_hold_for_a_skewed_band(monkeypatch):
+    monkeypatch.setattr(limits, "SYMBOLIC_ORDER_WITH_BOTH", 4)
+    energies, theory = np.array([-1, 0.2, 0.5, 1.6]), sk.derive(model(band="generic", statistics="fermi"), order=6)
+    assert sp.Symbol("psi6_1") in theory.definitions
+    found = theory.evaluator().beta(1, **{f"m{j}": np.mean(energies**j) for j in range(1, 9)}, **VALUES)
+    n = sk.approximate(model(energies=energies, statistics="fermi"), order=6, resum=False, **VALUES).occupations
+    assert np.diff(np.log(1 / n - 1)) == pytest.approx(found * np.diff(energies), rel=1e-13)
 
 
 def test_the_generated_noise_is_that_of_the_closed_form():

@@ -213,5 +213,7 @@ def _damping(derivation: SteadyDerivation) -> SeriesObservable:
         notes.append(f"Note: {weights.unknown_weight} is the mode's weight in the coupling, and has mean 1.")
     if any(coupling.operator is not None for coupling in derivation.given.dynamics.couplings):
         notes.append("Note: damping counts jumps within a level, with the product form that holds between levels.")
+    if derivation.has_fast_collisions:
+        notes.append("Note: damping leaves out the collisions, which relax a single mode at once.")
     ring = flows.ring.about(derivation.expanded.origin.project_to_context(flows.ring.context))
     return replace(found, ring=ring, is_function=True, notes=tuple(notes))
