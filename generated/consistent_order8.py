@@ -939,6 +939,23 @@ class _Jumps:
         lasting = np.where(self.decay > 0, mean / self.decay, 0)
         return np.asarray((varying - odd) / (rate + self.decay) + odd / (self.rate + self.decay) + lasting)
 
+    def thermal_noise(self, source: int) -> Array:
+        """With fast collisions and a fixed N, p is -x times the change of this heat over that of all heat."""
+        variances, plain = _product(self.n, self.h), self.state.plain
+        total, moment = ((plain * variances * factor).sum(axis=-2, keepdims=True) for factor in (1, self.x))
+        tilt = _product(variances, self.x * total - moment)
+        responses = (self.over_partners(self.response(other) * self.step) for other in range(self.count))
+        changes = np.array([self.mean(_product(tilt, response)).real for response in responses])
+        of_all, slope = changes.sum(axis=0), np.zeros_like(changes[0])
+        for p in range(self.length):
+            known = changes[source, p] + (slope[:p] * of_all[p:0:-1]).sum(axis=0)
+            slope[p] = np.where(self.state.variance > 0, -known / of_all[0], 0)
+        result = np.zeros(len(self.rate))
+        for other in range(self.count):
+            heat = slope + _padded(np.ones_like(slope[:1]) * (other == source), 0, self.length)
+            result += self.total(_product(self.flows(other), _product(heat, heat)[:, None, None] * self.step**2))
+        return result * self.of["unit"] ** 2
+
     def noise(self, source: int) -> Array:
         """Each jump counts with the square of its heat plus its change of p, a particle's heat in all later time."""
         pumped, lost, energies = self.exchanges()
