@@ -59,17 +59,18 @@ def thermal_state(model: Model, system: System, tolerance: float) -> tuple[Stead
         is_node = counts != POINT_WEIGHT
         is_condensate = ~is_node & (counts * n > _SMALLEST_CONDENSATE * root.particles)
         condensates = np.column_stack([energies, counts * n / (root.particles or 1)])[is_condensate]
-        shown = energies[is_node], n[is_node], counts[is_node]
+        nodes, occupations, weights = energies[is_node], n[is_node], counts[is_node]
         if not np.all(kept := is_node | is_condensate):
             network, n, h = system.network_on(Levels(energies[kept], counts[kept])), n[kept], h[kept]
     else:
-        condensates, shown = np.zeros(0), (*map(network.levels.per_mode, (energies, n)), None)
+        condensates, weights = np.zeros(0), None
+        nodes, occupations = map(network.levels.per_mode, (energies, n))
     state = SteadyState(
         model=model,
         parameters=system.parameters,
-        energies=shown[0],
-        occupations=shown[1],
-        weights=shown[2],
+        energies=nodes,
+        occupations=occupations,
+        weights=weights,
         condensates=condensates if condensates.size else np.zeros(0),
         beta=None if math.isnan(thermal.beta) else thermal.beta,
         chemical_potential=thermal.chemical_potential,

@@ -91,8 +91,8 @@ class ReducedEquation:
         heating, cooling = self.power.heating_and_cooling(particles, vacancies)
         entering, leaving = vacancies * self.network.pump, particles * self.network.loss
         above, below = np.maximum(heights, 0), np.maximum(-heights, 0)
-        heating += above @ entering + below @ leaving
-        cooling += above @ leaving + below @ entering
+        heating += float(above @ entering + below @ leaving)
+        cooling += float(above @ leaving + below @ entering)
         return np.array([[entering.sum(), leaving.sum()], [heating, cooling]])
 
     def flow(self, state: State, directions: Directions) -> Array:
@@ -106,6 +106,7 @@ class ReducedEquation:
         gradients[1] += self.power.gradient(*self.weighted(state))
         return np.asarray(gradients @ directions.changes.T)
 
+    @np.errstate(all="ignore")
     def imbalance(self, thermal: Thermal, *, may_be_slow: bool = True) -> float:
         """Return log(heating/cooling), for a state whose N is steady. It is NaN if nothing shows its sign.
 
@@ -115,11 +116,10 @@ class ReducedEquation:
         heights = self.network.levels.energies - self.directions(state).pivot
         heating, cooling = self.gains_and_losses(state, heights)[1]
         is_lost = min(heating, cooling) < _UNDERFLOW and isinstance(self.power, DensePower)
-        with np.errstate(all="ignore"):
-            if is_lost and max(heating, cooling) < math.sqrt(_UNDERFLOW):
-                ratio = self._in_logarithms(thermal, heights) if may_be_slow else math.nan
-            else:
-                ratio = np.log(heating / cooling)
+        if is_lost and max(heating, cooling) < math.sqrt(_UNDERFLOW):
+            ratio = self._in_logarithms(thermal, heights) if may_be_slow else math.nan
+        else:
+            ratio = np.log(heating / cooling)
         return float(np.clip(ratio, -_ONE_SIDED, _ONE_SIDED))
 
     def _in_logarithms(self, thermal: Thermal, heights: Array) -> float:

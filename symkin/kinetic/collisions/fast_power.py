@@ -11,7 +11,7 @@ from typing import Protocol
 import numpy as np
 
 from symkin import limits
-from symkin._types import Array
+from symkin._types import Array, Indices
 from symkin.errors import InputError
 from symkin.kinetic.kernels.choice import low_rank_kernel
 from symkin.kinetic.kernels.lowrank import LowRankKernel, terms_of
@@ -62,10 +62,10 @@ class DensePower:
         energies, total = self._network.levels.energies, 0.0
         for rows in self._network.row_blocks():
             squares = (self._up[rows] - self._down[rows]) * (energies[rows, None] - energies)
-            total += vacancies[rows] @ squares @ particles
+            total += float(vacancies[rows] @ squares @ particles)
         return float(total)
 
-    def _log_moved(self, gains: Array, rows: Array) -> Array:
+    def _log_moved(self, gains: Array, rows: Indices) -> Array:
         """Return log|uW| in some rows. A formula tells the logarithm of a rate that underflows, from its reverse."""
         total = np.full(gains.shape, -np.inf)
         for channel in self._network.channels:

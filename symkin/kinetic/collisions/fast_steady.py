@@ -180,6 +180,7 @@ class _Line:
         return root._replace(doubt=_second_state(others[0])) if others else root
 
 
+@np.errstate(all="ignore")
 def _rate(root: ThermalRoot) -> float:
     state = root.state
     directions = root.equation.directions(state)

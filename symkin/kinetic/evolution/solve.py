@@ -29,6 +29,7 @@ from symkin.tables.arrays import read_numbers
 
 _TOLERANCE = 1e-8  # of one step, so that the errors of all steps leave six digits
 _SAME_COUNT = 1e-3  # lets through an initial state that was written with three or four digits
+_ROUGH_PATH = 1e-3  # thermal states are smooth at any tolerance, so a quick path shows which mesh they need
 _ROUGH_NOISE = 1e-3  # the kinks of a rough spectrum show in the state on any mesh, and a warning has said so
 
 
@@ -103,12 +104,13 @@ def evolve(
         setup.warn_of_default_chi(given, competitor="the loss")
     profile = initial_profile(initial, system)
 
-    def run(network: Network) -> Trajectory:
+    def run(network: Network, least_error: float = 0.0) -> Trajectory:
         if len(moments) * max(len(network.levels), system.modes) > limits.STORED_OCCUPATIONS:
             raise InputError(f"times × modes is past the limit of {limits.STORED_OCCUPATIONS}: ask for fewer times")
         lossy = replace(network, loss=network.loss + extra_loss / network.unit)
         follow = integrate_thermal if has_fast_collisions(system) else integrate
-        return follow(lossy, profile(network.levels.energies), moments, tolerance=step_error, progress=progress)
+        start = profile(network.levels.energies)
+        return follow(lossy, start, moments, tolerance=max(step_error, least_error), progress=progress)
 
     error = None
     if system.needs_grid:
@@ -120,7 +122,9 @@ def evolve(
         )
         energies, occupations, weights = nodes.energies, trajectory.occupations, nodes.counts
     elif system.is_continuum:
-        network, trajectory = _run_continuum(system, profile, run, step_error)
+        least_error = _ROUGH_PATH if has_fast_collisions(system) else 0.0
+        network, trajectory = _run_continuum(system, profile, lambda mesh: run(mesh, least_error), step_error)
+        trajectory = run(network) if least_error > step_error else trajectory
         energies, occupations, weights = network.levels.energies, trajectory.occupations, network.levels.counts
     else:
         network = system.network if initial is None else system.network.split()

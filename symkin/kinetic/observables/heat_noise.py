@@ -196,7 +196,7 @@ def heat_noise(system: System, network: Network, state: State) -> HeatNoise:
         noises = _in_network_units(network, state)
     if noises is None:
         return HeatNoise(None, _TOO_LARGE, is_failure=True)
-    if not np.isfinite(list(noises.values())).all():
+    if not all(np.isfinite(noise) for noise in noises.values()):
         return HeatNoise(None, _UNRESOLVED, is_failure=True)
     zeros = dict.fromkeys(heat_names(system.dynamics), 0.0)
     return HeatNoise(zeros | {name: float(noise * network.unit) for name, noise in noises.items()})

@@ -32,8 +32,8 @@ def _directions(equation: ReducedEquation, state: State) -> Directions | None:
         is_lowest = np.isclose(gaps, gaps[gaps > 0].min(), atol=0)
         return Directions(energies, np.where(gaps == 0, found.variances, _SLIGHT * found.norms[0] * counts * is_lowest))
     last = int(np.flatnonzero(np.diff(state.n > state.h))[0])  # a Fermi sea with a gap: as many holes as particles
-    sides = [counts * (energies == energy) for energy in energies[last : last + 2]]
-    return Directions(energies, _SLIGHT * sum(side / side.sum() for side in sides))
+    below, above = (counts * (energies == energy) for energy in energies[last : last + 2])
+    return Directions(energies, _SLIGHT * (below / below.sum() + above / above.sum()))
 
 
 def thermal_relaxation(network: Network, state: State) -> float | None:
