@@ -32,6 +32,7 @@ _ROUNDED_DIGITS = 11
 # At which terms are compared, in standard deviations from the centre of the band. They span the band, and avoid 0 and
 # pairs ±x, where an odd or an even error would hide.
 _ENERGIES = (-1.7, -0.6, 0.45, 1.3)
+_ROUNDING = sp.Dummy("rounding")  # a factor on each float, which stands for a ball about 1
 _UNDECIDED = (
     "verify cannot decide whether the formula is right: it has no proof that the difference is zero, and no point at "
     "which the difference shows, but a kink or a tiny part could hide one. Write the functions of the parameters as "
@@ -41,6 +42,10 @@ _NO_SIZE = (
     "the formula has L, but the theory is that of the infinite band: give L=L to keep the size of the chain a symbol "
     '(in Python, L="L"), or give L a value'
 )
+
+
+def without_floats(expression: sp.Expr) -> sp.Expr:
+    return expression.xreplace({number: sp.Rational(number) for number in expression.atoms(sp.Float)})
 
 
 class Judge:
@@ -92,7 +97,7 @@ class Judge:
 
     def agree(self, theirs: sp.Expr, ours: sp.Expr) -> bool:
         theirs = theirs.xreplace(self.meanings)
-        if self.algebra.moments.rounded:
+        if self.algebra.moments.rounded or ours.has(sp.Float):
             return self._agree_to_rounding(theirs, ours)
         return self._is_zero(theirs - ours)
 
@@ -136,8 +141,10 @@ class Judge:
     ) -> bool:
         """Compare across the band, where all powers of ω are of one size, and relative to the largest value there.
 
-        With `modes`, only their energies are compared.
+        With `modes`, only their energies are compared. Where the parts of our term cancel, its floats set the limit.
         """
+        blurred = ours.xreplace({x: sp.Rational(x) * _ROUNDING for x in ours.atoms(sp.Float)})
+        ours = without_floats(ours)
         centre = self.algebra.moment(1)(*[0] * len(self.algebra.ring.symbols))
         width = self.algebra.spread or abs(float(centre)) or 1.0
         # Energies on an offset spend some of their digits on it.
@@ -148,6 +155,8 @@ class Judge:
             energies = [*map(flint.acb, modes), *(flint.acb(centre) + width * step for step in _ENERGIES)]
             for points in self._points(theirs.free_symbols | ours.free_symbols, energies, width):
                 allowed = reduce(flint.arb.max, (abs(point(ours)) for point in points)) / 10**digits
+                if blurred.has(_ROUNDING):
+                    allowed += max(point(blurred).rad() for point in points)
                 errors = [point(theirs) - point(ours) for point in points[: len(modes) or None]]
                 errors = [error - errors[0] for error in errors] if up_to_constant else errors
                 if any(abs(error) > allowed for error in errors):
@@ -177,4 +186,5 @@ class Judge:
             given = {symbol: unscaled(symbol) for symbol in pure_numbers}
             point = probes.Probe(index, definitions, positive, scales=scales, given=given)
             given = {symbol: point(symbol) for symbol in wanted}
+            given[_ROUNDING] = flint.acb(flint.arb(1, 10.0**-_FLOAT_DIGITS))
             yield [probes.Probe(index, {}, (), given=given | {OMEGA: energy}) for energy in energies]

@@ -180,7 +180,7 @@ def _scalings(
 ) -> Iterator[Grading]:
     """Yield the ways to count ε, for two formulas with these names. Named pieces may still lack their powers."""
     setup = derivation.setup
-    band, dynamics = setup.band.names, setup.dynamics
+    band, dynamics = setup.band.energy_names, setup.dynamics
     if _band_scales(derivation) and band.isdisjoint(dynamics.names):
         powers = dict.fromkeys(["omega", *band], 1)
         if setup.band.label == "generic":

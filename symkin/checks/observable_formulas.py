@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import sympy as sp
@@ -11,7 +10,7 @@ from symkin.algebra.coefficient_fields import SymbolicField
 from symkin.algebra.expressions import total
 from symkin.algebra.polynomial_ring import OMEGA
 from symkin.algebra.power_series import Expander, NoSeries, Series
-from symkin.checks.agreement import Judge
+from symkin.checks.agreement import Judge, without_floats
 from symkin.checks.grading import EPSILON, NO_ORDERS, Grading, grading_of_terms
 from symkin.errors import InputError
 from symkin.expansion.observables import ClosedForm
@@ -36,11 +35,7 @@ def own_names(derivation: TaylorDerivation, form: ClosedForm) -> dict[str, sp.Ex
 
 class _Comparison:
     def __init__(self, judge: Judge, form: ClosedForm) -> None:
-        self.judge, self.form = judge, form
-        self.terms = {
-            power: term.xreplace({number: sp.Rational(number) for number in term.atoms(sp.Float)})
-            for power, term in form.terms.items()
-        }
+        self.judge, self.form, self.terms = judge, form, form.terms
 
     def _split_logarithm(self, argument: sp.Expr) -> sp.Expr:
         """Write log(c·ν^a·(1 + σν)^b) as a sum. That needs 1 + σν > 0, which the judge does not know."""
@@ -77,17 +72,31 @@ class _Comparison:
                 return self.wrong_at(power, series[power + shift])
         return None
 
+    def left_out(self) -> list[int] | None:
+        """Return the powers that the formula lacks, if it is a partial sum.
+
+        The longest sum comes first, since a term can vanish once its pieces are written out.
+        """
+        whole, powers = to_sympy(self.judge.formula), sorted(self.terms)
+        for count in range(len(powers), -1, -1):
+            if self.agree(whole, total(self.terms[power] for power in powers[:count])):
+                return powers[count:]
+        return None
+
+    def without_a_series(self, refusal: str) -> WrongTerm | None:
+        """A formula that cannot be split into powers must be a partial sum."""
+        if (lacking := self.left_out()) is None:
+            raise InputError(refusal)
+        return self.wrong_at(lacking[0], sp.S.Zero) if lacking else None
+
     def without_a_scale(self) -> WrongTerm | None:
         """Where bare numbers hide the orders, a formula must be a partial sum, or else name the band's moments."""
-        judge, powers = self.judge, sorted(self.terms)
-        whole = to_sympy(judge.formula)
-        for count in range(len(powers) + 1):
-            if self.agree(whole, total(self.terms[power] for power in powers[:count])):
-                return self.wrong_at(powers[count], sp.S.Zero) if count < len(powers) else None
-        if not judge.moments or not judge.formula.names.isdisjoint(judge.derivation.setup.band.names):
-            raise InputError(NO_ORDERS)
+        judge = self.judge
+        names_moments = judge.moments and judge.formula.names.isdisjoint(judge.derivation.setup.band.names)
+        if not names_moments or self.left_out() is not None:
+            return self.without_a_series(NO_ORDERS)
         series = self.expanded(Grading({"omega": 1, **judge.moments}, of_band=True))
-        return self.by_powers(series, series.valuation() - powers[0])
+        return self.by_powers(series, series.valuation() - min(self.terms))
 
     def with_zero(self) -> WrongTerm | None:
         whole = to_sympy(self.judge.formula)
@@ -101,7 +110,7 @@ class _Comparison:
 def first_wrong_term(judge: Judge, form: ClosedForm) -> WrongTerm | None:
     """Return None if the judge's formula is right through the last power of the closed form."""
     comparison = _Comparison(judge, form)
-    terms: Mapping[int, sp.Expr] = comparison.terms
+    terms = {power: without_floats(term) for power, term in form.terms.items()}
     if not terms:
         return comparison.with_zero()
     found = grading_of_terms(judge.derivation, judge.formula.names, judge.moments, judge.pieces, terms)
@@ -111,4 +120,5 @@ def first_wrong_term(judge: Judge, form: ClosedForm) -> WrongTerm | None:
         grading, shift = found
         return comparison.by_powers(comparison.expanded(grading), shift)
     except NoSeries as error:
-        raise InputError(f"the formula cannot be expanded in epsilon: it {error} at epsilon = 0") from None
+        refusal = f"the formula cannot be expanded in epsilon: it {error} at epsilon = 0"
+    return comparison.without_a_series(refusal)

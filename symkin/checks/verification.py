@@ -19,6 +19,7 @@ from symkin.checks.agreement import LOWER_TERM, Judge
 from symkin.checks.grading import EPSILON, NO_ORDERS, Grading, choose_grading
 from symkin.checks.observable_formulas import first_wrong_term, own_names
 from symkin.errors import InputError, choose
+from symkin.expansion.derivation import Derivation
 from symkin.expansion.observables import ClosedForm, HasObservables
 from symkin.expansion.quantities import Quantity, SeriesQuantity
 from symkin.expansion.taylor_derivation import TaylorDerivation
@@ -28,6 +29,7 @@ from symkin.formulas.tree import Node
 from symkin.results import Result, Summary, record, summary
 from symkin.schemes.exponent import additive
 from symkin.schemes.exponent.quantities import AdditiveTerm
+from symkin.theory.observables import find
 from symkin.theory.theory import Theory, parts_of
 
 _TERM_OF_OMEGA = re.compile(r"\b(n[0-9]+)\s*\(\s*(?:omega|ω)\s*\)")
@@ -205,25 +207,21 @@ def _verdict(theory: Theory, text: str, node: Node, name: str, quantity: Quantit
     )
 
 
-def _closed_form(derivation: object, name: str) -> ClosedForm | None:
-    return derivation.closed_form(name) if isinstance(derivation, HasObservables) else None
-
-
-def _named(quantity: str, quantities: Collection[str], derivation: object) -> tuple[str, ClosedForm | None]:
+def _named(quantity: str, quantities: Collection[str], derivation: Derivation) -> tuple[str, ClosedForm | None]:
     """Return the name as it is spelt, and the closed form if it is that of an observable and of no other quantity."""
     if isinstance(quantity, str) and quantity.lower() in quantities:
         return quantity.lower(), None
-    if isinstance(quantity, str) and (form := _closed_form(derivation, quantity)):
+    if isinstance(quantity, str) and (form := find(derivation, quantity)):
         return quantity, form
     observables = derivation.closed_form_names() if isinstance(derivation, HasObservables) else ()
     name = choose("quantity", quantity, dict.fromkeys([*quantities, *observables]))
-    return name, _closed_form(derivation, name)
+    return name, find(derivation, name)
 
 
 def _last_order(derivation: TaylorDerivation, name: str, power: int) -> int:
     """Return the last order, below the derivation's, whose closed form ends at this power of ε or before it."""
     for order in range(derivation.order):
-        form = _closed_form(derivation.at_order(order), name)
+        form = find(derivation.at_order(order), name)
         if form is None or not form.terms or form.through > power:
             return order - 1
     return derivation.order - 1

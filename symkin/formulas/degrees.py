@@ -34,7 +34,7 @@ def _in_arithmetic(node: Node) -> frozenset[str]:
     return node.names if node.op == "name" else frozenset()
 
 
-def scaling_names(formulas: Iterable[Node]) -> frozenset[str]:
+def scaling_names(formulas: Iterable[Node], *, unscaled: Collection[str] = ()) -> frozenset[str]:
     """Return names in which all formulas are homogeneous of degree 1, or none if no such names are found.
 
     >>> from symkin.formulas.parser import parse
@@ -42,8 +42,9 @@ def scaling_names(formulas: Iterable[Node]) -> frozenset[str]:
     ['J', 'V', 'W']
     """
     nonzero = [node for node in formulas if node.op != "number" or node.value]
-    likely = frozenset().union(*map(_in_arithmetic, nonzero))
-    names = sorted(frozenset().union(*(node.names for node in nonzero)), reverse=True)  # so capitals are kept
+    likely = frozenset().union(*map(_in_arithmetic, nonzero)).difference(unscaled)
+    free = frozenset().union(*(node.names for node in nonzero)).difference(unscaled)
+    names = sorted(free, reverse=True)  # so capitals are kept
     changes = (changed for count in range(len(names) + 1) for changed in combinations(names, count))
     candidates = (likely.symmetric_difference(changed) for changed in islice(changes, _MOST_TRIED))
     return next((scaled for scaled in candidates if all(_degree(x, scaled) == 1 for x in nonzero)), frozenset())

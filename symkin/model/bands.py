@@ -182,6 +182,13 @@ class Dispersion(Band):
             raise InputError("a dispersion is a formula in k, or in kx, ky and kz, and not in omega")
         self.names, self.dimension = formula.names - set(self.momenta), len(self.momenta)
 
+    @cached_property
+    def energy_names(self) -> frozenset[str]:
+        """Those that scale each term with a parameter, or all if there are no such names."""
+        terms = self.formula.args if self.formula.op == "add" else [self.formula]
+        with_parameters = (term for term in terms if not term.names.isdisjoint(self.names))
+        return scaling_names(with_parameters, unscaled=self.momenta) or self.formula.names - set(self.momenta)
+
     def _energies(self, momenta: list[Array], values: Values) -> Array:
         energies = evaluate(self.formula, {**values, **dict(zip(self.momenta, momenta, strict=True))})
         if not np.isfinite(energies).all():

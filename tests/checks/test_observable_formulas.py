@@ -11,6 +11,9 @@ ENERGY = f"-2*J^2*beta0*{V} - J^4*{V}*(18*b2 - beta0^3*(1 + 2*{V}))"
 HEAT = f"2*J^2*{V}*chi^2*(1/Tc - 1/Th)*Th*Tc/(Th + Tc)"
 BATHS = sk.Model(reservoirs=[sk.Reservoir("ohmic", bind={"T": f"T{x[0]}"}, name=x) for x in ("hot", "cold")])
 FERMIONS = sk.Model(statistics="fermi")
+RIGHT, LEFT = "J*exp(I*p)", "J*exp(-I*p)"
+FLUX = sk.Model(hopping=[[0, RIGHT, LEFT], [LEFT, 0, RIGHT], [RIGHT, LEFT, 0]])
+RATIO = sk.Model(dispersion="2*J*(cos(k) + r*cos(2*k))")
 
 
 @pytest.mark.parametrize(
@@ -26,6 +29,10 @@ FERMIONS = sk.Model(statistics="fermi")
         (FERMIONS, 0, {}, "mu", "-log(1/nu - 1)/beta0"),
         (FERMIONS, 0, {"nu": 0.25}, "mu", "(log(2) - log(6))/beta0"),
         (sk.Model(), 2, {}, "heat_current_reservoir1", "0"),
+        (sk.Model(), 0, {}, "mean(omega^2)", "2*J^2*nu"),
+        (FLUX, 1, {}, "mean(omega^3)", f"2*J^3*nu*cos(3*p) - 6*J^4*beta0*{V} + 3*J^5*beta0^2*{V}*(1 + 2*nu)*cos(3*p)"),
+        (RATIO, 0, {}, "energy", f"-2*J^2*(1 + r^2)*beta0*{V}"),
+        (sk.Model(hopping=[[0, "a"], ["a", "d"]]), 0, {}, "delta_n", f"beta0*{V}*sqrt(4*a^2 + d^2)"),
         (BATHS, 1, {}, "heat_current_hot", HEAT),
         (sk.Model(), 2, {"J": 1, "Delta": -40, "kappa": 20}, "energy", ENERGY),
     ],
@@ -47,6 +54,8 @@ def test_right_formulas_pass(model, order, given, quantity, formula):
         (sk.Model(), {}, "heat_current_reservoir1", "J^20*beta0^19", -1, -1),
         (FERMIONS, {}, "mu", "-log(1 - 1/nu)/beta0", -1, -2),
         (FERMIONS, {}, "mu", "0", -1, -2),
+        (FLUX, {}, "occupation", f"nu - beta0*omega*{V}*cos(p)", -1, 0),
+        (RATIO, {}, "energy", f"-2*J^2*beta0*{V}", -1, 0),
         (BATHS, {}, "heat_current_cold", HEAT, -1, 0),
         (BATHS, {}, "heat_current_hot", HEAT, 1, 2),
     ],
@@ -69,3 +78,16 @@ def test_wrong_formulas_fail_at_their_first_wrong_power(model, given, quantity, 
 def test_what_cannot_be_judged_is_refused(given, quantity, formula, message):
     with pytest.raises(sk.InputError, match=message):
         sk.verify(sk.derive(sk.Model(), order=2, **given), formula, quantity=quantity)
+
+
+def test_a_term_that_vanishes_when_written_out_is_not_missed():
+    theory = sk.derive(sk.Model("ohmic", pump="P", loss="G"), order=2, J=1)
+    assert sk.verify(theory, theory.explicit(theory.observable("damping")), quantity="damping")
+
+
+def test_floats_are_compared_to_their_rounding():
+    baths = [sk.Reservoir("ohmic", name="a"), sk.Reservoir("lorentzian", name="b")]
+    theory = sk.derive(sk.Model(reservoirs=baths, density="sqrt(omega)", edges=[0, 2]), order=1)
+    noise = theory.observable("heat_noise_a")
+    assert sk.verify(theory, noise, quantity="heat_noise_a")
+    assert not sk.verify(theory, f"({noise})*(1 + 1e-9)", quantity="heat_noise_a")
