@@ -19,7 +19,6 @@ from selftest.matrix import DIMENSIONS, EPSILON, LISTS
 
 import symkin as sk
 from symkin.formulas.parser import parse
-from symkin.precision import working_precision
 from symkin.theory.theory import parts_of
 
 VISIBLE = 1e-10
@@ -128,11 +127,6 @@ def _measured(case, name, epsilon):
     if name == "occupation":
         return solution.occupations[:3]
     balls = found.damping[:3] if name == "damping" else [found.mean(lambda x: x**3) if name == CUBE else found[name]]
-    if name == "damping" and (case.band, case.coupling) == ("chain", "every-site") and case.size != "inf":
-        # The network gives a mode's jump to itself the overlap 1/(L + 1) of any pair, and Σ φ⁴ is 3/2 times that.
-        with working_precision(2 * mpmath.mp.prec):
-            network = solution.network
-            balls = [rate + network.rates[a, a] * network.values["chi"] ** 2 / 2 for a, rate in enumerate(balls)]
     rescaled = number(epsilon / EPSILON) ** case.spectrum_dimension if name.startswith(RATES) else 1
     return [value * rescaled for value in direct.midpoints(balls)]
 

@@ -95,10 +95,7 @@ class PreciseObservables(Mapping[str, arb]):
 
     @cached_property
     def damping(self) -> list[arb]:
-        """Λ + Γ − σ(G + P) for each level. The sums hold a mode's jump to itself as the network has it.
-
-        That is 0 for an operator, and 2/3 of the true rate on a finite chain with a reservoir at every site.
-        """
+        """Λ + Γ − σ(G + P) for each level. The sums hold a mode's jump to itself, which is 0 for an operator."""
         network = self._network
         with working_precision(self._bits):
             rates = as_array(network.rates)

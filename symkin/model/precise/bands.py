@@ -100,9 +100,8 @@ def _standing_waves(size: int, hopping: Node) -> PreciseModes:
         if len(sites) not in (0, size):
             amplitudes = functions(sites)
             return summed_products(amplitudes * amplitudes)
-        overlap = np.full((size, size), arb(1) / period, dtype=object)
-        np.fill_diagonal(overlap[::-1], arb(3) / (2 * period))
-        return overlap
+        itself = np.eye(size, dtype=int)  # a mode overlaps by half as much again with itself, and with its mirror image
+        return np.array([arb(halves) / (2 * period) for halves in range(5)], dtype=object)[2 + itself + itself[::-1]]
 
     return PreciseModes(
         energies=[tree.multiply(width, cosine(Fraction(k, period))) for k in range(size, 0, -1)],
