@@ -67,3 +67,7 @@ def test_they_are_shown_and_stored(cli, tmp_path):
     assert stored.observables["energy"].error == printed["observables"]["energy"]["error"] > 0
     unread = sk.check(sk.Model(), order=2, Delta=-40, kappa=20, L=4, N=2)
     assert pickle.loads(pickle.dumps(unread)).to_dict() == printed
+
+
+def test_delta_n_has_its_sign_for_a_negative_hopping():
+    assert sk.check(sk.Model(), order=2, Delta=-40, kappa=20, J=-1, L=5, nu=0.5).observables["delta_n"].error < 1e-2

@@ -16,6 +16,7 @@ from symkin.errors import InputError
 from symkin.expansion.detailed_balance import are_thermal
 from symkin.formulas.tree import fix
 from symkin.schemes.consistent.observable_inputs import ObservableInputs, PrivateFunction
+from symkin.schemes.consistent.observables.edges import why_no_edges
 from symkin.schemes.consistent.observables.source import SteadyDerivation
 from symkin.schemes.consistent.runtime import observables
 from symkin.schemes.exponent import numpy_target
@@ -133,12 +134,23 @@ class _Functions:
         text = f"{summary}.{details}" if rest else about
         return f'def {name}({first}*, {signature}{options}):\n    """{text}"""\n{lines}'
 
+    def _check_first_term(self, name: str) -> None:
+        """For what starts with β₀. Where that is 0, the closed form tells at which power it starts instead."""
+        if not self.derivation.polynomial(0):
+            self._check_reaches(name, self.derivation.at_order(0).observable_series(name).through - 1)
+
+    def _energy(self) -> str:
+        self._check_first_term("energy")
+        return "return _at.finite(_State.energy)"
+
+    def _delta_n(self) -> str:
+        if not why_no_edges(self.derivation):
+            self._check_first_term("delta_n")
+        edges = f"_edges_of({', '.join(map(python_name, sorted(self.edges.inputs)))})" if self.edges else None
+        return f"return _at.delta_n({edges}, modes)"
+
     def _means(self) -> Iterator[str]:
         p = self.through
-        edges = "None"
-        if self.edges:
-            names = ", ".join(map(python_name, sorted(self.edges.inputs)))
-            edges = f"_edges_of({names})"
         yield self._function(
             "closed_occupation",
             f"Return n(omega) through epsilon**{p}: a polynomial in omega and nu, which needs no mu and no modes.",
@@ -155,7 +167,7 @@ class _Functions:
         yield self._function(
             "energy",
             f"Return the energy for each mode, through epsilon**{p}.",
-            lambda: "return _at.finite(_State.energy)",
+            self._energy,
             degree=p + 1,
         )
         yield self._function(
@@ -168,7 +180,7 @@ class _Functions:
             "delta_n",
             f"Return n at the lower edge of the band less n at the upper, through epsilon**{p}. With `modes`, the "
             "edges are the least and the greatest of those.",
-            lambda: f"return _at.delta_n({edges}, modes)",
+            self._delta_n,
             degree=p,
             options=", modes=None",
         )

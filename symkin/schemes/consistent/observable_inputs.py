@@ -22,7 +22,7 @@ from symkin.expansion.reservoir_expansion import ReservoirExpansion, is_silent
 from symkin.expansion.spectrum_expansion import COUNT
 from symkin.model import bands
 from symkin.model.reservoirs import Bath
-from symkin.schemes.consistent.observables.edges import edges_of, why_no_edges
+from symkin.schemes.consistent.observables.edges import edges_for_any_sign
 from symkin.schemes.consistent.observables.flows_weights import Weights
 from symkin.schemes.consistent.observables.source import SteadyDerivation
 
@@ -173,11 +173,13 @@ class ObservableInputs:
         band, fixed = derivation.setup.band, derivation.parameters
         if isinstance(band, bands.Hopping | bands.EnergyList | bands.Density) and {"L", *band.names} <= set(fixed):
             raise InputError("the module's own modes give the edges")
-        if why_no_edges(derivation) or algebra.has_generic_band:
+        if algebra.has_generic_band or (found := edges_for_any_sign(derivation)) is None:
             raise InputError("the edges of this band have no formula")
-        found = edges_of(derivation)
-        shift = derivation.origin_expression - monomials(self._centre.terms(), algebra.ring.symbols)
-        ends = [algebra.expansion.field.resolved(edge) + shift for edge in (found.lower, found.upper)]
+        centre = monomials(self._centre.terms(), algebra.ring.symbols)
+        # The offset of a band cancels here, where both hold the same J and no floats.
+        plain = {x: sp.Rational(x) for edge in found for x in edge.atoms(sp.Float)}
+        plain |= {x: sp.Symbol(x.name) for edge in found for x in edge.free_symbols if x.is_real}
+        ends = [edge.xreplace(plain) - centre for edge in found]
         inputs = frozenset(symbol.name for end in ends for symbol in end.free_symbols)
         body = ["    _ends = [", *(f"        {_formula(end)}," for end in ends), "    ]"]
         body += ["    return np.minimum(*_ends), np.maximum(*_ends)"]

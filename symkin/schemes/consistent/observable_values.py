@@ -97,7 +97,9 @@ def closed_values(
     """Return those of the observables in `direct` that have a closed form which is regular at these parameters."""
     try:
         forms = _forms(request)
-        formulas = _formulas(forms.derivation, direct)
+        # The formula for delta_n takes a symbol J to be positive.
+        is_reversed = request.system.values.get("J", 0) < 0 and "J" not in forms.derivation.parameters
+        formulas = _formulas(forms.derivation, [name for name in direct if name != "delta_n" or not is_reversed])
     except InputError:
         return {}
 

@@ -146,3 +146,17 @@ def test_what_the_code_cannot_give_is_refused():
         sk.derive(sk.Model(), order=2, L="L").evaluator().entropy_production(**values, L=2)
     with pytest.warns(sk.AccuracyWarning, match="out of its range"):
         sk.derive(sk.Model(), order=1).evaluator().energy(Delta=-1, kappa=1, J=1, nu=0.5)
+
+
+def test_a_first_term_past_the_order_is_refused_where_beta0_vanishes():
+    code = sk.derive(sk.Model("1 + (s*omega)^3"), order=1).evaluator()
+    for function in (code.energy, code.delta_n):
+        with pytest.raises(sk.InputError, match="derive to order 2"):
+            function(s=0.1, J=1, nu=0.5)
+
+
+def test_the_edges_are_right_for_a_negative_hopping():
+    code = sk.derive(sk.Model("exp(omega/200)", dispersion="J*cos(k) + t*cos(2*k)"), order=0).evaluator()
+    k = np.linspace(0, np.pi, 10**4)
+    width = np.ptp(-np.cos(k) + np.cos(2 * k) / 2)
+    assert code.delta_n(J=-1, t=0.5, nu=1) == pytest.approx(2 * width / 100)

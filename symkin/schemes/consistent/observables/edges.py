@@ -102,8 +102,8 @@ def _computed(setup: Setup, values: Mapping[str, float]) -> Pair:
     return sp.Float(float(low)), sp.Float(float(high))
 
 
-def _of_dispersion(band: bands.Dispersion, fixed: Mapping[str, float], size: sp.Expr) -> Pair | None:
-    energy, momenta = to_sympy(fix(band.formula, fixed)), list(map(sp.Symbol, band.momenta))
+def _of_dispersion(band: bands.Dispersion, energy: sp.Expr, size: sp.Expr) -> Pair | None:
+    momenta = list(map(sp.Symbol, band.momenta))
     if found := _by_axes(energy, momenta, size):
         return found
     offset, rest = sp.expand_mul(energy).as_independent(*momenta, as_Add=True)
@@ -138,11 +138,11 @@ def _of_matrix(derivation: SteadyDerivation, count: int) -> Pair | None:
     return middle + _extremes(lows)[0], middle + _extremes(highs)[1]
 
 
-def _absolute(derivation: SteadyDerivation) -> Pair | None:
-    """Return the edges, with floats where they are computed. None if they have no formula."""
+def _absolute(derivation: SteadyDerivation, symbol: sp.Symbol = _HOPPING) -> Pair | None:
+    """Return the edges, with floats where they are computed. None if they have no formula. `symbol` stands for J."""
     setup, band, fixed = derivation.setup, derivation.setup.band, derivation.parameters
     size = SIZE if derivation.has_symbolic_size else sp.Integer(int(fixed["L"])) if "L" in fixed else sp.oo
-    hopping = derivation.numbers.get(_HOPPING, _HOPPING)
+    hopping = derivation.numbers.get(_HOPPING, symbol)
     if band.label == "generic":
         return fresh("omega_min", setup.names), fresh("omega_max", setup.names)
     if isinstance(band, bands.Chain | bands.Flat):
@@ -152,7 +152,7 @@ def _absolute(derivation: SteadyDerivation) -> Pair | None:
         lower, upper = _of_cosine(2 * hopping, size)
         return band.dimension * lower, band.dimension * upper
     if isinstance(band, bands.Dispersion):
-        return _of_dispersion(band, fixed, size)
+        return _of_dispersion(band, to_sympy(fix(band.formula, fixed)).xreplace({_HOPPING: symbol}), size)
     if isinstance(band, bands.EnergyList) and not derivation.expanded.ring.rounded:
         written = setup.dynamics.naming.written.get("the energies")
         ends = band.energies[[0, -1]].tolist()
@@ -175,6 +175,11 @@ def why_no_edges(derivation: SteadyDerivation) -> str | None:
     if not names or _found(derivation) is not None:
         return None
     return f"the edges of this band have no formula in {names}: give values, or put the edges into occupation"
+
+
+def edges_for_any_sign(derivation: SteadyDerivation) -> Pair | None:
+    """Return the energies of the edges without taking J to be positive, for code that is given its value."""
+    return _absolute(derivation, sp.Symbol(_HOPPING.name, real=True))
 
 
 def edges_of(derivation: SteadyDerivation) -> Edges:

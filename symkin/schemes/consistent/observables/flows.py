@@ -211,7 +211,9 @@ def _damping(derivation: SteadyDerivation) -> SeriesObservable:
     notes = list(found.notes)
     if weights.of_mode == weights.unknown_weight:
         notes.append(f"Note: {weights.unknown_weight} is the mode's weight in the coupling, and has mean 1.")
-    if any(coupling.operator is not None for coupling in derivation.given.dynamics.couplings):
+    # The common coupling has the rates of the given ones between levels, which may leave out a mode's own weight.
+    given, common = derivation.given.dynamics.couplings, derivation.setup.coupling
+    if any(x.operator is not None or (x != common and "L" in derivation.parameters) for x in given):
         notes.append("Note: damping counts jumps within a level, with the product form that holds between levels.")
     if derivation.has_fast_collisions:
         notes.append("Note: damping leaves out the collisions, which relax a single mode at once.")
