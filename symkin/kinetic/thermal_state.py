@@ -22,7 +22,7 @@ _SMALLEST_CONDENSATE = 1e-14  # of the particles: the rounding of their sum coul
 # β times the width, below which the rounding of S(ω) − S(−ω) reaches the eleventh digit of β, though of no occupation.
 _NEARLY_UNIFORM = 1e-4
 _LEVELS_IN_BALLS = 300  # whose rates take about a second in balls
-_DIGITS = 15
+_DIGITS = 15  # those of a double
 _USABLE = 1e-6  # the relative error of β from which there is a warning: the six digits of the other observables
 
 
