@@ -35,7 +35,7 @@ def _one_way(equation: KineticEquation, state: State, heights: Array) -> OneWayP
     by_vacancy = rises @ (g * n) + np.maximum(heights, 0) * equation.pump
     by_loss = np.maximum(-heights, 0) * equation.loss
     value = (g * h) @ by_vacancy + (g * n) @ by_loss
-    return OneWayPower(value, g * ((g * h) @ rises + by_loss + equation.sigma * by_vacancy))
+    return OneWayPower(float(value), g * ((g * h) @ rises + by_loss + equation.sigma * by_vacancy))
 
 
 def heating_and_cooling(equation: KineticEquation, state: State, heights: Array) -> tuple[OneWayPower, OneWayPower]:

@@ -130,7 +130,7 @@ class Balance:
             return np.log(heating.value / cooling.value), gradient
         gross = (heating.value + cooling.value) / 2
         net = (self.equation.counts * heights) @ without_collisions(self.equation).careful_flow(state)
-        return net / gross, (heating.gradient - cooling.gradient) / gross
+        return float(net / gross), (heating.gradient - cooling.gradient) / gross
 
     def moved(self, state: State, step: Array, *, flows: bool = False) -> State:
         """Take a step, along a curve on which the equations are nearly linear."""
