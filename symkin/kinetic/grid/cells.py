@@ -58,7 +58,7 @@ class EnergyCells:
         places, weights = two_point_rules(self.moments)
         energies, weights = (self.low + self.step * (np.arange(len(self)) + places)).T.ravel(), weights.T.ravel()
         energies, owners = np.unique(energies[weights > 0], return_inverse=True)
-        return Levels(energies, np.bincount(owners, weights[weights > 0]))
+        return Levels(energies, np.bincount(owners, weights[weights > 0]).astype(float))
 
 
 class BandStates:

@@ -8,13 +8,12 @@ and a reservoir's rates depend on the difference of two indices. All are convolu
 energies. The collisions conserve Σ w·n and Σ w·ω·n exactly, so these two follow from the other, *slow*, terms alone.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from symkin._types import Array
+from symkin._types import Array, Indices
 from symkin.kinetic.equation import Rates, State
 from symkin.kinetic.grid.cells import EnergyCells
 from symkin.kinetic.grid.convolution import Convolution
@@ -44,7 +43,7 @@ class GridEquation:
         return not (self.pump.any() or self.loss.any())
 
     @cached_property
-    def has_weight(self) -> Array:
+    def has_weight(self) -> Indices:
         return np.flatnonzero(self.cells.weights > 0)
 
     def weighted(self, values: Array) -> Array:
@@ -154,6 +153,5 @@ class ImplicitStep:
 
     def solve(self, right: Array, tolerance: float) -> Array | None:
         """Return δn/sizes, or None if GMRES does not reach the tolerance."""
-        same: Callable[[Array], Array] = np.asarray
-        found, is_met = gmres(self._apply, same, right, tolerance=tolerance, steps=_MOST_KRYLOV_STEPS)  # type: ignore[arg-type]
+        found, is_met = gmres(self._apply, np.asarray, right, tolerance=tolerance, steps=_MOST_KRYLOV_STEPS)
         return np.asarray(found) if is_met else None

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from symkin import limits
-from symkin._types import Array
+from symkin._types import Array, Indices
 from symkin.errors import AccuracyWarning, InputError, SolverError
 from symkin.kinetic.continuum.mesh import longest_panel
 from symkin.kinetic.grid.cells import BandStates, EnergyCells
@@ -76,7 +76,7 @@ def _reach(energies: Array) -> float:
     return float(np.median(energies[2:] - energies[:-2])) if len(energies) > 2 else np.inf
 
 
-def _after_gaps(energies: Array) -> Array:
+def _after_gaps(energies: Array) -> Indices:
     return np.flatnonzero(np.diff(energies) > _GAP * _reach(energies)) + 1
 
 
@@ -109,9 +109,9 @@ def misses_a_spectrum(system: System, energies: Array) -> bool:
     width = float(np.ptp(energies))
     cells = max(round(width / _reach(energies)), 1)
     for noise in system.baths.values():
-        area = np.trapezoid(_averaged(noise, width=width, cells=cells))
+        area = float(np.trapezoid(_averaged(noise, width=width, cells=cells)))
         for own in (cells, cells + 1):  # one set of samples may be right by luck
-            sampled = np.trapezoid(noise(np.linspace(-width, width, 2 * own + 1))) * cells / own
+            sampled = float(np.trapezoid(noise(np.linspace(-width, width, 2 * own + 1)))) * cells / own
             if abs(sampled - area) > _MISSED_AREA * area:
                 return True
     return False
@@ -147,7 +147,7 @@ class Grids:
         count = _FIRST_CELLS
         while count <= limits.GRID_CELLS // 8:
             points = np.linspace(low, high, count + 1)
-            if abs(np.trapezoid(function(points), points) - area) <= _SEEN * area:
+            if abs(float(np.trapezoid(function(points), points)) - area) <= _SEEN * area:
                 self._least = max(self._least, count)
                 return
             count *= 2
@@ -164,7 +164,7 @@ class Grids:
 
     def on(self, count: int) -> GridEquation:
         cells = self.band.cells(count)
-        system, jumps = self.system, cells.step * np.arange(-len(cells), len(cells) + 1)
+        system, jumps = self.system, cells.step * np.arange(-count, count + 1, dtype=np.float64)
         is_sampled = self._is_sampled and len(cells) >= self._least
         kernel = np.zeros(len(jumps))
         for noise in system.baths.values():
