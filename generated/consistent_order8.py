@@ -296,8 +296,8 @@ def _edges_of(J):
     """Return the edges of the band, measured from its centre."""
     J = _checked("J", J)
     _ends = [
-        -2*J,
-        2*J,
+        -2*np.abs(J),
+        2*np.abs(J),
     ]
     return np.minimum(*_ends), np.maximum(*_ends)
 
