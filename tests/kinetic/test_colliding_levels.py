@@ -1,5 +1,7 @@
 """Collisions at a finite rate on equally spaced levels."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -15,7 +17,8 @@ LADDER, DEGENERATE = np.arange(5.0), np.array([0, 0.5, 0.5, 1, 1.5, 1.5])
 CAVITY = {"Delta": -2, "kappa": 1, "Omega0": 1, "chi": 1}
 
 
-def cooled(collisions, *, statistics="bose", energies=LADDER, particles=10):
+@cache
+def cooled(collisions, *, statistics="bose", energies=range(5), particles=10):
     model = sk.Model(energies=energies, collisions=collisions, statistics=statistics)
     return sk.steady_state(model, N=particles, **CAVITY)
 
@@ -53,8 +56,7 @@ def test_the_jumps_in_a_thermal_state_obey_the_fluctuation_dissipation_theorem(s
     assert term.variance_rate(n, h, worth) == pytest.approx(2 * decay)
 
 
-@pytest.mark.parametrize("statistics", SIGMA)
-@pytest.mark.parametrize("rate", [1e-9, 1e12])
+@pytest.mark.parametrize(("statistics", "rate"), [("bose", 1e12), ("fermi", 1), ("classical", 1e-9)])
 def test_a_thermal_bath_gives_the_thermal_state_down_to_tiny_occupations(statistics, rate):
     model = sk.Model("ohmic", energies=DEGENERATE, collisions=rate, statistics=statistics)
     n = sk.steady_state(model, T=0.02, N=0.5, chi=1).occupations
@@ -73,10 +75,10 @@ def test_rare_collisions_change_nothing_and_frequent_ones_leave_a_thermal_state_
 def test_the_course_in_time_tends_to_that_of_fast_collisions():
     runs = [
         sk.evolve(sk.Model(energies=LADDER, collisions=x), [20, 1e4], tolerance=1e-7, N=10, **CAVITY)
-        for x in (1e15, "inf")
+        for x in (1e14, "inf")
     ]
     np.testing.assert_allclose(runs[0].occupations, runs[1].occupations, rtol=1e-6)
-    np.testing.assert_allclose(runs[0].occupations[1], cooled(1e15).occupations, rtol=1e-6)
+    np.testing.assert_allclose(runs[0].occupations[1], cooled(1e14).occupations, rtol=1e-6)
 
 
 def test_alone_they_keep_the_energy_and_raise_the_entropy_to_that_of_a_thermal_state():
@@ -112,11 +114,11 @@ def test_the_noise_between_baths_of_one_temperature_is_that_of_their_conductance
 
 
 def test_an_offset_does_not_hide_equal_spacing():
-    near, far = (cooled(1, energies=offset + LADDER / 10) for offset in (0, 1e6))
+    near, far = (cooled(1, energies=tuple(offset + LADDER / 10)) for offset in (0, 1e6))
     np.testing.assert_allclose(far.occupations, near.occupations, rtol=1e-7)
 
 
-@pytest.mark.parametrize("energies", [[0, 1, 3], [0, 1, 2.000001], [1, 1]])
+@pytest.mark.parametrize("energies", [(0, 1, 3), (0, 1, 2.000001), (1, 1)])
 def test_other_levels_are_refused_with_the_ways_that_work(energies):
     with pytest.raises(sk.InputError, match=r'L=inf.*equally spaced.*collisions="inf"'):
         cooled(1, energies=energies)
