@@ -98,6 +98,7 @@ def test_the_course_in_time_is_that_of_plain_sums_over_levels():
 def test_what_the_grid_cannot_give_is_refused_or_warned_of(monkeypatch):
     with pytest.raises(sk.InputError, match='collisions="inf"'):
         sk.steady_state(sk.Model(coupling="first-site", collisions=1), **POINT)
+    monkeypatch.setattr("symkin.kinetic.grid.steady._CELLS_FOR_A_PEAK", 256)  # the same verdict, four grids sooner
     with pytest.raises(sk.SolverError, match="condensate"):
         sk.steady_state(
             sk.Model(spectrum="ohmic", density="sqrt(omega)", edges=[0, 1], collisions=1), **WARM | {"nu": 20}
