@@ -73,8 +73,8 @@ class Links:
             <= min(_SIGNIFICANT * eigenstates.mixing[level], np.sqrt(_SMALL)) * abs(block[0, 0])
             for level, block in blocks.items()
         )
-        squares = eigenstates.by_level(squares)
-        return cls(eigenstates=eigenstates, squares=squares, size=size, mixture=mixture, is_even=is_even)
+        summed = eigenstates.by_level(squares).real
+        return cls(eigenstates=eigenstates, squares=summed, size=size, mixture=mixture, is_even=is_even)
 
     @cached_property
     def rounding(self) -> Array:
