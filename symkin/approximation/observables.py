@@ -114,10 +114,16 @@ class SteadyObservables:
         change = n * _ROUNDED * pattern * np.minimum(h, 1)
         return self._measured(State(n + change, h + self._system.sigma * change))
 
-    def _size(self, attribute: str, value: Any) -> float:
+    def _size(self, name: str, value: Any) -> float:
         """Return the size of the terms that a value sums, as far as they are at hand."""
-        if attribute == "energy":
-            return float((self._levels.counts * np.abs(self._levels.energies)) @ self._given.state.n)
+        (n, h), network = self._given.state, self._network
+        particles = {
+            "energy": n,
+            "heat_current_pump": h * network.pump * network.unit,
+            "heat_current_loss": n * network.loss * network.unit,
+        }
+        if name in particles:
+            return max(float((self._levels.counts * np.abs(self._levels.energies)) @ particles[name]), abs(value))
         return float(np.nan_to_num(np.abs(value).max(), posinf=0))
 
     def _with_errors(self, attribute: str, values: Mapping[str, Any]) -> dict[str, Estimate]:
@@ -126,7 +132,7 @@ class SteadyObservables:
             return found
         stepped, shaken = [read(state, attribute) for state in self._stepped], read(self._shaken, attribute)
         for name, value in values.items():
-            first, best, size = stepped[0].get(name), stepped[-1].get(name), self._size(attribute, value)
+            first, best, size = stepped[0].get(name), stepped[-1].get(name), self._size(name, value)
             sensitivity = _distance(shaken.get(name), best) + _ROUNDED * size
             rounding = sensitivity + (0 if attribute in LINEAR else _ROUNDED_RATES * size)
             error = _distance(value, best) + _distance(first, best) + sensitivity * self._unseen + rounding

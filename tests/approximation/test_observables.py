@@ -90,3 +90,10 @@ def test_other_equations_give_what_is_linear_in_the_occupations():
     np.testing.assert_allclose(series.energy, run.energy, rtol=1e-4)
     np.testing.assert_allclose(series.site_occupations, run.site_occupations, rtol=1e-6)
     assert [getattr(result, name) for result in (many, series) for name in FLOWS] == [None] * 6
+
+
+def test_the_error_of_a_pump_s_heat_covers_the_rounding_of_its_sum():
+    """A classical pump fills all modes alike, and their energies sum to zero."""
+    model = sk.Model("exp(omega/10^6)", band="ring", statistics="classical", pump=25, loss=100)
+    found = sk.approximate(model, L=5, chi=1, order=2)
+    assert abs(found.heat_currents["pump"]) <= found.observable_errors["heat_current_pump"] < 1e-8
