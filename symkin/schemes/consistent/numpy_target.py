@@ -16,7 +16,9 @@ from symkin.errors import InputError
 from symkin.expansion.detailed_balance import are_thermal
 from symkin.formulas.tree import fix
 from symkin.schemes.consistent.observable_inputs import ObservableInputs, PrivateFunction
+from symkin.schemes.consistent.observables import means
 from symkin.schemes.consistent.observables.edges import why_no_edges
+from symkin.schemes.consistent.observables.series import SeriesObservable
 from symkin.schemes.consistent.observables.source import SteadyDerivation
 from symkin.schemes.consistent.runtime import observables
 from symkin.schemes.exponent import numpy_target
@@ -134,18 +136,18 @@ class _Functions:
         text = f"{summary}.{details}" if rest else about
         return f'def {name}({first}*, {signature}{options}):\n    """{text}"""\n{lines}'
 
-    def _check_first_term(self, name: str) -> None:
+    def _check_first_term(self, name: str, series: Callable[[SteadyDerivation], SeriesObservable]) -> None:
         """For what starts with β₀. Where that is 0, the closed form tells at which power it starts instead."""
         if not self.derivation.polynomial(0):
-            self._check_reaches(name, self.derivation.at_order(0).observable_series(name).through - 1)
+            self._check_reaches(name, series(self.derivation.at_order(0)).through - 1)
 
     def _energy(self) -> str:
-        self._check_first_term("energy")
+        self._check_first_term("energy", means.energy)
         return "return _at.finite(_State.energy)"
 
     def _delta_n(self) -> str:
         if not why_no_edges(self.derivation):
-            self._check_first_term("delta_n")
+            self._check_first_term("delta_n", means.delta_n)
         edges = f"_edges_of({', '.join(map(python_name, sorted(self.edges.inputs)))})" if self.edges else None
         return f"return _at.delta_n({edges}, modes)"
 

@@ -138,3 +138,9 @@ def test_a_zero_comes_with_its_proof(model, fixed, name, reason):
 def test_a_noise_without_a_closed_form_is_refused(model, keywords, cause):
     with pytest.raises(sk.InputError, match=cause):
         sk.derive(model, **keywords).observable("heat_noise_a")
+
+
+def test_damping_is_refused_where_the_weights_of_two_modes_are_lost():
+    with pytest.raises(sk.InputError, match="own weight"):
+        sk.derive(sk.Model("exp(omega)", hopping=[[1, 3], [3, 3]], sites=[2]), order=0).observable("damping")
+    assert sk.derive(sk.Model("exp(omega)", hopping=[[0, 3], [3, 0]], sites=[2]), order=0).observable("damping")

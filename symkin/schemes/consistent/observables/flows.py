@@ -209,11 +209,11 @@ def _damping(derivation: SteadyDerivation) -> SeriesObservable:
     prefactor = _rate(derivation, flows) * weights.of_mode
     found = _observable(derivation, flows, "damping", flows.sums.damping(), prefactor=prefactor, proof=lambda: None)
     notes = list(found.notes)
-    if weights.of_mode == weights.unknown_weight:
+    has_weights = weights.of_mode == weights.unknown_weight
+    if has_weights:
         notes.append(f"Note: {weights.unknown_weight} is the mode's weight in the coupling, and has mean 1.")
-    # The common coupling has the rates of the given ones between levels, which may leave out a mode's own weight.
-    given, common = derivation.given.dynamics.couplings, derivation.setup.coupling
-    if any(x.operator is not None or (x != common and "L" in derivation.parameters) for x in given):
+    # Several sites can have the product form between levels alone, as an operator does.
+    if any(x.operator is not None or (has_weights and len(x.sites) != 1) for x in derivation.given.dynamics.couplings):
         notes.append("Note: damping counts jumps within a level, with the product form that holds between levels.")
     if derivation.has_fast_collisions:
         notes.append("Note: damping leaves out the collisions, which relax a single mode at once.")

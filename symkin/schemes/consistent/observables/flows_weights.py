@@ -88,10 +88,25 @@ class Weights:
     def unknown_weight(self) -> sp.Symbol:
         return fresh("u", self._derivation.taken)
 
-    @property
+    def _check_own_jumps(self) -> None:
+        """Sites may act as the uniform coupling between levels, as they do for any two modes, and not within one."""
+        derivation = self._derivation
+        couplings = [x for x in derivation.given.dynamics.couplings if x.operator is None and x != self._coupling]
+        if not couplings or not isinstance(self._band, bands.Hopping):
+            return
+        modes = known_modes(self._band, self._length, derivation.parameters, couplings)
+        for overlap in map(modes.overlap, couplings) if modes else ():
+            if not np.allclose(rates := overlap.rows(np.arange(overlap.factors.shape[1])), rates[0, 0], atol=0):
+                raise InputError(
+                    "damping holds each mode's own weight on these sites, which the closed forms of this model lack: "
+                    "write an entry of the hopping matrix as a symbol, and the weight is the symbol u"
+                )
+
+    @cached_property
     def of_mode(self) -> sp.Expr:
         """The weight of the mode ω. On the site s of the chain it goes as sin²(sk); elsewhere it has no formula."""
         if self.are_equal:
+            self._check_own_jumps()
             return sp.S.One
         if (site := self._site) is None:
             return self.unknown_weight
