@@ -15,7 +15,8 @@ from symkin.checks.grading import EPSILON, NO_ORDERS, Grading, grading_of_terms
 from symkin.errors import InputError
 from symkin.expansion.observables import ClosedForm
 from symkin.expansion.taylor_derivation import TaylorDerivation
-from symkin.formulas.sympy_conversion import to_sympy
+from symkin.formulas.parser import parse
+from symkin.formulas.sympy_conversion import readable, to_sympy
 
 _FILLING = sp.Symbol("nu")
 _POWERS = (0, 1, -1, 2, -2)  # of ν and 1 + σν under a logarithm. The closed forms have ±1, and a square is rare
@@ -79,9 +80,22 @@ class _Comparison:
         """
         whole, powers = to_sympy(self.judge.formula), sorted(self.terms)
         for count in range(len(powers), -1, -1):
-            if self.agree(whole, total(self.terms[power] for power in powers[:count])):
+            terms = [self.terms[power] for power in powers[:count]]
+            if self.agree(whole, total(terms)):
+                self._check_last_shows(whole, terms)
                 return powers[count:]
         return None
+
+    def _check_last_shows(self, whole: sp.Expr, terms: list[sp.Expr]) -> None:
+        """A sum of floats is compared to some digits, so it may agree with a formula that lacks its last term."""
+        if not terms or not terms[-1].has(sp.Float) or not self.agree(whole, total(terms[:-1])):
+            return
+        is_as_printed = whole == to_sympy(parse(readable(total(terms))))
+        if not is_as_printed and not self.agree(sp.S.Zero, terms[-1]):
+            raise InputError(
+                "verify cannot decide whether the formula is right: its last terms are lost in the rounding of the "
+                "first. Leave the parameters of the spectrum symbolic, so that each power is compared by itself"
+            )
 
     def without_a_series(self, refusal: str) -> WrongTerm | None:
         """A formula that cannot be split into powers must be a partial sum."""

@@ -1,5 +1,7 @@
 """`verify` on the observables: right formulas pass in any spelling, and wrong ones never do."""
 
+import math
+
 import pytest
 
 import symkin as sk
@@ -91,3 +93,11 @@ def test_floats_are_compared_to_their_rounding():
     noise = theory.observable("heat_noise_a")
     assert sk.verify(theory, noise, quantity="heat_noise_a")
     assert not sk.verify(theory, f"({noise})*(1 + 1e-9)", quantity="heat_noise_a")
+
+
+def test_a_term_that_is_lost_in_rounding_is_not_taken_for_right():
+    model, given = sk.Model(energies=[0, 1e-6 * math.pi, 2e-6 * math.e]), {"Delta": -10, "kappa": 4}
+    theory, lower = (sk.derive(model, order=order, **given) for order in (1, 0))
+    assert sk.verify(theory, theory.observable("energy"), quantity="energy")
+    with pytest.raises(sk.InputError, match="lost in the rounding"):
+        sk.verify(theory, lower.observable("energy"), quantity="energy")
