@@ -16,9 +16,7 @@ from symkin.errors import InputError
 from symkin.expansion.detailed_balance import are_thermal
 from symkin.formulas.tree import fix
 from symkin.schemes.consistent.observable_inputs import ObservableInputs, PrivateFunction
-from symkin.schemes.consistent.observables import means
-from symkin.schemes.consistent.observables.edges import why_no_edges
-from symkin.schemes.consistent.observables.series import SeriesObservable
+from symkin.schemes.consistent.observables import catalogue
 from symkin.schemes.consistent.observables.source import SteadyDerivation
 from symkin.schemes.consistent.runtime import observables
 from symkin.schemes.exponent import numpy_target
@@ -26,6 +24,7 @@ from symkin.schemes.exponent import numpy_target
 _PLAIN_NAME = re.compile(r"[A-Za-z0-9_]+")  # Python would normalise other letters, so that two names could become one
 _OF_MOMENT = re.compile(r"([mw])([0-9]+)x*")
 _LATE_AFFINITY = 3  # the power of ε at which detailed balance fails, if all reservoirs have one β₀ and N is fixed
+_NO_TERM = "{name} has no term in the code of order {order}: derive to order {least} or more"
 
 _ALIAS = '''\
 def {kind}_{name}(**keywords):
@@ -92,9 +91,7 @@ class _Functions:
             return
         formulas = [x.bath.spectrum.at(derivation.parameters).formula for x in self.inputs.reservoirs]
         if not (all(formulas) and are_thermal([fix(x, derivation.parameters) for x in formulas if x])):
-            raise InputError(
-                f"{name} has no term in the code of order {derivation.order}: derive to order {order} or more"
-            )
+            raise InputError(_NO_TERM.format(name=name, order=derivation.order, least=order))
 
     def _required(self, degree: int, *, is_rate: bool) -> set[str]:
         """Return the parameters that a function needs, if its polynomials have this degree."""
@@ -136,18 +133,29 @@ class _Functions:
         text = f"{summary}.{details}" if rest else about
         return f'def {name}({first}*, {signature}{options}):\n    """{text}"""\n{lines}'
 
-    def _check_first_term(self, name: str, series: Callable[[SteadyDerivation], SeriesObservable]) -> None:
-        """For what starts with β₀. Where that is 0, the closed form tells at which power it starts instead."""
-        if not self.derivation.polynomial(0):
-            self._check_reaches(name, series(self.derivation.at_order(0)).through - 1)
+    def _why_too_early(self, name: str, through: int) -> str | None:
+        """Where β₀ is 0, only the closed form tells whether the first term lies past the power `through`."""
+        derivation = self.derivation
+        if derivation.polynomial(0) or (make := catalogue.maker(derivation.at_order(0), name)) is None:
+            return None
+        try:
+            series = make()
+        except InputError:  # it has no closed form
+            return None
+        if series.through <= through or not any(series.terms):
+            return None
+        return _NO_TERM.format(name=name, order=derivation.order, least=derivation.order + series.through - through)
+
+    def _check_first_term(self, name: str, through: int) -> None:
+        if reason := self._why_too_early(name, through):
+            raise InputError(reason)
 
     def _energy(self) -> str:
-        self._check_first_term("energy", means.energy)
+        self._check_first_term("energy", self.through)
         return "return _at.finite(_State.energy)"
 
     def _delta_n(self) -> str:
-        if not why_no_edges(self.derivation):
-            self._check_first_term("delta_n", means.delta_n)
+        self._check_first_term("delta_n", self.through)
         edges = f"_edges_of({', '.join(map(python_name, sorted(self.edges.inputs)))})" if self.edges else None
         return f"return _at.delta_n({edges}, modes)"
 
@@ -211,7 +219,11 @@ class _Functions:
             self._check_reaches("the heat current", _LATE_AFFINITY - 1)
         elif not self._is_lone:
             self._check_reaches("the heat current", max(x.power for x in self.inputs.reservoirs))
-        return "return _at.of_source(_Jumps.heat, _name, _SOURCES)"
+        lines = []
+        for name, source in self._sources.items():
+            if source and (reason := self._why_too_early(f"heat_current_{name}", source[1])):
+                lines += [f"if _name == {name!a}:", f"    raise _Error({reason!a})"]
+        return "\n    ".join([*lines, "return _at.of_source(_Jumps.heat, _name, _SOURCES)"])
 
     def _noise(self) -> str:
         self.derivation.check_has_noise()
@@ -229,6 +241,7 @@ class _Functions:
             self._check_reaches("the entropy production", _LATE_AFFINITY - 1)
         else:  # a reservoir with S(0) = 0 starts so much later
             self._check_reaches("the entropy production", max(x.power for x in self.inputs.reservoirs))
+        self._check_first_term("entropy_production", self.through + first)
         return f"return _at.over_jumps(lambda jumps: jumps.entropy_production({first}), {self.through + first})"
 
     def _damping(self) -> str:

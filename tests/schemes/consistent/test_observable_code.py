@@ -153,6 +153,10 @@ def test_a_first_term_past_the_order_is_refused_where_beta0_vanishes():
     for function in (code.energy, code.delta_n):
         with pytest.raises(sk.InputError, match="derive to order 2"):
             function(s=0.1, J=1, nu=0.5)
+    code = sk.derive(sk.Model("1 + (s*omega)^3", pump=1, loss=3), order=1).evaluator()
+    for function in (code.entropy_production, code.heat_current_loss):
+        with pytest.raises(sk.InputError, match="has no term"):
+            function(s=0.1, J=1, chi=1)
 
 
 def test_the_edges_are_right_for_a_negative_hopping():
