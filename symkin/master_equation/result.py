@@ -48,6 +48,7 @@ class ExactState(Result, kind="exact_state", derived=_DERIVED):
         "lindblad", "rates" or "sample".
     error
         An estimate of the largest relative error of an occupation; for a sample, the largest relative standard error.
+        With an interaction it covers the `site_occupations` too.
     approximations
         Sentences on what the method still leaves out.
     states
@@ -142,8 +143,10 @@ class ExactState(Result, kind="exact_state", derived=_DERIVED):
         if any(map(math.isnan, noises.values())):
             message = (
                 "the noise of the heat is not resolved, as the state relaxes too slowly beside its fastest jumps, or "
-                "the jumps all but cancel: steady gives that of the kinetic equation"
+                "the jumps all but cancel"
             )
+            if not isinstance(found, InteractingObservables):
+                message += ": steady gives that of the kinetic equation"
             warnings.warn(message, AccuracyWarning, stacklevel=3)
             return None
         return FrozenDict(noises)

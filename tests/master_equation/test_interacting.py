@@ -1,6 +1,7 @@
 """Interacting particles in `exact`, against a whole Liouvillian in the basis of sites."""
 
 import pickle
+import re
 from functools import partial
 
 import fock
@@ -206,6 +207,53 @@ def test_energies_in_hertz_on_an_offset_give_the_same_state():
     state = sk.exact(model(hopping=1e7 * ring(3) + 5e9 * np.eye(3), interaction=-5e7), Delta=-1.5e7, kappa=1e7)
     assert np.abs(state.occupations / plain.occupations - 1).max() < state.error < 1e-9
     assert state.energy - 15e9 == pytest.approx(1e7 * plain.energy, rel=1e-10)
+
+
+def test_a_constant_on_the_diagonal_costs_no_digits():
+    chain = np.eye(6, k=1) + np.eye(6, k=-1)
+    hopping = chain + np.diag([0, -10, -5, -2, -6, -3]) / 4096
+    model = partial(sk.Model, interaction=-363 * chain, statistics="fermi", coupling="first-site")
+    with pytest.warns(sk.AccuracyWarning):  # the levels are close even without the constant
+        plain, state = (
+            sk.exact(model(hopping=hopping + offset * np.eye(6)), N=3, Delta=-363, kappa=0.67) for offset in (0, 2**22)
+        )
+    assert state.site_occupations == pytest.approx(plain.site_occupations, rel=1e-12)
+    assert state.energies - 2**22 == pytest.approx(plain.energies, abs=1e-8)
+
+
+def bound_cluster(particles, strength, temperature):
+    """It sits on either of two sites, and tunnels with an amplitude near the rounding."""
+    cold = sk.Reservoir("ohmic", bind={"T": 0.1}, sites=[1], name="cold")
+    hot = sk.Reservoir("ohmic", bind={"T": temperature}, sites=[2], strength=1e-3)
+    interaction = np.diag([strength, strength + 0.01])
+    return sk.Model(
+        hopping=[[0, 1], [1, 0]], interaction=interaction, reservoirs=[cold, hot], parameters={"N": particles}
+    )
+
+
+@pytest.mark.parametrize(("cluster", "on_second_site"), [((8, -20, 12), 2.039561), ((14, -3, 1.8), 0.03199)])
+def test_the_error_covers_the_site_that_holds_a_cluster(cluster, on_second_site):
+    """The values are from 120 digits."""
+    with pytest.warns(sk.AccuracyWarning):
+        state = sk.exact(bound_cluster(*cluster))
+    assert state.site_occupations[1] == pytest.approx(on_second_site, rel=state.error)
+
+
+@pytest.mark.parametrize(
+    ("cluster", "subject"),
+    [((40, -0.3, 0.3), "probabilities"), ((5, -300, 9), "heat currents.*entropy"), ((18, -2, 0.06), "heat currents")],
+)
+def test_what_rests_on_a_link_near_its_rounding_is_named_or_withheld(cluster, subject):
+    with pytest.warns(sk.AccuracyWarning) as caught:
+        state = sk.exact(bound_cluster(*cluster))
+        assert state.heat_noise is None
+    assert any(re.search(subject, str(warning.message)) for warning in caught)
+    assert re.search(subject, " ".join(state.approximations))
+
+
+def test_currents_that_cancel_exactly_raise_no_doubt():
+    state = sk.exact(model_of(TRIMER, -1, [(site(1, 3), 1.5)] * 2, 1), N=2, chi=1e-3)
+    assert state.heat_currents["r0"] == pytest.approx(0, abs=1e-20) and "double precision" not in str(state)
 
 
 @pytest.mark.parametrize(

@@ -37,10 +37,11 @@ class InteractingObservables:
         return self.noises
 
 
-def on_sites(sector: Sector, probabilities: Array, vectors: Matrix) -> Array:
-    weighted = vectors * np.sqrt(probabilities)
-    followed = np.array([np.linalg.norm(sector.annihilator(site) @ weighted) for site in range(sector.modes.count)])
-    return np.maximum(1 - followed**2, 0) if sector.is_of_holes else followed**2
+def on_sites(sector: Sector, vectors: Matrix) -> Array:
+    """Return the particles on each site, with a row for each of the `vectors`."""
+    lowered = (sector.annihilator(site) @ vectors for site in range(sector.modes.count))
+    followed = np.column_stack([np.einsum("ma,ma->a", each.conj(), each).real for each in lowered])
+    return np.maximum(1 - followed, 0) if sector.is_of_holes else followed
 
 
 @np.errstate(all="ignore")

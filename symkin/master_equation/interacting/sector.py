@@ -47,9 +47,13 @@ def _amplitudes(states: States, sigma: int) -> Array:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Sector:
-    """The `interaction` is U_ij, with no diagonal for fermions. There is at least one particle, and one hole."""
+    """The `interaction` is U_ij, with no diagonal for fermions. There is at least one particle, and one hole.
+
+    The energies of the `modes` count from `zero`.
+    """
 
     modes: Modes
+    zero: float
     interaction: Array
     sigma: int
     particles: int
@@ -80,7 +84,7 @@ class Sector:
     def offset(self) -> float:
         """The constant that is kept out of the `hamiltonian`, where it would add rounding."""
         when_full = self._mode_energies.sum() + self.interaction.sum() / 2 if self.is_of_holes else 0
-        return float(self.particles * self._centre + when_full)
+        return float(self.particles * (self.zero + self._centre) + when_full)
 
     @property
     def offset_size(self) -> float:

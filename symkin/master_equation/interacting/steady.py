@@ -13,21 +13,26 @@ from symkin._types import Array, Progress
 from symkin.errors import AccuracyWarning, InputError, SolverError
 from symkin.kinetic.observables.heat_noise import heat_names
 from symkin.master_equation.elimination import ELIMINATED_STATES
+from symkin.master_equation.interacting import accuracy
 from symkin.master_equation.interacting.eigenstates import Eigenstates
 from symkin.master_equation.interacting.equation import InteractingEquation
+from symkin.master_equation.interacting.generator import LevelGenerator
 from symkin.master_equation.interacting.links import several_steady_states
 from symkin.master_equation.interacting.measurements import InteractingObservables, heat_noises, mean_flows, on_sites
 from symkin.master_equation.interacting.sector import Sector, count_in_sector
 from symkin.master_equation.interacting.validity import assumptions
 from symkin.master_equation.jumps import whole_particles
-from symkin.master_equation.moments import EMPTY, OccupationMoments, relative_change
+from symkin.master_equation.moments import EMPTY, OccupationMoments
+from symkin.master_equation.observables import MeanFlows
+from symkin.model.bands import Hopping
+from symkin.model.eigenmodes import diagonalised
+from symkin.model.modes import Modes
 from symkin.model.system import System
 from symkin.precision import SUM_ROUNDING
 
 TOLERANCE = 1e-8  # of an occupation: the rounding of the eigenvectors of thousands of close levels stays below it
 _UNDECIDED = 1e-3  # of the probability: if rounding moves so much, doubles cannot tell the steady state from others
 _LISTED_WHEN_FREE = 300  # states: free particles need no eigenstates, so these are found only where that is quick
-_SAFETY = 6  # on the effect of one random disturbance, which may happen to be small
 
 
 class ManyBodyLevels(NamedTuple):
@@ -89,16 +94,26 @@ def _check_size(system: System) -> None:
         )
 
 
+def _sector(system: System) -> Sector:
+    """A constant on the diagonal of h changes no state, so it is taken out before it can round the modes' energies."""
+    if isinstance(system.band, Hopping):
+        hopping = system.band.matrix_at(system.values)
+        zero = float(np.median(hopping.diagonal().real))
+        modes: Modes = diagonalised(hopping - zero * np.eye(len(hopping)), couplings=())
+    else:
+        modes, zero = system.band.modes(int(system.parameters["L"]), system.values), 0.0
+    particles = whole_particles(system)
+    return Sector(modes=modes, zero=zero, interaction=_matrix(system), sigma=system.sigma, particles=particles)
+
+
 def _equation(system: System, *, method: str | None, wants_lamb_shift: bool) -> InteractingEquation:
     _check_size(system)
     for coupling in system.dynamics.couplings:
         coupling.check_fits(system.modes)
     if not system.baths:
         raise SolverError("no reservoir acts, so every eigenstate is steady: give one a strength above 0")
-    modes = system.band.modes(int(system.parameters["L"]), system.values)
-    sector = Sector(modes=modes, interaction=_matrix(system), sigma=system.sigma, particles=whole_particles(system))
     equation = InteractingEquation(
-        eigenstates=Eigenstates.of(sector),
+        eigenstates=Eigenstates.of(_sector(system)),
         baths=system.baths,
         wants_coherences=method != "rates",
         wants_lamb_shift=wants_lamb_shift,
@@ -154,15 +169,18 @@ def _occupations(sector: Sector, squares: Array) -> Array:
     return np.asarray(squares.T @ sector.modes.levels.sums(1 - followed if sector.is_of_holes else followed))
 
 
-def _error_of_vectors(eigenstates: Eigenstates, probabilities: Array, occupations: Array) -> float:
-    """Rounding mixes each state with its neighbours, which shows as far as their probabilities differ."""
-    gaps = np.diff(eigenstates.energies[eigenstates.levels.labels])
-    angles = np.divide(eigenstates.rounding, gaps, out=np.zeros_like(gaps), where=gaps > 0)
-    near = (angles * np.diff(probabilities))[:, None] * np.sqrt(occupations[:-1] * occupations[1:])
-    angle = eigenstates.rounding / (np.ptp(eigenstates.energies) or np.inf) + SUM_ROUNDING
-    far = angle * probabilities @ np.sqrt(occupations * eigenstates.sector.particles)
-    errors = 2 * (np.abs(near).sum(axis=0) + far)
-    return float(np.max(errors / np.maximum(probabilities @ occupations, EMPTY)))
+def _measured(
+    equation: InteractingEquation, first: LevelGenerator, second: LevelGenerator, *, system: System, error: float
+) -> tuple[MeanFlows, dict[str, float], list[str]]:
+    """Return the flows and the noises of the `first` solution, and the doubts that the `second` casts on the flows."""
+    names, unit = heat_names(system.dynamics), system.values["chi"] ** 2
+    flows, other_flows = (mean_flows(equation, generator, names=names, unit=unit) for generator in (first, second))
+    noises = accuracy.confirmed_noises(
+        heat_noises(first, flows, unit=unit, error=error), heat_noises(second, flows, unit=unit, error=error)
+    )
+    if equation.is_thermal:  # nothing flows, and the two solutions have only their rounding to compare
+        return flows, noises, []
+    return flows, noises, accuracy.doubts_of_flows(flows, other_flows, largest_jump=first.largest_jump)
 
 
 def interacting_state(
@@ -174,35 +192,38 @@ def interacting_state(
     method, eigenstates, unit = _method(equation, method), equation.eigenstates, system.values["chi"] ** 2
     generator = equation.generator(with_coherences=equation.keeps_coherences)
     probabilities, vectors = equation.diagonalised(generator)
-    squares = np.abs(vectors) ** 2
-    occupations = _occupations(eigenstates.sector, squares)
+    sector, squares = eigenstates.sector, np.abs(vectors) ** 2
+    occupations = _occupations(sector, squares)
     progress(0.75)
 
-    others, other_vectors = equation.diagonalised(equation.disturbed(with_coherences=equation.keeps_coherences))
+    second = equation.disturbed(with_coherences=equation.keeps_coherences)
+    others, other_vectors = equation.diagonalised(second)
     if np.abs(others - probabilities).sum() > _UNDECIDED or probabilities.min() < -_UNDECIDED:
         raise several_steady_states()
+    doubts = accuracy.doubts_of_probabilities(probabilities, others)
     probabilities = np.maximum(probabilities, 0)
-    means = probabilities @ occupations
-    moved = occupations if other_vectors is vectors else _occupations(eigenstates.sector, np.abs(other_vectors) ** 2)
-    error = _SAFETY * relative_change(others @ moved, means) + _error_of_vectors(
-        eigenstates, probabilities, occupations
-    )
+    means, by_site = probabilities @ occupations, on_sites(sector, vectors)
+    moved, moved_by_site = occupations, by_site
+    if other_vectors is not vectors:
+        moved, moved_by_site = _occupations(sector, np.abs(other_vectors) ** 2), on_sites(sector, other_vectors)
+    of_modes = accuracy.error_of_occupations(eigenstates, probabilities, occupations, second_means=others @ moved)
+    of_sites = accuracy.error_of_occupations(eigenstates, probabilities, by_site, second_means=others @ moved_by_site)
+    site_means = probabilities @ by_site
+    if sector.is_of_holes:  # the particles on a site are what its holes lack of 1
+        of_sites += SUM_ROUNDING / max(site_means.min(), SUM_ROUNDING)
     progress(0.9)
 
-    flows = mean_flows(equation, generator, names=heat_names(system.dynamics), unit=unit)
-    noises = heat_noises(generator, flows, unit=unit, error=error)
+    flows, noises, of_flows = _measured(equation, generator, second, system=system, error=of_modes)
     if method == "lindblad" and len(system.baths) > 1 and not (equation.is_even or equation.keeps_coherences):
         noises = dict.fromkeys(noises, math.nan)  # a thermal state has no coherences, but its fluctuations do
     shares = np.add.reduceat(probabilities[:, None] * occupations, eigenstates.starts) / np.maximum(means, EMPTY)
     return InteractingState(
         method=method,
-        mode_energies=eigenstates.sector.modes.levels.split().energies,
-        moments=_moments(eigenstates.sector, squares @ probabilities, error),
+        mode_energies=sector.zero + sector.modes.levels.split().energies,
+        moments=_moments(sector, squares @ probabilities, max(of_modes, of_sites)),
         levels=_levels(eigenstates, probabilities),
-        measurements=InteractingObservables(
-            on_sites=on_sites(eigenstates.sector, probabilities, vectors),
-            flows=flows,
-            noises=noises,
+        measurements=InteractingObservables(on_sites=site_means, flows=flows, noises=noises),
+        sentences=assumptions(
+            equation, probabilities=generator.steady[: len(shares)], shares=shares, unit=unit, doubts=doubts + of_flows
         ),
-        sentences=assumptions(equation, probabilities=generator.steady[: len(shares)], shares=shares, unit=unit),
     )

@@ -91,9 +91,19 @@ def _coherences(equation: InteractingEquation) -> list[str]:
     return [*lines, f"Left out: a Lamb shift, as {reasons}. It would act on the coherences."]
 
 
-def assumptions(equation: InteractingEquation, *, probabilities: Array, shares: Array, unit: float) -> tuple[str, ...]:
+def _rounding(doubts: list[str]) -> list[str]:
+    if not doubts:
+        return []
+    fact = f"the weakest links or the smallest net flows are close to their rounding, so {', and '.join(doubts)}"
+    _warn(fact)
+    return [f"In double precision {fact}."]
+
+
+def assumptions(
+    equation: InteractingEquation, *, probabilities: Array, shares: Array, unit: float, doubts: list[str]
+) -> tuple[str, ...]:
     """`probabilities` are by level, and `shares` has each level's part of each mode's occupation."""
-    lines = [*_weak_coupling(equation, probabilities, shares, unit), *_coherences(equation)]
+    lines = [*_weak_coupling(equation, probabilities, shares, unit), *_coherences(equation), *_rounding(doubts)]
     lines.append("Occupations are those of the modes without the interaction. No mean field has the interaction.")
     if equation.eigenstates.sector.modes.levels.counts.max() > 1:
         lines.append("The moments of degenerate modes are averages over all bases of their level.")

@@ -1,0 +1,72 @@
+"""How far each quantity can be trusted, judged by a second solution that is as likely to be right.
+
+Each is compared by itself. A link that is lost in rounding may decide which site holds a bound cluster, or carry all
+the heat, and yet leave the occupations of the modes as they are.
+"""
+
+import math
+
+import numpy as np
+
+from symkin._types import Array
+from symkin.master_equation.interacting.eigenstates import Eigenstates
+from symkin.master_equation.moments import EMPTY, relative_change
+from symkin.master_equation.observables import MeanFlows
+from symkin.precision import SUM_ROUNDING
+
+_SAFETY = 6  # on the effect of one random disturbance, which may happen to be small
+_RESOLVED = 1e-6  # the relative error up to which a quantity that `error` does not cover passes, as for any noise
+_CANCELLED = 1e-6  # of the flows: a smaller net flow may be exactly zero, so its error is taken relative to this
+
+
+def _error_of_vectors(eigenstates: Eigenstates, probabilities: Array, occupations: Array) -> float:
+    """Rounding mixes each state with its neighbours, which shows as far as their probabilities differ."""
+    gaps = np.diff(eigenstates.energies[eigenstates.levels.labels])
+    angles = np.divide(eigenstates.rounding, gaps, out=np.zeros_like(gaps), where=gaps > 0)
+    near = (angles * np.diff(probabilities))[:, None] * np.sqrt(occupations[:-1] * occupations[1:])
+    angle = eigenstates.rounding / (np.ptp(eigenstates.energies) or np.inf) + SUM_ROUNDING
+    far = angle * probabilities @ np.sqrt(occupations * eigenstates.sector.particles)
+    errors = 2 * (np.abs(near).sum(axis=0) + far)
+    return float(np.max(errors / np.maximum(probabilities @ occupations, EMPTY)))
+
+
+def error_of_occupations(
+    eigenstates: Eigenstates, probabilities: Array, occupations: Array, *, second_means: Array
+) -> float:
+    """`occupations` has a row for each state, and a column for each level of modes or each site."""
+    change = relative_change(second_means, probabilities @ occupations)
+    return _SAFETY * change + _error_of_vectors(eigenstates, probabilities, occupations)
+
+
+def _errors(first: Array | float, second: Array | float, *, floor: float = 0.0) -> Array:
+    """Return the relative errors, which are NaN if a value is, or if only one is infinite."""
+    sizes = np.maximum(np.maximum(np.abs(first), np.abs(second)), max(floor, EMPTY))
+    with np.errstate(invalid="ignore"):
+        return np.where(first == second, 0, _SAFETY * np.abs(first - second) / sizes)
+
+
+def _doubt(subject: str, error: float) -> list[str]:
+    if error <= _RESOLVED:
+        return []
+    return [f"{subject} may be off by {f'a relative {error:.0e}' if error < 1 else 'any factor'}"]
+
+
+def doubts_of_probabilities(first: Array, second: Array) -> list[str]:
+    errors = _errors(first, second)
+    largest = np.maximum(first, second)[errors > _RESOLVED].max(initial=0)
+    return _doubt(f"some probabilities of up to {largest:.1e}", errors.max())
+
+
+def doubts_of_flows(first: MeanFlows, second: MeanFlows, *, largest_jump: float) -> list[str]:
+    errors = []
+    for name, own in first.traffic.items():
+        rarer = min(own, sum(traffic for other, traffic in first.traffic.items() if other != name))
+        errors.append(_errors(first.heat[name], second.heat[name], floor=_CANCELLED * rarer * largest_jump))
+    floor = _CANCELLED**2 * min(first.traffic.values())  # the entropy is of second order in the net flows
+    of_entropy = _errors(first.entropy_production, second.entropy_production, floor=floor)
+    return [*_doubt("the heat currents", np.max(errors)), *_doubt("the entropy production", float(of_entropy))]
+
+
+def confirmed_noises(first: dict[str, float], second: dict[str, float]) -> dict[str, float]:
+    """Return NaN for each noise on which the two solutions differ."""
+    return {name: noise if _errors(noise, second[name]) <= _RESOLVED else math.nan for name, noise in first.items()}
