@@ -201,6 +201,21 @@ def test_at_zero_temperature_only_a_single_ground_state_is_unique():
         sk.exact(model, J=1)
 
 
+@pytest.mark.parametrize(
+    ("size", "particles", "options"),
+    [(3, 4, {"interaction": 2}), (5, 3, {"interaction": 2 * ring(5), "statistics": "fermi"})],
+)
+def test_jumps_of_no_energy_mix_a_ground_level_that_nothing_leaves(size, particles, options):
+    state = sk.exact(sk.Model("ohmic", band="ring", coupling="every-site", **options), L=size, N=particles, T=1e-3)
+    assert state.probabilities[:3] == pytest.approx([0.5, 0.5, 0])
+
+
+def test_a_mode_that_a_symmetry_keeps_empty_has_zero_and_no_error():
+    model = sk.Model("Max(omega, 0)", band="ring", coupling="every-site", statistics="fermi", interaction=8 * ring(7))
+    state = sk.exact(model, L=7, N=2, lamb_shift=False)
+    assert state.occupations[-1] == 0 and state.error < 1e-10
+
+
 def test_energies_in_hertz_on_an_offset_give_the_same_state():
     model = partial(sk.Model, sites=[1, 2], parameters={"N": 3})
     plain = sk.exact(model(hopping=ring(3), interaction=-5), **LINE)

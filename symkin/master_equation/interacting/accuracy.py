@@ -8,10 +8,11 @@ import math
 
 import numpy as np
 
-from symkin._types import Array
+from symkin._types import Array, Mask
 from symkin.master_equation.interacting.eigenstates import Eigenstates
-from symkin.master_equation.moments import EMPTY, relative_change
+from symkin.master_equation.moments import EMPTY
 from symkin.master_equation.observables import MeanFlows
+from symkin.model.modes import NODE
 from symkin.precision import SUM_ROUNDING
 
 _SAFETY = 6  # on the effect of one random disturbance, which may happen to be small
@@ -19,7 +20,7 @@ _RESOLVED = 1e-6  # the relative error up to which a quantity that `error` does 
 _CANCELLED = 1e-6  # of the flows: a smaller net flow may be exactly zero, so its error is taken relative to this
 
 
-def _error_of_vectors(eigenstates: Eigenstates, probabilities: Array, occupations: Array) -> float:
+def _errors_of_vectors(eigenstates: Eigenstates, probabilities: Array, occupations: Array) -> Array:
     """Rounding mixes each state with its neighbours, which shows as far as their probabilities differ."""
     gaps = np.diff(eigenstates.energies[eigenstates.levels.labels])
     angles = np.divide(eigenstates.rounding, gaps, out=np.zeros_like(gaps), where=gaps > 0)
@@ -27,15 +28,20 @@ def _error_of_vectors(eigenstates: Eigenstates, probabilities: Array, occupation
     angle = eigenstates.rounding / (np.ptp(eigenstates.energies) or np.inf) + SUM_ROUNDING
     far = angle * probabilities @ np.sqrt(occupations * eigenstates.sector.particles)
     errors = 2 * (np.abs(near).sum(axis=0) + far)
-    return float(np.max(errors / np.maximum(probabilities @ occupations, EMPTY)))
+    return np.asarray(errors / np.maximum(probabilities @ occupations, EMPTY))
 
 
 def error_of_occupations(
     eigenstates: Eigenstates, probabilities: Array, occupations: Array, *, second_means: Array
-) -> float:
-    """`occupations` has a row for each state, and a column for each level of modes or each site."""
-    change = relative_change(second_means, probabilities @ occupations)
-    return _SAFETY * change + _error_of_vectors(eigenstates, probabilities, occupations)
+) -> tuple[float, Mask]:
+    """Return the largest relative error, and the means that it leaves out as the rounding of a zero.
+
+    `occupations` has a row for each state, and a column for each level of modes or each site.
+    """
+    means = probabilities @ occupations
+    errors = _errors(means, second_means) + _errors_of_vectors(eigenstates, probabilities, occupations)
+    is_node = (np.maximum(means, second_means) < NODE) & (errors > _RESOLVED)
+    return float(errors[~is_node].max()), is_node
 
 
 def _errors(first: Array | float, second: Array | float, *, floor: float = 0.0) -> Array:

@@ -42,27 +42,28 @@ def _weights(eigenstates: Eigenstates) -> Array:
 class Links:
     """`squares` is Σ|⟨a|A|b⟩|² between each two levels, over their states and the reservoirs of one coupling.
 
-    `size` is that of the operators. Where states are degenerate, `mixture` is a random sum of the operators, and
-    `is_even` tells that the jumps fill all states of each level alike, so that no coherence arises.
+    `size` is that of the operators. Where states are degenerate, `mixtures` has two random sums of the operators,
+    and `is_even` tells that the jumps fill all states of each level alike, so that no coherence arises.
     """
 
     eigenstates: Eigenstates
     squares: Array
     size: float
-    mixture: Matrix | None
+    mixtures: list[Matrix]
     is_even: bool
 
     @classmethod
     def of(cls, eigenstates: Eigenstates, coupling: Coupling) -> "Links":
         levels, random = eigenstates.levels, np.random.default_rng(0)
         squares: Matrix = np.zeros(eigenstates.vectors.shape)
-        mixture = None
+        mixtures: list[Matrix] = []
         blocks = {level: np.zeros((levels.sizes[level],) * 2, dtype=complex) for level, _ in eigenstates.degenerate()}
         weights = _weights(eigenstates)
         for operator, constant in eigenstates.operators(coupling):
             if blocks:
-                term = random.uniform(1, 2) * operator
-                mixture = term if mixture is None else mixture + term
+                mixtures = mixtures or [np.zeros_like(operator), np.zeros_like(operator)]
+                for mixture in mixtures:
+                    mixture += random.uniform(1, 2) * operator
             for level, states in eigenstates.degenerate():
                 rows = operator[states]
                 blocks[level] += (rows * weights) @ rows.conj().T + constant * rows[:, states]
@@ -74,7 +75,7 @@ class Links:
             for level, block in blocks.items()
         )
         summed = eigenstates.by_level(squares).real
-        return cls(eigenstates=eigenstates, squares=summed, size=size, mixture=mixture, is_even=is_even)
+        return cls(eigenstates=eigenstates, squares=summed, size=size, mixtures=mixtures, is_even=is_even)
 
     @cached_property
     def rounding(self) -> Array:
@@ -106,15 +107,15 @@ def check_degenerate_states(eigenstates: Eigenstates, acting: Iterable[tuple[Lin
     """Refuse a symmetry that divides the states `among` these levels, given the jumps at which each spectrum acts."""
     is_inside = among[eigenstates.levels.labels]
     of_states, random = np.ix_(*[eigenstates.levels.labels] * 2), np.random.default_rng(0)
-    mixtures = {
-        (links, place): links.mixture
-        * (((is_open | is_open.T) & among & among[:, None])[of_states] * (random.uniform(1, 2) / links.size))
-        for place, (links, is_open) in enumerate(acting)
-        if links.mixture is not None and links.size > 0
-    }
-    if not mixtures:
+    masks = [
+        (links, ((is_open | is_open.T) & among & among[:, None])[of_states])
+        for links, is_open in acting
+        if links.size > 0
+    ]
+    if not masks:
         raise several_steady_states()
-    total, weights = np.asarray(sum(mixtures.values())), _weights(eigenstates)
+    total = np.asarray(sum(links.mixtures[0] * mask * (random.uniform(1, 2) / links.size) for links, mask in masks))
+    weights = _weights(eigenstates)
     angles = np.zeros(len(total))  # by which rounding may turn a state within its level
     turns = [np.ones((1, 1))] * len(eigenstates.energies)
     for level, states in eigenstates.degenerate():
@@ -130,8 +131,9 @@ def check_degenerate_states(eigenstates: Eigenstates, acting: Iterable[tuple[Lin
         angles[states] = error / np.maximum(np.minimum(gaps[:-1], gaps[1:]), error)
     turn = csr_array(block_diag(turns))
     is_linked = np.zeros(total.shape, dtype=bool)
-    for (links, _), mixture in mixtures.items():
+    for links, mask in masks:
+        mixture = links.mixtures[1] * mask  # within a lone level, the first links none of its own eigenvectors
         errors = links.rounding[of_states] + (angles + angles[:, None]) * np.sqrt(links.squares)[of_states]
-        is_linked |= np.abs(turn.conj().T @ mixture @ turn) > _SIGNIFICANT / links.size * errors
+        is_linked |= np.abs(turn.conj().T @ mixture @ turn) > _SIGNIFICANT * errors
     if not linked_to_first(is_linked[np.ix_(is_inside, is_inside)]).all():
         raise several_steady_states()

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symkin import limits
-from symkin._types import Array, Progress
+from symkin._types import Array, Mask, Progress
 from symkin.errors import AccuracyWarning, InputError, SolverError
 from symkin.kinetic.observables.heat_noise import heat_names
 from symkin.master_equation.elimination import ELIMINATED_STATES
@@ -155,11 +155,12 @@ def _method(equation: InteractingEquation, asked: str | None) -> str:
     return "rates"
 
 
-def _moments(sector: Sector, weights: Array, error: float) -> OccupationMoments:
-    """Take the `weights` of the occupation states."""
+def _moments(sector: Sector, weights: Array, *, error: float, is_empty: Mask) -> OccupationMoments:
+    """Take the `weights` of the occupation states. `is_empty` tells the levels of modes that hold only rounding."""
     whole, excess, covariances = sector.states.moments(weights)
     means, levels = (1 - whole) - excess if sector.is_of_holes else whole + excess, sector.modes.levels
     means, covariances = levels.sums(np.where(means < EMPTY, 0.0, means)), levels.sums(levels.sums(covariances, axis=0))
+    means[is_empty] = covariances[is_empty] = covariances[:, is_empty] = 0
     return OccupationMoments(means=means, covariances=covariances, error=error).by_mode(levels, sector.sigma)
 
 
@@ -206,9 +207,13 @@ def interacting_state(
     moved, moved_by_site = occupations, by_site
     if other_vectors is not vectors:
         moved, moved_by_site = _occupations(sector, np.abs(other_vectors) ** 2), on_sites(sector, other_vectors)
-    of_modes = accuracy.error_of_occupations(eigenstates, probabilities, occupations, second_means=others @ moved)
-    of_sites = accuracy.error_of_occupations(eigenstates, probabilities, by_site, second_means=others @ moved_by_site)
-    site_means = probabilities @ by_site
+    of_modes, is_empty = accuracy.error_of_occupations(
+        eigenstates, probabilities, occupations, second_means=others @ moved
+    )
+    of_sites, is_empty_site = accuracy.error_of_occupations(
+        eigenstates, probabilities, by_site, second_means=others @ moved_by_site
+    )
+    site_means = np.where(is_empty_site, 0, probabilities @ by_site)
     if sector.is_of_holes:  # the particles on a site are what its holes lack of 1
         of_sites += SUM_ROUNDING / max(site_means.min(), SUM_ROUNDING)
     progress(0.9)
@@ -217,10 +222,11 @@ def interacting_state(
     if method == "lindblad" and len(system.baths) > 1 and not (equation.is_even or equation.keeps_coherences):
         noises = dict.fromkeys(noises, math.nan)  # a thermal state has no coherences, but its fluctuations do
     shares = np.add.reduceat(probabilities[:, None] * occupations, eigenstates.starts) / np.maximum(means, EMPTY)
+    shares[:, is_empty] = 0
     return InteractingState(
         method=method,
         mode_energies=sector.zero + sector.modes.levels.split().energies,
-        moments=_moments(sector, squares @ probabilities, max(of_modes, of_sites)),
+        moments=_moments(sector, squares @ probabilities, error=max(of_modes, of_sites), is_empty=is_empty),
         levels=_levels(eigenstates, probabilities),
         measurements=InteractingObservables(on_sites=site_means, flows=flows, noises=noises),
         sentences=assumptions(
