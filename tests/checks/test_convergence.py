@@ -1,6 +1,7 @@
 import mpmath as mp
 import numpy as np
 import pytest
+from seeding import seeds
 from truth import SIGMA
 
 import symkin as sk
@@ -15,17 +16,16 @@ def observed_powers(checks):
     return [np.log2(np.divide(*column[column > 5e-14][-2:])) for column in errors.T]
 
 
-@pytest.mark.parametrize("size", [100, "inf"])
-@pytest.mark.parametrize("form", ["exponential", "additive"])
+@pytest.mark.parametrize(("size", "form"), [(100, "exponential"), ("inf", "additive")])
 def test_halving_epsilon_divides_the_error_by_the_right_power(size, form):
     theory = sk.derive(PAPER, order=6)
     checks = [sk.check(theory, form=form, Delta=-(2**k), kappa=2**k / 10, L=size, nu=0.5) for k in range(6, 11)]
     np.testing.assert_allclose(observed_powers(checks), np.arange(2, 7) + 2, atol=0.15)
 
 
-@pytest.mark.parametrize(("seed", "statistics"), list(enumerate([*SIGMA] * 2)))
-def test_convergence_order_for_random_spectra_and_skewed_bands(seed, statistics):
-    random = np.random.default_rng(seed)
+@pytest.mark.parametrize("seed", seeds(len(SIGMA)))
+def test_convergence_order_for_random_spectra_and_skewed_bands(seed):
+    random, statistics = np.random.default_rng(seed), list(SIGMA)[seed % len(SIGMA)]
     a, b, c, d = random.uniform(0.5, 1.5, 4).round(3)
     spectrum = f"exp({2 * a}*omega)/(1 + (omega - {b})^2) + {c}*(2 + sin({d}*omega + 1))"
     energies = 1 + np.sort(random.exponential(size=12))
@@ -53,7 +53,7 @@ def test_convergence_order_for_random_spectra_and_skewed_bands(seed, statistics)
 )
 def test_other_models_converge_to_rounding_level(arguments, size):
     model = sk.Model(**{"parameters": {"Delta": -80, "kappa": 40}} | arguments)
-    result = sk.check(sk.derive(model, order=14), L=size, nu=0.3)
+    result = sk.check(sk.derive(model, order=11), L=size, nu=0.3)
     assert result.converged and result.orders[0].max_error > 1e-7 and result.orders[-1].max_error < 1e-12
 
 

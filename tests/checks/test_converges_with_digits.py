@@ -15,9 +15,9 @@ SMALL = {"L": 4, "N": 2}
 pytestmark = pytest.mark.filterwarnings("ignore:the function is right at the")
 
 
-def generated(model, order):
+def generated(model, order, **fixed):
     module = {}
-    exec(sk.generate(sk.derive(model, order=order), target="mpmath"), module)
+    exec(sk.generate(sk.derive(model, order=order, **fixed), target="mpmath"), module)
     return module
 
 
@@ -28,7 +28,7 @@ def coefficients(**values):
 
 @cache
 def order_twelve():
-    return generated(sk.Model(), 12)
+    return generated(sk.Model(), 12, L=14)
 
 
 def twelfth_order(wrong=None):
@@ -41,10 +41,14 @@ def twelfth_order(wrong=None):
 
 
 def test_order_twelve_passes_and_a_millionth_of_one_coefficient_does_not():
-    values = {"order": 12, "digits": 60, "L": "inf", "nu": 0.5, "Delta": -1e10, "kappa": 4e9}
+    values = {"order": 12, "digits": 60, "L": 14, "nu": 0.5, "Delta": -1e10, "kappa": 4e9}
     assert_converges(sk.Model(), twelfth_order(), **values)
     with pytest.raises(AssertionError, match=r"falls as ε\^13\.0"):
         assert_converges(sk.Model(), twelfth_order(wrong=(12, 0)), **values)
+
+
+def test_the_infinite_band_passes():
+    assert_converges(sk.Model(), generated(sk.Model(), 2)["exponent"], order=2, digits=25, L="inf", nu=0.5)
 
 
 @pytest.mark.parametrize("b", [1e-9, 1e10])

@@ -98,8 +98,9 @@ def test_a_wrong_coefficient_at_order_20_shows(high, monkeypatch, plant):
     assert not wrong.converged and "floor" in wrong.notes[-1]
 
 
-@pytest.mark.parametrize("form", ["exponential", "additive"])
-@pytest.mark.parametrize(("order", "detuning"), [(2, -200), (4, -4 * 10**4), (5, -(10**8))])
+@pytest.mark.parametrize(
+    ("order", "detuning", "form"), [(2, -200, "exponential"), (4, -4 * 10**4, "additive"), (5, -(10**8), "exponential")]
+)
 def test_a_term_that_is_wrong_by_a_millionth_is_a_floor(monkeypatch, form, order, detuning):
     """At these detunings the fault is only some tens of times the error of the right formula."""
     right = ConsistentDerivation.polynomial

@@ -21,7 +21,7 @@ def across(theory, expression, ends, **values):
     return function(ends[1], *values.values()) - function(ends[0], *values.values())
 
 
-@pytest.mark.parametrize(("unit", "offset"), PLACES)
+@pytest.mark.parametrize(("unit", "offset"), [(1e-9, 0), (1e10, 0), (1e6, 5e9)])
 def test_verify_tells_right_from_wrong_anywhere(unit, offset):
     theory = sk.derive(sk.Model(energies=offset + unit * SKEWED), 2)
     verdict = sk.verify(theory, SECOND)

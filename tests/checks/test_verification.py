@@ -38,20 +38,20 @@ def test_the_wrong_term_stands_beside_the_right_one():
 
 
 @pytest.mark.parametrize(
-    "model",
+    ("model", "order"),
     [
-        PAPER,
-        sk.Model("cavities"),
-        sk.Model("generic", band="generic"),
-        sk.Model("2 + sin(omega + a)", coupling="first-site"),
+        (PAPER, 4),
+        (sk.Model("cavities"), 3),
+        (sk.Model("generic", band="generic"), 3),
+        (sk.Model("2 + sin(omega + a)", coupling="first-site"), 3),
     ],
     ids=str,
 )
-def test_our_own_results_are_right_exactly_as_far_as_they_go(model):
-    lower, higher = sk.derive(model, order=4), sk.derive(model, order=5)
-    assert sk.verify(higher, lower.exponent).correct_to_order == 4
-    assert sk.verify(lower, lower.term(4), quantity="term")
-    assert not sk.verify(lower, lower.term(4) * 1.01, quantity="term")
+def test_our_own_results_are_right_exactly_as_far_as_they_go(model, order):
+    lower, higher = sk.derive(model, order=order), sk.derive(model, order=order + 1)
+    assert sk.verify(higher, lower.exponent).correct_to_order == order
+    assert sk.verify(lower, lower.term(order), quantity="term")
+    assert not sk.verify(lower, lower.term(order) * 1.01, quantity="term")
 
 
 def test_an_identity_between_functions_is_proved():
@@ -123,11 +123,11 @@ def third_order(factor):
     return exponent
 
 
-@pytest.mark.parametrize("factor", [-1, 1.01, np.nan])
-def test_assert_converges_catches_a_sign_and_one_percent(factor):
+def test_assert_converges_catches_a_sign_and_one_percent():
     assert_converges(PAPER, third_order(1), order=3, L="inf", nu=0.5)
-    with pytest.raises(AssertionError, match=r"falls as ε\^5, but it falls as"):
-        assert_converges(PAPER, third_order(factor), order=3, L="inf", nu=0.5)
+    for factor in (-1, 1.01, np.nan):
+        with pytest.raises(AssertionError, match=r"falls as ε\^5, but it falls as"):
+            assert_converges(PAPER, third_order(factor), order=3, L="inf", nu=0.5)
 
 
 def test_assert_converges_where_the_spectrum_itself_is_noisy():

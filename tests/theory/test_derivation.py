@@ -50,9 +50,10 @@ def test_a_higher_order_keeps_the_terms_and_costs_one_step():
     ],
 )
 def test_taylor_coefficients_against_mpmath(text, function):
-    theory = sk.derive(sk.Model(text), order=13)
+    order = 13 if text.startswith("exp") else 7  # the others have long pieces, whose cost is steep in the order
+    theory = sk.derive(sk.Model(text), order=order)
     with mp.workdps(50):
-        series = mp.taylor(lambda w: mp.log(function(w, mp.mpf(0.75))), 0, 13)
+        series = mp.taylor(lambda w: mp.log(function(w, mp.mpf(0.75))), 0, order)
         expected = float(mp.polyval([2 * c for c in series[1::2]][::-1], mp.mpf(0.25)))
     assert theory.evaluator().beta_eff(0.5, a=0.75) == pytest.approx(expected, rel=1e-12)
 

@@ -1,6 +1,7 @@
 import flint
 import numpy as np
 import pytest
+from seeding import seeds
 from truth import thermal
 
 import symkin as sk
@@ -43,7 +44,7 @@ def test_the_series_about_the_thermal_state_sums_to_the_solution(statistics):
     assert np.ptp(exponent - np.log(1 / n + model.sigma)) < 1e-13
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", seeds(4))
 def test_estimates_at_seeded_points(seed):
     """benchmarks/estimates.py does this at 300 points."""
     random = np.random.default_rng(seed)

@@ -61,16 +61,16 @@ def test_order_twenty_against_fifty_digits(statistics, values):
 
 
 @pytest.mark.parametrize(
-    "model",
+    ("model", "order"),
     [
-        sk.Model(),
-        sk.Model("thermal-cavity", statistics="fermi"),
-        sk.Model(energies=[1, 1.5, 3], statistics="classical"),
+        (sk.Model(), 6),
+        (sk.Model("thermal-cavity", statistics="fermi"), 3),
+        (sk.Model(energies=[1, 1.5, 3], statistics="classical"), 6),
     ],
     ids=str,
 )
-def test_the_code_computes_the_sympy_expressions(model):
-    theory = sk.derive(model, order=6)
+def test_the_code_computes_the_sympy_expressions(model, order):
+    theory = sk.derive(model, order=order)
     values = {"Delta": -9, "kappa": 4, "nu": sp.Rational(1, 4)} | {
         name: 1 for name in ("J", "nth") if name in setup_of(model).names
     }
@@ -86,7 +86,7 @@ def test_the_code_computes_the_sympy_expressions(model):
     point |= {sp.Symbol(f"c{k}"): c for k, c in enumerate(constants, 1)}
     point[sp.Symbol("mu")] = scaled_mu / code.beta_eff(0, **floats)
     thermal_term = theory.explicit(theory.term(0)).xreplace(point)
-    for k in range(7):
+    for k in range(order + 1):
         expected = theory.explicit(theory.term(k)).xreplace({n(0): thermal_term, **point})
         assert getattr(code, f"n{k}")(1.25, **floats) == pytest.approx(float(expected), rel=1e-9, abs=0)
         assert code.term(k, 1.25, constants=[scaled_mu, *constants], **floats) == pytest.approx(

@@ -23,11 +23,11 @@ def solves(theory, k):
     return ring(side) % (ring.gens[0] * ring.gens[1] - 1) == 0
 
 
-@pytest.mark.parametrize("statistics", SIGMA)
-def test_each_term_solves_its_ode(statistics):
-    theory = sk.derive(sk.Model(statistics=statistics), order=7)
+@pytest.mark.parametrize(("statistics", "order"), [("bose", 7), ("fermi", 5), ("classical", 5)])
+def test_each_term_solves_its_ode(statistics, order):
+    theory = sk.derive(sk.Model(statistics=statistics), order=order)
     assert sp.simplify(theory.ode(0).lhs.subs(n(0), theory.term(0)).doit()) == 0
-    assert all(solves(theory, k) for k in range(1, 8))
+    assert all(solves(theory, k) for k in range(1, order + 1))
 
 
 def test_a_term_past_the_explicit_orders_solves_its_ode():

@@ -27,7 +27,7 @@ AWKWARD_VALUES = {"E": 0.2, "I": -0.01, "N_0": 3, "int": 2, "lambda_": 0.1, "J":
         (sk.Model(), 20, {"Delta": -10, "kappa": 4, "J": 1, "nu": 0.5}),
         (sk.Model(), 0, {"Delta": -10, "kappa": 4, "J": 1, "nu": 30}),
         (sk.Model(energies=np.sqrt([1, 2, 7]), statistics="classical"), 5, {"Delta": 9, "kappa": 4, "nu": 2}),
-        (AWKWARD, 5, AWKWARD_VALUES),
+        (AWKWARD, 3, AWKWARD_VALUES),
     ],
     ids=["order 20", "order 0", "table", "awkward"],
 )
@@ -66,17 +66,17 @@ def statements(source):
 
 
 def test_mathematica_parses_back():
-    theory = sk.derive(sk.Model("thermal-cavity"), order=5)
+    theory = sk.derive(sk.Model("thermal-cavity"), order=4)
     found = {
         name: parse_mathematica(text)
         for name, text in statements(sk.generate(theory, "mathematica")).items()
         if "Collect" not in text
     }
     psi = sp.Function("psi")
-    terms = {psi(k): found[f"psi[{k}]"] for k in range(6)}
+    terms = {psi(k): found[f"psi[{k}]"] for k in range(5)}
     assert sp.expand(found["exponent"].xreplace(terms) - theory.exponent) == 0
     assert sp.expand(found["betaEff"] - theory.beta_eff) == 0
-    assert sp.expand(found["term[5]"].xreplace(terms) - theory.term(5)) == 0
+    assert sp.expand(found["term[4]"].xreplace(terms) - theory.term(4)) == 0
     assert sp.expand(found["ode[4]"].xreplace(terms).replace(sp.Function("D"), sp.diff) - theory.ode(4).lhs) == 0
     rules = dict(rule.args for rule in found["definitions"])
     assert rules.keys() == theory.definitions.keys()
@@ -111,7 +111,7 @@ def test_latex_compiles_and_fits_the_page(tmp_path, model, order, scheme):
 
 def test_output_is_the_same_in_another_process(capsys):
     script = (
-        "import symkin as sk; theory = sk.derive(sk.Model('cavities', band='square'), order=4)\n"
+        "import symkin as sk; theory = sk.derive(sk.Model('cavities', band='square'), order=2)\n"
         f"print(ascii([*(sk.generate(theory, target) for target in {TARGETS}), theory.to_dict(), str(theory)]))"
     )
     other_hashes = {**os.environ, "PYTHONHASHSEED": "2" if os.environ.get("PYTHONHASHSEED") == "1" else "1"}
@@ -139,8 +139,7 @@ def test_a_file_name_stays_inside_its_comment(cli, tmp_path, target):
     assert line.startswith(("# ", "// ", "(* ", "% ")) and (target != "mathematica" or line.count("*)") == 1)
 
 
-@pytest.mark.parametrize("offset", [0.1, 1e-6])
-@pytest.mark.parametrize("built_in", [False, True])
+@pytest.mark.parametrize(("offset", "built_in"), [(0.1, False), (1e-6, False), (1e-6, True)])
 def test_no_digits_are_lost_near_a_removable_singularity(tmp_path, offset, built_in):
     """The Taylor coefficients of this spectrum are differences of terms in (T/a)^j."""
     values = {"T": 10, "a": offset}

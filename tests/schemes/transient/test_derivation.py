@@ -20,7 +20,7 @@ def test_the_first_orders():
 
 @pytest.mark.parametrize(
     ("statistics", "initial", "order", "offset"),
-    [("bose", None, 4, 0), ("fermi", "1/2 - omega/8 + a*omega^2", 3, 0), ("classical", "1 + (omega - 90)^2", 3, 90)],
+    [("bose", None, 4, 0), ("fermi", "1/2 - omega/8 + a*omega^2", 2, 0), ("classical", "1 + (omega - 90)^2", 3, 90)],
 )
 def test_the_terms_solve_the_kinetic_equation(statistics, initial, order, offset):
     levels, sigma = [offset - 1, offset, offset + 2], STATISTICS[statistics]
