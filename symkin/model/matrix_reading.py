@@ -38,13 +38,15 @@ def _is_formula(entry: Any) -> bool:
         return True
 
 
-def _rows_with_formulas(given: Any) -> Any:
+def _rows_with_formulas(given: Any, what: str) -> Any:
     """Return the rows of a nested list or an array, if an entry is no number. Only text and SymPy are looked at."""
     if isinstance(given, np.ndarray) and not np.ma.is_masked(given):
         given = given.tolist() if given.dtype.kind in "OU" and given.ndim == 2 else None
     if not isinstance(given, list | tuple) or not all(isinstance(row, list | tuple | np.ndarray) for row in given):
         return None
     rows = [row for row in given if not isinstance(row, np.ndarray) or (row.dtype.kind in "OU" and row.ndim)]
+    if rows:  # a list past the limit is refused before its entries are read
+        check_size((len(given), len(rows[0])), [], what)
     kinds = {kind for kind in set(map(type, chain(*rows))) if issubclass(kind, str) or is_sympy(kind)}
     if not kinds:
         return None
@@ -123,7 +125,7 @@ def _contents(given: Any, what: str) -> tuple[Matrix, Places] | None:
         return _from_stored(given, what)
     if is_sympy(given) and hasattr(given, "todok") and given.free_symbols:
         return _sorted_out(_checked_size(given.shape, what), sorted(given.todok().items()), what)
-    if (rows := _rows_with_formulas(given)) is None:
+    if (rows := _rows_with_formulas(given, what)) is None:
         return None
     if len(set(map(len, rows))) > 1:
         raise InputError(f"{what} must have rows of equal length")

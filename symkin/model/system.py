@@ -172,6 +172,10 @@ class System:
 
     def band_edges(self) -> tuple[float, float]:
         """Return the lowest and the highest energy of the infinite band."""
+        return self._band_edges
+
+    @cached_property
+    def _band_edges(self) -> tuple[float, float]:
         return self.zone.extent if self.zone else Mesh.resolving(self.segments()).extent()
 
     def band_width(self) -> float:
