@@ -38,6 +38,20 @@ def pytest_collection():
             gc.enable()
 
 
+@pytest.fixture
+def short_search(monkeypatch):
+    """Give up sooner on bosons that never come to rest. For tests of what is done with the verdict."""
+    monkeypatch.setattr("symkin.kinetic.steady.attractors._DRIFT_STEPS", 60)
+    monkeypatch.setattr("symkin.kinetic.steady.attractors._ACCURATE_STEPS", 20)
+
+
+@pytest.fixture
+def short_survey(monkeypatch):
+    """Take the radius of a series from half as many terms. For tests of a low order that do not ask for the radius."""
+    for module in ("approximation.radius", "schemes.consistent.truncation", "schemes.transient.point"):
+        monkeypatch.setattr(f"symkin.{module}.SURVEYED_ORDER", 16)
+
+
 class Outcome:
     def __init__(self, status, out, err):
         self.status, self.out, self.err = status, out, err

@@ -1,11 +1,10 @@
 """One property of the whole API: no answer depends on the unit of energy, or on where the band lies.
 
 Each probe returns numbers without a dimension. It runs on a seeded model in plain units, and on the same model in
-another frame. SYMKIN_UNIT_SEEDS=20 tries that many models for each probe and frame.
+another frame. SYMKIN_SEEDS=20 tries that many models for each probe and frame.
 """
 
 import functools
-import os
 import re
 import warnings
 import zlib
@@ -15,6 +14,7 @@ import numpy as np
 import pytest
 import sympy as sp
 from compiled import compiled, needs_compiler
+from seeding import seeds
 from sympy.parsing.mathematica import parse_mathematica
 from sympy.parsing.sympy_parser import implicit_multiplication, parse_expr, standard_transformations
 from truth import module_from, omega
@@ -25,7 +25,7 @@ from symkin.schemes.consistent.candidates import stages
 from symkin.schemes.consistent.numeric import ConsistentSolver
 from symkin.testing import assert_converges
 
-SEEDS = range(int(os.environ.get("SYMKIN_UNIT_SEEDS", "1")))
+SEEDS = seeds(1)
 # The unit, the centre of the band, and how well the answers agree: doubles hold a band on this offset to 1e-12.
 FRAMES = {"nano": (1e-9, 0, 1e-9), "tens of giga": (1e10, 0, 1e-9), "on an offset": (2.5e5, 5e9, 1e-7)}
 ORDER = 3

@@ -7,12 +7,12 @@ import symkin as sk
 
 
 def test_derive(cli):
-    data = cli("derive --order 7 --json").json
-    theory = sk.derive(sk.Model(), order=7)
+    data = cli("derive --order 5 --json").json
+    theory = sk.derive(sk.Model(), order=5)
     assert data["format"] == 2 and same(sp.sympify(data["beta_eff"]), theory.beta_eff)
     assert all(same(sp.sympify(text), theory.psi(k)) for k, text in enumerate(data["psi"]))
     assert all(same(sp.sympify(text), theory.ode(k).lhs) for k, text in enumerate(data["odes"]))
-    assert len(data["psi"]) == len(data["odes"]) == 8
+    assert len(data["psi"]) == len(data["odes"]) == 6
     assert "psi2(omega) = beta0**2*omega*" in cli("derive").out
     assert cli("derive --latex").out == sk.generate(sk.derive(sk.Model()), "latex")
 

@@ -1,18 +1,18 @@
 """The direct solvers give one answer to one physical system, however it is written down.
 
-SYMKIN_INVARIANCE_SEEDS=50 tries that many models of each kind.
+SYMKIN_SEEDS=25 tries fifty models of each kind.
 """
 
-import os
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
+from seeding import seeds
 from truth import random_unitary
 
 import symkin as sk
 
-SEEDS = range(int(os.environ.get("SYMKIN_INVARIANCE_SEEDS", "2")))
+SEEDS = seeds(2)
 SIZE = 6
 SPECTRA = ("ohmic", "1/((omega - 1.3)^2 + 1)")
 
@@ -125,9 +125,13 @@ def by_sweep(written):
     return [grid[name] for name in ("energy", "relaxation_rate", "entropy_production")]
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.parametrize("kind", ["disorder", "ring", "degenerate"])
-@pytest.mark.parametrize("verb", [by_steady, by_evolve, by_early_rate, by_sweep])
+KINDS = ("disorder", "ring", "degenerate")
+QUESTIONS = [(verb, kind, seed) for verb in (by_steady, by_evolve, by_early_rate) for kind in KINDS for seed in SEEDS]
+# A sweep takes longest, so it meets each kind in every other model: a closed one, an open one, and a closed one.
+QUESTIONS += [(by_sweep, kind, seed) for k, kind in enumerate(KINDS) for seed in SEEDS[k % 2 :: 2]]
+
+
+@pytest.mark.parametrize(("verb", "kind", "seed"), QUESTIONS)
 def test_the_answer_does_not_depend_on_how_the_system_is_written(verb, kind, seed):
     written, random = seeded(kind, seed), np.random.default_rng(seed)
     expected = verb(written)

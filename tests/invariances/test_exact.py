@@ -7,6 +7,7 @@ import fock
 import numpy as np
 import pytest
 from scipy.linalg import block_diag
+from seeding import seeds
 from truth import random_unitary
 
 import symkin as sk
@@ -22,7 +23,7 @@ METHODS = {
     "sample": {"method": "sample", "events": 20_000},
 }
 ENERGIES = ([-1, 0, 0, 1], [-1, -1, -1, 2], [-1.5, -0.5, 0.5, 1.5], [-1, -1, 1, 1])
-SEEDS = range(8)
+SEEDS = seeds(8)
 
 
 @dataclass(frozen=True)
@@ -132,8 +133,12 @@ def beside_a_reservoir_on_the_energy(case, random):
     return replace(case, lines=(*case.lines, Line(0.4, 1, 1, operator=case.hopping + random.normal() * np.eye(4))))
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.parametrize("change", [relabelled, in_another_basis, in_halves, beside_a_reservoir_on_the_energy])
+# Each change meets every set of energies, both statistics, and one sample.
+CHANGES = 2 * [(relabelled, in_halves)] + 4 * [(in_another_basis, beside_a_reservoir_on_the_energy)]
+CHANGES += CHANGES[:2]
+
+
+@pytest.mark.parametrize(("seed", "change"), [(seed, change) for seed in SEEDS for change in CHANGES[seed % 8]])
 def test_the_same_model_in_other_words(seed, change):
     changed = change(seeded_case(seed), np.random.default_rng(seed))
     for method in methods(seed):

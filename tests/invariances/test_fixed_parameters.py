@@ -1,10 +1,9 @@
 """No answer depends on whether a parameter is fixed before deriving or given afterwards.
 
 Each case is a seeded spectrum in a unit of energy far from 1, and a seeded choice of the parameters to fix first.
-SYMKIN_FIXING_SEEDS=20 tries that many cases for each probe.
+SYMKIN_SEEDS=20 tries that many cases for each probe.
 """
 
-import os
 import zlib
 from dataclasses import dataclass
 from functools import partial
@@ -14,11 +13,12 @@ import numpy as np
 import pytest
 import sympy as sp
 from compiled import compiled, needs_compiler
+from seeding import seeds
 from truth import module_from, omega
 
 import symkin as sk
 
-SEEDS = range(int(os.environ.get("SYMKIN_FIXING_SEEDS", 1)))
+SEEDS = seeds(1)
 UNITS = (1e-9, 1e-4, 1e3, 1e6, 1e10)
 SPECTRA = (
     "1 + tanh((omega - w)/W)",

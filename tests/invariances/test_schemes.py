@@ -8,6 +8,8 @@ from truth import random_unitary
 
 import symkin as sk
 
+pytestmark = pytest.mark.usefixtures("short_survey")
+
 R = sk.Reservoir
 SPECTRUM = "1/((omega - 6)^2 + 16)"
 STATISTICS = ("bose", "fermi", "classical")

@@ -103,6 +103,7 @@ def test_the_early_rate_of_the_continuum_sees_a_narrow_line():
         "sinc(omega/2)^2 + 1",
     ],
 )
-def test_removable_singularities_keep_the_low_rank_form(spectrum):
+def test_removable_singularities_keep_the_low_rank_form(spectrum, monkeypatch):
+    monkeypatch.setattr("symkin.kinetic.steady.attractors._SAMPLED_LEVELS", 10)  # tiny jumps are slow to evaluate
     values = {"T": 0.3} if spectrum == "ohmic" else {}
     assert sk.steady_state(sk.Model(spectrum), L=2000, **values).method.startswith("low rank")

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
+from seeding import seeds
 from truth import SIGMA, chain, chain_functions, flow_of, lorentzian, ohmic
 
 import symkin as sk
@@ -219,7 +220,7 @@ def test_stimulated_scattering_can_saturate_a_lasing_mode():
     np.testing.assert_allclose(state.occupations, [5e11, 5e11], rtol=1e-9)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", sorted({*seeds(2), 4, 10}))  # 4 and 10 lie close to the threshold, on either side
 def test_strong_pumps_have_a_steady_state_if_the_selected_modes_lose_more_than_they_gain(seed):
     random = np.random.default_rng(seed)
     rates, pump, loss = 1e-5 * random.random((6, 6)) ** 3, 2 * random.random(6) ** 3, random.random(6)

@@ -183,6 +183,7 @@ def compare_once(method, case):
     COMPARISONS[method][0](case)
 
 
+@pytest.mark.usefixtures("short_survey")
 @pytest.mark.parametrize("method", METHODS)
 def test_a_method_is_right_for_each_part_that_it_declares_and_refuses_the_others(method):
     compare, base = COMPARISONS[method]

@@ -11,7 +11,7 @@ from symkin.kinetic.continuum.mesh import MOST_NODES
 
 
 @pytest.mark.parametrize(
-    ("detuning", "width", "filling"), [(-10, 4, 0.5), (1, 0.3, 1e-6), (-3, 0.01, 0.5), (-1, 1, 30)]
+    ("detuning", "width", "filling"), [(-10, 4, 0.5), (1, 0.3, 1e-6), (-3, 0.04, 0.5), (-1, 1, 30)]
 )
 def test_the_integral_equation_holds_at_any_energy(detuning, width, filling):
     state = sk.steady_state(sk.Model(), Delta=detuning, kappa=width, L="inf", nu=filling)

@@ -168,6 +168,7 @@ def test_past_the_limit_it_is_none_with_a_warning(monkeypatch):
         assert state.heat_noise is None
 
 
+@pytest.mark.usefixtures("short_search")
 def test_an_unstable_state_has_none():
     rates = [[0, 0.051, 0, 0.002], [0, 0, 0.315, 0.709], [0.14, 0.312, 0, 100], [0.002, 0.001, 92.57, 0]]
     model, values = two_baths(rates=rates, energies=[0, 1, 2, 3]), BATHS | {"N": 382, "chi": 1e-5}

@@ -75,6 +75,7 @@ def test_a_parameter_that_no_double_holds_is_kept_as_it_was_written():
         ),
     ],
 )
+@pytest.mark.usefixtures("short_search")
 def test_a_proven_state_still_warns_if_it_is_unstable_or_one_of_several(rates, particles, words):
     with pytest.warns(sk.AccuracyWarning, match=words):
         assert sk.steady_state(sk.Model(rates=rates), N=particles, digits=20).proven

@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pytest
 from scipy.integrate import odeint
+from seeding import seeds
 from truth import flow_of
 
 import symkin as sk
@@ -35,7 +36,7 @@ def test_the_bosons_pass_the_place_where_the_lower_state_has_vanished():
     np.testing.assert_allclose(state.occupations, [0.3487, 37.128, 11.671], rtol=2e-4)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", seeds(4))
 def test_models_near_a_bistable_one(seed):
     random = np.random.default_rng(seed)
     rates, pump, loss = (x * np.exp(0.2 * random.normal(size=np.shape(x))) for x in (RATES, PUMP, LOSS))

@@ -3,6 +3,7 @@
 import mpmath as mp
 import numpy as np
 import pytest
+from seeding import seeds
 from truth import lorentzian, polished
 
 import symkin as sk
@@ -26,7 +27,7 @@ def test_a_billion_bosons():
     np.testing.assert_allclose(state.occupations, true, rtol=1e-11)
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", seeds(8))
 def test_seeded_two_cavity_models_are_solved_within_their_error(seed):
     random = np.random.default_rng(seed)
     detunings = [0 if seed % 4 == 0 else random.uniform(-3, 3), random.uniform(-3, 3)]

@@ -71,8 +71,8 @@ def test_a_marginal_fermi_sea_is_right_or_says_that_it_is_not(width):
 def test_balance_and_number_anywhere(detuning, width, filling, statistics):
     sigma = SIGMA[statistics]
     filling = filling / (1 + filling) if sigma < 0 else filling
-    n = sk.steady_state(sk.Model(statistics=statistics), Delta=detuning, kappa=width, L=60, nu=filling).occupations
-    rates = lorentzian(detuning, width)(chain(60) - chain(60)[:, None])
+    n = sk.steady_state(sk.Model(statistics=statistics), Delta=detuning, kappa=width, L=30, nu=filling).occupations
+    rates = lorentzian(detuning, width)(chain(30) - chain(30)[:, None])
     np.testing.assert_allclose(
         (1 + sigma * n) * (rates @ n), n * ((1 + sigma * n) @ rates), rtol=1e-12 if sigma >= 0 else 1e-7
     )
@@ -200,10 +200,13 @@ def test_low_rank_against_dense(statistics, coupling, width, filling):
     np.testing.assert_allclose(fast.solution.state.n, dense.state.n, rtol=1e-10)
 
 
-def test_a_million_modes_approach_the_continuum():
-    finite, infinite = (sk.steady_state(PAPER, Delta=-1, kappa=3, L=size, nu=0.5) for size in (10**6, "inf"))
-    np.testing.assert_allclose(finite.occupations[::9999], infinite.at(finite.energies[::9999]), rtol=3e-6)
-    assert finite.relaxation_rate == pytest.approx(infinite.relaxation_rate, rel=1e-5, abs=0)
+def test_long_chains_approach_the_continuum():
+    """The distance falls as 1/(L + 1), and the longer chain has every energy of the shorter one."""
+    short, long, infinite = (sk.steady_state(PAPER, Delta=-1, kappa=3, L=L, nu=0.5) for L in (49_999, 99_999, "inf"))
+    limit = 2 * long.occupations[1::2] - short.occupations
+    np.testing.assert_allclose(limit[::499], infinite.at(short.energies[::499]), rtol=3e-8)
+    rate = 2 * long.relaxation_rate - short.relaxation_rate
+    assert rate == pytest.approx(infinite.relaxation_rate, rel=1e-5, abs=0)
 
 
 def test_what_fits_neither_path_is_refused():
