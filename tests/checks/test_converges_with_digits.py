@@ -51,8 +51,7 @@ def test_the_infinite_band_passes():
     assert_converges(sk.Model(), generated(sk.Model(), 2)["exponent"], order=2, digits=25, L="inf", nu=0.5)
 
 
-@pytest.mark.parametrize("b", [1e-9, 1e10])
-@pytest.mark.parametrize("power", [1, 13])
+@pytest.mark.parametrize(("b", "power"), [(1e-9, 1), (1e10, 13)])
 def test_a_small_term_shows_at_any_scale(b, power):
     assert_converges(THERMAL, lambda omega, b: b * omega, order=12, digits=60, b=b, **SMALL)
     with pytest.raises(AssertionError, match=rf"falls as ε\^{power}\.0"):

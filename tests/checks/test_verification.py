@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import sympy as sp
-from truth import J, b2, beta0, omega, same
+from truth import J, b2, beta0, module_from, omega, same
 
 import symkin as sk
 from symkin.cli.commands.verify import verify as verify_command
@@ -133,7 +133,7 @@ def test_assert_converges_catches_a_sign_and_one_percent():
 def test_assert_converges_where_the_spectrum_itself_is_noisy():
     model = sk.Model("omega/(1 - exp(-omega/T))/(1 + (omega/T + 1)^2/90)", dispersion="w + 2*J*cos(k)")
     values = {"T": 3.124191013091917, "w": 0, "J": 1, "L": 7, "nu": 0.6860878857280256}
-    exponent = sk.derive(model, order=3, L=7).evaluator().exponent
+    exponent = module_from(sk.generate(sk.derive(model, order=3, L=7))).exponent
     assert_converges(model, exponent, order=3, **values)
     with pytest.raises(AssertionError, match=r"falls as ε\^5.0"):
         assert_converges(model, exponent, order=4, **values)

@@ -1,18 +1,17 @@
 """Every printed coefficient against the direct solutions. SYMKIN_SEEDS=20 draws twenty sets of cases."""
 
-import os
 from dataclasses import replace
 
 import mpmath
 import pytest
 import sympy as sp
+from seeding import seeds
 from selftest import claims
 from selftest.formulas import OMEGA
 from selftest.matrix import AXES, Case, covering
 
 COUNTS = {"consistent": 14, "many-body": 6, "transient": 3, "gradient": 3, "closure": 2}
-SEEDS = range(int(os.environ.get("SYMKIN_SEEDS", "1")))
-CASES = [case for seed in SEEDS for scheme, count in COUNTS.items() for case in covering(scheme, count, seed)]
+CASES = [case for seed in seeds(1) for scheme, count in COUNTS.items() for case in covering(scheme, count, seed)]
 PLAIN = Case(
     scheme="consistent",
     seed=0,

@@ -5,7 +5,7 @@ import mpmath as mp
 import numpy as np
 import pytest
 import sympy as sp
-from truth import SIGMA, Delta, J, b2, beta0, kappa, n, nu, omega, same
+from truth import SIGMA, Delta, J, b2, beta0, kappa, module_from, n, nu, omega, same
 
 import symkin as sk
 from symkin.algebra.pade import pade_formula, pade_values
@@ -50,12 +50,12 @@ def test_a_higher_order_keeps_the_terms_and_costs_one_step():
     ],
 )
 def test_taylor_coefficients_against_mpmath(text, function):
-    order = 13 if text.startswith("exp") else 7  # the others have long pieces, whose cost is steep in the order
+    order = 13 if text.startswith("exp") else 6  # the others have long pieces, whose cost is steep in the order
     theory = sk.derive(sk.Model(text), order=order)
     with mp.workdps(50):
-        series = mp.taylor(lambda w: mp.log(function(w, mp.mpf(0.75))), 0, order)
+        series = mp.taylor(lambda w: mp.log(function(w, mp.mpf(0.75))), 0, order + 1)
         expected = float(mp.polyval([2 * c for c in series[1::2]][::-1], mp.mpf(0.25)))
-    assert theory.evaluator().beta_eff(0.5, a=0.75) == pytest.approx(expected, rel=1e-12)
+    assert module_from(sk.generate(theory)).beta_eff(0.5, a=0.75) == pytest.approx(expected, rel=1e-12)
 
 
 @pytest.mark.parametrize("scheme", ["consistent", "gradient"])

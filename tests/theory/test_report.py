@@ -9,6 +9,7 @@ import sys
 
 import pytest
 import sympy as sp
+from seeding import seeds
 from sympy.parsing.sympy_parser import implicit_multiplication, parse_expr, standard_transformations
 
 import symkin as sk
@@ -28,6 +29,12 @@ THEORIES = {
 }
 
 
+def in_turn(choices):
+    """Pair each theory with one of the choices, and with the next for each further seed."""
+    shifts = seeds(1)[: len(choices)]
+    return [(case, choices[(place + shift) % len(choices)]) for shift in shifts for place, case in enumerate(THEORIES)]
+
+
 def value_of(formula, definitions=()):
     """Put in the definitions, and then for each symbol a fraction that follows from its name."""
     formula = formula.xreplace({sp.Function("n0")(omega): sp.Rational(2, 7)})
@@ -42,8 +49,7 @@ def printed_definitions(theory, symbols):
     return [(sp.Symbol(name), sp.sympify(value)) for name, value in pairs]
 
 
-@pytest.mark.parametrize("symbols", ["default", "compact", "plain"])
-@pytest.mark.parametrize("case", THEORIES)
+@pytest.mark.parametrize(("case", "symbols"), in_turn(["compact", "default", "plain"]))
 def test_a_wrapped_quantity_pastes_back_in_any_symbols(case, symbols):
     make, name, truth = THEORIES[case]
     theory = make()
@@ -105,8 +111,7 @@ def from_latex(latex, names):
     return parse_expr(text.replace("^", "**"), known, rules).xreplace({known["n0"]: sp.Function("n0")(omega)})
 
 
-@pytest.mark.parametrize("symbols", ["default", "plain"])
-@pytest.mark.parametrize("case", THEORIES)
+@pytest.mark.parametrize(("case", "symbols"), in_turn(["plain", "default"]))
 def test_latex_says_what_was_derived(case, symbols):
     make, name, _ = THEORIES[case]
     report = make().report(name, symbols=symbols)

@@ -154,7 +154,8 @@ def test_all_targets_take_the_size_and_the_rates():
             assert call("exponent", [1], (values | wrong).values()) is None
             with pytest.raises(ValueError, match=cause):
                 function(1, **values | wrong)
-    assert "lambda0 -> " in sk.generate(theory, "mathematica") and r"\lambda_{0}" in sk.generate(theory, "latex")
+    lowest = sk.derive(PUMPED, order=1)
+    assert "lambda0 -> " in sk.generate(lowest, "mathematica") and r"\lambda_{0}" in sk.generate(lowest, "latex")
 
 
 @pytest.mark.parametrize(("model", "values"), [(PUMPED, {"chi": 2}), (EVERY_SITE, {"L": "inf"})], ids=str)

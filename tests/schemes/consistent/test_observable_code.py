@@ -6,6 +6,7 @@ import pickle
 import numpy as np
 import pytest
 import sympy as sp
+from truth import module_from
 
 import symkin as sk
 
@@ -36,7 +37,7 @@ def test_they_converge_to_the_direct_solution(model):
     values = {name: VALUES[name] for name in ("Delta", "kappa", "chi", "Omega0", "T", "g")}
     values |= {"J": 0.2, "P": 0.02} if "pump" in str(model) else {"J": 0.2, "nu": 0.5}
     state = sk.steady_state(model, L=6, **values)
-    code = sk.derive(model, order=4, L=6).evaluator()
+    code = module_from(sk.generate(sk.derive(model, order=4, L=6)))
     energies, n = state.energies, state.occupations
     assert code.closed_occupation(energies, **values) == pytest.approx(n, rel=1e-7)
     assert code.energy(**values) == pytest.approx(np.mean(energies * n), rel=1e-6)
@@ -55,7 +56,7 @@ def test_they_converge_to_the_direct_solution(model):
 )
 def test_they_end_where_the_closed_forms_do(model, given):
     theory = sk.derive(model, order=2, **given)
-    code = theory.evaluator()
+    code = module_from(sk.generate(theory))
     values, last = taken_by(code, VALUES), "cold" if given else "reservoir1"
     point = {sp.Symbol(name): sp.Rational(str(x)) for name, x in (VALUES | {"omega": 0.4}).items()}
     found = {"occupation": code.closed_occupation(0.4, **values), "damping": code.damping(0.4, **values)}
@@ -115,14 +116,14 @@ def test_delta_n_of_a_matrix_is_that_of_its_outermost_modes():
 
 
 def test_an_offset_of_the_band_costs_no_digits():
-    code = sk.derive(two_baths(dispersion="e0 - 2*J*cos(k)"), order=1).evaluator()
+    code = module_from(sk.generate(sk.derive(two_baths(dispersion="e0 - 2*J*cos(k)"), order=1)))
     values = taken_by(code, VALUES)
     for function in (code.heat_current_hot, code.heat_noise_cold, code.entropy_production, code.delta_n, code.entropy):
         assert function(e0=1e9, **values) == pytest.approx(function(e0=0, **values), rel=1e-12, abs=0)
 
 
 def test_a_weak_probe_keeps_the_digits_of_the_strong_reservoir():
-    code = sk.derive(two_baths(), order=2).evaluator()
+    code = module_from(sk.generate(sk.derive(two_baths(), order=2)))
     values = taken_by(code, VALUES)
     weak, weaker = (code.heat_current_hot(**values | {"g": g}) / g for g in (1e-9, 1e-14))
     assert weaker == pytest.approx(weak, rel=1e-9, abs=0)

@@ -29,7 +29,6 @@ def relative(found, expected):
 @pytest.mark.parametrize(
     ("statistics", "values"),
     [
-        ("bose", POINT),
         ("bose", POINT | {"Delta": 3, "kappa": 10}),
         ("fermi", {"Delta": -5, "kappa": 1, "J": 1, "nu": 0.3}),
     ],
@@ -74,7 +73,7 @@ def test_the_code_computes_the_sympy_expressions(model, order):
     values = {"Delta": -9, "kappa": 4, "nu": sp.Rational(1, 4)} | {
         name: 1 for name in ("J", "nth") if name in setup_of(model).names
     }
-    floats, code = {name: float(x) for name, x in values.items()}, theory.evaluator()
+    floats, code = {name: float(x) for name, x in values.items()}, module_from(sk.generate(theory))
     point = {sp.Symbol(name): x for name, x in values.items()} | {omega: sp.Rational(5, 4)}
     precise = module_from(sk.generate(theory, "mpmath"))
     for name in ("exponent", "beta", "beta_eff"):

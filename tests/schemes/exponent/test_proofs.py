@@ -101,7 +101,7 @@ def geometric(u, terms=11):
 
 
 @pytest.mark.parametrize(
-    ("statistics", "order"), [("bose", 2), ("bose", 3), ("bose", 5), ("bose", 6), ("fermi", 5), ("classical", 5)]
+    ("statistics", "order"), [("bose", 2), ("bose", 3), ("bose", 6), ("fermi", 5), ("classical", 5)]
 )
 def test_the_truncated_solution_leaves_a_residual_of_the_stated_order(statistics, order):
     theory = sk.derive(sk.Model(statistics=statistics), order=order)

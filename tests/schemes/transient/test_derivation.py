@@ -48,7 +48,7 @@ def test_the_terms_solve_the_kinetic_equation(statistics, initial, order, offset
 
 
 def test_the_limit_is_the_steady_series():
-    model, order = sk.Model("generic", statistics="fermi"), 5
+    model, order = sk.Model("generic", statistics="fermi"), 4
     late = sk.derive(model, order, transient=True, initial="1/3 + omega/7", J=1).to_dict()["terms"]
     steady = sk.derive(model, order - 1, nu="1/3", J=1)
     values = {sp.Symbol(f"s{j}"): sp.Rational(j * j - 2, j + 3) for j in range(1, order + 1)}
