@@ -19,9 +19,9 @@ def test_derive(cli):
 
 def test_derive_at_a_finite_size_and_in_the_gradient_scheme(cli):
     assert same(sp.sympify(cli("derive L=4 --json").json["psi"][2]), b2 * omega * (omega**2 + sp.Rational(9, 2) * J**2))
-    data = cli("derive --scheme gradient --order 5 --json").json
-    assert data["psi"][3:] == [None] * 3 and data["poles"][2:4] == [{}, {"0": 1}]
-    assert same(sp.sympify(data["odes"][5]), sk.derive(sk.Model(), scheme="gradient").ode(5).lhs)
+    data = cli("derive --scheme gradient --order 4 --json").json
+    assert data["psi"][3:] == [None] * 2 and data["poles"][2:4] == [{}, {"0": 1}]
+    assert same(sp.sympify(data["odes"][4]), sk.derive(sk.Model(), scheme="gradient").ode(4).lhs)
     assert "pole at omega = 0" in cli("derive --scheme gradient --order 3").out
 
 

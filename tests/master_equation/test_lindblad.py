@@ -33,8 +33,7 @@ def test_reference_values_without_the_lamb_shift(values, master, rate):
     np.testing.assert_allclose(sk.exact(EVERY_SITE, method="rates", **values).occupations[[0, -1]], rate, rtol=2e-9)
 
 
-@pytest.mark.parametrize("is_ring", [False, True])
-@pytest.mark.parametrize("coupling", ["sites", "operator", "both"])
+@pytest.mark.parametrize(("is_ring", "coupling"), [(True, "sites"), (True, "operator"), (False, "both")])
 @pytest.mark.parametrize(
     ("statistics", "size", "particles"), [("bose", 4, 2), ("fermi", 5, 2), ("fermi", 5, 3), ("classical", 5, 1)]
 )

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import symkin as sk
+from symkin.plots.sweeps import Panel, plot_grid
 
 PAPER = sk.Model()
 
@@ -16,6 +17,12 @@ def test_the_check_figure_shows_the_distributions_and_the_errors():
 def test_the_heat_map_holds_the_sweep_in_ascending_order():
     result = sk.sweep(PAPER, Delta=[-5, -9], kappa=[1, 2, 4], L=10, N=5, workers=1)
     np.testing.assert_array_equal(result.plot().axes[0].collections[0].get_array(), result["kl_thermal"][::-1].T)
+
+
+def test_a_heat_map_with_logarithmic_scales_and_a_gap_is_drawn():
+    axes = {"Delta": np.array([-9.0, -5]), "kappa": np.geomspace(0.1, 10, 3)}
+    figure = plot_grid("title", axes, [Panel("R", np.array([[1, 30, np.nan], [2, 5, 900]]), "log")])
+    assert figure.axes[0].get_yscale() == "log" and figure.rendered("png").startswith(b"\x89PNG")
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from multiprocessing import forkserver
 from types import SimpleNamespace
 
 import numpy as np
@@ -70,10 +71,12 @@ def long_sweep():
     return sk.sweep(PAPER, workers=1, **LONG)
 
 
-def test_processes_and_threads_give_the_serial_result(long_sweep):
-    assert_same(sk.sweep(PAPER, workers=2, **LONG), long_sweep)
+def test_processes_and_threads_give_the_serial_result():
+    grid = LONG | {"Delta": np.linspace(-10, -0.5, 6)}  # two batches
+    expected = sk.sweep(PAPER, workers=1, **grid)
+    assert_same(sk.sweep(PAPER, workers=2, **grid), expected)
     with ThreadPoolExecutor(3) as pool:
-        assert_same(sk.sweep(PAPER, executor=pool, **LONG), long_sweep)
+        assert_same(sk.sweep(PAPER, executor=pool, **grid), expected)
 
 
 def test_processes_take_over_a_sweep_that_proves_long(monkeypatch):
@@ -213,6 +216,8 @@ def test_a_dask_cluster_also_when_a_worker_dies(cli):
     expected = sk.sweep(PAPER, workers=1, **grid)
     settings = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     forking = pytest.importorskip("dask").config.set({"distributed.worker.multiprocessing-method": "forkserver"})
+    forkserver.set_forkserver_preload(["distributed", "symkin.sweeps.points"])  # once, and not in each of three workers
+    forkserver.ensure_running()
     with forking, distributed.LocalCluster(**settings) as cluster, distributed.Client(cluster) as client:
         assert cli(f"{words} --scheduler", cluster.scheduler_address).status == 0
         assert_same(sk.load("map.npz"), expected)

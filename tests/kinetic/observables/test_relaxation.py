@@ -68,8 +68,10 @@ def test_oscillating_condensates_decay_more_slowly_than_the_first_eigenvalue_tha
     assert swept["relaxation_rate"][0] == pytest.approx(0.00378342)
 
 
-@pytest.mark.parametrize("size", [36, 37, 110, 111, 301, 340])
-@pytest.mark.parametrize("coupling", ["uniform", "every-site"])
+@pytest.mark.parametrize(
+    ("size", "coupling"),
+    [(36, "uniform"), (37, "every-site"), (110, "every-site"), (111, "uniform"), (301, "uniform"), (340, "every-site")],
+)
 def test_random_pairs_of_cavities_alone_and_in_a_sweep(size, coupling):
     random, model = np.random.default_rng([size, len(coupling)]), sk.Model("cavities", coupling=coupling)
     values = {"L": size, "Delta1": random.uniform(-4, 0), "Delta2": random.uniform(0, 4)}

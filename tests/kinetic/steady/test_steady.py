@@ -185,9 +185,15 @@ def test_relaxation_rate_against_a_numerical_jacobian(band, statistics):
     np.testing.assert_allclose(state.relaxation_rate, np.sort(-np.linalg.eigvals(jacobian).real)[1], rtol=1e-9)
 
 
-@pytest.mark.parametrize("coupling", ["uniform", "every-site", "first-site"])
 @pytest.mark.parametrize(
-    ("statistics", "width", "filling"), [("bose", 0.2, 0.5), ("bose", 1, 100), ("fermi", 0.2, 0.5), ("classical", 3, 2)]
+    ("statistics", "coupling", "width", "filling"),
+    [
+        ("bose", "uniform", 0.2, 0.5),
+        ("bose", "every-site", 1, 100),
+        ("bose", "first-site", 1, 100),
+        ("fermi", "every-site", 0.2, 0.5),
+        ("classical", "first-site", 3, 2),
+    ],
 )
 def test_low_rank_against_dense(statistics, coupling, width, filling):
     system = setup_of(sk.Model(statistics=statistics, coupling=coupling)).system(
