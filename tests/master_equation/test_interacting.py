@@ -210,6 +210,15 @@ def test_jumps_of_no_energy_mix_a_ground_level_that_nothing_leaves(size, particl
     assert state.probabilities[:3] == pytest.approx([0.5, 0.5, 0])
 
 
+def test_a_doublet_whose_slow_rates_drown_in_the_rounding_of_its_dephasing_is_refused():
+    """120 digits give the first site 0.68766 at any low T. Rounding mixes the doublet evenly, which gives 2/3."""
+    warmer = sk.Reservoir("omega^3/(1 - exp(-omega/(1.4*T)))", coupling="every-site")
+    reservoirs = [sk.Reservoir("ohmic", sites=[1]), warmer]
+    model = sk.Model(band="ring", statistics="fermi", interaction=0.37 * ring(6), reservoirs=reservoirs)
+    with pytest.raises(sk.SolverError, match="too weak for double precision"):
+        sk.exact(model, L=6, N=4, T=0.008, lamb_shift=False)
+
+
 def test_a_mode_that_a_symmetry_keeps_empty_has_zero_and_no_error():
     model = sk.Model("Max(omega, 0)", band="ring", coupling="every-site", statistics="fermi", interaction=8 * ring(7))
     state = sk.exact(model, L=7, N=2, lamb_shift=False)

@@ -3,7 +3,7 @@
 Its error is found by solving it again, with the energies, the elements and the Lamb shift moved by their own errors.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -176,7 +176,30 @@ class InteractingEquation:
         generator = self._on_blocks(spectra, shifts)
         for matrix in generator.between.values():
             matrix *= 1 + SUM_ROUNDING * _signs(random, matrix.shape)
-        return generator
+        if self.is_thermal:  # each level is mixed evenly, however slowly
+            return generator
+        sources = self._stray_sources(spectra, shifts, random)
+        return replace(generator, within=coo_array(sources + generator.within))
+
+    def _stray_sources(
+        self, spectra: dict[Bath, Array], shifts: dict[Bath, Array], random: np.random.Generator
+    ) -> coo_array:
+        """Return terms by which each level feeds its own coherences, as large as the rounding of its fastest terms.
+
+        Where that rounding outweighs the slow rates, it mixes the level evenly in both solutions, and only a source
+        shows it.
+        """
+        sizes = np.zeros(len(self.eigenstates.energies))
+        for bath, spectrum in spectra.items():
+            links = self.links[bath.coupling]
+            sizes += SUM_ROUNDING * np.einsum("ab,ab->b", links.squares, spectrum)
+            sizes += links.rounding.diagonal() ** 2 * self.spectra[bath].diagonal()
+            if bath in shifts:
+                sizes += self.eigenstates.mixing * np.einsum("ab,ab->b", links.squares, np.abs(shifts[bath]))
+        level_of = self._blocks.level_of
+        rows = np.arange(len(sizes), len(level_of))
+        entries = (sizes / self.eigenstates.levels.sizes)[level_of[rows]] * random.normal(size=len(rows))
+        return coo_array((entries, (rows, level_of[rows])), shape=(len(level_of),) * 2)
 
     def diagonalised(self, generator: LevelGenerator) -> tuple[Array, Matrix]:
         """Return the eigenvalues and the eigenvectors of the steady ρ."""

@@ -175,12 +175,13 @@ def _measured(
 ) -> tuple[MeanFlows, dict[str, float], list[str]]:
     """Return the flows and the noises of the `first` solution, and the doubts that the `second` casts on the flows."""
     names, unit = heat_names(system.dynamics), system.values["chi"] ** 2
-    flows, other_flows = (mean_flows(equation, generator, names=names, unit=unit) for generator in (first, second))
+    flows = mean_flows(equation, first, names=names, unit=unit)
     noises = accuracy.confirmed_noises(
         heat_noises(first, flows, unit=unit, error=error), heat_noises(second, flows, unit=unit, error=error)
     )
     if equation.is_thermal:  # nothing flows, and the two solutions have only their rounding to compare
         return flows, noises, []
+    other_flows = mean_flows(equation, second, names=names, unit=unit)
     return flows, noises, accuracy.doubts_of_flows(flows, other_flows, largest_jump=first.largest_jump)
 
 
