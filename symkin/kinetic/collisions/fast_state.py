@@ -15,6 +15,7 @@ from symkin.precision import ROUNDING, SUM_ROUNDING
 
 _WHOLE_SEA = 2e-15  # a filling this close to a whole number of levels fills them exactly, as in `filling_offset`
 _COLDEST = 1e18  # β times the width: the least gap that doubles hold is then far more than the temperature
+_FAR_TAIL = 300.0  # an exponent at which Fermi's tails are Boltzmann's to all digits, and do not yet underflow
 
 
 def has_fast_collisions(system: System) -> bool:
@@ -74,10 +75,24 @@ def _ground(levels: Levels, sigma: int, filling: float, beta: float) -> Thermal:
     return Thermal(beta, float(energies[last]), _exponent_of(n, holes, sigma))
 
 
+def _in_a_gap(levels: Levels, filling: float, beta: float) -> Thermal | None:
+    """Return the state of fermions that fill a whole sea below a wide gap, from the logarithms of both tails."""
+    middle = _ground(levels, -1, filling, math.copysign(math.inf, beta)).anchor
+    phi = beta * (levels.energies - middle)
+    if np.abs(phi).min() < _FAR_TAIL or phi.min() > 0 or phi.max() < 0:
+        return None
+    tails = np.log(levels.counts) - np.abs(phi)
+    particles, holes = np.logaddexp.reduce(tails[phi > 0]), np.logaddexp.reduce(tails[phi < 0])
+    return Thermal(beta, middle, float(particles - holes) / 2)
+
+
 def at_filling(levels: Levels, sigma: int, filling: float, beta: float) -> Thermal:
     """Return the state with this β whose mean occupation is the `filling`."""
     if math.isinf(beta):
         return _ground(levels, sigma, filling, beta)
+    may_underflow = sigma < 0 and 0 < filling < 1 and abs(beta) * np.ptp(levels.energies) > 2 * _FAR_TAIL
+    if may_underflow and (in_a_gap := _in_a_gap(levels, filling, beta)):
+        return in_a_gap
     anchor = float(levels.energies[0 if beta >= 0 else -1])
     shares = levels.counts / levels.counts.sum()
     offset = filling_offset(beta * (levels.energies - anchor), shares, np.array([filling]), sigma).item()

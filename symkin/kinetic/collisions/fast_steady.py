@@ -38,6 +38,8 @@ _ARRIVED = 0.1  # a relative step of Newton's method this short is where the mot
 _LONGEST_STEP = 0.3  # of a damped one: it keeps the exponent of bosons positive
 _NEWTON_STEPS, _LAST_STEP = 100, 1e-9  # the error is squared in each step, so one this short leaves only rounding
 _CROWDED, _OTHER_STARTS = 1e4, (-30.0, 30.0)  # the filling and the β·width of starts with a condensate at either edge
+_OUTWEIGHS = 1e3  # a condensate this far above all other levels decides alone whether N grows
+_BALANCED = 10 * _PATH_TOLERANCE  # of a power: what the error of the path leaves of a difference that is 0
 _STILL_MOVING = "this state is stable, but N and the energy were not seen to settle in it: follow them with evolve"
 _NOT_UNIQUE = (
     "the steady state is not unique: no rate changes the energy, so the collisions keep that of the start. Add a "
@@ -227,6 +229,27 @@ def _in_the_ground_state(equation: ReducedEquation, beta: float) -> ThermalRoot 
     return ThermalRoot(equation, at_filling(network.levels, network.sigma, float(filling), beta))
 
 
+def _grows_for_ever(equation: ReducedEquation, thermal: Thermal, state: State) -> bool:
+    """Tell whether a condensate gains more than it loses, and its further growth will not drive it from its edge.
+
+    The scattering out of it grows with it. So that must be absent, or outweigh the pump and the loss, and be undone.
+    """
+    if equation.network.sigma <= 0:
+        return False
+    energies, (particles, vacancies) = equation.network.levels.energies, equation.weighted(state)
+    heights = energies - energies[0 if thermal.beta > 0 else -1]
+    is_edge, growth = heights == 0, -equation.decay * particles
+    if growth[is_edge].sum() <= _OUTWEIGHS * np.abs(growth[~is_edge]).sum():
+        return False
+    if state.n[is_edge].max() < _OUTWEIGHS * max(1, state.n[~is_edge].max()):
+        return False
+    side = 0 if thermal.beta > 0 else 1
+    powers = equation.gains_and_losses(state, heights)[1]
+    away, back = powers[side], powers[1 - side]
+    scattered = equation.power.heating_and_cooling(particles, vacancies)[side]
+    return bool(away < (1 + _BALANCED) * back and (scattered == 0 or scattered > (1 - _BALANCED) * away))
+
+
 def _followed(equation: ReducedEquation, start: State, steps: int = _MOST_STEPS) -> ThermalRoot:
     """Return the stable root at which the motion from this start comes to rest, or else the one that it circles."""
     motion = Motion(equation, start.n, tolerance=_PATH_TOLERANCE)
@@ -234,6 +257,8 @@ def _followed(equation: ReducedEquation, start: State, steps: int = _MOST_STEPS)
         thermal, state = motion.at(solver.y)
         if motion.is_frozen(state) and (root := _in_the_ground_state(equation, math.copysign(math.inf, thermal.beta))):
             return root
+        if _grows_for_ever(equation, thermal, state):
+            raise Runaway("the condensate gains more than it loses")
         if (root := _polished(equation, thermal)) and _rate(root) > 0:
             return root
     if root := _polished(equation, thermal, may_be_far=True):

@@ -133,3 +133,15 @@ def test_proven_digits_make_the_power_vanish():
         beta = mpmath.log((1 + 1 / levels[1][1]) / (1 + 1 / levels[0][1]))
         assert state.proven
         assert max(abs(power), abs(beta - mpmath.mpf(state.precise_beta))) < 1e-38
+
+
+def test_a_condensate_that_gains_more_than_it_loses_is_refused():
+    model = Model("ohmic", energies=[0, 1, 2], collisions="inf", pump=[0.2, 0.1, 0.1], loss=[0.1, 0.2, 0.3])
+    with pytest.raises(InputError, match="outgrows"):
+        steady_state(model, T=1, chi=1)
+
+
+def test_the_chemical_potential_in_a_gap_balances_tails_that_underflow():
+    model = Model("ohmic", energies=[0, 1, 1], collisions="inf", statistics="fermi")
+    state = steady_state(model, T=5e-4, N=1, chi=1)
+    assert state.chemical_potential == pytest.approx(0.5 - 5e-4 * np.log(2) / 2, rel=1e-12)
