@@ -142,6 +142,9 @@ class LadderCollisions:
 
     def entropy_production(self, n: Array, h: Array) -> float:
         """That is all the change of the entropy, Σ log(h/n) dn/dt, as each collision is as likely as its reverse."""
+        holes = np.where(1 + self.sigma * n == 0, 0.0, h)  # a full mode may come with a rounding for its vacancy
+        if not (holes * self.rates(n, holes)[0]).any():  # all collisions are blocked
+            return 0.0
         flow, is_inside = self.net_flow(n, h), (n > 0) & (h > 0)
         gain, loss = self.rates(n, h)
         if np.any((h * gain + n * loss)[~is_inside] > 0):

@@ -75,9 +75,10 @@ def test_rare_collisions_change_nothing_and_frequent_ones_leave_a_thermal_state_
 def test_the_course_in_time_tends_to_that_of_fast_collisions():
     runs = [
         sk.evolve(sk.Model(energies=LADDER, collisions=x), [20, 1e4], tolerance=1e-7, N=10, **CAVITY)
-        for x in (1e14, "inf")
+        for x in (1e24, "inf")
     ]
     np.testing.assert_allclose(runs[0].occupations, runs[1].occupations, rtol=1e-6)
+    np.testing.assert_allclose(runs[0].entropy_production, runs[1].entropy_production, rtol=1e-6)
     np.testing.assert_allclose(runs[0].occupations[1], cooled(1e14).occupations, rtol=1e-6)
 
 
@@ -129,3 +130,13 @@ def test_a_sweep_of_the_rate_includes_the_free_model_and_warns_of_the_default_ch
         table = sk.sweep(sk.Model(energies=LADDER, collisions="C"), C=[3e-6, 0], N=10, Delta=-2, kappa=1, Omega0=1)
     np.testing.assert_allclose(table["energy"], [cooled(3).energy, cooled(None).energy], rtol=1e-10)
     assert np.isnan(table["kl_consistent"]).all()
+
+
+def test_blocked_collisions_produce_no_entropy():
+    model = sk.Model("ohmic", energies=LADDER, statistics="fermi", collisions=1)
+    assert sk.steady_state(model, T=0, N=2, chi=1).entropy_production == 0
+
+
+def test_particles_pumped_into_the_top_level_find_no_collision():
+    model = sk.Model(reservoirs=[], energies=[0, 1, 2], collisions=1, pump=[0, 0, 0.1], loss=[0.3, 0.1, 0.2])
+    np.testing.assert_allclose(sk.steady_state(model).occupations, [0, 0, 1])

@@ -105,7 +105,10 @@ class Evolution(Observed, Result, kind="evolution", derived=["particles", "energ
         # After the start, a level that something flows into is not empty, though the integration may not resolve that.
         is_later = (self.times > 0) & self.occupations.any(axis=1)
         occupations = np.where(is_later[:, None], np.maximum(self.occupations, EMPTY), self.occupations)
-        found = [replace(Measurements.of(system, network, n), is_steady=False).currents for n in occupations]
+        found = [
+            replace(Measurements.of(system, network, n), is_steady=False, time=time).currents
+            for n, time in zip(occupations, self.times.tolist(), strict=True)
+        ]
         if None in found and not any(bath.spectrum.is_lost for bath in system.dynamics.baths):
             raise InputError("the currents are not resolved, as the spectrum has a jump or a very narrow line")
         if None in found:

@@ -15,6 +15,7 @@ from symkin._types import Array
 from symkin.errors import AccuracyWarning
 from symkin.kinetic.equation import State, process_terms
 from symkin.kinetic.kernels.choice import low_rank_kernel
+from symkin.kinetic.observables.collision_entropy import collision_entropy
 from symkin.kinetic.observables.low_rank_sums import fills_an_empty_level, in_low_rank, with_the_fullest_in_pairs
 from symkin.kinetic.observables.pair_sums import Sums, in_pairs
 from symkin.kinetic.steady.strategy import EMPTY
@@ -69,7 +70,9 @@ def balanced(heat: Mapping[str, Array], gross: Mapping[str, Array]) -> dict[str,
     return result
 
 
-def currents(system: System, network: Network, state: State, *, is_steady: bool = True) -> Currents:
+def currents(
+    system: System, network: Network, state: State, *, is_steady: bool = True, time: float = math.inf
+) -> Currents:
     """Return the currents in a state of the levels. Pump and loss bring and take the energy of their modes."""
     energies, counts = network.levels.energies, network.levels.counts
     heat = {bath.name: np.array(0.0) for bath in system.dynamics.baths}
@@ -88,9 +91,10 @@ def currents(system: System, network: Network, state: State, *, is_steady: bool 
         heat[name] = np.array(energies @ flows + 0)  # not -0
         gross[name] = np.array(np.abs(energies * flows).sum())
     for term in process_terms(network):
-        entropy += term.factor * term.process.entropy_production(state.n, state.h)
         if term.elastic:  # it exchanges no heat
+            entropy += collision_entropy(network, term, state, time=time)
             continue
+        entropy += term.factor * term.process.entropy_production(state.n, state.h)
         gain, loss = term.rates(state)
         inflow, outflow = counts * state.h * gain, counts * state.n * loss
         # The zero of the energy makes no difference to a term that conserves N, and a distant one would cost digits.

@@ -27,6 +27,7 @@ class Measurements:
     state: State
     mesh: Mesh | None = None  # of a continuum, while the solver's is at hand
     is_steady: bool = True
+    time: float = np.inf  # since the start of an evolution
 
     @classmethod
     def of(cls, system: System, network: Network, n: Array) -> "Measurements":
@@ -61,7 +62,7 @@ class Measurements:
             from symkin.kinetic.observables.on_grids import currents_with_collisions
 
             return currents_with_collisions(self.system, self.network, self.state, is_steady=self.is_steady)
-        return currents(self.system, self.network, self.state, is_steady=self.is_steady)
+        return currents(self.system, self.network, self.state, is_steady=self.is_steady, time=self.time)
 
 
 def _check_finite(system: System, what: str) -> None:

@@ -127,7 +127,7 @@ class Balance:
         heating, cooling = heating_and_cooling(self.equation, state, heights)
         if not flows:
             gradient = heating.gradient / heating.value - cooling.gradient / cooling.value
-            return np.log(heating.value / cooling.value), gradient
+            return np.log(np.divide(heating.value, cooling.value)), gradient
         gross = (heating.value + cooling.value) / 2
         net = (self.equation.counts * heights) @ without_collisions(self.equation).careful_flow(state)
         return float(net / gross), (heating.gradient - cooling.gradient) / gross

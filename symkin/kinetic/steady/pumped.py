@@ -71,6 +71,10 @@ def evident_state(equation: KineticEquation) -> State | None:
     if equation.processes:  # all that follows rests on constant rates, and on paths through W
         if only_collides and not (pump.any() and loss.any()) and _reached(equation, forward=not loss.any()).all():
             return equation.state(np.full(len(pump), float(pump.any())))  # all is drained, or filled
+        if only_collides and equation.kernel.largest == 0 and decay.min() > 0:
+            free = State(pump / decay, loss / decay)
+            if not any((free.h * term.rates(free).gain).any() for term in equation.processes):  # all are blocked
+                return free
         _check_is_inside(equation)
         return None
     is_unscattered = equation.kernel.largest == 0 or len(pump) == 1

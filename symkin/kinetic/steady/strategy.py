@@ -118,7 +118,12 @@ def _attempts(balance: Balance, start: State | None) -> Iterator[Found | None]:
     residual, matrix = balance.linearise(state)
     is_regular = moved_by_rounding(balance, state, balance.kernel.solver(matrix))[1] < SINGULAR
     if is_regular and not np.abs(residual).max() < _BALANCED and not _falls_apart(balance, _WEAK_LINK):
-        raise SolverError(f"the steady state did not converge: the residual is still {np.abs(residual).max():.1e}")
+        advice = (
+            ". Some modes may stay empty or full: follow the state with evolve" if balance.equation.processes else ""
+        )
+        raise SolverError(
+            f"the steady state did not converge: the residual is still {np.abs(residual).max():.1e}{advice}"
+        )
 
 
 def _is_restored(balance: Balance, found: Found) -> bool:
