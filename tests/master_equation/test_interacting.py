@@ -219,6 +219,18 @@ def test_a_doublet_whose_slow_rates_drown_in_the_rounding_of_its_dephasing_is_re
         sk.exact(model, L=6, N=4, T=0.008, lamb_shift=False)
 
 
+def test_the_error_covers_a_dark_state_whose_decay_is_lost_in_rounding():
+    current = ring(5, np.pi / 2).round()
+    reservoirs = [
+        sk.Reservoir("omega^3/(1 - exp(-omega/0.05))", sites=[5]),
+        sk.Reservoir("omega^3/(1 - exp(-omega/0.057))", operator=current, strength=1e-6),
+    ]
+    model = sk.Model(band="ring", statistics="fermi", interaction=0.9146 * ring(5), reservoirs=reservoirs)
+    with pytest.warns(sk.AccuracyWarning):
+        state = sk.exact(model, L=5, N=2, lamb_shift=False)
+    assert abs(state.occupations[-1] - 1.026e-20) < state.error * state.occupations[-1]  # from 120 digits
+
+
 def test_a_mode_that_a_symmetry_keeps_empty_has_zero_and_no_error():
     model = sk.Model("Max(omega, 0)", band="ring", coupling="every-site", statistics="fermi", interaction=8 * ring(7))
     state = sk.exact(model, L=7, N=2, lamb_shift=False)

@@ -173,7 +173,7 @@ class InteractingEquation:
             known = self.links[bath.coupling].squares
             values *= np.divide(squares[bath.coupling], known, out=np.ones_like(known), where=known > 0)
         shifts = {bath: s + errors * random.uniform(0, 2, s.shape) for bath, (s, errors) in self.lamb_shift[0].items()}
-        generator = self._on_blocks(spectra, shifts)
+        generator = replace(self._on_blocks(spectra, shifts), keeps_remainders=True)
         for matrix in generator.between.values():
             matrix *= 1 + SUM_ROUNDING * _signs(random, matrix.shape)
         if self.is_thermal:  # each level is mixed evenly, however slowly

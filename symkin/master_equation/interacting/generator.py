@@ -17,6 +17,7 @@ from symkin._types import Array, Indices
 from symkin.master_equation.counting import Deviation
 from symkin.master_equation.elimination import deviation_solver, stationary
 from symkin.master_equation.interacting.links import final_level, several_steady_states
+from symkin.precision import SUM_ROUNDING
 
 _CANCELLED = 1e-13  # of a rate: what is left of it when a dark state takes it away, which is hundreds of roundings
 _LEAST_FLOW = 1e-140  # of the largest: equations are divided by their flows, and products of two must not overflow
@@ -35,12 +36,14 @@ class LevelGenerator:
     """`between` has each reservoir's jumps between different levels, from column to row.
 
     `within` is all that stays in a level, if there are coherences. `level_of` tells the level of each unknown.
+    A rate that cancels to its rounding is zero, or with `keeps_remainders` as large as that rounding.
     """
 
     energies: Array
     level_of: Indices
     between: dict[str, Array]
     within: coo_array | None = None
+    keeps_remainders: bool = False
 
     def _total(self, names: Collection[str]) -> Array:
         first, *others = (self.between[name] for name in sorted(names))
@@ -68,7 +71,9 @@ class LevelGenerator:
         if not np.isfinite(caused).all():
             raise several_steady_states()
         rates = plain + effect @ caused
-        rates[np.abs(rates) < _CANCELLED * plain] = 0
+        is_cancelled = np.abs(rates) < _CANCELLED * plain
+        remainders = np.abs(rates[is_cancelled]) + SUM_ROUNDING * plain[is_cancelled]
+        rates[is_cancelled] = remainders if self.keeps_remainders else 0
         np.fill_diagonal(rates, 0)
         return rates, caused, effect, inverse
 

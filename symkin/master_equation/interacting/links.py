@@ -61,9 +61,7 @@ class Links:
         weights = _weights(eigenstates)
         for operator, constant in eigenstates.operators(coupling):
             if blocks:
-                mixtures = mixtures or [np.zeros_like(operator), np.zeros_like(operator)]
-                for mixture in mixtures:
-                    mixture += random.uniform(1, 2) * operator
+                mixtures = [mixture + random.uniform(1, 2) * operator for mixture in mixtures or np.zeros((2, 1, 1))]
             for level, states in eigenstates.degenerate():
                 rows = operator[states]
                 blocks[level] += (rows * weights) @ rows.conj().T + constant * rows[:, states]
