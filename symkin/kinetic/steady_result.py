@@ -268,7 +268,7 @@ def _relaxation(state: SteadyState) -> Relaxation:
     found = measured(state)
     if has_fast_collisions(found.system):
         stands_still = state.weights is not None and any(bath.coupling.is_local for bath in found.system.baths)
-        return Relaxation(None if stands_still else thermal_relaxation(found.network, found.state))
+        return Relaxation(None if stands_still else thermal_relaxation(found.network, found.state, _thermal(state)))
     if state.weights is None:
         return relaxation_of(found.network, found.state)
     if found.system.needs_grid or any(bath.coupling.is_local for bath in found.system.baths):

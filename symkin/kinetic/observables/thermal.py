@@ -4,17 +4,28 @@ The collisions change neither, so they add no noise. The heat p that is still to
 noise_equation.py) is linear in its energy.
 """
 
+import math
+
 import numpy as np
 
+from symkin._types import Array, Mask
 from symkin.kinetic.collisions.fast_equation import Directions, ReducedEquation, slowest_rate
 from symkin.kinetic.collisions.fast_power import power_of
+from symkin.kinetic.collisions.fast_state import Thermal
 from symkin.kinetic.equation import State
 from symkin.model.network import Network
 
 _SLIGHT = 1e-100  # of the particles: excitations this rare move as they do in the limit of the ground state
 
 
-def _directions(equation: ReducedEquation, state: State) -> Directions | None:
+def _tails(equation: ReducedEquation, thermal: Thermal, is_excited: Mask) -> Array:
+    """Return the variances of the excited levels in their right ratios, which hold where they underflow."""
+    levels = equation.network.levels
+    depths = np.where(is_excited, np.abs(thermal.exponent(levels.energies)), np.inf)
+    return np.asarray(levels.counts * np.exp(depths.min() - depths))
+
+
+def _directions(equation: ReducedEquation, state: State, thermal: Thermal) -> Directions | None:
     """A ground state is left by its lowest excitation. None if there is no such, or the energy cannot change."""
     found, energies, counts = (
         equation.directions(state),
@@ -30,18 +41,23 @@ def _directions(equation: ReducedEquation, state: State) -> Directions | None:
     if found.norms[0] > _SLIGHT:
         gaps = np.abs(energies - found.pivot)
         is_lowest = np.isclose(gaps, gaps[gaps > 0].min(), atol=0)
-        return Directions(energies, np.where(gaps == 0, found.variances, _SLIGHT * found.norms[0] * counts * is_lowest))
+        excited = _tails(equation, thermal, gaps > 0) if math.isfinite(thermal.beta) else counts * is_lowest
+        return Directions(energies, np.where(gaps == 0, found.variances, _SLIGHT * found.norms[0] * excited))
+    if math.isfinite(thermal.beta):
+        return Directions(energies, _tails(equation, thermal, counts > 0))
     last = int(np.flatnonzero(np.diff(state.n > state.h))[0])  # a Fermi sea with a gap: as many holes as particles
     below, above = (counts * (energies == energy) for energy in energies[last : last + 2])
     return Directions(energies, _SLIGHT * (below / below.sum() + above / above.sum()))
 
 
-def thermal_relaxation(network: Network, state: State) -> float | None:
+def thermal_relaxation(network: Network, state: State, thermal: Thermal) -> float | None:
     """Return the slower decay rate of the energy and of N, in true units. None if neither has one."""
     equation = ReducedEquation(network)
     if equation.is_open and not equation.width:
         return network.unit * float(np.average(equation.decay, weights=network.levels.counts))
-    if (directions := _directions(equation, state)) is None:
+    if math.isfinite(thermal.beta) and not network.is_continuum:  # with the tails that a result reports as 0
+        state = equation.state(thermal)
+    if (directions := _directions(equation, state, thermal)) is None:
         return None
     jacobian = equation.jacobian(state, directions)
     return network.unit * (slowest_rate(jacobian) if equation.is_open else 0.0 - float(jacobian[1, 1]))

@@ -145,3 +145,10 @@ def test_the_chemical_potential_in_a_gap_balances_tails_that_underflow():
     model = Model("ohmic", energies=[0, 1, 1], collisions="inf", statistics="fermi")
     state = steady_state(model, T=5e-4, N=1, chi=1)
     assert state.chemical_potential == pytest.approx(0.5 - 5e-4 * np.log(2) / 2, rel=1e-12)
+
+
+def test_cold_fermions_in_a_gap_relax_by_the_jumps_above_it():
+    """A particle above the gap jumps by u = 0.1, and the energy varies by pairs of a particle and a hole, 1 apart."""
+    model = Model("ohmic", energies=[0, 1, 1.1], collisions="inf", statistics="fermi")
+    state = steady_state(model, T=1e-3, N=1, chi=1)
+    assert state.relaxation_rate == pytest.approx(2 * 0.1**2 * state.rates()[2, 1], rel=1e-9, abs=0)
