@@ -231,6 +231,14 @@ def test_the_error_covers_a_dark_state_whose_decay_is_lost_in_rounding():
     assert abs(state.occupations[-1] - 1.026e-20) < state.error * state.occupations[-1]  # from 120 digits
 
 
+def test_a_current_that_acts_only_within_doublets_links_their_parities():
+    reservoirs = [sk.Reservoir("ohmic", sites=[1]), sk.Reservoir("ohmic", operator=ring(4, np.pi / 2).round())]
+    model = sk.Model(band="ring", statistics="fermi", interaction=ring(4), reservoirs=reservoirs)
+    state = sk.exact(model, L=4, N=2, T=1, lamb_shift=False)
+    weights = np.exp(-state.many_body_energies)
+    assert state.probabilities == pytest.approx(weights / weights.sum(), rel=1e-10)
+
+
 def test_a_mode_that_a_symmetry_keeps_empty_has_zero_and_no_error():
     model = sk.Model("Max(omega, 0)", band="ring", coupling="every-site", statistics="fermi", interaction=8 * ring(7))
     state = sk.exact(model, L=7, N=2, lamb_shift=False)

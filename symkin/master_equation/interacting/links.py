@@ -21,6 +21,7 @@ from symkin.precision import SUM_ROUNDING
 
 _SIGNIFICANT = 30  # times the estimate of its rounding, which a vanishing element exceeds a few times at the most
 _SMALL = 1e-11  # of an operator: an element that is as small as rounding is dropped only below this
+_PATHS = 6  # the most that a weight and a coupling's random factor multiply a jump by, and so its rounding
 _WIGGLES = 37.0  # radians across the spectrum: any figure serves that makes the weights of the levels unrelated
 
 
@@ -122,10 +123,13 @@ def check_degenerate_states(eigenstates: Eigenstates, acting: Iterable[tuple[Lin
         probe = first + third
         if np.iscomplexobj(probe):  # a commutator splits the pairs that the reversal of time keeps together
             probe = probe + 1j * (second @ probe - probe @ second)
+        error = eigenstates.mixing[level] * (1 + np.sqrt(np.trace(second).real))
+        if np.diff(np.linalg.eigvalsh(probe)).min() < _SIGNIFICANT * error:
+            # Paths of three jumps cost more, and feel what tells the states of other levels apart.
+            probe = probe + (rows * weights) @ total @ (rows * weights).conj().T / (_PATHS * len(masks)) ** 2
         values, turns[level] = np.linalg.eigh(probe)
         # States that the probe cannot tell apart belong to copies of one sector, and are left without links.
         gaps = np.diff(values, prepend=-np.inf, append=np.inf)
-        error = eigenstates.mixing[level] * (1 + np.sqrt(np.trace(second).real))
         angles[states] = error / np.maximum(np.minimum(gaps[:-1], gaps[1:]), error)
     turn = csr_array(block_diag(turns))
     is_linked = np.zeros(total.shape, dtype=bool)

@@ -204,6 +204,7 @@ def interacting_state(
         raise several_steady_states()
     doubts = accuracy.doubts_of_probabilities(probabilities, others)
     probabilities = np.maximum(probabilities, 0)
+    probabilities /= probabilities.sum()
     means, by_site = probabilities @ occupations, on_sites(sector, vectors)
     moved, moved_by_site = occupations, by_site
     if other_vectors is not vectors:
