@@ -22,7 +22,7 @@ def check_covered(omega: Array, first: float, last: float) -> None:
     slack = _TABLE_SLACK * (last - first)
     if np.size(omega) and (np.min(omega) < first - slack or np.max(omega) > last + slack):
         raise InputError(
-            f"the spectrum table covers omega from {first:.6g} to {last:.6g}, but the band needs it from "
+            f"the spectrum table covers omega from {first:.6g} to {last:.6g}, but the jumps need it from "
             f"{np.min(omega):.6g} to {np.max(omega):.6g}"
         )
 

@@ -140,7 +140,7 @@ class Spectrum:
                 fault = f"negative, {value:.3g}," if value < 0 else "not a finite real number"
                 raise InputError(
                     f"the spectrum is {fault} at omega = {where:.6g}: it must be finite and at least 0 at every "
-                    "difference of two mode energies"
+                    "difference of two mode energies, or with an interaction of two many-body energies"
                 )
             result = np.where(invalid, 0.0, result)
         return result
