@@ -36,10 +36,21 @@ class _Logarithm(Noise):
         return np.log(np.maximum(super().__call__(omega), _LEAST_NOISE)) - 2 * np.log(_LEAST_NOISE)
 
 
-def _longest_for(noise: Noise, width: float) -> float | None:
+class _DeepLogarithm(_Logarithm):
+    """The same, and without a kink where S underflows, if the reverse jump tells its value."""
+
+    def __call__(self, omega: Array) -> Array:
+        noise, logarithms = Noise(self.spectrum, self.values, self.strength), super().__call__(omega)
+        if np.any(is_lost := noise(omega) < _LEAST_NOISE):
+            deep = super().__call__(-omega[is_lost]) + noise.log_ratio(omega[is_lost])
+            logarithms[is_lost] = np.where(np.isfinite(deep), deep, logarithms[is_lost])
+        return logarithms
+
+
+def _longest_for(noise: Noise, width: float, kind: type[_Logarithm]) -> float | None:
     """A Gauss rule follows a steep exponential much further than interpolation does, so there log S decides."""
     jumps = np.linspace(-width, width, _SLOPE_SAMPLES)
-    logarithm = _Logarithm(noise.spectrum, noise.values, noise.strength)
+    logarithm = kind(noise.spectrum, noise.values, noise.strength)
     values = logarithm(jumps)
     if np.ptp(values) > _STEEP and (panels := panel_count([logarithm], width)):
         slope = np.abs(np.diff(values)).max() / (jumps[1] - jumps[0])
@@ -48,9 +59,10 @@ def _longest_for(noise: Noise, width: float) -> float | None:
     return _STRETCH * width / panels if panels else None
 
 
-def longest_panel(system: System, width: float) -> float | None:
+def longest_panel(system: System, width: float, *, past_underflow: bool = False) -> float | None:
     """Return the range of energies over which one Gauss rule resolves the spectra; None if they are not smooth."""
-    lengths = [_longest_for(noise, width) for noise in system.baths.values()]
+    kind = _DeepLogarithm if past_underflow else _Logarithm
+    lengths = [_longest_for(noise, width, kind) for noise in system.baths.values()]
     return None if None in lengths else min(filter(None, lengths), default=_STRETCH * width)
 
 

@@ -128,7 +128,7 @@ class Grids:
             )
         self.system, self.band, self._extra_loss = system, BandStates(system), extra_loss
         width = self.band.high - self.band.low
-        panel = longest_panel(system, width)
+        panel = longest_panel(system, width) or longest_panel(system, width, past_underflow=True)
         needed = np.inf if panel is None else _CELLS_IN_A_PANEL * width / panel
         # Samples keep the detailed balance of a thermal bath exactly, and averages miss no line and smooth a kink.
         self._is_sampled, self.is_smooth = needed <= _MOST_SAMPLED_CELLS, panel is not None

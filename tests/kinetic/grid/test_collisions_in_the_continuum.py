@@ -7,6 +7,8 @@ from scipy.integrate import solve_ivp
 import symkin as sk
 from symkin import limits
 from symkin.kinetic.grid.convolution import Convolution
+from symkin.kinetic.grid.ladder import Grids
+from symkin.model.model import setup_of
 
 POINT = {"L": "inf", "nu": 0.5, "Delta": -3, "kappa": 1, "chi": 1, "Omega0": 1}
 WARM = {"L": "inf", "nu": 0.3, "chi": 1, "T": 2}
@@ -118,3 +120,10 @@ def test_a_convolution_keeps_the_digits_of_its_smallest_entries(logarithm):
     found, truth = Convolution([a, a, a], floor=0), np.convolve(np.convolve(a, a), a)[200:401]
     assert found.values == pytest.approx(truth, rel=1e-9, abs=0)
     assert found.varied([a, None, 2 * a]) == pytest.approx(3 * truth, rel=1e-8, abs=0)
+
+
+def test_a_bath_so_cold_that_its_rates_underflow_keeps_detailed_balance_on_a_fine_grid():
+    model = sk.Model("ohmic", collisions=1, statistics="fermi")
+    kernel = Grids(setup_of(model).system({"L": "inf", "nu": 0.5, "T": 0.005, "chi": 1})).on(4096).kernel
+    jumps = np.arange(1, 100)
+    np.testing.assert_allclose(np.log(kernel[4096 + jumps] / kernel[4096 - jumps]), jumps / 1024 / 0.005, rtol=1e-9)
