@@ -135,6 +135,7 @@ def test_a_sweep_of_the_rate_includes_the_free_model_and_warns_of_the_default_ch
 def test_blocked_collisions_produce_no_entropy():
     model = sk.Model("ohmic", energies=LADDER, statistics="fermi", collisions=1)
     assert sk.steady_state(model, T=0, N=2, chi=1).entropy_production == 0
+    assert not sk.evolve(model, [0, 1], initial=[1, 1, 0, 0, 0], T=0, chi=1).entropy_production.any()
 
 
 def test_particles_pumped_into_the_top_level_find_no_collision():

@@ -10,6 +10,7 @@ import numpy as np
 from symkin._types import Array, Matrix
 from symkin.errors import InputError
 from symkin.kinetic.collisions.fast_state import beta_of_ground_state
+from symkin.kinetic.equation import State
 from symkin.kinetic.observables.currents import Currents
 from symkin.kinetic.observables.measurements import Measurements, mode_functions, rate_matrix
 from symkin.kinetic.observables.snapshots import Observed, as_it_was
@@ -109,6 +110,10 @@ class Evolution(Observed, Result, kind="evolution", derived=["particles", "energ
             replace(Measurements.of(system, network, n), is_steady=False, time=time).currents
             for n, time in zip(occupations, self.times.tolist(), strict=True)
         ]
+        for index, (currents, n) in enumerate(zip(found, self.occupations, strict=True)):
+            if currents and currents.entropy_production == np.inf:  # perhaps only by the stand-ins for 0
+                exact = Measurements(system, network, State.of(n, system.sigma), is_steady=False, time=0).currents
+                found[index] = exact if exact and exact.entropy_production == 0 else currents
         if None in found and not any(bath.spectrum.is_lost for bath in system.dynamics.baths):
             raise InputError("the currents are not resolved, as the spectrum has a jump or a very narrow line")
         if None in found:
