@@ -295,6 +295,11 @@ def test_what_rests_on_a_link_near_its_rounding_is_named_or_withheld(cluster, su
     assert re.search(subject, " ".join(state.approximations))
 
 
+def test_a_reservoir_that_only_dephases_has_no_heat_and_raises_no_doubt():
+    state = sk.exact(model_of(TRIMER, np.ones((3, 3)), [(site(1, 3), 1.5), (TRIMER, -0.5)], 1), N=2, chi=1e-3)
+    assert state.heat_currents["r1"] == state.heat_noise["r1"] == 0
+
+
 def test_currents_that_cancel_exactly_raise_no_doubt():
     state = sk.exact(model_of(TRIMER, -1, [(site(1, 3), 1.5)] * 2, 1), N=2, chi=1e-3)
     assert state.heat_currents["r0"] == pytest.approx(0, abs=1e-20) and "double precision" not in str(state)

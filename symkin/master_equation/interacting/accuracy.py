@@ -68,7 +68,8 @@ def doubts_of_flows(first: MeanFlows, second: MeanFlows, *, largest_jump: float)
     for name, own in first.traffic.items():
         rarer = min(own, sum(traffic for other, traffic in first.traffic.items() if other != name))
         errors.append(_errors(first.heat[name], second.heat[name], floor=_CANCELLED * rarer * largest_jump))
-    floor = _CANCELLED**2 * min(first.traffic.values())  # the entropy is of second order in the net flows
+    least = min(filter(None, first.traffic.values()), default=0)
+    floor = _CANCELLED**2 * least  # the entropy is of second order in the net flows
     of_entropy = _errors(first.entropy_production, second.entropy_production, floor=floor)
     return [*_doubt("the heat currents", np.max(errors)), *_doubt("the entropy production", float(of_entropy))]
 

@@ -167,6 +167,9 @@ class InteractingEquation:
         signs = np.triu(_signs(random, (count, count)))
         signs = signs + signs.T  # an error of the vectors leaves the operators Hermitian
         squares = {key: (np.sqrt(links.squares) + signs * links.rounding) ** 2 for key, links in self.links.items()}
+        for key, links in self.links.items():
+            if np.count_nonzero(is_kept := links.is_kept) == np.count_nonzero(is_kept.diagonal()):
+                squares[key] *= np.eye(count)  # operators that link no two levels commute with H, and carry no heat
         if not with_coherences:
             return self._on_levels({bath: values * squares[bath.coupling] for bath, values in spectra.items()})
         for bath, values in spectra.items():

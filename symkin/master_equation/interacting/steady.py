@@ -206,9 +206,11 @@ def interacting_state(
     probabilities = np.maximum(probabilities, 0)
     probabilities /= probabilities.sum()
     means, by_site = probabilities @ occupations, on_sites(sector, vectors)
-    moved, moved_by_site = occupations, by_site
+    moved, moved_by_site = occupations.copy(), by_site.copy()
     if other_vectors is not vectors:
-        moved, moved_by_site = _occupations(sector, np.abs(other_vectors) ** 2), on_sites(sector, other_vectors)
+        is_turned = (eigenstates.levels.sizes > 1)[eigenstates.levels.labels]
+        turned = other_vectors[:, is_turned]
+        moved[is_turned], moved_by_site[is_turned] = _occupations(sector, np.abs(turned) ** 2), on_sites(sector, turned)
     of_modes, is_empty = accuracy.error_of_occupations(
         eigenstates, probabilities, occupations, second_means=others @ moved
     )
