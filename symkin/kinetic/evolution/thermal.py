@@ -54,7 +54,7 @@ def integrate_thermal(
     occupations, beta = np.tile(state.n, (len(times), 1)), np.full(len(times), first.beta)
     milestones, is_later = [state.n], clock > 0
     can_move = equation.gains_and_losses(state, 0 * start).any() or (equation.width and start.any() and state.h.any())
-    if can_move and is_later.any():
+    if can_move and is_later.any() and not _rests_in_the_ground_state(equation, first):
         motion = Motion(equation, start, tolerance=tolerance, soonest=float(clock[is_later].min()))
         path, on_the_way = _follow(motion, clock[is_later], progress)
         beta[is_later], occupations[is_later] = map(list, zip(*map(motion.reported, path), strict=True))
@@ -76,6 +76,13 @@ def integrate_thermal(
         time_scale=_time_scale(equation, state),
         beta=beta,
     )
+
+
+def _rests_in_the_ground_state(equation: ReducedEquation, start: Thermal) -> bool:
+    """The motion would start a little off that state, and so show a finite β and flows without a reverse."""
+    if equation.is_open or not math.isinf(start.beta) or not isinstance(equation.power, DensePower):
+        return False
+    return equation.power.lacks_jumps(up=start.beta > 0)
 
 
 def _may_return(equation: ReducedEquation, beta: float) -> bool:

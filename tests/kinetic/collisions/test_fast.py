@@ -152,3 +152,12 @@ def test_cold_fermions_in_a_gap_relax_by_the_jumps_above_it():
     model = Model("ohmic", energies=[0, 1, 1.1], collisions="inf", statistics="fermi")
     state = steady_state(model, T=1e-3, N=1, chi=1)
     assert state.relaxation_rate == pytest.approx(2 * 0.1**2 * state.rates()[2, 1], rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize(("statistics", "start"), [("fermi", [1, 1, 0]), ("bose", [2, 0, 0])])
+def test_a_ground_state_rests_at_zero_temperature(statistics, start):
+    model = Model("ohmic", energies=[0, 1, 2], statistics=statistics, collisions="inf")
+    course = evolve(model, [1, 10], T=0, chi=1, initial=start)
+    assert course.occupations.tolist() == [start, start]
+    assert course.beta.tolist() == [np.inf, np.inf]
+    assert course.entropy_production.tolist() == [0, 0]
