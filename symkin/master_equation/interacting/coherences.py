@@ -82,7 +82,7 @@ class Blocks:
         """From all pairs to the unknowns, and back."""
         sizes = self.eigenstates.levels.sizes
         bases = {size: [coo_array(basis) for basis in _bases(size)] for size in np.unique(sizes)}
-        forth, back = (csr_array(block_diag([bases[size][side] for size in sizes])) for side in (0, 1))
+        forth, back = (csr_array(block_diag([coo_array(bases[size][side]) for size in sizes])) for side in (0, 1))
         order = np.argsort(self._places)
         return forth[order], back[:, order]
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import block_diag, csr_array
+from scipy.sparse import block_diag, coo_array, csr_array
 
 from symkin._types import Array, Mask, Matrix
 from symkin.connectivity import closed_group_count, linked_to_first, mutual_groups, reached
@@ -131,7 +131,7 @@ def check_degenerate_states(eigenstates: Eigenstates, acting: Iterable[tuple[Lin
         # States that the probe cannot tell apart belong to copies of one sector, and are left without links.
         gaps = np.diff(values, prepend=-np.inf, append=np.inf)
         angles[states] = error / np.maximum(np.minimum(gaps[:-1], gaps[1:]), error)
-    turn = csr_array(block_diag(turns))
+    turn = csr_array(block_diag([coo_array(block) for block in turns]))
     is_linked = np.zeros(total.shape, dtype=bool)
     for links, mask in masks:
         mixture = links.mixtures[1] * mask  # within a lone level, the first links none of its own eigenvectors
