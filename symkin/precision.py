@@ -6,6 +6,7 @@ from contextlib import contextmanager
 
 ROUNDING = 2e-16  # the relative spacing of doubles, by which each operation may move a number
 SUM_ROUNDING = 1e-15  # five roundings: the relative error of a short sum of products
+WHOLE_DOUBLES = 2**53  # up to here every whole number is a double
 
 # To decide the sign of a number such as tanh(1/3), or to sort terms, SymPy changes mpmath's precision for the whole
 # process and then puts it back. Two threads that do so at once spoil each other's digits, and leave it changed.

@@ -18,11 +18,9 @@ from symkin.formulas.functions import PRIMITIVES
 from symkin.formulas.grammar import Parser, filled
 from symkin.formulas.notation import LONGEST_NAME, plain_formula, plain_name, plain_text
 from symkin.formulas.tree import Exact, Node, number
+from symkin.precision import WHOLE_DOUBLES
 
 __all__ = ["derivative", "formula_text", "is_sympy", "keep_exact", "parse", "parse_number", "plain_name", "plain_text"]
-
-
-_WHOLE_DOUBLES = 2**53  # below this every whole number is a double
 
 
 @lru_cache(maxsize=64)  # only bounds the memory: a program builds its models from a few formulas
@@ -86,7 +84,7 @@ def _tree_or_none(text: str) -> Node | None:
 
 def _may_have_more_digits(value: float, given: Any) -> bool:
     if isinstance(given, int | np.integer):
-        return abs(value) >= _WHOLE_DOUBLES
+        return abs(value) >= WHOLE_DOUBLES
     return isinstance(given, str | Fraction | Decimal | np.longdouble) or is_sympy(given) or hasattr(given, "_mpf_")
 
 

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from symkin._types import Array, Matrix, Number
 from symkin.errors import AccuracyWarning, InputError
-from symkin.kinetic.collisions.fast_state import Thermal, beta_of_ground_state, has_fast_collisions, read_off
+from symkin.kinetic.collisions.fast_state import Thermal, beta_of_ground_state, read_off
 from symkin.kinetic.continuum.solve import POINT_WEIGHT, check_inside
 from symkin.kinetic.observables.heat_noise import HeatNoise, heat_noise
 from symkin.kinetic.observables.measurements import Measurements, mode_functions, rate_matrix
@@ -224,7 +224,7 @@ class SteadyState(Observed, Result, kind="steady_state", derived=_DERIVED):
             from symkin.kinetic.observables.on_grids import occupations_at
 
             return occupations_at(found.system, found.levels, found.state, points.ravel()).reshape(points.shape)
-        if has_fast_collisions(found.system):
+        if found.system.dynamics.has_fast_collisions:
             return _thermal_at(self, points)
         gain, loss = rates_at(found.system, found.levels, found.state, points.ravel())
         rest = loss - found.system.sigma * gain
@@ -266,7 +266,7 @@ def _thermal_at(state: SteadyState, omega: Array) -> Array:
 
 def _relaxation(state: SteadyState) -> Relaxation:
     found = measured(state)
-    if has_fast_collisions(found.system):
+    if found.system.dynamics.has_fast_collisions:
         stands_still = state.weights is not None and any(bath.coupling.is_local for bath in found.system.baths)
         return Relaxation(None if stands_still else thermal_relaxation(found.network, found.state, _thermal(state)))
     if state.weights is None:
@@ -279,7 +279,7 @@ def _relaxation(state: SteadyState) -> Relaxation:
 def _is_unstable(state: SteadyState) -> bool:
     """Fermions and classical particles are always stable, unless they collide or a process acts."""
     system = measured(state).system
-    if system.sigma <= 0 and not system.dynamics.processes and not has_fast_collisions(system):
+    if system.sigma <= 0 and not system.dynamics.processes and not system.dynamics.has_fast_collisions:
         return False
     rate = state.relaxation_rate if "relaxation_rate" in vars(state) else _relaxation(state).rate
     return rate is not None and rate < 0
@@ -339,7 +339,7 @@ def _(state: SteadyState) -> Summary:
     if state.digits is not None:
         accuracy = f"relative error {'at most' if state.weights is None else 'about'} {state.precise_error}"
     lines = [f"{len(state.energies)} {unit}, {state.method}: {accuracy}.", *_verdict(state)]
-    if dynamics.collisions is not None and dynamics.collisions.is_fast:
+    if dynamics.has_fast_collisions:
         lines.append(_temperature_line(state))
     if (rate := state.relaxation_rate) is not None:
         value = f"at most {rate:.6g}" if state.relaxation_rate_is_bound else f"{rate:.6g}"

@@ -9,7 +9,6 @@ from symkin import limits
 from symkin._types import Number, Parameters
 from symkin.errors import AccuracyWarning, InputError
 from symkin.kinetic.collisions.fast_continuum import solve_fast
-from symkin.kinetic.collisions.fast_state import has_fast_collisions
 from symkin.kinetic.continuum.solve import Continuum, solve_continuum
 from symkin.kinetic.equation import State
 from symkin.kinetic.observables.measurements import Measurements
@@ -59,7 +58,7 @@ def _selected(model: Model, system: System) -> SteadyState:
 
 
 def _solved(model: Model, system: System, tolerance: float, start: State | None) -> tuple[SteadyState, str]:
-    if has_fast_collisions(system):
+    if system.dynamics.has_fast_collisions:
         return thermal_state(model, system, tolerance)
     condensates: list[tuple[float, float]] = []
     mesh = None
@@ -140,8 +139,8 @@ def _solve_with_digits(model: Model, system: System, digits: int) -> SteadyState
     if solved is not None:
         doubt = _doubt(state, solved)
     elif system.is_continuum:
-        doubt = doubt_of(system, solution) if system.sigma > 0 or has_fast_collisions(system) else ""
-    elif has_fast_collisions(system):
+        doubt = doubt_of(system, solution) if system.sigma > 0 or system.dynamics.has_fast_collisions else ""
+    elif system.dynamics.has_fast_collisions:
         doubt = solve_fast(system).doubt
     else:
         doubt = _UNTESTED if step_doubt(system) else _UNTESTED + _FROM_DOUBLES

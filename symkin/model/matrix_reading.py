@@ -15,13 +15,13 @@ from symkin.formulas.complex_parts import UNIT, complex_parts, with_unit_named
 from symkin.formulas.parser import formula_text, is_sympy, parse
 from symkin.formulas.tree import Exact
 from symkin.model.matrices import Entry, FormulaMatrix
+from symkin.precision import WHOLE_DOUBLES
 from symkin.tables.shapes import check_size
 from symkin.tables.written import as_number
 
 Places = Mapping[str, list[Any]]  # the pairs of row and column at which each text stands
 
 _STORED_KEYS = {"size", "numbers", "formulas"}
-_WHOLE_DOUBLES = 2**53  # up to here every whole number is a double
 _LONE_J = re.compile(r"(?<![0-9.])[jJ]")  # Python reads "J" and "1+J" as complex numbers
 _REFUSED_NAMES = {
     "omega": "a matrix cannot depend on the energy of a jump: write that into the spectrum, or rename it, as to omega0",
@@ -64,7 +64,7 @@ def _text(entry: Any) -> str:
 
 def _is_double(entry: Any) -> bool:
     if isinstance(entry, int | np.integer):
-        return abs(int(entry)) <= _WHOLE_DOUBLES and not isinstance(entry, bool)
+        return abs(int(entry)) <= WHOLE_DOUBLES and not isinstance(entry, bool)
     return isinstance(entry, float | complex | np.float32 | np.complex64) and not isinstance(entry, Exact)
 
 

@@ -33,8 +33,7 @@ def has_one_closed_reservoir(dynamics: Dynamics) -> bool:
 def columns_of(setup: Setup) -> list[str]:
     names = heat_names(setup.dynamics) if setup.band.has_energies else []
     heat = [kind + name for kind in (HEAT_CURRENT, HEAT_NOISE) for name in names]
-    is_thermal = setup.dynamics.collisions is not None and setup.dynamics.collisions.is_fast
-    return [*FIRST_COLUMNS, *(THERMAL if is_thermal else ()), *OBSERVABLES, *heat]
+    return [*FIRST_COLUMNS, *(THERMAL if setup.dynamics.has_fast_collisions else ()), *OBSERVABLES, *heat]
 
 
 def name_beside(axes: Collection[str], column: str) -> str:

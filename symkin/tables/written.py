@@ -18,10 +18,10 @@ from symkin.errors import InputError
 from symkin.formulas import tree
 from symkin.formulas.parser import is_sympy, keep_exact, parse, parse_number
 from symkin.formulas.tree import Exact, Node
+from symkin.precision import WHOLE_DOUBLES
 from symkin.tables.lines import numbered_lines
 
 _MOST_KEPT = 100_000  # entries of a file that are not zero: to keep their digits then takes some tenths of a second
-_WHOLE_DOUBLES = 2**53  # up to here every whole number is a double
 _PLAIN_TYPES = frozenset([int, float, complex, bool, np.float64, np.complex128, np.float32, np.int32])
 # A double keeps 15 digits, so a longer number has 8 on one side of its mark. Digits are also lost near underflow.
 _MAY_BE_LONG = re.compile(r"[0-9]{8}|-0*[1-9][0-9]{2}")
@@ -128,10 +128,10 @@ def _entries(given: Any) -> list[Any]:
     array = np.asarray(given, dtype=object if isinstance(given, list | tuple) else None)
     if array.dtype.kind in "fc" and np.finfo(array.dtype).bits <= np.finfo(float).bits:
         return []
-    if array.dtype.kind in "biu" and np.abs(array).max(initial=0) <= _WHOLE_DOUBLES:
+    if array.dtype.kind in "biu" and np.abs(array).max(initial=0) <= WHOLE_DOUBLES:
         return []
     entries = array.ravel().tolist()
-    if set(map(type, entries)) <= _PLAIN_TYPES and all(abs(x) <= _WHOLE_DOUBLES for x in entries if type(x) is int):
+    if set(map(type, entries)) <= _PLAIN_TYPES and all(abs(x) <= WHOLE_DOUBLES for x in entries if type(x) is int):
         return []
     return list(entries)
 

@@ -10,16 +10,11 @@ from symkin.distribution import distribution, filling_offset, vacancies
 from symkin.errors import SolverError
 from symkin.kinetic.equation import State
 from symkin.model.levels import Levels
-from symkin.model.system import System
 from symkin.precision import ROUNDING, SUM_ROUNDING
 
 _WHOLE_SEA = 2e-15  # a filling this close to a whole number of levels fills them exactly, as in `filling_offset`
 _COLDEST = 1e18  # β times the width: the least gap that doubles hold is then far more than the temperature
 _FAR_TAIL = 300.0  # an exponent at which Fermi's tails are Boltzmann's to all digits, and do not yet underflow
-
-
-def has_fast_collisions(system: System) -> bool:
-    return system.dynamics.collisions is not None and system.dynamics.collisions.is_fast
 
 
 class Thermal(NamedTuple):

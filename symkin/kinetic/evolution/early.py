@@ -7,7 +7,6 @@ from numpy.typing import ArrayLike
 
 from symkin._types import Array, Number, Parameters
 from symkin.errors import AccuracyWarning, InputError, SolverError
-from symkin.kinetic.collisions.fast_state import has_fast_collisions
 from symkin.kinetic.continuum.mesh import band_mesh, unseen
 from symkin.kinetic.continuum.solve import check_inside
 from symkin.kinetic.equation import KineticEquation, State
@@ -44,7 +43,7 @@ def _in_the_continuum(system: System, omega: Array) -> Array:
             levels, previous = mesh.levels(), flow
             gain, loss = rates_at(system, levels, _uniform(system, len(levels)), omega)
             flow = h * gain - n * loss
-            if has_fast_collisions(system):
+            if system.dynamics.has_fast_collisions:
                 network = system.network_on(levels)
                 flow = thermal_early_rate(network, system.values["nu"], omega) / network.unit
             is_settled = np.all(np.abs(flow - previous) <= _TOLERANCE * (h * gain + n * loss).max(initial=0))
@@ -95,7 +94,7 @@ def early_rate(
         points = np.asarray(omega, dtype=float)
         return _in_the_continuum(system, points.ravel()).reshape(points.shape)
     network = system.network
-    if has_fast_collisions(system):
+    if system.dynamics.has_fast_collisions:
         return network.levels.per_mode(thermal_early_rate(network, system.values["nu"], network.levels.energies))
     flow = KineticEquation.of(network).flow(_uniform(system, len(network.levels)))
     return network.levels.per_mode(network.unit * flow)

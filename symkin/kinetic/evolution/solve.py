@@ -9,7 +9,6 @@ import numpy as np
 from symkin import limits
 from symkin._types import Array, Number, Numbers, Parameters, Progress, Values
 from symkin.errors import AccuracyWarning, InputError, SolverError
-from symkin.kinetic.collisions.fast_state import has_fast_collisions
 from symkin.kinetic.continuum.mesh import MOST_NODES, starting_mesh
 from symkin.kinetic.evolution.early import check_rates_exist
 from symkin.kinetic.evolution.initial import Profile, initial_profile
@@ -108,7 +107,7 @@ def evolve(
         if len(moments) * max(len(network.levels), system.modes) > limits.STORED_OCCUPATIONS:
             raise InputError(f"times × modes is past the limit of {limits.STORED_OCCUPATIONS}: ask for fewer times")
         lossy = replace(network, loss=network.loss + extra_loss / network.unit)
-        follow = integrate_thermal if has_fast_collisions(system) else integrate
+        follow = integrate_thermal if system.dynamics.has_fast_collisions else integrate
         start = profile(network.levels.energies)
         return follow(lossy, start, moments, tolerance=max(step_error, least_error), progress=progress)
 
@@ -122,7 +121,7 @@ def evolve(
         )
         energies, occupations, weights = nodes.energies, trajectory.occupations, nodes.counts
     elif system.is_continuum:
-        least_error = _ROUGH_PATH if has_fast_collisions(system) else 0.0
+        least_error = _ROUGH_PATH if system.dynamics.has_fast_collisions else 0.0
         network, trajectory = _run_continuum(system, profile, lambda mesh: run(mesh, least_error), step_error)
         trajectory = run(network) if least_error > step_error else trajectory
         energies, occupations, weights = network.levels.energies, trajectory.occupations, network.levels.counts

@@ -9,7 +9,6 @@ import numpy as np
 
 from symkin import limits
 from symkin._types import Array
-from symkin.kinetic.collisions.fast_state import has_fast_collisions
 from symkin.kinetic.equation import State, process_terms
 from symkin.kinetic.kernels.choice import low_rank_kernel
 from symkin.kinetic.observables.noise_equation import Counted, NoiseEquation
@@ -186,7 +185,7 @@ def heat_noise(system: System, network: Network, state: State) -> HeatNoise:
         if not isinstance(rates, HasJumps):
             return HeatNoise(None, f"the noise of the heat is unknown, as {part.name} does not tell its single jumps")
     noises: Mapping[str, Array | float] | None
-    if has_fast_collisions(system):
+    if system.dynamics.has_fast_collisions:
         noises = thermal_noises(network, state)
     elif network.is_continuum and len(system.baths) > 1 and any(bath.coupling.is_local for bath in system.baths):
         return HeatNoise(None, _UNBOUNDED)

@@ -13,7 +13,6 @@ from flint import arb
 
 from symkin import limits
 from symkin.errors import InputError, SolverError
-from symkin.kinetic.collisions.fast_state import has_fast_collisions
 from symkin.kinetic.collisions.fast_steady import ThermalRoot, solve_thermal
 from symkin.kinetic.precise.equation import largest
 from symkin.kinetic.precise.nystrom import is_trivial, occupations_at
@@ -68,7 +67,7 @@ def _in_doubles(system: System, energies: list[arb], weights: list[arb]) -> Solv
 
 def doubt_of(system: System, solution: PreciseSolution) -> str:
     """Say if the state on the solution's rule is one of several, and nothing otherwise."""
-    if has_fast_collisions(system):
+    if system.dynamics.has_fast_collisions:
         return _thermal_root(system, solution.network.energies, solution.network.counts).doubt
     solved = _in_doubles(system, solution.network.energies, solution.network.counts)
     return solved.doubt if solved else ""
@@ -78,7 +77,7 @@ def _on_rule(system: System, nodes: int, digits: int) -> PreciseSolution:
     def attempt(is_last: bool) -> PreciseSolution:
         energies, weights = gauss_rule(system, nodes)
         network = precise_network_on(system, energies, weights)
-        if has_fast_collisions(system):
+        if system.dynamics.has_fast_collisions:
             root = _thermal_root(system, energies, weights)
             return refine_thermal(network, root.thermal, root.network.levels.energies, digits)
         solved = _in_doubles(system, energies, weights)

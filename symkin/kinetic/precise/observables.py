@@ -11,7 +11,6 @@ import numpy as np
 from flint import arb, ctx
 
 from symkin.errors import SolverError
-from symkin.kinetic.collisions.fast_state import has_fast_collisions
 from symkin.kinetic.precise.nystrom import occupations_at
 from symkin.kinetic.precise.refinement import PreciseSolution
 from symkin.model.bands import Chain, Flat, Lattice
@@ -206,8 +205,9 @@ class PreciseObservables(Mapping[str, arb]):
         else:
             change, _, slopes = self._exchanges[name]
             gradient = slopes * self._energies * change
+        solve = self._for_thermal_states if self._system.dynamics.has_fast_collisions else self._for_any_state
         try:
-            return (self._for_thermal_states if has_fast_collisions(self._system) else self._for_any_state)(gradient)
+            return solve(gradient)
         except ZeroDivisionError:
             raise SolverError("these digits do not resolve the noise, as a mode hardly relaxes: ask for more") from None
 

@@ -5,7 +5,6 @@ import numpy as np
 from symkin import limits
 from symkin.errors import InputError, SolverError
 from symkin.kinetic.collisions.fast_continuum import solve_fast
-from symkin.kinetic.collisions.fast_state import has_fast_collisions
 from symkin.kinetic.equation import State
 from symkin.kinetic.precise.continuum import solve_continuum_precisely
 from symkin.kinetic.precise.refinement import PreciseSolution, refine, with_enough_bits
@@ -96,7 +95,9 @@ def solve_with_origin(system: System, digits: int) -> tuple[PreciseSolution, Sol
     check_request(system, digits)
     if system.is_continuum:
         return solve_continuum_precisely(system, digits), None
-    return (_solve_thermal(system, digits), None) if has_fast_collisions(system) else _solve_finite(system, digits)
+    if system.dynamics.has_fast_collisions:
+        return _solve_thermal(system, digits), None
+    return _solve_finite(system, digits)
 
 
 def solve_precisely(system: System, digits: int) -> PreciseSolution:
