@@ -4,7 +4,7 @@ import numpy as np
 
 from symkin._types import Array
 from symkin.plots.canvas import Canvas, panels
-from symkin.plots.occupations import MOST_MARKERS, scale_to_occupations
+from symkin.plots.occupations import MOST_MARKERS, label_modes, scale_to_occupations
 
 
 def plot_comparison(
@@ -19,6 +19,7 @@ def plot_comparison(
     sigma: int,
     label: str,
     has_energies: bool,
+    is_driven: bool = False,
 ) -> Canvas:
     """Draw the occupations, the relative `deviations` of the mean field from them, and the variances."""
     figure, (left, middle, right) = panels(1, 3, title, width=3.8)
@@ -29,8 +30,17 @@ def plot_comparison(
     field = occupations if mean_field is None else mean_field
     spread = field * (1 + sigma * field)
     if mean_field is not None:
-        left.plot(energies, mean_field, color="C1", zorder=1, label="kinetic equation")
-        right.plot(energies, spread, color="C1", zorder=1, label=r"$n(1 + \sigma n)$ of the kinetic equation")
+        style = "_" if is_driven else "-"
+        left.plot(energies, mean_field, style, markersize=3 * size, color="C1", zorder=1, label="kinetic equation")
+        right.plot(
+            energies,
+            spread,
+            style,
+            markersize=3 * size,
+            color="C1",
+            zorder=1,
+            label=r"$n(1 + \sigma n)$ of the kinetic equation",
+        )
     scale_to_occupations(left, np.concatenate([occupations, field]))
     scale_to_occupations(right, np.concatenate([variances, spread]))
     right.set(ylabel="variance of $n$")
@@ -41,10 +51,7 @@ def plot_comparison(
     middle.set(xlabel=left.get_xlabel(), ylabel="error of the kinetic equation (%)")
     for axes in (left, right):
         axes.legend(frameon=False, fontsize="small")
-    if not has_energies:
-        for axes in (left, middle, right):
-            axes.set(xlabel="mode")
-            axes.locator_params(axis="x", integer=True)
+    label_modes(left, middle, right, has_energies=has_energies, is_driven=is_driven)
     return figure
 
 

@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 from symkin._types import Array, Indices
 from symkin.plots.canvas import Canvas, panels
 
-_ENERGY = r"energy $\omega$"
+_ENERGY, _QUASIENERGY = r"energy $\omega$", r"quasienergy $\varepsilon$"
 MOST_MARKERS = 40  # more markers of the usual size would overlap in one panel
 _MOST_CURVES = 8  # more could not be told apart by colour, nor fit a legend
 LOGARITHMIC_SPAN = 100  # over a wider range, the small values would lie flat on a linear axis
@@ -25,10 +25,14 @@ def scale_to_occupations(axes: Axes, occupations: Array) -> None:
         axes.set(ylim=(0, 1.15 * held.max()))
 
 
-def _label_modes(axes: Axes) -> None:
-    """The modes of a bare matrix of rates have numbers, and no energies."""
-    axes.set(xlabel="mode")
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+def label_modes(*places: Axes, has_energies: bool, is_driven: bool) -> None:
+    """The modes of a bare matrix of rates have numbers, and those of a driven system have quasienergies."""
+    for axes in places:
+        if not has_energies:
+            axes.set(xlabel="mode")
+            axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        elif is_driven:
+            axes.set(xlabel=_QUASIENERGY)
 
 
 def plot_state(
@@ -38,19 +42,23 @@ def plot_state(
     *,
     condensate_fraction: float | None = None,
     has_energies: bool = True,
+    is_driven: bool = False,
 ) -> Canvas:
-    """Draw one distribution."""
+    """Draw one distribution. Neighbours in quasienergy can be far apart in energy, so no line joins them."""
     figure, (axes,) = panels(1, 1, title)
-    axes.plot(energies, occupations, "o-" if len(energies) <= MOST_MARKERS else "-", markersize=4)
+    is_few = len(energies) <= MOST_MARKERS
+    style = "o" if is_driven else "o-" if is_few else "-"
+    axes.plot(energies, occupations, style, markersize=4 if is_few else 2)
     scale_to_occupations(axes, occupations)
     if condensate_fraction:
         axes.set_title(f"not shown: a condensate of {condensate_fraction:.1%} of the particles", fontsize="small")
-    if not has_energies:
-        _label_modes(axes)
+    label_modes(axes, has_energies=has_energies, is_driven=is_driven)
     return figure
 
 
-def plot_selection(title: str, energies: Array, occupations: Array, *, fractions: Array, has_energies: bool) -> Canvas:
+def plot_selection(
+    title: str, energies: Array, occupations: Array, *, fractions: Array, has_energies: bool, is_driven: bool = False
+) -> Canvas:
     """Draw the limit N = inf: the fractions of the selected modes, and beside them the occupations of the others."""
     figure, (left, right) = panels(1, 2, title)
     right.sharex(left)
@@ -62,9 +70,7 @@ def plot_selection(title: str, energies: Array, occupations: Array, *, fractions
     right.plot(energies[~selected], occupations[~selected], "o", markersize=4 if len(energies) <= MOST_MARKERS else 2)
     scale_to_occupations(right, occupations)
     right.set_title("the other modes", fontsize="medium")
-    if not has_energies:
-        _label_modes(left)
-        _label_modes(right)
+    label_modes(left, right, has_energies=has_energies, is_driven=is_driven)
     return figure
 
 
@@ -74,16 +80,16 @@ def few_times(times: Array) -> Indices:
 
 
 def plot_evolution(
-    title: str, energies: Array, occupations: Array, *, times: Array, has_energies: bool = True
+    title: str, energies: Array, occupations: Array, *, times: Array, has_energies: bool = True, is_driven: bool = False
 ) -> Canvas:
     """Draw one curve for each of a few times. `occupations` has a row for each time."""
     figure, (axes,) = panels(1, 1, title)
     shown = few_times(times)
     colours = colormaps["viridis"](np.linspace(0, 0.9, len(shown)))
+    style = "o" if is_driven else "-"
     for index, colour in zip(shown, colours, strict=True):
-        axes.plot(energies, occupations[index], color=colour, label=f"$t$ = {times[index]:.3g}")
+        axes.plot(energies, occupations[index], style, markersize=3, color=colour, label=f"$t$ = {times[index]:.3g}")
     scale_to_occupations(axes, occupations[shown])
-    if not has_energies:
-        _label_modes(axes)
+    label_modes(axes, has_energies=has_energies, is_driven=is_driven)
     axes.legend(frameon=False, fontsize="small")
     return figure
