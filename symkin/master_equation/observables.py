@@ -7,7 +7,9 @@ equals Schnakenberg's sum over all pairs of states, and for the master equation 
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -25,11 +27,13 @@ from symkin.model.network import Channel, Network, Scattering
 
 
 class MeanFlows(NamedTuple):
-    """`traffic` is the number of jumps in unit time, of each channel."""
+    """`traffic` is the number of jumps in unit time, of each channel. `particles` has the leads' currents."""
 
     heat: dict[str, float]
     traffic: dict[str, float]
     entropy_production: float
+    particles: Mapping[str, float] = MappingProxyType({})
+    drive_power: float = 0.0
 
 
 @np.errstate(all="ignore")

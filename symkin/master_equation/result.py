@@ -58,6 +58,9 @@ class ExactState(Result, kind="exact_state", derived=_DERIVED):
     many_body_energies, probabilities
         For a model with an interaction: the eigenvalues of H in ascending order, and the probability of each
         eigenstate. Within a degenerate level these are the eigenvalues of ρ, from the largest.
+    cutoff, cutoff_error
+        For bosons with a free N: the largest N that was kept, and an estimate of the largest relative error that this
+        leaves in an occupation, a variance or a current. `error` includes it.
     """
 
     energies: Array
@@ -75,6 +78,13 @@ class ExactState(Result, kind="exact_state", derived=_DERIVED):
     run_length: float | None = None
     many_body_energies: Array | None = only_with("probabilities", default=None)
     probabilities: Array | None = only_with("probabilities", default=None)
+    cutoff: int | None = only_with("cutoff", default=None)
+    cutoff_error: float | None = only_with("cutoff", default=None)
+
+    @property
+    def particles(self) -> float:
+        """The mean number of particles."""
+        return float(self.parameters["N"] if "N" in self.parameters else self.occupations.sum())
 
     @property
     def variances(self) -> Array:
@@ -129,6 +139,18 @@ class ExactState(Result, kind="exact_state", derived=_DERIVED):
         """
         currents = None if self.energy is None else _currents(self)
         return None if currents is None else FrozenDict(currents.heat)
+
+    @cached_property
+    def particle_currents(self) -> Mapping[str, float] | None:
+        """The particles that each lead gives to the system in unit time, by name."""
+        currents = _currents(self) if setup_of(self.model).dynamics.is_open else MeanFlows({}, {}, 0.0)
+        return None if currents is None else FrozenDict(currents.particles)
+
+    @cached_property
+    def drive_power(self) -> float | None:
+        """The mean power that a modulation gives to the particles."""
+        currents = _currents(self)
+        return None if currents is None else currents.drive_power
 
     @cached_property
     def heat_noise(self) -> Mapping[str, float] | None:
