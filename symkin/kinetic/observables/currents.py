@@ -30,10 +30,12 @@ _STILL_USABLE = 1e-7  # the same where there is no other way, which leaves about
 
 
 class Currents(NamedTuple):
-    """The entropy production is NaN where it is not resolved."""
+    """The entropy production is NaN where it is not resolved. The last two are None without leads, or a drive."""
 
     heat: dict[str, float] | None
     entropy_production: float
+    particle_currents: dict[str, float] | None = None
+    drive_power: float | None = None
 
 
 @np.errstate(all="ignore")

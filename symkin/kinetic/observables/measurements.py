@@ -64,6 +64,14 @@ class Measurements:
             return currents_with_collisions(self.system, self.network, self.state, is_steady=self.is_steady)
         return currents(self.system, self.network, self.state, is_steady=self.is_steady, time=self.time)
 
+    @property
+    def particle_currents(self) -> dict[str, float] | None:
+        return None if self.currents is None else self.currents.particle_currents
+
+    @property
+    def drive_power(self) -> float | None:
+        return None if self.currents is None else self.currents.drive_power
+
 
 def _check_finite(system: System, what: str) -> None:
     if system.is_continuum:

@@ -75,6 +75,6 @@ def currents_with_collisions(system: System, network: Network, state: State, *, 
         message = "the currents are not resolved: the spectrum has a jump or a line that falls between the nodes"
         warnings.warn(message, AccuracyWarning, stacklevel=2)
         return None
-    heat, entropy = currents(system, network, state, is_steady=is_steady)
+    found = currents(system, network, state, is_steady=is_steady)
     own = _produced(grids, nodes, given) if is_steady else math.nan
-    return Currents(heat, entropy + own)
+    return found._replace(entropy_production=found.entropy_production + own)
