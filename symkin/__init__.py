@@ -18,7 +18,9 @@ __all__ = [
     "Evolution",
     "ExactState",
     "InputError",
+    "Lead",
     "Model",
+    "Modulation",
     "ObservableComparison",
     "Report",
     "Reservoir",
@@ -55,7 +57,9 @@ if TYPE_CHECKING:
     from symkin.loading import load
     from symkin.master_equation.result import ExactState
     from symkin.master_equation.solve import exact
+    from symkin.model.leads import Lead
     from symkin.model.model import Model
+    from symkin.model.modulation import Modulation
     from symkin.model.reservoirs import Reservoir
     from symkin.sweeps.result import Sweep
     from symkin.sweeps.running import sweep
@@ -74,7 +78,9 @@ _HOMES = {
     "Evolution": "kinetic.evolution.result",
     "ExactState": "master_equation.result",
     "InputError": "errors",
+    "Lead": "model.leads",
     "Model": "model.model",
+    "Modulation": "model.modulation",
     "Report": "theory.report",
     "Reservoir": "model.reservoirs",
     "SolverError": "errors",

@@ -115,7 +115,7 @@ def _from_file(path: str, given: Entries) -> "Model":
 
 
 def _names_in_rates(stored: Entries) -> frozenset[str]:
-    from symkin.model.dynamics import read_dynamics
+    from symkin.model.dynamics_reading import read_dynamics
     from symkin.model.naming import Naming
 
     tables = [key for key in _SOURCES if not isinstance(stored.get(key), str)]  # which hold no names

@@ -58,7 +58,7 @@ class Band:
         return self.names - self.further_names
 
     def depending_on(self, names: frozenset[str]) -> Self:
-        """Return the band of one system whose operators or rates have these parameters.
+        """Return the band of one system whose operators, rates or drive have these parameters.
 
         Systems share their modes, overlaps and given rates where the `names` of their bands have equal values.
         """

@@ -1,34 +1,30 @@
-"""All that changes the occupations: reservoirs, given rates, pump, loss and interactions, with open parameters."""
+"""All that changes the occupations: reservoirs, given rates, pump, loss, leads, interactions and a drive."""
 
 import math
-import warnings
-from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from symkin import limits
 from symkin._types import Array, Indices, Values
-from symkin.errors import AccuracyWarning, InputError
+from symkin.errors import InputError
 from symkin.formulas import tree
-from symkin.model.bands import KEYS as BAND_KEYS
 from symkin.model.couplings import Coupling
-from symkin.model.entries import refuse_both, to_plain
+from symkin.model.entries import to_plain
 from symkin.model.functions import SpectrumFunction
-from symkin.model.interactions import Collisions, Interaction, read_collisions, read_interaction
+from symkin.model.given_rates import rates_at
+from symkin.model.interactions import Collisions, Interaction
+from symkin.model.leads import Contact
 from symkin.model.matrices import FormulaMatrix
-from symkin.model.matrix_reading import read_formula_matrix
+from symkin.model.modulation import Drive
 from symkin.model.naming import Naming
-from symkin.model.reservoirs import COUPLING_KEYS, SPECTRUM_KEYS, Bath, read_bath
-from symkin.model.sources import Source, read_source
+from symkin.model.reservoirs import COUPLING_KEYS, SPECTRUM_KEYS, Bath
+from symkin.model.sources import Source
 from symkin.model.spectra import Spectrum
 from symkin.model.terms import Process
-from symkin.tables.arrays import read_labelled
 
 ONE_RESERVOIR_KEYS = (*SPECTRUM_KEYS, *COUPLING_KEYS)
-_BALANCED = 1e-9  # of the sum of a generator's rates: what is left of it when they were written with ten digits
 
 
 def _factors(node: tree.Node) -> list[tree.Node]:
@@ -64,11 +60,15 @@ class Dynamics:
     rate_formulas: FormulaMatrix | None = None
     collisions: Collisions | None = None
     interaction: Interaction | None = None
+    leads: tuple[Contact, ...] = ()
+    modulation: Drive | None = None
 
     @cached_property
     def matrices(self) -> dict[str, FormulaMatrix]:
         """The operators and the rates that have formulas, by name."""
         found = {bath.operator_name: bath.coupling.formulas for bath in self.baths} | {"the rates": self.rate_formulas}
+        if self.modulation is not None and self.modulation.formulas is not None:
+            found[self.modulation.formulas.what] = self.modulation.formulas
         return {what: matrix for what, matrix in found.items() if matrix is not None}
 
     @cached_property
@@ -81,7 +81,7 @@ class Dynamics:
             return self
         couplings = {coupling: coupling.at(values) for coupling in self.couplings}
         baths = tuple(replace(bath, coupling=couplings[bath.coupling]) for bath in self.baths)
-        rates = self.rates if self.rate_formulas is None else _rates_at(self.rate_formulas, values)
+        rates = self.rates if self.rate_formulas is None else rates_at(self.rate_formulas, values)
         return replace(self, baths=baths, rates=rates)
 
     def with_collisions_at(self, values: Values) -> "Dynamics":
@@ -103,13 +103,18 @@ class Dynamics:
         return {key: part for key, part in found.items() if part is not None}
 
     @property
+    def leads_and_drive(self) -> list[Contact | Drive]:
+        return [*self.leads] if self.modulation is None else [*self.leads, self.modulation]
+
+    @property
     def sources(self) -> list[Source]:
         return [source for source in (self.pump, self.loss) if source is not None]
 
     @property
-    def exchanges(self) -> list[Source | Process]:
+    def exchanges(self) -> list[Source | Contact | Process]:
         """All that changes the number of particles."""
-        return [*self.sources, *(process for process in self.processes if not process.conserves_particles)]
+        processes = (process for process in self.processes if not process.conserves_particles)
+        return [*self.sources, *self.leads, *processes]
 
     @property
     def is_open(self) -> bool:
@@ -119,6 +124,8 @@ class Dynamics:
     def competing(self) -> list[str]:
         """The rates that χ² does not multiply, by name."""
         sources = [f"the {source.name}" for source in self.sources if "chi" not in source.names]
+        if any("chi" not in lead.rate.names for lead in self.leads):
+            sources.append("the leads")
         if self.collisions is not None and not self.collisions.is_fast and "chi" not in self.collisions.names:
             sources.append("the collisions")
         has_chi = self.rate_formulas is not None and "chi" in self.rate_formulas.names
@@ -126,7 +133,7 @@ class Dynamics:
 
     @cached_property
     def names(self) -> frozenset[str]:
-        parts = (*self.baths, *self.sources, *self.interactions.values())
+        parts = (*self.baths, *self.sources, *self.interactions.values(), *self.leads_and_drive)
         return self.matrix_names.union(*(part.names for part in parts))
 
     @property
@@ -220,101 +227,16 @@ class Dynamics:
             {} if self.rates is None else {"rates": self.rate_formulas.stored() if self.rate_formulas else self.rates}
         )
         sources = {source.name: source.entry for source in self.sources}
-        return rates | sources | {key: part.entry for key, part in self.interactions.items()}
+        leads = {"leads": [lead.entries for lead in self.leads]} if self.leads else {}
+        return rates | sources | leads | {key: part.entry for key, part in self.interactions.items()}
 
     def entries(self) -> dict[str, Any]:
         """Return the arguments of `Model` that give this again."""
-        return self._as_given([bath.entries for bath in self.baths]) | self._other_entries()
+        drive = {"modulation": self.modulation.entries} if self.modulation else {}
+        return self._as_given([bath.entries for bath in self.baths]) | self._other_entries() | drive
 
     def to_json(self) -> dict[str, Any]:
         functions = {source.name: source.function.stored() for source in self.sources if source.function}
-        return self._as_given([bath.to_json() for bath in self.baths]) | to_plain(self._other_entries()) | functions
-
-
-def _warn_of_diagonal(diagonal: Array, rates: Array) -> None:
-    """A positive entry is a jump that moves no particle. A negative one should balance the `rates` out of its mode."""
-    leaving, arriving = rates.sum(axis=0), rates.sum(axis=1)
-    if diagonal.min() >= 0 or np.allclose(-diagonal, leaving, rtol=_BALANCED, atol=0):
-        return
-    if np.allclose(-diagonal, arriving, rtol=_BALANCED, atol=0):
-        message = (
-            "the diagonal of the rates balances their rows, as if they led from row to column. They were read by "
-            "symkin's convention, from column to row: give the transpose if that is not meant"
-        )
-    else:
-        mode = np.argmax(np.where(diagonal < 0, np.abs(diagonal + leaving), 0))
-        message = (
-            f"the diagonal of the rates is ignored, though it holds {diagonal[mode]:.10g} for mode {mode + 1}, whose "
-            f"other rates add up to {leaving[mode]:.10g}: give a decay as loss, and put zeros on the diagonal"
-        )
-    warnings.warn(message, AccuracyWarning, stacklevel=2)
-
-
-def _rates_at(formulas: FormulaMatrix, values: Values) -> Array:
-    matrix = formulas.at(values).real
-    rates = matrix - np.diag(matrix.diagonal())
-    if rates.min() < 0:
-        row, column = np.argwhere(rates < 0)[0]
-        raise InputError(
-            f"the rates must be at least 0, and {formulas.described(row, column)} is {rates[row, column]:g} for "
-            f"{formulas.described_values(values)}"
-        )
-    _warn_of_diagonal(matrix.diagonal(), rates)
-    return np.asarray(rates)
-
-
-def _read_rates(given: Any, naming: Naming, *, stand_alone: bool) -> Array:
-    naming.modes_are_sites |= stand_alone
-    table = read_labelled(given, "the rates", [])
-    naming.written["the rates"] = table.written
-    rates = np.array(naming.by_mode(table, "the rates", defines_modes=stand_alone))
-    if rates.ndim != 2 or rates.shape[0] != rates.shape[1] or not rates.size:
-        raise InputError(f"the rates must be a square matrix, from column to row, not of shape {rates.shape}")
-    diagonal = rates.diagonal().copy()
-    np.fill_diagonal(rates, 0)  # it moves no particle, and in a generator it is negative
-    if rates.min() < 0:
-        row, column = np.argwhere(rates < 0)[0] + 1
-        raise InputError(f"the rates must be at least 0, and the one at row {row}, column {column} is negative")
-    _warn_of_diagonal(diagonal, rates)
-    return rates
-
-
-def read_dynamics(given: Mapping[str, Any], band_names: Collection[str], naming: Naming) -> Dynamics:
-    """Read the arguments of `Model`. Given rates stand alone, unless a spectrum or a coupling is given too."""
-    refuse_both(given, *(("reservoirs", key) for key in ONE_RESERVOIR_KEYS))
-    single = {key: given[key] for key in ONE_RESERVOIR_KEYS if key in given}
-    listed = given.get("reservoirs", [single] if single or "rates" not in given else [])
-    if not isinstance(listed, list | tuple):
-        raise InputError("reservoirs must be a list of symkin.Reservoir, or in a model file [[reservoirs]] tables")
-    if len(listed) > limits.RESERVOIRS:
-        raise InputError(f"{len(listed)} reservoirs are past the limit of {limits.RESERVOIRS}")
-    taken = {*band_names, "nu", "chi"}
-    baths = tuple(read_bath(entry, place, taken, naming) for place, entry in enumerate(listed, 1))
-    naming.written |= {bath.operator_name: bath.written for bath in baths}
-    names = [bath.name for bath in baths]
-    if len(set(names)) < len(names):
-        raise InputError(f"two reservoirs are named {max(names, key=names.count)}: give each a name of its own")
-    stand_alone = not baths and given.keys().isdisjoint(BAND_KEYS)
-    rates, formulas = None, read_formula_matrix(given.get("rates"), "the rates", may_be_complex=False)
-    if formulas is not None:
-        naming.modes_are_sites |= stand_alone
-        rates = formulas.unknown.real
-    elif "rates" in given:
-        rates = _read_rates(given["rates"], naming, stand_alone=stand_alone)
-    pump, loss = (read_source(key, given[key], taken, naming) if key in given else None for key in ("pump", "loss"))
-    collisions = read_collisions(given.get("collisions"))
-    if collisions is not None and collisions.name in names:
-        raise InputError("a reservoir is named collisions, and the model has collisions too: rename the reservoir")
-    if not baths and rates is None and pump is None and loss is None and collisions is None:
-        raise InputError("the list of reservoirs is empty: give at least one, or rates")
-    return Dynamics(
-        baths=baths,
-        is_listed="reservoirs" in given,
-        rates=rates,
-        pump=pump,
-        loss=loss,
-        naming=naming,
-        rate_formulas=formulas,
-        collisions=collisions,
-        interaction=read_interaction(given.get("interaction"), naming),
-    )
+        drive = {"modulation": self.modulation.to_json()} if self.modulation else {}
+        others = to_plain(self._other_entries()) | functions | drive
+        return self._as_given([bath.to_json() for bath in self.baths]) | others

@@ -9,7 +9,9 @@ from numpy.typing import ArrayLike
 from symkin._types import Array, Formula, Number, Numbers, Parameters, SpectrumLike
 from symkin.errors import InputError
 from symkin.files import PathLike
+from symkin.model.leads import Lead
 from symkin.model.modelfile import read_model_file
+from symkin.model.modulation import Modulation
 from symkin.model.parameters import gathered
 from symkin.model.reservoirs import Reservoir
 from symkin.model.setup import Setup
@@ -61,6 +63,10 @@ class Model:
     interaction
         For `exact` alone, the energy ½ Σ U_ij :n_i n_j:. A number or a formula is U on each site. A symmetric
         matrix by site, or the name of its file, is U_ij. Its entries may be formulas.
+    leads
+        Any number of `Lead`. They stand alone, unless a spectrum, a coupling, sites or reservoirs are given too.
+    modulation
+        A `Modulation`, the periodic drive of a band with sites. It needs another coupling than "uniform".
     parameters
         Values for the calls that need numbers and are not given them.
 
@@ -90,6 +96,8 @@ class Model:
         loss: "SpectrumLike | Numbers | None" = None,
         collisions: "Formula | None" = None,
         interaction: "Formula | Numbers | None" = None,
+        leads: Sequence[Lead] | None = None,
+        modulation: Modulation | None = None,
         parameters: "Parameters | None" = None,
     ) -> None:
         given = {key: value for key, value in locals().items() if key != "self" and value is not None}

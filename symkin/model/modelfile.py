@@ -2,6 +2,7 @@
 
 import os
 import tomllib
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ from symkin.errors import InputError, unknown
 from symkin.files import PathLike, read_text
 from symkin.formulas.hints import is_file_name
 from symkin.formulas.parser import keep_exact
-from symkin.model import interactions
+from symkin.model import interactions, leads, modulation
 from symkin.model.reservoirs import KEYS as RESERVOIR_KEYS
 from symkin.model.setup import KEYS
 
@@ -22,9 +23,11 @@ _FORMULAS_OR_TABLES = ("pump", "loss", "interaction")
 def _is_a_parameter(key: str, entries: dict[str, Any]) -> bool:
     """The keys that came with format 2 were free as names of parameters in format 1.
 
-    Those of the interactions are free in both. The model refuses them as parameters unless its formulas use them.
+    Those of the interactions, leads and the modulation are free in both. The model refuses them as parameters unless
+    its formulas use them.
     """
-    return key in interactions.KEYS or (entries.get("format") == 1 and key in ("reservoirs", "rates", "pump"))
+    is_always_free = key in (*interactions.KEYS, "leads", "modulation")
+    return is_always_free or (entries.get("format") == 1 and key in ("reservoirs", "rates", "pump"))
 
 
 def _as_written(text: str) -> float:
@@ -59,11 +62,24 @@ def read_model_file(path: PathLike) -> dict[str, Any]:
                 f"{path}: a reservoir has no parameters of its own. Give it values or other names with bind, as in "
                 'bind = { T = 0.5 } or bind = { T = "Th" }, and put shared values under the heading [parameters]'
             )
-        if misplaced := [key for key in reservoir if key in keys and key not in RESERVOIR_KEYS]:
-            raise InputError(f"{path}: move {misplaced[0]} above the first heading [[reservoirs]]")
+        _refuse_misplaced(reservoir, RESERVOIR_KEYS, path, "the first heading [[reservoirs]]")
         _locate_tables(reservoir, Path(path).parent)
+    listed = entries.get("leads")
+    for lead in listed if isinstance(listed, list) else ():
+        if not isinstance(lead, dict):
+            raise InputError(f"{path}: each lead must be a table, under the heading [[leads]]")
+        _refuse_misplaced(lead, leads.KEYS, path, "the first heading [[leads]]")
+    if isinstance(drive := entries.get("modulation"), dict):
+        _refuse_misplaced(drive, modulation.KEYS, path, "the heading [modulation]")
+        _locate_tables(drive, Path(path).parent)
     _locate_tables(entries, Path(path).parent)
     return entries
+
+
+def _refuse_misplaced(table: dict[str, Any], own_keys: Collection[str], path: PathLike, heading: str) -> None:
+    """In TOML, a key of the model that is written below a heading belongs to that table."""
+    if misplaced := [key for key in table if key in ("format", *KEYS) and key not in own_keys]:
+        raise InputError(f"{path}: move {misplaced[0]} above {heading}")
 
 
 def _locate_tables(entries: dict[str, Any], folder: Path) -> None:

@@ -1,5 +1,6 @@
 """The modes of a finite system: their levels, their wave functions, and their overlaps under a coupling."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -39,6 +40,27 @@ class Modes:
             return self._operator_overlap(coupling.operator)
         return self._site_overlap(coupling.sites)
 
+    def lines(self, sites: tuple[int, ...]) -> tuple[Array, Array]:
+        """Return the energies at which a particle enters each level through the `sites`, and their weights.
+
+        Both are [line, level]. Modes at rest have one line, of the weight Σ_j |φ(j)|². No sites stand for all.
+        """
+        weights = self._weights(sites) if sites else np.ones(len(self.levels))
+        return self.levels.energies[None], weights[None]
+
+    def touches_evenly(self, sites: tuple[int, ...]) -> bool:
+        """Tell whether all superpositions within each level have one weight on the `sites`."""
+        if self.levels.counts.max() == 1 or len(sites) in (0, self.count):
+            return True
+        if len(sites) * self.count > _MODES_TESTED_FOR_DARKNESS**2:
+            return False
+        for block in _degenerate_blocks(self._at(sites), self.levels):
+            amplitudes = np.linalg.svd(block, compute_uv=False)
+            least = amplitudes[-1] if len(amplitudes) == block.shape[1] else 0
+            if amplitudes[0] - least > RANK_TOLERANCE:
+                return False
+        return True
+
     def functions(self) -> Matrix:
         """Return φ_k(j), with one row for each site and one column for each mode."""
         if self.count > limits.DENSE_LEVELS:
@@ -51,6 +73,16 @@ class Modes:
 
     def _functions(self) -> Matrix:
         raise InputError("this band has energies but no sites, so its modes have no wave functions")
+
+    def _at(self, sites: tuple[int, ...] | range) -> Matrix:
+        """Return the rows of the functions for some sites."""
+        return np.asarray(self._functions()[np.array(sites) - 1])
+
+    def _weights(self, sites: tuple[int, ...]) -> Array:
+        step = max(1, limits.MODES // self.count)  # sites at a time, whose rows together are no longer than a list
+        parts = (np.abs(self._at(sites[start : start + step])) ** 2 for start in range(0, len(sites), step))
+        weights = self.levels.means(np.asarray(sum(part.sum(axis=0) for part in parts)))
+        return np.where(weights < NODE, 0, weights)
 
     def _site_overlap(self, sites: tuple[int, ...]) -> Overlap:
         """Return the overlap for a reservoir on each of the `sites`, or on every site if there are none."""
@@ -137,6 +169,9 @@ class PlaneWaves(Modes):
     def _site_overlap(self, sites: tuple[int, ...]) -> Overlap:
         return Overlap.constant((len(sites) or self.count) / self.count**2, len(self.levels))
 
+    def _weights(self, sites: tuple[int, ...]) -> Array:
+        return np.full(len(self.levels), len(sites) / self.count)
+
     def check_darkness(self, sites: tuple[int, ...]) -> None:
         """Warn if some superposition within a level can vanish on all the `sites`."""
         if self.levels.counts.max() == 1 or len(sites) == self.count:
@@ -148,8 +183,13 @@ class PlaneWaves(Modes):
         return np.broadcast_to(occupations.mean(axis=-1, keepdims=True), occupations.shape).copy()
 
 
+def _degenerate_blocks(touched: Matrix, levels: Levels) -> Iterator[Matrix]:
+    """Yield the columns of each level that has several modes."""
+    blocks = np.split(touched, np.cumsum(levels.counts[:-1]).astype(int), axis=1)
+    return (block for block in blocks if block.shape[1] > 1)
+
+
 def _has_dark_modes(touched: Matrix, levels: Levels) -> bool:
     """Tell whether the columns of `touched`, one for each mode, are dependent within some degenerate level."""
-    blocks = np.split(touched, np.cumsum(levels.counts[:-1]).astype(int), axis=1)
-    degenerate = (block for block in blocks if block.shape[1] > 1)
+    degenerate = _degenerate_blocks(touched, levels)
     return any(np.linalg.matrix_rank(block, tol=RANK_TOLERANCE) < block.shape[1] for block in degenerate)

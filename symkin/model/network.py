@@ -15,6 +15,7 @@ import numpy as np
 
 from symkin._types import Array, Indices, Values
 from symkin.model.couplings import Overlap
+from symkin.model.exchanges import Exchange
 from symkin.model.levels import Levels
 from symkin.model.noise import Noise
 from symkin.model.terms import Process, ProcessRates
@@ -78,6 +79,7 @@ class GivenRates:
 class Network:
     """All rates, the `pump` P and the `loss` Γ among them, are in the `unit` χ².
 
+    `pump` and `loss` are the sums of the `exchanges`, with the leads among them.
     A network with `processes` has one level for each mode, and the `values` of the parameters that they need.
     """
 
@@ -88,6 +90,7 @@ class Network:
     loss: Array
     unit: float
     is_continuum: bool
+    exchanges: tuple[Exchange, ...] = ()
     processes: tuple[Process, ...] = ()
     values: Values = field(default_factory=dict)
 
@@ -136,4 +139,5 @@ class Network:
         levels = self.levels
         channels = tuple(channel.split(levels) for channel in self.channels)
         pump, loss = levels.per_mode(self.pump), levels.per_mode(self.loss)
-        return replace(self, levels=levels.split(), channels=channels, pump=pump, loss=loss)
+        exchanges = tuple(exchange.split(levels) for exchange in self.exchanges)
+        return replace(self, levels=levels.split(), channels=channels, pump=pump, loss=loss, exchanges=exchanges)

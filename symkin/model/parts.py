@@ -63,6 +63,10 @@ FORMULA_SOURCE = Part("a pump or loss as a formula in omega")
 FUNCTION_SOURCE = Part("a pump or loss as a Python function")
 LISTED_SOURCE = Part("a pump or loss as a list by mode")
 
+LEADS = Part("leads")
+LOCAL_LEADS_IN_CONTINUUM = Part("leads at chosen sites with L=inf", "Give a finite L, or leads without sites")
+MODULATION = Part("a modulation")
+
 FINITE_L = Part("a finite L")
 INFINITE_L = Part("L=inf", "Give a finite L")
 FINITE_N = Part("a finite N")
@@ -94,6 +98,7 @@ _BANDS: dict[type[bands.Band], Part] = {
 _COUPLINGS = {"every-site": EVERY_SITE, "first-site": SITES, "sites": SITES, "operator": OPERATOR}
 _KNOWN_FIELDS = (
     "baths", "is_listed", "rates", "pump", "loss", "naming", "processes", "rate_formulas", "collisions", "interaction",
+    "leads", "modulation",
 )  # fmt: skip
 
 
@@ -134,6 +139,12 @@ def _of_dynamics(dynamics: Dynamics, values: Values) -> Iterator[Part]:
     if any(process is not dynamics.collisions for process in dynamics.processes):
         yield FURTHER_TERMS_IN_CONTINUUM if is_continuum else FURTHER_TERMS
     yield from map(_of_source, dynamics.sources)
+    if dynamics.leads:
+        yield LEADS
+    if is_continuum and any(lead.sites for lead in dynamics.leads):
+        yield LOCAL_LEADS_IN_CONTINUUM
+    if dynamics.modulation is not None:
+        yield MODULATION
     if dynamics.rates is not None:
         yield RATES
     if not dynamics.baths:

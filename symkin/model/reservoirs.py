@@ -151,13 +151,23 @@ class Bath:
         return f"{name}{self.label}, {self.coupling}"
 
 
-def _read_operator(given: Any) -> Labelled | FormulaMatrix:
-    if (formulas := read_formula_matrix(given, "the operator")) is not None:
+def read_operator(given: Any, what: str) -> Labelled | FormulaMatrix:
+    if (formulas := read_formula_matrix(given, what)) is not None:
         return formulas
-    if isinstance(given, dict) and given.keys() - {"written"} == {"names", "numbers"}:  # as a Reservoir hands it on
+    if isinstance(given, dict) and given.keys() - {"written"} == {"names", "numbers"}:  # as a pickle hands it on
         written = Written.from_json(given.get("written", ()))
         return Labelled(given["numbers"], tuple(given["names"]), is_matrix=True, written=written)
-    return read_labelled(given, "the operator", [], "iufc")
+    return read_labelled(given, what, [], "iufc")
+
+
+def read_sites(sites: Any) -> list[int]:
+    is_list = all(map(np.isscalar, sites)) if isinstance(sites, list | tuple) else np.ndim(sites) == 1
+    if not is_list or not all(np.issubdtype(type(site), np.integer) for site in sites):
+        raise InputError("sites must be a list of whole numbers, counted from 1")
+    listed = sorted(map(int, sites))
+    if not listed or len(set(listed)) < len(listed):
+        raise InputError("the coupled sites must be different whole numbers, and at least one")
+    return listed
 
 
 def _read_coupling(given: Mapping[str, Any], naming: Naming) -> tuple[Coupling, dict[str, Any]]:
@@ -167,22 +177,17 @@ def _read_coupling(given: Mapping[str, Any], naming: Naming) -> tuple[Coupling, 
         operator = naming.by_site(given["operator"], "the operator")
         return Coupling.through(operator), {"operator": operator}
     if "sites" in given:
-        sites = given["sites"]
-        if np.ndim(sites) != 1 or not all(np.issubdtype(type(site), np.integer) for site in sites):
-            raise InputError("sites must be a list of whole numbers, counted from 1")
-        listed = sorted(map(int, sites))
-        if not listed or len(set(listed)) < len(listed):
-            raise InputError("the coupled sites must be different whole numbers, and at least one")
+        listed = read_sites(given["sites"])
         return Coupling("sites", tuple(listed)), {"sites": listed}
     name = choose("coupling", given.get("coupling", "uniform"), couplings.NAMED)
     return Coupling.named(name), {"coupling": name}
 
 
-def _read_name(name: object) -> str:
+def read_name(name: object, kind: str) -> str:
     if not isinstance(name, str) or not _NAME.fullmatch(name) or name != " ".join(name.split()):
-        raise InputError(f"the name of a reservoir must be up to 40 letters, digits and _ . - signs, not {name!r:.60}")
+        raise InputError(f"the name of a {kind} must be up to 40 letters, digits and _ . - signs, not {name!r:.60}")
     if name in _OTHER_CURRENTS:
-        raise InputError(f"{name} names another heat current: choose another name for the reservoir")
+        raise InputError(f"{name} names another heat current: choose another name for the {kind}")
     return name
 
 
@@ -210,7 +215,7 @@ def read_bath(
     spectrum, entries = read_spectrum(given, taken)
     own = Naming(is_provisional=True)
     if "operator" in given:
-        given["operator"] = _read_operator(given["operator"])
+        given["operator"] = read_operator(given["operator"], "the operator")
     coupling, coupling_entry = _read_coupling(given, naming or own)
     entries |= coupling_entry
     if (strength := _text(given.get("strength", 1), "the strength")) != "1":
@@ -221,7 +226,7 @@ def read_bath(
         entries["bind"] = {plain_name(str(old)): _text(new, f"bind's {old}") for old, new in bind.items()}
         spectrum = spectrum.bound(entries["bind"])
     if "name" in given:
-        entries["name"] = _read_name(given["name"])
+        entries["name"] = read_name(given["name"], "reservoir")
     name = entries.get("name", f"reservoir{place}")
     bath = Bath(
         name=name,

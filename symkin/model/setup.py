@@ -14,7 +14,8 @@ from symkin.formulas.complex_parts import UNIT
 from symkin.formulas.tree import Exact
 from symkin.model import bands, couplings, interactions
 from symkin.model.couplings import Coupling
-from symkin.model.dynamics import ONE_RESERVOIR_KEYS, read_dynamics
+from symkin.model.dynamics import ONE_RESERVOIR_KEYS
+from symkin.model.dynamics_reading import check_leads_fit, check_modulation_fits, read_dynamics
 from symkin.model.entries import from_plain, refuse_both, to_plain
 from symkin.model.naming import with_band_read
 from symkin.model.parameters import COMMON, DEFAULTS, check_formula_names, overlay, plain_values, read_values
@@ -27,7 +28,7 @@ STATISTICS = {"bose": 1, "fermi": -1, "classical": 0}  # the σ of the factor 1 
 BAND_KEYS = bands.KEYS
 KEYS = (
     *SPECTRUM_KEYS, *BAND_KEYS, "edges", "sites", "statistics", "coupling", "reservoirs", "rates", "pump", "loss",
-    *interactions.KEYS, "parameters",
+    *interactions.KEYS, "leads", "modulation", "parameters",
 )  # fmt: skip
 _SIZES = ("L", "N", "nu", "chi")  # the parameters that every model has
 
@@ -40,6 +41,8 @@ class Setup:
     """`given` holds the arguments of `Model`, and from a file or a pickle "written", its lists' further digits."""
 
     def __init__(self, given: Mapping[str, Any]) -> None:
+        if strange := [key for key in given if key not in (*KEYS, "written")]:
+            raise InputError(f"this symkin does not know the part {strange[0]!r:.40} of the model: upgrade symkin")
         refuse_both(given, BAND_KEYS)
         for key, needed in (("edges", "density"), ("density", "edges")):
             if key in given and needed not in given:
@@ -57,7 +60,8 @@ class Setup:
         if isinstance(self.band, bands.EnergyList) and self.dynamics.listed_modes is not None:
             self.dynamics = self.dynamics.reordered(self.band.order)
         self.names = self.dynamics.names | self.band.names
-        check_formula_names(self.names)
+        # Only the series have a mu of their own, and they take neither leads nor a drive.
+        check_formula_names(self.names - {"mu"} if self.dynamics.leads_and_drive else self.names)
         self._check_unit(is_parameter=UNIT in self.names)
         self._parameters = self.read(given.get("parameters") or {})
 
@@ -69,6 +73,8 @@ class Setup:
 
     def _check_parts_fit(self) -> None:
         band, dynamics = self.band, self.dynamics
+        check_leads_fit(dynamics, band, self.sigma)
+        check_modulation_fits(dynamics, band)
         for coupling in dynamics.couplings:
             is_generic = band.label == "generic" and coupling.name in couplings.NAMED
             if coupling.name != "uniform" and not band.has_sites and not is_generic:
@@ -110,7 +116,8 @@ class Setup:
     def size(self) -> int | None:
         """L, if a list or a matrix fixes it."""
         operators = [len(x.operator) for x in self.dynamics.couplings if x.operator is not None]
-        sites = self.dynamics.interaction.sites if self.dynamics.interaction else None
+        by_site = self.dynamics.interaction or self.dynamics.modulation
+        sites = by_site.sites if by_site else None
         count = self.band.mode_count or self.dynamics.listed_modes or next(iter(operators), sites)
         if count is None:
             return None
@@ -132,6 +139,8 @@ class Setup:
             raise InputError(f"nu must be at most 1 for fermions, not {values['nu']:g}")
         if "L" in values:
             self._check_size(values["L"])
+        for part in self.dynamics.leads_and_drive:
+            part.check_values(values)
         return {name: value for name, value in values.items() if name in self.names or name in _SIZES}
 
     def _check_value(self, name: str, value: float) -> None:
@@ -148,6 +157,8 @@ class Setup:
 
     def _check_size(self, size: float) -> None:
         dimension = self.band.dimension
+        if math.isinf(size) and self.dynamics.modulation is not None:
+            raise InputError("a modulation is a matrix by site, and so has no limit L=inf: leave L out")
         if self.size not in (None, size):
             source = "the band, which has" if self.band.mode_count else "the shape of a list or matrix, which is for"
             raise InputError(f"L={size:g} conflicts with {source} {(self.size or 0) ** dimension} modes: leave L out")
@@ -160,7 +171,7 @@ class Setup:
     ) -> System:
         """Complete the parameters from the model's and the defaults, and check them together.
 
-        With a pump or a loss, N is a result, unless it `is_initial`. It may be inf only where the caller `may_select`.
+        In an open model, N is a result, unless it `is_initial`. It may be inf only where the caller `may_select`.
         A caller that has warned of a default χ already, or has no use for χ, `is_quiet`.
         """
         values = overlay(self._defaults(is_initial=is_initial), self._parameters, self.read(given))
@@ -176,11 +187,11 @@ class Setup:
         return system
 
     def _defaults(self, *, is_initial: bool) -> dict[str, float]:
-        """An open model has no default N in its steady state, and with a pump it starts empty."""
+        """An open model has no default N in its steady state, and with a pump or a lead it starts empty."""
         defaults = {**DEFAULTS, **self.dynamics.defaults, "L": self.size or DEFAULTS["L"]}
         if self.dynamics.is_open and not is_initial:
             del defaults["N"]
-        elif self.dynamics.pump is not None:
+        elif self.dynamics.pump is not None or self.dynamics.leads:
             defaults = overlay(defaults, {"nu": 0.0})
         return defaults
 
@@ -201,8 +212,9 @@ class Setup:
             warnings.warn(message, AccuracyWarning, stacklevel=4)
 
     def check_open(self, parameters: Values) -> None:
-        """Refuse a number of particles beside a pump or a loss."""
-        source = self.dynamics.exchanges[0].name
+        """Refuse a number of particles beside a pump, a loss or a lead."""
+        first = self.dynamics.exchanges[0]
+        source = "lead" if first in self.dynamics.leads else first.name
         if given := parameters.keys() & {"N", "nu"}:
             raise InputError(
                 f"{min(given)} is given together with a {source}, but then the number of particles is a result: "
@@ -222,8 +234,9 @@ class Setup:
     def system_at(self, parameters: Values) -> System:
         """Return the system for parameters that are complete, and have been checked."""
         band, dynamics = self.band, self.dynamics
-        if dynamics.matrices:
-            band, dynamics = band.depending_on(dynamics.matrix_names), dynamics.at(parameters)
+        if dynamics.matrices or dynamics.modulation:
+            of_drive = dynamics.modulation.names if dynamics.modulation else frozenset()
+            band, dynamics = band.depending_on(dynamics.matrix_names | of_drive), dynamics.at(parameters)
         dynamics = dynamics.with_collisions_at(parameters)
         return System(band=band, sigma=self.sigma, dynamics=dynamics, parameters=dict(parameters))
 
@@ -282,5 +295,5 @@ class Setup:
             parts = [dynamics.baths[0].label, self.band.label, self.statistics, str(dynamics.baths[0].coupling)]
         if dynamics.rates is not None:
             parts.append("given rates")
-        parts += map(str, [*dynamics.sources, *dynamics.interactions.values()])
+        parts += map(str, [*dynamics.sources, *dynamics.interactions.values(), *dynamics.leads_and_drive])
         return "; ".join(parts)

@@ -62,18 +62,19 @@ _UNIFORM_SERIES = (*_BASIC, *_BANDS, parts.UNIFORM, parts.FINITE_L)
 _SERIES = (*_UNIFORM_SERIES, *_COUPLINGS, parts.INFINITE_L)
 _CLOSED_NETWORK = (*_BASIC, *_SAMPLED_SPECTRA, *_BANDS, *_COUPLINGS, *_GIVEN_RATES, parts.FINITE_L)
 _NETWORK = (*_CLOSED_NETWORK, *_SOURCES)
+_KINETIC = (*_NETWORK, parts.LEADS, parts.MODULATION, parts.FURTHER_TERMS)
+_OPEN = (*_SOURCES_BY_ENERGY, parts.LEADS, parts.NO_RESERVOIR)
 
 METHODS = {
     # `steady_state` takes one of these three: "selection" for N=inf, "continuum" for L=inf, and otherwise "steady".
-    "steady": _solver("steady", "steady", *_NETWORK, parts.COLLISIONS, parts.FAST_COLLISIONS, parts.FURTHER_TERMS),
+    "steady": _solver("steady", "steady", *_KINETIC, parts.COLLISIONS, parts.FAST_COLLISIONS),
     "continuum": _solver(
         "steady for L=inf", "steady", *_BASIC, *_SAMPLED_SPECTRA, *_BANDS_OF_ANY_SIZE, parts.UNIFORM,
-        *_COUPLINGS_ON_SITES, parts.NO_RESERVOIR, *_SOURCES_BY_ENERGY, parts.INFINITE_L, parts.COLLISIONS_IN_CONTINUUM,
-        parts.FAST_COLLISIONS,
+        *_COUPLINGS_ON_SITES, *_OPEN, parts.INFINITE_L, parts.COLLISIONS_IN_CONTINUUM, parts.FAST_COLLISIONS,
     ),
     "selection": _solver(
         "Bose selection (N=inf)", "steady", parts.BOSONS, parts.FORMULA, *_SAMPLED_SPECTRA, *_BANDS, *_COUPLINGS,
-        parts.SEVERAL_RESERVOIRS, *_GIVEN_RATES, parts.FINITE_L, parts.INFINITE_N,
+        parts.SEVERAL_RESERVOIRS, *_GIVEN_RATES, parts.FINITE_L, parts.INFINITE_N, parts.MODULATION,
     ),
     # With digits it takes one of these two. They serve fewer models, so a refusal need not recommend them.
     "digits": Method("a solution with digits", (), "", frozenset([
@@ -84,22 +85,20 @@ METHODS = {
         *_BASIC, *_BANDS_OF_ANY_SIZE, parts.UNIFORM, *_COUPLINGS_ON_SITES, parts.NO_RESERVOIR, *_WRITTEN_SOURCES,
         parts.INFINITE_L, parts.FAST_COLLISIONS,
     ])),
-    "evolve": _solver("evolve", "evolve", *_NETWORK, *_ANY_COLLISIONS, parts.INFINITE_L, parts.FURTHER_TERMS),
-    "early_rate": _solver(
-        "early_rate", "early_rate", *_NETWORK, *_ANY_COLLISIONS, parts.INFINITE_L, parts.FURTHER_TERMS,
-    ),
+    "evolve": _solver("evolve", "evolve", *_KINETIC, *_ANY_COLLISIONS, parts.INFINITE_L),
+    "early_rate": _solver("early_rate", "early_rate", *_KINETIC, *_ANY_COLLISIONS, parts.INFINITE_L),
 
     "lindblad": _of_exact(
         "lindblad", *_BASIC, *_SAMPLED_SPECTRA, *_BANDS_WITH_SITES, *_COUPLINGS_ON_SITES, parts.OPERATOR,
-        parts.RATES, parts.FINITE_L,
+        parts.RATES, parts.FINITE_L, *_OPEN, parts.LISTED_SOURCE,
     ),
-    "rates": _of_exact("rates", *_CLOSED_NETWORK),
-    "sample": _of_exact("sample", *_CLOSED_NETWORK),
+    "rates": _of_exact("rates", *_NETWORK, parts.LEADS, parts.MODULATION),
+    "sample": _of_exact("sample", *_NETWORK, parts.LEADS, parts.MODULATION),
     # With an interaction, `exact` takes this in the place of those three.
     "interacting": _solver(
         "exact with an interaction", "exact", parts.INTERACTION, parts.BOSONS, parts.FERMIONS, parts.FORMULA,
         *_SAMPLED_SPECTRA, parts.SEVERAL_RESERVOIRS, *_BANDS_WITH_SITES, parts.EVERY_SITE, parts.SITES, parts.OPERATOR,
-        parts.FINITE_L, parts.FINITE_N,
+        parts.FINITE_L, parts.FINITE_N, *_OPEN,
     ),
 
     "consistent forms": _forms("consistent", *_SERIES, *_GENERIC, parts.CONSTANT_SOURCE, parts.FAST_COLLISIONS),

@@ -2,16 +2,19 @@
 
 import math
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from symkin._types import Array
 from symkin.errors import AccuracyWarning, InputError
+from symkin.model import exchanges
 from symkin.model.bands import Band, FormulaHopping
 from symkin.model.couplings import Coupling, Overlap
 from symkin.model.dynamics import Dynamics
+from symkin.model.leads import Contact
 from symkin.model.levels import Levels
 from symkin.model.matrices import FormulaMatrix
 from symkin.model.modes import Modes
@@ -19,7 +22,6 @@ from symkin.model.network import Channel, GivenRates, Network, Scattering
 from symkin.model.noise import Noise
 from symkin.model.quadrature import Mesh, Segment
 from symkin.model.reservoirs import Bath
-from symkin.model.sources import Source
 from symkin.model.spectra import Spectrum
 from symkin.model.zone import Zone
 from symkin.precision import ROUNDING
@@ -30,9 +32,14 @@ def matrices_of(band: Band, dynamics: Dynamics) -> dict[str, FormulaMatrix]:
     return dynamics.matrices | ({band.formulas.what: band.formulas} if isinstance(band, FormulaHopping) else {})
 
 
+def _lines_by_mode(modes: Modes, sites: tuple[int, ...]) -> exchanges.Lines:
+    energies, weights = modes.lines(sites)
+    return modes.levels.per_mode(energies), modes.levels.per_mode(weights)
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class System:
-    """`parameters` is complete. It has the one of N and nu that was given, or neither if pump and loss fix N."""
+    """`parameters` is complete. It has the one of N and nu that was given, or neither if N is a result."""
 
     band: Band
     sigma: int
@@ -77,7 +84,7 @@ class System:
     def noise(self) -> Spectrum:
         """The one spectrum that stands for all reservoirs, if there is one and nothing else changes the occupations."""
         if self.dynamics.is_open:
-            raise InputError("this series has no pump and no loss: use the direct solvers (steady, evolve)")
+            raise InputError("this series has no pump, no loss and no leads: use the direct solvers (steady, evolve)")
         return self.dynamics.spectrum.at(self.values)
 
     @property
@@ -90,9 +97,19 @@ class System:
 
     @cached_property
     def eigenmodes(self) -> Modes:
-        """A reservoir of strength 0 joins no degenerate modes."""
-        couplings = tuple(dict.fromkeys(bath.coupling for bath in self.baths)) or self.dynamics.couplings
+        """A reservoir of strength 0 joins no degenerate modes, nor does a lead of rate 0."""
+        acting = [*(bath.coupling for bath in self.baths), *(lead.coupling for lead in self._leads_on_sites)]
+        couplings = tuple(dict.fromkeys(acting)) or self.dynamics.couplings
+        if self.dynamics.modulation is not None:
+            raise InputError("the Floquet modes of a modulation are not available")
         return self.band.modes(int(self.parameters["L"]), self.values, couplings)
+
+    @cached_property
+    def _leads_on_sites(self) -> list[Contact]:
+        """The leads that act on chosen sites. The others treat all modes of a level alike."""
+        for lead in self.dynamics.leads:
+            lead.check_fits(self.modes)
+        return [lead for lead in self.dynamics.leads if lead.sites and lead.acts(self.values)]
 
     @property
     def levels(self) -> Levels:
@@ -122,11 +139,23 @@ class System:
             Scattering(bath.name, noise, modes.overlap(bath.coupling), is_one_of_several=len(self.baths) > 1)
             for bath, noise in self.baths.items()
         ]
+        self._warn_of_uneven_leads()
+        lines = modes.lines
         if dynamics.listed_modes is not None or dynamics.processes:
             levels, channels = levels.split(), [channel.split(levels) for channel in channels]
+            lines = partial(_lines_by_mode, modes)
         if dynamics.rates is not None:
             channels.append(GivenRates(dynamics.rates / self.values["chi"] ** 2))
-        return self._network(levels, channels)
+        return self._network(levels, channels, lines)
+
+    def _warn_of_uneven_leads(self) -> None:
+        if uneven := [lead.name for lead in self._leads_on_sites if not self.eigenmodes.touches_evenly(lead.sites)]:
+            message = (
+                f"{uneven[0]} touches some superpositions of degenerate modes more than others, so coherences between "
+                "them matter. The result drops those, as if something else mixed the modes of each level: lift the "
+                "degeneracy, or use exact with the method lindblad"
+            )
+            warnings.warn(message, AccuracyWarning, stacklevel=2)
 
     def network_on(self, levels: Levels) -> Network:
         """Return the network of a continuum on these nodes. A finite system has only its own levels."""
@@ -138,24 +167,29 @@ class System:
             Scattering(bath.name, noise, Overlap(self.band.factors(levels.energies, self.values, bath.coupling)))
             for bath, noise in self.baths.items()
         ]
-        return self._network(levels, channels)
+        for lead in self.dynamics.leads:
+            self._check_in_continuum(lead)
+        return self._network(levels, channels, Modes(levels).lines)
 
-    def _network(self, levels: Levels, channels: list[Channel]) -> Network:
-        unit = self.values["chi"] ** 2
+    def _check_in_continuum(self, lead: Contact) -> None:
+        if lead.sites:
+            raise InputError(f"{lead.name} acts on a fixed number of sites, so it needs a finite L")
+        if self.sigma > 0 and lead.acts(self.values) and lead.mu(self.values) >= (bottom := self.band_edges()[0]):
+            raise lead.reaching(bottom, self.values)
 
-        def in_unit(source: Source | None) -> Array:
-            if source is None:
-                return np.zeros(len(levels))
-            return source.at(levels.energies, self.values) / unit
-
-        pump, loss = in_unit(self.dynamics.pump), in_unit(self.dynamics.loss)
+    def _network(
+        self, levels: Levels, channels: list[Channel], lines: Callable[[tuple[int, ...]], exchanges.Lines]
+    ) -> Network:
+        found = [exchanges.of_source(source, lines(()), self.values) for source in self.dynamics.sources]
+        found += [exchanges.of_lead(lead, lines(lead.sites), self.values, self.sigma) for lead in self.dynamics.leads]
         return Network(
             levels=levels,
             sigma=self.sigma,
             channels=tuple(channels),
-            pump=pump,
-            loss=loss,
-            unit=unit,
+            pump=sum((exchange.gain.sum(axis=0) for exchange in found), np.zeros(len(levels))),
+            loss=sum((exchange.loss.sum(axis=0) for exchange in found), np.zeros(len(levels))),
+            exchanges=tuple(found),
+            unit=self.values["chi"] ** 2,
             is_continuum=self.is_continuum,
             processes=self.dynamics.processes,
             values=self.values,
