@@ -1,0 +1,243 @@
+"""The Floquet modes of H + V cos(Ωt) on the sites, and the weights of their sidebands."""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from symkin._types import Array, Indices, Matrix
+from symkin.connectivity import linked_groups
+from symkin.errors import InputError
+from symkin.model.couplings import Coupling, Overlap
+from symkin.model.eigenmodes import diagonalised
+from symkin.model.floquet.elements import Elements, Traces, of_operator, of_sites
+from symkin.model.floquet.harmonics import FAINTEST, FloquetEquation, Harmonics
+from symkin.model.floquet.solve import MOST_HARMONICS, MOST_SITES, bessel_reach, solved
+from symkin.model.levels import Levels
+from symkin.model.modes import NODE, Modes
+from symkin.precision import ROUNDING
+
+# Of min(Ω, the band's width)/modes². The smallest gap among unrelated quasienergies is typically that quotient itself,
+# so about one drive in a hundred comes closer by chance.
+_CLOSE = 1e-2
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FloquetModes(Modes):
+    """One mode in each level. The levels are the quasienergies, in [−Ω/2, Ω/2).
+
+    The `harmonics` are those on the sites, with energies counted from the `offset`. They leave out a phase common to
+    all modes, from the part `common`·cos(Ωt) of the drive, which only an exchange of particles can see.
+    """
+
+    frequency: float
+    harmonics: Harmonics
+    offset: float
+    common: float
+    errors: Array  # of each mode, as a vector of length 1
+    doubt: str = ""
+    _elements: dict[Coupling, Elements] = field(default_factory=dict, init=False, repr=False)
+
+    @property
+    def error(self) -> float:
+        return float(self.errors.max())
+
+    @cached_property
+    def mean_energies(self) -> Array:
+        """The mean of H(t) over a period, in each mode."""
+        harmonics = self.harmonics
+        return np.asarray(self.offset + (harmonics.centres + self.frequency * (harmonics.orders @ harmonics.weights)))
+
+    def on_sites(self, occupations: Array) -> Array:
+        """Return the means over a period."""
+        return np.asarray(occupations @ (np.abs(self.harmonics.amplitudes) ** 2).sum(axis=0).T)
+
+    def _functions(self) -> Matrix:
+        return np.asarray(self.harmonics.amplitudes.sum(axis=0))
+
+    def overlap(self, coupling: Coupling) -> Overlap:
+        raise InputError("the modes of a driven system have no single overlap: each sideband has its own")
+
+    def lines(self, sites: tuple[int, ...]) -> tuple[Array, Array]:
+        """Return the energies at which the modes take or give a particle, and Σ_j |u_k^m(j)|² over the `sites`.
+
+        Both are indexed [line, mode]. Without `sites` the sum is over all. Each mode numbers its lines for itself.
+        """
+        weights = self._line_weights(sites, self._common_phase())
+        orders = np.arange(len(weights)) - len(weights) // 2
+        energies = self.offset + (self.harmonics.centres + self.frequency * orders[:, None])
+        return energies, np.where(weights > FAINTEST**2, weights, 0)
+
+    def elements(self, coupling: Coupling) -> Elements:
+        """Return the matrix elements of the coupling, by sideband."""
+        if coupling.name == "uniform":
+            raise InputError("the uniform coupling has no operator for a drive to act on: use every-site or first-site")
+        coupling.check_fits(self.count)
+        if coupling not in self._elements:
+            self._elements[coupling] = self._computed_elements(coupling)
+        return self._elements[coupling]
+
+    def _computed_elements(self, coupling: Coupling) -> Elements:
+        if coupling.operator is not None:
+            return of_operator(self.harmonics.amplitudes, coupling.operator, self._traces)
+        return of_sites(self._on(coupling.sites), self._traces)
+
+    @cached_property
+    def _traces(self) -> Traces:
+        return Traces(self.harmonics.envelope, self.errors)
+
+    def _on(self, sites: tuple[int, ...]) -> Matrix:
+        """Return the harmonics on the `sites`, or on all, with exact nodes."""
+        amplitudes = self.harmonics.amplitudes
+        return self._traces.without(amplitudes[:, np.array(sites) - 1] if sites else amplitudes)
+
+    def _common_phase(self) -> Array:
+        """Return the harmonics of exp(−i·common·sin(Ωt)/Ω), which are Bessel functions."""
+        if self.common == 0:
+            return np.ones(1)
+
+        from scipy.special import jv
+
+        reach = bessel_reach(abs(self.common) / self.frequency, FAINTEST)
+        if 2 * reach > MOST_HARMONICS:
+            raise InputError(
+                f"the drive moves all levels by {abs(self.common):.3g} at the frequency {self.frequency:.3g}, which "
+                f"needs more sidebands than the limit of {MOST_HARMONICS}: raise the frequency or lower the amplitude"
+            )
+        return np.asarray(jv(np.arange(-reach, reach + 1), self.common / self.frequency))
+
+    def _line_weights(self, sites: tuple[int, ...], phase: Array) -> Array:
+        amplitudes = self._on(sites)
+        if len(phase) == 1:
+            return np.asarray((np.abs(amplitudes) ** 2).sum(axis=1))
+
+        from scipy.linalg import convolution_matrix
+
+        product = convolution_matrix(phase, len(amplitudes))
+        return np.asarray(sum(np.abs(product @ site) ** 2 for site in amplitudes.swapaxes(0, 1)))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Undriven(FloquetModes):
+    """The `static` modes in the `order` of their quasienergies. A degenerate level keeps its mean rates."""
+
+    static: Modes
+    order: Indices
+
+    def on_sites(self, occupations: Array) -> Array:
+        return np.asarray(self.static.on_sites(occupations[..., np.argsort(self.order)]))
+
+    def _computed_elements(self, coupling: Coupling) -> Elements:
+        levels = self.static.levels
+        overlap = self.static.overlap(coupling).rows(np.arange(len(levels)))
+        level_of = levels.of_modes[self.order]
+        squares = overlap[np.ix_(level_of, level_of)][None]
+        return Elements(squares=squares, diagonals=np.zeros((1, 1, self.count)), errors=np.zeros_like(squares))
+
+    def _line_weights(self, sites: tuple[int, ...], phase: Array) -> Array:
+        weights = (np.abs(self._on(sites)[0]) ** 2).sum(axis=0)[np.argsort(self.order)]
+        levels = self.static.levels
+        return np.outer(phase**2, levels.per_mode(levels.means(weights))[self.order])
+
+
+def check_sites(count: float) -> None:
+    if count > MOST_SITES:
+        raise InputError(f"{count:.0f} sites are past the limit of {MOST_SITES} for a modulation")
+
+
+def floquet_modes(static: Modes, drive: Matrix, frequency: float, hopping: Matrix | None = None) -> FloquetModes:
+    """Return the modes of H + `drive`·cos(Ωt), where H has the `static` modes.
+
+    H itself, as `hopping`, keeps the digits that the static energies lose to a large offset.
+    """
+    check_sites(static.count)
+    if len(drive) != static.count:
+        raise InputError(f"the modulation's operator has {len(drive)} rows, and the band has {static.count} sites")
+    if not 0 < frequency < math.inf:
+        raise InputError(f"the modulation's frequency must be positive and finite, not {frequency:g}")
+    if not np.isfinite(drive).all():
+        raise InputError("the modulation's amplitude and operator must be finite")
+    common, drive = _without_common_part(drive)
+    if not drive.any():
+        return _undriven(static, frequency, common)
+    offset, energies, functions = _centred(static, hopping)
+    found = solved(_equation(energies, functions, drive, frequency))
+    quasienergies = _folded(found.modes.centres, offset=offset, frequency=frequency)
+    order = np.argsort(quasienergies, kind="stable")
+    modes = FloquetModes(
+        Levels(quasienergies[order], np.ones(static.count)),
+        frequency=frequency,
+        harmonics=Harmonics(functions @ found.modes.amplitudes[:, :, order], found.modes.centres[order]),
+        offset=offset,
+        common=common,
+        errors=found.errors[order],
+    )
+    return replace(modes, doubt=_coincidence(modes, width=float(np.ptp(energies))))
+
+
+def _without_common_part(drive: Matrix) -> tuple[float, Matrix]:
+    """Take out the least multiple of the identity that puts 0 within the range of the diagonal."""
+    diagonal = drive.diagonal().real
+    common = float(np.clip(0, diagonal.min(), diagonal.max()))
+    rest = drive - common * np.eye(len(drive))
+    if np.abs(rest).max() <= 2 * ROUNDING * abs(common):
+        return common, np.zeros_like(rest)
+    return common, (rest + rest.conj().T) / 2
+
+
+def _undriven(static: Modes, frequency: float, common: float) -> FloquetModes:
+    energies = static.levels.per_mode(static.levels.energies)
+    quasienergies = _folded(energies, offset=0.0, frequency=frequency)
+    order = np.argsort(quasienergies, kind="stable")
+    return _Undriven(
+        Levels(quasienergies[order], np.ones(static.count)),
+        frequency=frequency,
+        harmonics=Harmonics(static.functions()[None, :, order], energies[order]),
+        offset=0.0,
+        common=common,
+        errors=np.zeros(static.count),
+        static=static,
+        order=order,
+    )
+
+
+def _centred(static: Modes, hopping: Matrix | None) -> tuple[float, Array, Matrix]:
+    """Return the middle of the band, the static energies counted from there, and their wave functions."""
+    middle = float(static.levels.energies[[0, -1]].mean())
+    if hopping is None:
+        return middle, static.levels.per_mode(static.levels.energies) - middle, static.functions()
+    centred = diagonalised(hopping - middle * np.eye(len(hopping)), couplings=())
+    return middle, centred.levels.per_mode(centred.levels.energies), centred.vectors
+
+
+def _equation(energies: Array, functions: Matrix, drive: Matrix, frequency: float) -> FloquetEquation:
+    """Static modes that only rounding joins are kept in separate blocks, so that a symmetry stays exact."""
+    elements = functions.conj().T @ drive @ functions
+    elements = (elements + elements.conj().T) / 2
+    blocks = linked_groups(np.abs(elements) > np.sqrt(NODE) * np.abs(elements).max())
+    elements *= blocks[:, None] == blocks
+    real_if_possible = elements if elements.imag.any() else np.ascontiguousarray(elements.real)
+    return FloquetEquation(energies=energies, drive=real_if_possible, frequency=frequency, blocks=blocks)
+
+
+def _folded(energies: Array, *, offset: float, frequency: float) -> Array:
+    """Return offset + energies in [−Ω/2, Ω/2). The remainders are exact."""
+    shifted = energies + math.remainder(offset, frequency)
+    folded = np.array([math.remainder(energy, frequency) for energy in shifted])
+    return np.where(folded >= frequency / 2, folded - frequency, folded)
+
+
+def _coincidence(modes: FloquetModes, *, width: float) -> str:
+    """Say which two quasienergies are so close that the kinetic equation is in doubt, if any."""
+    quasienergies = modes.levels.energies
+    gaps = np.diff(quasienergies, append=quasienergies[0] + modes.frequency)
+    lower = int(np.argmin(gaps))
+    if gaps[lower] >= _CLOSE * min(modes.frequency, width or math.inf) / modes.count**2:
+        return ""
+    first, second = sorted([lower + 1, (lower + 1) % modes.count + 1])
+    return (
+        f"the quasienergies of modes {first} and {second} nearly coincide, with a gap of {gaps[lower]:.2g}. The result "
+        "drops the coherence between them, and holds only if all rates are far below that gap. Where they coincide, it "
+        "depends on an arbitrary choice of modes: change the frequency, or break the symmetry"
+    )

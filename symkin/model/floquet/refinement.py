@@ -1,0 +1,124 @@
+"""Newton's method on the Floquet equation in Fourier space.
+
+The modes and their copies at λ + mΩ are a basis in which the equation is nearly diagonal, so a step is perturbation
+theory of first order, and exact diagonalisation among the few modes that are too close for it. A step's rounding is
+that of the correction, and not that of the modes. So faint harmonics come out with errors far below 1e-16.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from symkin._types import Array, Indices, Mask, Matrix
+from symkin.connectivity import linked_groups
+from symkin.model.floquet.harmonics import FloquetEquation, Harmonics
+from symkin.precision import ROUNDING
+
+_MOST_STEPS = 10  # from an error of 0.1, four reach the rounding; the others are for close modes
+_NOISE = 10 * ROUNDING  # of the norm of H(t): the residual of exact modes that were rounded, with a margin
+_PERTURBATIVE = 0.05  # two modes that mix by more are diagonalised together; below, a step gains more than a digit
+_ASTRAY = 0.5  # a correction of this size is no perturbation: the guess was too rough
+# Of the norm of H(t). Across a smaller gap, noise would turn two modes by an angle whose square exceeds the rounding.
+_UNRESOLVED = 1e-7
+_ORTHONORMAL = 1e-13  # the rounding of a product of two matrices of some hundred rows, with a margin
+
+
+@dataclass(frozen=True, eq=False)
+class Refined:
+    """The modes, and for each a bound on how much of other modes it may hold."""
+
+    modes: Harmonics
+    errors: Array
+
+
+def refined(equation: FloquetEquation, modes: Harmonics) -> Refined | None:
+    """Return the modes with a residual at the rounding, or None if they are too rough or have too few harmonics."""
+    noise = _NOISE * equation.scale
+    for _ in range(_MOST_STEPS):
+        modes, samples, was_orthonormal = _orthonormal(equation, modes)
+        residual = equation.in_time(equation.residual(modes))
+        mixing = equation.in_harmonics(samples.conj().mT @ residual)
+        step = _Step(equation, modes, mixing)
+        correction = step.correction()
+        if not np.abs(correction).max() < _ASTRAY:
+            return None
+        change = equation.in_harmonics(samples @ equation.in_time(correction))
+        modes = step.with_close_modes_turned(modes.amplitudes + change)
+        if was_orthonormal and np.abs(mixing).max() <= noise:
+            return Refined(modes, step.errors())
+    return None
+
+
+def _orthonormal(equation: FloquetEquation, modes: Harmonics) -> tuple[Harmonics, Matrix, bool]:
+    """Return the modes after a step towards orthonormality at all times, their samples, and whether none was needed."""
+    samples = equation.in_time(modes.amplitudes)
+    excess = samples.conj().mT @ samples - np.eye(len(modes.centres))
+    if np.abs(excess).max() <= _ORTHONORMAL:
+        return modes, samples, True
+    change = samples @ (excess / -2)
+    return Harmonics(modes.amplitudes + equation.in_harmonics(change), modes.centres), samples + change, False
+
+
+class _Step:
+    """`mixing[m, k, l]` is the residual of mode l along the copy of mode k whose harmonics are moved up by m.
+
+    Of all the copies of k, the `nearest` to l lies at the distance `gaps`, and `resonant` is the mixing with it.
+    """
+
+    def __init__(self, equation: FloquetEquation, modes: Harmonics, mixing: Matrix) -> None:
+        self.equation, self.modes, self.mixing = equation, modes, mixing
+        self.differences = modes.centres[:, None] - modes.centres
+        farthest = len(modes) // 2 - 1
+        orders = np.clip(np.rint(self.differences / equation.frequency), -farthest, farthest).astype(np.intp)
+        self.nearest = (orders + len(modes) // 2, *np.indices(orders.shape))
+        self.gaps = np.abs(self.differences - equation.frequency * orders)
+        self.resonant = mixing[self.nearest]
+        self.is_noise: Mask = np.abs(self.resonant) <= _NOISE * equation.scale
+        self.clusters = linked_groups(~self.is_noise & (np.abs(self.resonant) > _PERTURBATIVE * self.gaps))
+
+    def correction(self) -> Matrix:
+        """Return how much of each copy of each mode is to be added to each mode."""
+        distances = self.equation.frequency * self.modes.orders[:, None, None] - self.differences
+        is_unresolved = self.is_noise & (self.gaps <= _UNRESOLVED * self.equation.scale)
+        is_left = is_unresolved | is_unresolved.T | (self.clusters[:, None] == self.clusters)
+        distances[self.nearest] = np.where(is_left, np.inf, distances[self.nearest])
+        correction = self.mixing / distances
+        # Noise over a small gap must only turn the two modes, and leave them orthogonal.
+        turns = correction[self.nearest]
+        is_large = np.abs(turns) + np.abs(turns.T) > _ORTHONORMAL / 10
+        correction[self.nearest] = np.where(is_large, (turns - turns.conj().T) / 2, turns)
+        return np.asarray(correction)
+
+    def with_close_modes_turned(self, amplitudes: Matrix) -> Harmonics:
+        """Return the modes with their new λ, and with the equation diagonalised within each cluster."""
+        centres = self.modes.centres + self.resonant.diagonal().real
+        for cluster in np.flatnonzero(np.bincount(self.clusters) > 1):
+            members = np.flatnonzero(self.clusters == cluster)
+            turned = self._turned(Harmonics(amplitudes[:, :, members], self.modes.centres[members]), members)
+            amplitudes[:, :, members], centres[members] = turned.amplitudes, turned.centres
+        return Harmonics(amplitudes, centres)
+
+    def _turned(self, cluster: Harmonics, members: Indices) -> Harmonics:
+        frequency, reference = self.equation.frequency, cluster.centres[0]
+        steps = np.rint((reference - cluster.centres) / frequency).astype(np.intp)
+        aligned = cluster.shifted(steps, frequency=frequency, count=len(cluster) + 2 * int(np.abs(steps).max()))
+        matrix = self.resonant[np.ix_(members, members)] + np.diag(aligned.centres - reference)
+        shifts, vectors = np.linalg.eigh((matrix + matrix.conj().T) / 2)
+        turned = Harmonics(aligned.amplitudes @ vectors, reference + shifts)
+        return turned.centred(frequency=frequency, count=len(cluster))
+
+    def errors(self) -> Array:
+        """Return for each mode the residual over the gaps.
+
+        H and V are themselves rounded, which adds to the residual as far as the harmonics of two copies overlap.
+        """
+        envelope = self.modes.envelope
+        overlaps = np.minimum(np.correlate(envelope, envelope, mode="same"), 1)[self.nearest[0]]
+        blocks = self.equation.blocks[np.argmax(np.abs(self.modes.amplitudes).sum(axis=0), axis=0)]
+        can_mix = (blocks[:, None] == blocks) & ~np.eye(len(blocks), dtype=bool)
+        rounding = ROUNDING * self.equation.scale
+        residuals = can_mix * (np.abs(self.resonant) + rounding * overlaps)
+        angles = residuals / np.maximum(self.gaps, ROUNDING * rounding)
+        # The other copies are at least Ω/2 away.
+        others = ROUNDING + np.abs(self.mixing).max() / self.equation.frequency
+        return np.asarray(np.minimum(np.linalg.norm(angles, axis=0) + others, 1))
