@@ -11,9 +11,11 @@ import numpy as np
 from symkin._types import Array
 from symkin.errors import AccuracyWarning, InputError
 from symkin.model import exchanges
-from symkin.model.bands import Band, FormulaHopping
+from symkin.model.bands import Band, FormulaHopping, Hopping
 from symkin.model.couplings import Coupling, Overlap
 from symkin.model.dynamics import Dynamics
+from symkin.model.floquet.modes import FloquetModes, check_sites, floquet_modes, moves_all_alike
+from symkin.model.floquet.sidebands import Sidebands
 from symkin.model.leads import Contact
 from symkin.model.levels import Levels
 from symkin.model.matrices import FormulaMatrix
@@ -100,9 +102,18 @@ class System:
         """A reservoir of strength 0 joins no degenerate modes, nor does a lead of rate 0."""
         acting = [*(bath.coupling for bath in self.baths), *(lead.coupling for lead in self._leads_on_sites)]
         couplings = tuple(dict.fromkeys(acting)) or self.dynamics.couplings
-        if self.dynamics.modulation is not None:
-            raise InputError("the Floquet modes of a modulation are not available")
-        return self.band.modes(int(self.parameters["L"]), self.values, couplings)
+        size, drive = int(self.parameters["L"]), self.dynamics.modulation
+        if drive is None:
+            return self.band.modes(size, self.values, couplings)
+        check_sites(self.modes)
+        matrix = drive.matrix(self.values)
+        # A drive changes which modes are degenerate or dark, so that the static ones must not warn of that.
+        static = self.band.modes(size, self.values, couplings if moves_all_alike(matrix) else ())
+        hopping = self.band.matrix_at(self.values) if isinstance(self.band, Hopping) else None
+        modes = floquet_modes(static, matrix, drive.frequency(self.values), hopping)
+        if modes.doubt:
+            warnings.warn(modes.doubt, AccuracyWarning, stacklevel=2)
+        return modes
 
     @cached_property
     def _leads_on_sites(self) -> list[Contact]:
@@ -135,10 +146,7 @@ class System:
         """The network of a finite system. Degenerate modes are one level, unless a list or a process splits it."""
         modes, dynamics = self.eigenmodes, self.dynamics
         levels = modes.levels
-        channels: list[Channel] = [
-            Scattering(bath.name, noise, modes.overlap(bath.coupling), is_one_of_several=len(self.baths) > 1)
-            for bath, noise in self.baths.items()
-        ]
+        channels = [self._channel(bath, noise) for bath, noise in self.baths.items()]
         self._warn_of_uneven_leads()
         lines = modes.lines
         if dynamics.listed_modes is not None or dynamics.processes:
@@ -147,6 +155,15 @@ class System:
         if dynamics.rates is not None:
             channels.append(GivenRates(dynamics.rates / self.values["chi"] ** 2))
         return self._network(levels, channels, lines)
+
+    def _channel(self, bath: Bath, noise: Noise) -> Channel:
+        modes = self.eigenmodes
+        if not isinstance(modes, FloquetModes):
+            return Scattering(bath.name, noise, modes.overlap(bath.coupling), is_one_of_several=len(self.baths) > 1)
+        sidebands = Sidebands(bath.name, noise, modes, bath.coupling)
+        if sidebands.doubt:
+            warnings.warn(sidebands.doubt, AccuracyWarning, stacklevel=2)
+        return sidebands
 
     def _warn_of_uneven_leads(self) -> None:
         if uneven := [lead.name for lead in self._leads_on_sites if not self.eigenmodes.touches_evenly(lead.sites)]:

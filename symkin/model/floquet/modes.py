@@ -128,6 +128,9 @@ class _Undriven(FloquetModes):
     def on_sites(self, occupations: Array) -> Array:
         return np.asarray(self.static.on_sites(occupations[..., np.argsort(self.order)]))
 
+    def touches_evenly(self, sites: tuple[int, ...]) -> bool:
+        return self.static.touches_evenly(sites)
+
     def _computed_elements(self, coupling: Coupling) -> Elements:
         levels = self.static.levels
         overlap = self.static.overlap(coupling).rows(np.arange(len(levels)))
@@ -136,9 +139,8 @@ class _Undriven(FloquetModes):
         return Elements(squares=squares, diagonals=np.zeros((1, 1, self.count)), errors=np.zeros_like(squares))
 
     def _line_weights(self, sites: tuple[int, ...], phase: Array) -> Array:
-        weights = (np.abs(self._on(sites)[0]) ** 2).sum(axis=0)[np.argsort(self.order)]
-        levels = self.static.levels
-        return np.outer(phase**2, levels.per_mode(levels.means(weights))[self.order])
+        weights = self.static.lines(sites)[1][0]
+        return np.outer(phase**2, self.static.levels.per_mode(weights)[self.order])
 
 
 def check_sites(count: float) -> None:
@@ -174,6 +176,11 @@ def floquet_modes(static: Modes, drive: Matrix, frequency: float, hopping: Matri
         errors=found.errors[order],
     )
     return replace(modes, doubt=_coincidence(modes, width=float(np.ptp(energies))))
+
+
+def moves_all_alike(drive: Matrix) -> bool:
+    """Tell whether the drive is a multiple of the identity, such as 0. It then leaves the static modes as they are."""
+    return not _without_common_part(drive)[1].any()
 
 
 def _without_common_part(drive: Matrix) -> tuple[float, Matrix]:

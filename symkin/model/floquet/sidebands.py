@@ -3,14 +3,29 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from symkin._types import Array, Indices, Matrix
 from symkin.model.couplings import Coupling
+from symkin.model.floquet.elements import Elements
+from symkin.model.floquet.faint import NEEDED, as_far_as_defined
 from symkin.model.floquet.modes import FloquetModes
 from symkin.model.levels import Levels
 from symkin.model.noise import Noise
+
+# The estimate adds all errors with one sign, and lies about a hundred times above the true error. So from here on the
+# rates may miss their tolerance of 1e-10.
+_DOUBTFUL = 1e-8
+
+
+class _Sampled(NamedTuple):
+    """|A^m_kl|² and S(−E^m_kl), each [m, k, l], and the share of the rates that is `missing` where S has no value."""
+
+    squares: Array
+    spectrum: Array
+    missing: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,53 +50,91 @@ class Sidebands:
 
     def by_sideband(self) -> Iterator[tuple[Array, Array, Array]]:
         """Yield for each m the heat E^m[k, l], the rate W^m[k, l], and that of the reverse jump, W^−m[l, k]."""
-        for heat, rates, reverse in zip(self._heats, self._rates, self._rates[::-1].mT, strict=True):
+        for heat, rates, reverse in zip(self._heats(), self._rates, self._rates[::-1].mT, strict=True):
             if rates.any() or reverse.any():
                 yield heat, rates, reverse
 
     def stationary(self) -> Iterator[tuple[float, float, Matrix]]:
         """Yield mΩ, S(−mΩ) and A^m_kk[operator, mode] for the jumps with m ≠ 0 that move no particle."""
-        diagonals = self.modes.elements(self.coupling).diagonals
-        for order, spectrum in zip(self._orders, self._spectrum.diagonal(axis1=1, axis2=2).max(axis=1), strict=True):
-            if order != 0 and (amplitudes := diagonals[abs(order)]).any():
-                yield (
-                    float(order * self.modes.frequency),
-                    float(spectrum),
-                    amplitudes if order > 0 else amplitudes.conj(),
-                )
+        spectra = self._sampled.spectrum.diagonal(axis1=1, axis2=2)
+        is_kept = self._sampled.squares.diagonal(axis1=1, axis2=2).any(axis=1)
+        for order, spectrum in zip(self._orders[is_kept], spectra[is_kept].max(axis=1), strict=True):
+            amplitudes = self._elements.diagonals[abs(order)]
+            yield float(order * self.modes.frequency), float(spectrum), amplitudes if order > 0 else amplitudes.conj()
 
     @property
     def error(self) -> float:
-        return self.modes.error
+        """The error of the rates, as a share of a mode's sum of them, or that of the heat of all jumps if larger."""
+        return max(self._error_of_elements, self._sampled.missing)
 
     @property
     def doubt(self) -> str:
+        """What to warn of, unless the modes already do."""
+        if self._sampled.missing > _DOUBTFUL:
+            return (
+                f"the spectrum of {self.name} has no value at some faint sidebands, which may hold "
+                f"{self._sampled.missing:.1g} of a mode's rates: give it over a wider range of omega"
+            )
+        if self._error_of_elements > _DOUBTFUL and not self.modes.doubt:
+            return (
+                f"the rates of {self.name} are certain only to {self._error_of_elements:.1g}, as they rest on matrix "
+                "elements or sidebands that are hardly above the rounding of the Floquet modes"
+            )
         return ""
 
-    @cached_property
-    def _squares(self) -> Array:
-        return _for_both_signs(self.modes.elements(self.coupling).squares)
+    @property
+    def _elements(self) -> Elements:
+        return self.modes.elements(self.coupling)
 
     @property
     def _orders(self) -> Indices:
-        return np.arange(len(self._squares)) - len(self._squares) // 2
+        count = len(self._elements.squares)
+        return np.arange(1 - count, count)
 
-    @cached_property
     def _heats(self) -> Array:
         centres = self.modes.harmonics.centres
         return np.asarray(centres[:, None] - centres + self.modes.frequency * self._orders[:, None, None])
 
     @cached_property
-    def _spectrum(self) -> Array:
-        has_weight = self._squares > 0
-        np.fill_diagonal(has_weight[len(has_weight) // 2], False)
-        spectrum = np.zeros(has_weight.shape)
-        spectrum[has_weight] = self.noise(-self._heats[has_weight])
-        return spectrum
+    def _sampled(self) -> _Sampled:
+        """Ask for S only where a jump has weight. One beyond its range is dropped together with its reverse."""
+        squares = _for_both_signs(self._elements.squares)
+        np.fill_diagonal(squares[len(squares) // 2], 0)
+        totals = squares.sum(axis=(0, 1))
+        is_needed = squares > NEEDED * np.minimum.outer(totals, totals)
+        has_weight = squares > 0
+        spectrum, is_known = np.zeros(squares.shape), np.ones(squares.shape, dtype=bool)
+        if has_weight.any():
+            energies = -self._heats()[has_weight]
+            spectrum[has_weight], is_known[has_weight] = as_far_as_defined(self.noise, energies, is_needed[has_weight])
+        if is_known.all():
+            return _Sampled(squares, spectrum, missing=0.0)
+        is_known = is_known & is_known[::-1].mT
+        missing = self._share(squares * spectrum * ~is_known, of=squares * spectrum)
+        return _Sampled(squares * is_known, spectrum * is_known, missing=missing)
 
     @cached_property
     def _rates(self) -> Array:
-        return np.asarray(self._squares * self._spectrum * ~np.eye(self.modes.count, dtype=bool))
+        return np.asarray(self._sampled.squares * self._sampled.spectrum * ~np.eye(self.modes.count, dtype=bool))
+
+    @cached_property
+    def _error_of_elements(self) -> float:
+        """Each element's error is weighted by S, so that a growing spectrum or a line on a faint sideband shows."""
+        squares, spectrum = self._sampled.squares, self._sampled.spectrum
+        errors = _for_both_signs(self._elements.errors)
+        return self._share(errors * (2 * np.sqrt(squares) + errors) * spectrum, of=squares * spectrum)
+
+    def _share(self, part: Array, *, of: Array) -> float:
+        """Compare two sets of rates [m, k, l]: those into and out of each mode, and the heat of all."""
+        moves = ~np.eye(self.modes.count, dtype=bool)
+        heats = np.abs(self._heats())
+
+        def sums(rates: Array) -> Array:
+            matrix = rates.sum(axis=0) * moves
+            return np.append(matrix.sum(axis=0) + matrix.sum(axis=1), np.vdot(heats, rates))
+
+        parts, wholes = sums(part), sums(of)
+        return float(min((parts[wholes > 0] / wholes[wholes > 0]).max(initial=0), 1))
 
 
 def _for_both_signs(values: Array) -> Array:
