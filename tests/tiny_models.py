@@ -4,6 +4,7 @@ The band is narrow against the spectra, so that the series converge fast. All ra
 """
 
 from dataclasses import dataclass, field, replace
+from functools import reduce
 
 import fock
 import numpy as np
@@ -22,7 +23,10 @@ HOPPING = np.diag([0.125, 0.375, 0.25], 1) + np.diag([0.125, 0.375, 0.25], -1)
 RATES = np.array([[0, 9, 8, 7], [1, 0, 6, 3], [2, 1, 0, 5], [1, 2, 3, 0]]) / 16
 ENERGIES, LOSSES = np.array([-0.375, -0.125, 0.25, 0.5]), np.array([1, 2, 1.5, 3])
 _WITH_HOPPING = ("chain", "ring", "flat")
-FIRST_SITE = np.diag([1.0, 0, 0, 0])
+FIRST_SITE, LAST_SITE = np.diag([1.0, 0, 0, 0]), np.diag([0, 0, 0, 1.0])
+NEIGHBOURS = np.eye(L, k=1) + np.eye(L, k=-1)
+LEAD = {"rate": "1 + omega/2", "T": 0.75, "mu": -1.25}
+FREQUENCY, AMPLITUDE = 0.7, 0.5
 
 
 def spectrum(omega):
@@ -110,6 +114,43 @@ def between_eigenstates(hopping, reservoirs, case):
     return np.array([np.trace(density @ elements(np.outer(mode, mode.conj()))).real for mode in case.functions.T])
 
 
+def with_free_number(hopping, reservoirs, exchanges, interaction):
+    """Return ⟨c†_i c_j⟩ of fermions from the secular master equation on all 2^L states.
+
+    An exchange is the amplitudes of the state that it fills, and a function that gives the rates in and out.
+    """
+    down, sign = np.array([[0, 1], [0, 0]]), np.diag([1, -1])
+    c = np.array([reduce(np.kron, [sign] * j + [down] + [np.eye(2)] * (L - 1 - j)) for j in range(L)])
+    moves, one = np.einsum("iba,jbc->ijac", c, c), np.eye(2**L)
+    n = np.einsum("iiaa->ia", moves)
+    hamiltonian = np.tensordot(hopping, moves, 2) + np.diag(np.sum(n * (interaction @ n), axis=0) / 2)
+    apart = 100 * np.diag(n.sum(axis=0))  # so that each eigenstate has one N
+    states = np.linalg.eigh(hamiltonian + apart)[1]
+    energies = np.diag(states.conj().T @ hamiltonian @ states).real
+    falls = energies - energies[:, None]
+    acting = [(np.tensordot(operator, moves, 2), 2 * s(falls)) for operator, s in reservoirs]
+    for amplitudes, rates in exchanges:
+        removal = np.tensordot(amplitudes.conj(), c, 1)
+        acting += [(removal.conj().T, rates(-falls)[0]), (removal, rates(falls)[1])]
+    jumps = np.array([np.sqrt(np.abs(rate)) * (states.conj().T @ operator @ states) for operator, rate in acting])
+    refill = (np.abs(falls[:, None, :, None] - falls[:, None]) < 1e-9) * np.einsum("cai,cbj->abij", jumps, jumps.conj())
+    drift = -1j * np.diag(energies) - np.einsum("aaij->ji", refill) / 2
+    generator = np.kron(drift, one) + np.kron(one, drift.conj()) + refill.reshape(one.size, -1)
+    generator[0] = one.ravel()
+    density = states @ np.linalg.solve(generator, np.eye(one.size)[0]).reshape(one.shape) @ states.conj().T
+    return np.einsum("ijab,ba->ij", moves, density)
+
+
+def floquet(hopping, operator, frequency, harmonics=12):
+    """Return the quasienergies, and u_k^m(j) as [m, j, k], from the Hamiltonian on sites and harmonics together."""
+    m = np.arange(-harmonics, harmonics + 1)
+    neighbours = np.abs(m - m[:, None]) == 1
+    extended = np.kron(np.eye(len(m)), hopping) + np.kron(neighbours, operator / 2)
+    energies, vectors = np.linalg.eigh(extended + np.kron(np.diag(m * frequency), np.eye(len(hopping))))
+    is_central = np.abs(energies) < frequency / 2
+    return energies[is_central], vectors[:, is_central].reshape(len(m), len(hopping), -1)
+
+
 RING = periodic(lambda k: 2 * J * np.cos(k))
 
 
@@ -136,23 +177,35 @@ class Case:
     pair_rate: float = 0.0
     collisions: float = 0.0
     interaction: float = 0.0
+    lead: tuple | None = None  # its sites, or none for all
+    harmonics: np.ndarray | None = None  # of the Floquet modes, whose quasienergies are then the `energies`
 
     @property
     def sigma(self):
         return SIGMA[self.statistics]
 
+    @property
+    def is_open(self):
+        return bool(self.pump) or self.lead is not None
+
     def model(self):
         reservoirs = [sk.Reservoir(**reservoir) for reservoir in self.reservoirs]
         others = self.others | {"collisions": self.collisions or None, "interaction": self.interaction or None}
+        if self.interaction and self.is_open:
+            others["interaction"] = self.interaction * NEIGHBOURS
+        if self.lead is not None:
+            others["leads"] = [sk.Lead(sites=self.lead or None, **LEAD)]
         model = sk.Model(reservoirs=reservoirs, statistics=self.statistics, **self.band, **others)
         return with_process(model, PairHops(self.pair_rate)) if self.pair_rate else model
 
     def values(self):
-        has_hopping = self.reservoirs and self.band.get("band", "other" if self.band else "chain") in _WITH_HOPPING
+        has_hopping = (self.reservoirs or self.lead) and self.band.get(
+            "band", "other" if self.band else "chain"
+        ) in _WITH_HOPPING
         values = {"L": self.size, "chi": 1} | ({"J": J} if has_hopping else {})
         if np.isinf(self.particles):
             return values | {"N": np.inf}
-        return values if self.pump else values | ({"nu": N / L} if np.isinf(self.size) else {"N": self.particles})
+        return values if self.is_open else values | ({"nu": N / L} if np.isinf(self.size) else {"N": self.particles})
 
     def with_spectrum(self, **given):
         coupling = {key: value for key, value in self.reservoirs[0].items() if key != "spectrum"}
@@ -175,7 +228,21 @@ class Case:
     def matrix(self, energies):
         """Return the rates from column to row."""
         jumps = energies - energies[:, None]
+        if self.harmonics is not None:  # with one reservoir, on the first site
+            u, reach = self.harmonics[:, 0], len(self.harmonics) // 2
+            sidebands = range(-reach, reach + 1)
+            return sum(np.abs(np.roll(u, m, axis=0).T @ u) ** 2 * spectrum(jumps - m * FREQUENCY) for m in sidebands)
         return self.rates + sum(self._overlap(operators, energies) * s(jumps) for s, operators in self.baths)
+
+    def lead_rates(self, energies):
+        f = 1 / (np.exp((energies - LEAD["mu"]) / LEAD["T"]) - self.sigma)
+        return loss_function(energies) * f, loss_function(energies) * (1 + self.sigma * f)
+
+    def gain_and_loss(self, energies):
+        if self.lead is None:
+            return self.pump, self.loss(energies)
+        weights = sum(np.abs(self.functions[site - 1]) ** 2 for site in self.lead) if self.lead else 1
+        return weights * np.array(self.lead_rates(energies))
 
     def equation(self, omega):
         """Return dn/dt as a function, and the weights. A continuum has the `omega` first, as modes of no weight."""
@@ -184,7 +251,7 @@ class Case:
             energies, weights = np.append(omega, self.nodes[0]), np.append(np.zeros(len(omega)), self.nodes[1])
         else:
             np.testing.assert_allclose(omega, energies, atol=1e-9)
-        rates, loss = self.matrix(energies) + np.zeros((len(energies),) * 2), self.loss(energies)
+        rates, (pump, loss) = self.matrix(energies) + np.zeros((len(energies),) * 2), self.gain_and_loss(energies)
 
         if self.collisions and np.isfinite(self.collisions):
             collide = (colliding_on_nodes if np.isinf(self.size) else colliding_on_levels)(energies, self.sigma)
@@ -198,12 +265,12 @@ class Case:
             h = 1 + self.sigma * n
             down = 2 * self.pair_rate * ((h[:-1] * n[1:]) ** 2 - (n[:-1] * h[1:]) ** 2 / 2)
             pairs = np.append(down, 0) - np.append(0, down)
-            return h * (rates @ (weights * n) + self.pump) - n * ((weights * h) @ rates + loss) + pairs
+            return h * (rates @ (weights * n) + pump) - n * ((weights * h) @ rates + loss) + pairs
 
         return with_collisions if self.collisions else flow, weights
 
     def start(self, weights):
-        return np.full(len(weights), 0.0 if self.pump else N / L)
+        return np.full(len(weights), 0.0 if self.is_open else N / L)
 
     def steady(self, omega):
         if np.isinf(self.collisions):  # any state with the right N and energy is a root, but only one is reached
@@ -211,7 +278,7 @@ class Case:
         flow, weights = self.equation(omega)
 
         def balance(n):
-            return flow(n) + (0 if self.pump else np.average(n, weights=weights) - N / L)
+            return flow(n) + (0 if self.is_open else np.average(n, weights=weights) - N / L)
 
         return fsolve(balance, self.start(weights), xtol=1e-11)[: len(omega)]
 
@@ -224,7 +291,24 @@ class Case:
         run = solve_ivp(lambda _, n: flow(n), (0, time), self.start(weights), rtol=1e-9, atol=1e-11, method="DOP853")
         return run.y[: len(omega), -1]
 
+    def _free_occupations(self, hopping, reservoirs, exchanges):
+        correlations = with_free_number(hopping, reservoirs, exchanges, self.interaction * NEIGHBOURS)
+        return np.einsum("ik,ij,jk->k", self.functions, correlations, self.functions.conj()).real
+
+    def _exchanges_by_mode(self):
+        rates = np.broadcast_arrays(*self.gain_and_loss(self.energies))
+        return [(mode, lambda _, pair=pair: pair) for mode, *pair in zip(self.functions.T, *rates, strict=True)]
+
+    def _jumps_by_mode(self, rates):
+        modes = self.functions.T
+        pairs = np.argwhere(rates * (1 - np.eye(L)))
+        return [(np.sqrt(rates[k, q]) * np.outer(modes[k], modes[q].conj()), lambda _: 0.5) for k, q in pairs]
+
     def rate_equation(self):
+        if self.is_open:
+            hopping = self.functions * self.energies @ self.functions.conj().T
+            jumps = self._jumps_by_mode(self.matrix(self.energies))
+            return self._free_occupations(hopping, jumps, self._exchanges_by_mode())
         return fock.rate_equation(self.matrix(self.energies), self.particles, self.sigma)[0]
 
     def master_equation(self):
@@ -233,10 +317,16 @@ class Case:
         for s, operators in self.baths:
             reservoirs += [(operator, lambda omega, s=s: s(omega) / 2) for operator in operators or ()]
         plain = replace(self, baths=[bath for bath in self.baths if bath[1] is None]).matrix(self.energies)
-        for to, source in np.argwhere(plain * (1 - np.eye(L))):
-            move = np.sqrt(plain[to, source]) * np.outer(functions[:, to], functions[:, source].conj())
-            reservoirs.append((move, lambda _: 0.5))
+        reservoirs += self._jumps_by_mode(plain)
         hopping = functions * self.energies @ functions.conj().T
+        if self.lead is not None:
+            sites = np.eye(L)[np.array(self.lead) - 1] if self.lead else np.eye(L)
+            return self._free_occupations(hopping, reservoirs, [(site, self.lead_rates) for site in sites])
+        if self.pump and self.interaction:
+            exchanges = [(site, lambda omega: (self.pump, self.loss(omega))) for site in np.eye(L)]
+            return self._free_occupations(hopping, reservoirs, exchanges)
+        if self.pump:
+            return self._free_occupations(hopping, reservoirs, self._exchanges_by_mode())
         if self.interaction:
             return between_eigenstates(hopping, reservoirs, self)
         return fock.master_equation(hopping, reservoirs, self.particles, self.sigma)[0]
@@ -271,7 +361,21 @@ def _with_second_reservoir(case):
     return case.beside(case.baths[0][1], case.reservoirs[0] | {"spectrum": OTHER_FORMULA})
 
 
+def _with_lead(case):
+    return replace(case, lead=(1,) if np.isfinite(case.size) else ())
+
+
+def _with_modulation(case):
+    hopping = case.functions * case.energies @ case.functions.T
+    energies, harmonics = floquet(hopping, AMPLITUDE * LAST_SITE, FREQUENCY)
+    others = {"modulation": sk.Modulation(LAST_SITE, frequency=FREQUENCY, amplitude=AMPLITUDE)}
+    case = case.coupled([FIRST_SITE], coupling="first-site")
+    return replace(case, others=others, energies=energies, harmonics=harmonics, interaction=0.0)
+
+
 def _without_reservoir(case):
+    if case.interaction:
+        return replace(case, reservoirs=(), baths=(), lead=(1,))
     case = replace(_with_plane_waves(case), reservoirs=(), baths=())
     return _with_rates(case) if np.isfinite(case.size) else _with_loss(case, "1 + omega/2", loss_function)
 
@@ -324,6 +428,9 @@ WITH_PART = {
     parts.FORMULA_SOURCE: lambda case: _with_loss(case, "1 + omega/2", loss_function),
     parts.FUNCTION_SOURCE: lambda case: _with_loss(case, loss_function, loss_function),
     parts.LISTED_SOURCE: lambda case: _with_loss(case, LOSSES, lambda _: LOSSES),
+    parts.LEADS: _with_lead,
+    parts.LOCAL_LEADS_IN_CONTINUUM: lambda case: replace(case, lead=(1,), size=np.inf),
+    parts.MODULATION: _with_modulation,
     parts.FINITE_L: lambda case: case if np.isfinite(case.size) else replace(case, size=L),
     parts.INFINITE_L: lambda case: replace(case, size=np.inf) if np.isfinite(case.size) else case,
     parts.FINITE_N: lambda case: case if np.isfinite(case.particles) else replace(case, particles=N),

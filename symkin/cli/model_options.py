@@ -20,7 +20,7 @@ Entries = dict[str, Any]  # arguments of Model
 _OPTIONS = {
     "model": (
         "FILE.toml",
-        "A model file, which may list several reservoirs. Other options and parameters override it.",
+        "A model file, which may hold reservoirs, leads and a modulation. Options and parameters override it.",
     ),
     "spectrum": (
         "NAME|FORMULA",
@@ -120,7 +120,7 @@ def _names_in_rates(stored: Entries) -> frozenset[str]:
 
     tables = [key for key in _SOURCES if not isinstance(stored.get(key), str)]  # which hold no names
     try:
-        return read_dynamics(_without(stored, "rates", *tables), (), Naming()).names
+        return read_dynamics(_without(stored, "rates", "modulation", *tables), (), Naming()).names
     except InputError:  # a part that is replaced need not be valid
         return frozenset()
 
@@ -136,6 +136,8 @@ def _overridden(stored: Entries, given: Entries, path: str) -> Entries:
     listed = stored.get("reservoirs")
     if not reservoir or not isinstance(listed, list):
         return _changed_reservoir(stored, reservoir) | given
+    if not listed:
+        return _without(stored, "reservoirs") | given
     if len(listed) == 1:
         return stored | _without(given, *reservoir) | {"reservoirs": [_changed_reservoir(listed[0], reservoir)]}
     if reservoir.keys().isdisjoint(SPECTRUM_KEYS):

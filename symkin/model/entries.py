@@ -1,6 +1,6 @@
 """The arguments of a model or a reservoir, to and from the plain data that JSON holds."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,12 @@ def refuse_both(given: Mapping[str, Any], *groups: Sequence[str]) -> None:
     for group in groups:
         if len(both := [key for key in group if key in given]) > 1:
             raise InputError(f"give either {both[0]} or {both[1]}, not both")
+
+
+def refuse_newer(stored: Mapping[str, Any], known: Collection[str], what: str) -> None:
+    """Refuse a stored part with a key of a later release. To drop that key would change the results."""
+    if strange := [key for key in stored if key not in known]:
+        raise InputError(f"the stored {what} has the key {strange[0]!r:.40}, which this symkin lacks: upgrade symkin")
 
 
 def _plain(value: Any) -> Any:

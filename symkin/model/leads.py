@@ -3,7 +3,7 @@
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from symkin import limits
 from symkin._types import Array, Formula, Values
 from symkin.errors import InputError, unknown
 from symkin.model.couplings import Coupling
+from symkin.model.entries import refuse_newer
 from symkin.model.levels import SAME_ENERGY
 from symkin.model.reservoirs import read_name, read_sites
 from symkin.model.scalars import Scalar, read_formula, read_scalar
@@ -69,6 +70,7 @@ class Lead:
         return dict(self._contact.entries)
 
     def __setstate__(self, entries: dict[str, Any]) -> None:
+        refuse_newer(entries, KEYS, "lead")
         self._contact = read_contact(entries)
 
     def __repr__(self) -> str:
@@ -85,6 +87,8 @@ class Contact:
     given_temperature: Scalar
     given_mu: Scalar
     entries: dict[str, Any]
+
+    kind: ClassVar[str] = "lead"
 
     @property
     def names(self) -> frozenset[str]:

@@ -149,7 +149,7 @@ class Model:
         return self._setup.entries
 
     def __setstate__(self, entries: dict[str, Any]) -> None:
-        self._setup = Setup(entries)
+        self._setup = Setup.from_json(entries)
 
     def __str__(self) -> str:
         return str(self._setup)

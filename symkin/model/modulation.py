@@ -3,12 +3,12 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 from symkin._types import Formula, Matrix, Numbers, Values
 from symkin.errors import InputError, unknown
 from symkin.model.couplings import check_always_hermitian, check_hermitian, hermitian_at
-from symkin.model.entries import from_plain, to_plain
+from symkin.model.entries import from_plain, refuse_newer, to_plain
 from symkin.model.matrices import FormulaMatrix
 from symkin.model.naming import Naming
 from symkin.model.reservoirs import read_operator
@@ -55,6 +55,7 @@ class Modulation:
         return entries | {"operator": {"names": names, "numbers": entries["operator"]}} if names else dict(entries)
 
     def __setstate__(self, entries: dict[str, Any]) -> None:
+        refuse_newer(entries, KEYS, "modulation")
         self._drive = read_drive(entries)
 
     def __repr__(self) -> str:
@@ -70,6 +71,8 @@ class Drive:
     given_amplitude: Scalar
     entries: dict[str, Any] = field(repr=False)
     site_names: Names = ()  # of the operator's rows, until a model has put them in its own order
+
+    kind: ClassVar[str] = "modulation"
 
     @property
     def sites(self) -> int:

@@ -15,7 +15,7 @@ from symkin.formulas.parser import formula_text, parse, plain_name
 from symkin.formulas.tree import Node
 from symkin.model import couplings
 from symkin.model.couplings import Coupling
-from symkin.model.entries import from_plain, refuse_both, to_plain
+from symkin.model.entries import from_plain, refuse_both, refuse_newer, to_plain
 from symkin.model.matrices import FormulaMatrix
 from symkin.model.matrix_reading import read_formula_matrix
 from symkin.model.naming import Naming
@@ -91,6 +91,7 @@ class Reservoir:
         return entries | {"operator": {"names": names, "numbers": entries["operator"], **digits}}
 
     def __setstate__(self, entries: dict[str, Any]) -> None:
+        refuse_newer(entries, KEYS, "reservoir")
         self._bath = read_bath(entries)
 
     def __repr__(self) -> str:

@@ -86,5 +86,5 @@ def read_scalar(given: Any, key: str, allowed: str = "a finite real number or a 
     """Read a number, or a formula without omega. Refusals of its value call it `what`, if that is not the `key`."""
     text, formula = read_formula(given, key, allowed)
     if "omega" in formula.names:
-        raise InputError(f"{key} cannot depend on omega: it must be {allowed}")
+        raise InputError(f"{key} cannot depend on omega: it must be {allowed}. A parameter needs another name")
     return Scalar(what or key, text, formula)

@@ -12,14 +12,13 @@ from symkin._types import Values
 from symkin.errors import AccuracyWarning, InputError, choose, unknown
 from symkin.formulas.complex_parts import UNIT
 from symkin.formulas.tree import Exact
-from symkin.model import bands, couplings, interactions
+from symkin.model import bands, couplings, interactions, leads, modulation, reservoirs
 from symkin.model.couplings import Coupling
 from symkin.model.dynamics import ONE_RESERVOIR_KEYS
 from symkin.model.dynamics_reading import check_leads_fit, check_modulation_fits, read_dynamics
-from symkin.model.entries import from_plain, refuse_both, to_plain
+from symkin.model.entries import from_plain, refuse_both, refuse_newer, to_plain
 from symkin.model.naming import with_band_read
 from symkin.model.parameters import COMMON, DEFAULTS, check_formula_names, overlay, plain_values, read_values
-from symkin.model.reservoirs import SPECTRUM_KEYS
 from symkin.model.spectra import Spectrum
 from symkin.model.system import System, matrices_of
 from symkin.tables.written import Written
@@ -27,9 +26,15 @@ from symkin.tables.written import Written
 STATISTICS = {"bose": 1, "fermi": -1, "classical": 0}  # the σ of the factor 1 + σn
 BAND_KEYS = bands.KEYS
 KEYS = (
-    *SPECTRUM_KEYS, *BAND_KEYS, "edges", "sites", "statistics", "coupling", "reservoirs", "rates", "pump", "loss",
-    *interactions.KEYS, "leads", "modulation", "parameters",
+    *reservoirs.SPECTRUM_KEYS, *BAND_KEYS, "edges", "sites", "statistics", "coupling", "reservoirs", "rates", "pump",
+    "loss", *interactions.KEYS, "leads", "modulation", "parameters",
 )  # fmt: skip
+# The keys that hold tables of their own: what each table is, and its keys.
+_TABLES = (
+    ("reservoirs", "reservoir", reservoirs.KEYS),
+    ("leads", "lead", leads.KEYS),
+    ("modulation", "modulation", modulation.KEYS),
+)
 _SIZES = ("L", "N", "nu", "chi")  # the parameters that every model has
 
 
@@ -41,8 +46,6 @@ class Setup:
     """`given` holds the arguments of `Model`, and from a file or a pickle "written", its lists' further digits."""
 
     def __init__(self, given: Mapping[str, Any]) -> None:
-        if strange := [key for key in given if key not in (*KEYS, "written")]:
-            raise InputError(f"this symkin does not know the part {strange[0]!r:.40} of the model: upgrade symkin")
         refuse_both(given, BAND_KEYS)
         for key, needed in (("edges", "density"), ("density", "edges")):
             if key in given and needed not in given:
@@ -148,12 +151,23 @@ class Setup:
             raise InputError(f"digits is not a parameter of the model, and {limits.WHO_HAS_DIGITS}")
         if name not in self.names and name not in COMMON:
             self._check_unit(is_parameter=name == UNIT)
+            self._refuse_key_as_a_parameter(name)
             raise unknown("parameter", name, list(dict.fromkeys([*sorted(self.names), *_SIZES])))
         has_limit = value == 0 and any(bath.spectrum.may_vanish(name) for bath in self.dynamics.baths)
         if (name == "kappa" or name in self.dynamics.positive) and value <= 0 and not has_limit:
             raise InputError(f"{name} must be positive, not {value:g}")
         if name in ("Delta", "kappa", "J", "Omega0") and name not in self.names:
             warnings.warn(f"{name} has no effect: this model does not contain it", AccuracyWarning, stacklevel=2)
+
+    def _refuse_key_as_a_parameter(self, name: str) -> None:
+        if name in ("leads", "modulation"):
+            raise InputError(f"{name} is a part of the model, and no parameter: give it in Model or in a model file")
+        for part in self.dynamics.leads_and_drive:
+            if name in ("rate", "T", "mu", "frequency", "amplitude") and name in part.entries:
+                raise InputError(
+                    f"unknown parameter {name}: the model has {name} = {part.entries[name]} in its {part.kind}. To "
+                    f'give it here, write {name} = "{name}" there'
+                )
 
     def _check_size(self, size: float) -> None:
         dimension = self.band.dimension
@@ -263,9 +277,9 @@ class Setup:
         if not any(coupling.formulas for coupling in self.dynamics.couplings):
             return self
         baths = self.dynamics.at(values).baths
-        reservoirs = [x.entries | ({"operator": x.coupling.operator} if x.coupling.formulas else {}) for x in baths]
+        listed = [x.entries | ({"operator": x.coupling.operator} if x.coupling.formulas else {}) for x in baths]
         others = {key: value for key, value in self.entries.items() if key not in (*ONE_RESERVOIR_KEYS, "parameters")}
-        return Setup(others | {"reservoirs": reservoirs})
+        return Setup(others | {"reservoirs": listed})
 
     def to_json(self) -> dict[str, Any]:
         """Return the arguments as plain data. A Python function cannot be stored, so its name stands for it."""
@@ -274,6 +288,11 @@ class Setup:
 
     @classmethod
     def from_json(cls, data: Mapping[str, Any]) -> "Setup":
+        """Read what `to_json` or `entries` gave, perhaps in another release."""
+        refuse_newer(data, (*KEYS, "written"), "model")
+        for key, what, known in _TABLES:
+            for table in data[key] if isinstance(data.get(key), list) else [data.get(key)]:
+                refuse_newer(table if isinstance(table, Mapping) else {}, known, what)
         return cls(from_plain(data))
 
     @cached_property

@@ -80,7 +80,13 @@ def early_rate(case):
     close(found, case.early(case.energies if omega is None else omega), 1e-5)
 
 
+def countable(case):
+    """With a free N, the truth holds all states of fermions."""
+    return replace(case, statistics="fermi") if case.is_open else case
+
+
 def lindblad(case):
+    case = countable(case)
     case = replace(case, particles=1) if case.sigma == 0 else case  # several classical particles have no quantum state
     state = sk.exact(case.model(), method="lindblad", lamb_shift=False, **case.values())
     close(state.occupations, case.master_equation())
@@ -88,15 +94,18 @@ def lindblad(case):
 
 def interacting(case):
     """The state does not depend on χ, but the rates must stay below the splittings."""
+    case = countable(case)
     state = sk.exact(case.model(), lamb_shift=False, **case.values() | {"chi": 1e-4})
     close(state.occupations, case.master_equation())
 
 
 def rates(case):
+    case = countable(case)
     close(sk.exact(case.model(), method="rates", **case.values()).occupations, case.rate_equation())
 
 
 def sample(case):
+    case = countable(case)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "the run is short")  # then the standard errors are widened
         state = sk.exact(case.model(), method="sample", events=10_000, tolerance=0.5, **case.values())
@@ -174,6 +183,7 @@ PASSED_ON = {
     "selection": (parts.FINITE_N,),
     "digits": (parts.INFINITE_L,),
     "lindblad": (parts.INTERACTION,),
+    "interacting": (parts.MODULATION,),
     "continuum digits": (parts.FINITE_L,),
 }
 
@@ -208,17 +218,17 @@ def test_every_scheme_and_every_method_of_exact_has_declared_its_parts():
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class DynamicsWithLeads(Dynamics):
-    leads: tuple = ("left",)
+class DynamicsWithFeedback(Dynamics):
+    feedback: tuple = ("left",)
 
 
 class TwistedChain(bands.Chain):
     label = "twisted chain"
 
 
-def with_leads(setup):
+def with_feedback(setup):
     known = {field.name: getattr(setup.dynamics, field.name) for field in fields(Dynamics)}
-    setup.dynamics = DynamicsWithLeads(**known)
+    setup.dynamics = DynamicsWithFeedback(**known)
 
 
 def with_new_band(setup):
@@ -230,7 +240,7 @@ def with_new_coupling(setup):
 
 
 @pytest.mark.parametrize(
-    ("change", "name"), [(with_leads, "leads"), (with_new_band, "twisted"), (with_new_coupling, "bonds")]
+    ("change", "name"), [(with_feedback, "feedback"), (with_new_band, "twisted"), (with_new_coupling, "bonds")]
 )
 def test_a_part_that_nobody_has_heard_of_is_refused_by_all(change, name, monkeypatch):
     build = Case.model
@@ -249,7 +259,7 @@ def test_a_part_that_nobody_has_heard_of_is_refused_by_all(change, name, monkeyp
 def test_a_refusal_names_what_supports_the_whole_model():
     model = sk.Model(spectrum, pump=0.1, loss=1)
     with pytest.raises(sk.InputError) as caught:
-        sk.exact(model, L=3, chi=1)
+        sk.exact(model, L="inf", chi=1)
     assert str(caught.value).endswith("use steady, evolve, early_rate, approximate (closure) or check (closure)")
 
 
