@@ -199,9 +199,8 @@ class Case:
         return with_process(model, PairHops(self.pair_rate)) if self.pair_rate else model
 
     def values(self):
-        has_hopping = (self.reservoirs or self.lead) and self.band.get(
-            "band", "other" if self.band else "chain"
-        ) in _WITH_HOPPING
+        band = self.band.get("band", "other" if self.band else "chain")
+        has_hopping = (self.reservoirs or self.lead) and band in _WITH_HOPPING
         values = {"L": self.size, "chi": 1} | ({"J": J} if has_hopping else {})
         if np.isinf(self.particles):
             return values | {"N": np.inf}

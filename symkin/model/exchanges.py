@@ -1,15 +1,20 @@
 """What brings particles into the levels and takes them out: the pump, the loss and the leads, each by itself."""
 
+import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from symkin._types import Array, Values
+from symkin._types import Array, Mask, Values
+from symkin.errors import AccuracyWarning, InputError
+from symkin.model.floquet.faint import NEEDED, as_far_as_defined
 from symkin.model.leads import Contact
 from symkin.model.levels import Levels
 from symkin.model.sources import Source
 
 Lines = tuple[Array, Array]  # the energies [line, level] at which a particle enters a level, and their weights
+_DOUBTFUL = 1e-8  # of a mode's rate: what is left out is judged by a generous guess, and may then pass the tolerance
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -37,11 +42,30 @@ class Exchange:
         return replace(self, energies=energies, gain=gain, loss=loss)
 
 
-def of_source(source: Source, lines: Lines, values: Values) -> Exchange:
-    """Return the pump or the loss. Its formula need not hold at a line without weight."""
+def _where_it_acts(name: str, rate: Callable[[Array], Array], lines: Lines) -> Mask:
+    """Tell the lines that have weight, but for faint sidebands beyond the range in which the `rate` has a value."""
     energies, weights = lines
-    rates, has_weight = np.zeros(weights.shape), weights > 0
-    rates[has_weight] = weights[has_weight] * source.at(energies[has_weight], values) / values["chi"] ** 2
+    acts = weights > 0
+    if len(weights) == 1:
+        return acts
+    is_needed = weights > NEEDED * weights.sum(axis=0)
+    rates, is_known = np.zeros(weights.shape), acts.copy()
+    try:
+        rates[acts], is_known[acts] = as_far_as_defined(rate, energies[acts], is_needed[acts])
+    except InputError as error:
+        raise InputError(f"{error}. With a modulation it acts at each sideband of the modes") from None
+    if np.any(np.sum(weights * rates * ~is_known, axis=0) > _DOUBTFUL * np.sum(weights * rates, axis=0)):
+        message = f"{name} has no rate at some faint sidebands that may matter: give it over a wider range of omega"
+        warnings.warn(message, AccuracyWarning, stacklevel=2)
+    return is_known
+
+
+def of_source(source: Source, lines: Lines, values: Values) -> Exchange:
+    """Return the pump or the loss."""
+    energies, weights = lines
+    acts = _where_it_acts(f"the {source.name}", lambda omega: source.at(omega, values), lines)
+    rates = np.zeros(weights.shape)
+    rates[acts] = weights[acts] * source.at(energies[acts], values) / values["chi"] ** 2
     nothing = np.broadcast_to(0.0, rates.shape)
     gain, loss = (rates, nothing) if source.name == "pump" else (nothing, rates)
     return Exchange(name=source.name, energies=energies, gain=gain, loss=loss)
@@ -49,8 +73,9 @@ def of_source(source: Source, lines: Lines, values: Values) -> Exchange:
 
 def of_lead(lead: Contact, lines: Lines, values: Values, sigma: int) -> Exchange:
     energies, weights = lines
-    rates, has_weight = np.zeros((2, *weights.shape)), weights > 0
-    rates[:, has_weight] = weights[has_weight] * lead.rates(energies[has_weight], values, sigma) / values["chi"] ** 2
+    acts = _where_it_acts(lead.name, lambda omega: np.add(*lead.rates(omega, values, sigma)), lines)
+    rates = np.zeros((2, *weights.shape))
+    rates[:, acts] = weights[acts] * lead.rates(energies[acts], values, sigma) / values["chi"] ** 2
     return Exchange(
         name=lead.name,
         energies=energies,

@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 import sympy as sp
 from scipy import sparse
+from scipy.special import jv
 
 import symkin as sk
 from symkin.cli.model_options import _OPTIONS, read_model
@@ -101,6 +102,25 @@ def test_a_lead_that_tells_degenerate_modes_apart_warns_of_their_coherences():
     with pytest.warns(sk.AccuracyWarning, match="lead1 touches some superpositions of degenerate modes more"):
         network(sk.Model(band="ring", statistics="fermi", leads=[lead(), lead(sites=[2])]), L=5)
     network(sk.Model(band="ring", statistics="fermi", leads=[lead(sites=[1, 2]), lead(sites=None)]), L=4)
+
+
+def test_a_dot_that_is_shaken_meets_its_lead_at_sidebands_with_bessel_weights():
+    """The rate has no value below omega = -20, which only sidebands of a weight below 1e-12 reach."""
+    modulation = sk.Modulation([[2.0]], frequency=1.5)
+    model = dots(lead(rate="sqrt(20 + omega)"), hopping=[[0.9]], modulation=modulation)
+    orders = np.arange(-13, 20)
+    energies = 0.9 + 1.5 * orders
+    rates = jv(orders, 2 / 1.5) ** 2 * np.sqrt(20 + energies)
+    filled = np.average(1 / (np.exp((energies - 0.1) / 0.2) + 1), weights=rates)
+    found = network(model)
+    assert found.pump / (found.pump + found.loss) == pytest.approx([filled], rel=1e-12)
+
+
+def test_a_bosonic_lead_must_lie_below_the_sidebands_that_have_weight():
+    model = driven(leads=[lead(mu="mu")], parameters={"T": 1})
+    with pytest.raises(sk.InputError, match=r"reaches the band.*each sideband"):
+        network(model, mu=-3)
+    assert network(model, mu=-14).loss.sum() == pytest.approx(0.01)
 
 
 def test_leads_stand_alone_and_chi_is_asked_for_only_beside_a_reservoir():
