@@ -157,7 +157,7 @@ def mean(_polynomial, /, *, Delta, kappa, J, nu, chi=None, Omega0=None, modes=No
     Give the polynomial as a function of omega, or as its coefficients of 1, omega, omega**2, ....
     """
     _at = _observables(4, Delta, kappa, J, nu, chi, Omega0)
-    return _at.mean(_polynomial, modes, weights)
+    return _at.mean(_polynomial, modes, weights, is_uniform=False)
 
 
 def entropy_production(*, Delta, kappa, J, nu, chi, Omega0):
@@ -780,6 +780,11 @@ def _padded(a: _Terms, before: int, length: int) -> _Terms:
     return np.pad(a, [(before, length), *[(0, 0)] * (a.ndim - 1)])[:length]
 
 
+def _cancel(terms: Array) -> Any:
+    """Tell whether the terms along the last axis sum to zero, up to rounding."""
+    return np.abs(terms.sum(axis=-1)) <= _NEGLIGIBLE * np.abs(terms).sum(axis=-1)
+
+
 class _State:
     """The series of n, h = 1 + sigma*n and phi on the nodes x, which are measured from the centre and in the unit.
 
@@ -1111,16 +1116,24 @@ class _Observables:
         ends = self.departure_on(np.stack(np.broadcast_arrays(*edges), axis=-1))
         return (ends[..., 0] - ends[..., 1])[()]
 
-    def mean(self, function: Any, modes: ArrayLike | None, weights: ArrayLike | None) -> Array:
+    def mean(self, function: Any, modes: ArrayLike | None, weights: ArrayLike | None, *, is_uniform: bool) -> Array:
+        """`is_uniform` says that all modes are proved to hold the same, so that a zero is one at every order."""
         modes, weights = self.series.modes(modes, weights)
         if not callable(function) and (isinstance(function, str) or np.ndim(function) != 1 or not len(function)):
             raise _Error(
                 "give the polynomial as a function of omega, or as its coefficients of 1, omega, omega**2, ..."
             )
         values = function(modes) if callable(function) else _horner(_checked("the coefficients", function), modes)
-        uniform = self.series.nu * np.sum(weights * values, axis=-1)
-        departures = self.departure_on(modes - self.series.centre[..., None])
-        return np.asarray(uniform + np.sum(weights * values * departures, axis=-1))[()]
+        nu, shares = self.series.nu, weights * values
+        changes = shares * self.departure_on(modes - self.series.centre[..., None])
+        can_change = (nu * (1 + self.series.sigma * nu) > 0) & np.any(shares != 0, axis=-1)
+        if not is_uniform and np.any(can_change & _cancel(shares) & _cancel(changes)):
+            message = (
+                f"the mean has no term through epsilon**{len(self.series.table)}, and is not proved to vanish at "
+                "higher orders: derive to a higher order, or use theory.mean, which goes on to the first term"
+            )
+            warnings.warn(message, _Warning, stacklevel=3)
+        return np.asarray(nu * np.sum(shares, axis=-1) + np.sum(changes, axis=-1))[()]
 
     def mu(self) -> Array:
         series = self.series

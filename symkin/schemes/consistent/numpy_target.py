@@ -2,12 +2,13 @@
 
 import re
 import textwrap
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import suppress
 from functools import cached_property, partial
 
 import sympy as sp
 
+from symkin.schemes.consistent.observables.zeros import why_uniform
 from symkin.codegen import python
 from symkin.codegen.coefficient_steps import Inputs, ranges_of
 from symkin.codegen.header import LINE_WIDTH
@@ -42,6 +43,15 @@ def _observables(_least, {arguments}):
         reservoirs=lambda: [{reservoirs}],
         inverse=lambda: {inverse},
     )'''
+
+
+def _after_refusals(reasons: Mapping[str, str | None], last_line: str) -> str:
+    """Return the lines that refuse each source of heat which has a reason, followed by the last line."""
+    lines = []
+    for name, reason in reasons.items():
+        if reason:
+            lines += [f"if _name == {name!a}:", f"    raise _Error({reason!a})"]
+    return "\n    ".join([*lines, last_line])
 
 
 class _Functions:
@@ -159,6 +169,11 @@ class _Functions:
         edges = f"_edges_of({', '.join(map(python_name, sorted(self.edges.inputs)))})" if self.edges else None
         return f"return _at.delta_n({edges}, modes)"
 
+    def _mean(self) -> str:
+        """The polynomial is known only in a call, so the runtime tests for a first term past the order."""
+        is_uniform = why_uniform(self.derivation) is not None
+        return f"return _at.mean(_polynomial, modes, weights, is_uniform={is_uniform})"
+
     def _means(self) -> Iterator[str]:
         p = self.through
         yield self._function(
@@ -198,7 +213,7 @@ class _Functions:
             "mean",
             f"Return the mean over the modes of n times a polynomial, through epsilon**{p}. Give the polynomial as a "
             "function of omega, or as its coefficients of 1, omega, omega**2, ....",
-            lambda: "return _at.mean(_polynomial, modes, weights)",
+            self._mean,
             degree=p,
             first="_polynomial, /, ",
             options=", modes=None, weights=None",
@@ -219,18 +234,29 @@ class _Functions:
             self._check_reaches("the heat current", _LATE_AFFINITY - 1)
         elif not self._is_lone:
             self._check_reaches("the heat current", max(x.power for x in self.inputs.reservoirs))
-        lines = []
-        for name, source in self._sources.items():
-            if source and (reason := self._why_too_early(f"heat_current_{name}", source[1])):
-                lines += [f"if _name == {name!a}:", f"    raise _Error({reason!a})"]
-        return "\n    ".join([*lines, "return _at.of_source(_Jumps.heat, _name, _SOURCES)"])
+        sources = {name: source for name, source in self._sources.items() if source}
+        reasons = {name: self._why_too_early(f"heat_current_{name}", last) for name, (_, last) in sources.items()}
+        return _after_refusals(reasons, "return _at.of_source(_Jumps.heat, _name, _SOURCES)")
+
+    def _why_no_noise_yet(self) -> dict[str, str]:
+        """In a closed model the noise of a reservoir is that of all others together, so it starts with their jumps."""
+        if not self.inputs.spectra or not self.is_closed or self._is_lone:
+            return {}
+        order, powers = self.derivation.order, {x.bath.name: x.power for x in self.inputs.reservoirs}
+        reasons = {}
+        for name, own in powers.items():
+            first = min(power for other, power in powers.items() if other != name)
+            if (lacking := first - (self.through + own)) > 0:
+                reasons[name] = _NO_TERM.format(name=f"heat_noise_{name}", order=order, least=order + lacking)
+        return reasons
 
     def _noise(self) -> str:
         self.derivation.check_has_noise()
         with_inverse = self._needs_inverse and self.inputs.inverse is not None
+        call = f"_Jumps.noise, _name, _SOURCES, with_inverse={with_inverse}"
         if self.derivation.quotients.inverse_variance is not None and self.inputs.spectra:
-            return "return _at.of_source(_Jumps.thermal_noise, _name, _SOURCES)"
-        return f"return _at.of_source(_Jumps.noise, _name, _SOURCES, with_inverse={with_inverse})"
+            call = "_Jumps.thermal_noise, _name, _SOURCES"
+        return _after_refusals(self._why_no_noise_yet(), f"return _at.of_source({call})")
 
     def _entropy_production(self, first: int) -> str:
         derivation = self.derivation

@@ -160,6 +160,24 @@ def test_a_first_term_past_the_order_is_refused_where_beta0_vanishes():
             function(s=0.1, J=1, chi=1)
 
 
+def test_a_noise_that_starts_with_the_jumps_of_a_late_reservoir_is_refused_before_them():
+    model = sk.Model(reservoirs=[sk.Reservoir("exp(omega)", name="hot"), sk.Reservoir("omega^2", name="cold")])
+    values = {"J": 1e-3, "nu": 0.5, "chi": 1}
+    with pytest.raises(sk.InputError, match="derive to order 1"):
+        sk.derive(model, order=0).evaluator().heat_noise_hot(**values)
+    direct = sk.steady_state(model, L=4, **values).heat_noise["hot"] / 4
+    assert sk.derive(model, order=1, L=4).evaluator().heat_noise_hot(**values) == pytest.approx(direct, rel=1e-4, abs=0)
+
+
+def test_a_mean_whose_terms_all_cancel_warns_unless_it_is_zero_at_every_order():
+    mean, orthogonal = sk.derive(sk.Model("exp(omega)"), order=1).evaluator().mean, [0, -3e-4, 0, 1]
+    with pytest.warns(sk.AccuracyWarning, match="no term through epsilon..2"):
+        mean(orthogonal, J=0.01, nu=0.5)
+    assert mean(orthogonal, J=0.01, nu=0) == 0
+    assert mean([0, 1], J=1e-9, nu=0.5) == pytest.approx(-3e-18, rel=1e-5, abs=0)
+    assert sk.derive(sk.Model("1 + omega^2"), order=0).evaluator().mean([0, 1], J=0.1, nu=0.5) == pytest.approx(0)
+
+
 def test_the_edges_are_right_for_a_negative_hopping():
     code = sk.derive(sk.Model("exp(omega/200)", dispersion="J*cos(k) + t*cos(2*k)"), order=0).evaluator()
     k = np.linspace(0, np.pi, 10**4)
