@@ -14,12 +14,15 @@ from symkin._types import Array, Matrix, Number
 from symkin.errors import AccuracyWarning, InputError
 from symkin.kinetic.collisions.fast_state import Thermal, beta_of_ground_state, read_off
 from symkin.kinetic.continuum.solve import POINT_WEIGHT, check_inside
+from symkin.kinetic.equation import State
 from symkin.kinetic.observables.heat_noise import HeatNoise, heat_noise
 from symkin.kinetic.observables.measurements import Measurements, mode_functions, rate_matrix
 from symkin.kinetic.observables.relaxation import Relaxation, continuum_relaxation, relaxation_of
 from symkin.kinetic.observables.snapshots import Observed, as_it_was
 from symkin.kinetic.observables.thermal import thermal_relaxation
-from symkin.kinetic.steady.discrete import rates_at
+from symkin.kinetic.steady.discrete import rates_at, solve_levels
+from symkin.kinetic.steady.strategy import EMPTY
+from symkin.model.dynamics import Dynamics
 from symkin.model.levels import Levels
 from symkin.model.model import setup_of
 from symkin.results import FrozenDict, PreciseNumbers, Result, Summary, caption, excerpt, only_with, record, summary
@@ -31,6 +34,7 @@ _NOISE_PRINTED = 100_000  # modes, up to which the noise adds less than a second
 _DERIVED = (
     "relaxation_rate", "condensate_fraction", "particles", "energy", "fullest_fraction", "site_occupations",
     "heat_currents", "entropy_production", "relaxation_rate_is_bound", "heat_noise", "why_no_heat_noise",
+    "particle_currents", "drive_power",
 )  # fmt: skip
 
 
@@ -42,7 +46,7 @@ class SteadyState(Observed, Result, kind="steady_state", derived=_DERIVED):
     ----------
     energies, occupations
         One for each mode, in ascending energy. For L = inf they belong to quadrature nodes. A bare matrix of rates
-        has the numbers of its modes for energies.
+        has the numbers of its modes for energies, and a driven model its quasienergies.
     weights
         For L = inf, the quadrature weights, which sum to 1. Otherwise None.
     condensates
@@ -151,7 +155,7 @@ class SteadyState(Observed, Result, kind="steady_state", derived=_DERIVED):
 
     @cached_property
     def energy(self) -> float | None:
-        """Σ ω_k n_k. None for a bare matrix of rates, and for N = inf."""
+        """Σ ω_k n_k; with a drive, the mean of H(t) over a period. None for a bare matrix of rates, and for N = inf."""
         return measured(self).energy
 
     @property
@@ -170,12 +174,24 @@ class SteadyState(Observed, Result, kind="steady_state", derived=_DERIVED):
 
     @cached_property
     def heat_currents(self) -> Mapping[str, float] | None:
-        """The energy that each reservoir gives to the particles in unit time, by name. They sum to zero.
+        """The heat that each reservoir and each lead gives to the particles in unit time, by name.
 
-        Given rates, a pump and a loss have the keys "rates", "pump" and "loss". None where `energy` is.
+        Given rates, a pump and a loss have the keys "rates", "pump" and "loss". A particle from a lead brings ω − μ.
+        With Σ μI of the leads and the `drive_power` they sum to zero. None where `energy` is.
         """
         currents = measured(self).currents
         return None if currents is None or currents.heat is None else FrozenDict(currents.heat)
+
+    @cached_property
+    def particle_currents(self) -> Mapping[str, float] | None:
+        """The particles that each lead gives to the system in unit time, by name. None without leads."""
+        found = measured(self).particle_currents if setup_of(self.model).dynamics.leads else None
+        return None if found is None else FrozenDict(found)
+
+    @cached_property
+    def drive_power(self) -> float | None:
+        """The mean energy that the drive gives to the particles in unit time. None without one, and for N = inf."""
+        return measured(self).drive_power if setup_of(self.model).dynamics.modulation else None
 
     @cached_property
     def heat_noise(self) -> Mapping[str, float] | None:
@@ -199,7 +215,7 @@ class SteadyState(Observed, Result, kind="steady_state", derived=_DERIVED):
 
     @cached_property
     def entropy_production(self) -> float | None:
-        """The entropy that the reservoirs and the given rates produce in unit time; inf if a flow has no reverse.
+        """The entropy that reservoirs, leads and given rates produce in unit time; inf if a flow has no reverse.
 
         It is None for N = inf, and with a warning where rounding hides it.
         """
@@ -211,7 +227,7 @@ class SteadyState(Observed, Result, kind="steady_state", derived=_DERIVED):
         return rate_matrix(measured(self).system, reservoir)
 
     def mode_functions(self) -> Matrix:
-        """Return φ_k(j), with one row for each site and one column for each mode."""
+        """Return φ_k(j), with a row for each site and a column for each mode; with a drive, at t = 0."""
         return mode_functions(measured(self).system)
 
     def at(self, omega: ArrayLike) -> Array:
@@ -245,10 +261,11 @@ class SteadyState(Observed, Result, kind="steady_state", derived=_DERIVED):
         from symkin.plots.occupations import plot_selection, plot_state
 
         curve = caption(self), self.energies, self.occupations
-        has_energies = setup_of(self.model).band.has_energies
+        setup = setup_of(self.model)
+        axis = {"has_energies": setup.band.has_energies, "is_driven": setup.dynamics.modulation is not None}
         if self.fractions is not None:
-            return plot_selection(*curve, fractions=self.fractions, has_energies=has_energies)
-        return plot_state(*curve, condensate_fraction=self.condensate_fraction, has_energies=has_energies)
+            return plot_selection(*curve, fractions=self.fractions, **axis)
+        return plot_state(*curve, condensate_fraction=self.condensate_fraction, **axis)
 
 
 def _thermal(state: SteadyState) -> Thermal:
@@ -323,6 +340,10 @@ def measured(state: SteadyState) -> Measurements:
         if state.beta is not None and math.isfinite(state.beta) and system.sigma < 0:  # β tells the holes
             thermal = read_off(levels, system.sigma, restored.state, state.beta)
             restored = replace(restored, state=restored.state._replace(h=thermal.state(levels.energies, -1).h))
+        elif system.dynamics.leads and system.sigma < 0 and state.beta is None and not system.needs_grid:
+            # A current through a full level is carried by its holes, which the occupations do not tell.
+            n, h = solve_levels(system, levels, State(np.maximum(n, EMPTY), restored.state.h)).solution.state
+            restored = replace(restored, state=State(np.where(n < EMPTY, 0.0, n), h))
         vars(state)["_measured"] = restored
     found: Measurements = vars(state)["_measured"]
     if (system := as_it_was(state, found.system)) is not found.system:
@@ -345,15 +366,16 @@ def _(state: SteadyState) -> Summary:
         value = f"at most {rate:.6g}" if state.relaxation_rate_is_bound else f"{rate:.6g}"
         lines.append(f"Slowest relaxation rate: {value}." + (" The state is unstable." if rate < 0 else ""))
     lines += [f"Condensate: {share:.10g} of the particles, at energy {at:g}." for at, share in state.condensates]
+    label = "quasienergy" if dynamics.modulation else "energy" if setup.band.has_energies else "mode"
     columns = {
-        "energy" if setup.band.has_energies else "mode": _shown(state.energies, state.precise_energies),
+        label: _shown(state.energies, state.precise_energies),
         "occupation": _shown(state.occupations, state.precise_occupations),
     }
     if state.fractions is not None:
         columns["fraction"] = state.fractions
         selected = [f"{k + 1} ({state.fractions[k]:.6g})" for k in np.flatnonzero(state.fractions)]
         lines.append(f"Selected modes, with their fractions: {', '.join(selected)}.")
-    elif dynamics.is_open or dynamics.rates is not None or len(dynamics.baths) > 1 or dynamics.processes:
+    elif _has_currents(dynamics):
         lines += _balance_sheet(state)
     exact = " ".join(f"{name}={text}" for name, text in (state.exact_parameters or {}).items())
     return Summary(
@@ -362,6 +384,12 @@ def _(state: SteadyState) -> Summary:
         rows=excerpt(list(columns.values())),
         findings=lines,
     )
+
+
+def _has_currents(dynamics: Dynamics) -> bool:
+    """A lone reservoir has none."""
+    has_more = dynamics.rates is not None or dynamics.modulation is not None or bool(dynamics.processes)
+    return dynamics.is_open or len(dynamics.baths) > 1 or has_more
 
 
 def _shown(doubles: Array, precise: PreciseNumbers | None) -> Array | tuple[str, ...]:
@@ -397,6 +425,11 @@ def _noise_line(state: SteadyState) -> str:
 def _balance_sheet(state: SteadyState) -> list[str]:
     fullest = f", with {state.fullest_fraction:.6g} of them in the fullest mode" if state.fullest_fraction else ""
     lines = [f"Particles{'' if state.weights is None else ' in each mode'}: {state.particles:.10g}{fullest}."]
+    if state.particle_currents is not None:
+        listed = ", ".join(f"{name} {current:.10g}" for name, current in state.particle_currents.items())
+        lines.append(f"Particle currents into the system: {listed}.")
+    if state.drive_power is not None:
+        lines.append(f"Power of the drive: {state.drive_power:.10g}.")
     if state.heat_currents is not None:
         listed = ", ".join(f"{name} {heat:.10g}" for name, heat in state.heat_currents.items())
         lines.append(f"Heat into the particles: {listed}.")

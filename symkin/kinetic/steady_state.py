@@ -18,6 +18,8 @@ from symkin.kinetic.steady.discrete import Solved, solve_levels
 from symkin.kinetic.steady.strategy import EMPTY
 from symkin.kinetic.steady_result import SteadyState, measured
 from symkin.kinetic.thermal_state import thermal_state
+from symkin.model.floquet.modes import FloquetModes
+from symkin.model.floquet.sidebands import Sidebands
 from symkin.model.model import Model, setup_of
 from symkin.model.parameters import gathered, to_number
 from symkin.model.steps import step_doubt
@@ -39,6 +41,14 @@ def read_tolerance(tolerance: object, smallest: float = _LEAST_TOLERANCE) -> flo
     return value
 
 
+def _error_of_drive(system: System) -> float:
+    """Return the relative error that the Floquet modes leave in the rates, and so in the occupations."""
+    if system.dynamics.modulation is None or not isinstance(system.eigenmodes, FloquetModes):
+        return 0.0
+    sidebands = [channel for channel in system.network.channels if isinstance(channel, Sidebands)]
+    return max([system.eigenmodes.error, *(channel.error for channel in sidebands)])
+
+
 def _selected(model: Model, system: System) -> SteadyState:
     from symkin.kinetic.steady.selection import select
 
@@ -52,7 +62,7 @@ def _selected(model: Model, system: System) -> SteadyState:
         weights=None,
         condensates=np.zeros(0),
         residual=found.residual,
-        error=found.error,
+        error=found.error + _error_of_drive(system),
         method="Bose selection",
     )
 
@@ -76,7 +86,7 @@ def _solved(model: Model, system: System, tolerance: float, start: State | None)
     else:
         solved, weights = solve_levels(system, system.levels, start), None
         energies, occupations = map(system.levels.per_mode, (system.levels.energies, solved.solution.state.n))
-        error = solved.solution.error
+        error = solved.solution.error + _error_of_drive(system)
     state = SteadyState(
         model=model,
         parameters=system.parameters,
@@ -166,6 +176,8 @@ def solve_with_doubt(
         reason = f"at the limit of {limits.DENSE_LEVELS} nodes for a spectrum that is not smooth, or at a band's cusp"
         reason = "at the limit of the quadrature over several momenta" if system.zone else reason
         reason = reason if system.is_continuum else "as crowded or nearly decoupled modes magnify rounding"
+        if _error_of_drive(system) > tolerance:
+            reason = "as the Floquet modes and their rates are known no better"
         message = f"the steady state is accurate to about {state.error:.0e} only, not {tolerance:g}, {reason}"
         warnings.warn(message, AccuracyWarning, stacklevel=4)
     return state, doubt
@@ -190,7 +202,7 @@ def steady_state(
 ) -> SteadyState:
     """Solve 0 = (1 + σn_k)(G_k + P_k) − n_k (Λ_k + Γ_k) directly.
 
-    Without a pump or a loss the number of particles is fixed, and `N=inf` gives Bose selection. `L=inf` with a
+    Without a pump, a loss or leads the number of particles is fixed, and `N=inf` gives Bose selection. `L=inf` with a
     filling `nu` is the continuum. Bosons can have several steady states. The result is the one that `evolve` reaches
     from its default start, with a warning if a second one is found, or if none is stable.
 

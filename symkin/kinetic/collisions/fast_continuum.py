@@ -15,7 +15,15 @@ from symkin.errors import InputError, SolverError
 from symkin.kinetic.collisions.fast_equation import ReducedEquation
 from symkin.kinetic.collisions.fast_state import Thermal, at_filling
 from symkin.kinetic.collisions.fast_steady import ThermalRoot, solve_thermal
-from symkin.kinetic.continuum.mesh import AT_AN_EDGE, MOST_NODES, USABLE, longest_panel, starting_mesh, unseen
+from symkin.kinetic.continuum.mesh import (
+    AT_AN_EDGE,
+    MOST_NODES,
+    USABLE,
+    exchange_knots,
+    longest_panel,
+    starting_mesh,
+    unseen,
+)
 from symkin.kinetic.continuum.solve import POINT_WEIGHT
 from symkin.model.levels import Levels
 from symkin.model.quadrature import NODES
@@ -154,11 +162,10 @@ def _adapted(cells: Cells, sigma: int, thermal: Thermal | None, *, longest: floa
 
 
 def _cuts(system: System, zone: Zone, longest: float, thermal: Thermal | None) -> Array:
-    """Cut the band so that each panel resolves the spectra, the pump and the loss, and a Fermi edge or a Bose peak."""
+    """Cut the band so that each panel resolves the spectra, the exchanges, and a Fermi edge or a Bose peak."""
     low, high = zone.extent
     cuts = np.linspace(low, high, math.ceil(2 * (high - low) / longest) + 1)
-    for source in system.dynamics.sources:
-        cuts = cuts if source.is_constant else np.union1d(cuts, source.knots(system.values, low, high))
+    cuts = np.unique(np.concatenate([cuts, *exchange_knots(system, low, high)]))
     if thermal is None or (potential := thermal.chemical_potential) is None:
         return cuts
     centre = min(max(potential, low), high)

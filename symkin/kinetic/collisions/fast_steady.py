@@ -19,7 +19,7 @@ from symkin.kinetic.collisions.fast_power import DensePower
 from symkin.kinetic.collisions.fast_state import Thermal, at_filling, has_temperature, uniform
 from symkin.kinetic.equation import State
 from symkin.kinetic.steady.attractors import UNSTABLE
-from symkin.kinetic.steady.pumped import endless_growth
+from symkin.kinetic.steady.pumped import endless_growth, nothing_fixes_n
 from symkin.model.levels import Levels
 from symkin.model.network import Network
 from symkin.precision import ROUNDING, SUM_ROUNDING
@@ -270,7 +270,7 @@ def _solve_open(equation: ReducedEquation, near: Thermal | None) -> ThermalRoot:
     network, decay = equation.network, equation.decay
     levels, sigma, counts = network.levels, network.sigma, network.levels.counts
     if not equation.is_open:
-        raise InputError("the pump and the loss are both zero, so nothing fixes N: leave them out, and give N")
+        raise nothing_fixes_n()
     if network.pump.any() and (decay.max() <= 0 or (not equation.width and counts @ decay <= 0)):
         raise endless_growth()
     if not network.pump.any() or not network.loss.any():

@@ -1,4 +1,4 @@
-"""The first quadrature mesh of a band: panels that are short enough for the spectra, the pump and the loss."""
+"""The first quadrature mesh of a band: panels that are short enough for the spectra, the pump, the loss and leads."""
 
 import numpy as np
 
@@ -66,15 +66,20 @@ def longest_panel(system: System, width: float, *, past_underflow: bool = False)
     return None if None in lengths else min(filter(None, lengths), default=_STRETCH * width)
 
 
+def exchange_knots(system: System, low: float, high: float) -> list[Array]:
+    """Return for the pump, the loss and each lead the cuts of the band between which it hides no feature."""
+    varying = [source for source in system.dynamics.sources if not source.is_constant]
+    return [part.knots(system.values, low, high) for part in (*varying, *system.dynamics.leads)]
+
+
 def band_mesh(system: System) -> tuple[Mesh, bool]:
-    """Return a mesh that resolves the band, pump and loss, and whether it resolves the spectra as well."""
+    """Return a mesh that resolves the band and the exchanges, and whether it resolves the spectra as well."""
     segments = system.segments()
     width = float(np.ptp(Mesh.resolving(segments).nodes[0]))
     longest = longest_panel(system, width)
     mesh = Mesh.resolving(segments, longest or width / _FIRST_ROUGH_PANELS)
-    for source in system.dynamics.sources:
-        if not source.is_constant:
-            mesh = mesh.through(source.knots(system.values, *mesh.extent()))
+    for knots in exchange_knots(system, *mesh.extent()):
+        mesh = mesh.through(knots)
     return mesh, longest is not None
 
 

@@ -13,7 +13,7 @@ from symkin import limits
 from symkin._types import Array
 from symkin.distribution import distribution, vacancies
 from symkin.errors import InputError, SolverError
-from symkin.kinetic.continuum.mesh import longest_panel
+from symkin.kinetic.continuum.mesh import exchange_knots, longest_panel
 from symkin.kinetic.continuum.solve import CONDENSING, PROBES, OnNodes, with_points
 from symkin.kinetic.equation import State
 from symkin.kinetic.steady.discrete import solve_levels
@@ -59,11 +59,10 @@ def _interpolated(system: System, solution: OnNodes, low: float, high: float) ->
 
 
 def _cuts(system: System, zone: Zone, longest: float, exponent: Exponent | None) -> Array:
-    """Cut the band so that each panel resolves the spectra, the pump and the loss, a Fermi edge and a Bose peak."""
+    """Cut the band so that each panel resolves the spectra, the exchanges, a Fermi edge and a Bose peak."""
     low, high = zone.extent
     cuts = np.linspace(low, high, int(np.ceil(2 * (high - low) / longest)) + 1)
-    for source in system.dynamics.sources:
-        cuts = cuts if source.is_constant else np.union1d(cuts, source.knots(system.values, low, high))
+    cuts = np.unique(np.concatenate([cuts, *exchange_knots(system, low, high)]))
     if exponent is None:
         return cuts
     if system.sigma > 0:

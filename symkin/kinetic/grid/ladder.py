@@ -9,6 +9,7 @@ order: it takes the last changes of the extrapolated values, all over the band.
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -19,6 +20,7 @@ from symkin.errors import AccuracyWarning, InputError, SolverError
 from symkin.kinetic.continuum.mesh import longest_panel
 from symkin.kinetic.grid.cells import BandStates, EnergyCells
 from symkin.kinetic.grid.equation import GridEquation
+from symkin.model.leads import Contact
 from symkin.model.levels import Levels
 from symkin.model.noise import Noise
 from symkin.model.system import System
@@ -137,6 +139,21 @@ class Grids:
             if not source.is_constant:
                 knots = source.knots(system.values, self.band.low, self.band.high)
                 self.resolve(lambda energies, own=source: own.at(energies, system.values), knots, f"the {source.name}")
+        for lead in system.dynamics.leads:
+            self._resolve_lead(lead)
+
+    def _resolve_lead(self, lead: Contact) -> None:
+        """The current of a small bias flows within T of μ, so a cell must be no longer than that."""
+        low, high, values = self.band.low, self.band.high, self.system.values
+        if not lead.rate.is_constant:
+            self.resolve(partial(lead.rate.at, values=values), lead.rate.knots(values, low, high), lead.rate.name)
+        step = max(lead.temperature(values), low - lead.mu(values), lead.mu(values) - high)
+        if step * _MOST_SAMPLED_CELLS < high - low:
+            raise SolverError(
+                f"{lead.name} is too cold for the grid on which collisions are solved for L=inf: raise its T, or give "
+                'collisions="inf" or a finite L'
+            )
+        self._least = max(self._least, (high - low) / step)
 
     def resolve(self, function: Callable[..., Array], knots: Array, name: str) -> None:
         """Trust no grid whose samples miss a part of this function of the energy."""

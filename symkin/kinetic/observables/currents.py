@@ -6,18 +6,21 @@ With the flows f_ab = g_a h_a W_ab g_b n_b of one channel, its heat is Σ (ω_a 
 
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from symkin._types import Array
 from symkin.errors import AccuracyWarning
-from symkin.kinetic.equation import State, process_terms
+from symkin.kinetic.equation import ProcessTerm, State, process_terms
 from symkin.kinetic.kernels.choice import low_rank_kernel
+from symkin.kinetic.observables.budget import Budget, balanced, mean_energies
 from symkin.kinetic.observables.collision_entropy import collision_entropy
+from symkin.kinetic.observables.exchanged import exchange_budgets
 from symkin.kinetic.observables.low_rank_sums import fills_an_empty_level, in_low_rank, with_the_fullest_in_pairs
 from symkin.kinetic.observables.pair_sums import Sums, in_pairs
+from symkin.kinetic.observables.sidebands import over_sidebands
 from symkin.kinetic.steady.strategy import EMPTY
 from symkin.model.network import Channel, Network
 from symkin.model.system import System
@@ -27,6 +30,9 @@ _SUMMED_IN_PAIRS = 1000
 _MOST_IN_PAIRS = 30_000  # levels, whose pairs take some tens of seconds
 _RESOLVED = 1e-5  # of the parts that cancel: a sum this large keeps about eight digits
 _STILL_USABLE = 1e-7  # the same where there is no other way, which leaves about six digits
+_WORK = ""  # its key beside the heats, which is the name of nothing else
+
+__all__ = ["Currents", "balanced", "currents"]
 
 
 class Currents(NamedTuple):
@@ -59,56 +65,65 @@ def _of_channel(network: Network, channel: Channel, state: State) -> Sums:
     return sums if sums.keeps(_STILL_USABLE) else sums._replace(entropy=math.nan)
 
 
-def balanced(heat: Mapping[str, Array], gross: Mapping[str, Array]) -> dict[str, Array]:
-    """Return the heat currents of steady states, given the `gross` energy that each moves in both directions.
+def _of_channels(system: System, network: Network, state: State) -> Iterator[tuple[str, Budget]]:
+    for channel in network.channels:
+        if system.dynamics.modulation is None:
+            sums = _of_channel(network, channel, state)
+            gross = sums.traffic * np.ptp(network.levels.energies)
+            yield channel.name, Budget(heat=sums.heat, gross=gross, entropy=sums.entropy)
+        else:
+            yield channel.name, over_sidebands(network, channel, state, mean_energies(system, network))
 
-    They sum to zero. So one that is a small difference of the largest flows follows better from all the others.
-    """
-    result = {}
-    for name, own in heat.items():
-        others = [other for other in heat if other != name]
-        is_lost = (np.abs(own) < _RESOLVED * gross[name]) & (gross[name] > sum(gross[other] for other in others))
-        result[name] = np.where(is_lost, 0.0 - sum(heat[other] for other in others), own)
-    return result
+
+def _of_process(network: Network, term: ProcessTerm, state: State) -> Budget:
+    energies, counts = network.levels.energies, network.levels.counts
+    gain, loss = term.rates(state)
+    inflow, outflow = counts * state.h * gain, counts * state.n * loss
+    # The zero of the energy makes no difference to a term that conserves N, and a distant one would cost digits.
+    heights = energies - energies[0] if term.conserves_particles else energies
+    return Budget(
+        heat=heights @ (inflow - outflow),
+        gross=np.abs(heights) @ (inflow + outflow),
+        entropy=term.factor * term.process.entropy_production(state.n, state.h),
+    )
+
+
+def _steady_heats(budgets: Mapping[str, Budget]) -> dict[str, Array]:
+    """All heat and all work sum to zero."""
+    heat = {name: np.array(budget.heat) for name, budget in budgets.items()}
+    gross = {name: np.array(budget.gross) for name, budget in budgets.items()}
+    heat[_WORK] = np.array(sum(budget.work + budget.chemical_work for budget in budgets.values()))
+    gross[_WORK] = np.array(sum(budget.gross_work for budget in budgets.values()))
+    return {name: value for name, value in balanced(heat, gross).items() if name != _WORK}
 
 
 def currents(
     system: System, network: Network, state: State, *, is_steady: bool = True, time: float = math.inf
 ) -> Currents:
     """Return the currents in a state of the levels. Pump and loss bring and take the energy of their modes."""
-    energies, counts = network.levels.energies, network.levels.counts
-    heat = {bath.name: np.array(0.0) for bath in system.dynamics.baths}
-    gross, entropy = dict(heat), 0.0
-    for channel in network.channels:
-        sums = _of_channel(network, channel, state)
-        heat[channel.name] = np.array(sums.heat)
-        gross[channel.name] = np.array(sums.traffic * np.ptp(energies))
-        entropy += sums.entropy
-    exchanged = {}
-    if system.dynamics.pump is not None:
-        exchanged["pump"] = counts * state.h * network.pump
-    if system.dynamics.loss is not None or network.loss.any():
-        exchanged["loss"] = -counts * state.n * network.loss
-    for name, flows in exchanged.items():
-        heat[name] = np.array(energies @ flows + 0)  # not -0
-        gross[name] = np.array(np.abs(energies * flows).sum())
-    for term in process_terms(network):
-        if term.elastic:  # it exchanges no heat
-            entropy += collision_entropy(network, term, state, time=time)
-            continue
-        entropy += term.factor * term.process.entropy_production(state.n, state.h)
-        gain, loss = term.rates(state)
-        inflow, outflow = counts * state.h * gain, counts * state.n * loss
-        # The zero of the energy makes no difference to a term that conserves N, and a distant one would cost digits.
-        heights = energies - energies[0] if term.conserves_particles else energies
-        heat[term.name] = np.array(heights @ (inflow - outflow))
-        gross[term.name] = np.array(np.abs(heights) @ (inflow + outflow))
+    budgets = {bath.name: Budget() for bath in system.dynamics.baths}
+    budgets |= _of_channels(system, network, state)
+    exchanged, particles = exchange_budgets(system, network, state, is_steady=is_steady)
+    budgets |= {source.name: Budget() for source in system.dynamics.sources} | exchanged
+    terms = process_terms(network)
+    budgets |= {term.name: _of_process(network, term, state) for term in terms if not term.elastic}
+    entropy = sum(budget.entropy for budget in budgets.values())
+    entropy += sum(collision_entropy(network, term, state, time=time) for term in terms if term.elastic)
     if math.isnan(entropy):
         message = (
             "the entropy production is not resolved, as the flows nearly cancel: the state is close to equilibrium, "
             f"and up to {_MOST_IN_PAIRS} levels it would be summed pair by pair. Lower L"
         )
         warnings.warn(message, AccuracyWarning, stacklevel=2)
-    heat = balanced(heat, gross) if is_steady else heat
-    in_true_units = {name: float(value * network.unit) for name, value in heat.items()}
-    return Currents(in_true_units if system.band.has_energies else None, float(entropy * network.unit))
+    heat = _steady_heats(budgets) if is_steady else {name: np.array(own.heat) for name, own in budgets.items()}
+    power = float(sum(budget.work for budget in budgets.values()) * network.unit)
+
+    def in_true_units(values: Mapping[str, Array]) -> dict[str, float]:
+        return {name: float(value * network.unit) for name, value in values.items()}
+
+    return Currents(
+        heat=in_true_units(heat) if system.band.has_energies else None,
+        entropy_production=float(entropy * network.unit),
+        particle_currents=in_true_units(particles) if system.dynamics.leads else None,
+        drive_power=None if system.dynamics.modulation is None else power,
+    )

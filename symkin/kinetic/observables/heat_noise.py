@@ -11,15 +11,19 @@ from symkin import limits
 from symkin._types import Array
 from symkin.kinetic.equation import State, process_terms
 from symkin.kinetic.kernels.choice import low_rank_kernel
+from symkin.kinetic.observables.budget import mean_energies
 from symkin.kinetic.observables.noise_equation import Counted, NoiseEquation
 from symkin.kinetic.observables.noise_parts import (
     DenseScattering,
     Exchange,
     HasJumps,
     JumpKind,
+    LineJumps,
     LowRankScattering,
     ProcessJumps,
+    line_jumps,
 )
+from symkin.kinetic.observables.sidebands import does_work
 from symkin.kinetic.observables.thermal import thermal_noises
 from symkin.model.dynamics import Dynamics
 from symkin.model.network import Network
@@ -34,6 +38,8 @@ _TOO_LARGE = (
 # Modes with a node at the reservoirs' sites hold their particles for a time that grows as L³, and the current follows
 # the number of the others. A quadrature would turn that into a finite number that depends on its nodes.
 _UNBOUNDED = "the noise of the heat can grow without bound with L, for reservoirs on a few sites: give a finite L"
+# The rate of the jumps that move no particle is quadratic in n, and the linear noise approximation misses its pairs.
+_DRIVEN = "the noise of the heat is not computed for a drive beside a reservoir"
 
 Scatterings = Mapping[str, DenseScattering | LowRankScattering]
 
@@ -51,6 +57,7 @@ def heat_names(dynamics: Dynamics) -> list[str]:
     rates = [] if dynamics.rates is None else ["rates"]
     others = [
         *(source.name for source in dynamics.sources),
+        *(lead.name for lead in dynamics.leads),
         *(x.name for x in dynamics.processes if x is not dynamics.collisions),
     ]
     return [*(bath.name for bath in dynamics.baths), *rates, *others]
@@ -100,6 +107,7 @@ class Fluctuations:
 
         def of_other(own: JumpKind) -> Counted:
             heat = heights if own.conserves_particles else self.energies
+            heat = own.heats if isinstance(own, LineJumps) else heat
             return [(part, heat if part is own else 0.0) for part in equation.parts]
 
         parts: dict[str, JumpKind] = {**scatterings, **others}
@@ -143,25 +151,25 @@ def _low_rank(network: Network, found: Fluctuations, others: Mapping[str, JumpKi
     return found.noises(parts, others, whole=jumps(kernel=whole))
 
 
-def _in_network_units(network: Network, state: State) -> dict[str, Array] | None:
+def _in_network_units(system: System, network: Network, state: State) -> dict[str, Array] | None:
     """Try the low-rank form, and then the full matrices. None if those are needed and too large."""
-    levels = network.levels
+    levels, exchanges = network.levels, line_jumps(network, state)
+    if not network.channels and not network.processes:
+        return _without_scattering(exchanges)
     found = Fluctuations(
-        energies=levels.energies,
+        energies=mean_energies(system, network),
         counts=levels.counts,
         sigma=network.sigma,
         state=state,
         pump=network.pump,
         loss=network.loss,
     )
-    others = found.exchanges()
+    others: dict[str, JumpKind] = dict(exchanges)
     others |= {term.name: ProcessJumps(term=term, state=state, sigma=found.sigma) for term in process_terms(network)}
     with_heat = len(network.channels) + sum(not _is_elastic(part) for part in others.values())
     is_alone = with_heat <= 1  # its heat is the change of the energy, which is bounded
     if is_alone or not state.n.any() or not state.h.any():
         return {}
-    if not network.channels and not network.processes:
-        return _without_scattering(found)
     noises = _low_rank(network, found, others)
     if noises is not None and np.isfinite(list(noises.values())).all():
         return noises
@@ -171,12 +179,26 @@ def _in_network_units(network: Network, state: State) -> dict[str, Array] | None
     return found.noises(dense, others)
 
 
-def _without_scattering(found: Fluctuations) -> dict[str, Array]:
-    """Each mode is by itself, and needs no matrix. A particle that enters it is later lost, whatever the statistics."""
-    decay = found.loss - found.sigma * found.pump
-    factors = np.divide(found.loss**2 + found.pump**2 * found.sigma**2, decay**2, where=decay > 0, out=0 * decay)
-    noise = np.array((found.counts * found.state.n * found.loss * factors) @ found.energies**2)
-    return {"pump": noise, "loss": noise}
+def _without_scattering(parts: Mapping[str, LineJumps]) -> dict[str, Array]:
+    """Each mode is by itself, and needs no matrix. The heat to come is that of the line by which a particle leaves."""
+    decays = {name: -part.slope.sum(axis=0) for name, part in parts.items()}
+    total = np.sum(list(decays.values()), axis=0)
+    noises = {}
+    for name, own in parts.items():
+        others = [other for other in parts if other != name]
+        later = (own.slope * own.heats).sum(axis=0)
+        # Both are times the total decay. Its own part is taken apart, as it cancels where that is the largest.
+        at_once = (own.heats * decays[name] + later) + own.heats * sum(decays[other] for other in others)
+        jumps = [(own.flows, at_once), *((parts[other].flows, later) for other in others)]
+        noises[name] = np.sum([np.sum(flows * (worth / total) ** 2) for flows, worth in jumps])
+    return noises
+
+
+def _works_on_scattering(system: System, network: Network) -> bool:
+    """Tell whether a jump between modes can bring another heat than the difference of their mean energies."""
+    return system.dynamics.modulation is not None and any(
+        does_work(channel, mean_energies(system, network)) for channel in network.channels
+    )
 
 
 def heat_noise(system: System, network: Network, state: State) -> HeatNoise:
@@ -185,14 +207,16 @@ def heat_noise(system: System, network: Network, state: State) -> HeatNoise:
         if not isinstance(rates, HasJumps):
             return HeatNoise(None, f"the noise of the heat is unknown, as {part.name} does not tell its single jumps")
     noises: Mapping[str, Array | float] | None
+    if _works_on_scattering(system, network):
+        return HeatNoise(None, _DRIVEN)
     if system.dynamics.has_fast_collisions:
         noises = thermal_noises(network, state)
     elif network.is_continuum and len(system.baths) > 1 and any(bath.coupling.is_local for bath in system.baths):
         return HeatNoise(None, _UNBOUNDED)
-    elif system.needs_grid and len(system.baths) + len(system.dynamics.sources) > 1:  # one heat alone is bounded
+    elif system.needs_grid and len(system.baths) + len(system.dynamics.exchanges) > 1:  # one heat alone is bounded
         return HeatNoise(None, "the noise of the heat is not computed for L=inf with collisions at a finite rate")
     else:
-        noises = _in_network_units(network, state)
+        noises = _in_network_units(system, network, state)
     if noises is None:
         return HeatNoise(None, _TOO_LARGE, is_failure=True)
     if not all(np.isfinite(noise) for noise in noises.values()):

@@ -9,6 +9,7 @@ from symkin import limits
 from symkin._types import Array, Matrix
 from symkin.errors import InputError, unknown
 from symkin.kinetic.equation import State
+from symkin.kinetic.observables.budget import mean_energies
 from symkin.kinetic.observables.currents import Currents, currents
 from symkin.model.levels import Levels
 from symkin.model.network import Network
@@ -45,7 +46,7 @@ class Measurements:
     def energy(self) -> float | None:
         if not self.system.band.has_energies or np.isinf(self.particles):
             return None
-        return float((self.levels.counts * self.levels.energies) @ self.state.n)
+        return float((self.levels.counts * mean_energies(self.system, self.network)) @ self.state.n)
 
     @property
     def site_occupations(self) -> Array | None:

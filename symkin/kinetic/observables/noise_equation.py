@@ -22,7 +22,7 @@ from symkin._types import Array, Mask
 from symkin.kinetic.kernels.krylov import gmres
 from symkin.kinetic.kernels.protocol import lu_solver
 from symkin.kinetic.kernels.stacked import solved, times
-from symkin.kinetic.observables.noise_parts import DenseScattering, Exchange, JumpKind, LowRankScattering
+from symkin.kinetic.observables.noise_parts import DenseScattering, JumpKind, LowRankScattering
 
 Solver = Callable[[Array, float], Array]  # of a right side, and the tolerance at which an iteration may stop
 
@@ -98,7 +98,7 @@ class NoiseEquation:
     def iterated(self, right: Array, tolerance: float) -> Array:
         """The solver for the low-rank form, in which the matrix is a diagonal plus a smoothing operator."""
         scatterings = [part for part in self.parts if isinstance(part, LowRankScattering)]
-        slopes = [part.slope for part in self.parts if isinstance(part, Exchange)]
+        slopes = [part.response(np.ones(len(right))) for part in self.parts if not part.conserves_particles]
         scales = sum(sum(part.sums) for part in scatterings) + sum(map(np.abs, slopes))
         decay = sum(part.decay for part in scatterings) - sum(slopes)
         height = np.abs(self._pivot_column / scales).max()

@@ -1,4 +1,4 @@
-"""The kinds of jumps that make up the noise of a heat current: scattering, the pump or the loss, and a process.
+"""The kinds of jumps in the noise of a heat current: scattering, the pump or the loss, a lead, and a process.
 
 Each particle is given a worth q that depends on its level, so that a jump from b to a gains q_a − q_b. A part tells how
 fast its jumps gain worth, and how much they scatter it. The dense parts also take a stack of systems, as rows.
@@ -14,6 +14,8 @@ from symkin._types import Array
 from symkin.kinetic.equation import ProcessTerm, State
 from symkin.kinetic.kernels.protocol import Kernel
 from symkin.kinetic.kernels.stacked import times
+from symkin.kinetic.observables.lines import Lines
+from symkin.model.network import Network
 from symkin.precision import ROUNDING, SUM_ROUNDING
 
 
@@ -148,6 +150,37 @@ class Exchange:
 
     def add_to(self, matrix: Array) -> None:
         _diagonal(matrix)[...] += self.slope
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LineJumps:
+    """The jumps of a lead, or of a pump or a loss under a drive, in both directions. Each row is a line."""
+
+    heats: Array
+    flows: Array
+    slope: Array
+    conserves_particles: ClassVar[bool] = False
+
+    def response(self, worth: Array) -> Array:
+        return np.asarray((self.slope * worth).sum(axis=0))
+
+    def variance(self, worth: Array) -> Variance:
+        value = np.sum(self.flows * worth**2)
+        # The worth at a strong lead is the small difference of its heat and of what comes back.
+        return Variance(value, rounding=ROUNDING * value + np.sum(self.flows * (ROUNDING * self.heats) ** 2))
+
+    def add_to(self, matrix: Array) -> None:
+        _diagonal(matrix)[...] += self.slope.sum(axis=0)
+
+
+def line_jumps(network: Network, state: State) -> dict[str, LineJumps]:
+    """Return the jumps of each lead, the pump and the loss, as far as they act."""
+    lines = Lines.of(network)
+    flows, slope = np.add(*lines.one_way(state)), network.sigma * lines.gain - lines.loss
+    parts = {
+        name: LineJumps(heats=lines.heats[own], flows=flows[own], slope=slope[own]) for name, own in lines.rows.items()
+    }
+    return {name: part for name, part in parts.items() if part.flows.any() or part.slope.any()}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

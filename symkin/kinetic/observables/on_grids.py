@@ -13,6 +13,7 @@ from symkin.kinetic.equation import State
 from symkin.kinetic.grid.equation import Flows, GridEquation
 from symkin.kinetic.grid.ladder import ROUGH_RESULT, Grids, check_no_gap, misses_a_spectrum, through
 from symkin.kinetic.observables.currents import Currents, currents
+from symkin.model.exchanges import Exchange
 from symkin.model.levels import Levels
 from symkin.model.network import Network
 from symkin.model.system import System
@@ -63,7 +64,11 @@ def _thinned(grids: Grids, network: Network, state: State) -> tuple[Network, Sta
         n, h = np.maximum(through(old, np.array(state))(nodes.energies), 0)
     extra_loss = network.loss[0] - system.network_on(network.levels).loss[0]  # that of `evolve`
     thin = system.network_on(nodes)
-    return replace(thin, loss=thin.loss + extra_loss), State(n, h)
+    if extra_loss:
+        rates = np.full((1, len(nodes)), extra_loss)
+        extra = Exchange(name="loss", energies=nodes.energies[None], gain=0 * rates, loss=rates)
+        thin = replace(thin, loss=thin.loss + extra_loss, exchanges=(*thin.exchanges, extra))
+    return thin, State(n, h)
 
 
 def currents_with_collisions(system: System, network: Network, state: State, *, is_steady: bool) -> Currents | None:

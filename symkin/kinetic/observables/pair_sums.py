@@ -19,7 +19,7 @@ from symkin.model.network import Network, Scattering
 NEGLIGIBLE = 1e-24
 # The flows of this occupation may balance those of one that is reported as 0. The factor is a free margin for the ratio
 # of two rates, which leaves the result far below any flow that counts.
-_UNDERFLOW = 1e50 * EMPTY
+UNDERFLOW = 1e50 * EMPTY
 
 
 class Sums(NamedTuple):
@@ -58,7 +58,7 @@ def _log_ratios(network: Network, state: State, block: Block, forward: Array, ba
     (channel,), levels = network.channels, network.levels
     ratios = np.log(forward) - np.log(backward)
     fastest = max(block.rates.max(), block.reverse.max())
-    unseen = _UNDERFLOW * fastest * (levels.counts @ (1 + state.n)) ** 2
+    unseen = UNDERFLOW * fastest * (levels.counts @ (1 + state.n)) ** 2
     ratios[forward + backward <= NEGLIGIBLE * max(forward.sum(), backward.sum())] = 0
     ratios[(forward + backward <= unseen) & ~np.isfinite(ratios)] = 0
     lost = np.nonzero(~np.isfinite(ratios))

@@ -165,6 +165,9 @@ def relaxation_of(network: Network, state: State) -> Relaxation:
     """There is no rate for one closed mode, for N = inf, and where the rounding of the fastest hides it."""
     if not np.isfinite(state.n).all():
         return Relaxation(None)
+    decays = network.loss - network.sigma * network.pump
+    if not network.channels and not network.processes and decays.any():  # each mode is by itself
+        return Relaxation(float(decays.min()) * network.unit or None)
     equation = KineticEquation.of(network)
     if (found := _slowest(network, equation, state)) is None:
         return Relaxation(None)

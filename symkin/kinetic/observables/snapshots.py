@@ -19,7 +19,6 @@ from symkin.migrations import Json
 from symkin.model.functions import SpectrumFunction
 from symkin.model.model import Model, setup_of
 from symkin.model.noise import FUNCTION_PIECES, Noise
-from symkin.model.reservoirs import Bath
 from symkin.model.sources import Source
 from symkin.model.system import System
 from symkin.results.records import Record
@@ -128,6 +127,62 @@ def _is_at_hand(function: SpectrumFunction | None) -> bool:
     return function is not None and not function.is_lost
 
 
+def _functions(system: System) -> dict[str, Function]:
+    """Return the Python functions of the reservoirs, the pump and the loss, by name."""
+    baths = [bath for bath in system.dynamics.baths if _is_at_hand(bath.spectrum.function)]
+    sources = [source for source in system.dynamics.sources if _is_at_hand(source.function)]
+    acting = [bath for bath in baths if bath.noise(system.values).strength > 0]
+    spectra: dict[str, Function] = {bath.name: Noise(bath.spectrum, system.values) for bath in acting}
+    return spectra | {source.name: partial(source.at, values=system.values) for source in sources}
+
+
+def _with_functions(system: System, functions: Mapping[str, Function]) -> System:
+    """Return the system with these in place of its functions of the same names."""
+    dynamics, given = system.dynamics, {name: SpectrumFunction(function) for name, function in functions.items()}
+    baths = tuple(
+        replace(bath, spectrum=replace(bath.spectrum, function=given[bath.name])) if bath.name in given else bath
+        for bath in dynamics.baths
+    )
+    pump, loss = (
+        replace(source, function=given[source.name]) if source and source.name in given else source
+        for source in (dynamics.pump, dynamics.loss)
+    )
+    return replace(system, dynamics=replace(dynamics, baths=baths, pump=pump, loss=loss))
+
+
+def _at_energies(system: System, energies: Array) -> dict[str, _Snapshot]:
+    sources = {source.name: source for source in system.dynamics.sources}
+    return {
+        name: _of_spectrum(function, system, energies)
+        if isinstance(function, Noise)
+        else _of_source(sources[name], system, energies)
+        for name, function in _functions(system).items()
+    }
+
+
+def _at_sidebands(system: System) -> dict[str, _Snapshot]:
+    """The energies of a driven system's jumps are those at which its network asks for the functions."""
+    if not (functions := _functions(system)):
+        return {}
+    asked = {name: [np.empty(0)] for name in functions}
+
+    def noting(name: str) -> Function:
+        def function(omega: Array) -> Array:
+            values = functions[name](omega)
+            asked[name].append(np.ravel(omega))
+            return values
+
+        return function
+
+    _with_functions(system, {name: noting(name) for name in functions}).network.matrix()
+    snapshots = {}
+    for name, function in functions.items():
+        if (places := np.unique(np.concatenate(asked[name]))).size:
+            step = 1 + len(places) // _MOST_TABULATED**2
+            snapshots[name] = "table" if step == 1 else "samples", places[::step], function(places[::step])
+    return snapshots
+
+
 class Observed(Record):
     """Part of a result whose observables are computed on demand, from the functions as they were when it was made."""
 
@@ -137,15 +192,11 @@ class Observed(Record):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        system, snapshots = setup_of(self.model).system_at(self.parameters), {}
-        for bath in system.dynamics.baths:
-            if _is_at_hand(bath.spectrum.function) and bath.noise(system.values).strength > 0:
-                noise = Noise(bath.spectrum, system.values)
-                snapshots[bath.name] = _of_spectrum(noise, system, np.unique(self.energies))
-        for source in system.dynamics.sources:
-            if _is_at_hand(source.function):
-                snapshots[source.name] = _of_source(source, system, np.unique(self.energies))
-        vars(self)["_snapshots"] = snapshots
+        system = setup_of(self.model).system_at(self.parameters)
+        if system.dynamics.modulation is None:
+            vars(self)["_snapshots"] = _at_energies(system, np.unique(self.energies))
+        else:
+            vars(self)["_snapshots"] = _at_sidebands(system)
 
     def __getstate__(self) -> Json:
         snapshots = vars(self)["_snapshots"]
@@ -161,25 +212,8 @@ def as_it_was(result: Observed, system: System) -> System:
     snapshots: dict[str, _Snapshot] = vars(result)["_snapshots"]
     if not snapshots:
         return system
-
-    def stand_in(name: str, function: Function) -> SpectrumFunction | None:
-        if name not in snapshots:
-            return None
-        kind, places, values = snapshots[name]
-        samples = _KINDS[kind](places, values)
-        return None if samples.agree_with(function) else SpectrumFunction(samples)
-
-    def restored_bath(bath: Bath) -> Bath:
-        function = stand_in(bath.name, Noise(bath.spectrum, system.values))
-        return replace(bath, spectrum=replace(bath.spectrum, function=function)) if function else bath
-
-    def restored_source(source: Source | None) -> Source | None:
-        function = source and stand_in(source.name, partial(source.at, values=system.values))
-        return replace(source, function=function) if source and function else source
-
-    dynamics = system.dynamics
-    baths = tuple(map(restored_bath, dynamics.baths))
-    pump, loss = restored_source(dynamics.pump), restored_source(dynamics.loss)
-    if (baths, pump, loss) == (dynamics.baths, dynamics.pump, dynamics.loss):
-        return system
-    return replace(system, dynamics=replace(dynamics, baths=baths, pump=pump, loss=loss))
+    functions: dict[str, Function] = {bath.name: Noise(bath.spectrum, system.values) for bath in system.dynamics.baths}
+    functions |= {source.name: partial(source.at, values=system.values) for source in system.dynamics.sources}
+    kept = {name: _KINDS[kind](places, values) for name, (kind, places, values) in snapshots.items()}
+    changed = {name: samples for name, samples in kept.items() if not samples.agree_with(functions[name])}
+    return _with_functions(system, changed) if changed else system

@@ -13,6 +13,7 @@ from symkin.kinetic.collisions.fast_equation import Directions, ReducedEquation,
 from symkin.kinetic.collisions.fast_power import power_of
 from symkin.kinetic.collisions.fast_state import Thermal
 from symkin.kinetic.equation import State
+from symkin.kinetic.observables.noise_parts import line_jumps
 from symkin.model.network import Network
 
 _SLIGHT = 1e-100  # of the particles: excitations this rare move as they do in the limit of the ground state
@@ -70,15 +71,10 @@ def thermal_noises(network: Network, state: State) -> dict[str, float]:
     (particles, vacancies), directions = equation.weighted(state), equation.directions(state)
     powers = {channel.name: power_of(network.only(channel.name)) for channel in network.channels}
     spreads = {name: power.spread(particles, vacancies) for name, power in powers.items()}
-    # For the pump and the loss: the flows, and the slope of the net inflow of a level by its particles.
-    exchanges = {
-        "pump": (vacancies * network.pump, network.sigma * network.pump),
-        "loss": (particles * network.loss, -network.loss),
-    }
-    exchanges = {name: parts for name, parts in exchanges.items() if parts[0].any()}
+    exchanges = {name: part for name, part in line_jumps(network, state).items() if part.flows.any()}
     if len(powers) + len(exchanges) <= 1 or not (exchanges or any(spreads.values())):
         return {}  # one heat alone is the change of the energy, which is bounded
-    energies, changes = network.levels.energies, directions.changes
+    changes = directions.changes
     responses = {name: changes @ power.gradient(particles, vacancies) for name, power in powers.items()}
     if not equation.is_open:
         slopes = {name: response[1] for name, response in responses.items()}
@@ -90,13 +86,13 @@ def thermal_noises(network: Network, state: State) -> dict[str, float]:
         return noises
     (a, b), (c, d) = equation.jacobian(state, directions)
     d = d if directions.norms[1] else 1.0  # the energy follows N
-    responses |= {name: changes @ (slopes * energies) for name, (_, slopes) in exchanges.items()}
+    responses |= {name: changes @ part.response(part.heats) for name, part in exchanges.items()}
     noises = {}
     for name, response in responses.items():
         later = np.array([[-d, c], [b, -a]]) @ response / (a * d - b * c)
         worth = later @ directions.quantities
         noises[name] = sum(spread * (later[1] + (giver == name)) ** 2 for giver, spread in spreads.items())
         noises[name] += sum(
-            flows @ (worth + energies * (giver == name)) ** 2 for giver, (flows, _) in exchanges.items()
+            part.variance(worth + part.heats * (giver == name)).value for giver, part in exchanges.items()
         )
     return noises

@@ -26,6 +26,12 @@ def endless_growth() -> InputError:
     return _runaway("however many bosons there are, they gather in modes that gain more than they lose")
 
 
+def nothing_fixes_n() -> InputError:
+    return InputError(
+        "the pump, the loss and any leads all have the rate 0, so nothing fixes N: leave them out, and give N"
+    )
+
+
 def _reached(equation: KineticEquation, *, forward: bool) -> Mask:
     """Tell the levels that particles from the pump reach, or else those whose particles can reach a loss."""
 
@@ -40,7 +46,7 @@ def _not_unique(equation: KineticEquation, levels: Mask) -> SolverError:
     modes = named_modes(equation.counts, levels)
     return SolverError(
         f"the steady state is not unique: {modes} {'is' if modes.startswith('mode ') else 'are'} isolated, reached by "
-        "neither the pump nor the loss. Add a rate or a loss there, or follow a chosen initial state with evolve"
+        "no lead, pump or loss. Add a rate, a reservoir or a loss there, or follow a chosen initial state with evolve"
     )
 
 
@@ -64,7 +70,7 @@ def evident_state(equation: KineticEquation) -> State | None:
     pump, loss, sigma = equation.pump, equation.loss, equation.sigma
     decay = loss - sigma * pump
     if equation.conserves_particles:
-        raise InputError("the pump and the loss are both zero, so nothing fixes N: leave them out, and give N")
+        raise nothing_fixes_n()
     only_collides = all(term.elastic for term in equation.processes)
     if only_collides and pump.any() and decay.max() <= 0:
         raise _runaway("no mode loses particles faster than it is pumped")
