@@ -13,11 +13,12 @@ from symkin._types import Array, Indices, Matrix, Values
 from symkin.errors import InputError, choose
 from symkin.formulas.degrees import scaling_names
 from symkin.formulas.evaluate import evaluate
-from symkin.formulas.parser import formula_text, parse
+from symkin.formulas.parser import parse
 from symkin.formulas.tree import Node
 from symkin.model import densities
 from symkin.model.couplings import Coupling, check_always_hermitian, check_hermitian, hermitian_at
 from symkin.model.eigenmodes import Eigenmodes, diagonalised, kept_apart
+from symkin.model.entries import entry_text
 from symkin.model.levels import Levels, merged
 from symkin.model.matrices import FormulaMatrix
 from symkin.model.modes import Modes, PlaneWaves, StandingWaves
@@ -84,8 +85,7 @@ class Band:
 
     def factors(self, energies: Array, values: Values, coupling: Coupling) -> Array:
         """Return the factors of the overlap in the infinite band, without its power of 1/L."""
-        if coupling.operator is not None:
-            raise InputError("an operator has a size, and so no continuum limit: give a finite L")
+        coupling.check_has_continuum()
         return np.full((1, len(energies)), np.sqrt(len(coupling.sites) or 1))
 
 
@@ -196,9 +196,12 @@ class Dispersion(Band):
         return energies
 
     def modes(self, size: int, values: Values, couplings: Couplings = ()) -> Modes:
+        return _plane_waves(self._energies(self.momenta_at(size), values), couplings)
+
+    def momenta_at(self, size: int) -> list[Array]:
+        """Return the momenta of the finite lattice, each along an axis of its own."""
         axis = 2 * np.pi * np.fft.fftfreq(size)
-        energies = self._energies(list(np.meshgrid(*[axis] * self.dimension, sparse=True)), values)
-        return _plane_waves(energies, couplings)
+        return list(np.meshgrid(*[axis] * self.dimension, sparse=True))
 
     def zone(self, values: Values) -> Zone | None:
         return Zone(partial(self._energies, values=values), self.dimension) if self.dimension > 1 else None
@@ -330,10 +333,6 @@ NAMED: dict[str, Band] = {
 
 def read_band(given: Mapping[str, Any]) -> tuple[Band, dict[str, Any]]:
     """Return the band from the arguments of `Model`, and the arguments that give it again."""
-
-    def text(value: object) -> str:
-        return " ".join(formula_text(value).split())
-
     if "energies" in given:
         energies = read_numbers(given["energies"], "energies", [layouts.ENERGIES])
         if energies.size > limits.MODES:
@@ -346,12 +345,12 @@ def read_band(given: Mapping[str, Any]) -> tuple[Band, dict[str, Any]]:
         matrix = read_numbers(given["hopping"], "hopping", [], "iufc")
         return Hopping(matrix), {"hopping": matrix}
     if "dispersion" in given:
-        formula = text(given["dispersion"])
+        formula = entry_text(given["dispersion"])
         return Dispersion(formula, parse(formula)), {"dispersion": formula}
     if "density" in given:
         if np.ndim(given["edges"]) != 1:
             raise InputError("edges must be a list, such as ['-2*J', '2*J']")
-        formula, edges = text(given["density"]), [text(edge) for edge in given["edges"]]
+        formula, edges = entry_text(given["density"]), [entry_text(edge) for edge in given["edges"]]
         density = Density(f"{formula} between {' and '.join(edges)}", parse(formula), list(map(parse, edges)))
         return density, {"density": formula, "edges": edges}
     name = choose("band", given.get("band", "chain"), NAMED)

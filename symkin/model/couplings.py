@@ -72,6 +72,10 @@ class Coupling:
         if self.operator is not None and count < np.inf and len(self.operator) != count:
             raise InputError(f"the operator has {len(self.operator)} rows, and the band has {count:.0f} sites")
 
+    def check_has_continuum(self) -> None:
+        if self.operator is not None:
+            raise InputError("an operator has a size, and so no continuum limit: give a finite L")
+
     def __str__(self) -> str:
         if self.name == "sites":
             return f"coupled at sites {', '.join(map(str, self.sites))}"
@@ -127,7 +131,7 @@ def warn_of_dark_modes() -> None:
     )
 
 
-def _factor_if_product(matrix: Array) -> Array:
+def factor_if_product(matrix: Array) -> Array:
     """Return the u with matrix = u·uᵀ, if there is one. Zeros on the diagonal may stand for unknown entries."""
     first, second = np.unravel_index(np.argmax(matrix), matrix.shape)
     largest = matrix[first, second]
@@ -168,7 +172,7 @@ class Overlap:
         Where a level `is_single`, its diagonal entry links a mode to itself, and need not fit the product.
         """
         is_idle = np.diag(np.broadcast_to(is_single, len(matrix)))
-        factors = _factor_if_product(np.where(is_idle, 0, matrix))
+        factors = factor_if_product(np.where(is_idle, 0, matrix))
         if np.all(is_idle | np.isclose(matrix, np.outer(factors, factors), rtol=_SAME_PRODUCT, atol=0)):
             return cls(factors[None])
         return cls(np.empty((0, len(matrix))), matrix=matrix)

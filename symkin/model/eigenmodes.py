@@ -35,7 +35,7 @@ class Eigenmodes(Modes):
         return self.vectors
 
     def _site_overlap(self, sites: tuple[int, ...]) -> Overlap:
-        coupled = self.vectors[np.array(sites) - 1] if sites else self.vectors
+        coupled = self._at(sites) if sites else self.vectors
         amplitudes = self.levels.means(np.abs(coupled) ** 2)
         amplitudes[amplitudes < NODE] = 0
         return Overlap.of_sites(amplitudes) if amplitudes.any() else Overlap(amplitudes[:1])

@@ -6,7 +6,13 @@ from typing import Any
 import numpy as np
 
 from symkin.errors import InputError
+from symkin.formulas.parser import formula_text
 from symkin.model.functions import LostFunction
+
+
+def entry_text(formula: object) -> str:
+    """Return a number or a formula as a model stores it: as text, with single spaces."""
+    return " ".join(formula_text(formula).split())
 
 
 def refuse_both(given: Mapping[str, Any], *groups: Sequence[str]) -> None:

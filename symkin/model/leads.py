@@ -123,22 +123,25 @@ class Contact:
         if self.given_mu.names <= values.keys():
             self.mu(values)
 
-    def rates(self, energies: Array, values: Values, sigma: int) -> tuple[Array, Array]:
-        """Return Γf and Γ(1 + σf), the rates at which a particle of each energy enters and leaves.
+    def excess(self, energies: Array, values: Values) -> Array:
+        """Return ω − μ, which is 0 where it is within the rounding of the largest energy."""
+        excess = energies - self.mu(values)
+        return np.where(np.abs(excess) <= SAME_ENERGY * np.abs(energies).max(initial=0), 0.0, excess)
 
-        An energy that differs from μ by no more than the rounding of the largest energy is taken for μ.
-        """
+    def rates(self, energies: Array, values: Values, sigma: int) -> tuple[Array, Array]:
+        """Return Γf and Γ(1 + σf), the rates at which a particle of each energy enters and leaves."""
         energies = np.asarray(energies, dtype=float)
         rate = self.rate.at(energies, values)
-        excess = energies - self.mu(values)
-        excess = np.where(np.abs(excess) <= SAME_ENERGY * np.abs(energies).max(initial=0), 0.0, excess)
+        temperature = self.temperature(values)
+        is_smooth = sigma < 0 and temperature > 0  # otherwise rounding would choose the side of a step or a pole
+        excess = energies - self.mu(values) if is_smooth else self.excess(energies, values)
         if sigma > 0:
             # At μ itself f is infinite, so that even a rate of 0 does not settle the product.
             is_reached = (excess <= 0) & ((rate > 0) | ((excess == 0) & self.acts(values)))
             if is_reached.any():
                 raise self.reaching(float(energies[is_reached].min()), values)
             excess = np.where(rate > 0, excess, np.inf)
-        filled, free = _occupation(excess, self.temperature(values), sigma)
+        filled, free = _occupation(excess, temperature, sigma)
         return rate * filled, rate * free
 
     def reaching(self, energy: float, values: Values) -> InputError:

@@ -12,8 +12,9 @@ import numpy as np
 from symkin._types import Matrix
 from symkin.errors import InputError
 from symkin.formulas.complex_parts import UNIT, complex_parts, with_unit_named
-from symkin.formulas.parser import formula_text, is_sympy, parse
+from symkin.formulas.parser import is_sympy, parse
 from symkin.formulas.tree import Exact
+from symkin.model.entries import entry_text
 from symkin.model.matrices import Entry, FormulaMatrix
 from symkin.precision import WHOLE_DOUBLES
 from symkin.tables.shapes import check_size
@@ -59,7 +60,7 @@ def _text(entry: Any) -> str:
         from symkin.formulas.sympy_conversion import from_complex_sympy
 
         return from_complex_sympy(entry)
-    return " ".join((entry.text if isinstance(entry, Exact) else formula_text(entry)).split())
+    return " ".join(entry.text.split()) if isinstance(entry, Exact) else entry_text(entry)
 
 
 def _is_double(entry: Any) -> bool:

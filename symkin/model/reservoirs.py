@@ -11,15 +11,16 @@ import numpy as np
 from symkin._types import Formula, Numbers, SpectrumLike, Values
 from symkin.errors import InputError, choose, unknown
 from symkin.formulas.evaluate import evaluate
-from symkin.formulas.parser import formula_text, parse, plain_name
+from symkin.formulas.parser import parse, plain_name
 from symkin.formulas.tree import Node
 from symkin.model import couplings
 from symkin.model.couplings import Coupling
-from symkin.model.entries import from_plain, refuse_both, refuse_newer, to_plain
+from symkin.model.entries import entry_text, from_plain, refuse_both, refuse_newer, to_plain
 from symkin.model.matrices import FormulaMatrix
 from symkin.model.matrix_reading import read_formula_matrix
 from symkin.model.naming import Naming
 from symkin.model.noise import Noise
+from symkin.model.scalars import unwrapped
 from symkin.model.spectra import Spectrum, read_spectrum
 from symkin.public import exported
 from symkin.tables.arrays import read_labelled
@@ -193,10 +194,10 @@ def read_name(name: object, kind: str) -> str:
 
 
 def _text(formula: object, what: str) -> str:
-    formula = formula.item() if isinstance(formula, np.generic) else formula
+    formula = unwrapped(formula)
     if isinstance(formula, bool) or (isinstance(formula, float) and not np.isfinite(formula)):
         raise InputError(f"{what} must be a finite number or a formula, not {formula}")
-    text = " ".join(formula_text(formula).split())
+    text = entry_text(formula)
     if "omega" in parse(text).names:
         raise InputError(f"{what} cannot depend on omega: write that into the spectrum")
     return text

@@ -9,8 +9,9 @@ import numpy as np
 
 from symkin._types import Values
 from symkin.errors import InputError
-from symkin.formulas.parser import formula_text, is_sympy, parse
+from symkin.formulas.parser import is_sympy, parse
 from symkin.formulas.tree import Node
+from symkin.model.entries import entry_text
 from symkin.model.matrices import rounded_value
 from symkin.model.parameters import describe
 
@@ -71,7 +72,7 @@ def read_formula(given: Any, key: str, allowed: str) -> tuple[str, Node]:
     if isinstance(given, bool | complex) or is_function or is_not_finite or not is_single(given):
         raise InputError(f"{key} must be {allowed}, not {given!r:.40}")
     try:
-        text = " ".join(formula_text(given).split())
+        text = entry_text(given)
         formula = parse(text)
     except InputError as error:
         raise InputError(f"{key} must be {allowed}: {error}") from None

@@ -12,10 +12,10 @@ from symkin._types import Array, Values
 from symkin.errors import InputError
 from symkin.formulas.evaluate import evaluate
 from symkin.formulas.hints import is_file_name
-from symkin.formulas.parser import formula_text, is_sympy, parse
+from symkin.formulas.parser import is_sympy, parse
 from symkin.formulas.tree import Node, number
 from symkin.model.cancellation import bridge_across_zero
-from symkin.model.entries import from_plain
+from symkin.model.entries import entry_text, from_plain
 from symkin.model.features import formula_knots
 from symkin.model.functions import SpectrumFunction, keywords_of
 from symkin.model.naming import Naming
@@ -107,7 +107,7 @@ def read_source(name: str, given: Any, taken: Collection[str], naming: Naming) -
     if not is_table and (isinstance(given, str) or np.ndim(given) == 0):
         if isinstance(given, bool) or (isinstance(given, float) and not np.isfinite(given)):
             raise InputError(f"the {name} must be a finite number, not {given}")
-        text = " ".join(formula_text(given).split())
+        text = entry_text(given)
         source = Source(name, text, parse(text))
         if source.formula is not None and not source.formula.names:
             source.at(np.zeros(1), {})

@@ -15,6 +15,8 @@ from symkin.formulas.functions import PRIMITIVES
 from symkin.formulas.tree import Node
 from symkin.model.bands import Dispersion, EnergyList
 from symkin.model.features import formula_knots
+from symkin.model.floquet.faint import NEEDED
+from symkin.model.floquet.modes import FloquetModes
 from symkin.model.levels import SAME_ENERGY
 from symkin.model.system import System
 
@@ -83,31 +85,76 @@ def _pairs_at_steps(formula: Node, values: Values, energies: Array, blur: float)
 def _momenta_on_steps(system: System, band: Dispersion) -> Iterator[tuple[str, Array]]:
     for name in band.momenta:
         if _steps(band.formula, frozenset([name])):
-            axis = 2 * np.pi * np.fft.fftfreq(int(system.values["L"]))
-            grid = dict(zip(band.momenta, np.meshgrid(*[axis] * band.dimension), strict=True))
+            momenta = np.broadcast_arrays(*band.momenta_at(int(system.values["L"])))
+            grid = dict(zip(band.momenta, momenta, strict=True))
             found = _undecided(band.formula, system.values | grid, name, blur=_COMPUTED, is_exact=grid[name] == 0)
             yield f"the dispersion the momentum {name} =", found
 
 
-def _energies_on_steps(system: System) -> Iterator[tuple[str, Array]]:
+def _precision(system: System, energies: Array) -> tuple[Array, Mask]:
+    """Return how far rounding may have moved each energy, and which are taken as exact."""
+    is_exact = _is_short(energies) & (not system.dynamics.naming.written.get("the energies"))
+    if isinstance(system.band, EnergyList):
+        return SAME_ENERGY * np.abs(energies), is_exact
+    return np.full(len(energies), _COMPUTED * np.abs(energies).max(initial=0)), is_exact
+
+
+def _sidebands_on_steps(system: System, modes: FloquetModes) -> Iterator[tuple[str, Array]]:
+    """A driven particle jumps by the differences of the quasienergies, plus any multiple of the frequency."""
+    centres = modes.harmonics.centres
+    for bath, noise in system.baths.items():
+        if noise.spectrum.formula is not None and _steps(noise.spectrum.formula):
+            orders, to, start = np.nonzero(modes.elements(bath.coupling).squares > NEEDED)
+            heats = centres[to] - centres[start] + orders * modes.frequency
+            jumps = np.concatenate([heats, -heats])
+            blur = _COMPUTED * (np.abs(jumps) + 2 * np.abs(centres).max())
+            is_exact = np.tile(
+                (centres[to] == centres[start]) | (_is_short(centres[to]) & _is_short(centres[start])), 2
+            )
+            point = {**system.values, "omega": jumps}
+            yield (
+                "the spectrum the jump",
+                _undecided(noise.spectrum.formula, point, "omega", blur=blur, is_exact=is_exact),
+            )
+
+
+def _jumps_on_steps(system: System) -> Iterator[tuple[str, Array]]:
     spectra = [noise.spectrum.formula for noise in system.baths.values() if _steps(noise.spectrum.formula)]
-    sources = [source for source in system.dynamics.sources if _steps(source.formula)]
-    if not spectra and not sources:
+    if not spectra:
+        return
+    if isinstance(system.eigenmodes, FloquetModes):
+        yield from _sidebands_on_steps(system, system.eigenmodes)
         return
     energies, values = system.eigenmodes.levels.energies, system.values
-    is_exact = _is_short(energies) & (not system.dynamics.naming.written.get("the energies"))
-    is_listed = isinstance(system.band, EnergyList)
-    blur = SAME_ENERGY * np.abs(energies) if is_listed else np.full(len(energies), _COMPUTED * np.abs(energies).max())
+    blur, is_exact = _precision(system, energies)
     for formula in filter(None, spectra if np.ptp(energies) else []):
         start, end = _pairs_at_steps(formula, values, energies, 2 * blur.max())
         point, are_exact = {**values, "omega": energies[end] - energies[start]}, is_exact[start] & is_exact[end]
         if len(start):
             found = _undecided(formula, point, "omega", blur=blur[start] + blur[end], is_exact=are_exact)
             yield "the spectrum the jump", found
-    for source in sources:
-        assert source.formula is not None
-        found = _undecided(source.formula, {**values, "omega": energies}, "omega", blur=blur, is_exact=is_exact)
-        yield f"the {source.name} the energy", found
+
+
+def _energies_with_weight(system: System, sites: tuple[int, ...]) -> Array:
+    energies, weights = system.eigenmodes.lines(sites)
+    return np.asarray(energies[weights > NEEDED * weights.sum(axis=0)])
+
+
+def _energies_on_steps(system: System) -> Iterator[tuple[str, Array]]:
+    dynamics, values = system.dynamics, system.values
+    rates = [(source, ()) for source in dynamics.sources] + [(lead.rate, lead.sites) for lead in dynamics.leads]
+    for rate, sites in rates:
+        if rate.formula is not None and _steps(rate.formula):
+            energies = _energies_with_weight(system, sites)
+            blur, is_exact = _precision(system, energies)
+            found = _undecided(rate.formula, {**values, "omega": energies}, "omega", blur=blur, is_exact=is_exact)
+            yield f"the {rate.name} the energy", found
+    for lead in dynamics.leads:
+        if lead.temperature(values) == 0 and lead.acts(values):
+            energies = _energies_with_weight(system, lead.sites)
+            excess = lead.excess(energies, values)
+            is_close = (excess != 0) & (np.abs(excess) <= _precision(system, energies)[0])
+            yield f"the occupation of {lead.name} the energy", energies[is_close]
 
 
 def step_doubt(system: System) -> str:
@@ -115,10 +162,9 @@ def step_doubt(system: System) -> str:
     if system.is_continuum:
         return ""
     momenta = _momenta_on_steps(system, system.band) if isinstance(system.band, Dispersion) else ()
-    for what, found in (*momenta, *_energies_on_steps(system)):
+    for what, found in (*momenta, *_jumps_on_steps(system), *_energies_on_steps(system)):
         if found.size:
-            return (
-                f"{ON_A_STEP} of {what} {found[0]:.6g} lies, so the result may be far off: move the step a little, "
-                "or let steady decide it exactly with digits"
-            )
+            way = "" if system.dynamics.leads_and_drive else ", or let steady decide it exactly with digits"
+            doubt = f"{ON_A_STEP} of {what} {found[0]:.6g} lies, so the result may be far off"
+            return f"{doubt}: move the step a little{way}"
     return ""

@@ -212,9 +212,12 @@ class System:
             values=self.values,
         )
 
-    def segments(self) -> list[Segment]:
+    def check_has_continuum(self) -> None:
         if self.band.scales_with_hopping and self.values["J"] == 0:
             raise InputError("J = 0 leaves no continuum: give another J, or a finite L")
+
+    def segments(self) -> list[Segment]:
+        self.check_has_continuum()
         return self.band.segments(self.values)
 
     @cached_property

@@ -15,6 +15,7 @@ from scipy.special import jv
 import symkin as sk
 from symkin.cli.model_options import _OPTIONS, read_model
 from symkin.model.model import model_from_json, setup_of
+from symkin.model.steps import step_doubt
 
 DOTS = np.diag([0.5, 0, -0.3]) + 0.4 * (np.eye(3, k=1) + np.eye(3, k=-1))
 LAST = np.diag([0, 0, 1.0])
@@ -121,6 +122,19 @@ def test_a_bosonic_lead_must_lie_below_the_sidebands_that_have_weight():
     with pytest.raises(sk.InputError, match=r"reaches the band.*each sideband"):
         network(model, mu=-3)
     assert network(model, mu=-14).loss.sum() == pytest.approx(0.01)
+
+
+@pytest.mark.parametrize(
+    ("model", "place"),
+    [
+        (sk.Model(leads=[lead(rate="Heaviside(omega - 1)", mu=-3)], parameters={"L": 2}), "rate of lead1 the energy 1"),
+        (dots(lead(T=0, mu=1 + 6e-15), hopping=[[0, 1], [1, 0]]), "occupation of lead1 the energy 1"),
+        (driven(np.eye(2), frequency=0.3, loss="1 + Heaviside(omega - 1.9)", spectrum="1"), "loss the energy 1.9"),
+        (driven(np.zeros((2, 2)), spectrum="1 + Heaviside(omega - 2)"), "spectrum the jump 2"),
+    ],
+)
+def test_a_step_at_a_level_or_a_sideband_is_in_doubt(model, place):
+    assert place in step_doubt(setup_of(model).system({"chi": 1}))
 
 
 def test_leads_stand_alone_and_chi_is_asked_for_only_beside_a_reservoir():

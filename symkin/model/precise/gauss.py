@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 from flint import arb, arb_poly, ctx
 
-from symkin.errors import InputError, SolverError
+from symkin.errors import SolverError
 from symkin.model.bands import Chain, Lattice
 from symkin.model.precise.gauss_moments import band_moments, most_moments
 from symkin.model.precise.network import precise_values
@@ -35,8 +35,7 @@ def most_nodes(system: System) -> int:
 def gauss_rule(system: System, nodes: int) -> tuple[list[arb], list[arb]]:
     """Return ascending energies, and weights that sum to 1, which average polynomials of degree < 2·nodes exactly."""
     band, bits = system.band, ctx.prec
-    if band.scales_with_hopping and system.values["J"] == 0:
-        raise InputError("J = 0 leaves no continuum: give another J, or a finite L")
+    system.check_has_continuum()
     if _has_cosines(system):
         edge = 2 * abs(precise_values(system)["J"])
         energies = [edge * (arb(k) / (2 * nodes)).sin_pi() for k in range(1 - nodes, nodes, 2)]

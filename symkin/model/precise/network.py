@@ -132,8 +132,7 @@ def _overlap(system: System, modes: PreciseModes, bath: Bath, caveats: list[str]
 def _overlap_in_continuum(system: System, energies: list[arb], bath: Bath) -> Balls:
     """Return the overlap without its power of 1/L. On the chain a mode has the weight 1 − cos 2jθ on the site j."""
     sites = bath.coupling.sites
-    if bath.coupling.operator is not None:
-        raise InputError("an operator has a size, and so no continuum limit: give a finite L")
+    bath.coupling.check_has_continuum()
     if not sites or not isinstance(system.band, Chain):
         return np.array(arb(len(sites) or 1), dtype=object)
     width = 2 * precise_values(system)["J"]
