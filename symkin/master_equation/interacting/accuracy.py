@@ -5,6 +5,7 @@ the heat, and yet leave the occupations of the modes as they are.
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -17,36 +18,37 @@ from symkin.precision import SUM_ROUNDING
 
 _SAFETY = 6  # on the effect of one random disturbance, which may happen to be small
 _RESOLVED = 1e-6  # the relative error up to which a quantity that `error` does not cover passes, as for any noise
-_CANCELLED = 1e-6  # of the flows: a smaller net flow may be exactly zero, so its error is taken relative to this
+CANCELLED = 1e-6  # of the flows: a smaller net flow may be exactly zero, so its error is taken relative to this
 
 
 def _errors_of_vectors(eigenstates: Eigenstates, probabilities: Array, occupations: Array) -> Array:
-    """Rounding mixes each state with its neighbours, which shows as far as their probabilities differ."""
+    """Return absolute errors. Rounding mixes neighbouring states, which shows as far as their probabilities differ."""
     gaps = np.diff(eigenstates.energies[eigenstates.levels.labels])
     angles = np.divide(eigenstates.rounding, gaps, out=np.zeros_like(gaps), where=gaps > 0)
     near = (angles * np.diff(probabilities))[:, None] * np.sqrt(occupations[:-1] * occupations[1:])
     angle = eigenstates.rounding / (np.ptp(eigenstates.energies) or np.inf) + SUM_ROUNDING
     far = angle * probabilities @ np.sqrt(occupations * eigenstates.sector.particles)
-    errors = 2 * (np.abs(near).sum(axis=0) + far)
-    return np.asarray(errors / np.maximum(probabilities @ occupations, EMPTY))
+    return np.asarray(2 * (np.abs(near).sum(axis=0) + far))
 
 
 def error_of_occupations(
-    eigenstates: Eigenstates, probabilities: Array, occupations: Array, *, second_means: Array
+    sectors: Sequence[Eigenstates], probabilities: Array, occupations: Array, *, second_means: Array
 ) -> tuple[float, Mask]:
     """Return the largest relative error, and the means that it leaves out as the rounding of a zero.
 
-    `occupations` has a row for each state, and a column for each level of modes or each site.
+    `occupations` has a row for each state of all `sectors`, and a column for each level of modes or each site.
     """
     means = probabilities @ occupations
-    errors = _errors(means, second_means) + _errors_of_vectors(eigenstates, probabilities, occupations)
+    ends = np.cumsum([len(eigenstates.vectors) for eigenstates in sectors[:-1]], dtype=int)
+    of_vectors = sum(map(_errors_of_vectors, sectors, np.split(probabilities, ends), np.split(occupations, ends)))
+    errors = _errors(means, second_means) + of_vectors / np.maximum(means, EMPTY)
     is_node = (np.maximum(means, second_means) < NODE) & (errors > _RESOLVED)
-    return float(errors[~is_node].max()), is_node
+    return float(errors[~is_node].max(initial=0)), is_node
 
 
-def _errors(first: Array | float, second: Array | float, *, floor: float = 0.0) -> Array:
+def _errors(first: Array | float, second: Array | float, *, floor: Array | float = 0.0) -> Array:
     """Return the relative errors, which are NaN if a value is, or if only one is infinite."""
-    sizes = np.maximum(np.maximum(np.abs(first), np.abs(second)), max(floor, EMPTY))
+    sizes = np.maximum(np.maximum(np.abs(first), np.abs(second)), np.maximum(floor, EMPTY))
     with np.errstate(invalid="ignore"):
         return np.where(first == second, 0, _SAFETY * np.abs(first - second) / sizes)
 
@@ -55,6 +57,10 @@ def _doubt(subject: str, error: float) -> list[str]:
     if error <= _RESOLVED:
         return []
     return [f"{subject} may be off by {f'a relative {error:.0e}' if error < 1 else 'any factor'}"]
+
+
+def doubts_of(subject: str, first: Array | float, second: Array | float, *, floor: Array | float) -> list[str]:
+    return _doubt(subject, float(np.max(_errors(first, second, floor=floor), initial=0)))
 
 
 def doubts_of_probabilities(first: Array, second: Array) -> list[str]:
@@ -67,9 +73,9 @@ def doubts_of_flows(first: MeanFlows, second: MeanFlows, *, largest_jump: float)
     errors = []
     for name, own in first.traffic.items():
         rarer = min(own, sum(traffic for other, traffic in first.traffic.items() if other != name))
-        errors.append(_errors(first.heat[name], second.heat[name], floor=_CANCELLED * rarer * largest_jump))
+        errors.append(_errors(first.heat[name], second.heat[name], floor=CANCELLED * rarer * largest_jump))
     least = min(filter(None, first.traffic.values()), default=0)
-    floor = _CANCELLED**2 * least  # the entropy is of second order in the net flows
+    floor = CANCELLED**2 * least  # the entropy is of second order in the net flows
     of_entropy = _errors(first.entropy_production, second.entropy_production, floor=floor)
     return [*_doubt("the heat currents", np.max(errors)), *_doubt("the entropy production", float(of_entropy))]
 

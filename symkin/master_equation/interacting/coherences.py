@@ -9,7 +9,7 @@ A block is held as the real matrix Re ρ + Im ρ. Its unknowns are its trace, an
 without the first.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -41,12 +41,12 @@ class BlockTerms:
     """The terms of one coupling, for a spectrum of 1.
 
     `jumps` acts on the unknowns. `products[b]` has Σ A_ba† A_ba, transposed, for all pairs within the levels a, and
-    `forces` has the part of it that is linear in the constants of the operators.
+    `forces` has the part of it that is linear in the constants of the operators. It is None if they change N.
     """
 
     jumps: Array
     products: Matrix
-    forces: Matrix
+    forces: Matrix | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,18 +86,36 @@ class Blocks:
         order = np.argsort(self._places)
         return forth[order], back[:, order]
 
+    @cached_property
+    def _pairs(self) -> tuple[Indices, Indices]:
+        return self.eigenstates.levels.pairs()
+
+    def _sandwich(self, operator: Matrix, target: "Blocks") -> Matrix:
+        """Return the map ρ → AρA†, from these pairs to those of the `target`."""
+        (left, right), (to_left, to_right) = self._pairs, target._pairs
+        return np.asarray(operator[np.ix_(to_left, left)] * operator[np.ix_(to_right, right)].conj())
+
+    def _terms(self, sums: Matrix, target: "Blocks", forces: Matrix | None = None) -> BlockTerms:
+        (left, right), (to_left, to_right) = self._pairs, target._pairs
+        products = np.add.reduceat(sums[to_left == to_right], target.eigenstates.starts, axis=0)
+        real = sums.real + sums.imag[:, self.eigenstates.levels.pair(right, left)] if np.iscomplexobj(sums) else sums
+        jumps = np.ascontiguousarray(target._maps[0] @ real @ self._maps[1])
+        return BlockTerms(jumps=jumps, products=products, forces=forces)
+
     def terms(self, coupling: Coupling) -> BlockTerms:
-        levels = self.eigenstates.levels
-        left, right = levels.pairs()
-        sums, forces = np.zeros((len(left), len(left))), np.zeros(len(left), dtype=complex)
+        left, right = self._pairs
+        sums: Matrix = np.zeros((len(left), len(left)))
+        forces = np.zeros(len(left), dtype=complex)
         for operator, constant in self.eigenstates.operators(coupling):
-            product = operator[np.ix_(left, left)] * operator[np.ix_(right, right)].conj()
+            product = self._sandwich(operator, self)
             sums = np.add(sums, product, out=product)
             forces += 2 * constant * operator[right, left]
-        products = np.add.reduceat(sums[left == right], self.eigenstates.starts, axis=0)
-        real = sums.real + sums.imag[:, levels.pair(right, left)] if np.iscomplexobj(sums) else sums
-        forth, back = self._maps
-        return BlockTerms(jumps=np.ascontiguousarray(forth @ real @ back), products=products, forces=forces)
+        return self._terms(sums, self, forces)
+
+    def transfer_terms(self, operators: Iterable[Matrix], fewer: "Blocks") -> tuple[BlockTerms, BlockTerms]:
+        """Return the terms of entering and of leaving, for `operators` that lead to the sector of `fewer` particles."""
+        sums = np.asarray(sum(self._sandwich(operator, fewer) for operator in operators))
+        return fewer._terms(sums.conj().T, self), self._terms(sums, fewer)
 
     def between(self, terms: BlockTerms, spectrum: Array) -> Array:
         """Return the jumps between different levels, from the `spectrum` for each two levels."""
@@ -109,33 +127,62 @@ class Blocks:
 
         The last two conserve the trace and leave an even mixture as it is, which rounding must not spoil.
         """
-        rows, columns, entries = [], [], []
+        rows, columns, entries = [np.zeros(0, dtype=int)], [np.zeros(0, dtype=int)], [np.zeros(0)]
         for level, size, pairs in self._degenerate():
             products = terms.products[:, pairs]
-            rates = np.where(np.arange(len(spectrum)) == level, 0, spectrum[:, level])
-            idle = spectrum[level, level] / 2 * products[level] + 0j
+            rates, idle, dephasing = spectrum[:, level].copy(), np.zeros(size**2, dtype=complex), 0.0
+            if terms.forces is not None:
+                dephasing, rates[level] = rates[level], 0
+                idle += dephasing / 2 * products[level]
             if shift is not None:
-                energies = shift[:, level] @ products + shift[level, level] * terms.forces[pairs]
+                energies = shift[:, level] @ products
+                if terms.forces is not None:
+                    energies = energies + shift[level, level] * terms.forces[pairs]
                 idle += 1j * (energies - energies[0] * np.eye(size).ravel())
             (forth, back), one, places = _bases(size), np.eye(size), self._places[pairs]
             decay, block = (
                 -forth @ _on_real_blocks(np.kron(drift, one) + np.kron(one, drift.conj()), size) @ back
                 for drift in (np.reshape(part, (size, size)).T for part in (rates @ products / 2, idle))
             )
-            block += spectrum[level, level] * terms.jumps[np.ix_(places, places)]
+            if dephasing:
+                block += dephasing * terms.jumps[np.ix_(places, places)]
             block[0] = block[:, 0] = 0
             rows.append(np.repeat(places, size**2))
             columns.append(np.tile(places, size**2))
             entries.append((block + decay).ravel())
         indices = np.concatenate(rows), np.concatenate(columns)
-        return coo_array((np.concatenate(entries), indices), shape=terms.jumps.shape)
+        return coo_array((np.concatenate(entries), indices), shape=(len(self.level_of),) * 2)
+
+    def stray_sources(self, sizes: Array, random: np.random.Generator) -> coo_array:
+        """Return random terms of these `sizes` by level, by which each level feeds its own coherences."""
+        rows = np.arange(len(sizes), len(self.level_of))
+        entries = (sizes / self.eigenstates.levels.sizes)[self.level_of[rows]] * random.normal(size=len(rows))
+        return coo_array((entries, (rows, self.level_of[rows])), shape=(len(self.level_of),) * 2)
+
+    def _matrices(self, entries: Array) -> dict[int, Matrix]:
+        blocks = {level: entries[pairs].reshape(size, size) for level, size, pairs in self._degenerate()}
+        return {level: (block + block.T) / 2 + 0.5j * (block - block.T) for level, block in blocks.items()}
+
+    def matrices(self, unknowns: Array) -> dict[int, Matrix]:
+        """Return the block of each degenerate level."""
+        return self._matrices(self._maps[1] @ unknowns)
+
+    def observable(self, weights: Array) -> dict[int, Matrix]:
+        """Return the degenerate blocks of the O for which tr Oρ is the product of the `weights` and the unknowns."""
+        return self._matrices(self._maps[0].T @ weights)
+
+    def weights(self, numbers: Array, blocks: dict[int, Matrix]) -> Array:
+        """Undo `observable`, with the `numbers` for the levels that are not degenerate."""
+        entries = np.repeat(numbers, self.eigenstates.levels.sizes**2)
+        for level, _, pairs in self._degenerate():
+            entries[pairs] = (blocks[level].real + blocks[level].imag).ravel()
+        return np.asarray(self._maps[1].T @ entries)
 
     def diagonalised(self, unknowns: Array) -> tuple[Array, Matrix]:
         """Return the eigenvalues of ρ, falling within each level, and its eigenvectors."""
-        eigenstates, entries = self.eigenstates, self._maps[1] @ unknowns
+        eigenstates, blocks = self.eigenstates, self.matrices(unknowns)
         probabilities, vectors = unknowns[eigenstates.levels.labels], eigenstates.vectors.astype(complex)
-        for (_, size, pairs), (_, states) in zip(self._degenerate(), eigenstates.degenerate(), strict=True):
-            block = entries[pairs].reshape(size, size)
-            values, turn = np.linalg.eigh((block + block.T) / 2 + 0.5j * (block - block.T))
+        for level, states in eigenstates.degenerate():
+            values, turn = np.linalg.eigh(blocks[level])
             probabilities[states], vectors[:, states] = values[::-1], vectors[:, states] @ turn[:, ::-1]
         return probabilities, vectors

@@ -27,7 +27,7 @@ _SAME_TEMPERATURE = 1e-9  # in the exponent of a Boltzmann factor, which is far 
 _PROBED_LEVELS = 50  # whose jumps tell whether a spectrum is thermal: a thousand frequencies across the whole range
 
 
-def _signs(random: np.random.Generator, shape: int | tuple[int, ...]) -> Array:
+def random_signs(random: np.random.Generator, shape: int | tuple[int, ...]) -> Array:
     return np.asarray(2 * random.integers(2, size=shape, dtype=np.int8) - 1)
 
 
@@ -97,12 +97,12 @@ class InteractingEquation:
         return self.refusal is None and (self.has_coherences or len(self.baths) > 1)
 
     @cached_property
-    def _blocks(self) -> Blocks:
+    def blocks(self) -> Blocks:
         return Blocks(self.eigenstates)
 
     @cached_property
-    def _terms(self) -> dict[Coupling, BlockTerms]:
-        return {coupling: self._blocks.terms(coupling) for coupling in self.links}
+    def terms(self) -> dict[Coupling, BlockTerms]:
+        return {coupling: self.blocks.terms(coupling) for coupling in self.links}
 
     @cached_property
     def lamb_shift(self) -> tuple[dict[Bath, Array], list[str]]:
@@ -143,7 +143,7 @@ class InteractingEquation:
         return LevelGenerator(energies=self.eigenstates.energies, level_of=np.arange(len(sizes)), between=between)
 
     def _on_blocks(self, spectra: dict[Bath, Array], shifts: dict[Bath, Array]) -> LevelGenerator:
-        blocks, terms = self._blocks, {bath: self._terms[bath.coupling] for bath in self.baths}
+        blocks, terms = self.blocks, {bath: self.terms[bath.coupling] for bath in self.baths}
         first, *others = (blocks.within(terms[bath], spectra[bath], shifts.get(bath)) for bath in self.baths)
         return LevelGenerator(
             energies=self.eigenstates.energies,
@@ -164,7 +164,7 @@ class InteractingEquation:
         count = len(eigenstates.energies)
         energies = eigenstates.energies + eigenstates.rounding * random.uniform(-1, 1, count)
         spectra = {bath: noise(energies - energies[:, None]) for bath, noise in self.baths.items()}
-        signs = np.triu(_signs(random, (count, count)))
+        signs = np.triu(random_signs(random, (count, count)))
         signs = signs + signs.T  # an error of the vectors leaves the operators Hermitian
         squares = {key: (np.sqrt(links.squares) + signs * links.rounding) ** 2 for key, links in self.links.items()}
         for key, links in self.links.items():
@@ -178,8 +178,8 @@ class InteractingEquation:
         shifts = {bath: s + errors * random.uniform(0, 2, s.shape) for bath, (s, errors) in self.lamb_shift[0].items()}
         generator = replace(self._on_blocks(spectra, shifts), keeps_remainders=True)
         for matrix in generator.between.values():
-            matrix *= 1 + SUM_ROUNDING * _signs(random, matrix.shape)
-        if self.is_thermal:  # each level is mixed evenly, however slowly
+            matrix *= 1 + SUM_ROUNDING * random_signs(random, matrix.shape)
+        if self.eigenstates.sector.is_closed and self.is_thermal:  # each level is mixed evenly, however slowly
             return generator
         sources = self._stray_sources(spectra, shifts, random)
         return replace(generator, within=coo_array(sources + generator.within))
@@ -199,14 +199,11 @@ class InteractingEquation:
             sizes += links.rounding.diagonal() ** 2 * self.spectra[bath].diagonal()
             if bath in shifts:
                 sizes += self.eigenstates.mixing * np.einsum("ab,ab->b", links.squares, np.abs(shifts[bath]))
-        level_of = self._blocks.level_of
-        rows = np.arange(len(sizes), len(level_of))
-        entries = (sizes / self.eigenstates.levels.sizes)[level_of[rows]] * random.normal(size=len(rows))
-        return coo_array((entries, (rows, level_of[rows])), shape=(len(level_of),) * 2)
+        return self.blocks.stray_sources(sizes, random)
 
     def diagonalised(self, generator: LevelGenerator) -> tuple[Array, Matrix]:
         """Return the eigenvalues and the eigenvectors of the steady ρ."""
         if generator.within is not None:
-            return self._blocks.diagonalised(generator.steady)
+            return self.blocks.diagonalised(generator.steady)
         levels = self.eigenstates.levels
         return (generator.steady / levels.sizes)[levels.labels], self.eigenstates.vectors

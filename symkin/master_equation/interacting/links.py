@@ -33,25 +33,61 @@ def several_steady_states() -> SolverError:
     )
 
 
-def _weights(eigenstates: Eigenstates) -> Array:
+def level_weights(eigenstates: Eigenstates) -> Array:
     """Return one for each state. They vary smoothly, so that the mixing of close levels does not show in them."""
     energies = eigenstates.energies[eigenstates.levels.labels]
     return np.asarray(2 + np.sin(1 + _WIGGLES * (energies - energies[0]) / (np.ptp(energies) or 1)))
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Links:
-    """`squares` is Σ|⟨a|A|b⟩|² between each two levels, over their states and the reservoirs of one coupling.
+def fills_evenly(eigenstates: Eigenstates, blocks: dict[int, Matrix]) -> bool:
+    """Tell whether what the jumps bring to each degenerate level is a multiple of the identity."""
+    return all(
+        np.abs(block - block[0, 0] * np.eye(len(block))).max()
+        <= min(_SIGNIFICANT * eigenstates.mixing[level], np.sqrt(_SMALL)) * abs(block[0, 0])
+        for level, block in blocks.items()
+    )
 
-    `size` is that of the operators. Where states are degenerate, `mixtures` has two random sums of the operators,
-    and `is_even` tells that the jumps fill all states of each level alike, so that no coherence arises.
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Elements:
+    """`squares` is Σ|⟨a|A|b⟩|² between each two levels, over their states and some independent operators.
+
+    `size` is that of the operators. `is_even` tells that the jumps fill all states of each level alike, so that no
+    coherence arises.
     """
 
-    eigenstates: Eigenstates
     squares: Array
     size: float
-    mixtures: list[Matrix]
     is_even: bool
+
+    @cached_property
+    def rounding(self) -> Array:
+        """About the error of an element between each two levels."""
+        return np.asarray(np.sqrt(self._admixed() + (SUM_ROUNDING * self.size) ** 2))
+
+    def _admixed(self) -> Array:
+        raise NotImplementedError
+
+    @property
+    def clarity(self) -> Array:
+        """How many times each square is above the most that rounding could feign."""
+        return np.asarray(self.squares / np.maximum((_SIGNIFICANT * self.rounding) ** 2, np.finfo(float).tiny))
+
+    @cached_property
+    def is_certain(self) -> Mask:
+        return np.asarray(self.clarity > 1)
+
+    @property
+    def is_kept(self) -> Mask:
+        return np.asarray(self.is_certain | (self.squares > (_SMALL * self.size) ** 2))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Links(Elements):
+    """The reservoirs of one coupling. Where states are degenerate, `mixtures` has two random sums of the operators."""
+
+    eigenstates: Eigenstates
+    mixtures: list[Matrix]
 
     @classmethod
     def of(cls, eigenstates: Eigenstates, coupling: Coupling) -> "Links":
@@ -59,7 +95,7 @@ class Links:
         squares: Matrix = np.zeros(eigenstates.vectors.shape)
         mixtures: list[Matrix] = []
         blocks = {level: np.zeros((levels.sizes[level],) * 2, dtype=complex) for level, _ in eigenstates.degenerate()}
-        weights = _weights(eigenstates)
+        weights = level_weights(eigenstates)
         for operator, constant in eigenstates.operators(coupling):
             if blocks:
                 mixtures = [mixture + random.uniform(1, 2) * operator for mixture in mixtures or np.zeros((2, 1, 1))]
@@ -68,27 +104,13 @@ class Links:
                 blocks[level] += (rows * weights) @ rows.conj().T + constant * rows[:, states]
             squares += np.abs(operator) ** 2 if np.iscomplexobj(operator) else np.square(operator, out=operator)
         size = float(np.sqrt(squares.sum(axis=0).max()))
-        is_even = all(
-            np.abs(block - block[0, 0] * np.eye(len(block))).max()
-            <= min(_SIGNIFICANT * eigenstates.mixing[level], np.sqrt(_SMALL)) * abs(block[0, 0])
-            for level, block in blocks.items()
-        )
+        is_even = fills_evenly(eigenstates, blocks)
         summed = eigenstates.by_level(squares).real
         return cls(eigenstates=eigenstates, squares=summed, size=size, mixtures=mixtures, is_even=is_even)
 
-    @cached_property
-    def rounding(self) -> Array:
-        """About the error of an element between each two levels."""
+    def _admixed(self) -> Array:
         gained = self.eigenstates.admixed(self.squares)
-        return np.asarray(np.sqrt(gained + gained.T + (SUM_ROUNDING * self.size) ** 2))
-
-    @cached_property
-    def is_certain(self) -> Mask:
-        return np.asarray(self.squares > (_SIGNIFICANT * self.rounding) ** 2)
-
-    @property
-    def is_kept(self) -> Mask:
-        return np.asarray(self.is_certain | (self.squares > (_SMALL * self.size) ** 2))
+        return np.asarray(gained + gained.T)
 
 
 def final_level(links: Mask) -> int:
@@ -114,7 +136,7 @@ def check_degenerate_states(eigenstates: Eigenstates, acting: Iterable[tuple[Lin
     if not masks:
         raise several_steady_states()
     total = np.asarray(sum(links.mixtures[0] * mask * (random.uniform(1, 2) / links.size) for links, mask in masks))
-    weights = _weights(eigenstates)
+    weights = level_weights(eigenstates)
     angles = np.zeros(len(total))  # by which rounding may turn a state within its level
     turns = [np.ones((1, 1))] * len(eigenstates.energies)
     for level, states in eigenstates.degenerate():

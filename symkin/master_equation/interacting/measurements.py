@@ -37,8 +37,15 @@ class InteractingObservables:
         return self.noises
 
 
+def in_modes(sector: Sector, squares: Array) -> Array:
+    """Return the particles in each level of modes, with a row for each state whose `squares` are a column."""
+    return np.asarray(squares.T @ sector.modes.levels.sums(sector.occupations))
+
+
 def on_sites(sector: Sector, vectors: Matrix) -> Array:
     """Return the particles on each site, with a row for each of the `vectors`."""
+    if sector.particles == 0:
+        return np.zeros((1, sector.modes.count))
     lowered = (sector.annihilator(site) @ vectors for site in range(sector.modes.count))
     followed = np.column_stack([np.einsum("ma,ma->a", each.conj(), each).real for each in lowered])
     return np.maximum(1 - followed, 0) if sector.is_of_holes else followed

@@ -47,9 +47,10 @@ def _amplitudes(states: States, sigma: int) -> Array:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Sector:
-    """The `interaction` is U_ij, with no diagonal for fermions. There is at least one particle, and one hole.
+    """The `interaction` is U_ij, with no diagonal for fermions. The energies of the `modes` count from `zero`.
 
-    The energies of the `modes` count from `zero`.
+    A sector that `is_closed` has at least one particle, and one hole. The others are linked to their neighbours in N,
+    and all follow particles, so that b has the same signs in each.
     """
 
     modes: Modes
@@ -57,10 +58,11 @@ class Sector:
     interaction: Array
     sigma: int
     particles: int
+    is_closed: bool = True
 
     @property
     def is_of_holes(self) -> bool:
-        return self.sigma < 0 and 2 * self.particles > self.modes.count
+        return self.is_closed and self.sigma < 0 and 2 * self.particles > self.modes.count
 
     @cached_property
     def states(self) -> States:
@@ -68,7 +70,16 @@ class Sector:
         return States(np.full(self.modes.count, 1 if self.sigma < 0 else followed), followed)
 
     @cached_property
-    def _functions(self) -> Matrix:
+    def occupations(self) -> Array:
+        """The particles in each mode, with a row for each state."""
+        if self.particles == 0:
+            return np.zeros((1, self.modes.count))
+        followed = self.states.occupations.toarray()
+        return np.asarray(1 - followed if self.is_of_holes else followed)
+
+    @cached_property
+    def functions(self) -> Matrix:
+        """φ_k(j) of what is followed, with a row for each site."""
         functions = _real_if_possible(self.modes.functions(), self.modes.levels)
         return functions.conj() if self.is_of_holes else functions
 
@@ -81,10 +92,15 @@ class Sector:
         return self.modes.levels.split().energies - self._centre
 
     @property
+    def step(self) -> float:
+        """What each particle adds to the `offset`."""
+        return self.zero + self._centre
+
+    @property
     def offset(self) -> float:
         """The constant that is kept out of the `hamiltonian`, where it would add rounding."""
         when_full = self._mode_energies.sum() + self.interaction.sum() / 2 if self.is_of_holes else 0
-        return float(self.particles * (self.zero + self._centre) + when_full)
+        return float(self.particles * self.step + when_full)
 
     @property
     def offset_size(self) -> float:
@@ -102,20 +118,24 @@ class Sector:
     def _in_each_state(self, matrix: Matrix) -> csr_array:
         return csr_array(kron(eye_array(len(self.states.fewer)), csr_array(matrix), format="csr"))
 
+    def lowering(self, amplitudes: Matrix) -> csr_array:
+        """Return Σ c_k a_k for these `amplitudes` by mode. Its rows are the states of one particle less."""
+        return csr_array(self._in_each_state(amplitudes[None]) @ self._lowering)
+
     def annihilator(self, site: int) -> csr_array:
         """Return b for a site that counts from 0: of a particle, or of a hole if those are followed."""
-        return csr_array(self._in_each_state(self._functions[[site]]) @ self._lowering)
+        return self.lowering(self.functions[site])
 
     def one_body(self, matrix: Matrix) -> csr_array:
         """Return Σ A_ij b†_i b_j for a matrix by site. For holes it lacks the constant tr A."""
-        elements = self._functions.conj().T @ (-matrix.T if self.is_of_holes else matrix) @ self._functions
+        elements = self.functions.conj().T @ (-matrix.T if self.is_of_holes else matrix) @ self.functions
         return csr_array(self._lowering.T @ self._in_each_state(elements) @ self._lowering)
 
     def _pair_energies(self) -> Matrix:
         """Return the V of Σ V_pq (a_k a_l)†_p (a_k a_l)_q, for the pairs k ≤ l of modes."""
         first, second = np.triu_indices(self.modes.count, k=self.sigma < 0)
         i, j = np.nonzero(np.triu(self.interaction))
-        at_i, at_j = self._functions[i], self._functions[j]
+        at_i, at_j = self.functions[i], self.functions[j]
         pairs = at_i[:, first] * at_j[:, second] + self.sigma * at_i[:, second] * at_j[:, first]
         pairs[:, first == second] /= 2
         strengths = self.interaction[i, j] / (1 + (i == j))
@@ -138,8 +158,10 @@ class Sector:
 
     def hamiltonian(self) -> Matrix:
         """Return H less the `offset`."""
+        if self.particles == 0:
+            return np.zeros((1, 1))
         free = self.states.occupations @ self._mode_energies
-        hamiltonian = np.diag((-free if self.is_of_holes else free).astype(self._functions.dtype))
+        hamiltonian = np.diag((-free if self.is_of_holes else free).astype(self.functions.dtype))
         if self.is_of_holes:  # a hole lacks the interaction with all other sites
             potential = coo_array(self.one_body(np.diag(self.interaction.sum(axis=1))))
             hamiltonian[potential.row, potential.col] += potential.data

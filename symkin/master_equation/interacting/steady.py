@@ -13,19 +13,24 @@ from symkin._types import Array, Mask, Progress
 from symkin.errors import AccuracyWarning, InputError, SolverError
 from symkin.kinetic.observables.heat_noise import heat_names
 from symkin.master_equation.elimination import ELIMINATED_STATES
-from symkin.master_equation.interacting import accuracy
+from symkin.master_equation.interacting import accuracy, validity
 from symkin.master_equation.interacting.eigenstates import Eigenstates
 from symkin.master_equation.interacting.equation import InteractingEquation
 from symkin.master_equation.interacting.generator import LevelGenerator
 from symkin.master_equation.interacting.links import several_steady_states
-from symkin.master_equation.interacting.measurements import InteractingObservables, heat_noises, mean_flows, on_sites
+from symkin.master_equation.interacting.measurements import (
+    InteractingObservables,
+    heat_noises,
+    in_modes,
+    mean_flows,
+    on_sites,
+)
 from symkin.master_equation.interacting.sector import Sector, count_in_sector
-from symkin.master_equation.interacting.validity import assumptions
 from symkin.master_equation.jumps import whole_particles
 from symkin.master_equation.moments import EMPTY, OccupationMoments
 from symkin.master_equation.observables import MeanFlows
 from symkin.model.bands import Hopping
-from symkin.model.eigenmodes import diagonalised
+from symkin.model.eigenmodes import Eigenmodes, diagonalised
 from symkin.model.modes import Modes
 from symkin.model.system import System
 from symkin.precision import SUM_ROUNDING
@@ -43,7 +48,7 @@ class ManyBodyLevels(NamedTuple):
 
 
 class InteractingState(NamedTuple):
-    """The `moments` are by mode."""
+    """The `moments` are by mode. Only bosons with a free N have a `cutoff`."""
 
     method: str
     mode_energies: Array
@@ -51,22 +56,26 @@ class InteractingState(NamedTuple):
     levels: ManyBodyLevels
     measurements: InteractingObservables
     sentences: tuple[str, ...]
+    cutoff: int | None = None
+    cutoff_error: float | None = None
 
 
 def _matrix(system: System) -> Array:
-    assert system.dynamics.interaction is not None
+    if system.dynamics.interaction is None:
+        return np.zeros((int(system.modes),) * 2)
     matrix = system.dynamics.interaction.matrix(int(system.modes), system.values)
     return matrix - np.diag(matrix.diagonal()) if system.sigma < 0 else matrix
 
 
 def why_free(system: System) -> str | None:
     """Return the sentence that says why the interaction changes no state, if that is so."""
-    particles = whole_particles(system)
     if not _matrix(system).any():
         if system.sigma < 0:
             return "Spinless fermions never share a site, so an on-site interaction does nothing: they are free."
         return "The interaction is zero, so the particles are free."
-    if particles < 2:
+    if system.dynamics.is_open:
+        return None
+    if (particles := whole_particles(system)) < 2:
         return "Fewer than two particles do not interact."
     return "The band is full, and has one state." if system.sigma < 0 and particles == system.modes else None
 
@@ -94,16 +103,36 @@ def _check_size(system: System) -> None:
         )
 
 
-def _sector(system: System) -> Sector:
+def _modes(system: System) -> tuple[Modes, float]:
     """A constant on the diagonal of h changes no state, so it is taken out before it can round the modes' energies."""
-    if isinstance(system.band, Hopping):
-        hopping = system.band.matrix_at(system.values)
-        zero = float(np.median(hopping.diagonal().real))
-        modes: Modes = diagonalised(hopping - zero * np.eye(len(hopping)), couplings=())
-    else:
-        modes, zero = system.band.modes(int(system.parameters["L"]), system.values), 0.0
-    particles = whole_particles(system)
-    return Sector(modes=modes, zero=zero, interaction=_matrix(system), sigma=system.sigma, particles=particles)
+    dynamics = system.dynamics
+    if dynamics.listed_modes is not None:  # a list tells apart even degenerate modes, in the basis that users see
+        return Eigenmodes(system.eigenmodes.levels.split(), system.eigenmodes.functions()), 0.0
+    if not isinstance(system.band, Hopping):
+        return system.band.modes(int(system.parameters["L"]), system.values), 0.0
+    hopping = system.band.matrix_at(system.values)
+    zero = float(np.median(hopping.diagonal().real))
+    couplings = [*(bath.coupling for bath in system.baths), *(lead.coupling for lead in dynamics.leads if lead.sites)]
+    return diagonalised(hopping - zero * np.eye(len(hopping)), couplings if dynamics.is_open else ()), zero
+
+
+def sector_of(system: System) -> Sector:
+    """Return the sector of the system's N, or the vacuum if N is free."""
+    (modes, zero), is_closed = _modes(system), not system.dynamics.is_open
+    return Sector(
+        modes=modes,
+        zero=zero,
+        interaction=_matrix(system),
+        sigma=system.sigma,
+        particles=whole_particles(system) if is_closed else 0,
+        is_closed=is_closed,
+    )
+
+
+def check_decided(probabilities: Array, others: Array) -> None:
+    """Refuse a steady state that the second solution does not find again."""
+    if np.abs(others - probabilities).sum() > _UNDECIDED or probabilities.min() < -_UNDECIDED:
+        raise several_steady_states()
 
 
 def _equation(system: System, *, method: str | None, wants_lamb_shift: bool) -> InteractingEquation:
@@ -113,7 +142,7 @@ def _equation(system: System, *, method: str | None, wants_lamb_shift: bool) -> 
     if not system.baths:
         raise SolverError("no reservoir acts, so every eigenstate is steady: give one a strength above 0")
     equation = InteractingEquation(
-        eigenstates=Eigenstates.of(_sector(system)),
+        eigenstates=Eigenstates.of(sector_of(system)),
         baths=system.baths,
         wants_coherences=method != "rates",
         wants_lamb_shift=wants_lamb_shift,
@@ -147,11 +176,7 @@ def _method(equation: InteractingEquation, asked: str | None) -> str:
         return asked or "lindblad"
     if asked:
         raise InputError(f"{equation.refusal}: use --method rates, or lift the degeneracy")
-    message = (
-        f"{equation.refusal}, so this is the rate equation's result. It lacks those coherences: compare the methods "
-        "at a smaller N or L, or accept this by giving --method"
-    )
-    warnings.warn(message, AccuracyWarning, stacklevel=5)
+    warnings.warn(validity.lost_coherences(equation.refusal), AccuracyWarning, stacklevel=5)
     return "rates"
 
 
@@ -162,12 +187,6 @@ def _moments(sector: Sector, weights: Array, *, error: float, is_empty: Mask) ->
     means, covariances = levels.sums(np.where(means < EMPTY, 0.0, means)), levels.sums(levels.sums(covariances, axis=0))
     means[is_empty] = covariances[is_empty] = covariances[:, is_empty] = 0
     return OccupationMoments(means=means, covariances=covariances, error=error).by_mode(levels, sector.sigma)
-
-
-def _occupations(sector: Sector, squares: Array) -> Array:
-    """Return the particles in each level of modes, with a row for each state whose `squares` are a column."""
-    followed = sector.states.occupations.toarray()
-    return np.asarray(squares.T @ sector.modes.levels.sums(1 - followed if sector.is_of_holes else followed))
 
 
 def _measured(
@@ -195,13 +214,12 @@ def interacting_state(
     generator = equation.generator(with_coherences=equation.keeps_coherences)
     probabilities, vectors = equation.diagonalised(generator)
     sector, squares = eigenstates.sector, np.abs(vectors) ** 2
-    occupations = _occupations(sector, squares)
+    occupations = in_modes(sector, squares)
     progress(0.75)
 
     second = equation.disturbed(with_coherences=equation.keeps_coherences)
     others, other_vectors = equation.diagonalised(second)
-    if np.abs(others - probabilities).sum() > _UNDECIDED or probabilities.min() < -_UNDECIDED:
-        raise several_steady_states()
+    check_decided(probabilities, others)
     doubts = accuracy.doubts_of_probabilities(probabilities, others)
     probabilities = np.maximum(probabilities, 0)
     probabilities /= probabilities.sum()
@@ -210,12 +228,12 @@ def interacting_state(
     if other_vectors is not vectors:
         is_turned = (eigenstates.levels.sizes > 1)[eigenstates.levels.labels]
         turned = other_vectors[:, is_turned]
-        moved[is_turned], moved_by_site[is_turned] = _occupations(sector, np.abs(turned) ** 2), on_sites(sector, turned)
+        moved[is_turned], moved_by_site[is_turned] = in_modes(sector, np.abs(turned) ** 2), on_sites(sector, turned)
     of_modes, is_empty = accuracy.error_of_occupations(
-        eigenstates, probabilities, occupations, second_means=others @ moved
+        [eigenstates], probabilities, occupations, second_means=others @ moved
     )
     of_sites, is_empty_site = accuracy.error_of_occupations(
-        eigenstates, probabilities, by_site, second_means=others @ moved_by_site
+        [eigenstates], probabilities, by_site, second_means=others @ moved_by_site
     )
     site_means = np.where(is_empty_site, 0, probabilities @ by_site)
     if sector.is_of_holes:  # the particles on a site are what its holes lack of 1
@@ -227,13 +245,12 @@ def interacting_state(
         noises = dict.fromkeys(noises, math.nan)  # a thermal state has no coherences, but its fluctuations do
     shares = np.add.reduceat(probabilities[:, None] * occupations, eigenstates.starts) / np.maximum(means, EMPTY)
     shares[:, is_empty] = 0
+    remarks = validity.remarks_on(equation, probabilities=generator.steady[: len(shares)], shares=shares, unit=unit)
     return InteractingState(
         method=method,
         mode_energies=sector.zero + sector.modes.levels.split().energies,
         moments=_moments(sector, squares @ probabilities, error=max(of_modes, of_sites), is_empty=is_empty),
         levels=_levels(eigenstates, probabilities),
         measurements=InteractingObservables(on_sites=site_means, flows=flows, noises=noises),
-        sentences=assumptions(
-            equation, probabilities=generator.steady[: len(shares)], shares=shares, unit=unit, doubts=doubts + of_flows
-        ),
+        sentences=validity.announced(sector, remarks, doubts=doubts + of_flows),
     )

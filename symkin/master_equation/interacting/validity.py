@@ -1,13 +1,17 @@
 """What the master equation of interacting particles leaves out, in words and in warnings."""
 
 import warnings
+from collections.abc import Sequence
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
 from symkin._types import Array
 from symkin.errors import AccuracyWarning
+from symkin.master_equation.interacting.eigenstates import Eigenstates
 from symkin.master_equation.interacting.equation import InteractingEquation
+from symkin.master_equation.interacting.sector import Sector
 from symkin.master_equation.lamb_shift import shift_of
 from symkin.master_equation.principal_value import NoShiftError
 
@@ -16,19 +20,24 @@ from symkin.master_equation.principal_value import NoShiftError
 _MATTERS = 1e-3
 _RESOLVED = 30  # times the rounding of an energy: diagonalising splits equal energies by less
 _SAMPLED_FREQUENCIES = 257  # enough for the size of s, and cheap beside all jumps
-_USERS_FRAME = 7  # `_warn`, its caller, `assumptions`, `interacting_state`, its caller, `exact`, and the user
+_USERS_FRAME = 5  # `announced`, the solver, its caller, `exact`, and the user
+NOTICEABLE = 1e-6  # a relative change by what is left out: as for rounding, six digits are given without a warning
+SHIFT_IS_INCLUDED = "The Lamb shift is included."
 
 
-def _warn(message: str) -> None:
-    warnings.warn(message, AccuracyWarning, stacklevel=_USERS_FRAME)
+class Remarks(NamedTuple):
+    """`lines` go into the result, and `warnings` to the user."""
+
+    lines: list[str]
+    warnings: list[str]
 
 
-def _paces(equation: InteractingEquation) -> tuple[Array, Array]:
-    """Return the rate at which each level is left, and about its Lamb shift, in the unit χ²."""
+def paces_of(equation: InteractingEquation) -> Array:
+    """Return the rate at which each level is left, and below it about its Lamb shift, in the unit χ²."""
     eigenstates = equation.eigenstates
     rates, shifts = np.zeros((2, len(eigenstates.energies)))
     omega = np.linspace(-1, 1, _SAMPLED_FREQUENCIES) * np.ptp(eigenstates.energies)
-    for bath, noise in equation.baths.items():
+    for bath, noise in equation.baths.items() if len(rates) > 1 else ():
         squares = equation.links[bath.coupling].squares
         squares = squares - np.diag(squares.diagonal())
         rates += np.einsum("ab,ab->b", squares, equation.spectra[bath])
@@ -36,27 +45,32 @@ def _paces(equation: InteractingEquation) -> tuple[Array, Array]:
             with suppress(NoShiftError):
                 sizes = np.interp(eigenstates.released, omega, np.abs(shift_of(noise, omega)[0]))
                 shifts += np.einsum("ab,ab->b", squares, sizes)
-    return rates / eigenstates.levels.sizes, shifts / eigenstates.levels.sizes
+    return np.asarray(np.array([rates, shifts]) / eigenstates.levels.sizes)
 
 
-def _weak_coupling(equation: InteractingEquation, probabilities: Array, shares: Array, unit: float) -> list[str]:
-    lines = ["Still assumed: weak coupling to reservoirs without memory (Born, Markov, secular)."]
-    splittings, spreads = np.diff(equation.eigenstates.energies), equation.eigenstates.spreads
+def weak_coupling(
+    sectors: Sequence[Eigenstates], paces: Array, *, probabilities: Array, shares: Array, is_thermal: bool
+) -> Remarks:
+    """All arrays run over the levels of all `sectors`. `paces` are as `paces_of` gives them, but in true units.
+
+    `shares` has each level's part of each mode's occupation.
+    """
+    remarks = Remarks(["Still assumed: weak coupling to reservoirs without memory (Born, Markov, secular)."], [])
+    splittings = np.concatenate([np.diff(each.energies, append=np.inf) for each in sectors])[:-1]
     if not len(splittings):
-        return lines
-    rates, shifts = _paces(equation)
-    paces = unit * np.maximum(rates, shifts)
-    is_split = (spreads > _RESOLVED * equation.eigenstates.rounding) & (spreads > _MATTERS * paces)
-    if shares[is_split].sum(axis=0).max() > _MATTERS and not equation.is_thermal:
-        _warn(
+        return remarks
+    spreads = np.concatenate([each.spreads * (each.spreads > _RESOLVED * each.rounding) for each in sectors])
+    jumps, paces = probabilities * paces[0], paces.max(axis=0)
+    is_split = spreads > _MATTERS * paces
+    if shares[is_split].sum(axis=0).max() > _MATTERS and not is_thermal:
+        remarks.warnings.append(
             f"some many-body energies are taken as equal, though they differ by {spreads[is_split].max():.2g}, and "
             "their rates are too small to hide that: raise chi, or move the energies further apart"
         )
     paces = np.maximum(paces[:-1], paces[1:])
     is_close = paces >= splittings
     if not is_close.any():
-        return lines
-    jumps = probabilities * rates
+        return remarks
     shares = np.column_stack([shares, jumps / (jumps.sum() or 1)])
     share = shares[np.append(is_close, False) | np.append(False, is_close)].sum(axis=0).max()
     worst = np.argmax(np.where(is_close, shares[:-1].max(axis=1) + shares[1:].max(axis=1), -1))
@@ -64,47 +78,77 @@ def _weak_coupling(equation: InteractingEquation, probabilities: Array, shares: 
         f"many-body energies differ by only {splittings[worst]:.2g}, less than their rates or Lamb shifts of "
         f"{paces[worst]:.2g}"
     )
-    if share > _MATTERS and not equation.is_thermal:
-        _warn(
-            f"some {fact}: they are taken not to interfere, though they would. This is the limit of a small chi, in "
-            "which U → 0 is not U = 0. Lower chi, or make the energies equal"
+    if share > _MATTERS and not is_thermal:
+        knob = "chi" if sectors[0].sector.is_closed else "rate"
+        remarks.warnings.append(
+            f"some {fact}: they are taken not to interfere, though they would. This is the limit of a small {knob}, in "
+            f"which U → 0 is not U = 0. Lower {'chi' if knob == 'chi' else 'the rates'}, or make the energies equal"
         )
-    return [*lines, f"Some {fact}. Such states have up to {100 * share:.2g}% of an occupation or of the jumps."]
+    remarks.lines.append(f"Some {fact}. Such states have up to {100 * share:.2g}% of an occupation or of the jumps.")
+    return remarks
 
 
-def _coherences(equation: InteractingEquation) -> list[str]:
-    if not equation.eigenstates.is_degenerate:
-        return ["No two many-body states have equal energy, so the master and the rate equation agree."]
-    if not equation.has_coherences:
-        return ["No coherence arises between states of equal energy, so the master and the rate equation agree."]
-    if not equation.keeps_coherences:
-        return ["Left out: coherences between states of equal energy, as if something mixed those states."]
-    lines = ["Coherences between states of equal energy are kept."]
-    if not equation.wants_lamb_shift:
-        return [*lines, "Left out: the Lamb shift, as asked."]
-    if not (reasons := " and ".join(equation.lamb_shift[1])):
-        return [*lines, "The Lamb shift is included."]
-    _warn(
+def missing_shifts(equations: Sequence[InteractingEquation]) -> list[str]:
+    """Return why reservoirs have no Lamb shift in the degenerate sectors."""
+    return [reason for each in equations if each.eigenstates.is_degenerate for reason in each.lamb_shift[1]]
+
+
+def coherences(
+    *, is_degenerate: bool, has_coherences: bool, keeps_coherences: bool, wants_lamb_shift: bool, missing: list[str]
+) -> Remarks:
+    agree = "so the master and the rate equation agree."
+    if not is_degenerate:
+        return Remarks([f"No two many-body states have equal energy, {agree}"], [])
+    if not has_coherences:
+        return Remarks([f"No coherence arises between states of equal energy, {agree}"], [])
+    if not keeps_coherences:
+        return Remarks(["Left out: coherences between states of equal energy, as if something mixed those states."], [])
+    kept = "Coherences between states of equal energy are kept."
+    if not wants_lamb_shift:
+        return Remarks([kept, "Left out: the Lamb shift, as asked."], [])
+    if not (reasons := " and ".join(missing)):
+        return Remarks([kept, SHIFT_IS_INCLUDED], [])
+    warning = (
         f"{reasons}, so a Lamb shift with no finite value is left out. It would act on the coherences: give the "
         "spectrum with its cutoff, or accept this with --no-lamb-shift"
     )
-    return [*lines, f"Left out: a Lamb shift, as {reasons}. It would act on the coherences."]
+    return Remarks([kept, f"Left out: a Lamb shift, as {reasons}. It would act on the coherences."], [warning])
 
 
-def _rounding(doubts: list[str]) -> list[str]:
-    if not doubts:
-        return []
-    fact = f"the weakest links or the smallest net flows are close to their rounding, so {', and '.join(doubts)}"
-    _warn(fact)
-    return [f"In double precision {fact}."]
+def lost_coherences(refusal: str) -> str:
+    return (
+        f"{refusal}, so this is the rate equation's result. It lacks those coherences: compare the methods "
+        "at a smaller N or L, or accept this by giving --method"
+    )
 
 
-def assumptions(
-    equation: InteractingEquation, *, probabilities: Array, shares: Array, unit: float, doubts: list[str]
-) -> tuple[str, ...]:
-    """`probabilities` are by level, and `shares` has each level's part of each mode's occupation."""
-    lines = [*_weak_coupling(equation, probabilities, shares, unit), *_coherences(equation), *_rounding(doubts)]
-    lines.append("Occupations are those of the modes without the interaction. No mean field has the interaction.")
-    if equation.eigenstates.sector.modes.levels.counts.max() > 1:
+def remarks_on(equation: InteractingEquation, *, probabilities: Array, shares: Array, unit: float) -> list[Remarks]:
+    """`probabilities` are by level."""
+    paces, keeps = unit * paces_of(equation), equation.keeps_coherences
+    return [
+        weak_coupling(
+            [equation.eigenstates], paces, probabilities=probabilities, shares=shares, is_thermal=equation.is_thermal
+        ),
+        coherences(
+            is_degenerate=equation.eigenstates.is_degenerate,
+            has_coherences=equation.has_coherences,
+            keeps_coherences=keeps,
+            wants_lamb_shift=equation.wants_lamb_shift,
+            missing=missing_shifts([equation]) if keeps else [],
+        ),
+    ]
+
+
+def announced(sector: Sector, remarks: list[Remarks], *, doubts: list[str]) -> tuple[str, ...]:
+    """Give the warnings, and return the sentences."""
+    if doubts:
+        fact = f"the weakest links or the smallest net flows are close to their rounding, so {', and '.join(doubts)}"
+        remarks = [*remarks, Remarks([f"In double precision {fact}."], [fact])]
+    for message in (message for each in remarks for message in each.warnings):
+        warnings.warn(message, AccuracyWarning, stacklevel=_USERS_FRAME)
+    lines = [line for each in remarks for line in each.lines]
+    if sector.interaction.any():
+        lines.append("Occupations are those of the modes without the interaction. No mean field has the interaction.")
+    if sector.modes.levels.counts.max() > 1:
         lines.append("The moments of degenerate modes are averages over all bases of their level.")
     return tuple(lines)

@@ -1,0 +1,243 @@
+"""The steady state of bosons or fermions, interacting or not, whose number leads, a pump or a loss decide."""
+
+import math
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from symkin import limits
+from symkin._types import Array, Mask, Matrix, Progress
+from symkin.errors import AccuracyWarning, InputError, SolverError
+from symkin.kinetic.observables.heat_noise import heat_names
+from symkin.master_equation.cutoff import CutOff, Truncation, raised_cutoff
+from symkin.master_equation.interacting import accuracy, validity
+from symkin.master_equation.interacting.free_number import bosons, flows, uniqueness
+from symkin.master_equation.interacting.free_number.equation import OpenEquation
+from symkin.master_equation.interacting.free_number.jumps import SectorGenerator
+from symkin.master_equation.interacting.free_number.ports import ports_of
+from symkin.master_equation.interacting.free_number.tower import Tower
+from symkin.master_equation.interacting.free_number.validity import missing_shifts, remarks_on
+from symkin.master_equation.interacting.measurements import InteractingObservables, in_modes, on_sites
+from symkin.master_equation.interacting.steady import InteractingState, ManyBodyLevels, check_decided, sector_of
+from symkin.master_equation.moments import EMPTY, OccupationMoments
+from symkin.model.system import System
+
+_USERS_FRAME = 5  # `_method`, `open_state`, its caller, `exact`, and the user
+
+
+class TooManyCoherencesError(InputError):
+    """The rate equation may stand in."""
+
+
+def _state_count(system: System, cutoff: int) -> int:
+    modes = int(system.modes)
+    return int(2**modes) if system.sigma < 0 else math.comb(modes + cutoff, modes)
+
+
+def _largest_cutoff(system: System) -> int:
+    cutoff = 0
+    while _state_count(system, cutoff + 1) <= limits.INTERACTING_STATES:
+        cutoff += 1
+    return cutoff
+
+
+def refusal(system: System) -> str | None:
+    """Return why this equation does not serve a system, as far as that is quick to tell."""
+    dynamics = system.dynamics
+    if system.sigma == 0 or dynamics.modulation is not None or dynamics.processes:
+        return "the master equation with a free N takes bosons or fermions, with no drive and no collisions"
+    if dynamics.rates is not None or any(bath.coupling.name == "uniform" for bath in system.baths):
+        return "the uniform coupling and given rates have no operator: use --coupling every-site or first-site"
+    most = int(math.log2(limits.INTERACTING_STATES))
+    if system.sigma < 0 and system.modes > most:
+        return f"{system.modes:.0f} modes are past the limit of {most} for fermions with a free N: lower L"
+    if system.sigma > 0 and _state_count(system, cutoff=4) > limits.INTERACTING_STATES:
+        return f"four bosons in {system.modes:.0f} modes are past the limit of {limits.INTERACTING_STATES:,} states"
+    return None
+
+
+@dataclass(frozen=True, eq=False)
+class _Solution:
+    """Arrays by state run over all sectors, from the vacuum up."""
+
+    system: System
+    equation: OpenEquation
+    generator: SectorGenerator
+
+    @cached_property
+    def eigenpairs(self) -> list[tuple[Array, Matrix]]:
+        return self.equation.diagonalised(self.generator)
+
+    @cached_property
+    def probabilities(self) -> Array:
+        return np.concatenate([values for values, _ in self.eigenpairs])
+
+    @cached_property
+    def by_mode(self) -> Array:
+        pairs = zip(self.equation.sectors, self.eigenpairs, strict=True)
+        return np.vstack([in_modes(each.sector, np.abs(vectors) ** 2) for each, (_, vectors) in pairs])
+
+    @cached_property
+    def by_site(self) -> Array:
+        pairs = zip(self.equation.sectors, self.eigenpairs, strict=True)
+        return np.vstack([on_sites(each.sector, vectors) for each, (_, vectors) in pairs])
+
+    @cached_property
+    def moments(self) -> tuple[Array, Array]:
+        """The means and the covariances of the levels of modes. Deviations from whole numbers keep their digits."""
+        weights = np.concatenate([np.abs(vectors) ** 2 @ np.maximum(values, 0) for values, vectors in self.eigenpairs])
+        weights /= weights.sum()
+        levels = self.equation.tower.vacuum.modes.levels
+        occupations = levels.sums(np.vstack([each.sector.occupations for each in self.equation.sectors]))
+        means = weights @ occupations
+        deviations = occupations - np.rint(means)
+        excess = weights @ deviations
+        return means, (deviations.T * weights) @ deviations - np.outer(excess, excess)
+
+    @cached_property
+    def balance(self) -> flows.Balance:
+        names, unit = heat_names(self.system.dynamics), self.system.values["chi"] ** 2
+        names = list(dict.fromkeys([*names, *(lead.name for lead in self.system.dynamics.leads)]))
+        return flows.balance(self.equation, self.generator, names=names, unit=unit)
+
+    @cached_property
+    def currents(self) -> tuple[Array, Array]:
+        """The particle currents and the heats, and the sizes below which each may be exactly zero."""
+        found, particles, heat = self.balance
+        floors = accuracy.CANCELLED * np.array([*particles.values(), *heat.values()])
+        return np.array([*found.particles.values(), *found.heat.values()]), floors
+
+    def truncation(self) -> Truncation["_Solution"]:
+        (means, covariances), (currents, floors) = self.moments, self.currents
+        return Truncation(
+            self,
+            by_number=np.array([each.sum() for each in self.generator.probabilities]),
+            measures=np.concatenate([means, covariances.diagonal(), currents]),
+            floors=np.concatenate([np.full(2 * len(means), EMPTY), floors]),
+        )
+
+    def change_to(self, other: "_Solution") -> float:
+        """Return the largest relative difference of an occupation, a variance or a current."""
+        own, others = self.truncation(), other.truncation()
+        sites = [each.probabilities @ each.by_site for each in (self, other)]
+        first, second = np.append(own.measures, sites[0]), np.append(others.measures, sites[1])
+        floors = np.maximum(np.append(own.floors, np.zeros_like(sites[0])), EMPTY)
+        return float(np.max(np.abs(first - second) / np.maximum(np.maximum(np.abs(first), np.abs(second)), floors)))
+
+
+def _solved(system: System, tower: Tower, cutoff: int, *, method: str | None) -> _Solution:
+    equation = OpenEquation(tower=tower, cutoff=cutoff, wants_coherences=method != "rates")
+    if method != "rates" and equation.refusal and (method or tower.is_free) and equation.has_coherences:
+        raise TooManyCoherencesError(f"{equation.refusal}: use --method rates, or lift the degeneracy")
+    bosons.check_lowest_transitions(equation)
+    uniqueness.check_levels(equation)
+    generator = equation.generator()
+    uniqueness.check_subspaces(equation, generator)
+    return _Solution(system, equation, generator)
+
+
+def _method(equation: OpenEquation, asked: str | None) -> str:
+    if asked or not (equation.refusal and equation.has_coherences):
+        return asked or "lindblad"
+    warnings.warn(validity.lost_coherences(equation.refusal), AccuracyWarning, stacklevel=_USERS_FRAME)
+    return "rates"
+
+
+def _doubts_of_flows(first: _Solution, second: _Solution) -> list[str]:
+    if first.equation.is_thermal:  # nothing flows
+        return []
+    (currents, floors), others = first.currents, second.currents[0]
+    entropies = [each.balance.flows.entropy_production for each in (first, second)]
+    least = min(filter(None, first.balance.gross_particles.values()), default=0)
+    return [
+        *accuracy.doubts_of("the currents", currents, others, floor=floors),
+        *accuracy.doubts_of("the entropy production", *entropies, floor=accuracy.CANCELLED**2 * least),
+    ]
+
+
+def _moments(solution: _Solution, *, error: float, is_empty: Mask) -> OccupationMoments:
+    vacuum, (means, covariances) = solution.equation.tower.vacuum, (each.copy() for each in solution.moments)
+    is_empty = is_empty | (means < EMPTY)
+    means[is_empty] = covariances[is_empty] = covariances[:, is_empty] = 0
+    moments = OccupationMoments(means=means, covariances=covariances, error=error)
+    return moments.by_mode(vacuum.modes.levels, vacuum.sigma)
+
+
+def _levels(solution: _Solution, probabilities: Array) -> ManyBodyLevels:
+    energies = np.concatenate([e.energies[e.levels.labels] + e.sector.offset for e in solution.equation.sectors])
+    order = np.argsort(energies, kind="stable")
+    return ManyBodyLevels(energies[order], probabilities[order])
+
+
+def _first_solution(
+    system: System, *, method: str | None, wants_lamb_shift: bool, tolerance: float
+) -> tuple[_Solution, CutOff[_Solution] | None]:
+    if reason := refusal(system):
+        raise InputError(reason)
+    for coupling in system.dynamics.couplings:
+        coupling.check_fits(system.modes)
+    if not (ports := ports_of(system)):
+        raise SolverError("no lead, pump or loss acts, so every N is steady: give one a rate above 0")
+    tower = Tower(vacuum=sector_of(system), baths=system.baths, ports=ports, wants_lamb_shift=wants_lamb_shift)
+    if system.sigma < 0:
+        return _solved(system, tower, int(system.modes), method=method), None
+    bosons.check_attraction(tower)
+    found = raised_cutoff(
+        lambda cutoff: _solved(system, tower, cutoff, method=method).truncation(),
+        largest=_largest_cutoff(system),
+        tolerance=tolerance,
+    )
+    return found.solution, found
+
+
+def open_state(
+    system: System, *, method: str | None, wants_lamb_shift: bool, tolerance: float, progress: Progress
+) -> InteractingState:
+    """Solve by the `method` "lindblad" or "rates", or by the first that fits. The `tolerance` is the cut-off's."""
+    first, cut = _first_solution(system, method=method, wants_lamb_shift=wants_lamb_shift, tolerance=tolerance)
+    equation, unit = first.equation, system.values["chi"] ** 2
+    below_mu = bosons.share_below_mu(equation, first.generator, tolerance=tolerance) if system.sigma > 0 else 0.0
+    method = _method(equation, method)
+    progress(0.5)
+
+    second = _Solution(system, equation, equation.disturbed())
+    check_decided(first.probabilities, second.probabilities)
+    doubts = accuracy.doubts_of_probabilities(first.probabilities, second.probabilities)
+    probabilities = np.maximum(first.probabilities, 0)
+    probabilities /= probabilities.sum()
+    of_modes, is_empty = accuracy.error_of_occupations(
+        equation.sectors, probabilities, first.by_mode, second_means=second.probabilities @ second.by_mode
+    )
+    of_sites, is_empty_site = accuracy.error_of_occupations(
+        equation.sectors, probabilities, first.by_site, second_means=second.probabilities @ second.by_site
+    )
+    progress(0.8)
+
+    found = first.balance.flows
+    noises = accuracy.confirmed_noises(
+        *(flows.heat_noises(equation, each.generator, found, unit=unit, error=of_modes) for each in (first, second))
+    )
+    if method == "lindblad" and len(found.traffic) > 1 and not (equation.is_even or equation.keeps_coherences):
+        noises = dict.fromkeys(noises, math.nan)  # a thermal state has no coherences, but its fluctuations do
+    shift_change = 0.0
+    if missing_shifts(equation):
+        shift_change = first.change_to(_Solution(system, equation, equation.generator(with_trial_shift=True)))
+    sizes = np.concatenate([eigenstates.levels.sizes for eigenstates in equation.sectors])
+    shares = np.add.reduceat(probabilities[:, None] * first.by_mode, np.cumsum(sizes) - sizes)
+    shares = np.where(is_empty, 0, shares / np.maximum(first.moments[0], EMPTY))
+    remarks = remarks_on(
+        equation, first.generator, shares=shares, unit=unit, shift_change=shift_change, below_mu=below_mu
+    )
+    vacuum, sites = equation.tower.vacuum, np.where(is_empty_site, 0, probabilities @ first.by_site)
+    return InteractingState(
+        method=method,
+        mode_energies=vacuum.zero + vacuum.modes.levels.split().energies,
+        moments=_moments(first, error=max(of_modes, of_sites), is_empty=is_empty),
+        levels=_levels(first, probabilities),
+        measurements=InteractingObservables(on_sites=sites, flows=found, noises=noises),
+        sentences=validity.announced(vacuum, remarks, doubts=doubts + _doubts_of_flows(first, second)),
+        cutoff=None if cut is None else cut.cutoff,
+        cutoff_error=None if cut is None else cut.error,
+    )

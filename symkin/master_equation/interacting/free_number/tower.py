@@ -1,0 +1,41 @@
+"""The sectors of 0, 1, 2, ... particles and the steps between them. Each is built once, for all cut-offs."""
+
+from dataclasses import dataclass, field, replace
+
+from symkin.master_equation.interacting.eigenstates import Eigenstates
+from symkin.master_equation.interacting.equation import InteractingEquation
+from symkin.master_equation.interacting.free_number.ports import Port
+from symkin.master_equation.interacting.free_number.steps import Step
+from symkin.master_equation.interacting.sector import Sector
+from symkin.model.noise import Noise
+from symkin.model.reservoirs import Bath
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Tower:
+    """A floor is the equation of the reservoirs within one sector. `steps[N]` leads from N to N + 1."""
+
+    vacuum: Sector
+    baths: dict[Bath, Noise]
+    ports: list[Port]
+    wants_lamb_shift: bool
+    floors: list[InteractingEquation] = field(default_factory=list)
+    steps: list[Step] = field(default_factory=list)
+
+    @property
+    def is_free(self) -> bool:
+        return not self.vacuum.interaction.any()
+
+    def build(self, particles: int) -> None:
+        """Add the floors up to so many particles."""
+        for number in range(len(self.floors), particles + 1):
+            eigenstates = Eigenstates.of(replace(self.vacuum, particles=number))
+            floor = InteractingEquation(
+                eigenstates=eigenstates,
+                baths=self.baths if len(eigenstates.vectors) > 1 else {},
+                wants_coherences=True,
+                wants_lamb_shift=self.wants_lamb_shift,
+            )
+            if self.floors:
+                self.steps.append(Step(lower=self.floors[-1].blocks, upper=floor.blocks, ports=self.ports))
+            self.floors.append(floor)

@@ -1,0 +1,71 @@
+"""What the master equation with a free N leaves out, in words and in warnings."""
+
+import numpy as np
+
+from symkin._types import Array
+from symkin.master_equation.interacting import validity
+from symkin.master_equation.interacting.free_number.equation import OpenEquation
+from symkin.master_equation.interacting.free_number.jumps import SectorGenerator
+
+
+def missing_shifts(equation: OpenEquation) -> list[str]:
+    """Return the ports whose Lamb shift could act, and is not known."""
+    if not (equation.keeps_coherences and equation.has_coherences and equation.tower.wants_lamb_shift):
+        return []
+    return [port.name for port in equation.tower.ports if port.lacks_shift(is_free=equation.tower.is_free)]
+
+
+def _weak_coupling(equation: OpenEquation, generator: SectorGenerator, shares: Array, unit: float) -> validity.Remarks:
+    paces = np.hstack(
+        [own + validity.paces_of(floor) for own, floor in zip(equation.paces, equation.floors, strict=True)]
+    )
+    sectors, probabilities = equation.sectors, np.concatenate(generator.probabilities)
+    if equation.tower.is_free:  # only modes interfere, and no two many-body states that merely lie close
+        levels = slice(1, 1 + len(sectors[1].energies))
+        paces = np.maximum(paces[:, levels] - paces[:, :1], 0)
+        sectors, probabilities, shares = sectors[1:2], probabilities[levels], np.eye(len(sectors[1].energies))
+    return validity.weak_coupling(
+        sectors, paces * unit, probabilities=probabilities, shares=shares, is_thermal=equation.is_thermal
+    )
+
+
+def _coherences(equation: OpenEquation, shift_change: float) -> validity.Remarks:
+    reasons = list(dict.fromkeys(validity.missing_shifts(equation.floors) if equation.keeps_coherences else ()))
+    remarks = validity.coherences(
+        is_degenerate=equation.is_degenerate,
+        has_coherences=equation.has_coherences,
+        keeps_coherences=equation.keeps_coherences,
+        wants_lamb_shift=equation.tower.wants_lamb_shift,
+        missing=reasons,
+    )
+    if not (names := " and ".join(missing_shifts(equation))):
+        return remarks
+    fact = f"the Lamb shift of {names}, which is known only for a constant rate, and for a lead only with fermions"
+    lines = [line for line in remarks.lines if line != validity.SHIFT_IS_INCLUDED]
+    if shift_change <= validity.NOTICEABLE:
+        return remarks._replace(lines=[*lines, f"Left out: {fact}. One as large as the rates changes nothing here."])
+    effect = f"one as large as the rates would change the results by about {shift_change:.0e}"
+    warning = f"the result lacks {fact}: {effect}. Lift the degeneracy, or accept this with --no-lamb-shift"
+    return validity.Remarks([*lines, f"Left out: {fact}; {effect}."], [*remarks.warnings, warning])
+
+
+def remarks_on(
+    equation: OpenEquation,
+    generator: SectorGenerator,
+    *,
+    shares: Array,
+    unit: float,
+    shift_change: float,
+    below_mu: float,
+) -> list[validity.Remarks]:
+    """`shares` has each level's part of each mode's occupation, and `shift_change` is the effect of a trial shift."""
+    lines = []
+    if any(port.lead for port in equation.tower.ports):
+        lines.append("Particles tunnel one at a time. Left out: cotunnelling, and the width that a lead gives a level.")
+    if below_mu > 0:
+        lines.append(f"Left out: transitions below a lead's chemical potential, which weigh {below_mu:.0e} of its own.")
+    return [
+        _weak_coupling(equation, generator, shares, unit),
+        validity.Remarks(lines, []),
+        _coherences(equation, shift_change),
+    ]
