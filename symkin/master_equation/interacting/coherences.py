@@ -78,7 +78,7 @@ class Blocks:
             yield level, size, slice(self._firsts[level], self._firsts[level] + size**2)
 
     @cached_property
-    def _maps(self) -> tuple[csr_array, csr_array]:
+    def maps(self) -> tuple[csr_array, csr_array]:
         """From all pairs to the unknowns, and back."""
         sizes = self.eigenstates.levels.sizes
         bases = {size: [coo_array(basis) for basis in _bases(size)] for size in np.unique(sizes)}
@@ -87,35 +87,35 @@ class Blocks:
         return forth[order], back[:, order]
 
     @cached_property
-    def _pairs(self) -> tuple[Indices, Indices]:
+    def pairs(self) -> tuple[Indices, Indices]:
         return self.eigenstates.levels.pairs()
 
     def _sandwich(self, operator: Matrix, target: "Blocks") -> Matrix:
         """Return the map ρ → AρA†, from these pairs to those of the `target`."""
-        (left, right), (to_left, to_right) = self._pairs, target._pairs
+        (left, right), (to_left, to_right) = self.pairs, target.pairs
         return np.asarray(operator[np.ix_(to_left, left)] * operator[np.ix_(to_right, right)].conj())
 
-    def _terms(self, sums: Matrix, target: "Blocks", forces: Matrix | None = None) -> BlockTerms:
-        (left, right), (to_left, to_right) = self._pairs, target._pairs
+    def terms_from(self, sums: Matrix, target: "Blocks", forces: Matrix | None = None) -> BlockTerms:
+        (left, right), (to_left, to_right) = self.pairs, target.pairs
         products = np.add.reduceat(sums[to_left == to_right], target.eigenstates.starts, axis=0)
         real = sums.real + sums.imag[:, self.eigenstates.levels.pair(right, left)] if np.iscomplexobj(sums) else sums
-        jumps = np.ascontiguousarray(target._maps[0] @ real @ self._maps[1])
+        jumps = np.ascontiguousarray(target.maps[0] @ real @ self.maps[1])
         return BlockTerms(jumps=jumps, products=products, forces=forces)
 
     def terms(self, coupling: Coupling) -> BlockTerms:
-        left, right = self._pairs
+        left, right = self.pairs
         sums: Matrix = np.zeros((len(left), len(left)))
         forces = np.zeros(len(left), dtype=complex)
         for operator, constant in self.eigenstates.operators(coupling):
             product = self._sandwich(operator, self)
             sums = np.add(sums, product, out=product)
             forces += 2 * constant * operator[right, left]
-        return self._terms(sums, self, forces)
+        return self.terms_from(sums, self, forces)
 
     def transfer_terms(self, operators: Iterable[Matrix], fewer: "Blocks") -> tuple[BlockTerms, BlockTerms]:
         """Return the terms of entering and of leaving, for `operators` that lead to the sector of `fewer` particles."""
         sums = np.asarray(sum(self._sandwich(operator, fewer) for operator in operators))
-        return fewer._terms(sums.conj().T, self), self._terms(sums, fewer)
+        return fewer.terms_from(sums.conj().T, self), self.terms_from(sums, fewer)
 
     def between(self, terms: BlockTerms, spectrum: Array) -> Array:
         """Return the jumps between different levels, from the `spectrum` for each two levels."""
@@ -165,18 +165,18 @@ class Blocks:
 
     def matrices(self, unknowns: Array) -> dict[int, Matrix]:
         """Return the block of each degenerate level."""
-        return self._matrices(self._maps[1] @ unknowns)
+        return self._matrices(self.maps[1] @ unknowns)
 
     def observable(self, weights: Array) -> dict[int, Matrix]:
         """Return the degenerate blocks of the O for which tr Oρ is the product of the `weights` and the unknowns."""
-        return self._matrices(self._maps[0].T @ weights)
+        return self._matrices(self.maps[0].T @ weights)
 
     def weights(self, numbers: Array, blocks: dict[int, Matrix]) -> Array:
         """Undo `observable`, with the `numbers` for the levels that are not degenerate."""
         entries = np.repeat(numbers, self.eigenstates.levels.sizes**2)
         for level, _, pairs in self._degenerate():
             entries[pairs] = (blocks[level].real + blocks[level].imag).ravel()
-        return np.asarray(self._maps[1].T @ entries)
+        return np.asarray(self.maps[1].T @ entries)
 
     def diagonalised(self, unknowns: Array) -> tuple[Array, Matrix]:
         """Return the eigenvalues of ρ, falling within each level, and its eigenvectors."""

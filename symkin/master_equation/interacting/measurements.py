@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from symkin._types import Array, Matrix
-from symkin.kinetic.observables.currents import balanced
+from symkin.kinetic.observables.budget import balanced
 from symkin.kinetic.observables.pair_sums import NEGLIGIBLE
 from symkin.master_equation.counting import noises
 from symkin.master_equation.interacting.equation import InteractingEquation

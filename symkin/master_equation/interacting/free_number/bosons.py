@@ -60,7 +60,7 @@ def check_lowest_transitions(equation: OpenEquation) -> None:
 def share_below_mu(equation: OpenEquation, generator: SectorGenerator, *, tolerance: float) -> float:
     """Return the largest share of a lead's jumps that lie below its μ, and refuse one that is past the `tolerance`.
 
-    With a repulsion on several sites there are always some: a highly excited state can lose energy by taking a particle.
+    With a repulsion on several sites there are always some: an excited state can lose energy by taking a particle.
     """
     largest = 0.0
     for port in equation.tower.ports:

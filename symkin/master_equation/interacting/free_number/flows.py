@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symkin._types import Array
-from symkin.kinetic.observables.currents import balanced
+from symkin.kinetic.observables.budget import balanced
 from symkin.kinetic.observables.pair_sums import NEGLIGIBLE
 from symkin.master_equation.counting import counted_noise
 from symkin.master_equation.interacting.free_number.equation import OpenEquation
