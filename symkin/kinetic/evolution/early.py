@@ -60,8 +60,9 @@ def early_rate(
 ) -> Array:
     """Return dn/dt at the uniform filling: χ² ν(1 + σν) Σ_k' γ_kk' [S(ω_k' − ω_k) − S(ω_k − ω_k')].
 
-    This is Eq. 11 of the paper. Further reservoirs, given rates, a pump and a loss add their parts. Fast
-    collisions leave the part that is linear in ω, with the same change of N and of the energy.
+    This is Eq. 11 of the paper. Further reservoirs, given rates, a pump, a loss, leads and the sidebands of a
+    drive add their parts. Fast collisions leave the part that is linear in ω, with the same change of N and of the
+    energy. With a pump or a lead the filling is 0, unless N or nu is given.
 
     Parameters
     ----------
@@ -75,7 +76,7 @@ def early_rate(
     Returns
     -------
     numpy.ndarray
-        One rate for each mode, in ascending energy, or for each of `omega`.
+        One rate for each mode, in ascending energy or quasienergy, or for each of `omega`.
 
     Examples
     --------

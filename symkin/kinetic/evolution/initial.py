@@ -9,8 +9,10 @@ import numpy as np
 
 from symkin._types import Array, Indices, Mask
 from symkin.errors import InputError
+from symkin.kinetic.evolution.driven import in_the_same_modes, mean_energies
 from symkin.kinetic.steady_result import SteadyState
 from symkin.model.functions import call_on_array
+from symkin.model.model import setup_of
 from symkin.model.quadrature import Mesh
 from symkin.model.system import System
 from symkin.tables import layouts
@@ -85,7 +87,7 @@ def _in_order_of_modes(rows: Array, energies: Array) -> Indices:
     return order[np.lexsort((order, energies))]
 
 
-def _on_modes(rows: Array, energies: Array) -> Array:
+def _on_modes(rows: Array, energies: Array, *, is_driven: bool) -> Array:
     """Return the occupations of the modes from a column in their order, or from rows (energy, occupation)."""
     if len(rows) != len(energies):
         raise InputError(f"the initial state has {len(rows)} occupations for {len(energies)} modes: give one for each")
@@ -93,9 +95,10 @@ def _on_modes(rows: Array, energies: Array) -> Array:
         return rows[:, 0]
     given, occupations = rows[_in_order_of_modes(rows, energies)].T
     if np.any(wrong := np.abs(given - energies) > _SAME_ENERGY * (np.ptp(energies) or abs(energies[0]))):
+        one, many = ("quasienergy", "quasienergies") if is_driven else ("energy", "energies")
         raise InputError(
-            f"the initial state lists the energy {given[wrong][0]:.12g} where the model has {energies[wrong][0]:.12g}: "
-            "give the model's energies, or the occupations alone in ascending energy"
+            f"the initial state lists the {one} {given[wrong][0]:.12g} where the model has {energies[wrong][0]:.12g}: "
+            f"give the model's {many}, or the occupations alone in ascending {one}"
         )
     return np.asarray(occupations)
 
@@ -116,10 +119,12 @@ def _across_the_band(rows: Array, system: System) -> Profile:
     return Profile(between_rows, system.sigma, knots=points)
 
 
-def _of_steady_state(state: SteadyState) -> Any:
-    """Return the state as rows, or as a function if it is a continuum."""
+def _of_steady_state(state: SteadyState, system: System) -> Any:
+    """Return the state as a table, or as a function if it is a continuum."""
     if state.condensate_fraction or state.fractions is not None:
         raise InputError("a steady state with a condensate cannot be the initial state: give a finite L and N")
+    if system.dynamics.modulation is not None or setup_of(state.model).dynamics.modulation is not None:
+        return in_the_same_modes(state, system)
     if state.weights is not None and state.occupations.max() > _MOST_CROWDED:
         raise InputError(
             "the peak of this steady state is too sharp for an initial state in the continuum: give a finite L"
@@ -132,8 +137,11 @@ def initial_profile(initial: Any, system: System) -> Profile:
     if initial is None:
         return Profile(lambda energies: np.full_like(energies, system.values["nu"]), system.sigma, is_uniform=True)
     if isinstance(initial, SteadyState):
-        initial = _of_steady_state(initial)
+        initial = _of_steady_state(initial, system)
+    is_driven = system.dynamics.modulation is not None
     if callable(initial) and not hasattr(initial, "shape"):
+        if is_driven:
+            return Profile(lambda _: call_on_array(initial, mean_energies(system), "the initial state"), system.sigma)
         return Profile(lambda energies: call_on_array(initial, energies, "the initial state"), system.sigma)
     table = read_labelled(initial, "the initial state", [layouts.STATE, layouts.OCCUPATIONS])
     rows = system.dynamics.naming.in_ascending_energy(table, "the initial state")
@@ -144,4 +152,4 @@ def initial_profile(initial: Any, system: System) -> Profile:
         raise InputError(f"the initial state{source} must have rows of an energy and an occupation{alone}")
     if system.is_continuum:
         return _across_the_band(rows, system)
-    return Profile(lambda energies: _on_modes(rows, energies), system.sigma)
+    return Profile(lambda energies: _on_modes(rows, energies, is_driven=is_driven), system.sigma)

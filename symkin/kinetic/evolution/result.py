@@ -1,9 +1,10 @@
 """An evolution as users get it, with its observables."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,12 +12,15 @@ from symkin._types import Array, Matrix
 from symkin.errors import InputError
 from symkin.kinetic.collisions.fast_state import beta_of_ground_state
 from symkin.kinetic.equation import State
+from symkin.kinetic.evolution.driven import mean_energies
 from symkin.kinetic.observables.currents import Currents
 from symkin.kinetic.observables.measurements import Measurements, mode_functions, rate_matrix
 from symkin.kinetic.observables.snapshots import Observed, as_it_was
 from symkin.kinetic.steady.strategy import EMPTY
+from symkin.model.exchanges import Exchange
 from symkin.model.levels import Levels
 from symkin.model.model import setup_of
+from symkin.model.network import Network
 from symkin.model.system import System
 from symkin.results import Result, Summary, caption, dataset, excerpt, only_with, record, summary
 
@@ -25,6 +29,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _TIMES_SHOWN, _MODES_SHOWN = 6, 8  # the columns and rows of a table that fits a terminal
+_CURRENTS = ("particle_currents", "heat_currents", "drive_power")  # stored for a model with leads or a drive
 _EARLY = 1e-3  # of the time scale: up to here, the occupations look as if they stood still
 
 
@@ -35,7 +40,7 @@ class Evolution(Observed, Result, kind="evolution", derived=["particles", "energ
     Attributes
     ----------
     occupations
-        One row for each of the `times`, one column for each of the `energies`.
+        One row for each of the `times`, one column for each of the `energies`. Under a drive those are quasienergies.
     weights
         For L = inf, the quadrature weights of the energies. Otherwise None.
     loss
@@ -81,12 +86,20 @@ class Evolution(Observed, Result, kind="evolution", derived=["particles", "energ
         return np.ones_like(self.energies) if self.weights is None else self.weights
 
     @property
+    def _is_driven(self) -> bool:
+        return self._system.dynamics.modulation is not None
+
+    @property
+    def _mean_energies(self) -> Array:
+        return mean_energies(self._system) if self._is_driven else self.energies
+
+    @property
     def particles(self) -> Array:
         return self.occupations @ self._counts
 
     @property
     def energy(self) -> Array | None:
-        return self.occupations @ (self._counts * self.energies) if self._system.band.has_energies else None
+        return self.occupations @ (self._counts * self._mean_energies) if self._system.band.has_energies else None
 
     @property
     def fullest_fraction(self) -> Array | None:
@@ -97,20 +110,31 @@ class Evolution(Observed, Result, kind="evolution", derived=["particles", "energ
     def site_occupations(self) -> Array | None:
         return self._system.eigenmodes.on_sites(self.occupations) if self.weights is None else None
 
-    @cached_property
-    def _currents(self) -> list[Currents]:
-        system = as_it_was(self, self._system)
+    def _network(self, system: System) -> Network:
+        """The uniform loss is blind to sidebands, so a particle that it takes has the mean energy of its mode."""
         network = system.network_on(Levels(self.energies, self._counts))
         network = network if system.is_continuum else network.split()
-        network = replace(network, loss=network.loss + self.loss / network.unit)
+        if not self.loss:
+            return network
+        loss = np.full((1, len(network.levels)), self.loss / network.unit)
+        exchange = Exchange(name="loss", energies=self._mean_energies[None], gain=np.zeros_like(loss), loss=loss)
+        return replace(network, loss=network.loss + loss[0], exchanges=(*network.exchanges, exchange))
+
+    @cached_property
+    def _currents(self) -> list[Currents]:
+        return self._currents_at(self.times, self.occupations)
+
+    def _currents_at(self, times: Array, states: Array) -> list[Currents]:
+        system = as_it_was(self, self._system)
+        network = self._network(system)
         # After the start, a level that something flows into is not empty, though the integration may not resolve that.
-        is_later = (self.times > 0) & self.occupations.any(axis=1)
-        occupations = np.where(is_later[:, None], np.maximum(self.occupations, EMPTY), self.occupations)
+        is_later = (times > 0) & states.any(axis=1)
+        occupations = np.where(is_later[:, None], np.maximum(states, EMPTY), states)
         found = [
             replace(Measurements.of(system, network, n), is_steady=False, time=time).currents
-            for n, time in zip(occupations, self.times.tolist(), strict=True)
+            for n, time in zip(occupations, times.tolist(), strict=True)
         ]
-        for index, (currents, n) in enumerate(zip(found, self.occupations, strict=True)):
+        for index, (currents, n) in enumerate(zip(found, states, strict=True)):
             if currents and currents.entropy_production == np.inf:  # perhaps only by the stand-ins for 0
                 exact = Measurements(system, network, State.of(n, system.sigma), is_steady=False, time=0).currents
                 found[index] = exact if exact and exact.entropy_production == 0 else currents
@@ -124,8 +148,17 @@ class Evolution(Observed, Result, kind="evolution", derived=["particles", "energ
 
     @property
     def heat_currents(self) -> Mapping[str, Array] | None:
-        rows = [currents.heat for currents in self._currents if currents.heat is not None]
-        return {name: np.array([row[name] for row in rows]) for name in rows[0]} if rows else None
+        return _by_name([currents.heat for currents in self._currents])
+
+    @property
+    def particle_currents(self) -> Mapping[str, Array] | None:
+        if not self._system.dynamics.leads:
+            return None
+        return _by_name([currents.particle_currents for currents in self._currents])
+
+    @property
+    def drive_power(self) -> Array | None:
+        return np.array([currents.drive_power for currents in self._currents]) if self._is_driven else None
 
     @property
     def entropy_production(self) -> Array:
@@ -134,6 +167,15 @@ class Evolution(Observed, Result, kind="evolution", derived=["particles", "energ
                 "for L=inf, the entropy that collisions at a finite rate produce is known in the steady state only"
             )
         return np.array([currents.entropy_production for currents in self._currents])
+
+    def _content(self, only: Container[str] | None = None) -> dict[str, Any]:
+        """The currents are what a model with leads or a drive is for. They are None where they cannot be computed."""
+        content = super()._content(only)
+        if only is None and self._system.dynamics.leads_and_drive:
+            content |= dict.fromkeys(_CURRENTS)
+            with suppress(InputError):
+                content |= {name: getattr(self, name) for name in _CURRENTS}
+        return content
 
     def rates(self, reservoir: str | None = None) -> Array:
         """Return the matrix W_kk' of rates from mode k' to mode k: the sum of all, or that of one reservoir."""
@@ -147,22 +189,53 @@ class Evolution(Observed, Result, kind="evolution", derived=["particles", "energ
         """Draw the occupations against the energy, one curve for each time."""
         from symkin.plots.occupations import plot_evolution
 
-        has_energies = self._system.band.has_energies
         return plot_evolution(
-            caption(self), self.energies, self.occupations, times=self.times, has_energies=has_energies
+            caption(self),
+            self.energies,
+            self.occupations,
+            times=self.times,
+            has_energies=self._system.band.has_energies,
+            is_driven=self._is_driven,
         )
 
     def to_xarray(self) -> "xarray.Dataset":
-        """Return a dataset over `time` and `mode`, with the energies of the modes as the coordinate `omega`."""
+        """Return a dataset over `time` and `mode`, with the energies of the modes as the coordinate `omega`.
+
+        Under a drive, `quasienergy` and `mean_energy` take its place. With leads or a drive it has the currents too,
+        named as in a sweep.
+        """
         coordinates = {"time": ("time", self.times), "mode": ("mode", np.arange(1, len(self.energies) + 1))}
-        if self._system.band.has_energies:
+        if self._is_driven:
+            coordinates |= {"quasienergy": ("mode", self.energies), "mean_energy": ("mode", self._mean_energies)}
+        elif self._system.band.has_energies:
             coordinates["omega"] = ("mode", self.energies)
         if self.weights is not None:
             coordinates["weights"] = ("mode", self.weights)
         totals = {"particles": self.particles, "energy": self.energy, "fullest_fraction": self.fullest_fraction}
         totals["beta"] = self.beta
+        if self._system.dynamics.leads_and_drive:
+            totals |= {f"particle_current_{name}": current for name, current in (self.particle_currents or {}).items()}
+            totals |= {f"heat_current_{name}": heat for name, heat in (self.heat_currents or {}).items()}
+            totals["drive_power"] = self.drive_power
         variables = {name: ("time", values) for name, values in totals.items() if values is not None}
         return dataset(self, {"occupations": (("time", "mode"), self.occupations), **variables}, coordinates)
+
+
+def _by_name(rows: list[dict[str, float] | None]) -> dict[str, Array] | None:
+    found = [row for row in rows if row is not None]
+    return {name: np.array([row[name] for row in found]) for name in found[0]} if found else None
+
+
+def _last_currents(run: Evolution) -> list[str]:
+    last, lines = [np.argmax(run.times)], []
+    with suppress(InputError):  # the attributes tell why
+        (found,) = run._currents_at(run.times[last], run.occupations[last])  # noqa: SLF001  of this module
+        if found.particle_currents:
+            listed = ", ".join(f"{name} {current:.6g}" for name, current in found.particle_currents.items())
+            lines.append(f"Particle currents into the system at the last time: {listed}.")
+        if found.drive_power is not None:
+            lines.append(f"Power of the drive at the last time: {found.drive_power:.6g}.")
+    return lines
 
 
 @summary.register
@@ -177,13 +250,16 @@ def _(run: Evolution) -> Summary:
     else:
         finding = f"{how}: N drifts by {run.residual:.1e}."
     findings = [finding] if run.error is None else [finding, f"The error is about {run.error:.0e}."]
+    if setup.dynamics.leads_and_drive:
+        findings += _last_currents(run)
     if run.beta is not None:
         listed = ", ".join("none" if np.isnan(beta) else f"{beta:.8g}" for beta in run.beta[shown])
         findings.append(f"The start thermalises at once, with its N and its energy. At these times, beta is {listed}.")
     if run.time_scale is not None and run.times.max() < _EARLY * run.time_scale:
         findings.append(f"Little moves this early: relaxation takes a time of about {run.time_scale:.0e}, or longer.")
+    modes = "quasienergy" if setup.dynamics.modulation else "energy" if setup.band.has_energies else "mode"
     return Summary(
-        columns=["energy" if setup.band.has_energies else "mode", *(f"t={time:.4g}" for time in run.times[shown])],
+        columns=[modes, *(f"t={time:.4g}" for time in run.times[shown])],
         rows=excerpt([run.energies, *run.occupations[shown]], _MODES_SHOWN),
         findings=findings,
     )

@@ -65,7 +65,8 @@ def evolve(
     initial
         The occupations in ascending energy, rows (energy, occupation), a file of either, a function of the
         energy, or a steady state. It sets the number of particles. The default is the uniform filling, which for a
-        model with a pump is empty unless N or nu is given.
+        model with a pump or a lead is empty unless N or nu is given. Under a drive, lists and rows go by
+        quasienergy, a function gets the modes' mean energies, and a steady state must have the same modes.
     loss
         A uniform Γ on top of the model's own. Alone, it makes N ∝ exp(−Γt).
     tolerance
@@ -89,8 +90,9 @@ def evolve(
     """
     setup = setup_of(model)
     given = setup.read(gathered(parameters, values))
-    # An initial state brings its own number of particles.
-    system = setup.system(given if initial is None else overlay(given, {"nu": 0.0}), is_initial=True)
+    # An initial state brings its own number of particles, unless a formula needs that beforehand.
+    brings_count = initial is not None and "nu" not in setup.names
+    system = setup.system(overlay(given, {"nu": 0.0}) if brings_count else given, is_initial=True)
     require("evolve", system)
     if doubt := step_doubt(system):
         warnings.warn(doubt, AccuracyWarning, stacklevel=2)
@@ -130,10 +132,12 @@ def evolve(
         trajectory, weights = run(network), None
         energies, occupations = map(network.levels.per_mode, (network.levels.energies, trajectory.occupations))
     used = system.parameters
-    if initial is not None:
+    if brings_count:
         used = overlay(used, {"nu" if system.is_continuum else "N": trajectory.particles})
         _check_count(given, trajectory.particles, system.modes)
-    return Evolution(
+    elif initial is not None:
+        _check_filling(system, trajectory.particles)
+    result = Evolution(
         model=model,
         parameters=used,
         energies=energies,
@@ -148,6 +152,18 @@ def evolve(
         error=error,
         beta=trajectory.beta,
     )
+    if system.dynamics.leads_and_drive:  # its modes take long to find, and have given their warnings
+        vars(result)["_system"] = system
+    return result
+
+
+def _check_filling(system: System, particles: float) -> None:
+    filling = particles / system.modes
+    if not np.isclose(system.values["nu"], filling, rtol=_SAME_COUNT, atol=0):
+        raise InputError(
+            f"a formula of the model uses nu, which is {system.values['nu']:g}, but the initial state has the filling "
+            f"{filling:.10g}: give that as nu"
+        )
 
 
 def _check_count(given: Values, particles: float, modes: float) -> None:

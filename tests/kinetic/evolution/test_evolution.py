@@ -153,3 +153,13 @@ def test_a_continuum_too_crowded_to_read_back_is_refused():
     model, values = sk.Model("ohmic", band="flat"), {"L": "inf", "T": 0.3}
     with pytest.raises(sk.InputError, match="too sharp"):
         sk.evolve(model, [1], initial=sk.steady_state(model, nu=3, **values), **values)
+
+
+def test_a_formula_in_nu_has_the_filling_of_the_start():
+    model, values = sk.Model("exp(omega*nu)"), {"L": 3, "chi": 1}
+    uniform = sk.evolve(model, [1], N=3, **values)
+    np.testing.assert_allclose(
+        sk.evolve(model, [1], initial=[1, 1, 1], nu=1, **values).occupations, uniform.occupations
+    )
+    with pytest.raises(sk.InputError, match="has the filling 1: give that as nu"):
+        sk.evolve(model, [1], initial=[1, 1, 1], N=2, **values)
