@@ -21,19 +21,23 @@ FIRST_COLUMNS = (*DIVERGENCES, "delta_n", "relaxation_rate", *ACCURACY)  # no ax
 OBSERVABLES = ("particles", "energy", "fullest_fraction", "entropy_production")  # attributes of a steady state
 THERMAL = ("beta", "chemical_potential")  # likewise, with fast collisions
 HEAT_CURRENT, HEAT_NOISE = "heat_current_", "heat_noise_"
+PARTICLE_CURRENT, DRIVE_POWER = "particle_current_", "drive_power"
 _BESIDE_AN_AXIS = "_result"
 
 
 def has_one_closed_reservoir(dynamics: Dynamics) -> bool:
     """Tell whether a sweep of this model is about its series, as in the paper, and not about its currents."""
     has_others = dynamics.is_open or dynamics.processes or dynamics.collisions or dynamics.rates is not None
-    return len(dynamics.baths) == 1 and not has_others
+    return len(dynamics.baths) == 1 and not has_others and dynamics.modulation is None
 
 
 def columns_of(setup: Setup) -> list[str]:
     names = heat_names(setup.dynamics) if setup.band.has_energies else []
     heat = [kind + name for kind in (HEAT_CURRENT, HEAT_NOISE) for name in names]
-    return [*FIRST_COLUMNS, *(THERMAL if setup.dynamics.has_fast_collisions else ()), *OBSERVABLES, *heat]
+    thermal = THERMAL if setup.dynamics.has_fast_collisions else ()
+    currents = [PARTICLE_CURRENT + lead.name for lead in setup.dynamics.leads]
+    power = [] if setup.dynamics.modulation is None else [DRIVE_POWER]
+    return [*FIRST_COLUMNS, *thermal, *OBSERVABLES, *currents, *power, *heat]
 
 
 def name_beside(axes: Collection[str], column: str) -> str:

@@ -5,7 +5,8 @@ release 1.0.0 did, and so stays the same while columns and optional model keys a
 
 A Python function has no text to hash, and its code does not show what it reads from closures, globals or files. So
 its model gets a second hash, of the function's values at every energy difference that the sweep will ask for. Where
-those are too many, or the band is a continuum, a fine grid over the band's width stands for them.
+those are too many, or the band is a continuum, a fine grid over the band's width stands for them. Under a drive,
+wider grids do, as the sidebands reach beyond the band, and the last bits of quasienergies are not to be relied on.
 
 Stored hashes depend on the numbers of samples below: with others, a finished sweep would refuse its own file.
 """
@@ -15,6 +16,7 @@ import json
 import math
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from itertools import islice, product
 
 import numpy as np
@@ -33,11 +35,22 @@ _MOST_BANDS = 1000  # each is built anew, and still gets 500 of the grid's point
 _MOST_DIFFERENCES = 2**24  # all pairs of 4096 levels: as many values as a single dense solve of that size asks for
 _GRID_POINTS = 2**19  # shared among the bands. For one, it shows a change as narrow as 4e-6 of the band's width
 _BLOCK = 2**20  # values at a time, which is 8 MB: it only bounds the memory
+_REACHES = (
+    1,
+    4,
+    16,
+)  # times the sum of the band's width, the drive's size and its frequency: further sidebands are faint
 _FAULTS = (ArithmeticError, RuntimeError, ValueError)  # the sweep records these for the points that meet them
 
 
 def _functions(system: System) -> list[Bath]:
     return [bath for bath in system.dynamics.baths if bath.spectrum.function is not None]
+
+
+def _undriven(system: System) -> System:
+    if system.dynamics.modulation is None:
+        return system
+    return replace(system, dynamics=replace(system.dynamics, modulation=None))
 
 
 def _values(bath: Bath, system: System, omega: Array) -> Array:
@@ -64,7 +77,7 @@ def _hash_of_question(grid: Grid, order: int, relaxation: bool) -> str:
     samples = []
     if functions := _functions(grid.system):
         with suppress(*_FAULTS):
-            omega = np.linspace(-1, 1, _SAMPLES_IN_THE_QUESTION) * grid.system.band_width()
+            omega = np.linspace(-1, 1, _SAMPLES_IN_THE_QUESTION) * _undriven(grid.system).band_width()
             samples = _values(functions[0], grid.system, omega).tolist()
     text = json.dumps(plain([model, dict(sorted(grid.fixed.items())), grid.axes, order, relaxation, samples]))
     return hashlib.sha256(text.encode()).hexdigest()
@@ -76,15 +89,34 @@ def _hash_of_function(grid: Grid) -> str:
     for parameters in bands:
         try:
             system = setup_of(grid.model).system_at(parameters)
-            for omega in _differences(system, share=1 / len(bands)) if _functions(system) else ():
-                for bath in _functions(system):
-                    digest.update(_values(bath, system, omega).tobytes())
-            for source in system.dynamics.sources:
-                if source.function is not None:
-                    digest.update(source.at(_energies(system, share=1 / len(bands)), system.values).tobytes())
+            sample = _on_levels if system.dynamics.modulation is None else _on_sidebands
+            for values in sample(system, share=1 / len(bands)):
+                digest.update(values.tobytes())
         except _FAULTS as error:
             digest.update(type(error).__name__.encode())
     return digest.hexdigest()
+
+
+def _on_levels(system: System, share: float) -> Iterator[Array]:
+    for omega in _differences(system, share) if _functions(system) else ():
+        yield from (_values(bath, system, omega) for bath in _functions(system))
+    for source in system.dynamics.sources:
+        if source.function is not None:
+            yield source.at(_energies(system, share), system.values)
+
+
+def _on_sidebands(system: System, share: float) -> Iterator[Array]:
+    """The narrowest grid comes first, so that a function which fails far out still shows its changes."""
+    drive, values = system.dynamics.modulation, system.values
+    assert drive is not None
+    energies = _undriven(system).eigenmodes.levels.energies
+    scale = np.ptp(energies) + np.abs(drive.matrix(values)).sum(axis=1).max() + drive.frequency(values)
+    for reach in _REACHES:
+        omega = reach * scale * np.linspace(-1, 1, 2 * round(share * _GRID_POINTS / len(_REACHES) / 2))
+        yield from (_values(bath, system, omega) for bath in _functions(system))
+        for source in system.dynamics.sources:
+            if source.function is not None:  # it need not be a rate where no sideband falls
+                yield source.function(omega + (energies[0] + energies[-1]) / 2, values)
 
 
 def _distinct_bands(grid: Grid) -> list[dict[str, float]]:

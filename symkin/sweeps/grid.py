@@ -26,6 +26,7 @@ from symkin.tables.arrays import read_numbers
 _POINTS_TRIED = 200  # finds a valid region of half a percent of the grid, and refuses bad input in a blink
 # Up to so many modes, so many points take about a second. Journals count on these cuts, so they stay as they are.
 _RUN_LENGTHS = ((200, 50), (10_000, 5), (math.inf, 1))
+_DRIVEN_RUN_LENGTHS = ((10, 25), (50, 5), (math.inf, 1))  # likewise, where each point finds its Floquet modes
 # Enough points to share the fixed cost of a stack, and few enough to spread over workers. Their rates take 16 MB.
 _BATCH_POINTS, _BATCH_RATES = 200, 2**21
 
@@ -88,8 +89,8 @@ class Grid:
     @cached_property
     def runs(self) -> list[range]:
         """The lines along the last axis, cut into the runs that a journal records."""
-        modes = self.modes
-        longest = 1 if self.system.is_continuum else next(length for most, length in _RUN_LENGTHS if modes <= most)
+        lengths = _RUN_LENGTHS if self.system.dynamics.modulation is None else _DRIVEN_RUN_LENGTHS
+        longest = 1 if self.system.is_continuum else next(length for most, length in lengths if self.modes <= most)
         line = self.shape[-1]
         return [
             range(first + offset, first + min(offset + longest, line))

@@ -9,6 +9,7 @@ import numpy as np
 from symkin._types import Array, Values
 from symkin.errors import InputError
 from symkin.kinetic.equation import State
+from symkin.kinetic.evolution.driven import mean_energies
 from symkin.kinetic.observables.currents import currents
 from symkin.kinetic.observables.heat_noise import heat_noise
 from symkin.kinetic.observables.relaxation import relaxation_rate
@@ -24,10 +25,20 @@ from symkin.model.model import Model, setup_of
 from symkin.model.network import Network
 from symkin.model.steps import step_doubt
 from symkin.model.system import System
-from symkin.sweeps.columns import HEAT_CURRENT, HEAT_NOISE, OBSERVABLES, THERMAL, Row, columns_of
+from symkin.sweeps.columns import (
+    DRIVE_POWER,
+    HEAT_CURRENT,
+    HEAT_NOISE,
+    OBSERVABLES,
+    PARTICLE_CURRENT,
+    THERMAL,
+    Row,
+    columns_of,
+)
 from symkin.sweeps.divergences import Point, Schemes, add_divergences
 
 DOUBT = "doubt"  # the key of a row whose state is unstable, one of several, or on a step, for the warning's text
+DOUBT_OF_RATES = "doubt_of_rates"  # likewise, where the system itself has one, as when quasienergies nearly coincide
 
 
 def _failure(error: Exception) -> Row:
@@ -39,7 +50,9 @@ def _solve(model: Model, system: System, neighbour: State | None) -> tuple[Stead
         return solve_with_doubt(model, system, None)
     # Among several states, a start from the neighbour would choose by the order of the axis.
     has_one_state = system.sigma <= 0 and not system.dynamics.processes
-    fits = neighbour is not None and has_one_state and len(neighbour.n) == len(system.levels)
+    # Under a drive, the folding may have put the neighbour's modes in another order.
+    has_one_order = system.dynamics.modulation is None
+    fits = neighbour is not None and has_one_state and has_one_order and len(neighbour.n) == len(system.levels)
     is_inside = neighbour is not None and neighbour.n.min() > 0 and neighbour.h.min() > 0
     # No tolerance, and so no warning: the error has a column.
     return solve_with_doubt(model, system, math.inf, neighbour if fits and is_inside else None)
@@ -49,14 +62,24 @@ def _noise_cells(system: System, network: Network, state: State) -> Row:
     return {HEAT_NOISE + name: noise for name, noise in (heat_noise(system, network, state).values or {}).items()}
 
 
+def _lowest_less_highest(system: System, state: SteadyState) -> float:
+    """Under a drive the mean energies tell which modes those are."""
+    if system.is_continuum:
+        ends = state.at(np.array(system.band_edges()))
+    elif system.dynamics.modulation is None:
+        ends = state.occupations[[0, -1]]
+    else:
+        ends = state.occupations[np.argsort(mean_energies(system), kind="stable")[[0, -1]]]
+    lowest, highest = ends.tolist()
+    return float(lowest - highest)
+
+
 def _alone(model: Model, system: System, neighbour: State | None, relaxation: bool) -> Point:
     state, doubt = _solve(model, system, neighbour)
-    ends = state.at(np.array(system.band_edges())) if system.is_continuum else state.occupations[[0, -1]]
-    lowest, highest = ends.tolist()
     row = {
         "status": "ok",
         DOUBT: doubt,
-        "delta_n": lowest - highest,
+        "delta_n": _lowest_less_highest(system, state),
         "relaxation_rate": state.relaxation_rate if relaxation and not state.relaxation_rate_is_bound else None,
         "residual": state.residual,
         "error": state.error,
@@ -64,6 +87,10 @@ def _alone(model: Model, system: System, neighbour: State | None, relaxation: bo
         **{HEAT_CURRENT + name: heat for name, heat in (state.heat_currents or {}).items()},
     }
     found = measured(state)
+    if system.dynamics.leads:
+        row |= {PARTICLE_CURRENT + name: current for name, current in (found.particle_currents or {}).items()}
+    if system.dynamics.modulation is not None:
+        row[DRIVE_POWER] = found.drive_power
     if state.heat_currents is not None and doubt != UNSTABLE and (row["relaxation_rate"] or 0) >= 0:
         row |= _noise_cells(found.system, found.network, found.state)
     return Point(row, found.system, found.levels, found.state)
@@ -147,4 +174,4 @@ def solve_points(model: Model, points: Sequence[Values], schemes: Schemes, relax
 
 def _plain(row: Row, names: Sequence[str]) -> Row:
     cells = {name: float(x) if (x := row.get(name)) is not None and math.isfinite(x) else None for name in names}
-    return {"status": row["status"]} | ({DOUBT: row[DOUBT]} if row.get(DOUBT) else {}) | cells
+    return {"status": row["status"]} | {key: row[key] for key in (DOUBT, DOUBT_OF_RATES) if row.get(key)} | cells

@@ -16,9 +16,11 @@ from symkin.sweeps import storage
 from symkin.sweeps.columns import (
     ACCURACY,
     DIVERGENCES,
+    DRIVE_POWER,
     HEAT_CURRENT,
     HEAT_NOISE,
     OBSERVABLES,
+    PARTICLE_CURRENT,
     THERMAL,
     has_one_closed_reservoir,
 )
@@ -33,6 +35,7 @@ _TITLES = {
     "kl_consistent": "KL divergence, consistent order {order}",
     "R": "$R$, thermal over Eq. 8",
     "delta_n": r"$\delta n$, lowest less highest mode",
+    DRIVE_POWER: "power of the drive",
     "fullest_fraction": "fraction in the fullest mode",
 }
 
@@ -48,7 +51,8 @@ class Sweep(Result, kind="sweep"):
         the others; delta_n, the occupation of the lowest mode less that of the highest; relaxation_rate, where
         it is known to be the slowest; the solver's residual and error; and particles, energy, fullest_fraction,
         entropy_production, and heat_current_NAME and heat_noise_NAME for each reservoir, as in a steady state.
-        With `collisions="inf"` also beta and chemical_potential.
+        With `collisions="inf"` also beta and chemical_potential. Each lead has particle_current_NAME beside its heat.
+        A drive adds drive_power, and its lowest and highest mode are those by mean energy.
     status
         For each point, in the order of `ravel`: "ok", or why it is "invalid" or "failed".
     """
@@ -105,13 +109,19 @@ class Sweep(Result, kind="sweep"):
 def _title(column: str, order: int) -> str:
     if column.startswith(HEAT_CURRENT):
         return f"heat current from {column.removeprefix(HEAT_CURRENT)}"
+    if column.startswith(PARTICLE_CURRENT):
+        return f"particle current from {column.removeprefix(PARTICLE_CURRENT)}"
     if column.startswith(HEAT_NOISE):
         return f"noise of the heat from {column.removeprefix(HEAT_NOISE)}"
     return _TITLES.get(column, column.replace("_", " ")).format(order=order)
 
 
 def _scale(column: str, values: Array) -> Literal["linear", "log", "auto"]:
-    if column in ("delta_n", *THERMAL) or column.startswith(HEAT_CURRENT) or np.any(values < 0):
+    if (
+        column in ("delta_n", DRIVE_POWER, *THERMAL)
+        or column.startswith((HEAT_CURRENT, PARTICLE_CURRENT))
+        or np.any(values < 0)
+    ):
         return "linear"
     return "log" if column in (*DIVERGENCES, "relaxation_rate") else "auto"
 
@@ -122,6 +132,8 @@ def _worth_showing(sweep: Sweep) -> dict[str, Array]:
     hidden = set(ACCURACY)
     if not dynamics.is_open:
         hidden.add("particles")
+    if dynamics.leads:  # the currents need the room
+        hidden.update(("delta_n", "fullest_fraction"))
     if has_one_closed_reservoir(replace(dynamics, collisions=None)):
         hidden.update(kind + dynamics.baths[0].name for kind in (HEAT_CURRENT, HEAT_NOISE))  # they are zero
     if has_one_closed_reservoir(dynamics) and not np.isnan(sweep["kl_thermal"]).all():  # the subject is the series

@@ -3,6 +3,7 @@
 import math
 import os
 import warnings
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Set
 from concurrent.futures import Executor
 from contextlib import suppress
@@ -27,12 +28,13 @@ from symkin.sweeps.fingerprint import fingerprint, question_of
 from symkin.sweeps.grid import Grid, read_grid
 from symkin.sweeps.journal import Journal
 from symkin.sweeps.lock import exclusive
-from symkin.sweeps.points import DOUBT, solve_points
+from symkin.sweeps.points import DOUBT, DOUBT_OF_RATES, solve_points
 from symkin.sweeps.result import Sweep, restore_sweep
 from symkin.sweeps.workers import Workers
 
 _ONE_OF_SEVERAL = "the state is not the only one that the bosons can end in"
 _BY_ROUNDING = "the state depends on rounding"
+_BY_THE_RATES = "the rates are in doubt"
 _LAST_ORDER = 12  # the highest at which every model has closed forms that are multiplied out, as limits.py says
 # The rough cost of a small system, and of each of its L² rates. They only decide whether processes start at once:
 # Workers measures the true pace, and mends a guess that was too low.
@@ -112,18 +114,16 @@ class _Job:
         return result
 
     def _warn_of_doubts(self, rows: list[Row]) -> None:
-        kinds: dict[str, list[int]] = {}
+        kinds: dict[str, list[tuple[int, str]]] = defaultdict(list)
         for index, row in enumerate(rows):
             if DOUBT in row:
-                kinds.setdefault(_BY_ROUNDING if row[DOUBT].startswith(ON_A_STEP) else _ONE_OF_SEVERAL, []).append(
-                    index
-                )
+                kinds[_BY_ROUNDING if row[DOUBT].startswith(ON_A_STEP) else _ONE_OF_SEVERAL].append((index, row[DOUBT]))
+            if DOUBT_OF_RATES in row:
+                kinds[_BY_THE_RATES].append((index, row[DOUBT_OF_RATES]))
         for kind, doubtful in kinds.items():
-            point = self.grid.point(doubtful[0])
-            place = " ".join(f"{name}={point[name]:g}" for name in self.grid.axes)
-            message = (
-                f"at {len(doubtful)} of {len(rows)} points {kind}. At the first, {place}, {rows[doubtful[0]][DOUBT]}"
-            )
+            first, text = doubtful[0]
+            place = " ".join(f"{name}={self.grid.point(first)[name]:g}" for name in self.grid.axes)
+            message = f"at {len(doubtful)} of {len(rows)} points {kind}. At the first, {place}, {text}"
             warnings.warn(message, AccuracyWarning, stacklevel=5)
 
     def _result(self, rows: list[Row]) -> Sweep:

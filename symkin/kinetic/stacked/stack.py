@@ -80,7 +80,8 @@ class _Member(NamedTuple):
 
 
 def can_be_stacked(system: System) -> bool:
-    if system.dynamics.processes or system.dynamics.interactions:  # a stack holds only scattering, pump and loss
+    dynamics = system.dynamics
+    if dynamics.processes or dynamics.interactions or dynamics.leads_and_drive:  # a stack holds none of these
         return False
     is_trivial = system.particles == 0 or (system.sigma < 0 and system.particles >= system.modes)
     return 1 < system.modes <= _MOST_MODES and not is_trivial and not math.isinf(system.particles)
