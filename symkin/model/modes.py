@@ -32,6 +32,11 @@ class Modes:
     def count(self) -> int:
         return round(self.levels.counts.sum())
 
+    @cached_property
+    def mean_energies(self) -> Array:
+        """The energy of each level. For modes under a drive, this is its mean over a period."""
+        return self.levels.energies
+
     def overlap(self, coupling: Coupling) -> Overlap:
         coupling.check_fits(self.count)
         if coupling.name == "uniform":

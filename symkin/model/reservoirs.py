@@ -2,6 +2,7 @@
 
 import json
 import re
+import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -186,6 +187,8 @@ def _read_coupling(given: Mapping[str, Any], naming: Naming) -> tuple[Coupling, 
 
 
 def read_name(name: object, kind: str) -> str:
+    if isinstance(name, str) and not _NAME.fullmatch(name):  # an accent may be stored apart from its letter
+        name = unicodedata.normalize("NFC", name)
     if not isinstance(name, str) or not _NAME.fullmatch(name) or name != " ".join(name.split()):
         raise InputError(f"the name of a {kind} must be up to 40 letters, digits and _ . - signs, not {name!r:.60}")
     if name in _OTHER_CURRENTS:

@@ -47,6 +47,15 @@ class System:
     sigma: int
     dynamics: Dynamics
     parameters: dict[str, float]
+    # A caller that reports on many systems at once gives this list, which takes the doubts about the leads and the
+    # drive in place of warnings.
+    doubts: list[str] | None = None
+
+    def _doubt(self, message: str) -> None:
+        if message and self.doubts is not None:
+            self.doubts.append(message)
+        elif message:
+            warnings.warn(message, AccuracyWarning, stacklevel=3)
 
     @property
     def is_continuum(self) -> bool:
@@ -111,8 +120,7 @@ class System:
         static = self.band.modes(size, self.values, couplings if moves_all_alike(matrix) else ())
         hopping = self.band.matrix_at(self.values) if isinstance(self.band, Hopping) else None
         modes = floquet_modes(static, matrix, drive.frequency(self.values), hopping)
-        if modes.doubt:
-            warnings.warn(modes.doubt, AccuracyWarning, stacklevel=2)
+        self._doubt(modes.doubt)
         return modes
 
     @cached_property
@@ -161,18 +169,16 @@ class System:
         if not isinstance(modes, FloquetModes):
             return Scattering(bath.name, noise, modes.overlap(bath.coupling), is_one_of_several=len(self.baths) > 1)
         sidebands = Sidebands(bath.name, noise, modes, bath.coupling)
-        if sidebands.doubt:
-            warnings.warn(sidebands.doubt, AccuracyWarning, stacklevel=2)
+        self._doubt(sidebands.doubt)
         return sidebands
 
     def _warn_of_uneven_leads(self) -> None:
         if uneven := [lead.name for lead in self._leads_on_sites if not self.eigenmodes.touches_evenly(lead.sites)]:
-            message = (
+            self._doubt(
                 f"{uneven[0]} touches some superpositions of degenerate modes more than others, so coherences between "
                 "them matter. The result drops those, as if something else mixed the modes of each level: lift the "
                 "degeneracy, or use exact with the method lindblad"
             )
-            warnings.warn(message, AccuracyWarning, stacklevel=2)
 
     def network_on(self, levels: Levels) -> Network:
         """Return the network of a continuum on these nodes. A finite system has only its own levels."""
@@ -199,6 +205,8 @@ class System:
     ) -> Network:
         found = [exchanges.of_source(source, lines(()), self.values) for source in self.dynamics.sources]
         found += [exchanges.of_lead(lead, lines(lead.sites), self.values, self.sigma) for lead in self.dynamics.leads]
+        for exchange in found:
+            self._doubt(exchange.doubt)
         return Network(
             levels=levels,
             sigma=self.sigma,

@@ -211,6 +211,17 @@ def test_a_model_comes_back_from_json_and_from_a_pickle(operator):
         assert (again, hash(again), repr(again)) == (part, hash(part), repr(part))
 
 
+def test_a_name_may_have_its_accents_apart_from_its_letters():
+    assert lead(name="entre\u0301e") == lead(name="entr\u00e9e")
+
+
+def test_a_rate_that_ends_among_sidebands_which_matter_is_in_doubt():
+    modulation = sk.Modulation([[2.0]], frequency=1.5)
+    model = dots(hopping=[[0.9]], modulation=modulation, loss="sqrt(15 - omega)*exp(4*omega)", sites=[1])
+    with pytest.warns(sk.AccuracyWarning, match="the loss has no rate at some faint sidebands"):
+        network(model)
+
+
 def test_a_model_without_them_stores_no_key_for_them():
     assert setup_of(sk.Model(leads=[])).to_json().keys().isdisjoint(["leads", "modulation"])
 
