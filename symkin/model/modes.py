@@ -139,6 +139,10 @@ class StandingWaves(Modes):
     def _functions(self) -> Matrix:
         return self._at(range(1, self.count + 1))
 
+    def touches_evenly(self, sites: tuple[int, ...]) -> bool:
+        """Without hopping all modes are degenerate, though each keeps a level of its own."""
+        return self.hopping != 0 or len(sites) in (0, self.count)
+
     def _site_overlap(self, sites: tuple[int, ...]) -> Overlap:
         if len(sites) in (0, self.count):
             return Overlap(Overlap.constant(1 / (self.count + 1), self.count).factors, mirror=0.5 / (self.count + 1))

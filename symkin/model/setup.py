@@ -165,8 +165,8 @@ class Setup:
         for part in self.dynamics.leads_and_drive:
             if name in ("rate", "T", "mu", "frequency", "amplitude") and name in part.entries:
                 raise InputError(
-                    f"unknown parameter {name}: the model has {name} = {part.entries[name]} in its {part.kind}. To "
-                    f'give it here, write {name} = "{name}" there'
+                    f"unknown parameter {name}: the model has {name} = {part.entries[name]} in its {part.kind}. Only "
+                    f'names in a formula are parameters: to have this one, write {name} = "{name}" there'
                 )
 
     def _check_size(self, size: float) -> None:

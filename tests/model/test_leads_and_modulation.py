@@ -102,6 +102,8 @@ def test_equal_dots_that_nothing_joins_each_follow_their_own_lead():
 def test_a_lead_that_tells_degenerate_modes_apart_warns_of_their_coherences():
     with pytest.warns(sk.AccuracyWarning, match="lead1 touches some superpositions of degenerate modes more"):
         network(sk.Model(band="ring", statistics="fermi", leads=[lead(), lead(sites=[2])]), L=5)
+    with pytest.warns(sk.AccuracyWarning, match="lead1 touches some superpositions"):
+        network(sk.Model(statistics="fermi", leads=[lead()]), L=3, J=0)
     network(sk.Model(band="ring", statistics="fermi", leads=[lead(sites=[1, 2]), lead(sites=None)]), L=4)
 
 
