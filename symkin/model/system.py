@@ -51,7 +51,8 @@ class System:
     # drive in place of warnings.
     doubts: list[str] | None = None
 
-    def _doubt(self, message: str) -> None:
+    def report_doubt(self, message: str) -> None:
+        """Warn, or add to the `doubts`. An empty message is no doubt."""
         if message and self.doubts is not None:
             self.doubts.append(message)
         elif message:
@@ -120,7 +121,7 @@ class System:
         static = self.band.modes(size, self.values, couplings if moves_all_alike(matrix) else ())
         hopping = self.band.matrix_at(self.values) if isinstance(self.band, Hopping) else None
         modes = floquet_modes(static, matrix, drive.frequency(self.values), hopping)
-        self._doubt(modes.doubt)
+        self.report_doubt(modes.doubt)
         return modes
 
     @cached_property
@@ -169,12 +170,12 @@ class System:
         if not isinstance(modes, FloquetModes):
             return Scattering(bath.name, noise, modes.overlap(bath.coupling), is_one_of_several=len(self.baths) > 1)
         sidebands = Sidebands(bath.name, noise, modes, bath.coupling)
-        self._doubt(sidebands.doubt)
+        self.report_doubt(sidebands.doubt)
         return sidebands
 
     def _warn_of_uneven_leads(self) -> None:
         if uneven := [lead.name for lead in self._leads_on_sites if not self.eigenmodes.touches_evenly(lead.sites)]:
-            self._doubt(
+            self.report_doubt(
                 f"{uneven[0]} touches some superpositions of degenerate modes more than others, so coherences between "
                 "them matter. The result drops those, as if something else mixed the modes of each level: lift the "
                 "degeneracy, or use exact with the method lindblad"
@@ -206,7 +207,7 @@ class System:
         found = [exchanges.of_source(source, lines(()), self.values) for source in self.dynamics.sources]
         found += [exchanges.of_lead(lead, lines(lead.sites), self.values, self.sigma) for lead in self.dynamics.leads]
         for exchange in found:
-            self._doubt(exchange.doubt)
+            self.report_doubt(exchange.doubt)
         return Network(
             levels=levels,
             sigma=self.sigma,
