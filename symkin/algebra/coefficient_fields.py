@@ -11,7 +11,7 @@ import sympy as sp
 from symkin.algebra.expressions import symbols_in
 from symkin.algebra.identities import is_proved_zero
 from symkin.algebra.probes import Probe, scales_of
-from symkin.algebra.rational_functions import factored, size
+from symkin.algebra.rational_functions import factored_if_small, size
 from symkin.algebra.zero_tests import Finding, decide
 from symkin.formulas.ball_values import ball_function, ball_power, ball_value
 from symkin.formulas.sympy_conversion import to_sympy
@@ -102,9 +102,7 @@ class SymbolicField:
     def _probe_at(self, scale: float) -> None:
         """Also try symbols of this size, at which a function of them may not be saturated."""
         if len(self._probes) < _MOST_PROBES and all(scale not in probe.scales for probe in self._probes):
-            self._probes.append(probe := Probe(0, self.definitions, self.positive, scales=[scale]))
-            for symbol in self.definitions:
-                probe(symbol)
+            self._probes.append(Probe(0, self.definitions, self.positive, scales=[scale]).prepared())
 
     def power(self, value: sp.Expr, exponent: Fraction) -> sp.Expr:
         return value ** sp.Rational(exponent)
@@ -125,8 +123,8 @@ class SymbolicField:
         if value.is_Atom:
             return value
         if value.has(sp.Add):
-            tidy = factored(value, int(min(_TERMS_PER_LEAF * self.inline, _FACTORED_TERMS)))
-            value = tidy if tidy is not None and size(tidy) < size(value) else value
+            tidy = factored_if_small(value, int(min(_TERMS_PER_LEAF * self.inline, _FACTORED_TERMS)))
+            value = min(value, tidy, key=size)
             if value != 0 and self.may_vanish(value) and self.is_proved_zero(value):
                 return sp.S.Zero
         if size(value) <= self.inline:
@@ -137,6 +135,10 @@ class SymbolicField:
         for probe in self._probes:  # now, while the pieces that it refers to are at hand, to keep recursion shallow
             probe(symbol)
         return symbol
+
+    def number_or_symbol(self, piece: sp.Symbol) -> sp.Expr:
+        """Return the value of a named piece if that is rational, and else the piece itself."""
+        return value if (value := self.definitions[piece]).is_Rational else piece
 
     def define_last(self, symbol: sp.Symbol, value: sp.Expr) -> None:
         """Name a result that is made of the pieces. These come after all pieces, whenever those were computed."""

@@ -7,7 +7,6 @@ of the kinds, and the plan with the shortest result wins. Every step is exact.
 
 import math
 import re
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from enum import Enum, auto
 from functools import lru_cache, reduce
@@ -16,7 +15,7 @@ import flint
 import sympy as sp
 
 from symkin.algebra.expressions import is_negated, monomial, multiple, power, product, total
-from symkin.algebra.rational_functions import Polynomial, as_fraction, atoms_of
+from symkin.algebra.rational_functions import Polynomial, as_fraction, atoms_of, by_powers
 
 _PIECE = re.compile(r"(beta0?|q|[bgs][0-9]+)x*(_\w+)?")  # the pieces of a spectrum, perhaps of one reservoir
 _SECOND_ENERGY = re.compile(r"omega2x*")
@@ -37,7 +36,7 @@ class _Kind(Enum):
 
 
 _Plan = tuple[_Kind, ...]
-_Powers = tuple[int, ...]
+
 
 _BY_PIECE = (_Kind.PIECE, _Kind.TIME, _Kind.DECAY, _Kind.ENERGY, _Kind.BAND, _Kind.FILLING)
 _PLANS = (  # of two results that are as long, the earlier wins
@@ -153,17 +152,6 @@ def _cancelled(top: Polynomial, bottom: Polynomial) -> tuple[Polynomial, Polynom
     return top / shared, bottom / shared
 
 
-def _grouped(polynomial: Polynomial, indices: Sequence[int]) -> dict[_Powers, Polynomial]:
-    """Return the coefficient of each product of powers of these generators."""
-    groups: dict[_Powers, dict[_Powers, flint.fmpq]] = defaultdict(dict)
-    for exponents, c in polynomial.terms():
-        powers, rest = [0] * len(exponents), list(exponents)
-        for index in indices:
-            powers[index], rest[index] = int(rest[index]), 0
-        groups[tuple(powers)][tuple(rest)] = c
-    return {powers: polynomial.context().from_dict(terms) for powers, terms in groups.items()}
-
-
 class _Layout:
     """The work on one polynomial. Its parts recur, within one plan and between plans, so their forms are kept."""
 
@@ -181,7 +169,7 @@ class _Layout:
         """Tell whether the part that lasts has a minus sign, as in e^(−τ) − 1."""
         if not self._present(factor, (_Kind.DECAY,)):
             return False
-        parts = _grouped(factor, [*self.indices[_Kind.TIME], *self.indices[_Kind.DECAY]])
+        parts = by_powers(factor, [*self.indices[_Kind.TIME], *self.indices[_Kind.DECAY]])
         return bool(parts[min(parts)].leading_coefficient() < 0)
 
     def _factored(self, polynomial: Polynomial) -> tuple[flint.fmpq, list[tuple[Polynomial, int]]]:
@@ -226,7 +214,7 @@ class _Layout:
         if not (plan := self._present(top, plan)):
             return product(self.fraction(top, bottom, plan))
         indices = self.indices[plan[0]]
-        groups = _grouped(top, indices)
+        groups = by_powers(top, indices)
         shared = reduce(Polynomial.gcd, groups.values()) if len(groups) > 1 else self.context.constant(1)
         least = tuple(map(min, zip(*groups, strict=True)))
         parts = []
@@ -258,7 +246,7 @@ class _Layout:
             yield self._by_variance(polynomial, indices[0], plan)
 
     def _split(self, polynomial: Polynomial, indices: Sequence[int], plan: _Plan) -> sp.Expr:
-        groups = _grouped(polynomial, indices).items()
+        groups = by_powers(polynomial, indices).items()
         return total(product([monomial(self.atoms, powers), *self._factors(part, plan)]) for powers, part in groups)
 
     def _by_variance(self, polynomial: Polynomial, index: int, plan: _Plan) -> sp.Expr:

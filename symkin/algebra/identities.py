@@ -15,7 +15,7 @@ import sympy as sp
 from sympy.functions.elementary.hyperbolic import HyperbolicFunction
 from sympy.functions.elementary.trigonometric import TrigonometricFunction
 
-from symkin.algebra.rational_functions import Polynomial, as_fraction, atoms_of, by_power, factored
+from symkin.algebra.rational_functions import Polynomial, as_fraction, atoms_of, by_power, factored, factored_if_small
 
 # A longer argument of a function is left as it is written, which can cost a proof but never gives a false one. A free
 # choice: far more than anyone types inside exp(...), and still quick to factor.
@@ -44,8 +44,7 @@ def _all_atoms(expressions: Iterable[sp.Expr], definitions: Collection[sp.Symbol
 
 
 def _tidy(argument: sp.Expr) -> sp.Expr:
-    found = factored(argument, _ARGUMENT_TERMS)
-    return argument if found is None else found
+    return factored_if_small(argument, _ARGUMENT_TERMS)
 
 
 def _in_few_functions(item: sp.Expr) -> sp.Expr:

@@ -1,6 +1,6 @@
 """FLINT polynomials whose generators stand for SymPy expressions."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from functools import lru_cache, reduce
 from itertools import chain
@@ -85,9 +85,25 @@ class Ring:
             return self
         other, distance = copy(self), sp.Dummy("distance")
         other.origin, other.symbols = origin, [distance, *self.symbols[1:]]
-        meanings = [self.shown.get(symbol, symbol) for symbol in self.symbols]
-        other.shown = self.shown | {distance: OMEGA - monomials(origin.terms(), meanings)}
+        other.shown = self.shown | {distance: OMEGA - self.multiplied_out(origin)}
         return other
+
+    @property
+    def meanings(self) -> tuple[sp.Expr, ...]:
+        """What a reader sees for each generator."""
+        return tuple(self.shown.get(symbol, symbol) for symbol in self.symbols)
+
+    def element(self, value: sp.Expr) -> Polynomial:
+        """Return a rational number or a generator."""
+        return self.one * flint.fmpq(value.p, value.q) if value.is_Rational else self.generators[value]
+
+    def multiplied_out(self, polynomial: Polynomial) -> sp.Expr:
+        """Return the polynomial in the `meanings`, exactly, and with no attempt at a tidy form."""
+        return monomials(polynomial.terms(), self.meanings)
+
+    def mean(self, polynomial: Polynomial, moment: Callable[[int], Polynomial]) -> Polynomial:
+        """Put `moment(j)` in the place of each ω^j."""
+        return sum((part * moment(j) for j, part in enumerate(self.coefficients(polynomial)) if part), self.zero)
 
     def at(self, polynomial: Polynomial, energy: Polynomial) -> Polynomial:
         """Put `energy` in the place of ω."""
@@ -174,7 +190,7 @@ class Ring:
 
     def _by_power(self, polynomial: Polynomial) -> sp.Expr:
         variable = self.shown.get(self.symbols[0], self.symbols[0])
-        powers = _powers_of(tuple(self.shown.get(symbol, symbol) for symbol in self.symbols))
+        powers = _powers_of(self.meanings)
         parts = ((k, part) for k, part in enumerate(self.coefficients(polynomial)) if not part.is_zero())
         return total(product([power(variable, k), *self._with_common_factor(part, powers)]) for k, part in parts)
 
@@ -197,7 +213,7 @@ class Ring:
 
     def to_text(self, polynomial: Polynomial) -> str:
         """Return text that `sympify` reads. Going round SymPy makes this a hundred times faster at high order."""
-        names = [readable(self.shown.get(symbol, symbol)) for symbol in self.symbols]
+        names = list(map(readable, self.meanings))
         names = [name if name.isidentifier() else f"({name})" for name in names]
 
         def nested(terms: list[tuple[Sequence[int], flint.fmpq]], index: int) -> str:

@@ -8,6 +8,7 @@ import math
 import random
 import sys
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from typing import Self
 
 import flint
 import sympy as sp
@@ -58,6 +59,12 @@ class Probe:
     def __call__(self, expression: sp.Expr) -> flint.acb:
         with working_precision(self.bits):
             return self._value(expression)
+
+    def prepared(self) -> Self:
+        """Evaluate the definitions in their order, which keeps all later recursion shallow."""
+        for symbol in self.definitions:
+            self(symbol)
+        return self
 
     def refutes(self, expression: sp.Expr) -> bool:
         """Tell whether the expression is certainly not zero here."""

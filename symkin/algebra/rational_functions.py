@@ -43,6 +43,12 @@ def atoms_of(expression: sp.Expr) -> list[sp.Expr]:
     return sorted(found, key=sp.default_sort_key)
 
 
+def atoms_if_rational_in(variable: sp.Symbol, expression: sp.Expr) -> list[sp.Expr] | None:
+    """Return the variable, followed by the other atoms. None if one of those holds it."""
+    others = [atom for atom in atoms_of(expression) if atom != variable]
+    return None if any(atom.has(variable) for atom in others) else [variable, *others]
+
+
 class _Fractions:
     """Arithmetic on pairs of numerator and denominator, which gives up once a polynomial has over `most` terms."""
 
@@ -125,12 +131,21 @@ def monomials(terms: Iterable[tuple[Sequence[int], flint.fmpq]], atoms: Sequence
     )
 
 
-def by_power(polynomial: Polynomial, index: int) -> dict[int, Polynomial]:
-    """Split a polynomial by the power of one generator."""
-    groups: dict[int, dict[tuple[int, ...], flint.fmpq]] = defaultdict(dict)
+def by_powers(polynomial: Polynomial, indices: Sequence[int]) -> dict[tuple[int, ...], Polynomial]:
+    """Return the coefficient of each product of powers of these generators. A key has a power for every generator."""
+    groups: dict[tuple[int, ...], dict[tuple[int, ...], flint.fmpq]] = defaultdict(dict)
     for exponents, coefficient in polynomial.terms():
-        groups[int(exponents[index])][(*exponents[:index], 0, *exponents[index + 1 :])] = coefficient
-    return {degree: polynomial.context().from_dict(groups[degree]) for degree in sorted(groups)}
+        powers, rest = [0] * len(exponents), list(exponents)
+        for index in indices:
+            powers[index], rest[index] = int(rest[index]), 0
+        groups[tuple(powers)][tuple(rest)] = coefficient
+    return {powers: polynomial.context().from_dict(terms) for powers, terms in groups.items()}
+
+
+def by_power(polynomial: Polynomial, index: int) -> dict[int, Polynomial]:
+    """Split a polynomial by the rising powers of one generator."""
+    groups = by_powers(polynomial, [index])
+    return {powers[index]: groups[powers] for powers in sorted(groups)}
 
 
 def _factors(polynomial: Polynomial, atoms: Sequence[sp.Expr], collect: Sequence[sp.Expr]) -> list[sp.Expr]:
@@ -157,6 +172,12 @@ def factored(expression: sp.Expr, most: int, collect: Sequence[sp.Expr] = ()) ->
     if len(atoms) > _FACTORED_ATOMS or (fraction := as_fraction(expression, most, atoms)) is None:
         return None
     return factored_fraction(*fraction, atoms, collect)
+
+
+def factored_if_small(expression: sp.Expr, most: int, collect: Sequence[sp.Expr] = ()) -> sp.Expr:
+    """Return the expression `factored`, or as it is if it is too large for that."""
+    found = factored(expression, most, collect)
+    return expression if found is None else found
 
 
 def factored_fraction(

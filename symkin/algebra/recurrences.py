@@ -4,6 +4,7 @@ Coefficients are anything with + and *: numbers, balls, polynomials, arrays or S
 or anything else that takes an index. With y = exp(l), all follows from y' = l'·y, that is n·y_n = Σ j·l_j·y_(n−j).
 """
 
+import math
 from collections.abc import Callable
 from typing import Any, Protocol, TypeAlias
 
@@ -55,3 +56,13 @@ def logarithm(series: Callable[[int], Coefficient], known: list[Coefficient], n:
     while (k := len(known)) <= n:
         known.append(sum(logarithm_terms(series, known, k, k)))
     return known[n]
+
+
+def shifted_moment(moment: Callable[[int], Coefficient], shift: Coefficient, j: int) -> Coefficient:
+    """Return ⟨(x + shift)^j⟩ from the moments ⟨x^i⟩. Horner's rule takes no power, which is NaN for a ball about 0."""
+    if shift == 0:
+        return moment(j)
+    total = moment(0)
+    for i in range(1, j + 1):
+        total = total * shift + math.comb(j, i) * moment(i)
+    return total

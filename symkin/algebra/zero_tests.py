@@ -31,10 +31,7 @@ def decide(expression: sp.Expr, definitions: Mapping[sp.Symbol, sp.Expr], positi
 
     def points(bits: int) -> Iterator[probes.Probe]:
         for index, own in probes.spread_over(scales):
-            point = probes.Probe(index, definitions, positive, scales=own, bits=bits)
-            for symbol in definitions:  # in their order, to keep recursion shallow
-                point(symbol)
-            yield point
+            yield probes.Probe(index, definitions, positive, scales=own, bits=bits).prepared()
 
     for bits in _PRECISIONS:
         supporting = 0

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _TIMES_SHOWN = 6  # with the energy, the columns that fit a terminal
-_ROWS_SHOWN = 8  # few enough to leave the findings on the screen
+_DIGITS_SHOWN = 8  # few enough for those columns to fit
 # Energies, up to which the observables are shown and saved unasked. Their sums over pairs then take under a second.
 _MEASURED_UNASKED = 2000
 _USERS_FRAME = 4  # `_read`, the property, its cache, and the reader
@@ -215,7 +215,7 @@ def _in_time(result: Approximation, times: Array, findings: list[str]) -> Summar
     start = f" Initial profile: {result.initial}." if result.initial else ""
     return Summary(
         columns=["energy", *(f"t={time:.4g}" for time in times[shown])],
-        rows=excerpt([result.energies, *result.occupations[shown]], _ROWS_SHOWN),
+        rows=excerpt([result.energies, *result.occupations[shown]], _DIGITS_SHOWN),
         findings=[f"The series is in tau = chi^2 S(0) t = {result.rate:.8g} t.{start}", *findings],
     )
 

@@ -11,7 +11,7 @@ import sympy as sp
 from symkin import limits
 from symkin.algebra import probes
 from symkin.algebra.polynomial_ring import OMEGA, Polynomial
-from symkin.algebra.rational_functions import as_fraction, atoms_of, by_power, monomials
+from symkin.algebra.rational_functions import as_fraction, atoms_if_rational_in, atoms_of, by_power, monomials
 from symkin.algebra.zero_tests import Finding
 from symkin.errors import InputError, unknown
 from symkin.expansion.taylor_derivation import TaylorDerivation
@@ -89,8 +89,7 @@ class Judge:
         return True
 
     def exact(self, polynomial: Polynomial) -> sp.Expr:
-        ring = self.algebra.ring
-        return monomials(polynomial.terms(), [ring.shown.get(symbol, symbol) for symbol in ring.symbols])
+        return self.algebra.ring.multiplied_out(polynomial)
 
     def rests_on(self, digits: int) -> None:
         self.digits = min(digits, self.digits or digits)
@@ -123,9 +122,10 @@ class Judge:
 
     def _vanishes_at_modes(self, difference: sp.Expr, *, up_to_constant: bool) -> bool:
         """A polynomial D does so if the means of D·ω^i vanish up to its degree, for then the mean of D² does."""
-        atoms = [OMEGA, *(atom for atom in atoms_of(difference) if atom != OMEGA)]
+        if (atoms := atoms_if_rational_in(OMEGA, difference)) is None:
+            return False
         fraction = as_fraction(difference, _EXACT_TERMS, atoms)
-        if fraction is None or fraction[1].degrees()[0] > 0 or any(atom.has(OMEGA) for atom in atoms[1:]):
+        if fraction is None or fraction[1].degrees()[0] > 0:
             return False
         parts = {power: monomials(part.terms(), atoms) for power, part in by_power(fraction[0], 0).items()}
         moment = self.algebra.moment

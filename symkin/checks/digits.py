@@ -12,12 +12,11 @@ from symkin.approximation.radius import FLOOR_MARGIN, SAFE_RADIUS, WINDOW
 from symkin.approximation.result import finite
 from symkin.checks.result import FLOAT_DECADES, Check, Comparison
 from symkin.errors import InputError
-from symkin.precision import working_precision
+from symkin.precision import bits_for, working_precision
 from symkin.schemes.trial import PreciseTrial, Request
 
 _LEAST_ESTIMATE = 1e-12  # the estimate is a Newton step in doubles, whose own rounding reaches a few percent of this
 _BEYOND_BOUND = 2  # the bound is of first order in the error, and its terms are rounded: this is ample for both
-_BITS_PER_DIGIT = 7  # twice log₂10, since δ − log(1 + δ) cancels by as many digits as δ is small
 
 
 def refuse_estimated_choices(request: Request) -> None:
@@ -76,7 +75,8 @@ def _has_floor(result: Check, precise: PreciseTrial, errors: Sequence[float]) ->
 def with_precise_errors(result: Check, precise: PreciseTrial, request: Request) -> Check:
     """Return the check that was made in doubles, with the errors and the verdicts that the digits give."""
     assert request.digits is not None
-    with working_precision(_BITS_PER_DIGIT * request.working_digits):
+    # Twice the digits, since δ − log(1 + δ) cancels by as many as δ is small.
+    with working_precision(bits_for(2 * request.working_digits)):
         pairs = zip(result.orders, precise.orders, strict=True)
         orders = tuple(_with_errors(entry, precise, found, request.digits) for entry, found in pairs)
         errors = [math.inf if entry.max_error is None else entry.max_error for entry in orders]

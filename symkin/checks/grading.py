@@ -159,11 +159,9 @@ def _degree(derivation: TaylorDerivation, expression: sp.Expr, powers: Mapping[s
     definitions = field.needed([expression], keep=algebra.balance)
     free = expression.free_symbols.union(*(value.free_symbols for value in definitions.values())) - set(definitions)
     with working_precision(probes.BITS):
-        before = probes.Probe(0, definitions, field.positive)
+        before = probes.Probe(0, definitions, field.positive).prepared()
         moved = {symbol: before(symbol) * flint.arb(2) ** powers.get(symbol.name, 0) for symbol in free}
-        after = probes.Probe(0, definitions, field.positive, given=moved)
-        for symbol in definitions:  # in their order, to keep recursion shallow
-            before(symbol), after(symbol)
+        after = probes.Probe(0, definitions, field.positive, given=moved).prepared()
         ratio = after(expression) / before(expression)
         if not ratio.is_finite() or ratio.contains(0):
             return None

@@ -19,15 +19,14 @@ from symkin.kinetic.precise.observables import precise_observables
 from symkin.kinetic.steady.discrete import rates_at
 from symkin.model.levels import Levels
 from symkin.model.system import System
-from symkin.precision import SUM_ROUNDING, working_precision
+from symkin.precision import SUM_ROUNDING, bits_for, working_precision
 from symkin.schemes.scheme import Scheme
 from symkin.schemes.trial import PreciseTrial, Reference, Request, SeriesValue
 
 # Levels, up to which the sums over pairs of levels take about a second, in doubles and in balls.
 _MOST_IN_DOUBLES, _MOST_IN_BALLS = 1000, 300
 _FLOWS = (*BY_RESERVOIR, "entropy_production")
-_BITS_PER_DIGIT = 4  # log₂10, rounded up
-_DOUBLE_BITS = 128  # the difference of two doubles is then exact
+_DIFFERENCE_BITS = 128  # the difference of two doubles is then exact
 
 Balls = Mapping[str, arb]
 
@@ -146,7 +145,7 @@ def compared_in_doubles(
     direct = _finite(_in_doubles(request, reference, reference.occupations, is_direct=True))
     closed = scheme.closed_observables(request, direct, network=None)
     of_last = {} if closed.keys() == direct.keys() else _in_doubles(request, reference, last, is_direct=False)
-    with working_precision(_DOUBLE_BITS):
+    with working_precision(_DIFFERENCE_BITS):
         return _joined(direct, closed, of_last, digits=None)
 
 
@@ -156,6 +155,6 @@ def compared_in_balls(scheme: Scheme[Any], request: Request, precise: PreciseTri
     system = request.system
     direct = _finite(_in_balls(system, precise, _precise_names(system, precise), is_direct=True))
     closed = scheme.closed_observables(request, direct, network=precise.solved.network)
-    with working_precision(_BITS_PER_DIGIT * request.working_digits + _DOUBLE_BITS):
+    with working_precision(bits_for(request.working_digits) + _DIFFERENCE_BITS):
         of_last = _in_balls(system, precise, [name for name in direct if name not in closed], is_direct=False)
         return _joined(direct, closed, of_last, digits=request.digits)

@@ -14,7 +14,7 @@ from symkin.algebra import probes
 from symkin.algebra.coefficient_fields import SymbolicField
 from symkin.algebra.polynomial_ring import OMEGA
 from symkin.algebra.power_series import Expander, NoSeries
-from symkin.algebra.rational_functions import factored
+from symkin.algebra.rational_functions import factored_if_small
 from symkin.checks.agreement import LOWER_TERM, Judge
 from symkin.checks.grading import EPSILON, NO_ORDERS, Grading, choose_grading
 from symkin.checks.observable_formulas import first_wrong_term, own_names
@@ -259,8 +259,7 @@ def _observable_verdict(
 
 
 def _tidy_text(expression: sp.Expr) -> str:
-    tidy = factored(expression, _FACTORED_TERMS, [OMEGA])
-    return readable(expression if tidy is None else tidy)
+    return readable(factored_if_small(expression, _FACTORED_TERMS, [OMEGA]))
 
 
 def verify(theory: Theory, formula: Formula, /, *, quantity: str = "exponent") -> Verification:

@@ -164,8 +164,8 @@ def render(derivation: Derivation, header: list[str], sections: list[Section], t
     return "\n".join([*lines, "", r"\end{document}", ""])
 
 
-def to_paste(derivation: Derivation, equations: Sequence[Equation]) -> str:
-    """Return numbered equations for any document that loads amsmath, with the theory's notes as comments."""
-    comments = [f"% {note.encode('unicode_escape').decode()}" for note in derivation.notes]
+def to_paste(derivation: Derivation, equations: Sequence[Equation], notes: Sequence[str]) -> str:
+    """Return numbered equations for any document that loads amsmath, with the notes as comments."""
+    comments = [f"% {note.encode('unicode_escape').decode()}" for note in notes]
     sides = MathPrinter(equations, derivation.taken).sides(equations)
     return "\n".join([*comments, *displayed(sides, _PASTED_WIDTH), ""])

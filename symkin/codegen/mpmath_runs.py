@@ -1,13 +1,12 @@
 """An mpmath target, run in memory with as many digits as its cancellations need."""
 
-import math
 from collections.abc import Callable, Sequence
 
 import mpmath
 from flint import arb
 
 from symkin.errors import SolverError
-from symkin.precision import EVALF_LOCK, working_precision
+from symkin.precision import EVALF_LOCK, bits_for, working_precision
 
 Rows = list[list[mpmath.mpf]]  # for each order, a number for each level
 
@@ -43,7 +42,7 @@ def settled(occupations: Callable[[], Rows], solution: Sequence[arb], digits: in
     """
     previous, scales = None, list(map(as_mpf, solution))
     for extra in _EXTRA_DIGITS:
-        bits = math.ceil((digits + extra) * math.log2(10))
+        bits = bits_for(digits + extra)
         with EVALF_LOCK, mpmath.workprec(bits), working_precision(bits):
             found = occupations()
             if previous is not None and _agree(previous, found, scales, mpmath.mpf(10) ** -digits):

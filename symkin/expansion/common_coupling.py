@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from symkin._types import Values
-from symkin.expansion.coupling_forms import is_on_every_site
+from symkin.expansion.coupling_forms import depths_of, is_on_every_site
 from symkin.expansion.overlaps import known_modes, ratio, separable_weights
 from symkin.model import bands
 from symkin.model.couplings import Coupling, Overlap
@@ -57,9 +57,9 @@ def _on_lattice(couplings: tuple[Coupling, ...], count: float) -> Multiples | No
 def _on_chain(couplings: tuple[Coupling, ...], size: float, *, has_symbolic_size: bool) -> Multiples | None:
     """A site and its mirror image weigh alike. In the infinite chain, every site is as good as the uniform coupling."""
     if all(coupling.is_local for coupling in couplings):
-        depths = {min(site, size + 1 - site) for coupling in couplings for site in coupling.sites}
+        depths = depths_of((site for coupling in couplings for site in coupling.sites), size)
         counts = [Fraction(len(coupling.sites)) for coupling in couplings]
-        return Multiples(_at_site(int(min(depths))), counts) if len(depths) == 1 else None
+        return Multiples(_at_site(min(depths)), counts) if len(depths) == 1 else None
     if math.isinf(size) and not has_symbolic_size and not any(coupling.is_local for coupling in couplings):
         return Multiples(_UNIFORM, [Fraction(1)] * len(couplings))
     return None

@@ -1,7 +1,7 @@
 """The couplings for which the terms of a series are polynomials in ω, and what to say of the others."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from enum import Enum, auto
 
 from symkin.expansion.krylov_ranks import Reach, generic_reach
@@ -50,6 +50,11 @@ def site_among_symbols(setup: Setup, fixed: Mapping[str, float]) -> int | None:
     return couplings[0].sites[0] if has_symbols and len(couplings) == 1 and len(couplings[0].sites) == 1 else None
 
 
+def depths_of(sites: Iterable[int], size: float) -> set[int]:
+    """Count the sites of a chain from its nearer end, since a site and its mirror image weigh alike."""
+    return {int(min(site, size + 1 - site)) for site in sites}
+
+
 def has_computed_weights(band: bands.Band, coupling: Coupling, size: float) -> bool:
     """Tell whether only the wave functions can say if the coupling is separable, and with which weights.
 
@@ -57,7 +62,7 @@ def has_computed_weights(band: bands.Band, coupling: Coupling, size: float) -> b
     """
     if coupling.operator is not None or isinstance(band, bands.Hopping):
         return True
-    depths = {min(site, size + 1 - site) for site in coupling.sites}
+    depths = depths_of(coupling.sites, size)
     return isinstance(band, bands.Chain) and len(depths) > 1 and not is_on_every_site(coupling, size)
 
 

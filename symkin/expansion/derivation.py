@@ -148,6 +148,13 @@ class Derivation:
         return self.options.get("L") == SIZE.name
 
     @property
+    def length(self) -> sp.Expr:
+        """L in SymPy: its symbol, a whole number, or ∞."""
+        if self.has_symbolic_size:
+            return SIZE
+        return sp.Integer(int(self.parameters["L"])) if "L" in self.parameters else sp.oo
+
+    @property
     def has_rounded_strengths(self) -> bool:
         """Whether the strengths in `setup` hold the weights of couplings as doubles."""
         given, is_symbolic = self.given.with_operators_at(self.parameters), self.has_symbolic_size

@@ -93,7 +93,7 @@ class Algebra:
         if setup.sigma == 0 or "nu" in fixed:
             self.x = ring.one + 2 * setup.sigma * rational(exact(fixed.get("nu", 0)))
         elif balance and (filling := self.expansion.field.definitions[nu]).is_Rational:
-            self.x = ring.one + 2 * setup.sigma * flint.fmpq(filling.p, filling.q)
+            self.x = ring.one + 2 * setup.sigma * ring.element(filling)
         self.moment = cache(lambda j: ring.one * self.moments.plain(j, values))
         weights = self.moments.weighted
         self.weighted = None if weights is None else cache(lambda j: ring.one * weights(j, values))
@@ -114,6 +114,10 @@ class Algebra:
     @cached_property
     def _variance(self) -> Polynomial:
         return self.moment(2) - self.moment(1) ** 2
+
+    @property
+    def has_one_energy(self) -> bool:
+        return bool(self._variance.is_zero())
 
     @property
     def spread(self) -> float:

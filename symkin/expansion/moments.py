@@ -13,9 +13,9 @@ import sympy as sp
 from symkin import limits
 from symkin._types import Array
 from symkin.algebra.rational_functions import as_fraction, atoms_of
-from symkin.algebra.recurrences import Coefficient
+from symkin.algebra.recurrences import Coefficient, shifted_moment
 from symkin.errors import InputError
-from symkin.expansion.coupling_forms import WHAT_WORKS, has_computed_weights, is_uniform_or_one_site
+from symkin.expansion.coupling_forms import WHAT_WORKS, depths_of, has_computed_weights, is_uniform_or_one_site
 from symkin.expansion.overlaps import known_modes, separable_weights
 from symkin.expansion.traces import Traces, size_of_work
 from symkin.formulas.ball_values import rational
@@ -161,7 +161,7 @@ def _of_points(energies: Array, weights: Array, noise: float = _NOISE_PER_DEGREE
     @cache
     def moment(j: int) -> flint.fmpq:
         offset, scale = rational(shift), rational(Fraction(half))
-        return sum(math.comb(j, i) * offset ** (j - i) * scale**i * scaled(i) for i in range(j + 1))
+        return shifted_moment(lambda i: scale**i * scaled(i), offset, j)
 
     return lambda j, _: moment(j)
 
@@ -319,8 +319,8 @@ def _moments_by_band(
 ) -> Moments:
     """Return the plain moments, and the weighted ones of a single site of the chain."""
     if isinstance(band, bands.Chain):
-        depths = {min(site, size + 1 - site) for site in coupling.sites}  # a site and its mirror image weigh alike
-        at_site = _in_hopping(partial(_chain_site, size, int(min(depths)))) if len(depths) == 1 else None
+        depths = depths_of(coupling.sites, size)
+        at_site = _in_hopping(partial(_chain_site, size, min(depths))) if len(depths) == 1 else None
         return Moments(_in_hopping(partial(_chain, size)), at_site, ("J",))
     if isinstance(band, bands.Lattice | bands.Flat):
         count = partial(_flat, size) if isinstance(band, bands.Flat) else partial(_lattice, band.dimension, size)

@@ -4,7 +4,7 @@ NumPy's operators serve both kinds, since it holds balls as objects. What differ
 belongs inside `working_precision`.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import flint
@@ -12,7 +12,6 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Numbers = NDArray[Any]  # of float64, or of flint.arb
-DOUBLE_BITS = 53  # asking for no more than the mantissa of a double lets a series work in doubles
 
 
 def balls(values: ArrayLike) -> Numbers:
@@ -22,6 +21,16 @@ def balls(values: ArrayLike) -> Numbers:
 
 def doubles(values: ArrayLike) -> Numbers:
     return np.asarray(values, dtype=float)
+
+
+def midpoints(values: Numbers | Sequence[flint.arb]) -> Numbers:
+    """Drop the error bounds, which a recursion would inflate far beyond the errors."""
+    return np.vectorize(flint.arb.mid, otypes=[object])(np.array(values))
+
+
+def with_exact_zeros(values: Numbers) -> Numbers:
+    """Take each ball that may be zero for zero."""
+    return np.vectorize(lambda value: flint.arb(0) if value.contains(0) else value, otypes=[object])(values)
 
 
 def holds_balls(values: Numbers) -> bool:

@@ -7,14 +7,19 @@ In general the pieces are the coefficients of log(S(ω)/S(0)) = ω·β_eff(ω)/2
 from collections.abc import Mapping
 from functools import cached_property, partial
 
-import flint
 import sympy as sp
 
 from symkin import limits
 from symkin.algebra.coefficient_fields import SymbolicField, fresh
 from symkin.algebra.polynomial_ring import OMEGA, Polynomial, Ring
 from symkin.algebra.power_series import log_spectrum
-from symkin.algebra.rational_functions import as_fraction, atoms_of, factored, size
+from symkin.algebra.rational_functions import (
+    as_fraction,
+    atoms_if_rational_in,
+    factored,
+    factored_if_small,
+    size,
+)
 from symkin.algebra.recurrences import exponential
 from symkin.errors import InputError
 from symkin.expansion.detailed_balance import is_thermal
@@ -27,6 +32,7 @@ from symkin.model.spectra import Spectrum
 BETA0 = sp.Symbol("beta0")
 COUNT = limits.SYMBOLIC_ORDER_WITH_PIECES + 1  # the order k rests on the coefficients through ω^(k+1)
 
+LATER_PIECES = [f"b{j - 1}" if j % 2 else f"g{j}" for j in range(2, COUNT + 1)]  # those after β₀
 # A spectrum with more atoms or terms is not tested for a quadratic inverse. The test multiplies the formula out,
 # which can take very long, and a Lorentzian has a few of each. Without it the result is only longer.
 _TESTED_ATOMS, _TESTED_TERMS = 20, 200
@@ -54,8 +60,8 @@ def shape(formula: Node) -> Node:
 
 def _has_quadratic_inverse(formula: Node) -> bool:
     expression = to_sympy(formula)
-    atoms = [OMEGA, *(atom for atom in atoms_of(expression) if atom != OMEGA)]
-    if len(atoms) > _TESTED_ATOMS or any(atom.has(OMEGA) for atom in atoms[1:]):
+    atoms = atoms_if_rational_in(OMEGA, expression)
+    if atoms is None or len(atoms) > _TESTED_ATOMS:
         return False
     fraction = as_fraction(expression, _TESTED_TERMS, atoms)
     return fraction is not None and fraction[0].degrees()[0] == 0 and fraction[1].degrees()[0] == 2
@@ -81,7 +87,7 @@ class Expansion:
         self._formula = formula
         self.logarithm = log_spectrum(self.field, formula)
         self.is_quadratic = _has_quadratic_inverse(formula)
-        later = ["q"] if self.is_quadratic else [f"b{j - 1}" if j % 2 else f"g{j}" for j in range(2, COUNT + 1)]
+        later = ["q"] if self.is_quadratic else LATER_PIECES
         beta0 = fresh(BETA0.name + suffix, self.field.taken) if suffix else BETA0
         self.symbols = [beta0, *(fresh(name + suffix, self.field.taken) for name in later)]
         self._values: list[sp.Expr] = []
@@ -116,13 +122,11 @@ class Expansion:
         if len(self.field.needed([value])) > _RESOLVED_PIECES:
             return value
         full = self.field.resolved(value)
-        tidy = factored(full, _RESOLVED_LEAVES)
-        best = tidy if tidy is not None and size(tidy) < size(full) else full
+        best = min(full, factored_if_small(full, _RESOLVED_LEAVES), key=size)
         return best if size(best) <= _RESOLVED_LEAVES else value
 
     def piece(self, ring: Ring, index: int) -> Polynomial:
-        value = self.symbols[index] if self.is_generic else self._value(index)
-        return ring.one * flint.fmpq(value.p, value.q) if value.is_Rational else ring.generators[value]
+        return ring.element(self.symbols[index] if self.is_generic else self._value(index))
 
     def logarithm_term(self, ring: Ring, j: int) -> Polynomial:
         """Return the ω^j coefficient of log S, for a spectrum that has a piece for each."""

@@ -12,7 +12,7 @@ from symkin.algebra.expressions import product, symbols_in, total
 from symkin.algebra.polynomial_ring import OMEGA
 from symkin.algebra.rational_functions import factored, size
 from symkin.errors import InputError
-from symkin.expansion.spectrum_expansion import BETA0, COUNT, Expansion
+from symkin.expansion.spectrum_expansion import BETA0, COUNT, LATER_PIECES, Expansion
 from symkin.model.setup import Setup
 from symkin.printing.sections import Equation
 
@@ -49,7 +49,7 @@ class ExpansionInPieces(Expansion):
         if not self.is_quadratic:
             return
         slope, curvature = self._value(0) / 2, self._value(1).xreplace(self.shown)
-        self.symbols = [BETA0, *(fresh(f"b{j - 1}" if j % 2 else f"g{j}", setup.names) for j in range(2, COUNT + 1))]
+        self.symbols = [BETA0, *(fresh(name, setup.names) for name in LATER_PIECES)]
         self.is_quadratic, self.shown, self._values = False, {}, self._values[:1]
         for symbol, value in zip(self.symbols[1:], _later_pieces(slope, curvature), strict=True):
             if not value.is_Rational:
@@ -91,12 +91,12 @@ class PlainSymbols:
 
     def _make_tidy(self, coefficient: sp.Expr) -> sp.Expr:
         full = self._field.resolved(coefficient, self._kept)
-        if size(full) > _PLAIN_LEAVES and factored(full, _FACTORED_TERMS) is None:
+        tidy = factored(full, _FACTORED_TERMS)
+        if tidy is None and size(full) > _PLAIN_LEAVES:
             raise InputError(
                 "in the spectrum's own parameters these formulas would fill many pages: lower the order, give values "
                 "for parameters, or keep the default symbols"
             )
-        tidy = factored(full, _FACTORED_TERMS)
         return tidy if tidy is not None and size(tidy) <= 2 * size(full) else full
 
     def _make_split(self, expression: sp.Expr) -> tuple[sp.Expr, sp.Expr]:

@@ -11,12 +11,11 @@ import flint
 
 from symkin.formulas.ball_values import ball_value
 from symkin.formulas.tree import Node
-from symkin.precision import working_precision
+from symkin.precision import DOUBLE_BITS, working_precision
 
 # Bits. The first serves ordinary cancellation, the last spans the 2100 bits of the range of doubles, and a factor 4
 # between them makes the failed tries cheap.
 _PRECISIONS = (192, 768, 3072)
-_DOUBLE_BITS = 53  # the significand of a double
 _UNDERFLOW = 1e-320  # a double below this has three digits at most, so a ball that small need not be refined
 # The distance from a singular point is 2^-200 of the smallest scale. Even a formula that nears its limit as the fourth
 # root of the distance is then within `_SAME_LIMIT` of it.
@@ -36,7 +35,7 @@ def _settled(node: Node, point: Mapping[str, float], side: int = 0, bits: int = 
             if side:
                 balls[moved] += side * flint.arb(2) ** -bits
             ball = ball_value(node, balls)
-            if ball.is_finite() and ball.rel_accuracy_bits() >= _DOUBLE_BITS:
+            if ball.is_finite() and ball.rel_accuracy_bits() >= DOUBLE_BITS:
                 return ball
             if ball.is_finite() and abs(ball).upper() < _UNDERFLOW:
                 return flint.arb(0)

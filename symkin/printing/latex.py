@@ -17,7 +17,7 @@ from symkin.algebra.polynomial_ring import OMEGA
 from symkin.printing.latex_lines import rows_of, width_of
 from symkin.printing.latex_names import LETTERS, spellings, usual_spelling
 from symkin.printing.order import in_reading_order
-from symkin.printing.sections import MEAN, Equation
+from symkin.printing.sections import MEAN, Equation, nodes_in
 
 Power = tuple[sp.Expr, sp.Expr]  # a base and its exponent
 _Place = IntEnum("_Place", "NUMBER SYMBOL OMEGA SUM N0 SUM_OF_TERMS TERM OTHER DERIVATIVE LONG_SUM INTEGRAL")
@@ -66,11 +66,7 @@ class MathPrinter(LatexPrinter):
 
     def __init__(self, equations: Sequence[Equation], taken: Collection[str] = ()) -> None:
         super().__init__()
-        nodes, waiting = set(), [side for equation in equations for side in equation]
-        while waiting:
-            if (node := waiting.pop()) not in nodes:
-                nodes.add(node)
-                waiting += node.args
+        nodes = nodes_in(equations)
         self._taken = taken
         reserved = {self.function_name(x.name) for x in nodes if isinstance(x, AppliedUndef) and _is_term(x)}
         reserved |= {"e"} if any(isinstance(node, sp.exp) or node is sp.E for node in nodes) else set()

@@ -8,7 +8,7 @@ from sympy.core.function import AppliedUndef
 
 from symkin.algebra.coefficient_fields import fresh
 from symkin.printing.latex_names import usual_spelling
-from symkin.printing.sections import Section
+from symkin.printing.sections import Section, nodes_in
 
 _ONLY_IN_NOTES = ("S", "n", "phi", "epsilon", "x")
 _NAME = re.compile(r"\\?([A-Za-z]+)(?:_([0-9]))?(?![A-Za-z]|_k)")  # n_k and c_k stand for names with a number
@@ -17,11 +17,7 @@ _ENERGY = r"\omega = "  # what follows is written in the parameters
 
 def _own_names(sections: Sequence[Section], taken: Collection[str]) -> set[str]:
     """Return those of the `taken` names that the report would also use for something of its own."""
-    nodes, waiting = set(), [side for section in sections for equation in section.equations for side in equation]
-    while waiting:
-        if (node := waiting.pop()) not in nodes:
-            nodes.add(node)
-            waiting += node.args
+    nodes = nodes_in(equation for section in sections for equation in section.equations)
     functions = {node.name for node in nodes if isinstance(node, AppliedUndef)} | {*_ONLY_IN_NOTES}
     symbols = {node.name for node in nodes if isinstance(node, sp.Symbol)}
     return {name for name in taken if name in functions or fresh(name, taken).name in symbols}

@@ -1,6 +1,6 @@
 """A theory laid out for reading: the sections that each scheme gives, and that `printing` sets as text or LaTeX."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ from symkin.algebra.polynomial_ring import OMEGA
 Equation = tuple[sp.Expr, sp.Expr]
 Parts = dict[str, Callable[[], list[Equation]]]  # what can be had alone, by name
 
+DENOMINATORS = {1: r"e^\phi - 1", -1: r"e^\phi + 1", 0: r"e^\phi"}  # of n, by σ, as notes write them
 MEAN = sp.Function("mean")  # of its first argument over the band, with its second as the energy
 
 
@@ -35,6 +36,16 @@ def name_of(side: sp.Expr) -> str | None:
     if isinstance(side, sp.Indexed):
         return str(side.base)
     return side.name if isinstance(side, sp.Symbol | AppliedUndef) and side.func != MEAN else None
+
+
+def nodes_in(equations: Iterable[Equation]) -> set[sp.Basic]:
+    """Return every part of the equations. One that recurs is visited once."""
+    nodes, waiting = set(), [side for equation in equations for side in equation]
+    while waiting:
+        if (node := waiting.pop()) not in nodes:
+            nodes.add(node)
+            waiting += node.args
+    return nodes
 
 
 def is_condition(equation: Equation) -> bool:

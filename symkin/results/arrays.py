@@ -3,7 +3,7 @@
 import json
 import warnings
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -13,9 +13,6 @@ from symkin.files import PathLike
 from symkin.migrations import Json
 from symkin.results.documents import document, plain, to_json
 from symkin.tables.writer import csv_text, npz_bytes
-
-if TYPE_CHECKING:
-    pass
 
 # The fields and derived values that hold one number for each mode, and the names of their columns in a table.
 BY_MODE = {

@@ -5,7 +5,7 @@ import json
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import Any
 from zipfile import BadZipFile
 
 import numpy as np
@@ -17,9 +17,6 @@ from symkin.migrations import FORMAT, Json
 from symkin.model.model import Model, setup_of
 from symkin.results.precise_numbers import PreciseNumbers
 from symkin.results.records import Record, stored_fields
-
-if TYPE_CHECKING:
-    pass
 
 SUFFIXES = (".csv", ".npz", ".json")
 LONGEST_FILE = 4 * 10**9  # bytes: the most occupations that a result may hold, as text, still fit

@@ -1,8 +1,9 @@
 """Numbers with more digits than doubles, as a field of a result."""
 
-import math
 from collections.abc import Iterable
 from typing import Any, Self
+
+from symkin.precision import bits_for
 
 _GUARD_BITS = 20  # so that a number prints as the decimal that it was made from
 
@@ -11,7 +12,7 @@ def _number(text: str) -> Any:
     """Make the number at a precision of its own, so that mpmath's setting is neither used nor changed."""
     from mpmath import libmp, mp
 
-    bits = math.ceil(len(text) * math.log2(10)) + _GUARD_BITS
+    bits = bits_for(len(text)) + _GUARD_BITS
     return mp.make_mpf(libmp.from_str(text, bits, libmp.round_nearest))
 
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import MISSING, dataclass, fields
 from functools import cached_property
 from types import NoneType, UnionType
-from typing import TYPE_CHECKING, Any, NoReturn, TypeVar, Union, dataclass_transform, get_args, get_origin
+from typing import Any, NoReturn, TypeVar, Union, dataclass_transform, get_args, get_origin
 
 import numpy as np
 
@@ -14,9 +14,6 @@ from symkin.migrations import Json
 from symkin.model.model import Model, model_from_json
 from symkin.public import exported
 from symkin.results.precise_numbers import PreciseNumbers
-
-if TYPE_CHECKING:
-    pass
 
 AnyRecord = TypeVar("AnyRecord", bound="Record")
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar, final
 
 from symkin import limits
 from symkin._types import Parameters
+from symkin.approximation.radius import range_of
 from symkin.codegen import latex_target
 from symkin.codegen.evaluator import Evaluator
 from symkin.codegen.header import header
@@ -44,6 +45,8 @@ class Scheme(ABC, Generic[D]):
         The order of `symkin check` and `symkin verify` where none is given.
     most_order, subject
         The limit of the order in every verb, and how a refusal names what it is the limit for.
+    tells_range
+        Whether a check says what the radius of convergence means, and where best to stop.
     """
 
     derivation: type[D]
@@ -53,6 +56,7 @@ class Scheme(ABC, Generic[D]):
     default_order: ClassVar[int] = 8
     most_order: ClassVar[int] = limits.NUMERIC_ORDER
     subject: ClassVar[str] = "the series"
+    tells_range: ClassVar[bool] = False
     title: ClassVar[str] = "Perturbation series for the steady state"
 
     @property
@@ -158,7 +162,7 @@ class Scheme(ABC, Generic[D]):
 
     def findings(self, *, radius: float | None, best_order: int, converged: bool) -> list[str]:
         """Return the sentences below the table of a check, before its notes."""
-        return []
+        return [range_of(radius, best_order, floored=not converged)] if self.tells_range else []
 
     def solver(self, request: Request) -> "SchemeSolver[Any]":
         """Return what the driver of `approximate` needs of this scheme."""

@@ -13,12 +13,19 @@ from symkin.model.system import System
 if TYPE_CHECKING:
     from flint import arb
 
-    from symkin.approximation.candidate import Candidate
+    from symkin.approximation.candidate import Candidate, Estimated
     from symkin.expansion.derivation import Derivation
     from symkin.kinetic.precise.refinement import PreciseSolution
 
 # Beyond the digits that a check shows: three to print an error at that level, and the rest for the sums over levels.
 GUARD_DIGITS = 10
+
+# The notes of a check with digits, for a band whose own moments are doubles.
+ON_GENERIC_BAND = "The closed forms are those of the generic band, with the moments of this one to all digits."
+ROUNDED_MOMENTS = (
+    "This theory's coefficients hold the moments of the band as doubles, so its error ends near 1e-16. A check of the "
+    "model takes the moments to all digits."
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,6 +58,10 @@ class Request:
 
     def at_order(self, order: int) -> Self:
         return replace(self, order=order)
+
+    def for_result(self, found: "Estimated") -> Self:
+        """Return the request that shows the result which met the tolerance: its order, resummed if it was."""
+        return replace(self, order=found.order, resum=self.resum or found.method != "series")
 
 
 @dataclass(frozen=True, kw_only=True)

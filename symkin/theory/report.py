@@ -217,9 +217,7 @@ class Report:
         derivation = self._derivation
         with derivation.working():
             if self._only is not None:
-                lines = latex_target.to_paste(derivation, self._only).splitlines(keepends=True)
-                comments = [f"% {note.encode('unicode_escape').decode()}\n" for note in self.notes]
-                return "".join([*comments, *lines[len(derivation.notes) :]])  # an observable has notes of its own
+                return latex_target.to_paste(derivation, self._only, self.notes)
             heading = header(derivation, "latex", symbols=None if self._symbols == "default" else self._symbols)
             return latex_target.render(derivation, heading, self._sections(for_text=False), self._scheme.title)
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from symkin.algebra.polynomial_ring import OMEGA
-from symkin.algebra.rational_functions import as_fraction, atoms_of, factored
+from symkin.algebra.rational_functions import as_fraction, atoms_if_rational_in, factored_if_small
 
 # Past these limits the closure has sums over the band in place of elementary functions, and is as right. They bound
 # the time of SymPy's factoring, whose cost grows quickly with the symbols and the degree.
@@ -38,8 +38,7 @@ class _NoLines(Exception):
 
 
 def _tidy(expression: sp.Expr) -> sp.Expr:
-    found = factored(expression, _MOST_TERMS)
-    return expression if found is None else found
+    return factored_if_small(expression, _MOST_TERMS)
 
 
 def _terms(expression: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
@@ -84,8 +83,8 @@ def _at_pole(top: sp.Poly, divisors: list[sp.Poly], centre: sp.Expr, square: sp.
 
 def _checked_atoms(term: sp.Expr) -> list[sp.Expr]:
     """Return the atoms beside ω, if the term is a bounded rational function of ω within the limits."""
-    atoms = [OMEGA, *(atom for atom in atoms_of(term) if atom != OMEGA)]
-    if len(atoms) > _MOST_ATOMS or any(atom.has(OMEGA) for atom in atoms[1:]):
+    atoms = atoms_if_rational_in(OMEGA, term)
+    if atoms is None or len(atoms) > _MOST_ATOMS:
         raise _NoLines
     fraction = as_fraction(term, _MOST_TERMS, atoms)
     if fraction is None or not fraction[0].degrees()[0] <= fraction[1].degrees()[0] <= 2 * _MOST_POLES:

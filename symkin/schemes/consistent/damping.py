@@ -15,7 +15,6 @@ Fast collisions leave only the slope of the exponent free. Its order is divided 
 from collections.abc import Callable, Collection
 from typing import NamedTuple
 
-import flint
 import sympy as sp
 
 from symkin.algebra.coefficient_fields import fresh
@@ -54,11 +53,6 @@ class _Variance(NamedTuple):
     unit: Polynomial
     rest: Polynomial
     inverse: sp.Expr
-
-
-def element(ring: Ring, value: sp.Expr) -> Polynomial:
-    """Return a rational number or a generator."""
-    return ring.one * flint.fmpq(value.p, value.q) if value.is_Rational else ring.generators[value]
 
 
 def _meaning(algebra: Algebra, polynomial: Polynomial) -> sp.Expr:
@@ -105,15 +99,15 @@ class Quotients:
         """Return the division, or None without fast collisions. `reduced` takes J out, where the dividends lack it."""
         if self._variance is None:
             return None
-        unit, inverse = self._variance.unit.project_to_context(ring.context), element(ring, self._variance.inverse)
+        unit, inverse = self._variance.unit.project_to_context(ring.context), ring.element(self._variance.inverse)
         return lambda polynomial: polynomial / reduced(unit) * inverse
 
     def damping(self, ring: Ring) -> Damping | None:
         if self._mirror is None and self._odd == 1:
             return None
-        mirror = None if self._mirror is None else element(ring, self._mirror) / 2
-        odd = element(ring, self._odd) * element(ring, self._share)
-        return Damping(ring.omega, mirror, element(ring, self._even), odd)
+        mirror = None if self._mirror is None else ring.element(self._mirror) / 2
+        odd = ring.element(self._odd) * ring.element(self._share)
+        return Damping(ring.omega, mirror, ring.element(self._even), odd)
 
     def reduced(self, ring: Ring, polynomial: Polynomial) -> Polynomial:
         """Use v(1 + u) = 1 for v = L/(L + 1). That leaves partial fractions, which are unique and short.

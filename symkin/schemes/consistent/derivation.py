@@ -12,7 +12,7 @@ from symkin.algebra.dense_products import DenseProducts
 from symkin.algebra.polynomial_ring import Polynomial
 from symkin.errors import InputError
 from symkin.expansion.coupling_forms import DARK_MODES, WHAT_WORKS, Form
-from symkin.expansion.derivation import SIZE, kept
+from symkin.expansion.derivation import kept
 from symkin.expansion.model_polynomials import Algebra
 from symkin.expansion.moments import chain_moments_in_size
 from symkin.expansion.observables import ClosedForm
@@ -42,7 +42,7 @@ class _Parts(NamedTuple):
 
 def _coupled_variance(algebra: Algebra) -> Polynomial | None:
     """Return the variance of ω with the weights of the coupling. It is None if all modes have one energy."""
-    if algebra.moment(2) == algebra.moment(1) ** 2:
+    if algebra.has_one_energy:
         return None
     moment = algebra.weighted or algebra.moment
     if (variance := moment(2) - moment(1) ** 2).is_zero():
@@ -75,13 +75,9 @@ class ConsistentDerivation(SteadyDerivation):
         setup, fixed = self.setup, self.parameters
         expansion = self.make_expansion()
         balance = define_balance(setup, fixed, expansion) if setup.dynamics.is_open else ()
-        loss = sp.S.Zero
-        if balance:
-            value = expansion.field.definitions[balance[1]]
-            loss = value if value.is_Rational else balance[1]
-        size = SIZE if self.has_symbolic_size else sp.Integer(int(fixed["L"])) if "L" in fixed else sp.oo
+        loss = expansion.field.number_or_symbol(balance[1]) if balance else sp.S.Zero
         is_mirrored = self.form is Form.MIRRORED
-        quotients = Quotients(setup.names, size=size, is_mirrored=is_mirrored, loss=loss)
+        quotients = Quotients(setup.names, size=self.length, is_mirrored=is_mirrored, loss=loss)
         moments = chain_moments_in_size(setup.coupling, quotients.inverse_size.name) if self.has_symbolic_size else None
         build = partial(Algebra, setup, fixed, expansion=expansion, balance=balance, compounds=quotients.compounds)
         expanded = build(moments=moments)

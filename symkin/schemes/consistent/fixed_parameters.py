@@ -18,11 +18,11 @@ from symkin.distances import normalised_exponent
 from symkin.expansion.ball_rows import BallRows
 from symkin.expansion.ball_spectrum import logarithm_of, taylor_coefficients
 from symkin.expansion.moments import Moment, band_moments
-from symkin.expansion.number_arrays import DOUBLE_BITS, Numbers, balls
+from symkin.expansion.number_arrays import Numbers, balls
 from symkin.expansion.polynomial_nodes import polynomial_nodes
 from symkin.model.network import Network
 from symkin.model.system import System
-from symkin.precision import working_precision
+from symkin.precision import DOUBLE_BITS, working_precision
 from symkin.schemes.consistent.on_levels import LevelSeries
 from symkin.schemes.consistent.recursion import ConsistentSeries
 from symkin.schemes.consistent.thermal import thermal_terms

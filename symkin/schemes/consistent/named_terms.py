@@ -5,7 +5,6 @@ the pieces h1, h2, ..., and these on the model's parameters and the pieces of th
 """
 
 import itertools
-import math
 from collections.abc import Callable, Collection
 from functools import cache
 
@@ -15,7 +14,7 @@ from symkin import limits
 from symkin.algebra.coefficient_fields import fresh
 from symkin.algebra.named_sums import NamedSums, Sum
 from symkin.algebra.polynomial_ring import Polynomial, Ring
-from symkin.algebra.recurrences import exponential
+from symkin.algebra.recurrences import exponential, shifted_moment
 from symkin.expansion.model_polynomials import Algebra
 from symkin.schemes.consistent.damping import Damping
 from symkin.schemes.consistent.recursion import ConsistentSeries
@@ -76,8 +75,7 @@ class NamedTerms:
 
         @cache
         def central(j: int) -> Sum:
-            exact = sum(math.comb(j, i) * moment(i) * shift ** (j - i) for i in range(j + 1))
-            return self.sums.named(self.sums.of(exact))
+            return self.sums.named(self.sums.of(shifted_moment(moment, shift, j)))
 
         return central
 

@@ -1,6 +1,5 @@
 """The private functions of a NumPy module that give its observables the band's moments and the reservoirs' series."""
 
-import math
 from collections.abc import Callable, Sequence
 from functools import cached_property, reduce
 from typing import NamedTuple
@@ -11,11 +10,12 @@ from sympy.printing.numpy import NumPyPrinter
 from symkin.algebra.coefficient_fields import fresh
 from symkin.algebra.polynomial_ring import OMEGA, Polynomial
 from symkin.algebra.rational_functions import monomials
+from symkin.algebra.recurrences import shifted_moment
 from symkin.codegen import python
 from symkin.codegen.coefficient_steps import Inputs, Steps, centre_of, ranges_of, steps_to
 from symkin.codegen.names import local_name
 from symkin.errors import InputError
-from symkin.expansion.coupling_forms import WHAT_WORKS, Form
+from symkin.expansion.coupling_forms import Form
 from symkin.expansion.derivation import SIZE
 from symkin.expansion.model_polynomials import Algebra
 from symkin.expansion.reservoir_expansion import ReservoirExpansion, is_silent
@@ -100,13 +100,8 @@ class ObservableInputs:
         """Return the steps to each kind of moments about the centre, where their powers do not cancel."""
         shift = -self._centre.project_to_context(algebra.ring.context)
 
-        def central(moment: Callable[[int], Polynomial], j: int) -> Polynomial:
-            if shift.is_zero():
-                return moment(j)
-            return reduce(lambda total, i: total * shift + math.comb(j, i) * moment(i), range(j + 1), algebra.ring.zero)
-
         powers = range(highest + 1)
-        polynomials = [central(moment, j) for moment in moments for j in powers]
+        polynomials = [shifted_moment(moment, shift, j) for moment in moments for j in powers]
         dimensions = [*powers] * len(moments)
         return steps_to(self.derivation, polynomials, dimensions, exact=False, also=algebra.balance, algebra=algebra)
 
@@ -197,8 +192,7 @@ class ObservableInputs:
     def reservoirs(self) -> list[ExpandedReservoir]:
         """Those that have a strength."""
         derivation, setup, fixed = self.derivation, self.derivation.setup, self.derivation.parameters
-        if derivation.form not in derivation.forms:
-            raise InputError(f"{derivation.missing_form} of its rates: {WHAT_WORKS}")
+        derivation.check_has_rates()
         if setup.spectrum.is_generic:
             return [ExpandedReservoir(setup.dynamics.baths[0], derivation.expanded, fresh("S0", setup.names), 0)]
         found = []

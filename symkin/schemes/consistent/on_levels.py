@@ -21,10 +21,10 @@ from symkin.distribution import distribution, vacancies
 from symkin.errors import InputError
 from symkin.expansion.ball_rows import BallRows
 from symkin.expansion.ball_spectrum import logarithm_of, taylor_coefficients
-from symkin.expansion.number_arrays import DOUBLE_BITS, Numbers, balls, doubles
+from symkin.expansion.number_arrays import Numbers, balls, doubles
 from symkin.expansion.polynomial_nodes import polynomial_nodes
 from symkin.model.network import Network
-from symkin.precision import working_precision
+from symkin.precision import DOUBLE_BITS, working_precision
 from symkin.schemes.consistent.any_coupling import (
     Start,
     colliding_start,

@@ -14,7 +14,7 @@ from symkin.approximation.candidate import EQUALLY_GOOD, Candidate, first_of_the
 from symkin.approximation.estimates import FAR, Estimates
 from symkin.approximation.filling import Filling
 from symkin.distances import LARGEST_EXPONENT, max_error
-from symkin.expansion.number_arrays import Numbers, doubles, holds_balls
+from symkin.expansion.number_arrays import Numbers, doubles, holds_balls, with_exact_zeros
 from symkin.kinetic.equation import State
 from symkin.model.levels import Levels
 from symkin.model.support import require
@@ -75,7 +75,7 @@ class SeriesAtPoint:
             rows = rows - rows[:, :1] if self.filling.fixes_constant else rows
             if not holds_balls(rows):
                 return rows
-            return doubles([[0 if value.contains(0) else value for value in row] for row in rows])
+            return doubles(with_exact_zeros(rows))
 
     def terms(self, order: int) -> Array:
         """Return the terms of the exponent on the series' nodes, one row for each order."""

@@ -18,14 +18,10 @@ from symkin.model.system import System
 from symkin.schemes.consistent.derivation import ConsistentDerivation
 from symkin.schemes.exponent import mpmath_target
 from symkin.schemes.exponent.runtime.scalars import _Series
-from symkin.schemes.trial import Request
+from symkin.schemes.trial import ON_GENERIC_BAND, ROUNDED_MOMENTS, Request
 
 _OTHER_SIZE = (
     "The theory's formulas do not hold for this L, so they were derived again for it. L=inf tests them as they stand."
-)
-_ROUNDED = (
-    "This theory's coefficients hold the moments of the band as doubles, so its error ends near 1e-16. A check of the "
-    "model takes the moments to all digits."
 )
 _ROUNDED_STRENGTHS = "the closed forms of this model hold the weights of its couplings as doubles"
 
@@ -96,8 +92,7 @@ def _with_precise_moments(derivation: ConsistentDerivation) -> ClosedForms:
     with generic.working():
         names = generic.expanded.moments.names
     count = len(names) // 2 if is_weighted else len(names)
-    note = "The closed forms are those of the generic band, with the moments of this one to all digits."
-    return ClosedForms(derivation=generic, moments=names[:count], weighted=names[count:], notes=(note,))
+    return ClosedForms(derivation=generic, moments=names[:count], weighted=names[count:], notes=(ON_GENERIC_BAND,))
 
 
 def _derivation_for(request: Request) -> ConsistentDerivation:
@@ -134,5 +129,5 @@ def closed_forms(request: Request) -> ClosedForms:
     return ClosedForms(
         derivation=_within_reach(derivation),
         notes=() if derivation is theory else (_OTHER_SIZE,),
-        limitation=limitation or (_ROUNDED if is_rounded else None),
+        limitation=limitation or (ROUNDED_MOMENTS if is_rounded else None),
     )

@@ -12,7 +12,7 @@ from symkin.algebra.coefficient_fields import BallField
 from symkin.algebra.power_series import Expander, log_spectrum
 from symkin.errors import InputError
 from symkin.expansion.ball_spectrum import taylor_coefficients
-from symkin.expansion.number_arrays import Numbers
+from symkin.expansion.number_arrays import Numbers, midpoints
 from symkin.expansion.spectrum_expansion import shape, spectrum_formula
 from symkin.formulas.tree import fix
 from symkin.model.precise.network import PreciseNetwork, precise_network, precise_network_on
@@ -30,17 +30,15 @@ def overlaps_of(system: System, network: PreciseNetwork) -> list[Numbers]:
     return [np.array(found.channels[bath.name].tolist()) for bath in system.baths]
 
 
-def _midpoints(values: Numbers | list[arb]) -> Numbers:
-    """Radii would grow with every order. The comparison of two runs bounds the rounding instead."""
-    return np.vectorize(arb.mid, otypes=[object])(np.array(values))
-
-
 def exponent_rows(system: System, network: PreciseNetwork, order: int) -> list[Numbers]:
-    """Return the orders of the exponent on the levels, at the working precision. The band is neither empty nor full."""
+    """Return the orders of the exponent on the levels, at the working precision. The band is neither empty nor full.
+
+    Only midpoints are kept. The comparison of two runs bounds the rounding.
+    """
     size = len(network.energies)
     if size > (most := limits.PRECISE_RECURSION_LEVELS):
         raise InputError(f"{size} levels are past the limit of {most} for digits without a closed form")
-    energies, weights, field = _midpoints(network.energies), _midpoints(network.counts), BallField({})
+    energies, weights, field = midpoints(network.energies), midpoints(network.counts), BallField({})
     couplings = []
     spectra: list[Callable[[int], arb]] = []
     for (_, noise), overlaps in zip(system.baths.items(), overlaps_of(system, network), strict=True):
@@ -49,21 +47,21 @@ def exponent_rows(system: System, network: PreciseNetwork, order: int) -> list[N
         no_factors = np.full((1, size), arb(0))
         couplings.append(CouplingOperator(strength=at_zero, weights=weights, factors=no_factors, overlaps=overlaps))
         spectra.append(taylor_coefficients(log_spectrum(field, shape(formula))))
-    couplings = [each.converted(_midpoints) for each in couplings]
+    couplings = [each.converted(midpoints) for each in couplings]
 
     centred = energies - (energies[0] + energies[-1]) / 2
-    pump = _midpoints(network.pump)
-    decay = _midpoints(network.loss) - system.sigma * pump
+    pump = midpoints(network.pump)
+    decay = midpoints(network.loss) - system.sigma * pump
     if system.dynamics.has_fast_collisions and size > 1:
-        n = _midpoints(pump / decay if network.particles is None else [network.particles / sum(weights)] * size)
+        n = midpoints(pump / decay if network.particles is None else [network.particles / sum(weights)] * size)
         start = colliding_start(couplings, n, 1 + system.sigma * n, x=centred, decay=decay)
-        start = replace(start, completed=lambda part, whole=start.completed: _midpoints(whole(part)))  # type: ignore[misc]
+        start = replace(start, completed=lambda part, whole=start.completed: midpoints(whole(part)))  # type: ignore[misc]
     elif network.particles is None:
         start = pumped_start(couplings, pump, decay, system.sigma)
     else:
-        n = _midpoints([network.particles / sum(weights)] * size)
+        n = midpoints([network.particles / sum(weights)] * size)
         start = conserving_start(couplings, n, 1 + system.sigma * n)
-    start = replace(start, solve=lambda right, solve=start.solve: _midpoints(solve(right)))  # type: ignore[misc]
+    start = replace(start, solve=lambda right, solve=start.solve: midpoints(solve(right)))  # type: ignore[misc]
 
     def taylor(k: int) -> Numbers:
         return np.array([[spectrum(j) for j in range(k + 1)] for spectrum in spectra])

@@ -81,7 +81,7 @@ class ConsistentSeries:
         return self.tidy(sum(terms, self.ring.zero))
 
     def _inner(self, a: list[Coefficient], b: list[Coefficient], k: int) -> Coefficient:
-        """Return the order k of a·b, without the orders 0."""
+        """Return the order k of a·b, without the orders 0. Unlike `inner_product`, this goes through `products`."""
         return self.products([(a[i], b[k - i]) for i in range(1, k)])
 
     def _square(self, k: int) -> Coefficient:

@@ -32,6 +32,7 @@ class Consistent(ExponentScheme):
     """Its numbers need SciPy, which `derive` starts without, so they import on first use."""
 
     derivation = ConsistentDerivation
+    tells_range = True
 
     def evaluator(self, derivation: ExponentDerivation) -> Evaluator:
         return evaluator_for(derivation)
@@ -73,7 +74,7 @@ class Consistent(ExponentScheme):
             if request.form == "additive":
                 raise InputError("a tolerance needs the consistent scheme's exponential form")
             found = to_tolerance(self.solver(replace(request, resum=True)), request.tolerance)
-            request = replace(request, order=found.order, resum=request.resum or found.method != "series")
+            request = request.for_result(found)
         return super().prepare(request)
 
     def trial(self, request: Request, reference: Reference) -> Trial:
@@ -112,11 +113,6 @@ class Consistent(ExponentScheme):
         from symkin.schemes.consistent.observable_values import closed_values
 
         return closed_values(request, direct, network)
-
-    def findings(self, *, radius: float | None, best_order: int, converged: bool) -> list[str]:
-        from symkin.approximation.radius import range_of
-
-        return [range_of(radius, best_order, floored=not converged)]
 
     def solver(self, request: Request) -> "ConsistentSolver":
         from symkin.schemes.consistent.numeric import ConsistentSolver

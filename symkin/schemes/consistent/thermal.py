@@ -20,7 +20,7 @@ from numpy.polynomial import chebyshev
 from symkin._types import Array
 from symkin.algebra.recurrences import inner_product, product, square
 from symkin.expansion.ball_spectrum import logarithm_of, taylor_coefficients
-from symkin.expansion.number_arrays import Numbers, balls
+from symkin.expansion.number_arrays import Numbers, balls, midpoints
 from symkin.model.network import Network
 from symkin.model.system import System
 
@@ -51,11 +51,6 @@ def _compressed(energies: Array, weights: Array, thermal: Array) -> tuple[Array,
         parts.append(np.vstack([group, own]))
     table = np.hstack(parts)
     return table[0], table[1:]
-
-
-def _midpoints(values: Numbers) -> Numbers:
-    """Drop the error bounds, which this recursion would inflate far beyond the errors."""
-    return np.array([value.mid() for value in values])
 
 
 class _Rate:
@@ -115,13 +110,13 @@ def thermal_terms(system: System, network: Network, thermal: Array, order: int, 
     for k in range(1, order + 2):
         slope = loss.advance() - gain.advance()
         if k > 1:
-            rows.append(_midpoints(np.array(list(map(slope, points))) / k))
-        slopes.append(_midpoints(np.array(list(map(slope, energies)))))
+            rows.append(midpoints(np.array(list(map(slope, points))) / k))
+        slopes.append(midpoints(np.array(list(map(slope, energies)))))
         # dn/dε = −n(1 + σn)·dφ/dε, with the constant in φ that keeps the number of particles.
         change = -product(slopes, variances, k, first=1)
         constant = (plain @ change) / (plain @ variances[0])
         slopes[k] = slopes[k] + constant
-        n.append(_midpoints((change - variances[0] * constant) / k))
+        n.append(midpoints((change - variances[0] * constant) / k))
         variances.append(n[k] + sigma * square(n, k))
         gain.complete(moments(n[k] * boltzmann))
         loss.complete(moments(sigma * n[k] / boltzmann))

@@ -1,9 +1,9 @@
 """What a check says of the series as a whole."""
 
-import math
 from collections.abc import Sequence
 
 from symkin.approximation.candidate import Candidate
+from symkin.approximation.result import finite
 from symkin.schemes.consistent.candidates import resummed
 from symkin.schemes.consistent.partial_sums import SeriesAtPoint
 from symkin.schemes.trial import Request, Trial
@@ -28,7 +28,7 @@ def judged(
         converged=point.radius > 1 and not floor,
         best_order=point.best_order(request.order),
         form=request.form,
-        radius=point.radius if math.isfinite(point.radius) else None,
+        radius=finite(point.radius),
         resummed=resummed(point, request.order) if request.resum else None,
         notes=[note for note in (*notes, floor, further) if note],
     )

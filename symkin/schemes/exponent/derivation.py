@@ -12,7 +12,6 @@ from symkin.algebra.coefficient_fields import fresh
 from symkin.algebra.expressions import total
 from symkin.algebra.pade import pade_formula
 from symkin.algebra.polynomial_ring import OMEGA, Polynomial
-from symkin.algebra.rational_functions import monomials
 from symkin.expansion.coupling_forms import takes_uniform_series
 from symkin.expansion.derivation import kept
 from symkin.expansion.taylor_derivation import TaylorDerivation
@@ -90,8 +89,7 @@ class ExponentDerivation(TaylorDerivation, ABC):
 
     @property
     def origin_expression(self) -> sp.Expr:
-        ring = self.algebra.ring
-        return monomials(self.origin.terms(), [ring.shown.get(symbol, symbol) for symbol in ring.symbols])
+        return self.algebra.ring.multiplied_out(self.origin)
 
     @property
     def caveat(self) -> str | None:

@@ -35,7 +35,7 @@ def build_program(derivation: ExponentDerivation, *, exact: bool = False) -> Pro
     algebra, ring, centre = derivation.algebra, derivation.algebra.ring, centre_of(derivation)
     polynomials = [derivation.polynomial(k) for k in derivation.orders]
     if not centre.is_zero():
-        polynomials = [polynomial.compose(ring.omega + centre, *ring.context.gens()[1:]) for polynomial in polynomials]
+        polynomials = [ring.at(polynomial, ring.omega + centre) for polynomial in polynomials]
     rows = [ring.coefficients(polynomial)[1:] for polynomial in polynomials]
     steps = steps_to(
         derivation,

@@ -6,7 +6,7 @@ from functools import partial
 import sympy as sp
 
 from symkin.algebra.polynomial_ring import OMEGA
-from symkin.printing.sections import Equation, Parts, Section, parts_in
+from symkin.printing.sections import DENOMINATORS, Equation, Parts, Section, parts_in
 from symkin.schemes.exponent.derivation import ExponentDerivation
 
 _WRITTEN_OUT = 3  # later ODEs and terms refer to the ψ_k by name: from order 4 on they hold products of these
@@ -22,7 +22,7 @@ def _exponent(derivation: ExponentDerivation) -> Section:
     psi = [_named(f"psi{k}") for k in range(regular + 1)]
     distance = OMEGA - derivation.origin_expression
     beta = derivation.at_order(regular).beta if regular <= _WRITTEN_OUT else sp.Add(*psi) / distance
-    denominator = {1: "e^\\phi - 1", -1: "e^\\phi + 1", 0: "e^\\phi"}[derivation.setup.sigma]
+    denominator = DENOMINATORS[derivation.setup.sigma]
     phi = r"\omega \beta(\omega) - \beta_0 \mu"
     if distance != OMEGA:
         phi = r"\beta_0 (\omega - \mu) + \psi_1 + \psi_2 + \dots"

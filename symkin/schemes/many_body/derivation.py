@@ -166,8 +166,7 @@ class ManyBodyDerivation(TaylorDerivation):
     def energy_polynomial(self, k: int) -> Polynomial:
         """Return the order k of ⟨ω n⟩, the energy for each mode."""
         algebra = self.algebra
-        parts = algebra.ring.coefficients(self.occupation_polynomial(k))
-        return algebra.reduced(sum((part * algebra.moment(i) for i, part in enumerate(parts, 1)), algebra.ring.zero))
+        return algebra.reduced(algebra.ring.mean(algebra.ring.omega * self.occupation_polynomial(k), algebra.moment))
 
     @property
     def has_one_state(self) -> bool:

@@ -1,7 +1,6 @@
 """The many-body series at fixed parameters, in ball arithmetic, which reaches orders that closed forms cannot."""
 
 import itertools
-import math
 from collections.abc import Callable, Iterator
 from fractions import Fraction
 from functools import cache
@@ -10,11 +9,11 @@ import flint
 import numpy as np
 
 from symkin.algebra.coefficient_fields import BallField
-from symkin.algebra.recurrences import Coefficient
+from symkin.algebra.recurrences import Coefficient, shifted_moment
 from symkin.expansion.ball_rows import BallRows
 from symkin.expansion.ball_spectrum import logarithm_of, taylor_coefficients
 from symkin.expansion.moments import band_moments
-from symkin.expansion.number_arrays import Numbers, balls
+from symkin.expansion.number_arrays import Numbers, balls, with_exact_zeros
 from symkin.expansion.polynomial_nodes import polynomial_nodes
 from symkin.formulas.ball_values import rational
 from symkin.model.system import System
@@ -27,13 +26,10 @@ BITS = 64  # a little more than a double: the terms end at order 30, where Padé
 def _hierarchy(system: System, about_zero: Callable[[int], Coefficient]) -> MomentHierarchy:
     """Return the hierarchy that counts ω from the mean energy: odd moments then vanish more often."""
 
-    def central(j: int) -> Coefficient:
-        return sum(math.comb(j, i) * about_zero(j - i) * (-about_zero(1)) ** i for i in range(j + 1))
-
     h = flint.arb(system.sigma) / int(system.modes)
     return MomentHierarchy(
         taylor=taylor_coefficients(logarithm_of(system.noise, system.values)),
-        moment=lambda j: flint.arb(central(j)),
+        moment=lambda j: flint.arb(shifted_moment(about_zero, -about_zero(1), j)),
         filling=h * int(system.particles),
         h=h,
         over=lambda value, i: value / (1 + i * h),
@@ -73,6 +69,5 @@ class ManyBodySeries:
 
     def terms(self, order: int) -> tuple[Numbers, Numbers]:
         """Return the balls of the mean and of the variance, one row for each order. One that may be zero is zero."""
-        rows = self._rows.through(order, BITS)
-        rows = np.array([[flint.arb(0) if value.contains(0) else value for value in row] for row in rows])
+        rows = with_exact_zeros(self._rows.through(order, BITS))
         return rows[:, : len(self.nodes)], rows[:, len(self.nodes) :]

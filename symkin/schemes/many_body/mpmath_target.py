@@ -8,7 +8,7 @@ from symkin.schemes.many_body.runtime import scalars
 
 _SHARED = ("_checked", "_settled", "_horner")
 
-_MODULE = '''\
+_START = '''\
 """The many-body steady state of N particles coupled to an engineered reservoir, as a series.
 
 The mean occupation is a_0 + a_1 + ... + a_{order}, and sigma = {sigma}. omega is the energy of a mode. Each function
@@ -19,33 +19,6 @@ import contextlib
 from collections.abc import Callable, Sequence
 
 import mpmath
-
-ORDER = {order}
-SIGMA = {sigma}
-
-
-def occupation(omega, *, {signature}, order=ORDER, form="additive"):
-    """Return the mean occupation through `order`.
-
-    The "additive" form is the sum of the terms, which holds N particles. The "exponential" form is
-    1/(exp(phi) - sigma) with the series of phi, which holds them up to its error.
-    """
-    return _summed(_series({arguments})[0].through(order, omega), {sigma}, form)
-
-
-def term(order, omega, *, {signature}):
-    """Return one term a_k of the mean occupation."""
-    return _series({arguments})[0].through(order, omega)[-1]
-
-
-def variance(omega, *, {signature}, order=ORDER):
-    """Return the variance of an occupation through `order`."""
-    return _series({arguments})[1].total(order, omega)
-
-
-def correction(omega, *, {signature}, order=ORDER):
-    """Return c_1 + c_2 + .... Over the number of modes, it adds to the mean field's exponent, up to a constant."""
-    return _series({arguments})[2].total(order, omega)
 '''
 
 _TABLES = '''\
@@ -60,19 +33,13 @@ def {name}({locals}):
     return [_Terms(_rows, _centre) for _rows in _tables]
 '''
 
-_ENERGY = '''\
-def energy(*, {signature}, order={order}):
-    """Return the mean energy over the number of modes, through `order`."""
-    return _energies({arguments})[0].total(order, 0)
-'''
+_VARIANCE = '''\
+    """Return the variance of an occupation through `order`."""
+    return _series({arguments})[1].total(order, omega)'''
 
-_CORRELATION = '''\
-def correlation(omega, {omega2}, *, {signature}, order=ORDER):
-    """Return <n_k n_k'> for two different modes. For one mode, <n_k^2> is variance + occupation**2."""
-    return _correlation(_pairs({arguments}), order, omega, {omega2})
-'''
-
-_TEMPLATES = Templates(module=_MODULE, tables=_TABLES, energy=_ENERGY, correlation=_CORRELATION)
+_TEMPLATES = Templates(
+    start=_START, warning="", variance=_VARIANCE, energy="_energies({arguments})[0].total(order, 0)", tables=_TABLES
+)
 
 
 def render(derivation: ManyBodyDerivation, header: list[str], *, has_observables: bool = True) -> str:

@@ -27,13 +27,13 @@ from symkin.approximation.filling import Filling
 from symkin.approximation.pade_table import pade_table
 from symkin.approximation.result import finite
 from symkin.approximation.solver import SchemeSolver
-from symkin.expansion.number_arrays import Numbers, doubles
+from symkin.expansion.number_arrays import Numbers, doubles, with_exact_zeros
 from symkin.model.levels import Levels
 from symkin.model.system import System
 from symkin.precision import working_precision
 from symkin.schemes.consistent.partial_sums import SeriesAtPoint
 from symkin.schemes.many_body.fixed_parameters import BITS, ManyBodySeries
-from symkin.schemes.many_body.observables import logarithm_of_ratio, vacancy_term, variance_ratio
+from symkin.schemes.many_body.observables import exponent_and_ratio
 from symkin.schemes.trial import Request, Trial
 
 LEAST_ORDER = 12  # the estimate looks four orders back, and approximants of fewer than 8 terms do not tell the error
@@ -129,11 +129,9 @@ class ManyBodyAtPoint:
         if self._known is None or len(self._known.exponent) <= order:
             n, variances = self._series.terms(order)
             with working_precision(_SERIES_BITS):
-                vacancies = [vacancy_term(n, self.system.sigma, k) for k in range(order + 1)]
-                exponent = [0 * n[0], *logarithm_of_ratio(vacancies.__getitem__, n.__getitem__, order)]
-                exponent[0] = np.log(vacancies[0] / n[0])
-                ratio = variance_ratio(n, vacancies, variances)
-            self._known = _Terms(n, variances, np.array(exponent), np.array(ratio))
+                exponent, ratio = exponent_and_ratio(n, variances, self.system.sigma)
+                exponent[0] = np.log((1 + self.system.sigma * n[0]) / n[0])
+            self._known = _Terms(n, variances, exponent, ratio)
         return _Terms(*(rows[: order + 1] for rows in self._known))
 
     def _sum(self, rows: Numbers) -> Array:
@@ -202,7 +200,7 @@ class ManyBodyAtPoint:
         terms = self._terms(max(order, LEAST_ORDER))
         with working_precision(_SERIES_BITS):
             rows = terms.occupations if form == "additive" else terms.exponent
-            changes = [[0 if value.contains(0) else value for value in row] for row in rows - rows[:, :1]]
+            changes = with_exact_zeros(rows - rows[:, :1])
         with np.errstate(all="ignore"):
             sizes = np.abs(doubles(changes)).max(axis=1)
         if not sizes.any():  # the first term may lie beyond these

@@ -2,7 +2,10 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from symkin.algebra.recurrences import Coefficient, Coefficients, logarithm, product, square
+from symkin.expansion.number_arrays import Numbers
 
 
 def variance_term(n: Coefficients, pairs: Coefficient, k: int) -> Coefficient:
@@ -10,12 +13,12 @@ def variance_term(n: Coefficients, pairs: Coefficient, k: int) -> Coefficient:
     return pairs + n[k] - square(n, k)
 
 
-def vacancy_term(n: Coefficients, sigma: int, k: int) -> Coefficient:
+def _vacancy_term(n: Coefficients, sigma: int, k: int) -> Coefficient:
     """Return the order k of 1 + σn."""
     return sigma * n[k] if k else 1 + sigma * n[0]
 
 
-def variance_ratio(n: Coefficients, vacancies: list[Coefficient], variances: Coefficients) -> list[Coefficient]:
+def _variance_ratio(n: Coefficients, vacancies: list[Coefficient], variances: Coefficients) -> list[Coefficient]:
     """Return the terms of the variance over n(1 + σn), which is its value in the mean field."""
     mean_field = [product(n, vacancies, k) for k in range(len(vacancies))]
     ratio: list[Coefficient] = []
@@ -31,3 +34,10 @@ def logarithm_of_ratio(
     above: list[Coefficient] = [0]
     below: list[Coefficient] = [0]
     return [logarithm(top, above, k) - logarithm(bottom, below, k) for k in range(1, order + 1)]
+
+
+def exponent_and_ratio(n: Numbers, variances: Numbers, sigma: int) -> tuple[Numbers, Numbers]:
+    """Return the rows of φ, with zeros for its order 0, and those of the variance over n(1 + σn)."""
+    vacancies = [_vacancy_term(n, sigma, k) for k in range(len(n))]
+    exponent = [0 * n[0], *logarithm_of_ratio(vacancies.__getitem__, n.__getitem__, len(n) - 1)]
+    return np.array(exponent), np.array(_variance_ratio(n, vacancies, variances))

@@ -14,13 +14,13 @@ from symkin.codegen.mpmath_runs import Rows, as_mpf, settled
 from symkin.expansion.number_arrays import Numbers, doubles
 from symkin.master_equation.precise import PreciseMoments, precise_moments
 from symkin.model.precise.network import PreciseNetwork
-from symkin.precision import working_precision
+from symkin.precision import bits_for, working_precision
 from symkin.schemes.many_body.numeric import LEAST_ORDER, ManyBodyAtPoint, trial
-from symkin.schemes.many_body.observables import logarithm_of_ratio, vacancy_term, variance_ratio
+from symkin.schemes.many_body.observables import exponent_and_ratio
 from symkin.schemes.many_body.precise_terms import GeneratedTerms, from_hierarchy
 from symkin.schemes.trial import PreciseTrial, Reference, Request, Trial
 
-_BITS_PER_DIGIT = 4  # log₂10, rounded up
+_SPARE_BITS = 64  # keep the rounding of the terms and their sums out of the last digits that are compared
 _NEWTON_STEPS = 10  # each doubles the digits, from those of a double to well past the limit of a check
 
 _FLOOR = (
@@ -43,11 +43,9 @@ def _filled(exponent: Numbers, network: PreciseNetwork, start: Array) -> Numbers
 def _exponential_sums(terms: Numbers, network: PreciseNetwork, starts: list[Array]) -> Numbers:
     """Return for each order what `ManyBodyAtPoint.partial_sum` does in doubles."""
     means, variances = np.hsplit(terms, 2)
-    vacancies = [vacancy_term(means, network.sigma, k) for k in range(len(means))]
-    exponents = [0 * means[0], *logarithm_of_ratio(vacancies.__getitem__, means.__getitem__, len(means) - 1)]
-    ratios = np.cumsum(variance_ratio(means, vacancies, variances), axis=0)
+    exponents, ratios = np.cumsum(exponent_and_ratio(means, variances, network.sigma), axis=1)
     sums = []
-    for exponent, ratio, start in zip(np.cumsum(exponents, axis=0), ratios, starts, strict=True):
+    for exponent, ratio, start in zip(exponents, ratios, starts, strict=True):
         n = _filled(exponent, network, start[network.rounded_levels])
         sums.append([*n, *(ratio * n * (1 + network.sigma * n))])
     return np.array(sums)
@@ -60,7 +58,7 @@ def _sums(request: Request, point: ManyBodyAtPoint, code: GeneratedTerms, moment
     starts = [point.partial_sum(k, request.form, surveyed=top).occupations for k in range(top + 1)]
     later = np.full((top + 1, len(solution)), arb(0))
     if not point.is_certain:
-        later = from_hierarchy(request.system, network, top, _BITS_PER_DIGIT * request.working_digits)
+        later = from_hierarchy(request.system, network, top, bits_for(request.working_digits) + _SPARE_BITS)
 
     def run() -> Rows:
         terms = np.vstack([code.rows(network), later[code.order + 1 :]])
@@ -108,7 +106,7 @@ def precise_trial(request: Request) -> PreciseTrial:
     def in_doubles(values: Sequence[arb]) -> Array:
         return system.levels.per_level(doubles(np.array(values))[network.of_modes])
 
-    with working_precision(_BITS_PER_DIGIT * request.working_digits):
+    with working_precision(bits_for(request.working_digits) + _SPARE_BITS):
         rough = replace(
             rough,
             orders=[found._replace(occupations=in_doubles(n)) for found, n in zip(rough.orders, means, strict=True)],

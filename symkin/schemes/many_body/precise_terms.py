@@ -16,25 +16,19 @@ from symkin.codegen.mpmath_runs import as_mpf
 from symkin.errors import InputError
 from symkin.expansion.ball_rows import BallRows
 from symkin.expansion.common_coupling import on_generic_band
-from symkin.expansion.number_arrays import Numbers
+from symkin.expansion.number_arrays import Numbers, midpoints
 from symkin.formulas.parser import keep_exact
 from symkin.model.precise.network import PreciseNetwork, precise_values
 from symkin.model.system import System
 from symkin.schemes.many_body import mpmath_target
 from symkin.schemes.many_body.derivation import ManyBodyDerivation
 from symkin.schemes.many_body.fixed_parameters import term_rows
-from symkin.schemes.trial import Request
-
-_GENERIC = "The closed forms are those of the generic band, with the moments of this one to all digits."
-_ROUNDED = (
-    "This theory's coefficients hold the moments of the band as doubles, so its error ends near 1e-16. A check of the "
-    "model takes the moments to all digits."
-)
+from symkin.schemes.trial import ON_GENERIC_BAND, ROUNDED_MOMENTS, Request
 
 
 def _energies(network: PreciseNetwork) -> Numbers:
     """Radii would grow with the cancellation in the moments, and no precision of the series could shrink them."""
-    return np.array([energy.mid() for energy in network.energies])
+    return midpoints(network.energies)
 
 
 def _moment(network: PreciseNetwork, j: int) -> arb:
@@ -80,7 +74,7 @@ class GeneratedTerms:
         if self.order < request.order:
             self.notes.append("The later ones come from the same hierarchy in ball arithmetic.")
         if self._moments or algebra.moments.rounded:
-            self.notes.append(_GENERIC if self._moments else _ROUNDED)
+            self.notes.append(ON_GENERIC_BAND if self._moments else ROUNDED_MOMENTS)
 
     def rows(self, network: PreciseNetwork) -> Numbers:
         """Run the code at the working precision of mpmath and FLINT. What was fixed stands in its text."""

@@ -16,6 +16,47 @@ from symkin.schemes.many_body.sized_algebra import NU, L, N, SizedAlgebra
 
 _SIZES = ("L", "N", "nu")
 
+_MOMENTS = '''\
+{start}
+ORDER = {order}
+SIGMA = {sigma}
+
+
+def occupation(omega, *, {signature}, order=ORDER, form="additive"):
+    """Return the mean occupation through `order`{warning}.
+
+    The "additive" form is the sum of the terms, which holds N particles. The "exponential" form is
+    1/(exp(phi) - sigma) with the series of phi, which holds them up to its error.
+    """
+    return _summed(_series({arguments})[0].through(order, omega), {sigma}, form)
+
+
+def term(order, omega, *, {signature}):
+    """Return one term a_k of the mean occupation."""
+    return _series({arguments})[0].through(order, omega)[-1]
+
+
+def variance(omega, *, {signature}, order=ORDER):
+{variance}
+
+
+def correction(omega, *, {signature}, order=ORDER):
+    """Return c_1 + c_2 + .... Over the number of modes, it adds to the mean field's exponent, up to a constant."""
+    return _series({arguments})[2].total(order, omega)
+'''
+
+_ENERGY = '''\
+def energy(*, {signature}, order={order}):
+    """Return the mean energy over the number of modes, through `order`."""
+    return {energy}
+'''
+
+_CORRELATION = '''\
+def correlation(omega, {omega2}, *, {signature}, order=ORDER):
+    """Return <n_k n_k'> for two different modes. For one mode, <n_k^2> is variance + occupation**2."""
+    return _correlation(_pairs({arguments}), order, omega, {omega2})
+'''
+
 
 class _Table(NamedTuple):
     """`rows` has for each order the coefficients of the powers of ω − centre. The first has the `dimension`."""
@@ -35,12 +76,17 @@ class _Function(NamedTuple):
 
 
 class Templates(NamedTuple):
-    """The texts of one target. `tables` is that of a `_Function`, and the others have the public functions."""
+    """The texts in which the targets differ. They may hold the same blanks as those that they go into.
 
-    module: str
-    tables: str
+    `start` ends with the imports, and `warning` is a clause for the docstring of `occupation`. `variance` is the body
+    of that function, `energy` what that one returns, and `tables` the whole of a `_Function`.
+    """
+
+    start: str
+    warning: str
+    variance: str
     energy: str
-    correlation: str
+    tables: str
 
 
 def _size_lines(derivation: ManyBodyDerivation, least_size: int) -> list[str]:
@@ -162,11 +208,11 @@ def module_text(
     has_observables: bool = True,
 ) -> str:
     """Fill in the target's templates. Each observable has its own tables, so that it costs the others nothing."""
-    functions = [(_series(derivation), templates.module)]
+    functions = [(_series(derivation), _MOMENTS)]
     if has_observables:
-        functions.append((_energy(derivation), templates.energy))
+        functions.append((_energy(derivation), _ENERGY))
     if has_observables and derivation.has_pairs:
-        functions.append((_correlation(derivation), templates.correlation))
+        functions.append((_correlation(derivation), _CORRELATION))
     public, private = [], []
     used = frozenset[str]()
     for function, template in functions:
@@ -174,6 +220,7 @@ def module_text(
         blanks = _blanks(derivation, printer, function, steps, used | steps.inputs)
         if function.name == "_series":
             used = steps.inputs  # the observables take whatever `occupation` does
-        public.append(template.format_map(blanks).rstrip())
-        private.append(templates.tables.format_map(blanks).rstrip())
+        own = {name: text.format_map(blanks) for name, text in templates._asdict().items()}
+        public.append(template.format_map(blanks | own).rstrip())
+        private.append(own["tables"].rstrip())
     return "\n".join([*(f"# {line}" for line in header), "\n\n\n".join([*public, *private])])

@@ -9,7 +9,7 @@ from symkin.algebra.polynomial_ring import OMEGA
 from symkin.expansion.quantities import Quantity, SeriesQuantity
 from symkin.expansion.written_out import with_pieces_written_out
 from symkin.formulas.sympy_conversion import readable
-from symkin.printing.sections import Equation, Section
+from symkin.printing.sections import DENOMINATORS, Equation, Section
 from symkin.schemes.many_body.derivation import ManyBodyDerivation
 from symkin.schemes.many_body.sized_algebra import NU, N
 
@@ -21,7 +21,7 @@ def sections(derivation: ManyBodyDerivation) -> list[Section]:
         return [(sp.Function(f"{name}{k}")(OMEGA), derivation.shown(quantity, k)) for k in derivation.orders[first:]]
 
     filling = [] if {"nu", "N"} & set(derivation.parameters) else [(NU, N / algebra.modes)]
-    denominator = {1: "e^\\phi - 1", -1: "e^\\phi + 1", 0: "e^\\phi"}[sigma]
+    denominator = DENOMINATORS[sigma]
     modes = "L" if derivation.setup.band.dimension == 1 else f"L^{derivation.setup.band.dimension}"
     return [
         Section("Definitions", "", [*filling, *derivation.shown_definitions()]),

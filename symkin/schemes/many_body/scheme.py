@@ -25,6 +25,7 @@ class ManyBody(Scheme[ManyBodyDerivation]):
     """Its numbers need SciPy, which `derive` starts without, so they import on first use."""
 
     derivation = ManyBodyDerivation
+    tells_range = True
     offers = ("beta_eff", "corrections", "definitions", "explicit", "spectrum", "term", "terms", "variances")
     targets = ("numpy", "mpmath", "latex")
     most_order, subject = limits.MANY_BODY_ORDER, "the many-body series"
@@ -69,7 +70,7 @@ class ManyBody(Scheme[ManyBodyDerivation]):
             )
         if request.tolerance is not None:
             found = to_tolerance(ManyBodySolver(request.system, resum=True, form=form), request.tolerance)
-            request = replace(request, order=found.order, resum=request.resum or found.method != "series")
+            request = request.for_result(found)
         return super().prepare(replace(request, form=form))
 
     def reference(self, request: Request) -> Reference:
@@ -100,11 +101,6 @@ class ManyBody(Scheme[ManyBodyDerivation]):
         from symkin.schemes.many_body.precise import precise_trial
 
         return precise_trial(request)
-
-    def findings(self, *, radius: float | None, best_order: int, converged: bool) -> list[str]:
-        from symkin.approximation.radius import range_of
-
-        return [range_of(radius, best_order, floored=not converged)]
 
     def solver(self, request: Request) -> "ManyBodySolver":
         from symkin.schemes.many_body.numeric import ManyBodySolver

@@ -13,7 +13,6 @@ and what is left depends on statistics and filling through X alone.
 from collections.abc import Callable, Mapping
 from functools import cached_property
 
-import flint
 import sympy as sp
 
 from symkin import limits
@@ -22,6 +21,7 @@ from symkin.algebra.coefficient_fields import fresh
 from symkin.algebra.polynomial_ring import OMEGA, Polynomial, Ring
 from symkin.algebra.power_series import Expander
 from symkin.algebra.rational_functions import factored, monomials
+from symkin.algebra.recurrences import shifted_moment
 from symkin.errors import InputError
 from symkin.expansion.derivation import kept
 from symkin.expansion.model_polynomials import Algebra
@@ -31,7 +31,7 @@ from symkin.formulas.parser import parse
 from symkin.formulas.sympy_conversion import to_sympy
 from symkin.formulas.tree import Node
 from symkin.model.setup import Setup
-from symkin.schemes.transient.profile import powers_about
+from symkin.schemes.transient.profile import check_band_lacks_filling, powers_about
 
 NU = sp.Symbol("nu")
 _CENTRE = "_centre"  # no parameter begins with an underscore
@@ -120,8 +120,7 @@ class TransientDerivation(TaylorDerivation):
             self._check_filling(self.profile)
 
     def _check_filling(self, profile: Node) -> None:
-        if "nu" in self.setup.band.names:
-            raise InputError("the initial profile sets the filling, so the band cannot depend on nu: rename it there")
+        check_band_lacks_filling(self.setup.band)
         mean, is_fermi = self.filling, self.setup.sigma < 0
         if mean.is_number and not (mean.is_real and mean >= 0 and (mean <= 1 or not is_fermi)):
             bounds = "from 0 to 1 for fermions" if is_fermi else "at least 0"
@@ -174,11 +173,10 @@ class TransientDerivation(TaylorDerivation):
 
     def moment_about(self, centre: Polynomial, j: int) -> Polynomial:
         """Return ⟨(ω − centre)^j⟩."""
-        algebra, ring = self.algebra, self.algebra.ring
+        algebra = self.algebra
         if algebra.has_generic_band and j > len(algebra.moments.names):
             raise InputError(f"order + degree is past the limit of {len(algebra.moments.names)} for the generic band")
-        parts = ring.coefficients((ring.omega - centre) ** j)
-        return sum((part * algebra.moment(i) for i, part in enumerate(parts)), ring.zero)
+        return shifted_moment(algebra.moment, -centre, j)
 
     @kept
     def central_moment(self, j: int) -> Polynomial:
@@ -230,7 +228,7 @@ class TransientDerivation(TaylorDerivation):
 
         def in_ring(symbol: sp.Symbol) -> Polynomial:
             value = ring.shown[symbol]
-            return ring.one * flint.fmpq(value.p, value.q) if value.is_Rational else ring.generators[symbol]
+            return ring.element(value if value.is_Rational else symbol)
 
         x = in_ring(self.algebra.x_symbol)
         variance = sigma * (x * x - 1) / 4 if sigma else in_ring(filling)

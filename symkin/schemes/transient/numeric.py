@@ -25,7 +25,7 @@ from symkin.model.setup import Setup
 from symkin.model.support import require
 from symkin.model.system import System
 from symkin.schemes.transient.point import TransientAtPoint, initial_state
-from symkin.schemes.transient.profile import profile_text
+from symkin.schemes.transient.profile import check_band_lacks_filling, profile_text
 from symkin.schemes.trial import Reference, Request, Trial
 
 # The orders through which a tolerance searches. Each rung starts afresh and takes 8 terms more than its order: the
@@ -61,8 +61,7 @@ def system_for(setup: Setup, given: Parameters, options: Mapping[str, object]) -
     profile, values = _profile(options), setup.read(given)
     if free := sorted(profile.names - setup.names - {"omega", "nu"}):
         raise InputError(f"{free[0]} in the initial profile is not a parameter of the model: write its value there")
-    if "nu" in setup.band.names:
-        raise InputError("the initial profile sets the filling, so the band cannot depend on nu: rename it there")
+    check_band_lacks_filling(setup.band)
     has_filling = "nu" in profile.names or not values.keys().isdisjoint(("N", "nu"))
     # Until the mean is known any filling will do, and the spectrum may depend on it.
     system = setup.system(values if has_filling else overlay(values, {"nu": 0.5}))

@@ -19,7 +19,7 @@ from symkin.distances import max_error
 from symkin.errors import InputError
 from symkin.expansion.ball_rows import BallRows
 from symkin.expansion.ball_spectrum import logarithm_of, taylor_coefficients
-from symkin.expansion.number_arrays import DOUBLE_BITS, Numbers
+from symkin.expansion.number_arrays import Numbers, doubles, with_exact_zeros
 from symkin.expansion.polynomial_nodes import polynomial_nodes
 from symkin.formulas import tree
 from symkin.formulas.evaluate import evaluate
@@ -28,7 +28,7 @@ from symkin.kinetic.equation import KineticEquation
 from symkin.kinetic.evolution.initial import initial_profile
 from symkin.model.levels import Levels
 from symkin.model.system import System
-from symkin.precision import SUM_ROUNDING
+from symkin.precision import DOUBLE_BITS, SUM_ROUNDING
 from symkin.schemes.transient.defect import remaining_change
 from symkin.schemes.transient.profile import powers_about
 from symkin.schemes.transient.runtime.hierarchy import TimeHierarchy, settling_time
@@ -60,7 +60,7 @@ def _taylor(system: System, unit: float, order: int) -> Array:
             yield np.array([taylor(j)])
 
     rows = BallRows(generate).through(order, DOUBLE_BITS)
-    return np.array([0.0 if s.contains(0) else float(s) for (s,) in rows])
+    return doubles(with_exact_zeros(rows[:, 0]))
 
 
 def _chebyshev_start(profile: Node, system: System, *, centre: float, half: float) -> Array:

@@ -8,6 +8,7 @@ from symkin.errors import InputError
 from symkin.formulas import tree
 from symkin.formulas.parser import formula_text, parse
 from symkin.formulas.tree import Node
+from symkin.model.bands import Band
 from symkin.model.parameters import check_formula_names
 
 _ANY_STATE = "evolve starts from any state"
@@ -52,3 +53,8 @@ def profile_text(given: object) -> str:
     check_formula_names(profile.names)
     powers_about(profile, _ZERO)
     return " ".join(text.split())
+
+
+def check_band_lacks_filling(band: Band) -> None:
+    if "nu" in band.names:
+        raise InputError("the initial profile sets the filling, so the band cannot depend on nu: rename it there")

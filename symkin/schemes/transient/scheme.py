@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 
 from symkin import limits
 from symkin._types import Parameters
-from symkin.approximation.radius import range_of
 from symkin.errors import InputError
 from symkin.model.setup import Setup
 from symkin.model.system import System
@@ -23,6 +22,7 @@ if TYPE_CHECKING:
 
 class Transient(Scheme[TransientDerivation]):
     derivation = TransientDerivation
+    tells_range = True
     offers = ("terms", "term", "occupation", "tau", "rate", "filling", "definitions", "explicit")
     options = ("times", "initial")
     most_order = limits.TRANSIENT_ORDER
@@ -70,9 +70,6 @@ class Transient(Scheme[TransientDerivation]):
         from symkin.schemes.transient import numeric
 
         return numeric.trial(request, reference.levels)
-
-    def findings(self, *, radius: float | None, best_order: int, converged: bool) -> list[str]:
-        return [range_of(radius, best_order, floored=not converged)]
 
     def solver(self, request: Request) -> "TransientSolver":
         from symkin.schemes.transient.numeric import TransientSolver

@@ -100,7 +100,7 @@ def _body(steps: Sequence[Step], results: Sequence[sp.Expr], checks: list[str], 
     ]
     lines += [
         "        return [",
-        *(wrapped(f"{printer.doprint(x)},", " " * 12, " " * 16) for x in results),
+        *python.listing(printer, results, indent=12),
         "        ]",
     ]
     call = f"_settled(_pieces, {len(results)}, {inputs}".removesuffix(", ")
@@ -196,7 +196,7 @@ def render(derivation: TransientDerivation, header: list[str]) -> str:
         signature=_signature(names, needed, defaults),
         rate_signature=f"*, {_signature(names, for_rate, defaults)}".removesuffix(", ") if names else "",
         arguments=", ".join(map(python_name, names)),
-        locals=", ".join(map(local_name, names)),
+        locals=python.local_names(names),
         rate=rate or _NO_RATE.format(tau=derivation.tau),
         numbers=_body(steps, results, checks(needed)),
     )

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from typing import Any
 
-import flint
 import sympy as sp
 
 from symkin import limits
@@ -91,7 +90,7 @@ class Assembly:
         """Return one of the `formulas`, multiplied out."""
         ring = self.ring
         if formula.is_Rational:
-            return ring.one * flint.fmpq(formula.p, formula.q)
+            return ring.element(formula)
         if formula in self._leaves:
             return ring.generators[self._leaves[formula]]
         if formula.is_Add:

@@ -3,15 +3,14 @@
 import itertools
 import math
 from collections.abc import Mapping, Sequence
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import sympy as sp
 
 from symkin.algebra.coefficient_fields import fresh
-from symkin.algebra.polynomial_ring import Polynomial
+from symkin.algebra.recurrences import shifted_moment
 from symkin.errors import InputError
-from symkin.expansion.derivation import SIZE
 from symkin.formulas.sympy_conversion import from_sympy, to_sympy
 from symkin.formulas.tree import exact, fix
 from symkin.model import bands
@@ -127,10 +126,7 @@ def _of_matrix(derivation: SteadyDerivation, count: int) -> Pair | None:
         return None
     centre = algebra.moment(1)
 
-    def central_moment(j: int) -> Polynomial:
-        return sum(math.comb(j, i) * algebra.moment(i) * (-centre) ** (j - i) for i in range(j + 1))
-
-    pairs = candidates(algebra.ring, cache(central_moment), count)
+    pairs = candidates(algebra.ring, cache(partial(shifted_moment, algebra.moment, -centre)), count)
     if pairs is None:
         return None
     lows, highs = zip(*pairs, strict=True)
@@ -141,7 +137,7 @@ def _of_matrix(derivation: SteadyDerivation, count: int) -> Pair | None:
 def _absolute(derivation: SteadyDerivation, symbol: sp.Symbol = _HOPPING) -> Pair | None:
     """Return the edges, with floats where they are computed. None if they have no formula. `symbol` stands for J."""
     setup, band, fixed = derivation.setup, derivation.setup.band, derivation.parameters
-    size = SIZE if derivation.has_symbolic_size else sp.Integer(int(fixed["L"])) if "L" in fixed else sp.oo
+    size = derivation.length
     hopping = derivation.numbers.get(_HOPPING, symbol)
     if band.label == "generic":
         return fresh("omega_min", setup.names), fresh("omega_max", setup.names)

@@ -8,7 +8,6 @@ import sympy as sp
 
 from symkin import limits
 from symkin.errors import InputError
-from symkin.expansion.coupling_forms import WHAT_WORKS
 from symkin.expansion.reservoir_expansion import is_silent
 from symkin.expansion.spectrum_expansion import COUNT
 from symkin.formulas.sympy_conversion import to_sympy
@@ -38,8 +37,7 @@ def makers(derivation: SteadyDerivation) -> dict[str, Callable[[], SeriesObserva
 
 
 def _ring(derivation: SteadyDerivation, givers: list[str], *, is_noise: bool = False) -> FlowRing:
-    if derivation.form not in derivation.forms:
-        raise InputError(f"{derivation.missing_form} of its rates: {WHAT_WORKS}")
+    derivation.check_has_rates()
     most = derivation.expanded.most
     limits.checked_order(derivation.order, most, "closed forms of the rates of this model; approximate goes higher")
     return FlowRing(derivation, [name for name in _active(derivation) if name in givers], is_noise=is_noise)
@@ -105,14 +103,9 @@ def _observable(
     )
 
 
-def _has_one_energy(derivation: SteadyDerivation) -> bool:
-    moment = derivation.expanded.moment
-    return bool(moment(2) == moment(1) ** 2)
-
-
 def _why_no_net_flow(derivation: SteadyDerivation, flows: FlowRing) -> str | None:
     """Say why each jump of each reservoir is as frequent as its reverse, if that is proved."""
-    if _has_one_energy(derivation):
+    if derivation.expanded.has_one_energy:
         return _ONE_ENERGY
     if derivation.setup.dynamics.is_open:
         return "every spectrum is even, so that all modes are filled alike" if flows.reservoirs.are_even() else None
@@ -164,7 +157,7 @@ def _heat_noise(derivation: SteadyDerivation, giver: str) -> SeriesObservable:
         return _vanishing(name, flows, derivation.order + 1, reason)
 
     def proof() -> str | None:
-        return _ONE_ENERGY if _has_one_energy(derivation) else None
+        return _ONE_ENERGY if derivation.expanded.has_one_energy else None
 
     prefactor = derivation.variance * _rate(derivation, flows, giver)
     found = _observable(derivation, flows, name, series, prefactor=prefactor, proof=proof, steps=2, delay=delay)
@@ -189,7 +182,7 @@ def _entropy_production(derivation: SteadyDerivation) -> SeriesObservable:
         )
     flows = _ring(derivation, active)
     affinities = flows.affinities()
-    may_balance = _has_one_energy(derivation) or not any(affinities[power] for power in range(_TRIED_FIRST))
+    may_balance = derivation.expanded.has_one_energy or not any(affinities[power] for power in range(_TRIED_FIRST))
     if may_balance and (reason := _why_no_net_flow(derivation, flows)):
         return _vanishing(name, flows, derivation.order + 1, reason)
     delay = next((power for power in range(_SEARCHED) if affinities[power]), _SEARCHED)

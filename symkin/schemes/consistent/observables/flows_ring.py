@@ -8,7 +8,6 @@ import sympy as sp
 from symkin.algebra.polynomial_ring import Polynomial, Ring
 from symkin.expansion.coupling_forms import Form
 from symkin.expansion.derivation import SIZE
-from symkin.schemes.consistent.damping import element
 from symkin.schemes.consistent.observables.flows_reservoirs import Reservoirs
 from symkin.schemes.consistent.observables.flows_series import LazySeries, Partners
 from symkin.schemes.consistent.observables.flows_sums import JumpSums
@@ -21,10 +20,9 @@ def _decay(derivation: SteadyDerivation) -> sp.Expr:
     algebra = derivation.expanded
     if not algebra.balance:
         return sp.S.Zero
-    value = algebra.expansion.field.definitions[algebra.balance[1]]
     inverse_size = derivation.quotients.inverse_size.xreplace(algebra.compounds)
     widening = 1 + inverse_size if derivation.form is Form.MIRRORED else 1
-    return (value if value.is_Rational else algebra.balance[1]) * widening
+    return algebra.expansion.field.number_or_symbol(algebra.balance[1]) * widening
 
 
 class FlowRing:
@@ -71,7 +69,7 @@ class FlowRing:
             found = ring.zero
             for moment in kinds:
                 polynomial, part = (ring.zero, polynomial) if divisor is None else divmod(polynomial, divisor)
-                found += sum((c * moment(j) for j, c in enumerate(ring.coefficients(part)) if c), ring.zero)
+                found += ring.mean(part, moment)
             return found
 
         return mean
@@ -96,9 +94,9 @@ class FlowRing:
             phi=LazySeries(lambda k: exponent(k) if k else ring.zero),
             spectrum=LazySeries(self._lifted(self._algebra.taylor)),
             quotients=quotients,
-            decay=element(ring, self._decay),
-            lifetime=element(ring, self._lifetime),
-            inverse_weight=element(ring, self._inverse_weight),
+            decay=ring.element(self._decay),
+            lifetime=ring.element(self._lifetime),
+            inverse_weight=ring.element(self._inverse_weight),
             tidy=self._tidy,
         )
 
@@ -110,12 +108,12 @@ class FlowRing:
         moment, ring = self._lifted(self._algebra.moment), self.ring
 
         def plain_mean(polynomial: Polynomial) -> Polynomial:
-            return self._tidy(sum((c * moment(j) for j, c in enumerate(ring.coefficients(polynomial))), ring.zero))
+            return self._tidy(ring.mean(polynomial, moment))
 
         return self.sums.thermal_later_heat(spectrum, plain_mean, over_variance)
 
     def share(self, name: str) -> Polynomial:
-        return element(self.ring, self._shares[name])
+        return self.ring.element(self._shares[name])
 
     def spectrum(self, name: str) -> LazySeries:
         """Return the reservoir's spectrum over its leading coefficient."""

@@ -17,7 +17,7 @@ from symkin.algebra.coefficient_fields import fresh
 from symkin.algebra.polynomial_ring import OMEGA, Polynomial, Ring
 from symkin.errors import InputError
 from symkin.expansion.common_coupling import dropped_factor
-from symkin.expansion.coupling_forms import Form, has_computed_weights
+from symkin.expansion.coupling_forms import Form, depths_of, has_computed_weights
 from symkin.expansion.derivation import SIZE
 from symkin.expansion.overlaps import known_modes, separable_weights
 from symkin.expansion.spectrum_expansion import COUNT
@@ -36,7 +36,7 @@ class Weights:
         self._derivation, setup = derivation, derivation.setup
         self._band, self._coupling = setup.band, setup.coupling
         self._length = derivation.parameters.get("L", math.inf)
-        self._size = SIZE if derivation.has_symbolic_size else sp.Rational(self._length) if self._is_finite else sp.oo
+        self._size = derivation.length
         self.are_equal = derivation.expanded.weighted is None
 
     @property
@@ -60,7 +60,7 @@ class Weights:
         """The coupled site of a chain, counted from the nearer end."""
         if not isinstance(self._band, bands.Chain) or has_computed_weights(self._band, self._coupling, self._length):
             return None
-        return int(min(min(site, self._length + 1 - site) for site in self._coupling.sites))
+        return min(depths_of(self._coupling.sites, self._length))
 
     @property
     def are_totals(self) -> bool:
@@ -142,8 +142,7 @@ class Weights:
     def _unit(self, ring: Ring) -> Polynomial:
         if not self._band.scales_with_hopping:
             return ring.one
-        value = self._derivation.numbers.get(_HOPPING)
-        return ring.generators[_HOPPING] if value is None else ring.one * flint.fmpq(value.p, value.q)
+        return ring.element(self._derivation.numbers.get(_HOPPING, _HOPPING))
 
     def _of_levels(self, j: int) -> flint.fmpq:
         """The doubles are summed exactly, since their powers cancel in a band far from zero."""

@@ -73,8 +73,7 @@ def mean(derivation: SteadyDerivation, formula: sp.Expr) -> SeriesObservable:
     parts = ring.coefficients(weight)
 
     def over_band(polynomial: Polynomial) -> Polynomial:
-        products = (part * assembly.lifted(plain.moment(j)) for j, part in enumerate(ring.coefficients(polynomial)))
-        return sum(products, ring.zero)
+        return ring.mean(polynomial, lambda j: assembly.lifted(plain.moment(j)))
 
     def term(power: int) -> Polynomial:
         terms = terms_for(derivation, power)

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from symkin.algebra.expressions import total
 from symkin.algebra.polynomial_ring import Polynomial, Ring
 
 
@@ -55,9 +54,6 @@ class SeriesObservable:
             if not term.is_zero():
                 found[power] = found.get(power, sp.S.Zero) + self.prefactor * self.ring.to_sympy(term)
         return {power: term for power, term in sorted(found.items()) if term != 0}
-
-    def to_sympy(self) -> sp.Expr:
-        return total(self.by_power().values())
 
 
 def last_power(is_zero: Callable[[int], bool], *, through: int, reach: int) -> int:

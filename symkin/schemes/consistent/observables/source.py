@@ -6,6 +6,7 @@ import sympy as sp
 
 from symkin.algebra.polynomial_ring import Polynomial
 from symkin.errors import InputError
+from symkin.expansion.coupling_forms import WHAT_WORKS
 from symkin.expansion.model_polynomials import Algebra
 from symkin.schemes.consistent.damping import Quotients
 from symkin.schemes.consistent.named_terms import NamedTerms
@@ -52,6 +53,10 @@ class SteadyDerivation(ExponentDerivation):
     def has_fast_collisions(self) -> bool:
         return self.setup.dynamics.has_fast_collisions
 
+    def check_has_rates(self) -> None:
+        if self.form not in self.forms:
+            raise InputError(f"{self.missing_form} of its rates: {WHAT_WORKS}")
+
     def check_has_noise(self) -> None:
         if self.has_fast_collisions and self.setup.dynamics.is_open:
             raise InputError(
@@ -64,8 +69,7 @@ class SteadyDerivation(ExponentDerivation):
         """ν: a number if it is fixed, or if a pump and a loss make it one, and else its symbol."""
         if not self.expanded.balance:
             return self.numbers.get(FILLING, FILLING)
-        value = self.expanded.expansion.field.definitions[FILLING]
-        return value if value.is_Rational else FILLING
+        return self.expanded.expansion.field.number_or_symbol(FILLING)
 
     @property
     def variance(self) -> sp.Expr:

@@ -1,11 +1,10 @@
 """The terms of the recursion as the observables use them: as polynomials in y = ω − origin, with their means."""
 
-import math
 from collections.abc import Callable
 from functools import cache, partial
 
 from symkin.algebra.polynomial_ring import Polynomial
-from symkin.algebra.recurrences import Coefficient
+from symkin.algebra.recurrences import Coefficient, shifted_moment
 from symkin.schemes.consistent.named_terms import WRITTEN_OUT
 from symkin.schemes.consistent.observables.source import SteadyDerivation
 from symkin.schemes.consistent.recursion import Polynomials
@@ -57,17 +56,12 @@ def _multiplied_out(derivation: SteadyDerivation) -> Terms:
     def shifted(polynomial: Polynomial) -> Polynomial:
         return polynomial if origin.is_zero() else ring.at(polynomial, ring.omega + origin)
 
-    def moment(j: int) -> Polynomial:
-        if origin.is_zero():
-            return algebra.moment(j)
-        return sum(math.comb(j, i) * algebra.moment(i) * (-origin) ** (j - i) for i in range(j + 1))
-
     return Terms(
         ring,
         x=algebra.x,
         f=lambda k: shifted(derivation.departure(k)),
         phi=lambda k: shifted(derivation.exponent_term(k)),
-        moment=moment,
+        moment=partial(shifted_moment, algebra.moment, -origin),
         tidy=partial(derivation.quotients.reduced, ring),
     )
 

@@ -25,7 +25,7 @@ def why_uniform(derivation: SteadyDerivation) -> str | None:
     algebra = derivation.expanded
     if derivation.variance == 0:
         return "the band is empty" if derivation.filling == 0 else "the band is full"
-    if algebra.moment(2) == algebra.moment(1) ** 2:
+    if algebra.has_one_energy:
         return "all modes have one energy"
     return "the spectrum is even, so all modes hold the same" if _has_even_spectrum(derivation) else None
 

@@ -1,1 +1,1 @@
-"""The fixed part of the generated files. It is copied in as text."""
+"""The fixed part of the generated files. It is copied in as text, so each language has its own."""

@@ -1,1 +1,1 @@
-"""The fixed part of the generated files. It is copied in as text."""
+"""The fixed part of the generated files. It is copied in as text, so it repeats what it cannot import."""
