@@ -12,6 +12,7 @@ from symkin._types import Array, Matrix
 from symkin.model.floquet.harmonics import FAINTEST
 from symkin.model.modes import NODE, RANK_TOLERANCE
 from symkin.model.network import BLOCK_ENTRIES
+from symkin.precision import SUM_ROUNDING
 
 _MARGIN = 10  # on a mode's estimated error, below which an amplitude is taken for a trace of rounding
 
@@ -33,11 +34,13 @@ class Elements:
 class Traces:
     """What rounding leaves where a symmetry makes an amplitude vanish. It must go, or it would link separate sectors.
 
-    In each harmonic it is the mode's error times the `envelope`, the size of that harmonic in any mode.
+    In each harmonic it is the mode's error times the `envelope`, the size of that harmonic in any mode. The modes'
+    mean energies lie up to `span` quanta of the drive apart.
     """
 
     envelope: Array
     errors: Array
+    span: int
 
     @property
     def shares(self) -> Array:
@@ -57,11 +60,18 @@ class Traces:
     def elements(self, squares: Array, diagonals: Matrix, *, norms: Array) -> Elements:
         """Return the elements with zeros in place of traces. `norms[k, l]` is the size that an element could have."""
         products = self.products[:, None, None]
-        traces = norms * (products * np.maximum.outer(self.shares, self.shares) + FAINTEST)
+        traces = norms * (products * np.maximum.outer(self.shares, self.shares) + _MARGIN * FAINTEST)
         squares = np.where(squares > traces**2, squares, 0)
         is_kept = squares.diagonal(axis1=1, axis2=2)[:, None, :] > 0
-        errors = norms * (products * np.add.outer(self.errors, self.errors) + FAINTEST)
+        # A mode's error is a share of other modes, which bring their elements along, up to `span` sidebands away.
+        largest = _running_maximum(np.sqrt(squares.max(axis=(1, 2))), self.span)
+        brought = np.minimum(norms * products, largest[:, None, None]) * np.add.outer(self.errors, self.errors)
+        errors = brought + norms * (SUM_ROUNDING * products + FAINTEST)
         return Elements(squares=squares, diagonals=diagonals * is_kept, errors=errors)
+
+
+def _running_maximum(values: Array, reach: int) -> Array:
+    return np.array([values[max(index - reach, 0) : index + reach + 1].max() for index in range(len(values))])
 
 
 def of_operator(amplitudes: Matrix, operator: Matrix, traces: Traces) -> Elements:
@@ -72,7 +82,7 @@ def of_operator(amplitudes: Matrix, operator: Matrix, traces: Traces) -> Element
     starts = size * np.arange(len(traces.products))
     elements = np.array([bras[start:].T @ kets[: len(kets) - start] for start in starts])
     diagonals = elements.diagonal(axis1=1, axis2=2)[:, None, :]
-    return traces.elements(np.abs(elements) ** 2, diagonals, norms=np.full((size, size), np.abs(moving).max()))
+    return traces.elements(np.abs(elements) ** 2, diagonals, norms=np.full((size, size), np.linalg.norm(moving, 2)))
 
 
 def of_sites(amplitudes: Matrix, traces: Traces) -> Elements:

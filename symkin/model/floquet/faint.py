@@ -9,11 +9,11 @@ from symkin._types import Array, Mask
 # Of a mode's whole weight. A sideband above it must have a value, and a hundred below it stay within the tolerance.
 NEEDED = 1e-12
 # What a table, a formula or a Python function raises outside its range. An InputError is a ValueError.
-_OUT_OF_RANGE = (ArithmeticError, LookupError, ValueError)
+_OUT_OF_RANGE = (ArithmeticError, AssertionError, LookupError, RuntimeError, ValueError)
 
 
 def as_far_as_defined(function: Callable[[Array], Array], energies: Array, is_needed: Mask) -> tuple[Array, Mask]:
-    """Return the values at the `energies`, and where they are known. The needed ones are, or the function's error rises.
+    """Return the values at the `energies`, and where they are known. A failure at a needed one is an error.
 
     On either side of those, the others are asked from the inside out until the function fails. Further out the
     result repeats its last value, by which the caller can judge what is missing.

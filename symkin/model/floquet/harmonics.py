@@ -29,6 +29,16 @@ class FloquetEquation:
     frequency: float
     blocks: Indices
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, FloquetEquation) and self._key == other._key
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    @cached_property
+    def _key(self) -> tuple[bytes, bytes, float]:
+        return self.energies.tobytes(), self.drive.tobytes(), self.frequency
+
     @cached_property
     def strength(self) -> float:
         """The norm of V."""

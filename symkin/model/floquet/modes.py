@@ -13,8 +13,9 @@ from symkin.model.couplings import Coupling, Overlap
 from symkin.model.eigenmodes import diagonalised
 from symkin.model.floquet.elements import Elements, Traces, of_operator, of_sites
 from symkin.model.floquet.harmonics import FAINTEST, FloquetEquation, Harmonics
-from symkin.model.floquet.solve import MOST_HARMONICS, MOST_SITES, bessel_reach, solved
-from symkin.model.levels import Levels
+from symkin.model.floquet.sizes import MOST_HARMONICS, bessel_reach, check_couplings, check_sites
+from symkin.model.floquet.solve import solved
+from symkin.model.levels import SAME_ENERGY, Levels
 from symkin.model.modes import NODE, Modes
 from symkin.precision import ROUNDING
 
@@ -75,6 +76,7 @@ class FloquetModes(Modes):
             raise InputError("the uniform coupling has no operator for a drive to act on: use every-site or first-site")
         coupling.check_fits(self.count)
         if coupling not in self._elements:
+            check_couplings(len(self._elements) + 1, self.harmonics)
             self._elements[coupling] = self._computed_elements(coupling)
         return self._elements[coupling]
 
@@ -85,7 +87,8 @@ class FloquetModes(Modes):
 
     @cached_property
     def _traces(self) -> Traces:
-        return Traces(self.harmonics.envelope, self.errors)
+        span = round(float(np.ptp(self.harmonics.centres)) / self.frequency)
+        return Traces(self.harmonics.envelope, self.errors, span)
 
     def _on(self, sites: tuple[int, ...]) -> Matrix:
         """Return the harmonics on the `sites`, or on all, with exact nodes."""
@@ -141,11 +144,6 @@ class _Undriven(FloquetModes):
     def _line_weights(self, sites: tuple[int, ...], phase: Array) -> Array:
         weights = self.static.lines(sites)[1][0]
         return np.outer(phase**2, self.static.levels.per_mode(weights)[self.order])
-
-
-def check_sites(count: float) -> None:
-    if count > MOST_SITES:
-        raise InputError(f"{count:.0f} sites are past the limit of {MOST_SITES} for a modulation")
 
 
 def floquet_modes(static: Modes, drive: Matrix, frequency: float, hopping: Matrix | None = None) -> FloquetModes:
@@ -229,10 +227,11 @@ def _equation(energies: Array, functions: Matrix, drive: Matrix, frequency: floa
 
 
 def _folded(energies: Array, *, offset: float, frequency: float) -> Array:
-    """Return offset + energies in [−Ω/2, Ω/2). The remainders are exact."""
+    """Return offset + energies in [−Ω/2, Ω/2). What is on the zone's edge up to rounding goes to its lower end."""
     shifted = energies + math.remainder(offset, frequency)
     folded = np.array([math.remainder(energy, frequency) for energy in shifted])
-    return np.where(folded >= frequency / 2, folded - frequency, folded)
+    rounding = SAME_ENERGY * max(frequency, float(np.ptp(energies)))
+    return np.where(frequency / 2 - np.abs(folded) <= rounding, -frequency / 2, folded)
 
 
 def _coincidence(modes: FloquetModes, *, width: float) -> str:

@@ -5,16 +5,23 @@ theory of first order, and exact diagonalisation among the few modes that are to
 that of the correction, and not that of the modes. So faint harmonics come out with errors far below 1e-16.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from symkin._types import Array, Indices, Mask, Matrix
 from symkin.connectivity import linked_groups
-from symkin.model.floquet.harmonics import FloquetEquation, Harmonics
+from symkin.model.floquet.harmonics import FAINTEST, FloquetEquation, Harmonics
+from symkin.model.floquet.sizes import checked_harmonics, fast_grid
 from symkin.precision import ROUNDING
 
-_MOST_STEPS = 10  # from an error of 0.1, four reach the rounding; the others are for close modes
+_MOST_STEPS = 16  # from an error of 0.1, five reach the rounding; the others are for close modes and more harmonics
+# The grid has room for products with all harmonics above this. What the others alias stays behind, so a step gains at
+# most these six digits: enough to take a tail from the rounding to below FAINTEST.
+_BULK = 1e-6
+_SETTLED = 0.1  # a harmonic that a step changes by less than this share is no noise
+_GROWTH = 1.25  # of the harmonics, where they are too few: they fall so fast that a few more are enough
 _NOISE = 10 * ROUNDING  # of the norm of H(t): the residual of exact modes that were rounded, with a margin
 _PERTURBATIVE = 0.05  # two modes that mix by more are diagonalised together; below, a step gains more than a digit
 _ASTRAY = 0.5  # a correction of this size is no perturbation: the guess was too rough
@@ -32,20 +39,31 @@ class Refined:
 
 
 def refined(equation: FloquetEquation, modes: Harmonics) -> Refined | None:
-    """Return the modes with a residual at the rounding, or None if they are too rough or have too few harmonics."""
-    noise = _NOISE * equation.scale
+    """Return the modes with a residual at the rounding, or None if they are too rough.
+
+    Harmonics are added until the outermost are too faint to keep.
+    """
+    count = len(modes)
     for _ in range(_MOST_STEPS):
-        modes, samples, was_orthonormal = _orthonormal(equation, modes)
-        residual = equation.in_time(equation.residual(modes))
-        mixing = equation.in_harmonics(samples.conj().mT @ residual)
-        step = _Step(equation, modes, mixing)
+        padded = modes.resized(fast_grid(count + 2 * modes.reach(_BULK)))
+        padded, samples, was_orthonormal = _orthonormal(equation, padded)
+        mixing = equation.in_harmonics(samples.conj().mT @ equation.in_time(equation.residual(padded)))
+        step = _Step(equation, padded, mixing)
         correction = step.correction()
         if not np.abs(correction).max() < _ASTRAY:
             return None
         change = equation.in_harmonics(samples @ equation.in_time(correction))
-        modes = step.with_close_modes_turned(modes.amplitudes + change)
-        if was_orthonormal and np.abs(mixing).max() <= noise:
-            return Refined(modes, step.errors())
+        padded = step.with_close_modes_turned(padded.amplitudes + change)
+        is_converged = was_orthonormal and np.abs(mixing).max() <= _NOISE * equation.scale
+        is_outer = np.abs(np.abs(padded.orders) - (count // 2 - 1)) <= 1
+        outermost = padded.envelope[is_outer].max()
+        if is_converged and outermost <= FAINTEST:
+            kept = padded.resized(count)
+            return Refined(kept.resized(2 * kept.reach(FAINTEST) + 1), step.errors())
+        is_settled = is_converged or np.abs(change[is_outer]).max() < _SETTLED * outermost
+        if is_settled and outermost > FAINTEST:
+            count = checked_harmonics(2 * math.ceil(_GROWTH * count / 2), equation)
+        modes = padded.resized(count)
     return None
 
 
@@ -85,8 +103,9 @@ class _Step:
         correction = self.mixing / distances
         # Noise over a small gap must only turn the two modes, and leave them orthogonal.
         turns = correction[self.nearest]
-        is_large = np.abs(turns) + np.abs(turns.T) > _ORTHONORMAL / 10
-        correction[self.nearest] = np.where(is_large, (turns - turns.conj().T) / 2, turns)
+        is_close = self.gaps * _ORTHONORMAL < _NOISE * self.equation.scale / 2
+        is_noticeable = np.abs(turns) + np.abs(turns.T) > _NOISE
+        correction[self.nearest] = np.where(is_close & is_noticeable, (turns - turns.conj().T) / 2, turns)
         return np.asarray(correction)
 
     def with_close_modes_turned(self, amplitudes: Matrix) -> Harmonics:

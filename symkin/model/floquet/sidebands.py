@@ -15,9 +15,8 @@ from symkin.model.floquet.modes import FloquetModes
 from symkin.model.levels import Levels
 from symkin.model.noise import Noise
 
-# The estimate adds all errors with one sign, and lies about a hundred times above the true error. So from here on the
-# rates may miss their tolerance of 1e-10.
-_DOUBTFUL = 1e-8
+_TOLERANCE = 1e-10  # of the rates, as of the solvers by default
+_DOUBTFUL = 10 * _TOLERANCE  # for the estimate that adds all errors with one sign, and so is mostly far too high
 
 
 class _Sampled(NamedTuple):
@@ -46,11 +45,12 @@ class Sidebands:
     @cached_property
     def matrix(self) -> Array:
         """W, with a zero diagonal."""
-        return np.asarray(self._rates.sum(axis=0))
+        return np.asarray(self._rates().sum(axis=0))
 
     def by_sideband(self) -> Iterator[tuple[Array, Array, Array]]:
         """Yield for each m the heat E^m[k, l], the rate W^m[k, l], and that of the reverse jump, W^−m[l, k]."""
-        for heat, rates, reverse in zip(self._heats(), self._rates, self._rates[::-1].mT, strict=True):
+        all_rates = self._rates()
+        for heat, rates, reverse in zip(self._heats(), all_rates, all_rates[::-1].mT, strict=True):
             if rates.any() or reverse.any():
                 yield heat, rates, reverse
 
@@ -70,7 +70,7 @@ class Sidebands:
     @property
     def doubt(self) -> str:
         """What to warn of, unless the modes already do."""
-        if self._sampled.missing > _DOUBTFUL:
+        if self._sampled.missing > _TOLERANCE:
             return (
                 f"the spectrum of {self.name} has no value at some faint sidebands, which may hold "
                 f"{self._sampled.missing:.1g} of a mode's rates: give it over a wider range of omega"
@@ -113,7 +113,6 @@ class Sidebands:
         missing = self._share(squares * spectrum * ~is_known, of=squares * spectrum)
         return _Sampled(squares * is_known, spectrum * is_known, missing=missing)
 
-    @cached_property
     def _rates(self) -> Array:
         return np.asarray(self._sampled.squares * self._sampled.spectrum * ~np.eye(self.modes.count, dtype=bool))
 
