@@ -5,22 +5,38 @@ import warnings
 import numpy as np
 
 from symkin.errors import AccuracyWarning, SolverError
+from symkin.kinetic.observables.budget import mean_energies
+from symkin.master_equation.jumps import Jumps
 from symkin.master_equation.lamb_shift import shift_scale
 from symkin.master_equation.lindblad import MasterEquation
 from symkin.master_equation.moments import OccupationMoments, relative_change
 from symkin.master_equation.rates import size_refusal, solve_rates
+from symkin.master_equation.transitions import Transitions
+from symkin.model.system import System
 
 # Of the mean spacing of the modes. Frequencies this close suggest a symmetry that is slightly broken, which deserves a
 # warning. A free choice: a much larger one would warn of the chance neighbours in any small system.
 _NEARLY_EQUAL = 1e-3
 _SAME_TEMPERATURE = 1e-9  # log(S(ω)/S(−ω))/ω loses digits at a small ω, and this leaves it seven to lose
+_ROUNDED_RATIO = 1e-14  # of log(S(ω)/S(−ω)): its rounding alone, as any real difference drives a current
 _SIGNIFICANT = 10  # times the errors of two solutions, which are estimates and may be some times too small
+_WEAK_COUPLING = "Still assumed: weak coupling to reservoirs without memory (Born, Markov, secular)."
+_MARKOV = "The given rates are taken as those of a Markov process."
+_NO_COHERENCE = "No coherence arises between states of equal energy, so the master and the rate equation agree."
+_NO_OPERATORS = (
+    "Each transition is a jump by itself, as the uniform coupling has no operators on sites. With a coupling such as "
+    "every-site, the method lindblad also keeps coherences."
+)
+_DRIVEN = (
+    "Left out: coherences between Floquet states of equal quasienergy, as the method lindblad takes no drive. They "
+    "can arise where two transitions share a frequency, as in a symmetric spectrum."
+)
 
 
 def _weak_coupling(equation: MasterEquation) -> list[str]:
     """State the secular approximation, and warn where it treats nearly equal frequencies as far apart."""
     jumps, transitions = equation.jumps, equation.transitions
-    lines = ["Still assumed: weak coupling to reservoirs without memory (Born, Markov, secular)."]
+    lines = [_WEAK_COUPLING]
     fastest = jumps.unit * float(np.max((jumps.counts * jumps.room) @ jumps.rates, initial=0))
     splitting = transitions.least_splitting
     is_near = splitting < _NEARLY_EQUAL * np.ptp(transitions.energies) / len(transitions.energies)
@@ -39,8 +55,13 @@ def _weak_coupling(equation: MasterEquation) -> list[str]:
                 f"some transition frequencies differ by only {splitting:.2g}, less than the {what} of up to "
                 f"{pace:.2g}: they are taken not to interfere, though they would. Make them equal, or lower chi"
             )
-            warnings.warn(message, AccuracyWarning, stacklevel=4)
+            warnings.warn(message, AccuracyWarning, stacklevel=5)
     return lines
+
+
+def _without_coherences(refusal: str | None) -> str:
+    reason = f"; {refusal}" if refusal else ", which the method lindblad keeps"
+    return f"Left out: coherences between states of equal energy{reason}."
 
 
 def _coherences(equation: MasterEquation, method: str) -> list[str]:
@@ -48,15 +69,11 @@ def _coherences(equation: MasterEquation, method: str) -> list[str]:
     if not equation.transitions.has_operators:
         if not system.baths:
             return []
-        return [
-            "Each transition is a jump by itself, as the uniform coupling has no operators on sites. With a coupling "
-            "such as every-site, the method lindblad also keeps coherences."
-        ]
+        return [_NO_OPERATORS]
     if equation.is_rate_equation:
-        return ["No coherence arises between states of equal energy, so the master and the rate equation agree."]
+        return [_NO_COHERENCE]
     if method != "lindblad":
-        reason = f"; {equation.refusal}" if equation.refusal else ", which the method lindblad keeps"
-        return [f"Left out: coherences between states of equal energy{reason}."]
+        return [_without_coherences(equation.refusal)]
     lines = ["Coherences between states of equal energy are kept."]
     if system.dynamics.rates is not None or any(bath.coupling.name == "uniform" for bath in system.baths):
         lines.append("Each transition of a uniform coupling or of given rates is a jump by itself.")
@@ -93,7 +110,7 @@ def _lamb_shift(equation: MasterEquation, moments: OccupationMoments, tolerance:
         f"{reasons}, so a Lamb shift with no finite value is left out. It would act on the coherences, {effect}: "
         "give the spectrum with its cutoff, or accept this with --no-lamb-shift"
     )
-    warnings.warn(message, AccuracyWarning, stacklevel=4)
+    warnings.warn(message, AccuracyWarning, stacklevel=5)
     return [f"Left out: a Lamb shift, as {reasons}. It would act on the coherences, {effect}."]
 
 
@@ -107,15 +124,47 @@ def _is_thermal(equation: MasterEquation) -> bool:
     return system.dynamics.rates is None and np.allclose(betas, betas[:1], rtol=_SAME_TEMPERATURE, atol=slack)
 
 
+def is_in_equilibrium(system: System) -> bool:
+    """Tell whether the leads and the reservoirs are all that acts, and have one temperature and one μ."""
+    network, dynamics = system.network, system.dynamics
+    acting = [exchange for exchange in network.exchanges if exchange.gain.any() or exchange.loss.any()]
+    kinds = {(exchange.temperature, exchange.mu) for exchange in acting}
+    if len(kinds) != 1 or dynamics.rates is not None or is_shaken(system):
+        return False
+    if (temperature := acting[0].temperature) is None:
+        return False
+    energies = mean_energies(system, network)
+    gaps = np.abs(energies[:, None] - energies)
+    omega = gaps[gaps > 0]
+    with np.errstate(all="ignore"):
+        expected = omega / temperature
+        for noise in system.baths.values():
+            ratios = noise.log_ratio(omega)
+            if not np.all(np.isnan(ratios) | np.isclose(ratios, expected, rtol=_ROUNDED_RATIO, atol=_ROUNDED_RATIO)):
+                return False
+    return True
+
+
+def is_shaken(system: System) -> bool:
+    """Tell whether there is a drive whose amplitude is not 0."""
+    return system.dynamics.modulation is not None and bool(system.dynamics.modulation.matrix(system.values).any())
+
+
+def _is_driven(system: System) -> bool:
+    return system.dynamics.modulation is not None
+
+
 def warn_of_lost_coherences(equation: MasterEquation) -> None:
     """Warn if the size of the master equation alone put the rate equation in its place, and the two can differ."""
+    if _is_driven(equation.system):
+        return
     if equation.has_coherences and equation.refusal and not _is_thermal(equation):
         message = (
             f"{equation.refusal}, so this is the rate equation's result. It lacks the coherences between states of "
             "equal energy, which can change weakly occupied modes severalfold: compare the methods at a smaller N or "
             "L, or accept this by giving --method"
         )
-        warnings.warn(message, AccuracyWarning, stacklevel=3)
+        warnings.warn(message, AccuracyWarning, stacklevel=4)
 
 
 def _warn_of_arbitrary_basis() -> None:
@@ -123,7 +172,7 @@ def _warn_of_arbitrary_basis() -> None:
         "the rates are given by mode, but degenerate modes have no preferred basis, and the result depends on the one "
         "that was taken: lift the degeneracy, or give reservoirs in the place of the rates"
     )
-    warnings.warn(message, AccuracyWarning, stacklevel=4)
+    warnings.warn(message, AccuracyWarning, stacklevel=5)
 
 
 def approximations(
@@ -131,13 +180,74 @@ def approximations(
 ) -> tuple[str, ...]:
     """Return the sentences for the `moments` by level that this method found."""
     system = equation.system
-    lines = _weak_coupling(equation) if system.baths else ["The given rates are taken as those of a Markov process."]
+    if _is_driven(system):
+        return (*_secular(system, equation.jumps), _DRIVEN, *_averaged(system, method))
+    lines = _weak_coupling(equation) if system.baths else [_MARKOV]
     lines += _coherences(equation, method)
     if method == "lindblad" and equation.has_coherences:
         lines += _lamb_shift(equation, moments, tolerance)
         if system.dynamics.rates is not None and equation.transitions.is_degenerate:
             _warn_of_arbitrary_basis()
-    if system.levels.counts.max() > 1:
-        mixing = "" if method == "lindblad" else ", and so are their rates, as if something mixed them"
-        lines.append(f"The moments of degenerate modes are averages over all bases of their level{mixing}.")
-    return tuple(lines)
+    return (*lines, *_averaged(system, method))
+
+
+def _averaged(system: System, method: str) -> list[str]:
+    if system.levels.counts.max() == 1:
+        return []
+    mixing = "" if method == "lindblad" else ", and so are their rates, as if something mixed them"
+    return [f"The moments of degenerate modes are averages over all bases of their level{mixing}."]
+
+
+def _secular(system: System, jumps: Jumps) -> list[str]:
+    """State the secular approximation for a free N or a drive, and say if the rates exceed the gaps that it needs."""
+    if not (system.baths or system.dynamics.leads):
+        return [_MARKOV]
+    energies, transitions = np.sort(mean_energies(system, system.network)), Transitions(system)
+    if (drive := system.dynamics.modulation) is not None and is_shaken(system):
+        energies = np.append(system.levels.energies, system.levels.energies[0] + drive.frequency(system.values))
+    gaps = np.diff(energies)
+    gap = float(gaps[gaps > transitions.resolution].min(initial=np.inf))
+    is_near = gap < _NEARLY_EQUAL * np.ptp(energies) / len(energies)
+    if drive is None and transitions.has_operators:
+        gap = min(gap, transitions.least_splitting)
+    fastest = jumps.unit * float(
+        np.max((jumps.counts * jumps.room) @ jumps.rates[:, : jumps.is_active.sum()], initial=0)
+    )
+    if fastest <= gap:
+        return [_WEAK_COUPLING]
+    sentence = f"reach {fastest:.2g}, while some transition frequencies differ by only {gap:.2g}"
+    if is_near and drive is None and _links_modes(system):  # close quasienergies have a warning of their own
+        message = f"the rates {sentence}: these are taken not to interfere, though they would. Lower the rates"
+        warnings.warn(message, AccuracyWarning, stacklevel=5)
+    return [_WEAK_COUPLING, f"Rates {sentence}: this is the limit of weak coupling, which they have not reached."]
+
+
+def _links_modes(system: System) -> bool:
+    """Tell whether a reservoir or a lead has an operator that can make coherences between two modes."""
+    return system.sigma != 0 and (Transitions(system).has_operators or _has_local_lead(system))
+
+
+def _has_local_lead(system: System) -> bool:
+    return any(0 < len(lead.sites) < system.modes and lead.acts(system.values) for lead in system.dynamics.leads)
+
+
+def has_open_coherences(system: System) -> bool:
+    """Tell whether, with a free N, a lead or a reservoir can link two degenerate states coherently."""
+    if _is_driven(system) or not _links_modes(system):
+        return False
+    transitions = Transitions(system)
+    return transitions.can_interfere if transitions.has_operators else transitions.is_degenerate
+
+
+def open_approximations(system: System, jumps: Jumps, *, has_coherences: bool, refusal: str | None) -> list[str]:
+    """Return the sentences for the rate equation with a free N. The `refusal` is that of the master equation."""
+    lines = _secular(system, jumps)
+    if _is_driven(system):
+        lines.append(_DRIVEN)
+    elif has_coherences:
+        lines.append(_without_coherences(refusal))
+    elif system.baths and not Transitions(system).has_operators:
+        lines.append(_NO_OPERATORS)
+    elif system.sigma and (system.baths or system.dynamics.leads):
+        lines.append(_NO_COHERENCE)
+    return lines + _averaged(system, "rates")

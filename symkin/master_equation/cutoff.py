@@ -12,16 +12,21 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from symkin._types import Array
-from symkin.errors import InputError, SolverError
+from symkin.errors import InputError
 from symkin.master_equation.moments import EMPTY
 
 Solution = TypeVar("Solution")
 
+TOLERANCE = 1e-8  # each further digit adds to the cut-off, and the number of states grows as a high power of that
 FEWEST = 3  # particles: a pair is the least that shows a correlation, and one more the tail behind it
 _MARGIN = 5  # on the estimate, since a mode may owe more of its particles to the tail than the variance of N does
 _USELESS_ERROR = 1e-3  # a worse result is refused, as for an iteration
-_GROWTH = 1.5  # of the cut-off in one step at most: the number of states grows as a high power of it
-_LAST_STEP = 1e-2  # the fall of the tail between the last two cut-offs, which lets their difference show the error
+_GROWTH = 0.5  # of the cut-off in one step at most: the number of states grows as a high power of it
+_NOTHING = EMPTY**2  # a probability that cannot show in any occupation that is resolved
+
+
+class OutOfReachError(InputError):
+    """The cut-off that is needed does not fit this method."""
 
 
 class Truncation(NamedTuple, Generic[Solution]):
@@ -45,48 +50,46 @@ class CutOff(NamedTuple, Generic[Solution]):
     error: float
 
 
-class _Tail(NamedTuple):
-    """The `weight` of the last state and of all beyond in the variance of N, and the `ratio` of two neighbours."""
+def _decay(earlier: Array, later: Array) -> float:
+    """Return by how much the log of the last probability falls for each particle more.
 
-    weight: float
-    ratio: float
+    Within one distribution that cannot be read off, since what would pass the cut-off piles up before it.
+    """
+    return math.log(max(earlier[-1], _NOTHING) / max(later[-1], _NOTHING)) / (len(later) - len(earlier))
 
 
-def _tail(by_number: Array) -> _Tail:
-    """Continue the distribution as a geometric series. The last ratio feels the cut-off, so the one before counts too."""
+def _tail(by_number: Array, decay: float) -> float:
+    """Return the weight in the variance of N of the last state and of a geometric series beyond it."""
     p, numbers = np.maximum(by_number, 0), np.arange(len(by_number))
-    if p[-1] <= EMPTY**2:
-        return _Tail(0.0, 0.0)
-    last = p[-3:]
-    ratio = float(np.max(last[1:] / np.maximum(last[:-1], EMPTY**2)))
-    if ratio >= 1:
-        return _Tail(math.inf, ratio)
     mean = p @ numbers
-    variance, length = p @ (numbers - mean) ** 2, 1 / (1 - ratio)
+    variance, length = p @ (numbers - mean) ** 2, -1 / math.expm1(-decay)
     squares = (numbers[-1] - mean + length) ** 2 + length**2
-    return _Tail(float(p[-1] * length * squares / max(variance, EMPTY)), ratio)
+    return float(p[-1] * length * squares / max(variance, EMPTY))
 
 
-def _error(earlier: Truncation[Solution], later: Truncation[Solution]) -> float:
-    before, after = _tail(earlier.by_number).weight, _tail(later.by_number).weight
-    if after == 0:
+def _error(earlier: Truncation[Solution], later: Truncation[Solution], decay: float) -> float:
+    if later.by_number[-1] <= _NOTHING:
         return 0.0
-    if not after < before < math.inf:
+    if decay <= 0:
+        return math.inf
+    before, after = _tail(earlier.by_number, decay), _tail(later.by_number, decay)
+    if after >= before:
         return math.inf
     sizes = np.maximum(np.abs(later.measures), np.maximum(later.floors, EMPTY))
     change = float(np.max(np.abs(later.measures - earlier.measures) / sizes, initial=0))
     return _MARGIN * max(after, change * after / (before - after))
 
 
-def _steps(tail: _Tail, fall: float) -> float:
-    """Return how many more particles make the tail `fall` by this factor."""
-    if tail.ratio >= 1:
-        return math.inf
-    return math.log(fall) / math.log(tail.ratio) if tail.ratio > 0 and fall < 1 else 0.0
+def _is_hopeless(last: float, decays: list[float], *, step: int, ahead: int) -> bool:
+    """Tell whether the `last` probability stays large so far `ahead`, even if its decay quickens as in this `step`."""
+    if len(decays) < 2 or min(decays[-2:]) <= 0:
+        return False
+    quickening = max(decays[-1] - decays[-2], 0) / step
+    return last * math.exp(-ahead * (decays[-1] + quickening * (step + ahead))) > _USELESS_ERROR / _MARGIN
 
 
-def out_of_reach(largest: int, reason: str) -> InputError:
-    return InputError(
+def out_of_reach(largest: int, reason: str) -> OutOfReachError:
+    return OutOfReachError(
         f"the bosons need a cut-off on N above {largest}, which is the most that fits for these modes: {reason}. Lower "
         "the pump or the chemical potential, take fewer modes, or use steady"
     )
@@ -103,20 +106,19 @@ def raised_cutoff(
         raise out_of_reach(largest, f"it takes {FEWEST + 1} to see how the probabilities fall")
     cutoff = min(max(first, FEWEST), max(FEWEST, largest - max(1, largest // 8)))
     later, error = solve(cutoff), math.inf
+    decays: list[float] = []
     while error > tolerance and cutoff < largest:
-        tail = _tail(later.by_number)
-        expected = _MARGIN * tail.weight if math.isinf(error) else error
-        # The tail's weight falls more slowly than its probabilities, so the aim is somewhat below the tolerance.
-        fall = min(tolerance / (_MARGIN * max(expected, EMPTY)), _LAST_STEP)
-        step = math.ceil(min(_steps(tail, fall), (_GROWTH - 1) * cutoff + 1))
-        cutoff = min(cutoff + max(step, 1), largest)
+        # The error falls more slowly than the probabilities, so the aim is somewhat below the tolerance.
+        needed = math.log(_MARGIN * error / tolerance) / decays[-1] if error < math.inf else math.inf
+        step = math.ceil(min(needed, _GROWTH * cutoff + 1, largest - cutoff))
+        cutoff += step
         earlier, later = later, solve(cutoff)
-        error = _error(earlier, later)
+        decays.append(_decay(earlier.by_number, later.by_number))
+        error = _error(earlier, later, decays[-1])
+        if error > tolerance and _is_hopeless(later.by_number[-1], decays, step=step, ahead=largest - cutoff):
+            break
     if error < max(_USELESS_ERROR, tolerance):
         return CutOff(later.solution, cutoff, error)
-    if _tail(later.by_number).ratio >= 1:
-        raise SolverError(
-            f"the probability of N still rises at {cutoff} bosons, the most that fit for these modes: there is no "
-            "steady state, or it has more particles. Lower the pump or the chemical potential, or use steady"
-        )
-    raise out_of_reach(largest, f"{later.by_number[-1]:.1g} of the probability is still at that N")
+    if decays[-1] <= 0:
+        raise out_of_reach(largest, "the probability does not fall with N, so there may be no steady state at all")
+    raise out_of_reach(largest, f"N={cutoff} still has the probability {later.by_number[-1]:.1g}")

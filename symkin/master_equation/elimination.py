@@ -39,7 +39,8 @@ def _eliminated(rates: Array) -> tuple[Array, Array, Array]:
             rates[:k, k] /= pivots[k]
         for top in range(0, start, _ROWS):
             rows = slice(top, min(top + _ROWS, start))
-            rates[rows, :start] += rates[rows, start:end] @ rates[start:end, :start]
+            if rates[rows, start:end].any():  # states that are ordered by N reach only those of neighbouring N
+                rates[rows, :start] += rates[rows, start:end] @ rates[start:end, :start]
     return rates, pivots, leaving
 
 

@@ -22,13 +22,17 @@ from symkin.model.system import System
 _MOST_PARTICLES = 2**53  # past it a float cannot tell N from N + 1, so it cannot say that N is whole
 
 
-def whole_particles(system: System) -> int:
-    """Return N, or refuse a system that is too large, or whose N is not whole."""
+def check_modes(system: System) -> None:
     if system.modes > limits.MANY_BODY_MODES:
         raise InputError(
             f"{system.modes:.0f} modes are past the limit of {limits.MANY_BODY_MODES} for the many-body methods: use "
             "steady, whose error falls as 1/L, or --scheme many-body"
         )
+
+
+def whole_particles(system: System) -> int:
+    """Return N, or refuse a system that is too large, or whose N is not whole."""
+    check_modes(system)
     particles = system.particles
     if particles > _MOST_PARTICLES:
         raise InputError(f"N={particles:g} is past the limit of 2^53 for the many-body methods: use steady")
@@ -46,6 +50,9 @@ class Jumps:
 
     `rates` is W in the `unit` that makes its largest entry 1. `is_active` marks these levels among all of the system's,
     and `fixed` has the particles of the others. `guess` is an estimate of n in each mode, and `room` of 1 + σn.
+
+    If it `is_open`, one more level comes last: the outside, which holds what the others lack of the `particles`. It
+    always has the room 1, and gives as if it held one particle, unless it is empty. So `particles` is a cut-off on N.
     """
 
     rates: Array
@@ -57,10 +64,17 @@ class Jumps:
     room: Array
     is_active: Mask
     fixed: Array
+    is_open: bool = False
 
     @property
     def capacities(self) -> Indices:
-        return self.counts.astype(np.intp) if self.sigma < 0 else np.full(len(self.counts), self.particles)
+        return np.where(self.sigmas < 0, self.counts, self.particles).astype(np.intp)
+
+    @property
+    def sigmas(self) -> Array:
+        """σ for each level. The outside has one state for each number of particles, as a mode of bosons has."""
+        sigmas = np.full(len(self.counts), float(self.sigma))
+        return np.append(sigmas[:-1], 1) if self.is_open else sigmas
 
     @property
     def odds(self) -> Array:
@@ -73,7 +87,7 @@ class Jumps:
 
     @property
     def has_fewer_holes(self) -> bool:
-        return bool(self.sigma < 0 and 2 * self.particles > self.counts.sum())
+        return bool(self.sigma < 0 and not self.is_open and 2 * self.particles > self.counts.sum())
 
     def of_holes(self) -> "Jumps":
         """Return the same process of fermions, as one of their holes."""
@@ -84,6 +98,7 @@ class Jumps:
         """Add the levels whose occupation is fixed."""
 
         def widened(values: Array) -> Array:
+            values = values[..., :-1] if self.is_open else values
             wide = np.zeros((*values.shape[:-1], len(self.fixed)))
             wide[..., self.is_active] = values
             return wide

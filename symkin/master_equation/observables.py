@@ -10,12 +10,12 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from types import MappingProxyType
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from symkin._types import Array, Mask
-from symkin.kinetic.observables.currents import balanced
+from symkin.kinetic.observables.budget import balanced
 from symkin.kinetic.observables.heat_noise import heat_names
 from symkin.kinetic.observables.pair_sums import NEGLIGIBLE
 from symkin.master_equation.counting import noises
@@ -27,13 +27,30 @@ from symkin.model.network import Channel, Network, Scattering
 
 
 class MeanFlows(NamedTuple):
-    """`traffic` is the number of jumps in unit time, of each channel. `particles` has the leads' currents."""
+    """`traffic` is the number of jumps in unit time, of each channel. `particles` has the leads' currents.
+
+    `doubts` has warnings of lost digits by attribute, and `why_no_noise` the reason if such a model has no noise.
+    """
 
     heat: dict[str, float]
     traffic: dict[str, float]
     entropy_production: float
     particles: Mapping[str, float] = MappingProxyType({})
     drive_power: float = 0.0
+    doubts: Mapping[str, str] = MappingProxyType({})
+    why_no_noise: str = ""
+
+
+class Measured(Protocol):
+    """What a result asks of a solution. None stands for an observable that it does not have."""
+
+    def site_occupations(self) -> Array | None: ...
+
+    def site_errors(self) -> Array | None: ...
+
+    def currents(self) -> MeanFlows | None: ...
+
+    def heat_noise(self, currents: MeanFlows) -> dict[str, float]: ...
 
 
 @np.errstate(all="ignore")

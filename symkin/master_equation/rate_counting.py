@@ -26,6 +26,7 @@ class RateCounting:
     network: Network
     process: Jumps
     distribution: Array | None
+    most_eliminated: int = ELIMINATED_STATES
 
     @property
     def copies(self) -> int:
@@ -42,14 +43,14 @@ class RateCounting:
         return -np.log(self.process.odds)
 
     @cached_property
-    def _equation(self) -> RateEquation:
+    def equation(self) -> RateEquation:
         jumps = self.process if self.process.sigma else replace(self.process, particles=1)
         jumps = jumps.of_holes() if jumps.has_fewer_holes else jumps
         return RateEquation(jumps, States(jumps.capacities, jumps.particles))
 
     @cached_property
     def steady(self) -> Array:
-        return probabilities(self._equation.jumps)[1] if self.distribution is None else self.distribution
+        return probabilities(self.equation.jumps)[1] if self.distribution is None else self.distribution
 
     @cached_property
     def _gains(self) -> Array:
@@ -71,24 +72,39 @@ class RateCounting:
         return rates / (self.process.unit / self.network.unit)
 
     @cached_property
-    def _encounters(self) -> Array:
-        return self._followed(self._equation.encounters(self.steady))
+    def encounters(self) -> Array:
+        """⟨(g_a + σM_a) M_b⟩, which times a rate from b to a is a flow."""
+        return self._followed(self.equation.encounters(self.steady))
 
     def flows(self, name: str) -> Array:
         """Return the mean number of a reservoir's jumps between the active levels, from column to row."""
-        return self._rates(name) * self._encounters
+        return self._rates(name) * self.encounters
 
     def trace(self, vector: Array) -> float:
         return float(vector.sum())
 
     def jumps(self, names: Collection[str]) -> Callable[[Array, int], Array]:
         rates = sum(map(self._rates, sorted(names)))
-        return lambda vector, power: self._equation.inflow(vector, self._followed(rates * self._gains**power))
+        return lambda vector, power: self.inflow(vector, rates * self._gains**power)
+
+    def inflow(self, vector: Array, rates: Array) -> Array:
+        """Return the flow into each state, with these `rates` of the particles' jumps between the active levels."""
+        return self.equation.inflow(vector, self._followed(rates))
+
+    def squared_sums(self, amplitudes: Array) -> Array:
+        """Return Σ |A·M|² in each state, over the rows A of the `amplitudes`, which have a column for every level."""
+        process, followed = self.process, self.equation.states.occupations
+        active = np.pad(amplitudes[:, process.is_active], ((0, 0), (0, int(process.is_open))))
+        constants = amplitudes @ process.fixed
+        if process.has_fewer_holes:
+            constants, active = constants + active @ process.counts, -active
+        squares = (np.abs(constant + followed @ row) ** 2 for constant, row in zip(constants, active, strict=True))
+        return sum(squares, np.zeros(len(self.steady)))
 
     @cached_property
     def _solver(self) -> Callable[[Array], Deviation]:
-        equation, likeliest = self._equation, int(np.argmax(self.steady))
-        if equation.states.count <= ELIMINATED_STATES:
+        equation, likeliest = self.equation, int(np.argmax(self.steady))
+        if equation.states.count <= self.most_eliminated:
             eliminated = deviation_solver(equation.matrix().toarray(), pinned=likeliest)
             return lambda right: Deviation(eliminated(right), residual=0.0)  # no slow rate is lost in a subtraction
         if len(equation.jumps.counts) <= FACTORISED_LEVELS:
@@ -97,7 +113,7 @@ class RateCounting:
 
     def _iterated(self, right: Array) -> Deviation:
         """The unknowns are the flows out of the states, in which slow and fast states weigh alike."""
-        equation, leaving = self._equation, self._equation.leaving
+        equation, leaving = self.equation, self.equation.leaving
         flows, residual = iterated_solution(
             lambda flows: flows - leaving * equation.step(flows / leaving), -right, null=leaving * self.steady
         )

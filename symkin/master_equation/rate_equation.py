@@ -23,12 +23,29 @@ class RateEquation:
 
     @cached_property
     def _room(self) -> Array:
-        return self.jumps.counts + self.jumps.sigma * self.states.fewer
+        room = self.jumps.counts + self.jumps.sigma * self.states.fewer
+        if self.jumps.is_open:
+            room[:, -1] = 1
+        return room
+
+    @cached_property
+    def _sources(self) -> Array:
+        if not self.jumps.is_open:
+            return self.states.sources
+        return np.column_stack([self.states.sources[:, :-1], np.ones(len(self._room))])
+
+    @cached_property
+    def numbers(self) -> Indices:
+        """N in each state of an open system."""
+        return np.asarray(self.states.occupations[:, :-1].sum(axis=1), dtype=np.intp)
 
     @cached_property
     def leaving(self) -> Array:
-        rates = self.states.sources * (self._room @ self.jumps.rates)
-        return np.maximum(np.bincount(self.states.raised.ravel(), rates.ravel()), LEAST_PROBABILITY)
+        return np.maximum(self.rates_of_leaving(self.jumps.rates), LEAST_PROBABILITY)
+
+    def rates_of_leaving(self, rates: Array) -> Array:
+        """Return how fast each state is left, with these `rates` in the place of W."""
+        return np.asarray(np.bincount(self.states.raised.ravel(), (self._sources * (self._room @ rates)).ravel()))
 
     def _by_entry(self, factors: Array) -> csr_array:
         """Return the matrix that takes p to factors[m, k]·p[m + e_k]."""
@@ -37,7 +54,7 @@ class RateEquation:
 
     @cached_property
     def _take(self) -> csr_array:
-        return self._by_entry(self.states.sources)
+        return self._by_entry(self._sources)
 
     @cached_property
     def _put(self) -> csc_array:
@@ -57,14 +74,14 @@ class RateEquation:
 
     def matrix(self) -> csc_array:
         """Return all rates, from column to row."""
-        rates = self._room[:, :, None] * self.jumps.rates * self.states.sources[:, None, :]
+        rates = self._room[:, :, None] * self.jumps.rates * self._sources[:, None, :]
         m, to, source = np.nonzero(rates)
         places = self.states.raised[m, to], self.states.raised[m, source]
         return csc_array((rates[m, to, source], places), shape=(self.states.count,) * 2)
 
     def encounters(self, p: Array) -> Array:
         """Return ⟨(g_a + σM_a) M_b⟩ for different levels a and b."""
-        return np.asarray(self._room.T @ (p[self.states.raised] * self.states.sources))
+        return np.asarray(self._room.T @ (p[self.states.raised] * self._sources))
 
     def flows(self, p: Array) -> Array:
         """Return the mean number of jumps in unit time, from column to row."""
@@ -90,7 +107,7 @@ class RateEquation:
             return p
         raised = coarse.raised[coarse.number(states.fewer @ members)]
         within = p / np.bincount(self.lumps, p)[self.lumps]
-        taken = within[states.raised] * states.sources
+        taken = within[states.raised] * self._sources
         rates = np.zeros((coarse.count, coarse.count))
         for basin, is_inside in enumerate(members.T > 0):
             flows = (taken[:, is_inside] @ self.jumps.rates[:, is_inside].T * self._room) @ members

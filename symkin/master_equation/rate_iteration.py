@@ -20,13 +20,13 @@ from symkin.master_equation.moments import EMPTY, relative_change
 from symkin.master_equation.multilevel import MarkovChain
 from symkin.master_equation.rate_equation import RateEquation, normalised
 from symkin.master_equation.refinement import Preconditioner, importance, product_state, refined
-from symkin.master_equation.states import States
 from symkin.precision import SUM_ROUNDING
 
 _MARGIN = 3  # on the tolerance, to leave room for the rounding that is added to the last change
 _ROUNDS = 25  # a free bound: each round gains two digits or more, so only slow exchange between basins needs over six
 _FAILURES = 1  # a step that falls short still improves the start of the next, so it gets a second chance
 _WORK = 4e9  # the most steps times states of one solution: a free bound, which gives up after some minutes
+_LEAST_TAIL = 1e-12  # a smaller probability is resolved as well as this one, which is far more than a cut-off needs
 
 FACTORISED_LEVELS = 3  # their states form a plane, on which a sparse factorisation stays sparse
 _SHIFT = 100 * SUM_ROUNDING  # of the rates of leaving: just enough for no pivot to be lost in their rounding
@@ -49,10 +49,11 @@ def _factorised_step(equation: RateEquation) -> Callable[[Array, Array], tuple[A
     return lambda p, _weights: (factors.solve(shift * p), True)
 
 
-def too_slow(states: States) -> SolverError:
+def too_slow(equation: RateEquation) -> SolverError:
+    advice = "use steady, or lower L or the pump" if equation.jumps.is_open else "use --method sample, or lower N or L"
     return SolverError(
-        f"the rate equation on {states.count:,} states relaxes too slowly for its iteration: use --method sample, "
-        f"or lower N or L to at most {ELIMINATED_STATES} states, which are solved at any stiffness"
+        f"the rate equation on {equation.states.count:,} states relaxes too slowly for its iteration: {advice} to at "
+        f"most {ELIMINATED_STATES} states, which are solved at any stiffness"
     )
 
 
@@ -78,7 +79,7 @@ class _Refiner:
         def counted(vector: Array) -> Array:
             self._work += steps * len(vector)
             if self._work > _WORK:
-                raise too_slow(self._equation.states)
+                raise too_slow(self._equation)
             return function(vector)
 
         return counted
@@ -103,11 +104,14 @@ class _Refiner:
 def iterated(equation: RateEquation, *, tolerance: float, progress: Progress | None) -> tuple[Array, float]:
     """The error is the last change, or what is left of the imbalance of a set of levels, or of rounding."""
     states, jumps, lumps = equation.states, equation.jumps, equation.lumps
-    p = equation.rebalanced(normalised(product_state(states, jumps.sigma, jumps.counts, jumps.odds)))
+    p = equation.rebalanced(normalised(product_state(states, jumps.sigmas, jumps.counts, jumps.odds)))
     refine = _factorised_step(equation) if len(states.capacities) <= FACTORISED_LEVELS else _Refiner(equation)
     means, error, failures = p @ states.occupations, np.inf, 0
     for _ in range(_ROUNDS):
         weights = importance(states, p, least=EMPTY) + 1 / np.maximum(np.bincount(lumps, p), EMPTY)[lumps]
+        if jumps.is_open:  # the tail of N decides the cut-off
+            tails = np.cumsum(np.bincount(equation.numbers, p)[::-1])[::-1]
+            weights += 1 / np.maximum(tails, _LEAST_TAIL)[equation.numbers]
         better, has_converged = refine(p, weights)
         p = equation.rebalanced(normalised(better))
         means, earlier = p @ states.occupations, means

@@ -20,6 +20,9 @@ from symkin.precision import SUM_ROUNDING
 TOLERANCE = 1e-10  # that of the kinetic equation's steady state, with which the result is compared
 _USELESS_ERROR = 1e-3  # sampling reaches this by default, so a worse iteration is refused in its favour
 _FIXED_ROUNDINGS = 10  # a margin for those in the rates themselves, which even the smallest system has
+# Those of twelve fermion modes with a free N. Where their iteration falls short, they are worth the seconds that an
+# elimination takes: leads often differ by many decades from mode to mode.
+LAST_RESORT_STATES = 2**12
 _PRINTED_DIGITS = 15  # a longer count would only be hard to read
 
 
@@ -38,8 +41,10 @@ def probabilities(jumps: Jumps, progress: Progress | None = None) -> tuple[State
     if states.count <= ELIMINATED_STATES:
         return states, stationary(equation.matrix().toarray()), _direct_error(states.count)
     p, error = iterated(equation, tolerance=TOLERANCE, progress=progress)
+    if jumps.is_open and states.count <= LAST_RESORT_STATES and not error < TOLERANCE:
+        return states, stationary(equation.matrix().toarray()), _direct_error(states.count)
     if not error < _USELESS_ERROR:
-        raise too_slow(states)
+        raise too_slow(equation)
     return states, p, error
 
 

@@ -50,11 +50,12 @@ class Preconditioner:
         return roughly(solution)
 
 
-def product_state(states: States, sigma: int, counts: Array, odds: Array) -> Array:
+def product_state(states: States, sigma: int | Array, counts: Array, odds: Array) -> Array:
     """Return the probabilities ∝ Π_k odds_k^n_k, which are canonical if the odds are Boltzmann factors."""
     occupations = states.occupations
     held, g = occupations.data, counts[occupations.indices]
-    ways = gammaln(g + held) - gammaln(g) if sigma > 0 else gammaln(g + 1) - gammaln(g + 1 - held)
+    signs = np.broadcast_to(sigma, len(counts))[occupations.indices]
+    ways = signs * (gammaln(g + (signs < 0) + signs * held) - gammaln(g + (signs < 0)))
     terms = ways - gammaln(held + 1) + held * np.log(odds)[occupations.indices]
     logarithms = np.add.reduceat(terms, occupations.indptr[:-1])
     weights = np.exp(logarithms - logarithms.max())

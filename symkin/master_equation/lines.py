@@ -1,0 +1,73 @@
+"""The jumps of the rate equation, sorted by who causes them and by the energy that they bring.
+
+A line has one energy for each jump. A static reservoir has one line, and a driven one a line for each sideband.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from symkin._types import Array
+from symkin.model.exchanges import Exchange
+from symkin.model.floquet.sidebands import Sidebands
+from symkin.model.network import Channel, Network, Scattering
+
+
+class Line(NamedTuple):
+    """Matrices from column to row, between the levels and, last, the outside.
+
+    `reverse` has the rate of the jump that undoes each, and `log_ratio` gives log(rate/reverse) at chosen entries.
+    """
+
+    energies: Array
+    rates: Array
+    reverse: Array
+    log_ratio: Callable[[tuple[Array, ...]], Array] | None
+
+
+def _of_channel(channel: Channel, energies: Array, rates: Array, reverse: Array) -> Line:
+    energies, rates, reverse = (np.pad(matrix, (0, 1)) for matrix in (energies, rates, reverse))
+
+    def log_ratio(entries: tuple[Array, ...]) -> Array:
+        if not isinstance(channel, Scattering | Sidebands):
+            return np.asarray(np.log(rates[entries]) - np.log(reverse[entries]))
+        released = -energies[entries]
+        ratios = np.zeros(len(released))  # the spectrum knows them also where one of the two rates underflows
+        ratios[released != 0] = channel.noise.log_ratio(released[released != 0])
+        return ratios
+
+    return Line(energies, rates, reverse, log_ratio)
+
+
+def _of_exchange(exchange: Exchange, line: int) -> Line:
+    energies, rates = np.zeros((2, *(exchange.gain.shape[1] + 1,) * 2))
+    energies[:-1, -1], energies[-1, :-1] = exchange.energies[line], -exchange.energies[line]
+    rates[:-1, -1], rates[-1, :-1] = exchange.gain[line], exchange.loss[line]
+
+    def log_ratio(entries: tuple[Array, ...]) -> Array:
+        heat = energies[entries] - exchange.mu * np.sign(entries[1] - entries[0])
+        return np.where(rates[entries] == rates.T[entries], 0, -heat / exchange.temperature)
+
+    return Line(energies, rates, rates.T, log_ratio if exchange.is_lead else None)
+
+
+def lines_of(party: Channel | Exchange, network: Network) -> Iterator[Line]:
+    """Yield the lines of a reservoir, of given rates, of a lead, or of the pump or the loss, which have no ratios."""
+    if isinstance(party, Exchange):
+        yield from (_of_exchange(party, line) for line in range(len(party.energies)))
+    elif isinstance(party, Sidebands):
+        yield from (_of_channel(party, *sideband) for sideband in party.by_sideband())
+    else:
+        energies, rates = network.levels.energies, network.only(party.name).matrix()
+        np.fill_diagonal(rates, 0)
+        yield _of_channel(party, energies[:, None] - energies, rates, rates.T)
+
+
+def stationary_lines(party: Channel | Exchange) -> Iterator[tuple[float, float, Array]]:
+    """Yield the jumps of a drive that move no particle: the energy, S, and the amplitudes A [operator, mode].
+
+    Their rate is S Σ |A·n|², summed over the operators.
+    """
+    if isinstance(party, Sidebands):
+        yield from party.stationary()
