@@ -84,10 +84,8 @@ def _with_observables(
     result: Check, request: Request, compare: Callable[[], Mapping[str, ObservableComparison]]
 ) -> Check:
     """Leave the comparison until it is read, unless the model has a Python function, which may change by then."""
-    dynamics = request.system.dynamics
     vars(result)["_compare_observables"] = compare
-    functions = [bath.spectrum.function for bath in dynamics.baths] + [source.function for source in dynamics.sources]
-    if any(function is not None for function in functions):
+    if request.system.dynamics.functions:
         vars(result)["observables"] = FrozenDict(compare())
     return result
 

@@ -12,7 +12,7 @@ from symkin.model.parameters import gathered
 from symkin.results import summary
 from symkin.testing.in_digits import assert_in_digits
 from symkin.testing.in_doubles import assert_in_doubles
-from symkin.testing.narrowing import check_can_shrink
+from symkin.testing.narrowing import check_can_shrink, check_has_series
 from symkin.theory.theory import Theory
 
 __all__ = ["assert_converges", "assert_matches"]
@@ -75,6 +75,7 @@ def assert_converges(
     __tracebackhide__ = True
     quantity = choose("quantity", quantity, ("exponent", "occupation"))
     setup, given = setup_of(model), gathered(parameters, keywords)
+    check_has_series(setup.dynamics)
     if digits is not None and "digits" in setup.names - given.keys():
         given["digits"], digits = digits, None
     if digits is None:

@@ -10,7 +10,9 @@ from symkin.codegen.names import python_name
 from symkin.errors import InputError
 from symkin.expansion.detailed_balance import is_thermal
 from symkin.formulas.tree import fix
+from symkin.model import parts
 from symkin.model.bands import FormulaHopping
+from symkin.model.dynamics import Dynamics
 from symkin.model.system import System
 from symkin.precision import EVALF_LOCK
 
@@ -25,6 +27,16 @@ _LISTED = (
 
 def usual_causes(system: System) -> str:
     return _USUAL_CAUSES + ("" if system.band.energy_names else _LISTED)
+
+
+def check_has_series(dynamics: Dynamics) -> None:
+    """Leads and a drive have energies of their own, which do not shrink with the band."""
+    if dynamics.leads or dynamics.modulation is not None:
+        part = parts.LEADS if dynamics.leads else parts.MODULATION
+        raise InputError(
+            f"assert_converges does not support {part.name}, as no series in the width of the band does: compare "
+            "the function with steady_state"
+        )
 
 
 def check_can_shrink(system: System) -> None:
