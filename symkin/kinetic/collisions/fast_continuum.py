@@ -19,12 +19,14 @@ from symkin.kinetic.continuum.mesh import (
     AT_AN_EDGE,
     MOST_NODES,
     USABLE,
+    check_leads_on_zone,
     exchange_knots,
     longest_panel,
     starting_mesh,
     unseen,
 )
 from symkin.kinetic.continuum.solve import POINT_WEIGHT
+from symkin.kinetic.observables.exchanged import change_of_currents
 from symkin.model.levels import Levels
 from symkin.model.quadrature import NODES
 from symkin.model.system import System
@@ -181,6 +183,7 @@ def _on_a_zone(system: System, zone: Zone, tolerance: float) -> tuple[ThermalRoo
         raise InputError("the dispersion is flat, which leaves no continuum: give a finite L")
     if (longest := longest_panel(system, solver.width)) is None:
         raise SolverError("in several momenta the continuum needs smooth spectra with no narrow line: give a large L")
+    check_leads_on_zone(system, *zone.extent)
     cells = _adapted(zone.first_cells(), system.sigma, None, longest=longest, goal=0)
     root, error = solver.on(cells.levels(fewer, _cuts(system, zone, longest, None)), None), 0.0
     for done in range(0 if math.isnan(root.thermal.beta) else _ZONE_ROUNDS):
@@ -192,7 +195,9 @@ def _on_a_zone(system: System, zone: Zone, tolerance: float) -> tuple[ThermalRoo
         cuts = _cuts(system, zone, longest, root.thermal)
         root = solver.on(cells.levels(points, cuts), root)
         # At a condensate both rules err alike, by a few times their difference.
-        error = AT_AN_EDGE * solver.change(root, solver.on(cells.levels(fewer, cuts), root))
+        coarser = solver.on(cells.levels(fewer, cuts), root)
+        of_leads = change_of_currents(system, (root.network, root.state), (coarser.network, coarser.state))
+        error = AT_AN_EDGE * max(solver.change(root, coarser), of_leads)
         if error <= tolerance:
             break
     if not error < _WORTH_SOLVING:

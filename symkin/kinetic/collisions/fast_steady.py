@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symkin.errors import InputError, SolverError
+from symkin.errors import SolverError
 from symkin.kinetic.collisions.fast_equation import ReducedEquation, slowest_rate
 from symkin.kinetic.collisions.fast_motion import Motion, Runaway
 from symkin.kinetic.collisions.fast_power import DensePower

@@ -9,6 +9,7 @@ from symkin.kinetic.kernels.panels import panel_count
 from symkin.model.noise import Noise
 from symkin.model.quadrature import Mesh
 from symkin.model.system import System
+from symkin.precision import SUM_ROUNDING
 
 # For a smooth spectrum, a free bound on time and memory, a tenth of the limit on modes. Any other spectrum needs the
 # full matrix of rates, in which two rows are kept free for condensates.
@@ -25,6 +26,9 @@ _STRETCH = 1.5
 # exp(−400) takes 500 panels, where a Gauss rule needs 25.
 _STEEP = 40
 _GROWTH_IN_A_PANEL = 30  # of log S: the 24 nodes of a panel still integrate such an exponential to rounding
+_DOUBLINGS = 2.0 ** np.arange(52)  # of a distance: from the rounding of an energy, they span the band
+_SHARPEST_ON_A_ZONE = 1e-4  # T over the band: the cells that the limit on nodes allows resolve no sharper edge
+_BISECTIONS = 60  # more than a double has bits
 _SLOPE_SAMPLES = 1000  # a free choice: the slope is used only once log S is known to be smooth
 _LEAST_NOISE = 1e-300  # just above underflow, so that a spectrum of 0 has a logarithm
 
@@ -69,7 +73,37 @@ def longest_panel(system: System, width: float, *, past_underflow: bool = False)
 def exchange_knots(system: System, low: float, high: float) -> list[Array]:
     """Return for the pump, the loss and each lead the cuts of the band between which it hides no feature."""
     varying = [source for source in system.dynamics.sources if not source.is_constant]
-    return [part.knots(system.values, low, high) for part in (*varying, *system.dynamics.leads)]
+    knots = [part.knots(system.values, low, high) for part in (*varying, *system.dynamics.leads)]
+    # The peak of a weak lead's bosons hardly shows in the state, but decides its current.
+    poles = [lead.mu(system.values) for lead in system.dynamics.leads if system.sigma > 0]
+    graded = [pole + (low - pole) * _DOUBLINGS for pole in poles if pole < low]
+    return knots + [cuts[cuts < high] for cuts in graded]
+
+
+def check_leads_on_zone(system: System, low: float, high: float) -> None:
+    """Refuse a Fermi edge so sharp that two rules could both miss the window of a bias."""
+    for lead in system.dynamics.leads:
+        is_sharp = lead.temperature(system.values) < _SHARPEST_ON_A_ZONE * (high - low)
+        if is_sharp and low < lead.mu(system.values) < high:
+            raise SolverError(
+                f"{lead.name} is too cold for the continuum in several momenta: raise its T, or give a built-in "
+                "lattice or a large L"
+            )
+
+
+def _cut_at(mesh: Mesh, energy: float) -> Mesh:
+    """Return the mesh with the end of a panel wherever the band crosses the energy."""
+    places = np.union1d(mesh.places, mesh.panels)
+    is_above = mesh.sample(places)[0] > energy
+    crossed = np.flatnonzero(np.diff(is_above))
+    left, right = places[crossed], places[crossed + 1]
+    for _ in range(_BISECTIONS if crossed.size else 0):
+        middle = (left + right) / 2
+        is_left = (mesh.sample(middle)[0] > energy) == is_above[crossed]
+        left, right = np.where(is_left, middle, left), np.where(is_left, right, middle)
+    is_new = np.abs(right[:, None] - mesh.panels.ravel()).min(axis=1) > SUM_ROUNDING * len(mesh.segments)
+    cuts = np.union1d(mesh.panels, right[is_new])
+    return Mesh(mesh.segments, np.column_stack([cuts[:-1], cuts[1:]]))
 
 
 def band_mesh(system: System) -> tuple[Mesh, bool]:
@@ -80,6 +114,9 @@ def band_mesh(system: System) -> tuple[Mesh, bool]:
     mesh = Mesh.resolving(segments, longest or width / _FIRST_ROUGH_PANELS)
     for knots in exchange_knots(system, *mesh.extent()):
         mesh = mesh.through(knots)
+    for lead in system.dynamics.leads:
+        if lead.temperature(system.values) == 0:
+            mesh = _cut_at(mesh, lead.mu(system.values))
     return mesh, longest is not None
 
 

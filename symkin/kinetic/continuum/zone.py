@@ -13,9 +13,10 @@ from symkin import limits
 from symkin._types import Array
 from symkin.distribution import distribution, vacancies
 from symkin.errors import InputError, SolverError
-from symkin.kinetic.continuum.mesh import exchange_knots, longest_panel
+from symkin.kinetic.continuum.mesh import check_leads_on_zone, exchange_knots, longest_panel
 from symkin.kinetic.continuum.solve import CONDENSING, PROBES, OnNodes, with_points
 from symkin.kinetic.equation import State
+from symkin.kinetic.observables.exchanged import change_of_currents
 from symkin.kinetic.steady.discrete import solve_levels
 from symkin.model.levels import Levels
 from symkin.model.system import System
@@ -139,6 +140,8 @@ def _as_a_peak(system: System, solution: OnNodes) -> OnNodes:
 def _error(system: System, fine: OnNodes, coarse: OnNodes, *, probes: Array, peak: Exponent | None) -> float:
     """Return how far the two rules differ. `peak` is the exponent, if the points at the edges stand for a peak."""
     error = float(np.abs(fine.exponent(system, probes) - coarse.exponent(system, probes)).max())
+    states = [(each.solved.network, each.solved.solution.state) for each in (fine, coarse)]
+    error = max(error, change_of_currents(system, *states))
     if peak is not None:  # its particles sit a fraction of the finest cell from where they belong
         return max(error, float(np.ptp(peak(probes))) * _FINEST / 10)
     shares = np.abs(fine.condensates - coarse.condensates) / fine.filling
@@ -152,6 +155,7 @@ def solve_zone(system: System, zone: Zone, tolerance: float) -> tuple[OnNodes, f
         raise InputError("the dispersion is flat, which leaves no continuum: give a finite L")
     if (longest := longest_panel(system, high - low)) is None:
         raise SolverError("in several momenta the continuum needs smooth spectra with no narrow line: give a large L")
+    check_leads_on_zone(system, low, high)
     span, probes = longest, np.linspace(low, high, PROBES)
     cells = _refined(zone.first_cells(), system.sigma, None, span, 0)[0]
     current = _solve_on(system, zone, cells.levels(fewer, _cuts(system, zone, longest, None)), None, None)

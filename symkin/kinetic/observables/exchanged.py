@@ -15,6 +15,7 @@ from symkin.kinetic.observables.lines import Lines, NetFlows, entropy_of_leads, 
 from symkin.kinetic.steady.strategy import EMPTY
 from symkin.model.network import Network
 from symkin.model.system import System
+from symkin.precision import ROUNDING
 
 # The relative error of a one-way flow: some roundings of the state and of the rates, or that of their low-rank form.
 _FLOW_ERROR, _ROUGH_FLOW_ERROR = 4e-15, 1e-12
@@ -70,17 +71,49 @@ def _steady_flows(system: System, network: Network, lines: Lines, state: State, 
     return NetFlows(*np.where(is_better, better, flows))
 
 
-def _resolved(found: _Particles, lines: Lines, *, error: float, unit: float) -> dict[str, Array]:
+def _steady(system: System, network: Network, lines: Lines, state: State) -> tuple[NetFlows, _Particles, float]:
+    """Return the flows of a steady state with leads, their sums, and the relative error of the terms that cancel."""
+    error = _ROUGH_FLOW_ERROR if system.needs_grid or low_rank_kernel(network) is not None else _FLOW_ERROR
+    flows = _steady_flows(system, network, lines, state, error)
+    return flows, _Particles.of(lines, flows, sum_to_zero=all(x.conserves_particles for x in network.processes)), error
+
+
+def _without_floor(state: State) -> State:
+    """Holes below those that count are only what the solver keeps for a logarithm."""
+    return state._replace(h=np.where(state.h < EMPTY, 0.0, state.h))
+
+
+def change_of_currents(system: System, *solutions: tuple[Network, State]) -> float:
+    """Return by how much the leads' currents differ between two steady states, beyond rounding, over the largest."""
+    if not system.dynamics.leads:
+        return 0.0
+    names, currents, rounding = [lead.name for lead in system.dynamics.leads], [], 0.0
+    for network, state in solutions:
+        _, found, error = _steady(system, network, Lines.of(network), _without_floor(state))
+        currents.append([found.values[name] for name in names])
+        rounding += error * max(float(found.gross[name]) for name in names)
+    change = float(np.ptp(currents, axis=0).max()) - rounding
+    return change / float(np.abs(currents).max()) if change > 0 else 0.0
+
+
+def _blur(network: Network, lines: Lines) -> float:
+    """Return the relative error of a continuum's currents from the rounding of the nodes at a sharp Fermi edge."""
+    window = max(np.ptp(lines.mu[lines.is_lead]), lines.T[lines.is_lead].max())
+    return float(ROUNDING * np.abs(lines.energies).max() / window) if network.is_continuum and window else 0.0
+
+
+def _resolved(found: _Particles, network: Network, lines: Lines, *, error: float) -> dict[str, Array]:
     """Return the currents of the leads, with 0 for mere rounding. Warn if the largest has few digits."""
     leads = [name for name, own in lines.rows.items() if lines.is_lead[own].any()]
     errors = {name: error * found.gross[name] for name in leads}
     values = {name: np.where(np.abs(found.values[name]) > errors[name], found.values[name], 0.0) for name in leads}
     largest, worst = max(np.abs(list(values.values()))), max(errors.values())
+    worst += _blur(network, lines) * largest
     is_biased = np.ptp(lines.mu[lines.is_lead]) > 0
     if worst > _USABLE * largest and (largest or is_biased):
         message = (
-            f"the particle currents are known only to about ±{worst * unit:.0e}, as they are small differences of "
-            "large flows. For a conductance, raise the bias"
+            f"the particle currents are known only to about ±{worst * network.unit:.0e}, as rounding hides so small "
+            "a net flow. For a conductance, raise the bias"
         )
         warnings.warn(message, AccuracyWarning, stacklevel=2)
     return values
@@ -92,12 +125,9 @@ def exchange_budgets(
     """Return the budget of each lead, the pump and the loss, and the particle currents of the leads."""
     lines = Lines.of(network)
     if is_steady and system.dynamics.leads:
-        state = state._replace(h=np.where(state.h < EMPTY, 0.0, state.h))  # such holes are the solver's floor
-        is_rough = system.needs_grid or low_rank_kernel(network) is not None
-        error = _ROUGH_FLOW_ERROR if is_rough else _FLOW_ERROR
-        flows = _steady_flows(system, network, lines, state, error)
-        found = _Particles.of(lines, flows, sum_to_zero=all(x.conserves_particles for x in network.processes))
-        particles = _resolved(found, lines, error=error, unit=network.unit)
+        state = _without_floor(state)
+        flows, found, error = _steady(system, network, lines, state)
+        particles = _resolved(found, network, lines, error=error)
     else:
         flows = in_any_state(lines, state)
         found = _Particles.of(lines, flows, sum_to_zero=False)

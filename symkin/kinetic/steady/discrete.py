@@ -49,6 +49,9 @@ class Solved(NamedTuple):
 def solve_levels(system: System, levels: Levels, start: State | None = None) -> Solved:
     """Return the steady state next to the `start`. With none, return that which the dynamics reach."""
     network = system.network_on(levels)
+    decay = network.loss - system.sigma * network.pump
+    if system.dynamics.leads and not network.channels and not network.processes and decay.min() > 0:
+        return Solved(network, "mode by mode", Solution(State(network.pump / decay, network.loss / decay)))
     # With scattering, pump and loss alone, only bosons on several levels can have several states.
     has_one_root = (system.sigma <= 0 or len(levels) == 1) and not network.processes
     if start is not None or has_one_root:
