@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from symkin._types import Array
-from symkin.model.floquet.modes import FloquetModes
 from symkin.model.network import Network
 from symkin.model.system import System
 from symkin.precision import SUM_ROUNDING
@@ -30,10 +29,7 @@ class Budget(NamedTuple):
 
 def mean_energies(system: System, network: Network) -> Array:
     """Return the energy of a particle in each level. With a drive it is the mean over a period, and no quasienergy."""
-    if system.dynamics.modulation is None:
-        return network.levels.energies
-    assert isinstance(system.eigenmodes, FloquetModes)
-    return system.eigenmodes.mean_energies
+    return network.levels.energies if system.dynamics.modulation is None else system.eigenmodes.mean_energies
 
 
 def work_of(change: Array, given: Array, energies: Array) -> Array:

@@ -1,4 +1,4 @@
-"""The heat that each channel gives to the particles, and the entropy that scattering produces.
+"""The currents of a state: the heat of each term, the particles of leads, the power of a drive, and the entropy.
 
 With the flows f_ab = g_a h_a W_ab g_b n_b of one channel, its heat is Σ (ω_a − ω_b) f_ab, and its entropy production
 Σ_{a<b} (f_ab − f_ba) log(f_ab/f_ba). The heat of any other term is Σ ω_a g_a dn_a/dt, and a process tells its entropy.
@@ -31,8 +31,6 @@ _MOST_IN_PAIRS = 30_000  # levels, whose pairs take some tens of seconds
 _RESOLVED = 1e-5  # of the parts that cancel: a sum this large keeps about eight digits
 _STILL_USABLE = 1e-7  # the same where there is no other way, which leaves about six digits
 _WORK = ""  # its key beside the heats, which is the name of nothing else
-
-__all__ = ["Currents", "balanced", "currents"]
 
 
 class Currents(NamedTuple):

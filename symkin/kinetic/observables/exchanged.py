@@ -1,21 +1,19 @@
 """The particles and the heat that leads, the pump and the loss bring, by the way that keeps the most digits."""
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 
 from symkin._types import Array
-from symkin.errors import AccuracyWarning
 from symkin.kinetic.equation import KineticEquation, Rates, State, process_terms
 from symkin.kinetic.kernels.choice import choose_kernel, low_rank_kernel
 from symkin.kinetic.observables.budget import Budget, balanced, mean_energies, work_of
 from symkin.kinetic.observables.conductances import through_resistors
 from symkin.kinetic.observables.lines import Lines, NetFlows, entropy_of_leads, in_any_state, in_steady_state
 from symkin.kinetic.steady.strategy import EMPTY
+from symkin.model.levels import SAME_ENERGY
 from symkin.model.network import Network
 from symkin.model.system import System
-from symkin.precision import ROUNDING
 
 # The relative error of a one-way flow: some roundings of the state and of the rates, or that of their low-rank form.
 _FLOW_ERROR, _ROUGH_FLOW_ERROR = 4e-15, 1e-12
@@ -99,10 +97,10 @@ def change_of_currents(system: System, *solutions: tuple[Network, State]) -> flo
 def _blur(network: Network, lines: Lines) -> float:
     """Return the relative error of a continuum's currents from the rounding of the nodes at a sharp Fermi edge."""
     window = max(np.ptp(lines.mu[lines.is_lead]), lines.T[lines.is_lead].max())
-    return float(ROUNDING * np.abs(lines.energies).max() / window) if network.is_continuum and window else 0.0
+    return float(SAME_ENERGY * np.abs(lines.energies).max() / window) if network.is_continuum and window else 0.0
 
 
-def _resolved(found: _Particles, network: Network, lines: Lines, *, error: float) -> dict[str, Array]:
+def _resolved(system: System, found: _Particles, network: Network, lines: Lines, *, error: float) -> dict[str, Array]:
     """Return the currents of the leads, with 0 for mere rounding. Warn if the largest has few digits."""
     leads = [name for name, own in lines.rows.items() if lines.is_lead[own].any()]
     errors = {name: error * found.gross[name] for name in leads}
@@ -115,7 +113,7 @@ def _resolved(found: _Particles, network: Network, lines: Lines, *, error: float
             f"the particle currents are known only to about ±{worst * network.unit:.0e}, as rounding hides so small "
             "a net flow. For a conductance, raise the bias"
         )
-        warnings.warn(message, AccuracyWarning, stacklevel=2)
+        system.report_doubt(message)
     return values
 
 
@@ -127,7 +125,7 @@ def exchange_budgets(
     if is_steady and system.dynamics.leads:
         state = _without_floor(state)
         flows, found, error = _steady(system, network, lines, state)
-        particles = _resolved(found, network, lines, error=error)
+        particles = _resolved(system, found, network, lines, error=error)
     else:
         flows = in_any_state(lines, state)
         found = _Particles.of(lines, flows, sum_to_zero=False)

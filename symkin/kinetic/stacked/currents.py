@@ -6,7 +6,7 @@ import numpy as np
 
 from symkin._types import Array, Indices
 from symkin.kinetic.equation import State
-from symkin.kinetic.observables.currents import balanced
+from symkin.kinetic.observables.budget import balanced
 from symkin.kinetic.stacked.stack import Stack
 
 _BLOCK_ENTRIES = 2**15  # as many flows at a time as stay in the cache, with the several arrays that are made of them

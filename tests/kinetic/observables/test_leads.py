@@ -138,7 +138,7 @@ def test_leads_at_zero_temperature():
         assert (blocked.particle_currents["left"], blocked.entropy_production) == (0, 0)
 
 
-@pytest.mark.parametrize(("T", "bias"), [(0.01, 1e-12), (0, 0.5), (0.3, 1)])
+@pytest.mark.parametrize(("T", "bias"), [(0.01, 1e-12), (0, 1e-4), (0.3, 1)])
 def test_the_current_of_an_infinite_chain(T, bias):
     model = sk.Model(statistics="fermi", leads=leads())
     state = sk.steady_state(model, L="inf", a=1, b=1, TL=T, TR=T, muL=bias, muR=0)
@@ -158,3 +158,22 @@ def test_a_mode_that_no_lead_reaches_is_named():
     model = sk.Model(statistics="fermi", leads=leads([2], [2]))
     with pytest.raises(sk.SolverError, match="mode 2 is isolated, reached by no lead"):
         sk.steady_state(model, L=3, **USUAL)
+
+
+def test_the_peak_of_a_weak_bosonic_lead_is_resolved():
+    state = sk.steady_state(sk.Model(leads=leads()), L="inf", a=1e-12, b=1, TL=1, TR=0, muL=-2 - 2.0**-20, muR=-3)
+
+    def bosons(k):
+        return 1 / np.expm1(4 * np.sin(k / 2) ** 2 + 2.0**-20) / np.pi
+
+    expected = quad(bosons, 0, np.pi, points=[1e-3, 1e-2, 0.1], epsrel=1e-12)[0]
+    assert state.particle_currents["left"] == pytest.approx(1e-12 * expected, rel=1e-8, abs=0)
+
+
+def test_a_dispersion_in_two_momenta_has_the_current_of_the_square_lattice():
+    values = USUAL | {"L": "inf", "TL": 0.3, "TR": 0.3}
+    square = sk.steady_state(sk.Model(band="square", statistics="fermi", leads=leads()), **values)
+    model = sk.Model(dispersion="-2*cos(kx) - 2*cos(ky)", statistics="fermi", leads=leads())
+    assert sk.steady_state(model, **values).particle_currents == pytest.approx(square.particle_currents, rel=1e-10)
+    with pytest.raises(sk.SolverError, match="left is too cold"):
+        sk.steady_state(model, **values | {"TL": 0})
