@@ -16,7 +16,6 @@ import json
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
 from itertools import islice, product
 
 import numpy as np
@@ -47,10 +46,9 @@ def _functions(system: System) -> list[Bath]:
     return [bath for bath in system.dynamics.baths if bath.spectrum.function is not None]
 
 
-def _undriven(system: System) -> System:
-    if system.dynamics.modulation is None:
-        return system
-    return replace(system, dynamics=replace(system.dynamics, modulation=None))
+def _at_rest(system: System) -> Array:
+    """Return the energies that a driven system has without its drive."""
+    return system.band.modes(int(system.values["L"]), system.values, ()).levels.energies
 
 
 def _values(bath: Bath, system: System, omega: Array) -> Array:
@@ -77,7 +75,8 @@ def _hash_of_question(grid: Grid, order: int, relaxation: bool) -> str:
     samples = []
     if functions := _functions(grid.system):
         with suppress(*_FAULTS):
-            omega = np.linspace(-1, 1, _SAMPLES_IN_THE_QUESTION) * _undriven(grid.system).band_width()
+            width = grid.system.band_width() if setup.dynamics.modulation is None else np.ptp(_at_rest(grid.system))
+            omega = np.linspace(-1, 1, _SAMPLES_IN_THE_QUESTION) * width
             samples = _values(functions[0], grid.system, omega).tolist()
     text = json.dumps(plain([model, dict(sorted(grid.fixed.items())), grid.axes, order, relaxation, samples]))
     return hashlib.sha256(text.encode()).hexdigest()
@@ -109,7 +108,7 @@ def _on_sidebands(system: System, share: float) -> Iterator[Array]:
     """The narrowest grid comes first, so that a function which fails far out still shows its changes."""
     drive, values = system.dynamics.modulation, system.values
     assert drive is not None
-    energies = _undriven(system).eigenmodes.levels.energies
+    energies = _at_rest(system)
     scale = np.ptp(energies) + np.abs(drive.matrix(values)).sum(axis=1).max() + drive.frequency(values)
     for reach in _REACHES:
         omega = reach * scale * np.linspace(-1, 1, 2 * round(share * _GRID_POINTS / len(_REACHES) / 2))

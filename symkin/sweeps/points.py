@@ -3,13 +3,13 @@
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from symkin._types import Array, Values
 from symkin.errors import InputError
 from symkin.kinetic.equation import State
-from symkin.kinetic.evolution.driven import mean_energies
 from symkin.kinetic.observables.currents import currents
 from symkin.kinetic.observables.heat_noise import heat_noise
 from symkin.kinetic.observables.relaxation import relaxation_rate
@@ -69,7 +69,7 @@ def _lowest_less_highest(system: System, state: SteadyState) -> float:
     elif system.dynamics.modulation is None:
         ends = state.occupations[[0, -1]]
     else:
-        ends = state.occupations[np.argsort(mean_energies(system), kind="stable")[[0, -1]]]
+        ends = state.occupations[np.argsort(system.eigenmodes.mean_energies, kind="stable")[[0, -1]]]
     lowest, highest = ends.tolist()
     return float(lowest - highest)
 
@@ -150,7 +150,8 @@ def solve_points(model: Model, points: Sequence[Values], schemes: Schemes, relax
     systems: dict[int, System] = {}
     for index, parameters in enumerate(points):
         try:
-            systems[index] = setup.system(parameters, may_select=True, is_quiet=True)
+            system = setup.system(parameters, may_select=True, is_quiet=True)
+            systems[index] = replace(system, doubts=[]) if setup.dynamics.leads_and_drive else system
         except FAULTS as error:
             rows[index] = _failure(error)
     outcomes: dict[System, Point | Exception] = {}
@@ -166,6 +167,7 @@ def solve_points(model: Model, points: Sequence[Values], schemes: Schemes, relax
         if isinstance(outcome, Point):
             solved.append(outcome)
             outcome.row[DOUBT] = step_doubt(system) or outcome.row.get(DOUBT)
+            outcome.row[DOUBT_OF_RATES] = "; ".join(dict.fromkeys(system.doubts or ()))
         rows[index] = outcome.row if isinstance(outcome, Point) else _failure(outcome)
     add_divergences(model, solved, schemes)
     names = columns_of(setup)

@@ -132,8 +132,6 @@ def _worth_showing(sweep: Sweep) -> dict[str, Array]:
     hidden = set(ACCURACY)
     if not dynamics.is_open:
         hidden.add("particles")
-    if dynamics.leads:  # the currents need the room
-        hidden.update(("delta_n", "fullest_fraction"))
     if has_one_closed_reservoir(replace(dynamics, collisions=None)):
         hidden.update(kind + dynamics.baths[0].name for kind in (HEAT_CURRENT, HEAT_NOISE))  # they are zero
     if has_one_closed_reservoir(dynamics) and not np.isnan(sweep["kl_thermal"]).all():  # the subject is the series
@@ -149,9 +147,13 @@ def restore_sweep(data: Json) -> Sweep:
 @summary.register
 def _(sweep: Sweep) -> Summary:
     shown = _worth_showing(sweep)
-    if not has_one_closed_reservoir(setup_of(sweep.model).dynamics):  # the currents need the room
+    dynamics = setup_of(sweep.model).dynamics
+    if not has_one_closed_reservoir(dynamics):  # the currents need the room
         shown = {name: values for name, values in shown.items() if name not in DIVERGENCES}
         shown = {name: values for name, values in shown.items() if not name.startswith(HEAT_NOISE)}
+    if dynamics.leads and "particles" in shown:
+        kept = ("particles", "energy", "entropy_production", DRIVE_POWER)
+        shown = {name: values for name, values in shown.items() if name in kept or name.startswith(PARTICLE_CURRENT)}
     columns = storage.flat_columns(sweep.axes, shown)
     failures = [status for status in sweep.status if status != "ok"]
     series = f"; the consistent series is taken at order {sweep.order}" if "kl_consistent" in shown else ""

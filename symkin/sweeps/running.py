@@ -34,7 +34,7 @@ from symkin.sweeps.workers import Workers
 
 _ONE_OF_SEVERAL = "the state is not the only one that the bosons can end in"
 _BY_ROUNDING = "the state depends on rounding"
-_BY_THE_RATES = "the rates are in doubt"
+_BY_THE_RATES = "the rates or the currents are in doubt"
 _LAST_ORDER = 12  # the highest at which every model has closed forms that are multiplied out, as limits.py says
 # The rough cost of a small system, and of each of its L² rates. They only decide whether processes start at once:
 # Workers measures the true pace, and mends a guess that was too low.

@@ -1,11 +1,13 @@
 """What an evolution needs to know about the modes under a drive, whose quasienergies are no energies."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from symkin._types import Array
 from symkin.errors import InputError
-from symkin.kinetic.steady_result import SteadyState, measured
-from symkin.model.floquet.modes import FloquetModes
+from symkin.kinetic.steady_result import SteadyState
+from symkin.model.model import setup_of
 from symkin.model.system import System
 
 # Of the largest mean energy or occupation. The modes are right to 1e-10, and the margin is for close quasienergies.
@@ -15,7 +17,7 @@ _SAME_MODES = 1e-7
 def mean_energies(system: System) -> Array:
     """Return the mean of H(t) over a period in each mode of a finite system. Without a drive, that is its energy."""
     modes = system.eigenmodes
-    return modes.mean_energies if isinstance(modes, FloquetModes) else modes.levels.per_mode(modes.levels.energies)
+    return modes.levels.per_mode(modes.mean_energies)
 
 
 def _agree(first: Array, second: Array) -> bool:
@@ -29,7 +31,8 @@ def in_the_same_modes(state: SteadyState, system: System) -> Array:
     so the particles must also sit on the same sites.
     """
     if not system.is_continuum and state.site_occupations is not None and len(state.energies) == system.modes:
-        given, own = mean_energies(measured(state).system), mean_energies(system)
+        origin = replace(setup_of(state.model).system_at(state.parameters), doubts=[])  # it has given its warnings
+        given, own = mean_energies(origin), mean_energies(system)
         by_energy = np.empty(len(own), dtype=int)
         by_energy[np.argsort(own, kind="stable")] = np.argsort(given, kind="stable")
         for order in (np.arange(len(own)), by_energy):
