@@ -111,9 +111,11 @@ def _modes(system: System) -> tuple[Modes, float]:
     if not isinstance(system.band, Hopping):
         return system.band.modes(int(system.parameters["L"]), system.values), 0.0
     hopping = system.band.matrix_at(system.values)
+    if dynamics.is_open:  # here the constant counts against μ, and the levels must be those of the free model
+        of_leads = [lead.coupling for lead in dynamics.leads if lead.sites and lead.acts(system.values)]
+        return diagonalised(hopping, [*(bath.coupling for bath in system.baths), *of_leads]), 0.0
     zero = float(np.median(hopping.diagonal().real))
-    couplings = [*(bath.coupling for bath in system.baths), *(lead.coupling for lead in dynamics.leads if lead.sites)]
-    return diagonalised(hopping - zero * np.eye(len(hopping)), couplings if dynamics.is_open else ()), zero
+    return diagonalised(hopping - zero * np.eye(len(hopping)), couplings=()), zero
 
 
 def sector_of(system: System) -> Sector:
