@@ -131,7 +131,7 @@ def warn_of_dark_modes() -> None:
     )
 
 
-def factor_if_product(matrix: Array) -> Array:
+def _factor_if_product(matrix: Array) -> Array:
     """Return the u with matrix = u·uᵀ, if there is one. Zeros on the diagonal may stand for unknown entries."""
     first, second = np.unravel_index(np.argmax(matrix), matrix.shape)
     largest = matrix[first, second]
@@ -172,7 +172,7 @@ class Overlap:
         Where a level `is_single`, its diagonal entry links a mode to itself, and need not fit the product.
         """
         is_idle = np.diag(np.broadcast_to(is_single, len(matrix)))
-        factors = factor_if_product(np.where(is_idle, 0, matrix))
+        factors = _factor_if_product(np.where(is_idle, 0, matrix))
         if np.all(is_idle | np.isclose(matrix, np.outer(factors, factors), rtol=_SAME_PRODUCT, atol=0)):
             return cls(factors[None])
         return cls(np.empty((0, len(matrix))), matrix=matrix)

@@ -1,19 +1,9 @@
 """What brings particles into the levels and takes them out: the pump, the loss and the leads, each by itself."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-import numpy as np
-
-from symkin._types import Array, Mask, Values
-from symkin.errors import InputError
-from symkin.model.floquet.faint import NEEDED, as_far_as_defined
-from symkin.model.leads import Contact
+from symkin._types import Array
 from symkin.model.levels import Levels
-from symkin.model.sources import Source
-
-Lines = tuple[Array, Array]  # the energies [line, level] at which a particle enters a level, and their weights
-_DOUBTFUL = 1e-8  # of a mode's rate: what is left out is judged by a generous guess, and may then pass the tolerance
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -40,50 +30,3 @@ class Exchange:
         """Return the exchange with one level for each mode."""
         energies, gain, loss = map(levels.per_mode, (self.energies, self.gain, self.loss))
         return replace(self, energies=energies, gain=gain, loss=loss)
-
-
-def _where_it_acts(name: str, rate: Callable[[Array], Array], lines: Lines) -> tuple[Mask, str]:
-    """Tell the lines that have weight, but for faint sidebands beyond the range in which the `rate` has a value.
-
-    With them comes a doubt, if those that are left out may matter.
-    """
-    energies, weights = lines
-    acts = weights > 0
-    if len(weights) == 1:
-        return acts, ""
-    is_needed = weights > NEEDED * weights.sum(axis=0)
-    rates, is_known = np.zeros(weights.shape), acts.copy()
-    try:
-        rates[acts], is_known[acts] = as_far_as_defined(rate, energies[acts], is_needed[acts])
-    except InputError as error:
-        raise InputError(f"{error}. With a modulation it acts at each sideband of the modes") from None
-    if np.any(np.sum(weights * rates * ~is_known, axis=0) > _DOUBTFUL * np.sum(weights * rates, axis=0)):
-        return is_known, f"{name} has no rate at some faint sidebands that may matter: define it further out"
-    return is_known, ""
-
-
-def of_source(source: Source, lines: Lines, values: Values) -> Exchange:
-    """Return the pump or the loss."""
-    energies, weights = lines
-    acts, doubt = _where_it_acts(f"the {source.name}", lambda omega: source.at(omega, values), lines)
-    rates = np.zeros(weights.shape)
-    rates[acts] = weights[acts] * source.at(energies[acts], values) / values["chi"] ** 2
-    nothing = np.broadcast_to(0.0, rates.shape)
-    gain, loss = (rates, nothing) if source.name == "pump" else (nothing, rates)
-    return Exchange(name=source.name, energies=energies, gain=gain, loss=loss, doubt=doubt)
-
-
-def of_lead(lead: Contact, lines: Lines, values: Values, sigma: int) -> Exchange:
-    energies, weights = lines
-    acts, doubt = _where_it_acts(lead.name, lambda omega: np.add(*lead.rates(omega, values, sigma)), lines)
-    rates = np.zeros((2, *weights.shape))
-    rates[:, acts] = weights[acts] * lead.rates(energies[acts], values, sigma) / values["chi"] ** 2
-    return Exchange(
-        name=lead.name,
-        energies=energies,
-        gain=rates[0],
-        loss=rates[1],
-        mu=lead.mu(values),
-        temperature=lead.temperature(values),
-        doubt=doubt,
-    )

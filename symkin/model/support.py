@@ -93,7 +93,7 @@ METHODS = {
         parts.RATES, parts.FINITE_L, *_OPEN, parts.LISTED_SOURCE,
     ),
     "rates": _of_exact("rates", *_NETWORK, parts.LEADS, parts.MODULATION),
-    "sample": _of_exact("sample", *_NETWORK, parts.LEADS, parts.MODULATION),
+    "sample": _of_exact("sample", *_CLOSED_NETWORK, parts.MODULATION),
     # With an interaction, `exact` takes this in the place of those three.
     "interacting": _solver(
         "exact with an interaction", "exact", parts.INTERACTION, parts.BOSONS, parts.FERMIONS, parts.FORMULA,

@@ -10,7 +10,7 @@ import numpy as np
 
 from symkin._types import Array
 from symkin.errors import AccuracyWarning, InputError
-from symkin.model import exchanges
+from symkin.model import line_rates
 from symkin.model.bands import Band, FormulaHopping, Hopping
 from symkin.model.couplings import Coupling, Overlap
 from symkin.model.dynamics import Dynamics
@@ -34,7 +34,7 @@ def matrices_of(band: Band, dynamics: Dynamics) -> dict[str, FormulaMatrix]:
     return dynamics.matrices | ({band.formulas.what: band.formulas} if isinstance(band, FormulaHopping) else {})
 
 
-def _lines_by_mode(modes: Modes, sites: tuple[int, ...]) -> exchanges.Lines:
+def _lines_by_mode(modes: Modes, sites: tuple[int, ...]) -> line_rates.Lines:
     energies, weights = modes.lines(sites)
     return modes.levels.per_mode(energies), modes.levels.per_mode(weights)
 
@@ -202,10 +202,10 @@ class System:
             raise lead.reaching(bottom, self.values)
 
     def _network(
-        self, levels: Levels, channels: list[Channel], lines: Callable[[tuple[int, ...]], exchanges.Lines]
+        self, levels: Levels, channels: list[Channel], lines: Callable[[tuple[int, ...]], line_rates.Lines]
     ) -> Network:
-        found = [exchanges.of_source(source, lines(()), self.values) for source in self.dynamics.sources]
-        found += [exchanges.of_lead(lead, lines(lead.sites), self.values, self.sigma) for lead in self.dynamics.leads]
+        found = [line_rates.of_source(source, lines(()), self.values) for source in self.dynamics.sources]
+        found += [line_rates.of_lead(lead, lines(lead.sites), self.values, self.sigma) for lead in self.dynamics.leads]
         for exchange in found:
             self.report_doubt(exchange.doubt)
         return Network(
