@@ -321,7 +321,7 @@ class Case:
         if self.lead is not None:
             sites = np.eye(L)[np.array(self.lead) - 1] if self.lead else np.eye(L)
             return self._free_occupations(hopping, reservoirs, [(site, self.lead_rates) for site in sites])
-        if self.pump and self.interaction:
+        if self.pump and self.interaction and self.others["loss"] is not LOSSES:
             exchanges = [(site, lambda omega: (self.pump, self.loss(omega))) for site in np.eye(L)]
             return self._free_occupations(hopping, reservoirs, exchanges)
         if self.pump:
@@ -373,7 +373,7 @@ def _with_modulation(case):
 
 
 def _without_reservoir(case):
-    if case.interaction:
+    if case.baths[0][1]:  # a master equation needs something on the sites
         return replace(case, reservoirs=(), baths=(), lead=(1,))
     case = replace(_with_plane_waves(case), reservoirs=(), baths=())
     return _with_rates(case) if np.isfinite(case.size) else _with_loss(case, "1 + omega/2", loss_function)

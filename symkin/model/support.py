@@ -98,7 +98,7 @@ METHODS = {
     "interacting": _solver(
         "exact with an interaction", "exact", parts.INTERACTION, parts.BOSONS, parts.FERMIONS, parts.FORMULA,
         *_SAMPLED_SPECTRA, parts.SEVERAL_RESERVOIRS, *_BANDS_WITH_SITES, parts.EVERY_SITE, parts.SITES, parts.OPERATOR,
-        parts.FINITE_L, parts.FINITE_N, *_OPEN,
+        parts.FINITE_L, parts.FINITE_N, *_OPEN, parts.LISTED_SOURCE,
     ),
 
     "consistent forms": _forms("consistent", *_SERIES, *_GENERIC, parts.CONSTANT_SOURCE, parts.FAST_COLLISIONS),

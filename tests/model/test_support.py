@@ -85,17 +85,24 @@ def countable(case):
     return replace(case, statistics="fermi") if case.is_open else case
 
 
+def master_equation(case, **keywords):
+    with warnings.catch_warnings():
+        if case.is_open:  # the rates of its pump or lead are not small, and the truth is secular too
+            warnings.filterwarnings("ignore", "some many-body energies differ by only")
+        return sk.exact(case.model(), lamb_shift=False, **keywords)
+
+
 def lindblad(case):
     case = countable(case)
     case = replace(case, particles=1) if case.sigma == 0 else case  # several classical particles have no quantum state
-    state = sk.exact(case.model(), method="lindblad", lamb_shift=False, **case.values())
+    state = master_equation(case, method="lindblad", **case.values())
     close(state.occupations, case.master_equation())
 
 
 def interacting(case):
-    """The state does not depend on χ, but the rates must stay below the splittings."""
+    """With a fixed N the state does not depend on χ, but the rates must stay below the splittings."""
     case = countable(case)
-    state = sk.exact(case.model(), lamb_shift=False, **case.values() | {"chi": 1e-4})
+    state = master_equation(case, **case.values() | ({} if case.is_open else {"chi": 1e-4}))
     close(state.occupations, case.master_equation())
 
 
@@ -105,7 +112,6 @@ def rates(case):
 
 
 def sample(case):
-    case = countable(case)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "the run is short")  # then the standard errors are widened
         state = sk.exact(case.model(), method="sample", events=10_000, tolerance=0.5, **case.values())
