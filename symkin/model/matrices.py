@@ -20,6 +20,7 @@ from symkin.precision import DOUBLE_BITS, working_precision
 
 # The first serves ordinary cancellation. What still may be zero with the second is below the smallest double.
 _BITS = (128, 4096)
+_SHARP_BITS = DOUBLE_BITS + 7  # a little over the significand, so that equal numbers nearly always round alike
 # Ranges of the values at which a matrix shows what holds for all values: of both signs, and inside and outside the
 # domains of sqrt(1 - x) and sqrt(x - 1).
 _GENERIC_RANGES = ((0.1, 0.9), (1.1, 2.9), (-0.9, 0.9))
@@ -47,7 +48,7 @@ def rounded_value(formula: Node, values: Values) -> float:
         for bits in _BITS:
             with working_precision(bits):
                 ball = ball_value(constant, {})
-                if ball.is_finite() and (ball.rel_accuracy_bits() >= DOUBLE_BITS or not float(ball.abs_upper())):
+                if ball.is_finite() and (ball.rel_accuracy_bits() >= _SHARP_BITS or not float(ball.abs_upper())):
                     return float(ball) + 0.0
     return float(evaluate(formula, values))
 
