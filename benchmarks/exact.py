@@ -5,11 +5,10 @@ An argument sets the seconds that QuTiP gets for one model, by default 60. Below
 
 import multiprocessing
 import sys
-from itertools import combinations_with_replacement
 
+import _fock
 import numpy as np
 from _common import in_fresh_process, report, timed
-from scipy.sparse import csr_array
 
 import symkin as sk
 
@@ -25,18 +24,9 @@ def chain_in_qutip(size: int, particles: int) -> tuple:
     import qutip
 
     energies, functions = np.linalg.eigh(np.eye(size, k=1) + np.eye(size, k=-1))
-
-    def basis(count: int) -> list[tuple[int, ...]]:
-        return [tuple(np.bincount(x, minlength=size)) for x in combinations_with_replacement(range(size), count)]
-
-    states, fewer = basis(particles), np.array(basis(particles - 1))
-    number = {state: i for i, state in enumerate(states)}
-    creators = []
-    for k, added in enumerate(np.eye(size, dtype=int)):
-        places = [number[tuple(state)] for state in fewer + added], np.arange(len(fewer))
-        creators.append(csr_array((np.sqrt(fewer[:, k] + 1), places), shape=(len(states), len(fewer))))
+    states, creators = _fock.basis(size, particles), _fock.creators(size, particles)
     frequencies = (energies - energies[:, None]).round(12)
-    hamiltonian, jumps = qutip.qdiags(np.array(states) @ energies, 0).to("csr"), []
+    hamiltonian, jumps = qutip.qdiags(states @ energies, 0).to("csr"), []
     for frequency in np.unique(frequencies):
         rate = 1e-3 / ((frequency + LINE["Delta"]) ** 2 + LINE["kappa"] ** 2 / 4)
         pairs = np.argwhere(frequencies == frequency)
@@ -44,7 +34,7 @@ def chain_in_qutip(size: int, particles: int) -> tuple:
             operator = sum(row[k] * row[q] * creators[k] @ creators[q].T for k, q in pairs)
             jumps.append(qutip.Qobj(np.sqrt(rate) * operator))
             hamiltonian += (frequency + LINE["Delta"]) / LINE["kappa"] * jumps[-1].dag() * jumps[-1]
-    return hamiltonian, jumps, np.array(states)
+    return hamiltonian, jumps, states
 
 
 def qutip_steady_state(size: int, particles: int) -> tuple[float, np.ndarray]:

@@ -5,11 +5,10 @@ The arguments name the rows to run: against-qutip, large. Times are those of the
 
 import multiprocessing
 import time
-from itertools import combinations_with_replacement
 
+import _fock
 import numpy as np
 from _common import report, run_rows
-from scipy.sparse import csr_array
 
 import symkin as sk
 
@@ -29,15 +28,7 @@ def chain_in_qutip(size: int, particles: int) -> tuple:
     """Return H and the number of particles on each site, with no code of symkin's."""
     import qutip
 
-    def basis(count: int) -> list[tuple[int, ...]]:
-        return [tuple(np.bincount(x, minlength=size)) for x in combinations_with_replacement(range(size), count)]
-
-    states, fewer = basis(particles), np.array(basis(particles - 1))
-    number = {state: i for i, state in enumerate(states)}
-    creators = []
-    for site, added in enumerate(np.eye(size, dtype=int)):
-        places = [number[tuple(state)] for state in fewer + added], np.arange(len(fewer))
-        creators.append(csr_array((np.sqrt(fewer[:, site] + 1), places), shape=(len(states), len(fewer))))
+    creators = _fock.creators(size, particles)
     hopping = sum(qutip.Qobj(creators[site] @ creators[site + 1].T) for site in range(size - 1))
     numbers = [qutip.Qobj(creator @ creator.T) for creator in creators]
     return hopping + hopping.dag() + VALUES["U"] / 2 * sum(n * (n - 1) for n in numbers), numbers

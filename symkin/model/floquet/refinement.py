@@ -21,6 +21,7 @@ _MOST_STEPS = 16  # from an error of 0.1, five reach the rounding; the others ar
 # most these six digits: enough to take a tail from the rounding to below FAINTEST.
 _BULK = 1e-6
 _SETTLED = 0.1  # a harmonic that a step changes by less than this share is no noise
+_TRIMMED = 10  # times the last correction, which bounds a trace that has grown
 _GROWTH = 1.25  # of the harmonics, where they are too few: they fall so fast that a few more are enough
 _NOISE = 10 * ROUNDING  # of the norm of H(t): the residual of exact modes that were rounded, with a margin
 _PERTURBATIVE = 0.05  # two modes that mix by more are diagonalised together; below, a step gains more than a digit
@@ -43,7 +44,7 @@ def refined(equation: FloquetEquation, modes: Harmonics) -> Refined | None:
 
     Harmonics are added until the outermost are too faint to keep.
     """
-    count = len(modes)
+    count, residual = len(modes), math.inf
     for _ in range(_MOST_STEPS):
         padded = modes.resized(fast_grid(count + 2 * modes.reach(_BULK)))
         padded, samples, was_orthonormal = _orthonormal(equation, padded)
@@ -54,7 +55,8 @@ def refined(equation: FloquetEquation, modes: Harmonics) -> Refined | None:
             return None
         change = equation.in_harmonics(samples @ equation.in_time(correction))
         padded = step.with_close_modes_turned(padded.amplitudes + change)
-        is_converged = was_orthonormal and np.abs(mixing).max() <= _NOISE * equation.scale
+        previous, residual = residual, np.abs(mixing).max() / equation.scale
+        is_converged = was_orthonormal and residual <= _NOISE
         is_outer = np.abs(np.abs(padded.orders) - (count // 2 - 1)) <= 1
         outermost = padded.envelope[is_outer].max()
         if is_converged and outermost <= FAINTEST:
@@ -63,6 +65,10 @@ def refined(equation: FloquetEquation, modes: Harmonics) -> Refined | None:
         is_settled = is_converged or np.abs(change[is_outer]).max() < _SETTLED * outermost
         if is_settled and outermost > FAINTEST:
             count = checked_harmonics(2 * math.ceil(_GROWTH * count / 2), equation)
+        elif previous < residual and np.abs(correction).max() < _BULK:
+            # A trace of a close mode grows where the last harmonic cuts through it. Drop all tails that are so faint.
+            padded = padded.resized(2 * padded.reach(_TRIMMED * np.abs(correction).max()) + 1)
+            residual = math.inf
         modes = padded.resized(count)
     return None
 
