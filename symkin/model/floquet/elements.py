@@ -15,10 +15,11 @@ from symkin.model.network import BLOCK_ENTRIES
 from symkin.precision import SUM_ROUNDING
 
 _MARGIN = 10  # on a mode's estimated error, below which an amplitude is taken for a trace of rounding
+_TAIL_NOISE = 1e-24  # of the faintest harmonics: what Newton's last step may leave of the rounding before it
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Elements:
+class SidebandElements:
     """For m = 0, 1, …, since A^−m is the adjoint of A^m. Independent reservoirs on several sites are several operators.
 
     `squares[m, k, l]` is |A^m_kl|², summed over the operators, and `errors` bounds the error of its root.
@@ -31,7 +32,7 @@ class Elements:
 
 
 @dataclass(frozen=True, eq=False)
-class Traces:
+class RoundingTraces:
     """What rounding leaves where a symmetry makes an amplitude vanish. It must go, or it would link separate sectors.
 
     In each harmonic it is the mode's error times the `envelope`, the size of that harmonic in any mode. The modes'
@@ -53,11 +54,17 @@ class Traces:
         products = np.correlate(self.envelope, self.envelope, mode="full")[len(self.envelope) - 1 :]
         return np.asarray(np.minimum(products[: np.flatnonzero(products > FAINTEST)[-1] + 1], 1))
 
+    @property
+    def _cut_off(self) -> Array:
+        """What A^m lacks: the first harmonic that was dropped, times the kept ones up to m further in."""
+        inwards = np.maximum.accumulate(np.maximum(self.envelope, self.envelope[::-1]))
+        return np.asarray(FAINTEST * np.append(0, inwards[: len(self.products) - 1]) + _TAIL_NOISE)
+
     def without(self, amplitudes: Matrix) -> Matrix:
         """Return harmonics [n, site, mode] with zeros in place of traces."""
         return np.where(np.abs(amplitudes) > self.envelope[:, None, None] * self.shares, amplitudes, 0)
 
-    def elements(self, squares: Array, diagonals: Matrix, *, norms: Array) -> Elements:
+    def elements(self, squares: Array, diagonals: Matrix, *, norms: Array) -> SidebandElements:
         """Return the elements with zeros in place of traces. `norms[k, l]` is the size that an element could have."""
         products = self.products[:, None, None]
         traces = norms * (products * np.maximum.outer(self.shares, self.shares) + _MARGIN * FAINTEST)
@@ -66,15 +73,15 @@ class Traces:
         # A mode's error is a share of other modes, which bring their elements along, up to `span` sidebands away.
         largest = _running_maximum(np.sqrt(squares.max(axis=(1, 2))), self.span)
         brought = np.minimum(norms * products, largest[:, None, None]) * np.add.outer(self.errors, self.errors)
-        errors = brought + norms * (SUM_ROUNDING * products + FAINTEST)
-        return Elements(squares=squares, diagonals=diagonals * is_kept, errors=errors)
+        errors = brought + norms * (SUM_ROUNDING * products + self._cut_off[:, None, None])
+        return SidebandElements(squares=squares, diagonals=diagonals * is_kept, errors=errors)
 
 
 def _running_maximum(values: Array, reach: int) -> Array:
     return np.array([values[max(index - reach, 0) : index + reach + 1].max() for index in range(len(values))])
 
 
-def of_operator(amplitudes: Matrix, operator: Matrix, traces: Traces) -> Elements:
+def of_operator(amplitudes: Matrix, operator: Matrix, traces: RoundingTraces) -> SidebandElements:
     """Take the harmonics [n, site, mode]. A multiple of the identity does nothing, and would only add rounding."""
     size = len(operator)
     moving = operator - np.mean(operator.diagonal().real) * np.eye(size)
@@ -85,7 +92,7 @@ def of_operator(amplitudes: Matrix, operator: Matrix, traces: Traces) -> Element
     return traces.elements(np.abs(elements) ** 2, diagonals, norms=np.full((size, size), np.linalg.norm(moving, 2)))
 
 
-def of_sites(amplitudes: Matrix, traces: Traces) -> Elements:
+def of_sites(amplitudes: Matrix, traces: RoundingTraces) -> SidebandElements:
     """Take the harmonics [n, site, mode] on the coupled sites. The operators are the projectors on these."""
     count, sites, size = amplitudes.shape
     squares = np.zeros((len(traces.products), size, size))

@@ -16,7 +16,7 @@ import numpy as np
 from symkin._types import Array, Indices, Matrix
 
 # Harmonics are followed down to this amplitude. It is far below the tolerance, since a cold bath or a narrow line can
-# let a faint sideband decide an occupation, and well above the noise of the refined tails, which is about 1e-27.
+# let a faint sideband decide an occupation, and well above the noise of the refined tails.
 FAINTEST = 1e-20
 
 

@@ -11,7 +11,7 @@ from symkin.connectivity import linked_groups
 from symkin.errors import InputError
 from symkin.model.couplings import Coupling, Overlap
 from symkin.model.eigenmodes import diagonalised
-from symkin.model.floquet.elements import Elements, Traces, of_operator, of_sites
+from symkin.model.floquet.elements import RoundingTraces, SidebandElements, of_operator, of_sites
 from symkin.model.floquet.harmonics import FAINTEST, FloquetEquation, Harmonics
 from symkin.model.floquet.sizes import MOST_HARMONICS, bessel_reach, check_couplings, check_sites
 from symkin.model.floquet.solve import solved
@@ -38,7 +38,7 @@ class FloquetModes(Modes):
     common: float
     errors: Array  # of each mode, as a vector of length 1
     doubt: str = ""
-    _elements: dict[Coupling, Elements] = field(default_factory=dict, init=False, repr=False)
+    _elements: dict[Coupling, SidebandElements] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def error(self) -> float:
@@ -70,7 +70,7 @@ class FloquetModes(Modes):
         energies = self.offset + (self.harmonics.centres + self.frequency * orders[:, None])
         return energies, np.where(weights > FAINTEST**2, weights, 0)
 
-    def elements(self, coupling: Coupling) -> Elements:
+    def elements(self, coupling: Coupling) -> SidebandElements:
         """Return the matrix elements of the coupling, by sideband."""
         if coupling.name == "uniform":
             raise InputError("the uniform coupling has no operator for a drive to act on: use every-site or first-site")
@@ -80,15 +80,15 @@ class FloquetModes(Modes):
             self._elements[coupling] = self._computed_elements(coupling)
         return self._elements[coupling]
 
-    def _computed_elements(self, coupling: Coupling) -> Elements:
+    def _computed_elements(self, coupling: Coupling) -> SidebandElements:
         if coupling.operator is not None:
             return of_operator(self.harmonics.amplitudes, coupling.operator, self._traces)
         return of_sites(self._on(coupling.sites), self._traces)
 
     @cached_property
-    def _traces(self) -> Traces:
+    def _traces(self) -> RoundingTraces:
         span = round(float(np.ptp(self.harmonics.centres)) / self.frequency)
-        return Traces(self.harmonics.envelope, self.errors, span)
+        return RoundingTraces(self.harmonics.envelope, self.errors, span)
 
     def _on(self, sites: tuple[int, ...]) -> Matrix:
         """Return the harmonics on the `sites`, or on all, with exact nodes."""
@@ -134,12 +134,12 @@ class _Undriven(FloquetModes):
     def touches_evenly(self, sites: tuple[int, ...]) -> bool:
         return self.static.touches_evenly(sites)
 
-    def _computed_elements(self, coupling: Coupling) -> Elements:
+    def _computed_elements(self, coupling: Coupling) -> SidebandElements:
         levels = self.static.levels
         overlap = self.static.overlap(coupling).rows(np.arange(len(levels)))
         level_of = levels.of_modes[self.order]
         squares = overlap[np.ix_(level_of, level_of)][None]
-        return Elements(squares=squares, diagonals=np.zeros((1, 1, self.count)), errors=np.zeros_like(squares))
+        return SidebandElements(squares=squares, diagonals=np.zeros((1, 1, self.count)), errors=np.zeros_like(squares))
 
     def _line_weights(self, sites: tuple[int, ...], phase: Array) -> Array:
         weights = self.static.lines(sites)[1][0]

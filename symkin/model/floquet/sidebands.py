@@ -9,7 +9,7 @@ import numpy as np
 
 from symkin._types import Array, Indices, Matrix
 from symkin.model.couplings import Coupling
-from symkin.model.floquet.elements import Elements
+from symkin.model.floquet.elements import SidebandElements
 from symkin.model.floquet.faint import NEEDED, as_far_as_defined
 from symkin.model.floquet.modes import FloquetModes
 from symkin.model.levels import Levels
@@ -83,7 +83,7 @@ class Sidebands:
         return ""
 
     @property
-    def _elements(self) -> Elements:
+    def _elements(self) -> SidebandElements:
         return self.modes.elements(self.coupling)
 
     @property
