@@ -22,7 +22,7 @@ from symkin.master_equation.approximations import is_in_equilibrium, is_shaken
 from symkin.master_equation.counting import counted_noise
 from symkin.master_equation.elimination import ELIMINATED_STATES
 from symkin.master_equation.jumps import Jumps
-from symkin.master_equation.lines import Line, lines_of, stationary_lines
+from symkin.master_equation.lines import JumpLine, lines_of, stationary_lines
 from symkin.master_equation.moments import EMPTY, LEAST_PROBABILITY, OccupationMoments
 from symkin.master_equation.observables import MeanFlows
 from symkin.master_equation.rate_counting import RateCounting
@@ -88,12 +88,12 @@ class Ledger:
     def heights(self) -> Array:
         return np.asarray(np.append(mean_energies(self.system, self.system.network), 0)[self._places])
 
-    def lines(self, name: str) -> Iterator[Line]:
+    def lines(self, name: str) -> Iterator[JumpLine]:
         """Yield a party's lines between the levels of the process."""
         chosen, unit = np.ix_(self._places, self._places), self.system.network.unit
         for energies, rates, reverse, log_ratio in lines_of(self.parties[name], self.system.network):
             ratio = log_ratio and (lambda at, ratio=log_ratio: ratio((self._places[at[0]], self._places[at[1]])))
-            yield Line(energies[chosen], unit * rates[chosen], unit * reverse[chosen], ratio)
+            yield JumpLine(energies[chosen], unit * rates[chosen], unit * reverse[chosen], ratio)
 
     @cached_property
     def _encounters(self) -> Array:
@@ -104,7 +104,7 @@ class Ledger:
         return np.asarray(np.bincount(self.counting.equation.numbers, self.counting.steady), dtype=float)
 
     @np.errstate(all="ignore")
-    def _entropy(self, line: Line, net: Array, *, traffic: float) -> float:
+    def _entropy(self, line: JumpLine, net: Array, *, traffic: float) -> float:
         """The exponent adds nothing to the sum over all parties, and makes each term small near equilibrium."""
         to, start = np.nonzero(net)
         exponent = self.counting.exponent

@@ -14,7 +14,7 @@ from symkin.model.floquet.sidebands import Sidebands
 from symkin.model.network import Channel, Network, Scattering
 
 
-class Line(NamedTuple):
+class JumpLine(NamedTuple):
     """Matrices from column to row, between the levels and, last, the outside.
 
     `reverse` has the rate of the jump that undoes each, and `log_ratio` gives log(rate/reverse) at chosen entries.
@@ -26,7 +26,7 @@ class Line(NamedTuple):
     log_ratio: Callable[[tuple[Array, ...]], Array] | None
 
 
-def _of_channel(channel: Channel, energies: Array, rates: Array, reverse: Array) -> Line:
+def _of_channel(channel: Channel, energies: Array, rates: Array, reverse: Array) -> JumpLine:
     energies, rates, reverse = (np.pad(matrix, (0, 1)) for matrix in (energies, rates, reverse))
 
     def log_ratio(entries: tuple[Array, ...]) -> Array:
@@ -37,10 +37,10 @@ def _of_channel(channel: Channel, energies: Array, rates: Array, reverse: Array)
         ratios[released != 0] = channel.noise.log_ratio(released[released != 0])
         return ratios
 
-    return Line(energies, rates, reverse, log_ratio)
+    return JumpLine(energies, rates, reverse, log_ratio)
 
 
-def _of_exchange(exchange: Exchange, line: int) -> Line:
+def _of_exchange(exchange: Exchange, line: int) -> JumpLine:
     energies, rates = np.zeros((2, *(exchange.gain.shape[1] + 1,) * 2))
     energies[:-1, -1], energies[-1, :-1] = exchange.energies[line], -exchange.energies[line]
     rates[:-1, -1], rates[-1, :-1] = exchange.gain[line], exchange.loss[line]
@@ -49,10 +49,10 @@ def _of_exchange(exchange: Exchange, line: int) -> Line:
         heat = energies[entries] - exchange.mu * np.sign(entries[1] - entries[0])
         return np.where(rates[entries] == rates.T[entries], 0, -heat / exchange.temperature)
 
-    return Line(energies, rates, rates.T, log_ratio if exchange.is_lead else None)
+    return JumpLine(energies, rates, rates.T, log_ratio if exchange.is_lead else None)
 
 
-def lines_of(party: Channel | Exchange, network: Network) -> Iterator[Line]:
+def lines_of(party: Channel | Exchange, network: Network) -> Iterator[JumpLine]:
     """Yield the lines of a reservoir, of given rates, of a lead, or of the pump or the loss, which have no ratios."""
     if isinstance(party, Exchange):
         yield from (_of_exchange(party, line) for line in range(len(party.energies)))

@@ -16,6 +16,7 @@ from symkin.errors import InputError
 @command(
     "symkin exact --coupling every-site L=6 N=3 Delta=-3 kappa=0.1",
     "symkin exact --coupling first-site --interaction U L=3 N=2 U=-5 Delta=-1.5 kappa=1",
+    "symkin exact --statistics fermi --pump 0.1 --loss 0.3 L=8 Delta=-3 kappa=1 chi=1",
     "symkin exact --method sample --seed 1 --tolerance 0.01 L=20 N=10 -o sample.csv",
     epilog=EPILOG.partition(" nu= may")[0] + " nu= may replace N=.",
 )
@@ -27,7 +28,12 @@ from symkin.errors import InputError
 )
 @click.option("--seed", metavar="S", help="The seed of a sample. Default: 0.")
 @click.option("--events", metavar="COUNT", help="The most jumps of a sample. Default: 2e7, and fewer above 100 levels.")
-@click.option("--tolerance", metavar="TOL", help="The relative standard error at which a sample stops. Default: 1e-3.")
+@click.option(
+    "--tolerance",
+    metavar="TOL",
+    help="The relative error at which a sample stops, by default 1e-3, or the bosons' cut-off on a free N, "
+    "by default 1e-8.",
+)
 @click.option("--no-lamb-shift", is_flag=True, help="Leave the Lamb shift out of the master equation.")
 @options.output
 @options.plot
