@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symkin._types import Array
+from symkin._types import Array, Indices, Mask
 from symkin.kinetic.observables.budget import mean_energies
 from symkin.kinetic.observables.heat_noise import heat_names
 from symkin.kinetic.observables.pair_sums import NEGLIGIBLE
@@ -73,15 +73,16 @@ class Ledger:
 
     @cached_property
     def parties(self) -> dict[str, Channel | Exchange]:
-        return {party.name: party for party in (*self.system.network.channels, *self.system.network.exchanges)}
+        parties: list[Channel | Exchange] = [*self.system.network.channels, *self.system.network.exchanges]
+        return {party.name: party for party in parties}
 
     @cached_property
-    def _places(self) -> Array:
+    def _places(self) -> Indices:
         """The levels of the process, among all levels and the outside."""
         return np.flatnonzero(np.append(self.process.is_active, self.process.is_open))
 
     @cached_property
-    def is_inside(self) -> Array:
+    def is_inside(self) -> Mask:
         return np.asarray(self._places < len(self.system.levels))
 
     @cached_property
@@ -90,10 +91,8 @@ class Ledger:
 
     def lines(self, name: str) -> Iterator[JumpLine]:
         """Yield a party's lines between the levels of the process."""
-        chosen, unit = np.ix_(self._places, self._places), self.system.network.unit
-        for energies, rates, reverse, log_ratio in lines_of(self.parties[name], self.system.network):
-            ratio = log_ratio and (lambda at, ratio=log_ratio: ratio((self._places[at[0]], self._places[at[1]])))
-            yield JumpLine(energies[chosen], unit * rates[chosen], unit * reverse[chosen], ratio)
+        network = self.system.network
+        return (line.among(self._places, unit=network.unit) for line in lines_of(self.parties[name], network))
 
     @cached_property
     def _encounters(self) -> Array:
@@ -108,7 +107,7 @@ class Ledger:
         """The exponent adds nothing to the sum over all parties, and makes each term small near equilibrium."""
         to, start = np.nonzero(net)
         exponent = self.counting.exponent
-        ratios = np.zeros(len(to)) if line.log_ratio is None else line.log_ratio((to, start))
+        ratios = np.zeros(len(to)) if line.log_ratio is None else line.log_ratio(to, start)
         if np.abs(net[to, start][np.isinf(ratios)]).sum() > NEGLIGIBLE * traffic:
             return math.inf
         return float(net[to, start] @ np.where(np.isfinite(ratios), ratios + exponent[to] - exponent[start], 0)) / 2
@@ -132,8 +131,8 @@ class Ledger:
             entropy += self._entropy(line, forth - back, traffic=forth.sum() + back.sum())
         if isinstance(party := self.parties[name], Sidebands):
             energies, flows = self._stationary_flows(name)
-            work -= energies @ flows
-            entropy += party.noise.log_ratio(-energies) @ flows
+            work -= float(energies @ flows)
+            entropy += float(party.noise.log_ratio(-energies) @ flows)
         return _Account(inflows[self.is_inside], gross[self.is_inside], float(work), float(entropy))
 
     @cached_property
@@ -145,7 +144,7 @@ class Ledger:
         sources = [exchange.name for exchange in self.system.network.exchanges if not exchange.is_lead]
         if not sources:
             return 0.0
-        rates = sum(line.rates for name in sources for line in self.lines(name)) / self.process.unit
+        rates = np.sum([line.rates for name in sources for line in self.lines(name)], axis=0) / self.process.unit
         p, equation = self.counting.steady, self.counting.equation
         change = equation.inflow(p, rates) - p * equation.rates_of_leaving(rates)
         return float(-self.process.unit * change @ np.log(np.maximum(p, LEAST_PROBABILITY)))

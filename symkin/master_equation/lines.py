@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symkin._types import Array
+from symkin._types import Array, Indices, Matrix
 from symkin.model.exchanges import Exchange
 from symkin.model.floquet.sidebands import Sidebands
 from symkin.model.network import Channel, Network, Scattering
@@ -17,22 +17,28 @@ from symkin.model.network import Channel, Network, Scattering
 class JumpLine(NamedTuple):
     """Matrices from column to row, between the levels and, last, the outside.
 
-    `reverse` has the rate of the jump that undoes each, and `log_ratio` gives log(rate/reverse) at chosen entries.
+    `reverse` has the rate of the jump that undoes each, and `log_ratio` gives log(rate/reverse) at rows and columns.
     """
 
     energies: Array
     rates: Array
     reverse: Array
-    log_ratio: Callable[[tuple[Array, ...]], Array] | None
+    log_ratio: Callable[[Indices, Indices], Array] | None
+
+    def among(self, places: Indices, *, unit: float) -> "JumpLine":
+        """Return the jumps between these rows and columns, with the rates multiplied by the `unit`."""
+        chosen, log_ratio = np.ix_(places, places), self.log_ratio
+        ratio = None if log_ratio is None else lambda to, start: log_ratio(places[to], places[start])
+        return JumpLine(self.energies[chosen], unit * self.rates[chosen], unit * self.reverse[chosen], ratio)
 
 
 def _of_channel(channel: Channel, energies: Array, rates: Array, reverse: Array) -> JumpLine:
     energies, rates, reverse = (np.pad(matrix, (0, 1)) for matrix in (energies, rates, reverse))
 
-    def log_ratio(entries: tuple[Array, ...]) -> Array:
+    def log_ratio(to: Indices, start: Indices) -> Array:
         if not isinstance(channel, Scattering | Sidebands):
-            return np.asarray(np.log(rates[entries]) - np.log(reverse[entries]))
-        released = -energies[entries]
+            return np.asarray(np.log(rates[to, start]) - np.log(reverse[to, start]))
+        released = -energies[to, start]
         ratios = np.zeros(len(released))  # the spectrum knows them also where one of the two rates underflows
         ratios[released != 0] = channel.noise.log_ratio(released[released != 0])
         return ratios
@@ -45,9 +51,9 @@ def _of_exchange(exchange: Exchange, line: int) -> JumpLine:
     energies[:-1, -1], energies[-1, :-1] = exchange.energies[line], -exchange.energies[line]
     rates[:-1, -1], rates[-1, :-1] = exchange.gain[line], exchange.loss[line]
 
-    def log_ratio(entries: tuple[Array, ...]) -> Array:
-        heat = energies[entries] - exchange.mu * np.sign(entries[1] - entries[0])
-        return np.where(rates[entries] == rates.T[entries], 0, -heat / exchange.temperature)
+    def log_ratio(to: Indices, start: Indices) -> Array:
+        heat = energies[to, start] - exchange.mu * np.sign(start - to)
+        return np.where(rates[to, start] == rates.T[to, start], 0, -heat / exchange.temperature)
 
     return JumpLine(energies, rates, rates.T, log_ratio if exchange.is_lead else None)
 
@@ -64,7 +70,7 @@ def lines_of(party: Channel | Exchange, network: Network) -> Iterator[JumpLine]:
         yield _of_channel(party, energies[:, None] - energies, rates, rates.T)
 
 
-def stationary_lines(party: Channel | Exchange) -> Iterator[tuple[float, float, Array]]:
+def stationary_lines(party: Channel | Exchange) -> Iterator[tuple[float, float, Matrix]]:
     """Yield the jumps of a drive that move no particle: the energy, S, and the amplitudes A [operator, mode].
 
     Their rate is S Σ |A·n|², summed over the operators.

@@ -5,16 +5,20 @@ rates that are linear in the occupations. Their modes are independent, and the k
 """
 
 import math
+import warnings
 from bisect import bisect_right
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from symkin._types import Array, Progress
-from symkin.errors import InputError
-from symkin.kinetic.observables.heat_noise import heat_noise
+from symkin.errors import AccuracyWarning, InputError, SolverError
+from symkin.kinetic.observables.heat_noise import HeatNoise, heat_noise
 from symkin.kinetic.observables.measurements import Measurements
+from symkin.kinetic.steady.discrete import solve_levels
 from symkin.master_equation.cutoff import FEWEST, Truncation, out_of_reach, raised_cutoff
 from symkin.master_equation.jumps import Jumps
 from symkin.master_equation.ledger import Ledger
@@ -52,6 +56,10 @@ class LinearObservables:
 
     kinetic: Measurements
 
+    @cached_property
+    def _noise(self) -> HeatNoise:
+        return heat_noise(self.kinetic.system, self.kinetic.network, self.kinetic.state)
+
     def site_occupations(self) -> Array | None:
         return self.kinetic.site_occupations
 
@@ -62,18 +70,17 @@ class LinearObservables:
     def currents(self) -> MeanFlows | None:
         if (found := self.kinetic.currents) is None:
             return None
-        noise = heat_noise(self.kinetic.system, self.kinetic.network, self.kinetic.state)
         return MeanFlows(
             found.heat or {},
             traffic={},
             entropy_production=found.entropy_production,
             particles=found.particle_currents or {},
             drive_power=found.drive_power or 0.0,
-            why_no_noise="" if noise.is_failure else noise.reason,
+            why_no_noise="" if self._noise.is_failure else self._noise.reason,
         )
 
     def heat_noise(self, currents: MeanFlows) -> dict[str, float]:
-        found = heat_noise(self.kinetic.system, self.kinetic.network, self.kinetic.state).values
+        found = self._noise.values
         return dict.fromkeys(currents.heat, math.nan) if found is None else found
 
 
@@ -98,6 +105,12 @@ def _truncated(system: System, jumps: Jumps, *, tolerance: float) -> Truncation[
     )
 
 
+def _may_have_two_peaks(system: System) -> bool:
+    with suppress(SolverError):  # the missing mean field has its own warning
+        return bool(solve_levels(system, system.levels).doubt)
+    return False
+
+
 def solve_open(system: System, jumps: Jumps, *, tolerance: float, progress: Progress | None) -> OpenSolution:
     """Solve a process that is not linear. The `tolerance` is that of the bosons' cut-off."""
     if system.sigma < 0:
@@ -108,6 +121,13 @@ def solve_open(system: System, jumps: Jumps, *, tolerance: float, progress: Prog
     first, largest = math.ceil(mean + _SPREAD * math.sqrt(mean)), _largest_cutoff(len(jumps.counts) - 1)
     if first > largest:
         raise out_of_reach(largest, f"the kinetic equation has {mean:.3g} of them")
+    if _may_have_two_peaks(system):
+        first = largest
+        message = (
+            f"the kinetic equation does not always reach one state, so N may have a second peak. The cut-off is the "
+            f"largest that fits, {largest}, and its error does not cover a peak beyond that"
+        )
+        warnings.warn(message, AccuracyWarning, stacklevel=5)
 
     def solve(cutoff: int) -> Truncation[OpenSolution]:
         if progress is not None:

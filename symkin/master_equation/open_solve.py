@@ -32,16 +32,16 @@ def _process(system: System, mean_field: SteadyState | None) -> Jumps:
     return open_jumps(system.network, guess)
 
 
-def _of_independent_modes(model: Model, system: System, *, tolerance: float | None) -> Outcome:
-    state = solve_system(model, system, tolerance=tolerance)
+def _of_independent_modes(state: SteadyState, *, tolerance: float | None) -> Outcome:
     kinetic = measured(state)
+    observables = LinearObservables(kinetic)
     return Outcome(
         method="rates",
         energies=state.energies,
         moments=independent_moments(kinetic, error=state.error),
         mean_field=state.occupations,
         sentences=("All rates are linear in the occupations, so the modes are independent and the mean field exact.",),
-        observables=lambda: LinearObservables(kinetic),
+        observables=lambda: observables,
         tolerance=tolerance or rates.TOLERANCE,
     )
 
@@ -91,7 +91,8 @@ def open_outcome(
         raise InputError("classical particles have no quantum state, and so no master equation: use --method rates")
     check_modes(system)
     with warnings.catch_warnings():
-        warnings.filterwarnings("default" if system.dynamics.modulation else "ignore", _UNEVEN_LEAD, AccuracyWarning)
+        if system.dynamics.modulation is None:
+            warnings.filterwarnings("ignore", _UNEVEN_LEAD, AccuracyWarning)
         check_steady(system.network)
     mean_field = mean_field_of(model, system)
     has_coherences, refusal = has_open_coherences(system), None
@@ -116,7 +117,7 @@ def open_outcome(
         raise InputError(f"{refusal}: use --method rates")
     jumps = _process(system, mean_field)
     if is_linear(jumps):
-        outcome = _of_independent_modes(model, system, tolerance=tolerance)
+        outcome = _of_independent_modes(mean_field or solve_system(model, system), tolerance=tolerance)
     else:
         outcome = _by_rate_equation(system, jumps, mean_field, tolerance=tolerance, progress=progress)
     if refusal and not is_in_equilibrium(system):

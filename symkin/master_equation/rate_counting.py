@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csc_array, diags_array
 from scipy.sparse.linalg import splu
 
-from symkin._types import Array
+from symkin._types import Array, Matrix
 from symkin.master_equation.counting import Deviation, iterated_solution
 from symkin.master_equation.elimination import ELIMINATED_STATES, deviation_solver
 from symkin.master_equation.jumps import Jumps
@@ -91,7 +91,7 @@ class RateCounting:
         """Return the flow into each state, with these `rates` of the particles' jumps between the active levels."""
         return self.equation.inflow(vector, self._followed(rates))
 
-    def squared_sums(self, amplitudes: Array) -> Array:
+    def squared_sums(self, amplitudes: Matrix) -> Array:
         """Return Σ |A·M|² in each state, over the rows A of the `amplitudes`, which have a column for every level."""
         process, followed = self.process, self.equation.states.occupations
         active = np.pad(amplitudes[:, process.is_active], ((0, 0), (0, int(process.is_open))))
