@@ -262,10 +262,12 @@ class SteadyState(Observed, Result, kind="steady_state", derived=_DERIVED):
 
         curve = caption(self), self.energies, self.occupations
         setup = setup_of(self.model)
-        axis = {"has_energies": setup.band.has_energies, "is_driven": setup.dynamics.modulation is not None}
+        has_energies, is_driven = setup.band.has_energies, setup.dynamics.modulation is not None
         if self.fractions is not None:
-            return plot_selection(*curve, fractions=self.fractions, **axis)
-        return plot_state(*curve, condensate_fraction=self.condensate_fraction, **axis)
+            return plot_selection(*curve, fractions=self.fractions, has_energies=has_energies, is_driven=is_driven)
+        return plot_state(
+            *curve, condensate_fraction=self.condensate_fraction, has_energies=has_energies, is_driven=is_driven
+        )
 
 
 def _thermal(state: SteadyState) -> Thermal:

@@ -26,7 +26,7 @@ from symkin.kinetic.continuum.mesh import (
     unseen,
 )
 from symkin.kinetic.continuum.solve import POINT_WEIGHT
-from symkin.kinetic.observables.exchanged import change_of_currents
+from symkin.kinetic.exchange.steady_flows import change_of_currents
 from symkin.model.levels import Levels
 from symkin.model.quadrature import NODES
 from symkin.model.system import System

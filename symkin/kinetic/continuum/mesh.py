@@ -73,7 +73,8 @@ def longest_panel(system: System, width: float, *, past_underflow: bool = False)
 def exchange_knots(system: System, low: float, high: float) -> list[Array]:
     """Return for the pump, the loss and each lead the cuts of the band between which it hides no feature."""
     varying = [source for source in system.dynamics.sources if not source.is_constant]
-    knots = [part.knots(system.values, low, high) for part in (*varying, *system.dynamics.leads)]
+    knots = [source.knots(system.values, low, high) for source in varying]
+    knots += [lead.knots(system.values, low, high) for lead in system.dynamics.leads]
     # The peak of a weak lead's bosons hardly shows in the state, but decides its current.
     poles = [lead.mu(system.values) for lead in system.dynamics.leads if system.sigma > 0]
     graded = [pole + (low - pole) * _DOUBLINGS for pole in poles if pole < low]

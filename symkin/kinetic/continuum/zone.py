@@ -16,7 +16,7 @@ from symkin.errors import InputError, SolverError
 from symkin.kinetic.continuum.mesh import check_leads_on_zone, exchange_knots, longest_panel
 from symkin.kinetic.continuum.solve import CONDENSING, PROBES, OnNodes, with_points
 from symkin.kinetic.equation import State
-from symkin.kinetic.observables.exchanged import change_of_currents
+from symkin.kinetic.exchange.steady_flows import change_of_currents
 from symkin.kinetic.steady.discrete import solve_levels
 from symkin.model.levels import Levels
 from symkin.model.system import System

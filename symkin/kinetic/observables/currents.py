@@ -80,8 +80,8 @@ def _of_process(network: Network, term: ProcessTerm, state: State) -> Budget:
     # The zero of the energy makes no difference to a term that conserves N, and a distant one would cost digits.
     heights = energies - energies[0] if term.conserves_particles else energies
     return Budget(
-        heat=heights @ (inflow - outflow),
-        gross=np.abs(heights) @ (inflow + outflow),
+        heat=float(heights @ (inflow - outflow)),
+        gross=float(np.abs(heights) @ (inflow + outflow)),
         entropy=term.factor * term.process.entropy_production(state.n, state.h),
     )
 

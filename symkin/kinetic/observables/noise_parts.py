@@ -12,9 +12,9 @@ import numpy as np
 
 from symkin._types import Array
 from symkin.kinetic.equation import ProcessTerm, State
+from symkin.kinetic.exchange.lines import Lines
 from symkin.kinetic.kernels.protocol import Kernel
 from symkin.kinetic.kernels.stacked import times
-from symkin.kinetic.observables.lines import Lines
 from symkin.model.network import Network
 from symkin.precision import ROUNDING, SUM_ROUNDING
 
@@ -165,7 +165,7 @@ class LineJumps:
         return np.asarray((self.slope * worth).sum(axis=0))
 
     def variance(self, worth: Array) -> Variance:
-        value = np.sum(self.flows * worth**2)
+        value = np.asarray(np.sum(self.flows * worth**2))
         # The worth at a strong lead is the small difference of its heat and of what comes back.
         return Variance(value, rounding=ROUNDING * value + np.sum(self.flows * (ROUNDING * self.heats) ** 2))
 

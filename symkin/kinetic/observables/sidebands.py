@@ -6,7 +6,7 @@ all particles in their modes turn work into heat, at a rate in proportion to ⟨
 
 import numpy as np
 
-from symkin._types import Array
+from symkin._types import Array, Matrix
 from symkin.kinetic.equation import State
 from symkin.kinetic.observables.budget import Budget, work_of
 from symkin.kinetic.observables.pair_sums import NEGLIGIBLE, UNDERFLOW
@@ -25,7 +25,7 @@ def _entropy(channel: Sidebands, heats: Array, exponents: Array, flows: tuple[Ar
     return float(np.abs((forward - backward) * ratios).sum()) / 2
 
 
-def _mean_square(amplitudes: Array, particles: Array, variances: Array, *, is_closed: bool) -> float:
+def _mean_square(amplitudes: Matrix, particles: Array, variances: Array, *, is_closed: bool) -> float:
     """Return ⟨|Σ_k A_k n_k|²⟩, summed over operators, for the covariance v_k δ_kl − v_k v_l/Σv or its first term."""
     mean = np.abs(amplitudes @ particles) ** 2
     if is_closed and variances.any():
@@ -47,10 +47,10 @@ def over_sidebands(network: Network, channel: Channel, state: State, mean_energi
         forward, backward = there * weights, back * weights.T
         net, works = (forward - backward) / 2, work_of(changes, heats, mean_energies)
         sums += Budget(
-            heat=np.vdot(heats, net),
-            gross=np.vdot(np.abs(heats), forward),
-            work=np.vdot(works, net),
-            gross_work=np.vdot(np.abs(works), forward),
+            heat=float(np.vdot(heats, net)),
+            gross=float(np.vdot(np.abs(heats), forward)),
+            work=float(np.vdot(works, net)),
+            gross_work=float(np.vdot(np.abs(works), forward)),
             entropy=_entropy(channel, heats, exponents, (forward, backward), unseen),
         )
     is_closed = not (network.pump.any() or network.loss.any())

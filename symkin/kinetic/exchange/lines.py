@@ -16,7 +16,6 @@ import numpy as np
 
 from symkin._types import Array, Mask
 from symkin.kinetic.equation import Rates, State
-from symkin.kinetic.observables.pair_sums import NEGLIGIBLE, UNDERFLOW
 from symkin.model.exchanges import Exchange
 from symkin.model.network import Network
 
@@ -118,17 +117,3 @@ def in_steady_state(lines: Lines, state: State, others: Rates) -> NetFlows:
         net += flows
         cancelled += np.where(is_close, np.abs(flows), forward + backward)
     return NetFlows(lines.counts * net, lines.counts * cancelled)
-
-
-@np.errstate(all="ignore")
-def entropy_of_leads(lines: Lines, state: State, net: Array) -> Array:
-    """Return Σ (f − f') log(f/f') of each line of a lead. It is inf for a flow with no reverse that is no rounding."""
-    inflow, outflow = lines.one_way(state)
-    ratios = np.where(np.abs(net) < outflow / 2, np.log1p(net / outflow), np.log(inflow) - np.log(outflow))
-    # The rate of the reverse may only have underflowed.
-    ratios = np.where(np.isfinite(ratios), ratios, np.log(state.h) - np.log(state.n) - lines.heats / lines.T)
-    rates = lines.counts * (lines.gain + lines.loss)
-    fastest = rates.max(initial=0)
-    is_unseen = (rates <= NEGLIGIBLE * fastest) | (np.abs(net) <= UNDERFLOW * fastest)
-    ratios[is_unseen & ~np.isfinite(ratios)] = 0
-    return np.where(lines.is_lead, np.abs(net * np.where(np.isnan(ratios), np.inf, ratios)).sum(axis=1), 0)

@@ -10,7 +10,7 @@ from scipy.special import exprel
 
 from symkin._types import Array
 from symkin.kinetic.equation import State
-from symkin.kinetic.observables.lines import Lines, NetFlows
+from symkin.kinetic.exchange.lines import Lines, NetFlows
 from symkin.kinetic.steady.strategy import EMPTY
 from symkin.model.network import Network
 from symkin.precision import ROUNDING

@@ -1,0 +1,1 @@
+"""The net flows of particles through leads, the pump and the loss."""
