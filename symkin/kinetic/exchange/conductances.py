@@ -10,7 +10,7 @@ from scipy.special import exprel
 
 from symkin._types import Array
 from symkin.kinetic.equation import State
-from symkin.kinetic.exchange.lines import Lines, NetFlows
+from symkin.kinetic.exchange.lines import ExchangeLines, NetFlows
 from symkin.kinetic.steady.strategy import EMPTY
 from symkin.model.network import Network
 from symkin.precision import ROUNDING
@@ -49,7 +49,7 @@ def _potentials(links: Array, to_leads: Array, sources: Array) -> Array:
 
 
 @np.errstate(all="ignore")
-def through_resistors(network: Network, lines: Lines, state: State) -> NetFlows | None:
+def through_resistors(network: Network, lines: ExchangeLines, state: State) -> NetFlows | None:
     """Return the flows of a steady state without a drive. None unless all rates are thermal, at the T of some lead."""
     if network.processes or len(network.levels) > _MOST_LEVELS or not np.all(lines.T > 0):
         return None

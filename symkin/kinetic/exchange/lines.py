@@ -38,7 +38,7 @@ def exchanges_of(network: Network) -> tuple[Exchange, ...]:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Lines:
+class ExchangeLines:
     """The arrays have a row for each line. `mu` and `T` are columns, and are 0 and NaN for the pump and the loss."""
 
     names: tuple[str, ...]
@@ -50,7 +50,7 @@ class Lines:
     counts: Array
 
     @classmethod
-    def of(cls, network: Network) -> "Lines":
+    def of(cls, network: Network) -> "ExchangeLines":
         parts, counts = exchanges_of(network), network.levels.counts
 
         def stacked(arrays: list[Array]) -> Array:
@@ -96,13 +96,13 @@ class Lines:
         return np.asarray((shift + self.heats[line] * ((T - self.T) / T)) / self.T)
 
 
-def in_any_state(lines: Lines, state: State) -> NetFlows:
+def in_any_state(lines: ExchangeLines, state: State) -> NetFlows:
     inflow, outflow = lines.one_way(state)
     return NetFlows(inflow - outflow, inflow + outflow)
 
 
 @np.errstate(all="ignore")
-def in_steady_state(lines: Lines, state: State, others: Rates) -> NetFlows:
+def in_steady_state(lines: ExchangeLines, state: State, others: Rates) -> NetFlows:
     """Return the flows, given the gain and the loss by all `others` terms."""
     total = others.gain + others.loss + (lines.gain + lines.loss).sum(axis=0)
     share = np.where(total > 0, (state.n + state.h) / total, 0)  # 1/D, which as a difference cancels for many bosons

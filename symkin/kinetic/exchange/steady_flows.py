@@ -4,7 +4,7 @@ import numpy as np
 
 from symkin.kinetic.equation import KineticEquation, Rates, State, process_terms
 from symkin.kinetic.exchange.conductances import through_resistors
-from symkin.kinetic.exchange.lines import Lines, NetFlows, in_any_state, in_steady_state
+from symkin.kinetic.exchange.lines import ExchangeLines, NetFlows, in_any_state, in_steady_state
 from symkin.kinetic.kernels.choice import choose_kernel, low_rank_kernel
 from symkin.kinetic.steady.strategy import EMPTY
 from symkin.model.network import Network
@@ -42,7 +42,7 @@ def flow_error(system: System, network: Network) -> float:
     return _ROUGH_FLOW_ERROR if system.needs_grid or low_rank_kernel(network) is not None else _FLOW_ERROR
 
 
-def steady_flows(system: System, network: Network, lines: Lines, state: State) -> NetFlows:
+def steady_flows(system: System, network: Network, lines: ExchangeLines, state: State) -> NetFlows:
     # Fast collisions, and those of a continuum, are no part of the network.
     if system.needs_grid or system.dynamics.has_fast_collisions or len(lines.names) * lines.gain.size > _MOST_PAIRS:
         return in_any_state(lines, state)
@@ -64,7 +64,7 @@ def change_of_currents(system: System, *solutions: tuple[Network, State]) -> flo
         return 0.0
     currents, rounding = [], np.zeros(len(system.dynamics.leads))
     for network, state in solutions:
-        lines = Lines.of(network)
+        lines = ExchangeLines.of(network)
         flows = steady_flows(system, network, lines, without_floor(state))
         net, cancelled = ([lines.summed(1.0, part)[lead.name] for lead in system.dynamics.leads] for part in flows)
         currents.append(net)

@@ -6,7 +6,7 @@ import numpy as np
 
 from symkin._types import Array
 from symkin.kinetic.equation import State
-from symkin.kinetic.exchange.lines import Lines, NetFlows, in_any_state
+from symkin.kinetic.exchange.lines import ExchangeLines, NetFlows, in_any_state
 from symkin.kinetic.exchange.steady_flows import flow_error, steady_flows, without_floor
 from symkin.kinetic.observables.budget import Budget, balanced, mean_energies, work_of
 from symkin.kinetic.observables.pair_sums import NEGLIGIBLE, UNDERFLOW
@@ -24,7 +24,7 @@ class _Particles(NamedTuple):
     gross: dict[str, Array]
 
     @classmethod
-    def of(cls, lines: Lines, flows: NetFlows, *, sum_to_zero: bool) -> "_Particles":
+    def of(cls, lines: ExchangeLines, flows: NetFlows, *, sum_to_zero: bool) -> "_Particles":
         values, gross = lines.summed(1.0, flows.net), lines.summed(1.0, flows.cancelled)
         if not sum_to_zero:
             return cls(values, gross)
@@ -33,7 +33,7 @@ class _Particles(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def _entropy_of_leads(lines: Lines, state: State, net: Array) -> Array:
+def _entropy_of_leads(lines: ExchangeLines, state: State, net: Array) -> Array:
     """Return Σ (f − f') log(f/f') of each line of a lead. It is inf for a flow with no reverse that is no rounding."""
     inflow, outflow = lines.one_way(state)
     ratios = np.where(np.abs(net) < outflow / 2, np.log1p(net / outflow), np.log(inflow) - np.log(outflow))
@@ -46,13 +46,13 @@ def _entropy_of_leads(lines: Lines, state: State, net: Array) -> Array:
     return np.where(lines.is_lead, np.abs(net * np.where(np.isnan(ratios), np.inf, ratios)).sum(axis=1), 0)
 
 
-def _blur(network: Network, lines: Lines) -> float:
+def _blur(network: Network, lines: ExchangeLines) -> float:
     """Return the relative error of a continuum's currents from the rounding of the nodes at a sharp Fermi edge."""
     window = max(np.ptp(lines.mu[lines.is_lead]), lines.T[lines.is_lead].max())
     return float(SAME_ENERGY * np.abs(lines.energies).max() / window) if network.is_continuum and window else 0.0
 
 
-def _resolved(system: System, found: _Particles, network: Network, lines: Lines) -> dict[str, Array]:
+def _resolved(system: System, found: _Particles, network: Network, lines: ExchangeLines) -> dict[str, Array]:
     """Return the currents of the leads, with 0 for mere rounding. Warn if the largest has few digits."""
     leads = [name for name, own in lines.rows.items() if lines.is_lead[own].any()]
     errors = {name: flow_error(system, network) * found.gross[name] for name in leads}
@@ -73,7 +73,7 @@ def exchange_budgets(
     system: System, network: Network, state: State, *, is_steady: bool
 ) -> tuple[dict[str, Budget], dict[str, Array]]:
     """Return the budget of each lead, the pump and the loss, and the particle currents of the leads."""
-    lines = Lines.of(network)
+    lines = ExchangeLines.of(network)
     if is_steady and system.dynamics.leads:
         state = without_floor(state)
         flows = steady_flows(system, network, lines, state)

@@ -15,12 +15,12 @@ from symkin.kinetic.observables.budget import mean_energies
 from symkin.kinetic.observables.noise_equation import Counted, NoiseEquation
 from symkin.kinetic.observables.noise_parts import (
     DenseScattering,
-    Exchange,
     HasJumps,
     JumpKind,
     LineJumps,
     LowRankScattering,
     ProcessJumps,
+    SourceJumps,
     line_jumps,
 )
 from symkin.kinetic.observables.sidebands import does_work
@@ -81,8 +81,8 @@ class Fluctuations:
         return DenseScattering(rates=rates, particles=particles, vacancies=vacancies, sigma=self.sigma)
 
     def exchanges(self) -> dict[str, JumpKind]:
-        pump = Exchange(flows=self.counts * self.state.h * self.pump, slope=self.sigma * self.pump)
-        loss = Exchange(flows=self.counts * self.state.n * self.loss, slope=-self.loss)
+        pump = SourceJumps(flows=self.counts * self.state.h * self.pump, slope=self.sigma * self.pump)
+        loss = SourceJumps(flows=self.counts * self.state.n * self.loss, slope=-self.loss)
         return {name: part for name, part in (("pump", pump), ("loss", loss)) if part.flows.any() or part.slope.any()}
 
     @np.errstate(all="ignore")

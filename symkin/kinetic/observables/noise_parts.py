@@ -12,7 +12,7 @@ import numpy as np
 
 from symkin._types import Array
 from symkin.kinetic.equation import ProcessTerm, State
-from symkin.kinetic.exchange.lines import Lines
+from symkin.kinetic.exchange.lines import ExchangeLines
 from symkin.kinetic.kernels.protocol import Kernel
 from symkin.kinetic.kernels.stacked import times
 from symkin.model.network import Network
@@ -134,7 +134,7 @@ class LowRankScattering:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Exchange:
+class SourceJumps:
     """The pump or the loss: the `flows` into or out of each level, and the `slope` of the net inflow by its content."""
 
     flows: Array
@@ -175,7 +175,7 @@ class LineJumps:
 
 def line_jumps(network: Network, state: State) -> dict[str, LineJumps]:
     """Return the jumps of each lead, the pump and the loss, as far as they act."""
-    lines = Lines.of(network)
+    lines = ExchangeLines.of(network)
     flows, slope = np.add(*lines.one_way(state)), network.sigma * lines.gain - lines.loss
     parts = {
         name: LineJumps(heats=lines.heats[own], flows=flows[own], slope=slope[own]) for name, own in lines.rows.items()

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.special import expit, jv
 
 import symkin as sk
 
@@ -78,3 +79,22 @@ def test_a_function_that_changes_later_does_not_change_the_heat():
     expected = first.heat_currents
     scale[0] = 2.0
     assert second.heat_currents == pytest.approx(expected, rel=1e-12)
+
+
+def test_a_modulated_level_has_the_current_and_the_noise_of_its_bessel_sidebands():
+    two = [sk.Lead(rate=0.1, T=0.5, mu=0.4, name="left"), sk.Lead(rate=0.3, T=0.8, mu=-0.3, name="right")]
+    drive = sk.Modulation([[1]], frequency=0.7, amplitude=1.1)
+    state = sk.steady_state(sk.Model(hopping=[[0.9]], statistics="fermi", leads=two, modulation=drive))
+    orders = np.arange(-20, 21)
+    energies, weights = 0.9 + 0.7 * orders, jv(orders, 1.1 / 0.7) ** 2
+    left, right = expit((0.4 - energies) / 0.5), expit((-0.3 - energies) / 0.8)
+
+    def growth(field):
+        """Return the largest eigenvalue of the generator that counts the heat of the left lead."""
+        tilt = np.exp(field * (energies - 0.4))
+        up, down = weights @ (0.1 * left * tilt + 0.3 * right), weights @ (0.1 * (1 - left) / tilt + 0.3 * (1 - right))
+        filling = weights @ (0.1 * left + 0.3 * right)
+        return np.linalg.eigvals([[-filling, down], [up, filling - 0.4]]).max()
+
+    assert state.particle_currents["left"] == pytest.approx(0.075 * weights @ (left - right), rel=1e-12)
+    assert state.heat_noise["left"] == pytest.approx((growth(1e-3) + growth(-1e-3)) / 1e-6, rel=1e-5)
