@@ -25,7 +25,7 @@ from symkin.model.levels import Levels
 from symkin.model.precise.gauss import gauss_rule, most_nodes
 from symkin.model.precise.network import precise_network_on
 from symkin.model.system import System
-from symkin.precision import working_precision
+from symkin.precision import bits_for, working_precision
 
 _WHY_UNPROVEN = "for L=inf the error of the quadrature is estimated from two Gauss rules, and not bounded"
 _FIRST_NODES = 8  # the fewest on which a comparison means something
@@ -158,7 +158,7 @@ def solve_continuum_precisely(system: System, digits: int) -> PreciseSolution:
     while True:
         before, nodes = nodes, min(most, rounded_up(max(_LEAST_GROWTH * nodes, min(aim, _MOST_GROWTH * nodes))))
         fine = _on_rule(system, nodes, wanted + _GUARD_DIGITS)
-        with working_precision(math.ceil(wanted * math.log2(10)) + _SPARE_BITS):
+        with working_precision(bits_for(wanted) + _SPARE_BITS):
             change = arb(0) if is_trivial(fine) else _change(system, coarse, fine, edges)
             error = arb(1) if change is None else _MARGIN * change + fine.error + arb(10) ** -(wanted + _GUARD_DIGITS)
             if _digits_of(error) >= min(wanted, _FEWEST_DIGITS):

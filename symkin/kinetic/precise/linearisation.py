@@ -11,9 +11,8 @@ import numpy as np
 from flint import arb, arb_mat, ctx
 
 from symkin.kinetic.precise.equation import PreciseEquation, PrecisePoint, TooFewBits, column, largest
-from symkin.precision import working_precision
+from symkin.precision import DOUBLE_BITS, working_precision
 
-_DOUBLE_BITS = 53  # of a double's mantissa
 _FIRST_BITS = 128  # two machine words, for a matrix that doubles cannot invert
 # An inverse must be good to this many bits. Each step then gains three digits, and the proof has ample room.
 _SPARE_BITS = 10
@@ -45,9 +44,9 @@ def _inverse_in_doubles(jacobian: arb_mat) -> Inverse | None:
         except np.linalg.LinAlgError:
             return None
         condition = (np.abs(inverse) @ np.abs(rounded).sum(axis=1)).max()
-    if not condition < 2.0 ** (_DOUBLE_BITS - _SPARE_BITS) / size**0.5:
+    if not condition < 2.0 ** (DOUBLE_BITS - _SPARE_BITS) / size**0.5:
         return None
-    return Inverse(arb_mat(inverse.tolist()), _DOUBLE_BITS)
+    return Inverse(arb_mat(inverse.tolist()), DOUBLE_BITS)
 
 
 def _inverse_in_balls(jacobian: arb_mat, bits: int) -> Inverse | None:

@@ -1,6 +1,5 @@
 """From the steady state of a network in doubles to any number of digits, and to the proof of those digits."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
@@ -16,7 +15,7 @@ from symkin.kinetic.precise.newton import iterate
 from symkin.kinetic.precise.partition import Partition, partition
 from symkin.kinetic.precise.start import first_point
 from symkin.model.precise.network import PreciseNetwork
-from symkin.precision import working_precision
+from symkin.precision import bits_for, working_precision
 
 Found = TypeVar("Found")
 
@@ -66,7 +65,7 @@ def _target_digits(digits: int) -> int:
 
 def needed_bits(digits: int) -> int:
     """Return the bits to which a solution with so many digits is computed."""
-    return math.ceil(_target_digits(digits) * math.log2(10))
+    return bits_for(_target_digits(digits))
 
 
 def with_enough_bits(attempt: Callable[[bool], Found], *, digits: int, levels: int) -> Found:
