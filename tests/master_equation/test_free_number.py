@@ -1,224 +1,144 @@
-"""`exact` with leads, a pump or a loss, and with a drive."""
+"""The master equation between many-body eigenstates with leads, a pump and a loss."""
 
-import json
-import math
-import pickle
-
-import jump_truth
+import mpmath
 import numpy as np
+import open_fock
 import pytest
-from truth import SIGMA
 
 import symkin as sk
-from symkin.master_equation import open_rates, rates
-from symkin.master_equation.interacting import open_steady
 
-DOTS = [[0.5, 0.4, 0], [0.4, 0, 0.4], [0, 0.4, -0.3]]
-PAIR = [[0.5, 0.4], [0.4, 0]]
-BATHS = {"hot": (0, 1.5, 0.3), "cold": (1, 0.4, 1.0)}
-
-
-def model_of(hopping, statistics, *, baths, leads=None, drive=None, frequency=None):
-    """Take what `jump_truth.solved` does."""
-    reservoirs = [
-        sk.Reservoir(f"{g}*omega/(1 - exp(-omega/{T}))", sites=[site + 1], name=name)
-        for name, (site, T, g) in baths.items()
-    ]
-    leads = [
-        sk.Lead(sites=[site + 1], rate=rate, T=T, mu=mu, name=name)
-        for name, (site, rate, T, mu) in (leads or {}).items()
-    ]
-    return sk.Model(
-        hopping=hopping,
-        statistics=statistics,
-        reservoirs=reservoirs,
-        leads=leads or None,
-        modulation=None if drive is None else sk.Modulation(drive, frequency=frequency),
-        parameters={"chi": 1},
-    )
+BOND = np.eye(3, k=1) + np.eye(3, k=-1)
+DOTS = np.diag([0.5, 0, -0.3]) + 0.4 * BOND
+TRIANGLE = np.ones((3, 3)) - np.eye(3)
+SQUARE = np.roll(np.eye(4), 1, axis=0) + np.roll(np.eye(4), -1, axis=0)
+BIASED = [(1, 0.002, 0.4, 1.0), (2, 0.003, 0.3, -0.5)]
 
 
-def biased(mu=0.6, *, rate=0.01, T=0.2, last=2):
-    return {"left": (0, 0.01, T, mu), "right": (last, rate, T, -mu)}
+def fermions(hopping, interaction, leads, **more):
+    leads = [sk.Lead(sites=sites, rate=rate, T=T, mu=mu) for sites, rate, T, mu in leads]
+    return sk.Model(hopping=hopping, interaction=interaction, leads=leads, statistics="fermi", **more)
 
 
-def assert_agrees(state, truth, *, rel, but=()):
-    for name, value in vars(truth).items():
-        if name not in but:
-            assert (getattr(state, name) if np.any(value != {}) else {}) == pytest.approx(value, rel=rel), name
+def anderson(level, repulsion, *, temperature, bias):
+    leads = [([1, 2], 0.001, temperature, bias / 2), ([1, 2], 0.003, temperature, -bias / 2)]
+    return fermions(level * np.eye(2), [[0, repulsion], [repulsion, 0]], leads)
+
+
+def test_three_dots_have_the_current_of_qmeq():
+    bath = sk.Reservoir("2*pi*0.01*omega/(1 - exp(-omega/0.1))", sites=[1])
+    model = fermions(DOTS, BOND, [([1], 0.01, 0.2, 0.6), ([3], 0.01, 0.2, -0.6)], reservoirs=[bath])
+    state = sk.exact(model, chi=1)
+    assert (state.particle_currents["lead1"], state.particles) == pytest.approx((2.112803492e-3, 0.949177020), rel=1e-9)
+    work = 0.6 * (state.particle_currents["lead1"] - state.particle_currents["lead2"])
+    assert sum(state.heat_currents.values()) == pytest.approx(-work, rel=1e-12)
 
 
 @pytest.mark.parametrize(
-    ("baths", "current", "particles"),
-    [({}, 1.793609575e-3, 1.272854643), ({"phonons": (0, 0.1, 2 * math.pi * 0.01)}, 2.315267995e-3, 1.283584223)],
+    ("hopping", "interaction", "parts"),
+    [
+        (TRIANGLE, 0.7 * TRIANGLE, {"leads": BIASED}),
+        (SQUARE, 1.3 * SQUARE, {"leads": BIASED, "pump": 0.001, "loss": 0.002}),
+        (SQUARE, 0 * SQUARE, {"leads": BIASED}),
+        (1j * (np.triu(SQUARE) - np.tril(SQUARE)), 0.9 * SQUARE, {"leads": BIASED, "baths": [(3, 1.0)]}),
+        (DOTS, BOND, {"pump": [0, 0.001, 0.004], "loss": [0.002, 0.001, 0], "baths": [(1, 0.5)]}),
+    ],
+    ids=["triangle", "pumped square", "free square", "flux", "lists"],
 )
-def test_three_dots_agree_with_qmeq(baths, current, particles):
-    state = sk.exact(model_of(DOTS, "fermi", baths=baths, leads=biased()))
-    assert state.particle_currents == pytest.approx({"left": current, "right": -current}, rel=1e-9)
-    assert state.particles == pytest.approx(particles, rel=1e-9)
+def test_fermions_follow_the_whole_liouvillian(hopping, interaction, parts):
+    state = sk.exact(open_fock.model_of(hopping, interaction, sigma=-1, **parts))
+    truth = open_fock.davies(hopping, interaction, sigma=-1, **parts)
+    if np.diff(state.energies).min() < 1e-9:
+        del truth["occupations"], truth["correlations"]
+    for name, value in truth.items():
+        found = getattr(state, name)
+        assert (dict(found or {}) if isinstance(value, dict) else found) == pytest.approx(value, rel=1e-8), name
 
 
-@pytest.mark.parametrize("drive", [None, np.diag([0, 0.3, 1.1])])
-@pytest.mark.parametrize("baths", [BATHS, {}])
-def test_fermions_between_leads_agree_with_the_full_generator(drive, baths):
-    parts = {"baths": baths, "leads": biased(rate=0.3), "drive": drive, "frequency": 1.7}
-    state, truth = sk.exact(model_of(DOTS, "fermi", **parts)), jump_truth.solved(DOTS, -1, range(4), **parts)
-    assert_agrees(state, truth, rel=1e-9)
-    work = 0.6 * (state.particle_currents["left"] - state.particle_currents["right"]) + (state.drive_power or 0)
-    assert sum(state.heat_currents.values()) == pytest.approx(-work, rel=1e-10)
+def test_one_anharmonic_mode_has_the_product_of_its_ratios():
+    leads = [sk.Lead(rate=0.01, T=1, mu=0.2), sk.Lead(rate=0.02, T=0.3, mu=-0.1)]
+    state = sk.exact(sk.Model(hopping=[[1.0]], interaction=0.1, leads=leads))
+    energies = 1 + 0.1 * np.arange(100)
+    entering = 0.01 / np.expm1(energies - 0.2) + 0.02 / np.expm1((energies + 0.1) / 0.3)
+    weights = np.cumprod([1, *(entering / (entering + 0.03))])
+    assert abs(state.particles / np.average(np.arange(101), weights=weights) - 1) < state.cutoff_error + 1e-14 < 1e-8
 
 
-@pytest.mark.parametrize(("statistics", "particles"), [("bose", 3), ("fermi", 2), ("fermi", 3), ("classical", 1)])
-def test_a_drive_agrees_with_the_full_generator(statistics, particles):
-    parts = {"baths": BATHS, "drive": np.diag([0, 0.3, 1.1]), "frequency": 1.7}
-    state = sk.exact(model_of(DOTS, statistics, **parts), N=particles)
-    truth = jump_truth.solved(DOTS, SIGMA[statistics], [particles], **parts)
-    if particles == 3 and statistics == "fermi":  # the trace of an operator does not oscillate
-        assert state.heat_currents == pytest.approx({"hot": 0, "cold": 0}, abs=1e-20)
-        return
-    assert_agrees(state, truth, rel=1e-9)
-    assert state.drive_power == pytest.approx(-sum(truth.heat_currents.values()), rel=1e-9)
-    assert state.method == "rates"
-    assert "lindblad takes no drive" in " ".join(state.approximations)
+def test_equal_leads_give_the_grand_canonical_state_down_to_tiny_probabilities():
+    state = sk.exact(fermions(DOTS, 2 * BOND, [([1], 0.01, 0.03, 0.2), ([3], 0.02, 0.03, 0.2)]))
+    b, numbers = open_fock.annihilators(3, -1, 3)
+    n = np.einsum("jab,jab->jb", b, b)
+    energies, vectors = np.linalg.eigh(np.einsum("ij,iab,jac->bc", DOTS, b, b) + np.diag(2 * n[1] * (n[0] + n[2])))
+    weights = np.exp(-(energies - 0.2 * numbers @ vectors**2) / 0.03)
+    assert state.probabilities == pytest.approx(weights / weights.sum(), rel=1e-11, abs=0)
+    assert state.probabilities.min() < 1e-50
+    assert state.entropy_production == state.particle_currents["lead1"] == 0
 
 
-def test_classical_particles_under_a_drive_have_their_heat_and_no_noise():
-    parts = {"baths": BATHS, "drive": np.diag([0, 1.1]), "frequency": 1.7}
-    state = sk.exact(model_of(PAIR, "classical", **parts), N=4)
-    assert_agrees(state, jump_truth.solved(PAIR, 0, [4], **parts), rel=1e-9, but=["heat_noise"])
-    assert state.heat_noise is None
-    assert "collectively" in state.why_no_heat_noise
+@pytest.mark.parametrize(("temperature", "bias"), [(0.1, 1.5), (0.005, 0.2), (0.02, 1e-7)])
+def test_the_current_of_a_coulomb_blockade_keeps_its_digits(temperature, bias):
+    state = sk.exact(anderson(-0.5, 1.25, temperature=temperature, bias=bias))
+    with mpmath.workdps(120):
+        mus = mpmath.mpf(bias) / 2, -mpmath.mpf(bias) / 2
+        left, right = ([1 / (1 + mpmath.exp((e - mu) / temperature)) for e in (-0.5, 0.75)] for mu in mus)
+        f = [(a + 3 * b) / 4 for a, b in zip(left, right, strict=True)]
+        p = [(1 - f[0]) / (2 * f[0]), 1, f[1] / (1 - f[1]) / 2]
+        current = 2 * p[0] * left[0] - (1 - left[0]) + left[1] - 2 * p[2] * (1 - left[1])
+        current = 0.001 * float(current / sum(p))
+    assert state.particle_currents["lead1"] == pytest.approx(current, rel=1e-7, abs=0)
+    assert state.entropy_production == pytest.approx(current * bias / temperature, rel=1e-7, abs=0)
 
 
-def test_one_driven_particle_agrees_with_qutip():
-    chain = -np.eye(4, k=1) - np.eye(4, k=-1)
-    model = model_of(chain, "bose", baths={"bath": (0, 1, 1)}, drive=np.diag([0, 0, 0, 2.3]), frequency=1.5)
-    state = sk.exact(model, N=1)
-    assert state.occupations == pytest.approx([0.12290232377, 0.37599449154, 0.12035914653, 0.38074403816], rel=1e-9)
-    assert state.heat_currents["bath"] == pytest.approx(-0.14777840704, rel=1e-9)
-    with pytest.warns(sk.AccuracyWarning, match="raise --events"):
-        sample = sk.exact(model, N=1, method="sample", events=10_000, tolerance=1e-13)
-    assert abs(sample.energy - state.energy) <= 4 * sample.energy_error + 1e-9
-    assert sample.drive_power is None
+def test_a_current_that_has_lost_its_digits_says_so():
+    with pytest.warns(sk.AccuracyWarning, match="the current of lead1 may be off"):
+        sk.exact(anderson(-0.1, 0.5, temperature=0.2, bias=1e-12))
 
 
-@pytest.mark.parametrize("given", [{"N": 2}, {}])
-def test_no_amplitude_gives_the_static_model_whatever_the_folding(given):
-    parts, hopping = {"baths": BATHS, "leads": None if given else biased()}, DOTS + np.diag([0.4, 0, 0])
-    static = sk.exact(model_of(hopping, "fermi", **parts), **given)
-    driven = sk.exact(model_of(hopping, "fermi", drive=np.zeros((3, 3)), frequency=0.45, **parts), **given)
-    assert driven.occupations[np.argsort(driven.mean_energies)] == pytest.approx(static.occupations, rel=1e-12)
-    for name in ("energy", "site_occupations", "heat_currents", "heat_noise", "entropy_production"):
-        assert getattr(driven, name) == pytest.approx(getattr(static, name), rel=1e-10)
-    assert driven.drive_power == pytest.approx(0, abs=1e-16)
+def test_a_dark_state_blocks_the_current_unless_the_lamb_shift_turns_it():
+    model = fermions(TRIANGLE, 50 * TRIANGLE, [([1, 2], 0.001, 0, 10), ([3], 0.001, 0, -10)])
+    blocked = sk.exact(model, lamb_shift=False)
+    assert blocked.site_occupations == pytest.approx([0.5, 0.5, 0], abs=1e-12)
+    assert blocked.particle_currents["lead1"] == pytest.approx(0, abs=1e-18)
+    assert sk.exact(model, method="rates").particle_currents["lead1"] > 1e-4
 
 
-def exclusion_process(size, *, alpha, beta):
-    first, last = np.eye(size)[[0, -1]]
-    return sk.Model(rates=np.eye(size, k=-1), statistics="fermi", pump=list(alpha * first), loss=list(beta * last))
+@pytest.mark.parametrize(
+    "model",
+    [
+        fermions(TRIANGLE, TRIANGLE, [([1], 0.01, 0.05, -2), ([1], 0.01, 0.05, -3)]),
+        fermions(BOND, BOND, [([2], 0.01, 0.5, 1)]),
+        anderson(-0.5, 2, temperature=0, bias=0.1),
+    ],
+    ids=["a cold mirror", "a node", "a frozen spin"],
+)
+def test_a_memory_of_the_start_is_refused(model):
+    with pytest.raises(sk.SolverError, match="several steady states"):
+        sk.exact(model)
 
 
-@pytest.mark.parametrize(("size", "is_iterated"), [(6, False), (7, True)])
-def test_the_open_exclusion_process_is_the_matrix_product_state(size, is_iterated, monkeypatch):
-    """Derrida, Evans, Hakim and Pasquier, J. Phys. A 26, 1493 (1993): DE = D + E, with E and D fixed at the ends."""
-    if is_iterated:
-        monkeypatch.setattr(rates, "ELIMINATED_STATES", 0)
-        monkeypatch.setattr(rates, "LAST_RESORT_STATES", 0)
-    alpha, beta = 0.3, 0.45
-    a, b = 1 / alpha - 1, 1 / beta - 1
-    d, e = np.eye(size + 1) + np.eye(size + 1, k=1), np.eye(size + 1) + np.eye(size + 1, k=-1)
-    d[0, :2], e[0, 0] = (1 + b, 1 - a * b), 1 + a
-
-    def weight(*filled, sites=size):
-        return np.linalg.multi_dot([d if k in filled else d + e for k in range(sites)])[0, 0]
-
-    state = sk.exact(exclusion_process(size, alpha=alpha, beta=beta))
-    expected = np.array([[weight(k, j) / weight() for k in range(size)] for j in range(size)])
-    assert state.correlations == pytest.approx(expected, rel=1e-10)
-    assert beta * state.occupations[-1] == pytest.approx(weight(sites=size - 1) / weight(), rel=1e-10)
-    assert state.entropy_production == math.inf
+@pytest.mark.parametrize(
+    ("interaction", "mu", "cause"),
+    [
+        (-1e-3, -9, "attracting bosons"),
+        ([[1, -1.1], [-1.1, 1]], -9, "attracting bosons"),
+        (1, -0.5, "reaches the energy -1 of a transition from 0 to 1"),
+    ],
+)
+def test_a_lead_of_bosons_must_stay_below_all_transitions(interaction, mu, cause):
+    model = sk.Model(hopping=[[0, 1], [1, 0]], interaction=interaction, leads=[sk.Lead(rate=0.01, T=0.3, mu=mu)])
+    with pytest.raises(sk.InputError, match=cause):
+        sk.exact(model)
 
 
-def test_bosons_between_leads_agree_with_the_full_generator():
-    parts = {"baths": BATHS, "leads": {"left": (0, 0.2, 0.5, -1), "right": (1, 0.1, 0.3, -0.8)}}
-    assert_agrees(sk.exact(model_of(PAIR, "bose", **parts)), jump_truth.solved(PAIR, 1, range(20), **parts), rel=1e-7)
+def test_a_lamb_shift_that_is_left_out_warns_where_it_would_act():
+    model = fermions(TRIANGLE, TRIANGLE, [([1], "0.002/(1 + omega^2)", 0.4, 1), ([2], 0.003, 0.3, -0.5)])
+    with pytest.warns(sk.AccuracyWarning, match="lacks the Lamb shift of lead1"):
+        sk.exact(model)
+    assert "Left out: the Lamb shift, as asked." in sk.exact(model, lamb_shift=False).approximations
 
 
-def test_classical_particles_have_poisson_distributions():
-    state = sk.exact(sk.Model(rates=[[0, 0], [2, 0]], statistics="classical", pump=[3e9, 0], loss=[0, 5]))
-    assert state.covariances == pytest.approx(np.diag([1.5e9, 6e8]), rel=1e-12)
-    assert state.occupations == pytest.approx(state.variances)
-
-
-def test_coherences_take_the_master_equation_or_a_warning(monkeypatch):
-    ring = np.ones((3, 3)) - np.eye(3)
-    model = model_of(ring, "fermi", baths={}, leads=biased(last=1))
-    kept, dropped = sk.exact(model), sk.exact(model, method="rates")
-    assert (kept.method, dropped.method) == ("lindblad", "rates")
-    assert kept.particle_currents["left"] != pytest.approx(dropped.particle_currents["left"], rel=0.01)
-    monkeypatch.setattr(open_steady, "refusal", lambda _: "too large")
-    with pytest.warns(sk.AccuracyWarning, match="too large. So this is the rate equation's result"):
-        assert sk.exact(model).method == "rates"
-
-
-@pytest.mark.parametrize("tolerance", [1e-3, 1e-6, 1e-9])
-def test_the_error_of_the_cutoff_covers_a_thermal_tail(tolerance):
-    model = model_of(PAIR, "bose", baths={"bath": (1, 0.7, 1)}, leads={"lead": (0, 0.2, 0.7, -0.7)})
-    state = sk.exact(model, tolerance=tolerance)
-    n = 1 / np.expm1((state.energies + 0.7) / 0.7)
-    missed = np.abs(np.concatenate([state.occupations / n, state.variances / (n + n**2)]) - 1).max()
-    assert state.cutoff_error / 100 < missed < state.cutoff_error <= state.error < tolerance
-    assert (state.particle_currents, state.entropy_production) == ({"lead": 0}, 0)
-
-
-def test_the_error_of_the_cutoff_covers_a_peak_far_from_zero():
-    model = sk.Model(rates=[[0, 0.1], [0, 0]], pump=[0, 2], loss=[0.5, 0.5])
-    rough, fine = (sk.exact(model, tolerance=tolerance) for tolerance in (1e-2, 1e-4))
-    assert rough.particles > 15
-    assert rough.variances == pytest.approx(fine.variances, rel=rough.cutoff_error)
-
-
-def test_bosons_without_a_steady_state_or_beyond_the_cutoff_are_refused(monkeypatch):
-    with pytest.raises(sk.InputError, match="no steady state"):
-        sk.exact(sk.Model(rates=[[0, 1], [0.1, 0]], pump=[1, 0], loss=[0.9, 5]))
-    monkeypatch.setattr(open_rates, "solve_rates", None)
-    with pytest.raises(sk.InputError, match="need a cut-off on N above"):
-        sk.exact(sk.Model(pump=0.99, loss=1), L=6, Delta=-1, kappa=1, chi=1)
-
-
-def test_small_currents_keep_their_digits_or_say_so():
-    bath = {"bath": (0, 0.2, 1)}
-    weak, weaker = (sk.exact(model_of(DOTS, "fermi", baths=bath, leads=biased(rate=g))) for g in (1e-14, 1e-24))
-    assert weaker.particle_currents["left"] == pytest.approx(1e-10 * weak.particle_currents["left"], rel=1e-9, abs=0)
-    with pytest.warns(sk.AccuracyWarning, match="some particle_currents have under six digits: left"):
-        assert sk.exact(model_of(DOTS, "fermi", baths=bath, leads=biased(1e-13))).particle_currents
-
-
-def test_a_cold_blockade_is_the_same_for_particles_and_holes():
-    def current(sign):
-        leads = {"left": (0, 0.01, 0.02, sign * 2), "right": (2, 0.03, 0.02, sign * 2.1)}
-        model = model_of(sign * np.array(DOTS), "fermi", baths={"bath": (0, 0.1, 1)}, leads=leads)
-        return sk.exact(model).particle_currents["left"]
-
-    assert 0 < current(-1) < 1e-25
-    assert current(1) == pytest.approx(-current(-1), rel=1e-10, abs=0)
-
-
-def test_the_entropy_leaves_out_that_of_a_pump_and_a_loss():
-    """Equal pumps and losses leave the modes independent, where the kinetic equation's sum is exact."""
-    model = sk.Model(statistics="fermi", pump=1e6, loss=2e6, parameters={"L": 3, "Delta": -1, "kappa": 1, "chi": 1})
-    assert sk.exact(model).entropy_production == pytest.approx(sk.steady_state(model).entropy_production, rel=1e-4)
-
-
-def test_a_sample_refuses_a_free_number():
-    with pytest.raises(sk.InputError, match="sample needs a fixed N"):
-        sk.exact(exclusion_process(3, alpha=1, beta=1), method="sample")
-
-
-def test_the_currents_are_stored(tmp_path):
-    state = sk.exact(model_of(DOTS, "fermi", baths=BATHS, leads=biased(), drive=np.diag([0, 0, 1]), frequency=1.7))
-    state.save(tmp_path / "state.json")
-    for copy in (sk.load(tmp_path / "state.json"), pickle.loads(pickle.dumps(state))):
-        assert repr(copy) == repr(state)
-    assert "Power of the drive" in repr(state)
-    assert json.loads((tmp_path / "state.json").read_text())["particle_currents"] == state.particle_currents
+@pytest.mark.parametrize("interaction", [0, 3])
+def test_an_interaction_that_cannot_act_gives_the_free_result(interaction):
+    leads = [([1], 0.01, 0.2, 0.6), ([3], 0.01, 0.2, -0.6)]
+    state, free = (sk.exact(fermions(DOTS, given, leads)) for given in (interaction, None))
+    assert state.occupations.tolist() == free.occupations.tolist()
+    assert state.particle_currents["lead1"] == pytest.approx(1.793609575e-3, rel=1e-9)

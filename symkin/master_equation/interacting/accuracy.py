@@ -46,9 +46,9 @@ def error_of_occupations(
     return float(errors[~is_node].max(initial=0)), is_node
 
 
-def _errors(first: Array | float, second: Array | float, *, floor: Array | float = 0.0) -> Array:
+def _errors(first: Array | float, second: Array | float, *, floor: float = 0.0) -> Array:
     """Return the relative errors, which are NaN if a value is, or if only one is infinite."""
-    sizes = np.maximum(np.maximum(np.abs(first), np.abs(second)), np.maximum(floor, EMPTY))
+    sizes = np.maximum(np.maximum(np.abs(first), np.abs(second)), max(floor, EMPTY))
     with np.errstate(invalid="ignore"):
         return np.where(first == second, 0, _SAFETY * np.abs(first - second) / sizes)
 
@@ -59,8 +59,17 @@ def _doubt(subject: str, error: float) -> list[str]:
     return [f"{subject} may be off by {f'a relative {error:.0e}' if error < 1 else 'any factor'}"]
 
 
-def doubts_of(subject: str, first: Array | float, second: Array | float, *, floor: Array | float) -> list[str]:
-    return _doubt(subject, float(np.max(_errors(first, second, floor=floor), initial=0)))
+def _error(first: float, second: float, rounding: float) -> float:
+    """Two solutions may agree by chance, so the error is at least the `rounding` of the terms that cancel."""
+    return float(_errors(first, second)) + rounding / max(abs(first), EMPTY)
+
+
+def has_no_digit(first: float, second: float, *, rounding: float = 0.0) -> bool:
+    return _error(first, second, rounding) >= 1
+
+
+def doubts_of(subject: str, first: float, second: float, *, rounding: float = 0.0) -> list[str]:
+    return _doubt(subject, _error(first, second, rounding))
 
 
 def doubts_of_probabilities(first: Array, second: Array) -> list[str]:

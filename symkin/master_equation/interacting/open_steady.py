@@ -99,8 +99,8 @@ class _Solution:
     @cached_property
     def balance(self) -> flows.Balance:
         names, unit = heat_names(self.system.dynamics), self.system.values["chi"] ** 2
-        names = list(dict.fromkeys([*names, *(lead.name for lead in self.system.dynamics.leads)]))
-        return flows.balance(self.equation, self.generator, names=names, unit=unit)
+        leads = [lead.name for lead in self.system.dynamics.leads]
+        return flows.balance(self.equation, self.generator, names=names, leads=leads, unit=unit)
 
     @cached_property
     def currents(self) -> tuple[Array, Array]:
@@ -143,18 +143,6 @@ def _method(equation: OpenEquation, asked: str | None) -> str:
         return asked or "lindblad"
     warnings.warn(validity.lost_coherences(equation.refusal), AccuracyWarning, stacklevel=_USERS_FRAME)
     return "rates"
-
-
-def _doubts_of_flows(first: _Solution, second: _Solution) -> list[str]:
-    if first.equation.is_thermal:  # nothing flows
-        return []
-    (currents, floors), others = first.currents, second.currents[0]
-    entropies = [each.balance.flows.entropy_production for each in (first, second)]
-    least = min(filter(None, first.balance.gross_particles.values()), default=0)
-    return [
-        *accuracy.doubts_of("the currents", currents, others, floor=floors),
-        *accuracy.doubts_of("the entropy production", *entropies, floor=accuracy.CANCELLED**2 * least),
-    ]
 
 
 def _moments(solution: _Solution, *, error: float, is_empty: Mask) -> OccupationMoments:
@@ -215,7 +203,7 @@ def open_state(
     )
     progress(0.8)
 
-    found = first.balance.flows
+    found, of_flows, on_zeros = flows.confirmed(first.balance, second.balance)
     noises = accuracy.confirmed_noises(
         *(flows.heat_noises(equation, each.generator, found, unit=unit, error=of_modes) for each in (first, second))
     )
@@ -237,7 +225,7 @@ def open_state(
         moments=_moments(first, error=max(of_modes, of_sites), is_empty=is_empty),
         levels=_levels(first, probabilities),
         measurements=InteractingObservables(on_sites=sites, flows=found, noises=noises),
-        sentences=validity.announced(vacuum, remarks, doubts=doubts + _doubts_of_flows(first, second)),
+        sentences=validity.announced(vacuum, [*remarks, validity.Remarks(on_zeros, [])], doubts=doubts + of_flows),
         cutoff=None if cut is None else cut.cutoff,
         cutoff_error=None if cut is None else cut.error,
     )

@@ -15,12 +15,14 @@ from symkin._types import Array
 from symkin.kinetic.observables.budget import balanced
 from symkin.kinetic.observables.pair_sums import NEGLIGIBLE
 from symkin.master_equation.counting import counted_noise
+from symkin.master_equation.interacting import accuracy
 from symkin.master_equation.interacting.free_number.equation import OpenEquation
 from symkin.master_equation.interacting.free_number.jumps import CountedHeat, SectorGenerator
 from symkin.master_equation.observables import MeanFlows
 from symkin.precision import SUM_ROUNDING
 
 _BALANCED = 30 * SUM_ROUNDING  # of the flows both ways: a smaller net flow is their rounding, and produces no entropy
+_VANISHING = 1e-12  # of the flows both ways: a smaller current of which no digit is confirmed is taken for zero
 _TINY = np.finfo(float).tiny
 
 
@@ -98,8 +100,8 @@ def _entropy_of_coherences(equation: OpenEquation, generator: SectorGenerator) -
     return total
 
 
-def balance(equation: OpenEquation, generator: SectorGenerator, *, names: list[str], unit: float) -> Balance:
-    """`names` has the channels that do not act too."""
+def balance(equation: OpenEquation, generator: SectorGenerator, *, names: list[str], leads: list[str], unit: float) -> Balance:
+    """`names` has all channels, and `leads` those among them, whether they act or not."""
     zeros = np.array([own[np.argmax(p)] for own, p in zip(generator.energies, generator.probabilities, strict=True)])
     heights = [own - zero for own, zero in zip(generator.energies, zeros, strict=True)]
     particles, crossing = ({name: np.zeros(equation.cutoff) for name in names} for _ in range(2))
@@ -124,7 +126,6 @@ def balance(equation: OpenEquation, generator: SectorGenerator, *, names: list[s
     particles, energy = balanced(particles, crossing), balanced(energy, moved)
     mu = {port.name: port.mu for port in equation.tower.ports}
     lifts = {name: np.diff(zeros) + (generator.step - mu.get(name, 0.0)) for name in names}
-    leads = [lead.name for lead in equation.tower.ports[0].system.dynamics.leads]
     flows = MeanFlows(
         {name: unit * float(energy[name] + lifts[name] @ particles[name]) + 0.0 for name in names},
         traffic,
@@ -136,6 +137,34 @@ def balance(equation: OpenEquation, generator: SectorGenerator, *, names: list[s
         gross_particles={name: unit * float(rarer(crossing, name).sum()) for name in leads},
         gross_heat={n: unit * float(rarer(moved, n) + np.abs(lifts[n]) @ rarer(crossing, n)) for n in names},
     )
+
+
+def confirmed(first: Balance, second: Balance) -> tuple[MeanFlows, list[str], list[str]]:
+    """Return the `first` flows, the doubts that the `second` cast on them, and a sentence on those that are set to 0."""
+    flows, others, doubts, vanishing = first.flows, second.flows, [], []
+
+    def judged(subject: str, value: float, other: float, *, gross: float) -> float:
+        least = _VANISHING * gross
+        if 0 < max(abs(value), abs(other)) < least and accuracy.has_no_digit(value, other, rounding=_BALANCED * gross):
+            vanishing.append(f"{subject} (below {least:.0e})")
+            return 0.0
+        doubts.extend(accuracy.doubts_of(subject, value, other, rounding=SUM_ROUNDING * gross * bool(value)))
+        return value
+
+    particles = {
+        name: judged(f"the current of {name}", value, others.particles[name], gross=first.gross_particles[name])
+        for name, value in flows.particles.items()
+    }
+    heat = {
+        name: judged(f"the heat of {name}", value, others.heat[name], gross=first.gross_heat[name])
+        for name, value in flows.heat.items()
+    }
+    entropy, other = flows.entropy_production, others.entropy_production
+    if max(entropy, other) < _VANISHING**2 * sum(flows.traffic.values()) and accuracy.has_no_digit(entropy, other):
+        entropy = other = 0.0  # it is of second order in the net flows
+    doubts += accuracy.doubts_of("the entropy production", entropy, other)
+    lines = [f"Lost in rounding, and given as 0: {', '.join(vanishing)}."] if vanishing else []
+    return flows._replace(particles=particles, heat=heat, entropy_production=entropy), doubts, lines
 
 
 def heat_noises(
