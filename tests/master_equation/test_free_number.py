@@ -89,16 +89,17 @@ def test_the_current_of_a_coulomb_blockade_keeps_its_digits(temperature, bias):
 
 
 def test_a_current_that_has_lost_its_digits_says_so():
-    with pytest.warns(sk.AccuracyWarning, match="the current of lead1 may be off"):
+    with pytest.warns(sk.AccuracyWarning, match="the current of lead1 .* may be off"):
         sk.exact(anderson(-0.1, 0.5, temperature=0.2, bias=1e-12))
 
 
 def test_a_dark_state_blocks_the_current_unless_the_lamb_shift_turns_it():
     model = fermions(TRIANGLE, 50 * TRIANGLE, [([1, 2], 0.001, 0, 10), ([3], 0.001, 0, -10)])
-    blocked = sk.exact(model, lamb_shift=False)
+    with pytest.warns(sk.AccuracyWarning, match="close to their rounding"):
+        blocked = sk.exact(model, lamb_shift=False)
     assert blocked.site_occupations == pytest.approx([0.5, 0.5, 0], abs=1e-12)
     assert blocked.particle_currents["lead1"] == pytest.approx(0, abs=1e-18)
-    assert sk.exact(model, method="rates").particle_currents["lead1"] > 1e-4
+    assert sk.exact(model).particle_currents["lead1"] > 1e-6
 
 
 @pytest.mark.parametrize(

@@ -148,6 +148,7 @@ def confirmed(first: Balance, second: Balance) -> tuple[MeanFlows, list[str], li
         if 0 < max(abs(value), abs(other)) < least and accuracy.has_no_digit(value, other, rounding=_BALANCED * gross):
             vanishing.append(f"{subject} (below {least:.0e})")
             return 0.0
+        subject += f" (about {max(abs(value), abs(other)):.0e})"
         doubts.extend(accuracy.doubts_of(subject, value, other, rounding=SUM_ROUNDING * gross * bool(value)))
         return value
 
