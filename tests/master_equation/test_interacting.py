@@ -327,3 +327,17 @@ def test_the_result_is_stored_and_drawn(tmp_path):
         assert np.array_equal(other.probabilities, state.probabilities) and other.energy == state.energy
         assert np.array_equal(other.site_occupations, state.site_occupations) and str(other) == str(state)
     assert np.array_equal(state.plot().axes[1].lines[0].get_ydata(), state.probabilities)
+
+
+def test_energies_that_a_strong_interaction_hides_count_in_the_error():
+    hopping = ring(3)
+    hopping[0, 1] = hopping[1, 0] = 1 + 1e-7
+    with pytest.warns(sk.AccuracyWarning, match="accurate to about"):
+        state = sk.exact(
+            sk.Model(hopping=hopping, interaction=1e5, spectrum="ohmic", coupling="every-site"), N=4, T=0.3
+        )
+    hamiltonian, moves = hamiltonian_on_sites(hopping, 1e5 * np.eye(3), 4, 1)
+    energies, vectors = np.linalg.eigh(hamiltonian)
+    weights = np.exp((energies[0] - energies) / 0.3)
+    truth = np.einsum("iiaa,ab,b->i", moves, vectors**2, weights / weights.sum())
+    assert 1e-8 < np.abs(state.site_occupations / truth - 1).max() < state.error < 1e-5

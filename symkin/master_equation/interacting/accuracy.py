@@ -11,6 +11,7 @@ import numpy as np
 
 from symkin._types import Array, Mask
 from symkin.master_equation.interacting.eigenstates import Eigenstates
+from symkin.master_equation.interacting.equation import InteractingEquation
 from symkin.master_equation.moments import EMPTY
 from symkin.master_equation.observables import MeanFlows
 from symkin.model.modes import NODE
@@ -44,6 +45,26 @@ def error_of_occupations(
     errors = _errors(means, second_means) + of_vectors / np.maximum(means, EMPTY)
     is_node = (np.maximum(means, second_means) < NODE) & (errors > _RESOLVED)
     return float(errors[~is_node].max(initial=0)), is_node
+
+
+@np.errstate(all="ignore")
+def errors_of_merging(equation: InteractingEquation, *, paces: Array | None) -> Array:
+    """Return for each level the relative error of its ρ, if it joins states that do differ in energy.
+
+    Their Boltzmann factors and their rates differ too. Their coherences, if any, turn while they decay at the `paces`.
+    """
+    eigenstates = equation.eigenstates
+    errors, joined = np.zeros_like(eigenstates.spreads), np.flatnonzero(eigenstates.spreads)
+    spreads = eigenstates.spreads[joined]
+    for bath, noise in equation.baths.items() if len(joined) else ():
+        squares, rates = equation.links[bath.coupling].squares[:, joined], equation.spectra[bath][:, joined]
+        changes = np.abs(noise(eigenstates.released[:, joined] + spreads) - rates)
+        of_rates = (squares * changes).sum(axis=0) / (squares * rates).sum(axis=0)
+        errors[joined] = np.fmax(errors[joined], np.fmax(of_rates, np.abs(noise.log_ratio(spreads))))
+    if paces is not None:
+        errors += np.where(eigenstates.splits > 0, eigenstates.splits / paces, 0)
+    # At T = 0 any spread seems to matter, but one that may be mere rounding is taken for a true degeneracy.
+    return np.where(errors < 1, errors, eigenstates.splits > 0)
 
 
 def _errors(first: Array | float, second: Array | float, *, floor: float = 0.0) -> Array:

@@ -18,6 +18,7 @@ from symkin.precision import ROUNDING, SUM_ROUNDING
 # Times the rounding of an energy. Diagonalising splits a level by some tens of these, and two levels that are just
 # told apart are then mixed by a thousandth.
 _SAME_LEVEL = 1000
+_RESOLVED = 30  # times the rounding of an energy: diagonalising splits equal energies by less
 _OFFSET_ROUNDINGS = 8  # of the offset: a difference of two energies has that of each mode in both, and nothing worse
 _MIXED_TERMS = 200_000_000  # in the estimate of rounding: a fraction of a second, and four neighbours at the limit
 _LARGE = 1000  # states, from which a complex matrix is worth LAPACK's faster and slightly less accurate method
@@ -84,6 +85,11 @@ class Eigenstates:
     def rounding(self) -> float:
         """About the error of an energy, and that of H as the vectors see it."""
         return float(SUM_ROUNDING * np.abs(self.energies).max() + ROUNDING * self.sector.offset_size / 2)
+
+    @property
+    def splits(self) -> Array:
+        """The `spreads` that rounding does not explain, and 0 for the others."""
+        return np.where(self.spreads > _RESOLVED * self.rounding, self.spreads, 0)
 
     @cached_property
     def mixing(self) -> Array:

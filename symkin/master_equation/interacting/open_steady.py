@@ -145,6 +145,16 @@ def _method(equation: OpenEquation, asked: str | None) -> str:
     return "rates"
 
 
+def _errors_of_merging(equation: OpenEquation, unit: float) -> Array:
+    """Return the error of each level's ρ. A lead tells the energies within it apart as a reservoir of its T does."""
+    coldest = min((port.temperature for port in equation.tower.ports if port.temperature), default=math.inf)
+    can_turn, errors = equation.keeps_coherences and equation.has_coherences, []
+    for floor, paces in zip(equation.floors, equation.all_paces, strict=True):
+        own = accuracy.errors_of_merging(floor, paces=unit * paces.max(axis=0) if can_turn else None)
+        errors.append(own + np.minimum(floor.eigenstates.spreads / coldest, 1))
+    return np.concatenate(errors)
+
+
 def _moments(solution: _Solution, *, error: float, is_empty: Mask) -> OccupationMoments:
     vacuum, (means, covariances) = solution.equation.tower.vacuum, (each.copy() for each in solution.moments)
     is_empty = is_empty | (means < EMPTY)
@@ -215,6 +225,7 @@ def open_state(
     sizes = np.concatenate([eigenstates.levels.sizes for eigenstates in equation.sectors])
     shares = np.add.reduceat(probabilities[:, None] * first.by_mode, np.cumsum(sizes) - sizes)
     shares = np.where(is_empty, 0, shares / np.maximum(first.moments[0], EMPTY))
+    error = max(of_modes, of_sites) + float((_errors_of_merging(equation, unit) @ shares).max())
     remarks = remarks_on(
         equation, first.generator, shares=shares, unit=unit, shift_change=shift_change, below_mu=below_mu
     )
@@ -222,7 +233,7 @@ def open_state(
     return InteractingState(
         method=method,
         mode_energies=vacuum.zero + vacuum.modes.levels.split().energies,
-        moments=_moments(first, error=max(of_modes, of_sites), is_empty=is_empty),
+        moments=_moments(first, error=error, is_empty=is_empty),
         levels=_levels(first, probabilities),
         measurements=InteractingObservables(on_sites=sites, flows=found, noises=noises),
         sentences=validity.announced(vacuum, [*remarks, validity.Remarks(on_zeros, [])], doubts=doubts + of_flows),

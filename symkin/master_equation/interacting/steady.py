@@ -247,11 +247,15 @@ def interacting_state(
         noises = dict.fromkeys(noises, math.nan)  # a thermal state has no coherences, but its fluctuations do
     shares = np.add.reduceat(probabilities[:, None] * occupations, eigenstates.starts) / np.maximum(means, EMPTY)
     shares[:, is_empty] = 0
-    remarks = validity.remarks_on(equation, probabilities=generator.steady[: len(shares)], shares=shares, unit=unit)
+    paces = unit * validity.paces_of(equation)
+    remarks = validity.remarks_on(equation, paces, probabilities=generator.steady[: len(shares)], shares=shares)
+    can_turn = equation.keeps_coherences and equation.has_coherences
+    of_merging = accuracy.errors_of_merging(equation, paces=paces.max(axis=0) if can_turn else None)
+    error = max(of_modes, of_sites) + float((of_merging @ shares).max())
     return InteractingState(
         method=method,
         mode_energies=sector.zero + sector.modes.levels.split().energies,
-        moments=_moments(sector, squares @ probabilities, error=max(of_modes, of_sites), is_empty=is_empty),
+        moments=_moments(sector, squares @ probabilities, error=error, is_empty=is_empty),
         levels=_levels(eigenstates, probabilities),
         measurements=InteractingObservables(on_sites=site_means, flows=flows, noises=noises),
         sentences=validity.announced(sector, remarks, doubts=doubts + of_flows),

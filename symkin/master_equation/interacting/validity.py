@@ -18,7 +18,6 @@ from symkin.master_equation.principal_value import NoShiftError
 # Of an occupation, or of all jumps: close levels with less than this share get no warning. A free choice, since among
 # thousands of levels some are always close.
 _MATTERS = 1e-3
-_RESOLVED = 30  # times the rounding of an energy: diagonalising splits equal energies by less
 _SAMPLED_FREQUENCIES = 257  # enough for the size of s, and cheap beside all jumps
 _USERS_FRAME = 5  # `announced`, the solver, its caller, `exact`, and the user
 NOTICEABLE = 1e-6  # a relative change by what is left out: as for rounding, six digits are given without a warning
@@ -59,7 +58,7 @@ def weak_coupling(
     splittings = np.concatenate([np.diff(each.energies, append=np.inf) for each in sectors])[:-1]
     if not len(splittings):
         return remarks
-    spreads = np.concatenate([each.spreads * (each.spreads > _RESOLVED * each.rounding) for each in sectors])
+    spreads = np.concatenate([each.splits for each in sectors])
     jumps, paces = probabilities * paces[0], paces.max(axis=0)
     is_split = spreads > _MATTERS * paces
     if shares[is_split].sum(axis=0).max() > _MATTERS and not is_thermal:
@@ -122,9 +121,9 @@ def lost_coherences(refusal: str) -> str:
     )
 
 
-def remarks_on(equation: InteractingEquation, *, probabilities: Array, shares: Array, unit: float) -> list[Remarks]:
+def remarks_on(equation: InteractingEquation, paces: Array, *, probabilities: Array, shares: Array) -> list[Remarks]:
     """`probabilities` are by level."""
-    paces, keeps = unit * paces_of(equation), equation.keeps_coherences
+    keeps = equation.keeps_coherences
     return [
         weak_coupling(
             [equation.eigenstates], paces, probabilities=probabilities, shares=shares, is_thermal=equation.is_thermal

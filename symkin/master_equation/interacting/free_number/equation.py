@@ -20,6 +20,7 @@ from symkin.master_equation.interacting.free_number.jumps import InnerBlock, Jum
 from symkin.master_equation.interacting.free_number.ports import Port
 from symkin.master_equation.interacting.free_number.steps import Step
 from symkin.master_equation.interacting.free_number.tower import Tower
+from symkin.master_equation.interacting.validity import paces_of
 from symkin.precision import SUM_ROUNDING
 
 # Entries of ρ. The doublets of a ring of 12 interacting fermions fit, in about a minute and 3 GB.
@@ -190,6 +191,11 @@ class OpenEquation:
                 paces[number] += (np.array([entering, sizes]) * squares).sum(axis=2)
                 paces[number + 1] += (np.array([leaving, sizes]) * squares).sum(axis=1)
         return [pace / eigenstates.levels.sizes for pace, eigenstates in zip(paces, self.sectors, strict=True)]
+
+    @cached_property
+    def all_paces(self) -> list[Array]:
+        """The `paces` with those of the reservoirs."""
+        return [own + paces_of(floor) for own, floor in zip(self.paces, self.floors, strict=True)]
 
     def diagonalised(self, generator: SectorGenerator) -> list[tuple[Array, Matrix]]:
         """Return the eigenvalues and the eigenvectors of the steady ρ in each sector."""

@@ -100,7 +100,9 @@ def _entropy_of_coherences(equation: OpenEquation, generator: SectorGenerator) -
     return total
 
 
-def balance(equation: OpenEquation, generator: SectorGenerator, *, names: list[str], leads: list[str], unit: float) -> Balance:
+def balance(
+    equation: OpenEquation, generator: SectorGenerator, *, names: list[str], leads: list[str], unit: float
+) -> Balance:
     """`names` has all channels, and `leads` those among them, whether they act or not."""
     zeros = np.array([own[np.argmax(p)] for own, p in zip(generator.energies, generator.probabilities, strict=True)])
     heights = [own - zero for own, zero in zip(generator.energies, zeros, strict=True)]

@@ -16,9 +16,7 @@ def missing_shifts(equation: OpenEquation) -> list[str]:
 
 
 def _weak_coupling(equation: OpenEquation, generator: SectorGenerator, shares: Array, unit: float) -> validity.Remarks:
-    paces = np.hstack(
-        [own + validity.paces_of(floor) for own, floor in zip(equation.paces, equation.floors, strict=True)]
-    )
+    paces = np.hstack(equation.all_paces)
     sectors, probabilities = equation.sectors, np.concatenate(generator.probabilities)
     if equation.tower.is_free:  # only modes interfere, and no two many-body states that merely lie close
         levels = slice(1, 1 + len(sectors[1].energies))
