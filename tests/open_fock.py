@@ -1,7 +1,7 @@
 """Independent truth for a free N: a whole Liouvillian of Davies, with Jordan-Wigner operators on the sites."""
 
 from functools import cache, reduce
-from itertools import product
+from itertools import pairwise, product
 
 import fock
 import numpy as np
@@ -27,11 +27,11 @@ def lead_shift(excess, temperature):
         return np.log(abs(x * temperature - excess)) / (4 * np.cosh(x / 2) ** 2)
 
     cuts = sorted([-40, 0, np.clip(excess / temperature, -39, 39), 40])
-    return sum(quad(integrand, a, b, epsabs=1e-12)[0] for a, b in zip(cuts, cuts[1:]) if a < b) / (2 * np.pi)  # noqa: RUF007
+    return sum(quad(integrand, a, b, epsabs=1e-12)[0] for a, b in pairwise(cuts) if a < b) / (2 * np.pi)
 
 
 def davies(hopping, interaction, *, sigma, leads=(), baths=(), pump=None, loss=None, cutoff=None, lamb_shift=True):
-    """A lead is (site, Γ, T, μ), and a bath (site, the centre of a line). Pump and loss are numbers, or lists by mode."""
+    """A lead is (site, Γ, T, μ), and a bath (site, centre of a line). Pump and loss are numbers, or lists by mode."""
     size = len(hopping)
     b, numbers = annihilators(size, sigma, cutoff or size)
     n = np.einsum("jab,jab->jb", b, b)

@@ -88,13 +88,17 @@ def test_the_current_of_a_coulomb_blockade_keeps_its_digits(temperature, bias):
     assert state.entropy_production == pytest.approx(current * bias / temperature, rel=1e-7, abs=0)
 
 
+def test_a_spin_whose_rates_underflow_is_still_mixed():
+    assert sk.exact(anderson(-0.5, 1, temperature=1e-4, bias=0.1)).site_occupations == pytest.approx([0.5, 0.5])
+
+
 def test_a_current_that_has_lost_its_digits_says_so():
     with pytest.warns(sk.AccuracyWarning, match="the current of lead1 .* may be off"):
         sk.exact(anderson(-0.1, 0.5, temperature=0.2, bias=1e-12))
 
 
 def test_a_dark_state_blocks_the_current_unless_the_lamb_shift_turns_it():
-    model = fermions(TRIANGLE, 50 * TRIANGLE, [([1, 2], 0.001, 0, 10), ([3], 0.001, 0, -10)])
+    model = fermions(TRIANGLE, 50 * TRIANGLE, [([1], 0.001, 0, 10), ([2], 0.003, 0, 10), ([3], 0.001, 0, -10)])
     with pytest.warns(sk.AccuracyWarning, match="close to their rounding"):
         blocked = sk.exact(model, lamb_shift=False)
     assert blocked.site_occupations == pytest.approx([0.5, 0.5, 0], abs=1e-12)

@@ -33,17 +33,19 @@ def _errors_of_vectors(eigenstates: Eigenstates, probabilities: Array, occupatio
 
 
 def error_of_occupations(
-    sectors: Sequence[Eigenstates], probabilities: Array, occupations: Array, *, second_means: Array
+    sectors: Sequence[Eigenstates], probabilities: Array, occupations: Array, *, second_means: Array, least: float = 0.0
 ) -> tuple[float, Mask]:
     """Return the largest relative error, and the means that it leaves out as the rounding of a zero.
 
     `occupations` has a row for each state of all `sectors`, and a column for each level of modes or each site.
+    A mean below `least` that has no digit counts as a zero too.
     """
     means = probabilities @ occupations
     ends = np.cumsum([len(eigenstates.vectors) for eigenstates in sectors[:-1]], dtype=int)
     of_vectors = sum(map(_errors_of_vectors, sectors, np.split(probabilities, ends), np.split(occupations, ends)))
     errors = _errors(means, second_means) + of_vectors / np.maximum(means, EMPTY)
     is_node = (np.maximum(means, second_means) < NODE) & (errors > _RESOLVED)
+    is_node |= (np.maximum(means, second_means) < least) & (errors >= 1)
     return float(errors[~is_node].max(initial=0)), is_node
 
 

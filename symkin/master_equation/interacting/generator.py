@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate, pairwise
 
 import numpy as np
 from scipy.linalg import LinAlgWarning, lu_factor, lu_solve
@@ -31,12 +32,46 @@ def _stationary(rates: Array) -> Array:
     return np.roll(stationary(rates[np.ix_(order, order)]), first)
 
 
+@np.errstate(all="ignore")
+def _inverse(matrix: Array, scales: Array, sizes: tuple[int, ...]) -> Callable[[Array], Array]:
+    """Factorise a block tridiagonal matrix with blocks of these `sizes`. Rows are scaled before the pivoting."""
+    parts = [slice(start, end) for start, end in pairwise(accumulate(sizes, initial=0)) if end > start]
+    factors: list[tuple[Array, Indices]] = []
+    lower = [matrix[part, before].copy() for before, part in pairwise(parts)]
+    upper: list[Array] = []
+
+    def solved(place: int, right: Array) -> Array:
+        return np.asarray(lu_solve(factors[place], (right.T * scales[parts[place]]).T, check_finite=False))
+
+    for place, part in enumerate(parts):
+        block = matrix[part, part] - lower[place - 1] @ upper[-1] if place else matrix[part, part]
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", LinAlgWarning)
+            factors.append(lu_factor(block * scales[part, None], overwrite_a=True, check_finite=False))
+        if part != parts[-1]:
+            upper.append(solved(place, matrix[part, parts[place + 1]]))
+
+    @np.errstate(all="ignore")
+    def inverse(right: Array) -> Array:
+        found = np.array(right)
+        for place, part in enumerate(parts):
+            if place:
+                found[part] -= lower[place - 1] @ found[parts[place - 1]]
+            found[part] = solved(place, found[part])
+        for place in reversed(range(len(upper))):
+            found[parts[place]] -= upper[place] @ found[parts[place + 1]]
+        return found
+
+    return inverse
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class LevelGenerator:
     """`between` has each reservoir's jumps between different levels, from column to row.
 
     `within` is all that stays in a level, if there are coherences. `level_of` tells the level of each unknown.
     A rate that cancels to its rounding is zero, or with `keeps_remainders` as large as that rounding.
+    With a free N, `sector_sizes` counts the coherences of each N, which are linked to those of N ± 1 only.
     """
 
     energies: Array
@@ -44,6 +79,7 @@ class LevelGenerator:
     between: dict[str, Array]
     within: coo_array | None = None
     keeps_remainders: bool = False
+    sector_sizes: tuple[int, ...] = ()
 
     def _total(self, names: Collection[str]) -> Array:
         first, *others = (self.between[name] for name in sorted(names))
@@ -60,13 +96,7 @@ class LevelGenerator:
         # The pivots must not be chosen among the equations of levels that are all but empty.
         scales = 1 / np.maximum(flows / (flows.max() or 1), _LEAST_FLOW)[self.level_of[count:]]
         matrix = matrix + self.within
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", LinAlgWarning)
-            factors = lu_factor(matrix[count:, count:] * scales[:, None], overwrite_a=True, check_finite=False)
-
-        def inverse(right: Array) -> Array:
-            return np.asarray(lu_solve(factors, (right.T * scales).T, check_finite=False))
-
+        inverse = _inverse(matrix[count:, count:], scales, self.sector_sizes or (len(scales),))
         caused, effect = -inverse(matrix[count:, :count]), matrix[:count, count:].copy()
         if not np.isfinite(caused).all():
             raise several_steady_states()

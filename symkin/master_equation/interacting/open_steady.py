@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -24,6 +24,7 @@ from symkin.master_equation.interacting.steady import InteractingState, ManyBody
 from symkin.master_equation.moments import EMPTY, OccupationMoments
 from symkin.model.system import System
 
+_DARK = 1e-14  # of an occupation: what is left of it when coherences cancel it, which is tens of roundings
 _USERS_FRAME = 5  # `_method`, `open_state`, its caller, `exact`, and the user
 
 
@@ -97,7 +98,7 @@ class _Solution:
         return means, (deviations.T * weights) @ deviations - np.outer(excess, excess)
 
     @cached_property
-    def balance(self) -> flows.Balance:
+    def balance(self) -> flows.OpenFlows:
         names, unit = heat_names(self.system.dynamics), self.system.values["chi"] ** 2
         leads = [lead.name for lead in self.system.dynamics.leads]
         return flows.balance(self.equation, self.generator, names=names, leads=leads, unit=unit)
@@ -132,7 +133,10 @@ def _solved(system: System, tower: Tower, cutoff: int, *, method: str | None) ->
     if method != "rates" and equation.refusal and (method or tower.is_free) and equation.has_coherences:
         raise TooManyCoherencesError(f"{equation.refusal}: use --method rates, or lift the degeneracy")
     bosons.check_lowest_transitions(equation)
-    uniqueness.check_levels(equation)
+    if not uniqueness.check_levels(equation) and equation.wants_coherences and equation.is_even:
+        equation = replace(equation, may_skip_even=False)
+        if equation.refusal:
+            raise TooManyCoherencesError(f"{equation.refusal}: use --method rates, or lift the degeneracy")
     generator = equation.generator()
     uniqueness.check_subspaces(equation, generator)
     return _Solution(system, equation, generator)
@@ -205,15 +209,18 @@ def open_state(
     doubts = accuracy.doubts_of_probabilities(first.probabilities, second.probabilities)
     probabilities = np.maximum(first.probabilities, 0)
     probabilities /= probabilities.sum()
+    least = _DARK if equation.keeps_coherences else 0.0
     of_modes, is_empty = accuracy.error_of_occupations(
-        equation.sectors, probabilities, first.by_mode, second_means=second.probabilities @ second.by_mode
+        equation.sectors, probabilities, first.by_mode, second_means=second.probabilities @ second.by_mode, least=least
     )
     of_sites, is_empty_site = accuracy.error_of_occupations(
-        equation.sectors, probabilities, first.by_site, second_means=second.probabilities @ second.by_site
+        equation.sectors, probabilities, first.by_site, second_means=second.probabilities @ second.by_site, least=least
     )
     progress(0.8)
 
     found, of_flows, on_zeros = flows.confirmed(first.balance, second.balance)
+    if least and (is_empty.any() or is_empty_site.any()):
+        on_zeros.append(f"An occupation that is given as 0 may be up to {least:g}.")
     noises = accuracy.confirmed_noises(
         *(flows.heat_noises(equation, each.generator, found, unit=unit, error=of_modes) for each in (first, second))
     )

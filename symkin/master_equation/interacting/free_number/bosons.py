@@ -13,7 +13,7 @@ from symkin.master_equation.interacting.free_number.tower import Tower
 from symkin.precision import SUM_ROUNDING
 
 _ALL_SUBSETS = 12  # sites, whose 4,096 subsets take a tenth of a second. Of more, sets of up to three are tried
-_FEW_SITES = 3
+_FEW_SITES = 3  # as many as keep the subsets of the largest lattice that fits below a few thousand
 
 
 def _attracts(interaction: Array) -> bool:
@@ -67,7 +67,7 @@ def share_below_mu(equation: OpenEquation, generator: SectorGenerator, *, tolera
         total, below, worst = np.finfo(float).tiny, 0.0, (0.0, 0.0, 0)
         for number, step in enumerate(equation.steps):
             lower, upper = (generator.probabilities[n] / equation.sectors[n].levels.sizes for n in (number, number + 1))
-            weights = step.transfers[port.reach].squares * (lower[:, None] + upper)
+            weights = step.transfers[port.operators].squares * (lower[:, None] + upper)
             total += weights.sum()
             weights *= step.reached(port)
             below += weights.sum()

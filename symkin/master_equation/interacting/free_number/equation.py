@@ -18,13 +18,13 @@ from symkin.master_equation.interacting.eigenstates import Eigenstates
 from symkin.master_equation.interacting.equation import InteractingEquation, random_signs
 from symkin.master_equation.interacting.free_number.jumps import InnerBlock, JumpBlock, SectorGenerator
 from symkin.master_equation.interacting.free_number.ports import Port
-from symkin.master_equation.interacting.free_number.steps import Step
+from symkin.master_equation.interacting.free_number.steps import SectorStep
 from symkin.master_equation.interacting.free_number.tower import Tower
 from symkin.master_equation.interacting.validity import paces_of
 from symkin.precision import SUM_ROUNDING
 
-# Entries of ρ. The doublets of a ring of 12 interacting fermions fit, in about a minute and 3 GB.
-MOST_UNKNOWNS = 9000
+# Entries of ρ. The doublets of a ring of 12 interacting fermions fit, in half a minute and 3 GB.
+MOST_UNKNOWNS = 10_000
 _SAME_TEMPERATURE = 1e-13  # in the exponent of a Boltzmann factor: its rounding, so that no bias is taken for none
 
 Terms = Iterator[JumpBlock | InnerBlock]
@@ -32,11 +32,15 @@ Terms = Iterator[JumpBlock | InnerBlock]
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class OpenEquation:
-    """All rates are in the unit χ². Without `wants_coherences`, the states of a level are taken to be mixed evenly."""
+    """All rates are in the unit χ². Without `wants_coherences`, the states of a level are taken to be mixed evenly.
+
+    Jumps that fill all levels evenly make no coherences, so it `may_skip_even` ones, unless uniqueness is in doubt.
+    """
 
     tower: Tower
     cutoff: int
     wants_coherences: bool
+    may_skip_even: bool = True
 
     @cached_property
     def floors(self) -> list[InteractingEquation]:
@@ -44,7 +48,7 @@ class OpenEquation:
         return self.tower.floors[: self.cutoff + 1]
 
     @cached_property
-    def steps(self) -> list[Step]:
+    def steps(self) -> list[SectorStep]:
         return self.tower.steps[: len(self.floors) - 1]
 
     @cached_property
@@ -93,7 +97,7 @@ class OpenEquation:
     @cached_property
     def keeps_coherences(self) -> bool:
         """The noise of the heat, and the proof of uniqueness, need them even in equilibrium."""
-        return self.wants_coherences and self.refusal is None and not self.is_even
+        return self.wants_coherences and self.refusal is None and not (self.is_even and self.may_skip_even)
 
     def _within(self, number: int, *, is_disturbed: bool) -> Terms:
         floor = self.floors[number]
@@ -108,21 +112,21 @@ class OpenEquation:
     def _across(self, number: int, port: Port, *, rates: Array, shift: Array | None, squares: Array) -> Terms:
         """Yield the entering and the leaving of a particle on one step, with these `squares` of the elements."""
         step = self.steps[number]
-        known = step.transfers[port.reach].squares
+        known = step.transfers[port.operators].squares
         ends = (number + 1, step.upper), (number, step.lower)
         for way, ((end, target), (start, origin)) in enumerate((ends, ends[::-1])):
             turned = np.asarray if way else np.transpose
             if not self.keeps_coherences:
                 yield JumpBlock(port.name, end, start, turned(rates[way] * squares) / origin.eigenstates.levels.sizes)
                 continue
-            terms = step.terms[port.reach][way]
+            terms = step.terms[port.operators][way]
             spectrum = turned(rates[way] * np.divide(squares, known, out=np.ones_like(known), where=known > 0))
             yield JumpBlock(port.name, end, start, spectrum[np.ix_(target.level_of, origin.level_of)] * terms.jumps)
             yield InnerBlock(
                 port.name, start, origin.within(terms, spectrum, None if shift is None else turned(shift[way]))
             )
 
-    def _shift(self, step: Step, port: Port) -> Array | None:
+    def _shift(self, step: SectorStep, port: Port) -> Array | None:
         """Return s for entering and for leaving. Free particles feel none of a constant Γ, but for its rounding."""
         is_needed = self.keeps_coherences and self.tower.wants_lamb_shift and not self.tower.is_free
         return np.array([step.shifts[port]] * 2) if is_needed and port in step.shifts else None
@@ -146,7 +150,7 @@ class OpenEquation:
         blocks: list[JumpBlock | InnerBlock] = []
         for number, step in enumerate(self.steps):
             for place, (port, rates) in enumerate(step.rates.items()):
-                shift, squares = self._shift(step, port), step.transfers[port.reach].squares
+                shift, squares = self._shift(step, port), step.transfers[port.operators].squares
                 if with_trial_shift and port.lacks_shift(is_free=self.tower.is_free):
                     phases = step.energies / (np.ptp(self.steps[0].energies) or np.abs(step.energies).max() or 1)
                     trial = rates.sum(axis=0) * np.sin(1 + place + phases) / np.pi
@@ -163,7 +167,7 @@ class OpenEquation:
             energies = step.energies + (errors[number + 1] - errors[number][:, None])
             signs = random_signs(random, energies.shape)
             for port in step.ports:
-                transfers = step.transfers[port.reach]
+                transfers = step.transfers[port.operators]
                 rates, shift = step.rates[port], self._shift(step, port)
                 with suppress(InputError):  # a formula that has no value at a forbidden transition
                     rates = step.rates_at(port, energies, where=transfers.squares > 0)
@@ -186,7 +190,7 @@ class OpenEquation:
         paces = [np.zeros((2, len(eigenstates.energies))) for eigenstates in self.sectors]
         for number, step in enumerate(self.steps):
             for port, (entering, leaving) in step.rates.items():
-                squares, shift = step.transfers[port.reach].squares, self._shift(step, port)
+                squares, shift = step.transfers[port.operators].squares, self._shift(step, port)
                 sizes = np.zeros_like(squares) if shift is None else np.abs(shift[0])
                 paces[number] += (np.array([entering, sizes]) * squares).sum(axis=2)
                 paces[number + 1] += (np.array([leaving, sizes]) * squares).sum(axis=1)

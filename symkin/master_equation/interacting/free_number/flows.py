@@ -36,7 +36,7 @@ class _Crossings(NamedTuple):
     back: Array
 
 
-class Balance(NamedTuple):
+class OpenFlows(NamedTuple):
     """The `flows`, and for each channel the sizes against which an error of its particles or its heat is judged."""
 
     flows: MeanFlows
@@ -102,7 +102,7 @@ def _entropy_of_coherences(equation: OpenEquation, generator: SectorGenerator) -
 
 def balance(
     equation: OpenEquation, generator: SectorGenerator, *, names: list[str], leads: list[str], unit: float
-) -> Balance:
+) -> OpenFlows:
     """`names` has all channels, and `leads` those among them, whether they act or not."""
     zeros = np.array([own[np.argmax(p)] for own, p in zip(generator.energies, generator.probabilities, strict=True)])
     heights = [own - zero for own, zero in zip(generator.energies, zeros, strict=True)]
@@ -134,15 +134,15 @@ def balance(
         entropy_production=unit * max(entropy, 0.0),
         particles={name: unit * float(particles[name].sum()) + 0.0 for name in leads},
     )
-    return Balance(
+    return OpenFlows(
         flows,
         gross_particles={name: unit * float(rarer(crossing, name).sum()) for name in leads},
         gross_heat={n: unit * float(rarer(moved, n) + np.abs(lifts[n]) @ rarer(crossing, n)) for n in names},
     )
 
 
-def confirmed(first: Balance, second: Balance) -> tuple[MeanFlows, list[str], list[str]]:
-    """Return the `first` flows, the doubts that the `second` cast on them, and a sentence on those that are set to 0."""
+def confirmed(first: OpenFlows, second: OpenFlows) -> tuple[MeanFlows, list[str], list[str]]:
+    """Return the `first` flows, the doubts that the `second` cast on them, and a sentence on those given as 0."""
     flows, others, doubts, vanishing = first.flows, second.flows, [], []
 
     def judged(subject: str, value: float, other: float, *, gross: float) -> float:

@@ -68,6 +68,7 @@ class SectorGenerator:
             between={"all": matrix},
             within=within,
             keeps_remainders=self.keeps_remainders,
+            sector_sizes=tuple(len(own) - len(each) for own, each in zip(self.level_of, self.energies, strict=True)),
         )
 
     @cached_property

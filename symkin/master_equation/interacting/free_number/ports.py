@@ -15,7 +15,7 @@ _COLD = 1e-12  # of the distance from μ: at a lower T the shift is that of T = 
 
 
 @dataclass(frozen=True)
-class Reach:
+class Operators:
     """Independent operators: b of each of the `sites` (of all if there are none), or √rate·a of each mode."""
 
     sites: tuple[int, ...] = ()
@@ -56,18 +56,23 @@ class Port:
         return self.part.rate if isinstance(self.part, Contact) else self.part
 
     @cached_property
-    def reach(self) -> Reach:
+    def operators(self) -> Operators:
         if isinstance(self.part, Contact):
-            return Reach(sites=self.part.sites)
+            return Operators(sites=self.part.sites)
         if self.part.is_list:
-            return Reach(by_mode=tuple(self.part.at(np.zeros(int(self.system.modes)), self.system.values).tolist()))
-        return Reach()
+            return Operators(by_mode=tuple(self.part.at(np.zeros(int(self.system.modes)), self.system.values).tolist()))
+        return Operators()
 
     @property
     def acts(self) -> bool:
         if self._rate.is_list:
-            return any(self.reach.by_mode)
+            return any(self.operators.by_mode)
         return not self._rate.is_constant or bool(self.strength(np.zeros(1))[0])
+
+    @property
+    def goes_both_ways(self) -> bool:
+        """Whether all its rates are above 0, even where they underflow."""
+        return bool(self.temperature) and self._rate.is_constant
 
     def strength(self, energies: Array) -> Array:
         """Return Γ or P. A list has its rates in the operators."""

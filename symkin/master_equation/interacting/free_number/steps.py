@@ -12,15 +12,15 @@ import numpy as np
 from symkin._types import Array, Mask, Matrix
 from symkin.master_equation.interacting.coherences import Blocks, BlockTerms
 from symkin.master_equation.interacting.eigenstates import Eigenstates
-from symkin.master_equation.interacting.free_number.ports import Port, Reach
+from symkin.master_equation.interacting.free_number.ports import Operators, Port
 from symkin.master_equation.interacting.links import Elements, fills_evenly, level_weights
 from symkin.precision import ROUNDING, SUM_ROUNDING
 
 _AT_MU = 4  # roundings of a transition's energy, within which it is taken for μ: each of its two levels has a few
 
 
-def _operators(lower: Eigenstates, upper: Eigenstates, reach: Reach) -> Iterator[Matrix]:
-    for amplitudes in reach.amplitudes(upper.sector.functions):
+def _elements(lower: Eigenstates, upper: Eigenstates, operators: Operators) -> Iterator[Matrix]:
+    for amplitudes in operators.amplitudes(upper.sector.functions):
         yield lower.vectors.conj().T @ (upper.sector.lowering(amplitudes) @ upper.vectors)
 
 
@@ -30,12 +30,12 @@ class Transfers(Elements):
     upper: Eigenstates
 
     @classmethod
-    def of(cls, lower: Eigenstates, upper: Eigenstates, reach: Reach) -> "Transfers":
+    def of(cls, lower: Eigenstates, upper: Eigenstates, operators: Operators) -> "Transfers":
         squares = np.zeros((len(lower.vectors), len(upper.vectors)))
         below: dict[int, Matrix] = {}
         above: dict[int, Matrix] = {}
         sides = (lower, below, level_weights(upper)), (upper, above, level_weights(lower))
-        for operator in _operators(lower, upper, reach):
+        for operator in _elements(lower, upper, operators):
             squares += np.abs(operator) ** 2
             for (side, blocks, weights), matrix in zip(sides, (operator, operator.conj().T), strict=True):
                 for level, states in side.degenerate():
@@ -53,21 +53,21 @@ class Transfers(Elements):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Step:
+class SectorStep:
     lower: Blocks
     upper: Blocks
     ports: list[Port]
 
     @cached_property
-    def transfers(self) -> dict[Reach, Transfers]:
-        reaches = dict.fromkeys(port.reach for port in self.ports)
-        return {reach: Transfers.of(self.lower.eigenstates, self.upper.eigenstates, reach) for reach in reaches}
+    def transfers(self) -> dict[Operators, Transfers]:
+        lower, upper = self.lower.eigenstates, self.upper.eigenstates
+        return {key: Transfers.of(lower, upper, key) for key in dict.fromkeys(port.operators for port in self.ports)}
 
     @cached_property
-    def terms(self) -> dict[Reach, tuple[BlockTerms, BlockTerms]]:
+    def terms(self) -> dict[Operators, tuple[BlockTerms, BlockTerms]]:
         """The terms of entering and of leaving, with their coherences."""
         lower, upper = self.lower.eigenstates, self.upper.eigenstates
-        return {key: self.upper.transfer_terms(_operators(lower, upper, key), self.lower) for key in self.transfers}
+        return {key: self.upper.transfer_terms(_elements(lower, upper, key), self.lower) for key in self.transfers}
 
     @cached_property
     def energies(self) -> Array:
@@ -85,7 +85,7 @@ class Step:
 
     def reached(self, port: Port) -> Mask:
         """Tell the transitions that a lead of bosons acts on, though its μ reaches them. They get no rate."""
-        is_reached = self._is_below_mu(port) & self.transfers[port.reach].is_kept
+        is_reached = self._is_below_mu(port) & self.transfers[port.operators].is_kept
         is_reached[is_reached] = port.strength(self.energies[is_reached]) > 0
         return is_reached
 
@@ -101,7 +101,8 @@ class Step:
     def rates(self) -> dict[Port, Array]:
         """A formula need not have a value at the energy of a forbidden transition."""
         return {
-            port: self.rates_at(port, self.energies, where=self.transfers[port.reach].is_kept) for port in self.ports
+            port: self.rates_at(port, self.energies, where=self.transfers[port.operators].is_kept)
+            for port in self.ports
         }
 
     @cached_property

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from symkin.master_equation.interacting.eigenstates import Eigenstates
 from symkin.master_equation.interacting.equation import InteractingEquation
 from symkin.master_equation.interacting.free_number.ports import Port
-from symkin.master_equation.interacting.free_number.steps import Step
+from symkin.master_equation.interacting.free_number.steps import SectorStep
 from symkin.master_equation.interacting.sector import Sector
 from symkin.model.noise import Noise
 from symkin.model.reservoirs import Bath
@@ -20,7 +20,7 @@ class Tower:
     ports: list[Port]
     wants_lamb_shift: bool
     floors: list[InteractingEquation] = field(default_factory=list)
-    steps: list[Step] = field(default_factory=list)
+    steps: list[SectorStep] = field(default_factory=list)
 
     @property
     def is_free(self) -> bool:
@@ -37,5 +37,5 @@ class Tower:
                 wants_lamb_shift=self.wants_lamb_shift,
             )
             if self.floors:
-                self.steps.append(Step(lower=self.floors[-1].blocks, upper=floor.blocks, ports=self.ports))
+                self.steps.append(SectorStep(lower=self.floors[-1].blocks, upper=floor.blocks, ports=self.ports))
             self.floors.append(floor)

@@ -7,6 +7,7 @@ above their rounding count, and each counts alike however slow its rate.
 """
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -35,25 +36,32 @@ def _tables(equation: OpenEquation) -> Iterator[tuple[int, int, Array, Array | N
             yield number, number, weights(floor.links[bath.coupling], spectrum), terms
     for number, step in enumerate(equation.steps):
         for port, (entering, leaving) in step.rates.items():
-            transfers = step.transfers[port.reach]
-            up, down = (terms.jumps for terms in step.terms[port.reach]) if equation.keeps_coherences else (None, None)
+            transfers = step.transfers[port.operators]
+            up, down = (
+                (terms.jumps for terms in step.terms[port.operators]) if equation.keeps_coherences else (None, None)
+            )
             yield number + 1, number, weights(transfers, entering).T, up
             yield number, number + 1, weights(transfers, leaving), down
 
 
-def check_levels(equation: OpenEquation) -> None:
-    """Refuse levels that fall apart. Where the jumps fill all levels evenly, this is the whole proof."""
+def check_levels(equation: OpenEquation) -> bool:
+    """Refuse levels that fall apart, and tell whether one that is not degenerate is visited.
+
+    If so, and if the jumps fill all levels evenly, that is the whole proof.
+    """
     starts = np.cumsum([0, *(len(eigenstates.energies) for eigenstates in equation.sectors)])
+    parts = [slice(start, end) for start, end in pairwise(starts)]
     links = np.zeros((starts[-1],) * 2, dtype=bool)
     for end, start, weights, _ in _tables(equation):
-        links[starts[end] : starts[end + 1], starts[start] : starts[start + 1]] |= weights > 0
+        links[parts[end], parts[start]] |= weights > 0
     is_final = np.arange(len(links)) == final_level(links)
-    if equation.wants_coherences and not equation.keeps_coherences:
-        # If only degenerate levels are visited, as at T = 0, nothing shows that their superpositions decay.
-        is_visited = reached(is_final, lambda front: np.asarray(links[:, front].any(axis=1)))
-        sizes = np.concatenate([eigenstates.levels.sizes for eigenstates in equation.sectors])
-        if sizes[is_visited].min() > 1 and not links[np.ix_(is_visited, is_visited)].any():
-            raise several_steady_states()
+    for number, step in enumerate(equation.steps):  # a rate that underflows still empties a level, and evenly
+        for port in step.ports:
+            if port.goes_both_ways:
+                links[parts[number], parts[number + 1]] |= step.transfers[port.operators].is_certain
+    is_visited = reached(is_final, lambda front: np.asarray(links[:, front].any(axis=1)))
+    sizes = np.concatenate([eigenstates.levels.sizes for eigenstates in equation.sectors])
+    return bool(sizes[is_visited].min() == 1)
 
 
 def _target(equation: OpenEquation, generator: SectorGenerator) -> tuple[int, int, Matrix]:
