@@ -118,5 +118,6 @@ def ports_of(system: System) -> list[Port]:
     """Return those that act."""
     for lead in system.dynamics.leads:
         lead.check_fits(system.modes)
-    ports = [Port(part, system) for part in (*system.dynamics.sources, *system.dynamics.leads)]
+    parts: list[Contact | Source] = [*system.dynamics.sources, *system.dynamics.leads]
+    ports = [Port(part, system) for part in parts]
     return [port for port in ports if port.acts]

@@ -88,7 +88,8 @@ class _Search:
         self._sizes = [eigenstates.levels.sizes for eigenstates in equation.sectors]
         self._ranks = [np.zeros_like(sizes) for sizes in self._sizes]
         self._projectors: list[dict[int, Matrix]] = [
-            {level: np.zeros((sizes[level],) * 2) for level in np.flatnonzero(sizes > 1)} for sizes in self._sizes
+            {level: np.zeros((sizes[level],) * 2) for level in np.flatnonzero(sizes > 1).tolist()}
+            for sizes in self._sizes
         ]
         self._known = [np.zeros(len(blocks.level_of)) for blocks in self._blocks]
 
@@ -96,7 +97,7 @@ class _Search:
         return np.asarray(self._ranks[number] < self._sizes[number])
 
     def _store(self, number: int) -> None:
-        self._known[number] = self._blocks[number].weights(self._ranks[number] * 1.0, self._projectors[number])
+        self._known[number] = self._blocks[number].weights(self._ranks[number].astype(float), self._projectors[number])
 
     def _turned(self, number: int) -> dict[int, Matrix]:
         """Return the directions from which decay, dephasing and the Lamb shift turn into the known ones, as weights."""
@@ -113,13 +114,13 @@ class _Search:
         blocks, ranks, before = self._blocks[number], self._ranks[number], self._ranks[number].sum()
         total = np.zeros(len(blocks.level_of))
         for end, start, weights, terms in self._tables:
-            if start == number and self._ranks[end].any():
+            if start == number and terms is not None and self._ranks[end].any():
                 total += self._known[end] @ (weights[np.ix_(self._blocks[end].level_of, blocks.level_of)] * terms)
         ranks[(self._sizes[number] == 1) & (total[: len(ranks)] > 1)] = 1
         arriving, turned = blocks.observable(total), self._turned(number)
-        for level in np.flatnonzero(self._is_lacking(number) & (self._sizes[number] > 1)):
+        for level in np.flatnonzero(self._is_lacking(number) & (self._sizes[number] > 1)).tolist():
             known = _CLEAREST * self._projectors[number][level]
-            values, vectors = np.linalg.eigh(arriving[level] + turned[level] + known)
+            values, vectors = np.linalg.eigh(np.add(arriving[level], turned[level]) + known)
             leading = vectors[:, values > _CLEAR]
             if leading.shape[1] > ranks[level]:
                 ranks[level], self._projectors[number][level] = leading.shape[1], leading @ leading.conj().T
