@@ -11,7 +11,7 @@ without the first.
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.sparse import block_diag, coo_array, csr_array
@@ -26,6 +26,14 @@ def _on_real_blocks(terms: Matrix, size: int) -> Array:
     return np.asarray(terms.real + terms.imag[:, np.arange(size**2).reshape(size, size).T.ravel()])
 
 
+def _from_both_sides(drift: Matrix) -> Matrix:
+    """Return the map ρ → Γρ + ρΓ† of flattened blocks. For thousands of small blocks `np.kron` is too slow."""
+    one = np.eye(len(drift))
+    terms = drift[:, None, :, None] * one[:, None, :] + one[:, None, :, None] * drift.conj()[:, None, :]
+    return np.asarray(terms.reshape(drift.size, drift.size))
+
+
+@lru_cache(maxsize=8)
 def _bases(size: int) -> tuple[Array, Array]:
     """Return the maps from a flattened block to its unknowns, and back."""
     is_diagonal = np.eye(size).ravel()
@@ -139,9 +147,9 @@ class Blocks:
                 if terms.forces is not None:
                     energies = energies + shift[level, level] * terms.forces[pairs]
                 idle += 1j * (energies - energies[0] * np.eye(size).ravel())
-            (forth, back), one, places = _bases(size), np.eye(size), self._places[pairs]
+            (forth, back), places = _bases(size), self._places[pairs]
             decay, block = (
-                -forth @ _on_real_blocks(np.kron(drift, one) + np.kron(one, drift.conj()), size) @ back
+                -forth @ _on_real_blocks(_from_both_sides(drift), size) @ back
                 for drift in (np.reshape(part, (size, size)).T for part in (rates @ products / 2, idle))
             )
             if dephasing:

@@ -23,7 +23,7 @@ from symkin.master_equation.interacting.free_number.tower import Tower
 from symkin.master_equation.interacting.validity import paces_of
 from symkin.precision import SUM_ROUNDING
 
-# Entries of ρ. The doublets of a ring of 12 interacting fermions fit, in half a minute and 3 GB.
+# Entries of ρ. The doublets of a ring of 12 interacting fermions fit, in under a minute and 5 GB.
 MOST_UNKNOWNS = 10_000
 _SAME_TEMPERATURE = 1e-13  # in the exponent of a Boltzmann factor: its rounding, so that no bias is taken for none
 
