@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import numpy as np
 
 
-def harmonics(hopping, drive, frequency, reach=14):
+def harmonics(hopping, drive, frequency, reach=11):
     """Return the (quasi)energies and the amplitudes [m, site, mode], from the matrix on all harmonics."""
     if drive is None:
         energies, vectors = np.linalg.eigh(hopping)

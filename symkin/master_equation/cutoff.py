@@ -22,6 +22,8 @@ FEWEST = 3  # particles: a pair is the least that shows a correlation, and one m
 _MARGIN = 5  # on the estimate, since a mode may owe more of its particles to the tail than the variance of N does
 _USELESS_ERROR = 1e-3  # a worse result is refused, as for an iteration
 _GROWTH = 0.5  # of the cut-off in one step at most: the number of states grows as a high power of it
+_SETTLED = 0.8  # of the slope before: a thermal tail flattens less than this in a step, and a shoulder more
+_SHOULDER = 1e3  # on the error, to go on while the slope is unsettled: a shoulder ten times as long weighs so much more
 _NOTHING = EMPTY**2  # a probability that cannot show in any occupation that is resolved
 
 
@@ -80,9 +82,14 @@ def _error(earlier: Truncation[Solution], later: Truncation[Solution], decay: fl
     return _MARGIN * max(after, change * after / (before - after))
 
 
+def _is_settled(decays: list[float]) -> bool:
+    """Tell whether the tail keeps its slope. One that flattens may be the start of a long shoulder."""
+    return len(decays) > 1 and decays[-1] > _SETTLED * decays[-2] > 0
+
+
 def _is_hopeless(last: float, decays: list[float], *, step: int, ahead: int) -> bool:
     """Tell whether the `last` probability stays large so far `ahead`, even if its decay quickens as in this `step`."""
-    if len(decays) < 2 or min(decays[-2:]) <= 0:
+    if not _is_settled(decays):
         return False
     quickening = max(decays[-1] - decays[-2], 0) / step
     return last * math.exp(-ahead * (decays[-1] + quickening * (step + ahead))) > _USELESS_ERROR / _MARGIN
@@ -105,16 +112,17 @@ def raised_cutoff(
     if largest <= FEWEST:
         raise out_of_reach(largest, f"it takes {FEWEST + 1} to see how the probabilities fall")
     cutoff = min(max(first, FEWEST), max(FEWEST, largest - max(1, largest // 8)))
-    later, error = solve(cutoff), math.inf
+    later, error, feared = solve(cutoff), math.inf, math.inf
     decays: list[float] = []
-    while error > tolerance and cutoff < largest:
+    while feared > tolerance and cutoff < largest:
         # The error falls more slowly than the probabilities, so the aim is somewhat below the tolerance.
-        needed = math.log(_MARGIN * error / tolerance) / decays[-1] if error < math.inf else math.inf
+        needed = math.log(_MARGIN * feared / tolerance) / decays[-1] if feared < math.inf else math.inf
         step = math.ceil(min(needed, _GROWTH * cutoff + 1, largest - cutoff))
         cutoff += step
         earlier, later = later, solve(cutoff)
         decays.append(_decay(earlier.by_number, later.by_number))
         error = _error(earlier, later, decays[-1])
+        feared = error if _is_settled(decays) else _SHOULDER * error
         if error > tolerance and _is_hopeless(later.by_number[-1], decays, step=step, ahead=largest - cutoff):
             break
     if error < max(_USELESS_ERROR, tolerance):

@@ -29,6 +29,7 @@ from symkin.model.system import System
 
 _SPREAD = 3  # times √N, the width of a laser's peak: no cut-off closer to the mean is of any use
 _MOST_STATES = 1_500_000  # half of the limit at a fixed N, as several cut-offs are solved in turn
+_SEARCHED_STATES = 30_000  # for a second peak: the exchange between two is slow, and so many then take some seconds
 
 
 class OpenSolution(NamedTuple):
@@ -84,11 +85,11 @@ class LinearObservables:
         return dict.fromkeys(currents.heat, math.nan) if found is None else found
 
 
-def _largest_cutoff(levels: int) -> int:
+def _largest_cutoff(levels: int, states: int) -> int:
     def state_count(cutoff: int) -> int:
         return math.comb(cutoff + levels, levels)
 
-    return bisect_right(range(_MOST_STATES), _MOST_STATES, key=state_count) - 1
+    return bisect_right(range(states), states, key=state_count) - 1
 
 
 def _truncated(system: System, jumps: Jumps, *, tolerance: float) -> Truncation[OpenSolution]:
@@ -118,14 +119,15 @@ def solve_open(system: System, jumps: Jumps, *, tolerance: float, progress: Prog
             raise InputError(f"{refusal}: lower L, or use steady")
         return OpenSolution(jumps, solve_rates(jumps, progress))
     mean = float(jumps.counts[:-1] @ jumps.guess[:-1])
-    first, largest = math.ceil(mean + _SPREAD * math.sqrt(mean)), _largest_cutoff(len(jumps.counts) - 1)
+    levels = len(jumps.counts) - 1
+    first, largest = math.ceil(mean + _SPREAD * math.sqrt(mean)), _largest_cutoff(levels, _MOST_STATES)
     if first > largest:
         raise out_of_reach(largest, f"the kinetic equation has {mean:.3g} of them")
     if _may_have_two_peaks(system):
-        first = largest
+        first = max(first, _largest_cutoff(levels, _SEARCHED_STATES))
         message = (
-            f"the kinetic equation does not always reach one state, so N may have a second peak. The cut-off is the "
-            f"largest that fits, {largest}, and its error does not cover a peak beyond that"
+            "the kinetic equation does not always reach one state, so N may have a second peak. The error of the "
+            "cut-off does not cover one that lies beyond it"
         )
         warnings.warn(message, AccuracyWarning, stacklevel=5)
 

@@ -85,8 +85,6 @@ def open_outcome(
 ) -> Outcome:
     """Solve by the method that was `asked` for, or by the most faithful that fits."""
     require(asked or "rates", system)
-    if asked == "sample":
-        raise InputError("the method sample needs a fixed N: with leads, a pump or a loss, use rates or lindblad")
     if asked == "lindblad" and system.sigma == 0:
         raise InputError("classical particles have no quantum state, and so no master equation: use --method rates")
     check_modes(system)

@@ -8,7 +8,7 @@ from scipy.sparse import csc_array, csr_array
 
 from symkin._types import Array, Indices
 from symkin.master_equation.basins import Basins, basins_of
-from symkin.master_equation.elimination import stationary
+from symkin.master_equation.elimination import birth_and_death, stationary
 from symkin.master_equation.jumps import Jumps
 from symkin.master_equation.moments import LEAST_PROBABILITY
 from symkin.master_equation.states import States
@@ -100,11 +100,20 @@ class RateEquation:
         """The states, numbered by their particles in each basin."""
         return self._coarse.number(self.states.occupations @ self.basins.members)
 
+    def _rebalanced_by_number(self, p: Array) -> Array:
+        """Solve for the probabilities of N, with the distribution at each N as it is."""
+        within = p / np.bincount(self.numbers, p)[self.numbers]
+        entering, leaving = np.zeros((2, *self.jumps.rates.shape))
+        entering[:, -1], leaving[-1] = self.jumps.rates[:, -1], self.jumps.rates[-1]
+        up, down = (np.bincount(self.numbers, within * self.rates_of_leaving(rates)) for rates in (entering, leaving))
+        by_number = birth_and_death(np.maximum(up[:-1], LEAST_PROBABILITY), np.maximum(down[1:], LEAST_PROBABILITY))
+        return normalised(within * by_number[self.numbers])
+
     def rebalanced(self, p: Array) -> Array:
         """Solve for the probabilities of the lumps, with the distribution within each as it is."""
         states, coarse, members = self.states, self._coarse, self.basins.members
         if coarse.count == 1:
-            return p
+            return self._rebalanced_by_number(p) if self.jumps.is_open else p
         raised = coarse.raised[coarse.number(states.fewer @ members)]
         within = p / np.bincount(self.lumps, p)[self.lumps]
         taken = within[states.raised] * self._sources

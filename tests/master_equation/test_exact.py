@@ -34,7 +34,7 @@ def test_results_come_back(tmp_path, method):
         ("L=6 N=2.5", "N=2 or N=3, or use steady"),
         ("L=inf nu=0.5", "finite L"),
         ("L=4 N=inf", "steady"),
-        ("L=4 --pump 0.1 --loss 0.3 --method sample", "sample needs a fixed N"),
+        ("L=4 --pump 0.1 --loss 0.3 --method sample", "sample does not support"),
         ("L=5000", "steady"),
         ("--method rates", "--method sample"),
         ("--method rates --statistics fermi L=2000 N=1000", "--method sample"),
