@@ -87,7 +87,8 @@ def _entropy_of_coherences(equation: OpenEquation, generator: SectorGenerator) -
     Over all channels that sums to zero. So the share of the reservoirs and leads is minus that of pump and loss.
     """
     names = [port.name for port in equation.tower.ports if port.lead is None]
-    if not (names and equation.keeps_coherences):
+    has_others = bool(equation.tower.baths) or len(names) < len(equation.tower.ports)
+    if not (names and has_others and equation.keeps_coherences):
         return 0.0
     total = 0.0
     for floor, unknowns, change in zip(equation.floors, generator.unknowns, generator.change(names), strict=True):
