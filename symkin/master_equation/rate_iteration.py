@@ -26,7 +26,6 @@ _MARGIN = 3  # on the tolerance, to leave room for the rounding that is added to
 _ROUNDS = 25  # a free bound: each round gains two digits or more, so only slow exchange between basins needs over six
 _FAILURES = 1  # a step that falls short still improves the start of the next, so it gets a second chance
 _WORK = 4e9  # the most steps times states of one solution: a free bound, which gives up after some minutes
-_LEAST_TAIL = 1e-12  # a smaller probability is resolved as well as this one, which is far more than a cut-off needs
 
 FACTORISED_LEVELS = 3  # their states form a plane, on which a sparse factorisation stays sparse
 _SHIFT = 100 * SUM_ROUNDING  # of the rates of leaving: just enough for no pivot to be lost in their rounding
@@ -109,9 +108,6 @@ def iterated(equation: RateEquation, *, tolerance: float, progress: Progress | N
     means, error, failures = p @ states.occupations, np.inf, 0
     for _ in range(_ROUNDS):
         weights = importance(states, p, least=EMPTY) + 1 / np.maximum(np.bincount(lumps, p), EMPTY)[lumps]
-        if jumps.is_open:  # the tail of N decides the cut-off
-            tails = np.cumsum(np.bincount(equation.numbers, p)[::-1])[::-1]
-            weights += 1 / np.maximum(tails, _LEAST_TAIL)[equation.numbers]
         better, has_converged = refine(p, weights)
         p = equation.rebalanced(normalised(better))
         means, earlier = p @ states.occupations, means
