@@ -3,12 +3,12 @@
 The arguments name the rows to run: against-qutip, large. Times are those of the processor.
 
 The last site is driven, and the bath is ohmic. The true rates come from the eigenvectors of the Floquet matrix in the
-extended space, with no code of symkin's. QuTiP is timed at the cheapest of its settings that meet the accuracy.
+extended space, with no code of symkin's. QuTiP gets the fewest sidebands that meet the accuracy, and is timed twice:
+with the fewest samples in a period that those need, and with its default. At 100 sites it takes 4 GB.
 """
 
 import time
 from collections.abc import Callable
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -20,10 +20,12 @@ from symkin.model.model import setup_of
 
 AMPLITUDE, FREQUENCY, TEMPERATURE = 2.3, 1.5, 1.0
 ACCURACY = 1e-10  # of the rates, as a share of the largest
-HARMONICS = 24  # on each side, in the extended space: the last are below 1e-20
-METHODS = ("adams", "dop853", "vern9")  # of QuTiP's integrators: its default, and those of high order
-TOLERANCES = (1e-10, 1e-11, 1e-12, 1e-13, 1e-14)
-SIDEBANDS = range(6, 16)
+HARMONICS = 18  # on each side, in the extended space: the last are below 1e-15
+SIDEBANDS = range(7, 11)  # QuTiP's kmax: six are too few for all but the smallest case
+DEFAULT_SAMPLES = 100  # QuTiP's nT
+OPTIONS = {"atol": 1e-14, "rtol": 1e-14, "nsteps": 10**6}  # its integration then takes a small part of the time
+# QuTiP 5.3.1 misplaces entries of the tensor at some sizes, such as 8, 9, 20 and 50, by the rounding of an index.
+CASES = ((4, "first-site"), (30, "every-site"), (60, "every-site"), (100, "first-site"), (100, "every-site"))
 
 
 def chain(size: int) -> tuple[np.ndarray, np.ndarray]:
@@ -74,7 +76,7 @@ def symkin_rates(size: int, coupling: str) -> np.ndarray:
     return setup_of(model).system({"T": TEMPERATURE, "N": 1, "chi": 1}).network.matrix()
 
 
-def qutip_rates(size: int, coupling: str, method: str, tolerance: float, sidebands: int) -> np.ndarray:
+def qutip_rates(size: int, coupling: str, sidebands: int, samples: int) -> np.ndarray:
     """Return W from the tensor's block of populations.
 
     QuTiP multiplies the spectrum by 2π. With `w_th` at 0 it adds no thermal factor, so that S is taken as it is. Its
@@ -84,9 +86,8 @@ def qutip_rates(size: int, coupling: str, method: str, tolerance: float, sideban
 
     hopping, drive = map(qutip.Qobj, chain(size))
     hamiltonian = qutip.QobjEvo([hopping, [drive, lambda t: np.cos(FREQUENCY * t)]])
-    period, samples = 2 * np.pi / FREQUENCY, 2 * sidebands + 2
-    options = {"method": method, "atol": tolerance, "rtol": tolerance, "nsteps": 10**6}
-    basis = qutip.FloquetBasis(hamiltonian, period, options=options, precompute=period * np.arange(samples) / samples)
+    period = 2 * np.pi / FREQUENCY
+    basis = qutip.FloquetBasis(hamiltonian, period, options=OPTIONS, precompute=period * np.arange(samples) / samples)
     operators = [qutip.projection(size, site, site) for site in coupled_sites(size, coupling)]
     spectra = [lambda omega: ohmic(omega) / (2 * np.pi)] * len(operators)
     tensor = qutip.floquet_tensor(basis, operators, spectra, kmax=sidebands, nT=samples)
@@ -99,29 +100,20 @@ def error_of(rates: np.ndarray, truth: np.ndarray) -> float:
     return float(np.abs(rates - truth)[moves].max() / truth[moves].max())
 
 
-def cheapest_settings(size: int, coupling: str, truth: np.ndarray) -> tuple[str, float, int]:
-    """Find the fewest sidebands at the tightest tolerance, and then the fastest integration that is good enough."""
-
-    def is_accurate(*settings: Any) -> bool:
-        return error_of(qutip_rates(size, coupling, *settings), truth) < ACCURACY
-
-    sidebands = next(count for count in SIDEBANDS if is_accurate(METHODS[-1], TOLERANCES[-1], count))
-    times = {}
-    for method, tolerance in product(METHODS, TOLERANCES):
-        if not any(method == found[0] for found in times):
-            seconds, is_enough = cpu_timed(is_accurate, method, tolerance, sidebands)
-            times |= {(method, tolerance, sidebands): seconds} if is_enough else {}
-    return min(times, key=times.__getitem__)
-
-
 def against_qutip() -> None:
-    for size, coupling in ((4, "first-site"), (20, "first-site"), (20, "every-site"), (40, "every-site")):
+    symkin_rates(4, "first-site")
+    qutip_rates(4, "first-site", SIDEBANDS[0], DEFAULT_SAMPLES)
+    for size, coupling in CASES:
         truth = true_rates(size, coupling)
-        settings = cheapest_settings(size, coupling, truth)
-        baseline, theirs = cpu_timed(qutip_rates, size, coupling, *settings, repeats=3)
         seconds, ours = cpu_timed(symkin_rates, size, coupling, repeats=3)
-        note = f"Errors {error_of(ours, truth):.0e} and {error_of(theirs, truth):.0e}, with {settings}."
-        report(f"{size} sites, {coupling}", seconds, baseline, note)
+        for sidebands in SIDEBANDS:
+            baseline, theirs = cpu_timed(qutip_rates, size, coupling, sidebands, 2 * sidebands + 2)
+            if error_of(theirs, truth) < ACCURACY:
+                break
+        errors = f"Errors {error_of(ours, truth):.0e} and {error_of(theirs, truth):.0e}, with kmax = {sidebands}."
+        report(f"{size} sites, {coupling}, fewest samples", seconds, baseline, errors)
+        baseline, theirs = cpu_timed(qutip_rates, size, coupling, sidebands, DEFAULT_SAMPLES)
+        report(f"{size} sites, {coupling}, default samples", seconds, baseline, f"Error {error_of(theirs, truth):.0e}.")
 
 
 def large() -> None:

@@ -39,15 +39,17 @@ class Refined:
     errors: Array
 
 
-def refined(equation: FloquetEquation, modes: Harmonics) -> Refined | None:
+def refined(equation: FloquetEquation, modes: Harmonics, *, count: int) -> Refined | None:
     """Return the modes with a residual at the rounding, or None if they are too rough.
 
-    Harmonics are added until the outermost are too faint to keep.
+    After the first step they have `count` harmonics, and more are added until the outermost are too faint to keep.
     """
-    count, residual = len(modes), math.inf
-    for _ in range(_MOST_STEPS):
-        padded = modes.resized(fast_grid(count + 2 * modes.reach(_BULK)))
-        padded, samples, was_orthonormal = _orthonormal(equation, padded)
+    residual = math.inf
+    for number in range(_MOST_STEPS):
+        padded = modes.resized(fast_grid(len(modes) + 2 * modes.reach(_BULK)))
+        samples, was_orthonormal = equation.in_time(padded.amplitudes), False
+        if number > 0:  # the guess is as orthonormal as it is accurate
+            padded, samples, was_orthonormal = _orthonormal(equation, padded, samples)
         mixing = equation.in_harmonics(samples.conj().mT @ equation.in_time(equation.residual(padded)))
         step = _Step(equation, padded, mixing)
         correction = step.correction()
@@ -57,13 +59,13 @@ def refined(equation: FloquetEquation, modes: Harmonics) -> Refined | None:
         padded = step.with_close_modes_turned(padded.amplitudes + change)
         previous, residual = residual, np.abs(mixing).max() / equation.scale
         is_converged = was_orthonormal and residual <= _NOISE
-        is_outer = np.abs(np.abs(padded.orders) - (count // 2 - 1)) <= 1
+        is_outer = np.abs(np.abs(padded.orders) - (len(modes) // 2 - 1)) <= 1
         outermost = padded.envelope[is_outer].max()
         if is_converged and outermost <= FAINTEST:
             kept = padded.resized(count)
             return Refined(kept.resized(2 * kept.reach(FAINTEST) + 1), step.errors())
         is_settled = is_converged or np.abs(change[is_outer]).max() < _SETTLED * outermost
-        if is_settled and outermost > FAINTEST:
+        if is_settled and outermost > FAINTEST and number > 0:
             count = checked_harmonics(2 * math.ceil(_GROWTH * count / 2), equation)
         elif previous < residual and np.abs(correction).max() < _BULK:
             # A trace of a close mode grows where the last harmonic cuts through it. Drop all tails that are so faint.
@@ -73,9 +75,8 @@ def refined(equation: FloquetEquation, modes: Harmonics) -> Refined | None:
     return None
 
 
-def _orthonormal(equation: FloquetEquation, modes: Harmonics) -> tuple[Harmonics, Matrix, bool]:
+def _orthonormal(equation: FloquetEquation, modes: Harmonics, samples: Matrix) -> tuple[Harmonics, Matrix, bool]:
     """Return the modes after a step towards orthonormality at all times, their samples, and whether none was needed."""
-    samples = equation.in_time(modes.amplitudes)
     excess = samples.conj().mT @ samples - np.eye(len(modes.centres))
     if np.abs(excess).max() <= _ORTHONORMAL:
         return modes, samples, True

@@ -19,7 +19,7 @@ def solved(equation: FloquetEquation) -> Refined:
     samples, substeps = fast_grid(expected_harmonics(equation, _GUESSED)), 1
     while samples * substeps <= most_steps(equation):
         guess = propagated_modes(equation, samples=samples, substeps=substeps)
-        if (found := refined(equation, guess.resized(max(count, samples)))) is not None:
+        if (found := refined(equation, guess, count=max(count, samples))) is not None:
             return found
         if guess.reach(_ALIASED) >= samples // 2 - 1:
             samples = checked_harmonics(2 * samples, equation)
