@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from symkin import limits
 from symkin._types import Array, Indices, Matrix
 from symkin.connectivity import linked_groups
 from symkin.errors import InputError
@@ -13,7 +14,7 @@ from symkin.model.couplings import Coupling, Overlap
 from symkin.model.eigenmodes import diagonalised
 from symkin.model.floquet.elements import RoundingTraces, SidebandElements, of_operator, of_sites
 from symkin.model.floquet.harmonics import FAINTEST, FloquetEquation, Harmonics
-from symkin.model.floquet.sizes import MOST_HARMONICS, bessel_reach, check_couplings, check_sites
+from symkin.model.floquet.sizes import bessel_reach, check_couplings, check_sites
 from symkin.model.floquet.solve import solved
 from symkin.model.levels import SAME_ENERGY, Levels
 from symkin.model.modes import NODE, Modes
@@ -103,10 +104,11 @@ class FloquetModes(Modes):
         from scipy.special import jv
 
         reach = bessel_reach(abs(self.common) / self.frequency, FAINTEST)
-        if 2 * reach > MOST_HARMONICS:
+        if 2 * reach > limits.HARMONICS:
             raise InputError(
                 f"the drive moves all levels by {abs(self.common):.3g} at the frequency {self.frequency:.3g}, which "
-                f"needs more sidebands than the limit of {MOST_HARMONICS}: raise the frequency or lower the amplitude"
+                f"needs more sidebands than the limit of {limits.HARMONICS}: raise the frequency or lower the "
+                "amplitude"
             )
         return np.asarray(jv(np.arange(-reach, reach + 1), self.common / self.frequency))
 

@@ -4,27 +4,25 @@ import math
 
 import numpy as np
 
+from symkin import limits
 from symkin.errors import InputError
 from symkin.model.floquet.harmonics import FloquetEquation, Harmonics
 
-MOST_SITES = 400  # half a minute for a moderate drive
-MOST_HARMONICS = 8192  # the rates take a time that grows as their square
-_MOST_ENTRIES = 12_000_000  # harmonics × sites²: a complex array of them takes 0.2 GB, and a step holds a dozen
-_MOST_PRODUCTS = 1e12  # harmonics² × sites³: about a minute for the rates of a reservoir on every site
-_MOST_ELEMENTS = 50_000_000  # couplings × harmonics × sites²: their elements and spectra then take about 2.5 GB
 _MOST_STEPS = 2**17  # in a period: some seconds for a few sites
 _MOST_STEP_WORK = 1e10  # steps × sites³: about half a minute
 _MOST_RESONANT = 8  # harmonics that resonances within the band are at first taken to add. More follow where needed.
 
 
 def check_sites(count: float) -> None:
-    if count > MOST_SITES:
-        raise InputError(f"{count:.0f} sites are past the limit of {MOST_SITES} for a modulation")
+    if count > limits.DRIVEN_SITES:
+        raise InputError(f"{count:.0f} sites are past the limit of {limits.DRIVEN_SITES} for a modulation")
 
 
 def checked_harmonics(count: int, equation: FloquetEquation) -> int:
     sites = len(equation.energies)
-    most = int(min(MOST_HARMONICS, _MOST_ENTRIES / sites**2, math.sqrt(_MOST_PRODUCTS / sites**3)))
+    most = int(
+        min(limits.HARMONICS, limits.HARMONIC_ENTRIES / sites**2, math.sqrt(limits.HARMONIC_PRODUCTS / sites**3))
+    )
     if count > most:
         raise InputError(
             f"the modulation at the frequency {equation.frequency:.3g} needs more sidebands than the limit of {most} "
@@ -34,7 +32,7 @@ def checked_harmonics(count: int, equation: FloquetEquation) -> int:
 
 
 def check_couplings(count: int, modes: Harmonics) -> None:
-    if count > (most := _MOST_ELEMENTS // modes.amplitudes.size):
+    if count > (most := limits.SIDEBAND_ELEMENTS // modes.amplitudes.size):
         raise InputError(
             f"with {len(modes)} sidebands on {len(modes.centres)} sites, the limit is {most} reservoirs with different "
             "couplings: give those that are alike as one reservoir with several sites"
@@ -56,8 +54,8 @@ def bessel_reach(argument: float, amplitude: float) -> int:
     """Return the order from which on J_n(argument) is below `amplitude`, or a number past the limit of harmonics."""
     from scipy.special import jv
 
-    if not argument < MOST_HARMONICS:
-        return MOST_HARMONICS
+    if not argument < limits.HARMONICS:
+        return limits.HARMONICS
     # Past n = x it falls on the scale x^(1/3), and for a small x faster than 1/n!.
     orders = math.ceil(argument) + np.arange(30 + 20 * math.ceil(argument ** (1 / 3)))
     return int(orders[np.argmax(np.abs(jv(orders, argument)) < amplitude)])

@@ -7,8 +7,8 @@ from scipy.linalg import block_diag
 from scipy.special import jv
 
 import symkin as sk
+from symkin import limits
 from symkin.connectivity import linked_groups
-from symkin.model.floquet import sizes
 from symkin.model.model import setup_of
 
 pytestmark = pytest.mark.filterwarnings("error::symkin.AccuracyWarning")
@@ -238,7 +238,7 @@ def test_a_drive_with_too_many_sidebands_is_refused(amplitude, frequency):
 def test_too_many_sites_or_couplings_are_refused(monkeypatch):
     with pytest.raises(sk.InputError, match="401 sites are past the limit"):
         rates(chain(401), on_site(401, 1), 1)
-    monkeypatch.setattr(sizes, "_MOST_ELEMENTS", 1000)
+    monkeypatch.setattr(limits, "SIDEBAND_ELEMENTS", 1000)
     reservoirs = [sk.Reservoir(spectrum="ohmic", sites=[site]) for site in (1, 2)]
     model = sk.Model(hopping=FOUR[0], reservoirs=reservoirs, modulation=sk.Modulation(FOUR[1], frequency=FOUR[2]))
     with pytest.raises(sk.InputError, match="reservoirs with different couplings"):
