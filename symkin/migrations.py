@@ -1,15 +1,18 @@
 """The format of stored results, and the steps that bring an older document up to it.
 
 A field or a column that is only added needs no step: a field has a default, and a sweep lists its own columns.
-Renaming something, or changing what it means, needs a new FORMAT and a step from the one before.
+Renaming something, or changing what it means, needs a new FORMAT and a step from the one before. A new part of a model
+needs a new FORMAT too, since a reader that ignored the part would compute with another model.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from symkin.errors import InputError
 
-FORMAT = 2  # raised whenever a stored name changes its meaning, with a step below
+FORMAT = 3  # the newest that this release reads
+_PLAIN_FORMAT = 2  # that of a document with none of the parts below, so that 1.1.0 still opens it
+_PARTS_OF_FORMAT_3 = ("collisions", "interaction", "leads", "modulation")
 
 Json = dict[str, Any]
 
@@ -43,13 +46,19 @@ _STEPS: dict[tuple[int, str], Callable[[Json], Json]] = {
 }
 
 
+def format_of(content: Mapping[str, Any]) -> int:
+    """Return the oldest format that holds all of a document's content, which is JSON data."""
+    model = content.get("model") or {}
+    return FORMAT if any(part in model for part in _PARTS_OF_FORMAT_3) else _PLAIN_FORMAT
+
+
 def upgraded(data: Json, source: object) -> Json:
     """Return the document as this release would have written it. `source` names it in errors."""
-    if data["format"] > FORMAT:
-        raise InputError(f"{source} has format {data['format']}, and this symkin reads up to {FORMAT}: upgrade symkin")
+    if data["format"] > format_of(data):
+        raise InputError(f"{source} has format {data['format']}, and comes from a later release: upgrade symkin")
     if data["format"] < 1:
         raise InputError(f"{source} has format {data['format']}, which symkin never wrote")
     for version in range(data["format"], FORMAT):
         if step := _STEPS.get((version, data["kind"])):
             data = step(data)
-    return data | {"format": FORMAT}
+    return data | {"format": format_of(data)}

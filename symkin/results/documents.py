@@ -13,7 +13,7 @@ import numpy as np
 from symkin._version import __version__
 from symkin.errors import InputError
 from symkin.files import PathLike
-from symkin.migrations import FORMAT, Json
+from symkin.migrations import Json, format_of
 from symkin.model.model import Model, setup_of
 from symkin.results.precise_numbers import PreciseNumbers
 from symkin.results.records import Record, stored_fields
@@ -50,7 +50,7 @@ def _is_infinite_size(name: object, value: object) -> bool:
 
 def document(kind: str, content: Mapping[str, object]) -> Json:
     """Put the format, the kind and symkin's version before the content."""
-    return {"format": FORMAT, "kind": kind, "symkin": __version__, **content}
+    return {"format": format_of(content), "kind": kind, "symkin": __version__, **content}
 
 
 def to_json(data: Mapping[str, object]) -> str:
