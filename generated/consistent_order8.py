@@ -1,7 +1,7 @@
 # Model: lorentzian; chain; bose; uniform coupling (the infinite band)
 # Scheme: consistent
 # Order: 8
-# Made by symkin 1.1.0 with: symkin generate --order 8 --target numpy
+# Made by symkin 1.2.0 with: symkin generate --order 8 --target numpy
 """The steady state n(omega) = 1/(exp(phi) - sigma) of particles coupled to an engineered reservoir, as a series.
 
 The exponent is phi(omega) = beta0*(omega - mu) + psi_1(omega) + ... + psi_8(omega), and sigma = 1.
