@@ -8,7 +8,6 @@ from functools import cached_property, partial
 
 import sympy as sp
 
-from symkin.schemes.consistent.observables.zeros import why_uniform
 from symkin.codegen import python
 from symkin.codegen.coefficient_steps import Inputs, ranges_of
 from symkin.codegen.header import LINE_WIDTH
@@ -19,6 +18,7 @@ from symkin.formulas.tree import fix
 from symkin.schemes.consistent.observable_inputs import ObservableInputs, PrivateFunction
 from symkin.schemes.consistent.observables import catalogue
 from symkin.schemes.consistent.observables.source import SteadyDerivation
+from symkin.schemes.consistent.observables.zeros import why_uniform
 from symkin.schemes.consistent.runtime import observables
 from symkin.schemes.exponent import numpy_target
 
