@@ -66,10 +66,12 @@ WHO_HAS_DIGITS = "only steady, check and assert_converges give more digits than 
 
 MANY_BODY_MODES = 2000  # the result holds L² covariances, and the master equation L² transitions
 RATE_STATES = 3_000_000  # 1.35 million states take 1 GB
+CUT_OFF_RATE_STATES = 1_500_000  # of bosons with a free N: half as many, as several cut-offs are solved in turn
 PRECISE_RATE_STATES = 500  # a full matrix of balls is solved, and L = N = 6 bosons fit
 LINDBLAD_TERMS = 60_000_000  # L = N = 9 bosons on the chain fit, in about 1 GB
 INTERACTING_STATES = 7000  # a full H is diagonalised: L = N = 8 bosons fit, in minutes and a few GB
 INTERACTING_RATES = 200_000_000  # reservoirs × states²: each reservoir holds several full matrices
+FREE_NUMBER_UNKNOWNS = 10_000  # entries of ρ over all N: the doublets of a ring of 12 interacting fermions fit
 
 
 def checked_order(order: object, limit: int, what: str) -> int:

@@ -6,6 +6,7 @@ least the weight of the tail itself in the variance of N.
 """
 
 import math
+from bisect import bisect_right
 from collections.abc import Callable
 from typing import Generic, NamedTuple, TypeVar
 
@@ -93,6 +94,11 @@ def _is_hopeless(last: float, decays: list[float], *, step: int, ahead: int) -> 
         return False
     quickening = max(decays[-1] - decays[-2], 0) / step
     return last * math.exp(-ahead * (decays[-1] + quickening * (step + ahead))) > _USELESS_ERROR / _MARGIN
+
+
+def largest_cutoff(levels: int, states: int) -> int:
+    """Return the highest cut-off under which bosons in so many `levels` have at most so many `states`."""
+    return bisect_right(range(states), states, key=lambda cutoff: math.comb(cutoff + levels, levels)) - 1
 
 
 def out_of_reach(largest: int, reason: str) -> OutOfReachError:

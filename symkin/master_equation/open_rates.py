@@ -6,7 +6,6 @@ rates that are linear in the occupations. Their modes are independent, and the k
 
 import math
 import warnings
-from bisect import bisect_right
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,12 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from symkin import limits
 from symkin._types import Array, Progress
 from symkin.errors import AccuracyWarning, InputError, SolverError
 from symkin.kinetic.observables.heat_noise import HeatNoise, heat_noise
 from symkin.kinetic.observables.measurements import Measurements
 from symkin.kinetic.steady.discrete import solve_levels
-from symkin.master_equation.cutoff import FEWEST, Truncation, out_of_reach, raised_cutoff
+from symkin.master_equation.cutoff import FEWEST, Truncation, largest_cutoff, out_of_reach, raised_cutoff
 from symkin.master_equation.jumps import Jumps
 from symkin.master_equation.ledger import Ledger
 from symkin.master_equation.moments import EMPTY, OccupationMoments
@@ -28,7 +28,6 @@ from symkin.master_equation.rates import size_refusal, solve_rates
 from symkin.model.system import System
 
 _SPREAD = 3  # times √N, the width of a laser's peak: no cut-off closer to the mean is of any use
-_MOST_STATES = 1_500_000  # half of the limit at a fixed N, as several cut-offs are solved in turn
 _SEARCHED_STATES = 30_000  # for a second peak: the exchange between two is slow, and so many then take some seconds
 
 
@@ -85,13 +84,6 @@ class LinearObservables:
         return dict.fromkeys(currents.heat, math.nan) if found is None else found
 
 
-def _largest_cutoff(levels: int, states: int) -> int:
-    def state_count(cutoff: int) -> int:
-        return math.comb(cutoff + levels, levels)
-
-    return bisect_right(range(states), states, key=state_count) - 1
-
-
 def _truncated(system: System, jumps: Jumps, *, tolerance: float) -> Truncation[OpenSolution]:
     moments = solve_rates(jumps)
     by_mode = moments.by_mode(system.levels, system.sigma)
@@ -120,11 +112,11 @@ def solve_open(system: System, jumps: Jumps, *, tolerance: float, progress: Prog
         return OpenSolution(jumps, solve_rates(jumps, progress))
     mean = float(jumps.counts[:-1] @ jumps.guess[:-1])
     levels = len(jumps.counts) - 1
-    first, largest = math.ceil(mean + _SPREAD * math.sqrt(mean)), _largest_cutoff(levels, _MOST_STATES)
+    first, largest = math.ceil(mean + _SPREAD * math.sqrt(mean)), largest_cutoff(levels, limits.CUT_OFF_RATE_STATES)
     if first > largest:
         raise out_of_reach(largest, f"the kinetic equation has {mean:.3g} of them")
     if _may_have_two_peaks(system):
-        first = max(first, _largest_cutoff(levels, _SEARCHED_STATES))
+        first = max(first, largest_cutoff(levels, _SEARCHED_STATES))
         message = (
             "the kinetic equation does not always reach one state, so N may have a second peak. The error of the "
             "cut-off does not cover one that lies beyond it"

@@ -10,6 +10,7 @@ import pytest
 from truth import SIGMA
 
 import symkin as sk
+from symkin import limits
 from symkin.master_equation import open_rates, rates
 from symkin.master_equation.cutoff import Truncation, raised_cutoff
 from symkin.master_equation.interacting import open_steady
@@ -181,7 +182,7 @@ def test_the_error_of_the_cutoff_covers_a_peak_far_from_zero():
 
 
 def test_a_second_stable_state_is_not_missed_silently(monkeypatch):
-    monkeypatch.setattr(open_rates, "_MOST_STATES", 200)
+    monkeypatch.setattr(limits, "CUT_OFF_RATE_STATES", 200)
     model = sk.Model(rates=[[0, 0.3, 5], [0.3, 0, 0.05], [20, 0.02, 0]], pump=[0.02, 0.04, 0.2], loss=[4, 0.1, 0])
     with pytest.warns(sk.AccuracyWarning, match="second"), pytest.raises(sk.InputError, match="cut-off on N above 8"):
         sk.exact(model)

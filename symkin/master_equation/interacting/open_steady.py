@@ -11,7 +11,7 @@ from symkin import limits
 from symkin._types import Array, Mask, Matrix, Progress
 from symkin.errors import AccuracyWarning, InputError, SolverError
 from symkin.kinetic.observables.heat_noise import heat_names
-from symkin.master_equation.cutoff import CutOff, Truncation, raised_cutoff
+from symkin.master_equation.cutoff import FEWEST, CutOff, Truncation, largest_cutoff, raised_cutoff
 from symkin.master_equation.interacting import accuracy, validity
 from symkin.master_equation.interacting.free_number import bosons, flows, uniqueness
 from symkin.master_equation.interacting.free_number.equation import OpenEquation
@@ -32,18 +32,6 @@ class TooManyCoherencesError(InputError):
     """The rate equation may stand in."""
 
 
-def _state_count(system: System, cutoff: int) -> int:
-    modes = int(system.modes)
-    return int(2**modes) if system.sigma < 0 else math.comb(modes + cutoff, modes)
-
-
-def _largest_cutoff(system: System) -> int:
-    cutoff = 0
-    while _state_count(system, cutoff + 1) <= limits.INTERACTING_STATES:
-        cutoff += 1
-    return cutoff
-
-
 def refusal(system: System) -> str | None:
     """Return why this equation does not serve a system, as far as that is quick to tell."""
     dynamics = system.dynamics
@@ -54,7 +42,7 @@ def refusal(system: System) -> str | None:
     most = int(math.log2(limits.INTERACTING_STATES))
     if system.sigma < 0 and system.modes > most:
         return f"{system.modes:.0f} modes are past the limit of {most} for fermions with a free N: lower L"
-    if system.sigma > 0 and _state_count(system, cutoff=4) > limits.INTERACTING_STATES:
+    if system.sigma > 0 and largest_cutoff(int(system.modes), limits.INTERACTING_STATES) <= FEWEST:
         return f"four bosons in {system.modes:.0f} modes are past the limit of {limits.INTERACTING_STATES:,} states"
     return None
 
@@ -188,7 +176,7 @@ def _first_solution(
     bosons.check_attraction(tower)
     found = raised_cutoff(
         lambda cutoff: _solved(system, tower, cutoff, method=method).truncation(),
-        largest=_largest_cutoff(system),
+        largest=largest_cutoff(int(system.modes), limits.INTERACTING_STATES),
         tolerance=tolerance,
     )
     return found.solution, found

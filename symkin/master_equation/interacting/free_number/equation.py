@@ -12,6 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
+from symkin import limits
 from symkin._types import Array, Matrix
 from symkin.errors import InputError
 from symkin.master_equation.interacting.eigenstates import Eigenstates
@@ -23,8 +24,6 @@ from symkin.master_equation.interacting.free_number.tower import Tower
 from symkin.master_equation.interacting.validity import paces_of
 from symkin.precision import SUM_ROUNDING
 
-# Entries of ρ. The doublets of a ring of 12 interacting fermions fit, in under a minute and 5 GB.
-MOST_UNKNOWNS = 10_000
 _SAME_TEMPERATURE = 1e-13  # in the exponent of a Boltzmann factor: its rounding, so that no bias is taken for none
 
 Terms = Iterator[JumpBlock | InnerBlock]
@@ -87,11 +86,11 @@ class OpenEquation:
     def refusal(self) -> str | None:
         """Why the equation with its coherences is too large."""
         unknowns = sum(eigenstates.levels.pair_count for eigenstates in self.sectors)
-        if unknowns <= MOST_UNKNOWNS:
+        if unknowns <= limits.FREE_NUMBER_UNKNOWNS:
             return None
         return (
             f"the coherences of the degenerate states make {unknowns:,} unknowns, which is past the limit of "
-            f"{MOST_UNKNOWNS:,}"
+            f"{limits.FREE_NUMBER_UNKNOWNS:,}"
         )
 
     @cached_property
