@@ -66,7 +66,7 @@ def _keep_plain(_app: Sphinx, what: str, _name: str, _object: object, _options: 
 
 def _hide_constructors(_app: Sphinx, what: str, _name: str, definition: object, *_: object) -> tuple[str, None] | None:
     """Users get results from the verbs, and do not construct them."""
-    is_made_by_users = definition is symkin.Model or definition is symkin.Reservoir
+    is_made_by_users = definition in (symkin.Model, symkin.Reservoir, symkin.Lead, symkin.Modulation)
     return ("", None) if what == "class" and not is_made_by_users else None
 
 
