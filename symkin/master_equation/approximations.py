@@ -4,8 +4,11 @@ import warnings
 
 import numpy as np
 
+from symkin._types import Array
 from symkin.errors import AccuracyWarning, SolverError
 from symkin.kinetic.observables.budget import mean_energies
+from symkin.master_equation import wording
+from symkin.master_equation.equilibrium import is_shaken
 from symkin.master_equation.jumps import Jumps
 from symkin.master_equation.lamb_shift import shift_scale
 from symkin.master_equation.lindblad import MasterEquation
@@ -18,11 +21,8 @@ from symkin.model.system import System
 # warning. A free choice: a much larger one would warn of the chance neighbours in any small system.
 _NEARLY_EQUAL = 1e-3
 _SAME_TEMPERATURE = 1e-9  # log(S(ω)/S(−ω))/ω loses digits at a small ω, and this leaves it seven to lose
-_ROUNDED_RATIO = 1e-14  # of log(S(ω)/S(−ω)): its rounding alone, as any real difference drives a current
 _SIGNIFICANT = 10  # times the errors of two solutions, which are estimates and may be some times too small
-_WEAK_COUPLING = "Still assumed: weak coupling to reservoirs without memory (Born, Markov, secular)."
 _MARKOV = "The given rates are taken as those of a Markov process."
-_NO_COHERENCE = "No coherence arises between states of equal energy, so the master and the rate equation agree."
 _NO_OPERATORS = (
     "Each transition is a jump by itself, as the uniform coupling has no operators on sites. With a coupling such as "
     "every-site, the method lindblad also keeps coherences."
@@ -33,13 +33,23 @@ _DRIVEN = (
 )
 
 
+def _fastest(jumps: Jumps) -> float:
+    """Return the largest rate at which a particle leaves its level, in true units."""
+    from_levels = jumps.rates[:, : jumps.is_active.sum()]
+    return jumps.unit * float(np.max((jumps.counts * jumps.room) @ from_levels, initial=0))
+
+
+def _is_near(gap: float, energies: Array) -> bool:
+    return bool(gap < _NEARLY_EQUAL * np.ptp(energies) / len(energies))
+
+
 def _weak_coupling(equation: MasterEquation) -> list[str]:
     """State the secular approximation, and warn where it treats nearly equal frequencies as far apart."""
     jumps, transitions = equation.jumps, equation.transitions
-    lines = [_WEAK_COUPLING]
-    fastest = jumps.unit * float(np.max((jumps.counts * jumps.room) @ jumps.rates, initial=0))
+    lines = [wording.WEAK_COUPLING]
+    fastest = _fastest(jumps)
     splitting = transitions.least_splitting
-    is_near = splitting < _NEARLY_EQUAL * np.ptp(transitions.energies) / len(transitions.energies)
+    is_near = _is_near(splitting, transitions.energies)
     if is_near and splitting >= fastest and equation.wants_lamb_shift:
         # Far from a narrow line the shift exceeds the rates by many decades, and it links the same transitions.
         pace, what = shift_scale(transitions, room=jumps.room.max(initial=1)), "Lamb shifts"
@@ -71,10 +81,10 @@ def _coherences(equation: MasterEquation, method: str) -> list[str]:
             return []
         return [_NO_OPERATORS]
     if equation.is_rate_equation:
-        return [_NO_COHERENCE]
+        return [wording.NO_COHERENCE]
     if method != "lindblad":
         return [_without_coherences(equation.refusal)]
-    lines = ["Coherences between states of equal energy are kept."]
+    lines = [wording.COHERENCES_ARE_KEPT]
     if system.dynamics.rates is not None or any(bath.coupling.name == "uniform" for bath in system.baths):
         lines.append("Each transition of a uniform coupling or of given rates is a jump by itself.")
     return lines
@@ -97,21 +107,18 @@ def _effect_of_coherences(equation: MasterEquation, moments: OccupationMoments, 
 def _lamb_shift(equation: MasterEquation, moments: OccupationMoments, tolerance: float) -> list[str]:
     """Say what the master equation has of the shift, and warn if a part is missing that would matter."""
     if not equation.wants_lamb_shift:
-        return ["Left out: the Lamb shift, as asked."]
+        return [wording.SHIFT_IS_DECLINED]
     if not equation.lamb_shift.missing:
         if any(bath.coupling.operator is not None for bath in equation.system.baths):
-            return ["The Lamb shift is included. A constant in an operator displaces its reservoir, and enters it."]
-        return ["The Lamb shift is included."]
+            return [f"{wording.SHIFT_IS_INCLUDED} A constant in an operator displaces its reservoir, and enters it."]
+        return [wording.SHIFT_IS_INCLUDED]
     reasons = " and ".join(equation.lamb_shift.missing)
     effect = _effect_of_coherences(equation, moments, tolerance)
     if effect is None:
         return [f"Left out: a Lamb shift, as {reasons}. It acts on coherences, which change no occupation here."]
-    message = (
-        f"{reasons}, so a Lamb shift with no finite value is left out. It would act on the coherences, {effect}: "
-        "give the spectrum with its cutoff, or accept this with --no-lamb-shift"
-    )
+    sentence, message = wording.missing_shift(reasons, effect)
     warnings.warn(message, AccuracyWarning, stacklevel=5)
-    return [f"Left out: a Lamb shift, as {reasons}. It would act on the coherences, {effect}."]
+    return [sentence]
 
 
 def _is_thermal(equation: MasterEquation) -> bool:
@@ -124,32 +131,6 @@ def _is_thermal(equation: MasterEquation) -> bool:
     return system.dynamics.rates is None and np.allclose(betas, betas[:1], rtol=_SAME_TEMPERATURE, atol=slack)
 
 
-def is_in_equilibrium(system: System) -> bool:
-    """Tell whether the leads and the reservoirs are all that acts, and have one temperature and one μ."""
-    network, dynamics = system.network, system.dynamics
-    acting = [exchange for exchange in network.exchanges if exchange.gain.any() or exchange.loss.any()]
-    kinds = {(exchange.temperature, exchange.mu) for exchange in acting}
-    if len(kinds) != 1 or dynamics.rates is not None or is_shaken(system):
-        return False
-    if (temperature := acting[0].temperature) is None:
-        return False
-    energies = mean_energies(system, network)
-    gaps = np.abs(energies[:, None] - energies)
-    omega = gaps[gaps > 0]
-    with np.errstate(all="ignore"):
-        expected = omega / temperature
-        for noise in system.baths.values():
-            ratios = noise.log_ratio(omega)
-            if not np.all(np.isnan(ratios) | np.isclose(ratios, expected, rtol=_ROUNDED_RATIO, atol=_ROUNDED_RATIO)):
-                return False
-    return True
-
-
-def is_shaken(system: System) -> bool:
-    """Tell whether there is a drive whose amplitude is not 0."""
-    return system.dynamics.modulation is not None and bool(system.dynamics.modulation.matrix(system.values).any())
-
-
 def _is_driven(system: System) -> bool:
     return system.dynamics.modulation is not None
 
@@ -159,12 +140,7 @@ def warn_of_lost_coherences(equation: MasterEquation) -> None:
     if _is_driven(equation.system):
         return
     if equation.has_coherences and equation.refusal and not _is_thermal(equation):
-        message = (
-            f"{equation.refusal}, so this is the rate equation's result. It lacks the coherences between states of "
-            "equal energy, which can change weakly occupied modes severalfold: compare the methods at a smaller N or "
-            "L, or accept this by giving --method"
-        )
-        warnings.warn(message, AccuracyWarning, stacklevel=4)
+        warnings.warn(wording.lost_coherences(equation.refusal), AccuracyWarning, stacklevel=4)
 
 
 def _warn_of_arbitrary_basis() -> None:
@@ -195,7 +171,7 @@ def _averaged(system: System, method: str) -> list[str]:
     if system.levels.counts.max() == 1:
         return []
     mixing = "" if method == "lindblad" else ", and so are their rates, as if something mixed them"
-    return [f"The moments of degenerate modes are averages over all bases of their level{mixing}."]
+    return [f"{wording.AVERAGED_OVER_BASES}{mixing}."]
 
 
 def _secular(system: System, jumps: Jumps) -> list[str]:
@@ -207,19 +183,20 @@ def _secular(system: System, jumps: Jumps) -> list[str]:
         energies = np.append(system.levels.energies, system.levels.energies[0] + drive.frequency(system.values))
     gaps = np.diff(energies)
     gap = float(gaps[gaps > transitions.resolution].min(initial=np.inf))
-    is_near = gap < _NEARLY_EQUAL * np.ptp(energies) / len(energies)
+    is_near = _is_near(gap, energies)
     if drive is None and transitions.has_operators:
         gap = min(gap, transitions.least_splitting)
-    fastest = jumps.unit * float(
-        np.max((jumps.counts * jumps.room) @ jumps.rates[:, : jumps.is_active.sum()], initial=0)
-    )
+    fastest = _fastest(jumps)
     if fastest <= gap:
-        return [_WEAK_COUPLING]
+        return [wording.WEAK_COUPLING]
     sentence = f"reach {fastest:.2g}, while some transition frequencies differ by only {gap:.2g}"
     if is_near and drive is None and _links_modes(system):  # close quasienergies have a warning of their own
         message = f"the rates {sentence}: these are taken not to interfere, though they would. Lower the rates"
         warnings.warn(message, AccuracyWarning, stacklevel=5)
-    return [_WEAK_COUPLING, f"Rates {sentence}: this is the limit of weak coupling, which they have not reached."]
+    return [
+        wording.WEAK_COUPLING,
+        f"Rates {sentence}: this is the limit of weak coupling, which they have not reached.",
+    ]
 
 
 def _links_modes(system: System) -> bool:
@@ -249,5 +226,5 @@ def open_approximations(system: System, jumps: Jumps, *, has_coherences: bool, r
     elif system.baths and not Transitions(system).has_operators:
         lines.append(_NO_OPERATORS)
     elif system.sigma and (system.baths or system.dynamics.leads):
-        lines.append(_NO_COHERENCE)
+        lines.append(wording.NO_COHERENCE)
     return lines + _averaged(system, "rates")

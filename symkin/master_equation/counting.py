@@ -16,10 +16,10 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from symkin._types import Array
+from symkin.master_equation.moments import RESOLVED
 from symkin.master_equation.refinement import plain_solution
 from symkin.precision import SUM_ROUNDING
 
-_RESOLVED = 1e-6  # the relative error up to which a noise is given, as for the kinetic equation
 _BESIDE_THE_STATE = 100  # a state that is itself less accurate has said so, and its noise may be this much worse
 _GAIN = 1e-11  # of the residual in an iteration: about what rounding allows, and it leaves the noise nine digits
 
@@ -75,7 +75,7 @@ def counted_noise(generator: Generator, names: Collection[str], *, error: float)
     # A residual counts with the heat that is still to come from its state, for which the size of z is a measure.
     reach = generator.largest_jump + np.abs(z).sum()
     doubt = (error + SUM_ROUNDING * reach / generator.largest_jump) * shot + 2 * reach * residual
-    return noise if doubt <= max(_RESOLVED, _BESIDE_THE_STATE * error) * noise else math.nan
+    return noise if doubt <= max(RESOLVED, _BESIDE_THE_STATE * error) * noise else math.nan
 
 
 def noises(generator: Generator, traffic: Mapping[str, float], *, error: float) -> dict[str, float]:

@@ -17,13 +17,13 @@ import numpy as np
 from symkin._types import Array, Indices, Mask
 from symkin.kinetic.observables.budget import mean_energies
 from symkin.kinetic.observables.heat_noise import heat_names
-from symkin.kinetic.observables.pair_sums import NEGLIGIBLE
-from symkin.master_equation.approximations import is_in_equilibrium, is_shaken
 from symkin.master_equation.counting import counted_noise
 from symkin.master_equation.elimination import ELIMINATED_STATES
+from symkin.master_equation.entropy import entropy_of_flows
+from symkin.master_equation.equilibrium import is_in_equilibrium, is_shaken
 from symkin.master_equation.jumps import Jumps
 from symkin.master_equation.lines import JumpLine, lines_of, stationary_lines
-from symkin.master_equation.moments import EMPTY, LEAST_PROBABILITY, OccupationMoments
+from symkin.master_equation.moments import EMPTY, LEAST_PROBABILITY, RESOLVED, OccupationMoments
 from symkin.master_equation.observables import MeanFlows
 from symkin.master_equation.rate_counting import RateCounting
 from symkin.master_equation.rates import LAST_RESORT_STATES
@@ -33,7 +33,6 @@ from symkin.model.levels import SAME_ENERGY
 from symkin.model.network import Channel
 from symkin.model.system import System
 
-_RESOLVED = 1e-6  # the relative error of a current above which a warning names it, as for a noise
 _NOISE_OF_MANY = (
     "a drive heats classical particles collectively, so the noise of the heat needs their joint states, which are not "
     "listed"
@@ -53,7 +52,10 @@ class _Account(NamedTuple):
 
 
 def _balanced(net: Array, gross: Array) -> tuple[Array, Array]:
-    """Take flows whose rows sum to zero. Replace one that outweighs all others by their sum, and its `gross` too."""
+    """Take flows whose rows sum to zero. Replace one that outweighs all others by their sum, and its `gross` too.
+
+    `budget.balanced` waits until five digits have cancelled, which an iterated state cannot spare.
+    """
     others = 1 - np.eye(len(net))
     is_replaced = gross > others @ gross
     return np.where(is_replaced, 0.0 - others @ net, net), np.where(is_replaced, others @ gross, gross)
@@ -104,13 +106,12 @@ class Ledger:
 
     @np.errstate(all="ignore")
     def _entropy(self, line: JumpLine, net: Array, *, traffic: float) -> float:
-        """The exponent adds nothing to the sum over all parties, and makes each term small near equilibrium."""
+        """A line holds each jump and its reverse, so half of its sum counts."""
         to, start = np.nonzero(net)
         exponent = self.counting.exponent
         ratios = np.zeros(len(to)) if line.log_ratio is None else line.log_ratio(to, start)
-        if np.abs(net[to, start][np.isinf(ratios)]).sum() > NEGLIGIBLE * traffic:
-            return math.inf
-        return float(net[to, start] @ np.where(np.isfinite(ratios), ratios + exponent[to] - exponent[start], 0)) / 2
+        ends = {"at_end": exponent[to], "at_start": exponent[start]}
+        return entropy_of_flows(net[to, start], ratios, **ends, traffic=traffic) / 2
 
     def _stationary_flows(self, name: str) -> tuple[Array, Array]:
         """Return the energy of each kind of jump that moves no particle, and how often it happens."""
@@ -175,7 +176,7 @@ class Ledger:
             return {}
         leads = {lead.name for lead in self.system.dynamics.leads}
         kinds, doubts = {"particle_currents": leads, "heat_currents": self.parties}, {}
-        is_lost = (errors > np.maximum(_RESOLVED * np.abs(values), EMPTY)).reshape(2, -1)
+        is_lost = (errors > np.maximum(RESOLVED * np.abs(values), EMPTY)).reshape(2, -1)
         for (kind, shown), *columns in zip(kinds.items(), is_lost, errors.reshape(2, -1), strict=True):
             rows = zip(self.parties, *columns, strict=True)
             if listed := ", ".join(f"{name} (±{error:.0e})" for name, lost, error in rows if lost and name in shown):

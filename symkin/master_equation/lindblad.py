@@ -24,7 +24,7 @@ from symkin.master_equation.elimination import stationary
 from symkin.master_equation.jumps import Jumps, whole_particles
 from symkin.master_equation.lamb_shift import LambShift
 from symkin.master_equation.liouvillian import Liouvillian
-from symkin.master_equation.moments import EMPTY, OccupationMoments
+from symkin.master_equation.moments import EMPTY, OccupationMoments, level_moments
 from symkin.master_equation.rates import TOLERANCE, size_refusal, solve_rates
 from symkin.master_equation.refinement import importance, product_state, refined
 from symkin.master_equation.states import States
@@ -128,12 +128,9 @@ class MasterEquation:
         if self.is_rate_equation:
             return solve_rates(self.jumps, progress)
         p, rho, error = self._populations(progress or (lambda _: None))
-        whole, excess, covariances = self.liouvillian.states.moments(p)
-        means = (1 - whole) - excess if self.liouvillian.is_of_holes else whole + excess
-        levels = self.system.levels
-        means = levels.sums(np.where(means < EMPTY, 0.0, means))
-        covariances = levels.sums(levels.sums(covariances, axis=0))
-        return OccupationMoments(means=means, covariances=covariances, error=error, distribution=rho)
+        states, is_of_holes = self.liouvillian.states, self.liouvillian.is_of_holes
+        moments = level_moments(states, p, levels=self.system.levels, is_of_holes=is_of_holes, error=error)
+        return replace(moments, distribution=rho)
 
 
 class _Iteration:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symkin._types import Array, Indices, Matrix
+from symkin.master_equation.entropy import log_ratios
 from symkin.model.exchanges import Exchange
 from symkin.model.floquet.sidebands import Sidebands
 from symkin.model.network import Channel, Network, Scattering
@@ -38,10 +39,7 @@ def _of_channel(channel: Channel, energies: Array, rates: Array, reverse: Array)
     def log_ratio(to: Indices, start: Indices) -> Array:
         if not isinstance(channel, Scattering | Sidebands):
             return np.asarray(np.log(rates[to, start]) - np.log(reverse[to, start]))
-        released = -energies[to, start]
-        ratios = np.zeros(len(released))  # the spectrum knows them also where one of the two rates underflows
-        ratios[released != 0] = channel.noise.log_ratio(released[released != 0])
-        return ratios
+        return log_ratios(channel.noise, -energies[to, start])
 
     return JumpLine(energies, rates, reverse, log_ratio)
 

@@ -9,13 +9,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from symkin._types import Array
+from symkin._types import Array, Mask
+from symkin.master_equation.states import States
 from symkin.model.levels import Levels
 
 # A smaller occupation is not resolved. Errors are weighted with its inverse, whose square must not overflow in a norm.
 EMPTY = 1e-100
 # Probabilities are kept above this, since they are divided by. It is far too small to show in an occupation of EMPTY.
 LEAST_PROBABILITY = 1e-250
+# The relative error up to which a quantity that `error` does not cover passes, as for the kinetic equation.
+RESOLVED = 1e-6
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -36,10 +39,10 @@ class OccupationMoments:
     def variances(self) -> Array:
         return self.covariances.diagonal()
 
-    @property
-    def correlations(self) -> Array:
-        """⟨n_k n_k'⟩."""
-        return np.maximum(self.covariances + np.outer(self.means, self.means), 0)
+    def emptied(self, is_empty: Mask) -> "OccupationMoments":
+        """Give zeros to the levels that hold only rounding."""
+        covariances = np.where(is_empty[:, None] | is_empty, 0.0, self.covariances)
+        return replace(self, means=np.where(is_empty, 0.0, self.means), covariances=covariances)
 
     def by_mode(self, levels: Levels, sigma: int) -> "OccupationMoments":
         """Share out the moments of whole levels among their modes."""
@@ -57,6 +60,19 @@ class OccupationMoments:
         errors, weight = self.standard_errors / g, (g - 1) * sharing
         of_variances = (1 + sigma * weight) * self.variance_errors / g**2 + weight * np.abs(1 + 2 * sigma * n) * errors
         return replace(shared, standard_errors=levels.per_mode(errors), variance_errors=levels.per_mode(of_variances))
+
+
+def level_moments(
+    states: States, weights: Array, *, levels: Levels, is_of_holes: bool, error: float
+) -> OccupationMoments:
+    """Return the moments of whole levels, from the `weights` of `states` that tell all modes apart."""
+    whole, excess, covariances = states.moments(weights)
+    means = (1 - whole) - excess if is_of_holes else whole + excess
+    return OccupationMoments(
+        means=levels.sums(np.where(means < EMPTY, 0.0, means)),
+        covariances=levels.sums(levels.sums(covariances, axis=0)),
+        error=error,
+    )
 
 
 def relative_change(new: Array, old: Array) -> float:

@@ -6,7 +6,6 @@ equals Schnakenberg's sum over all pairs of states, and for the master equation 
 1227, 1978), with each frequency of a reservoir at its own temperature.
 """
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from types import MappingProxyType
@@ -17,8 +16,8 @@ import numpy as np
 from symkin._types import Array, Mask
 from symkin.kinetic.observables.budget import balanced
 from symkin.kinetic.observables.heat_noise import heat_names
-from symkin.kinetic.observables.pair_sums import NEGLIGIBLE
 from symkin.master_equation.counting import noises
+from symkin.master_equation.entropy import entropy_of_flows, log_ratios
 from symkin.master_equation.lindblad import MasterEquation
 from symkin.master_equation.lindblad_counting import LindbladCounting
 from symkin.master_equation.moments import OccupationMoments
@@ -55,21 +54,16 @@ class Measured(Protocol):
 
 @np.errstate(all="ignore")
 def _entropy(network: Network, channel: Channel, *, flows: Array, is_active: Mask, exponent: Array) -> float:
-    """The `exponent` adds nothing to the sum over all channels, and makes each term small near equilibrium."""
     net = np.triu(flows - flows.T)
     to, start = np.nonzero(net)
     net, levels = net[to, start], np.flatnonzero(is_active)
-    if isinstance(channel, Scattering):  # this holds also where one of the two rates underflows
-        released = network.levels.energies[levels[start]] - network.levels.energies[levels[to]]
-        ratios = np.zeros(len(net))
-        ratios[released != 0] = channel.noise.log_ratio(released[released != 0])
+    if isinstance(channel, Scattering):
+        energies = network.levels.energies[levels]
+        ratios = log_ratios(channel.noise, energies[start] - energies[to])
     else:
         logarithms = np.log(channel.rates(network.levels, levels)[:, levels])
         ratios = logarithms[to, start] - logarithms[start, to]
-    is_one_way = np.isinf(ratios)
-    if np.abs(net[is_one_way]).sum() > NEGLIGIBLE * np.abs(flows).sum():
-        return math.inf
-    return float(net @ np.where(np.isfinite(ratios), ratios + exponent[to] - exponent[start], 0))
+    return entropy_of_flows(net, ratios, at_end=exponent[to], at_start=exponent[start], traffic=np.abs(flows).sum())
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

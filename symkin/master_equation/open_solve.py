@@ -11,14 +11,16 @@ from symkin.kinetic.equation import State
 from symkin.kinetic.steady_result import SteadyState, measured
 from symkin.kinetic.steady_state import solve_system
 from symkin.master_equation import rates
-from symkin.master_equation.approximations import has_open_coherences, is_in_equilibrium, open_approximations
+from symkin.master_equation.approximations import has_open_coherences, open_approximations
 from symkin.master_equation.cutoff import TOLERANCE, OutOfReachError
+from symkin.master_equation.equilibrium import is_in_equilibrium
 from symkin.master_equation.interacting import open_steady
 from symkin.master_equation.jumps import Jumps, check_modes
 from symkin.master_equation.ledger import Ledger
 from symkin.master_equation.open_jumps import check_steady, open_jumps
 from symkin.master_equation.open_rates import LinearObservables, independent_moments, is_linear, solve_open
 from symkin.master_equation.outcome import Outcome, from_eigenstates, mean_field_of
+from symkin.master_equation.wording import lost_coherences
 from symkin.model.model import Model
 from symkin.model.support import require, supports
 from symkin.model.system import System
@@ -63,15 +65,6 @@ def _by_rate_equation(
         cutoff=found.cutoff,
         cutoff_error=found.cutoff_error,
     )
-
-
-def _warn_of_lost_coherences(refusal: str) -> None:
-    message = (
-        f"{refusal}. So this is the rate equation's result. It lacks the coherences between states of equal energy, "
-        "which can change currents and weakly occupied modes severalfold: compare the methods at a smaller L, or "
-        "accept this by giving --method"
-    )
-    warnings.warn(message, AccuracyWarning, stacklevel=4)
 
 
 def open_outcome(
@@ -119,7 +112,7 @@ def open_outcome(
     else:
         outcome = _by_rate_equation(system, jumps, mean_field, tolerance=tolerance, progress=progress)
     if refusal and not is_in_equilibrium(system):
-        _warn_of_lost_coherences(refusal)
+        warnings.warn(lost_coherences(refusal), AccuracyWarning, stacklevel=3)
     is_both = system.sigma != 0 and not has_coherences and supports("lindblad", system)
     method = asked or ("lindblad" if is_both else "rates")
     sentences = open_approximations(system, jumps, has_coherences=has_coherences, refusal=refusal)

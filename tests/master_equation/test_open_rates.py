@@ -159,7 +159,7 @@ def test_coherences_take_the_master_equation_or_a_warning(monkeypatch):
     assert (kept.method, dropped.method) == ("lindblad", "rates")
     assert kept.particle_currents["left"] != pytest.approx(dropped.particle_currents["left"], rel=0.01)
     monkeypatch.setattr(open_steady, "refusal", lambda _: "too large")
-    with pytest.warns(sk.AccuracyWarning, match="too large. So this is the rate equation's result"):
+    with pytest.warns(sk.AccuracyWarning, match="too large, so this is the rate equation's result"):
         assert sk.exact(model).method == "rates"
 
 

@@ -12,13 +12,12 @@ import numpy as np
 from symkin._types import Array, Mask
 from symkin.master_equation.interacting.eigenstates import Eigenstates
 from symkin.master_equation.interacting.equation import InteractingEquation
-from symkin.master_equation.moments import EMPTY
+from symkin.master_equation.moments import EMPTY, RESOLVED
 from symkin.master_equation.observables import MeanFlows
 from symkin.model.modes import NODE
 from symkin.precision import SUM_ROUNDING
 
 _SAFETY = 6  # on the effect of one random disturbance, which may happen to be small
-_RESOLVED = 1e-6  # the relative error up to which a quantity that `error` does not cover passes, as for any noise
 CANCELLED = 1e-6  # of the flows: a smaller net flow may be exactly zero, so its error is taken relative to this
 
 
@@ -44,7 +43,7 @@ def error_of_occupations(
     ends = np.cumsum([len(eigenstates.vectors) for eigenstates in sectors[:-1]], dtype=int)
     of_vectors = sum(map(_errors_of_vectors, sectors, np.split(probabilities, ends), np.split(occupations, ends)))
     errors = _errors(means, second_means) + of_vectors / np.maximum(means, EMPTY)
-    is_node = (np.maximum(means, second_means) < NODE) & (errors > _RESOLVED)
+    is_node = (np.maximum(means, second_means) < NODE) & (errors > RESOLVED)
     is_node |= (np.maximum(means, second_means) < least) & (errors >= 1)
     return float(errors[~is_node].max(initial=0)), is_node
 
@@ -77,7 +76,7 @@ def _errors(first: Array | float, second: Array | float, *, floor: float = 0.0) 
 
 
 def _doubt(subject: str, error: float) -> list[str]:
-    if error <= _RESOLVED:
+    if error <= RESOLVED:
         return []
     return [f"{subject} may be off by {f'a relative {error:.0e}' if error < 1 else 'any factor'}"]
 
@@ -97,7 +96,7 @@ def doubts_of(subject: str, first: float, second: float, *, rounding: float = 0.
 
 def doubts_of_probabilities(first: Array, second: Array) -> list[str]:
     errors = _errors(first, second)
-    largest = np.maximum(first, second)[errors > _RESOLVED].max(initial=0)
+    largest = np.maximum(first, second)[errors > RESOLVED].max(initial=0)
     return _doubt(f"some probabilities of up to {largest:.1e}", errors.max())
 
 
@@ -114,4 +113,4 @@ def doubts_of_flows(first: MeanFlows, second: MeanFlows, *, largest_jump: float)
 
 def confirmed_noises(first: dict[str, float], second: dict[str, float]) -> dict[str, float]:
     """Return NaN for each noise on which the two solutions differ."""
-    return {name: noise if _errors(noise, second[name]) <= _RESOLVED else math.nan for name, noise in first.items()}
+    return {name: noise if _errors(noise, second[name]) <= RESOLVED else math.nan for name, noise in first.items()}

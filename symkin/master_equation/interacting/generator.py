@@ -32,6 +32,12 @@ def _stationary(rates: Array) -> Array:
     return np.roll(stationary(rates[np.ix_(order, order)]), first)
 
 
+def flows_by_level(terms: Array, level_of: Indices, count: int) -> Array:
+    """Add the columns of the coherences to those of their `count` levels. This overwrites the `terms`."""
+    np.add.at(terms.T, level_of[count:], terms.T[count:].copy())
+    return terms[:, :count]
+
+
 @np.errstate(all="ignore")
 def _inverse(matrix: Array, scales: Array, sizes: tuple[int, ...]) -> Callable[[Array], Array]:
     """Factorise a block tridiagonal matrix with blocks of these `sizes`. Rows are scaled before the pivoting."""
@@ -126,9 +132,7 @@ class LevelGenerator:
     def flows(self, name: str) -> Array:
         """Return the mean number of a reservoir's jumps in unit time, from the level of the column to the row's."""
         count = len(self.energies)
-        terms = self.between[name][:count] * self.steady
-        np.add.at(terms.T, self.level_of[count:], terms.T[count:].copy())
-        return terms[:, :count]
+        return flows_by_level(self.between[name][:count] * self.steady, self.level_of, count)
 
     def jumps(self, names: Collection[str]) -> Callable[[Array, int], Array]:
         matrix, energies = self._total(names), self.energies[self.level_of]

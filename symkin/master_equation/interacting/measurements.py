@@ -1,14 +1,13 @@
 """What is measured on the steady state of interacting particles, with the definitions of `observables.py`."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from symkin._types import Array, Matrix
 from symkin.kinetic.observables.budget import balanced
-from symkin.kinetic.observables.pair_sums import NEGLIGIBLE
 from symkin.master_equation.counting import noises
+from symkin.master_equation.entropy import entropy_of_flows
 from symkin.master_equation.interacting.equation import InteractingEquation
 from symkin.master_equation.interacting.generator import LevelGenerator
 from symkin.master_equation.interacting.sector import Sector
@@ -53,13 +52,10 @@ def on_sites(sector: Sector, vectors: Matrix) -> Array:
 
 @np.errstate(all="ignore")
 def _entropy(noise: Noise, flows: Array, *, energies: Array, exponent: Array) -> float:
-    """The `exponent` adds nothing to the sum over all reservoirs, and makes each term small near equilibrium."""
     net = np.triu(flows - flows.T)
     to, start = np.nonzero(net)
     net, ratios = net[to, start], noise.log_ratio(energies[start] - energies[to])
-    if np.abs(net[np.isinf(ratios)]).sum() > NEGLIGIBLE * np.abs(flows).sum():
-        return math.inf
-    return float(net @ np.where(np.isfinite(ratios), ratios + exponent[to] - exponent[start], 0))
+    return entropy_of_flows(net, ratios, at_end=exponent[to], at_start=exponent[start], traffic=np.abs(flows).sum())
 
 
 def mean_flows(equation: InteractingEquation, generator: LevelGenerator, *, names: list[str], unit: float) -> MeanFlows:

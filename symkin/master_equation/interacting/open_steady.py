@@ -1,7 +1,6 @@
 """The steady state of bosons or fermions, interacting or not, whose number leads, a pump or a loss decide."""
 
 import math
-import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from symkin import limits
 from symkin._types import Array, Mask, Matrix, Progress
-from symkin.errors import AccuracyWarning, InputError, SolverError
+from symkin.errors import InputError, SolverError
 from symkin.kinetic.observables.heat_noise import heat_names
 from symkin.master_equation.cutoff import FEWEST, CutOff, Truncation, largest_cutoff, raised_cutoff
 from symkin.master_equation.interacting import accuracy, validity
@@ -20,12 +19,17 @@ from symkin.master_equation.interacting.free_number.ports import ports_of
 from symkin.master_equation.interacting.free_number.tower import Tower
 from symkin.master_equation.interacting.free_number.validity import missing_shifts, remarks_on
 from symkin.master_equation.interacting.measurements import InteractingObservables, in_modes, on_sites
-from symkin.master_equation.interacting.steady import InteractingState, ManyBodyLevels, check_decided, sector_of
+from symkin.master_equation.interacting.steady import (
+    InteractingState,
+    ManyBodyLevels,
+    check_decided,
+    method_that_fits,
+    sector_of,
+)
 from symkin.master_equation.moments import EMPTY, OccupationMoments
 from symkin.model.system import System
 
 _DARK = 1e-14  # of an occupation: what is left of it when coherences cancel it, which is tens of roundings
-_USERS_FRAME = 5  # `_method`, `open_state`, its caller, `exact`, and the user
 
 
 class TooManyCoherencesError(InputError):
@@ -130,13 +134,6 @@ def _solved(system: System, tower: Tower, cutoff: int, *, method: str | None) ->
     return _Solution(system, equation, generator)
 
 
-def _method(equation: OpenEquation, asked: str | None) -> str:
-    if asked or not (equation.refusal and equation.has_coherences):
-        return asked or "lindblad"
-    warnings.warn(validity.lost_coherences(equation.refusal), AccuracyWarning, stacklevel=_USERS_FRAME)
-    return "rates"
-
-
 def _errors_of_merging(equation: OpenEquation, unit: float) -> Array:
     """Return the error of each level's ρ. A lead tells the energies within it apart as a reservoir of its T does."""
     coldest = min((port.temperature for port in equation.tower.ports if port.temperature), default=math.inf)
@@ -148,11 +145,9 @@ def _errors_of_merging(equation: OpenEquation, unit: float) -> Array:
 
 
 def _moments(solution: _Solution, *, error: float, is_empty: Mask) -> OccupationMoments:
-    vacuum, (means, covariances) = solution.equation.tower.vacuum, (each.copy() for each in solution.moments)
-    is_empty = is_empty | (means < EMPTY)
-    means[is_empty] = covariances[is_empty] = covariances[:, is_empty] = 0
+    vacuum, (means, covariances) = solution.equation.tower.vacuum, solution.moments
     moments = OccupationMoments(means=means, covariances=covariances, error=error)
-    return moments.by_mode(vacuum.modes.levels, vacuum.sigma)
+    return moments.emptied(is_empty | (means < EMPTY)).by_mode(vacuum.modes.levels, vacuum.sigma)
 
 
 def _levels(solution: _Solution, probabilities: Array) -> ManyBodyLevels:
@@ -189,7 +184,7 @@ def open_state(
     first, cut = _first_solution(system, method=method, wants_lamb_shift=wants_lamb_shift, tolerance=tolerance)
     equation, unit = first.equation, system.values["chi"] ** 2
     below_mu = bosons.share_below_mu(equation, first.generator, tolerance=tolerance) if system.sigma > 0 else 0.0
-    method = _method(equation, method)
+    method = method_that_fits(method, equation.refusal if equation.refusal and equation.has_coherences else None)
     progress(0.5)
 
     second = _Solution(system, equation, equation.disturbed())

@@ -27,8 +27,9 @@ from symkin.master_equation.interacting.measurements import (
 )
 from symkin.master_equation.interacting.sector import Sector, count_in_sector
 from symkin.master_equation.jumps import whole_particles
-from symkin.master_equation.moments import EMPTY, OccupationMoments
+from symkin.master_equation.moments import EMPTY, OccupationMoments, level_moments
 from symkin.master_equation.observables import MeanFlows
+from symkin.master_equation.wording import lost_coherences
 from symkin.model.bands import Hopping
 from symkin.model.eigenmodes import Eigenmodes, diagonalised
 from symkin.model.modes import Modes
@@ -38,6 +39,7 @@ from symkin.precision import SUM_ROUNDING
 TOLERANCE = 1e-8  # of an occupation: the rounding of the eigenvectors of thousands of close levels stays below it
 _UNDECIDED = 1e-3  # of the probability: if rounding moves so much, doubles cannot tell the steady state from others
 _LISTED_WHEN_FREE = 300  # states: free particles need no eigenstates, so these are found only where that is quick
+_USERS_FRAME = 5  # `method_that_fits`, the solver, its caller, `exact`, and the user
 
 
 class ManyBodyLevels(NamedTuple):
@@ -173,22 +175,21 @@ def free_levels(system: System, *, method: str, wants_lamb_shift: bool) -> ManyB
     return None
 
 
-def _method(equation: InteractingEquation, asked: str | None) -> str:
-    if asked == "rates" or not (equation.has_coherences and equation.refusal):
+def method_that_fits(asked: str | None, refusal: str | None) -> str:
+    """Take the `refusal` of the master equation, if its coherences matter."""
+    if asked == "rates" or not refusal:
         return asked or "lindblad"
     if asked:
-        raise InputError(f"{equation.refusal}: use --method rates, or lift the degeneracy")
-    warnings.warn(validity.lost_coherences(equation.refusal), AccuracyWarning, stacklevel=5)
+        raise InputError(f"{refusal}: use --method rates, or lift the degeneracy")
+    warnings.warn(lost_coherences(refusal), AccuracyWarning, stacklevel=_USERS_FRAME)
     return "rates"
 
 
 def _moments(sector: Sector, weights: Array, *, error: float, is_empty: Mask) -> OccupationMoments:
     """Take the `weights` of the occupation states. `is_empty` tells the levels of modes that hold only rounding."""
-    whole, excess, covariances = sector.states.moments(weights)
-    means, levels = (1 - whole) - excess if sector.is_of_holes else whole + excess, sector.modes.levels
-    means, covariances = levels.sums(np.where(means < EMPTY, 0.0, means)), levels.sums(levels.sums(covariances, axis=0))
-    means[is_empty] = covariances[is_empty] = covariances[:, is_empty] = 0
-    return OccupationMoments(means=means, covariances=covariances, error=error).by_mode(levels, sector.sigma)
+    levels = sector.modes.levels
+    moments = level_moments(sector.states, weights, levels=levels, is_of_holes=sector.is_of_holes, error=error)
+    return moments.emptied(is_empty).by_mode(levels, sector.sigma)
 
 
 def _measured(
@@ -212,7 +213,8 @@ def interacting_state(
     """Solve by the `method` "lindblad" or "rates", or by the first that fits."""
     equation = _equation(system, method=method, wants_lamb_shift=wants_lamb_shift)
     progress(0.6)
-    method, eigenstates, unit = _method(equation, method), equation.eigenstates, system.values["chi"] ** 2
+    method = method_that_fits(method, equation.refusal if equation.refusal and equation.has_coherences else None)
+    eigenstates, unit = equation.eigenstates, system.values["chi"] ** 2
     generator = equation.generator(with_coherences=equation.keeps_coherences)
     probabilities, vectors = equation.diagonalised(generator)
     sector, squares = eigenstates.sector, np.abs(vectors) ** 2

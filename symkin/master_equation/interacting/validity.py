@@ -9,6 +9,7 @@ import numpy as np
 
 from symkin._types import Array
 from symkin.errors import AccuracyWarning
+from symkin.master_equation import wording
 from symkin.master_equation.interacting.eigenstates import Eigenstates
 from symkin.master_equation.interacting.equation import InteractingEquation
 from symkin.master_equation.interacting.sector import Sector
@@ -21,7 +22,6 @@ _MATTERS = 1e-3
 _SAMPLED_FREQUENCIES = 257  # enough for the size of s, and cheap beside all jumps
 _USERS_FRAME = 5  # `announced`, the solver, its caller, `exact`, and the user
 NOTICEABLE = 1e-6  # a relative change by what is left out: as for rounding, six digits are given without a warning
-SHIFT_IS_INCLUDED = "The Lamb shift is included."
 
 
 class Remarks(NamedTuple):
@@ -54,7 +54,7 @@ def weak_coupling(
 
     `shares` has each level's part of each mode's occupation.
     """
-    remarks = Remarks(["Still assumed: weak coupling to reservoirs without memory (Born, Markov, secular)."], [])
+    remarks = Remarks([wording.WEAK_COUPLING], [])
     splittings = np.concatenate([np.diff(each.energies, append=np.inf) for each in sectors])[:-1]
     if not len(splittings):
         return remarks
@@ -95,30 +95,19 @@ def missing_shifts(equations: Sequence[InteractingEquation]) -> list[str]:
 def coherences(
     *, is_degenerate: bool, has_coherences: bool, keeps_coherences: bool, wants_lamb_shift: bool, missing: list[str]
 ) -> Remarks:
-    agree = "so the master and the rate equation agree."
     if not is_degenerate:
-        return Remarks([f"No two many-body states have equal energy, {agree}"], [])
+        return Remarks(["No two many-body states have equal energy, so the master and the rate equation agree."], [])
     if not has_coherences:
-        return Remarks([f"No coherence arises between states of equal energy, {agree}"], [])
+        return Remarks([wording.NO_COHERENCE], [])
     if not keeps_coherences:
         return Remarks(["Left out: coherences between states of equal energy, as if something mixed those states."], [])
-    kept = "Coherences between states of equal energy are kept."
+    kept = wording.COHERENCES_ARE_KEPT
     if not wants_lamb_shift:
-        return Remarks([kept, "Left out: the Lamb shift, as asked."], [])
+        return Remarks([kept, wording.SHIFT_IS_DECLINED], [])
     if not (reasons := " and ".join(missing)):
-        return Remarks([kept, SHIFT_IS_INCLUDED], [])
-    warning = (
-        f"{reasons}, so a Lamb shift with no finite value is left out. It would act on the coherences: give the "
-        "spectrum with its cutoff, or accept this with --no-lamb-shift"
-    )
-    return Remarks([kept, f"Left out: a Lamb shift, as {reasons}. It would act on the coherences."], [warning])
-
-
-def lost_coherences(refusal: str) -> str:
-    return (
-        f"{refusal}, so this is the rate equation's result. It lacks those coherences: compare the methods "
-        "at a smaller N or L, or accept this by giving --method"
-    )
+        return Remarks([kept, wording.SHIFT_IS_INCLUDED], [])
+    sentence, warning = wording.missing_shift(reasons)
+    return Remarks([kept, sentence], [warning])
 
 
 def remarks_on(equation: InteractingEquation, paces: Array, *, probabilities: Array, shares: Array) -> list[Remarks]:
@@ -149,5 +138,5 @@ def announced(sector: Sector, remarks: list[Remarks], *, doubts: list[str]) -> t
     if sector.interaction.any():
         lines.append("Occupations are those of the modes without the interaction. No mean field has the interaction.")
     if sector.modes.levels.counts.max() > 1:
-        lines.append("The moments of degenerate modes are averages over all bases of their level.")
+        lines.append(f"{wording.AVERAGED_OVER_BASES}.")
     return tuple(lines)

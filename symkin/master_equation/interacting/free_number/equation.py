@@ -15,6 +15,7 @@ import numpy as np
 from symkin import limits
 from symkin._types import Array, Matrix
 from symkin.errors import InputError
+from symkin.master_equation.equilibrium import have_temperature
 from symkin.master_equation.interacting.eigenstates import Eigenstates
 from symkin.master_equation.interacting.equation import InteractingEquation, random_signs
 from symkin.master_equation.interacting.free_number.jumps import InnerBlock, JumpBlock, SectorGenerator
@@ -23,8 +24,6 @@ from symkin.master_equation.interacting.free_number.steps import SectorStep
 from symkin.master_equation.interacting.free_number.tower import Tower
 from symkin.master_equation.interacting.validity import paces_of
 from symkin.precision import SUM_ROUNDING
-
-_SAME_TEMPERATURE = 1e-13  # in the exponent of a Boltzmann factor: its rounding, so that no bias is taken for none
 
 Terms = Iterator[JumpBlock | InnerBlock]
 
@@ -70,13 +69,8 @@ class OpenEquation:
         (temperature, _), *others = {(port.temperature, port.mu) for port in self.tower.ports}
         if others or not temperature:
             return False
-        for floor in self.floors:
-            omega = floor.eigenstates.released[floor.eigenstates.released > 0] if floor.baths else np.zeros(0)
-            for noise in floor.baths.values() if len(omega) else ():
-                misfits = np.abs(noise.log_ratio(omega) - omega / temperature)
-                if np.any(misfits > _SAME_TEMPERATURE * (1 + omega / temperature)):
-                    return False
-        return True
+        floors = (floor for floor in self.floors if floor.baths)
+        return all(have_temperature(f.baths.values(), temperature, released=f.eigenstates.released) for f in floors)
 
     @property
     def has_coherences(self) -> bool:

@@ -13,8 +13,8 @@ import numpy as np
 
 from symkin._types import Array
 from symkin.kinetic.observables.budget import balanced
-from symkin.kinetic.observables.pair_sums import NEGLIGIBLE
 from symkin.master_equation.counting import counted_noise
+from symkin.master_equation.entropy import entropy_of_flows
 from symkin.master_equation.interacting import accuracy
 from symkin.master_equation.interacting.free_number.equation import OpenEquation
 from symkin.master_equation.interacting.free_number.jumps import CountedHeat, SectorGenerator
@@ -72,13 +72,11 @@ def _entropy(equation: OpenEquation, generator: SectorGenerator, crossings: _Cro
         step = equation.steps[start]
         is_even = step.rates[port][0, origin, to] == step.rates[port][1, origin, to]  # at μ, also for T = 0
         ratios = np.where(is_even, 0, (port.mu - step.energies[origin, to]) / port.temperature)
-    if np.abs(net[np.isinf(ratios)]).sum() > NEGLIGIBLE * gross.sum():
-        return math.inf
     before, after = (
-        np.log(np.maximum(generator.probabilities[number] / equation.sectors[number].levels.sizes, _TINY))
+        -np.log(np.maximum(generator.probabilities[number] / equation.sectors[number].levels.sizes, _TINY))
         for number in (start, end)
     )
-    return float(net @ np.where(np.isfinite(ratios), ratios + before[origin] - after[to], 0))
+    return entropy_of_flows(net, ratios, at_end=after[to], at_start=before[origin], traffic=gross.sum())
 
 
 def _entropy_of_coherences(equation: OpenEquation, generator: SectorGenerator) -> float:

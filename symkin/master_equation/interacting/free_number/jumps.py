@@ -10,7 +10,7 @@ from scipy.sparse import coo_array
 
 from symkin._types import Array, Indices
 from symkin.master_equation.counting import Deviation
-from symkin.master_equation.interacting.generator import LevelGenerator
+from symkin.master_equation.interacting.generator import LevelGenerator, flows_by_level
 
 
 class JumpBlock(NamedTuple):
@@ -83,10 +83,8 @@ class SectorGenerator:
 
     def flows(self, block: JumpBlock) -> Array:
         """Return the mean number of jumps in unit time, from the level of the column to that of the row."""
-        count, level_of = len(self.energies[block.start]), self.level_of[block.start]
         terms = block.matrix[: len(self.energies[block.end])] * self.unknowns[block.start]
-        np.add.at(terms.T, level_of[count:], terms.T[count:].copy())
-        return terms[:, :count]
+        return flows_by_level(terms, self.level_of[block.start], len(self.energies[block.start]))
 
     def change(self, names: Collection[str]) -> list[Array]:
         """Return what these ports add to the time derivative of the degenerate levels' unknowns, by sector."""

@@ -6,6 +6,7 @@ from symkin._types import Array
 from symkin.master_equation.interacting import validity
 from symkin.master_equation.interacting.free_number.equation import OpenEquation
 from symkin.master_equation.interacting.free_number.jumps import SectorGenerator
+from symkin.master_equation.wording import SHIFT_IS_INCLUDED
 
 
 def missing_shifts(equation: OpenEquation) -> list[str]:
@@ -39,7 +40,7 @@ def _coherences(equation: OpenEquation, shift_change: float) -> validity.Remarks
     if not (names := " and ".join(missing_shifts(equation))):
         return remarks
     fact = f"the Lamb shift of {names}, which is known only for a constant rate, and for a lead only with fermions"
-    lines = [line for line in remarks.lines if line != validity.SHIFT_IS_INCLUDED]
+    lines = [line for line in remarks.lines if line != SHIFT_IS_INCLUDED]
     if shift_change <= validity.NOTICEABLE:
         return remarks._replace(lines=[*lines, f"Left out: {fact}. One as large as the rates changes nothing here."])
     effect = f"one as large as the rates would change the results by about {shift_change:.0e}"
