@@ -17,6 +17,7 @@ import numpy as np
 from symkin._types import Array, Indices, Mask
 from symkin.kinetic.observables.budget import mean_energies
 from symkin.kinetic.observables.heat_noise import heat_names
+from symkin.master_equation.bounded_heat import is_bounded
 from symkin.master_equation.counting import counted_noise
 from symkin.master_equation.elimination import ELIMINATED_STATES
 from symkin.master_equation.entropy import entropy_of_flows
@@ -226,10 +227,21 @@ class Ledger:
         potentials = np.zeros(len(self._places)), self.is_inside * (self.heights - self.mu(name))
         counted = min((_CountedHeat(self, name, potential) for potential in potentials), key=lambda each: each.shot)
         noise = counted_noise(counted, [name], error=self.moments.error)
+        if math.isnan(noise) and self._is_bounded(name, potentials[1]):
+            return 0.0
         if math.isnan(noise) and ELIMINATED_STATES < len(counted.steady) <= LAST_RESORT_STATES:
             counted.solve = self._eliminating.solve
             return counted_noise(counted, [name], error=self.moments.error)
         return noise
+
+    def _is_bounded(self, name: str, heights: Array) -> bool:
+        """A party in whose jumps the drive works has no bounded heat."""
+        rises, rounding = self.heights[:, None] - self.heights, SAME_ENERGY * np.abs(self.heights).max()
+        works = (np.abs(line.energies - rises)[line.rates > 0] for line in self.lines(name))
+        if len(self._stationary_flows(name)[0]) or any(np.any(work > rounding) for work in works):
+            return False
+        links = {party: np.any([line.rates > 0 for line in self.lines(party)], axis=0) for party in self.parties}
+        return is_bounded(name, links, heights)
 
     @cached_property
     def _eliminating(self) -> RateCounting:

@@ -6,6 +6,7 @@ equals Schnakenberg's sum over all pairs of states, and for the master equation 
 1227, 1978), with each frequency of a reservoir at its own temperature.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from types import MappingProxyType
@@ -16,6 +17,7 @@ import numpy as np
 from symkin._types import Array, Mask
 from symkin.kinetic.observables.budget import balanced
 from symkin.kinetic.observables.heat_noise import heat_names
+from symkin.master_equation.bounded_heat import is_bounded
 from symkin.master_equation.counting import noises
 from symkin.master_equation.entropy import entropy_of_flows, log_ratios
 from symkin.master_equation.lindblad import MasterEquation
@@ -115,4 +117,10 @@ class Observables:
         """Return the noises, with NaN for one that is not resolved."""
         counting = self._counting()
         found = noises(counting, currents.traffic, error=self.moments.error)
+        found |= {name: 0.0 for name, noise in found.items() if math.isnan(noise) and self._is_bounded(name)}
         return {name: float(counting.unit * found.get(name, 0.0)) for name in currents.heat}
+
+    def _is_bounded(self, name: str) -> bool:
+        network = self.equation.system.network
+        links = {channel.name: network.only(channel.name).matrix() > 0 for channel in network.channels}
+        return is_bounded(name, links, network.levels.energies)

@@ -139,8 +139,8 @@ def exact(
         model, system, asked=asked, tolerance=tolerance, wants_lamb_shift=wants_lamb_shift, progress=progress
     )
     if why_free is not None:
-        outcome = replace(outcome, sentences=(why_free, *outcome.sentences))
-        if not system.dynamics.is_open:
-            levels = interacting.free_levels(whole, method=outcome.method, wants_lamb_shift=wants_lamb_shift)
-            outcome = replace(outcome, levels=levels)
+        listed = partial(open_steady.free_levels, tolerance=outcome.tolerance or interacting.TOLERANCE)
+        free_levels = listed if system.dynamics.is_open else interacting.free_levels
+        levels = free_levels(whole, method=outcome.method, wants_lamb_shift=wants_lamb_shift)
+        outcome = replace(outcome, sentences=(why_free, *outcome.sentences), levels=levels)
     return exact_state(model, system, outcome)

@@ -160,3 +160,13 @@ def test_a_python_function_counts_as_it_was():
     temperature[0] = 1.0
     assert state.entropy_production == pytest.approx(state.heat_currents["hot"] * (1 - 1 / 3), rel=1e-10)
     assert state.entropy_production > 0.01
+
+
+def test_reservoirs_that_share_no_cycle_of_jumps_have_no_noise():
+    reservoirs = [
+        sk.Reservoir("1/((omega - 1)^2 + 1)", name=name, operator=np.diag(link, k=1) + np.diag(link, k=-1))
+        for name, link in (("lower", [1, 0]), ("upper", [0, 1]))
+    ]
+    for interaction in (None, 0.3 * np.ones((3, 3))):
+        model = sk.Model(hopping=np.diag([0, 0.7, 1.9]), reservoirs=reservoirs, interaction=interaction)
+        assert sk.exact(model, N=2).heat_noise == {"lower": 0, "upper": 0}

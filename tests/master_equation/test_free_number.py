@@ -147,3 +147,36 @@ def test_an_interaction_that_cannot_act_gives_the_free_result(interaction):
     state, free = (sk.exact(fermions(DOTS, given, leads)) for given in (interaction, None))
     assert state.occupations.tolist() == free.occupations.tolist()
     assert state.particle_currents["lead1"] == pytest.approx(1.793609575e-3, rel=1e-9)
+    assert state.many_body_energies @ state.probabilities == pytest.approx(free.energy, rel=1e-12)
+
+
+def test_free_bosons_have_their_many_body_levels_too():
+    state = sk.exact(sk.Model(hopping=[[1.0]], interaction="U", leads=[sk.Lead(rate=0.01, T=0.5, mu=0)]), U=0)
+    assert state.many_body_energies[:3] == pytest.approx([0, 1, 2])
+    assert state.probabilities[:3] == pytest.approx(-np.expm1(-2) * np.exp([0, -2, -4]), rel=1e-10)
+
+
+@pytest.mark.parametrize("interaction", [None, np.pad([[0, 0.7], [0.7, 0]], (0, 1))])
+def test_a_lead_on_a_lone_dot_has_no_noise_and_leaves_the_others_theirs(interaction):
+    leads, bath = [([1], 0.001, 0.3, 0.6), ([2], 0.002, 0.2, -0.6)], sk.Reservoir("0.01/(1 + omega^2)", sites=[1])
+    hopping, more = np.array([[0.5, 0.4, 0], [0.4, 0, 0], [0, 0, 0.13]]), {"reservoirs": [bath]}
+    pair = sk.exact(
+        fermions(hopping[:2, :2], interaction if interaction is None else interaction[:2, :2], leads, **more), chi=1
+    )
+    state = sk.exact(fermions(hopping, interaction, [*leads, ([3], 0.001, 0.4, 0.3)], **more), chi=1)
+    assert state.heat_noise == pytest.approx({**pair.heat_noise, "lead3": 0}, rel=1e-9, abs=0)
+
+
+def test_transitions_below_a_lead_of_bosons_get_no_rate():
+    def dimer(rate, other_mu):
+        leads = [sk.Lead(sites=[1], rate=rate, T=0.6, mu=-1), sk.Lead(sites=[2], rate=rate, T=0.6, mu=other_mu)]
+        return sk.exact(sk.Model(hopping=[[0, 0.45], [0.45, 0]], interaction=1, leads=leads))
+
+    b, numbers = open_fock.annihilators(2, 1, 10)
+    n = np.einsum("jab,jab->jb", b, b)
+    grand = 0.45 * (b[0].T @ b[1] + b[1].T @ b[0]) + np.diag((n * (n - 1)).sum(axis=0) / 2 + numbers)
+    energies, vectors = np.linalg.eigh(grand)
+    gibbs = np.average(numbers @ vectors**2, weights=np.exp(-energies / 0.6))
+    assert dimer(1e-4, -1).particles == pytest.approx(gibbs, rel=1e-9)
+    with pytest.warns(sk.AccuracyWarning, match="lacks transitions below a lead's chemical potential"):
+        assert dimer(1e-4, -1.5).particle_currents["lead1"] > 0

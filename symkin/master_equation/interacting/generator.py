@@ -15,6 +15,7 @@ from scipy.linalg import LinAlgWarning, lu_factor, lu_solve
 from scipy.sparse import coo_array
 
 from symkin._types import Array, Indices
+from symkin.master_equation.bounded_heat import is_bounded
 from symkin.master_equation.counting import Deviation
 from symkin.master_equation.elimination import deviation_solver, stationary
 from symkin.master_equation.interacting.links import final_level, several_steady_states
@@ -133,6 +134,10 @@ class LevelGenerator:
         """Return the mean number of a reservoir's jumps in unit time, from the level of the column to the row's."""
         count = len(self.energies)
         return flows_by_level(self.between[name][:count] * self.steady, self.level_of, count)
+
+    def is_heat_bounded(self, name: str) -> bool:
+        count = len(self.energies)
+        return is_bounded(name, {key: own[:count, :count] > 0 for key, own in self.between.items()}, self.energies)
 
     def jumps(self, names: Collection[str]) -> Callable[[Array, int], Array]:
         matrix, energies = self._total(names), self.energies[self.level_of]

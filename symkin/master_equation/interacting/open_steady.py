@@ -1,6 +1,7 @@
 """The steady state of bosons or fermions, interacting or not, whose number leads, a pump or a loss decide."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,7 +11,7 @@ from symkin import limits
 from symkin._types import Array, Mask, Matrix, Progress
 from symkin.errors import InputError, SolverError
 from symkin.kinetic.observables.heat_noise import heat_names
-from symkin.master_equation.cutoff import FEWEST, CutOff, Truncation, largest_cutoff, raised_cutoff
+from symkin.master_equation.cutoff import FEWEST, CutOff, OutOfReachError, Truncation, largest_cutoff, raised_cutoff
 from symkin.master_equation.interacting import accuracy, validity
 from symkin.master_equation.interacting.free_number import bosons, flows, uniqueness
 from symkin.master_equation.interacting.free_number.equation import OpenEquation
@@ -20,6 +21,7 @@ from symkin.master_equation.interacting.free_number.tower import Tower
 from symkin.master_equation.interacting.free_number.validity import missing_shifts, remarks_on
 from symkin.master_equation.interacting.measurements import InteractingObservables, in_modes, on_sites
 from symkin.master_equation.interacting.steady import (
+    LISTED_WHEN_FREE,
     InteractingState,
     ManyBodyLevels,
     check_decided,
@@ -27,6 +29,7 @@ from symkin.master_equation.interacting.steady import (
     sector_of,
 )
 from symkin.master_equation.moments import EMPTY, OccupationMoments
+from symkin.master_equation.observables import MeanFlows
 from symkin.model.system import System
 
 _DARK = 1e-14  # of an occupation: what is left of it when coherences cancel it, which is tens of roundings
@@ -150,6 +153,19 @@ def _moments(solution: _Solution, *, error: float, is_empty: Mask) -> Occupation
     return moments.emptied(is_empty | (means < EMPTY)).by_mode(vacuum.modes.levels, vacuum.sigma)
 
 
+def _noises(first: _Solution, second: _Solution, found: MeanFlows, *, method: str, error: float) -> dict[str, float]:
+    equation, unit = first.equation, first.system.values["chi"] ** 2
+    noises = accuracy.confirmed_noises(
+        *(flows.heat_noises(equation, each.generator, found, unit=unit, error=error) for each in (first, second))
+    )
+    if method == "lindblad" and len(found.traffic) > 1 and not (equation.is_even or equation.keeps_coherences):
+        noises = dict.fromkeys(noises, math.nan)  # a thermal state has no coherences, but its fluctuations do
+    for name in found.traffic:
+        if math.isnan(noises[name]) and first.generator.is_heat_bounded(name, mu=equation.tower.mu(name)):
+            noises[name] = 0.0
+    return noises
+
+
 def _levels(solution: _Solution, probabilities: Array) -> ManyBodyLevels:
     energies = np.concatenate([e.energies[e.levels.labels] + e.sector.offset for e in solution.equation.sectors])
     order = np.argsort(energies, kind="stable")
@@ -157,7 +173,7 @@ def _levels(solution: _Solution, probabilities: Array) -> ManyBodyLevels:
 
 
 def _first_solution(
-    system: System, *, method: str | None, wants_lamb_shift: bool, tolerance: float
+    system: System, *, method: str | None, wants_lamb_shift: bool, tolerance: float, most_states: int
 ) -> tuple[_Solution, CutOff[_Solution] | None]:
     if reason := refusal(system):
         raise InputError(reason)
@@ -171,19 +187,38 @@ def _first_solution(
     bosons.check_attraction(tower)
     found = raised_cutoff(
         lambda cutoff: _solved(system, tower, cutoff, method=method).truncation(),
-        largest=largest_cutoff(int(system.modes), limits.INTERACTING_STATES),
+        largest=largest_cutoff(int(system.modes), most_states),
         tolerance=tolerance,
     )
     return found.solution, found
+
+
+def free_levels(system: System, *, method: str, wants_lamb_shift: bool, tolerance: float) -> ManyBodyLevels | None:
+    """Return the many-body levels where the interaction changes no state. None if they are many."""
+    if method != "lindblad" or (system.sigma < 0 and system.modes > math.log2(LISTED_WHEN_FREE)):
+        return None
+    with suppress(SolverError, OutOfReachError, TooManyCoherencesError):
+        found, cut = _first_solution(
+            system, method=method, wants_lamb_shift=wants_lamb_shift, tolerance=tolerance, most_states=LISTED_WHEN_FREE
+        )
+        if cut is None or cut.error <= tolerance:
+            return _levels(found, np.maximum(found.probabilities, 0))
+    return None
 
 
 def open_state(
     system: System, *, method: str | None, wants_lamb_shift: bool, tolerance: float, progress: Progress
 ) -> InteractingState:
     """Solve by the `method` "lindblad" or "rates", or by the first that fits. The `tolerance` is the cut-off's."""
-    first, cut = _first_solution(system, method=method, wants_lamb_shift=wants_lamb_shift, tolerance=tolerance)
+    first, cut = _first_solution(
+        system,
+        method=method,
+        wants_lamb_shift=wants_lamb_shift,
+        tolerance=tolerance,
+        most_states=limits.INTERACTING_STATES,
+    )
     equation, unit = first.equation, system.values["chi"] ** 2
-    below_mu = bosons.share_below_mu(equation, first.generator, tolerance=tolerance) if system.sigma > 0 else 0.0
+    below_mu = bosons.share_below_mu(equation, first.generator) if system.sigma > 0 else 0.0
     method = method_that_fits(method, equation.refusal if equation.refusal and equation.has_coherences else None)
     progress(0.5)
 
@@ -204,11 +239,7 @@ def open_state(
     found, of_flows, on_zeros = flows.confirmed(first.balance, second.balance)
     if least and (is_empty.any() or is_empty_site.any()):
         on_zeros.append(f"An occupation that is given as 0 may be up to {least:g}.")
-    noises = accuracy.confirmed_noises(
-        *(flows.heat_noises(equation, each.generator, found, unit=unit, error=of_modes) for each in (first, second))
-    )
-    if method == "lindblad" and len(found.traffic) > 1 and not (equation.is_even or equation.keeps_coherences):
-        noises = dict.fromkeys(noises, math.nan)  # a thermal state has no coherences, but its fluctuations do
+    noises = _noises(first, second, found, method=method, error=of_modes)
     shift_change = 0.0
     if missing_shifts(equation):
         shift_change = first.change_to(_Solution(system, equation, equation.generator(with_trial_shift=True)))

@@ -38,7 +38,7 @@ from symkin.precision import SUM_ROUNDING
 
 TOLERANCE = 1e-8  # of an occupation: the rounding of the eigenvectors of thousands of close levels stays below it
 _UNDECIDED = 1e-3  # of the probability: if rounding moves so much, doubles cannot tell the steady state from others
-_LISTED_WHEN_FREE = 300  # states: free particles need no eigenstates, so these are found only where that is quick
+LISTED_WHEN_FREE = 300  # states: free particles need no eigenstates, so these are found only where that is quick
 _USERS_FRAME = 5  # `method_that_fits`, the solver, its caller, `exact`, and the user
 
 
@@ -167,7 +167,7 @@ def free_levels(system: System, *, method: str, wants_lamb_shift: bool) -> ManyB
         energy = system.band.levels(int(system.parameters["L"]), system.values).split().energies.mean() * particles
         return ManyBodyLevels(np.array([energy + _matrix(system).sum() / 2 * (particles > 1)]), np.ones(1))
     with suppress(SolverError):
-        if count <= _LISTED_WHEN_FREE and method == "lindblad":
+        if count <= LISTED_WHEN_FREE and method == "lindblad":
             equation = _equation(system, method=method, wants_lamb_shift=wants_lamb_shift)
             if equation.eigenstates.levels.pair_count <= ELIMINATED_STATES or equation.is_even:
                 generator = equation.generator(with_coherences=equation.keeps_coherences)
@@ -247,6 +247,7 @@ def interacting_state(
     flows, noises, of_flows = _measured(equation, generator, second, system=system, error=of_modes)
     if method == "lindblad" and len(system.baths) > 1 and not (equation.is_even or equation.keeps_coherences):
         noises = dict.fromkeys(noises, math.nan)  # a thermal state has no coherences, but its fluctuations do
+    noises |= {name: 0.0 for name in flows.traffic if math.isnan(noises[name]) and generator.is_heat_bounded(name)}
     shares = np.add.reduceat(probabilities[:, None] * occupations, eigenstates.starts) / np.maximum(means, EMPTY)
     shares[:, is_empty] = 0
     paces = unit * validity.paces_of(equation)

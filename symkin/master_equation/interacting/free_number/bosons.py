@@ -1,4 +1,4 @@
-"""Where a lead of bosons has no steady state: its μ must lie below the energy of every particle that it can add."""
+"""Where a lead of bosons has no steady state: its μ must lie below each step between the lowest levels."""
 
 from itertools import combinations
 
@@ -8,7 +8,6 @@ from symkin._types import Array
 from symkin.errors import InputError
 from symkin.master_equation.interacting.free_number.equation import OpenEquation
 from symkin.master_equation.interacting.free_number.jumps import SectorGenerator
-from symkin.master_equation.interacting.free_number.ports import Port
 from symkin.master_equation.interacting.free_number.tower import Tower
 from symkin.precision import SUM_ROUNDING
 
@@ -41,38 +40,32 @@ def check_attraction(tower: Tower) -> None:
         )
 
 
-def _refusal(port: Port, energy: float, number: int) -> InputError:
-    return InputError(
-        f"the chemical potential of {port.name}, {port.mu:.10g}, reaches the energy {energy:.10g} of a transition from "
-        f"{number} to {number + 1} particles, where its number of bosons would be infinite or negative. Lower its mu, "
-        "or give it a rate that is 0 there"
-    )
-
-
 def check_lowest_transitions(equation: OpenEquation) -> None:
     """Refuse a μ that reaches a transition from the lowest level of some sector, however rarely that is visited."""
     for number, step in enumerate(equation.steps):
         for port in step.ports:
             if (is_reached := step.reached(port)[0]).any():
-                raise _refusal(port, step.energies[0, is_reached].min(), number)
+                raise InputError(
+                    f"the chemical potential of {port.name}, {port.mu:.10g}, reaches the energy "
+                    f"{step.energies[0, is_reached].min():.10g} of a transition from {number} to {number + 1} "
+                    "particles, where its number of bosons would be infinite or negative. Lower its mu, or give it a "
+                    "rate that is 0 there"
+                )
 
 
-def share_below_mu(equation: OpenEquation, generator: SectorGenerator, *, tolerance: float) -> float:
-    """Return the largest share of a lead's jumps that lie below its μ, and refuse one that is past the `tolerance`.
+def share_below_mu(equation: OpenEquation, generator: SectorGenerator) -> float:
+    """Return the largest share of a lead's jumps that lie below its μ.
 
     With a repulsion on several sites there are always some: an excited state can lose energy by taking a particle.
+    A reservoir of bosons has no modes below its μ, so these get no rate.
     """
     largest = 0.0
     for port in equation.tower.ports:
-        total, below, worst = np.finfo(float).tiny, 0.0, (0.0, 0.0, 0)
+        total, below = np.finfo(float).tiny, 0.0
         for number, step in enumerate(equation.steps):
             lower, upper = (generator.probabilities[n] / equation.sectors[n].levels.sizes for n in (number, number + 1))
             weights = step.transfers[port.operators].squares * (lower[:, None] + upper)
             total += weights.sum()
-            weights *= step.reached(port)
-            below += weights.sum()
-            worst = max(worst, (weights.max(), step.energies.flat[np.argmax(weights)], number))
-        if below > tolerance * total:
-            raise _refusal(port, *worst[1:])
+            below += weights[step.reached(port)].sum()
         largest = max(largest, float(below / total))
     return largest

@@ -125,8 +125,7 @@ def balance(
         return np.minimum(gross[name], sum(flows for other, flows in gross.items() if other != name))
 
     particles, energy = balanced(particles, crossing), balanced(energy, moved)
-    mu = {port.name: port.mu for port in equation.tower.ports}
-    lifts = {name: np.diff(zeros) + (generator.step - mu.get(name, 0.0)) for name in names}
+    lifts = {name: np.diff(zeros) + (generator.step - equation.tower.mu(name)) for name in names}
     flows = MeanFlows(
         {name: unit * float(energy[name] + lifts[name] @ particles[name]) + 0.0 for name in names},
         traffic,
@@ -173,9 +172,9 @@ def heat_noises(
     equation: OpenEquation, generator: SectorGenerator, flows: MeanFlows, *, unit: float, error: float
 ) -> dict[str, float]:
     """H − μN is bounded, so all other channels together carry the same noise of it as one. Rarer jumps cancel less."""
-    mu, found = {port.name: port.mu for port in equation.tower.ports}, dict.fromkeys(flows.heat, 0.0)
+    found = dict.fromkeys(flows.heat, 0.0)
     for name in flows.traffic:
-        counted, sides = CountedHeat(generator, mu.get(name, 0.0)), [{name}, flows.traffic.keys() - {name}]
+        counted, sides = CountedHeat(generator, equation.tower.mu(name)), [{name}, flows.traffic.keys() - {name}]
         sides.sort(key=lambda side: sum(flows.traffic[key] for key in side))
         noises = (counted_noise(counted, side, error=error) for side in sides)
         found[name] = unit * next((noise for noise in noises if not math.isnan(noise)), math.nan)

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.sparse import coo_array
 
 from symkin._types import Array, Indices
+from symkin.master_equation.bounded_heat import is_bounded
 from symkin.master_equation.counting import Deviation
 from symkin.master_equation.interacting.generator import LevelGenerator, flows_by_level
 
@@ -85,6 +86,14 @@ class SectorGenerator:
         """Return the mean number of jumps in unit time, from the level of the column to that of the row."""
         terms = block.matrix[: len(self.energies[block.end])] * self.unknowns[block.start]
         return flows_by_level(terms, self.level_of[block.start], len(self.energies[block.start]))
+
+    def is_heat_bounded(self, name: str, *, mu: float) -> bool:
+        heights = [energies + number * (self.step - mu) for number, energies in enumerate(self.energies)]
+        levels = [places[: len(energies)] for places, energies in zip(self.places, self.energies, strict=True)]
+        links = {block.name: np.zeros((sum(map(len, levels)),) * 2, dtype=bool) for block in self.blocks}
+        for key, end, start, matrix in self.blocks:
+            links[key][np.ix_(levels[end], levels[start])] = matrix[: len(levels[end]), : len(levels[start])] > 0
+        return is_bounded(name, links, np.concatenate(heights))
 
     def change(self, names: Collection[str]) -> list[Array]:
         """Return what these ports add to the time derivative of the degenerate levels' unknowns, by sector."""

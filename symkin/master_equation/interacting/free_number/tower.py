@@ -26,6 +26,10 @@ class Tower:
     def is_free(self) -> bool:
         return not self.vacuum.interaction.any()
 
+    def mu(self, name: str) -> float:
+        """Return the chemical potential of a channel, which is 0 unless it is a lead."""
+        return next((port.mu for port in self.ports if port.name == name), 0.0)
+
     def build(self, particles: int) -> None:
         """Add the floors up to so many particles."""
         for number in range(len(self.floors), particles + 1):

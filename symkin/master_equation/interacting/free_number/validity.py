@@ -48,6 +48,17 @@ def _coherences(equation: OpenEquation, shift_change: float) -> validity.Remarks
     return validity.Remarks([*lines, f"Left out: {fact}; {effect}."], [*remarks.warnings, warning])
 
 
+def _below_mu(equation: OpenEquation, share: float) -> validity.Remarks:
+    """A grand canonical state does not depend on which transitions a lead acts on."""
+    fact = f"transitions below a lead's chemical potential, which weigh {share:.0e} of its own"
+    warning = (
+        f"the result lacks {fact}: excited states can lose energy by taking a boson, and a lead has no modes there. "
+        "Lower its mu, or give it a rate that is 0 up to its mu"
+    )
+    matters = share > validity.NOTICEABLE and not equation.is_thermal
+    return validity.Remarks([f"Left out: {fact}."] if share > 0 else [], [warning] if matters else [])
+
+
 def remarks_on(
     equation: OpenEquation,
     generator: SectorGenerator,
@@ -61,10 +72,9 @@ def remarks_on(
     lines = []
     if any(port.lead for port in equation.tower.ports):
         lines.append("Particles tunnel one at a time. Left out: cotunnelling, and the width that a lead gives a level.")
-    if below_mu > 0:
-        lines.append(f"Left out: transitions below a lead's chemical potential, which weigh {below_mu:.0e} of its own.")
     return [
         _weak_coupling(equation, generator, shares, unit),
         validity.Remarks(lines, []),
+        _below_mu(equation, below_mu),
         _coherences(equation, shift_change),
     ]
