@@ -22,6 +22,7 @@ from typing import ClassVar, NamedTuple, Protocol
 import numpy as np
 
 from symkin._types import Array
+from symkin.distribution import distribution, vacancies
 from symkin.kinetic.kernels.choice import choose_kernel
 from symkin.kinetic.kernels.protocol import Kernel, Linearisation
 from symkin.model.network import Network
@@ -39,6 +40,14 @@ class State(NamedTuple):
     @classmethod
     def of(cls, n: Array, sigma: float) -> "State":
         return cls(n, 1 + sigma * n)
+
+    @classmethod
+    def of_exponent(cls, exponent: Array, sigma: int) -> "State":
+        return cls(distribution(exponent, sigma), vacancies(exponent, sigma))
+
+    def exponent(self, sigma: int) -> Array:
+        """Return log(h/n), which keeps its digits also for many bosons."""
+        return np.log1p(1 / self.n) if sigma > 0 else np.log(self.h) - np.log(self.n)
 
 
 class Rates(NamedTuple):

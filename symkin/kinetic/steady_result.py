@@ -21,7 +21,7 @@ from symkin.kinetic.observables.relaxation import Relaxation, continuum_relaxati
 from symkin.kinetic.observables.snapshots import Observed, as_it_was
 from symkin.kinetic.observables.thermal import thermal_relaxation
 from symkin.kinetic.steady.discrete import rates_at, solve_levels
-from symkin.kinetic.steady.strategy import EMPTY
+from symkin.kinetic.steady.strategy import EMPTY, without_traces
 from symkin.model.dynamics import Dynamics
 from symkin.model.levels import Levels
 from symkin.model.model import setup_of
@@ -286,11 +286,11 @@ def _thermal_at(state: SteadyState, omega: Array) -> Array:
 def _relaxation(state: SteadyState) -> Relaxation:
     found = measured(state)
     if found.system.dynamics.has_fast_collisions:
-        stands_still = state.weights is not None and any(bath.coupling.is_local for bath in found.system.baths)
+        stands_still = state.weights is not None and found.system.has_local_bath
         return Relaxation(None if stands_still else thermal_relaxation(found.network, found.state, _thermal(state)))
     if state.weights is None:
         return relaxation_of(found.network, found.state)
-    if found.system.needs_grid or any(bath.coupling.is_local for bath in found.system.baths):
+    if found.system.needs_grid or found.system.has_local_bath:
         return Relaxation(None)
     return Relaxation(0.0) if state.condensate_fraction else continuum_relaxation(found)
 
@@ -345,7 +345,7 @@ def measured(state: SteadyState) -> Measurements:
         elif system.dynamics.leads and system.sigma < 0 and state.beta is None and not system.needs_grid:
             # A current through a full level is carried by its holes, which the occupations do not tell.
             n, h = solve_levels(system, levels, State(np.maximum(n, EMPTY), restored.state.h)).solution.state
-            restored = replace(restored, state=State(np.where(n < EMPTY, 0.0, n), h))
+            restored = replace(restored, state=State(without_traces(n), h))
         vars(state)["_measured"] = restored
     found: Measurements = vars(state)["_measured"]
     if (system := as_it_was(state, found.system)) is not found.system:

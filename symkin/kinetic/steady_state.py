@@ -9,13 +9,13 @@ from symkin import limits
 from symkin._types import Number, Parameters
 from symkin.errors import AccuracyWarning, InputError
 from symkin.kinetic.collisions.fast_continuum import solve_fast
-from symkin.kinetic.continuum.solve import Continuum, solve_continuum
+from symkin.kinetic.continuum.solve import SMALLEST_CONDENSATE, Continuum, solve_continuum
 from symkin.kinetic.equation import State
 from symkin.kinetic.observables.measurements import Measurements
 from symkin.kinetic.observables.relaxation import relaxation_of
 from symkin.kinetic.steady.attractors import UNSTABLE
 from symkin.kinetic.steady.discrete import Solved, solve_levels
-from symkin.kinetic.steady.strategy import EMPTY
+from symkin.kinetic.steady.strategy import without_traces
 from symkin.kinetic.steady_result import SteadyState, measured
 from symkin.kinetic.thermal_state import thermal_state
 from symkin.model.floquet.modes import FloquetModes
@@ -29,7 +29,6 @@ from symkin.precision import ROUNDING
 
 TOLERANCE = 1e-10  # the ten digits that results print
 _LEAST_TOLERANCE = 1e-13  # a few hundred roundings, which sums over many levels can leave
-_SMALLEST_CONDENSATE = 1e-14  # of the particles: the rounding of their sum could make a smaller one
 _UNTESTED = "doubles cannot resolve this steady state, so it was not tested for stability, nor was a second one sought"
 _FROM_DOUBLES = ". Its relaxation rate and observables come from the model in doubles, and may be far off"
 
@@ -81,7 +80,7 @@ def _solved(model: Model, system: System, tolerance: float, start: State | None)
         solved, mesh = continuum.solved, continuum.mesh if isinstance(continuum, Continuum) else None
         energies, occupations, weights = continuum.levels.energies, continuum.state.n, continuum.levels.counts
         for edge, mass in zip(solved.levels.energies[[0, -1]], continuum.condensates, strict=True):
-            if mass > _SMALLEST_CONDENSATE * continuum.filling:
+            if mass > SMALLEST_CONDENSATE * continuum.filling:
                 condensates.append((edge, mass / continuum.filling))
     else:
         solved, weights = solve_levels(system, system.levels, start), None
@@ -91,7 +90,7 @@ def _solved(model: Model, system: System, tolerance: float, start: State | None)
         model=model,
         parameters=system.parameters,
         energies=energies,
-        occupations=np.where(occupations < EMPTY, 0.0, occupations),
+        occupations=without_traces(occupations),
         weights=weights,
         condensates=np.array(condensates),
         residual=solved.solution.residual,
@@ -101,7 +100,7 @@ def _solved(model: Model, system: System, tolerance: float, start: State | None)
     if len(solved.levels) == len(energies) or not system.is_continuum:
         # The solver's own state has the digits of the holes in a full Fermi sea.
         n, h = solved.solution.state
-        vars(state)["_measured"] = Measurements(system, solved.network, State(np.where(n < EMPTY, 0.0, n), h), mesh)
+        vars(state)["_measured"] = Measurements(system, solved.network, State(without_traces(n), h), mesh)
     return state, solved.doubt if system.is_continuum else _doubt(state, solved)
 
 

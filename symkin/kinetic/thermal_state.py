@@ -9,16 +9,15 @@ import numpy as np
 from symkin.errors import AccuracyWarning, InputError, SolverError
 from symkin.kinetic.collisions.fast_continuum import solve_fast
 from symkin.kinetic.collisions.fast_steady import ThermalRoot
-from symkin.kinetic.continuum.solve import POINT_WEIGHT
+from symkin.kinetic.continuum.solve import POINT_WEIGHT, SMALLEST_CONDENSATE
 from symkin.kinetic.equation import State
 from symkin.kinetic.observables.measurements import Measurements
-from symkin.kinetic.steady.strategy import EMPTY
+from symkin.kinetic.steady.strategy import without_traces
 from symkin.kinetic.steady_result import SteadyState
 from symkin.model.levels import Levels
 from symkin.model.model import Model
 from symkin.model.system import System
 
-_SMALLEST_CONDENSATE = 1e-14  # of the particles: the rounding of their sum could make a smaller one
 # β times the width, below which the rounding of S(ω) − S(−ω) reaches the eleventh digit of β, though of no occupation.
 _NEARLY_UNIFORM = 1e-4
 _LEVELS_IN_BALLS = 300  # whose rates take about a second in balls
@@ -53,11 +52,11 @@ def thermal_state(model: Model, system: System, tolerance: float) -> tuple[Stead
     root = solve_fast(system, tolerance)
     network, thermal = root.network, root.thermal._replace(beta=_sharp_beta(system, root, tolerance))
     n, h = root.state
-    n = np.where(n < EMPTY, 0.0, n)
+    n = without_traces(n)
     energies, counts = network.levels.energies, network.levels.counts
     if system.is_continuum:
         is_node = counts != POINT_WEIGHT
-        is_condensate = ~is_node & (counts * n > _SMALLEST_CONDENSATE * root.particles)
+        is_condensate = ~is_node & (counts * n > SMALLEST_CONDENSATE * root.particles)
         condensates = np.column_stack([energies, counts * n / (root.particles or 1)])[is_condensate]
         nodes, occupations, weights = energies[is_node], n[is_node], counts[is_node]
         if not np.all(kept := is_node | is_condensate):

@@ -134,6 +134,14 @@ class Network:
         channels = tuple(channel for channel in self.channels if channel.name == name)
         return replace(self, channels=channels, processes=())
 
+    def with_uniform_loss(self, rate: float, energies: Array) -> "Network":
+        """Return the network with a further loss, in its unit, whose particles leave with these `energies`."""
+        if not rate:
+            return self
+        loss = np.full((1, len(self.levels)), rate)
+        exchange = Exchange(name="loss", energies=energies[None], gain=np.zeros_like(loss), loss=loss)
+        return replace(self, loss=self.loss + rate, exchanges=(*self.exchanges, exchange))
+
     def split(self) -> "Network":
         """Return the same system with one level for each mode."""
         levels = self.levels

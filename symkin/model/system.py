@@ -150,6 +150,11 @@ class System:
             return {bath: noise for bath, noise in acting.items() if bath not in local}
         return acting
 
+    @property
+    def has_local_bath(self) -> bool:
+        """Whether a reservoir that acts is on a fixed number of sites, so that its rates vanish as 1/L."""
+        return any(bath.coupling.is_local for bath in self.baths)
+
     @cached_property
     def network(self) -> Network:
         """The network of a finite system. Degenerate modes are one level, unless a list or a process splits it."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from symkin._types import Array
 from symkin.plots.canvas import Canvas, panels
-from symkin.plots.occupations import MOST_MARKERS, label_modes, scale_to_occupations
+from symkin.plots.occupations import label_modes, marker_size, scale_to_occupations
 
 
 def plot_comparison(
@@ -23,7 +23,7 @@ def plot_comparison(
 ) -> Canvas:
     """Draw the occupations, the relative `deviations` of the mean field from them, and the variances."""
     figure, (left, middle, right) = panels(1, 3, title, width=3.8)
-    size = 4 if len(energies) <= MOST_MARKERS else 2
+    size = marker_size(energies)
     bars = standard_errors if standard_errors.any() else None
     left.errorbar(energies, occupations, bars, fmt="o", markersize=size, label=label)
     right.plot(energies, variances, "o", markersize=size, label=label)
@@ -71,7 +71,7 @@ def plot_interacting(
         (middle, many_body_energies, probabilities),
         (right, energies, variances),
     ):
-        axes.plot(x, y, "o", markersize=4 if len(x) <= MOST_MARKERS else 2)
+        axes.plot(x, y, "o", markersize=marker_size(x))
         scale_to_occupations(axes, y)
     middle.set(xlabel="many-body energy", ylabel="probability")
     right.set(ylabel="variance of $n$")

@@ -9,9 +9,13 @@ from symkin._types import Array, Indices
 from symkin.plots.canvas import Canvas, panels
 
 _ENERGY, _QUASIENERGY = r"energy $\omega$", r"quasienergy $\varepsilon$"
-MOST_MARKERS = 40  # more markers of the usual size would overlap in one panel
+_MOST_MARKERS = 40  # more markers of the usual size would overlap in one panel
 _MOST_CURVES = 8  # more could not be told apart by colour, nor fit a legend
 LOGARITHMIC_SPAN = 100  # over a wider range, the small values would lie flat on a linear axis
+
+
+def marker_size(points: Array) -> int:
+    return 4 if len(points) <= _MOST_MARKERS else 2
 
 
 def scale_to_occupations(axes: Axes, occupations: Array) -> None:
@@ -46,9 +50,8 @@ def plot_state(
 ) -> Canvas:
     """Draw one distribution. Neighbours in quasienergy can be far apart in energy, so no line joins them."""
     figure, (axes,) = panels(1, 1, title)
-    is_few = len(energies) <= MOST_MARKERS
-    style = "o" if is_driven else "o-" if is_few else "-"
-    axes.plot(energies, occupations, style, markersize=4 if is_few else 2)
+    style = "o" if is_driven else "o-" if len(energies) <= _MOST_MARKERS else "-"
+    axes.plot(energies, occupations, style, markersize=marker_size(energies))
     scale_to_occupations(axes, occupations)
     if condensate_fraction:
         axes.set_title(f"not shown: a condensate of {condensate_fraction:.1%} of the particles", fontsize="small")
@@ -67,7 +70,7 @@ def plot_selection(
     left.plot(energies[selected], fractions[selected], "o", color="C3")
     left.set(xlabel=_ENERGY, ylabel="fraction of the particles", ylim=(0, 1.05))
     left.set_title("selected modes", fontsize="medium")
-    right.plot(energies[~selected], occupations[~selected], "o", markersize=4 if len(energies) <= MOST_MARKERS else 2)
+    right.plot(energies[~selected], occupations[~selected], "o", markersize=marker_size(energies))
     scale_to_occupations(right, occupations)
     right.set_title("the other modes", fontsize="medium")
     label_modes(left, right, has_energies=has_energies, is_driven=is_driven)

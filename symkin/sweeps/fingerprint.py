@@ -34,11 +34,8 @@ _MOST_BANDS = 1000  # each is built anew, and still gets 500 of the grid's point
 _MOST_DIFFERENCES = 2**24  # all pairs of 4096 levels: as many values as a single dense solve of that size asks for
 _GRID_POINTS = 2**19  # shared among the bands. For one, it shows a change as narrow as 4e-6 of the band's width
 _BLOCK = 2**20  # values at a time, which is 8 MB: it only bounds the memory
-_REACHES = (
-    1,
-    4,
-    16,
-)  # times the sum of the band's width, the drive's size and its frequency: further sidebands are faint
+# Times the sum of the band's width, the drive's size and its frequency: further sidebands are faint.
+_REACHES = (1, 4, 16)
 _FAULTS = (ArithmeticError, RuntimeError, ValueError)  # the sweep records these for the points that meet them
 
 

@@ -4,28 +4,36 @@ Bosons get a point of no weight at each edge of the band, which holds what the b
 """
 
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from symkin import limits
 from symkin._types import Array
-from symkin.errors import InputError, SolverError
 from symkin.kinetic.collisions.fast_equation import ReducedEquation
 from symkin.kinetic.collisions.fast_state import Thermal, at_filling
 from symkin.kinetic.collisions.fast_steady import ThermalRoot, solve_thermal
 from symkin.kinetic.continuum.mesh import (
     AT_AN_EDGE,
     MOST_NODES,
+    MOST_REFINEMENTS,
+    PANEL_MARGIN,
     USABLE,
-    check_leads_on_zone,
-    exchange_knots,
-    longest_panel,
+    check_converged,
     starting_mesh,
     unseen,
 )
 from symkin.kinetic.continuum.solve import POINT_WEIGHT
+from symkin.kinetic.continuum.zone_rules import (
+    AT_ONCE,
+    FINEST,
+    FIRST_GOAL,
+    RULES,
+    cell_doubts,
+    check_zone_converged,
+    first_cuts,
+    longest_on_zone,
+    most_cells,
+)
 from symkin.kinetic.exchange.steady_flows import change_of_currents
 from symkin.model.levels import Levels
 from symkin.model.quadrature import NODES
@@ -33,19 +41,12 @@ from symkin.model.system import System
 from symkin.model.zone import Cells, Zone
 from symkin.precision import ROUNDING
 
-_MOST_REFINEMENTS = 200  # only guards against a loop without end: the limit on nodes bounds the work
-_PANEL_MARGIN = 100  # on the tolerance of one panel, since the errors of about as many panels add up
-_FINEST = 1e-10  # of the band: the least range of energies that is resolved, of which rounding leaves six digits
 # The share of the uncondensed particles within that range of an edge, from which the band holds any number there. In
-# three dimensions it is about √_FINEST, and in two at least a tenth.
+# three dimensions it is about √FINEST, and in two at least a tenth.
 _NO_PEAK = 1e-2
 _STALLED = 3  # a halving that gains less than this factor is at the rounding of the energies, or at a cusp
-_RULES = {2: (14, 11), 3: (9, 7)}  # points along the side of a cell of the zone, for the result and for its error
-_AT_ONCE = 30  # cells with doubts within this factor of the worst are halved together
 _ZONE_ROUNDS = 3  # each adapts the cells to the last state. The second is usually good, as that has two numbers only
-_FIRST_GOAL = 1e-5  # the first state is rough, and not worth resolving to the end: half the usual digits
 _GRADING = 3.0 ** -np.arange(1, 22)  # distances of cuts from a pole of n: each panel is half its length away from it
-_WORTH_SOLVING = 1e-3  # the largest error of a result on a zone that is still given
 
 
 class _Solver(NamedTuple):
@@ -95,7 +96,7 @@ class _Solver(NamedTuple):
             return False
         nodes = self._nodes(root)
         particles = nodes.counts * root.state.n[self.inner]
-        is_close = np.abs(nodes.energies[:, None] - self.edges).min(axis=1) < _FINEST * self.width
+        is_close = np.abs(nodes.energies[:, None] - self.edges).min(axis=1) < FINEST * self.width
         return bool(particles[is_close].sum() > _NO_PEAK * particles.sum())
 
     def without_false_condensate(self, root: ThermalRoot) -> ThermalRoot:
@@ -108,14 +109,14 @@ def _on_a_line(system: System, tolerance: float) -> tuple[ThermalRoot, float]:
     root, error = solver.on(mesh.levels(), None), math.inf
     if math.isnan(root.thermal.beta):
         return root, 0.0
-    for _ in range(_MOST_REFINEMENTS):
+    for _ in range(MOST_REFINEMENTS):
         n, h = (mesh.by_panel(part[solver.inner]) for part in root.state)
         # A Fermi edge decides β even where it holds few of the particles. The rounding of the energies is no feature.
         functions = np.stack([n, h, n * h] if system.sigma < 0 and math.isfinite(root.thermal.beta) else [n, h])
         steepness = abs(root.thermal.beta) * np.abs(solver.edges).max() if math.isfinite(root.thermal.beta) else 0
         noise = ROUNDING * steepness * np.maximum(h, 1)
-        rough = mesh.unresolved(functions, tolerance / _PANEL_MARGIN, noise)
-        rough &= np.ptp(mesh.nodes[0], axis=1) > _FINEST * solver.width / _PANEL_MARGIN
+        rough = mesh.unresolved(functions, tolerance / PANEL_MARGIN, noise)
+        rough &= np.ptp(mesh.nodes[0], axis=1) > FINEST * solver.width / PANEL_MARGIN
         finer = mesh.zoomed(rough, n) if rough.any() else mesh.split()
         if len(finer.panels) * NODES > MOST_NODES[is_smooth]:
             break
@@ -130,45 +131,31 @@ def _on_a_line(system: System, tolerance: float) -> tuple[ThermalRoot, float]:
         if is_smooth and error > last / _STALLED:
             error = _STALLED * max(error, last)
             break
-    if not error <= max(tolerance, AT_AN_EDGE * USABLE):
-        raise SolverError(
-            f"the continuum did not converge within the limit of {MOST_NODES[is_smooth]} quadrature nodes, as happens "
-            "for a spectrum with jumps or an extremely narrow line, and at a sharp cusp of the band: use a finite L"
-        )
+    check_converged(error, tolerance, is_smooth=is_smooth)
     return solver.without_false_condensate(root), error
-
-
-def _doubts(cells: Cells, sigma: int, thermal: Thermal | None) -> Iterator[Array]:
-    """Yield for each cell its range of energies, and by how many particles its two rules differ."""
-    rules = _RULES[cells.zone.dimension]
-    for chunk in cells.chunks(rules[0]):
-        nodes = [chunk.nodes(points) for points in rules]
-        fine, coarse = (np.sum(w * (thermal.state(x, sigma).n if thermal else 0), axis=1) for x, w in nodes)
-        yield np.array([np.ptp(nodes[0][0], axis=1), np.nan_to_num(np.abs(fine - coarse), posinf=0)])
 
 
 def _adapted(cells: Cells, sigma: int, thermal: Thermal | None, *, longest: float, goal: float) -> Cells:
     """Halve the cells that span more than `longest`, and then the worst ones until the doubts sum to the `goal`."""
-    dimension, finest = cells.zone.dimension, _FINEST * np.ptp(cells.zone.extent)
-    most = limits.ZONE_NODES // _RULES[dimension][0] ** dimension
-    found = np.hstack(list(_doubts(cells, sigma, thermal)))
+    dimension, finest = cells.zone.dimension, FINEST * np.ptp(cells.zone.extent)
+    occupations = None if thermal is None else lambda energies: thermal.state(energies, sigma).n
+    most, found = most_cells(cells.zone), cell_doubts(cells, occupations)
     while True:
-        spans, doubts = found[0], np.where(found[0] > finest, found[1], 0)
+        spans, doubts = found[0], np.where(found[0] > finest, found[2], 0)
         chosen = spans > longest
         if not chosen.any() and doubts.sum() > goal:
-            chosen = doubts > doubts.max() / _AT_ONCE
+            chosen = doubts > doubts.max() / AT_ONCE
         if not chosen.any() or len(cells) + chosen.sum() * (2**dimension - 1) > most:
             return cells
         halves = cells[chosen].halved()
-        cells, found = cells[~chosen] + halves, np.hstack([found[:, ~chosen], *_doubts(halves, sigma, thermal)])
+        cells, found = cells[~chosen] + halves, np.hstack([found[:, ~chosen], cell_doubts(halves, occupations)])
 
 
-def _cuts(system: System, zone: Zone, longest: float, thermal: Thermal | None) -> Array:
+def _cuts(system: System, zone: Zone, longest: float, thermal: Thermal) -> Array:
     """Cut the band so that each panel resolves the spectra, the exchanges, and a Fermi edge or a Bose peak."""
     low, high = zone.extent
-    cuts = np.linspace(low, high, math.ceil(2 * (high - low) / longest) + 1)
-    cuts = np.unique(np.concatenate([cuts, *exchange_knots(system, low, high)]))
-    if thermal is None or (potential := thermal.chemical_potential) is None:
+    cuts = first_cuts(system, zone, longest)
+    if (potential := thermal.chemical_potential) is None:
         return cuts
     centre = min(max(potential, low), high)
     nearest = max(abs(potential - centre), 0 if system.sigma > 0 else 1 / abs(thermal.beta))
@@ -178,16 +165,12 @@ def _cuts(system: System, zone: Zone, longest: float, thermal: Thermal | None) -
 
 
 def _on_a_zone(system: System, zone: Zone, tolerance: float) -> tuple[ThermalRoot, float]:
-    solver, (points, fewer) = _Solver(system, zone.extent), _RULES[zone.dimension]
-    if not solver.width > 0:
-        raise InputError("the dispersion is flat, which leaves no continuum: give a finite L")
-    if (longest := longest_panel(system, solver.width)) is None:
-        raise SolverError("in several momenta the continuum needs smooth spectra with no narrow line: give a large L")
-    check_leads_on_zone(system, *zone.extent)
+    solver, (points, fewer) = _Solver(system, zone.extent), RULES[zone.dimension]
+    longest = longest_on_zone(system, zone)
     cells = _adapted(zone.first_cells(), system.sigma, None, longest=longest, goal=0)
-    root, error = solver.on(cells.levels(fewer, _cuts(system, zone, longest, None)), None), 0.0
+    root, error = solver.on(cells.levels(fewer, first_cuts(system, zone, longest)), None), 0.0
     for done in range(0 if math.isnan(root.thermal.beta) else _ZONE_ROUNDS):
-        goal = root.particles * (tolerance / _STALLED**done if done else max(tolerance, _FIRST_GOAL))
+        goal = root.particles * (tolerance / _STALLED**done if done else max(tolerance, FIRST_GOAL))
         count = len(cells)
         cells = _adapted(cells, system.sigma, root.thermal, longest=longest / max(done, 1), goal=goal)
         if done > 1 and len(cells) == count:
@@ -200,11 +183,7 @@ def _on_a_zone(system: System, zone: Zone, tolerance: float) -> tuple[ThermalRoo
         error = AT_AN_EDGE * max(solver.change(root, coarser), of_leads)
         if error <= tolerance:
             break
-    if not error < _WORTH_SOLVING:
-        raise SolverError(
-            f"the continuum did not converge within the limit of {limits.ZONE_NODES} momenta, as happens for a narrow "
-            "line or a cold Fermi sea in three dimensions: give a large L"
-        )
+    check_zone_converged(error)
     return solver.without_false_condensate(root), error
 
 

@@ -118,7 +118,7 @@ class LowRankPower:
     @staticmethod
     def _weighted(network: Network, kernel: LowRankKernel, power: int) -> LowRankKernel:
         weighted, jumps, energies = copy.copy(kernel), kernel.compression.jumps(), network.levels.energies
-        spectra = [sum(weight * noise(jumps) for weight, noise in term.spectra) for term in terms_of(network)]
+        spectra = [term.summed(jumps) for term in terms_of(network)]
         weighted.core = kernel.compression.core([rates * (-jumps) ** power for rates in spectra])
         if kernel.mirror is not None:
             weighted.mirror = kernel.mirror * (energies - energies[::-1]) ** power

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symkin._types import Array
-from symkin.distribution import distribution, filling_offset, vacancies
+from symkin.distribution import filling_offset
 from symkin.errors import SolverError
 from symkin.kinetic.equation import State
 from symkin.model.levels import Levels
@@ -35,8 +35,7 @@ class Thermal(NamedTuple):
         return np.multiply(self.beta, heights, out=np.zeros_like(heights), where=heights != 0) + self.offset
 
     def state(self, omega: Array, sigma: int) -> State:
-        phi = self.exponent(omega)
-        return State(distribution(phi, sigma), vacancies(phi, sigma))
+        return State.of_exponent(self.exponent(omega), sigma)
 
     @property
     def chemical_potential(self) -> float | None:
@@ -45,7 +44,7 @@ class Thermal(NamedTuple):
 
 def _exponent_of(n: float, h: float, sigma: int) -> float:
     with np.errstate(divide="ignore", over="ignore"):
-        return float(np.log1p(1 / np.float64(n)) if sigma > 0 else np.log(h) - np.log(n))
+        return float(State(np.array(n), np.array(h)).exponent(sigma))
 
 
 def uniform(filling: float, sigma: int) -> Thermal:

@@ -16,6 +16,8 @@ from symkin.precision import SUM_ROUNDING
 MOST_NODES = {True: 400_000, False: limits.DENSE_LEVELS - 2}
 USABLE = 1e-4  # the largest error of a result that is still given. A free choice: four digits are enough for a figure
 AT_AN_EDGE = 3  # a margin on a missed feature, which counts for more where the density of states is singular
+MOST_REFINEMENTS = 200  # only guards against a loop without end: the limit on nodes bounds the work
+PANEL_MARGIN = 100  # on the tolerance of one panel, since the errors of about as many panels add up
 # Of the band. The full matrix allows 250 panels, and on a chain the longest spans π/2 times their mean in energy.
 _FINEST_ROUGH_PANEL = 1 / 160
 _FIRST_ROUGH_PANELS = 8  # for a spectrum that sets no length. Only a start, so it leaves room for several halvings
@@ -27,7 +29,6 @@ _STRETCH = 1.5
 _STEEP = 40
 _GROWTH_IN_A_PANEL = 30  # of log S: the 24 nodes of a panel still integrate such an exponential to rounding
 _DOUBLINGS = 2.0 ** np.arange(52)  # of a distance: from the rounding of an energy, they span the band
-_SHARPEST_ON_A_ZONE = 1e-4  # T over the band: the cells that the limit on nodes allows resolve no sharper edge
 _BISECTIONS = 60  # more than a double has bits
 _SLOPE_SAMPLES = 1000  # a free choice: the slope is used only once log S is known to be smooth
 _LEAST_NOISE = 1e-300  # just above underflow, so that a spectrum of 0 has a logarithm
@@ -81,17 +82,6 @@ def exchange_knots(system: System, low: float, high: float) -> list[Array]:
     return knots + [cuts[cuts < high] for cuts in graded]
 
 
-def check_leads_on_zone(system: System, low: float, high: float) -> None:
-    """Refuse a Fermi edge so sharp that two rules could both miss the window of a bias."""
-    for lead in system.dynamics.leads:
-        is_sharp = lead.temperature(system.values) < _SHARPEST_ON_A_ZONE * (high - low)
-        if is_sharp and low < lead.mu(system.values) < high:
-            raise SolverError(
-                f"{lead.name} is too cold for the continuum in several momenta: raise its T, or give a built-in "
-                "lattice or a large L"
-            )
-
-
 def _cut_at(mesh: Mesh, energy: float) -> Mesh:
     """Return the mesh with the end of a panel wherever the band crosses the energy."""
     places = np.union1d(mesh.places, mesh.panels)
@@ -137,3 +127,12 @@ def starting_mesh(system: System, tolerance: float = USABLE) -> tuple[Mesh, bool
             f"continuum, which resolves about 1/2000 of the band: use a finite L of up to {limits.DENSE_LEVELS} levels"
         )
     return mesh, is_smooth
+
+
+def check_converged(error: float, tolerance: float, *, is_smooth: bool) -> None:
+    """Refuse the result of the finest mesh, unless it meets the tolerance or is usable all the same."""
+    if not error <= max(tolerance, AT_AN_EDGE * USABLE):
+        raise SolverError(
+            f"the continuum did not converge within the limit of {MOST_NODES[is_smooth]} quadrature nodes, as happens "
+            "for a spectrum with jumps or an extremely narrow line, and at a sharp cusp of the band: use a finite L"
+        )

@@ -5,8 +5,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from symkin._types import Array, Mask
-from symkin.errors import InputError, SolverError
-from symkin.kinetic.continuum.mesh import AT_AN_EDGE, MOST_NODES, USABLE, starting_mesh, unseen
+from symkin.errors import InputError
+from symkin.kinetic.continuum.mesh import (
+    MOST_NODES,
+    MOST_REFINEMENTS,
+    PANEL_MARGIN,
+    check_converged,
+    starting_mesh,
+    unseen,
+)
 from symkin.kinetic.equation import State
 from symkin.kinetic.steady.discrete import Solved, interpolated, rates_at, solve_levels
 from symkin.model.levels import Levels
@@ -16,6 +23,7 @@ from symkin.model.system import System
 # A condensate is a node of no weight, whose particles count all the same. This weight is far below the rounding of a
 # sum over nodes, and the occupation, which is its inverse, can still be squared.
 POINT_WEIGHT = 1e-30
+SMALLEST_CONDENSATE = 1e-14  # of the particles: the rounding of their sum could make a smaller one
 CONDENSING = 1e-14  # an exponent at a band edge below this is 0 but for some tens of roundings: a condensate forms
 PROBES = 41  # energies at which two exponents are compared. A free choice: they are as smooth as the spectrum
 _WIDEST_RATIO = 1e100  # of gain and loss: it keeps the exponent finite where one is 0, at an n that no result shows
@@ -27,12 +35,10 @@ _NEAR_AN_EDGE, _FALLING = (1e-2, 1e-4), 0.5
 # The shares of the outermost node's particles that a new condensate takes and leaves. Only a start for the iteration.
 _TAKEN, _LEFT = 0.9, 0.1
 
-_MOST_REFINEMENTS = 200  # only guards against a loop without end: the limit on nodes bounds the work
 _EXPONENT_ROUNDING = 2e-15  # ten roundings. For bosons, 1 + n times this is the relative noise of n
 # Across a kink of the spectrum every node has an error of its own, which only halving all panels lowers. A panel must
 # not be split for that scatter, so it counts as noise up to ten times the error of a usable result.
 _KINK_NOISE = 1e-3
-_PANEL_MARGIN = 100  # on the tolerance of one panel, since the errors of about as many panels add up
 # A peak whose exponent is zero to the tolerance at two nodes acts as a point, whatever its shape. Halving it would only
 # take the exponent below rounding, where no iteration finds the fullest node. The exponent there is 1/(1 + n). It is
 # followed to a tenth of the tolerance, and not beyond where it has five digits left.
@@ -149,7 +155,7 @@ def _panels_with_shape(current: Continuum, tolerance: float) -> Mask:
 def _unresolved_panels(system: System, current: Continuum, tolerance: float, *, is_smooth: bool) -> Mask:
     n, h = (current.mesh.by_panel(part) for part in current.state)
     noise = (_EXPONENT_ROUNDING * h if system.sigma > 0 else 0.0) + (0 if is_smooth else _KINK_NOISE)
-    return current.mesh.unresolved(np.stack([n, h]), tolerance / _PANEL_MARGIN, noise)
+    return current.mesh.unresolved(np.stack([n, h]), tolerance / PANEL_MARGIN, noise)
 
 
 def _change(system: System, previous: Continuum, current: Continuum) -> float:
@@ -165,7 +171,7 @@ def _refined(system: System, current: Continuum, tolerance: float, *, is_smooth:
     """Add the condensates, zoom in on unresolved panels, and then halve all panels to see the error."""
     is_open = _can_condense(current.mesh) & (system.sigma > 0)
     ends, error = np.array(current.mesh.extent()), np.inf
-    for _ in range(_MOST_REFINEMENTS):
+    for _ in range(MOST_REFINEMENTS):
         mesh = current.mesh
         edges = _condensing_edges(system, current, ends=ends, is_open=is_open)
         if edges != current.edges:
@@ -202,11 +208,7 @@ def solve_continuum(system: System, tolerance: float) -> tuple[Continuum, float]
     if not first.state.n.any() or not first.state.h.any():
         return first, 0.0
     finest, error = _refined(system, first, tolerance, is_smooth=is_smooth)
-    if not error <= max(tolerance, AT_AN_EDGE * USABLE):
-        raise SolverError(
-            f"the continuum did not converge within the limit of {MOST_NODES[is_smooth]} quadrature nodes, as happens "
-            "for a spectrum with jumps or an extremely narrow line, and at a sharp cusp of the band: use a finite L"
-        )
+    check_converged(error, tolerance, is_smooth=is_smooth)
     # The first mesh chooses among several states, and the finer ones follow it.
     return replace(finest, solved=finest.solved._replace(doubt=first.solved.doubt)), error
 

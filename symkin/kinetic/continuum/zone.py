@@ -6,15 +6,25 @@ is the change of the exponent, and of a condensate, when the coarser rule is use
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from symkin import limits
 from symkin._types import Array
-from symkin.distribution import distribution, vacancies
-from symkin.errors import InputError, SolverError
-from symkin.kinetic.continuum.mesh import check_leads_on_zone, exchange_knots, longest_panel
+from symkin.distribution import distribution
 from symkin.kinetic.continuum.solve import CONDENSING, PROBES, OnNodes, with_points
+from symkin.kinetic.continuum.zone_rules import (
+    AT_ONCE,
+    FINEST,
+    FIRST_GOAL,
+    RULES,
+    Occupations,
+    cell_doubts,
+    check_zone_converged,
+    first_cuts,
+    longest_on_zone,
+    most_cells,
+)
 from symkin.kinetic.equation import State
 from symkin.kinetic.exchange.steady_flows import change_of_currents
 from symkin.kinetic.steady.discrete import solve_levels
@@ -24,25 +34,18 @@ from symkin.model.zone import Cells, Zone
 
 Exponent = Callable[[Array], Array]
 
-# The points along the side of a cell, by dimension, for the result and for its error. The coarser rule has about half
-# the nodes, and so a clearly larger error. Three dimensions get fewer, to leave 16,000 cells within the limit on nodes.
-_RULES = {2: (14, 11), 3: (9, 7)}
 _ROUNDS = 8  # a free bound on the solves: the loop ends sooner unless each round halves the error
-_AT_ONCE = 30  # cells with doubts within this factor of the worst are halved together. It trades passes for spare cells
 _RESERVED = 0.3  # of the nodes: resolving the spectrum must leave some for peaks and edges. The share is a free choice
 _SINGULAR_CELL = 3  # at a condensate both rules err alike, and by up to this many times their difference
-_FIRST_GOAL = 1e-5  # the first exponent is rough, and not worth resolving to the end: half the usual digits
 _SPLINE_POINTS = 300  # a free choice: the spline only places the cells and starts the iteration, and enters no result
 # Cuts towards a Bose peak, as shares of the band. A pole at the edge then lies half a panel from each panel, which a
 # Gauss rule resolves. The last cut, 4e-14, is where the rounding of the energies begins to show.
 _GRADING = 3.0 ** -np.arange(1, 29)
 _PLATEAU = 1.1  # where the exponent is within this factor of that at the edge, n is flat and needs no further cut
-_FINEST = 1e-10  # of the band: the least range of energies in a cell, of which rounding leaves six digits
 # The poles of a Fermi function lie π off the real axis, over three half widths of such a panel.
 _EXPONENT_IN_A_PANEL = 2
 _SATURATED = 40  # beyond this exponent, n or 1 − n is below rounding, so a Fermi edge does not show
 _EDGE_HALVINGS = 12  # a free bound, which resolves a Fermi edge 4000 times narrower than a panel
-_WORTH_SOLVING = 1e-3  # the largest error of a result that is still given. Looser than on a line: nodes run out sooner
 # The share of the particles in the finest cells, above which a condensate is only a narrow peak. Those cells hold next
 # to none beside a true condensate, and a good part in a peak, so any share well between will do.
 _NO_PEAK = 1e-3
@@ -59,13 +62,14 @@ def _interpolated(system: System, solution: OnNodes, low: float, high: float) ->
     return lambda energies: np.maximum(spline((energies - low) / (high - low)), least)
 
 
-def _cuts(system: System, zone: Zone, longest: float, exponent: Exponent | None) -> Array:
+def _occupations(exponent: Exponent, sigma: int, energies: Array) -> Array:
+    return distribution(exponent(energies), sigma)
+
+
+def _cuts(system: System, zone: Zone, longest: float, exponent: Exponent) -> Array:
     """Cut the band so that each panel resolves the spectra, the exchanges, a Fermi edge and a Bose peak."""
     low, high = zone.extent
-    cuts = np.linspace(low, high, int(np.ceil(2 * (high - low) / longest)) + 1)
-    cuts = np.unique(np.concatenate([cuts, *exchange_knots(system, low, high)]))
-    if exponent is None:
-        return cuts
+    cuts = first_cuts(system, zone, longest)
     if system.sigma > 0:
         for edge, other in ((low, high), (high, low)):
             graded = edge + (other - edge) * _GRADING
@@ -76,30 +80,16 @@ def _cuts(system: System, zone: Zone, longest: float, exponent: Exponent | None)
     return cuts
 
 
-def _doubts(cells: Cells, sigma: int, exponent: Exponent | None) -> Array:
-    """Return for each cell its range of energies, its particles, and by how many the two rules differ."""
-    rows = []
-    for chunk in cells.chunks(_RULES[cells.zone.dimension][0]):
-        (energies, weights), coarser = (chunk.nodes(points) for points in _RULES[cells.zone.dimension])
-        masses = [
-            np.sum(w * distribution(exponent(x), sigma), axis=1) if exponent else np.zeros(len(chunk))
-            for x, w in ((energies, weights), coarser)
-        ]
-        rows.append([np.ptp(energies, axis=1), masses[0], np.abs(masses[0] - masses[1])])
-    return np.hstack(rows)
-
-
-def _refined(cells: Cells, sigma: int, exponent: Exponent | None, longest: float, goal: float) -> tuple[Cells, Array]:
+def _refined(cells: Cells, occupations: Occupations | None, longest: float, goal: float) -> tuple[Cells, Array]:
     """Halve the cells that span more than `longest`, and the worst ones until the doubts sum to `goal`."""
     dimension, width = cells.zone.dimension, float(np.ptp(cells.zone.extent))
-    most = limits.ZONE_NODES // _RULES[dimension][0] ** dimension
-    doubts = _doubts(cells, sigma, exponent)
+    most, doubts = most_cells(cells.zone), cell_doubts(cells, occupations)
     while True:
-        spans, is_finest = doubts[0], doubts[0] <= _FINEST * width
+        spans, is_finest = doubts[0], doubts[0] <= FINEST * width
         differences = np.where(is_finest, 0, doubts[2])
         room = (most - len(cells)) // (2**dimension - 1)
         if differences.sum() > max(goal, doubts[2, is_finest].sum() / 2):
-            urgency = np.where(differences > differences.max() / _AT_ONCE, differences, 0)
+            urgency = np.where(differences > differences.max() / AT_ONCE, differences, 0)
         else:
             urgency = np.where(spans > longest, spans, 0)
             room -= round(_RESERVED * most) // (2**dimension - 1)
@@ -109,7 +99,7 @@ def _refined(cells: Cells, sigma: int, exponent: Exponent | None, longest: float
             return cells, doubts
         halves = cells[chosen].halved()
         cells = cells[~chosen] + halves
-        doubts = np.hstack([doubts[:, ~chosen], _doubts(halves, sigma, exponent)])
+        doubts = np.hstack([doubts[:, ~chosen], cell_doubts(halves, occupations)])
 
 
 def _solve_on(
@@ -118,13 +108,12 @@ def _solve_on(
     if previous is None or exponent is None:
         return OnNodes(solve_levels(system, levels), (False, False))
     ends, phi = np.array(zone.extent), exponent(levels.energies)
-    n, edges = distribution(phi, system.sigma), (False, False)
-    start = State(n, vacancies(phi, system.sigma))
+    start, edges = State.of_exponent(phi, system.sigma), (False, False)
     if system.sigma > 0:
         low, high = (previous.exponent(system, ends) < CONDENSING) | np.array(previous.edges)
         edges = bool(low), bool(high)
-        spare = max(previous.filling - float(levels.counts @ n), _NO_PEAK * previous.filling) / max(1, sum(edges))
-        levels, start = with_points(levels, n, edges=edges, ends=ends, masses=np.full(2, spare))
+        spare = max(previous.filling - float(levels.counts @ start.n), _NO_PEAK * previous.filling) / max(1, sum(edges))
+        levels, start = with_points(levels, start.n, edges=edges, ends=ends, masses=np.full(2, spare))
     return OnNodes(solve_levels(system, levels, start), edges)
 
 
@@ -143,22 +132,18 @@ def _error(system: System, fine: OnNodes, coarse: OnNodes, *, probes: Array, pea
     states = [(each.solved.network, each.solved.solution.state) for each in (fine, coarse)]
     error = max(error, change_of_currents(system, *states))
     if peak is not None:  # its particles sit a fraction of the finest cell from where they belong
-        return max(error, float(np.ptp(peak(probes))) * _FINEST / 10)
+        return max(error, float(np.ptp(peak(probes))) * FINEST / 10)
     shares = np.abs(fine.condensates - coarse.condensates) / fine.filling
     return max(error, _SINGULAR_CELL * float(shares.max()))
 
 
 def solve_zone(system: System, zone: Zone, tolerance: float) -> tuple[OnNodes, float]:
     """Return the solution and its error."""
-    (low, high), (points, fewer) = zone.extent, _RULES[zone.dimension]
-    if not low < high:
-        raise InputError("the dispersion is flat, which leaves no continuum: give a finite L")
-    if (longest := longest_panel(system, high - low)) is None:
-        raise SolverError("in several momenta the continuum needs smooth spectra with no narrow line: give a large L")
-    check_leads_on_zone(system, low, high)
+    (low, high), (points, fewer) = zone.extent, RULES[zone.dimension]
+    longest = longest_on_zone(system, zone)
     span, probes = longest, np.linspace(low, high, PROBES)
-    cells = _refined(zone.first_cells(), system.sigma, None, span, 0)[0]
-    current = _solve_on(system, zone, cells.levels(fewer, _cuts(system, zone, longest, None)), None, None)
+    cells = _refined(zone.first_cells(), None, span, 0)[0]
+    current = _solve_on(system, zone, cells.levels(fewer, first_cuts(system, zone, longest)), None, None)
     if not current.state.n.any() or not current.state.h.any():
         return current, 0.0
     doubt = current.solved.doubt  # the first rule chooses among several states, and the finer ones follow it
@@ -166,24 +151,21 @@ def solve_zone(system: System, zone: Zone, tolerance: float) -> tuple[OnNodes, f
     for _ in range(_ROUNDS):
         exponent, count = _interpolated(system, current, low, high), len(cells)
         scale = min(current.filling, 1 - current.filling) if system.sigma < 0 else current.filling
-        goal = tolerance if np.isfinite(error) else max(tolerance, _FIRST_GOAL)
-        cells, doubts = _refined(cells, system.sigma, exponent, span, scale * goal / (2 * _SINGULAR_CELL))
+        goal = tolerance if np.isfinite(error) else max(tolerance, FIRST_GOAL)
+        occupations = partial(_occupations, exponent, system.sigma)
+        cells, doubts = _refined(cells, occupations, span, scale * goal / (2 * _SINGULAR_CELL))
         cuts = _cuts(system, zone, longest, exponent)
         current = _solve_on(system, zone, cells.levels(points, cuts), current, exponent)
         exponent = _interpolated(system, current, low, high)
         coarser = _solve_on(system, zone, cells.levels(fewer, cuts), current, exponent)
         spans, particles, _ = doubts
-        is_peak = particles[spans <= _FINEST * (high - low)].sum() > _NO_PEAK * current.filling
+        is_peak = particles[spans <= FINEST * (high - low)].sum() > _NO_PEAK * current.filling
         error = _error(system, current, coarser, probes=probes, peak=exponent if is_peak else None)
         if error <= tolerance or error > least / 2:
             break
         if len(cells) == count:
             span = min(span, float(spans.max())) / 2
         least = error if len(cells) > count or span < longest / 2 else np.inf
-    if not error < _WORTH_SOLVING:
-        raise SolverError(
-            f"the continuum did not converge within the limit of {limits.ZONE_NODES} momenta, as happens for a narrow "
-            "line or a cold Fermi sea in three dimensions: give a large L"
-        )
+    check_zone_converged(error)
     current = OnNodes(current.solved._replace(doubt=doubt), current.edges)
     return _as_a_peak(system, current) if is_peak else current, error

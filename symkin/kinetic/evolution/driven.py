@@ -14,12 +14,6 @@ from symkin.model.system import System
 _SAME_MODES = 1e-7
 
 
-def mean_energies(system: System) -> Array:
-    """Return the mean of H(t) over a period in each mode of a finite system. Without a drive, that is its energy."""
-    modes = system.eigenmodes
-    return modes.levels.per_mode(modes.mean_energies)
-
-
 def _agree(first: Array, second: Array) -> bool:
     return bool(np.abs(first - second).max() <= _SAME_MODES * np.abs(first).max())
 
@@ -32,7 +26,7 @@ def in_the_same_modes(state: SteadyState, system: System) -> Array:
     """
     if not system.is_continuum and state.site_occupations is not None and len(state.energies) == system.modes:
         origin = replace(setup_of(state.model).system_at(state.parameters), doubts=[])  # it has given its warnings
-        given, own = mean_energies(origin), mean_energies(system)
+        given, own = (x.eigenmodes.levels.per_mode(x.eigenmodes.mean_energies) for x in (origin, system))
         by_energy = np.empty(len(own), dtype=int)
         by_energy[np.argsort(own, kind="stable")] = np.argsort(given, kind="stable")
         for order in (np.arange(len(own)), by_energy):

@@ -24,7 +24,7 @@ _MOST_PANELS = 50_000  # about a million nodes, each of which costs two values o
 
 
 def check_rates_exist(system: System) -> None:
-    if system.is_continuum and any(bath.coupling.is_local for bath in system.baths):
+    if system.is_continuum and system.has_local_bath:
         raise InputError(
             "with one coupled site, or a few, the rates vanish as 1/L, so the continuum stands still: give a finite L"
         )

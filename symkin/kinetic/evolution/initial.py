@@ -9,7 +9,7 @@ import numpy as np
 
 from symkin._types import Array, Indices, Mask
 from symkin.errors import InputError
-from symkin.kinetic.evolution.driven import in_the_same_modes, mean_energies
+from symkin.kinetic.evolution.driven import in_the_same_modes
 from symkin.kinetic.steady_result import SteadyState
 from symkin.model.functions import call_on_array
 from symkin.model.model import setup_of
@@ -141,7 +141,8 @@ def initial_profile(initial: Any, system: System) -> Profile:
     is_driven = system.dynamics.modulation is not None
     if callable(initial) and not hasattr(initial, "shape"):
         if is_driven:
-            return Profile(lambda _: call_on_array(initial, mean_energies(system), "the initial state"), system.sigma)
+            means = system.eigenmodes.mean_energies
+            return Profile(lambda _: call_on_array(initial, means, "the initial state"), system.sigma)
         return Profile(lambda energies: call_on_array(initial, energies, "the initial state"), system.sigma)
     table = read_labelled(initial, "the initial state", [layouts.STATE, layouts.OCCUPATIONS])
     rows = system.dynamics.naming.in_ascending_energy(table, "the initial state")

@@ -62,15 +62,21 @@ def _stepped(
     return _Path(states, milestones, stepper.description)
 
 
+def in_unit_of(network: Network, times: Array) -> Array:
+    """Return the times multiplied by χ², which go with the network's rates."""
+    with np.errstate(over="ignore"):
+        clock = network.unit * times
+    if not np.isfinite(clock.max()):
+        raise SolverError("the last time, multiplied by χ², is past the range of floats: ask for an earlier one")
+    return clock
+
+
 def integrate(
     network: Network, start: Array, times: Array, *, tolerance: float, progress: Progress | None
 ) -> Trajectory:
     """Return the occupations of the levels at the given times."""
     problem, total = InitialValueProblem(network, tolerance), float(network.levels.counts @ start)
-    with np.errstate(over="ignore"):
-        clock = network.unit * times
-    if not np.isfinite(clock.max()):
-        raise SolverError("the last time, multiplied by χ², is past the range of floats: ask for an earlier one")
+    clock = in_unit_of(network, times)
     has_particles = total > 0 or problem.inflow_when_empty().any()
     can_move = problem.kernel.largest > 0 or not problem.is_conserving or bool(network.processes)
     if has_particles and can_move and clock.max() > 0:

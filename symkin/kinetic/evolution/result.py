@@ -12,12 +12,10 @@ from symkin._types import Array, Matrix
 from symkin.errors import InputError
 from symkin.kinetic.collisions.fast_state import beta_of_ground_state
 from symkin.kinetic.equation import State
-from symkin.kinetic.evolution.driven import mean_energies
 from symkin.kinetic.observables.currents import Currents
 from symkin.kinetic.observables.measurements import Measurements, mode_functions, rate_matrix
 from symkin.kinetic.observables.snapshots import Observed, as_it_was
 from symkin.kinetic.steady.strategy import EMPTY
-from symkin.model.exchanges import Exchange
 from symkin.model.levels import Levels
 from symkin.model.model import setup_of
 from symkin.model.network import Network
@@ -91,7 +89,7 @@ class Evolution(Observed, Result, kind="evolution", derived=["particles", "energ
 
     @property
     def _mean_energies(self) -> Array:
-        return mean_energies(self._system) if self._is_driven else self.energies
+        return self._system.eigenmodes.mean_energies if self._is_driven else self.energies
 
     @property
     def particles(self) -> Array:
@@ -114,11 +112,7 @@ class Evolution(Observed, Result, kind="evolution", derived=["particles", "energ
         """The uniform loss is blind to sidebands, so a particle that it takes has the mean energy of its mode."""
         network = system.network_on(Levels(self.energies, self._counts))
         network = network if system.is_continuum else network.split()
-        if not self.loss:
-            return network
-        loss = np.full((1, len(network.levels)), self.loss / network.unit)
-        exchange = Exchange(name="loss", energies=self._mean_energies[None], gain=np.zeros_like(loss), loss=loss)
-        return replace(network, loss=network.loss + loss[0], exchanges=(*network.exchanges, exchange))
+        return network.with_uniform_loss(self.loss / network.unit, self._mean_energies)
 
     @cached_property
     def _currents(self) -> list[Currents]:

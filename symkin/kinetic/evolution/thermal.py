@@ -12,7 +12,7 @@ from symkin.kinetic.collisions.fast_motion import Motion
 from symkin.kinetic.collisions.fast_power import DensePower
 from symkin.kinetic.collisions.fast_state import Thermal, thermalised
 from symkin.kinetic.equation import State
-from symkin.kinetic.evolution.integrator import Trajectory
+from symkin.kinetic.evolution.integrator import Trajectory, in_unit_of
 from symkin.kinetic.steady.strategy import EMPTY
 from symkin.model.network import Network
 
@@ -45,10 +45,7 @@ def integrate_thermal(
 ) -> Trajectory:
     """Return the occupations of the levels and β at the given times."""
     equation, counts = ReducedEquation(network), network.levels.counts
-    with np.errstate(over="ignore"):
-        clock = network.unit * times
-    if not np.isfinite(clock.max()):
-        raise SolverError("the last time, multiplied by χ², is past the range of floats: ask for an earlier one")
+    clock = in_unit_of(network, times)
     first = thermalised(network.levels, network.sigma, start)
     state = equation.state(first)
     occupations, beta = np.tile(state.n, (len(times), 1)), np.full(len(times), first.beta)

@@ -16,7 +16,6 @@ import numpy as np
 
 from symkin._types import Array, Mask
 from symkin.kinetic.equation import Rates, State
-from symkin.model.exchanges import Exchange
 from symkin.model.network import Network
 
 
@@ -25,16 +24,6 @@ class NetFlows(NamedTuple):
 
     net: Array
     cancelled: Array
-
-
-def exchanges_of(network: Network) -> tuple[Exchange, ...]:
-    """Return the network's exchanges. One that was not built by a system may have only the totals."""
-    if network.exchanges:
-        return network.exchanges
-    energies, none = network.levels.energies[None], np.zeros((1, len(network.levels)))
-    pump = Exchange(name="pump", energies=energies, gain=network.pump[None], loss=none)
-    loss = Exchange(name="loss", energies=energies, gain=none, loss=network.loss[None])
-    return tuple(part for part in (pump, loss) if part.gain.any() or part.loss.any())
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -51,7 +40,7 @@ class ExchangeLines:
 
     @classmethod
     def of(cls, network: Network) -> "ExchangeLines":
-        parts, counts = exchanges_of(network), network.levels.counts
+        parts, counts = network.exchanges, network.levels.counts
 
         def stacked(arrays: list[Array]) -> Array:
             return np.vstack([np.empty((0, len(counts))), *arrays])

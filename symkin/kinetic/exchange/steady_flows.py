@@ -6,7 +6,7 @@ from symkin.kinetic.equation import KineticEquation, Rates, State, process_terms
 from symkin.kinetic.exchange.conductances import through_resistors
 from symkin.kinetic.exchange.lines import ExchangeLines, NetFlows, in_any_state, in_steady_state
 from symkin.kinetic.kernels.choice import choose_kernel, low_rank_kernel
-from symkin.kinetic.steady.strategy import EMPTY
+from symkin.kinetic.steady.strategy import without_traces
 from symkin.model.network import Network
 from symkin.model.system import System
 
@@ -18,7 +18,7 @@ _MOST_PAIRS = 10**8  # of lines, in all levels together, which take some seconds
 
 def without_floor(state: State) -> State:
     """Holes below those that count are only what the solver keeps for a logarithm."""
-    return state._replace(h=np.where(state.h < EMPTY, 0.0, state.h))
+    return state._replace(h=without_traces(state.h))
 
 
 def _other_rates(network: Network, state: State) -> Rates:

@@ -19,6 +19,7 @@ from symkin.kinetic.grid.cells import EnergyCells
 from symkin.kinetic.grid.convolution import Convolution
 from symkin.kinetic.kernels.krylov import gmres
 
+RUNAWAY = 1e12  # bosons in a mode: 1 + n then has only four digits of its 1
 _MOST_KRYLOV_STEPS = 250  # a dozen are usual. A narrow line beside rare collisions takes about as many as it has echoes
 _TINY = 1e-300  # just above underflow, for a node at which nothing happens
 

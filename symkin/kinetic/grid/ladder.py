@@ -123,7 +123,7 @@ class Grids:
     """The equation of a system on grids, each with twice the cells of the last."""
 
     def __init__(self, system: System, *, extra_loss: float = 0.0) -> None:
-        if any(bath.coupling.is_local for bath in system.baths):
+        if system.has_local_bath:
             raise InputError(
                 "for L=inf the rates of a reservoir on a few sites vanish as 1/L, so collisions at any rate are "
                 'infinitely faster: give collisions="inf"'

@@ -16,7 +16,7 @@ from symkin._types import Array
 from symkin.distribution import distribution, vacancies
 from symkin.errors import SolverError
 from symkin.kinetic.equation import State
-from symkin.kinetic.grid.equation import Flows, GridEquation, ImplicitStep
+from symkin.kinetic.grid.equation import RUNAWAY, Flows, GridEquation, ImplicitStep
 from symkin.kinetic.grid.ladder import USABLE, Grids, Limit
 from symkin.model.levels import Levels
 from symkin.model.system import System
@@ -32,7 +32,6 @@ _SOLVED = 1e-9  # the last move of Newton's method, a thousandth of the usual to
 _ROUNDED = 1e-6  # a move below this that does not fall any further is rounding, and counts as error
 _LINEAR = 1e-4  # of GMRES: each step gains as many digits
 _FIRST_FILLING = 0.1  # where pump and loss set the filling. Any will do, and few bosons are far from condensing
-_RUNAWAY = 1e12  # bosons in a mode: 1 + n then has only four digits of its 1
 # From so many cells on, a node that keeps this much of its particles when the cells are halved holds a condensate, or a
 # peak that the last grid would not resolve either. In a smooth state it keeps from 0.35 to 0.71.
 _CELLS_FOR_A_PEAK, _KEPT_BY_A_PEAK = 4096, 0.9
@@ -53,10 +52,6 @@ class _Root(NamedTuple):
     exponent: Array
     residual: float
     error: float
-
-
-def _state(exponent: Array, sigma: int) -> State:
-    return State(distribution(exponent, sigma), vacancies(exponent, sigma))
 
 
 def _exponent_of(n: Array, sigma: int) -> Array:
@@ -81,7 +76,7 @@ def _check_range(exponent: Array, equation: GridEquation) -> None:
             f"an occupation or a hole falls below exp(-{_LARGEST_EXPONENT}), which is past the range of collisions at "
             'a finite rate with L=inf: raise the temperature, or give collisions="inf"'
         )
-    if equation.sigma > 0 and exponent.min() < 1 / _RUNAWAY and not equation.conserves_particles:
+    if equation.sigma > 0 and exponent.min() < 1 / RUNAWAY and not equation.conserves_particles:
         raise SolverError(_UNBOUNDED)
 
 
@@ -91,7 +86,7 @@ def _root(equation: GridEquation, exponent: Array, filling: float, *, is_near: b
     failures = 0
     for _ in range(_MOST_REFINING_STEPS if is_near else _MOST_STEPS):
         _check_range(exponent, equation)
-        n, h = state = _state(exponent, sigma)
+        n, h = state = State.of_exponent(exponent, sigma)
         flows, sizes = Flows(equation, state, is_careful=True), n * h if sigma < 0 else n
         slow_rate = float(equation.weights @ (h * flows.slow.gain + n * flows.slow.loss) / (equation.weights @ sizes))
         pace = slow_rate if math.isnan(pace) else pace
@@ -125,7 +120,7 @@ def _is_unstable(equation: GridEquation, exponent: Array) -> bool:
     """Tell whether a disturbance grows, from the full Jacobian. Only bosons can amplify one."""
     if equation.sigma <= 0:
         return False
-    state = _state(exponent, 1)
+    state = State.of_exponent(exponent, 1)
     flows = Flows(equation, state, is_careful=True)
     rates = np.linalg.eigvals([np.add(*flows.varied(change)) / state.n for change in np.diag(state.n)])
     return bool(rates.real.max() > _GROWING * np.abs(rates).max())
@@ -182,4 +177,6 @@ def solve_on_grids(system: System, tolerance: float) -> OnGrid:
             'for a very narrow line, a jump of the pump or the loss, and bosons that condense: try collisions="inf"'
         )
     nodes, exponent, error = limit.on_nodes(partial(distribution, sigma=sigma), tolerance - root.error)
-    return OnGrid(nodes, _state(exponent, sigma), root.residual, error + root.error, limit.method, is_unstable)
+    return OnGrid(
+        nodes, State.of_exponent(exponent, sigma), root.residual, error + root.error, limit.method, is_unstable
+    )

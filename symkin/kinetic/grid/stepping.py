@@ -13,7 +13,7 @@ import numpy as np
 from symkin._types import Array
 from symkin.errors import SolverError
 from symkin.kinetic.equation import State
-from symkin.kinetic.grid.equation import Flows, GridEquation, ImplicitStep
+from symkin.kinetic.grid.equation import RUNAWAY, Flows, GridEquation, ImplicitStep
 
 _HIGHEST_ORDER = 5  # the formula of order 6 is barely stable, and higher ones are not
 _SAFETY = 0.8  # on the next length: a free choice, with which few steps fail
@@ -24,7 +24,6 @@ _LINEAR = 1e-3
 _MOST_STEPS = 20_000  # some hundreds are usual: a free bound on the time of a run
 _FAINT = 1e-6  # of the filling: smaller occupations have an absolute error, as one that starts at 0 must
 _DEEPEST_DECAY = 1e-6  # of the highest filling. Each decade that is followed costs steps: a free place to stop
-_RUNAWAY = 1e12  # bosons in a mode: 1 + n then has only four digits of its 1
 
 
 def sizes_of(n: Array, *, filling: Array | float, highest: float) -> Array:
@@ -82,7 +81,7 @@ class GridStepper:
     def _attempt(self, time: float) -> None:
         self._attempts += 1
         length, known = time - self._times[0], len(self._times)
-        if self._attempts > _MOST_STEPS or not length > 0 or self.highest > _RUNAWAY:
+        if self._attempts > _MOST_STEPS or not length > 0 or self.highest > RUNAWAY:
             raise SolverError(
                 f"the integration with collisions stopped at t = {self._times[0]:.6g}, at a filling of "
                 f"{self._equation.weights @ self._states[0]:.3g}: it takes too many steps. Ask for earlier times"

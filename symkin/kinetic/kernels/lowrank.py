@@ -54,6 +54,9 @@ class Term(NamedTuple):
     factor: Array
     spectra: list[tuple[float, Noise]]
 
+    def summed(self, jumps: Array) -> Array:
+        return np.asarray(sum(weight * noise(jumps) for weight, noise in self.spectra))
+
 
 def terms_of(network: Network) -> list[Term]:
     """Reservoirs whose factors have one shape share a term."""
@@ -67,10 +70,6 @@ def terms_of(network: Network) -> list[Term]:
                 terms.append(term := Term(shape, []))
             term.spectra.append((height**2, channel.noise))
     return terms
-
-
-def _summed(term: Term, jumps: Array) -> Array:
-    return np.asarray(sum(weight * noise(jumps) for weight, noise in term.spectra))
 
 
 def joins_all_levels(terms: Sequence[Term]) -> bool:
@@ -91,7 +90,7 @@ class LowRankKernel:
         energies = network.levels.energies
         self.panels, self.method = panels, f"low rank ({panels * POINTS * len(terms)})"
         self.compression = Compression(energies, [term.factor for term in terms], panels)
-        self.core = self.compression.core([_summed(term, self.compression.jumps()) for term in terms])
+        self.core = self.compression.core([term.summed(self.compression.jumps()) for term in terms])
         mirrored = [channel for channel in network.scatterings if channel.overlap.mirror]
         mirrors = [channel.overlap.mirror * channel.noise(energies[::-1] - energies) for channel in mirrored]
         self.mirror = np.sum(mirrors, axis=0) if mirrors else None

@@ -12,9 +12,8 @@ from symkin.kinetic.energy_flow import without_collisions
 from symkin.kinetic.equation import KineticEquation, ProcessTerm, State
 from symkin.model.network import Network
 
-_FASTER = (
-    1e6  # than all else, and than 1/time: the flow of the others is then right to its inverse, in a share as small
-)
+# Than all else, and than 1/time: the flow of the others is then right to its inverse, in a share as small.
+_FASTER = 1e6
 _THERMAL = 1e-8  # the mean square of δ for each particle: above the error of a rough integration, and nearly linear
 
 

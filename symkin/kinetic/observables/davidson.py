@@ -119,16 +119,15 @@ def _explored(problem: Eigenproblem) -> _Space:
     return space
 
 
-def _diagonal_correction(diagonal: Array, ritz: Eigenpair, residual: Array) -> Array:
-    """Divide the residual by D − θ, and keep the result from lying along the vector itself.
+def diagonal_correction(gaps: Vector, vector: Vector, residual: Vector, *, scale: float) -> Array:
+    """Divide the residual by the `gaps` D − θ, and keep the result from lying along the vector. Rows are a stack.
 
     See Olsen, Jørgensen and Simons, Chem. Phys. Lett. 169, 463 (1990).
     """
-    value, vector, least = ritz.value, ritz.vector, PRODUCT_NOISE * ritz.scale
-    gaps = diagonal - (value if value.imag else value.real)
-    gaps[np.abs(gaps) < least] = least
+    least = PRODUCT_NOISE * scale
+    gaps = np.where(np.abs(gaps) < least, least, gaps)
     plain, along = residual / gaps, vector / gaps
-    return np.asarray(plain - np.vdot(vector, plain) / np.vdot(vector, along) * along)
+    return np.asarray(plain - (np.vecdot(vector, plain) / np.vecdot(vector, along))[..., None] * along)
 
 
 def search(problem: Eigenproblem, starts: Sequence[Vector] = ()) -> Eigenpair | None:
@@ -147,7 +146,8 @@ def search(problem: Eigenproblem, starts: Sequence[Vector] = ()) -> Eigenpair | 
         if inverse is not None and not value.imag:
             correction = inverse(residual)
         else:
-            correction = _diagonal_correction(problem.diagonal, Eigenpair(value, vector, scale), residual)
+            gaps = problem.diagonal - (value if value.imag else value.real)
+            correction = diagonal_correction(gaps, vector, residual, scale=scale)
         added = [space.add(part) for part in ((correction.real, correction.imag) if value.imag else (correction,))]
         if not any(added) and not space.add(residual.real):
             return None

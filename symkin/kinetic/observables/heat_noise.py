@@ -20,7 +20,6 @@ from symkin.kinetic.observables.noise_parts import (
     LineJumps,
     LowRankScattering,
     ProcessJumps,
-    SourceJumps,
     line_jumps,
 )
 from symkin.kinetic.observables.sidebands import does_work
@@ -71,19 +70,12 @@ class Fluctuations:
     counts: Array
     sigma: int
     state: State
-    pump: Array
-    loss: Array
 
     def dense(self, rates: Array) -> DenseScattering:
         """Return the jumps of these rates, whose diagonal is overwritten."""
         np.einsum("...ii->...i", rates)[...] = 0
         particles, vacancies = self.counts * self.state.n, self.counts * self.state.h
         return DenseScattering(rates=rates, particles=particles, vacancies=vacancies, sigma=self.sigma)
-
-    def exchanges(self) -> dict[str, JumpKind]:
-        pump = SourceJumps(flows=self.counts * self.state.h * self.pump, slope=self.sigma * self.pump)
-        loss = SourceJumps(flows=self.counts * self.state.n * self.loss, slope=-self.loss)
-        return {name: part for name, part in (("pump", pump), ("loss", loss)) if part.flows.any() or part.slope.any()}
 
     @np.errstate(all="ignore")
     def noises(
@@ -161,8 +153,6 @@ def _in_network_units(system: System, network: Network, state: State) -> dict[st
         counts=levels.counts,
         sigma=network.sigma,
         state=state,
-        pump=network.pump,
-        loss=network.loss,
     )
     others: dict[str, JumpKind] = dict(exchanges)
     others |= {term.name: ProcessJumps(term=term, state=state, sigma=found.sigma) for term in process_terms(network)}
@@ -211,7 +201,7 @@ def heat_noise(system: System, network: Network, state: State) -> HeatNoise:
         return HeatNoise(None, _DRIVEN)
     if system.dynamics.has_fast_collisions:
         noises = thermal_noises(network, state)
-    elif network.is_continuum and len(system.baths) > 1 and any(bath.coupling.is_local for bath in system.baths):
+    elif network.is_continuum and len(system.baths) > 1 and system.has_local_bath:
         return HeatNoise(None, _UNBOUNDED)
     elif system.needs_grid and len(system.baths) + len(system.dynamics.exchanges) > 1:  # one heat alone is bounded
         return HeatNoise(None, "the noise of the heat is not computed for L=inf with collisions at a finite rate")

@@ -134,40 +134,29 @@ class LowRankScattering:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class SourceJumps:
-    """The pump or the loss: the `flows` into or out of each level, and the `slope` of the net inflow by its content."""
-
-    flows: Array
-    slope: Array
-    conserves_particles: ClassVar[bool] = False
-
-    def response(self, worth: Array) -> Array:
-        return self.slope * worth
-
-    def variance(self, worth: Array) -> Variance:
-        value = np.vecdot(self.flows, worth**2)
-        return Variance(value, rounding=ROUNDING * value)
-
-    def add_to(self, matrix: Array) -> None:
-        _diagonal(matrix)[...] += self.slope
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
 class LineJumps:
-    """The jumps of a lead, or of a pump or a loss under a drive, in both directions. Each row is a line."""
+    """The jumps of a lead, the pump or the loss. The arrays are [line, level], or [line, system, level] for a stack.
+
+    The `flows` are those of both directions, and the `slope` is that of the net inflow by the content of a level.
+    """
 
     heats: Array
     flows: Array
     slope: Array
     conserves_particles: ClassVar[bool] = False
 
+    @property
+    def acts(self) -> bool:
+        return bool(self.flows.any() or self.slope.any())
+
     def response(self, worth: Array) -> Array:
         return np.asarray((self.slope * worth).sum(axis=0))
 
     def variance(self, worth: Array) -> Variance:
-        value = np.asarray(np.sum(self.flows * worth**2))
+        value = np.asarray(np.sum(self.flows * worth**2, axis=(0, -1)))
         # The worth at a strong lead is the small difference of its heat and of what comes back.
-        return Variance(value, rounding=ROUNDING * value + np.sum(self.flows * (ROUNDING * self.heats) ** 2))
+        of_heats = np.sum(self.flows * (ROUNDING * self.heats) ** 2, axis=(0, -1))
+        return Variance(value, rounding=ROUNDING * value + of_heats)
 
     def add_to(self, matrix: Array) -> None:
         _diagonal(matrix)[...] += self.slope.sum(axis=0)
@@ -180,7 +169,7 @@ def line_jumps(network: Network, state: State) -> dict[str, LineJumps]:
     parts = {
         name: LineJumps(heats=lines.heats[own], flows=flows[own], slope=slope[own]) for name, own in lines.rows.items()
     }
-    return {name: part for name, part in parts.items() if part.flows.any() or part.slope.any()}
+    return {name: part for name, part in parts.items() if part.acts}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

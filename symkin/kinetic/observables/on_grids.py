@@ -2,18 +2,16 @@
 
 import math
 import warnings
-from dataclasses import replace
 
 import numpy as np
 
 from symkin._types import Array
-from symkin.distribution import distribution, vacancies
+from symkin.distribution import distribution
 from symkin.errors import AccuracyWarning
 from symkin.kinetic.equation import State
 from symkin.kinetic.grid.equation import Flows, GridEquation
 from symkin.kinetic.grid.ladder import ROUGH_RESULT, Grids, check_no_gap, misses_a_spectrum, through
 from symkin.kinetic.observables.currents import Currents, currents
-from symkin.model.exchanges import Exchange
 from symkin.model.levels import Levels
 from symkin.model.network import Network
 from symkin.model.system import System
@@ -21,16 +19,12 @@ from symkin.model.system import System
 _LEAST_CELLS, _MOST_CELLS = 2048, 2**14  # of the coarser of two grids: their extrapolation is as good as the state
 
 
-def _exponent(state: State, sigma: int) -> Array:
-    return np.log1p(1 / state.n) if sigma > 0 else np.log(state.h) - np.log(state.n)
-
-
 def occupations_at(system: System, nodes: Levels, state: State, points: Array) -> Array:
     """Interpolate a steady state, which the solver has checked against its grid."""
     check_no_gap(nodes.energies, points)
     if np.ptp(state.n) == 0:
         return np.full(len(points), state.n[0])
-    found = distribution(through(nodes.energies, _exponent(state, system.sigma))(points), system.sigma)
+    found = distribution(through(nodes.energies, state.exponent(system.sigma))(points), system.sigma)
     return np.asarray(found)
 
 
@@ -39,7 +33,7 @@ def _produced_on(equation: GridEquation, exponent: Array) -> float:
 
     They conserve N and the energy, so a straight line can be taken from φ. The errors of the state then enter squared.
     """
-    state = State(distribution(exponent, equation.sigma), vacancies(exponent, equation.sigma))
+    state = State.of_exponent(exponent, equation.sigma)
     energies, weights = equation.cells.ends.energies, equation.weights
     line = np.polynomial.Polynomial.fit(energies, exponent, 1, w=np.sqrt(weights * state.n * state.h))
     flow = Flows(equation, state, is_careful=False).slow.flow(state)
@@ -49,7 +43,7 @@ def _produced_on(equation: GridEquation, exponent: Array) -> float:
 def _produced(grids: Grids, nodes: Levels, state: State) -> float:
     if np.ptp(state.n) == 0:
         return 0.0
-    curve = through(nodes.energies, _exponent(state, grids.system.sigma))
+    curve = through(nodes.energies, state.exponent(grids.system.sigma))
     count = min(max(len(nodes) // 2, _LEAST_CELLS), _MOST_CELLS)
     coarse, fine = (_produced_on(grid, curve(grid.cells.ends.energies)) for grid in map(grids.on, (count, 2 * count)))
     return max(fine + (fine - coarse) / 3, 0.0)
@@ -63,12 +57,7 @@ def _thinned(grids: Grids, network: Network, state: State) -> tuple[Network, Sta
     else:
         n, h = np.maximum(through(old, np.array(state))(nodes.energies), 0)
     extra_loss = network.loss[0] - system.network_on(network.levels).loss[0]  # that of `evolve`
-    thin = system.network_on(nodes)
-    if extra_loss:
-        rates = np.full((1, len(nodes)), extra_loss)
-        extra = Exchange(name="loss", energies=nodes.energies[None], gain=0 * rates, loss=rates)
-        thin = replace(thin, loss=thin.loss + extra_loss, exchanges=(*thin.exchanges, extra))
-    return thin, State(n, h)
+    return system.network_on(nodes).with_uniform_loss(extra_loss, nodes.energies), State(n, h)
 
 
 def currents_with_collisions(system: System, network: Network, state: State, *, is_steady: bool) -> Currents | None:

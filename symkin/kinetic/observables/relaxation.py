@@ -21,7 +21,7 @@ from symkin.kinetic.observables.davidson import Eigenproblem, Operator, search
 from symkin.kinetic.observables.leftmost import deflated, none_is_further_left
 from symkin.kinetic.observables.measurements import Measurements
 from symkin.kinetic.steady.discrete import rates_at
-from symkin.kinetic.steady.stability import LEAST_VARIANCE
+from symkin.kinetic.steady.stability import in_fluctuations
 from symkin.model.levels import Levels
 from symkin.model.network import Network
 from symkin.model.system import System
@@ -56,21 +56,6 @@ class _Decay(NamedTuple):
     kernel: Kernel
     matrix: Linearisation
     normal: Array
-
-    @classmethod
-    def of(cls, equation: KineticEquation, state: State) -> "_Decay":
-        jacobian, variances = equation.jacobian(state, equation.rates(state)), state.n * state.h
-        variances = np.maximum(variances / (variances.max() or 1), LEAST_VARIANCE)
-        widths = np.sqrt(variances / equation.counts)
-        matrix = jacobian._replace(
-            diagonal=-jacobian.diagonal,
-            gain=-jacobian.gain / widths,
-            loss=-jacobian.loss / widths,
-            source=jacobian.source * widths,
-            full=None if jacobian.full is None else -jacobian.full * widths / widths[:, None],
-        )
-        normal = matrix.source / np.linalg.norm(matrix.source)
-        return cls(equation.kernel, matrix, normal if equation.conserves_particles else np.zeros_like(normal))
 
     def problem(self) -> Eigenproblem:
         kernel, matrix = self.kernel, self.matrix
@@ -136,7 +121,7 @@ def _from_reduction(decay: _Decay) -> _Found | None:
 @np.errstate(all="ignore")
 def _slowest(network: Network, equation: KineticEquation, state: State) -> _Found | None:
     """Take the cheapest way that leaves no doubt, and only where there is none the result of a search."""
-    decay, size = _Decay.of(equation, state), len(network.levels)
+    decay, size = _Decay(equation.kernel, *in_fluctuations(equation, state)), len(network.levels)
     found = None
     if not equation.kernel.is_dense:
         found = _from_reduction(decay)

@@ -23,16 +23,15 @@ from symkin.kinetic.steady.discrete import Solved, solve_levels
 from symkin.model.bands import Chain
 from symkin.model.levels import Levels
 from symkin.model.precise.gauss import gauss_rule, most_nodes
+from symkin.model.precise.listed import as_doubles
 from symkin.model.precise.network import precise_network_on
 from symkin.model.system import System
 from symkin.precision import bits_for, working_precision
 
 _WHY_UNPROVEN = "for L=inf the error of the quadrature is estimated from two Gauss rules, and not bounded"
 _FIRST_NODES = 8  # the fewest on which a comparison means something
-_LEAST_GROWTH, _MOST_GROWTH = (
-    1.25,
-    2,
-)  # of the nodes. At the least, an error that falls as 1/nodes is 4 times the change
+# Of the nodes. At the least, an error that falls as 1/nodes is 4 times the change.
+_LEAST_GROWTH, _MOST_GROWTH = 1.25, 2
 _MARGIN = 10  # on the change, which covers that case and a largest error that lies between the probes
 _GUARD_DIGITS = 2  # so that the error is a hundredth of the last place
 _FEWEST_DIGITS = 12  # a change of a few digits can be small by chance, and the doubles of a result promise ten
@@ -50,7 +49,7 @@ class _Attempt(NamedTuple):
 
 
 def _rounded(energies: list[arb], weights: list[arb]) -> Levels:
-    return Levels(*(np.array([float(x) for x in part]) for part in (energies, weights)))
+    return Levels(as_doubles(energies), as_doubles(weights))
 
 
 def _thermal_root(system: System, energies: list[arb], weights: list[arb]) -> ThermalRoot:

@@ -11,6 +11,7 @@ import numpy as np
 from flint import arb, arb_mat, ctx
 
 from symkin.kinetic.precise.equation import PreciseEquation, PrecisePoint, TooFewBits, column, largest
+from symkin.model.precise.listed import as_doubles
 from symkin.precision import DOUBLE_BITS, working_precision
 
 _FIRST_BITS = 128  # two machine words, for a matrix that doubles cannot invert
@@ -37,7 +38,7 @@ class Inverse:
 
 def _inverse_in_doubles(jacobian: arb_mat) -> Inverse | None:
     size = jacobian.nrows()
-    rounded = np.array(list(map(float, jacobian.entries()))).reshape(size, size)
+    rounded = as_doubles(jacobian.entries()).reshape(size, size)
     with np.errstate(all="ignore"):
         try:
             inverse = np.linalg.inv(rounded)

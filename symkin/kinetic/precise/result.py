@@ -9,19 +9,18 @@ from typing import Any
 import numpy as np
 from flint import arb
 
-from symkin._types import Array
 from symkin.formulas.tree import Exact
 from symkin.kinetic.equation import State
 from symkin.kinetic.observables.measurements import Measurements
 from symkin.kinetic.precise.decimals import decimal
 from symkin.kinetic.precise.nystrom import decimal_at
 from symkin.kinetic.precise.refinement import PreciseSolution, needed_bits
-from symkin.kinetic.steady.strategy import EMPTY
+from symkin.kinetic.steady.strategy import without_traces
 from symkin.kinetic.steady_result import SteadyState
 from symkin.model.levels import Levels
 from symkin.model.model import Model
 from symkin.model.network import GivenRates, Network
-from symkin.model.precise.listed import as_array
+from symkin.model.precise.listed import as_array, as_doubles
 from symkin.model.precise.network import PreciseNetwork
 from symkin.model.steps import step_doubt
 from symkin.model.system import System
@@ -31,10 +30,6 @@ from symkin.results import PreciseNumbers
 _SPARE_BITS = 128  # for the powers of ten that scale a number, whose own exponents take up to a machine word
 _ERROR_DIGITS = 2  # enough for a bound
 _ROUNDED_UP = 1.06  # rounding to two digits can take 5% off, and a bound must stay a bound
-
-
-def _doubles(balls: Sequence[arb]) -> Array:
-    return np.array([float(ball) for ball in balls])
 
 
 def _decimals(balls: Sequence[arb], digits: int, places: Sequence[int]) -> PreciseNumbers:
@@ -48,10 +43,12 @@ def _in_doubles(system: System, precise: PreciseNetwork) -> Network:
         return system.network
     return replace(
         system.network,
-        levels=Levels(_doubles([arb(0) if x.contains(0) else x for x in precise.energies]), _doubles(precise.counts)),
+        levels=Levels(
+            as_doubles([arb(0) if x.contains(0) else x for x in precise.energies]), as_doubles(precise.counts)
+        ),
         channels=tuple(GivenRates(as_array(rates).astype(float), name) for name, rates in precise.channels.items()),
-        pump=_doubles(precise.pump),
-        loss=_doubles(precise.loss),
+        pump=as_doubles(precise.pump),
+        loss=as_doubles(precise.loss),
     )
 
 
@@ -67,7 +64,7 @@ def _temperature(solution: PreciseSolution, digits: int) -> dict[str, Any]:
 
 def precise_state(model: Model, system: System, solution: PreciseSolution, digits: int) -> SteadyState:
     network, places = solution.network, solution.network.of_modes
-    n, h = _doubles(solution.occupations)[places], _doubles(solution.holes)[places]
+    n, h = as_doubles(solution.occupations)[places], as_doubles(solution.holes)[places]
     nodes: dict[str, Any]
     with working_precision(needed_bits(digits) + _SPARE_BITS):
         occupations = _decimals(solution.occupations, digits, places.tolist())
@@ -75,8 +72,8 @@ def precise_state(model: Model, system: System, solution: PreciseSolution, digit
         if system.is_continuum:
             energies = [arb(0) if energy.contains(0) else energy for energy in network.energies]
             nodes = {
-                "energies": _doubles(energies),
-                "weights": _doubles(network.counts),
+                "energies": as_doubles(energies),
+                "weights": as_doubles(network.counts),
                 "precise_energies": _decimals(energies, digits, places.tolist()),
                 "precise_weights": _decimals(network.counts, digits, places.tolist()),
             }
@@ -104,6 +101,6 @@ def precise_state(model: Model, system: System, solution: PreciseSolution, digit
     if system.is_continuum:
         vars(state)["_decimal_at"] = partial(decimal_at, system, solution, digits=digits)
     else:  # the holes of a full Fermi sea keep their digits, as in a solution in doubles
-        by_level = State(*(rounded.levels.per_level(np.where(part < EMPTY, 0.0, part)) for part in (n, h)))
+        by_level = State(*(rounded.levels.per_level(without_traces(part)) for part in (n, h)))
         vars(state)["_measured"] = Measurements(system, rounded, by_level, None)
     return state

@@ -12,6 +12,7 @@ from symkin.kinetic.precise.thermal import refine_thermal
 from symkin.kinetic.steady.discrete import Solved, solve_levels
 from symkin.kinetic.steady.strategy import NOT_UNIQUE
 from symkin.model.precise.gauss import most_nodes
+from symkin.model.precise.listed import as_doubles
 from symkin.model.precise.network import check_has_digits, precise_network
 from symkin.model.support import require
 from symkin.model.system import System
@@ -65,7 +66,7 @@ def _without_start(system: System, digits: int, refusal: SolverError) -> Precise
 
 
 def _is_same_state(solution: PreciseSolution, solved: Solved) -> bool:
-    precise = np.array([float(n) for n in solution.occupations])
+    precise = as_doubles(solution.occupations)
     rounded = solved.solution.state.n[solution.network.rounded_levels]
     return bool(np.abs(precise - rounded).max() <= max(_SAME_STATE, solved.solution.error) * precise.max())
 

@@ -22,7 +22,7 @@ from symkin.kinetic.steady.drift import is_near
 from symkin.kinetic.steady.newton import CONVERGED
 from symkin.kinetic.steady.rounding import rounding_noise
 from symkin.kinetic.steady.stability import attracts_all, drifts, is_stable
-from symkin.kinetic.steady.strategy import EMPTY, SLOW_EXCHANGE, SOFT, Solution, solve_balance
+from symkin.kinetic.steady.strategy import SLOW_EXCHANGE, SOFT, Solution, solve_balance, without_traces
 from symkin.precision import ROUNDING
 
 # Whatever a stack leaves unsolved goes to the ordinary solver. So the limits of its rounds set only the cost.
@@ -198,7 +198,7 @@ def solve_stack(stack: Stack) -> Solutions:
         except FAULTS as fault:
             found.faults[row] = fault
             continue
-        n[row], h[row] = np.where(solution.state.n < EMPTY, 0, solution.state.n), solution.state.h
+        n[row], h[row] = without_traces(solution.state.n), solution.state.h
         found.is_solved[row], found.residual[row] = True, solution.residual
         found.error[row] = max(solution.error, ROUNDING)
     return found

@@ -4,8 +4,7 @@ The powers that explore the spectrum are taken of a few vectors at a time, and t
 Ritz value. Its result counts only if the residual is small and no other eigenvalue can lie further left. For the other
 systems, for few levels, and for rates that are not smooth in the energy, all eigenvalues are found.
 
-The search is Davidson's (J. Comput. Phys. 17, 87), with the correction of Olsen, Jørgensen and Simons (Chem. Phys.
-Lett. 169, 463).
+The search is Davidson's (J. Comput. Phys. 17, 87).
 """
 
 from functools import cache
@@ -14,12 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from symkin._types import Array, Mask
-from symkin.kinetic.equation import Rates, State
+from symkin.kinetic.equation import State
 from symkin.kinetic.kernels.protocol import Linearisation
 from symkin.kinetic.kernels.stacked import StackedKernel, cosines, solved, times
-from symkin.kinetic.observables.davidson import BELOW, PRODUCT_NOISE, RESIDUAL
+from symkin.kinetic.observables.davidson import BELOW, PRODUCT_NOISE, RESIDUAL, diagonal_correction
 from symkin.kinetic.observables.leftmost import deflated, least_real_parts, none_is_further_left
 from symkin.kinetic.stacked.stack import Stack
+from symkin.kinetic.steady.stability import in_fluctuations
 from symkin.model.network import BLOCK_ENTRIES
 
 _ALL_EIGENVALUES = 36  # levels, up to which finding them all is the faster way
@@ -99,14 +99,6 @@ def _explored(matrices: _Matrices) -> _Spaces:
     return spaces
 
 
-def _correction(diagonals: Array, values: Array, vectors: Array, residuals: Array) -> Array:
-    gaps = diagonals - values[:, None]
-    gaps[np.abs(gaps) < PRODUCT_NOISE] = PRODUCT_NOISE
-    # Olsen's term keeps the correction from lying along the vector itself.
-    plain, along = residuals / gaps, vectors / gaps
-    return np.asarray(plain - (np.vecdot(vectors, plain) / np.vecdot(vectors, along))[:, None] * along)
-
-
 def _searched(matrices: _Matrices) -> tuple[Array, Array]:
     """Return a real eigenvalue of each matrix, or NaN where the search does not settle on one, and its unit vector."""
     spaces = _explored(matrices)
@@ -123,7 +115,7 @@ def _searched(matrices: _Matrices) -> tuple[Array, Array]:
         residuals = images - values[:, None] * vectors
         tolerances = RESIDUAL * np.abs(values) + PRODUCT_NOISE
         goes_on = np.sqrt(np.vecdot(residuals, residuals)) > tolerances
-        corrections = _correction(spaces.matrices.parts.diagonal, values, vectors, residuals)
+        corrections = diagonal_correction(spaces.matrices.parts.diagonal - values[:, None], vectors, residuals, scale=1)
         if not goes_on.all():
             found[left[~goes_on]], eigenvectors[left[~goes_on]] = values[~goes_on], vectors[~goes_on]
             spaces = spaces.only(goes_on)
@@ -160,14 +152,10 @@ def stacked_relaxation_rates(stack: Stack, state: State, is_wanted: Mask) -> Arr
     equation, state, g = stack.equation(rows), State(state.n[rows], state.h[rows]), stack.counts
     assert isinstance(equation.kernel, StackedKernel)
     gain, loss = equation.rates(state)
-    matrix = equation.jacobian(state, Rates(gain, loss))
+    matrix, normals = in_fluctuations(equation, state)
     fastest = np.abs(matrix.diagonal).max(axis=1, keepdims=True)
-    widths, diagonals = np.sqrt(state.n * state.h / g), -matrix.diagonal / fastest
-    factors = -1 / (widths * fastest)
-    parts = matrix._replace(
-        diagonal=diagonals, gain=factors * matrix.gain, loss=factors * matrix.loss, source=matrix.source * widths
-    )
-    normals = _normalised(g * widths) if equation.conserves_particles else np.zeros_like(widths)
+    diagonals = matrix.diagonal / fastest
+    parts = matrix._replace(diagonal=diagonals, gain=matrix.gain / fastest, loss=matrix.loss / fastest)
     matrices = _Matrices(equation.kernel.rates, parts, normals)
     is_searched = len(g) > _ALL_EIGENVALUES and stack.has_factors
     rates = _proved(matrices) if is_searched else np.full(len(rows), np.nan)

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from symkin._types import Array
-from symkin.distribution import distribution, filling_offset, vacancies
+from symkin.distribution import filling_offset
 from symkin.kinetic.equation import State
 from symkin.kinetic.kernels.dense import DenseKernel
 from symkin.kinetic.steady.balance import LEAST, LONGEST_STEP, Balance
@@ -114,7 +114,7 @@ def _from_exponent(balance: Balance, exponent: Array) -> State:
     excess = exponent - exponent.min()
     filling = np.array([(balance.particles or 0) / counts.sum()])
     exponent = excess + filling_offset(excess, counts / counts.sum(), filling, sigma)
-    return State(np.maximum(distribution(exponent, sigma), LEAST), np.maximum(vacancies(exponent, sigma), LEAST))
+    return State(*np.maximum(State.of_exponent(exponent, sigma), LEAST))
 
 
 def adding_bosons(balance: Balance, first: float, last: float) -> Iterator[tuple[float, State]]:

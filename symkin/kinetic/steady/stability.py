@@ -12,13 +12,14 @@ from contextlib import suppress
 import numpy as np
 
 from symkin._types import Array, Mask
-from symkin.kinetic.equation import KineticEquation
+from symkin.kinetic.equation import KineticEquation, State
 from symkin.kinetic.kernels.dense import DenseKernel
+from symkin.kinetic.kernels.protocol import Linearisation
 from symkin.kinetic.steady.drift import Drifted, drift, sources_over_scattering
 
 _SLACK = 1e-13  # beside a condensate in equilibrium the two terms of J_ab are equal to rounding
 _RESOLVED = 1e-12  # the least rate of growth, over the fastest rate, that the rounding of eigenvalues cannot make
-LEAST_VARIANCE = 1e-250  # of the largest: an empty level gets a width, and ratios of widths stay far from overflow
+_LEAST_VARIANCE = 1e-250  # of the largest: an empty level gets a width, and ratios of widths stay far from overflow
 # A crowded start has so many times the bosons of the state, and of those that outrun pump and loss. Any large factor
 # serves that puts it where stimulated scattering decides; a larger one takes more steps to come back.
 _CROWDING = 100
@@ -45,6 +46,25 @@ def attracts_all(equation: KineticEquation, rates: Array, n: Array) -> Mask:
     return is_cooperative(rates, n) & (equation.loss >= equation.pump).all(axis=-1)
 
 
+def in_fluctuations(equation: KineticEquation, state: State) -> tuple[Linearisation, Array]:
+    """Return minus the Jacobian, for disturbances measured against √(n(1 + σn)). In equilibrium it is symmetric.
+
+    With it comes its unit left null vector, which is 0 if N is not conserved.
+    """
+    jacobian, variances = equation.jacobian(state, equation.rates(state)), state.n * state.h
+    largest = variances.max(axis=-1, keepdims=True)
+    widths = np.sqrt(np.maximum(variances / np.where(largest, largest, 1), _LEAST_VARIANCE) / equation.counts)
+    matrix = jacobian._replace(
+        diagonal=-jacobian.diagonal,
+        gain=-jacobian.gain / widths,
+        loss=-jacobian.loss / widths,
+        source=jacobian.source * widths,
+        full=None if jacobian.full is None else -jacobian.full * widths[..., None, :] / widths[..., None],
+    )
+    normal = matrix.source / np.linalg.norm(matrix.source, axis=-1, keepdims=True)
+    return matrix, normal if equation.conserves_particles else np.zeros_like(normal)
+
+
 def _has_no_growth(matrix: Array) -> bool:
     with suppress(np.linalg.LinAlgError):  # a negative definite symmetric part is the quicker proof
         return bool(np.isfinite(np.linalg.cholesky(-matrix - matrix.T)).all())
@@ -54,16 +74,9 @@ def _has_no_growth(matrix: Array) -> bool:
 def is_stable(equation: KineticEquation, n: Array) -> Mask:
     """Tell whether no small disturbance grows, at fixed N if that is conserved. The kernel must be dense."""
     assert isinstance(equation.kernel, DenseKernel)
-    state = equation.state(n)
-    jacobian = equation.kernel.assemble(equation.jacobian(state, equation.rates(state)))
-    # Measured against the fluctuations, the Jacobian of a state in equilibrium is symmetric.
-    variances = n * state.h
-    variances = np.maximum(variances / variances.max(axis=-1, keepdims=True), LEAST_VARIANCE)
-    widths = np.sqrt(variances / equation.counts)
-    jacobian *= widths[..., None, :] / widths[..., None]
+    matrix, normal = in_fluctuations(equation, equation.state(n))
+    jacobian = -equation.kernel.assemble(matrix)
     if equation.conserves_particles:  # a change of N is made to decay, which moves no other eigenvalue
-        normal = widths * equation.counts
-        normal /= np.linalg.norm(normal, axis=-1, keepdims=True)
         fastest = np.abs(jacobian.diagonal(0, -2, -1)).max(axis=-1, keepdims=True)
         image = (jacobian @ normal[..., None])[..., 0]
         jacobian -= (image + fastest * normal)[..., None] * normal[..., None, :]

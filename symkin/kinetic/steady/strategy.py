@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from symkin._types import Array
 from symkin.connectivity import linked_to_first
 from symkin.errors import SolverError
 from symkin.kinetic.equation import KineticEquation, State
@@ -49,6 +50,11 @@ class Solution(NamedTuple):
     residual: float = 0.0
     error: float = 0.0
     exponent_error: float = 0.0
+
+
+def without_traces(values: Array) -> Array:
+    """Return occupations or holes as they are reported, with 0 for what is below `EMPTY`."""
+    return np.where(values < EMPTY, 0.0, values)
 
 
 def _falls_apart(balance: Balance, weakest: float) -> bool:

@@ -1,5 +1,6 @@
 """The lists and matrices of a model, as they were written."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 from flint import acb, acb_mat, arb, arb_mat
 from numpy.typing import NDArray
 
+from symkin._types import Array
 from symkin.formulas.ball_values import ball_value
 from symkin.formulas.tree import Node
 from symkin.model.precise.constants import Constants, difference
@@ -22,6 +24,10 @@ def as_matrix(balls: NDArray[Any], *, is_complex: bool = False) -> Any:
 
 def as_array(matrix: Any) -> NDArray[Any]:
     return np.fromiter(matrix.entries(), dtype=object).reshape(matrix.nrows(), matrix.ncols())
+
+
+def as_doubles(balls: Iterable[arb]) -> Array:
+    return np.fromiter(map(float, balls), dtype=float)
 
 
 def adjoint(matrix: Any) -> Any:
