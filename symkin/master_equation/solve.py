@@ -38,8 +38,9 @@ def _check_interacting(system: System, asked: str | None) -> None:
     except InputError as refusal:
         raise InputError(
             f"{str(refusal).partition('. ')[0]}. It takes bosons or fermions on a finite static band with "
-            "sites, and reservoirs on sites or operators, such as --coupling every-site or first-site. For other "
-            "models, give collisions in the place of the interaction, and use steady"
+            "sites, and reservoirs on sites or operators, such as --coupling every-site or first-site. A pump and a "
+            "loss stand alone with reservoirs=[]. For other models, give collisions in the place of the interaction, "
+            "and use steady"
         ) from None
     if asked == "sample":
         raise InputError("the method sample does not support an interaction: use lindblad or rates")

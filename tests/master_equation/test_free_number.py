@@ -180,3 +180,19 @@ def test_transitions_below_a_lead_of_bosons_get_no_rate():
     assert dimer(1e-4, -1).particles == pytest.approx(gibbs, rel=1e-9)
     with pytest.warns(sk.AccuracyWarning, match="lacks transitions below a lead's chemical potential"):
         assert dimer(1e-4, -1.5).particle_currents["lead1"] > 0
+
+
+def test_a_second_peak_to_which_the_interaction_leads_is_found():
+    pump = "1e-6*(1e-4 + 1e6*exp(-(omega - 11)^2))"
+    state = sk.exact(sk.Model(hopping=[[0]], interaction=1, reservoirs=[], loss=1e-6, pump=pump))
+    weights = np.cumprod([1, *(1e-4 + 1e6 * np.exp(-((np.arange(200) - 11) ** 2)))])
+    assert state.particles == pytest.approx(np.average(np.arange(201), weights=weights), rel=1e-8)
+    assert weights.max() > 1 > 1e20 * weights[7]
+
+
+def test_a_gain_that_wins_far_beyond_the_cutoff_is_not_missed():
+    parts = {"interaction": 1, "reservoirs": [], "loss": 1e-6, "pump": "1e-6*(0.01 + (omega/60)^4)"}
+    with pytest.raises(sk.InputError, match="no steady state"):
+        sk.exact(sk.Model(hopping=[[0]], **parts))
+    with pytest.warns(sk.AccuracyWarning, match="grow without end"):
+        sk.exact(sk.Model(hopping=[[0, 0.3], [0.3, 0.2]], **parts))

@@ -1,6 +1,7 @@
 """The steady state of bosons or fermions, interacting or not, whose number leads, a pump or a loss decide."""
 
 import math
+import warnings
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,11 +10,19 @@ import numpy as np
 
 from symkin import limits
 from symkin._types import Array, Mask, Matrix, Progress
-from symkin.errors import InputError, SolverError
+from symkin.errors import AccuracyWarning, InputError, SolverError
 from symkin.kinetic.observables.heat_noise import heat_names
-from symkin.master_equation.cutoff import FEWEST, CutOff, OutOfReachError, Truncation, largest_cutoff, raised_cutoff
+from symkin.master_equation.cutoff import (
+    FEWEST,
+    CutOff,
+    OutOfReachError,
+    Truncation,
+    largest_cutoff,
+    out_of_reach,
+    raised_cutoff,
+)
 from symkin.master_equation.interacting import accuracy, validity
-from symkin.master_equation.interacting.free_number import bosons, flows, uniqueness
+from symkin.master_equation.interacting.free_number import bosons, flows, outlook, uniqueness
 from symkin.master_equation.interacting.free_number.equation import OpenEquation
 from symkin.master_equation.interacting.free_number.jumps import SectorGenerator
 from symkin.master_equation.interacting.free_number.ports import ports_of
@@ -33,6 +42,7 @@ from symkin.master_equation.observables import MeanFlows
 from symkin.model.system import System
 
 _DARK = 1e-14  # of an occupation: what is left of it when coherences cancel it, which is tens of roundings
+_USERS_FRAME = 6  # `_with_cutoff`, `_first_solution`, `open_state`, its caller, `exact`, and the user
 
 
 class TooManyCoherencesError(InputError):
@@ -172,6 +182,29 @@ def _levels(solution: _Solution, probabilities: Array) -> ManyBodyLevels:
     return ManyBodyLevels(energies[order], probabilities[order])
 
 
+def _with_cutoff(
+    system: System, tower: Tower, *, method: str | None, tolerance: float, most_states: int
+) -> CutOff[_Solution]:
+    def solve(cutoff: int) -> Truncation[_Solution]:
+        return _solved(system, tower, cutoff, method=method).truncation()
+
+    first, largest = FEWEST, largest_cutoff(int(system.modes), most_states)
+    while True:
+        found = raised_cutoff(solve, largest=largest, tolerance=tolerance, first=first)
+        by_number = found.solution.truncation().by_number
+        if (needed := outlook.needed_cutoff(tower, by_number, tolerance=max(tolerance, found.error))) is None:
+            return found
+        if needed > largest or found.cutoff == largest:
+            break
+        first = needed
+    cause = f"the interaction moves more than {found.cutoff} bosons to energies at which they gain more or lose less"
+    if system.modes == 1:
+        raise out_of_reach(largest, f"{cause}, so there may be no steady state at all")
+    message = f"{cause}, so N may have a second peak, or grow without end. The error of the cut-off does not cover that"
+    warnings.warn(message, AccuracyWarning, stacklevel=_USERS_FRAME)
+    return found
+
+
 def _first_solution(
     system: System, *, method: str | None, wants_lamb_shift: bool, tolerance: float, most_states: int
 ) -> tuple[_Solution, CutOff[_Solution] | None]:
@@ -185,11 +218,7 @@ def _first_solution(
     if system.sigma < 0:
         return _solved(system, tower, int(system.modes), method=method), None
     bosons.check_attraction(tower)
-    found = raised_cutoff(
-        lambda cutoff: _solved(system, tower, cutoff, method=method).truncation(),
-        largest=largest_cutoff(int(system.modes), most_states),
-        tolerance=tolerance,
-    )
+    found = _with_cutoff(system, tower, method=method, tolerance=tolerance, most_states=most_states)
     return found.solution, found
 
 

@@ -70,6 +70,11 @@ class Port:
         return not self._rate.is_constant or bool(self.strength(np.zeros(1))[0])
 
     @property
+    def varies(self) -> bool:
+        """Whether its strength depends on the energy."""
+        return not (self._rate.is_list or self._rate.is_constant)
+
+    @property
     def goes_both_ways(self) -> bool:
         """Whether all its rates are above 0, even where they underflow."""
         return bool(self.temperature) and self._rate.is_constant
