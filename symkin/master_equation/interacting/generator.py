@@ -12,7 +12,7 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 from scipy.linalg import LinAlgWarning, lu_factor, lu_solve
-from scipy.sparse import coo_array
+from scipy.sparse import coo_array, csr_array
 
 from symkin._types import Array, Indices
 from symkin.master_equation.bounded_heat import is_bounded
@@ -40,23 +40,25 @@ def flows_by_level(terms: Array, level_of: Indices, count: int) -> Array:
 
 
 @np.errstate(all="ignore")
-def _inverse(matrix: Array, scales: Array, sizes: tuple[int, ...]) -> Callable[[Array], Array]:
+def _inverse(
+    entries: Callable[[slice, slice], Array], scales: Array, sizes: tuple[int, ...]
+) -> Callable[[Array], Array]:
     """Factorise a block tridiagonal matrix with blocks of these `sizes`. Rows are scaled before the pivoting."""
     parts = [slice(start, end) for start, end in pairwise(accumulate(sizes, initial=0)) if end > start]
     factors: list[tuple[Array, Indices]] = []
-    lower = [matrix[part, before].copy() for before, part in pairwise(parts)]
+    lower = [entries(part, before) for before, part in pairwise(parts)]
     upper: list[Array] = []
 
     def solved(place: int, right: Array) -> Array:
         return np.asarray(lu_solve(factors[place], (right.T * scales[parts[place]]).T, check_finite=False))
 
     for place, part in enumerate(parts):
-        block = matrix[part, part] - lower[place - 1] @ upper[-1] if place else matrix[part, part]
+        block = entries(part, part) - (lower[place - 1] @ upper[-1] if place else 0)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", LinAlgWarning)
             factors.append(lu_factor(block * scales[part, None], overwrite_a=True, check_finite=False))
         if part != parts[-1]:
-            upper.append(solved(place, matrix[part, parts[place + 1]]))
+            upper.append(solved(place, entries(part, parts[place + 1])))
 
     @np.errstate(all="ignore")
     def inverse(right: Array) -> Array:
@@ -88,23 +90,35 @@ class LevelGenerator:
     keeps_remainders: bool = False
     sector_sizes: tuple[int, ...] = ()
 
-    def _total(self, names: Collection[str]) -> Array:
-        first, *others = (self.between[name] for name in sorted(names))
+    def _total(self, names: Collection[str], place: tuple[slice, slice] = np.s_[:, :]) -> Array:
+        first, *others = (self.between[name][place] for name in sorted(names))
         return sum(others, first)
+
+    def all_jumps(self, rows: slice, columns: slice) -> Array:
+        """Return a part of the sum of all jumps between different levels."""
+        return self._total(self.between, (rows, columns))
 
     @cached_property
     def _reduced(self) -> tuple[Array, Array, Array, Callable[[Array], Array]]:
         """The rates between levels, the coherences that each level causes, their effect, and their own inverse."""
-        count, matrix = len(self.energies), self._total(self.between)
+        count = len(self.energies)
+        levels, coherences = slice(0, count), slice(count, len(self.level_of))
+        plain = self.all_jumps(levels, levels)
         if self.within is None:
-            return matrix, np.zeros((0, count)), np.zeros((count, 0)), lambda right: right
-        plain = matrix[:count, :count]
+            return plain, np.zeros((0, count)), np.zeros((count, 0)), lambda right: right
+        within = csr_array(self.within)
+
+        def entries(rows: slice, columns: slice) -> Array:
+            return np.asarray(self.all_jumps(rows, columns) + within[rows, columns])
+
+        def among_coherences(*parts: slice) -> Array:
+            return entries(*(slice(count + part.start, count + part.stop) for part in parts))
+
         flows = _stationary(plain) * plain.sum(axis=0)
         # The pivots must not be chosen among the equations of levels that are all but empty.
         scales = 1 / np.maximum(flows / (flows.max() or 1), _LEAST_FLOW)[self.level_of[count:]]
-        matrix = matrix + self.within
-        inverse = _inverse(matrix[count:, count:], scales, self.sector_sizes or (len(scales),))
-        caused, effect = -inverse(matrix[count:, :count]), matrix[:count, count:].copy()
+        inverse = _inverse(among_coherences, scales, self.sector_sizes or (len(scales),))
+        caused, effect = -inverse(entries(coherences, levels)), entries(levels, coherences)
         if not np.isfinite(caused).all():
             raise several_steady_states()
         rates = plain + effect @ caused

@@ -32,6 +32,25 @@ class InnerBlock(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
+class _AllSectors(LevelGenerator):
+    """Its jumps stay in their `blocks`, with the places of the rows and the columns. A full matrix is mostly zeros."""
+
+    blocks: list[tuple[Indices, Indices, Array]]
+
+    def all_jumps(self, rows: slice, columns: slice) -> Array:
+        total = np.zeros((rows.stop - rows.start, columns.stop - columns.start))
+        for ends, starts, matrix in self.blocks:
+            down, across = _among(ends, rows), _among(starts, columns)
+            total[np.ix_(ends[down] - rows.start, starts[across] - columns.start)] += matrix[down, across]
+        return total
+
+
+def _among(places: Indices, part: slice) -> slice:
+    """Return those of the ascending `places` that lie in the `part`."""
+    return slice(*np.searchsorted(places, [part.start, part.stop]))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class SectorGenerator:
     """Each sector has the `energies` of its levels, less `step` for each particle, and the `level_of` its unknowns."""
 
@@ -52,21 +71,20 @@ class SectorGenerator:
     @cached_property
     def whole(self) -> LevelGenerator:
         size = sum(map(len, self.places))
-        matrix, level_of = np.zeros((size, size)), np.empty(size, dtype=np.intp)
+        level_of = np.empty(size, dtype=np.intp)
         for places, own in zip(self.places, self.level_of, strict=True):
             level_of[places] = places[own]
-        for block in self.blocks:
-            matrix[np.ix_(self.places[block.end], self.places[block.start])] += block.matrix
         within = None
         if self.inner:
             rows = np.concatenate([self.places[block.sector][block.matrix.row] for block in self.inner])
             columns = np.concatenate([self.places[block.sector][block.matrix.col] for block in self.inner])
             entries = np.concatenate([block.matrix.data for block in self.inner])
-            within = coo_array((entries, (rows, columns)), shape=matrix.shape)
-        return LevelGenerator(
+            within = coo_array((entries, (rows, columns)), shape=(size, size))
+        return _AllSectors(
             energies=np.concatenate([energies + number * self.step for number, energies in enumerate(self.energies)]),
             level_of=level_of,
-            between={"all": matrix},
+            between={},
+            blocks=[(self.places[end], self.places[start], matrix) for _, end, start, matrix in self.blocks],
             within=within,
             keeps_remainders=self.keeps_remainders,
             sector_sizes=tuple(len(own) - len(each) for own, each in zip(self.level_of, self.energies, strict=True)),
