@@ -13,7 +13,7 @@ from symkin._types import Indices, Mask
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-_FEW = 32  # levels: even along a chain of so many, a search takes about as long as SciPy does to check its input
+_FEW = 64  # levels: powers of a matrix of so many take less time than SciPy does to check its input
 
 
 def reached(start: Mask, neighbours: Callable[[Mask], Mask]) -> Mask:
@@ -33,8 +33,12 @@ def linked_to_first(links: Mask) -> Mask:
 
 def linked_groups(links: "Mask | csr_array") -> Indices:
     """Number the groups that links in either direction hold together, in the order of their first members."""
-    if isinstance(links, np.ndarray) and 0 < len(links) <= _FEW and linked_to_first(links != 0).all():
-        return np.zeros(len(links), dtype=np.intp)
+    if isinstance(links, np.ndarray) and 0 < len(links) <= _FEW:
+        paths = np.eye(len(links), dtype=np.float32) + (links != 0) + (links.T != 0)
+        for _ in range((len(links) - 1).bit_length()):  # each product doubles the length of the paths
+            paths = np.minimum(paths @ paths, 1)
+        firsts = np.argmax(paths > 0, axis=0)
+        return np.asarray(np.cumsum(firsts == np.arange(len(links)))[firsts] - 1, dtype=np.intp)
 
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import connected_components
