@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from symkin._types import Array, Matrix
-from symkin.model.floquet.harmonics import FAINTEST
+from symkin.model.floquet.harmonics import FAINTEST, squared
 from symkin.model.modes import NODE, RANK_TOLERANCE
 from symkin.model.network import BLOCK_ENTRIES
 from symkin.precision import SUM_ROUNDING
@@ -89,7 +89,7 @@ def of_operator(amplitudes: Matrix, operator: Matrix, traces: RoundingTraces) ->
     starts = size * np.arange(len(traces.products))
     elements = np.array([bras[start:].T @ kets[: len(kets) - start] for start in starts])
     diagonals = elements.diagonal(axis1=1, axis2=2)[:, None, :]
-    return traces.elements(np.abs(elements) ** 2, diagonals, norms=np.full((size, size), np.linalg.norm(moving, 2)))
+    return traces.elements(squared(elements), diagonals, norms=np.full((size, size), np.linalg.norm(moving, 2)))
 
 
 def of_sites(amplitudes: Matrix, traces: RoundingTraces) -> SidebandElements:
@@ -105,5 +105,5 @@ def of_sites(amplitudes: Matrix, traces: RoundingTraces) -> SidebandElements:
             elements = bras[:, :, order:] @ kets[:, : count - order]
             diagonals[order, first : first + at_once] = elements.diagonal(axis1=1, axis2=2)
             squares[order] += np.einsum("jkl,jkl->kl", elements.conj(), elements).real
-    densities = (np.abs(amplitudes) ** 2).sum(axis=0)
+    densities = squared(amplitudes).sum(axis=0)
     return traces.elements(squares, diagonals, norms=np.sqrt(densities.T @ densities))

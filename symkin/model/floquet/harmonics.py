@@ -20,6 +20,11 @@ from symkin._types import Array, Indices, Matrix
 FAINTEST = 1e-20
 
 
+def squared(values: Matrix) -> Array:
+    """Return |values|² without taking a root."""
+    return np.asarray(values.real**2 + values.imag**2 if np.iscomplexobj(values) else values**2)
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FloquetEquation:
     """The drive in the eigenbasis of H. `drive` is V there, and joins no two of the `blocks` of static modes."""
@@ -64,18 +69,21 @@ class FloquetEquation:
         return np.asarray(residual)
 
     def in_time(self, harmonics: Matrix) -> Matrix:
-        """Sum a series at as many equally spaced times as it has terms, or at the first half of them if it is real."""
+        """Sum a series at as many equally spaced times as it has terms, or at the first half of them if it is real.
+
+        The first term counts as n = 0. So `Harmonics` get alternating signs, which a product passes on or cancels.
+        """
         from scipy import fft
 
         transform = fft.rfft if self.is_real else fft.fft
-        return np.asarray(transform(fft.ifftshift(harmonics, axes=0), axis=0))
+        return np.asarray(transform(harmonics, axis=0))
 
     def in_harmonics(self, samples: Matrix) -> Matrix:
         """Undo `in_time`."""
         from scipy import fft
 
         transform = fft.irfft if self.is_real else fft.ifft
-        return np.asarray(fft.fftshift(transform(samples, axis=0), axes=0))
+        return np.asarray(transform(samples, axis=0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,9 +103,9 @@ class Harmonics:
     @cached_property
     def weights(self) -> Array:
         """The share of each harmonic in each mode."""
-        return np.asarray((np.abs(self.amplitudes) ** 2).sum(axis=1))
+        return np.asarray(np.einsum("njk,njk->nk", self.amplitudes.conj(), self.amplitudes).real)
 
-    @property
+    @cached_property
     def envelope(self) -> Array:
         """The size of each harmonic, in the mode that has most of it."""
         return np.asarray(np.sqrt(self.weights.max(axis=1)))
@@ -106,9 +114,17 @@ class Harmonics:
         """Return the highest order that is larger than `amplitude`."""
         return int(np.abs(self.orders[self.envelope > amplitude]).max())
 
+    def normalised(self) -> "Harmonics":
+        return Harmonics(self.amplitudes / np.sqrt(self.weights.sum(axis=0)), self.centres)
+
     def resized(self, count: int) -> "Harmonics":
         """Return the modes with so many harmonics: the outermost are dropped, or zeros are added."""
-        return self.shifted(np.zeros(len(self.centres), dtype=np.intp), frequency=0.0, count=count)
+        first = len(self) // 2 - count // 2
+        if count <= len(self):
+            return Harmonics(self.amplitudes[first : first + count], self.centres)
+        amplitudes = np.zeros((count, *self.amplitudes.shape[1:]), dtype=self.amplitudes.dtype)
+        amplitudes[-first : len(self) - first] = self.amplitudes
+        return Harmonics(amplitudes, self.centres)
 
     def shifted(self, steps: Indices, *, frequency: float, count: int) -> "Harmonics":
         """Return the same modes with each λ raised by so many `steps` of Ω, in `count` harmonics."""

@@ -13,7 +13,7 @@ from symkin.errors import InputError
 from symkin.model.couplings import Coupling, Overlap
 from symkin.model.eigenmodes import diagonalised
 from symkin.model.floquet.elements import RoundingTraces, SidebandElements, of_operator, of_sites
-from symkin.model.floquet.harmonics import FAINTEST, FloquetEquation, Harmonics
+from symkin.model.floquet.harmonics import FAINTEST, FloquetEquation, Harmonics, squared
 from symkin.model.floquet.sizes import bessel_reach, check_couplings, check_sites
 from symkin.model.floquet.solve import solved
 from symkin.model.levels import SAME_ENERGY, Levels
@@ -53,7 +53,7 @@ class FloquetModes(Modes):
 
     def on_sites(self, occupations: Array) -> Array:
         """Return the means over a period."""
-        return np.asarray(occupations @ (np.abs(self.harmonics.amplitudes) ** 2).sum(axis=0).T)
+        return np.asarray(occupations @ squared(self.harmonics.amplitudes).sum(axis=0).T)
 
     def _functions(self) -> Matrix:
         return np.asarray(self.harmonics.amplitudes.sum(axis=0))
@@ -170,7 +170,7 @@ def floquet_modes(static: Modes, drive: Matrix, frequency: float, hopping: Matri
     modes = FloquetModes(
         Levels(quasienergies[order], np.ones(static.count)),
         frequency=frequency,
-        harmonics=Harmonics(functions @ found.modes.amplitudes[:, :, order], found.modes.centres[order]),
+        harmonics=Harmonics(functions @ found.modes.amplitudes.take(order, axis=2), found.modes.centres[order]),
         offset=offset,
         common=common,
         errors=found.errors[order],
@@ -212,7 +212,7 @@ def _undriven(static: Modes, frequency: float, common: float) -> FloquetModes:
 def _centred(static: Modes, hopping: Matrix | None) -> tuple[float, Array, Matrix]:
     """Return the middle of the band, the static energies counted from there, and their wave functions."""
     middle = float(static.levels.energies[[0, -1]].mean())
-    if hopping is None:
+    if hopping is None or abs(middle) <= np.ptp(static.levels.energies) / 2:  # such an offset has cost no digits
         return middle, static.levels.per_mode(static.levels.energies) - middle, static.functions()
     centred = diagonalised(hopping - middle * np.eye(len(hopping)), couplings=())
     return middle, centred.levels.per_mode(centred.levels.energies), centred.vectors

@@ -44,7 +44,7 @@ def refined(equation: FloquetEquation, modes: Harmonics, *, count: int) -> Refin
 
     After the first step they have `count` harmonics, and more are added until the outermost are too faint to keep.
     """
-    residual = math.inf
+    residual, trimmings = math.inf, 0
     for number in range(_MOST_STEPS):
         padded = modes.resized(fast_grid(len(modes) + 2 * modes.reach(_BULK)))
         samples, was_orthonormal = equation.in_time(padded.amplitudes), False
@@ -63,15 +63,17 @@ def refined(equation: FloquetEquation, modes: Harmonics, *, count: int) -> Refin
         outermost = padded.envelope[is_outer].max()
         if is_converged and outermost <= FAINTEST:
             kept = padded.resized(count)
-            return Refined(kept.resized(2 * kept.reach(FAINTEST) + 1), step.errors())
+            return Refined(kept.resized(2 * kept.reach(FAINTEST) + 1).normalised(), step.errors())
         is_settled = is_converged or np.abs(change[is_outer]).max() < _SETTLED * outermost
         if is_settled and outermost > FAINTEST and number > 0:
             count = checked_harmonics(2 * math.ceil(_GROWTH * count / 2), equation)
         elif previous < residual and np.abs(correction).max() < _BULK:
             # A trace of a close mode grows where the last harmonic cuts through it. Drop all tails that are so faint.
             padded = padded.resized(2 * padded.reach(_TRIMMED * np.abs(correction).max()) + 1)
-            residual = math.inf
+            residual, trimmings = math.inf, trimmings + 1
         modes = padded.resized(count)
+    if trimmings > 1:  # a trace that keeps coming back is real: a slow drive mixes in modes that lie far away
+        return refined(equation, modes, count=checked_harmonics(2 * count, equation))
     return None
 
 
@@ -87,6 +89,8 @@ def _orthonormal(equation: FloquetEquation, modes: Harmonics, samples: Matrix) -
 class _Step:
     """`mixing[m, k, l]` is the residual of mode l along the copy of mode k whose harmonics are moved up by m.
 
+    A negative m counts from the end.
+
     Of all the copies of k, the `nearest` to l lies at the distance `gaps`, and `resonant` is the mixing with it.
     """
 
@@ -95,7 +99,7 @@ class _Step:
         self.differences = modes.centres[:, None] - modes.centres
         farthest = len(modes) // 2 - 1
         orders = np.clip(np.rint(self.differences / equation.frequency), -farthest, farthest).astype(np.intp)
-        self.nearest = (orders + len(modes) // 2, *np.indices(orders.shape))
+        self.nearest = (orders, *np.indices(orders.shape))
         self.gaps = np.abs(self.differences - equation.frequency * orders)
         self.resonant = mixing[self.nearest]
         self.is_noise: Mask = np.abs(self.resonant) <= _NOISE * equation.scale
@@ -103,7 +107,7 @@ class _Step:
 
     def correction(self) -> Matrix:
         """Return how much of each copy of each mode is to be added to each mode."""
-        distances = self.equation.frequency * self.modes.orders[:, None, None] - self.differences
+        distances = self.equation.frequency * np.fft.ifftshift(self.modes.orders)[:, None, None] - self.differences
         is_unresolved = self.is_noise & (self.gaps <= _UNRESOLVED * self.equation.scale)
         is_left = is_unresolved | is_unresolved.T | (self.clusters[:, None] == self.clusters)
         distances[self.nearest] = np.where(is_left, np.inf, distances[self.nearest])
@@ -139,7 +143,7 @@ class _Step:
         H and V are themselves rounded, which adds to the residual as far as the harmonics of two copies overlap.
         """
         envelope = self.modes.envelope
-        overlaps = np.minimum(np.correlate(envelope, envelope, mode="same"), 1)[self.nearest[0]]
+        overlaps = np.minimum(np.correlate(envelope, envelope, mode="same"), 1)[self.nearest[0] + len(envelope) // 2]
         blocks = self.equation.blocks[np.argmax(np.abs(self.modes.amplitudes).sum(axis=0), axis=0)]
         can_mix = (blocks[:, None] == blocks) & ~np.eye(len(blocks), dtype=bool)
         rounding = ROUNDING * self.equation.scale

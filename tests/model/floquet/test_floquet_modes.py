@@ -131,6 +131,13 @@ def test_a_slow_drive_follows_the_momentary_levels(frequency, amplitude):
     assert np.sort(modes.mean_energies) == pytest.approx(momentary, abs=10 * (amplitude * frequency) ** 2 + 1e-14)
 
 
+def test_a_slow_drive_through_an_avoided_crossing_keeps_the_trace_of_the_other_level():
+    """The jump across the gap mixes in a little of a mode whose harmonics lie far from the mode's own."""
+    hopping, drive, frequency = 0.4 * chain(2), np.diag([-0.5, 1.2]), 0.015
+    expected = extended_space(hopping, drive, frequency, [on_site(2, 1)], reach=220)[1]
+    assert rates(hopping, drive, frequency) == pytest.approx(expected, rel=1e-10)
+
+
 def test_an_offset_of_h_and_a_multiple_of_the_identity_in_v_change_no_rate():
     hopping, drive, frequency = FOUR
     shifted = rates(hopping + frequency * 2**42 * np.eye(4), drive + 2**20 * np.eye(4), frequency)
