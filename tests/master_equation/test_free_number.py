@@ -1,5 +1,7 @@
 """The master equation between many-body eigenstates with leads, a pump and a loss."""
 
+import warnings
+
 import mpmath
 import numpy as np
 import open_fock
@@ -180,6 +182,17 @@ def test_transitions_below_a_lead_of_bosons_get_no_rate():
     assert dimer(1e-4, -1).particles == pytest.approx(gibbs, rel=1e-9)
     with pytest.warns(sk.AccuracyWarning, match="lacks transitions below a lead's chemical potential"):
         assert dimer(1e-4, -1.5).particle_currents["lead1"] > 0
+
+
+@pytest.mark.parametrize(("temperature", "mu", "current"), [(0.1, 5, 2.5e-4), (0, 5, 2.5e-4), (0.02, 1, 0)])
+def test_a_ring_that_all_but_never_empties_has_one_steady_state(temperature, mu, current):
+    """Each lead has a mode of the doublet to itself. The two other modes carry Γ/8 each, if they are in the window."""
+    leads = [sk.Lead(sites=[site], rate=1e-3, T=temperature, mu=sign * mu) for site, sign in ((1, 1), (2, -1))]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "the weakest links")
+        state = sk.exact(sk.Model(band="ring", statistics="fermi", leads=leads), L=4)
+    assert state.site_occupations == pytest.approx([0.75, 0.25, 0.75, 0.25], rel=1e-10)
+    assert state.particle_currents["lead1"] == pytest.approx(current, rel=1e-10, abs=1e-18)
 
 
 def test_a_second_peak_to_which_the_interaction_leads_is_found():

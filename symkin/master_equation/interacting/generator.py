@@ -4,14 +4,14 @@ The first unknowns are the probabilities of the levels. The others, if any, are 
 degenerate levels. Eliminating those leaves a chain of rates between the levels, for `elimination.py`.
 """
 
-import warnings
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate, pairwise
 
 import numpy as np
-from scipy.linalg import LinAlgWarning, lu_factor, lu_solve
+from scipy.linalg import lu_solve
+from scipy.linalg.lapack import dgetrf
 from scipy.sparse import coo_array, csr_array
 
 from symkin._types import Array, Indices
@@ -25,12 +25,31 @@ _CANCELLED = 1e-13  # of a rate: what is left of it when a dark state takes it a
 _LEAST_FLOW = 1e-140  # of the largest: equations are divided by their flows, and products of two must not overflow
 
 
-def _stationary(rates: Array) -> Array:
-    first = final_level(rates > 0)
-    if first == 0:
+def _from_root(rates: Array, root: int) -> Array:
+    if root == 0:
         return stationary(rates)
-    order = np.roll(np.arange(len(rates)), -first)
-    return np.roll(stationary(rates[np.ix_(order, order)]), first)
+    order = np.roll(np.arange(len(rates)), -root)
+    return np.roll(stationary(rates[np.ix_(order, order)]), root)
+
+
+def _stationary(rates: Array) -> Array:
+    """Coherences can make rates negative, and the ways to a level then cancel, which leaves its pivot to rounding.
+
+    So where that can happen, the likeliest level is the one that is eliminated last.
+    """
+    root = final_level(rates > 0)
+    if rates.min() < 0:
+        root = _likeliest(rates, otherwise=root)
+    return _from_root(rates, root)
+
+
+def _likeliest(rates: Array, *, otherwise: int) -> int:
+    """An ordinary solution loses the small probabilities, and finds the largest."""
+    balance = rates - np.diag(rates.sum(axis=0))
+    balance /= np.maximum(np.abs(balance).max(axis=1, keepdims=True), np.finfo(float).tiny)
+    balance[otherwise] = 1
+    found = lu_solve(dgetrf(balance, overwrite_a=True)[:2], np.arange(len(rates)) == otherwise, check_finite=False)
+    return int(np.argmax(found)) if np.isfinite(found).all() else otherwise
 
 
 def flows_by_level(terms: Array, level_of: Indices, count: int) -> Array:
@@ -54,9 +73,7 @@ def _inverse(
 
     for place, part in enumerate(parts):
         block = entries(part, part) - (lower[place - 1] @ upper[-1] if place else 0)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", LinAlgWarning)
-            factors.append(lu_factor(block * scales[part, None], overwrite_a=True, check_finite=False))
+        factors.append(dgetrf(block * scales[part, None], overwrite_a=True)[:2])  # a singular one shows in the result
         if part != parts[-1]:
             upper.append(solved(place, entries(part, parts[place + 1])))
 
