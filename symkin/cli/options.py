@@ -73,16 +73,18 @@ def digits(limit: int, purpose: str) -> Callable[[Any], Any]:
     return click.option("--digits", metavar="D", type=int, help=f"{purpose} Up to {limit}.")
 
 
-def keep_digits_apart(model: "sk.Model", values: Mapping[str, str]) -> dict[str, str]:
-    """Return the parameters such that the keyword `digits` is the option, also if the model has one of that name."""
+def keep_apart(model: "sk.Model", values: Mapping[str, str], *keywords: str) -> dict[str, str]:
+    """Return the parameters such that a verb's `keywords` are options, also if the model has those names."""
     from symkin.model.model import setup_of
 
-    setup = setup_of(model)
-    if "digits" in values and "digits" not in setup.names:
-        raise InputError(f"digits is not a parameter of the model: write --digits {values['digits']}")
-    if "digits" in setup.names and "digits" not in values:
-        return {**values, "digits": repr(setup.system(values, may_select=True).parameters["digits"])}
-    return dict(values)
+    setup, found = setup_of(model), dict(values)
+    for name in keywords:
+        if name in values and name not in setup.names:
+            option = "--no-lamb-shift to leave it out" if name == "lamb_shift" else f"--{name} {values[name]}"
+            raise InputError(f"{name} is not a parameter of the model: write {option}")
+        if name in setup.names and name not in values:  # a parameter in the mapping leaves the keyword to the option
+            found[name] = repr(setup.system(values, may_select=True).parameters[name])
+    return found
 
 
 def read_words(words: Sequence[str]) -> dict[str, str]:

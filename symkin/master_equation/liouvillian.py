@@ -65,9 +65,7 @@ class Liouvillian:
     @cached_property
     def _all_moves(self) -> Moves:
         states, size = self.states, len(self.transitions.energies)
-        roots = np.sqrt(states.sources)
-        if self.sigma < 0:
-            roots = roots * (-1) ** np.cumsum(states.fewer, axis=1)
+        roots = states.amplitudes(self.sigma)
         amplitudes = roots[:, :, None] * roots[:, None, :]
         m, to, source = np.nonzero(amplitudes)
         transition = source * size + to if self.is_of_holes else to * size + source

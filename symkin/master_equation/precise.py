@@ -17,9 +17,8 @@ from symkin.errors import InputError, SolverError
 from symkin.master_equation.states import States, count_states
 from symkin.model.precise.network import PreciseNetwork, precise_network
 from symkin.model.system import System
-from symkin.precision import working_precision
+from symkin.precision import bits_for, working_precision
 
-_BITS_PER_DIGIT = 10 / 3  # a little more than log₂10
 # Elimination loses some bits for each state. The last also lets a probability lie 300 decades below the largest.
 _EXTRA_BITS = (128, 800, 3000)
 
@@ -105,7 +104,7 @@ def _moments(network: PreciseNetwork, particles: int) -> PreciseMoments:
 def precise_moments(system: System, digits: int) -> PreciseMoments:
     """Return the moments to this many relative digits. The system must hold a whole number of particles."""
     check_is_small(system)
-    bits = round(digits * _BITS_PER_DIGIT)
+    bits = bits_for(digits)
     for extra in _EXTRA_BITS:
         with working_precision(bits + extra):
             found = _moments(precise_network(system), round(system.particles))

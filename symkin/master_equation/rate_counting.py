@@ -6,14 +6,13 @@ from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csc_array, diags_array
-from scipy.sparse.linalg import splu
 
 from symkin._types import Array, Matrix
 from symkin.master_equation.counting import Deviation, iterated_solution
 from symkin.master_equation.elimination import ELIMINATED_STATES, deviation_solver
 from symkin.master_equation.jumps import Jumps
 from symkin.master_equation.rate_equation import RateEquation
-from symkin.master_equation.rate_iteration import FACTORISED_LEVELS
+from symkin.master_equation.rate_iteration import FACTORISED_LEVELS, sparse_factors
 from symkin.master_equation.rates import probabilities
 from symkin.master_equation.states import States
 from symkin.model.network import Network
@@ -129,7 +128,7 @@ def _factorised(equation: RateEquation, *, pinned: int) -> Callable[[Array], Dev
     leak = np.zeros(equation.states.count)
     leak[pinned] = equation.leaving[pinned]
     matrix = csc_array(generator - diags_array(leak))
-    factors = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    factors = sparse_factors(matrix)
 
     def solve(right: Array) -> Deviation:
         z = factors.solve(right)

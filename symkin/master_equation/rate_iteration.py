@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csc_array, diags_array
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
 from symkin._types import Array, Progress
 from symkin.errors import SolverError
@@ -40,11 +40,16 @@ _FIRST_GAIN, _LATER_GAIN = 1e-2, 1e-4
 _CYCLE_STEPS = 8  # a cycle through the coarser lattices costs about as much as so many steps
 
 
+def sparse_factors(matrix: csc_array) -> SuperLU:
+    """Factorise a generator that was made regular. Its diagonal dominates, so no pivot is sought."""
+    return splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+
+
 def _factorised_step(equation: RateEquation) -> Callable[[Array, Array], tuple[Array, bool]]:
     """Return a step of inverse iteration. Its shift makes the matrix regular, and keeps all probabilities positive."""
     shift = _SHIFT * equation.leaving
     matrix = csc_array(diags_array(equation.leaving + shift) - equation.matrix())
-    factors = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    factors = sparse_factors(matrix)
     return lambda p, _weights: (factors.solve(shift * p), True)
 
 

@@ -96,6 +96,13 @@ class States:
         """Entry [m, k] is n_k in the state m + e_k, or 0 where there is no such state."""
         return np.where(self.fewer < self.capacities, self.fewer + 1, 0.0)
 
+    def amplitudes(self, sigma: int) -> Array:
+        """Entry [m, k] is ⟨m|a_k|m + e_k⟩. A fermion has a sign for each one in an earlier mode."""
+        if sigma > 0:
+            return np.sqrt(self.sources)
+        earlier = np.cumsum(self.fewer, axis=1) - self.fewer
+        return np.asarray(self.sources * (1 - 2 * (earlier % 2)))
+
     @cached_property
     def occupations(self) -> csr_array:
         """The occupations, with one row for each state."""

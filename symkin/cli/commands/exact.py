@@ -8,9 +8,8 @@ import symkin as sk
 from symkin.cli import options
 from symkin.cli.command import command
 from symkin.cli.model_options import model_options, read_model
-from symkin.cli.options import EPILOG, read_words
+from symkin.cli.options import EPILOG, keep_apart, read_words
 from symkin.cli.output import emit, progress_bar
-from symkin.errors import InputError
 
 
 @command(
@@ -52,16 +51,8 @@ def exact(
     **given: Any,
 ) -> None:
     """Solve for the many-body steady state, and measure the error of the kinetic equation."""
-    from symkin.model.model import setup_of
-
-    model, values = read_model(given), read_words(words)
-    setup = setup_of(model)
-    for name in ("method", "seed", "events", "lamb_shift"):
-        if name in values and name not in setup.names:
-            option = "--no-lamb-shift to leave it out" if name == "lamb_shift" else f"--{name} {values[name]}"
-            raise InputError(f"{name} is not a parameter of the model: write {option}")
-        if name in setup.names and name not in values:  # a parameter in the mapping leaves the keyword to the option
-            values[name] = repr(setup.system(values).parameters[name])
+    model = read_model(given)
+    values = keep_apart(model, read_words(words), "method", "seed", "events", "lamb_shift")
     with progress_bar("solving") as progress:
         state = sk.exact(
             model,

@@ -9,7 +9,7 @@ from symkin import limits
 from symkin.cli import options
 from symkin.cli.command import command
 from symkin.cli.model_options import model_options, read_model
-from symkin.cli.options import EPILOG, keep_digits_apart, read_list, read_words
+from symkin.cli.options import EPILOG, keep_apart, read_list, read_words
 from symkin.cli.output import emit
 from symkin.errors import InputError
 
@@ -46,7 +46,7 @@ def steady(
     if at is not None:
         read_list(at, "--at")  # refuse a faulty list before the solve
     model, values = read_model(given), read_words(words)
-    state = sk.steady_state(model, tolerance=tolerance, digits=digits, parameters=keep_digits_apart(model, values))
+    state = sk.steady_state(model, tolerance=tolerance, digits=digits, parameters=keep_apart(model, values, "digits"))
     if at is None:
         emit(state, as_json, plot=plot, output=output)
     else:

@@ -37,14 +37,6 @@ def _real_if_possible(functions: Matrix, levels: Levels) -> Matrix:
     return np.hstack(found)
 
 
-def _amplitudes(states: States, sigma: int) -> Array:
-    """Entry [m, k] is ⟨m|a_k|m + e_k⟩. A fermion has a sign for each one in an earlier mode."""
-    if sigma > 0:
-        return np.sqrt(states.sources)
-    earlier = np.cumsum(states.fewer, axis=1) - states.fewer
-    return np.asarray(states.sources * (1 - 2 * (earlier % 2)))
-
-
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Sector:
     """The `interaction` is U_ij, with no diagonal for fermions. The energies of the `modes` count from `zero`.
@@ -110,7 +102,7 @@ class Sector:
     @cached_property
     def _lowering(self) -> csr_array:
         """Row mL + k is ⟨m|a_k, for the states m of one particle less."""
-        amplitudes = _amplitudes(self.states, self.sigma).ravel()
+        amplitudes = self.states.amplitudes(self.sigma).ravel()
         rows = np.flatnonzero(amplitudes)
         entries = amplitudes[rows], (rows, self.states.raised.ravel()[rows])
         return csr_array(entries, shape=(len(amplitudes), self.states.count))
@@ -149,8 +141,8 @@ class Sector:
         states, energies = self.states, self._pair_energies()
         first, second = np.triu_indices(self.modes.count, k=self.sigma < 0)
         fewer = States(states.capacities, states.particles - 1)
-        last_steps = _amplitudes(states, self.sigma)
-        for between, first_steps in zip(fewer.raised, _amplitudes(fewer, self.sigma), strict=True):
+        last_steps = states.amplitudes(self.sigma)
+        for between, first_steps in zip(fewer.raised, fewer.amplitudes(self.sigma), strict=True):
             amplitudes = first_steps[first] * last_steps[between[first], second]
             pairs = np.flatnonzero(amplitudes)
             ends, amplitudes = states.raised[between[first[pairs]], second[pairs]], amplitudes[pairs]
