@@ -8,6 +8,7 @@ import open_fock
 import pytest
 
 import symkin as sk
+from symkin import limits
 
 BOND = np.eye(3, k=1) + np.eye(3, k=-1)
 DOTS = np.diag([0.5, 0, -0.3]) + 0.4 * BOND
@@ -193,6 +194,18 @@ def test_a_ring_that_all_but_never_empties_has_one_steady_state(temperature, mu,
         state = sk.exact(sk.Model(band="ring", statistics="fermi", leads=leads), L=4)
     assert state.site_occupations == pytest.approx([0.75, 0.25, 0.75, 0.25], rel=1e-10)
     assert state.particle_currents["lead1"] == pytest.approx(current, rel=1e-10, abs=1e-18)
+
+
+def test_bosons_keep_their_coherences_under_the_highest_cutoff_that_fits(monkeypatch):
+    leads = [(1, 0.01, 0.5, -2.5), (2, 0.01, 0.3, -2.5)]
+    monkeypatch.setattr(limits, "FREE_NUMBER_UNKNOWNS", 400)
+    with pytest.warns(sk.AccuracyWarning, match="no higher cut-off on N than 6 fits"):
+        state = sk.exact(open_fock.model_of(TRIANGLE, 0 * TRIANGLE, sigma=1, leads=leads))
+    # Both leads have the weight 1/3 on the upper mode, and 2/3 on two modes of the doublet with the overlap 1/2.
+    upper, doublet = (1 / np.expm1(excess / np.array([0.5, 0.3])) for excess in (4.5, 1.5))
+    current = 0.01 * ((upper[0] - upper[1]) / 6 + (doublet[0] - doublet[1]) / 12)
+    assert state.method == "lindblad"
+    assert state.particle_currents["lead1"] == pytest.approx(current, rel=state.cutoff_error)
 
 
 def test_a_second_peak_to_which_the_interaction_leads_is_found():

@@ -4,7 +4,7 @@ import math
 import warnings
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -185,12 +185,20 @@ def _levels(solution: _Solution, probabilities: Array) -> ManyBodyLevels:
 def _with_cutoff(
     system: System, tower: Tower, *, method: str | None, tolerance: float, most_states: int
 ) -> CutOff[_Solution]:
+    @cache
     def solve(cutoff: int) -> Truncation[_Solution]:
         return _solved(system, tower, cutoff, method=method).truncation()
 
     first, largest = FEWEST, largest_cutoff(int(system.modes), most_states)
     while True:
-        found = raised_cutoff(solve, largest=largest, tolerance=tolerance, first=first)
+        try:
+            found = raised_cutoff(solve, largest=largest, tolerance=tolerance, first=first)
+        except TooManyCoherencesError as too_many:  # a lower cut-off costs digits, but keeps the coherences
+            largest = tower.most_particles(limits.FREE_NUMBER_UNKNOWNS)
+            try:
+                found = raised_cutoff(solve, largest=largest, tolerance=tolerance, first=first)
+            except OutOfReachError:
+                raise too_many from None
         by_number = found.solution.truncation().by_number
         if (needed := outlook.needed_cutoff(tower, by_number, tolerance=max(tolerance, found.error))) is None:
             return found

@@ -1,6 +1,8 @@
 """The sectors of 0, 1, 2, ... particles and the steps between them. Each is built once, for all cut-offs."""
 
+from bisect import bisect_right
 from dataclasses import dataclass, field, replace
+from itertools import accumulate
 
 from symkin.master_equation.interacting.eigenstates import Eigenstates
 from symkin.master_equation.interacting.equation import InteractingEquation
@@ -29,6 +31,11 @@ class Tower:
     def mu(self, name: str) -> float:
         """Return the chemical potential of a channel, which is 0 unless it is a lead."""
         return next((port.mu for port in self.ports if port.name == name), 0.0)
+
+    def most_particles(self, unknowns: int) -> int:
+        """Return the highest floor that is built, and up to which ρ has at most so many entries."""
+        totals = accumulate(floor.eigenstates.levels.pair_count for floor in self.floors)
+        return bisect_right(list(totals), unknowns) - 1
 
     def build(self, particles: int) -> None:
         """Add the floors up to so many particles."""
