@@ -5,6 +5,7 @@ import math
 from types import SimpleNamespace
 
 import numpy as np
+from truth import ohmic
 
 
 def harmonics(hopping, drive, frequency, reach=11):
@@ -20,11 +21,6 @@ def harmonics(hopping, drive, frequency, reach=11):
     return energies[is_central], vectors[:, is_central].reshape(len(orders), size, size)
 
 
-def ohmic(omega, T):
-    with np.errstate(all="ignore"):
-        return np.where(omega == 0, T, omega / -np.expm1(-omega / T))
-
-
 def _jumps(n, sigma, energies, u, frequency, baths, leads):
     """Yield the party, the change of the occupations, the heat and the rate, in the states `n`."""
     unit, orders = np.eye(len(energies), dtype=int), np.arange(len(u)) - len(u) // 2
@@ -33,11 +29,11 @@ def _jumps(n, sigma, energies, u, frequency, baths, leads):
             elements = sum(np.outer(u[i, site].conj(), u[i - m, site]) for i in range(len(u)) if 0 <= i - m < len(u))
             for k, j in itertools.permutations(range(len(energies)), 2):
                 heat = energies[k] - energies[j] + m * frequency
-                rate = strength * abs(elements[k, j]) ** 2 * ohmic(-heat, T)
+                rate = strength * abs(elements[k, j]) ** 2 * ohmic(T)(-heat)
                 yield name, unit[k] - unit[j], heat, rate * n[:, j] * (1 + sigma * n[:, k])
             if m:
                 weight = np.abs(n @ elements.diagonal()) ** 2
-                yield name, 0 * unit[0], m * frequency, strength * ohmic(-m * frequency, T) * weight
+                yield name, 0 * unit[0], m * frequency, strength * ohmic(T)(-m * frequency) * weight
     for name, (site, rate, T, mu) in leads.items():
         for (i, m), k in itertools.product(enumerate(orders), range(len(energies))):
             heat, weight = energies[k] + m * frequency - mu, rate * abs(u[i, site, k]) ** 2

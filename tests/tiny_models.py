@@ -4,10 +4,11 @@ The band is narrow against the spectra, so that the series converge fast. All ra
 """
 
 from dataclasses import dataclass, field, replace
-from functools import reduce
 
 import fock
+import jump_truth
 import numpy as np
+import open_fock
 from nonlinear import PairHops, with_process
 from scipy.integrate import solve_ivp
 from scipy.optimize import fsolve
@@ -93,10 +94,20 @@ def kept_thermal(flow, energies, weights, variances):
     return np.linalg.solve(moments * weights @ tangents.T, moments * weights @ flow) @ tangents
 
 
+def secular_density(energies, jumps):
+    """Return the steady density matrix, for jump operators between eigenstates of these energies."""
+    falls, one = energies - energies[:, None], np.eye(len(energies))
+    refill = (np.abs(falls[:, None, :, None] - falls[:, None]) < 1e-9) * np.einsum("cai,cbj->abij", jumps, jumps.conj())
+    drift = -1j * np.diag(energies) - np.einsum("aaij->ji", refill) / 2
+    generator = np.kron(drift, one) + np.kron(one, drift.conj()) + refill.reshape(one.size, -1)
+    generator[0] = one.ravel()
+    return np.linalg.solve(generator, np.eye(one.size)[0]).reshape(one.shape)
+
+
 def between_eigenstates(hopping, reservoirs, case):
     """Return the occupations from the secular master equation between the many-body eigenstates."""
     basis = fock.states(L, case.particles, case.sigma)
-    moves, n, one = fock.hops(basis, case.sigma), np.array(basis), np.eye(len(basis))
+    moves, n = fock.hops(basis, case.sigma), np.array(basis)
     hamiltonian = np.tensordot(hopping, moves, 2) + np.diag(case.interaction / 2 * np.sum(n * (n - 1), axis=1))
     energies, states = np.linalg.eigh(hamiltonian)
 
@@ -104,13 +115,8 @@ def between_eigenstates(hopping, reservoirs, case):
         return states.conj().T @ np.tensordot(operator, moves, 2) @ states
 
     falls = energies - energies[:, None]
-    is_secular = np.abs(falls[:, None, :, None] - falls[:, None]) < 1e-9
     jumps = np.array([np.sqrt(2 * s(falls)) * elements(operator) for operator, s in reservoirs])
-    refill = is_secular * np.einsum("cai,cbj->abij", jumps, jumps.conj())
-    drift = -1j * np.diag(energies) - np.einsum("aaij->ji", refill) / 2
-    generator = np.kron(drift, one) + np.kron(one, drift.conj()) + refill.reshape(one.size, -1)
-    generator[0] = one.ravel()
-    density = np.linalg.solve(generator, np.eye(one.size)[0]).reshape(one.shape)
+    density = secular_density(energies, jumps)
     return np.array([np.trace(density @ elements(np.outer(mode, mode.conj()))).real for mode in case.functions.T])
 
 
@@ -119,9 +125,8 @@ def with_free_number(hopping, reservoirs, exchanges, interaction):
 
     An exchange is the amplitudes of the state that it fills, and a function that gives the rates in and out.
     """
-    down, sign = np.array([[0, 1], [0, 0]]), np.diag([1, -1])
-    c = np.array([reduce(np.kron, [sign] * j + [down] + [np.eye(2)] * (L - 1 - j)) for j in range(L)])
-    moves, one = np.einsum("iba,jbc->ijac", c, c), np.eye(2**L)
+    c = open_fock.annihilators(L, -1, L)[0]
+    moves = np.einsum("iba,jbc->ijac", c, c)
     n = np.einsum("iiaa->ia", moves)
     hamiltonian = np.tensordot(hopping, moves, 2) + np.diag(np.sum(n * (interaction @ n), axis=0) / 2)
     apart = 100 * np.diag(n.sum(axis=0))  # so that each eigenstate has one N
@@ -133,22 +138,14 @@ def with_free_number(hopping, reservoirs, exchanges, interaction):
         removal = np.tensordot(amplitudes.conj(), c, 1)
         acting += [(removal.conj().T, rates(-falls)[0]), (removal, rates(falls)[1])]
     jumps = np.array([np.sqrt(np.abs(rate)) * (states.conj().T @ operator @ states) for operator, rate in acting])
-    refill = (np.abs(falls[:, None, :, None] - falls[:, None]) < 1e-9) * np.einsum("cai,cbj->abij", jumps, jumps.conj())
-    drift = -1j * np.diag(energies) - np.einsum("aaij->ji", refill) / 2
-    generator = np.kron(drift, one) + np.kron(one, drift.conj()) + refill.reshape(one.size, -1)
-    generator[0] = one.ravel()
-    density = states @ np.linalg.solve(generator, np.eye(one.size)[0]).reshape(one.shape) @ states.conj().T
+    density = states @ secular_density(energies, jumps) @ states.conj().T
     return np.einsum("ijab,ba->ij", moves, density)
 
 
 def floquet(hopping, operator, frequency, harmonics=12):
-    """Return the quasienergies, and u_k^m(j) as [m, j, k], from the Hamiltonian on sites and harmonics together."""
-    m = np.arange(-harmonics, harmonics + 1)
-    neighbours = np.abs(m - m[:, None]) == 1
-    extended = np.kron(np.eye(len(m)), hopping) + np.kron(neighbours, operator / 2)
-    energies, vectors = np.linalg.eigh(extended + np.kron(np.diag(m * frequency), np.eye(len(hopping))))
-    is_central = np.abs(energies) < frequency / 2
-    return energies[is_central], vectors[:, is_central].reshape(len(m), len(hopping), -1)
+    """Return the quasienergies, and u_k^m(j) as [m, j, k], where m counts the quanta that the drive holds."""
+    energies, amplitudes = jump_truth.harmonics(hopping, operator, frequency, reach=harmonics)
+    return energies, amplitudes[::-1]
 
 
 RING = periodic(lambda k: 2 * J * np.cos(k))

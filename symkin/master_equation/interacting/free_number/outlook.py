@@ -61,7 +61,7 @@ def needed_cutoff(tower: Tower, by_number: Array, *, tolerance: float) -> int | 
         return None
     cutoff, numbers, needed = len(by_number) - 1, np.arange(len(by_number)), []
     mean = by_number @ numbers
-    variance = max(by_number @ (numbers - mean) ** 2, EMPTY)
+    variance = max(float(by_number @ (numbers - mean) ** 2), EMPTY)
     for condensate in _condensates(tower):
         if not len(steps := _log_ratios(tower, condensate, cutoff)):
             continue
