@@ -104,7 +104,7 @@ def _eigenvectors(unitary: Matrix, equation: FloquetEquation) -> tuple[Array, Ma
 
 def _mean_energies(equation: FloquetEquation, states: Matrix, angles: Array) -> Array:
     static = equation.energies @ squared(states)
-    driven = np.vecdot(states, equation.drive.astype(complex) @ states, axis=1).real
+    driven = (states.conj() * (equation.drive @ states)).real.sum(axis=1)
     energies = static + np.cos(angles)[:, None] * driven
     if equation.is_real:  # the other half of the period is the mirror image
         energies = np.concatenate([energies, energies[1:-1]])

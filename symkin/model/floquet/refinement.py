@@ -26,6 +26,7 @@ _GROWTH = 1.25  # of the harmonics, where they are too few: they fall so fast th
 _NOISE = 10 * ROUNDING  # of the norm of H(t): the residual of exact modes that were rounded, with a margin
 _PERTURBATIVE = 0.05  # two modes that mix by more are diagonalised together; below, a step gains more than a digit
 _ASTRAY = 0.5  # a correction of this size is no perturbation: the guess was too rough
+_GOOD_GUESS = 1e-4  # a guess that needs no larger correction gains little from shorter time steps
 # Of the norm of H(t). Across a smaller gap, noise would turn two modes by an angle whose square exceeds the rounding.
 _UNRESOLVED = 1e-7
 _ORTHONORMAL = 1e-13  # the rounding of a product of two matrices of some hundred rows, with a margin
@@ -44,7 +45,7 @@ def refined(equation: FloquetEquation, modes: Harmonics, *, count: int) -> Refin
 
     After the first step they have `count` harmonics, and more are added until the outermost are too faint to keep.
     """
-    residual, trimmings = math.inf, 0
+    residual, trimmings, largest = math.inf, 0, 0.0
     for number in range(_MOST_STEPS):
         padded = modes.resized(fast_grid(len(modes) + 2 * modes.reach(_BULK)))
         samples, was_orthonormal = equation.in_time(padded.amplitudes), False
@@ -55,6 +56,7 @@ def refined(equation: FloquetEquation, modes: Harmonics, *, count: int) -> Refin
         correction = step.correction()
         if not np.abs(correction).max() < _ASTRAY:
             return None
+        largest = max(largest, np.abs(correction).max())
         change = equation.in_harmonics(samples @ equation.in_time(correction))
         padded = step.with_close_modes_turned(padded.amplitudes + change)
         previous, residual = residual, np.abs(mixing).max() / equation.scale
@@ -72,7 +74,8 @@ def refined(equation: FloquetEquation, modes: Harmonics, *, count: int) -> Refin
             padded = padded.resized(2 * padded.reach(_TRIMMED * np.abs(correction).max()) + 1)
             residual, trimmings = math.inf, trimmings + 1
         modes = padded.resized(count)
-    if trimmings > 1:  # a trace that keeps coming back is real: a slow drive mixes in modes that lie far away
+    # A trace that keeps coming back from a good guess is real: a slow drive mixes in modes that lie far away.
+    if trimmings > 1 and largest < _GOOD_GUESS:
         return refined(equation, modes, count=checked_harmonics(2 * count, equation))
     return None
 
