@@ -51,7 +51,7 @@ GRID_CELLS_IN_TIME = 2**15  # the same in evolve, where that grid takes about a 
 STORED_OCCUPATIONS = 100_000_000  # 0.8 GB of doubles in one result
 SWEEP_POINTS = 1_000_000  # ten minutes at the smallest cost of a point, and all rows are held in memory
 
-DRIVEN_SITES = 400  # under a modulation: about half a minute for a strong one
+DRIVEN_SITES = 400  # under a modulation: a quarter of a minute for a moderate one
 HARMONICS = 8192  # of a Floquet mode: the rates take a time that grows as their square
 HARMONIC_ENTRIES = 12_000_000  # harmonics × sites²: a complex array of them takes 0.2 GB, and a step holds a dozen
 HARMONIC_PRODUCTS = 1e12  # harmonics² × sites³: about a minute for the rates of a reservoir on every site
