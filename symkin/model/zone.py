@@ -121,8 +121,9 @@ def two_point_rules(moments: Array) -> tuple[Array, Array]:
     variance = np.maximum(square - mean**2, _LEAST_VARIANCE)
     lean = np.clip((cube - 3 * mean * square + 2 * mean**3) / (2 * variance), -0.5, 0.5)
     reach = np.sqrt(lean**2 + variance)
-    places = np.clip([mean + lean - reach, mean + lean + reach], 0, 1)
-    return places, moments[0] * np.array([reach + lean, reach - lean]) / (2 * reach)
+    # A place that would lie beyond the bin moves to its end, and the weights keep the mean all the same.
+    below, above = np.clip(mean, 0, reach - lean), np.clip(1 - mean, 0, reach + lean)
+    return np.clip([mean - below, mean + above], 0, 1), moments[0] * np.array([above, below]) / (below + above)
 
 
 def _gauss_rule(x: Array, weights: Array) -> tuple[Array, Array]:

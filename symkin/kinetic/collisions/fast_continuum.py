@@ -29,12 +29,12 @@ from symkin.kinetic.continuum.zone_rules import (
     FIRST_GOAL,
     RULES,
     cell_doubts,
+    change_of_sums,
     check_zone_converged,
     first_cuts,
     longest_on_zone,
     most_cells,
 )
-from symkin.kinetic.exchange.steady_flows import change_of_currents
 from symkin.model.levels import Levels
 from symkin.model.quadrature import NODES
 from symkin.model.system import System
@@ -179,8 +179,8 @@ def _on_a_zone(system: System, zone: Zone, tolerance: float) -> tuple[ThermalRoo
         root = solver.on(cells.levels(points, cuts), root)
         # At a condensate both rules err alike, by a few times their difference.
         coarser = solver.on(cells.levels(fewer, cuts), root)
-        of_leads = change_of_currents(system, (root.network, root.state), (coarser.network, coarser.state))
-        error = AT_AN_EDGE * max(solver.change(root, coarser), of_leads)
+        of_sums = change_of_sums(system, zone, (root.network, root.state), (coarser.network, coarser.state))
+        error = AT_AN_EDGE * max(solver.change(root, coarser), of_sums)
         if error <= tolerance:
             break
     check_zone_converged(error)

@@ -2,16 +2,19 @@
 
 No density of states is formed. The zone is cut into cells, which are halved where two Gauss rules disagree about the
 particles in them. Their nodes are reduced to a rule in the energy, on which the usual equations are solved. The error
-is the change of the exponent, and of a condensate, when the coarser rule is used.
+is the change of the exponent, of a condensate, and of N, the energy and the flows, by the coarser rule.
 """
 
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+from numpy.polynomial import legendre
 
 from symkin._types import Array
 from symkin.distribution import distribution
+from symkin.errors import SolverError
+from symkin.kinetic.continuum.mesh import PANEL_MARGIN
 from symkin.kinetic.continuum.solve import CONDENSING, PROBES, OnNodes, with_points
 from symkin.kinetic.continuum.zone_rules import (
     AT_ONCE,
@@ -20,15 +23,16 @@ from symkin.kinetic.continuum.zone_rules import (
     RULES,
     Occupations,
     cell_doubts,
+    change_of_sums,
     check_zone_converged,
     first_cuts,
     longest_on_zone,
     most_cells,
 )
 from symkin.kinetic.equation import State
-from symkin.kinetic.exchange.steady_flows import change_of_currents
 from symkin.kinetic.steady.discrete import solve_levels
 from symkin.model.levels import Levels
+from symkin.model.quadrature import NODES
 from symkin.model.system import System
 from symkin.model.zone import Cells, Zone
 
@@ -45,6 +49,9 @@ _PLATEAU = 1.1  # where the exponent is within this factor of that at the edge, 
 # The poles of a Fermi function lie π off the real axis, over three half widths of such a panel.
 _EXPONENT_IN_A_PANEL = 2
 _SATURATED = 40  # beyond this exponent, n or 1 − n is below rounding, so a Fermi edge does not show
+_MOST_CUTS = 20_000  # a free bound on time and memory: each panel has some hundred bins
+_LOOSEST_PANELS = 1e-10  # the default tolerance. Both rules share the panels, so their error must not count
+_NOISE = 2e-13  # of n(1 + n): what the rounding of the exponent leaves in the last coefficients of a panel
 _EDGE_HALVINGS = 12  # a free bound, which resolves a Fermi edge 4000 times narrower than a panel
 # The share of the particles in the finest cells, above which a condensate is only a narrow peak. Those cells hold next
 # to none beside a true condensate, and a good part in a peak, so any share well between will do.
@@ -53,6 +60,9 @@ _NO_PEAK = 1e-3
 
 def _interpolated(system: System, solution: OnNodes, low: float, high: float) -> Exponent:
     from scipy.interpolate import CubicSpline
+
+    if not solution.solved.network.channels:  # the pump and the loss alone give it, and may be rough
+        return lambda energies: solution.exponent(system, energies.ravel()).reshape(energies.shape)
 
     knots = np.linspace(0, 1, _SPLINE_POINTS)
     values = solution.exponent(system, low + (high - low) * knots)
@@ -77,6 +87,26 @@ def _cuts(system: System, zone: Zone, longest: float, exponent: Exponent) -> Arr
     for _ in range(_EDGE_HALVINGS):
         steep = np.abs(np.diff(np.clip(exponent(cuts), -_SATURATED, _SATURATED))) > _EXPONENT_IN_A_PANEL
         cuts = np.union1d(cuts, (cuts[1:] + cuts[:-1])[steep] / 2)
+    return cuts
+
+
+def _resolving_occupations(system: System, solution: OnNodes, cuts: Array, goal: float) -> Array:
+    """Halve the panels on which n is no polynomial. It peaks wherever the loss only just exceeds the gain."""
+    x, weights = legendre.leggauss(NODES)
+    to_tail = NODES * weights[:, None] * legendre.legvander(x, NODES - 1)[:, -2:]  # the last two coefficients
+    width, panels = np.ptp(cuts), np.column_stack([cuts[:-1], cuts[1:]])
+    while len(panels) and len(cuts) < _MOST_CUTS:
+        lengths = np.diff(panels)
+        phi = solution.exponent(system, (panels[:, :1] + lengths * (x + 1) / 2).ravel()).reshape(len(panels), NODES)
+        is_inside = (phi.min(axis=1) > CONDENSING) | (system.sigma <= 0)  # a condensate has its own cuts
+        n, h = State.of_exponent(np.where(is_inside[:, None], phi, 1), system.sigma)
+        tails = np.abs(n @ to_tail).max(axis=1)
+        is_rough = (tails * lengths[:, 0] > goal * width) & (tails > _NOISE * (n * np.maximum(h, 1)).max(axis=1))
+        low, high = panels[is_rough & (lengths[:, 0] > FINEST * width)].T
+        middles = (low + high) / 2
+        cuts, panels = np.union1d(cuts, middles), np.column_stack([np.r_[low, middles], np.r_[middles, high]])
+    if len(panels):
+        raise SolverError("the pump and the loss vary too quickly for the continuum in several momenta: give a large L")
     return cuts
 
 
@@ -126,11 +156,13 @@ def _as_a_peak(system: System, solution: OnNodes) -> OnNodes:
     return OnNodes(solved._replace(network=system.network_on(levels), solution=moved), (False, False))
 
 
-def _error(system: System, fine: OnNodes, coarse: OnNodes, *, probes: Array, peak: Exponent | None) -> float:
+def _error(
+    system: System, zone: Zone, fine: OnNodes, coarse: OnNodes, *, probes: Array, peak: Exponent | None
+) -> float:
     """Return how far the two rules differ. `peak` is the exponent, if the points at the edges stand for a peak."""
     error = float(np.abs(fine.exponent(system, probes) - coarse.exponent(system, probes)).max())
     states = [(each.solved.network, each.solved.solution.state) for each in (fine, coarse)]
-    error = max(error, change_of_currents(system, *states))
+    error = max(error, change_of_sums(system, zone, *states))
     if peak is not None:  # its particles sit a fraction of the finest cell from where they belong
         return max(error, float(np.ptp(peak(probes))) * FINEST / 10)
     shares = np.abs(fine.condensates - coarse.condensates) / fine.filling
@@ -155,12 +187,16 @@ def solve_zone(system: System, zone: Zone, tolerance: float) -> tuple[OnNodes, f
         occupations = partial(_occupations, exponent, system.sigma)
         cells, doubts = _refined(cells, occupations, span, scale * goal / (2 * _SINGULAR_CELL))
         cuts = _cuts(system, zone, longest, exponent)
+        if system.dynamics.is_open:
+            cuts = _resolving_occupations(system, current, cuts, scale * min(tolerance, _LOOSEST_PANELS) / PANEL_MARGIN)
         current = _solve_on(system, zone, cells.levels(points, cuts), current, exponent)
         exponent = _interpolated(system, current, low, high)
         coarser = _solve_on(system, zone, cells.levels(fewer, cuts), current, exponent)
-        spans, particles, _ = doubts
+        spans, particles, differences = doubts
         is_peak = particles[spans <= FINEST * (high - low)].sum() > _NO_PEAK * current.filling
-        error = _error(system, current, coarser, probes=probes, peak=exponent if is_peak else None)
+        error = _error(system, zone, current, coarser, probes=probes, peak=exponent if is_peak else None)
+        if not current.solved.network.channels:  # with no scattering to show them, the cells' errors could cancel
+            error = max(error, float(differences.sum()) / current.filling)
         if error <= tolerance or error > least / 2:
             break
         if len(cells) == count:

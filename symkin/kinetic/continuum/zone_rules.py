@@ -8,6 +8,10 @@ from symkin import limits
 from symkin._types import Array
 from symkin.errors import InputError, SolverError
 from symkin.kinetic.continuum.mesh import exchange_knots, longest_panel
+from symkin.kinetic.equation import State
+from symkin.kinetic.exchange.steady_flows import change_of_currents
+from symkin.kinetic.steady.strategy import EMPTY
+from symkin.model.network import Network
 from symkin.model.system import System
 from symkin.model.zone import Cells, Zone
 
@@ -48,13 +52,34 @@ def first_cuts(system: System, zone: Zone, longest: float) -> Array:
 
 
 def cell_doubts(cells: Cells, occupations: Occupations | None) -> Array:
-    """Return three rows: the range of energies of each cell, its particles, and by how many the two rules differ."""
-    rules, rows = RULES[cells.zone.dimension], []
+    """Return three rows: the range of energies of each cell, its particles, and by how many the two rules differ.
+
+    Their energy counts too, over the band's width. A Fermi edge along a cell's diagonal leaves half in it by any rule.
+    """
+    rules, (low, high), rows = RULES[cells.zone.dimension], cells.zone.extent, []
+
+    def sums(energies: Array, weights: Array) -> Array:
+        particles = weights * (occupations(energies) if occupations else 0)
+        return np.array([particles.sum(axis=1), np.vecdot(particles, (energies - low) / (high - low))])
+
     for chunk in cells.chunks(rules[0]):
         nodes = [chunk.nodes(points) for points in rules]
-        fine, coarse = (np.sum(w * (occupations(x) if occupations else 0), axis=1) for x, w in nodes)
-        rows.append([np.ptp(nodes[0][0], axis=1), fine, np.nan_to_num(np.abs(fine - coarse), posinf=0)])
+        fine, coarse = (sums(*rule) for rule in nodes)
+        rows.append([np.ptp(nodes[0][0], axis=1), fine[0], np.nan_to_num(np.abs(fine - coarse), posinf=0).max(axis=0)])
     return np.hstack(rows)
+
+
+def change_of_sums(system: System, zone: Zone, fine: tuple[Network, State], coarse: tuple[Network, State]) -> float:
+    """Return how far two rules differ in N, the energy and the flows, whose errors the exponent need not feel."""
+    low, high = zone.extent
+
+    def sums(network: Network, state: State) -> Array:
+        heights = (network.levels.energies - low) / (high - low)
+        return np.array([state.n, state.n * heights, state.h * network.pump]) @ network.levels.counts
+
+    found = sums(*fine)
+    sizes = np.maximum(found[[0, 0, 2]], EMPTY)
+    return max(float((np.abs(sums(*coarse) - found) / sizes).max()), change_of_currents(system, fine, coarse))
 
 
 def most_cells(zone: Zone) -> int:

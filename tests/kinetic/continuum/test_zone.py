@@ -34,3 +34,17 @@ def test_skewed_bands_against_a_large_lattice(dispersion, unit):
     model = sk.Model(dispersion=dispersion, parameters={"Delta": -8 * unit, "kappa": 6 * unit, "nu": 0.1})
     lattice, infinite = (sk.steady_state(model, L=size) for size in (96, "inf"))
     np.testing.assert_allclose(infinite.at(lattice.energies[::97]), lattice.occupations[::97], rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("statistics", "pump", "loss"),
+    [("classical", 1, "0.001 + (omega - 1)**2"), ("fermi", "exp(-10*omega)", 1)],
+    ids=["a peak inside the band", "an edge along the cells' diagonals"],
+)
+def test_without_a_reservoir_the_sums_are_within_the_error(statistics, pump, loss):
+    given = {"statistics": statistics, "pump": pump, "loss": loss, "reservoirs": []}
+    truth = sk.steady_state(sk.Model(band="square", **given), L="inf", chi=1)
+    model = sk.Model(dispersion="-2*cos(kx) - 2*cos(ky)", **given)
+    found = sk.steady_state(model, L="inf", chi=1, tolerance=1e-7)
+    assert found.particles == pytest.approx(truth.particles, rel=found.error)
+    assert found.energy == pytest.approx(truth.energy, abs=8 * found.error * truth.particles)
