@@ -23,6 +23,11 @@ _FEW_NODES = 8  # that rule: a third of the cost, on pieces that are far shorter
 _SHIFTS = (0.0, 0.382)  # of a panel: the second is the golden section, so that no feature lies on a cut in both
 
 
+# A Python function counts as thermal if so many halved jumps have one β, at ratios whose logarithm is below
+# `_WELL_KNOWN`: a difference such as 1 + n(−ω) then keeps nine digits. From `_ROUNDED_AWAY` on, it keeps hardly any.
+_WELL_KNOWN, _ROUNDED_AWAY = 15.0, 30.0
+_THERMAL_PROBES, _SAME_BETA = 3, 1e-7  # two would agree for any short jumps; and a hundredfold margin on those digits
+_HALVINGS = 40  # they reach a temperature of 1e-12 of the jump
 _gauss_rule = cache(legendre.leggauss)
 
 
@@ -54,14 +59,30 @@ class Noise:
         return bridge_across_zero(partial(self.spectrum, values=self.values), unchecked=unchecked)
 
     def log_ratio(self, omega: Array) -> Array:
-        """Return log(S(ω)/S(−ω)), which for a formula is finite even where one of the two underflows."""
+        """Return log(S(ω)/S(−ω)), which for a formula or a thermal function is finite even if one underflows."""
         with np.errstate(all="ignore"):
             ratios = np.log(self(omega)) - np.log(self(-omega))
         if self.spectrum.formula is not None and np.any(lost := ~np.isfinite(ratios)):
             logarithm = call("log", self.spectrum.formula)
             up, down = (evaluate(logarithm, {**self.values, "omega": sign * omega[lost]}) for sign in (1, -1))
             ratios[lost] = np.where(np.isnan(up - down), ratios[lost], up - down)
+        elif self.is_opaque and np.any(lost := np.isinf(ratios)):
+            ratios[lost] = self._thermal_ratios(omega[lost], ratios[lost])
         return np.asarray(ratios)
+
+    @np.errstate(all="ignore")
+    def _thermal_ratios(self, omega: Array, given: Array) -> Array:
+        """Continue a ratio that is βω for shorter jumps, where that puts the smaller rate below rounding."""
+        shorter = np.abs(omega).min() * 0.5 ** np.arange(1, _HALVINGS)
+        try:
+            found = np.log(self(shorter)) - np.log(self(-shorter))
+        except (ArithmeticError, ValueError):  # it need not have a value there
+            return given
+        betas = (found / shorter)[np.abs(found) < _WELL_KNOWN][:_THERMAL_PROBES]
+        if len(betas) < _THERMAL_PROBES or not np.allclose(betas, betas[1], rtol=_SAME_BETA, atol=0):
+            return given
+        continued = betas[1] * omega
+        return np.where(continued * np.sign(given) > _ROUNDED_AWAY, continued, given)
 
     @property
     def is_opaque(self) -> bool:
