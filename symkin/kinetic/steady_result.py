@@ -270,15 +270,17 @@ class SteadyState(Observed, Result, kind="steady_state", derived=_DERIVED):
         )
 
 
-def _thermal(state: SteadyState) -> Thermal:
-    found = measured(state)
-    if state.beta is not None and state.chemical_potential is not None and math.isinf(state.beta):
-        return Thermal(state.beta, state.chemical_potential, 0.0)
-    return read_off(found.levels, found.system.sigma, found.state, math.nan if state.beta is None else state.beta)
+def _thermal(state: SteadyState, found: Measurements) -> Thermal:
+    """The occupations tell the offset better than μ does, but for a ground state, and for few holes in a full band."""
+    beta, potential, sigma = state.beta, state.chemical_potential, found.system.sigma
+    if beta is not None and potential is not None and (math.isinf(beta) or (sigma < 0 and found.state.n.min() > 1 / 2)):
+        return Thermal(beta, potential, 0.0)
+    return read_off(found.levels, sigma, found.state, math.nan if beta is None else beta)
 
 
 def _thermal_at(state: SteadyState, omega: Array) -> Array:
-    n = _thermal(state).state(omega.ravel(), measured(state).system.sigma).n
+    found = measured(state)
+    n = _thermal(state, found).state(omega.ravel(), found.system.sigma).n
     is_condensate = (n < 0) | np.isin(omega.ravel(), state.condensates.reshape(-1, 2)[:, 0])
     return np.where(is_condensate, np.inf, n).reshape(omega.shape)
 
@@ -287,7 +289,9 @@ def _relaxation(state: SteadyState) -> Relaxation:
     found = measured(state)
     if found.system.dynamics.has_fast_collisions:
         stands_still = state.weights is not None and found.system.has_local_bath
-        return Relaxation(None if stands_still else thermal_relaxation(found.network, found.state, _thermal(state)))
+        return Relaxation(
+            None if stands_still else thermal_relaxation(found.network, found.state, _thermal(state, found))
+        )
     if state.weights is None:
         return relaxation_of(found.network, found.state)
     if found.system.needs_grid or found.system.has_local_bath:
@@ -340,7 +344,7 @@ def measured(state: SteadyState) -> Measurements:
         with np.errstate(invalid="ignore"):
             restored = Measurements.of(system, system.network_on(levels), n)
         if state.beta is not None and math.isfinite(state.beta) and system.sigma < 0:  # β tells the holes
-            thermal = read_off(levels, system.sigma, restored.state, state.beta)
+            thermal = _thermal(state, restored)
             restored = replace(restored, state=restored.state._replace(h=thermal.state(levels.energies, -1).h))
         elif system.dynamics.leads and system.sigma < 0 and state.beta is None and not system.needs_grid:
             # A current through a full level is carried by its holes, which the occupations do not tell.

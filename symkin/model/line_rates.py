@@ -35,7 +35,7 @@ def _where_it_acts(name: str, rate: Callable[[Array], Array], lines: Lines) -> t
     return is_known, ""
 
 
-def of_source(source: Source, lines: Lines, values: Values) -> Exchange:
+def of_source(source: Source, lines: Lines, values: Values, sigma: int) -> Exchange:
     """Return the pump or the loss."""
     energies, weights = lines
     acts, doubt = _where_it_acts(f"the {source.name}", lambda omega: source.at(omega, values), lines)
@@ -43,19 +43,21 @@ def of_source(source: Source, lines: Lines, values: Values) -> Exchange:
     rates[acts] = weights[acts] * source.at(energies[acts], values) / values["chi"] ** 2
     nothing = np.broadcast_to(0.0, rates.shape)
     gain, loss = (rates, nothing) if source.name == "pump" else (nothing, rates)
-    return Exchange(name=source.name, energies=energies, gain=gain, loss=loss, doubt=doubt)
+    return Exchange(name=source.name, energies=energies, gain=gain, loss=loss, decay=loss - sigma * gain, doubt=doubt)
 
 
 def of_lead(lead: Contact, lines: Lines, values: Values, sigma: int) -> Exchange:
     energies, weights = lines
     acts, doubt = _where_it_acts(lead.name, lambda omega: np.add(*lead.rates(omega, values, sigma)), lines)
-    rates = np.zeros((2, *weights.shape))
-    rates[:, acts] = weights[acts] * lead.rates(energies[acts], values, sigma) / values["chi"] ** 2
+    rates = np.zeros((3, *weights.shape))
+    own = np.array([*lead.rates(energies[acts], values, sigma), lead.rate.at(energies[acts], values)])
+    rates[:, acts] = weights[acts] * own / values["chi"] ** 2
     return Exchange(
         name=lead.name,
         energies=energies,
         gain=rates[0],
         loss=rates[1],
+        decay=rates[2],
         mu=lead.mu(values),
         temperature=lead.temperature(values),
         doubt=doubt,

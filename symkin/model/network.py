@@ -100,6 +100,11 @@ class Network:
         return tuple(process.on(self.levels.energies, self.sigma, self.values) for process in self.processes)
 
     @property
+    def decay(self) -> Array:
+        """Γ − σP, the rate at which the exchanges alone damp each level."""
+        return sum((exchange.decay.sum(axis=0) for exchange in self.exchanges), np.zeros(len(self.levels)))
+
+    @property
     def scatterings(self) -> tuple[Scattering, ...]:
         return tuple(channel for channel in self.channels if isinstance(channel, Scattering))
 
@@ -139,7 +144,7 @@ class Network:
         if not rate:
             return self
         loss = np.full((1, len(self.levels)), rate)
-        exchange = Exchange(name="loss", energies=energies[None], gain=np.zeros_like(loss), loss=loss)
+        exchange = Exchange(name="loss", energies=energies[None], gain=np.zeros_like(loss), loss=loss, decay=loss)
         return replace(self, loss=self.loss + rate, exchanges=(*self.exchanges, exchange))
 
     def split(self) -> "Network":

@@ -209,7 +209,7 @@ class System:
     def _network(
         self, levels: Levels, channels: list[Channel], lines: Callable[[tuple[int, ...]], line_rates.Lines]
     ) -> Network:
-        found = [line_rates.of_source(source, lines(()), self.values) for source in self.dynamics.sources]
+        found = [line_rates.of_source(source, lines(()), self.values, self.sigma) for source in self.dynamics.sources]
         found += [line_rates.of_lead(lead, lines(lead.sites), self.values, self.sigma) for lead in self.dynamics.leads]
         for exchange in found:
             self.report_doubt(exchange.doubt)

@@ -17,8 +17,12 @@ from symkin.kinetic.collisions.fast_power import DensePower, Power, power_of
 from symkin.kinetic.collisions.fast_state import Thermal
 from symkin.kinetic.equation import State
 from symkin.model.network import Network
+from symkin.precision import ROUNDING, SUM_ROUNDING
 
 _UNDERFLOW = 1e-250  # a sum below this may have lost terms that count, even after factors such as N or the rates
+_BLOCKED = 1e-3  # of what the pump would bring into empty modes. Above it, the filling costs three digits at most
+_STEADY = 2e-13  # in the logarithm of inflow over outflow: the rounding of two logarithms near underflow
+_WIDEST_LOGARITHM = 1500.0  # of the ratio of any two doubles
 _ONE_SIDED = 1e300  # stands for the logarithm of 0 or of inf, which a search for roots cannot take
 
 
@@ -73,7 +77,7 @@ class ReducedEquation:
 
     @cached_property
     def decay(self) -> Array:
-        return self.network.loss - self.network.sigma * self.network.pump
+        return self.network.decay
 
     def state(self, thermal: Thermal) -> State:
         return thermal.state(self.network.levels.energies, self.network.sigma)
@@ -81,6 +85,44 @@ class ReducedEquation:
     def weighted(self, state: State) -> tuple[Array, Array]:
         """Return the particles and the vacancies of each level."""
         return self.network.levels.counts * state.n, self.network.levels.counts * state.h
+
+    def in_a_blockade(self, thermal: Thermal) -> Thermal:
+        """Return the fermions of this β whose N is steady, given those with the filling that pump and loss agree on.
+
+        If nearly all that enters or leaves is blocked, that filling has lost the few particles and holes that decide.
+        """
+        network = self.network
+        particles, vacancies = self.weighted(self.state(thermal))
+        moving = vacancies @ network.pump + particles @ network.loss
+        if not moving < _BLOCKED * (network.levels.counts @ network.pump):
+            return thermal
+        return self._with_steady_tails(thermal) if math.isfinite(thermal.beta) else self._as_whole_sea(thermal)
+
+    def _as_whole_sea(self, thermal: Thermal) -> Thermal:
+        """Move the edge of a ground state into the gap between the levels that only gain and those that only lose."""
+        network = self.network
+        heights = math.copysign(1, thermal.beta) * network.levels.energies
+        last, first = heights[network.pump > 0].max(), heights[network.loss > 0].min()
+        if not last < first or np.any((last < heights) & (heights < first)):
+            return thermal
+        return Thermal(thermal.beta, math.copysign(1, thermal.beta) * float(last + first) / 2, 0.0)
+
+    @np.errstate(divide="ignore")
+    def _with_steady_tails(self, thermal: Thermal) -> Thermal:
+        from scipy.optimize import brentq
+
+        network = self.network
+        pump, loss = np.log(network.levels.counts * [network.pump, network.loss])
+        phi = thermal._replace(offset=0.0).exponent(network.levels.energies)
+
+        def growth(offset: float) -> float:
+            entering = np.logaddexp.reduce(pump - np.logaddexp(0, -phi - offset))
+            return float(entering - np.logaddexp.reduce(loss - np.logaddexp(0, phi + offset)))
+
+        if math.isfinite(thermal.offset) and abs(growth(thermal.offset)) < _STEADY:
+            return thermal
+        reach = 2 * float(np.abs(phi).max()) + _WIDEST_LOGARITHM
+        return thermal._replace(offset=brentq(growth, -reach, reach, xtol=ROUNDING, rtol=SUM_ROUNDING, maxiter=500))
 
     def directions(self, state: State) -> Directions:
         return Directions(self.network.levels.energies, self.network.levels.counts * state.n * state.h)

@@ -97,9 +97,9 @@ class _Line:
         self._fine = np.arange(-_FINE_REACH, _FINE_REACH + step / 2, step).tolist()
 
     def _at(self, z: float) -> Thermal:
-        return at_filling(
-            self._levels, self._equation.network.sigma, self._filling, math.sinh(z) / self._equation.width
-        )
+        equation, sigma = self._equation, self._equation.network.sigma
+        thermal = at_filling(self._levels, sigma, self._filling, math.sinh(z) / equation.width)
+        return equation.in_a_blockade(thermal) if sigma < 0 and equation.is_open else thermal
 
     def _root(self, z: float) -> ThermalRoot:
         equation, thermal = self._equation, self._at(z)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from symkin import limits
 from symkin._types import Array, Progress
 from symkin.errors import SolverError
 from symkin.kinetic.stepping.problem import InitialValueProblem
@@ -71,10 +72,31 @@ def in_unit_of(network: Network, times: Array) -> Array:
     return clock
 
 
+@np.errstate(all="ignore")
+def _mode_by_mode(network: Network, start: Array, clock: Array) -> Trajectory:
+    """Without scattering each level relaxes by itself, which takes no matrix."""
+    decay, clock = network.decay, clock[:, None]
+    lifetimes = np.where(decay == 0, clock, -np.expm1(-decay * clock) / decay)
+    occupations = start * np.exp(-decay * clock) + network.pump * lifetimes
+    if not np.isfinite(occupations).all():
+        raise SolverError("the pump outgrows the loss, and the occupations would overflow: ask for earlier times")
+    fastest = network.unit * float(np.abs(decay).max())
+    return Trajectory(
+        occupations=np.minimum(occupations, 1) if network.sigma < 0 else occupations,
+        milestones=start[None],
+        particles=float(network.levels.counts @ start),
+        drift=0.0,
+        method="mode by mode",
+        time_scale=1 / fastest if fastest > np.finfo(float).tiny else None,
+    )
+
+
 def integrate(
     network: Network, start: Array, times: Array, *, tolerance: float, progress: Progress | None
 ) -> Trajectory:
     """Return the occupations of the levels at the given times."""
+    if not network.channels and not network.processes and len(network.levels) > limits.DENSE_LEVELS:
+        return _mode_by_mode(network, start, in_unit_of(network, times))
     problem, total = InitialValueProblem(network, tolerance), float(network.levels.counts @ start)
     clock = in_unit_of(network, times)
     has_particles = total > 0 or problem.inflow_when_empty().any()

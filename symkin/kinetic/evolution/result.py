@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 
 _TIMES_SHOWN, _MODES_SHOWN = 6, 8  # the columns and rows of a table that fits a terminal
 _CURRENTS = ("particle_currents", "heat_currents", "drive_power")  # stored for a model with leads or a drive
+_VISIBLE_HOLES = 1e-12  # a lead with fewer holes may be in balance with a mode whose occupation only rounds to 1
 _EARLY = 1e-3  # of the time scale: up to here, the occupations look as if they stood still
 
 
@@ -132,6 +133,8 @@ class Evolution(Observed, Result, kind="evolution", derived=["particles", "energ
             if currents and currents.entropy_production == np.inf:  # perhaps only by the stand-ins for 0
                 exact = Measurements(system, network, State.of(n, system.sigma), is_steady=False, time=0).currents
                 found[index] = exact if exact and exact.entropy_production == 0 else currents
+            elif currents and times[index] == 0 and _opens_full_modes(network, n):
+                found[index] = currents._replace(entropy_production=np.inf)
         if None in found and not any(bath.spectrum.is_lost for bath in system.dynamics.baths):
             raise InputError("the currents are not resolved, as the spectrum has a jump or a very narrow line")
         if None in found:
@@ -213,6 +216,12 @@ class Evolution(Observed, Result, kind="evolution", derived=["particles", "energ
             totals["drive_power"] = self.drive_power
         variables = {name: ("time", values) for name, values in totals.items() if values is not None}
         return dataset(self, {"occupations": (("time", "mode"), self.occupations), **variables}, coordinates)
+
+
+def _opens_full_modes(network: Network, n: Array) -> bool:
+    """Tell whether a lead takes fermions from a full mode, which is a flow without a reverse."""
+    leads = [part for part in network.exchanges if part.is_lead and network.sigma < 0]
+    return any(np.any((part.loss > _VISIBLE_HOLES * part.decay) & (n == 1)) for part in leads)
 
 
 def _by_name(rows: list[dict[str, float] | None]) -> dict[str, Array] | None:

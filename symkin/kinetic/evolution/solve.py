@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -108,7 +107,7 @@ def evolve(
     def run(network: Network, least_error: float = 0.0) -> Trajectory:
         if len(moments) * max(len(network.levels), system.modes) > limits.STORED_OCCUPATIONS:
             raise InputError(f"times × modes is past the limit of {limits.STORED_OCCUPATIONS}: ask for fewer times")
-        lossy = replace(network, loss=network.loss + extra_loss / network.unit)
+        lossy = network.with_uniform_loss(extra_loss / network.unit, network.levels.energies)
         follow = integrate_thermal if system.dynamics.has_fast_collisions else integrate
         start = profile(network.levels.energies)
         return follow(lossy, start, moments, tolerance=max(step_error, least_error), progress=progress)

@@ -34,6 +34,7 @@ class ExchangeLines:
     energies: Array
     gain: Array
     loss: Array
+    decay: Array
     mu: Array
     T: Array
     counts: Array
@@ -51,6 +52,7 @@ class ExchangeLines:
             energies=stacked([part.energies for part in parts]),
             gain=stacked([part.gain for part in parts]),
             loss=stacked([part.loss for part in parts]),
+            decay=stacked([part.decay for part in parts]),
             mu=np.array([part.mu for part in owners], dtype=float)[:, None],
             T=np.array([part.temperature if part.is_lead else np.nan for part in owners], dtype=float)[:, None],
             counts=counts,

@@ -165,7 +165,7 @@ class LineJumps:
 def line_jumps(network: Network, state: State) -> dict[str, LineJumps]:
     """Return the jumps of each lead, the pump and the loss, as far as they act."""
     lines = ExchangeLines.of(network)
-    flows, slope = np.add(*lines.one_way(state)), network.sigma * lines.gain - lines.loss
+    flows, slope = np.add(*lines.one_way(state)), -lines.decay
     parts = {
         name: LineJumps(heats=lines.heats[own], flows=flows[own], slope=slope[own]) for name, own in lines.rows.items()
     }

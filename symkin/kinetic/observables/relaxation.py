@@ -150,7 +150,7 @@ def relaxation_of(network: Network, state: State) -> Relaxation:
     """There is no rate for one closed mode, for N = inf, and where the rounding of the fastest hides it."""
     if not np.isfinite(state.n).all():
         return Relaxation(None)
-    decays = network.loss - network.sigma * network.pump
+    decays = network.decay
     if not network.channels and not network.processes and decays.any():  # each mode is by itself
         return Relaxation(float(decays.min()) * network.unit or None)
     equation = KineticEquation.of(network)
@@ -206,7 +206,7 @@ def continuum_relaxation(found: Measurements) -> Relaxation:
     if mesh is None and system.zone is None:  # a result from a pickle
         solution = solve_continuum(system, _TOLERANCE)[0]
         network, state, mesh = solution.solved.network, solution.solved.solution.state, solution.mesh
-    gain, loss = KineticEquation.of(network).rates(state)
+    gain, loss = KineticEquation.of(network).rates(state) if network.channels else (network.pump, network.loss)
     node = int(np.argmin(loss - system.sigma * gain))
     energy, bottom = _slowest_mode(system, network.levels, state, node)
     if not bottom > _RESOLVED * loss.max():

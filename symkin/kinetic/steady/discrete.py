@@ -21,6 +21,7 @@ from symkin.model.couplings import Overlap
 from symkin.model.levels import Levels
 from symkin.model.network import BLOCK_ENTRIES, Network
 from symkin.model.system import System
+from symkin.precision import ROUNDING
 
 _TRUE_RESIDUAL = 1e-11  # with the true rates: above the error of a good low-rank form, and below the default tolerance
 _SLOW_EXCHANGE = 1e-11  # an error of the exponent that nears that tolerance, and that only a dense kernel removes
@@ -46,12 +47,24 @@ class Solved(NamedTuple):
         return self.network.levels
 
 
+def _mode_by_mode(network: Network) -> Solution:
+    """Many bosons magnify the rounding of a pump that nearly undoes the decay, and that of ω − μ in a lead."""
+    decay, moved = network.decay, np.zeros(len(network.levels))
+    for part in network.exchanges if network.sigma > 0 else ():
+        moved += np.abs(part.decay).sum(axis=0) / decay
+        if part.temperature and part.gain.any():
+            shares = part.gain / np.where(network.pump > 0, network.pump, 1)
+            vacancies = part.loss / np.where(part.decay > 0, part.decay, 1)
+            moved += np.sum(shares * vacancies * (np.abs(part.energies) + abs(part.mu)), axis=0) / part.temperature
+    return Solution(State(network.pump / decay, network.loss / decay), error=ROUNDING * float(moved.max()))
+
+
 def solve_levels(system: System, levels: Levels, start: State | None = None) -> Solved:
     """Return the steady state next to the `start`. With none, return that which the dynamics reach."""
     network = system.network_on(levels)
-    decay = network.loss - system.sigma * network.pump
-    if system.dynamics.leads and not network.channels and not network.processes and decay.min() > 0:
-        return Solved(network, "mode by mode", Solution(State(network.pump / decay, network.loss / decay)))
+    is_unscattered = not network.processes and (not network.channels or len(levels) == 1)
+    if is_unscattered and (system.dynamics.leads or len(levels) > limits.DENSE_LEVELS) and network.decay.min() > 0:
+        return Solved(network, "mode by mode", _mode_by_mode(network))
     # With scattering, pump and loss alone, only bosons on several levels can have several states.
     has_one_root = (system.sigma <= 0 or len(levels) == 1) and not network.processes
     if start is not None or has_one_root:

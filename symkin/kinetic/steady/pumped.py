@@ -6,7 +6,7 @@ from symkin._types import Mask
 from symkin.connectivity import reached
 from symkin.errors import InputError, SolverError
 from symkin.kinetic.equation import KineticEquation, State
-from symkin.kinetic.steady.balance import Balance
+from symkin.kinetic.steady.balance import LEAST, Balance
 from symkin.kinetic.steady.decoupled import named_modes
 from symkin.kinetic.steady.drift import drift
 from symkin.kinetic.steady.newton import Found, iterate
@@ -97,6 +97,12 @@ def evident_state(equation: KineticEquation) -> State | None:
     if pump.any() and loss.any():
         return None
     return equation.state(np.full(len(pump), float(pump.any())))  # all is drained, or all fermion modes are filled
+
+
+def without_scattering(equation: KineticEquation) -> State | None:
+    """Return the state that the pump and the loss alone hold, if any. Beside cold leads it has the right tails."""
+    decay = equation.loss - equation.sigma * equation.pump
+    return State(*np.maximum([equation.pump / decay, equation.loss / decay], LEAST)) if decay.min() > 0 else None
 
 
 def by_evolving(balance: Balance) -> Found | None:

@@ -115,6 +115,8 @@ def _attempts(balance: Balance, start: State | None) -> Iterator[Found | None]:
     if start is not None:
         yield iterate(balance, start)
     yield iterate(balance, balance.uniform())
+    if balance.equation.processes and (start := pumped.without_scattering(balance.equation)) is not None:
+        yield iterate(balance, start)
     if (cooled := cooling(balance)) is not None:
         yield iterate(balance, cooled)
     if balance.sigma > 0:
