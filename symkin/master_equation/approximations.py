@@ -8,7 +8,7 @@ from symkin._types import Array
 from symkin.errors import AccuracyWarning, SolverError
 from symkin.kinetic.observables.budget import mean_energies
 from symkin.master_equation import wording
-from symkin.master_equation.equilibrium import is_shaken
+from symkin.master_equation.equilibrium import is_in_equilibrium, is_shaken
 from symkin.master_equation.jumps import Jumps
 from symkin.master_equation.lamb_shift import shift_scale
 from symkin.master_equation.lindblad import MasterEquation
@@ -190,13 +190,28 @@ def _secular(system: System, jumps: Jumps) -> list[str]:
     if fastest <= gap:
         return [wording.WEAK_COUPLING]
     sentence = f"reach {fastest:.2g}, while some transition frequencies differ by only {gap:.2g}"
-    if is_near and drive is None and _links_modes(system):  # close quasienergies have a warning of their own
+    # Close quasienergies have a warning of their own.
+    if drive is None and _links_modes(system) and (is_near or _leads_outweigh_gaps(system, transitions)):
         message = f"the rates {sentence}: these are taken not to interfere, though they would. Lower the rates"
         warnings.warn(message, AccuracyWarning, stacklevel=5)
     return [
         wording.WEAK_COUPLING,
         f"Rates {sentence}: this is the limit of weak coupling, which they have not reached.",
     ]
+
+
+def _leads_outweigh_gaps(system: System, transitions: Transitions) -> bool:
+    """Tell whether a lead links two modes at a rate above their gap, however wide that is against the band."""
+    if not _has_local_lead(system) or is_in_equilibrium(system):
+        return False
+    functions, energies = system.eigenmodes.functions(), system.levels.split().energies
+    gaps = np.abs(energies[:, None] - energies)
+    for lead in system.dynamics.leads:
+        if lead.sites:
+            amplitudes = functions[np.array(lead.sites) - 1] * np.sqrt(lead.rate.at(energies, system.values))
+            if np.any((np.abs(amplitudes.conj().T @ amplitudes) > gaps) & (gaps > transitions.resolution)):
+                return True
+    return False
 
 
 def _links_modes(system: System) -> bool:

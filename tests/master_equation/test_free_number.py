@@ -208,6 +208,21 @@ def test_bosons_keep_their_coherences_under_the_highest_cutoff_that_fits(monkeyp
     assert state.particle_currents["lead1"] == pytest.approx(current, rel=state.cutoff_error)
 
 
+@pytest.mark.parametrize(
+    ("hopping", "left", "right"),
+    [([[0, 1e-6], [1e-6, 0]], [1], [2]), (np.kron(TRIANGLE + np.diag([0, 1e-6, 3e-6]), np.eye(2)), [1, 2], [3, 4])],
+    ids=["a band narrower than the rates", "a split doublet with spin"],
+)
+def test_leads_that_are_faster_than_a_splitting_of_free_modes_warn(hopping, left, right):
+    with pytest.warns(sk.AccuracyWarning, match="taken not to interfere"):
+        sk.exact(fermions(hopping, None, [(left, 1e-3, 0.3, 1), (right, 1e-3, 0.3, -1)]))
+
+
+def test_a_lamb_shift_that_diverges_at_a_cold_lead_warns():
+    with pytest.warns(sk.AccuracyWarning, match="T = 0 diverges"):
+        sk.exact(fermions(TRIANGLE, 0.7 * TRIANGLE, [([1], 1e-3, 0, 1), ([2], 1e-3, 0, -1)]))
+
+
 def test_a_second_peak_to_which_the_interaction_leads_is_found():
     pump = "1e-6*(1e-4 + 1e6*exp(-(omega - 11)^2))"
     state = sk.exact(sk.Model(hopping=[[0]], interaction=1, reservoirs=[], loss=1e-6, pump=pump))

@@ -277,7 +277,9 @@ def open_state(
     if least and (is_empty.any() or is_empty_site.any()):
         on_zeros.append(f"An occupation that is given as 0 may be up to {least:g}.")
     noises = _noises(first, second, found, method=method, error=of_modes)
-    shift_change = 0.0
+    shift_change = edge_change = 0.0
+    if equation.meets_sharp_edge:
+        edge_change = first.change_to(_Solution(system, equation, equation.generator(with_blurred_edges=True)))
     if missing_shifts(equation):
         shift_change = first.change_to(_Solution(system, equation, equation.generator(with_trial_shift=True)))
     sizes = np.concatenate([eigenstates.levels.sizes for eigenstates in equation.sectors])
@@ -285,7 +287,13 @@ def open_state(
     shares = np.where(is_empty, 0, shares / np.maximum(first.moments[0], EMPTY))
     error = max(of_modes, of_sites) + float((_errors_of_merging(equation, unit) @ shares).max())
     remarks = remarks_on(
-        equation, first.generator, shares=shares, unit=unit, shift_change=shift_change, below_mu=below_mu
+        equation,
+        first.generator,
+        shares=shares,
+        unit=unit,
+        shift_change=shift_change,
+        edge_change=edge_change,
+        below_mu=below_mu,
     )
     vacuum, sites = equation.tower.vacuum, np.where(is_empty_site, 0, probabilities @ first.by_site)
     return InteractingState(

@@ -124,6 +124,12 @@ class OpenEquation:
         is_needed = self.keeps_coherences and self.tower.wants_lamb_shift and not self.tower.is_free
         return np.array([step.shifts[port]] * 2) if is_needed and port in step.shifts else None
 
+    @property
+    def meets_sharp_edge(self) -> bool:
+        """Whether a Lamb shift that acts diverges at some transition."""
+        pairs = ((step, port) for step in self.steps for port in step.ports)
+        return any(step.meets_sharp_edge(port) and self._shift(step, port) is not None for step, port in pairs)
+
     def _assembled(self, blocks: list[JumpBlock | InnerBlock], *, is_disturbed: bool) -> SectorGenerator:
         for number in range(len(self.floors)):
             blocks += self._within(number, is_disturbed=is_disturbed)
@@ -138,12 +144,14 @@ class OpenEquation:
             keeps_remainders=is_disturbed,
         )
 
-    def generator(self, *, with_trial_shift: bool = False) -> SectorGenerator:
+    def generator(self, *, with_trial_shift: bool = False, with_blurred_edges: bool = False) -> SectorGenerator:
         """A trial shift stands for those that are not known: it is as large as the rates, and varies as they might."""
         blocks: list[JumpBlock | InnerBlock] = []
         for number, step in enumerate(self.steps):
             for place, (port, rates) in enumerate(step.rates.items()):
                 shift, squares = self._shift(step, port), step.transfers[port.operators].squares
+                if with_blurred_edges and shift is not None:
+                    shift = np.array([step.blurred_shift(port)] * 2)
                 if with_trial_shift and port.lacks_shift(is_free=self.tower.is_free):
                     phases = step.energies / (np.ptp(self.steps[0].energies) or np.abs(step.energies).max() or 1)
                     trial = rates.sum(axis=0) * np.sin(1 + place + phases) / np.pi

@@ -17,6 +17,7 @@ from symkin.master_equation.interacting.links import Elements, fills_evenly, lev
 from symkin.precision import ROUNDING, SUM_ROUNDING
 
 _AT_MU = 4  # roundings of a transition's energy, within which it is taken for μ: each of its two levels has a few
+_BLUR = 1e3  # times the rounding: it takes a fifth off a logarithm that rounding cuts off
 
 
 def _elements(lower: Eigenstates, upper: Eigenstates, operators: Operators) -> Iterator[Matrix]:
@@ -105,8 +106,19 @@ class SectorStep:
             for port in self.ports
         }
 
+    def _rounding_at_mu(self, port: Port) -> float:
+        return self.rounding + SUM_ROUNDING * abs(port.mu)
+
+    def meets_sharp_edge(self, port: Port) -> bool:
+        """Tell whether the port's shift is decided by rounding, as a transition lies at a Fermi edge of no width."""
+        widths = np.maximum(np.abs(self.energies - port.mu), port.temperature or 0)
+        return port in self.shifts and bool(np.any(widths < _BLUR * self._rounding_at_mu(port)))
+
+    def blurred_shift(self, port: Port) -> Array | None:
+        return port.shift(self.energies, _BLUR * self._rounding_at_mu(port))
+
     @cached_property
     def shifts(self) -> dict[Port, Array]:
         """The Lamb shifts that are known."""
-        found = {port: port.shift(self.energies, self.rounding + SUM_ROUNDING * abs(port.mu)) for port in self.ports}
+        found = {port: port.shift(self.energies, self._rounding_at_mu(port)) for port in self.ports}
         return {port: shift for port, shift in found.items() if shift is not None}

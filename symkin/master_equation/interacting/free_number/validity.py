@@ -16,12 +16,19 @@ def missing_shifts(equation: OpenEquation) -> list[str]:
     return [port.name for port in equation.tower.ports if port.lacks_shift(is_free=equation.tower.is_free)]
 
 
+def _widths(equation: OpenEquation) -> Array:
+    """Return the rate at which each level of one particle is filled from outside, plus that at which it is left."""
+    step = equation.steps[0]
+    both_ways = [rates.sum(axis=0)[0] * step.transfers[port.operators].squares[0] for port, rates in step.rates.items()]
+    return np.asarray(sum(both_ways) / equation.sectors[1].levels.sizes + validity.paces_of(equation.floors[1])[0])
+
+
 def _weak_coupling(equation: OpenEquation, generator: SectorGenerator, shares: Array, unit: float) -> validity.Remarks:
     paces = np.hstack(equation.all_paces)
     sectors, probabilities = equation.sectors, np.concatenate(generator.probabilities)
     if equation.tower.is_free:  # only modes interfere, and no two many-body states that merely lie close
         levels = slice(1, 1 + len(sectors[1].energies))
-        paces = np.maximum(paces[:, levels] - paces[:, :1], 0)
+        paces = np.array([_widths(equation), np.maximum(paces[1, levels] - paces[1, 0], 0)])
         sectors, probabilities, shares = sectors[1:2], probabilities[levels], np.eye(len(sectors[1].energies))
     return validity.weak_coupling(
         sectors, paces * unit, probabilities=probabilities, shares=shares, is_thermal=equation.is_thermal
@@ -59,6 +66,16 @@ def _below_mu(equation: OpenEquation, share: float) -> validity.Remarks:
     return validity.Remarks([f"Left out: {fact}."] if share > 0 else [], [warning] if matters else [])
 
 
+def _sharp_edge(change: float) -> validity.Remarks:
+    if change <= validity.NOTICEABLE:
+        return validity.Remarks([], [])
+    fact = (
+        "Lamb shift of a lead at T = 0 diverges at its chemical potential, where a transition lies. Rounding cuts it "
+        f"off, and decides {change:.0e} of the results or more"
+    )
+    return validity.Remarks([f"The {fact}."], [f"the {fact}: move mu, or give a T above 0"])
+
+
 def remarks_on(
     equation: OpenEquation,
     generator: SectorGenerator,
@@ -66,9 +83,13 @@ def remarks_on(
     shares: Array,
     unit: float,
     shift_change: float,
+    edge_change: float,
     below_mu: float,
 ) -> list[validity.Remarks]:
-    """`shares` has each level's part of each mode's occupation, and `shift_change` is the effect of a trial shift."""
+    """`shares` has each level's part of each mode's occupation.
+
+    `shift_change` is the effect of a trial shift, and `edge_change` that of blurred Fermi edges.
+    """
     lines = []
     if any(port.lead for port in equation.tower.ports):
         lines.append("Particles tunnel one at a time. Left out: cotunnelling, and the width that a lead gives a level.")
@@ -77,4 +98,5 @@ def remarks_on(
         validity.Remarks(lines, []),
         _below_mu(equation, below_mu),
         _coherences(equation, shift_change),
+        _sharp_edge(edge_change),
     ]
