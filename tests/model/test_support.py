@@ -108,7 +108,10 @@ def interacting(case):
 
 def rates(case):
     case = countable(case)
-    close(sk.exact(case.model(), method="rates", **case.values()).occupations, case.rate_equation())
+    with warnings.catch_warnings():
+        if case.lead is not None:  # its rate exceeds the gaps, and the truth is secular too
+            warnings.filterwarnings("ignore", "the rates reach")
+        close(sk.exact(case.model(), method="rates", **case.values()).occupations, case.rate_equation())
 
 
 def sample(case):

@@ -48,7 +48,8 @@ def _likeliest(rates: Array, *, otherwise: int) -> int:
     balance = rates - np.diag(rates.sum(axis=0))
     balance /= np.maximum(np.abs(balance).max(axis=1, keepdims=True), np.finfo(float).tiny)
     balance[otherwise] = 1
-    found = lu_solve(dgetrf(balance, overwrite_a=True)[:2], np.arange(len(rates)) == otherwise, check_finite=False)
+    total = np.eye(1, len(rates), otherwise)[0]
+    found = lu_solve(dgetrf(balance, overwrite_a=True)[:2], total, check_finite=False)
     return int(np.argmax(found)) if np.isfinite(found).all() else otherwise
 
 
