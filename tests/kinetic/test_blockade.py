@@ -75,3 +75,10 @@ def test_a_thermal_function_whose_absorption_rounds_to_zero_has_a_finite_entropy
     heat = state.heat_currents["reservoir1"]
     exponent = np.log(holes / state.occupations)
     assert state.entropy_production == pytest.approx(heat * (exponent[1] - exponent[0] - 1 / 0.02))
+
+
+@pytest.mark.parametrize("strength", [1e-4, 1e-6])
+def test_bosons_just_below_the_threshold_are_within_their_error(strength):
+    model = sk.Model(f"{strength}*exp(omega)", energies=[0, 1, 2], pump=[1, 0.1, 0.1], loss=[1.00001, 1, 1])
+    state, truth = sk.steady_state(model, chi=1), sk.steady_state(model, chi=1, digits=20)
+    assert state.occupations == pytest.approx(truth.occupations, rel=3 * state.error)

@@ -179,5 +179,7 @@ def iterate(balance: Balance, start: State) -> Found | None:
     if found is None and balance.sigma > 0 and is_costly and not is_crowded:
         found = on_logarithms(balance, _relaxed(balance, start), tolerance=CONVERGED, iterations=FEW_ITERATIONS)
     if found is None and balance.sigma > 0:
-        return primal_dual(balance, start, tolerance=CONVERGED, iterations=_INTERIOR_ITERATIONS)
+        found = primal_dual(balance, start, tolerance=CONVERGED, iterations=_INTERIOR_ITERATIONS)
+        if found is not None and balance.particles is None:  # its matrix holds N strictly, and would hide N's error
+            return found._replace(solve=balance.kernel.solver(balance.linearise(found.state)[1]))
     return found

@@ -3,6 +3,7 @@
 This is statistical condition estimation (Kenney and Laub, SIAM J. Sci. Comput. 15, 36, 1994).
 """
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -48,6 +49,8 @@ def moved_by_rates(balance: Balance, state: State, solve: Solver, residual: Arra
     """Return how far rounding in the rates moves the occupations, once the flows themselves are summed exactly."""
     moves = []
     for noise in _samples(2):
-        shaken = balance.with_kernel(balance.kernel.scaled(1 + _SHAKE * noise))
+        factors = 1 + _SHAKE * noise
+        pump = balance.equation.pump * np.resize(factors[::-1], len(state.n))  # many bosons make it cancel the loss
+        shaken = replace(balance, equation=replace(balance.equation, kernel=balance.kernel.scaled(factors), pump=pump))
         moves.append(np.abs(solve(shaken.linearise(state, flows=True)[0] - residual)).max())
     return ROUNDING / _SHAKE * float(np.max(moves))
