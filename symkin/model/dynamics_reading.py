@@ -79,13 +79,8 @@ def read_dynamics(given: Mapping[str, Any], band_names: Collection[str], naming:
     return dynamics
 
 
-def check_leads_fit(dynamics: Dynamics, band: Band, sigma: int) -> None:
+def check_leads_fit(dynamics: Dynamics, band: Band) -> None:
     for lead in dynamics.leads:
-        if not sigma:
-            raise InputError(
-                f"{lead.name} holds bosons or fermions, and the particles are classical: choose the statistics bose "
-                "or fermi, or give the lead as pump and loss"
-            )
         if not band.has_energies:
             raise InputError(f"{lead.name} needs the energies of the modes: give them")
         if lead.sites and not band.has_sites:

@@ -22,6 +22,8 @@ KEYS = ("name", "sites", "rate", "T", "mu")
 _NEEDED = ("rate", "T", "mu")
 # In units of T, the distances from μ at which f is cut. Past the last, the smaller of f and 1 − f underflows.
 _STEP_KNOTS = 2.0 ** np.arange(11)
+_TAIL_FROM = 4  # of those, from an edge of the band: one panel integrates an exponential over the first 16 T
+_MOST_CLASSICAL = 1e100  # particles in a mode: products of three such numbers still fit into a double
 
 
 @exported
@@ -133,15 +135,19 @@ class Contact:
         energies = np.asarray(energies, dtype=float)
         rate = self.rate.at(energies, values)
         temperature = self.temperature(values)
-        is_smooth = sigma < 0 and temperature > 0  # otherwise rounding would choose the side of a step or a pole
+        is_smooth = sigma <= 0 and temperature > 0  # otherwise rounding would choose the side of a step or a pole
         excess = energies - self.mu(values) if is_smooth else self.excess(energies, values)
         if sigma > 0:
             # At μ itself f is infinite, so that even a rate of 0 does not settle the product.
             is_reached = (excess <= 0) & ((rate > 0) | ((excess == 0) & self.acts(values)))
             if is_reached.any():
                 raise self.reaching(float(energies[is_reached].min()), values)
-            excess = np.where(rate > 0, excess, np.inf)
-        filled, free = _occupation(excess, temperature, sigma)
+        filled, free = _occupation(np.where(rate > 0, excess, np.inf), temperature, sigma)
+        if sigma == 0 and np.any(is_crowded := filled > _MOST_CLASSICAL):
+            raise InputError(
+                f"{self.name} would put more than {_MOST_CLASSICAL:g} classical particles into a mode at the energy "
+                f"{energies[is_crowded].min():.10g}: lower its mu, or raise its T"
+            )
         return rate * filled, rate * free
 
     def reaching(self, energy: float, values: Values) -> InputError:
@@ -152,9 +158,10 @@ class Contact:
         )
 
     def knots(self, values: Values, low: float, high: float) -> Array:
-        """Cut the band into pieces that hide no narrow feature of Γ, nor the step of f."""
+        """Cut the band into pieces that hide no narrow feature of Γ, nor the step of f, nor its tail at an edge."""
         distances = self.temperature(values) * _STEP_KNOTS
-        step = self.mu(values) + np.concatenate([-distances, [0], distances])
+        around_mu = self.mu(values) + np.concatenate([-distances, [0], distances])
+        step = np.concatenate([around_mu, low + distances[_TAIL_FROM:], high - distances[_TAIL_FROM:]])
         return np.union1d(self.rate.knots(values, low, high), step[(low < step) & (step < high)])
 
     def __str__(self) -> str:
@@ -167,6 +174,8 @@ def _occupation(excess: Array, temperature: float, sigma: int) -> tuple[Array, A
     """Return f and 1 + σf at these energies above μ, each without cancellation. For T=0, f(μ) of fermions is 1/2."""
     with np.errstate(divide="ignore", invalid="ignore", over="ignore", under="ignore"):
         exponent = np.where(excess == 0, 0.0, excess / abs(temperature))
+        if sigma == 0:
+            return np.exp(-exponent), np.ones_like(exponent)
         small = np.exp(-np.abs(exponent))
         large = -1 / np.expm1(-exponent) if sigma > 0 else 1 / (1 + small)
         return np.where(exponent < 0, large, small * large), np.where(exponent < 0, small * large, large)

@@ -76,7 +76,7 @@ class Setup:
 
     def _check_parts_fit(self) -> None:
         band, dynamics = self.band, self.dynamics
-        check_leads_fit(dynamics, band, self.sigma)
+        check_leads_fit(dynamics, band)
         check_modulation_fits(dynamics, band)
         for coupling in dynamics.couplings:
             is_generic = band.label == "generic" and coupling.name in couplings.NAMED

@@ -168,7 +168,6 @@ REFUSED = {
     "a reservoir and a lead are both named x": lambda: dots(lead(name="x"), reservoirs=[sk.Reservoir(name="x")]),
     "pump names another heat current": lambda: lead(name="pump"),
     "a lead is named collisions": lambda: dots(lead(name="collisions"), collisions="inf"),
-    "the particles are classical": lambda: dots(lead(), statistics="classical"),
     "has no sites, so lead1 acts on all modes": lambda: sk.Model(band="flat", leads=[lead()]),
     "lead1 needs the energies": lambda: sk.Model(rates=[[0, 1], [1, 0]], leads=[lead(sites=None)]),
     "N is given together with a lead": lambda: network(dots(lead()), N=1),
