@@ -15,6 +15,7 @@ from symkin.master_equation.lindblad import MasterEquation
 from symkin.master_equation.moments import OccupationMoments, relative_change
 from symkin.master_equation.rates import size_refusal, solve_rates
 from symkin.master_equation.transitions import Transitions
+from symkin.model.lead_coherences import outruns_gaps
 from symkin.model.system import System
 
 # Of the mean spacing of the modes. Frequencies this close suggest a symmetry that is slightly broken, which deserves a
@@ -204,14 +205,11 @@ def _leads_outweigh_gaps(system: System, transitions: Transitions) -> bool:
     """Tell whether a lead links two modes at a rate above their gap, however wide that is against the band."""
     if not _has_local_lead(system) or is_in_equilibrium(system):
         return False
-    functions, energies = system.eigenmodes.functions(), system.levels.split().energies
-    gaps = np.abs(energies[:, None] - energies)
-    for lead in system.dynamics.leads:
-        if lead.sites:
-            amplitudes = functions[np.array(lead.sites) - 1] * np.sqrt(lead.rate.at(energies, system.values))
-            if np.any((np.abs(amplitudes.conj().T @ amplitudes) > gaps) & (gaps > transitions.resolution)):
-                return True
-    return False
+    return any(
+        outruns_gaps(lead, system.eigenmodes, system.values, factor=1, resolution=transitions.resolution)
+        for lead in system.dynamics.leads
+        if lead.sites
+    )
 
 
 def _links_modes(system: System) -> bool:

@@ -25,8 +25,6 @@ from symkin.model.model import Model
 from symkin.model.support import require, supports
 from symkin.model.system import System
 
-_UNEVEN_LEAD = ".* touches some superpositions"  # the kinetic equation's warning, which the choice of method replaces
-
 
 def _process(system: System, mean_field: SteadyState | None) -> Jumps:
     half = np.full(len(system.levels), 0.5)
@@ -81,10 +79,9 @@ def open_outcome(
     if asked == "lindblad" and system.sigma == 0:
         raise InputError("classical particles have no quantum state, and so no master equation: use --method rates")
     check_modes(system)
-    with warnings.catch_warnings():
-        if system.dynamics.modulation is None:
-            warnings.filterwarnings("ignore", _UNEVEN_LEAD, AccuracyWarning)
-        check_steady(system.network)
+    if system.dynamics.modulation is None:
+        system = replace(system, doubts_coherences=False)
+    check_steady(system.network)
     mean_field = mean_field_of(model, system)
     has_coherences, refusal = has_open_coherences(system), None
     if has_coherences and asked != "rates" and (refusal := open_steady.refusal(system)) is None:

@@ -141,7 +141,7 @@ class Contact:
             # At μ itself f is infinite, so that even a rate of 0 does not settle the product.
             is_reached = (excess <= 0) & ((rate > 0) | ((excess == 0) & self.acts(values)))
             if is_reached.any():
-                raise self.reaching(float(energies[is_reached].min()), values)
+                raise self._reaching(float(energies[is_reached].min()), values)
         filled, free = _occupation(np.where(rate > 0, excess, np.inf), temperature, sigma)
         if sigma == 0 and np.any(is_crowded := filled > _MOST_CLASSICAL):
             raise InputError(
@@ -150,7 +150,7 @@ class Contact:
             )
         return rate * filled, rate * free
 
-    def reaching(self, energy: float, values: Values) -> InputError:
+    def _reaching(self, energy: float, values: Values) -> InputError:
         """Return the refusal of a bosonic μ that is not below this energy."""
         return InputError(
             f"the chemical potential of {self.name}, {self.mu(values):.10g}, reaches the band: the lead acts at the "

@@ -152,8 +152,10 @@ def _energies_on_steps(system: System) -> Iterator[tuple[str, Array]]:
     for lead in dynamics.leads:
         if lead.temperature(values) == 0 and lead.acts(values):
             energies = _energies_with_weight(system, lead.sites)
-            excess = lead.excess(energies, values)
-            is_close = (excess != 0) & (np.abs(excess) <= _precision(system, energies)[0])
+            distances = np.abs(energies - lead.mu(values))
+            # A level counts as at μ within the rounding of the energies. On a large offset, that may not be meant.
+            is_meant = (lead.excess(energies, values) == 0) & (distances <= _COMPUTED * np.ptp(energies))
+            is_close = ~is_meant & (distances <= _precision(system, energies)[0])
             yield f"the occupation of {lead.name} the energy", energies[is_close]
 
 

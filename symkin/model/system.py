@@ -16,6 +16,7 @@ from symkin.model.couplings import Coupling, Overlap
 from symkin.model.dynamics import Dynamics
 from symkin.model.floquet.modes import FloquetModes, check_sites, floquet_modes, moves_all_alike
 from symkin.model.floquet.sidebands import Sidebands
+from symkin.model.lead_coherences import doubt_of_coherences
 from symkin.model.leads import Contact
 from symkin.model.levels import Levels
 from symkin.model.matrices import FormulaMatrix
@@ -50,6 +51,7 @@ class System:
     # A caller that reports on many systems at once gives this list, which takes the doubts about the leads and the
     # drive in place of warnings.
     doubts: list[str] | None = None
+    doubts_coherences: bool = True  # False for a caller that keeps those of the leads, or warns of them itself
 
     def report_doubt(self, message: str) -> None:
         """Warn, or add to the `doubts`. An empty message is no doubt."""
@@ -179,12 +181,8 @@ class System:
         return sidebands
 
     def _warn_of_uneven_leads(self) -> None:
-        if uneven := [lead.name for lead in self._leads_on_sites if not self.eigenmodes.touches_evenly(lead.sites)]:
-            self.report_doubt(
-                f"{uneven[0]} touches some superpositions of degenerate modes more than others, so coherences between "
-                "them matter. The result drops those, as if something else mixed the modes of each level: lift the "
-                "degeneracy, or use exact with the method lindblad"
-            )
+        if self.doubts_coherences:
+            self.report_doubt(doubt_of_coherences(self._leads_on_sites, self.eigenmodes, self.values))
 
     def network_on(self, levels: Levels) -> Network:
         """Return the network of a continuum on these nodes. A finite system has only its own levels."""
@@ -204,7 +202,10 @@ class System:
         if lead.sites:
             raise InputError(f"{lead.name} acts on a fixed number of sites, so it needs a finite L")
         if self.sigma > 0 and lead.acts(self.values) and lead.mu(self.values) >= (bottom := self.band_edges()[0]):
-            raise lead.reaching(bottom, self.values)
+            raise InputError(
+                f"the chemical potential of {lead.name}, {lead.mu(self.values):.10g}, reaches the band, whose bottom "
+                f"is {bottom:.10g}: for L=inf a lead of bosons needs a mu below that, whatever its rate"
+            )
 
     def _network(
         self, levels: Levels, channels: list[Channel], lines: Callable[[tuple[int, ...]], line_rates.Lines]

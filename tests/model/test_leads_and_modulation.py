@@ -107,6 +107,19 @@ def test_a_lead_that_tells_degenerate_modes_apart_warns_of_their_coherences():
     network(sk.Model(band="ring", statistics="fermi", leads=[lead(sites=[1, 2]), lead(sites=None)]), L=4)
 
 
+def test_a_lead_that_is_far_faster_than_a_splitting_warns():
+    with pytest.warns(sk.AccuracyWarning, match="lead1 links two modes at a rate far above their gap"):
+        network(dots(lead(), lead(sites=[2]), hopping=[[0, 1e-6], [1e-6, 0]]))
+    network(dots(lead(sites=[1, 2]), hopping=[[0, 1e-6], [1e-6, 0]]))  # on both sites it links no modes
+    network(sk.Model(statistics="fermi", leads=[lead(rate=1)]), L=3000)  # rates and gaps both fall as 1/L
+
+
+def test_a_fermi_edge_that_an_offset_blurs_warns():
+    model = sk.Model(energies=[5e14, 5e14 + 1e3], statistics="fermi", leads=[lead(sites=None, T=0, mu=5e14 + 0.5)])
+    with pytest.warns(sk.AccuracyWarning, match="rounding decides on which side"):
+        sk.steady_state(model)
+
+
 def test_a_dot_that_is_shaken_meets_its_lead_at_sidebands_with_bessel_weights():
     """The rate has no value below omega = -20, which only sidebands of a weight below 1e-12 reach."""
     modulation = sk.Modulation([[2.0]], frequency=1.5)

@@ -16,6 +16,7 @@ ENERGIES, VECTORS = np.linalg.eigh(DOTS)
 PHONONS = sk.Reservoir("ohmic", sites=[1], strength="g", bind={"T": "Tb"}, name="bath")
 USUAL = {"a": 0.01, "b": 0.01, "muL": 0.6, "muR": -0.6, "TL": 0.2, "TR": 0.2}
 SIGMA = {"fermi": -1, "bose": 1}
+VERY_STRONG = pytest.mark.filterwarnings("ignore:left links two modes")  # such a lead tests the arithmetic alone
 
 
 def leads(left=None, right=None):
@@ -77,6 +78,7 @@ def test_three_dots_have_the_current_of_qmeq():
         ("fermi", {"muL": 1.6, "muR": 1.5, "TL": 0.01, "TR": 0.01, "a": 1e9}),
     ],
 )
+@VERY_STRONG
 def test_tiny_currents_keep_their_digits(statistics, values, bath):
     state = dots(statistics, **values, **bath | ({"Tb": values.get("TR", 0.2)} if bath else {}))
     current, heat = in_digits(state, SIGMA[statistics])
@@ -118,6 +120,7 @@ def test_both_laws_hold(statistics, collisions, L):
     assert min(state.heat_noise.values()) > 0
 
 
+@VERY_STRONG
 def test_the_noise_and_the_relaxation_of_free_levels():
     state, a, b = dots(a=1e6), 1e6 * VECTORS[0] ** 2, 0.01 * VECTORS[2] ** 2
     f, g = expit((0.6 - ENERGIES) / 0.2), expit((-0.6 - ENERGIES) / 0.2)
