@@ -1,6 +1,7 @@
 """The rates of the pump, the loss and a lead at the lines of each level: its energy, or its sidebands."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from symkin._types import Array, Mask, Values
 from symkin.errors import InputError
 from symkin.model.exchanges import Exchange
 from symkin.model.floquet.faint import NEEDED, as_far_as_defined
+from symkin.model.floquet.links import UncertainRates
 from symkin.model.leads import Contact
 from symkin.model.sources import Source
 
@@ -33,6 +35,31 @@ def _where_it_acts(name: str, rate: Callable[[Array], Array], lines: Lines) -> t
     if np.any(np.sum(weights * rates * ~is_known, axis=0) > _DOUBTFUL * np.sum(weights * rates, axis=0)):
         return is_known, f"{name} has no rate at some faint sidebands that may matter: define it further out"
     return is_known, ""
+
+
+def links_of(party: Source | Contact, lines: Lines, errors: Lines, values: Values, sigma: int) -> UncertainRates:
+    """Return the gains and losses of the modes, with what the `errors` of the weights and the lines left out may do.
+
+    The `errors` begin with the `lines`, and go on with further ones.
+    """
+
+    def rate(direction: int, omega: Array) -> Array:
+        if isinstance(party, Contact):
+            return party.rates(omega, values, sigma)[direction]
+        return party.at(omega, values) if (party.name == "pump") == (direction == 0) else np.zeros(len(omega))
+
+    energies, bounds = errors
+    weights = np.zeros(bounds.shape)
+    weights[: len(lines[1])] = lines[1]
+    is_needed = (weights > NEEDED * weights.sum(axis=0)).ravel()
+    rates, rate_errors = np.zeros((2, 2, weights.shape[1]))
+    for direction in range(2) if is_needed.any() else ():
+        sampled = as_far_as_defined(partial(rate, direction), energies.ravel(), is_needed)
+        own, is_known = (part.reshape(weights.shape) for part in sampled)
+        rates[direction] = np.sum(weights * own * is_known, axis=0)
+        rate_errors[direction] = np.sum((bounds + weights * ~is_known) * own, axis=0)
+    unit = values["chi"] ** 2
+    return UncertainRates.to_outside(rates / unit, rate_errors / unit, is_forbidden=~weights.any(axis=0))
 
 
 def of_source(source: Source, lines: Lines, values: Values, sigma: int) -> Exchange:

@@ -14,6 +14,8 @@ from symkin.model import line_rates
 from symkin.model.bands import Band, FormulaHopping, Hopping
 from symkin.model.couplings import Coupling, Overlap
 from symkin.model.dynamics import Dynamics
+from symkin.model.floquet.certainty import Judged, most_certain
+from symkin.model.floquet.links import UncertainRates
 from symkin.model.floquet.modes import FloquetModes, check_sites, floquet_modes, moves_all_alike
 from symkin.model.floquet.sidebands import Sidebands
 from symkin.model.lead_coherences import doubt_of_coherences
@@ -160,10 +162,34 @@ class System:
     @cached_property
     def network(self) -> Network:
         """The network of a finite system. Degenerate modes are one level, unless a list or a process splits it."""
-        modes, dynamics = self.eigenmodes, self.dynamics
-        levels = modes.levels
-        channels = [self._channel(bath, noise) for bath, noise in self.baths.items()]
+        modes = self.eigenmodes
+        network = self._driven.network if isinstance(modes, FloquetModes) else self._network_of(modes)
         self._warn_of_uneven_leads()
+        return network
+
+    @property
+    def drive_error(self) -> float:
+        """The relative error that the Floquet modes and their rates leave in the occupations."""
+        return 0.0 if self.dynamics.modulation is None else self._driven.error
+
+    @cached_property
+    def _driven(self) -> Judged:
+        assert isinstance(self.eigenmodes, FloquetModes)
+        judged = most_certain(self.eigenmodes, network_of=self._network_of, exchanges_of=self._exchange_links)
+        for doubt in judged.doubts:
+            self.report_doubt(doubt)
+        return judged
+
+    def _exchange_links(self, modes: FloquetModes) -> list[UncertainRates]:
+        parties = [*((source, ()) for source in self.dynamics.sources), *((x, x.sites) for x in self.dynamics.leads)]
+        return [
+            line_rates.links_of(party, modes.lines(sites), modes.line_errors(sites), self.values, self.sigma)
+            for party, sites in parties
+        ]
+
+    def _network_of(self, modes: Modes) -> Network:
+        levels, dynamics = modes.levels, self.dynamics
+        channels = [self._channel(modes, bath, noise) for bath, noise in self.baths.items()]
         lines = modes.lines
         if dynamics.listed_modes is not None or dynamics.processes:
             levels, channels = levels.split(), [channel.split(levels) for channel in channels]
@@ -172,13 +198,10 @@ class System:
             channels.append(GivenRates(dynamics.rates / self.values["chi"] ** 2))
         return self._network(levels, channels, lines)
 
-    def _channel(self, bath: Bath, noise: Noise) -> Channel:
-        modes = self.eigenmodes
+    def _channel(self, modes: Modes, bath: Bath, noise: Noise) -> Channel:
         if not isinstance(modes, FloquetModes):
             return Scattering(bath.name, noise, modes.overlap(bath.coupling), is_one_of_several=len(self.baths) > 1)
-        sidebands = Sidebands(bath.name, noise, modes, bath.coupling)
-        self.report_doubt(sidebands.doubt)
-        return sidebands
+        return Sidebands(bath.name, noise, modes, bath.coupling)
 
     def _warn_of_uneven_leads(self) -> None:
         if self.doubts_coherences:
@@ -212,8 +235,6 @@ class System:
     ) -> Network:
         found = [line_rates.of_source(source, lines(()), self.values, self.sigma) for source in self.dynamics.sources]
         found += [line_rates.of_lead(lead, lines(lead.sites), self.values, self.sigma) for lead in self.dynamics.leads]
-        for exchange in found:
-            self.report_doubt(exchange.doubt)
         return Network(
             levels=levels,
             sigma=self.sigma,

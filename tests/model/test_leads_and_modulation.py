@@ -136,7 +136,8 @@ def test_a_bosonic_lead_must_lie_below_the_sidebands_that_have_weight():
     model = driven(leads=[lead(mu="mu")], parameters={"T": 1})
     with pytest.raises(sk.InputError, match=r"reaches the band.*each sideband"):
         network(model, mu=-3)
-    assert network(model, mu=-14).loss.sum() == pytest.approx(0.01)
+    with pytest.warns(sk.AccuracyWarning, match="beyond the range"):  # all that it gives comes from lines next to μ
+        assert network(model, mu=-14).loss.sum() == pytest.approx(0.01)
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -12,17 +13,26 @@ from symkin.connectivity import linked_groups
 from symkin.errors import InputError
 from symkin.model.couplings import Coupling, Overlap
 from symkin.model.eigenmodes import diagonalised
-from symkin.model.floquet.elements import RoundingTraces, SidebandElements, of_operator, of_sites
+from symkin.model.floquet.elements import (
+    RoundingTraces,
+    SidebandElements,
+    of_operator,
+    of_sites,
+    of_tails,
+    without_traces,
+)
 from symkin.model.floquet.harmonics import FAINTEST, FloquetEquation, Harmonics, squared
 from symkin.model.floquet.sizes import bessel_reach, check_couplings, check_sites
 from symkin.model.floquet.solve import solved
+from symkin.model.floquet.tails import DEEPEST, SiteEquation, with_tails
 from symkin.model.levels import SAME_ENERGY, Levels
 from symkin.model.modes import NODE, Modes
-from symkin.precision import ROUNDING
+from symkin.precision import ROUNDING, SUM_ROUNDING
 
 # Of min(Ω, the band's width)/modes². The smallest gap among unrelated quasienergies is typically that quotient itself,
 # so about one drive in a hundred comes closer by chance.
 _CLOSE = 1e-2
+_FAR_LINE = 4  # times the last line: a cold lead may fill a mode only from there, and one sample tells if it does
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -39,7 +49,29 @@ class FloquetModes(Modes):
     common: float
     errors: Array  # of each mode, as a vector of length 1
     doubt: str = ""
+    equation: SiteEquation | None = None  # None where the modes are exact
     _elements: dict[Coupling, SidebandElements] = field(default_factory=dict, init=False, repr=False)
+
+    faintest: ClassVar[float] = FAINTEST
+
+    def with_tails(self) -> "FloquetModes | None":
+        """Return the same modes with digits in their faint amplitudes, or None if that cannot be done."""
+        if self.equation is None or (found := with_tails(self.equation, self.harmonics)) is None:
+            return None
+        shared = {
+            name: getattr(self, name) for name in ("frequency", "offset", "common", "errors", "doubt", "equation")
+        }
+        return _WithTails(self.levels, harmonics=found[0], amplitude_errors=found[1], **shared)
+
+    @property
+    def fall(self) -> float:
+        """A bound on the ratio of two neighbouring harmonics beyond the last."""
+        return 1.0
+
+    @property
+    def span(self) -> int:
+        """The quanta of the drive between the lowest and the highest mean energy."""
+        return round(float(np.ptp(self.harmonics.centres)) / self.frequency)
 
     @property
     def error(self) -> float:
@@ -68,8 +100,21 @@ class FloquetModes(Modes):
         """
         weights = self._line_weights(sites, self._common_phase())
         orders = np.arange(len(weights)) - len(weights) // 2
-        energies = self.offset + (self.harmonics.centres + self.frequency * orders[:, None])
-        return energies, np.where(weights > FAINTEST**2, weights, 0)
+        return self._line_energies(orders), np.where(weights > self.faintest**2, weights, 0)
+
+    def line_errors(self, sites: tuple[int, ...]) -> tuple[Array, Array]:
+        """Return the errors of the weights of the `lines`, and then bounds for some lines beyond the last."""
+        phase = self._common_phase()
+        sizes = np.sqrt(self._line_weights(sites, phase))
+        errors = np.sqrt(_convolved_weights(self._errors_on(sites), np.abs(phase))) + self.faintest
+        reach = len(sizes) // 2
+        beyond = np.array([reach + 1, _FAR_LINE * (reach + 1) + self.span])
+        orders = np.concatenate([np.arange(len(sizes)) - reach, beyond, -beyond])
+        bounds = np.full((2 * len(beyond), self.count), self.faintest**2)
+        return self._line_energies(orders), np.concatenate([errors * (2 * sizes + errors), bounds])
+
+    def _line_energies(self, orders: Indices) -> Array:
+        return np.asarray(self.offset + (self.harmonics.centres + self.frequency * orders[:, None]))
 
     def elements(self, coupling: Coupling) -> SidebandElements:
         """Return the matrix elements of the coupling, by sideband."""
@@ -84,17 +129,32 @@ class FloquetModes(Modes):
     def _computed_elements(self, coupling: Coupling) -> SidebandElements:
         if coupling.operator is not None:
             return of_operator(self.harmonics.amplitudes, coupling.operator, self._traces)
-        return of_sites(self._on(coupling.sites), self._traces)
+        return of_sites(self.harmonics.amplitudes, self._rows(coupling.sites), self._traces)
 
     @cached_property
     def _traces(self) -> RoundingTraces:
-        span = round(float(np.ptp(self.harmonics.centres)) / self.frequency)
-        return RoundingTraces(self.harmonics.envelope, self.errors, span)
+        return RoundingTraces(self.harmonics.envelope, self.errors, self.span, self._blur())
+
+    def _blur(self) -> Array:
+        """Rounding mixes two modes by its size over their gap, and each brings its amplitude on a site along."""
+        centres = self.harmonics.centres
+        differences = centres[:, None] - centres
+        gaps = np.abs(differences - self.frequency * np.rint(differences / self.frequency))
+        rounding = ROUNDING * np.abs(centres).max()
+        angles = np.minimum(rounding / np.maximum(gaps, FAINTEST * self.frequency), self.errors + SUM_ROUNDING)
+        np.fill_diagonal(angles, 0)
+        return np.asarray(SUM_ROUNDING + np.sqrt(squared(self.harmonics.amplitudes).sum(axis=0) @ angles**2))
+
+    def _rows(self, sites: tuple[int, ...]) -> Indices:
+        return np.array(sites) - 1 if sites else np.arange(self.count)
 
     def _on(self, sites: tuple[int, ...]) -> Matrix:
         """Return the harmonics on the `sites`, or on all, with exact nodes."""
-        amplitudes = self.harmonics.amplitudes
-        return self._traces.without(amplitudes[:, np.array(sites) - 1] if sites else amplitudes)
+        return self._traces.without(self.harmonics.amplitudes[:, self._rows(sites)])
+
+    def _errors_on(self, sites: tuple[int, ...]) -> Array:
+        rows = self._rows(sites)
+        return self._traces.amplitude_errors(self.harmonics.amplitudes[:, rows], rows)
 
     def _common_phase(self) -> Array:
         """Return the harmonics of exp(−i·common·sin(Ωt)/Ω), which are Bessel functions."""
@@ -103,7 +163,7 @@ class FloquetModes(Modes):
 
         from scipy.special import jv
 
-        reach = bessel_reach(abs(self.common) / self.frequency, FAINTEST)
+        reach = bessel_reach(abs(self.common) / self.frequency, self.faintest)
         if 2 * reach > limits.HARMONICS:
             raise InputError(
                 f"the drive moves all levels by {abs(self.common):.3g} at the frequency {self.frequency:.3g}, which "
@@ -113,14 +173,45 @@ class FloquetModes(Modes):
         return np.asarray(jv(np.arange(-reach, reach + 1), self.common / self.frequency))
 
     def _line_weights(self, sites: tuple[int, ...], phase: Array) -> Array:
-        amplitudes = self._on(sites)
-        if len(phase) == 1:
-            return np.asarray((np.abs(amplitudes) ** 2).sum(axis=1))
+        return _convolved_weights(self._on(sites), phase)
 
-        from scipy.linalg import convolution_matrix
 
-        product = convolution_matrix(phase, len(amplitudes))
-        return np.asarray(sum(np.abs(product @ site) ** 2 for site in amplitudes.swapaxes(0, 1)))
+def _convolved_weights(amplitudes: Matrix, phase: Array) -> Array:
+    """Return the weights [line, mode] of the harmonics [n, site, mode] times a common `phase`."""
+    if len(phase) == 1:
+        return np.asarray((np.abs(amplitudes) ** 2).sum(axis=1))
+
+    from scipy.linalg import convolution_matrix
+
+    product = convolution_matrix(phase, len(amplitudes))
+    return np.asarray(sum(np.abs(product @ site) ** 2 for site in amplitudes.swapaxes(0, 1)))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _WithTails(FloquetModes):
+    """Each amplitude is judged by its own error, and not by that of its mode."""
+
+    amplitude_errors: Array
+
+    faintest: ClassVar[float] = DEEPEST
+
+    @property
+    def fall(self) -> float:
+        """So far out they fall ever faster."""
+        envelope = np.maximum(self.harmonics.envelope, DEEPEST**2)
+        return float(min(max(envelope[0] / envelope[1], envelope[-1] / envelope[-2]), 1))
+
+    def _computed_elements(self, coupling: Coupling) -> SidebandElements:
+        rows = self._rows(coupling.sites if coupling.operator is None else ())
+        return of_tails(self.harmonics, self.amplitude_errors, rows=rows, operator=coupling.operator)
+
+    def _on(self, sites: tuple[int, ...]) -> Matrix:
+        rows = self._rows(sites)
+        return without_traces(self.harmonics.amplitudes[:, rows], self.amplitude_errors[:, rows])
+
+    def _errors_on(self, sites: tuple[int, ...]) -> Array:
+        rows = self._rows(sites)
+        return np.asarray(self.amplitude_errors[:, rows] + np.abs(self.harmonics.amplitudes[:, rows] - self._on(sites)))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -165,6 +256,7 @@ def floquet_modes(static: Modes, drive: Matrix, frequency: float, hopping: Matri
         return _undriven(static, frequency, common)
     offset, energies, functions = _centred(static, hopping)
     found = solved(_equation(energies, functions, drive, frequency))
+    on_sites = _rebuilt(energies, functions) if hopping is None else hopping - offset * np.eye(static.count)
     quasienergies = _folded(found.modes.centres, offset=offset, frequency=frequency)
     order = np.argsort(quasienergies, kind="stable")
     modes = FloquetModes(
@@ -174,6 +266,7 @@ def floquet_modes(static: Modes, drive: Matrix, frequency: float, hopping: Matri
         offset=offset,
         common=common,
         errors=found.errors[order],
+        equation=SiteEquation(hopping=on_sites, drive=drive, frequency=frequency),
     )
     return replace(modes, doubt=_coincidence(modes, width=float(np.ptp(energies))))
 
@@ -216,6 +309,12 @@ def _centred(static: Modes, hopping: Matrix | None) -> tuple[float, Array, Matri
         return middle, static.levels.per_mode(static.levels.energies) - middle, static.functions()
     centred = diagonalised(hopping - middle * np.eye(len(hopping)), couplings=())
     return middle, centred.levels.per_mode(centred.levels.energies), centred.vectors
+
+
+def _rebuilt(energies: Array, functions: Matrix) -> Matrix:
+    """Return H of a band that is known by its modes, with zeros in place of rounding."""
+    hopping = (functions * energies) @ functions.conj().T
+    return np.where(np.abs(hopping) > np.sqrt(NODE) * np.abs(hopping).max(), hopping, 0)
 
 
 def _equation(energies: Array, functions: Matrix, drive: Matrix, frequency: float) -> FloquetEquation:

@@ -7,24 +7,29 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symkin._types import Array, Indices, Matrix
+from symkin._types import Array, Indices, Mask, Matrix
+from symkin.errors import InputError
 from symkin.model.couplings import Coupling
 from symkin.model.floquet.elements import SidebandElements
 from symkin.model.floquet.faint import NEEDED, as_far_as_defined
+from symkin.model.floquet.links import UncertainRates
 from symkin.model.floquet.modes import FloquetModes
 from symkin.model.levels import Levels
 from symkin.model.noise import Noise
 
 _TOLERANCE = 1e-10  # of the rates, as of the solvers by default
-_DOUBTFUL = 10 * _TOLERANCE  # for the estimate that adds all errors with one sign, and so is mostly far too high
 
 
 class _Sampled(NamedTuple):
-    """|A^m_kl|² and S(−E^m_kl), each [m, k, l], and the share of the rates that is `missing` where S has no value."""
+    """|A^m_kl|² and S(−E^m_kl), each [m, k, l]. Of the rates, `missing` is a guess at what is left out where S has no
+    value, and `errors` is what the errors of the elements do. `beyond[k, l]` stands for the sidebands past the last.
+    """
 
     squares: Array
     spectrum: Array
-    missing: float
+    missing: Array | None
+    errors: Array
+    beyond: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,24 +68,46 @@ class Sidebands:
             yield float(order * self.modes.frequency), float(spectrum), amplitudes if order > 0 else amplitudes.conj()
 
     @property
+    def links(self) -> UncertainRates:
+        sampled = self._sampled
+        errors = sampled.errors.sum(axis=0) + sampled.beyond
+        if sampled.missing is not None:
+            errors += sampled.missing.sum(axis=0)
+        is_coupled = self._elements.squares.any(axis=0)
+        is_coupled = is_coupled | is_coupled.T
+        # A narrow line may lie on any sideband past the last, where it would be as high as the spectrum is here.
+        unseen = self.modes.faintest**2 * (sampled.spectrum.max() or 1) * is_coupled
+        return UncertainRates.among_modes(self.matrix, errors * is_coupled, errors * ~is_coupled + unseen)
+
+    @cached_property
     def error(self) -> float:
-        """The error of the rates, as a share of a mode's sum of them, or that of the heat of all jumps if larger."""
-        return max(self._error_of_elements, self._sampled.missing)
+        """The error of the heat of all jumps, as a share of it."""
+        errors, missing = self._sampled.errors, self._sampled.missing
+        return self._share(errors if missing is None else errors + missing, weights=np.abs(self._heats()))
+
+    @property
+    def error_of_power(self) -> float:
+        """The same for the quanta that the drive gives and takes, which may all lie in faint sidebands."""
+        return self._share(self._sampled.errors, weights=np.abs(self._orders)[:, None, None])
 
     @property
     def doubt(self) -> str:
-        """What to warn of, unless the modes already do."""
-        if self._sampled.missing > _TOLERANCE:
-            return (
-                f"the spectrum of {self.name} has no value at some faint sidebands, which may hold "
-                f"{self._sampled.missing:.1g} of a mode's rates: give it over a wider range of omega"
-            )
-        if self._error_of_elements > _DOUBTFUL and not self.modes.doubt:
-            return (
-                f"the rates of {self.name} are certain only to {self._error_of_elements:.1g}, as they rest on matrix "
-                "elements or sidebands that are hardly above the rounding of the Floquet modes"
-            )
-        return ""
+        """Say if sidebands that matter lie beyond the range of the spectrum."""
+        if (missing := self._sampled.missing) is None:
+            return ""
+        rates, lost = (part.sum(axis=0) * self._moves for part in (self._all_jumps + missing, missing))
+        wholes, parts = (matrix.sum(axis=0) + matrix.sum(axis=1) for matrix in (rates, lost))
+        shares = {
+            "a mode's rates": (parts[wholes > 0] / wholes[wholes > 0]).max(initial=0),
+            "the drive's power": self._share(missing, weights=np.abs(self._orders)[:, None, None]),
+        }
+        what = max(shares, key=shares.__getitem__)
+        if shares[what] <= _TOLERANCE:
+            return ""
+        return (
+            f"the spectrum of {self.name} has no value at some faint sidebands, which may hold "
+            f"{shares[what]:.1g} of {what}: give it over a wider range of omega"
+        )
 
     @property
     def _elements(self) -> SidebandElements:
@@ -91,49 +118,67 @@ class Sidebands:
         count = len(self._elements.squares)
         return np.arange(1 - count, count)
 
-    def _heats(self) -> Array:
-        centres = self.modes.harmonics.centres
-        return np.asarray(centres[:, None] - centres + self.modes.frequency * self._orders[:, None, None])
+    @property
+    def _moves(self) -> Mask:
+        return ~np.eye(self.modes.count, dtype=bool)
+
+    def _heats(self, orders: Indices | None = None) -> Array:
+        centres, orders = self.modes.harmonics.centres, self._orders if orders is None else orders
+        return np.asarray(centres[:, None] - centres + self.modes.frequency * orders[:, None, None])
 
     @cached_property
     def _sampled(self) -> _Sampled:
-        """Ask for S only where a jump has weight. One beyond its range is dropped together with its reverse."""
-        squares = _for_both_signs(self._elements.squares)
-        np.fill_diagonal(squares[len(squares) // 2], 0)
+        """Ask for S where a jump has weight or may have some. One beyond its range is dropped with its reverse.
+
+        Past the last sideband S is sampled twice: next to it, and so far out that every jump can give off heat.
+        """
+        squares, errors = map(_for_both_signs, (self._elements.squares, self._elements.errors))
+        errors *= 2 * np.sqrt(squares) + errors
+        for part in (squares, errors):
+            np.fill_diagonal(part[len(squares) // 2], 0)
         totals = squares.sum(axis=(0, 1))
         is_needed = squares > NEEDED * np.minimum.outer(totals, totals)
-        has_weight = squares > 0
-        spectrum, is_known = np.zeros(squares.shape), np.ones(squares.shape, dtype=bool)
-        if has_weight.any():
-            energies = -self._heats()[has_weight]
-            spectrum[has_weight], is_known[has_weight] = as_far_as_defined(self.noise, energies, is_needed[has_weight])
+        last, further = self._orders[-1], np.array([1, 2 + self.modes.span])
+        outermost = (squares[[0, -1]] + errors[[0, -1]]) * (errors[[0, -1]] > 0)
+        bounds = np.repeat(outermost, len(further), axis=0) * self.modes.fall ** np.tile(2 * further, 2)[:, None, None]
+        orders = np.concatenate([self._orders, -last - further, last + further])
+        is_asked = np.concatenate([(squares > 0) | (errors > 0), bounds > 0])
+        is_needed = np.concatenate([is_needed, np.zeros(bounds.shape, dtype=bool)])
+        values, is_known = self._spectrum(-self._heats(orders), is_asked=is_asked, is_needed=is_needed)
+        spectrum, is_known = values[: len(squares)], is_known[: len(squares)]
+        errors *= spectrum
+        beyond = (bounds * values[len(squares) :]).sum(axis=0)
         if is_known.all():
-            return _Sampled(squares, spectrum, missing=0.0)
+            return _Sampled(squares, spectrum, None, errors, beyond)
         is_known = is_known & is_known[::-1].mT
-        missing = self._share(squares * spectrum * ~is_known, of=squares * spectrum)
-        return _Sampled(squares * is_known, spectrum * is_known, missing=missing)
+        return _Sampled(squares * is_known, spectrum * is_known, squares * spectrum * ~is_known, errors, beyond)
+
+    def _spectrum(self, energies: Array, *, is_asked: Mask, is_needed: Mask) -> tuple[Array, Mask]:
+        values, is_known = np.zeros(energies.shape), np.ones(energies.shape, dtype=bool)
+        if not is_needed.any():
+            return values, is_known
+        try:
+            values[is_asked], is_known[is_asked] = as_far_as_defined(
+                self.noise, energies[is_asked], is_needed[is_asked]
+            )
+        except OverflowError as error:
+            raise InputError(
+                f"the spectrum of {self.name} overflows at a sideband, with omega up to "
+                f"±{np.abs(energies[is_needed]).max():.3g}: write it with NumPy's functions, or as a formula"
+            ) from error
+        return values, is_known
+
+    @property
+    def _all_jumps(self) -> Array:
+        return np.asarray(self._sampled.squares * self._sampled.spectrum)
 
     def _rates(self) -> Array:
-        return np.asarray(self._sampled.squares * self._sampled.spectrum * ~np.eye(self.modes.count, dtype=bool))
+        return np.asarray(self._all_jumps * self._moves)
 
-    @cached_property
-    def _error_of_elements(self) -> float:
-        """Each element's error is weighted by S, so that a growing spectrum or a line on a faint sideband shows."""
-        squares, spectrum = self._sampled.squares, self._sampled.spectrum
-        errors = _for_both_signs(self._elements.errors)
-        return self._share(errors * (2 * np.sqrt(squares) + errors) * spectrum, of=squares * spectrum)
-
-    def _share(self, part: Array, *, of: Array) -> float:
-        """Compare two sets of rates [m, k, l]: those into and out of each mode, and the heat of all."""
-        moves = ~np.eye(self.modes.count, dtype=bool)
-        heats = np.abs(self._heats())
-
-        def sums(rates: Array) -> Array:
-            matrix = rates.sum(axis=0) * moves
-            return np.append(matrix.sum(axis=0) + matrix.sum(axis=1), np.vdot(heats, rates))
-
-        parts, wholes = sums(part), sums(of)
-        return float(min((parts[wholes > 0] / wholes[wholes > 0]).max(initial=0), 1))
+    def _share(self, part: Array, *, weights: Array | Indices) -> float:
+        """Compare some rates [m, k, l] with those of all jumps, in a weighted sum."""
+        some, whole = float(np.sum(weights * part)), float(np.sum(weights * self._all_jumps))
+        return some / (some + whole) if some else 0.0
 
 
 def _for_both_signs(values: Array) -> Array:

@@ -57,7 +57,7 @@ def bessel_reach(argument: float, amplitude: float) -> int:
     if not argument < limits.HARMONICS:
         return limits.HARMONICS
     # Past n = x it falls on the scale x^(1/3), and for a small x faster than 1/n!.
-    orders = math.ceil(argument) + np.arange(30 + 20 * math.ceil(argument ** (1 / 3)))
+    orders = math.ceil(argument) + np.arange(60 + 40 * math.ceil(argument ** (1 / 3)))
     return int(orders[np.argmax(np.abs(jv(orders, argument)) < amplitude)])
 
 

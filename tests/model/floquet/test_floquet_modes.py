@@ -1,5 +1,7 @@
 """Floquet modes and their rates, against the extended space, QuTiP, Bessel functions and perturbation theory."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 import qutip
@@ -168,7 +170,9 @@ def test_a_quasienergy_on_the_edge_of_the_zone_is_counted_once():
 def test_the_sideband_of_a_tiny_drive_keeps_its_digits_in_a_cold_bath(amplitude):
     """Only a jump with a quantum of the drive lifts the particle. In first order its element is a/(Ω − Δ)."""
     splitting, frequency = 2.0, 5.3
-    upwards = rates(chain(2), amplitude * np.diag([1.0, -1]), frequency, T=0, operator=-chain(2))[1, 0]
+    # Beside the weakest rates, even the rounding of the element that parity forbids is in doubt.
+    with pytest.warns(sk.AccuracyWarning, match="certain only to") if amplitude < 1e-10 else nullcontext():
+        upwards = rates(chain(2), amplitude * np.diag([1.0, -1]), frequency, T=0, operator=-chain(2))[1, 0]
     element = amplitude / (frequency - splitting)
     assert upwards == pytest.approx(element**2 * (frequency - splitting), rel=1e-10, abs=0)
 
@@ -178,8 +182,10 @@ def test_a_narrow_line_on_a_faint_sideband_has_its_bessel_weight():
     arguments = np.diag([0, 0.3]), np.diag([0, 2.0]), 1.0
     matrix = rates(*arguments, operator=chain(2), spectrum="exp(-400*(omega - 12.3)**2)")
     assert matrix[0, 1] == pytest.approx(jv(12, 2.0) ** 2, rel=1e-10, abs=0)
+    matrix = rates(*arguments, operator=chain(2), spectrum="exp(-400*(omega - 30.3)**2)")
+    assert matrix[0, 1] == pytest.approx(jv(30, 2.0) ** 2, rel=1e-10, abs=0)
     with pytest.warns(sk.AccuracyWarning, match="certain only to"):
-        rates(*arguments, operator=chain(2), spectrum="exp(-400*(omega - 19.3)**2)")
+        rates(*arguments, operator=chain(2), spectrum="exp(-400*(omega - 51.3)**2)")
 
 
 def test_rounding_links_no_sectors_of_a_hidden_symmetry():
