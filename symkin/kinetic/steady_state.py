@@ -15,11 +15,10 @@ from symkin.kinetic.observables.measurements import Measurements
 from symkin.kinetic.observables.relaxation import relaxation_of
 from symkin.kinetic.steady.attractors import UNSTABLE
 from symkin.kinetic.steady.discrete import Solved, solve_levels
+from symkin.kinetic.steady.drive_error import error_of_levels, error_of_selection
 from symkin.kinetic.steady.strategy import without_traces
 from symkin.kinetic.steady_result import SteadyState, measured
 from symkin.kinetic.thermal_state import thermal_state
-from symkin.model.floquet.modes import FloquetModes
-from symkin.model.floquet.sidebands import Sidebands
 from symkin.model.model import Model, setup_of
 from symkin.model.parameters import gathered, to_number
 from symkin.model.steps import step_doubt
@@ -40,18 +39,11 @@ def read_tolerance(tolerance: object, smallest: float = _LEAST_TOLERANCE) -> flo
     return value
 
 
-def _error_of_drive(system: System) -> float:
-    """Return the relative error that the Floquet modes leave in the rates, and so in the occupations."""
-    if system.dynamics.modulation is None or not isinstance(system.eigenmodes, FloquetModes):
-        return 0.0
-    sidebands = [channel for channel in system.network.channels if isinstance(channel, Sidebands)]
-    return max([system.eigenmodes.error, *(channel.error for channel in sidebands)])
-
-
 def _selected(model: Model, system: System) -> SteadyState:
     from symkin.kinetic.steady.selection import select
 
     levels, found = system.levels, select(system.network)
+    values = np.where(found.fractions > 0, found.fractions, found.occupations)
     return SteadyState(
         model=model,
         parameters=system.parameters,
@@ -61,7 +53,7 @@ def _selected(model: Model, system: System) -> SteadyState:
         weights=None,
         condensates=np.zeros(0),
         residual=found.residual,
-        error=found.error + _error_of_drive(system),
+        error=found.error + error_of_selection(system, values),
         method="Bose selection",
     )
 
@@ -85,7 +77,7 @@ def _solved(model: Model, system: System, tolerance: float, start: State | None)
     else:
         solved, weights = solve_levels(system, system.levels, start), None
         energies, occupations = map(system.levels.per_mode, (system.levels.energies, solved.solution.state.n))
-        error = solved.solution.error + _error_of_drive(system)
+        error = solved.solution.error + error_of_levels(system, solved.solution.state)
     state = SteadyState(
         model=model,
         parameters=system.parameters,
@@ -175,8 +167,10 @@ def solve_with_doubt(
         reason = f"at the limit of {limits.DENSE_LEVELS} nodes for a spectrum that is not smooth, or at a band's cusp"
         reason = "at the limit of the quadrature over several momenta" if system.zone else reason
         reason = reason if system.is_continuum else "as crowded or nearly decoupled modes magnify rounding"
-        if _error_of_drive(system) > tolerance:
+        if system.driven is not None and system.driven.error > tolerance:
             reason = "as the Floquet modes and their rates are known no better"
+        elif system.driven is not None:
+            reason += " and the errors of the Floquet modes"
         message = f"the steady state is accurate to about {state.error:.0e} only, not {tolerance:g}, {reason}"
         warnings.warn(message, AccuracyWarning, stacklevel=4)
     return state, doubt

@@ -15,7 +15,6 @@ from symkin.master_equation.moments import OccupationMoments
 from symkin.master_equation.observables import Measured
 from symkin.master_equation.result import ExactState, with_observables
 from symkin.model.floquet.modes import FloquetModes
-from symkin.model.floquet.sidebands import Sidebands
 from symkin.model.model import Model
 from symkin.model.system import System
 
@@ -86,9 +85,8 @@ def exact_state(model: Model, system: System, outcome: Outcome) -> ExactState:
     error = max(moments.error, outcome.cutoff_error or 0)
     if doubt := _doubt(outcome, error):
         warnings.warn(doubt, AccuracyWarning, stacklevel=3)
-    if driven is not None:  # the modes and their rates give their own warnings
-        sidebands = [channel for channel in system.network.channels if isinstance(channel, Sidebands)]
-        error = max(error, driven.error, *(channel.error for channel in sidebands))
+    if system.driven is not None:  # the modes and their rates give their own warnings
+        error = max(error, system.driven.error)
     state = ExactState(
         model=model,
         parameters=system.parameters,

@@ -162,18 +162,15 @@ class System:
     @cached_property
     def network(self) -> Network:
         """The network of a finite system. Degenerate modes are one level, unless a list or a process splits it."""
-        modes = self.eigenmodes
-        network = self._driven.network if isinstance(modes, FloquetModes) else self._network_of(modes)
+        network = self._network_of(self.eigenmodes) if self.driven is None else self.driven.network
         self._warn_of_uneven_leads()
         return network
 
-    @property
-    def drive_error(self) -> float:
-        """The relative error that the Floquet modes and their rates leave in the occupations."""
-        return 0.0 if self.dynamics.modulation is None else self._driven.error
-
     @cached_property
-    def _driven(self) -> Judged:
+    def driven(self) -> Judged | None:
+        """The network under a drive, with the errors of its rates. None without a drive."""
+        if self.dynamics.modulation is None:
+            return None
         assert isinstance(self.eigenmodes, FloquetModes)
         judged = most_certain(self.eigenmodes, network_of=self._network_of, exchanges_of=self._exchange_links)
         for doubt in judged.doubts:

@@ -1,16 +1,19 @@
 """How well a driven system's rates are known, and a second solution for the modes where faint amplitudes matter."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
+
+from symkin.model.exchanges import Exchange
 from symkin.model.floquet.links import UncertainRates, error_of_state
 from symkin.model.floquet.modes import FloquetModes
 from symkin.model.floquet.sidebands import Sidebands
-from symkin.model.network import Network
+from symkin.model.network import GivenRates, Network
 
 _TOLERANCE = 1e-10  # as of the solvers by default
-_DOUBTFUL = 10 * _TOLERANCE  # for an estimate that adds all errors with one sign, and so is mostly far too high
+_DOUBTFUL = 100 * _TOLERANCE  # for a bound that is mostly a hundred times too high. It is also the tolerance of evolve.
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,11 +30,45 @@ class Judged:
 
     @cached_property
     def _error_of_rates(self) -> float:
+        if self.suspicion <= _TOLERANCE:  # it is a bound too, and has been paid for
+            return self.suspicion
         return max([error_of_state(self.links), *(channel.error for channel in self._sidebands)])
 
     @property
     def error(self) -> float:
         return max(self.modes.error, self._error_of_rates)
+
+    @property
+    def error_of_modes_and_heat(self) -> float:
+        """The part of the `error` that does not pass through the occupations."""
+        return max([self.modes.error, *(channel.error for channel in self._sidebands)])
+
+    @property
+    def error_of_a_link(self) -> float:
+        """The largest relative error of a single rate, up to 1."""
+        if not self.links:
+            return 0.0
+        rates, errors, _ = np.sum(self.links, axis=0)
+        np.fill_diagonal(errors, 0)
+        return float((errors[errors > 0] / (rates + errors)[errors > 0]).max(initial=0))
+
+    def shaken(self, seed: int) -> Network:
+        """Return the network with each rate moved by its error: up or down at random, but up if it might vanish."""
+        rates, errors, _ = np.sum(self.links, axis=0)
+        np.fill_diagonal(errors, 0)
+        signs = np.random.default_rng(seed).choice([-1, 1], size=rates.shape)
+        signs[-1] = signs[:, -1]  # a mode's gain and loss share the weights of its lines
+        moves = errors * np.where(2 * errors < rates, signs, 1)
+        network, gain, loss = self.network, moves[:-1, -1], moves[-1, :-1]
+        energies, decay = network.levels.energies, loss - network.sigma * gain
+        exchange = Exchange(name="errors", energies=energies[None], gain=gain[None], loss=loss[None], decay=decay[None])
+        return replace(
+            network,
+            channels=(GivenRates((rates + moves)[:-1, :-1]),),
+            pump=network.pump + gain,
+            loss=network.loss + loss,
+            exchanges=(*network.exchanges, exchange),
+        )
 
     @cached_property
     def suspicion(self) -> float:

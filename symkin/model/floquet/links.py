@@ -11,7 +11,9 @@ import numpy as np
 
 from symkin._types import Array, Mask
 
-_HARMLESS = 1e-11  # a tenth of the solvers' tolerance: below it, no longer paths are sought
+_HARMLESS = 5e-11  # twice this is the solvers' tolerance: below it, no longer paths are sought
+# An occupation that is given as 0 may be this large: the square of the deepest amplitude, with room for sums.
+UNSEEN = 1e-120
 
 
 class UncertainRates(NamedTuple):
@@ -50,10 +52,10 @@ def error_of_state(links: Sequence[UncertainRates], *, with_traces: bool = False
     np.fill_diagonal(errors, 0)
     leaving = rates.sum(axis=0)
     branching = rates / np.where(leaving > 0, leaving, 1)
-    is_uncertain = errors > 0
     reached = rates + branching @ rates
     if np.any(errors > _HARMLESS * reached):
         reached = np.maximum(reached, leaving * _likeliest_paths(branching))
+    is_uncertain = errors > np.where(reached > 0, 0, UNSEEN * leaving[:, None])
     # A rate enters the balance of the mode that it leaves, and of the one that it feeds.
     return float(min(2 * (errors[is_uncertain] / reached[is_uncertain]).max(initial=0), 1))
 

@@ -221,6 +221,8 @@ class _Undriven(FloquetModes):
     static: Modes
     order: Indices
 
+    faintest: ClassVar[float] = DEEPEST  # its lines are Bessel functions, which keep their digits
+
     def on_sites(self, occupations: Array) -> Array:
         return np.asarray(self.static.on_sites(occupations[..., np.argsort(self.order)]))
 
