@@ -26,6 +26,7 @@ from symkin.model.dynamics import Dynamics
 from symkin.model.levels import Levels
 from symkin.model.model import setup_of
 from symkin.results import FrozenDict, PreciseNumbers, Result, Summary, caption, excerpt, only_with, record, summary
+from symkin.results.current_lines import current_lines
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -431,14 +432,8 @@ def _noise_line(state: SteadyState) -> str:
 def _balance_sheet(state: SteadyState) -> list[str]:
     fullest = f", with {state.fullest_fraction:.6g} of them in the fullest mode" if state.fullest_fraction else ""
     lines = [f"Particles{'' if state.weights is None else ' in each mode'}: {state.particles:.10g}{fullest}."]
-    if state.particle_currents is not None:
-        listed = ", ".join(f"{name} {current:.10g}" for name, current in state.particle_currents.items())
-        lines.append(f"Particle currents into the system: {listed}.")
-    if state.drive_power is not None:
-        lines.append(f"Power of the drive: {state.drive_power:.10g}.")
+    lines += current_lines(particles=state.particle_currents, power=state.drive_power, heat=state.heat_currents)
     if state.heat_currents is not None:
-        listed = ", ".join(f"{name} {heat:.10g}" for name, heat in state.heat_currents.items())
-        lines.append(f"Heat into the particles: {listed}.")
         lines.append(_noise_line(state))
     if state.entropy_production is not None and math.isfinite(state.entropy_production):
         lines.append(f"Entropy production: {state.entropy_production:.10g}.")

@@ -15,6 +15,7 @@ from symkin.master_equation.observables import MeanFlows, Measured
 from symkin.migrations import Json
 from symkin.model.model import setup_of
 from symkin.results import FrozenDict, Result, Summary, caption, excerpt, only_with, record, summary
+from symkin.results.current_lines import by_name, current_lines
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -320,17 +321,9 @@ def _balance_sheet(state: ExactState) -> list[str]:
         return lines
     if len(state.energies) <= _SITES_SHOWN and state.site_occupations is not None:
         lines.append(f"Particles on the sites: {', '.join(f'{n:.6g}' for n in state.site_occupations)}.")
-    if state.particle_currents is not None:
-        listed = ", ".join(f"{name} {current:.10g}" for name, current in state.particle_currents.items())
-        lines.append(f"Particle currents into the system: {listed}.")
-    if state.drive_power is not None:
-        lines.append(f"Power of the drive: {state.drive_power:.10g}.")
-    if state.heat_currents is not None:
-        listed = ", ".join(f"{name} {heat:.10g}" for name, heat in state.heat_currents.items())
-        lines.append(f"Heat into the particles: {listed}.")
+    lines += current_lines(particles=state.particle_currents, power=state.drive_power, heat=state.heat_currents)
     if state.heat_noise is not None:
-        listed = ", ".join(f"{name} {noise:.8g}" for name, noise in state.heat_noise.items())
-        lines.append(f"Noise of the heat: {listed}.")
+        lines.append(f"Noise of the heat: {by_name(state.heat_noise, digits=8)}.")
     if state.entropy_production is not None and math.isfinite(state.entropy_production):
         lines.append(f"Entropy production: {state.entropy_production:.10g}.")
     return lines

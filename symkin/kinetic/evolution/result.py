@@ -21,6 +21,7 @@ from symkin.model.model import setup_of
 from symkin.model.network import Network
 from symkin.model.system import System
 from symkin.results import Result, Summary, caption, dataset, excerpt, only_with, record, summary
+from symkin.results.current_lines import current_lines
 
 if TYPE_CHECKING:
     import xarray
@@ -230,15 +231,13 @@ def _by_name(rows: list[dict[str, float] | None]) -> dict[str, Array] | None:
 
 
 def _last_currents(run: Evolution) -> list[str]:
-    last, lines = [np.argmax(run.times)], []
+    last = [np.argmax(run.times)]
     with suppress(InputError):  # the attributes tell why
         (found,) = run._currents_at(run.times[last], run.occupations[last])  # noqa: SLF001  of this module
-        if found.particle_currents:
-            listed = ", ".join(f"{name} {current:.6g}" for name, current in found.particle_currents.items())
-            lines.append(f"Particle currents into the system at the last time: {listed}.")
-        if found.drive_power is not None:
-            lines.append(f"Power of the drive at the last time: {found.drive_power:.6g}.")
-    return lines
+        return current_lines(
+            particles=found.particle_currents, power=found.drive_power, when=" at the last time", digits=6
+        )
+    return []
 
 
 @summary.register
