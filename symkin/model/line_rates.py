@@ -49,17 +49,17 @@ def links_of(party: Source | Contact, lines: Lines, errors: Lines, values: Value
         return party.at(omega, values) if (party.name == "pump") == (direction == 0) else np.zeros(len(omega))
 
     energies, bounds = errors
-    weights = np.zeros(bounds.shape)
+    weights: Array = np.zeros(bounds.shape)
     weights[: len(lines[1])] = lines[1]
     is_needed = (weights > NEEDED * weights.sum(axis=0)).ravel()
     rates, rate_errors = np.zeros((2, 2, weights.shape[1]))
     for direction in range(2) if is_needed.any() else ():
         sampled = as_far_as_defined(partial(rate, direction), energies.ravel(), is_needed)
-        own, is_known = (part.reshape(weights.shape) for part in sampled)
+        own, is_known = sampled[0].reshape(weights.shape), sampled[1].reshape(weights.shape)
         rates[direction] = np.sum(weights * own * is_known, axis=0)
         rate_errors[direction] = np.sum((bounds + weights * ~is_known) * own, axis=0)
     unit = values["chi"] ** 2
-    return UncertainRates.to_outside(rates / unit, rate_errors / unit, is_forbidden=~weights.any(axis=0))
+    return UncertainRates.to_outside(rates / unit, rate_errors / unit, is_forbidden=weights.sum(axis=0) == 0)
 
 
 def of_source(source: Source, lines: Lines, values: Values, sigma: int) -> Exchange:

@@ -27,6 +27,7 @@ from symkin.model.network import Channel, GivenRates, Network, Scattering
 from symkin.model.noise import Noise
 from symkin.model.quadrature import Mesh, Segment
 from symkin.model.reservoirs import Bath
+from symkin.model.sources import Source
 from symkin.model.spectra import Spectrum
 from symkin.model.zone import Zone
 from symkin.precision import ROUNDING
@@ -178,7 +179,8 @@ class System:
         return judged
 
     def _exchange_links(self, modes: FloquetModes) -> list[UncertainRates]:
-        parties = [*((source, ()) for source in self.dynamics.sources), *((x, x.sites) for x in self.dynamics.leads)]
+        parties: list[tuple[Source | Contact, tuple[int, ...]]] = [(source, ()) for source in self.dynamics.sources]
+        parties += [(lead, lead.sites) for lead in self.dynamics.leads]
         return [
             line_rates.links_of(party, modes.lines(sites), modes.line_errors(sites), self.values, self.sigma)
             for party, sites in parties

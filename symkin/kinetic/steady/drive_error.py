@@ -14,9 +14,10 @@ from symkin.kinetic.steady.strategy import solve_balance, without_traces
 from symkin.model.floquet.links import UNSEEN
 from symkin.model.network import Network
 from symkin.model.system import System
+from symkin.precision import SUM_ROUNDING
 
 _HARMLESS = 1e-10  # the default tolerance: a bound below it saves the further solutions
-_SAMPLES, _MARGIN = 2, 2  # of the signs of the errors, and on the largest change that they make
+_SAMPLES = 2  # of the signs of the errors. These are generous bounds, so that the largest change needs no margin.
 
 
 def error_of_levels(system: System, state: State) -> float:
@@ -60,4 +61,5 @@ def _moved(system: System, values: Array, solve: Callable[[Network], Array]) -> 
     sizes = np.maximum(others, values)
     is_seen = (values > 0) | (others > UNSEEN)
     change = (np.abs(others - values)[is_seen] / sizes[is_seen]).max(initial=0)
-    return float(min(max(_MARGIN * change, driven.error_of_modes_and_heat), 1))
+    of_exponents = SUM_ROUNDING * np.abs(np.log(values[values > 0])).max(initial=0)  # the heats are rounded too
+    return float(min(max(change, of_exponents, driven.error_of_modes_and_heat), 1))

@@ -57,7 +57,7 @@ class Judged:
         rates, errors, _ = np.sum(self.links, axis=0)
         np.fill_diagonal(errors, 0)
         signs = np.random.default_rng(seed).choice([-1, 1], size=rates.shape)
-        signs[-1] = signs[:, -1]  # a mode's gain and loss share the weights of its lines
+        signs = np.triu(signs) + np.triu(signs, 1).T  # a jump and its reverse share their matrix elements
         moves = errors * np.where(2 * errors < rates, signs, 1)
         network, gain, loss = self.network, moves[:-1, -1], moves[-1, :-1]
         energies, decay = network.levels.energies, loss - network.sigma * gain
