@@ -91,7 +91,7 @@ class RoundingTraces:
 
 def _kept(squares: Array, diagonals: Matrix, errors: Array, *, is_kept: Mask) -> SidebandElements:
     """What is set to zero joins the errors."""
-    errors[~is_kept] += np.sqrt(squares[~is_kept])
+    errors += np.sqrt(squares * ~is_kept)
     diagonals = diagonals * is_kept.diagonal(axis1=1, axis2=2)[:, None, :]
     return SidebandElements(squares=squares * is_kept, diagonals=diagonals, errors=errors)
 

@@ -50,7 +50,7 @@ class Sidebands:
     @cached_property
     def matrix(self) -> Array:
         """W, with a zero diagonal."""
-        return np.asarray(self._rates().sum(axis=0))
+        return np.asarray(np.einsum("mkl,mkl->kl", self._sampled.squares, self._sampled.spectrum) * self._moves)
 
     def by_sideband(self) -> Iterator[tuple[Array, Array, Array]]:
         """Yield for each m the heat E^m[k, l], the rate W^m[k, l], and that of the reverse jump, W^−m[l, k]."""
@@ -177,7 +177,8 @@ class Sidebands:
 
     def _share(self, part: Array, *, weights: Array | Indices) -> float:
         """Compare some rates [m, k, l] with those of all jumps, in a weighted sum."""
-        some, whole = float(np.sum(weights * part)), float(np.sum(weights * self._all_jumps))
+        some = float(np.einsum("mkl,mkl->", weights, part))
+        whole = float(np.einsum("mkl,mkl,mkl->", weights, self._sampled.squares, self._sampled.spectrum))
         return some / (some + whole) if some else 0.0
 
 
