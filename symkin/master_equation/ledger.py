@@ -1,6 +1,6 @@
 """The currents of the rate equation with a free N or a drive, and their noise.
 
-Each level has a height φ: its energy, or under a drive its mean energy. A jump changes the sum of the heights, and what
+Each level has a height φ: its energy, or under a drive the λ of its mode. A jump changes the sum of the heights, and what
 its reservoir or lead does not bring of that change, the drive does. So the heat of each party is the sum of φ − μ over
 its net inflows into the levels, less the work of the drive in its jumps. The inflows of all parties into a level sum to
 zero, which gives back the digits of one that is a small difference of large flows.
@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symkin._types import Array, Indices, Mask
-from symkin.kinetic.observables.budget import mean_energies
+from symkin.kinetic.observables.budget import held_energies, work_of
 from symkin.kinetic.observables.heat_noise import heat_names
 from symkin.master_equation.bounded_heat import is_bounded
 from symkin.master_equation.counting import counted_noise
@@ -90,7 +90,8 @@ class Ledger:
 
     @cached_property
     def heights(self) -> Array:
-        return np.asarray(np.append(mean_energies(self.system, self.system.network), 0)[self._places])
+        energies = held_energies(self.system, self.system.network, is_steady=True)
+        return np.asarray(np.append(energies, 0)[self._places])
 
     def lines(self, name: str) -> Iterator[JumpLine]:
         """Yield a party's lines between the levels of the process."""
@@ -129,7 +130,8 @@ class Ledger:
             forth, back = line.rates * self._encounters, line.reverse * self._encounters.T
             inflows += (forth - back).sum(axis=1)
             gross += (forth + back).sum(axis=1)
-            work += np.vdot(self.heights[:, None] - self.heights - line.energies, forth - back) / 2
+            works = work_of(self.heights[:, None] - self.heights, line.energies, self.heights)
+            work += np.vdot(works, forth - back) / 2
             entropy += self._entropy(line, forth - back, traffic=forth.sum() + back.sum())
         if isinstance(party := self.parties[name], Sidebands):
             energies, flows = self._stationary_flows(name)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symkin._types import Array
+from symkin.model.floquet.modes import FloquetModes
 from symkin.model.network import Network
 from symkin.model.system import System
 from symkin.precision import SUM_ROUNDING
@@ -32,10 +33,21 @@ def mean_energies(system: System, network: Network) -> Array:
     return network.levels.energies if system.dynamics.modulation is None else system.eigenmodes.mean_energies
 
 
+def held_energies(system: System, network: Network, *, is_steady: bool) -> Array:
+    """Return the energies from which the drive's work is counted.
+
+    In a steady state any will do, as no level gains particles. Each mode's λ leaves whole quanta of the drive, so that
+    the rounding of the large flows that take none cannot hide a faint power.
+    """
+    if is_steady and system.dynamics.modulation is not None and isinstance(modes := system.eigenmodes, FloquetModes):
+        return np.asarray(modes.offset + modes.harmonics.centres)
+    return mean_energies(system, network)
+
+
 def work_of(change: Array, given: Array, energies: Array) -> Array:
     """Return the part of a `change` of energy that was not `given`, and 0 if it is the rounding of these `energies`."""
     work = change - given
-    return np.where(np.abs(work) > SUM_ROUNDING * np.abs(energies).max(), work, 0)
+    return np.where(np.abs(work) > SUM_ROUNDING * np.abs(energies).max(initial=0), work, 0)
 
 
 def balanced(values: Mapping[str, Array], gross: Mapping[str, Array]) -> dict[str, Array]:

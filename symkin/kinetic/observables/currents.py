@@ -15,7 +15,7 @@ from symkin._types import Array
 from symkin.errors import AccuracyWarning
 from symkin.kinetic.equation import ProcessTerm, State, process_terms
 from symkin.kinetic.kernels.choice import low_rank_kernel
-from symkin.kinetic.observables.budget import Budget, balanced, mean_energies
+from symkin.kinetic.observables.budget import Budget, balanced, held_energies
 from symkin.kinetic.observables.collision_entropy import collision_entropy
 from symkin.kinetic.observables.exchanged import exchange_budgets
 from symkin.kinetic.observables.low_rank_sums import fills_an_empty_level, in_low_rank, with_the_fullest_in_pairs
@@ -63,14 +63,15 @@ def _of_channel(network: Network, channel: Channel, state: State) -> Sums:
     return sums if sums.keeps(_STILL_USABLE) else sums._replace(entropy=math.nan)
 
 
-def _of_channels(system: System, network: Network, state: State) -> Iterator[tuple[str, Budget]]:
+def _of_channels(system: System, network: Network, state: State, *, is_steady: bool) -> Iterator[tuple[str, Budget]]:
     for channel in network.channels:
         if system.dynamics.modulation is None:
             sums = _of_channel(network, channel, state)
             gross = sums.traffic * np.ptp(network.levels.energies)
             yield channel.name, Budget(heat=sums.heat, gross=gross, entropy=sums.entropy)
         else:
-            yield channel.name, over_sidebands(network, channel, state, mean_energies(system, network))
+            energies = held_energies(system, network, is_steady=is_steady)
+            yield channel.name, over_sidebands(network, channel, state, energies)
 
 
 def _of_process(network: Network, term: ProcessTerm, state: State) -> Budget:
@@ -100,7 +101,7 @@ def currents(
 ) -> Currents:
     """Return the currents in a state of the levels. Pump and loss bring and take the energy of their modes."""
     budgets = {bath.name: Budget() for bath in system.dynamics.baths}
-    budgets |= _of_channels(system, network, state)
+    budgets |= _of_channels(system, network, state, is_steady=is_steady)
     exchanged, particles = exchange_budgets(system, network, state, is_steady=is_steady)
     budgets |= {source.name: Budget() for source in system.dynamics.sources} | exchanged
     terms = process_terms(network)

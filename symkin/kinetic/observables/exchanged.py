@@ -8,7 +8,7 @@ from symkin._types import Array
 from symkin.kinetic.equation import State
 from symkin.kinetic.exchange.lines import ExchangeLines, NetFlows, in_any_state
 from symkin.kinetic.exchange.steady_flows import flow_error, steady_flows, without_floor
-from symkin.kinetic.observables.budget import Budget, balanced, mean_energies, work_of
+from symkin.kinetic.observables.budget import Budget, balanced, held_energies, work_of
 from symkin.kinetic.observables.pair_sums import NEGLIGIBLE, UNDERFLOW
 from symkin.model.levels import SAME_ENERGY
 from symkin.model.network import Network
@@ -83,7 +83,7 @@ def exchange_budgets(
         flows = in_any_state(lines, state)
         found = _Particles.of(lines, flows, sum_to_zero=False)
         particles = {lead.name: found.values[lead.name] for lead in system.dynamics.leads}
-    energies = mean_energies(system, network)
+    energies = held_energies(system, network, is_steady=is_steady)
     works = work_of(energies, lines.energies, energies)
     heat, gross = lines.summed(lines.heats, flows.net), lines.summed(np.abs(lines.heats), flows.cancelled)
     work, gross_work = lines.summed(works, flows.net), lines.summed(np.abs(works), flows.cancelled)

@@ -18,10 +18,11 @@ def _entropy(channel: Sidebands, heats: Array, exponents: Array, flows: tuple[Ar
     """Return half of Σ (f − f') log(f/f'), as each pair of flows comes twice. The `exponents` are the state's part."""
     forward, backward = flows
     ratios = np.log(forward) - np.log(backward)
-    ratios[~np.isfinite(ratios) & (forward + backward <= unseen)] = 0
+    ratios[forward + backward == 0] = 0
     if np.any(lost := ~np.isfinite(ratios)):  # the rate of the reverse may only have underflowed
         mended = channel.noise.log_ratio(-heats[lost]) + exponents[lost]
         ratios[lost] = np.where(np.isnan(mended), np.inf, mended)
+    ratios[~np.isfinite(ratios) & (forward + backward <= unseen)] = 0
     return float(np.abs((forward - backward) * ratios).sum()) / 2
 
 

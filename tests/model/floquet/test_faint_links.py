@@ -100,3 +100,11 @@ def test_a_function_that_overflows_at_a_sideband_is_named():
     model = driven(FOUR, 0.5 * on_site(4, 2), 3, spectrum=lambda omega: omega / (1 - math.exp(-omega / 0.01)))
     with pytest.raises(sk.InputError, match="overflows at a sideband"):
         sk.steady_state(model, N=1, chi=1)
+
+
+@pytest.mark.parametrize("solve", [sk.steady_state, sk.exact])
+def test_the_rounding_of_large_flows_does_not_hide_a_faint_power(solve):
+    """With one reservoir, the power is T times the entropy production, which is a sum of positive terms."""
+    state = solve(driven(FOUR, on_site(4, 4), 1e4), N=1, T=0.5, chi=1)
+    assert state.drive_power == pytest.approx(9.521e-26, rel=1e-4, abs=0)
+    assert state.drive_power == pytest.approx(0.5 * state.entropy_production, rel=1e-8, abs=0)
