@@ -30,6 +30,7 @@ SWEEPS = {
     "fermi.npz": "sweep --spectrum ohmic --band ring --statistics fermi T=1,2 L=5 nu=0.4 --order 2 --workers 1",
     "continuum.json": "sweep L=inf nu=0.1,0.5 --no-relaxation --coupling every-site --workers 1",
     "pumped.csv": "sweep --pump p --loss 1 --sites 1,2 p=0.1,0.2 L=4 chi=1 --workers 1",
+    "collisions.csv": "sweep --band flat --collisions C C=0.1,1 L=4 N=2 chi=1 --workers 1",
 }
 COMMANDS = [
     "derive --resum",
@@ -48,7 +49,14 @@ COMMANDS = [
     "approximate --scheme closure --order 4 L=6",
     "approximate --scheme many-body --order 8 Delta=-50 L=3 N=2",
     "check --times 1e9 --order 2 L=3 N=1",
+    "steady --digits 20 L=3",
+    "check --digits 20 --order 1 L=3 N=1",
+    "derive --only energy --order 1",
+    "verify --quantity energy --order 0 2*J^2*beta0*nu*(-1-nu)",
+    "steady --collisions inf L=3",
+    "exact --coupling every-site --interaction 1 --no-lamb-shift L=3 N=2",
 ]
+CONSTRUCTED = ("Model", "Reservoir", "Lead", "Modulation")  # the classes that users call
 BANDS = {
     "chain": {"coupling": "every-site"},
     "ring": {"band": "ring"},
@@ -76,7 +84,7 @@ def reloaded(result):
         return sk.load(Path(folder, "result.json"))
 
 
-def objects_since_format_2():
+def objects_since_1_1():
     paper, small = sk.Model(), {"Delta": -50, "L": 3, "N": 2}
     hot = sk.Reservoir("ohmic", operator=np.diag([1, 0, 2]), strength="g", bind={"T": 5}, name="hot")
     baths = sk.Model(reservoirs=[sk.Reservoir(coupling="every-site"), hot], rates=np.ones((3, 3)), parameters={"g": 2})
@@ -98,6 +106,47 @@ def objects_since_format_2():
         "Approximation closure": sk.approximate(paper, order=2, scheme="closure", **small),
         "Approximation many-body": sk.approximate(paper, order=8, scheme="many-body", **small),
         "Check times": sk.check(paper, order=2, times=[1e9], **small),
+    }
+
+
+def objects_since_1_2():
+    paper, small = sk.Model(), {"Delta": -50, "L": 3, "N": 2}
+    trimer = [[0, "a", 0], ["a", "1/3", "I"], [0, "-I", 1]]
+    formulas = sk.Model(hopping=trimer, coupling="every-site", parameters={"a": "2/3"})
+    lead = sk.Lead(sites=[1], rate="0.1 + omega^2/50", T=0.2, mu="V/2", name="left")
+    leads = [lead, sk.Lead(sites=[3], rate=0.1, T=0.3, mu="-V/2", name="right")]
+    dots = {"hopping": trimer, "statistics": "fermi", "leads": leads, "parameters": {"a": 1, "V": 1}}
+    modulation = sk.Modulation(np.diag([0, 0, 1]), frequency="W", amplitude=2.3)
+    driven = sk.Model("ohmic", sites=[1], modulation=modulation, parameters={"W": 1.5, "T": 1, "chi": 1})
+    colliding = sk.Model(band="flat", collisions="C", parameters={"C": 0.1, "chi": 1})
+    hubbard = sk.Model(coupling="every-site", interaction=1)
+    bosons = sk.Model(leads=[sk.Lead(sites=[1], rate=0.1, T=0.5, mu=-3)])
+    return {
+        "Lead": lead,
+        "Modulation": modulation,
+        "Model formulas": formulas,
+        "Model driven": driven,
+        "Model colliding": colliding,
+        "ObservableComparison": sk.check(paper, order=1, **small).observables["energy"],
+        "SteadyState digits": sk.steady_state(formulas, N=2, digits=30),
+        "SteadyState continuum digits": sk.steady_state(paper, L="inf", nu=0.5, Delta=-50, digits=20),
+        "SteadyState collisions": sk.steady_state(colliding, L=3, N=2),
+        "SteadyState fast collisions": sk.steady_state(sk.Model(collisions="inf"), **small),
+        "SteadyState leads": sk.steady_state(sk.Model(**dots)),
+        "SteadyState driven": sk.steady_state(driven, L=3, N=2),
+        "Evolution leads": sk.evolve(sk.Model(**dots), [0, 1]),
+        "Evolution driven": sk.evolve(driven, [0, 1], L=3, N=2),
+        "ExactState interaction": sk.exact(hubbard, L=3, N=2),
+        "ExactState leads": sk.exact(sk.Model(**dots, interaction=np.eye(3, k=1) + np.eye(3, k=-1))),
+        "ExactState cutoff": sk.exact(bosons, L=2),
+        "ExactState driven": sk.exact(driven, L=3, N=2),
+        "Check digits": sk.check(paper, order=1, digits=20, **small),
+        "Theory formulas": sk.derive(sk.Model(hopping=[[0, "J"], ["J", 0]]), order=1),
+        "Theory fast collisions": sk.derive(sk.Model(collisions="inf"), order=2),
+        "Report energy": sk.derive(paper, order=1).report(only="energy"),
+        "Verification energy": sk.verify(sk.derive(paper, order=0), "-2*J^2*beta0*nu*(1 + nu)", quantity="energy"),
+        "Sweep leads": sk.sweep(sk.Model(**dots), V=[0.5, 1], workers=1),
+        "Sweep driven": sk.sweep(driven, W=[1.5, 2], L=3, N=2, workers=1),
     }
 
 
@@ -125,7 +174,7 @@ def public_objects():
         "Sweep": sk.sweep(paper, Delta=[-1, -10], L=3, N=1, workers=1),
         "InputError": sk.InputError("the cause"),
     }
-    objects |= objects_since_format_2()
+    objects |= objects_since_1_1() | objects_since_1_2()
     for name, model in models.items():
         objects[f"Model {name}"] = model
         objects[f"SteadyState {name}"] = used(sk.steady_state(model, L=3, N=1))
@@ -161,7 +210,7 @@ def signature(function):
 def python_surface(objects):
     """Return the signature of each public callable, and None for each other public name."""
     surface = dict.fromkeys(sk.__all__)
-    verbs = {name: getattr(sk, name) for name in sk.__all__ if name.islower() or name in ("Model", "Reservoir")}
+    verbs = {name: getattr(sk, name) for name in sk.__all__ if name.islower() or name in CONSTRUCTED}
     verbs |= {f"testing.{name}": getattr(testing, name) for name in ("assert_converges", "assert_matches")}
     for label, thing in objects.items():
         for name in dir(thing):

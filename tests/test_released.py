@@ -20,7 +20,7 @@ from symkin import loading, results
 from symkin.sweeps.journal import Journal
 
 DATA = Path(__file__).parent / "data"
-FORMAT_1, FORMAT_2 = FORMATS = DATA / "format1", DATA / "format2"
+FORMAT_1, FORMAT_2, FORMAT_3 = FORMATS = DATA / "format1", DATA / "format2", DATA / "format3"
 SURFACES = {folder: json.loads((folder / "released/surface.json").read_text()) for folder in FORMATS}
 PICKLES = {}
 for folder in FORMATS:
@@ -28,7 +28,10 @@ for folder in FORMATS:
         PICKLES |= {f"{folder.name}/{name}": archive.read(name) for name in archive.namelist()}
 PICKLED = [name.removesuffix(".pickle") for name in PICKLES if name.endswith(".pickle")]
 DEFAULT_CHI = pytest.mark.filterwarnings("ignore:chi was not given")  # a stored model has rates beside its reservoirs
-SUMS = ("particles", "energy", "fullest_fraction")  # of the stored occupations, in an order that is the processor's
+# These are summed again from the stored occupations, in an order that is the processor's. A hundred terms of size 1
+# then differ by up to 1e-14.
+SUMS = ("particles", "energy", "fullest_fraction")
+SUMS_IN_TIME = ("particle_currents", "heat_currents", "drive_power")  # a steady state stores its own
 
 
 def short(path):
@@ -40,13 +43,19 @@ def objects():
     return {name: pickle.loads(PICKLES[f"{name}.pickle"]) for name in PICKLED}
 
 
+def is_same_sum(stored, loaded):
+    if isinstance(stored, dict):
+        return all(is_same_sum(value, loaded[name]) for name, value in stored.items())
+    return np.allclose(stored, loaded, rtol=1e-14, atol=1e-14)
+
+
 def holds(stored, loaded):
     """Later releases may add keys."""
     if isinstance(stored, dict):
         return all(
             key in ("symkin", "format")
             or holds(value, loaded[key])
-            or (key in SUMS and np.allclose(value, loaded[key], rtol=1e-14, atol=1e-15))
+            or ((key in SUMS or (key in SUMS_IN_TIME and "times" in stored)) and is_same_sum(value, loaded[key]))
             for key, value in stored.items()
         )
     if isinstance(stored, list):
@@ -80,7 +89,7 @@ def test_no_option_is_gone():
     assert all(holds(surface["options"], release.options()) for surface in SURFACES.values())
 
 
-@pytest.mark.parametrize("words", SURFACES[FORMAT_2]["json"])
+@pytest.mark.parametrize("words", SURFACES[FORMAT_3]["json"])
 def test_no_json_key_is_gone(cli, words):
     released = {key for surface in SURFACES.values() for key in surface["json"].get(words, [])}
     assert released <= set(release.keys(cli(f"{words} --json").json))
@@ -110,6 +119,29 @@ def test_stored_set_ups_of_format_two_open_whole():
     assert sk.steady_state(rates).occupations[0] == pytest.approx(499.6545741)
     arrays, text = (sk.load(FORMAT_2 / f"steadystate_reservoirs.{suffix}") for suffix in ("npz", "json"))
     assert arrays.to_dict() == text.to_dict()
+
+
+def test_stored_set_ups_of_format_three_open_whole():
+    """The current is that of QmeQ, and the fractions are those of the manual."""
+    dots, chain = (sk.Model.load(FORMAT_3 / name) for name in ("three_dots.toml", "driven_chain.toml"))
+    assert sk.steady_state(dots, g=0).particle_currents["left"] == pytest.approx(1.793609575e-3, rel=1e-9)
+    assert sk.steady_state(chain, N="inf").fractions[1::2] == pytest.approx([0.472152, 0.313312, 0.214536], abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("name", "version"),
+    [
+        ("SteadyState", 2),
+        ("Theory", 2),
+        ("Sweep", 2),
+        ("Theory fast collisions", 3),
+        ("ExactState interaction", 3),
+        ("SteadyState leads", 3),
+        ("Sweep driven", 3),
+    ],
+)
+def test_only_a_part_that_an_older_reader_would_ignore_raises_the_format(objects, name, version):
+    assert objects[f"format3/{name}"].to_dict()["format"] == version
 
 
 @pytest.mark.parametrize("name", PICKLED)
@@ -216,8 +248,9 @@ def test_a_stored_journal_resumes_and_gains_the_new_columns(tmp_path):
         np.testing.assert_allclose(resumed[name], fresh[name], rtol=1e-8, atol=1e-24, err_msg=name)
 
 
-def test_a_stored_journal_of_format_two_resumes(tmp_path):
-    shutil.copy(FORMAT_2 / "sweeps/unfinished.csv.journal", tmp_path)
+@pytest.mark.parametrize("folder", [FORMAT_2, FORMAT_3], ids=short)
+def test_a_later_journal_resumes(tmp_path, folder):
+    shutil.copy(folder / "sweeps/unfinished.csv.journal", tmp_path)
     fresh = sk.sweep(sk.Model(), workers=1, **release.GRID)
     assert Journal(tmp_path / "unfinished.csv", fresh.fingerprint).resume()
     resumed = sk.sweep(sk.Model(), workers=1, output=tmp_path / "unfinished.csv", **release.GRID)
