@@ -1,6 +1,6 @@
 """The currents of the rate equation with a free N or a drive, and their noise.
 
-Each level has a height φ: its energy, or under a drive the λ of its mode. A jump changes the sum of the heights, and what
+Each level has a height φ: its energy, or its λ under a drive. A jump changes the sum of the heights, and what
 its reservoir or lead does not bring of that change, the drive does. So the heat of each party is the sum of φ − μ over
 its net inflows into the levels, less the work of the drive in its jumps. The inflows of all parties into a level sum to
 zero, which gives back the digits of one that is a small difference of large flows.
