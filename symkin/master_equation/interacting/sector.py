@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import coo_array, csr_array, eye_array, kron
+from scipy.sparse import coo_array, csr_array
 
 from symkin._types import Array, Matrix
 from symkin.master_equation.states import States
@@ -108,7 +108,13 @@ class Sector:
         return csr_array(entries, shape=(len(amplitudes), self.states.count))
 
     def _in_each_state(self, matrix: Matrix) -> csr_array:
-        return csr_array(kron(eye_array(len(self.states.fewer)), csr_array(matrix), format="csr"))
+        """Return 1 ⊗ `matrix`. SciPy's `kron` takes longer to set up than a small sector takes to solve."""
+        count, (height, width) = len(self.states.fewer), matrix.shape
+        rows, columns = np.nonzero(matrix)
+        indices = (width * np.arange(count)[:, None] + columns).ravel()
+        ends = np.cumsum(np.tile(np.count_nonzero(matrix, axis=1), count))
+        entries = np.tile(matrix[rows, columns], count), indices, np.append(0, ends)
+        return csr_array(entries, shape=(count * height, count * width))
 
     def lowering(self, amplitudes: Matrix) -> csr_array:
         """Return Σ c_k a_k for these `amplitudes` by mode. Its rows are the states of one particle less."""
