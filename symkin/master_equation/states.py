@@ -18,6 +18,8 @@ def count_states(capacities: Indices, particles: int) -> int:
     """Return the number of states, however large it is."""
     if capacities.min() >= particles:
         return math.comb(len(capacities) + particles - 1, len(capacities) - 1)
+    if (capacities == 1).all():
+        return math.comb(len(capacities), particles)
     ways = np.array([1] + [0] * particles, dtype=object)
     for capacity in capacities:
         ways = _with_level(ways, capacity)
