@@ -89,6 +89,8 @@ def _noise_at(function: Function, size: float) -> float:
         values = function(size * _STENCIL)
     except _FAULTS:
         return np.nan
+    if np.isfinite(values[0]) and (values == values[0]).all():  # as at most sizes, which lie far below its scale
+        return 0.0
     smooth = Polynomial.fit(_STENCIL, values, _STENCIL_DEGREE)(_STENCIL)
     return float(np.abs(values - smooth).max() / values.max()) if values.any() else 0.0
 
