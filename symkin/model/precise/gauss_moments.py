@@ -180,7 +180,8 @@ def _of_density(system: System, band: Density, count: int, bits: int) -> BandMom
     def moments_on(points: int) -> list[arb]:
         places, weights = [], []
         with working_precision(bits + _GUARD_BITS):
-            rule = [arb.legendre_p_root(points, i, weight=True) for i in range(points)]
+            rule = [arb.legendre_p_root(points, i, weight=True) for i in range((points + 1) // 2)]
+            rule += [(-root, weight) for root, weight in reversed(rule[: points // 2])]
         for (low, high), (root, weight) in product(pairwise(edges), rule):
             sine, cosine = ((1 + root.mid()) / 2).sin_cos_pi()
             omega = (high + low + (high - low) * cosine) / 2
