@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 import sympy as sp
 from scipy.integrate import quad
-from scipy.signal import find_peaks
 from truth import Delta, J, b2, beta0, chain, kappa, lorentzian, mu, n, omega, rate_of_change, same
 
 import symkin as sk
@@ -162,6 +161,8 @@ def test_accumulation_and_depletion():
 
 
 def test_the_second_peak():
+    from scipy.signal import find_peaks  # it takes a second, which at the top every worker would spend
+
     run = sk.evolve(PAPER, [1e7], Delta=-0.5, kappa=0.1)
     peaks = run.energies[find_peaks(run.occupations[0], prominence=0.005)[0]]
     np.testing.assert_allclose(peaks[peaks > 0.7], [2 - 2 * 0.5, 2 - 0.5], atol=0.1)

@@ -1,5 +1,8 @@
 """Independent truth for the tests: the kinetic equation written out again, with no code of symkin's."""
 
+import re
+from functools import lru_cache
+
 import mpmath as mp
 import numpy as np
 import sympy as sp
@@ -47,7 +50,10 @@ def polished(energies, spectrum, sigma, particles, start, digits=60):
                     jacobian[a, b] = w[a][b] * (1 + sigma * x[a]) - sigma * w[b][a] * x[a]
                     jacobian[a, a] += sigma * w[a][b] * x[b] - w[b][a] * (1 + sigma * x[b])
             f[0], jacobian[0, :] = sum(x) - particles, mp.ones(1, size)
-            x -= mp.lu_solve(jacobian, f)
+            step = mp.lu_solve(jacobian, f)
+            x -= step
+            if all(abs(change) < 1e-20 * abs(value) for change, value in zip(step, x, strict=True)):
+                break
         return np.array(list(x), dtype=float)
 
 
@@ -64,9 +70,16 @@ def thermal(energies, beta, sigma, particles, weights=1):
     return state(brentq(lambda s: np.sum(weights * state(s)) - particles, low, high, xtol=1e-15, rtol=1e-15))
 
 
+@lru_cache(maxsize=512)
+def _compiled(definition):
+    return compile(definition, "<generated>", "exec")
+
+
 def module_from(source):
+    """Most definitions are the same in all generated modules, so each is compiled by itself, and once."""
     namespace = {}
-    exec(source, namespace)
+    for definition in re.split(r"\n\n\n(?=def |class |@)", source):
+        exec(_compiled(definition), namespace)
     return type(
         "Module", (), {name: staticmethod(item) for name, item in namespace.items() if not name.startswith("__")}
     )

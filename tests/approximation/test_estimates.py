@@ -72,10 +72,11 @@ def test_a_series_that_ends():
     np.testing.assert_allclose(result.orders[2].occupations, np.array([np.exp(1.6), 1]) / (1 + np.exp(1.6)), rtol=1e-14)
 
 
+@pytest.mark.usefixtures("short_survey")
 def test_a_series_that_begins_past_the_survey():
-    model = sk.Model("exp(omega/2 + omega^35/10)", energies=[0, 1], statistics="classical")
-    result = sk.approximate(model, order=40, nu=0.5)
-    assert (result.radius, result.best_order, result.order) == (None, 34, 34)
+    model = sk.Model("exp(omega/2 + omega^19/10)", energies=[0, 1], statistics="classical")
+    result = sk.approximate(model, order=24, nu=0.5)
+    assert (result.radius, result.best_order, result.order) == (None, 18, 18)
     assert np.divide(*result.occupations) == pytest.approx(np.exp(1.2), rel=1e-13)
 
 

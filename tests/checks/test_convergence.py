@@ -17,6 +17,7 @@ def observed_powers(checks):
 
 
 @pytest.mark.parametrize(("size", "form"), [(100, "exponential"), ("inf", "additive")])
+@pytest.mark.usefixtures("short_survey")
 def test_halving_epsilon_divides_the_error_by_the_right_power(size, form):
     theory = sk.derive(PAPER, order=6)
     checks = [sk.check(theory, form=form, Delta=-(2**k), kappa=2**k / 10, L=size, nu=0.5) for k in range(6, 11)]
@@ -24,6 +25,7 @@ def test_halving_epsilon_divides_the_error_by_the_right_power(size, form):
 
 
 @pytest.mark.parametrize("seed", seeds(len(SIGMA)))
+@pytest.mark.usefixtures("short_survey")
 def test_convergence_order_for_random_spectra_and_skewed_bands(seed):
     random, statistics = np.random.default_rng(seed), list(SIGMA)[seed % len(SIGMA)]
     a, b, c, d = random.uniform(0.5, 1.5, 4).round(3)

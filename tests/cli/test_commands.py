@@ -32,17 +32,20 @@ def test_derive_at_high_order_is_readable_by_sympy(cli):
     assert psi.xreplace(values) == sk.derive(sk.Model()).psi(24).xreplace(values)
 
 
+@pytest.fixture(scope="module")
+def thermal_cavity_code():
+    return sk.derive(sk.Model("thermal-cavity"), 10).evaluator()
+
+
 @pytest.mark.parametrize("order", [3, 10])
-def test_derive_for_a_formula_can_be_put_together_from_its_definitions(cli, order):
+def test_derive_for_a_formula_can_be_put_together_from_its_definitions(cli, thermal_cavity_code, order):
     data = cli(f"derive --order {order} --spectrum thermal-cavity --json").json
     values = {
         sp.Symbol(name): sp.S(x) for name, x in {"Delta": -9, "kappa": 4, "nth": 1, "J": 1, "nu": 1, "omega": 2}.items()
     }
     for name, text in data["definitions"].items():
         values[sp.Symbol(name)] = sp.sympify(text).xreplace(values)
-    expected = (
-        sk.derive(sk.Model("thermal-cavity"), order).evaluator().psi(order, 2, Delta=-9, kappa=4, nth=1, J=1, nu=1)
-    )
+    expected = thermal_cavity_code.psi(order, 2, Delta=-9, kappa=4, nth=1, J=1, nu=1)
     assert float(sp.sympify(data["psi"][order]).xreplace(values)) == pytest.approx(expected, rel=1e-10, abs=0)
 
 

@@ -106,6 +106,7 @@ def test_refusals_name_the_cause(text, cause):
 @pytest.mark.parametrize(
     "name", ["beta", "gamma", "S", "N0", "lambda", "E", "I", "T", "Δ", "b2", "q", "np", "float", "X", "c2"]
 )
+@pytest.mark.usefixtures("short_survey")
 def test_awkward_names_are_plain_parameters(name):
     model = sk.Model(f"exp(omega/2 + {name}*omega^3)")
     theory, symbol = sk.derive(model, order=2), sp.Symbol({"Δ": "Delta"}.get(name, name))

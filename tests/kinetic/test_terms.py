@@ -1,5 +1,7 @@
 """Each solver includes a further term that is not linear in n, or refuses it. The truth is SciPy's."""
 
+from functools import cache, cached_property
+
 import numpy as np
 import pytest
 from nonlinear import PairHops, PairLoss, with_process
@@ -52,22 +54,24 @@ class Truth:
     def flow(self, n):
         return sum(self.parts(n).values())
 
-    def evolved(self, times, extra_loss=0):
+    def evolved(self, times, extra_loss=0, tolerance=1e-11):
         start = np.full(len(self.energies), 0.4)
-        options = {"method": "LSODA", "rtol": 1e-11, "atol": 1e-13, "t_eval": times}
+        options = {"method": "LSODA", "rtol": tolerance, "atol": tolerance / 100, "t_eval": times}
         return solve_ivp(lambda t, n: self.flow(n) - extra_loss * n, (0, times[-1]), start, **options).y.T
 
+    @cached_property
     def steady(self):
         def equations(n):
             return self.flow(n) + self.is_closed * (0.4 - n.mean())
 
-        return root(equations, self.evolved([200.0])[0], tol=1e-14).x
+        return root(equations, self.evolved([200.0], tolerance=1e-5)[0], tol=1e-14).x
 
     def slowest_rate(self, n):
         jacobian = np.array([self.flow(n + 1e-30j * step).imag * 1e30 for step in np.eye(len(n))])
         return np.sort(-np.linalg.eigvals(jacobian).real)[int(self.is_closed)]
 
 
+shared_truth = cache(Truth)
 each_case = pytest.mark.parametrize("case", CASES)
 each_statistics = pytest.mark.parametrize("statistics", SIGMA)
 
@@ -75,8 +79,8 @@ each_statistics = pytest.mark.parametrize("statistics", SIGMA)
 @each_case
 @each_statistics
 def test_the_steady_state_and_its_observables_include_a_process(case, statistics):
-    truth = Truth(case, statistics)
-    state, n = sk.steady_state(truth.model, **truth.values), truth.steady()
+    truth = shared_truth(case, statistics)
+    state, n = sk.steady_state(truth.model, **truth.values), truth.steady
     np.testing.assert_allclose(state.occupations, n, rtol=1e-12)
     assert state.error < 1e-13
     assert state.relaxation_rate == pytest.approx(truth.slowest_rate(n), rel=1e-10)
@@ -93,10 +97,10 @@ def test_the_steady_state_and_its_observables_include_a_process(case, statistics
 @each_case
 @each_statistics
 def test_the_estimate_of_an_error_is_the_distance_from_the_state_with_the_process(case, statistics):
-    truth = Truth(case, statistics)
+    truth = shared_truth(case, statistics)
     system, errors = setup_of(truth.model).system(truth.values), 1e-6 * np.array([1, -2, 3, 1, -1])
     for flows in (True, False):
-        change = ErrorEstimator(system, system.levels).change(truth.steady() * (1 + errors), flows=flows)
+        change = ErrorEstimator(system, system.levels).change(truth.steady * (1 + errors), flows=flows)
         np.testing.assert_allclose(change, -errors, rtol=1e-3)
 
 
@@ -126,7 +130,7 @@ def test_the_evolution_and_the_early_rate_include_a_process(case, statistics, si
 @pytest.mark.parametrize("case", ["hops", "pairs that feed themselves, and hops"])
 def test_processes_work_where_nothing_scatters(case):
     truth = Truth(case, "fermi", strength=0)
-    n = truth.steady()
+    n = truth.steady
     np.testing.assert_allclose(sk.steady_state(truth.model, **truth.values).occupations, n, rtol=1e-11)
     run = sk.evolve(truth.model, [1e9], chi=CHI, nu=0.4 * truth.is_closed)
     np.testing.assert_allclose(run.occupations[0], n, rtol=1e-7)
@@ -147,7 +151,7 @@ def test_a_system_that_would_have_the_low_rank_form_takes_the_full_matrix():
 def test_a_sweep_includes_a_process_and_compares_with_no_series(case):
     truth = Truth(case, "fermi")
     swept = sk.sweep(truth.model, workers=1, **truth.values | {"chi": [0.3, 0.5, 0.6, CHI]})
-    n = truth.steady()
+    n = truth.steady
     assert swept["delta_n"][-1] == pytest.approx(n[0] - n[-1], rel=1e-11)
     assert swept["relaxation_rate"][-1] == pytest.approx(truth.slowest_rate(n), rel=1e-10)
     assert swept["heat_current_bath"][-1] == pytest.approx(ENERGIES @ truth.parts(n)["bath"], rel=1e-9)

@@ -37,13 +37,12 @@ def test_thermal_bosons_in_a_flat_band(filling):
 
 def test_crowded_bosons_on_the_chain():
     state = sk.steady_state(sk.Model("ohmic"), T=2, L="inf", nu=1e4)
-    with mp.workdps(25):
 
-        def filling(gap):
-            cuts = [0, *np.geomspace(1e-5, 1, 6), mp.pi]
-            return mp.quad(lambda k: 1 / mp.expm1(2 * mp.sin(k / 2) ** 2 + gap), cuts) / mp.pi
+    def filling(gap):
+        accuracy = {"points": np.geomspace(1e-5, 1, 6), "epsabs": 0, "epsrel": 1e-13}
+        return quad(lambda k: 1 / np.expm1(2 * np.sin(k / 2) ** 2 + gap), 0, np.pi, **accuracy)[0] / np.pi
 
-        gap = np.exp(brentq(lambda x: float(mp.log(filling(mp.exp(x)) / 1e4)), -20, -19, xtol=1e-13))
+    gap = np.exp(brentq(lambda x: np.log(filling(np.exp(x)) / 1e4), -20, -19, xtol=1e-13))
     points = np.array([-1.999, 0, 2])
     np.testing.assert_allclose(state.at(points), 1 / np.expm1((points + 2) / 2 + gap), rtol=1e-10)
 

@@ -225,6 +225,7 @@ def test_the_solvers_load_neither_theory_nor_sympy_nor_matplotlib():
         "import sys; from symkin.cli.main import run; run(['--help']); assert 'numpy' not in sys.modules\n"
         "run(['steady', '--spectrum', 'ohmic', 'T=1', '--json'])\n"
         "run(['steady', 'L=inf', 'nu=1']); run(['evolve', '--times', '1'])\n"
+        "import symkin as sk; sk.steady_state(sk.Model('ohmic', band='square'), L=4, T='1/3', digits=20)\n"
         "unwanted = ('sympy', 'matplotlib', 'symkin.theory', 'symkin.codegen')\n"
         "sys.exit(' '.join(name for name in sys.modules if name.startswith(unwanted)) or 0)"
     )

@@ -2,8 +2,6 @@
 
 import json
 import pickle
-import subprocess
-import sys
 import warnings
 from decimal import Decimal
 from fractions import Fraction
@@ -215,12 +213,6 @@ def test_a_continuum_has_the_rates_in_doubles():
 def test_what_has_no_digits_is_refused(keys):
     with pytest.raises(InputError, match="digits needs"):
         network_of(Model(**keys), L=3)
-
-
-def test_ordinary_models_need_no_sympy():
-    solve = "symkin.steady_state(symkin.Model('ohmic', band='square'), L=4, T='1/3', digits=20)"
-    code = f"import sys, symkin; {solve}; assert 'sympy' not in sys.modules"
-    subprocess.run([sys.executable, "-c", code], check=True)
 
 
 def test_selection_rules_of_an_operator_are_exact_zeros():
