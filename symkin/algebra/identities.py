@@ -39,8 +39,7 @@ class Numerator(NamedTuple):
 
 
 def _all_atoms(expressions: Iterable[sp.Expr], definitions: Collection[sp.Symbol]) -> list[sp.Expr]:
-    atoms = {atom for expression in expressions for atom in atoms_of(expression) if atom not in definitions}
-    return sorted(atoms, key=sp.default_sort_key)
+    return [atom for atom in atoms_of(*expressions) if atom not in definitions]
 
 
 def _tidy(argument: sp.Expr) -> sp.Expr:

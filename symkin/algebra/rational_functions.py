@@ -30,8 +30,8 @@ def _is_whole_power(expression: sp.Expr) -> bool:
     return bool(expression.is_Pow and expression.exp.is_Integer)
 
 
-def atoms_of(expression: sp.Expr) -> list[sp.Expr]:
-    found, seen, stack = set(), set(), [expression]
+def atoms_of(*expressions: sp.Expr) -> list[sp.Expr]:
+    found, seen, stack = set(), set(), list(expressions)
     while stack:
         if (item := stack.pop()) in seen or item.is_Rational:
             continue
