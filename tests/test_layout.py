@@ -19,7 +19,12 @@ FOLDERS = sorted({name.split("/")[0] for name in TEXTS})
 
 @cache
 def tree(name):
-    return ast.parse(TEXTS[name])
+    """Only the top level, so that the garbage collector need not walk through all the bodies."""
+    module = ast.parse(TEXTS[name])
+    for node in module.body:
+        if isinstance(node, ast.FunctionDef | ast.ClassDef):
+            node.body = []
+    return module
 
 
 def is_numeric(node):

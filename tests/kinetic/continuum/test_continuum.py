@@ -75,12 +75,17 @@ def test_the_thermal_condensate():
     assert sk.steady_state(sk.Model("ohmic", band="cubic"), T=3, L="inf", nu=0.99 * cloud).condensate_fraction == 0
 
 
-@pytest.mark.parametrize("detuning", [-6, 6])
-def test_the_condensate_against_large_lattices(detuning):
-    model = sk.Model(band="cubic", parameters={"Delta": detuning, "kappa": 4, "nu": 1})
-    shares = [sk.steady_state(model, L=size).occupations.max() / size**3 for size in (25 * 2, 100)]
-    # The share of the lowest mode differs from the condensate's by a term in 1/L.
-    assert sk.steady_state(model, L="inf").condensate_fraction == pytest.approx(2 * shares[1] - shares[0], rel=1e-4)
+def test_the_condensate_against_large_lattices():
+    """The band is symmetric, so the other sign of the detuning puts the same condensate at its top."""
+    model = sk.Model(band="cubic", parameters={"kappa": 4, "nu": 1})
+    shares = [
+        sk.steady_state(model, L=size, Delta=detuning).occupations.max() / size**3
+        for size, detuning in ((50, 6), (100, -6))
+    ]
+    # The share of the fullest mode differs from the condensate's by a term in 1/L.
+    expected = pytest.approx(2 * shares[1] - shares[0], rel=1e-4)
+    for detuning in (-6, 6):
+        assert sk.steady_state(model, L="inf", Delta=detuning).condensate_fraction == expected
 
 
 def test_a_coupling_to_the_first_site():

@@ -80,7 +80,9 @@ def residual_order(theory, order, spectrum, moment, weighted=None):
     for _ in range(depth):
         here = rs_series_inversion((1 / x + sigma) * rs_exp(phi, e, depth) - sigma, e, depth)
         there = here.compose(w, v)
-        phi += (average(there, moment) - x) / (x * (1 + sigma * x))
+        if not (excess := average(there, moment) - x):
+            break
+        phi += excess / (x * (1 + sigma * x))
     forward = ring(sp.expand(polynomial))
     gain = rs_mul(average(rs_mul(forward, there, e, depth), weighted or moment), 1 + sigma * here, e, depth)
     loss = rs_mul(
@@ -95,9 +97,9 @@ def infinite_chain(j):
 
 def geometric(u, terms=11):
     """The Lorentzian of Eq. S2, with Delta standing for 1/Δ so that it is a polynomial."""
-    x = sp.Dummy()
-    series = sp.Poly(sum((beta0 * x / 2 * (1 + x * Delta / 2)) ** k for k in range(terms)), x)
-    return sum(c * u**k for (k,), c in series.terms() if k < terms)
+    _, x, b, d = sp.ring([sp.Dummy(), beta0, Delta], QQ)
+    series = sum((b * x / 2 * (1 + x * d / 2)) ** k for k in range(terms))
+    return sum(series.coeff_wrt(x, k).as_expr() * u**k for k in range(terms))
 
 
 @pytest.mark.parametrize(
