@@ -1,5 +1,6 @@
 """The base of all results."""
 
+import textwrap
 from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import singledispatch
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     import xarray
 
 _KINDS: dict[type, str] = {}
+_CAPTION = 240  # characters of a model in a title: three lines of the narrowest figure, and room for two leads
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -87,7 +89,7 @@ def _headed_summary(result: Result) -> Summary:
 def caption(result: Result) -> str:
     """Return the title of a result's figure."""
     rounded = {name: float(f"{value:.6g}") for name, value in result.parameters.items()}
-    return f"{str(result.model)[:150]}\n{describe(rounded)}"
+    return f"{textwrap.shorten(str(result.model), _CAPTION, placeholder=' ...')}\n{describe(rounded)}"
 
 
 def dataset(result: Result, variables: Mapping[str, Any], coordinates: Mapping[str, Any]) -> "xarray.Dataset":
