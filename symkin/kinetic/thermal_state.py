@@ -47,10 +47,22 @@ def _sharp_beta(system: System, root: ThermalRoot, tolerance: float) -> float:
     return beta
 
 
+def _doubt_of_ground_state(system: System, beta: float) -> str:
+    """A warm lead always leaves some excitations, so it is their underflow that makes β infinite."""
+    leads, values = system.dynamics.leads, system.values
+    if not (math.isinf(beta) and any(lead.acts(values) and lead.temperature(values) > 0 for lead in leads)):
+        return ""
+    return (
+        "the leads are so cold that their excitations across the gap underflow. The occupations hold, but beta is "
+        "given as infinite, and the chemical potential only lies somewhere in the gap: raise T"
+    )
+
+
 def thermal_state(model: Model, system: System, tolerance: float) -> tuple[SteadyState, str]:
     """Return the state, and a text if it is unstable or one of several."""
     root = solve_fast(system, tolerance)
     network, thermal = root.network, root.thermal._replace(beta=_sharp_beta(system, root, tolerance))
+    system.report_doubt(_doubt_of_ground_state(system, thermal.beta))
     n, h = root.state
     n = without_traces(n)
     energies, counts = network.levels.energies, network.levels.counts

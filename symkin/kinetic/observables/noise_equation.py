@@ -112,12 +112,15 @@ class NoiseEquation:
         )
         return unknowns if is_met else np.full_like(right, np.nan)
 
+    def _variance(self, counted: Counted, unknowns: Array) -> Array:
+        return np.asarray(np.sum([part.variance(self._worth(part, unknowns, heat)) for part, heat in counted], axis=0))
+
     def noise(self, counted: Counted, solve: Solver) -> Array:
         """Refine p until the noise settles. It is NaN where it does not, or where rounding hides it."""
         unknowns, found = np.zeros(self.is_pivot.shape), [np.full(self.is_pivot.shape[:-1], np.inf)]
         for done in range(_ROUNDS):
             unknowns = unknowns - solve(self._residual(counted, unknowns), _CORRECTED if done else _ITERATED)
-            noise, rounding = np.sum([part.variance(self._worth(part, unknowns, heat)) for part, heat in counted], 0)
+            noise, rounding = self._variance(counted, unknowns)
             is_zero = np.abs(noise) <= _ZERO * rounding
             is_settled = np.abs(noise - found[-1]) <= _SETTLED * noise + rounding
             found.append(noise)
@@ -125,6 +128,9 @@ class NoiseEquation:
                 break
         # Among very crowded levels the rounding of the residual keeps the noise moving, and its scatter is the error.
         is_settled |= np.ptp(found[-_ROUNDS // 2 :], axis=0) <= _RESOLVED * noise
+        if is_zero.any():  # the rounding of far larger flows may only hide it. A true zero cancels its own shot noise.
+            shot, _ = self._variance(counted, np.zeros_like(unknowns))
+            is_zero &= np.abs(noise) <= _RESOLVED * shot
         return np.where(is_zero, 0.0, np.where(is_settled & (rounding <= _RESOLVED * noise), noise, np.nan))
 
 

@@ -180,3 +180,18 @@ def test_a_dispersion_in_two_momenta_has_the_current_of_the_square_lattice():
     assert sk.steady_state(model, **values).particle_currents == pytest.approx(square.particle_currents, rel=1e-10)
     with pytest.raises(sk.SolverError, match="left is too cold"):
         sk.steady_state(model, **values | {"TL": 0})
+
+
+def test_a_noise_that_far_larger_flows_hide_is_not_given_as_zero():
+    """The pump's own noise is 0.2, and the lead holds 1e36 particles."""
+    lead = sk.Lead(rate=0.01, T=0.03, mu=1.5)
+    model = sk.Model("ohmic", energies=[-1, 0, 1], statistics="classical", pump=0.1, loss=0.2, leads=[lead])
+    with pytest.warns(sk.AccuracyWarning, match="noise of the heat is not resolved"):
+        assert sk.steady_state(model, T=0.3, chi=1).heat_noise is None
+
+
+def test_a_temperature_that_underflows_across_a_gap_warns():
+    lead = sk.Lead(rate=0.01, T=0.001, mu=0.2)
+    model = sk.Model(energies=[-1, -0.5, 1, 1.5], statistics="fermi", collisions="inf", leads=[lead])
+    with pytest.warns(sk.AccuracyWarning, match="beta is given as infinite"):
+        assert sk.steady_state(model).occupations == pytest.approx([1, 1, 0, 0])
