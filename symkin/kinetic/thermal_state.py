@@ -22,6 +22,7 @@ from symkin.model.system import System
 _NEARLY_UNIFORM = 1e-4
 _LEVELS_IN_BALLS = 300  # whose rates take about a second in balls
 _DIGITS = 15  # those of a double
+_FAINTEST_EXCITATION = 1e-270  # with a wide margin: β was seen to lose digits from 1e-310, where doubles underflow
 _USABLE = 1e-6  # the relative error of β from which there is a warning: the six digits of the other observables
 
 
@@ -47,14 +48,16 @@ def _sharp_beta(system: System, root: ThermalRoot, tolerance: float) -> float:
     return beta
 
 
-def _doubt_of_ground_state(system: System, beta: float) -> str:
-    """A warm lead always leaves some excitations, so it is their underflow that makes β infinite."""
+def _doubt_of_ground_state(system: System, state: State) -> str:
+    """A warm lead always leaves some excitations. It takes those of two levels to decide β and μ."""
     leads, values = system.dynamics.leads, system.values
-    if not (math.isinf(beta) and any(lead.acts(values) and lead.temperature(values) > 0 for lead in leads)):
+    is_warm = any(lead.acts(values) and lead.temperature(values) > 0 for lead in leads)
+    excited = np.count_nonzero(np.minimum(state.n, state.h) > _FAINTEST_EXCITATION)
+    if not is_warm or excited >= min(2, len(state.n)):
         return ""
     return (
-        "the leads are so cold that their excitations across the gap underflow. The occupations hold, but beta is "
-        "given as infinite, and the chemical potential only lies somewhere in the gap: raise T"
+        "the leads are so cold that their excitations across the gap underflow. The occupations hold, but beta and the "
+        "chemical potential may be far off: raise T"
     )
 
 
@@ -62,7 +65,7 @@ def thermal_state(model: Model, system: System, tolerance: float) -> tuple[Stead
     """Return the state, and a text if it is unstable or one of several."""
     root = solve_fast(system, tolerance)
     network, thermal = root.network, root.thermal._replace(beta=_sharp_beta(system, root, tolerance))
-    system.report_doubt(_doubt_of_ground_state(system, thermal.beta))
+    system.report_doubt(_doubt_of_ground_state(system, root.state))
     n, h = root.state
     n = without_traces(n)
     energies, counts = network.levels.energies, network.levels.counts

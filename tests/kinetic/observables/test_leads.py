@@ -190,8 +190,9 @@ def test_a_noise_that_far_larger_flows_hide_is_not_given_as_zero():
         assert sk.steady_state(model, T=0.3, chi=1).heat_noise is None
 
 
-def test_a_temperature_that_underflows_across_a_gap_warns():
-    lead = sk.Lead(rate=0.01, T=0.001, mu=0.2)
+@pytest.mark.parametrize("T", [0.001, 0.0011])
+def test_a_temperature_that_underflows_across_a_gap_warns(T):
+    lead = sk.Lead(rate=0.01, T=T, mu=0.2)
     model = sk.Model(energies=[-1, -0.5, 1, 1.5], statistics="fermi", collisions="inf", leads=[lead])
-    with pytest.warns(sk.AccuracyWarning, match="beta is given as infinite"):
+    with pytest.warns(sk.AccuracyWarning, match="beta and the chemical potential may be far off"):
         assert sk.steady_state(model).occupations == pytest.approx([1, 1, 0, 0])
