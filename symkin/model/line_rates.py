@@ -33,7 +33,8 @@ def _where_it_acts(name: str, rate: Callable[[Array], Array], lines: Lines) -> t
     except InputError as error:
         raise InputError(f"{error}. With a modulation it acts at each sideband of the modes") from None
     if np.any(np.sum(weights * rates * ~is_known, axis=0) > _DOUBTFUL * np.sum(weights * rates, axis=0)):
-        return is_known, f"{name} has no rate at some faint sidebands that may matter: define it further out"
+        advice = "define it further out or, if it is a lead whose f is too large there, lower its mu or raise its T"
+        return is_known, f"{name} has no rate at some faint sidebands that may matter: {advice}"
     return is_known, ""
 
 
